@@ -1,0 +1,38 @@
+"""Cost-effectiveness analysis from raw health-insurance claims."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from claims_ce.errors import BusyError, ClaimsCEError, DataError, EstimationError, StudyError
+
+if TYPE_CHECKING:
+    from claims_ce.api import build_cohort, estimate, load, run
+    from claims_ce.cohort import Cohort
+    from claims_ce.results import Results
+
+__version__ = "0.1.0"
+__all__ = [
+    "BusyError",
+    "ClaimsCEError",
+    "Cohort",
+    "DataError",
+    "EstimationError",
+    "Results",
+    "StudyError",
+    "build_cohort",
+    "estimate",
+    "load",
+    "run",
+]
+
+
+def __getattr__(name: str) -> Any:
+    # Imported on first use, so that `claims-ce --help` and bootstrap workers start quickly.
+    if name not in __all__:
+        raise AttributeError(f"module 'claims_ce' has no attribute {name!r}")
+    module = {"Cohort": "cohort", "Results": "results"}.get(name, "api")
+    return getattr(import_module(f"claims_ce.{module}"), name)
+
+
+def __dir__() -> list[str]:
+    return __all__

@@ -1,0 +1,3 @@
+from claims_ce.cli import main
+
+raise SystemExit(main())

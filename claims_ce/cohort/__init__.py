@@ -1,0 +1,6 @@
+"""Stage 3. From the canonical tables to one row per person: arm, covariates, survival, censoring and cost."""
+
+from claims_ce.cohort.assemble import Cohort, assemble
+from claims_ce.cohort.derive import Share, derive
+
+__all__ = ["Cohort", "Share", "assemble", "derive"]

@@ -1,0 +1,126 @@
+"""Puts the shares together into the cohort, its attrition and its data quality."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+
+import polars as pl
+
+from claims_ce import findings
+from claims_ce.cohort.derive import Share
+from claims_ce.cohort.steps import steps_of
+from claims_ce.display import Displayable, Section
+from claims_ce.errors import DataError
+from claims_ce.ingest import layout_of
+from claims_ce.ingest.layouts import column_key
+from claims_ce.resources import read_yaml
+from claims_ce.study import Study
+from claims_ce.validate.whole import tally_of, whole_data_findings
+
+
+@dataclass(frozen=True, repr=False)
+class Cohort(Displayable):
+    """The people of a study, as Polars frames.
+
+    `frame` has one row per person, `periods` one per person and period of follow-up, and `attrition` one per rule.
+    `data_quality` and `quarantine` say what was done to the claims.
+
+    >>> cohort = ce.build_cohort("study.toml")
+    >>> cohort.frame.group_by("arm").len()
+    """
+
+    frame: pl.DataFrame
+    attrition: pl.DataFrame
+    data_quality: pl.DataFrame
+    periods: pl.DataFrame
+    quarantine: pl.DataFrame
+    name: str = field(default="", compare=False)
+
+    @property
+    def warnings(self) -> list[str]:
+        """A sentence for each data-quality finding that could change the result."""
+        return findings.warnings(self.data_quality)
+
+    def to_pandas(self) -> "pandas.DataFrame":  # type: ignore[name-defined]  # noqa: F821
+        """`frame` as a pandas frame."""
+        return self.frame.to_pandas()
+
+    def _sections(self) -> list[Section]:
+        counts = (pl.len().alias("people"), pl.col("died").sum(), pl.col("cost_complete").sum())
+        return [
+            (f"Cohort {self.name}: {self.frame.height:,} people", self.attrition.drop("step")),
+            ("Arms", self.frame.group_by("arm").agg(*counts).sort("arm")),
+            ("Warnings", self.warnings),
+        ]
+
+
+def assemble(shares: Sequence[Share], study: Study) -> Cohort:
+    people, periods, found, tallies, quarantine = (
+        pl.concat(getattr(share, name) for share in shares)
+        for name in ("people", "periods", "findings", "tallies", "quarantine")
+    )
+    quality = findings.data_quality(pl.concat([found, whole_data_findings(tallies, study)], how="diagonal"))
+    counts = [("People in the data", tally_of(tallies, "rows")["person"])]
+    counts.append((f"Has an index claim ({' or '.join(study.cohort.index)})", people.height))
+    for step in steps_of(study):
+        people = people.filter(step.passes)
+        counts.append((step.rule, people.height))
+    attrition = pl.DataFrame(counts, ["rule", "remaining"], orient="row").select(
+        step=pl.int_range(pl.len(), dtype=pl.Int32),
+        rule="rule",
+        removed=-pl.col("remaining").diff().fill_null(0),
+        remaining="remaining",
+    )
+    _require_people(people, attrition, quality, study)
+    if set(tally_of(tallies, "allowed amounts")) == {"missing"}:
+        raise DataError('cost.amount: no claim of the cohort has an allowed amount. Supply them, or use "paid".')
+
+    people = people.sort("person_id").with_columns(
+        cost_complete=pl.col("died") | (pl.col("follow_up_days") >= study.follow_up.horizon_days)
+    )
+    people = people.with_columns(
+        _typed(people[name], study) for name, each in study.covariates.items() if each.kind == "column"
+    )
+    periods = periods.sort("person_id", "period")
+    periods.insert_column(2, (pl.col("period") * study.follow_up.period).alias("start_day"))
+    frame = people.select(*read_yaml("schemas/results/cohort")["columns"], *study.treatment.codes, *study.covariates)
+    return Cohort(frame, attrition, quality, periods, quarantine.sort(pl.all()), study.name)
+
+
+def _require_people(people: pl.DataFrame, attrition: pl.DataFrame, quality: pl.DataFrame, study: Study) -> None:
+    hints = "".join(f"\n{warning}" for warning in findings.warnings(quality))
+    if people.is_empty():
+        last = attrition.filter(pl.col("remaining") == 0).row(0, named=True)
+        raise DataError(
+            f'The cohort is empty: the rule "{last["rule"]}" removed the last {last["removed"]:,} people. Check that '
+            f"rule's codes, dates and window.{hints}"
+        )
+    sizes = dict(people["arm"].value_counts().sort("arm").iter_rows())
+    for arm in (study.treatment.reference, *study.treatment.compared):
+        if arm not in sizes:
+            present = ", ".join(f"{name} ({size:,})" for name, size in sizes.items())
+            raise DataError(
+                f'treatment: nobody is in the arm "{arm}". The cohort has {present}. Check the treatment\'s codes and '
+                f"window, or compare other arms.{hints}"
+            )
+
+
+def _typed(values: pl.Series, study: Study) -> pl.Series:
+    """A person column as numbers when it plainly holds numbers. Otherwise its values are categories."""
+    covariate = study.covariates[values.name]
+    is_category = column_key(covariate.column or values.name) in ("sex", *layout_of(study.source).categories)
+    if covariate.type == "category" or (is_category and covariate.type is None):
+        return values
+    given = values.drop_nulls()
+    if covariate.type is None and given.str.contains(r"^0\d").any():
+        return values
+    commas = study.source.decimal == "," or given.str.contains(r"^-?\d+,(\d{1,2}|\d{4,})$").any()
+    numbers = (values.str.replace(",", ".", literal=True) if commas else values).cast(pl.Float64, strict=False)
+    unread = numbers.null_count() - values.null_count()
+    if not unread:
+        return numbers
+    if covariate.type == "number" or unread < len(given) / 2 or given.str.contains(r"^[$-]?[\d,.]+$").all():
+        raise DataError(
+            f"covariates.{values.name}: {unread:,} of {len(given):,} values are not plain numbers. Correct them, or "
+            'set type = "category" for this covariate.'
+        )
+    return values

@@ -1,0 +1,36 @@
+"""Data-quality findings. schemas/checks.yaml names every check, with its action and its rule."""
+
+import polars as pl
+
+from claims_ce.database import Database
+from claims_ce.resources import read_yaml
+
+
+def record(db: Database, check: str, table: str, rows: int, amount: object = None) -> None:
+    db.execute("insert into finding values (?, ?, ?, ?)", check, table, rows, amount)
+
+
+def data_quality(findings: pl.DataFrame) -> pl.DataFrame:
+    """One row per check and table. Findings add up, so those of any split of the people give the same table."""
+    checks = read_yaml("schemas/checks")
+    name, amount = pl.col("check_name"), pl.col("amount")
+    return (
+        findings.group_by("check_name", "table_name")
+        .agg(pl.col("rows").sum(), pl.when(amount.is_not_null().any()).then(amount.sum()))
+        .filter((pl.col("rows") > 0) | pl.col("check_name").is_in(["rows_read", "rows_kept", "code_set_unmatched"]))
+        .with_columns(
+            amount.cast(pl.Decimal(38, 4)),
+            action=name.replace_strict({key: check["action"] for key, check in checks.items()}, return_dtype=pl.String),
+        )
+        .sort(name.replace_strict({key: order for order, key in enumerate(checks)}, return_dtype=int), "table_name")
+    )
+
+
+def warnings(quality: pl.DataFrame) -> list[str]:
+    """A sentence for each finding that could change the result."""
+    checks = read_yaml("schemas/checks")
+    return [
+        checks[row["check_name"]]["warning"].format(table=row["table_name"], rows=f"{row['rows']:,}")
+        for row in quality.iter_rows(named=True)
+        if "warning" in checks[row["check_name"]]
+    ]

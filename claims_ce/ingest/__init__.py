@@ -1,0 +1,63 @@
+"""Stage 1. Reads the source as it is and presents its rows as records of the four canonical tables."""
+
+import re
+from dataclasses import dataclass
+
+import polars as pl
+
+from claims_ce import findings
+from claims_ce.errors import StudyError, suggest
+from claims_ce.ingest.containers import Opener
+from claims_ce.ingest.inventory import Inventory
+from claims_ce.ingest.layouts import Layout, shipped_layout
+from claims_ce.ingest.mapped import mapped_layout
+from claims_ce.ingest.origins import Origins
+from claims_ce.ingest.values import Typist
+from claims_ce.study.source import Source
+from claims_ce.workspace import Workspace
+
+
+@dataclass(frozen=True)
+class Ingested:
+    layout: Layout
+    origins: Origins
+
+
+def layout_of(source: Source) -> Layout:
+    if source.layout == "mapped":
+        return mapped_layout(source)
+    layout = shipped_layout(source.layout, source.files)
+    names = [table.name for table in layout.tables]
+    for name in sorted(set(source.files) - set(names)):
+        raise StudyError(f'source.files: layout "{layout.name}" has no table "{name}". {suggest(name, names)}')
+    return layout
+
+
+def unread_files(layout: Layout, inventory: Inventory) -> list[str]:
+    if inventory.folder is None:
+        return []
+    read = {item.label for items in inventory.for_layout(layout).values() for item in items}
+    unread = [item for item in inventory.items if item.label not in read]
+    return sorted({item.label.split("/")[0] for item in unread if not re.fullmatch(layout.ignored, item.name, re.I)})
+
+
+def ingest(work: Workspace, source: Source, inventory: Inventory) -> Ingested:
+    layout, origins = layout_of(source), Origins()
+    items = inventory.for_layout(layout)
+    work.step("layouts/setup", coverage=source.coverage)
+    opener, typist = Opener(work, source, inventory, origins), Typist(work, source, origins)
+    for table in layout.tables:
+        typist.create_raw_table(table, opener.parts(table, items[table.name]))
+        if items[table.name] or table.select:
+            work.execute(
+                f"insert into finding select 'rows_read', ?, count(*), sum({table.money or 'null::integer'}) "
+                f"from raw.{table.name}",
+                table.name,
+            )
+    files = [(number, file.label, file.table) for number, file in enumerate(origins.files)]
+    work.insert("file", pl.DataFrame(files, schema=["file", "label", "table_name"], orient="row"))
+    for label in unread_files(layout, inventory):
+        findings.record(work, "unread_file", label, 1)
+    for statements in layout.sql:
+        work.execute(statements)
+    return Ingested(layout, origins)

@@ -1,0 +1,222 @@
+"""Opens each container as a relation. What DuckDB cannot scan quickly and repeatably is copied to Parquet first."""
+
+import glob
+import re
+from collections import defaultdict
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any
+
+import duckdb
+import polars as pl
+
+from claims_ce.database import identifier, literal, without_values
+from claims_ce.errors import DataError, StudyError, suggest
+from claims_ce.ingest.delimited import text_to_parquet
+from claims_ce.ingest.inventory import Inventory, Item, unzipped
+from claims_ce.ingest.layouts import RawTable, column_key
+from claims_ce.ingest.origins import RECORD_BITS, File, Origins
+from claims_ce.ingest.text_files import sniff
+from claims_ce.ingest.user_sql import tables_read
+from claims_ce.study.source import Source
+from claims_ce.workspace import Workspace
+
+
+@dataclass(frozen=True)
+class Part:
+    """Files of one table that share their columns."""
+
+    label: str
+    relation: str
+    origin: str
+    columns: dict[str, str]  # name as written: DuckDB type
+    trimmed: bool = False
+
+
+@dataclass(frozen=True)
+class Opener:
+    work: Workspace
+    source: Source
+    inventory: Inventory
+    origins: Origins
+
+    def parts(self, table: RawTable, items: list[Item]) -> list[Part]:
+        if table.select:
+            return self._parquet([(self._select(table), File(f"the select of {table.name}", table.name))], own=True)
+        parts, theirs, ours = [], [], []
+        for item in (member for item in items for member in unzipped(item, self.work)):
+            file = File(item.label, table.name)
+            suffix = item.path.suffix.lower() if item.path else None
+            if item.table and self._has_row_ids(item.table):
+                origin = f"{(self.origins.add([file]) << RECORD_BITS) + 1} + rowid"
+                parts.append(Part(item.label, item.table, origin, self.work.columns(item.table)))
+            elif item.path is None:
+                ours.append((self._copy_frame(item), file))
+            elif suffix in (".parquet", ".pq"):
+                theirs.append((item.path, file))
+            elif suffix in (".sas7bdat", ".dta"):
+                ours.append((self._copy_statistical(item.path, item.label), file))
+            else:
+                wanted = {spelling for column in table.columns.values() for spelling in column.spellings}
+                text = sniff(item.path, item.label, wanted, self.source.encoding)
+                copy, text = text_to_parquet(self.work, text, table, self.source)
+                ours.append((copy, replace(file, text=text)))
+        return parts + self._parquet(theirs, own=False) + self._parquet(ours, own=True)
+
+    def _parquet(self, files: list[tuple[Path, File]], own: bool) -> list[Part]:
+        groups = defaultdict(list)
+        for path, file in files:
+            # Only folders inside the source, such as year=2019, add columns.
+            partitions = () if own else tuple(re.findall(r"(?:^|/)([^/=]+)=[^/]*(?=/)", file.label))
+            try:
+                columns = self.work.columns(_read_parquet([path], bool(partitions)))
+            except duckdb.Error as error:
+                raise DataError(
+                    f"{file.label} is not a readable Parquet file ({without_values(error)}). Write it again."
+                ) from None
+            groups[tuple(columns.items()), partitions, file.text is not None].append((path, file))
+        parts = []
+        for (schema, partitions, trimmed), group in groups.items():
+            first = self.origins.add(file for _, file in group)
+            relation = _read_parquet([path for path, _ in group], bool(partitions))
+            origin = f"((file_index::bigint + {first}) << {RECORD_BITS}) + file_row_number + 1"
+            parts.append(Part(group[0][1].label, relation, origin, dict(schema), trimmed))
+        return parts
+
+    def _has_row_ids(self, table: str) -> bool:
+        try:
+            return "rowid" not in map(str.lower, self.work.columns(table)) and bool(
+                self.work.rows(f"describe select rowid from {table}")
+            )
+        except duckdb.BinderException:
+            return False
+
+    def _copy(self, query: str) -> Path:
+        path = self.work.new_folder() / "copy.parquet"
+        self.work.copy_in_order(query, path)
+        return path
+
+    def _copy_frame(self, item: Item) -> Path:
+        try:
+            if item.table:
+                return self._copy(f"select * from {item.table}")
+            frame = item.frame
+            if isinstance(frame, tuple):
+                connection, name = frame
+                frame = connection.sql(f"select * from {name}").to_arrow_reader()
+            elif isinstance(frame, duckdb.DuckDBPyRelation):
+                frame = frame.to_arrow_reader()
+            with self.work.lent(frame) as relation:
+                return self._copy(f"select * from {relation}")
+        except (duckdb.InvalidInputException, duckdb.BinderException, duckdb.CatalogException) as error:
+            raise DataError(
+                f"{item.label} cannot be read as a table ({without_values(error)}). Give a table, a view that works "
+                "on its own, or a Polars, pandas or Arrow frame."
+            ) from None
+
+    def _copy_statistical(self, path: Path, label: str) -> Path:
+        import pyarrow.parquet
+
+        copy, writer = self.work.new_folder() / "copy.parquet", None
+        for chunk in _statistical_chunks(path, label):
+            # A chunk's types depend on its values, so all of it travels as text.
+            table = chunk.select(_as_text(name, dtype) for name, dtype in chunk.schema.items()).to_arrow()
+            writer = writer or pyarrow.parquet.ParquetWriter(copy, table.schema)
+            writer.write_table(table)
+        assert writer is not None
+        writer.close()
+        return copy
+
+    def _select(self, table: RawTable) -> Path:
+        """Run the user's query, with each table that it names in a schema of its own."""
+        assert table.select is not None
+        self.work.execute("attach ':memory:' as named")
+        try:
+            for name in tables_read(table.select, table.name):
+                whole = RawTable(table.name, {}, keeps_other_columns=True)
+                parts = self.parts(whole, self.inventory.written(name))
+                union = " union all by name ".join(f"select * from {part.relation}" for part in parts)
+                *schema, view = map(identifier, name.split(".") if self.inventory.folder is None else [name])
+                self.work.execute(f"create schema if not exists named.{(schema or ['main'])[0]}")
+                self.work.execute(f"create view named.{'.'.join([*(schema or ['main']), view])} as {union}")
+            self.work.execute("use named")
+            return self._copy(f"select * from query({literal(table.select)})")
+        except (duckdb.BinderException, duckdb.CatalogException, duckdb.ConversionException) as error:
+            raise StudyError(
+                f"source.{table.name}.select failed: {without_values(error)} Correct the query; columns of text "
+                "files are text."
+            ) from None
+        finally:
+            self.work.execute("use memory; detach named")
+
+
+def match_columns(table: RawTable, part: Part) -> dict[str, str]:
+    """Our name for each column that the part has, with its name as written."""
+    written: dict[str, list[str]] = defaultdict(list)
+    for name in part.columns:
+        written[column_key(name)].append(name)
+    matched, missing = {}, []
+    for name, column in table.columns.items():
+        found = next((written[spelling] for spelling in column.spellings if spelling in written), [])
+        if len(found) > 1:
+            raise DataError(f"{part.label} has two columns named {column.spellings[0]}. Remove or rename one.")
+        if found:
+            matched[name] = found[0]
+        elif not column.optional:
+            missing.append(column.spellings[0])
+    if missing:
+        # A file with no header has data where names should be, so names are shown only when some are recognised.
+        hint = suggest(missing[0], written) if matched else "No line of it looks like the header."
+        raise DataError(
+            f"{part.label} has no column {', '.join(dict.fromkeys(missing))}. {hint} Rename or add the column, or "
+            'describe the file with layout = "mapped".'
+        )
+    if table.keeps_other_columns:
+        matched |= {key: names[0] for key, names in written.items() if key and names[0] not in matched.values()}
+        for reserved in {"origin", "as_of"} & set(matched):
+            matched[f"{reserved}_"] = matched.pop(reserved)
+    return matched
+
+
+def _read_parquet(paths: list[Path], partitioned: bool) -> str:
+    files = ", ".join(literal(glob.escape(str(path))) for path in paths)
+    hive = "true, hive_types_autocast = false" if partitioned else "false"
+    return f"read_parquet([{files}], hive_partitioning = {hive})"
+
+
+def _as_text(name: str, dtype: pl.DataType) -> pl.Expr:
+    column = pl.col(name)
+    if not dtype.is_float():
+        return column.cast(pl.String)
+    column = column.fill_nan(None)
+    # Four decimals, so that 1.234 cannot be taken for a thousand; an id past 2**53 stays a float and is refused.
+    whole = (column == column.floor()) & (column.abs() < 2**53)
+    fraction = column.cast(pl.String).str.replace(r"(\.\d{3})$", "${1}0")
+    huge = pl.format("{}E+15", column / 1e15)
+    return (
+        pl.when(whole)
+        .then(column.cast(pl.Int64, strict=False).cast(pl.String))
+        .when(column.abs() >= 2**53)
+        .then(huge)
+        .otherwise(fraction)
+        .alias(name)
+    )
+
+
+def _statistical_chunks(path: Path, label: str, rows: int = 200_000) -> Iterator[pl.DataFrame]:
+    try:
+        import pyreadstat
+    except ImportError:
+        raise StudyError(f'{label} needs the SAS and Stata reader. Install it: pip install ".[sas]".') from None
+    read: Any = pyreadstat.read_dta if path.suffix.lower() == ".dta" else pyreadstat.read_sas7bdat
+    offset = 0
+    while True:
+        try:
+            chunk, _ = read(str(path), row_offset=offset, row_limit=rows, output_format="polars")
+        except (pyreadstat.ReadstatError, pyreadstat.PyreadstatError) as error:
+            raise DataError(f"{label} cannot be read ({error}). Export it again, or as CSV.") from None
+        yield chunk
+        if chunk.height < rows:
+            return
+        offset += rows

@@ -1,0 +1,85 @@
+"""What a layout is: the raw tables that it reads, and the SQL that turns them into four tables of records.
+
+A layout's folder under sql/layouts/ holds tables.yaml and its steps. The steps read `raw.<table>` and create
+`layout.person`, `layout.enrollment`, `layout.claim` and `layout.claim_code` (docs/architecture.md).
+"""
+
+import re
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+from claims_ce.resources import read_yaml, sql_text
+
+STEPS = ("person", "enrollment", "claim", "claim_code")
+
+
+def column_key(name: str) -> str:
+    """Column names are compared in lower case, with any run of spaces or hyphens as one underscore."""
+    return re.sub(r"[\s\-_]+", "_", name.strip(" \t\r\n\ufeff\xa0\"'").lower())
+
+
+@dataclass(frozen=True)
+class Column:
+    kind: str  # id, text, code, numeric_code, date, birth, death, month, money or integer
+    spellings: tuple[str, ...]
+    optional: bool = False
+
+
+@dataclass(frozen=True)
+class RawTable:
+    name: str
+    columns: Mapping[str, Column]
+    pattern: str = ""  # matches the name of a file, folder or table
+    files: tuple[str, ...] = ()  # globs or table names from the study, used in place of `pattern`
+    select: str | None = None
+    optional: bool = False
+    money: str | None = None  # the amount as written; marks a table of claims
+    keeps_other_columns: bool = False
+
+
+@dataclass(frozen=True)
+class Layout:
+    name: str
+    tables: tuple[RawTable, ...]
+    sql: tuple[str, ...]
+    one_row_per_person: bool = False
+    categories: tuple[str, ...] = ()  # person columns that look like numbers and are not
+    ignored: str = field(default="$^")  # files that the format defines and that we do not need
+
+
+def shipped_layout(name: str, files: Mapping[str, tuple[str, ...]]) -> Layout:
+    manifest = read_yaml(f"sql/layouts/{name}/tables")
+    tables = tuple(
+        RawTable(
+            name=table,
+            columns=_columns(spec["columns"]),
+            # The table's own name, or numbered parts such as claim_2019 and claim-part-003.
+            pattern=f"({spec.get('names', table)})" + r"([ _.-]?(part)?[ _.-]?\d[\d _.-]*)?",
+            files=files.get(table, ()),
+            optional=spec.get("optional", False),
+            money=spec.get("money"),
+            keeps_other_columns=spec.get("keeps_other_columns", False),
+        )
+        for table, spec in manifest["tables"].items()
+    )
+    return Layout(
+        name,
+        tables,
+        tuple(sql_text(f"layouts/{name}/{step}") for step in STEPS),
+        manifest.get("one_row_per_person", False),
+        tuple(manifest.get("categories", ())),
+        manifest.get("ignored", "$^"),
+    )
+
+
+def _columns(written: Mapping[str, Any]) -> dict[str, Column]:
+    """Expand entries such as `dx_{1..10}: code? diagnosis{n} dx{nn}`: a series, a kind, optional, other names."""
+    columns = {}
+    for entry, spec in written.items():
+        series = re.search(r"\{(\d+)\.\.(\d+)\}", entry)
+        for n in range(int(series[1]), int(series[2]) + 1) if series else [0]:
+            name = entry.replace(series[0], str(n)) if series else entry
+            kind, *others = spec.format(n=n, nn=f"{n:02}").split()
+            columns[name] = Column(kind.rstrip("?"), (name, *others), kind.endswith("?"))
+    return columns

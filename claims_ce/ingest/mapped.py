@@ -1,0 +1,175 @@
+"""Builds a layout from the mapping in a study file. The user's names and values enter SQL only as quoted text."""
+
+from dataclasses import dataclass, field
+
+from claims_ce.database import identifier, literal
+from claims_ce.ingest.layouts import Column, Layout, RawTable, column_key
+from claims_ce.study.source import ClaimMap, CodeMap, EnrollmentMap, Field, Marker, PersonMap, Source, TableMap
+
+_CASTS = {"money": "decimal(18, 4)", "integer": "integer", "date": "date", "birth": "date", "death": "date"}
+
+
+@dataclass
+class _Table:
+    """A raw table that gains a column each time that the mapping refers to one."""
+
+    name: str
+    mapping: TableMap
+    columns: dict[str, Column] = field(default_factory=dict)
+
+    def column(self, written: str, kind: str, optional: bool = False) -> str:
+        column = Column(kind, (column_key(written),), optional)
+        name = next((name for name, known in self.columns.items() if known == column), f"c{len(self.columns)}")
+        self.columns[name] = column
+        return name
+
+    def get(self, key: str, kind: str, optional: bool = False) -> str:
+        """A key of the mapping as SQL. A key that is left out means the column of that name."""
+        given: Field | None = getattr(self.mapping, key)
+        return self.read(given, kind) if given else self.column(key, kind, optional)
+
+    def read(self, given: Field, kind: str) -> str:
+        if given.column and not given.values:
+            return self.column(given.column, kind)
+        if given.column:
+            column = self.column(given.column, "text")
+            cases = " ".join(
+                f"when {_same(column, theirs)} then {literal(ours)}"
+                for theirs, ours in given.values.items()
+                if theirs != "*"
+            )
+            rest = literal(given.values["*"]) if "*" in given.values else column
+            value = f"case {cases} else {rest} end" if cases else rest
+        else:
+            value = literal(given.value)
+        return f"({value})::{_CASTS[kind]}" if kind in _CASTS else value
+
+    def marks(self, marker: Marker | None) -> str:
+        if marker is None:
+            return "false"
+        column = self.column(marker.column, "text")
+        return "(" + " or ".join(_same(column, value) for value in marker.values) + ")"
+
+    def raw(self, money: str | None = None) -> RawTable:
+        return RawTable(self.name, self.columns, files=self.mapping.from_, select=self.mapping.select, money=money)
+
+
+def _same(column: str, value: str) -> str:
+    return f"coalesce(upper({column}), '') = upper({literal(value)})"
+
+
+def mapped_layout(source: Source) -> Layout:
+    assert source.person and source.enrollment
+    person, enrollment = _Table("person", source.person), _Table("enrollment", source.enrollment)
+    sql = [_person(person, source.person), _enrollment(enrollment, source.enrollment)]
+    tables, claims = [person.raw(), enrollment.raw()], []
+    codes = [
+        "select null::bigint as origin, '' as person_id, '' as claim_id, '' as system, '' as code, 1 as position "
+        "where false"
+    ]
+    for number, mapping in enumerate(source.claim, 1):
+        table = _Table(_numbered("claim", number), mapping)
+        claims.append(_claims(table, mapping, number))
+        if mapping.codes:
+            codes.append(_wide_codes(table, mapping, number))
+        if mapping.reversal:
+            paid = table.get("paid_amount", "money")
+            sql.append(
+                f"insert into finding select 'reversal_sign', '{table.name}', count(*), 2 * sum({paid}) "
+                f"from raw.{table.name} where {table.marks(mapping.reversal)} and {paid} > 0"
+            )
+        tables.append(table.raw(money=table.get("paid_amount", "money")))
+    for number, code_map in enumerate(source.claim_code, 1):
+        table = _Table(_numbered("claim_code", number), code_map)
+        codes.append(_long_codes(table, code_map))
+        tables.append(table.raw())
+    stored = "table" if any(mapping.version for mapping in source.claim) else "view"  # a window is worth storing
+    sql.append(f"create {stored} layout.claim as {' union all '.join(claims)}")
+    sql.append(f"create view layout.claim_code as {' union all '.join(f'({each})' for each in codes)}")
+    return Layout("mapped", tuple(tables), tuple(sql))
+
+
+def _numbered(name: str, number: int) -> str:
+    return name if number == 1 else f"{name}_{number}"
+
+
+def _keys(table: _Table, claim_table: int) -> str:
+    """Ids of the second claim table start with "2:", and so on: two tables may use the same ids."""
+    prefix = f"'{claim_table}:' || " if claim_table > 1 else ""
+    return f"origin, {table.get('person_id', 'id')} as person_id, {prefix}{table.get('claim_id', 'id')} as claim_id"
+
+
+def _person(table: _Table, mapping: PersonMap) -> str:
+    count = ""
+    if mapping.birth_year:
+        birth = f"try(make_date({table.get('birth_year', 'integer')}, 7, 1))"
+        count = "insert into finding select 'birth_date_imputed', 'person', count(*), null from raw.person;"
+    else:
+        birth = table.get("birth_date", "birth")
+    others = "".join(
+        f", {table.read(given, 'text')} as {identifier(column_key(name))}" for name, given in mapping.columns.items()
+    )
+    return f"""{count} create view layout.person as
+        select origin, {table.get("person_id", "id")} as person_id, {birth} as birth_date,
+            {table.get("sex", "text", True)} as sex, {table.get("death_date", "death")} as death_date {others}
+        from raw.person"""
+
+
+def _enrollment(table: _Table, mapping: EnrollmentMap) -> str:
+    if mapping.month:
+        month = table.get("month", "month")
+        start, end = f"date_trunc('month', {month})::date", f"last_day({month})"
+    else:
+        start, end = table.get("start_date", "date"), table.get("end_date", "date")
+    covered = table.marks(mapping.covered) if mapping.covered else "true"
+    return f"""create view layout.enrollment as
+        select origin, {table.get("person_id", "id")} as person_id, {start} as start_date, {end} as end_date,
+            if({covered}, null, 'not_covered') as set_aside
+        from raw.enrollment"""
+
+
+def _claims(table: _Table, mapping: ClaimMap, number: int) -> str:
+    amounts = mapping.amounts or ("line" if mapping.line else "claim")
+    line = table.get("line", "text") if mapping.line else "''" if amounts == "claim" else "null::varchar"
+    reversal = table.marks(mapping.reversal)
+    paid, allowed = table.get("paid_amount", "money"), table.get("allowed_amount", "money", True)
+    superseded = ""
+    if mapping.version:
+        version = f"coalesce({table.get('version', 'integer')}, 0)"
+        claim = f"{table.get('person_id', 'id')}, {table.get('claim_id', 'id')}"
+        superseded = f"""when {version} < max({version}) over (partition by {claim}) then 'replaced_version'
+            when {reversal} then 'reversed_claim'"""
+    return f"""select {_keys(table, number)}, {line} as line,
+            {table.get("start_date", "date")} as start_date, {table.get("end_date", "date", True)} as end_date,
+            lower({table.get("setting", "text")}) as setting,
+            if({reversal}, -abs({paid}), {paid}) as paid_amount,
+            if({reversal}, -abs({allowed}), {allowed}) as allowed_amount,
+            {amounts == "header"} as repeats_total, {reversal} as reversal,
+            case {superseded} when {table.marks(mapping.denied)} then 'denied_line' end as set_aside
+        from raw.{table.name}"""
+
+
+def _wide_codes(table: _Table, mapping: ClaimMap, number: int) -> str:
+    entries = []
+    for kind, columns in mapping.codes.items():
+        if kind not in ("dx", "px"):
+            system = literal(kind)
+        elif mapping.icd_version:
+            system = f"icd_by_version({table.get('icd_version', 'text')}, '{kind}')"
+        else:
+            # A stay is coded in the version in force on its last day.
+            day = f"coalesce({table.get('end_date', 'date', True)}, {table.get('start_date', 'date')})"
+            system = f"if({day} >= date '{mapping.icd10_from}', 'icd10{kind}', 'icd9{kind}')"
+        stored = "numeric_code" if kind in ("drg", "revenue", "concept") else "code"
+        entries += [
+            f"{{system: {system}, code: {table.column(column, stored)}, position: {position}}}"
+            for position, column in enumerate(columns, 1)
+        ]
+    return f"""select * from (select {_keys(table, number)}, unnest([{", ".join(entries)}], recursive := true)
+        from raw.{table.name}) where code is not null"""
+
+
+def _long_codes(table: _Table, mapping: CodeMap) -> str:
+    return f"""select {_keys(table, mapping.claim_table)}, lower({table.get("system", "text")}) as system,
+            {table.get("code", "code")} as code, {table.get("position", "integer", True)} as position
+        from raw.{table.name}"""

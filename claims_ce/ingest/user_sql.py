@@ -1,0 +1,42 @@
+"""Checks a `select` from a study file: one query, reading nothing but the source's own tables."""
+
+import json
+from collections.abc import Iterator
+from functools import cache
+from typing import Any
+
+import duckdb
+
+from claims_ce.errors import StudyError
+
+_HARMLESS = ("range", "generate_series", "unnest")
+
+
+@cache
+def tables_read(select: str, table: str) -> tuple[str, ...]:
+    """The tables that the query names. The fingerprint covers them, so it may read no others."""
+    with duckdb.connect() as connection:
+        [(tree,)] = connection.execute("select json_serialize_sql(?)", [select]).fetchall()
+    parsed = json.loads(tree)
+    if parsed["error"] or len(parsed["statements"]) != 1:
+        cause = parsed.get("error_message", "more than one statement").split("\n")[0]
+        raise StudyError(f"source.{table}.select: {cause}. Write exactly one SQL select.")
+    nodes = list(_nodes(parsed))
+    for node in nodes:
+        if node.get("type") == "TABLE_FUNCTION" and node["function"].get("function_name") not in _HARMLESS:
+            raise StudyError(
+                f"source.{table}.select: it calls a table function. Read a file of the source by its name, as in "
+                '"from claims".'
+            )
+    own = {entry["key"].lower() for node in nodes for entry in node.get("cte_map", {}).get("map", ())}
+    named = [node for node in nodes if node.get("type") == "BASE_TABLE"]
+    names = (".".join(filter(None, (node.get("schema_name"), node["table_name"]))) for node in named)
+    return tuple(dict.fromkeys(name for name in names if name.lower() not in own))
+
+
+def _nodes(tree: Any) -> Iterator[dict[str, Any]]:
+    if isinstance(tree, dict):
+        yield tree
+    if isinstance(tree, dict | list):
+        for child in tree.values() if isinstance(tree, dict) else tree:
+            yield from _nodes(child)

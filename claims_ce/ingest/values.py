@@ -1,0 +1,216 @@
+"""Types the columns of a raw table. Each distinct text is read once, and an ambiguous one is never guessed."""
+
+from dataclasses import dataclass
+
+from claims_ce import findings
+from claims_ce.database import identifier, literal
+from claims_ce.errors import DataError
+from claims_ce.ingest.containers import Part, match_columns
+from claims_ce.ingest.layouts import Column, RawTable
+from claims_ce.ingest.origins import Origins
+from claims_ce.study.source import Source
+from claims_ce.workspace import Workspace
+
+QUARANTINE_REMEDY = 'Correct them, or set on_invalid = "quarantine" under [source] to run without these rows.'
+_DATES = ("date", "birth", "death", "month")
+_TYPES = {"money": "decimal(18, 4)", "integer": "integer", **dict.fromkeys(_DATES, "date")}
+_CONVENTIONS = {
+    "date_order": ("mdy", "dmy", "the day or the month could come first"),
+    "decimal": (".", ",", "the mark could be a decimal or a thousands separator"),
+}
+_SPREADSHEET_NUMBER = r"-?\d+([.,]\d+)?[eE]\+\d+"
+# Dates of birth and death help to identify a person, so messages do not quote them.
+_PRIVATE = ("id", "birth", "death")
+
+
+@dataclass(frozen=True)
+class Typist:
+    work: Workspace
+    source: Source
+    origins: Origins
+
+    def create_raw_table(self, table: RawTable, parts: list[Part]) -> None:
+        """Create raw.<table> with our names and types, and written.<table> with the values as they were."""
+        matched = [match_columns(table, part) for part in parts]
+        others = {name: Column("text", (name,)) for names in matched for name in names if name not in table.columns}
+        columns = {**table.columns, **others}
+        nulls = [f"null::{_TYPES.get(column.kind, 'varchar')} as {identifier(name)}" for name, column in columns.items()]
+        typed = [f"select null::bigint as origin, {', '.join(nulls)} where false"]
+        written = ["select null::bigint as origin where false"]
+        for part, names in zip(parts, matched, strict=True):
+            typed.append(self._typed(table, columns, part, names))
+            texts = {identifier(theirs): identifier(column_name(columns[ours])) for ours, theirs in names.items()}
+            listed = ", ".join(f"{theirs}::varchar as {ours}" for theirs, ours in texts.items())
+            written.append(f"select {part.origin} as origin, {listed} from {part.relation}")
+        self.work.execute(f"create view written.{table.name} as {' union all by name '.join(written)}")
+        self.work.execute(f"create view raw.{table.name} as {' union all by name '.join(typed)}")
+
+    def _typed(self, table: RawTable, columns: dict[str, Column], part: Part, names: dict[str, str]) -> str:
+        work = self.work
+        selected, to_parse = [f"{part.origin} as origin"], {}
+        for name, theirs in names.items():
+            expression, is_text = self._first_reading(part, theirs, columns[name].kind)
+            selected.append(f"{expression} as {identifier(name)}")
+            if is_text:
+                to_parse[name] = columns[name]
+        query = f"select {', '.join(selected)} from {part.relation}"
+        if part.trimmed:
+            filled = f"coalesce({', '.join(map(identifier, names.values()))}) is not null"
+            empty = work.value(f"select count(*) from {part.relation} where not ({filled})")
+            findings.record(work, "empty_row", table.name, empty)
+            query += f" where {filled}"
+        if not to_parse:
+            return query
+        work.execute(f"create or replace view unparsed as {query}")
+        self._collect_spellings(to_parse)
+        if all(column.kind == "id" for column in to_parse.values()):
+            return query
+        work.step("layouts/spellings", first_year=self.source.two_digit_years_from or 2000)
+        self._settle_conventions(to_parse)
+        work.step("layouts/parsed_values")
+        self._handle_invalid(to_parse)
+        months = work.value("select sum(rows) from parsed where month_only and kind = 'death'")
+        findings.record(work, "death_month_only", table.name, months or 0)
+        return self._write_parsed(to_parse)
+
+    def _first_reading(self, part: Part, theirs: str, kind: str) -> tuple[str, bool]:
+        """The column as our type where its own type allows. Otherwise as text, with True: that needs checking."""
+        column, stored = identifier(theirs), part.columns[theirs]
+        fractional = stored in ("FLOAT", "DOUBLE")
+        numeric = fractional or "INT" in stored or stored.startswith("DECIMAL")
+        if kind in _DATES and stored.startswith(("DATE", "TIMESTAMP")):
+            return f"{column}::date", False
+        if kind == "money" and numeric:
+            exact = f"nullif({column}, 'nan')::varchar" if fractional else column
+            return f"{exact}::decimal(18, 4)", False
+        if kind == "integer" and stored in ("TINYINT", "SMALLINT", "INTEGER", "UTINYINT", "USMALLINT"):
+            return f"{column}::integer", False
+        if kind == "code" and numeric and self.work.rows(f"select 1 from {part.relation} where {column} > 0 limit 1"):
+            raise DataError(
+                f"{part.label}, column {theirs}: the codes are stored as numbers, which have lost any leading and "
+                "trailing zeros. Export them as text."
+            )
+        text = f"{column}::varchar"
+        if fractional:
+            # Past 2**53 (2**24 in single precision) a float has lost digits: it is written so that it is refused.
+            limit = 2**53 if stored == "DOUBLE" else 2**24
+            text = f"""case when isnan({column}) then null when abs({column}) >= {limit} then printf('%E', {column})
+                when {column} = floor({column}) then {column}::bigint::varchar else {text} end"""
+        elif stored.startswith("DECIMAL"):
+            text = rf"regexp_replace({text}, '\.0+$', '')"
+        # Trimming the ids of a large Parquet file costs as much as reading it, and padding shows at once or never.
+        untidy = kind != "id" or fractional or self._looks_untidy(part, text)
+        if untidy and not part.trimmed:
+            text = f"tidy({text})"
+        if kind in ("code", "numeric_code"):
+            text = f"nullif(upper(replace({text}, '.', '')), '')"
+        return text, kind in _TYPES or (kind == "id" and untidy)
+
+    def _looks_untidy(self, part: Part, text: str) -> bool:
+        return part.trimmed or bool(
+            self.work.rows(
+                f"select 1 from (select {text} as id from {part.relation} limit 200000) "
+                "where id is distinct from tidy(id) or contains(id, '+') limit 1"
+            )
+        )
+
+    def _collect_spellings(self, columns: dict[str, Column]) -> None:
+        entries = ", ".join(
+            f"{{name: {literal(name)}, kind: '{column.kind}', value: {identifier(name)}}}"
+            for name, column in columns.items()
+        )
+        self.work.execute(
+            f"""create or replace table spelling as
+            select name, kind, value, count(*) as rows, min(origin) as origin
+            from (select origin, unnest([{entries}], recursive := true) from unparsed)
+            where value is not null and (kind <> 'id' or contains(value, '+'))
+            group by all"""
+        )
+        spoiled = self._first(f"kind = 'id' and regexp_full_match(value, '{_SPREADSHEET_NUMBER}')", columns, "spelling")
+        if spoiled:
+            raise DataError(
+                f"{spoiled}: a spreadsheet or a float column has turned ids into numbers such as 1.23E+15, and "
+                "their digits are lost. No setting restores them: export the column again, as text."
+            )
+
+    def _first(self, condition: str, columns: dict[str, Column], table: str = "reading") -> str | None:
+        """The place of the first value that meets the condition."""
+        rows = self.work.rows(f"select name, value, origin from {table} where {condition} order by origin, name limit 1")
+        if not rows:
+            return None
+        name, value, origin = rows[0]
+        label, line = self.origins.file(origin).label, self.origins.lines([origin])[origin]
+        return f"{label}, column {column_name(columns[name])} ({line}{_quoted(columns[name], value)})"
+
+    def _settle_conventions(self, columns: dict[str, Column]) -> None:
+        if self.source.two_digit_years_from is None and (
+            place := self._first("two_digit_year and coalesce(usual, other) is not null", columns)
+        ):
+            raise DataError(
+                f"{place}: the year has two digits. Set two_digit_years_from under [source] to the earliest year "
+                "that they can mean, such as 1930."
+            )
+        for setting, (usual, other, doubt) in _CONVENTIONS.items():
+            chosen = getattr(self.source, setting)
+            if chosen is None:
+                ours = f"setting = '{setting}' and "
+                for_usual = self._first(ours + "usual is not null and other is null", columns)
+                for_other = self._first(ours + "usual is null and other is not null", columns)
+                remedy = f'Set {setting} = "{usual}" or "{other}" under [source].'
+                if for_usual and for_other:
+                    raise DataError(f"{for_usual} and {for_other} follow different conventions. {remedy}")
+                if not (for_usual or for_other) and (place := self._first(ours + "usual <> other", columns)):
+                    raise DataError(f"{place}: {doubt}, and no value of the table shows which. {remedy}")
+                chosen = other if for_other else usual
+            if chosen == other:
+                self.work.execute("update reading set usual = other where setting = ?", setting)
+
+    def _handle_invalid(self, columns: dict[str, Column]) -> None:
+        invalid = self.work.rows(
+            """select name, sum(rows) filter (parsed is null) as invalid, sum(rows),
+                min(origin) filter (parsed is null) as first, arg_min(value, origin) filter (parsed is null)
+            from parsed group by name having invalid > 0 order by first, name"""
+        )
+        faults = []
+        for name, count, total, origin, value in invalid:
+            column = columns[name]
+            wanted = {"money": "amounts", "integer": "whole numbers"}.get(column.kind, "dates")
+            faults.append(
+                f"{self.origins.file(origin).label}, column {column_name(column)}: {count:,} of {total:,} values are "
+                f"not {wanted} ({self.origins.lines([origin])[origin]}{_quoted(column, value)})."
+            )
+            if self.source.on_invalid == "quarantine":
+                self.work.execute(
+                    f"""insert into removed select origin, 'invalid_value', ? from unparsed
+                    where {identifier(name)} in (select value from parsed where name = ? and parsed is null)
+                        and origin not in (select origin from removed)""",
+                    f"{column_name(column)}: not among {wanted}",
+                    name,
+                )
+        if faults and self.source.on_invalid == "stop":
+            raise DataError("\n".join([*faults[:10], QUARANTINE_REMEDY]))
+
+    def _write_parsed(self, columns: dict[str, Column]) -> str:
+        needs_lookup = {row[0] for row in self.work.rows("select distinct name from parsed where not castable")}
+        replaced, joins = [], []
+        for index, (name, column) in enumerate(columns.items()):
+            if column.kind == "id":
+                continue
+            value = f"unparsed.{identifier(name)}"
+            if name in needs_lookup:
+                joins.append(f"left join parsed as p{index} on p{index}.name = {literal(name)} and p{index}.value = {value}")
+                value = f"p{index}.parsed"
+            replaced.append(f"{value}::{_TYPES[column.kind]} as {identifier(name)}")
+        path = literal(self.work.new_folder() / "typed.parquet")
+        self.work.execute(
+            f"copy (select unparsed.* replace ({', '.join(replaced)}) from unparsed {' '.join(joins)}) to {path}"
+        )
+        return f"select * from read_parquet({path}, hive_partitioning = false)"
+
+
+def column_name(column: Column) -> str:
+    return column.spellings[0]
+
+
+def _quoted(column: Column, value: str) -> str:
+    return "" if column.kind in _PRIVATE else f': "{value[:30]}"'

@@ -1,0 +1,118 @@
+"""The study file: its keys, and the one function that reads it."""
+
+import tomllib
+from collections.abc import Mapping
+from dataclasses import replace
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+from claims_ce.errors import StudyError
+from claims_ce.study.codes import decode, read_code_file
+from claims_ce.study.consistency import check_design
+from claims_ce.study.reading import Place, section
+from claims_ce.study.sections import Study
+from claims_ce.study.source import check_source
+
+__all__ = ["Study", "StudyLike", "load_study"]
+
+StudyLike = str | PathLike[str] | Mapping[str, Any]
+
+
+def load_study(
+    study: StudyLike, *, overrides: Mapping[str, Any] | None = None, given: Any = None, source_only: bool = False
+) -> Study:
+    """Read a study from a file or a mapping, and report all its faults together."""
+    if isinstance(study, Mapping):
+        title, folder, text = "The study", Path.cwd(), _as_toml(study)
+    elif isinstance(study, str | PathLike):
+        title, folder, text = str(study), Path(study).absolute().parent, _read(Path(study))
+    else:
+        raise StudyError(f"A study cannot be a {type(study).__name__}. Pass the path of a study file, or a dict.")
+    try:
+        written = tomllib.loads(text)
+    except tomllib.TOMLDecodeError as error:
+        raise StudyError(
+            f"{title} is not valid TOML: {error}. Correct that line; a path with backslashes needs 'single quotes'."
+        ) from None
+    if overrides:
+        text = _override(text, overrides)
+        written = tomllib.loads(text)
+    if source_only:
+        written = {name: written[name] for name in ("name", "source", "resources") if name in written}
+
+    at = Place()
+    parsed = replace(section(Study)(written, at), text=text, folder=folder, given=given)
+    if parsed.source:
+        check_source(parsed.source, written.get("source", {}), at / "source")
+        if given is None and "path" not in written.get("source", {}):
+            (at / "source" / "path").fault("missing. Name the folder or DuckDB file that holds the claims.")
+    if not source_only:
+        for name in ("cohort", "treatment", "follow_up"):
+            if name not in written:
+                (at / name).fault("missing. Add this section; `claims-ce init DIR` writes an example.")
+        _add_code_files(parsed, at / "code_files")
+        check_design(parsed, at)
+    at.raise_faults(title)
+    return parsed
+
+
+def _read(path: Path) -> str:
+    try:
+        return decode(path.read_bytes()).replace("\r\n", "\n").replace("\r", "\n")
+    except OSError as error:
+        raise StudyError(
+            f"{path}: cannot read the study file ({error.strerror}). Check the path, or start one with "
+            "`claims-ce init DIR`."
+        ) from None
+
+
+def _add_code_files(study: Study, at: Place) -> None:
+    if study.codes is None:
+        return
+    for file in study.code_files or ():
+        for name, codes in read_code_file(study.path(file), at).items():
+            if name in study.codes:
+                at.fault(f'"{name}" in {file} is already a code set. Define it once.')
+            study.codes[name] = codes
+
+
+def _plain(value: Any) -> Any:
+    if isinstance(value, Mapping):
+        return {str(name): _plain(entry) for name, entry in value.items() if entry is not None}
+    if hasattr(value, "tolist"):
+        return value.tolist()
+    if isinstance(value, list | tuple | range):
+        return [_plain(entry) for entry in value]
+    return str(value) if isinstance(value, PathLike) else value
+
+
+def _as_toml(study: Mapping[str, Any]) -> str:
+    import tomlkit
+
+    try:
+        return tomlkit.dumps(_plain(study))
+    except (TypeError, ValueError) as error:
+        raise StudyError(
+            f"The study holds a value that a study file could not ({error}). Pass frames and connections as `source=`."
+        ) from None
+
+
+def _override(text: str, overrides: Mapping[str, Any]) -> str:
+    """The study with these dotted keys set, keeping its comments: this is the text that is stored with the run."""
+    import tomlkit
+
+    document = tomlkit.parse(text)
+    for dotted, value in overrides.items():
+        *parents, name = dotted.split(".")
+        table: Any = document
+        for parent in parents:
+            table = table.setdefault(parent, {})
+            if not isinstance(table, Mapping):
+                raise StudyError(f"--set {dotted}: {parent} is not a table of keys. Set {parent} as a whole.")
+        if isinstance(value, Mapping):
+            inline = tomlkit.inline_table()
+            inline.update(value)
+            value = inline
+        table[name] = value  # type: ignore[index]
+    return tomlkit.dumps(document)

@@ -1,0 +1,69 @@
+"""The keys of [analysis], which `estimate` also takes as keywords."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+from claims_ce.study.formula import formula
+from claims_ce.study.reading import Place, choice, integer, key, label, number, section, several
+
+MAX_WTP_VALUES = 2_001
+MAX_REPLICATES = 100_000
+
+
+@dataclass(frozen=True, kw_only=True)
+class _Grid:
+    start: float = key(number(0), 0.0)
+    stop: float = key(number(0))
+    step: float = key(number(1e-12))
+
+
+def _wtp(value: Any, at: Place) -> Any:
+    if isinstance(value, Mapping):
+        grid = section(_Grid)(value, at)
+        if None in (grid.start, grid.stop, grid.step):
+            return None
+        if grid.stop < grid.start:
+            return at.fault("stop is below start. Swap them.")
+        steps = min(math.ceil((grid.stop - grid.start) / grid.step - 1e-9), MAX_WTP_VALUES)
+        value = [float(f"{grid.start + step * grid.step:.14g}") for step in range(steps)] + [grid.stop]
+    values = several(number(0))(value, at)
+    if values and len(values) > MAX_WTP_VALUES:
+        return at.fault(f"the limit is {MAX_WTP_VALUES:,} values. Use a larger step.")
+    return values and tuple(sorted(set(values)))
+
+
+def _bootstrap(value: Any, at: Place) -> Any:
+    if value == 1:
+        return at.fault("one replicate gives no interval. Write 0 for point estimates alone, or a few hundred.")
+    return integer(0, MAX_REPLICATES)(value, at)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Analysis:
+    method: str = key(choice("standardization", "nonparametric"), "standardization")
+    life_years: str = key(choice("restricted", "lifetime"), "restricted")
+    survival_model: str = key(choice("weibull", "lognormal", "loglogistic"), "weibull")
+    cost_model: str = key(choice("gamma", "lognormal", "empirical"), "gamma")
+    censoring_model: str = key(choice("cox", "km"), "cox")
+    censoring_strata: tuple[str, ...] = key(several(label, empty=True), ())
+    survival_formula: str | None = key(formula, None)
+    effect_formula: str | None = key(formula, None)
+    cost_formula: str | None = key(formula, None)
+    censoring_formula: str | None = key(formula, None)
+    wtp: tuple[float, ...] = key(_wtp, tuple(5_000.0 * step for step in range(41)))
+    bootstrap: int = key(_bootstrap, 1_000)
+    draws: int = key(integer(64, 2**20), 4_096)
+    level: float = key(number(0.5, 0.9999), 0.95)
+    seed: int = key(integer(0, 2**63 - 1), 0)
+    jobs: int | None = key(integer(1, 1_024), None)
+
+
+def read_analysis(value: Any, at: Place) -> Any:
+    analysis = section(Analysis)(value, at)
+    if analysis and analysis.censoring_model == "km" and analysis.censoring_formula:
+        (at / "censoring_formula").fault('Kaplan-Meier has no formula. Use censoring_strata, or the model "cox".')
+    if analysis and analysis.survival_formula and analysis.effect_formula:
+        (at / "effect_formula").fault("this is another name for survival_formula. Keep one of them.")
+    return analysis

@@ -1,0 +1,67 @@
+"""Code sets, from the study itself or from a CSV file."""
+
+import codecs
+import csv
+import re
+from pathlib import Path
+from typing import Any
+
+from claims_ce.study.reading import Place, choice, label, named, several
+
+SYSTEMS = ("icd9dx", "icd10dx", "icd9px", "icd10px", "hcpcs", "ndc", "drg", "revenue", "concept")
+CodeSets = dict[str, dict[str, tuple[str, ...]]]
+
+
+def pattern(value: Any, at: Place) -> Any:
+    if not isinstance(value, str):
+        return at.expected('the code in quotes, such as "0420": a number loses its zeros', value)
+    cleaned = value.strip().upper().replace(".", "")
+    if not re.fullmatch(r"\*|[A-Z0-9_]+\*?|\d{4,5}-\d{3,4}-(\d{1,2}|\*)", cleaned):
+        return at.expected('one code, or a prefix and a final *, such as "E11*"; ranges are not read', value)
+    return cleaned
+
+
+def code_set(value: Any, at: Place) -> Any:
+    if value == {}:
+        return at.fault('the code set is empty. Add codes, such as { icd10dx = ["E11*"] }.')
+    return named(several(pattern), choice(*SYSTEMS))(value, at)
+
+
+def decode(content: bytes) -> str:
+    """The text of a small file, however an editor saved it."""
+    if content.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
+        return content.decode("utf-16", errors="replace")
+    try:
+        return content.decode("utf-8-sig")
+    except UnicodeDecodeError:
+        return content.decode("cp1252", errors="replace")
+
+
+def read_code_file(path: Path, at: Place) -> CodeSets:
+    """Code sets from a file with the columns code_set, system and code."""
+    try:
+        lines = decode(path.read_bytes()).splitlines()
+    except OSError as error:
+        at.fault(f"cannot read {path} ({error.strerror}). Correct the path; it is relative to the study file.")
+        return {}
+    wanted = ("code_set", "system", "code")
+    for delimiter in ",;\t|":
+        rows = [[cell.strip() for cell in row] for row in csv.reader(lines, delimiter=delimiter, skipinitialspace=True)]
+        for start, row in enumerate(rows[:50], 1):
+            header = [cell.lower().replace(" ", "_") for cell in row]
+            if set(wanted) <= set(header):
+                return _code_rows(rows, start, [header.index(name) for name in wanted], Place(path.name, at.faults))
+    at.fault(f"{path.name} has no header with {', '.join(wanted)}. Add those columns.")
+    return {}
+
+
+def _code_rows(rows: list[list[str]], start: int, columns: list[int], file: Place) -> CodeSets:
+    found: dict[str, dict[str, list[str]]] = {}
+    for number, row in enumerate(rows[start:], start + 1):
+        if any(row):
+            at = Place(f"{file.path}, line {number}", file.faults)
+            name, system, code = (row[column] if column < len(row) else "" for column in columns)
+            name, system, code = label(name, at), choice(*SYSTEMS)(system.lower(), at), pattern(code, at)
+            if name and system and code:
+                found.setdefault(name, {}).setdefault(system, []).append(code)
+    return {name: {system: tuple(codes) for system, codes in systems.items()} for name, systems in found.items()}

@@ -1,0 +1,86 @@
+"""Passes every record through its Pandera schema, a batch at a time."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any
+
+import polars as pl
+
+from claims_ce.errors import DataError
+from claims_ce.ingest.origins import Origins
+from claims_ce.ingest.values import QUARANTINE_REMEDY
+from claims_ce.resources import pandera_schema
+from claims_ce.study.source import Source
+from claims_ce.workspace import Workspace
+
+_ORDERED = {
+    "person": ("birth_date", "death_date"),
+    "enrollment": ("start_date", "end_date"),
+    "claim": ("start_date", "end_date"),
+}
+_QUOTABLE = ("setting", "system", "position")
+
+
+@dataclass
+class _Fault:
+    rows: int
+    origin: int
+    value: str | None
+
+
+def check_rows(work: Workspace, source: Source, origins: Origins) -> None:
+    messages = []
+    for table in ("person", "enrollment", "claim", "claim_code"):
+        schema = pandera_schema(f"claims/{table}")
+        faults: dict[str, _Fault] = {}
+        folder, total = work.new_folder(), 0
+        for batch in work.batches(f"select origin, {', '.join(schema.columns)} from {table}_record"):
+            total += batch.height
+            for number, (reason, failed) in enumerate(_failures(table, schema, batch)):
+                origin, value = failed.sort("origin").row(0)
+                fault = faults.setdefault(reason, _Fault(0, origin, value))
+                fault.rows += failed.height
+                if origin < fault.origin:
+                    fault.origin, fault.value = origin, value
+                if source.on_invalid == "quarantine":
+                    failed.select("origin", reason=pl.lit(reason)).write_parquet(folder / f"{total}-{number}.parquet")
+        for reason, fault in faults.items():
+            column, cause = reason.split(": ", 1)
+            shown = f': "{fault.value[:30]}"' if column in _QUOTABLE and fault.value else ""
+            messages.append(
+                f"{origins.file(fault.origin).label}, column {column}: {fault.rows:,} of {total:,} values are {cause} "
+                f"({origins.lines([fault.origin])[fault.origin]}{shown})."
+            )
+        if faults and source.on_invalid == "quarantine":
+            work.execute(
+                "insert into removed select origin, 'invalid_value', min(reason) "
+                "from read_parquet(?, hive_partitioning = false) group by origin",
+                str(folder / "*.parquet"),
+            )
+    if messages and source.on_invalid == "stop":
+        raise DataError("\n".join([*messages, QUARANTINE_REMEDY]))
+
+
+def _failures(table: str, schema: Any, batch: pl.DataFrame) -> Iterator[tuple[str, pl.DataFrame]]:
+    """Each reason, with the origins and values of the rows that fail for it."""
+    from pandera.errors import SchemaErrors
+
+    try:
+        schema.validate(batch, lazy=True)
+    except SchemaErrors as errors:
+        for (column, check), cases in errors.failure_cases.group_by("column", "check", maintain_order=True):
+            failed = batch[cases["index"]].select("origin", pl.col(column).cast(pl.String))
+            yield f"{column}: {_in_words(check, schema.columns[column])}", failed
+    if table in _ORDERED:  # A schema in YAML cannot compare two columns.
+        first, last = _ORDERED[table]
+        failed = batch.select("origin", first, last).filter(pl.col(last) < pl.col(first))
+        if failed.height:
+            yield f"{last}: before {first}", failed.select("origin", pl.col(last).cast(pl.String))
+
+
+def _in_words(check: str, column: Any) -> str:
+    if check == "not_nullable":
+        return "empty"
+    if check.startswith("isin"):
+        return "not one of " + ", ".join(column.checks[0].statistics["allowed_values"])
+    return "below 1" if column.name == "position" else "outside the years 1850 to 2199"

@@ -1,0 +1,65 @@
+"""The checks that need the whole data set. They read tallies, which add up over any split of the people."""
+
+from datetime import date, timedelta
+
+import polars as pl
+
+from claims_ce.study import Study
+from claims_ce.validate import require_linked_tables
+
+_RUN_OUT_SHARE = 0.7
+_FEWEST_CLAIMS = 30  # expected in a month; below this a fall could be chance
+
+
+def tally_of(tallies: pl.DataFrame, name: str) -> dict[str, int]:
+    return dict(tallies.filter(pl.col("name") == name).group_by("key").agg(pl.col("value").sum()).iter_rows())
+
+
+def whole_data_findings(tallies: pl.DataFrame, study: Study) -> pl.DataFrame:
+    require_linked_tables(tally_of(tallies, "rows"))
+    found = []
+    deaths = tally_of(tallies, "deaths")
+    if deaths.get("first of month", 0) >= 10 and not deaths.get("other day"):
+        found.append(("deaths_on_first_of_month", "person", deaths["first of month"]))
+    if study.follow_up:
+        months = _months_of_run_out(tallies, study.follow_up.data_end)
+        found.append(("claims_run_out", "claim", months))
+        found += _code_set_findings(tallies, study)
+    return pl.DataFrame(found, {"check_name": pl.String, "table_name": pl.String, "rows": pl.Int64}, orient="row")
+
+
+def _code_set_findings(tallies: pl.DataFrame, study: Study) -> list[tuple[str, str, int]]:
+    matches, systems = tally_of(tallies, "code set"), tally_of(tallies, "system")
+    found = []
+    for name, codes in study.codes.items():
+        if not matches.get(name):
+            found.append(("code_set_unmatched", name, 0))
+        for pair in ({"icd9dx", "icd10dx"}, {"icd9px", "icd10px"}):
+            if len(pair & set(codes)) == 1 and pair <= set(systems):
+                found.append(("code_set_one_icd_version", name, systems[(pair - set(codes)).pop()]))
+    return found
+
+
+def _months_of_run_out(tallies: pl.DataFrame, data_end: date) -> int:
+    """How many of the last months have far fewer claims per covered day than is usual in the last three years."""
+    claims = {date.fromisoformat(day): count for day, count in tally_of(tallies, "claims").items()}
+    changes = {date.fromisoformat(day): count for day, count in tally_of(tallies, "coverage").items()}
+    first = max(min(claims, default=data_end), data_end - timedelta(days=3 * 365))
+    if first > data_end:
+        return 0
+    days = pl.date_range(first, data_end, eager=True).to_list()
+    before = sum(count for day, count in changes.items() if day < first)
+    monthly = (
+        pl.DataFrame({"day": days})
+        .with_columns(
+            claims=pl.Series([claims.get(day, 0) for day in days]),
+            covered=pl.Series([changes.get(day, 0) for day in days]).cum_sum() + before,
+        )
+        .group_by(pl.col("day").dt.truncate("1mo"), maintain_order=True)
+        .agg(pl.col("claims", "covered").sum())
+        .filter(pl.col("covered") > 0)
+    )
+    rate = pl.col("claims") / pl.col("covered")
+    expected = pl.col("covered") * rate.filter(rate > 0).median()
+    low = (pl.col("claims") < _RUN_OUT_SHARE * expected) & (expected >= _FEWEST_CLAIMS)
+    return int(monthly.select(low.fill_null(False).cast(pl.Int64).reverse().cum_min().sum()).item() or 0)

@@ -1,0 +1,134 @@
+# Every check that can appear in ce.data_quality. The names are stable.
+# Actions: read = kept + set aside + quarantined, in rows and in money; "not counted" takes money alone out.
+rows_read: {action: read, rule: The rows of a source table and their money as written.}
+rows_kept: {action: kept, rule: The claim rows and money that reach the canonical tables.}
+unread_file:
+  action: noted
+  rule: A data file in the source folder belongs to no table of the layout.
+  warning: "{table} was not read: its name fits no table. If it holds claims, name it under [source.files]."
+empty_row: {action: skipped, rule: A row with no value in any column that is read.}
+windows_1252:
+  action: noted
+  rule: A file that is not UTF-8 is read as Windows-1252 unless `encoding` is set. Rows counts files.
+malformed_row:
+  action: quarantined
+  rule: A line with more or fewer fields than the header. Its money cannot be read.
+  warning: "{table}: {rows} lines with the wrong number of fields were quarantined."
+invalid_value:
+  action: quarantined
+  rule: A value that cannot be read, is out of range, or is required and empty; or an end before its start.
+  warning: "{table}: {rows} rows with invalid values were quarantined."
+duplicate_key:
+  action: quarantined
+  rule: Rows that share a key and differ in their values. None of them is used.
+  warning: "{table}: {rows} rows that share a key but differ were quarantined."
+conflicting_claim_total:
+  action: quarantined
+  rule: Lines of one claim that repeat different claim totals.
+  warning: "{table}: {rows} lines that disagree on their claim's total were quarantined."
+person_quarantined:
+  action: set aside
+  rule: The other rows of a person with a quarantined person row, whose dates cannot be trusted.
+exact_duplicate: {action: set aside, rule: A second row with the same key and values.}
+replaced_version: {action: set aside, rule: A row of an earlier version of a claim or one that is not final action.}
+denied_line: {action: set aside, rule: A denied claim or line. Its codes go with it.}
+reversed_claim: {action: set aside, rule: A claim whose flagged reversals cancel it. Its codes go with it.}
+continuation_segment: {action: set aside, rule: DE-SynPUF segment-2 rows have no dates and are not in CMS's totals.}
+cost_without_event:
+  action: set aside
+  rule: An OMOP cost row whose event is not in the data.
+  warning: "{table}: {rows} cost rows belong to no event. Export the event tables that they refer to."
+claim_without_person:
+  action: set aside
+  rule: A claim whose person is not in the person table. If no claim has a person the run stops.
+  warning: "{table}: {rows} claim rows belong to no known person. Check that ids are written alike in every file."
+enrollment_without_person:
+  action: set aside
+  rule: A span whose person is not in the person table.
+  warning: "{table}: {rows} spans belong to no known person. Check that ids are written alike in every file."
+code_without_claim:
+  action: set aside
+  rule: A code whose claim is not in the claim table.
+  warning: "{table}: {rows} codes belong to no claim. Check that claim ids are written alike in every file."
+not_covered:
+  action: set aside
+  rule: An enrolment period without full coverage. In Medicare that is Parts A and B outside an HMO.
+unpaid_line: {action: not counted, rule: Money on DE-SynPUF carrier lines that were not allowed. Their codes are kept.}
+repeated_claim_total: {action: not counted, rule: A claim total counts once however many lines repeat it.}
+reversal_sign:
+  action: not counted
+  rule: A flagged reversal written as a positive amount is negated. The amount is twice that written.
+negative_amount: {action: noted, rule: A negative amount nets off against the person's other claims.}
+repeated_line:
+  action: noted
+  rule: Identical lines in a table with no line number could be real repeats, so all count.
+  warning: "{table}: {rows} lines repeat another line of their claim and all were counted. Map `line` to tell them apart."
+missing_amount:
+  action: changed
+  rule: An empty paid amount counts as 0.
+  warning: "{table}: {rows} claim rows have no paid amount and count as 0, so cost may be too low."
+missing_end_date: {action: changed, rule: A claim with no end date ends on its start date.}
+claim_after_death:
+  action: noted
+  rule: A claim that starts after death adds no cost. See `death_dates` if dates are known only to the month.
+claim_outside_coverage:
+  action: noted
+  rule: A claim that starts on an uncovered day. It counts only inside a window or a bridged gap.
+overlapping_span: {action: noted, rule: Spans that overlap and several plans in one month are merged.}
+open_ended_span: {action: changed, rule: An end date in 2200 or later such as 9999-12-31 means still covered.}
+placeholder_death_date: {action: changed, rule: A death date in 2200 or later means alive.}
+conflicting_birth_date:
+  action: changed
+  rule: Where a person has several rows the most frequent birth date is used; on a tie the earliest.
+  warning: "{rows} people have conflicting birth dates. The most frequent was used."
+conflicting_death_date:
+  action: changed
+  rule: Where a person has several rows the earliest death date is used.
+  warning: "{rows} people have conflicting death dates. The earliest was used."
+conflicting_person_value: {action: changed, rule: Other person columns take the value of the earliest row that has one.}
+birth_date_imputed: {action: changed, rule: A birth with no month falls on 1 July and one with no day on the 15th.}
+death_without_date:
+  action: noted
+  rule: A person flagged as dead with no death date is censored when coverage ends.
+  warning: "{rows} people are flagged as dead with no date, and are treated as censored. Supply their death dates."
+death_month_only:
+  action: changed
+  rule: A death written as a month (2019-03) falls on its last day. So does every death with `death_dates = "month"`.
+deaths_on_first_of_month:
+  action: noted
+  rule: Ten or more deaths and all on the first of a month are taken as given.
+  warning: "All {rows} deaths fall on the first of a month, so later claims of that month add no cost. To count them, set death_dates = \"month\" under [source]."
+coverage_ends_before_death:
+  action: noted
+  rule: Coverage that ends 1 to 31 days before a death censors the person and hides the death.
+  warning: "{rows} people lose coverage within 31 days before their death, and count as censored. If coverage ended because they died, set death_gap_days = 31 under [source]."
+coverage_extended_to_death: {action: changed, rule: Coverage ending at most `death_gap_days` before a death runs on to it.}
+code_padded: {action: changed, rule: Hyphenated NDCs become 11 digits; DRGs get 3 digits and revenue codes 4.}
+ndc_ambiguous:
+  action: noted
+  rule: An NDC of 10 digits without hyphens has three possible 11-digit forms and is matched as written.
+  warning: "{rows} NDCs have 10 digits and no hyphens, and will not match 11-digit codes. Export them with hyphens or 11 digits."
+code_too_short:
+  action: noted
+  rule: A code shorter than any in its system has probably lost leading zeros. It is matched as written.
+  warning: "{rows} codes are too short for their system: leading zeros may be lost. Export the code columns as text."
+code_system_inferred:
+  action: noted
+  rule: With no ICD version or vocabulary a code's system comes from its shape and the switch of 1 October 2015.
+code_set_unmatched:
+  action: noted
+  rule: A code set that matches no code in the data. The table name is the code set.
+  warning: "Code set \"{table}\" matches nothing in the data. Check its system and its codes; a prefix ends in *."
+code_set_one_icd_version:
+  action: noted
+  rule: A code set with ICD-9 or ICD-10 alone while the data hold both. Rows counts codes of the other version.
+  warning: "Code set \"{table}\" covers only one of ICD-9 and ICD-10, and the data hold both. Add the other version's codes."
+claims_run_out:
+  action: noted
+  rule: Rows counts the last months before `data_end` whose claims per covered day are under 70% of the usual rate.
+  warning: "Claim volume falls away in the last {rows} months before data_end, so late costs are too low. Set an earlier data_end."
+missing_allowed_amount:
+  action: changed
+  rule: With `amount = "allowed"` a claim with no allowed amount counts at its paid amount.
+  warning: "{rows} claims of the cohort have no allowed amount and count at their paid amount."
+negative_total_cost: {action: changed, rule: A person's negative total cost becomes 0. Rows counts people.}

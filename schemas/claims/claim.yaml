@@ -1,0 +1,20 @@
+schema_type: polars_dataframe
+api: polars
+name: claim
+description: One row per person and claim.
+columns:
+  person_id: {dtype: String, description: The person's identifier.}
+  claim_id: {dtype: String, description: "The claim's identifier, unique within the person."}
+  start_date:
+    dtype: Date
+    greater_than_or_equal_to: 1850-01-01
+    less_than: 2200-01-01
+    description: First day of service. This is the claim's date.
+  end_date:
+    dtype: Date
+    nullable: true
+    greater_than_or_equal_to: 1850-01-01
+    description: Last day of service.
+  setting: {dtype: String, isin: [inpatient, outpatient, professional, pharmacy, other], description: Kind of claim.}
+  paid_amount: {dtype: "Decimal(precision=18, scale=4)", nullable: true, description: What the payer paid.}
+  allowed_amount: {dtype: "Decimal(precision=18, scale=4)", nullable: true, description: What all parties owe. Optional.}

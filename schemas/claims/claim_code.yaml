@@ -1,0 +1,13 @@
+schema_type: polars_dataframe
+api: polars
+name: claim_code
+description: One row per code on a claim.
+columns:
+  person_id: {dtype: String, description: The person's identifier.}
+  claim_id: {dtype: String, description: The claim's identifier.}
+  system:
+    dtype: String
+    isin: [icd9dx, icd10dx, icd9px, icd10px, hcpcs, ndc, drg, revenue, concept]
+    description: Code system.
+  code: {dtype: String, description: "The code, in upper case without dots."}
+  position: {dtype: Int32, nullable: true, greater_than_or_equal_to: 1, description: Place on the claim; 1 is principal.}

@@ -1,0 +1,39 @@
+-- One row per person with an index date: the rules that need no more claims, and the end of follow-up.
+create view indexed_span as select * from coverage semi join index_date using (person_id);
+
+create table indexed as
+with timed as (
+    select
+        person_id, index_date, index_date + $treatment_end::integer as time_zero, death_date,
+        year(index_date) - year(birth_date)
+            - ((month(index_date), day(index_date)) < (month(birth_date), day(birth_date)))::integer as age
+    from index_date
+    join person using (person_id)
+),
+
+followed as (
+    select timed.*, span.end_date as coverage_end, least(death_date, span.end_date, $data_end) as last_day
+    from timed
+    left join merged_spans('indexed_span', $max_gap_days) as span
+        on span.person_id = timed.person_id
+        and span.start_date <= index_date - $baseline_days::integer
+        and span.end_date >= time_zero
+)
+
+select
+    (row_number() over ())::integer as person,
+    person_id, index_date, time_zero, age,
+    age >= $min_age as old_enough,
+    age <= $max_age as young_enough,
+    coalesce(death_date >= time_zero, true) as alive,
+    time_zero <= $data_end as in_data,
+    coverage_end is not null as enrolled,
+    (last_day - time_zero + 1)::integer as follow_up_days,
+    coalesce(death_date = last_day, false) as died,
+    case when died then null when last_day = $data_end then 'data_end' else 'disenrolled' end as censor_reason
+from followed;
+
+create table candidate as
+select person, person_id, index_date, least(follow_up_days, $horizon_days)::integer as observed_days
+from indexed
+where old_enough and young_enough and alive and in_data and enrolled;

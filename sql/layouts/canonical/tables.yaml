@@ -1,0 +1,18 @@
+one_row_per_person: true
+tables:
+  person:
+    names: persons?|people
+    keeps_other_columns: true
+    columns: {person_id: id, birth_date: birth, sex: text, death_date: death}
+  enrollment:
+    names: enroll?ments?
+    columns: {person_id: id, start_date: date, end_date: date}
+  claim:
+    names: claims?
+    money: paid_amount
+    columns:
+      {person_id: id, claim_id: id, start_date: date, end_date: date, setting: text, paid_amount: money,
+       allowed_amount: "money?"}
+  claim_code:
+    names: claim_codes?
+    columns: {person_id: id, claim_id: id, system: text, code: code, position: integer}

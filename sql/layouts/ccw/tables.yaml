@@ -1,0 +1,86 @@
+# Names are those of the Beneficiary FHIR Data extracts, then the CCW's long and short names.
+categories: [race, state]
+ignored: beneficiary_history|export_summary|.*(condition_codes|occurrnce_codes|span_codes|value_codes|demo_codes).*
+tables:
+  beneficiary:
+    names: beneficiary|mbsf_ab(cd)?(_summary)?
+    columns:
+      bene_id: id
+      rfrnc_yr: integer bene_enrollmt_ref_yr
+      bene_birth_dt: birth bene_dob
+      death_dt: death bene_death_dt
+      bene_sex_ident_cd: text sex_ident_cd sex
+      bene_race_cd: text? race
+      state_code: text? state_cd
+      mdcr_entlmt_buyin_{1..12}_ind: text mdcr_entlmt_buyin_ind_{nn} bene_mdcr_entlmt_buyin_ind_{nn} buyin{nn}
+      hmo_{1..12}_ind: text hmo_ind_{nn} bene_hmo_ind_{nn} hmoind{nn}
+  inpatient:
+    names: inpatient(_base_claims(_[a-z])?)?
+    optional: true
+    money: clm_pmt_amt + coalesce(clm_pass_thru_per_diem_amt * clm_utlztn_day_cnt, 0)
+    columns:
+      <<: &institutional
+        <<: &claim
+          bene_id: id
+          clm_id: id
+          final_action: text?
+          clm_from_dt: date from_dt
+          clm_thru_dt: date thru_dt
+          clm_pmt_amt: money pmt_amt
+          prncpal_dgns_cd: code?
+          prncpal_dgns_vrsn_cd: text?
+          icd_dgns_cd1: code
+          icd_dgns_cd{2..25}: code?
+          icd_dgns_vrsn_cd1: text?
+          hcpcs_cd: code?
+        clm_line_num: text? clm_ln
+        clm_mdcr_non_pmt_rsn_cd: text? nopay_cd
+        nch_prmry_pyr_clm_pd_amt: money? prpayamt
+        nch_bene_blood_ddctbl_lblty_am: money? blddedam
+        nch_bene_ip_ddctbl_amt: money? ded_amt
+        nch_bene_pta_coinsrnc_lblty_am: money? coin_amt
+        nch_bene_ptb_ddctbl_amt: money? ptb_ded
+        nch_bene_ptb_coinsrnc_amt: money? ptb_coin
+        icd_prcdr_cd{1..25}: code?
+        clm_drg_cd: numeric_code? drg_cd
+        rev_cntr: numeric_code?
+      clm_pass_thru_per_diem_amt: money? per_diem
+      clm_utlztn_day_cnt: integer? util_day
+  outpatient: {names: "outpatient(_base_claims(_[a-z])?)?", optional: true, money: clm_pmt_amt, columns: *institutional}
+  snf: {names: "snf(_base_claims(_[a-z])?)?", optional: true, money: clm_pmt_amt, columns: *institutional}
+  hha: {names: "hha(_base_claims(_[a-z])?)?", optional: true, money: clm_pmt_amt, columns: *institutional}
+  hospice: {names: "hospice(_base_claims(_[a-z])?)?", optional: true, money: clm_pmt_amt, columns: *institutional}
+  carrier:
+    names: b?carrier(_claims(_[a-z])?)?
+    optional: true
+    money: clm_pmt_amt
+    columns: &professional
+      <<: *claim
+      line_num: text?
+      carr_clm_pmt_dnl_cd: text? pmtdnlcd
+      nch_carr_clm_alowd_amt: money? alowchrg
+      line_icd_dgns_cd: code?
+      line_ndc_cd: code?
+  dme: {names: "dme(_claims(_[a-z])?)?", optional: true, money: clm_pmt_amt, columns: *professional}
+  # The CCW delivers revenue centres and lines in files of their own. They add codes, and no money.
+  line:
+    names: (inpatient|outpatient|snf|hha|hospice)_revenue_center(_[a-z])?|(b?carrier|dme)_line(_[a-z])?
+    optional: true
+    columns:
+      {bene_id: id, clm_id: id, clm_thru_dt: date thru_dt, hcpcs_cd: code, rev_cntr: "numeric_code?",
+       line_icd_dgns_cd: "code?", line_ndc_cd: "code?"}
+  pde:
+    names: pde(_file)?
+    optional: true
+    money: list_sum([cvrd_d_plan_pd_amt, ncvrd_plan_pd_amt, lics_amt])
+    columns:
+      bene_id: id
+      pde_id: id
+      final_action: text?
+      adjstmt_dltn_cd: text?
+      srvc_dt: date
+      prod_srvc_id: code prdsrvid
+      cvrd_d_plan_pd_amt: money cpp_amt
+      ncvrd_plan_pd_amt: money? npp_amt
+      lics_amt: money?
+      tot_rx_cst_amt: money totalcst

@@ -1,0 +1,58 @@
+-- One row per claim or drug event. The paid amounts reproduce CMS's MEDREIMB totals.
+create table carrier_total as
+with claim_lines as (
+    select
+        origin, desynpuf_id, clm_id, clm_from_dt, clm_thru_dt,
+        list_value(*columns('^line_prcsg_ind_cd_')) as indicators,
+        list_value(*columns('^line_alowd_chrg_amt_')) as charges,
+        list_value(*columns('^line_nch_pmt_amt_')) as payments
+    from raw.carrier
+),
+
+sorted_out as (
+    select
+        * exclude (indicators, charges, payments),
+        list_zip(indicators, charges, payments) as lines,
+        [line for line in lines if line[1] = 'A' or (line[1] in ('R', 'S') and line[2] > 0)] as allowed_lines
+    from claim_lines
+)
+
+select
+    * exclude (lines, allowed_lines),
+    coalesce(list_sum([line[2] for line in allowed_lines]), 0) as allowed,
+    coalesce(list_sum([line[3] for line in allowed_lines]), 0) as paid,
+    list_sum([line[3] for line in lines]) - paid as unpaid,
+    len([1 for line in lines if line[3] <> 0]) - len([1 for line in allowed_lines if line[3] <> 0]) as unpaid_lines
+from sorted_out;
+
+insert into finding select 'unpaid_line', 'carrier', sum(unpaid_lines), sum(unpaid) from carrier_total;
+
+create view layout.claim as
+select
+    origin, desynpuf_id as person_id, clm_id as claim_id, clm_from_dt as start_date, clm_thru_dt as end_date,
+    'inpatient' as setting,
+    clm_pmt_amt + coalesce(clm_pass_thru_per_diem_amt * clm_utlztn_day_cnt, 0) as paid_amount,
+    list_sum([
+        paid_amount, nch_prmry_pyr_clm_pd_amt, nch_bene_ip_ddctbl_amt, nch_bene_pta_coinsrnc_lblty_am,
+        nch_bene_blood_ddctbl_lblty_am
+    ]) as allowed_amount,
+    if(segment > 1, 'continuation_segment', null) as set_aside
+from raw.inpatient
+union all
+select
+    origin, desynpuf_id, clm_id, clm_from_dt, clm_thru_dt, 'outpatient', clm_pmt_amt,
+    list_sum([
+        clm_pmt_amt, nch_prmry_pyr_clm_pd_amt, nch_bene_ptb_ddctbl_amt, nch_bene_ptb_coinsrnc_amt,
+        nch_bene_blood_ddctbl_lblty_am
+    ]),
+    if(segment > 1, 'continuation_segment', null)
+from raw.outpatient
+union all
+select origin, desynpuf_id, clm_id, clm_from_dt, clm_thru_dt, 'professional', paid, allowed, null
+from carrier_total
+union all
+-- A drug event has no payer amount: it is the total cost less what the patient paid.
+select
+    origin, desynpuf_id, 'rx:' || pde_id, srvc_dt, srvc_dt, 'pharmacy', tot_rx_cst_amt - coalesce(ptnt_pay_amt, 0),
+    tot_rx_cst_amt, null
+from raw.drug;

@@ -1,0 +1,15 @@
+-- One row per beneficiary and year: covered with Parts A and B in every month alive, and no month in an HMO.
+create view layout.enrollment as
+select
+    origin,
+    desynpuf_id as person_id,
+    make_date(year, 1, 1) as start_date,
+    make_date(year, 12, 31) as end_date,
+    if(
+        least(coalesce(bene_hi_cvrage_tot_mons, 0), coalesce(bene_smi_cvrage_tot_mons, 0))
+            >= if(year(bene_death_dt) = year, month(bene_death_dt), 12)
+        and bene_hmo_cvrage_tot_mons = 0,
+        null,
+        'not_covered'
+    ) as set_aside
+from beneficiary_year;

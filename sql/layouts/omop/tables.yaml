@@ -1,0 +1,64 @@
+categories: [race_concept_id, ethnicity_concept_id]
+ignored: >-
+  attribute_definition|care_site|cdm_source|cohort.*|concept_.*|.*_era|domain|drug_strength|episode.*|fact_relationship|location|metadata|note.*|provider|relationship|source_to_concept_map|specimen|vocabulary
+tables:
+  person:
+    columns:
+      {person_id: id, gender_concept_id: text, year_of_birth: integer, month_of_birth: "integer?",
+       day_of_birth: "integer?", race_concept_id: "text?", ethnicity_concept_id: "text?"}
+  death:
+    columns: {person_id: id, death_date: death}
+  observation_period:
+    optional: true
+    columns: {person_id: id, observation_period_start_date: date, observation_period_end_date: date}
+  payer_plan_period:
+    optional: true
+    columns: {person_id: id, payer_plan_period_start_date: date, payer_plan_period_end_date: date}
+  visit_occurrence:
+    columns: {person_id: id, visit_occurrence_id: id, visit_concept_id: text, visit_start_date: date, visit_end_date: date}
+  visit_detail:
+    optional: true
+    columns:
+      {person_id: id, visit_detail_id: id, visit_occurrence_id: id, visit_detail_concept_id: text,
+       visit_detail_start_date: date visit_start_date}
+  condition_occurrence:
+    optional: true
+    columns:
+      {person_id: id, condition_occurrence_id: id, visit_occurrence_id: "id?", condition_concept_id: text,
+       condition_start_date: date, condition_type_concept_id: "text?", condition_status_concept_id: "text?",
+       condition_source_value: "code?", condition_source_concept_id: "text?"}
+  procedure_occurrence:
+    optional: true
+    columns:
+      {person_id: id, procedure_occurrence_id: id, visit_occurrence_id: "id?", procedure_concept_id: text,
+       procedure_date: date, procedure_type_concept_id: "text?", procedure_source_value: "code?",
+       procedure_source_concept_id: "text?"}
+  drug_exposure:
+    optional: true
+    columns:
+      {person_id: id, drug_exposure_id: id, drug_concept_id: text, drug_exposure_start_date: date,
+       drug_source_value: "code?", drug_source_concept_id: "text?"}
+  device_exposure:
+    optional: true
+    columns:
+      {person_id: id, device_exposure_id: id, visit_occurrence_id: "id?", device_concept_id: text,
+       device_exposure_start_date: date, device_source_value: "code?", device_source_concept_id: "text?"}
+  measurement:
+    optional: true
+    columns:
+      {person_id: id, measurement_id: id, visit_occurrence_id: "id?", measurement_concept_id: text,
+       measurement_date: date, measurement_source_value: "code?", measurement_source_concept_id: "text?"}
+  observation:
+    optional: true
+    columns:
+      {person_id: id, observation_id: id, visit_occurrence_id: "id?", observation_concept_id: text,
+       observation_date: date, observation_source_value: "code?", observation_source_concept_id: "text?"}
+  cost:
+    money: coalesce(total_paid, paid_by_payer)
+    columns:
+      {cost_id: id, cost_event_id: id, cost_domain_id: text, total_paid: money, paid_by_payer: "money?",
+       amount_allowed: "money?", drg_source_value: "numeric_code?",
+       revenue_code_source_value: "numeric_code? reveue_code_source_value"}
+  concept:
+    optional: true
+    columns: {concept_id: text, vocabulary_id: text}

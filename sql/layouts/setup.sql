@@ -1,0 +1,49 @@
+-- The bookkeeping tables and the macros that every layout shares.
+create schema written;  -- each raw table as text, for the quarantine
+create schema raw;      -- each raw table, typed
+create schema layout;   -- the four tables of records that a layout makes
+
+create table finding (check_name varchar, table_name varchar, rows bigint, amount decimal(38, 4));
+create table quarantine (table_name varchar, place varchar, check_name varchar, reason varchar, record varchar);
+-- One row per raw row that is left out. An invalid row has a reason.
+create table removed (origin bigint, check_name varchar, reason varchar);
+create table file (file bigint, label varchar, table_name varchar);
+create table option as select $coverage::varchar as coverage;
+
+create macro file_of(origin) as origin >> 40;
+
+create macro trimmed(value) as trim(value, e' \t\r\n' || chr(160));
+create macro tidy(value) as case
+    -- Most values start and end with a letter or a digit and are not a word for "missing".
+    when strlen(value) > 4 and value >= '0' and value < '{' and unicode(value[-1]) between 48 and 122 then value
+    when upper(trimmed(value)) not in ('', '.', 'NULL', 'NA', 'N/A', '#N/A', 'NAN', '\N') then trimmed(value)
+end;
+
+create macro icd_by_version(version, kind) as case
+    when regexp_replace(lower(version), '[^0-9]', '', 'g') in ('9', '09') then 'icd9' || kind
+    when regexp_replace(lower(version), '[^0-9]', '', 'g') in ('0', '10') then 'icd10' || kind
+    else 'ICD version ' || version
+end;
+
+-- Only diagnoses that start with E or V, and no procedures, can be either version.
+create macro icd_by_shape(code, kind, day) as case
+    when kind = 'px' then if(length(code) = 7, 'icd10px', 'icd9px')
+    when code < 'A' or (code[1] in ('E', 'V') and day < date '2015-10-01') then 'icd9dx'
+    else 'icd10dx'
+end;
+
+-- The form in which a code, or a pattern, is compared.
+create macro padded(system, code) as case
+    when system = 'ndc' and regexp_full_match(code, '\d{4,5}-\d{3,4}-\d{0,2}')
+        then lpad(split_part(code, '-', 1), 5, '0') || lpad(split_part(code, '-', 2), 4, '0')
+            || if(code like '%-', '', lpad(split_part(code, '-', 3), 2, '0'))
+    when system = 'drg' and regexp_full_match(code, '\d{1,2}') then lpad(code, 3, '0')
+    when system = 'revenue' and regexp_full_match(code, '\d{1,3}') then lpad(code, 4, '0')
+    else code
+end;
+
+-- The codes of a series of columns, each with its position.
+create macro coded(system, codes) as list_filter(
+    list_transform(codes, lambda each, place: {system: system, code: each, position: place::integer}),
+    lambda entry: entry.code is not null
+);

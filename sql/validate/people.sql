@@ -1,0 +1,74 @@
+-- One row per person, from however many rows describe them.
+insert into removed
+select origin, 'person_quarantined', null
+from person_record
+semi join (
+    select person_id from all_person semi join (from removed where reason is not null) using (origin)
+) using (person_id);
+
+create table person_row as
+select * replace (
+    case when upper(sex) in ('F', 'FEMALE') then 'F' when upper(sex) in ('M', 'MALE') then 'M' else sex end as sex,
+    case
+        when death_date >= date '2200-01-01' then null
+        when $month_only then last_day(death_date)
+        else death_date
+    end as death_date
+)
+from person_record;
+
+create table repeated_person as select person_id from person_row group by person_id having count(*) > 1;
+
+create table person as
+with rows as (
+    select *, count(*) over (partition by person_id, birth_date) as agreeing
+    from person_row
+    semi join repeated_person using (person_id)
+),
+
+dates as (
+    select person_id, arg_min(birth_date, (-agreeing, birth_date)) as birth_date, min(death_date) as death_date
+    from rows
+    group by person_id
+),
+
+others as (
+    select person_id, arg_min(
+        columns(* exclude (origin, as_of, agreeing, person_id, birth_date, death_date)),
+        (as_of, columns(* exclude (origin, as_of, agreeing, person_id, birth_date, death_date)))
+    )
+    from rows
+    group by person_id
+)
+
+select * exclude (origin, as_of) from person_row anti join repeated_person using (person_id)
+union all by name
+select * from dates join others using (person_id);
+
+insert into finding
+with variety as (
+    select
+        min(birth_date) <> max(birth_date) as conflicting_birth_date,
+        min(death_date) <> max(death_date) as conflicting_death_date,
+        count(distinct columns(* exclude (origin, as_of, person_id, birth_date, death_date))) as 'other:\0'
+    from person_row
+    semi join repeated_person using (person_id)
+    group by person_id
+),
+
+disagreements as (
+    select
+        conflicting_birth_date, conflicting_death_date,
+        greatest(*columns('^other:')) > 1 as conflicting_person_value
+    from variety
+)
+
+select name, 'person', count_if(value), null from (unpivot disagreements on columns(*)) group by name
+union all
+select 'placeholder_death_date', 'person', count(*), null from person_record where death_date >= date '2200-01-01'
+union all
+select 'death_month_only', 'person', count(*), null
+from person_record
+where $month_only and death_date <> last_day(death_date);
+
+drop table person_row;

@@ -1,0 +1,12 @@
+-- The records still in play. Each view narrows as later steps add to `removed`.
+insert into removed
+select origin, set_aside, null from all_claim anti join removed using (origin) where set_aside is not null;
+
+create view person_record as select * from all_person anti join removed using (origin);
+create view enrollment_record as select * from all_enrollment anti join removed using (origin) where set_aside is null;
+create view claim_record as select * from all_claim anti join removed using (origin);
+-- A duplicate line could differ in its codes, so those stay.
+create view claim_code_record as
+select * from all_claim_code anti join (from removed where check_name <> 'exact_duplicate') using (origin);
+
+create table tally (name varchar, key varchar, value bigint);
