@@ -1,19 +1,20 @@
 """The one gateway to DuckDB: named steps with bound values, timed, with errors fit to show."""
 
-import logging
+import random
 import re
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from typing import Any
+from typing import Any, TypeVar
 
 import duckdb
 import polars as pl
 
-from claims_ce.errors import ClaimsCEError, DataError
+from claims_ce.errors import BusyError, ClaimsCEError, DataError
+from claims_ce.progress import log
 from claims_ce.resources import sql_text
 
-log = logging.getLogger("claims_ce")
+T = TypeVar("T")
 
 
 def identifier(name: str) -> str:
@@ -28,6 +29,21 @@ def literal(value: object) -> str:
 def is_lock_conflict(error: Exception) -> bool:
     marks = ("Could not set lock", "Unique file handle conflict", "different configuration", "already open in")
     return any(mark in str(error) for mark in marks)
+
+
+def patiently(attempt: Callable[[], T], seconds: float) -> T:
+    """Try again while the database is busy, with pauses that double."""
+    deadline, pause = time.monotonic() + seconds, 0.05
+    while True:
+        try:
+            return attempt()
+        except BusyError:
+            if time.monotonic() >= deadline:
+                raise
+            if pause == 0.4:
+                log.info("The database is busy; waiting for up to %g s.", seconds)
+            time.sleep(max(0.0, min(pause * random.uniform(0.5, 1), deadline - time.monotonic())))
+            pause = min(2 * pause, 5.0)
 
 
 def without_values(error: Exception) -> str:
@@ -71,6 +87,19 @@ class Database:
         for statement in self.connection.extract_statements(sql_text(name)):
             self.connection.execute(statement, {key: values[key] for key in statement.named_parameters} or None)
         log.debug("%s: %.2f s", name, time.perf_counter() - started)
+
+    def use(self, *names: str) -> None:
+        self.execute(f"use {'.'.join(map(identifier, names))}")
+
+    def tables(self, schema: str) -> dict[str, str | None]:
+        """The tables and views of a schema by their names in lower case, each with its comment."""
+        return dict(
+            self.rows(
+                "select lower(table_name), table_comment from information_schema.tables "
+                "where table_catalog = current_database() and lower(table_schema) = ?",
+                schema,
+            )
+        )
 
     def execute(self, sql: str, *values: Any) -> None:
         self.connection.execute(sql, values or None)

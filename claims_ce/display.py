@@ -2,8 +2,10 @@
 
 import math
 import textwrap
+from collections.abc import Mapping
 from decimal import Decimal
 from html import escape
+from typing import Any
 
 import polars as pl
 
@@ -18,10 +20,19 @@ def number(value: object) -> str:
         return str(value)
     size = abs(float(value))
     if not math.isfinite(size):
-        return "unbounded" if size == math.inf else "-"
+        return "-" if math.isnan(size) else "infinity" if value > 0 else "-infinity"
+    if 0 < size < 1e-4:
+        return f"{value:.0e}"
     if size >= 1_000 or value == int(value):
         return f"{value:,.0f}"
     return f"{value:.{max(0, min(6, 2 - math.floor(math.log10(size))))}f}"
+
+
+def interval(row: Mapping[str, Any], name: str) -> str:
+    """An estimate with its limits, from the columns name, name_lower and name_upper."""
+    values = [row[name], row[f"{name}_lower"], row[f"{name}_upper"]]
+    value, lower, upper = (f"{each:.3f}" if name == "nbs" and each is not None else number(each) for each in values)
+    return value if values[1] is None else f"{value} ({lower} to {upper})"
 
 
 def as_text(sections: list[Section]) -> str:

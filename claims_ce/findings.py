@@ -29,8 +29,9 @@ def data_quality(findings: pl.DataFrame) -> pl.DataFrame:
 def warnings(quality: pl.DataFrame) -> list[str]:
     """A sentence for each finding that could change the result."""
     checks = read_yaml("schemas/checks")
-    return [
-        checks[row["check_name"]]["warning"].format(table=row["table_name"], rows=f"{row['rows']:,}")
-        for row in quality.iter_rows(named=True)
-        if "warning" in checks[row["check_name"]]
-    ]
+    sentences = []
+    for row in quality.iter_rows(named=True):
+        if warning := checks[row["check_name"]].get("warning"):
+            count = "[withheld]" if row["rows"] is None else f"{row['rows']:,}"
+            sentences.append(warning.format(table=row["table_name"], rows=count))
+    return sentences

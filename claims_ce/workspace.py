@@ -38,7 +38,7 @@ def private_folder(parent: Path | None = None) -> Iterator[Path]:
     """A folder that only this user can open. Folders left by killed runs are removed first."""
     parent = parent or Path(tempfile.gettempdir())
     parent.mkdir(parents=True, exist_ok=True)
-    _clear_abandoned(parent)
+    clear_abandoned(parent)
     folder = Path(tempfile.mkdtemp(prefix=_PREFIX, dir=parent))
     try:
         with FileLock(folder / "lock"):
@@ -48,7 +48,7 @@ def private_folder(parent: Path | None = None) -> Iterator[Path]:
         shutil.rmtree(folder, ignore_errors=True)
 
 
-def _clear_abandoned(parent: Path) -> None:
+def clear_abandoned(parent: Path) -> None:
     for folder in parent.glob(f"{_PREFIX}*"):
         with suppress(Timeout, OSError):
             # A new folder is unlocked for an instant while its owner is alive.

@@ -1,13 +1,16 @@
 # Every check that can appear in ce.data_quality. The names are stable.
 # Actions: read = kept + set aside + quarantined, in rows and in money; "not counted" takes money alone out.
+# `counts` marks a check that counts something other than rows or people.
 rows_read: {action: read, rule: The rows of a source table and their money as written.}
 rows_kept: {action: kept, rule: The claim rows and money that reach the canonical tables.}
 unread_file:
+  counts: files
   action: noted
   rule: A data file in the source folder belongs to no table of the layout.
   warning: "{table} was not read: its name fits no table. If it holds claims, name it under [source.files]."
 empty_row: {action: skipped, rule: A row with no value in any column that is read.}
 windows_1252:
+  counts: files
   action: noted
   rule: A file that is not UTF-8 is read as Windows-1252 unless `encoding` is set. Rows counts files.
 malformed_row:
@@ -124,6 +127,7 @@ code_set_one_icd_version:
   rule: A code set with ICD-9 or ICD-10 alone while the data hold both. Rows counts codes of the other version.
   warning: "Code set \"{table}\" covers only one of ICD-9 and ICD-10, and the data hold both. Add the other version's codes."
 claims_run_out:
+  counts: months
   action: noted
   rule: Rows counts the last months before `data_end` whose claims per covered day are under 70% of the usual rate.
   warning: "Claim volume falls away in the last {rows} months before data_end, so late costs are too low. Set an earlier data_end."

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from typing import TYPE_CHECKING
 
 import polars as pl
 
@@ -15,6 +16,9 @@ from claims_ce.ingest.layouts import column_key
 from claims_ce.resources import read_yaml
 from claims_ce.study import Study
 from claims_ce.validate.whole import tally_of, whole_data_findings
+
+if TYPE_CHECKING:
+    import pandas
 
 
 @dataclass(frozen=True, repr=False)
@@ -40,7 +44,7 @@ class Cohort(Displayable):
         """A sentence for each data-quality finding that could change the result."""
         return findings.warnings(self.data_quality)
 
-    def to_pandas(self) -> "pandas.DataFrame":  # type: ignore[name-defined]  # noqa: F821
+    def to_pandas(self) -> "pandas.DataFrame":
         """`frame` as a pandas frame."""
         return self.frame.to_pandas()
 
@@ -73,6 +77,7 @@ def assemble(shares: Sequence[Share], study: Study) -> Cohort:
     _require_people(people, attrition, quality, study)
     if set(tally_of(tallies, "allowed amounts")) == {"missing"}:
         raise DataError('cost.amount: no claim of the cohort has an allowed amount. Supply them, or use "paid".')
+    study.valuation.require_years(map(int, tally_of(tallies, "unpriced years")))
 
     people = people.sort("person_id").with_columns(
         cost_complete=pl.col("died") | (pl.col("follow_up_days") >= study.follow_up.horizon_days)

@@ -1,5 +1,6 @@
 """Applies the cohort rules to the people in one workspace. Nothing here looks at more than one person at a time."""
 
+import math
 from dataclasses import dataclass
 
 import polars as pl
@@ -10,6 +11,7 @@ from claims_ce.database import Database, identifier
 from claims_ce.errors import StudyError, suggest
 from claims_ce.ingest.layouts import column_key
 from claims_ce.study import Study
+from claims_ce.study.sections import DAYS_IN_YEAR
 
 _TYPES = {"flag": pl.Int32, "count": pl.Int32, "charlson": pl.Int32, "cost": pl.Float64}
 
@@ -45,6 +47,9 @@ def derive(db: Database, study: Study) -> Share:
         "allowed": study.cost.amount == "allowed",
         "prorate": study.cost.allocation == "prorate",
         "settings": list(study.cost.settings),
+        "restated": bool(study.valuation.price_index),
+        "cost_force": math.log1p(study.valuation.discount_costs) / DAYS_IN_YEAR,
+        "effect_force": math.log1p(study.valuation.discount_effects) / DAYS_IN_YEAR,
     }
     load_rules(db, study, rules)
     for step in ("matched_codes", "index_date", "candidates", "selected_claims", "measures"):
@@ -53,11 +58,17 @@ def derive(db: Database, study: Study) -> Share:
     seen = [pl.when(pl.col(name) == 1).then(pl.lit(name)) for name in study.treatment.codes]
     people = people.with_columns(arm=pl.concat_str(seen, separator="+", ignore_nulls=True).replace("", "none"))
 
-    with db.lent(people.filter(*(step.passes for step in steps_of(study))).select("person")) as members:
-        db.execute(f"create table member as select * from {members}")
+    members = people.filter(*(step.passes for step in steps_of(study)))
+    utilities = {arm: study.valuation.utility_of(arm, required=False) for arm in members["arm"].unique()}
+    utility = pl.col("arm").replace_strict(utilities, return_dtype=pl.Float64)
+    with db.lent(members.select("person", utility=utility)) as relation:
+        db.execute(f"create table member as select * from {relation}")
     db.step("cohort/costs", **values)
     costs = db.frame("select person, greatest(total, 0)::double as cost from total_cost")
     periods = db.frame("select person_id, period.* from period join candidate using (person)")
+    if study.valuation.states:
+        db.step("cohort/qalys", **values)
+        periods = periods.join(db.frame("from period_qaly"), on=["person", "period"], how="left")
     if study.time_varying:
         db.step("cohort/period_measures", **values)
         periods = _with_measures(periods, db.frame("from period_measure"), rules, "time_varying", ["person", "period"])

@@ -31,6 +31,9 @@ def rules_of(study: Study) -> list[Rule]:
             rules.append(Rule(name, each.kind, each, study.window(each)))
     for name, each in study.time_varying.items():
         rules.append(Rule(name, each.kind, each, each.window or (-study.follow_up.period, -1), "time_varying"))
+    for name, state in study.valuation.states.items():
+        selection = Selection(codes=state.codes, setting=state.setting)
+        rules.append(Rule(name, "flag", selection, (-study.cohort.baseline_days, 0), "state"))
     return rules
 
 
@@ -50,8 +53,14 @@ def load_rules(db: Database, study: Study, rules: list[Rule]) -> None:
     ]
     db.step("cohort/tables")
     db.insert("pattern", pl.DataFrame(patterns, ["owner", "code_set", "system", "pattern"], orient="row"))
+    valuation = study.valuation
+    for year, index in valuation.price_index.items():
+        db.execute("insert into price values (?, ?)", year, valuation.price_index[valuation.price_year or year] / index)
     for number, rule in enumerate(rules):
         chosen = rule.selection
+        if rule.purpose == "state":
+            state = valuation.states[rule.column]
+            db.execute("insert into state values (?, ?, ?)", number, state.utility, state.days)
         sets: list[tuple[str, str, int | None, str | None]] = [("study", name, None, None) for name in set(chosen.codes)]
         if isinstance(chosen, Covariate) and rule.kind == "charlson":
             sets = [

@@ -14,7 +14,7 @@ import polars as pl
 from claims_ce.database import identifier, literal, without_values
 from claims_ce.errors import DataError, StudyError, suggest
 from claims_ce.ingest.delimited import text_to_parquet
-from claims_ce.ingest.inventory import Inventory, Item, unzipped
+from claims_ce.ingest.inventory import ORIGIN_COLUMN, Inventory, Item, unzipped
 from claims_ce.ingest.layouts import RawTable, column_key
 from claims_ce.ingest.origins import RECORD_BITS, File, Origins
 from claims_ce.ingest.text_files import sniff
@@ -48,7 +48,12 @@ class Opener:
         for item in (member for item in items for member in unzipped(item, self.work)):
             file = File(item.label, table.name)
             suffix = item.path.suffix.lower() if item.path else None
-            if item.table and self._has_row_ids(item.table):
+            if item.share_of and item.path:
+                first = self.origins.add(File(label, table.name) for label in item.share_of)
+                relation = _read_parquet([item.path], partitioned=False)
+                columns = {name: kind for name, kind in self.work.columns(relation).items() if name != ORIGIN_COLUMN}
+                parts.append(Part(item.label, relation, f"{first << RECORD_BITS} + {ORIGIN_COLUMN}", columns))
+            elif item.table and self._has_row_ids(item.table):
                 origin = f"{(self.origins.add([file]) << RECORD_BITS) + 1} + rowid"
                 parts.append(Part(item.label, item.table, origin, self.work.columns(item.table)))
             elif item.path is None:
@@ -98,7 +103,7 @@ class Opener:
         return path
 
     def _copy_frame(self, item: Item) -> Path:
-        try:
+        with item.readable():
             if item.table:
                 return self._copy(f"select * from {item.table}")
             frame = item.frame
@@ -109,11 +114,6 @@ class Opener:
                 frame = frame.to_arrow_reader()
             with self.work.lent(frame) as relation:
                 return self._copy(f"select * from {relation}")
-        except (duckdb.InvalidInputException, duckdb.BinderException, duckdb.CatalogException) as error:
-            raise DataError(
-                f"{item.label} cannot be read as a table ({without_values(error)}). Give a table, a view that works "
-                "on its own, or a Polars, pandas or Arrow frame."
-            ) from None
 
     def _copy_statistical(self, path: Path, label: str) -> Path:
         import pyarrow.parquet

@@ -5,7 +5,8 @@ import re
 import shutil
 import zipfile
 from collections import Counter
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -20,6 +21,7 @@ from claims_ce.study import Study
 from claims_ce.workspace import Workspace
 
 _SUFFIX = re.compile(r"(\.(csv|tsv|txt|psv|dat)(\.gz|\.zip)?|(\.\w+)?\.(parquet|pq)|\.(sas7bdat|dta|zip|gz))$", re.I)
+ORIGIN_COLUMN = "claims_ce_origin"
 _TABLES = """
 select table_catalog, table_schema, table_name from information_schema.tables
 where table_catalog in (?, ?) and table_schema <> 'ce' order by table_schema <> ?, table_schema <> 'claims', 2, 3
@@ -35,6 +37,17 @@ class Item:
     path: Path | None = None
     table: str | None = None
     frame: Any = None
+    share_of: tuple[str, ...] = ()  # the files that `path` holds some rows of; ORIGIN_COLUMN says which rows
+
+    @contextmanager
+    def readable(self) -> Iterator[None]:
+        try:
+            yield
+        except (duckdb.InvalidInputException, duckdb.BinderException, duckdb.CatalogException) as error:
+            raise DataError(
+                f"{self.label} cannot be read as a table ({without_values(error)}). Give a table, a view that works "
+                "on its own, or a Polars, pandas or Arrow frame."
+            ) from None
 
 
 @dataclass(frozen=True)
@@ -42,6 +55,7 @@ class Inventory:
     place: str
     items: list[Item]
     folder: Path | None = None
+    assigned: dict[str, list[Item]] | None = None  # the items of each raw table, if they were found elsewhere
 
     def named(self, pattern: str) -> list[Item]:
         found = [item for item in self.items if re.fullmatch(pattern, item.name, re.IGNORECASE)]
@@ -76,6 +90,8 @@ class Inventory:
         return items
 
     def for_layout(self, layout: Layout) -> dict[str, list[Item]]:
+        if self.assigned is not None:
+            return self.assigned
         found = {table.name: self.of(table) for table in layout.tables}
         claims = [table.name for table in layout.tables if table.money]
         if not any(found[table.name] or table.select for table in layout.tables if table.money):
@@ -94,6 +110,8 @@ def take_inventory(work: Workspace, study: Study) -> Inventory:
         return _connection(study.given)
     if study.given is not None:
         raise StudyError("source= takes an open DuckDB connection, or a dict of frames by table name.")
+    if study.source.catalog:
+        raise StudyError("source.catalog names tables of a Spark catalog. Run with --spark, or give a path.")
     path = study.path(study.source.path or ".")
     place = str(study.source.path)
     if not path.exists():

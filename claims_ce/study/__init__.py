@@ -45,7 +45,7 @@ def load_study(
     parsed = replace(section(Study)(written, at), text=text, folder=folder, given=given)
     if parsed.source:
         check_source(parsed.source, written.get("source", {}), at / "source")
-        if given is None and "path" not in written.get("source", {}):
+        if given is None and not {"path", "catalog"} & set(written.get("source", {})):
             (at / "source" / "path").fault("missing. Name the folder or DuckDB file that holds the claims.")
     if not source_only:
         for name in ("cohort", "treatment", "follow_up"):

@@ -6,10 +6,11 @@ from dataclasses import dataclass
 from typing import Any
 
 from claims_ce.study.formula import formula
-from claims_ce.study.reading import Place, choice, integer, key, label, number, section, several
+from claims_ce.study.reading import Place, choice, flag, integer, key, label, named, number, section, several
 
 MAX_WTP_VALUES = 2_001
 MAX_REPLICATES = 100_000
+MAX_GRID = 500
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -40,9 +41,25 @@ def _bootstrap(value: Any, at: Place) -> Any:
     return integer(0, MAX_REPLICATES)(value, at)
 
 
+def _prevalence(value: Any, at: Place) -> Any:
+    if isinstance(value, Mapping):
+        value = {str(arm): share for arm, share in value.items()}
+    return named(number(0, 1))(value, at)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Confounder:
+    """A grid of binary confounders: every prevalence with every effect on survival time and on cost."""
+
+    prevalence: tuple[dict[str, float], ...] = key(several(_prevalence))
+    survival_ratio: tuple[float, ...] = key(several(number(0.02, 50)), (1.0,))
+    cost_ratio: tuple[float, ...] = key(several(number(0.02, 50)), (1.0,))
+
+
 @dataclass(frozen=True, kw_only=True)
 class Analysis:
-    method: str = key(choice("standardization", "nonparametric"), "standardization")
+    method: str = key(choice("standardization", "nonparametric", "weighting", "doubly_robust"), "standardization")
+    target: str = key(choice("everyone", "treated"), "everyone")
     life_years: str = key(choice("restricted", "lifetime"), "restricted")
     survival_model: str = key(choice("weibull", "lognormal", "loglogistic"), "weibull")
     cost_model: str = key(choice("gamma", "lognormal", "empirical"), "gamma")
@@ -52,12 +69,21 @@ class Analysis:
     effect_formula: str | None = key(formula, None)
     cost_formula: str | None = key(formula, None)
     censoring_formula: str | None = key(formula, None)
+    propensity_formula: str | None = key(formula, None)
     wtp: tuple[float, ...] = key(_wtp, tuple(5_000.0 * step for step in range(41)))
     bootstrap: int = key(_bootstrap, 1_000)
     draws: int = key(integer(64, 2**20), 4_096)
     level: float = key(number(0.5, 0.9999), 0.95)
     seed: int = key(integer(0, 2**63 - 1), 0)
     jobs: int | None = key(integer(1, 1_024), None)
+    cross_check: bool = key(flag, False)
+    subgroups: tuple[str, ...] = key(several(label, empty=True), ())
+    confounder: Confounder | None = key(section(Confounder), None)
+
+    @property
+    def formulas(self) -> tuple[str | None, ...]:
+        outcomes = (self.survival_formula, self.effect_formula, self.cost_formula)
+        return (*outcomes, self.censoring_formula, self.propensity_formula)
 
 
 def read_analysis(value: Any, at: Place) -> Any:
@@ -66,4 +92,11 @@ def read_analysis(value: Any, at: Place) -> Any:
         (at / "censoring_formula").fault('Kaplan-Meier has no formula. Use censoring_strata, or the model "cox".')
     if analysis and analysis.survival_formula and analysis.effect_formula:
         (at / "effect_formula").fault("this is another name for survival_formula. Keep one of them.")
+    if analysis and analysis.method == "nonparametric" and analysis.target == "treated":
+        (at / "target").fault('the nonparametric method adjusts for nothing, so it has no target. Use "weighting".')
+    if analysis and (grid := analysis.confounder):
+        if analysis.method != "standardization":
+            (at / "confounder").fault('the bias analysis refits the outcome models. Use method = "standardization".')
+        if math.prod(len(each or ()) for each in (grid.prevalence, grid.survival_ratio, grid.cost_ratio)) > MAX_GRID:
+            (at / "confounder").fault(f"the limit is {MAX_GRID} combinations. Use fewer values.")
     return analysis

@@ -11,7 +11,7 @@ from claims_ce.study.source import SETTINGS
 
 _RESERVED = {
     *("run_id", "study", "person_id", "arm", "index_date", "time_zero", "follow_up_days", "died", "censor_reason"),
-    *("cost", "cost_complete", "person", "time", "effect", "period", "start_day", "qaly", "intercept"),
+    *("cost", "cost_complete", "person", "time", "effect", "period", "start", "start_day", "qaly", "intercept"),
     *(f"cost_{setting}" for setting in SETTINGS),
 }
 
@@ -33,6 +33,12 @@ def check_design(study: Study, at: Place) -> None:
             _check_code_sets(study, covariate.codes, at / "time_varying" / name / "codes")
             if covariate.window and covariate.window[1] >= 0:
                 (at / "time_varying" / name / "window").fault("it must end before its period starts. End it at -1.")
+    for name, state in ((study.valuation and study.valuation.states) or {}).items():
+        _check_code_sets(study, state and state.codes, at / "valuation" / "states" / name / "codes")
+    if study.valuation and isinstance(study.valuation.utility, dict) and study.treatment and study.treatment.codes:
+        for arm in (study.treatment.reference, *study.treatment.compared):
+            if arm and arm not in study.valuation.utility:
+                (at / "valuation" / "utility").fault(f'the arm "{arm}" has none. Give one for every compared arm.')
     follow_up = study.follow_up
     if follow_up and follow_up.horizon_days and follow_up.horizon_days > MAX_PERIODS * follow_up.period:
         (at / "follow_up" / "period_days").fault(f"the limit is {MAX_PERIODS} periods. Make them longer.")
@@ -111,9 +117,17 @@ def _check_analysis(study: Study, at: Place) -> None:
     check_variables(analysis.effect_formula, baseline, place / "effect_formula")
     check_variables(analysis.cost_formula, [*baseline, "time", "died"], place / "cost_formula")
     check_variables(analysis.censoring_formula, [*baseline, *study.time_varying], place / "censoring_formula")
-    for name in analysis.censoring_strata or ():
-        if name not in baseline:
-            (place / "censoring_strata").fault(f'"{name}" is not a covariate. {suggest(name, baseline)}')
+    check_variables(analysis.propensity_formula, list(study.covariates), place / "propensity_formula")
+    for part, names, known in (
+        ("censoring_strata", analysis.censoring_strata, baseline),
+        ("subgroups", analysis.subgroups, list(study.covariates)),
+    ):
+        for name in set(names or ()) - set(known):
+            (place / part).fault(f'"{name}" is not a covariate. {suggest(name, known)}')
+    if analysis.life_years == "lifetime" and analysis.method in ("weighting", "doubly_robust"):
+        (place / "life_years").fault(f'{analysis.method} cannot identify lifetime life-years. Use "restricted".')
+    if analysis.life_years == "lifetime" and study.valuation and study.valuation.states:
+        (place / "life_years").fault('health states are observed only up to the horizon. Use "restricted".')
     if study.time_varying and analysis.censoring_model == "km":
         (at / "time_varying").fault('Kaplan-Meier cannot use them. Set censoring_model = "cox".')
     if study.report and analysis.wtp and study.report.wtp not in (None, *analysis.wtp):

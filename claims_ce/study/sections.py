@@ -25,7 +25,9 @@ from claims_ce.study.reading import (
     text,
 )
 from claims_ce.study.source import SETTINGS, Source
+from claims_ce.study.valuation import Valuation, read_valuation
 
+DAYS_IN_YEAR = 365.25
 MAX_DAYS = 40_000
 MAX_PERIODS = 500
 Window = tuple[int, int]
@@ -137,6 +139,11 @@ class Report:
     note: str | None = key(text, None)
     min_cell: int = key(integer(0, 10_000), 11)
 
+    def primary_wtp(self, grid: tuple[float, ...]) -> float:
+        """Unless one is chosen, the value nearest to the middle of the primary range."""
+        low, high = self.wtp_range or (grid[0], grid[-1])
+        return min(grid, key=lambda wtp: abs(wtp - (low + high) / 2)) if self.wtp is None else self.wtp
+
 
 def _memory(value: Any, at: Place) -> Any:
     if isinstance(value, str) and re.fullmatch(r"\d+(\.\d+)? ?[MGT]i?B", value, re.IGNORECASE):
@@ -163,6 +170,7 @@ class Study:
     time_varying: dict[str, Covariate] = key(named(_covariate("flag", "count", "cost")), {})
     follow_up: FollowUp = key(section(FollowUp), None)
     cost: Cost = key(section(Cost), Cost())
+    valuation: Valuation = key(read_valuation, Valuation())
     analysis: Analysis = key(read_analysis, Analysis())
     report: Report = key(section(Report), Report())
     resources: Resources = key(section(Resources), Resources())

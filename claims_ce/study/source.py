@@ -123,6 +123,7 @@ def _encoding(value: Any, at: Place) -> Any:
 class Source:
     layout: str = key(choice(*LAYOUTS), "canonical")
     path: str | None = key(text, None)
+    catalog: str | None = key(text, None)
     files: dict[str, tuple[str, ...]] = key(named(several(text)), {})
     on_invalid: str = key(choice("stop", "quarantine"), "stop")
     encoding: str | None = key(_encoding, None)
@@ -140,6 +141,8 @@ class Source:
 
 def check_source(source: Source, written: Mapping[str, Any], at: Place) -> None:
     """The faults that involve more than one key."""
+    if source.path and source.catalog:
+        (at / "catalog").fault("give either path or catalog.")
     if "coverage" in written and source.layout != "omop":
         (at / "coverage").fault('only layout = "omop" has a choice of coverage. Remove the key.')
     if source.layout != "mapped":

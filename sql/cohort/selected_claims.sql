@@ -33,7 +33,7 @@ select distinct person, claim, rule, code_set, day, amount
 from hits
 join dated_claim using (person, claim)
 join rule using (rule)
-where list_contains(settings, setting) and day >= first_day and (day <= last_day or purpose = 'time_varying');
+where list_contains(settings, setting) and day >= first_day and (day <= last_day or purpose <> 'baseline');
 
 -- One row per rule and claim that it selects.
 create view selected_claim as
@@ -42,4 +42,4 @@ union all
 select person, rule, day, amount
 from dated_claim
 join (select *, unnest(settings) as setting from rule where not coded) using (setting)
-where day >= first_day and (day <= last_day or purpose = 'time_varying');
+where day >= first_day and (day <= last_day or purpose <> 'baseline');

@@ -1,0 +1,185 @@
+"""The four functions that Python users call."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from dataclasses import fields
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+import duckdb
+import polars as pl
+
+from claims_ce.cohort import Cohort
+from claims_ce.errors import DataError, StudyError
+from claims_ce.ingest.inventory import is_database
+from claims_ce.job import now, run_row, run_study
+from claims_ce.pipeline import Engine, Local, cohort_of
+from claims_ce.publish import DEFAULT_WAIT, Store, read
+from claims_ce.results import Results
+from claims_ce.study import Study, StudyLike, load_study
+from claims_ce.study.analysis import read_analysis
+from claims_ce.study.reading import Place, number
+from claims_ce.study.sections import Report
+from claims_ce.study.valuation import Valuation, read_valuation
+from claims_ce.tables import NAMES, conform
+
+DatabaseLike = str | PathLike[str] | duckdb.DuckDBPyConnection
+
+
+def build_cohort(study: StudyLike, *, source: Any = None, spark: Any = None) -> Cohort:
+    """Derive a study's cohort. Nothing is written.
+
+    `study` is the path of a study file, or a dict with the same keys. `source` takes the place of `source.path`: an
+    open DuckDB connection, or a dict of frames by table name. `spark` is a Spark session or a master's address.
+
+    >>> cohort = ce.build_cohort("study.toml")
+    >>> cohort.attrition
+    """
+    loaded = load_study(study, given=source)
+    with engine_for(spark) as engine:
+        return cohort_of(loaded, engine)
+
+
+def run(
+    study: StudyLike,
+    db: DatabaseLike | None = None,
+    *,
+    source: Any = None,
+    spark: Any = None,
+    overrides: Mapping[str, Any] | None = None,
+    force: bool = False,
+    verify: bool = False,
+    wait: float = DEFAULT_WAIT,
+) -> Results:
+    """Run a study and publish its results in schema `ce` of `db`, a DuckDB file or an open connection.
+
+    `db` defaults to the source if that is a DuckDB file, and otherwise to results.duckdb. An unchanged study returns
+    its published results, unless `force` is set. `overrides` sets dotted keys of the study, `verify` refits every
+    model with lifelines and statsmodels, and `wait` is how many seconds to wait for a busy database. The other
+    arguments are those of `build_cohort`.
+
+    >>> results = ce.run("study.toml", db="results.duckdb", overrides={"analysis.bootstrap": 200})
+    >>> results.summary()
+    """
+    loaded = load_study(study, overrides=overrides, given=source)
+    with engine_for(spark, wait) as engine:
+        return run_study(loaded, store_for(loaded, db, wait), engine, force=force, verify=verify)
+
+
+def load(db: DatabaseLike, study: str | None = None, *, run_id: int | None = None) -> Results:
+    """Published results: a study's last successful run, or the run `run_id`. A database's only study needs no name.
+
+    >>> ce.load("results.duckdb", "endometrial").ced
+    """
+    store = Store.of(db)
+    name, run_id = read.find_run(store, study, run_id)
+    return Results(read.tables_of(store, run_id), name, run_id)
+
+
+def estimate(
+    frame: Any,
+    *,
+    arm: str,
+    reference: Any,
+    cost: str,
+    effect: str,
+    event: str | None = None,
+    horizon: float | None = None,
+    covariates: Sequence[str] = (),
+    compare: Sequence[Any] = (),
+    id: str | None = None,
+    qaly: str | None = None,
+    periods: Any = None,
+    time_varying: Sequence[str] = (),
+    verify: bool = False,
+    **settings: Any,
+) -> Results:
+    """Estimate from a table with one row per person (Polars, pandas or Arrow), in your own units.
+
+    `arm`, `cost`, `effect` and `event` name its columns. With `event`, the effect is follow-up time; without, it is
+    any uncensored measure. `cost` is what was observed up to the `horizon`; with no horizon it runs to death.
+    `periods` has a row per person and period: `id`, `start`, and any of `cost`, `qaly` and the `time_varying`
+    columns. `settings` are the keys of [analysis] and [valuation].
+
+    >>> people = ce.build_cohort("study.toml").frame
+    >>> ce.estimate(people, arm="arm", reference="none", compare=["rt"], cost="cost", effect="follow_up_days",
+    ...             event="died", horizon=3652, covariates=["age"], wtp=[150, 300], bootstrap=100)
+    """
+    from claims_ce.estimation.analysis import analyse
+    from claims_ce.estimation.histories import prepare
+    from claims_ce.estimation.sample import Roles
+
+    started, at = now(), Place()
+    valued = {spec.name: settings.pop(spec.name) for spec in fields(Valuation) if spec.name in settings}
+    analysis, valuation = read_analysis(settings, at), read_valuation(valued, at)
+    if horizon is not None:
+        horizon = number(1e-12)(horizon, at / "horizon")
+    if valued.get("states"):
+        (at / "states").fault("health states come from claims. Pass observed QALYs as qaly=.")
+    at.raise_faults("The call")
+    roles = Roles(
+        arm=arm,
+        reference=reference,
+        cost=cost,
+        effect=effect,
+        event=event,
+        horizon=horizon,
+        covariates=_listed(covariates),
+        compare=_listed(compare),
+        id=id,
+        time_varying=_listed(time_varying),
+        qaly=qaly,
+    )
+    sample = prepare(_polars(frame), None if periods is None else _polars(periods), roles, analysis, valuation)
+    tables = analyse(
+        sample,
+        analysis,
+        lambda task, count: Local().replicates(task, count, analysis.jobs),
+        Report().primary_wtp(analysis.wtp),
+        verify,
+    )
+    study = Study(name="", analysis=analysis, valuation=valuation, report=Report(currency=""))
+    unit = "QALY" if qaly or valuation.utility is not None else f"unit of {effect}"
+    tables["runs"] = run_row(study, started, verified=verify, effect_unit=unit)
+    return Results({name: conform(name, tables.get(name)) for name in NAMES})
+
+
+def _listed(values: Any) -> list[Any]:
+    return [values] if isinstance(values, str) or not hasattr(values, "__iter__") else list(values)
+
+
+def _polars(frame: Any) -> pl.DataFrame:
+    if isinstance(frame, pl.LazyFrame):
+        return frame.collect()
+    try:
+        return pl.DataFrame(frame)
+    except (TypeError, ValueError, pl.exceptions.PolarsError):
+        raise DataError(
+            f"A {type(frame).__name__} cannot be read as a table. Pass a Polars, pandas or Arrow frame whose columns "
+            "have distinct names and one type each."
+        ) from None
+
+
+def store_for(study: Study, db: DatabaseLike | None, wait: float) -> Store:
+    if db is not None:
+        return Store.of(db, wait)
+    if isinstance(study.given, duckdb.DuckDBPyConnection):
+        if (own := Store.of(study.given, wait)).path:
+            return own
+    elif study.given is None and study.source.path and is_database(study.path(study.source.path)):
+        return Store(study.path(study.source.path), wait)
+    return Store(Path("results.duckdb"), wait)
+
+
+@contextmanager
+def engine_for(spark: Any, wait: float = DEFAULT_WAIT) -> Iterator[Engine]:
+    if spark is None:
+        yield Local(wait)
+        return
+    try:
+        from claims_ce.spark import cluster
+    except ModuleNotFoundError:
+        raise StudyError('Running on Spark needs PySpark. Install it: pip install ".[spark]".') from None
+    with cluster(spark) as engine:
+        yield engine

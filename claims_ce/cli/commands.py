@@ -1,0 +1,179 @@
+"""What each command does. A command returns its exit code, or nothing for 0."""
+
+import json
+import math
+import re
+from argparse import Namespace
+from pathlib import Path
+from typing import Any
+
+import polars as pl
+
+from claims_ce import api, findings, pipeline
+from claims_ce.database import machine_errors
+from claims_ce.display import as_text
+from claims_ce.errors import BusyError, ClaimsCEError, EstimationError, StudyError
+from claims_ce.job import run_study
+from claims_ce.progress import log, stage
+from claims_ce.publish import Store, read, write
+from claims_ce.publish.claims import publish_claims
+from claims_ce.publish.diff import differences
+from claims_ce.report.export import export as export_tables
+from claims_ce.results import Results
+from claims_ce.study import load_study
+from claims_ce.validate.whole import whole_data_findings
+from claims_ce.workspace import private_folder
+
+STRICT_FAILURE = 5
+
+
+def demo(options: Namespace) -> None:
+    from claims_ce.demo import against_truth, write_demo
+
+    store = Store.of(options.db, options.wait)
+    with machine_errors(), private_folder() as scratch:
+        with stage("simulate"):
+            study, women = write_demo(options.keep or scratch)
+        results = run_study(load_study(study), store, pipeline.Local())
+    page = Path(options.db).with_suffix(".html")
+    with stage("report"):
+        results.write_report(page)
+    print(results, as_text(against_truth(results, women)), f"Tables: {store}, schema ce. Report: {page}", sep="\n\n")
+
+
+def init(options: Namespace) -> None:
+    from claims_ce.draft import write_study
+
+    with machine_errors():
+        print(write_study(options.folder, options.data))
+
+
+def check(options: Namespace) -> None:
+    from claims_ce.estimation.analysis import check as check_models
+
+    study = load_study(options.file, overrides=dict(options.set))
+    with api.engine_for(options.spark) as engine:
+        cohort = pipeline.cohort_of(study, engine)
+    print(as_text([("Data quality", cohort.data_quality)]), cohort, sep="\n\n")
+    try:
+        check_models(pipeline.sample_of(cohort, study), study.analysis)
+        print("\nThe study and its data are valid.")
+    except EstimationError as error:
+        print(f"\nThe study and its data are valid, but a run would stop at estimation:\n{error}")
+
+
+def ingest(options: Namespace) -> None:
+    study = load_study(options.file, overrides=dict(options.set), source_only=True)
+    store = api.store_for(study, options.db, options.wait)
+    with pipeline.Local(options.wait).opened(study) as (work, inventory):
+        pipeline.canonical_tables(work, study, inventory)
+        found = [work.frame("from finding"), whole_data_findings(work.frame("from tally"), study)]
+        quality = findings.data_quality(pl.concat(found, how="diagonal"))
+        with stage("publish"):
+            counts = publish_claims(work, store, quality)
+    written = pl.DataFrame({"table": list(counts), "rows": list(counts.values())})
+    print(as_text([("Data quality", quality), ("Warnings", findings.warnings(quality)), (f"{store}, schema claims", written)]))
+
+
+def run(options: Namespace) -> int:
+    """Every study gets its turn. The exit code is that of the first one to go wrong."""
+    with api.engine_for(options.spark, options.wait) as engine:
+        outcomes = [_run_one(file, options, engine) for file in options.files]
+    exit_code = next((outcome["exit_code"] for outcome in outcomes if outcome["exit_code"]), 0)
+    if options.json:
+        print(json.dumps({"exit_code": exit_code, "runs": outcomes}, allow_nan=False))
+    return exit_code
+
+
+def _run_one(file: str, options: Namespace, engine: pipeline.Engine) -> dict[str, Any]:
+    outcome: dict[str, Any] = {"file": file, "study": None, "status": "failed", "exit_code": 0, "error": None}
+    try:
+        study = load_study(file, overrides=dict(options.set))
+        store = api.store_for(study, options.db, options.wait)
+        outcome |= {"study": study.name, "db": str(store)}
+        page = options.report and _report_path(options, study.name)
+        results = run_study(study, store, engine, force=options.force, verify=options.verify)
+        outcome |= {"status": "unchanged" if results.unchanged else "published", **_facts(results)}
+        if results.unchanged and not options.json:
+            print(f"{study.name} is unchanged since run {results.run_id} in {store}. --force runs it again.")
+        elif not options.json:
+            print(results, f"Tables: {store}, schema ce.\n", sep="\n\n")
+        if page:
+            with stage("report"):
+                results.write_report(page)
+            log.info("Report: %s", page)
+        if options.strict and (failed := results.diagnostics.filter(status="fail")["name"].to_list()):
+            log.error("claims-ce: %s failed these diagnostics: %s.", study.name, ", ".join(failed))
+            outcome["exit_code"] = STRICT_FAILURE
+    except ClaimsCEError as error:
+        log.error("claims-ce: %s", error)
+        outcome |= {"exit_code": error.exit_code, "error": str(error)}
+        outcome |= {"status": "busy"} if isinstance(error, BusyError) else {}
+    return outcome
+
+
+def _report_path(options: Namespace, study: str) -> Path:
+    """With several studies, --report names a folder."""
+    name = re.sub(r"[^\w-]", lambda mark: f"%{ord(mark[0]):02X}", study) + ".html"
+    if options.report is True:
+        return Path(name)
+    if options.report.suffix == ".toml":
+        raise StudyError(f"--report would overwrite {options.report}. Put --report after the study files.")
+    return Path(options.report / name if len(options.files) > 1 or options.report.is_dir() else options.report)
+
+
+def _facts(results: Results) -> dict[str, Any]:
+    def rows(frame: pl.DataFrame) -> list[dict[str, Any]]:
+        """JSON has no infinity, so that is written as text."""
+        return [
+            {name: str(value) if value in (math.inf, -math.inf) else value for name, value in row.items()}
+            for row in frame.to_dicts()
+        ]
+
+    tables = {"arms": results.arms, "estimates": results.summary(), "diagnostics": results.diagnostics}
+    warnings = findings.warnings(results.data_quality)
+    return {"run_id": results.run_id, **{name: rows(frame) for name, frame in tables.items()}, "warnings": warnings}
+
+
+def report(options: Namespace) -> None:
+    from claims_ce.report.page import write_figures, write_report
+
+    store = Store.of(options.db, options.wait)
+    study, run_id = read.find_run(store, options.study)
+    tables = read.tables_of(store, run_id)
+    write_report(tables, study, run_id, options.out, options.min_cell)
+    figures = write_figures(tables, options.figures, options.format, options.min_cell) if options.figures else []
+    print(options.out, *figures, sep="\n")
+
+
+def export(options: Namespace) -> None:
+    if options.min_cell is not None and not options.shareable:
+        raise StudyError("--min-cell applies to a shareable export. Add --shareable.")
+    store = Store.of(options.db, options.wait)
+    files = export_tables(store, options.out, options.format, options.study, options.shareable, options.min_cell)
+    print(f"{len(files)} tables written to {options.out}")
+
+
+def runs(options: Namespace) -> None:
+    history = read.history(Store.of(options.db, options.wait), options.study).with_columns(
+        pl.col("finished_at").dt.strftime("%Y-%m-%d %H:%M:%S UTC"),
+        pl.col("error").str.split("\n").list.first().fill_null(""),
+    )
+    print(as_text([("Runs", history)]))
+
+
+def diff(options: Namespace) -> None:
+    store, run_ids = Store.of(options.db, options.wait), options.run_ids
+    if not run_ids:
+        study, _ = read.find_run(store, options.study)
+        run_ids = read.history(store, study).filter(status="success")["run_id"].tail(2).to_list()
+    if len(run_ids) != 2:
+        raise StudyError("diff compares two successful runs. `claims-ce runs` lists their ids.")
+    found = [read.find_run(store, options.study, run_id) for run_id in run_ids]
+    print(as_text(differences(*(Results(read.tables_of(store, run_id), name, run_id) for name, run_id in found))))
+
+
+def prune(options: Namespace) -> None:
+    store = Store.of(options.db, options.wait)
+    read.history(store, options.study)
+    print(f"{write.prune(store, options.keep, options.study):,} runs deleted.")

@@ -1,0 +1,91 @@
+"""The commands and their options."""
+
+import tomllib
+from argparse import ArgumentParser, ArgumentTypeError
+from pathlib import Path
+from typing import Any
+
+from claims_ce import __version__
+
+_EXIT_CODES = (
+    "Exit codes: 0 done, 1 disk or memory, 2 bad study or usage, 3 bad data, 4 estimation failed, "
+    "5 a diagnostic failed under --strict, 75 database busy."
+)
+
+
+def _setting(written: str) -> tuple[str, Any]:
+    key, equals, value = written.partition("=")
+    if not equals or not all(key.strip().split(".")):
+        raise ArgumentTypeError(f'"{written}" is not key=value. Write it as in follow_up.data_end=2025-12-31.')
+    try:
+        return key.strip(), tomllib.loads(f"value = {value}")["value"]
+    except tomllib.TOMLDecodeError:
+        return key.strip(), value
+
+
+def _seconds(written: str) -> float:
+    if not 0 <= float(written) < 1e9:
+        raise ArgumentTypeError("give a number of seconds, from 0 up.")
+    return float(written)
+
+
+def parser() -> ArgumentParser:
+    top = ArgumentParser("claims-ce", description="Cost-effectiveness analysis from raw claims.", epilog=_EXIT_CODES)
+    top.add_argument("--version", action="version", version=f"claims-ce {__version__}")
+    commands = top.add_subparsers(dest="command", metavar="COMMAND", required=True)
+
+    def command(name: str, purpose: str, *shared: str) -> ArgumentParser:
+        new = commands.add_parser(name, help=purpose, description=f"{purpose[0].upper()}{purpose[1:]}.")
+        new.add_argument("--verbose", action="store_true", help="log the time of every SQL step")
+        if "db" in shared or "source db" in shared:
+            own = "source db" in shared
+            default = "the source if it is a DuckDB file, else results.duckdb" if own else "results.duckdb"
+            new.add_argument("--db", metavar="FILE", default=None if own else default, help=f"default: {default}")
+            new.add_argument("--wait", metavar="SECONDS", type=_seconds, default=60.0, help="for a busy database (60)")
+        if "set" in shared:
+            purpose = "override a study key, as in follow_up.data_end=2025-12-31"
+            new.add_argument("--set", metavar="KEY=VALUE", type=_setting, action="append", default=[], help=purpose)
+        if "spark" in shared:
+            new.add_argument("--spark", metavar="MASTER", help="run on Spark, as in spark://host:7077 or local[4]")
+        if "study" in shared:
+            new.add_argument("--study", metavar="NAME", help="which study of the database")
+        if "min cell" in shared:
+            new.add_argument("--min-cell", metavar="N", type=int, help="withhold counts below N (the study's: 11)")
+        return new
+
+    demo = command("demo", "simulate claims, run the endometrial study, and print the results", "db")
+    demo.add_argument("--keep", metavar="DIR", type=Path, help="keep the simulated claims and the study file here")
+
+    init = command("init", "write a commented study file to start from")
+    init.add_argument("folder", metavar="DIR", type=Path)
+    init.add_argument("--from", dest="data", metavar="DATA", type=Path, help="recognise these data, or draft a mapping")
+
+    command("check", "validate a study and its data, and write nothing", "set", "spark").add_argument("file", metavar="STUDY")
+    command("ingest", "write the canonical tables into schema claims", "source db", "set").add_argument("file", metavar="STUDY")
+
+    run = command("run", "run studies and publish their results in schema ce", "source db", "set", "spark")
+    run.add_argument("files", metavar="STUDY", nargs="+")
+    run.add_argument("--force", action="store_true", help="compute everything, even if nothing has changed")
+    run.add_argument("--verify", action="store_true", help="refit every model with lifelines and statsmodels")
+    run.add_argument("--strict", action="store_true", help="exit with 5 if a diagnostic fails")
+    run.add_argument("--json", action="store_true", help="print one JSON summary")
+    run.add_argument(
+        "--report", metavar="FILE", type=Path, nargs="?", const=True, help="write the report too (default: NAME.html)"
+    )
+
+    report = command("report", "write the HTML report of a study's last run", "db", "study", "min cell")
+    report.add_argument("--out", metavar="FILE", type=Path, required=True)
+    report.add_argument("--figures", metavar="DIR", type=Path, help="also write each figure to a file here")
+    report.add_argument("--format", choices=("png", "svg", "pdf"), default="png", help="of the figures (png)")
+
+    export = command("export", "write the last runs' tables as files", "db", "study", "min cell")
+    export.add_argument("--out", metavar="DIR", type=Path, required=True)
+    export.add_argument("--format", choices=("parquet", "csv"), default="parquet")
+    export.add_argument("--shareable", action="store_true", help="withhold small counts and person-level tables")
+
+    command("runs", "list the runs", "db", "study")
+    diff = command("diff", "say what changed between two runs", "db", "study")
+    diff.add_argument("run_ids", metavar="RUN", type=int, nargs="*", help="two run ids (default: the last two)")
+    prune = command("prune", "delete all but the last runs of each study", "db", "study")
+    prune.add_argument("--keep", metavar="N", type=int, required=True)
+    return top

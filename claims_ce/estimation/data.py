@@ -1,0 +1,82 @@
+"""The arrays that the estimators work on."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+Array = NDArray[Any]
+
+
+def discounted(years: Array, rate: float) -> Array:
+    """Time alive, discounted continuously at a yearly rate: (1 - (1 + rate)^-years) / log(1 + rate)."""
+    force = np.log1p(rate)
+    return -np.expm1(-force * years) / force if rate else years
+
+
+@dataclass(frozen=True)
+class Data:
+    """One entry per person. Arm 0 is the reference, the compared arms follow, and any other arms come last."""
+
+    arms: tuple[str, ...]
+    compared: int  # how many arms are compared, the reference among them
+    arm: Array
+    measure: Array  # follow-up time, or a clinical measure when `died` is None
+    died: Array | None
+    cost: Array
+    horizon: float = np.inf
+    restricted: bool = True
+    discount_rate: float = 0.0
+    utilities: Array | None = None  # by arm
+    qalys: Array | None = None  # observed and discounted
+    period_starts: Array | None = None
+    cost_history: Array | None = None  # person by period
+    qaly_history: Array | None = None
+
+    @property
+    def size(self) -> int:
+        return len(self.arm)
+
+    @cached_property
+    def time(self) -> Array:
+        """min(follow-up, horizon)."""
+        return np.minimum(self.measure, self.horizon)
+
+    @cached_property
+    def died_in_horizon(self) -> Array:
+        return np.zeros(self.size, bool) if self.died is None else self.died & (self.measure <= self.horizon)
+
+    @cached_property
+    def complete(self) -> Array:
+        return np.ones(self.size, bool) if self.died is None else self.died | (self.measure >= self.horizon)
+
+    @cached_property
+    def utility(self) -> Array:
+        return np.ones(len(self.arms)) if self.utilities is None else self.utilities
+
+    @cached_property
+    def effect(self) -> Array:
+        """The effect as observed. It is the whole effect only where follow-up is complete."""
+        if self.qalys is not None:
+            return self.qalys
+        lived = self.time if self.restricted else self.measure
+        return self.utility[self.arm] * discounted(lived, self.discount_rate)
+
+    @cached_property
+    def period_ends(self) -> Array:
+        assert self.period_starts is not None
+        return np.append(self.period_starts[1:], self.horizon)
+
+    @cached_property
+    def effect_history(self) -> Array | None:
+        if self.qalys is not None or self.period_starts is None or not self.restricted:
+            return self.qaly_history
+        lived = discounted(np.minimum(self.time[:, None], self.period_ends), self.discount_rate)
+        return self.utility[self.arm, None] * np.diff(lived, prepend=0.0)
+
+    @cached_property
+    def pairs(self) -> list[tuple[int, int]]:
+        """Every pair of compared arms as (arm, comparator). Those against the reference come first."""
+        return [(arm, other) for other in range(self.compared) for arm in range(other + 1, self.compared)]

@@ -1,0 +1,109 @@
+"""Spreads replicates over this process and helper processes.
+
+The helpers are fresh interpreters that talk over pipes. Unlike multiprocessing's, they never import the caller's
+script, so a notebook or a script with no main guard works; and they end when the pipe closes, even after SIGKILL.
+"""
+
+import os
+import pickle
+import subprocess
+import sys
+import threading
+import time
+from collections import deque
+from contextlib import suppress
+from typing import Any
+
+from claims_ce.estimation.bootstrap import Replicate, Task
+from claims_ce.progress import advance, log
+
+_WORTH_A_HELPER = 1.0  # seconds of work left, against the third of a second that a helper takes to start
+_CHUNK_SECONDS = 0.05
+_MEMORY_FOR_HELPERS = 8e9
+_START = (
+    "import pickle, sys; sys.path[:] = pickle.load(sys.stdin.buffer); "
+    "from claims_ce.estimation.workers import serve; serve()"
+)
+
+
+def cores() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+def run_replicates(task: Task, count: int, jobs: int | None) -> list[Replicate]:
+    started = time.perf_counter()
+    done = dict(enumerate(task(range(min(count, 2)))))
+    each = (time.perf_counter() - started) / 2
+    size = max(1, int(_CHUNK_SECONDS / each))
+    waiting = deque(range(start, min(start + size, count)) for start in range(2, count, size))
+    wanted = min(jobs or min(cores(), int(each * count / _WORTH_A_HELPER)), len(waiting)) - 1
+    helpers = []
+    try:
+        if wanted > 0:
+            payload = pickle.dumps(task, protocol=5)
+            wanted = wanted if jobs else min(wanted, int(_MEMORY_FOR_HELPERS / (3 * len(payload))))
+            helpers = [_Helper(payload, waiting, done) for _ in range(wanted)]
+        while len(done) < count:
+            try:
+                numbers = waiting.popleft()
+            except IndexError:
+                time.sleep(0.002)
+                continue
+            done.update(zip(numbers, task(numbers), strict=True))
+            advance("bootstrap", len(done), count)
+    finally:
+        waiting.clear()
+        for helper in helpers:
+            helper.stop()
+    return [done[number] for number in range(count)]
+
+
+class _Helper:
+    def __init__(self, payload: bytes, waiting: deque[range], done: dict[int, Replicate]) -> None:
+        threads = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS"), "1")
+        self.process: Any = subprocess.Popen(
+            [sys.executable, "-P", "-c", _START],
+            stdin=subprocess.PIPE,
+            stdout=subprocess.PIPE,
+            stderr=subprocess.DEVNULL,
+            env=os.environ | threads,
+        )
+        self.thread = threading.Thread(target=self._feed, args=(payload, waiting, done), daemon=True)
+        self.thread.start()
+
+    def _ask(self, message: bytes) -> Any:
+        self.process.stdin.write(message)
+        self.process.stdin.flush()
+        return pickle.load(self.process.stdout)
+
+    def _feed(self, payload: bytes, waiting: deque[range], done: dict[int, Replicate]) -> None:
+        numbers = None
+        try:
+            self._ask(pickle.dumps(sys.path) + payload)
+            while True:
+                numbers = waiting.popleft()
+                done.update(zip(numbers, self._ask(pickle.dumps(numbers)), strict=True))
+                numbers = None
+        except IndexError:
+            pass
+        except (OSError, EOFError, ValueError, pickle.UnpicklingError):
+            if numbers is not None:
+                log.info("A bootstrap worker stopped; its replicates are being run again.")
+                waiting.append(numbers)
+
+    def stop(self) -> None:
+        self.process.kill()
+        self.thread.join()
+        with suppress(OSError, ValueError):
+            self.process.communicate()
+        self.process.wait()
+
+
+def serve() -> None:
+    task = pickle.load(sys.stdin.buffer)
+    reply = None
+    with suppress(EOFError, BrokenPipeError):
+        while True:
+            pickle.dump(reply, sys.stdout.buffer)
+            sys.stdout.buffer.flush()
+            reply = task(pickle.load(sys.stdin.buffer))

@@ -1,0 +1,119 @@
+"""The stages of a study, joined. `job.run_study` runs them in order and publishes the results."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import replace
+from typing import TYPE_CHECKING, Protocol
+
+import polars as pl
+
+from claims_ce.cohort import Cohort, Share, assemble, derive
+from claims_ce.database import patiently
+from claims_ce.fingerprint import input_fingerprint
+from claims_ce.ingest import ingest
+from claims_ce.ingest.inventory import Inventory, take_inventory
+from claims_ce.progress import stage
+from claims_ce.study import Study
+from claims_ce.study.sections import DAYS_IN_YEAR
+from claims_ce.tables import Tables
+from claims_ce.validate import validate
+from claims_ce.workspace import Workspace, workspace
+
+if TYPE_CHECKING:
+    from claims_ce.estimation.bootstrap import Replicate, Task
+    from claims_ce.estimation.sample import Sample
+
+
+class Engine(Protocol):
+    """Where the work is done: on this machine, or on Spark."""
+
+    def fingerprint(self, study: Study) -> str: ...
+
+    def shares(self, study: Study) -> list[Share]: ...
+
+    def replicates(self, task: "Task", count: int, jobs: int | None) -> list["Replicate"]: ...
+
+
+class Local:
+    def __init__(self, wait: float = 0.0) -> None:
+        self.wait = wait
+
+    @contextmanager
+    def opened(self, study: Study) -> Iterator[tuple[Workspace, Inventory]]:
+        with workspace(study) as work:
+            yield work, patiently(lambda: take_inventory(work, study), self.wait)
+
+    def fingerprint(self, study: Study) -> str:
+        with self.opened(study) as (work, inventory):
+            return input_fingerprint(work, study, inventory)
+
+    def shares(self, study: Study) -> list[Share]:
+        with self.opened(study) as (work, inventory):
+            return [share_of(work, study, inventory)]
+
+    def replicates(self, task: "Task", count: int, jobs: int | None) -> list["Replicate"]:
+        from claims_ce.estimation.workers import run_replicates
+
+        return run_replicates(task, count, jobs)
+
+
+def canonical_tables(work: Workspace, study: Study, inventory: Inventory) -> None:
+    with stage("ingest"):
+        ingested = ingest(work, study.source, inventory)
+    with stage("validate"):
+        validate(work, study.source, ingested)
+
+
+def share_of(work: Workspace, study: Study, inventory: Inventory) -> Share:
+    """From raw tables to per-person rows, for everyone or for any share of the people."""
+    canonical_tables(work, study, inventory)
+    with stage("cohort"):
+        return derive(work, study)
+
+
+def cohort_of(study: Study, engine: Engine) -> Cohort:
+    return assemble(engine.shares(study), study)
+
+
+def sample_of(cohort: Cohort, study: Study) -> "Sample":
+    """The cohort in years. Its costs are already discounted and restated, claim by claim."""
+    from claims_ce.estimation.histories import prepare
+    from claims_ce.estimation.sample import Roles
+
+    def years(frame: pl.DataFrame, days: str) -> pl.Series:
+        return pl.Series(frame[days].to_numpy() / DAYS_IN_YEAR)
+
+    roles = Roles(
+        arm="arm",
+        reference=study.treatment.reference,
+        compare=study.treatment.compared,
+        cost="cost",
+        effect="time",
+        event="died",
+        horizon=study.follow_up.horizon_days / DAYS_IN_YEAR,
+        covariates=list(study.covariates),
+        id="person_id",
+        time_varying=list(study.time_varying),
+        qaly="qaly" if study.valuation.states else None,
+    )
+    return prepare(
+        cohort.frame.with_columns(time=years(cohort.frame, "follow_up_days")),
+        cohort.periods.with_columns(start=years(cohort.periods, "start_day")),
+        roles,
+        study.analysis,
+        replace(study.valuation, discount_costs=0.0, price_index={}),
+    )
+
+
+def estimates_of(cohort: Cohort, study: Study, engine: Engine, verify: bool) -> Tables:
+    with stage("estimate"):
+        from claims_ce.estimation.analysis import analyse
+
+        settings = study.analysis
+        return analyse(
+            sample_of(cohort, study),
+            settings,
+            lambda task, count: engine.replicates(task, count, settings.jobs),
+            study.report.primary_wtp(settings.wtp),
+            verify,
+        )

@@ -1,0 +1,43 @@
+"""Writes the canonical tables of a workspace into schema `claims`."""
+
+import glob
+
+import polars as pl
+
+from claims_ce.database import Database, identifier, literal
+from claims_ce.errors import StudyError
+from claims_ce.publish.formats import comment
+from claims_ce.publish.store import Store
+from claims_ce.resources import read_yaml
+from claims_ce.workspace import Workspace
+
+CANONICAL = ("person", "enrollment", "claim", "claim_code")
+_MARK = " Written by claims-ce ingest."
+
+
+def publish_claims(work: Workspace, store: Store, quality: pl.DataFrame) -> dict[str, int]:
+    """Replace the tables, and count their rows. They go by way of files, because the source may be this database."""
+    folder = work.new_folder()
+    schemas = {name: read_yaml(f"schemas/claims/{name}") for name in CANONICAL}
+    schemas |= {name: read_yaml(f"schemas/results/{name}") for name in ("data_quality", "quarantine")}
+    with work.lent(quality) as relation:
+        work.execute(f"create table data_quality as from {relation}")
+    for name in schemas:
+        work.execute(f"copy (from {name}) to {literal(folder / name)} (format parquet)")
+    work.execute("detach database if exists source")
+
+    def change(db: Database) -> dict[str, int]:
+        for name, said in db.tables("claims").items():
+            if name in schemas and not (said or "").endswith(_MARK):
+                raise StudyError(f"{store} has a table claims.{name} that ingest did not make. Use another --db.")
+        catalog = db.value("select current_database()")
+        db.execute(f"create schema if not exists {identifier(catalog)}.claims")
+        db.use(catalog, "claims")
+        for name, schema in schemas.items():
+            path = glob.escape(str(folder / name))
+            db.execute(f"create or replace table {name} as from read_parquet(?, hive_partitioning = false)", path)
+            said = {column: spec["description"] for column, spec in schema["columns"].items()}
+            comment(db, f"table {name}", schema["description"] + _MARK, said)
+        return {name: db.value(f"select count(*) from {name}") for name in CANONICAL}
+
+    return store.write(change)

@@ -1,0 +1,62 @@
+"""What changed between two runs: settings, people and estimates."""
+
+import json
+from typing import Any
+
+import polars as pl
+
+from claims_ce.display import Section, number
+from claims_ce.results import Results
+
+
+def differences(old: Results, new: Results) -> list[Section]:
+    before, after = _flat_settings(old), _flat_settings(new)
+    settings = [
+        f"{key}: {before.get(key, 'unset')} -> {after.get(key, 'unset')}"
+        for key in before | after
+        if before.get(key) != after.get(key)
+    ]
+    if old.runs["input_fingerprint"][0] != new.runs["input_fingerprint"][0]:
+        settings.append("The input data changed.")
+    statuses = old.diagnostics.join(new.diagnostics, on="name", suffix="_new").filter(pl.col("status") != pl.col("status_new"))
+    return [
+        (f"Settings, from run {old.run_id} to run {new.run_id}", settings or ["No change."]),
+        ("People", _people(old.cohort, new.cohort)),
+        *_estimates(old, new),
+        ("Diagnostics", [f"{row['name']}: {row['status']} -> {row['status_new']}" for row in statuses.to_dicts()]),
+    ]
+
+
+def _flat_settings(results: Results) -> dict[str, str]:
+    def flattened(value: Any, key: str) -> dict[str, str]:
+        if not isinstance(value, dict):
+            return {} if value is None else {key: json.dumps(value, ensure_ascii=False)}
+        parts = (flattened(entry, f"{key}.{name}".lstrip(".")) for name, entry in value.items())
+        return {name: shown for part in parts for name, shown in part.items()}
+
+    run = results.runs.row(0, named=True)
+    return flattened(json.loads(run["settings"]) | {"versions": json.loads(run["versions"])}, "")
+
+
+def _people(old: pl.DataFrame, new: pl.DataFrame) -> list[str]:
+    both = old.join(new, on="person_id", suffix="_new")
+    lines = [f"{old.height:,} -> {new.height:,}: {new.height - both.height:,} joined, {old.height - both.height:,} left."]
+    for name in old.columns[1:]:
+        if changed := both[name].ne_missing(both[f"{name}_new"]).sum():
+            lines.append(f"{name} changed for {changed:,}.")
+    return lines
+
+
+def _estimates(old: Results, new: Results) -> list[Section]:
+    """At the WTP that both grids hold and that is nearest to the new run's primary one."""
+    shared = set(old.ced["wtp"]) & set(new.ced["wtp"])
+    if not shared:
+        return [("Estimates", ["The runs share no WTP value."])]
+    wtp = min(sorted(shared), key=lambda value: abs(value - new.runs["primary_wtp"][0]))
+    keys, measures = ["arm", "reference", "measure"], ["nbs", "nmb", "acceptability", "delta_effect", "delta_cost"]
+    before, after = (
+        results.summary(wtp).unpivot(measures, index=keys[:2], variable_name="measure", value_name=name)
+        for results, name in ((old, "before"), (new, "after"))
+    )
+    table = before.join(after, on=keys, how="full", coalesce=True, maintain_order="left").sort("arm", maintain_order=True)
+    return [(f"Estimates at a WTP of {number(wtp)}", table.with_columns(change=pl.col("after") - pl.col("before")))]

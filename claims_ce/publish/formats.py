@@ -1,0 +1,63 @@
+"""The format of schema ce. Each file of sql/results/migrations moves it one version forward."""
+
+from claims_ce.database import Database, identifier, literal
+from claims_ce.errors import StudyError
+from claims_ce.resources import ROOT, sql_text
+from claims_ce.tables import NAMES, described
+
+FORMAT = len(list((ROOT / "sql" / "results" / "migrations").glob("*.sql")))
+KEYS = {"run_id": "The run that wrote the row; see runs.", "study": "Name of the study."}
+
+
+def enter(db: Database, name: str) -> int:
+    """Make ce the current schema, if it holds our tables, and give its format: 0 for none."""
+    if "format_version" not in db.tables("ce"):
+        return 0
+    db.use(db.value("select current_database()"), "ce")
+    version: int = db.value("select max(version) from format_version")
+    if version > FORMAT:
+        raise StudyError(
+            f"{name} has results in format {version}, and this release knows formats up to {FORMAT}. It was left "
+            "untouched. Upgrade claims_ce, or use another database."
+        )
+    return version
+
+
+def upgrade(db: Database, name: str) -> None:
+    """Bring the schema to the current format, inside the caller's transaction."""
+    version, catalog = enter(db, name), db.value("select current_database()")
+    if not version:
+        ours = {"summary", *NAMES, *(f"latest_{table}" for table in NAMES)}
+        for table in sorted(ours & set(db.tables("ce"))):
+            raise StudyError(f"{name} has a table ce.{table} that claims_ce did not make. Rename it, or use another db.")
+        db.execute(f"create schema if not exists {identifier(catalog)}.ce")
+        db.use(catalog, "ce")
+    if version < FORMAT:
+        for step in range(version + 1, FORMAT + 1):
+            db.step(f"results/migrations/{step:03}")
+        db.execute("update format_version set version = ?", FORMAT)
+        comment(db, "table format_version", "The format of this schema.", {"version": "Its number."})
+        for table in NAMES:
+            comment(db, f"table {table}", described(table)["description"], descriptions(table))
+        _create_views(db)
+    # Written every time, because they depend on the name of the file.
+    db.execute(sql_text("results/macros").replace("{ce}", "ce.ce" if catalog.lower() == "ce" else "ce"))
+
+
+def _create_views(db: Database) -> None:
+    db.step("results/views")
+    for table in NAMES:
+        if table != "runs":
+            db.execute(f"create or replace view latest_{table} as from {table} semi join latest_runs using (run_id)")
+        comment(db, f"view latest_{table}", f"{table}, for the last successful run of each study.", descriptions(table))
+
+
+def descriptions(table: str) -> dict[str, str]:
+    return KEYS | {name: column["description"] for name, column in described(table)["columns"].items()}
+
+
+def comment(db: Database, target: str, text: str, columns: dict[str, str]) -> None:
+    """`target` is "table name" or "view name"."""
+    table = target.split(" ", 1)[1]
+    on_columns = [f"comment on column {table}.{identifier(name)} is {literal(said)}" for name, said in columns.items()]
+    db.execute(";".join([f"comment on {target} is {literal(text)}", *on_columns]))

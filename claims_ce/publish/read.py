@@ -1,0 +1,102 @@
+"""Questions to the results database."""
+
+from contextlib import suppress
+from dataclasses import replace
+from typing import Any
+
+import polars as pl
+
+from claims_ce.cohort import Cohort
+from claims_ce.database import Database, identifier
+from claims_ce.errors import BusyError, StudyError, suggest
+from claims_ce.progress import log
+from claims_ce.publish.store import NoResults, Store
+from claims_ce.tables import NAMES, Tables, conform
+
+_GLANCE = 2.0  # seconds; what is stored only saves work, so a run does not wait long for it
+
+
+def _hurried(store: Store) -> Store:
+    return replace(store, wait=min(store.wait, _GLANCE))
+
+
+def _latest(db: Database, study: str) -> dict[str, Any]:
+    runs = db.frame("from latest_runs where study = ?", study)
+    return runs.row(0, named=True) if runs.height else {}
+
+
+def require_own_name(db: Database, study: str) -> None:
+    """A study's name is part of two tables' names, in which case does not count."""
+    if other := db.value("select study from runs where lower(study) = lower(?) and study <> ?", study, study):
+        raise StudyError(f'name: the database has a study "{other}", which differs only in case. Use that name, or another.')
+    if not _latest(db, study):
+        for table in sorted({f"cohort_{study}".lower(), f"periods_{study}".lower()} & set(db.tables("ce"))):
+            raise StudyError(f"name: the database has a table ce.{table} that this study did not make. Choose another name.")
+
+
+def latest_run(store: Store, study: str) -> dict[str, Any]:
+    """Empty if there is none, or the database is busy. A database that could not take this study is refused."""
+
+    def query(db: Database) -> dict[str, Any]:
+        require_own_name(db, study)
+        return _latest(db, study)
+
+    with suppress(NoResults, BusyError):
+        return _hurried(store).read(query)
+    return {}
+
+
+def _rows(db: Database, table: str, run_id: int) -> pl.DataFrame:
+    return db.frame(f"select * exclude (run_id, study) from {identifier(table)} where run_id = ? order by rowid", run_id)
+
+
+def tables_of(store: Store, run_id: int) -> Tables:
+    def query(db: Database) -> Tables:
+        present = db.tables("ce")
+        return {name: conform(name, _rows(db, name, run_id) if name in present else None) for name in NAMES}
+
+    return store.read(query)
+
+
+def stored_cohort(store: Store, study: str, hashes: dict[str, str]) -> Cohort | None:
+    """The latest run's cohort, if it came from the same data and rules."""
+
+    def query(db: Database) -> Cohort | None:
+        run, wide, periods = _latest(db, study), f"cohort_{study}", f"periods_{study}"
+        same = run.get("cohort_fingerprint") == hashes["cohort_fingerprint"]
+        if not same or not {wide.lower(), periods.lower()} <= set(db.tables("ce")):
+            return None
+        frames = [_rows(db, table, run["run_id"]) for table in (wide, "attrition", "data_quality", periods, "quarantine")]
+        if not conform("cohort", frames[0]).equals(_rows(db, "cohort", run["run_id"])):
+            return None  # Someone has edited it.
+        log.info("Reusing the cohort of run %d.", run["run_id"])
+        return Cohort(frames[0], frames[1], frames[2], frames[3], frames[4], study)
+
+    with suppress(NoResults, BusyError):
+        return _hurried(store).read(query)
+    return None
+
+
+def history(store: Store, study: str | None = None) -> pl.DataFrame:
+    runs = store.read(
+        lambda db: db.frame(
+            """select run_id, study, status, finished_at, epoch(finished_at - started_at) as seconds, people, error
+            from runs left join (select run_id, sum(people)::bigint as people from arms group by run_id) using (run_id)
+            order by run_id"""
+        )
+    )
+    if study is not None and study not in runs["study"].to_list():
+        raise StudyError(f'{store} has no study "{study}". {suggest(study, runs["study"].unique().sort())}')
+    return runs if study is None else runs.filter(study=study)
+
+
+def find_run(store: Store, study: str | None, run_id: int | None = None) -> tuple[str, int]:
+    runs = history(store, study).filter(status="success")
+    if run_id is not None:
+        runs = runs.filter(run_id=run_id)
+    if runs.is_empty():
+        which = "" if run_id is None else f" {run_id}"
+        raise StudyError(f"{store} has no successful run{which}. `claims-ce runs` lists its runs and their errors.")
+    if len(names := runs["study"].unique().sort()) > 1:
+        raise StudyError(f"{store} holds several studies. Name one of: {', '.join(names)}.")
+    return names[0], runs["run_id"][-1]

@@ -1,0 +1,135 @@
+"""Opens the results database, for as short a time as possible."""
+
+import os
+import re
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, TypeVar
+
+import duckdb
+
+from claims_ce.database import Database, is_lock_conflict, machine_errors, patiently, without_values
+from claims_ce.errors import BusyError, StudyError
+from claims_ce.publish.formats import enter
+from claims_ce.workspace import private_folder
+
+T = TypeVar("T")
+DEFAULT_WAIT = 60.0
+
+
+@dataclass(frozen=True)
+class Store:
+    path: Path | None  # None for a connection with no file
+    wait: float = DEFAULT_WAIT
+    connection: duckdb.DuckDBPyConnection | None = None
+
+    @classmethod
+    def of(cls, db: Any, wait: float = DEFAULT_WAIT) -> "Store":
+        if isinstance(db, duckdb.DuckDBPyConnection):
+            try:
+                path = Database(db).value("select path from duckdb_databases() where database_name = current_database()")
+            except duckdb.ConnectionException:
+                raise StudyError("The connection is closed. Open it again.") from None
+            return cls(path and Path(path), wait, db)
+        if not isinstance(db, str | os.PathLike) or str(db).startswith(":memory:") or Path(db).is_dir():
+            raise StudyError(f"db: {db} is not a database file. Name a file, or pass an open DuckDB connection.")
+        if re.search(r"\.(csv|tsv|json|jsonl|ndjson|parquet|xlsx)(\.\w+)?$", str(db), re.IGNORECASE):
+            # DuckDB would open it as a view in memory, and what we wrote would be lost.
+            raise StudyError(f"db: {db} is named like a data file. Give it a name such as results.duckdb.")
+        return cls(Path(db).expanduser(), wait)
+
+    def __str__(self) -> str:
+        return str(self.path or "The database")
+
+    @property
+    def exists(self) -> bool:
+        return self.path is None or (self.path.exists() and self.path.stat().st_size > 0)
+
+    @property
+    def pending(self) -> Path | None:
+        return self.path and self.path.with_name(self.path.name + ".pending")
+
+    def read(self, query: Callable[[Database], T]) -> T:
+        """The query runs in schema ce, and sees one state of the database."""
+
+        def attempt() -> T:
+            with self._transaction(write=False) as db:
+                if not enter(db, str(self)):
+                    raise NoResults(f"{self} holds no results. Run a study into it first.")
+                return query(db)
+
+        if not self.exists:
+            raise NoResults(f"{self} does not exist. Check the path, or run a study into it first.")
+        with machine_errors():
+            return patiently(attempt, self.wait)
+
+    def write(self, change: Callable[[Database], T]) -> T:
+        """All of the change is made, or none of it."""
+
+        def attempt() -> T:
+            with self._transaction(write=True) as db:
+                return change(db)
+
+        with machine_errors():
+            if not self.exists:
+                self._create()
+            return patiently(attempt, self.wait)
+
+    def _create(self) -> None:
+        """Made under another name first: a file that is cut off while its header is written would never open."""
+        assert self.path is not None
+        with private_folder(self.path.parent) as folder:
+            duckdb.connect(folder / "new.duckdb").close()
+            if self.path.exists() and not self.exists:
+                self.path.unlink()
+            try:
+                os.link(folder / "new.duckdb", self.path)
+            except OSError:  # Another run was first, or the file system has no links.
+                if not self.path.exists():
+                    (folder / "new.duckdb").rename(self.path)
+
+    @contextmanager
+    def _transaction(self, write: bool) -> Iterator[Database]:
+        connection = self._connect(write)
+        try:
+            connection.execute("set enable_progress_bar = false; begin")
+            yield Database(connection)
+            connection.execute("commit")
+        except duckdb.TransactionException as error:
+            if "conflict" in str(error).lower():
+                raise BusyError(f"{self} is being written by another thread.") from None
+            raise
+        except duckdb.InvalidInputException as error:
+            if "read-only" in str(error):
+                raise StudyError(f"{self} is open read-only. Open it for writing, or name another db.") from None
+            raise
+        finally:
+            with suppress(duckdb.Error):  # What is committed is safe in the log, even if this checkpoint fails.
+                connection.close()
+
+    def _connect(self, write: bool) -> duckdb.DuckDBPyConnection:
+        if self.connection:
+            cursor, catalog = self.connection.cursor(), Database(self.connection).value("select current_database()")
+            Database(cursor).use(catalog)
+            return cursor
+        assert self.path is not None
+        try:
+            try:
+                return duckdb.connect(self.path.absolute(), read_only=not write)
+            except duckdb.ConnectionException:  # This process has it open in the other mode.
+                if write:
+                    raise
+                return duckdb.connect(self.path.absolute())
+        except duckdb.Error as error:
+            if is_lock_conflict(error):
+                raise BusyError(f"{self} is held by another process or connection. Close that, and run again.") from None
+            if "not a valid DuckDB" in str(error) or "version number" in str(error):
+                cause = without_values(error)
+                raise StudyError(f"{self} is not a database that this DuckDB can open ({cause}). Name another.") from None
+            raise
+
+
+class NoResults(StudyError):
+    """There is nothing to read yet."""

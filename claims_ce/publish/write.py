@@ -1,0 +1,91 @@
+"""Changes to the results database. Each is one transaction."""
+
+from dataclasses import replace
+
+from claims_ce.database import Database, identifier
+from claims_ce.errors import BusyError, StudyError
+from claims_ce.publish import pending
+from claims_ce.publish.formats import KEYS, comment, descriptions, upgrade
+from claims_ce.publish.read import require_own_name
+from claims_ce.publish.store import Store
+from claims_ce.tables import NAMES, Tables
+
+_PER_STUDY = {
+    "cohort_": "The study's latest cohort: one row per person, with a column per treatment and covariate.",
+    "periods_": "The study's latest cohort: one row per person and period of follow-up.",
+}
+_PERIOD_COLUMNS = {
+    "period": "Number of the period, from 0.",
+    "start_day": "Its first day, counted from time zero.",
+    "cost": "Cost in the period. Period 0 includes the treatment window.",
+    "qaly": "Discounted QALYs in the period.",
+}
+
+
+def publish(store: Store, study: str, tables: Tables) -> int:
+    """Add a run and give its id. If the database stays busy, the run is kept beside it for the next call."""
+    succeeded = len(tables) > 1
+    failures = pending.failures(store, study)
+
+    def change(db: Database) -> int:
+        upgrade(db, str(store))
+        require_own_name(db, study)
+        for folder in failures:
+            if earlier := pending.tables_in(folder):
+                _add(db, study, earlier)
+        return _add(db, study, tables)
+
+    try:
+        run_id = replace(store, wait=0.0).write(change)
+    except BusyError:
+        folder = pending.keep(store, study, tables)
+        try:
+            run_id = replace(store, wait=store.wait if succeeded else min(store.wait, 2.0)).write(change)
+        except BusyError as error:
+            raise BusyError(f"{error} The finished results are kept, and the next run will publish them.") from None
+        failures += [folder] if folder else []
+    pending.discard(store, failures + (pending.superseded(store, study, tables) if succeeded else []))
+    return run_id
+
+
+def _add(db: Database, study: str, tables: Tables) -> int:
+    run = tables["runs"].row(0, named=True)
+    # Two runs that both found the same kept results publish them once.
+    known = db.value("select run_id from runs where study = ? and started_at = ?", study, run["started_at"])
+    if known:
+        return int(known)
+    run_id: int = db.value("select coalesce(max(run_id), 0) + 1 from runs")
+    for name, frame in tables.items():
+        if not frame.height:
+            continue
+        with db.lent(frame) as relation:
+            rows = f"select ?::bigint as run_id, ?::varchar as study, * from {relation}"
+            if name not in _PER_STUDY:
+                db.execute(f"insert into {name} by name {rows}", run_id, study)
+                continue
+            table = identifier(name + study)
+            db.execute(f"create or replace table {table} as {rows}", run_id, study)
+        said = descriptions("cohort") | (_PERIOD_COLUMNS if name == "periods_" else {})
+        other = "A treatment (0 or 1), a covariate, or the cost of one setting; see the study."
+        comment(db, f"table {table}", _PER_STUDY[name], KEYS | {each: said.get(each, other) for each in frame.columns})
+    return run_id
+
+
+def prune(store: Store, keep: int, study: str | None) -> int:
+    """Delete all but each study's last `keep` successful runs and last `keep` failures, and count the deleted."""
+    if keep < 1:
+        raise StudyError("--keep: the latest run always stays. Give 1 or more.")
+
+    def change(db: Database) -> int:
+        upgrade(db, str(store))
+        old = db.rows(
+            "select run_id from runs where study = coalesce(?, study) "
+            "qualify row_number() over (partition by study, status order by run_id desc) > ?",
+            study,
+            keep,
+        )
+        for table in NAMES:
+            db.execute(f"delete from {table} where list_contains(?::bigint[], run_id)", [row[0] for row in old])
+        return len(old)
+
+    return store.write(change)

@@ -1,0 +1,154 @@
+"""Withholds counts from 1 to `min_cell - 1`, and whatever would give them away by subtraction.
+
+A withheld value becomes NULL, and its row has `suppressed` set. The flag does not say which cells are the small ones.
+"""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import polars as pl
+
+from claims_ce.resources import read_yaml
+from claims_ce.tables import PERSON_LEVEL, Tables
+
+Row = dict[str, Any]
+
+
+def shareable(tables: Mapping[str, pl.DataFrame], min_cell: int) -> Tables:
+    """The tables of one run, without the person-level ones."""
+    rule = _Rule(min_cell)
+    shared = {name: frame for name, frame in tables.items() if name not in PERSON_LEVEL}
+    rows = {name: shared[name].to_dicts() for name in _COUNTING}
+    rule.arms(rows["arms"])
+    rows["attrition"] = rule.attrition(rows["attrition"], rows["arms"])
+    rule.baseline(rows["baseline"], rows["arms"])
+    rule.balance(rows["balance"], rows["baseline"])
+    rule.survival(rows["survival"], tables["arms"].to_dicts(), rows["arms"])
+    rule.data_quality(rows["data_quality"], rows["attrition"], rows["arms"])
+    rule.diagnostics(rows["diagnostics"], rows["balance"])
+    for name, listed in rows.items():
+        flagged = [{"suppressed": False} | row for row in listed]
+        shared[name] = pl.DataFrame(flagged, dict(shared[name].schema) | {"suppressed": pl.Boolean})
+    # Percentiles and means of a handful of people are close to their own values.
+    tiny = [row["arm"] for row in tables["arms"].to_dicts() if rule.small(row["people"])]
+    for name in ("overlap", "net_benefits", "cumulative_cost", "cost_by_setting"):
+        shared[name] = shared[name].filter(~pl.col("arm").is_in(tiny))
+    return shared
+
+
+_COUNTING = ("arms", "attrition", "baseline", "balance", "survival", "data_quality", "diagnostics")
+
+
+def _hide(row: Row, *columns: str) -> None:
+    row.update(dict.fromkeys(columns), suppressed=True)
+
+
+class _Rule:
+    def __init__(self, min_cell: int) -> None:
+        self.min_cell = min_cell
+
+    def small(self, *counts: int | None) -> bool:
+        return any(count is not None and 0 < abs(count) < self.min_cell for count in counts)
+
+    def with_complements(self, counts: Sequence[int]) -> set[int]:
+        """Which parts of a known total to withhold: the small ones, and others until the rest could be split any way."""
+        hidden = {place for place, count in enumerate(counts) if self.small(count)}
+        for place in sorted(range(len(counts)), key=lambda place: (counts[place] == 0, counts[place])) if hidden else ():
+            if len(hidden) > 1 and sum(counts[each] for each in hidden) >= 2 * self.min_cell:
+                break
+            hidden.add(place)
+        return hidden
+
+    def arms(self, arms: list[Row]) -> None:
+        """An arm's people are those who died, the other complete costs, and the censored."""
+        hidden = self.with_complements([row["people"] for row in arms])
+        for place, row in enumerate(arms):
+            people, deaths, complete = row["people"], row["deaths"] or 0, row["complete_costs"]
+            if place in hidden:
+                _hide(row, "people", "deaths", "complete_costs")
+                continue
+            if self.small(complete, people - complete):
+                _hide(row, "complete_costs")
+            if self.small(deaths, people - deaths, row["complete_costs"] and complete - deaths):
+                _hide(row, "deaths")
+
+    def attrition(self, steps: list[Row], arms: list[Row]) -> list[Row]:
+        """A step that removes few people is merged with those after it, or at the end with those before it."""
+        merged = steps[:1]
+        for step in steps[1:]:
+            merged.append(step)
+            if self.small(merged[-2]["removed"]):
+                merged[-2:] = [_joined(*merged[-2:])]
+        while len(merged) > 1 and self.small(merged[-1]["removed"]):
+            merged[-2:] = [_joined(*merged[-2:])]
+        if merged and merged[0].get("suppressed"):
+            _hide(merged[0], "removed")
+        if merged and all(row["people"] is None for row in arms) and merged[-1]["remaining"] < 2 * self.min_cell:
+            _hide(merged[-1], "removed", "remaining")
+        return merged
+
+    def baseline(self, rows: list[Row], arms: list[Row]) -> None:
+        sizes = {row["arm"]: row["people"] for row in arms}
+        for covariate, arm in {(row["covariate"], row["arm"]) for row in rows}:
+            levels = [row for row in rows if (row["covariate"], row["arm"]) == (covariate, arm)]
+            counts = [row["people"] for row in levels]
+            if sizes[arm] is None:
+                hidden = set(range(len(levels)))
+            elif levels[0]["level"] is None:
+                hidden = {0} if self.small(counts[0], sizes[arm] - counts[0]) else set()
+            else:
+                hidden = self.with_complements(counts)
+            for place in hidden:
+                _hide(levels[place], "people", "mean", "sd")
+
+    def balance(self, rows: list[Row], baseline: list[Row]) -> None:
+        hidden = {(row["covariate"], row["level"], row["arm"]) for row in baseline if row.get("suppressed")}
+        for row in rows:
+            if hidden & {(row["covariate"], row["level"], row[side]) for side in ("arm", "reference")}:
+                _hide(row, "unweighted", "weighted")
+
+    def survival(self, rows: list[Row], true_arms: list[Row], arms: list[Row]) -> None:
+        """A point of Kaplan-Meier is shown only if enough deaths part it from the last one shown, and from the totals."""
+        for truth, shown in zip(true_arms, arms, strict=True):
+            last = 0
+            for row in (row for row in rows if row["arm"] == truth["arm"]):
+                totals = (last, truth["deaths"], truth["complete_costs"], truth["people"])
+                gaps = [row["deaths"] - total for total in totals]
+                if shown["people"] is None or self.small(*gaps) or (row["deaths"] and shown["deaths"] is None and not gaps[1]):
+                    _hide(row, "deaths", "kaplan_meier")
+                else:
+                    last = row["deaths"]
+
+    def data_quality(self, rows: list[Row], attrition: list[Row], arms: list[Row]) -> None:
+        """The rows read from a table are the sum of its other rows, so they go when any of those does."""
+        checks = read_yaml("schemas/checks")
+        totals = [row for row in rows if row["action"] in ("read", "kept")]
+        counts = {id(row): row["rows"] for row in rows}
+        people = [row["remaining"] for row in attrition[:1] if row["remaining"] is not None]
+        deaths_hidden = any(row["deaths"] is None for row in arms)
+        for row in rows:
+            if checks[row["check_name"]].get("counts") or self.min_cell < 2:
+                continue
+            wholes = [counts[id(total)] for total in totals if total["table_name"] == row["table_name"]]
+            rests = [whole - row["rows"] for whole in wholes] if row["action"] not in ("read", "kept") else []
+            about_deaths = deaths_hidden and "death" in row["check_name"]
+            first_step = row["action"] == "read" and row["amount"] is None and attrition
+            everyone = first_step and (attrition[0].get("suppressed") or self.small(*(row["rows"] - n for n in people)))
+            if self.small(row["rows"], *rests) or about_deaths or everyone:
+                _hide(row, "rows", "amount")
+        incomplete = {row["table_name"] for row in rows if row.get("suppressed") and row["action"] != "noted"}
+        for row in rows:
+            if row["action"] == "read" and row["table_name"] in incomplete:
+                _hide(row, "rows", "amount")
+
+    def diagnostics(self, rows: list[Row], balance: list[Row]) -> None:
+        checks = read_yaml("schemas/diagnostics")
+        for row in rows:
+            revealing = row["name"] == "balance" and any(each.get("suppressed") for each in balance)
+            if self.min_cell > 1 and row["value"] and (checks[row["name"]].get("counts") or revealing):
+                _hide(row, "value")
+
+
+def _joined(first: Row, second: Row) -> Row:
+    rule, removed = f"{first['rule']}; {second['rule']}", first["removed"] + second["removed"]
+    return {"step": second["step"], "rule": rule, "removed": removed, "remaining": second["remaining"], "suppressed": True}

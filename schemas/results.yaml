@@ -1,0 +1,36 @@
+# The tables of schema ce, each described in results/<name>.yaml.
+tables:
+  - runs
+  - protocol
+  - cohort
+  - attrition
+  - data_quality
+  - quarantine
+  - arms
+  - ced
+  - nmb
+  - ceac
+  - bands
+  - increments
+  - replicates
+  - coefficients
+  - diagnostics
+  - curves
+  - disagreements
+  - pairs
+  - decisions
+  - dominance
+  - cross_check
+  - subgroups
+  - subgroup_differences
+  - bias_analysis
+  - tipping_points
+  - baseline
+  - balance
+  - overlap
+  - net_benefits
+  - survival
+  - survival_families
+  - cumulative_cost
+  - cost_by_setting
+person_level: [cohort, quarantine]

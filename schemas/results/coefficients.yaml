@@ -1,0 +1,22 @@
+schema_type: polars_dataframe
+api: polars
+name: coefficients
+description: One row per model term.
+strict: true
+columns:
+  model:
+    dtype: String
+    isin: [survival, effect, cost, zero_cost, quality, censoring, propensity]
+    description: The model.
+  term: {dtype: String, description: The term.}
+  estimate:
+    dtype: Float64
+    nullable: true
+    description: "The coefficient: a log time ratio, log cost ratio, log odds ratio or log hazard ratio."
+  se:
+    dtype: Float64
+    nullable: true
+    greater_than_or_equal_to: 0
+    description: Standard deviation of the bootstrap replicates.
+  lower: {dtype: Float64, nullable: true, description: Lower limit of the percentile interval.}
+  upper: {dtype: Float64, nullable: true, description: Upper limit of the percentile interval.}

@@ -1,0 +1,11 @@
+schema_type: polars_dataframe
+api: polars
+name: data_quality
+description: One row per check and table that it found anything in.
+strict: true
+columns:
+  check_name: {dtype: String, description: Stable name of the check.}
+  table_name: {dtype: String, description: "The table, file or code set."}
+  rows: {dtype: Int64, greater_than_or_equal_to: 0, description: How many rows it concerns.}
+  amount: {dtype: "Decimal(precision=38, scale=4)", nullable: true, description: Their money.}
+  action: {dtype: String, description: What was done with them.}

@@ -1,0 +1,10 @@
+schema_type: polars_dataframe
+api: polars
+name: replicates
+description: One row per bootstrap replicate and arm.
+strict: true
+columns:
+  replicate: {dtype: Int32, description: "Number of the replicate, from 1."}
+  arm: {dtype: String, description: The arm.}
+  mean_effect: {dtype: Float64, nullable: true, description: Its mean effect.}
+  mean_cost: {dtype: Float64, nullable: true, description: Its mean cost.}

@@ -1,0 +1,28 @@
+schema_type: polars_dataframe
+api: polars
+name: runs
+description: One row per run.
+strict: true
+columns:
+  status: {dtype: String, isin: [success, failed], description: Only a successful run has rows in the other tables.}
+  started_at: {dtype: "Datetime(time_unit='us', time_zone=None)", description: "When the run began, in UTC."}
+  finished_at: {dtype: "Datetime(time_unit='us', time_zone=None)", description: "When it ended, in UTC."}
+  study_text: {dtype: String, description: "The study file, with any overrides."}
+  settings: {dtype: String, description: "Every setting that bears on the results, defaults included, as JSON."}
+  fingerprint:
+    dtype: String
+    nullable: true
+    description: "Hash of the settings, the input data and the package version."
+  input_fingerprint: {dtype: String, nullable: true, description: Hash of the input data.}
+  cohort_fingerprint: {dtype: String, nullable: true, description: Hash of what the cohort depends on.}
+  seed: {dtype: Int64, description: Seed of the bootstrap and the draws.}
+  versions: {dtype: String, description: "Versions of claims_ce, Python and the main libraries, as JSON."}
+  level: {dtype: Float64, description: Confidence level of every interval.}
+  primary_wtp: {dtype: Float64, description: The WTP that summaries lead with.}
+  wtp_low: {dtype: Float64, description: Start of the primary WTP range.}
+  wtp_high: {dtype: Float64, description: End of the primary WTP range.}
+  currency: {dtype: String, description: Unit of cost.}
+  effect_unit: {dtype: String, description: Unit of effect.}
+  min_cell: {dtype: Int64, description: Shared output withholds counts from 1 to one less than this.}
+  verified: {dtype: Boolean, description: The models were refitted by lifelines and statsmodels.}
+  error: {dtype: String, nullable: true, description: Why the run failed.}

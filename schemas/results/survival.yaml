@@ -1,0 +1,21 @@
+schema_type: polars_dataframe
+api: polars
+name: survival
+description: Survival of the people in each arm, at 61 times.
+strict: true
+columns:
+  arm: {dtype: String, description: The arm.}
+  time: {dtype: Float64, greater_than_or_equal_to: 0, description: Years from time zero.}
+  deaths: {dtype: Int64, greater_than_or_equal_to: 0, description: Deaths so far.}
+  kaplan_meier:
+    dtype: Float64
+    nullable: true
+    greater_than_or_equal_to: 0
+    less_than_or_equal_to: 1
+    description: Kaplan-Meier survival.
+  fitted:
+    dtype: Float64
+    nullable: true
+    greater_than_or_equal_to: 0
+    less_than_or_equal_to: 1
+    description: The survival model's mean for the same people.

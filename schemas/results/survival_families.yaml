@@ -1,0 +1,9 @@
+schema_type: polars_dataframe
+api: polars
+name: survival_families
+description: One row per survival family, fitted with the same terms.
+strict: true
+columns:
+  family: {dtype: String, description: The family.}
+  aic: {dtype: Float64, nullable: true, description: Akaike information criterion; lower is better.}
+  chosen: {dtype: Boolean, description: The study uses this family.}
