@@ -6,12 +6,10 @@ import numpy as np
 import polars as pl
 from scipy.special import expit
 
-Outcomes = tuple[np.ndarray, np.ndarray]
 
-
-def truth(outcomes: Callable[[int], Outcomes], wtp: Sequence[float], arm: int = 1) -> tuple[np.ndarray, np.ndarray]:
-    """NBS and NMB against arm 0, from many people given each arm. `outcomes` returns their effects and costs."""
-    (effect, cost), (other_effect, other_cost) = outcomes(arm), outcomes(0)
+def truth(given: Callable[[int], pl.DataFrame], wtp: Sequence[float], arm: int = 1) -> tuple[np.ndarray, np.ndarray]:
+    """NBS and NMB against arm 0. `given` returns many people who all get one arm and are never censored."""
+    (effect, cost), (other_effect, other_cost) = (given(each).select("time", "y").to_numpy().T for each in (arm, 0))
     nbs = []
     for value in wtp:
         ours, theirs = np.sort(value * effect - cost), np.sort(value * other_effect - other_cost)
@@ -36,11 +34,7 @@ def paper(size: int, scenario: int, censoring: int, seed: object, arm: int | Non
 
 
 def paper_truth(scenario: int, wtp: Sequence[float], size: int = 8_000_000) -> tuple[np.ndarray, np.ndarray]:
-    def outcomes(arm: int) -> Outcomes:
-        people = paper(size, scenario, 10, 0, arm)
-        return people["time"].to_numpy(), people["y"].to_numpy()
-
-    return truth(outcomes, wtp)
+    return truth(lambda arm: paper(size, scenario, 10, 0, arm), wtp)
 
 
 ROLES = {"arm": "a", "reference": 0, "cost": "y", "effect": "time", "event": "died"}
@@ -83,11 +77,7 @@ def hard(size: int, seed: object, arm: int | None = None) -> tuple[pl.DataFrame,
 
 
 def hard_truth(wtp: Sequence[float], arm: int, size: int = 4_000_000) -> tuple[np.ndarray, np.ndarray]:
-    def outcomes(given: int) -> Outcomes:
-        people, _ = hard(size, 0, given)
-        return people["time"].to_numpy(), people["y"].to_numpy()
-
-    return truth(outcomes, wtp, arm)
+    return truth(lambda given: hard(size, 0, given)[0], wtp, arm)
 
 
 HARD = {**ROLES, "id": "id", "horizon": 5, "covariates": ["l1", "l2"], "cost_model": "lognormal", "wtp": [0, 30]}
@@ -124,3 +114,43 @@ WORKLOAD = {
     "cost_model": "lognormal",
     "wtp": [5_000.0 * step for step in range(41)],
 }
+
+
+def curved(size: int, seed: object, arm: int | None = None) -> pl.DataFrame:
+    """Treatment, survival and cost all depend on l1², so a model that is linear in l1 is wrong.
+
+    Treatment prolongs life more when l2 is 1, which gives the subgroups different effects.
+    """
+    rng = np.random.default_rng(seed)
+    l1, l2 = rng.uniform(-2, 2, size), rng.integers(0, 2, size)
+    treated = (rng.random(size) < expit(0.6 * l1**2 + 0.3 * l2 - 1)).astype(int) if arm is None else np.full(size, arm)
+    survival = np.exp(1.6 - 0.3 * l1**2 + 0.1 * l2 + treated * (0.2 + 0.3 * l2)) * rng.weibull(1.5, size)
+    time, died = np.minimum(survival, 5), survival <= 5
+    cost = np.exp(2.5 + 0.15 * l1**2 + 0.3 * treated + 0.1 * time + 0.3 * died) * rng.gamma(3, 1 / 3, size)
+    lost = rng.exponential(12 * np.exp(-0.4 * l2)) if arm is None else np.inf
+    seen = time <= lost
+    return pl.DataFrame({"a": treated, "l1": l1, "l2": l2, "time": np.minimum(time, lost), "died": died & seen, "y": cost * seen})
+
+
+CURVED = {**ROLES, "horizon": 5, "covariates": ["l1", "l2"], "wtp": [0, 20]}
+RIGHT_OUTCOMES = {"survival_formula": "arm * l2 + I(l1**2)", "cost_formula": "arm + I(l1**2) + time + died"}
+RIGHT_PROPENSITY = {"propensity_formula": "I(l1**2) + l2"}
+
+
+def confounded(size: int, seed: object, arm: int | None = None) -> pl.DataFrame:
+    """A confounder that the data do not hold: see CONFOUNDER."""
+    rng = np.random.default_rng(seed)
+    l1 = rng.normal(size=size)
+    chosen = (rng.random(size) < expit(0.5 * l1)).astype(int)
+    hidden = rng.random(size) < np.where(chosen, 0.6, 0.2)
+    treated = chosen if arm is None else np.full(size, arm)
+    survival = np.exp(1.1 - 0.2 * l1 + 0.2 * treated) * 2.0**hidden * rng.weibull(1.5, size)
+    time, died = np.minimum(survival, 5), survival <= 5
+    cost = np.exp(2.5 + 0.1 * l1 + 0.3 * treated + 0.1 * time + 0.3 * died) * 0.6**hidden * rng.gamma(3, 1 / 3, size)
+    lost = rng.exponential(12, size) if arm is None else np.inf
+    seen = time <= lost
+    return pl.DataFrame({"a": treated, "l1": l1, "time": np.minimum(time, lost), "died": died & seen, "y": cost * seen})
+
+
+CONFOUNDED = {**ROLES, "horizon": 5, "covariates": ["l1"], "wtp": [0, 20]}
+CONFOUNDER = {"prevalence": {0: 0.2, 1: 0.6}, "survival_ratio": 2.0, "cost_ratio": 0.6}

@@ -135,7 +135,7 @@ def estimate(
     tables = analyse(
         sample,
         analysis,
-        lambda task, count: Local().replicates(task, count, analysis.jobs),
+        Local().runner(analysis.jobs),
         Report().primary_wtp(analysis.wtp),
         verify,
     )

@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import replace
+from functools import partial
 from typing import TYPE_CHECKING, Protocol
 
 import polars as pl
@@ -20,7 +21,7 @@ from claims_ce.validate import validate
 from claims_ce.workspace import Workspace, workspace
 
 if TYPE_CHECKING:
-    from claims_ce.estimation.bootstrap import Replicate, Task
+    from claims_ce.estimation.bootstrap import Runner
     from claims_ce.estimation.sample import Sample
 
 
@@ -31,7 +32,7 @@ class Engine(Protocol):
 
     def shares(self, study: Study) -> list[Share]: ...
 
-    def replicates(self, task: "Task", count: int, jobs: int | None) -> list["Replicate"]: ...
+    def runner(self, jobs: int | None) -> "Runner": ...
 
 
 class Local:
@@ -51,10 +52,10 @@ class Local:
         with self.opened(study) as (work, inventory):
             return [share_of(work, study, inventory)]
 
-    def replicates(self, task: "Task", count: int, jobs: int | None) -> list["Replicate"]:
+    def runner(self, jobs: int | None) -> "Runner":
         from claims_ce.estimation.workers import run_replicates
 
-        return run_replicates(task, count, jobs)
+        return partial(run_replicates, jobs=jobs)
 
 
 def canonical_tables(work: Workspace, study: Study, inventory: Inventory) -> None:
@@ -113,7 +114,7 @@ def estimates_of(cohort: Cohort, study: Study, engine: Engine, verify: bool) -> 
         return analyse(
             sample_of(cohort, study),
             settings,
-            lambda task, count: engine.replicates(task, count, settings.jobs),
+            engine.runner(settings.jobs),
             study.report.primary_wtp(settings.wtp),
             verify,
         )

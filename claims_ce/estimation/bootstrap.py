@@ -54,7 +54,7 @@ class Task:
             if not attempt:
                 troubles.append("an arm with no complete cost, drawn again")
         fitted = estimator.fit(counts)
-        value = estimator.value(fitted, number % len(estimator.points))
+        value = estimator.value(fitted, estimator.points[number % len(estimator.points)])
         for name, fit in fitted.fits.items():
             if fit.trouble and not estimator.full[name].trouble:
                 troubles.append(f"{name} model with {fit.trouble}")
@@ -65,5 +65,6 @@ class Task:
         return Replicate(value.means, theta, estimator.coefficients(fitted), tuple(troubles))
 
 
-# Runs a task over the replicate numbers 0 to count - 1, and returns the replicates in that order.
-Runner = Callable[[Task, int], Sequence[Replicate]]
+# Runs a task over the replicate numbers 0 to count - 1, and returns the replicates in that order. It calls its third
+# argument, the caller's other work, while its workers start.
+Runner = Callable[[Task, int, Callable[[], object]], Sequence[Replicate]]

@@ -10,7 +10,7 @@ import numpy as np
 from scipy import special
 
 from claims_ce.estimation.data import Array, Data
-from claims_ce.estimation.newton import Fit, maximize, solve
+from claims_ce.estimation.newton import Fit, maximize, nudge, solve
 
 _MAX_HAZARD = 50.0
 
@@ -62,9 +62,9 @@ class CensoringModel:
         """The grid index past the stratum's censoring times that are before (left) or up to (right) each time."""
         return np.searchsorted(self._grid, self._key(strata, times, side))
 
-    def risk_sums(self, values: Array, first: Array, last: Array) -> Array:
+    def risk_sums(self, values: Array) -> Array:
         """Each row of `values` summed over the risk set at each censoring time."""
-        size = len(self._grid) + 1
+        size, first, last = len(self._grid) + 1, self.first, self.last
         changes = np.array([np.bincount(last, row, size) for row in values]).reshape(len(values), size)
         if self._enters_late:
             changes -= np.array([np.bincount(first, row, size) for row in values]).reshape(len(values), size)
@@ -72,30 +72,39 @@ class CensoringModel:
 
     def fit(self, counts: Array, full: Fit | None) -> CensoringFit:
         weights = counts.take(self.person)
-        rows = np.flatnonzero(weights)
-        x, weights, first, last = self.x.take(rows, axis=1), weights[rows], self.first[rows], self.last[rows]
-        events = weights * self.censored[rows]
+        x, first, last = self.x, self.first, self.last
+        events = weights * self.censored
         totals = np.bincount(last, events, len(self._grid) + 1)[1:]
         observed = x @ events
 
         def steps(risk: Array) -> tuple[Array, Array]:
-            at_risk = np.where(totals > 0, self.risk_sums(risk[None], first, last)[0], 1.0)
+            at_risk = np.where(totals > 0, self.risk_sums(risk[None])[0], 1.0)
             return totals / at_risk, at_risk
+
+        def exposure(risk: Array, increments: Array) -> Array:
+            hazard = np.append(0.0, np.cumsum(increments))
+            return risk * (hazard.take(last) - hazard.take(first) if self._enters_late else hazard.take(last))
+
+        def gradient(beta: Array) -> Array:
+            risk = weights * np.exp(beta @ x)
+            return observed - x @ exposure(risk, steps(risk)[0])
 
         def objective(beta: Array) -> tuple[float, Array, Array]:
             risk = weights * np.exp(beta @ x)
             increments, at_risk = steps(risk)
-            hazard = np.append(0.0, np.cumsum(increments))
-            exposed = x * (risk * (hazard[last] - hazard[first]))
-            means = self.risk_sums(x * risk, first, last) * (np.sqrt(totals) / at_risk)
+            exposed = x * exposure(risk, increments)
+            means = self.risk_sums(x * risk) * (np.sqrt(totals) / at_risk)
             value = observed @ beta - totals @ np.log(at_risk)
             return value, observed - exposed.sum(axis=1), exposed @ x.T - means @ means.T
 
+        def movement(step: Array) -> float:
+            return float(np.ptp(step @ x))
+
         fit = Fit(full.beta if full else np.zeros(len(x)))
         if len(x) and totals.any():
-            fit = maximize(objective, fit.beta, lambda step: np.ptp(step @ x), full)
-        risk = np.exp(fit.beta @ self.x)
-        increments, _ = steps(weights * risk[rows])
+            fit = nudge(gradient, movement, full) or maximize(objective, fit.beta, movement, full)
+        risk = np.exp(fit.beta @ x)
+        increments, _ = steps(weights * risk)
         if self.product_limit:
             increments = -np.log1p(-np.minimum(increments, 1 - 1e-12))
         return CensoringFit(fit, np.append(0.0, np.cumsum(increments)), risk)
@@ -105,8 +114,8 @@ class CensoringModel:
         x, first, last = self.x, self.first, self.last
         totals = np.bincount(last, self.censored, len(self._grid) + 1)[1:]
         rank = self._grid % (len(self._times) + 1) / len(self._times) - 0.5
-        at_risk = self.risk_sums(fitted.risk[None], first, last)[0]
-        means = self.risk_sums(x * fitted.risk, first, last) / at_risk
+        at_risk = self.risk_sums(fitted.risk[None])[0]
+        means = self.risk_sums(x * fitted.risk) / at_risk
 
         def information(times: Array) -> Array:
             hazard = np.append(0.0, np.cumsum(times * totals / at_risk))

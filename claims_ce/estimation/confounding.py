@@ -44,7 +44,7 @@ def prevalences(data: Data, confounder: Confounder) -> list[Array]:
 
 
 def _twice(values: Array, shift: Array | float = 0.0) -> Array:
-    return np.concatenate([values, values + shift], axis=-1)
+    return np.concatenate([values, values + shift], axis=-1) if values.ndim else values
 
 
 def _doubled(regression: Regression, shift: Array | float = 0.0) -> Regression:
@@ -82,12 +82,12 @@ class _Adjuster:
             offset = np.zeros((len(model.regression.x), 1))
             offset[-1] = shift
             regression, died = _doubled(model.regression, offset), _twice(model.died)
-            fit = self.result.fitted.fits["survival"]
+            fit = Fit(self.result.fitted.fits["survival"].beta)
 
             def step(chance: Array) -> Array:
                 nonlocal fit
                 fit = model.maximize(regression, died, _split(1.0, chance), fit)
-                return _posterior(self.prior, FAMILIES[model.family].likelihood(fit.beta @ regression.x, died)[0])
+                return _posterior(self.prior, FAMILIES[model.family].likelihood.terms(fit.beta @ regression.x, died)[0])
 
             chance = _settle(step, self.prior)
             self._survival_fits[shift] = fit, chance
@@ -97,7 +97,7 @@ class _Adjuster:
         models, fitted = self.result.estimator.outcomes, self.result.fitted
         assert models is not None and fitted.outcomes is not None
         model, law = models.cost, fitted.outcomes.positive
-        rows = models.complete[model.positive]
+        law, rows = replace(law, fit=Fit(law.fit.beta)), models.complete[model.positive]
         regression, log_y = _doubled(model.regression), _twice(model.log_y, -shift)
         y, prior = np.exp(log_y), chance_given_survival[rows]
 
@@ -112,7 +112,7 @@ class _Adjuster:
         _settle(step, prior)
         return law
 
-    def measures(self, log_survival_ratio: float, log_cost_ratio: float, scrambles: int) -> Array:
+    def measures(self, log_survival_ratio: float, log_cost_ratio: float, pools: int | None = None) -> Array:
         """(NBS, NMB) by comparison by WTP."""
         estimator, outcomes, data = self.result.estimator, self.result.fitted.outcomes, self.result.data
         assert outcomes and estimator.outcomes and isinstance(estimator.outcomes.effect, SurvivalModel)
@@ -129,7 +129,7 @@ class _Adjuster:
             quality_parts=outcomes.quality_parts and list(map(_twice, outcomes.quality_parts)),
         )
         order, found = doubled.order(), []
-        for points in estimator.points[:scrambles]:
+        for points in estimator.pooled_points[:pools]:
             draws = doubled.draw(_split(estimator.target, self.prior), order, points)
             even = np.full(points.shape[1], 1 / points.shape[1])
             arms = [[Points(effect, cost, even)] for effect, cost in zip(draws.effect, draws.cost, strict=True)]
@@ -149,9 +149,9 @@ def confounding_tables(result: Inference, confounder: Confounder) -> Tables:
         adjuster = _Adjuster(result, by_arm[data.arm])
         shares = {"prevalence": by_arm[1 : data.compared], "reference_prevalence": by_arm[:1].repeat(data.compared - 1)}
         axes = [{"scenario": [number + 1]}, comparison_axis(data) | shares, {"wtp": result.wtp}]
-        unchanged = adjuster.measures(0.0, 0.0, 16)
+        unchanged = adjuster.measures(0.0, 0.0)
         for survival_ratio, cost_ratio in product(confounder.survival_ratio, confounder.cost_ratio):
-            values = main + adjuster.measures(np.log(survival_ratio), np.log(cost_ratio), 16) - unchanged
+            values = main + adjuster.measures(np.log(survival_ratio), np.log(cost_ratio)) - unchanged
             values[:, 0] = values[:, 0].clip(0, 1)
             columns = {
                 name + suffix: values[limit, measure]
@@ -160,7 +160,7 @@ def confounding_tables(result: Inference, confounder: Confounder) -> Tables:
             }
             adjusted.append(grid(axes, survival_ratio=survival_ratio, cost_ratio=cost_ratio, **columns))
         for varied, direction in (("survival_ratio", (1, 0)), ("cost_ratio", (0, 1))):
-            ladder = np.array([adjuster.measures(rung * direction[0], rung * direction[1], 2) for rung in _LADDER])
+            ladder = np.array([adjuster.measures(rung * direction[0], rung * direction[1], 1) for rung in _LADDER])
             ratio, interval_ratio = _tipping(main - np.array([0.5, 0.0])[:, None, None], ladder)
             labels = [{"varied": [varied]}, axes[0], {"measure": ["nbs", "nmb"]}, *axes[1:]]
             tipping.append(grid(labels, ratio=ratio, interval_ratio=interval_ratio))

@@ -69,7 +69,8 @@ def _balance(sample: Sample, weights: Array) -> pl.DataFrame:
 
 def _net_benefits(result: Inference, primary_wtp: float) -> pl.DataFrame:
     wtp = np.union1d(result.wtp[:: -(-len(result.wtp) // _MOST_WTP_VALUES)], [primary_wtp])
-    arms, _ = result.estimator.distributions(result.fitted, result.estimator.groups[0], 0)
+    estimator = result.estimator
+    arms, _ = estimator.distributions(result.fitted, estimator.groups[0], estimator.pooled_points[0])
     found = np.empty((len(arms), len(wtp), len(PERCENTILES)))
     for arm, listed in enumerate(arms):
         effect, cost, weight = np.hstack([(points.effect, points.cost, points.weight) for points in listed])

@@ -13,7 +13,7 @@ class Design:
     names: list[str]
     x: Array  # term by person, under the observed arm
     varying: Array  # the terms that depend on the arm
-    by_arm: Array  # arm by varying term by person
+    by_arm: Array  # arm by varying term by person; one column if it is the same for everyone
 
     def predict(self, coefficients: Array) -> Array:
         """The linear predictor, arm by person."""
@@ -57,12 +57,13 @@ class OutcomeDesign:
     bounds: tuple[float, float]  # of the observed outcome; the model is not extrapolated past them
 
     def parts(self, coefficients: Array) -> list[Array]:
-        """What multiplies each outcome column, arm by person."""
+        """What multiplies each outcome column: arm by person, or after the first block perhaps one number."""
         parts, start = [], 0
         for block in self.blocks:
             for _ in range(block.width):
-                parts.append(block.person.predict(coefficients[start : start + len(block.person.x)]))
-                start += len(block.person.x)
+                own = coefficients[start : start + len(block.person.x)]
+                parts.append(own[0] if start and block.person.names == ["Intercept"] else block.person.predict(own))
+                start += len(own)
         return parts
 
     def columns(self, time: Array, died: Array) -> list[Array | float]:
@@ -72,7 +73,7 @@ class OutcomeDesign:
 
 def combine(parts: list[Array], columns: list[Array | float], people: Array | None = None) -> Array:
     products = (
-        (part if people is None else part.take(people, axis=1)) * column
+        (part if people is None or not part.ndim else part.take(people, axis=1)) * column
         for part, column in zip(parts, columns, strict=True)
     )
     return sum(products, np.zeros(()))

@@ -115,7 +115,7 @@ def _cost(result: Inference) -> Iterator[Reading]:
         weights = members * fitted.censoring_weights / (members @ fitted.censoring_weights)
         observed = weights @ data.cost
         if observed > 0:
-            modelled = fitted.outcomes.draw(members, estimator.order, estimator.points[0]).means[arm, 1]
+            modelled = fitted.outcomes.draw(members, estimator.order, estimator.pooled_points[0]).means[arm, 1]
             error = np.linalg.norm(weights * (data.cost - observed)) / observed
             yield Reading("cost_fit", abs(modelled / observed - 1), name, 2 * float(error))
 

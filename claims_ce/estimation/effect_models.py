@@ -9,7 +9,7 @@ import numpy as np
 from claims_ce.estimation.data import Array, Data
 from claims_ce.estimation.design import Design
 from claims_ce.estimation.families import FAMILIES
-from claims_ce.estimation.newton import Fit, Regression, expit, logistic, maximize, weighted_quantiles
+from claims_ce.estimation.newton import Fit, Regression, expit, logistic, maximize, nudge, weighted_quantiles
 
 
 @dataclass(frozen=True)
@@ -40,7 +40,7 @@ class SurvivalModel:
 
     def maximize(self, regression: Regression, died: Array, weights: Array, full: Fit | None) -> Fit:
         x, weights, died = regression.present(weights, died)
-        deaths, likelihood = weights @ died, FAMILIES[self.family].likelihood
+        deaths, likelihood = weights @ died, FAMILIES[self.family].likelihood.terms
 
         def objective(beta: Array) -> tuple[float, Array, Array]:
             value, slope, curvature = likelihood(beta @ x, died)
@@ -60,7 +60,15 @@ class SurvivalModel:
         return maximize(objective, start, lambda step: np.abs(step @ x).max(), full)
 
     def fit(self, weights: Array, full: Fit | None) -> EffectLaw:
-        return self.law(self.maximize(self.regression, self.died, weights, full), weights, exact=full is None)
+        x, slope = self.regression.x, FAMILIES[self.family].likelihood.slope
+
+        def gradient(beta: Array) -> Array:
+            total = x @ (weights * slope(beta @ x, self.died))
+            total[-1] += weights @ self.died / beta[-1] if beta[-1] > 0 else np.nan
+            return total
+
+        fit = nudge(gradient, self.regression.movement, full) or self.maximize(self.regression, self.died, weights, full)
+        return self.law(fit, weights, exact=full is None)
 
     def law(self, fit: Fit, weights: Array, exact: bool) -> EffectLaw:
         family, scale = FAMILIES[self.family], 1 / fit.beta[-1]
@@ -74,7 +82,7 @@ class SurvivalModel:
             endless = ((outward > 0.01) & (weights > 0)).any(axis=1)
 
         def mean(location: Array) -> Array:
-            step = min(scale, 1.0) / (4_096 if exact else 128)
+            step = min(scale, 1.0) / (4_096 if exact else 64)
             means = _tabulated(lambda at: family.mean(at, scale, self.limit, self.rate), location, step)
             means[endless] = np.inf
             return means
@@ -103,9 +111,13 @@ def _tabulated(function: Callable[[Array], Array], at: Array, step: float) -> Ar
     values = function(low + step * np.arange(int(nodes)))
     if not np.isfinite(values).all():
         return function(at)
-    position = (at - low) * (1 / step)
+    slopes = np.diff(values, append=0.0)
+    position = at - low
+    position *= 1 / step
     index = position.astype(np.intp)
-    return values.take(index) + (position - index) * np.diff(values, append=0.0).take(index)
+    position *= slopes.take(index, mode="clip")
+    position += (values - slopes * np.arange(len(values))).take(index, mode="clip")
+    return position
 
 
 class MeasureModel:

@@ -62,6 +62,11 @@ class Estimator:
     def target(self) -> Array:
         return 1.0 * self.is_treated if self.treated_only else np.ones(self.data.size)
 
+    @property
+    def pooled_points(self) -> list[Array]:
+        """The scrambles four at a time."""
+        return [np.hstack(list(self.points[start : start + 4])) for start in range(0, len(self.points), 4)]
+
     def coefficients(self, fitted: Fitted) -> Array:
         """One for each of `terms`."""
         return np.concatenate([np.zeros(0), *(fitted.coefficients[name] for name in self.terms)])
@@ -91,16 +96,16 @@ class Estimator:
             fits, coefficients = fits | outcomes.fits, coefficients | outcomes.coefficients
         return Fitted(counts, censoring, weights, chances, outcomes, fits, coefficients)
 
-    def value(self, fitted: Fitted, scramble: int, wtp: Array | None = None, exact: bool = False) -> Value:
+    def value(self, fitted: Fitted, points: Array, wtp: Array | None = None, exact: bool = False) -> Value:
         rank = separation if exact else quick_separation
         means, theta = [], []
         for group in self.groups:
-            arms, arm_means = self.distributions(fitted, group, scramble)
+            arms, arm_means = self.distributions(fitted, group, points)
             means.append(arm_means)
             theta.append(np.clip(rank(arms, self.data.pairs, self.wtp if wtp is None else wtp), 0, 1))
         return Value(np.array(means), np.array(theta))
 
-    def distributions(self, fitted: Fitted, group: Array, scramble: int) -> tuple[Sequence[list[Points]], Array]:
+    def distributions(self, fitted: Fitted, group: Array, points: Array) -> tuple[Sequence[list[Points]], Array]:
         """Each arm's law of (effect, cost) as weighted points, and its means.
 
         Doubly robust: the models' law for the target, plus the weighted observations, less the models' law for
@@ -109,7 +114,6 @@ class Estimator:
         data, outcomes = self.data, fitted.outcomes
         arms: list[list[Points]] = [[] for _ in range(data.compared)]
         means = np.zeros((data.compared, 2))
-        points = self.points[scramble]
         if outcomes:
             draws = outcomes.draw(fitted.counts * group * self.target, self.order, points)
             even = np.full(points.shape[1], 1 / points.shape[1])
@@ -123,7 +127,7 @@ class Estimator:
         means += self.observed_means(fitted, by_arm)
         for arm, listed in enumerate(arms):
             weights = by_arm[arm] * fitted.censoring_weights
-            rows = np.flatnonzero(weights)
+            rows = np.flatnonzero(weights != 0)
             listed.append(Points(data.effect[rows], data.cost[rows], weights[rows] / weights.sum()))
             if outcomes:
                 draws = outcomes.draw(by_arm[arm], self.order, points)

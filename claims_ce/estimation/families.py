@@ -67,10 +67,10 @@ def _loglogistic_mean(z: Array, scale: float) -> Array | None:
 
 FAMILIES = {
     "weibull": SurvivalFamily(
-        _weibull, lambda z: -np.expm1(-np.exp(np.minimum(z, 700.0))), lambda p: np.log(-np.log1p(-p)), _weibull_mean
+        Family(lambda predictor, died: np.exp(-predictor) - died, _weibull), lambda z: -np.expm1(-np.exp(np.minimum(z, 700.0))), lambda p: np.log(-np.log1p(-p)), _weibull_mean
     ),
     "lognormal": SurvivalFamily(
-        _lognormal, special.ndtr, special.ndtri, lambda z, scale: np.exp(scale**2 / 2) * special.ndtr(z - scale)
+        Family(lambda predictor, died: _lognormal(predictor, died)[1], _lognormal), special.ndtr, special.ndtri, lambda z, scale: np.exp(scale**2 / 2) * special.ndtr(z - scale)
     ),
-    "loglogistic": SurvivalFamily(_loglogistic, expit, special.logit, _loglogistic_mean),
+    "loglogistic": SurvivalFamily(Family(lambda predictor, died: (1 + died) * expit(-predictor) - died, _loglogistic), expit, special.logit, _loglogistic_mean),
 }

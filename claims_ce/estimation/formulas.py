@@ -67,6 +67,8 @@ class Designer:
                 varying = np.array(sorted(set().union(*changed)), int)
                 by_arm = np.array([[each.get(term, x[term]) for term in varying] for each in changed])
                 by_arm = by_arm.reshape(self.data.compared, len(varying), self.data.size)
+            if (by_arm == by_arm[..., :1]).all():
+                by_arm = by_arm[..., :1].copy()
             self._built[key] = Design(list(spec.column_names), x, varying, by_arm)
         return self._built[key]
 

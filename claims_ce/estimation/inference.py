@@ -1,7 +1,7 @@
 """One method, estimated and bootstrapped, and what its replicates say: intervals, standard errors and p-values."""
 
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cache, cached_property
 
 import numpy as np
 
@@ -116,30 +116,31 @@ class Inference:
 
 
 def point_values(estimator: Estimator, fitted: Fitted, wtp: Array) -> Value:
-    """The value under each scramble of the Sobol points, ranked exactly. Their mean is the estimate."""
-    values = [estimator.value(fitted, scramble, wtp, exact=True) for scramble in range(len(estimator.points))]
+    """The value under each few scrambles of the Sobol points, ranked exactly. Their mean is the estimate."""
+    values = [estimator.value(fitted, points, wtp, exact=True) for points in estimator.pooled_points]
     return Value(np.array([value.means for value in values]), np.array([value.theta for value in values]))
 
 
 def infer(designer: Designer, settings: Analysis, runner: Runner, by: str | None = None) -> Inference:
     estimator = build_estimator(designer, settings, by)
     fitted = fit_checked(estimator)
-    values = point_values(estimator, fitted, np.append(estimator.wtp, [0.0, np.inf]))
-    theta, scrambles = values.theta.mean(axis=0), len(values.theta)
+    point = cache(lambda: point_values(estimator, fitted, np.append(estimator.wtp, [0.0, np.inf])))
     task = Task(estimator, settings.seed, within_arms=settings.method == "nonparametric")
-    replicates = runner(task, settings.bootstrap) if settings.bootstrap else []
+    replicates = runner(task, settings.bootstrap, point) if settings.bootstrap else []
+    values = point()
 
-    def estimate(value: Array, field: str) -> Estimate:
+    def estimate(by_scramble: Array, field: str) -> Estimate:
+        value = by_scramble.mean(axis=0)
         stacked = np.array([getattr(each, field) for each in replicates]).reshape(len(replicates), *value.shape)
         return Estimate(value, stacked, settings.level)
 
     return Inference(
         estimator,
         fitted,
-        estimate(values.means.mean(axis=0), "means"),
-        estimate(theta[..., :-2], "theta"),
-        estimate(estimator.coefficients(fitted), "coefficients"),
-        theta[..., -2:],
-        float(values.theta[..., :-2].std(axis=0).max() / np.sqrt(max(scrambles - 1, 1))),
+        estimate(values.means, "means"),
+        estimate(values.theta[..., :-2], "theta"),
+        estimate(estimator.coefficients(fitted)[None], "coefficients"),
+        values.theta[..., -2:].mean(axis=0),
+        float(values.theta[..., :-2].std(axis=0).max() / np.sqrt(max(len(values.theta) - 1, 1))),
         [each.troubles for each in replicates],
     )

@@ -17,7 +17,7 @@ from claims_ce.estimation.standardization import OutcomeModels
 from claims_ce.study.analysis import Analysis
 from claims_ce.study.formula import Term
 
-SCRAMBLES = 16
+SCRAMBLES = 32
 MAX_STRATA = 1_000
 NO_OVERLAP = 0.2
 
@@ -34,7 +34,8 @@ def build_estimator(designer: Designer, settings: Analysis, by: str | None = Non
         factor = f"C(`{by}`)" if values.dtype.is_numeric() and len(groups) > 2 else f"`{by}`"
         shifts = [(factor,), ("`arm`", factor)]
     modelled = method in ("standardization", "doubly_robust")
-    draws = settings.draws // 2 if method == "doubly_robust" else settings.draws
+    # Sampling error falls as N^(-1/2) and simulation error as about draws^(-3/4), so this keeps their ratio.
+    draws = settings.draws or max(1_024, int(1.5 * data.size ** (2 / 3)))
     return Estimator(
         data,
         np.array(settings.wtp),

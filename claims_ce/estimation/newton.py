@@ -7,17 +7,26 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.linalg import lapack
 
 from claims_ce.estimation.data import Array
 
 # Twice the log-likelihood left to gain. The last step is still taken, which squares the remaining error.
-_FULL_TOLERANCE, _REFIT_TOLERANCE = 1e-12, 1e-2
+_FULL_TOLERANCE, _REFIT_TOLERANCE = 1e-12, 0.2
+_NUDGE_TOLERANCE = 0.02
 _AT_THE_LIMIT = 1e-7
-_STILL_MOVING = 0.05
+_STILL_MOVING = 0.1
 _MAX_STEPS = 100
 
 Objective = Callable[[Array], tuple[float, Array, Array]]  # value, gradient, information
-Family = Callable[[Array, Array], tuple[Array, Array, Array]]  # the same for each person, given the predictor
+
+
+@dataclass(frozen=True)
+class Family:
+    """A person's log-likelihood as a function of the predictor and the outcome."""
+
+    slope: Callable[[Array, Array], Array]
+    terms: Callable[[Array, Array], tuple[Array, Array, Array]]  # value, slope, minus the curvature
 
 
 @dataclass(frozen=True)
@@ -26,6 +35,7 @@ class Fit:
     log_likelihood: float = 0.0
     drift: Array | None = None  # with no finite maximum: the direction in which the coefficients run off
     singular: bool = False  # the data say nothing on some direction, which keeps its starting value
+    covariance: Array | None = None  # the inverse of the information, for a regular fit to the full data
 
     @property
     def trouble(self) -> str | None:
@@ -48,7 +58,7 @@ def maximize(objective: Objective, start: Array, movement: Callable[[Array], flo
             if moving and gain < _AT_THE_LIMIT:
                 return Fit(beta, value, step, singular)
             if not moving and gain < tolerance:
-                return Fit(beta + step, value, None, singular)
+                return Fit(beta + step, value, None, singular, None if full or singular else np.linalg.inv(information))
         for _ in range(40):
             trial = objective(beta + step)
             if trial[0] >= value - 1e-11 * abs(value) and np.isfinite(trial[2]).all():
@@ -61,9 +71,28 @@ def maximize(objective: Objective, start: Array, movement: Callable[[Array], flo
     return Fit(beta, value, beta - start, singular)
 
 
+def nudge(gradient: Callable[[Array], Array], movement: Callable[[Array], float], full: Fit | None) -> Fit | None:
+    """A quick refit that takes the full data's information for its own. None unless it closes in fast."""
+    if full is None or full.covariance is None:
+        return None
+    beta, previous = full.beta, np.inf
+    while True:
+        slope = gradient(beta)
+        step = full.covariance @ slope
+        gain = slope @ step
+        if not gain < previous / 3:
+            return None
+        beta, previous = beta + step, gain
+        if gain < _NUDGE_TOLERANCE and movement(step) < _STILL_MOVING:
+            return Fit(beta)
+
+
 def solve(information: Array, gradient: Array) -> tuple[Array, bool]:
     """The Newton step, leaving alone any direction with no information."""
     diagonal = np.diagonal(information)
+    factor, step, failed = lapack.dposv(information, gradient)
+    if not failed and (np.diagonal(factor) ** 2 > 1e-7 * diagonal).all():
+        return step, False
     scale = np.where(diagonal > 0, np.maximum(diagonal, 1e-300) ** -0.5, 0.0)
     sizes, directions = np.linalg.eigh(information * scale * scale[:, None])
     known = sizes > 1e-12
@@ -82,19 +111,24 @@ class Regression:
     def coefficients(self, beta: Array) -> Array:
         return np.append(beta[0] - self.centre @ beta, beta[1:])
 
+    def movement(self, step: Array) -> float:
+        return float(np.abs(step @ self.x).max())
+
     def present(self, weights: Array, *arrays: Array) -> tuple[Array, ...]:
         """The design, the weights and `arrays` for the people with any weight: 63% of them in a resample."""
-        rows = np.flatnonzero(weights)
+        rows = np.flatnonzero(weights != 0)
         if len(rows) == len(weights):
             return self.x, weights, *arrays
         return self.x.take(rows, axis=1), weights.take(rows), *(array.take(rows) for array in arrays)
 
     def fit(self, family: Family, y: Array, weights: Array, intercept: float, full: Fit | None) -> Fit:
-        x, weights, y = self.present(weights, y)
+        if quick := nudge(lambda beta: self.x @ (weights * family.slope(beta @ self.x, y)), self.movement, full):
+            return quick
+        x, counts, seen = self.present(weights, y)
 
         def objective(beta: Array) -> tuple[float, Array, Array]:
-            value, slope, curvature = family(beta @ x, y)
-            return weights @ value, x @ (weights * slope), (x * (weights * curvature)) @ x.T
+            value, slope, curvature = family.terms(beta @ x, seen)
+            return counts @ value, x @ (counts * slope), (x * (counts * curvature)) @ x.T
 
         start = full.beta if full else np.append(intercept, np.zeros(len(x) - 1))
         return maximize(objective, start, lambda step: np.abs(step @ x).max(), full)
@@ -111,7 +145,7 @@ def expit(x: Array) -> Array:
     return 1 / (1 + np.exp(-np.maximum(x, -700.0)))
 
 
-def logistic(predictor: Array, y: Array) -> tuple[Array, Array, Array]:
+def _logistic(predictor: Array, y: Array) -> tuple[Array, Array, Array]:
     small = np.exp(-np.abs(predictor))
     larger = 1 / (1 + small)
     smaller = small * larger
@@ -119,9 +153,13 @@ def logistic(predictor: Array, y: Array) -> tuple[Array, Array, Array]:
     return value, np.where(predictor > 0, y - 1 + smaller, y - smaller), larger * smaller
 
 
-def gamma_log_link(predictor: Array, y: Array) -> tuple[Array, Array, Array]:
+def _gamma_log_link(predictor: Array, y: Array) -> tuple[Array, Array, Array]:
     ratio = y * np.exp(-predictor)
     return -ratio - predictor, ratio - 1, ratio
+
+
+logistic = Family(lambda predictor, y: y - expit(predictor), _logistic)
+gamma_log_link = Family(lambda predictor, y: y * np.exp(-predictor) - 1, _gamma_log_link)
 
 
 def weighted_quantiles(values: Array, weights: Array) -> Callable[[Array], Array]:

@@ -3,7 +3,7 @@
 import numpy as np
 
 from claims_ce.estimation.data import Array, Data
-from claims_ce.estimation.newton import Fit, Regression, maximize
+from claims_ce.estimation.newton import Fit, Regression, maximize, nudge
 
 
 class PropensityModel:
@@ -11,6 +11,7 @@ class PropensityModel:
         self.arm, self.others = data.arm, len(data.arms) - 1
         self.terms = [f"{arm}: {name}" for arm in data.arms[1:] for name in names]
         self.regression = Regression(x)
+        self.received = 1.0 * (self.arm == np.arange(1, self.others + 1)[:, None])
 
     def chances(self, beta: Array, x: Array | None = None) -> Array:
         """Arm by person."""
@@ -26,6 +27,13 @@ class PropensityModel:
         return np.concatenate([self.regression.coefficients(row) for row in beta.reshape(self.others, -1)])
 
     def fit(self, counts: Array, full: Fit | None) -> Fit:
+        everyone = self.regression.x
+
+        def slope(beta: Array) -> Array:
+            return ((counts * (self.received - self.chances(beta)[1:])) @ everyone.T).ravel()
+
+        if quick := nudge(slope, lambda step: np.abs(step.reshape(self.others, -1) @ everyone).max(), full):
+            return quick
         x, weights, arm = self.regression.present(counts, self.arm)
         terms, own = len(x), arm * len(arm) + np.arange(len(arm))
         received = arm == np.arange(1, self.others + 1)[:, None]

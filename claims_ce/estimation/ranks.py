@@ -7,11 +7,11 @@ import numpy as np
 
 from claims_ce.estimation.data import Array
 
-_CELLS = 40_000  # values binned at a time: few enough to stay in cache
-_FINENESS = 7  # 2**7 bins for each doubling of the distance from the anchor
+_CELLS = 70_000  # values binned at a time: few enough to stay in cache
+_FINENESS = 5  # 2**5 bins for each doubling of the distance from the anchor
 _DOUBLINGS = 10
 _SIDE = _DOUBLINGS << _FINENESS
-_CROWDED = 1e-3  # the share of all pairs that may meet in one bin
+_CROWDED = 5e-3  # the root sum of squares of the shares of pairs that meet in one bin
 
 
 @dataclass(frozen=True)
@@ -22,7 +22,7 @@ class Points:
 
 
 def quick_separation(arms: Sequence[Sequence[Points]], pairs: Sequence[tuple[int, int]], wtp: Array) -> Array:
-    """`separation` to about 0.0001, by counting net benefits into narrow bins. Sorting them is ten times the work.
+    """`separation` to about 0.0002, by counting net benefits into narrow bins. Sorting them is ten times the work.
 
     Pairs in one bin count as ties. Bins are narrowest around the commonest effect, where survivors to the horizon
     differ by cost alone, and widen with distance, so long tails do no harm. A WTP with a crowded bin is sorted.
@@ -36,12 +36,18 @@ def quick_separation(arms: Sequence[Sequence[Points]], pairs: Sequence[tuple[int
     top = effect.max()
     centred = np.array([effect - (top if (sample == top).mean() > 0.01 else np.median(sample)), cost.min() - cost])
     spread = np.abs(centred[:, :: len(effect) // 500]).mean(axis=1)
-    slopes = np.column_stack([wtp, np.ones(len(wtp))]) * (64 / np.maximum(wtp * spread[0] + spread[1], 1e-300))[:, None]
+    if not (spread.all() and np.abs(centred).max() < 1e20 * spread.min()):
+        return separation(arms, pairs, wtp)
+    # Free of units, both fit single precision, which halves the work.
+    centred = (centred / spread[:, None]).astype(np.float32)
+    share = wtp * spread[0] / (wtp * spread[0] + spread[1])
+    slopes = (64 * np.column_stack([share, 1 - share])).astype(np.float32)
 
-    width, rows = 2 * _SIDE + 1, max(1, _CELLS // len(effect))
+    width, rows = 2 * _SIDE + 1, min(max(1, _CELLS // len(effect)), len(wtp))
     sizes = [sum(len(points.cost) for points in arm) for arm in arms]
-    offsets = (np.arange(rows)[:, None] * len(arms) + np.repeat(np.arange(len(arms)), sizes)) * width + _SIDE
+    offsets = (np.arange(rows * len(arms), dtype=np.int32) * width + _SIDE).reshape(rows, -1).repeat(sizes, axis=1)
     weights = None if weight.min() == weight.max() else np.tile(weight, rows)
+    unit = weight[0] if weights is None else 1.0
     ours, theirs = np.array(pairs).T
     theta, crowded = np.empty((len(pairs), len(wtp))), np.zeros(len(wtp), bool)
     for start in range(0, len(wtp), rows):
@@ -51,13 +57,13 @@ def quick_separation(arms: Sequence[Sequence[Points]], pairs: Sequence[tuple[int
         mass = np.bincount(bins.ravel(), weights if weights is None else weights[: bins.size], len(bins) * len(arms) * width)
         mass = mass.reshape(len(bins), len(arms), width)
         below = np.cumsum(mass, axis=2).astype(float, copy=False)
-        unit = weight[0] if weights is None else 1.0
         mass = mass.astype(float, copy=False)
-        below -= mass / 2
-        theta[:, block] = (mass @ below.transpose(0, 2, 1))[:, ours, theirs].T * unit**2
+        beaten = mass @ below.transpose(0, 2, 1)  # ties count in full, so the two orders add up to 1 + ties
+        theta[:, block] = 0.5 + (beaten[:, ours, theirs] - beaten[:, theirs, ours]).T * unit**2 / 2
         mass[:, :, _SIDE] = 0  # The middle bin holds true ties alone.
-        np.abs(mass, out=mass)
-        crowded[block] = np.max([(mass[:, a] * mass[:, b]).max(axis=1) for a, b in pairs], axis=0) * unit**2 > _CROWDED
+        mass *= mass
+        meetings = np.array([np.vecdot(mass[:, a], mass[:, b]) for a, b in pairs])
+        crowded[block] = np.sqrt(meetings.max(axis=0)) * unit**2 > _CROWDED
     if crowded.any():
         theta[:, crowded] = separation(arms, pairs, wtp[crowded])
     return theta
@@ -67,10 +73,10 @@ def _bins(benefit: Array) -> Array:
     """The exponent and first digits of 1 + |benefit|, as a float holds them, with the benefit's sign. 0 stays 0."""
     size = np.abs(benefit)
     size += 1
-    bins = np.minimum(size, 2.0**_DOUBLINGS, out=size).view(np.int64)
-    bins -= (1023 << 52) - (1 << 52 - _FINENESS) + 1
-    bins >>= 52 - _FINENESS
-    negative = benefit.view(np.int64) >> 63
+    bins = np.minimum(size, 2.0**_DOUBLINGS, out=size).view(np.int32)
+    bins -= (127 << 23) - (1 << 23 - _FINENESS) + 1
+    bins >>= 23 - _FINENESS
+    negative = benefit.view(np.int32) >> 31
     bins ^= negative
     bins -= negative
     return bins

@@ -42,11 +42,11 @@ class Outcomes:
     def typical_cost(self) -> Array:
         """Everyone's positive-part cost at one fixed outcome: a cheap stand-in that follows their expected cost."""
         columns = self.design.columns(np.full(1, np.mean(self.design.bounds)), np.zeros(1))
-        return np.exp(np.minimum(combine(self.cost_parts, columns), 300.0))
+        return np.exp(np.minimum(combine([part.mean(axis=0) if part.ndim else part for part in self.cost_parts], columns), 300.0))
 
     def order(self) -> Array:
         """People along a path through risk and cost, so that evenly spaced draws cover both evenly."""
-        risk, cost = (_rounded(each.mean(axis=0)) for each in (self.effect.predictor, np.log(self.typical_cost)))
+        risk, cost = _rounded(self.effect.predictor.mean(axis=0)), _rounded(np.log(self.typical_cost))
         band = np.searchsorted(np.quantile(risk, np.linspace(0, 1, 33)[1:-1], method="lower"), risk)
         return np.lexsort((risk, np.where(band % 2, -cost, cost), band))
 
@@ -70,9 +70,9 @@ class Outcomes:
 
         # Means take every person into account exactly; the draws supply only a ratio, which varies little.
         shares = weights / cumulative[-1]
-        ratio = expected.sum(axis=1) / self.typical_cost.take(people, axis=1).sum(axis=1)
+        ratio = expected.sum(axis=1) / self.typical_cost.take(people).sum()
         mean_cost = self.positive.mean_multiplier * ratio * (self.typical_cost @ shares)
-        mean_effect = np.where(np.isinf(self.mean_effect[:, 0]), np.inf, np.nan_to_num(self.mean_effect) @ shares)
+        mean_effect = np.where(np.isinf(self.mean_effect[:, 0]), np.inf, self.mean_effect @ shares)
         lived = discounted(time if data.restricted else measure, data.discount_rate)
         if self.quality_parts and self.quality_residuals:
             quality = combine(self.quality_parts, columns, people)

@@ -11,15 +11,22 @@ import sys
 import threading
 import time
 from collections import deque
+from collections.abc import Callable
 from contextlib import suppress
 from typing import Any
 
 from claims_ce.estimation.bootstrap import Replicate, Task
-from claims_ce.progress import advance, log
+from claims_ce.progress import advance
 
 _WORTH_A_HELPER = 1.0  # seconds of work left, against the third of a second that a helper takes to start
 _CHUNK_SECONDS = 0.05
 _MEMORY_FOR_HELPERS = 8e9
+_ENVIRONMENT = {
+    **dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS"), "1"),
+    # Otherwise a fresh process hands each temporary array back to the system, and pays to get it again.
+    "MALLOC_MMAP_THRESHOLD_": str(32 << 20),
+    "MALLOC_TRIM_THRESHOLD_": str(256 << 20),
+}
 _START = (
     "import pickle, sys; sys.path[:] = pickle.load(sys.stdin.buffer); "
     "from claims_ce.estimation.workers import serve; serve()"
@@ -30,7 +37,7 @@ def cores() -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
-def run_replicates(task: Task, count: int, jobs: int | None) -> list[Replicate]:
+def run_replicates(task: Task, count: int, meanwhile: Callable[[], object], jobs: int | None) -> list[Replicate]:
     started = time.perf_counter()
     done = dict(enumerate(task(range(min(count, 2)))))
     each = (time.perf_counter() - started) / 2
@@ -43,6 +50,7 @@ def run_replicates(task: Task, count: int, jobs: int | None) -> list[Replicate]:
             payload = pickle.dumps(task, protocol=5)
             wanted = wanted if jobs else min(wanted, int(_MEMORY_FOR_HELPERS / (3 * len(payload))))
             helpers = [_Helper(payload, waiting, done) for _ in range(wanted)]
+        meanwhile()
         while len(done) < count:
             try:
                 numbers = waiting.popleft()
@@ -60,36 +68,37 @@ def run_replicates(task: Task, count: int, jobs: int | None) -> list[Replicate]:
 
 class _Helper:
     def __init__(self, payload: bytes, waiting: deque[range], done: dict[int, Replicate]) -> None:
-        threads = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS"), "1")
         self.process: Any = subprocess.Popen(
             [sys.executable, "-P", "-c", _START],
             stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,
             stderr=subprocess.DEVNULL,
-            env=os.environ | threads,
+            env=os.environ | _ENVIRONMENT,
         )
         self.thread = threading.Thread(target=self._feed, args=(payload, waiting, done), daemon=True)
         self.thread.start()
 
-    def _ask(self, message: bytes) -> Any:
+    def _send(self, message: bytes) -> None:
         self.process.stdin.write(message)
         self.process.stdin.flush()
-        return pickle.load(self.process.stdout)
 
     def _feed(self, payload: bytes, waiting: deque[range], done: dict[int, Replicate]) -> None:
-        numbers = None
+        """The helper always has its next chunk in the pipe, so it never waits for this thread."""
+        sent: deque[range] = deque()
         try:
-            self._ask(pickle.dumps(sys.path) + payload)
+            self._send(pickle.dumps(sys.path) + payload)
+            pickle.load(self.process.stdout)
             while True:
-                numbers = waiting.popleft()
-                done.update(zip(numbers, self._ask(pickle.dumps(numbers)), strict=True))
-                numbers = None
-        except IndexError:
-            pass
+                with suppress(IndexError):
+                    while len(sent) < 2:
+                        sent.append(waiting.popleft())
+                        self._send(pickle.dumps(sent[-1]))
+                if not sent:
+                    return
+                done.update(zip(sent[0], pickle.load(self.process.stdout), strict=True))
+                sent.popleft()
         except (OSError, EOFError, ValueError, pickle.UnpicklingError):
-            if numbers is not None:
-                log.info("A bootstrap worker stopped; its replicates are being run again.")
-                waiting.append(numbers)
+            waiting.extend(sent)  # The helper has gone; others take over its replicates.
 
     def stop(self) -> None:
         self.process.kill()

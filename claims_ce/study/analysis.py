@@ -72,7 +72,7 @@ class Analysis:
     propensity_formula: str | None = key(formula, None)
     wtp: tuple[float, ...] = key(_wtp, tuple(5_000.0 * step for step in range(41)))
     bootstrap: int = key(_bootstrap, 1_000)
-    draws: int = key(integer(64, 2**20), 4_096)
+    draws: int | None = key(integer(64, 2**18), None)
     level: float = key(number(0.5, 0.9999), 0.95)
     seed: int = key(integer(0, 2**63 - 1), 0)
     jobs: int | None = key(integer(1, 1_024), None)
