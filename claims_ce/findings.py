@@ -32,6 +32,6 @@ def warnings(quality: pl.DataFrame) -> list[str]:
     sentences = []
     for row in quality.iter_rows(named=True):
         if warning := checks[row["check_name"]].get("warning"):
-            count = "[withheld]" if row["rows"] is None else f"{row['rows']:,}"
+            count = "(number withheld)" if row["rows"] is None else f"{row['rows']:,}"
             sentences.append(warning.format(table=row["table_name"], rows=count))
     return sentences

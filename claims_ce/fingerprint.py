@@ -35,7 +35,7 @@ def input_fingerprint(work: Database, study: Study, inventory: Inventory) -> str
     with ThreadPoolExecutor(study.resources.threads) as pool:
         hashes: dict[str, Any] = dict(zip((item.label for item in files), pool.map(_file_hash, files), strict=True))
     hashes |= {label: _table_hash(work, item) for label, item in items.items() if not item.path}
-    return _digest([sorted(hashes.items()), unread_files(layout, inventory)])
+    return digest([sorted(hashes.items()), unread_files(layout, inventory)])
 
 
 def fingerprints(study: Study, inputs: str) -> dict[str, str]:
@@ -43,12 +43,12 @@ def fingerprints(study: Study, inputs: str) -> dict[str, str]:
     before_analysis = {name: value for name, value in settings.items() if name not in ("analysis", "report")}
     return {
         "input_fingerprint": inputs,
-        "cohort_fingerprint": _digest([__version__, inputs, before_analysis]),
-        "fingerprint": _digest([__version__, inputs, settings]),
+        "cohort_fingerprint": digest([__version__, inputs, before_analysis]),
+        "fingerprint": digest([__version__, inputs, settings]),
     }
 
 
-def _digest(content: Any) -> str:
+def digest(content: Any) -> str:
     return hashlib.sha256(json.dumps(content, default=str).encode()).hexdigest()
 
 

@@ -73,7 +73,7 @@ class Opener:
         groups = defaultdict(list)
         for path, file in files:
             # Only folders inside the source, such as year=2019, add columns.
-            partitions = () if own else tuple(re.findall(r"(?:^|/)([^/=]+)=[^/]*(?=/)", file.label))
+            partitions = () if own else tuple(partitions_of(file.label))
             try:
                 columns = self.work.columns(_read_parquet([path], bool(partitions)))
             except duckdb.Error as error:
@@ -177,6 +177,10 @@ def match_columns(table: RawTable, part: Part) -> dict[str, str]:
         for reserved in {"origin", "as_of"} & set(matched):
             matched[f"{reserved}_"] = matched.pop(reserved)
     return matched
+
+
+def partitions_of(label: str) -> dict[str, str]:
+    return dict(re.findall(r"(?:^|/)([^/=]+)=([^/]*)(?=/)", label))
 
 
 def _read_parquet(paths: list[Path], partitioned: bool) -> str:

@@ -91,7 +91,7 @@ class Inventory:
 
     def for_layout(self, layout: Layout) -> dict[str, list[Item]]:
         if self.assigned is not None:
-            return self.assigned
+            return {table.name: self.assigned.get(table.name, []) for table in layout.tables}
         found = {table.name: self.of(table) for table in layout.tables}
         claims = [table.name for table in layout.tables if table.money]
         if not any(found[table.name] or table.select for table in layout.tables if table.money):
@@ -121,8 +121,12 @@ def take_inventory(work: Workspace, study: Study) -> Inventory:
         while len(inside := [each for each in path.iterdir() if _is_visible(each)]) == 1 and inside[0].is_dir():
             path = inside[0]
     if path.is_dir():
-        return Inventory(place, [_item(file, path) for file in _files(path)], path)
+        return folder_inventory(path, place)
     return Inventory(place, _attach(work, path))
+
+
+def folder_inventory(folder: Path, place: str) -> Inventory:
+    return Inventory(place, [_item(file, folder) for file in _files(folder)], folder)
 
 
 def is_database(path: Path) -> bool:

@@ -27,6 +27,15 @@ class Column:
 
 
 @dataclass(frozen=True)
+class Link:
+    """How rows find their people: `key` matches a column of other tables. `kind` says which table, if only one."""
+
+    key: str
+    to: Mapping[str, str]  # "table.column" by kind
+    kind: str | None = None
+
+
+@dataclass(frozen=True)
 class RawTable:
     name: str
     columns: Mapping[str, Column]
@@ -36,6 +45,8 @@ class RawTable:
     optional: bool = False
     money: str | None = None  # the amount as written; marks a table of claims
     keeps_other_columns: bool = False
+    person: str | None = None  # the column that says whose row it is; a table without one has a `link`
+    link: Link | None = None
 
 
 @dataclass(frozen=True)
@@ -60,6 +71,8 @@ def shipped_layout(name: str, files: Mapping[str, tuple[str, ...]]) -> Layout:
             optional=spec.get("optional", False),
             money=spec.get("money"),
             keeps_other_columns=spec.get("keeps_other_columns", False),
+            person=None if "link" in spec else manifest.get("person", "person_id"),
+            link=Link(**spec["link"]) if "link" in spec else None,
         )
         for table, spec in manifest["tables"].items()
     )

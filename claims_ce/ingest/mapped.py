@@ -51,7 +51,9 @@ class _Table:
         return "(" + " or ".join(_same(column, value) for value in marker.values) + ")"
 
     def raw(self, money: str | None = None) -> RawTable:
-        return RawTable(self.name, self.columns, files=self.mapping.from_, select=self.mapping.select, money=money)
+        mapping, person = self.mapping, self.get("person_id", "id")
+        plain = person if person in self.columns else None
+        return RawTable(self.name, self.columns, files=mapping.from_, select=mapping.select, money=money, person=plain)
 
 
 def _same(column: str, value: str) -> str:

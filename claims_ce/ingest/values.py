@@ -14,7 +14,7 @@ from claims_ce.workspace import Workspace
 QUARANTINE_REMEDY = 'Correct them, or set on_invalid = "quarantine" under [source] to run without these rows.'
 _DATES = ("date", "birth", "death", "month")
 _TYPES = {"money": "decimal(18, 4)", "integer": "integer", **dict.fromkeys(_DATES, "date")}
-_CONVENTIONS = {
+CONVENTIONS = {
     "date_order": ("mdy", "dmy", "the day or the month could come first"),
     "decimal": (".", ",", "the mark could be a decimal or a thousands separator"),
 }
@@ -66,7 +66,7 @@ class Typist:
         if all(column.kind == "id" for column in to_parse.values()):
             return query
         work.step("layouts/spellings", first_year=self.source.two_digit_years_from or 2000)
-        self._settle_conventions(to_parse)
+        self._settle_conventions(to_parse, f"{table.name}, {part.label}")
         work.step("layouts/parsed_values")
         self._handle_invalid(to_parse)
         months = work.value("select sum(rows) from parsed where month_only and kind = 'death'")
@@ -142,7 +142,7 @@ class Typist:
         label, line = self.origins.file(origin).label, self.origins.lines([origin])[origin]
         return f"{label}, column {column_name(columns[name])} ({line}{_quoted(columns[name], value)})"
 
-    def _settle_conventions(self, columns: dict[str, Column]) -> None:
+    def _settle_conventions(self, columns: dict[str, Column], label: str) -> None:
         if self.source.two_digit_years_from is None and (
             place := self._first("two_digit_year and coalesce(usual, other) is not null", columns)
         ):
@@ -150,7 +150,7 @@ class Typist:
                 f"{place}: the year has two digits. Set two_digit_years_from under [source] to the earliest year "
                 "that they can mean, such as 1930."
             )
-        for setting, (usual, other, doubt) in _CONVENTIONS.items():
+        for setting, (usual, other, doubt) in CONVENTIONS.items():
             chosen = getattr(self.source, setting)
             if chosen is None:
                 ours = f"setting = '{setting}' and "
@@ -162,6 +162,8 @@ class Typist:
                 if not (for_usual or for_other) and (place := self._first(ours + "usual <> other", columns)):
                     raise DataError(f"{place}: {doubt}, and no value of the table shows which. {remedy}")
                 chosen = other if for_other else usual
+                if for_usual or for_other:
+                    self.work.execute("insert into tally values (?, ?, 1)", f"{setting} {chosen}", label)
             if chosen == other:
                 self.work.execute("update reading set usual = other where setting = ?", setting)
 

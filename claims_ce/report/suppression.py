@@ -121,14 +121,11 @@ class _Rule:
 
     def data_quality(self, rows: list[Row], attrition: list[Row], arms: list[Row]) -> None:
         """The rows read from a table are the sum of its other rows, so they go when any of those does."""
-        checks = read_yaml("schemas/checks")
         totals = [row for row in rows if row["action"] in ("read", "kept")]
         counts = {id(row): row["rows"] for row in rows}
         people = [row["remaining"] for row in attrition[:1] if row["remaining"] is not None]
         deaths_hidden = any(row["deaths"] is None for row in arms)
         for row in rows:
-            if checks[row["check_name"]].get("counts") or self.min_cell < 2:
-                continue
             wholes = [counts[id(total)] for total in totals if total["table_name"] == row["table_name"]]
             rests = [whole - row["rows"] for whole in wholes] if row["action"] not in ("read", "kept") else []
             about_deaths = deaths_hidden and "death" in row["check_name"]

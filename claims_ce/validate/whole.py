@@ -4,6 +4,8 @@ from datetime import date, timedelta
 
 import polars as pl
 
+from claims_ce.errors import DataError
+from claims_ce.ingest.values import CONVENTIONS
 from claims_ce.study import Study
 from claims_ce.validate import require_linked_tables
 
@@ -17,6 +19,9 @@ def tally_of(tallies: pl.DataFrame, name: str) -> dict[str, int]:
 
 def whole_data_findings(tallies: pl.DataFrame, study: Study) -> pl.DataFrame:
     require_linked_tables(tally_of(tallies, "rows"))
+    for setting, (usual, other, _) in CONVENTIONS.items():
+        for table in sorted(tally_of(tallies, f"{setting} {usual}").keys() & tally_of(tallies, f"{setting} {other}")):
+            raise DataError(f'{table}: its rows follow different conventions. Set {setting} = "{usual}" or "{other}" under [source].')
     found = []
     deaths = tally_of(tallies, "deaths")
     if deaths.get("first of month", 0) >= 10 and not deaths.get("other day"):

@@ -7,6 +7,8 @@ create table finding (check_name varchar, table_name varchar, rows bigint, amoun
 create table quarantine (table_name varchar, place varchar, check_name varchar, reason varchar, record varchar);
 -- One row per raw row that is left out. An invalid row has a reason.
 create table removed (origin bigint, check_name varchar, reason varchar);
+-- Counts for the checks that need the whole data set. They add up over any split of the people.
+create table tally (name varchar, key varchar, value bigint);
 create table file (file bigint, label varchar, table_name varchar);
 create table option as select $coverage::varchar as coverage;
 

@@ -8,5 +8,3 @@ create view claim_record as select * from all_claim anti join removed using (ori
 -- A duplicate line could differ in its codes, so those stay.
 create view claim_code_record as
 select * from all_claim_code anti join (from removed where check_name <> 'exact_duplicate') using (origin);
-
-create table tally (name varchar, key varchar, value bigint);

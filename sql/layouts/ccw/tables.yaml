@@ -1,4 +1,5 @@
 # Names are those of the Beneficiary FHIR Data extracts, then the CCW's long and short names.
+person: bene_id
 categories: [race, state]
 ignored: beneficiary_history|export_summary|.*(condition_codes|occurrnce_codes|span_codes|value_codes|demo_codes).*
 tables:

@@ -1,3 +1,4 @@
+person: desynpuf_id
 categories: [race, state]
 tables:
   beneficiary:

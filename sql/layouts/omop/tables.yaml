@@ -55,10 +55,31 @@ tables:
        observation_date: date, observation_source_value: "code?", observation_source_concept_id: "text?"}
   cost:
     money: coalesce(total_paid, paid_by_payer)
+    link:
+      key: cost_event_id
+      kind: cost_domain_id
+      to:
+        visit: visit_occurrence.visit_occurrence_id
+        visitdetail: visit_detail.visit_detail_id
+        condition: condition_occurrence.condition_occurrence_id
+        procedure: procedure_occurrence.procedure_occurrence_id
+        drug: drug_exposure.drug_exposure_id
+        device: device_exposure.device_exposure_id
+        measurement: measurement.measurement_id
+        observation: observation.observation_id
     columns:
       {cost_id: id, cost_event_id: id, cost_domain_id: text, total_paid: money, paid_by_payer: "money?",
        amount_allowed: "money?", drg_source_value: "numeric_code?",
        revenue_code_source_value: "numeric_code? reveue_code_source_value"}
   concept:
     optional: true
+    link:
+      key: concept_id
+      to:
+        condition: condition_occurrence.condition_source_concept_id
+        procedure: procedure_occurrence.procedure_source_concept_id
+        drug: drug_exposure.drug_source_concept_id
+        device: device_exposure.device_source_concept_id
+        measurement: measurement.measurement_source_concept_id
+        observation: observation.observation_source_concept_id
     columns: {concept_id: text, vocabulary_id: text}

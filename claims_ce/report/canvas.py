@@ -1,0 +1,104 @@
+"""The axes of one figure, with what every figure needs to know about its run."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from textwrap import fill
+from typing import Any
+
+import polars as pl
+from matplotlib.axes import Axes
+from matplotlib.lines import Line2D
+from matplotlib.ticker import FuncFormatter, MaxNLocator
+
+from claims_ce.errors import StudyError
+
+INK, GREY = "#22303c", "#a9b0b7"
+_COLOURS = ("#4d4d4d", "#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9")
+_MARKERS = "os^Dv<>"
+STYLE = {
+    "figure.figsize": (5.4, 3.8),
+    "figure.constrained_layout.use": True,
+    "font.size": 10,
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+    "legend.frameon": False,
+    "legend.fontsize": 9,
+    "text.parse_math": False,  # A name with two dollar signs stays a name.
+    "text.usetex": False,
+}
+
+
+def _tick(value: float, _: Any) -> str:
+    for size, suffix in ((1e9, "bn"), (1e6, "m"), (1e3, "k")):
+        if abs(value) >= size:
+            return f"{value / size:g}{suffix}".replace("-", "−")
+    return f"{round(value, 12) + 0:g}".replace("-", "−")
+
+
+class Canvas:
+    def __init__(self, tables: Mapping[str, pl.DataFrame], ax: Axes, own: bool) -> None:
+        self.tables, self.ax, self.own = tables, ax, own
+        self.run = tables["runs"].row(0, named=True)
+        self.arms: list[str] = tables["arms"]["arm"].to_list()
+        self.money: str = self.run["currency"] or "units of cost"
+        self.effect: str = self.run["effect_unit"]
+        self.time = "Years from time zero" if self.run["currency"] else "Time from time zero (units of follow-up)"
+        self._keys: dict[str, Line2D] = {}
+
+    def colour(self, arm: str) -> str:
+        return _COLOURS[self.arms.index(arm) % len(_COLOURS)]
+
+    def marker(self, arm: str) -> str:
+        return _MARKERS[self.arms.index(arm) % len(_MARKERS)]
+
+    def key(self, label: str, **look: Any) -> None:
+        self._keys[label] = Line2D([], [], **look)
+
+    def by_arm(self, rows: pl.DataFrame, marked: bool = False) -> Iterator[tuple[str, pl.DataFrame, str]]:
+        """Each arm with its rows and its colour, entered in the legend."""
+        for (arm,), own in rows.group_by("arm", maintain_order=True):
+            label = f"{arm} vs {own['reference'][0]}" if "reference" in own.columns else arm
+            self.key(label, color=self.colour(arm), **({"marker": self.marker(arm), "linestyle": ""} if marked else {"lw": 2}))
+            yield arm, own, self.colour(arm)
+
+    def at_wtp(self, table: str, wtp: float | None) -> tuple[pl.DataFrame, str]:
+        """A table's rows at one WTP, and that WTP in words."""
+        wtp = self.run["primary_wtp"] if wtp is None else wtp
+        rows = self.tables[table].filter(wtp=wtp)
+        if rows.is_empty():
+            raise StudyError(f"wtp: {table} has no rows at {wtp}. Choose one of its values.")
+        return rows, f"at {wtp:,.10g} per {self.effect}"
+
+    def against_wtp(self, label: str) -> None:
+        self.label(f"Willingness to pay ({self.money} per {self.effect})", label)
+        self.ax.margins(x=0.01)
+
+    def label(self, x: str, y: str | Sequence[str]) -> None:
+        """`y` is the axis's label, or the names of its rows from the top down."""
+        ax = self.ax
+        ax.set_xlabel(fill(x, 60 if isinstance(y, str) else 46, break_on_hyphens=False))
+        if isinstance(y, str):
+            ax.set_ylabel(fill(y, 42, break_on_hyphens=False))
+        else:
+            ax.set_yticks(range(len(y)), [fill(name, 26) for name in y], parse_math=False)
+            ax.set_ylim(len(y) - 0.4, -0.6)
+            ax.tick_params(axis="y", length=0)
+            self.height(1.4 + 0.36 * len(y))
+        for axis in (ax.xaxis, ax.yaxis) if isinstance(y, str) else (ax.xaxis,):
+            axis.set_major_locator(MaxNLocator(6, steps=[1, 2, 2.5, 5, 10]))
+            axis.set_major_formatter(FuncFormatter(_tick))
+        ax.grid(axis="y" if isinstance(y, str) else "x", color="#e6e9ec")
+        ax.set_axisbelow(True)
+
+    def height(self, inches: float) -> None:
+        if self.own:
+            self.ax.figure.set_figheight(max(inches, 3.0))  # type: ignore[union-attr]
+
+    def finish(self) -> None:
+        self.ax.spines[["top", "right"]].set_visible(False)
+        self.ax.spines[["left", "bottom"]].set_color(GREY)
+        if self._keys:
+            # Matplotlib leaves out a label that starts with an underscore.
+            labels = [fill(label, 30).replace("_", " _", label.startswith("_")) for label in self._keys]
+            columns = min(len(labels), max(1, 62 // (7 + min(30, max(map(len, labels))))))
+            place = {"loc": "lower right", "bbox_to_anchor": (1, 1), "borderaxespad": 0.2, "columnspacing": 1.2}
+            self.ax.legend(list(self._keys.values()), labels, ncols=columns, **place)

@@ -1,0 +1,85 @@
+"""Figures of the people and of the models' fit."""
+
+from textwrap import fill
+
+import numpy as np
+import polars as pl
+
+from claims_ce.report.canvas import GREY, INK, Canvas
+
+
+def survival(canvas: Canvas) -> None:
+    table, dashed = canvas.tables["survival"], (0, (3, 2))
+    for _, rows, colour in canvas.by_arm(table):
+        seen = rows.drop_nulls("kaplan_meier")
+        # Where points are withheld, a line would claim to know what lies between the others.
+        whole = "suppressed" not in rows.columns or rows["suppressed"].mean() < 0.5  # type: ignore[operator]
+        canvas.ax.plot(seen["time"], seen["kaplan_meier"], "-" if whole else "o", color=colour, lw=1.8, markersize=3.5)
+        canvas.ax.plot(rows["time"], rows["fitted"].to_numpy(), color=colour, lw=1.1, linestyle=dashed)
+    canvas.key("Kaplan-Meier", color=GREY, lw=1.8, marker="o", markersize=3.5)
+    if table["fitted"].count():
+        canvas.key("fitted", color=GREY, lw=1.1, linestyle=dashed)
+    canvas.label(canvas.time, "Share alive")
+    canvas.ax.margins(x=0.01)
+
+
+def cumulative_cost(canvas: Canvas) -> None:
+    for arm, rows, colour in canvas.by_arm(canvas.tables["cumulative_cost"]):
+        canvas.ax.plot(rows["time"], rows["mean_cost"].to_numpy(), color=colour, marker=canvas.marker(arm), markersize=4)
+    canvas.label(canvas.time, f"Mean cost so far ({canvas.money} per person)")
+    canvas.ax.set_xlim(left=0)
+    canvas.ax.set_ylim(bottom=0)
+
+
+def balance(canvas: Canvas) -> None:
+    level, ax = pl.col("level"), canvas.ax
+    mirror = (level.n_unique().over("covariate") == 2) & (level == level.first().over("covariate"))
+    rows = canvas.tables["balance"].filter(~mirror.fill_null(False))
+    rows = rows.with_columns(name=pl.concat_str("covariate", "level", separator=" = ", ignore_nulls=True))
+    withheld = pl.when(pl.col("weighted").is_null().all().over("name")).then(pl.lit(" (withheld)")).otherwise(pl.lit(""))
+    rows = rows.with_columns(pl.col("name") + withheld)
+    names, count = rows["name"].unique(maintain_order=True).to_list(), rows["arm"].n_unique()
+    ax.axvspan(-0.1, 0.1, color=GREY, alpha=0.2, lw=0)
+    ax.axvline(0, color=INK, lw=0.8)
+    for index, (arm, own, colour) in enumerate(canvas.by_arm(rows, marked=True)):
+        places = np.array([names.index(name) for name in own["name"]]) + (index - (count - 1) / 2) * 0.6 / count
+        before, after = own["unweighted"].to_numpy(), own["weighted"].to_numpy()
+        ax.hlines(places, before, after, color=colour, lw=0.7)
+        ax.plot(before, places, canvas.marker(arm), color=colour, markerfacecolor="white", markersize=5)
+        ax.plot(after, places, canvas.marker(arm), color=colour, markersize=5)
+    canvas.key("as observed", color=GREY, marker="o", markerfacecolor="white", linestyle="")
+    canvas.key("weighted", color=GREY, marker="o", linestyle="")
+    canvas.label("Difference from the reference (SDs)", names)
+
+
+def overlap(canvas: Canvas) -> None:
+    table = canvas.tables["overlap"].filter(pl.col("chance_of") != canvas.arms[0])
+    scored, count = table["chance_of"].unique(maintain_order=True).to_list(), table["arm"].n_unique()
+    for index, (_, rows, colour) in enumerate(canvas.by_arm(table)):
+        for place, name in enumerate(scored):
+            percentiles, at = rows.filter(chance_of=name)["chance"], place + (index - (count - 1) / 2) * 0.7 / count
+            canvas.ax.hlines(at, percentiles[0], percentiles[98], color=colour, lw=1.2)
+            canvas.ax.hlines(at, percentiles[24], percentiles[74], color=colour, lw=8)
+            canvas.ax.plot(percentiles[49], at, "|", color="white", markersize=8, markeredgewidth=1.5)
+    canvas.label("Propensity score (probability): percentiles 1, 25, 50, 75 and 99", [f"chance of {name}" for name in scored])
+    canvas.height(1.6 + 0.3 * count * len(scored))
+    canvas.ax.set_xlim(left=0)
+
+
+def attrition(canvas: Canvas) -> None:
+    def people(count: int | None) -> str:
+        return "withheld" if count is None else f"{count:,}"
+
+    ax, top = canvas.ax, 0.0
+    box = {"boxstyle": "round,pad=0.4", "facecolor": "#f2f5f7", "edgecolor": GREY}
+    for number, step in enumerate(canvas.tables["attrition"].to_dicts()):
+        text = f"{fill(step['rule'], 48)}\nn = {people(step['remaining'])}"
+        if number:
+            ax.annotate("", (0.42, top + 1.5), (0.42, top), arrowprops={"arrowstyle": "->", "color": INK, "lw": 0.8})
+            ax.text(0.45, top + 0.75, f"{people(step['removed'])} removed", va="center", fontsize=9)
+            top += 1.9
+        ax.text(0.42, top, text, ha="center", va="top", fontsize=9, bbox=box)
+        top += text.count("\n") + 1.3
+    ax.set(xlim=(0, 0.84), ylim=(top, -0.6))
+    ax.set_axis_off()
+    canvas.height(0.155 * top + 0.2)

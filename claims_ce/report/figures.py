@@ -1,0 +1,56 @@
+"""The figures by name, in one look: the Okabe-Ito colours, light axes, and a unit on every axis."""
+
+from collections.abc import Callable, Mapping
+from typing import Any
+
+import matplotlib
+import polars as pl
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from claims_ce.errors import StudyError
+from claims_ce.report import cohort_figures, estimate_figures
+from claims_ce.report.canvas import STYLE, Canvas
+
+# For each figure: how it is drawn, and the table without which it cannot be.
+FIGURES: dict[str, tuple[Callable[..., None], str]] = {
+    "ced": (estimate_figures.ced, "ced"),
+    "nmb": (estimate_figures.nmb, "nmb"),
+    "ceac": (estimate_figures.ceac, "replicates"),
+    "plane": (estimate_figures.plane, "replicates"),
+    "net_benefit": (estimate_figures.net_benefit, "net_benefits"),
+    "frontier": (estimate_figures.frontier, "replicates"),
+    "evpi": (estimate_figures.evpi, "replicates"),
+    "cross_check": (estimate_figures.cross_check, "cross_check"),
+    "subgroups": (estimate_figures.subgroups, "subgroups"),
+    "survival": (cohort_figures.survival, "survival"),
+    "cumulative_cost": (cohort_figures.cumulative_cost, "cumulative_cost"),
+    "balance": (cohort_figures.balance, "balance"),
+    "overlap": (cohort_figures.overlap, "overlap"),
+    "attrition": (cohort_figures.attrition, "attrition"),
+}
+_NEEDS = {
+    "replicates": "bootstrap replicates",
+    "cross_check": "cross_check = true",
+    "subgroups": "subgroups",
+    "survival": "a survival time",
+    "cumulative_cost": "cost by period",
+    "balance": "covariates",
+}
+
+
+def draw(name: str, tables: Mapping[str, pl.DataFrame], ax: Axes | None, pyplot: bool = True, **options: Any) -> Axes:
+    """Without `pyplot` a new figure has no window and no global state."""
+    function, table = FIGURES[name]
+    if tables[table].is_empty():
+        raise StudyError(f"The {name} figure needs a run with {_NEEDS.get(table, 'claims')}, and this one has none.")
+    with matplotlib.rc_context(STYLE):  # type: ignore[arg-type]
+        if ax is None and pyplot:
+            from matplotlib.pyplot import figure
+
+            canvas = Canvas(tables, figure().add_subplot(), own=True)
+        else:
+            canvas = Canvas(tables, ax or Figure().add_subplot(), own=ax is None)
+        function(canvas, **options)
+        canvas.finish()
+    return canvas.ax

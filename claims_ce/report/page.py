@@ -1,0 +1,89 @@
+"""One self-contained HTML report, and the figures as files. Both see only what may be shared."""
+
+import base64
+import io
+import json
+import warnings
+from collections.abc import Mapping
+from hashlib import sha256
+from pathlib import Path
+from typing import Any
+
+import jinja2
+import matplotlib
+import polars as pl
+
+from claims_ce import findings
+from claims_ce.display import interval, number
+from claims_ce.report import wording
+from claims_ce.report.export import replacing
+from claims_ce.report.figures import FIGURES, draw
+from claims_ce.report.suppression import shareable
+from claims_ce.resources import read_yaml
+from claims_ce.tables import Tables
+
+_HERE = Path(__file__).parent
+
+
+def _shared(tables: Mapping[str, pl.DataFrame], min_cell: int | None) -> tuple[Tables, int]:
+    min_cell = tables["runs"]["min_cell"][0] if min_cell is None else min_cell
+    return shareable(tables, min_cell), min_cell
+
+
+def _pictures(tables: Tables, kind: str) -> dict[str, bytes]:
+    pictures = {}
+    for name, (_, table) in FIGURES.items():
+        for measure in ("nbs", "nmb") if name in ("cross_check", "subgroups") else (None,):
+            if tables[table].height:
+                with warnings.catch_warnings(), matplotlib.rc_context({"svg.hashsalt": "", "pdf.fonttype": 42}):
+                    warnings.simplefilter("ignore")  # about letters that the font lacks
+                    ax = draw(name, tables, None, pyplot=False, **({"measure": measure} if measure else {}))
+                    stream = io.BytesIO()
+                    ax.figure.savefig(stream, format=kind, dpi=200)  # type: ignore[union-attr]
+                pictures[f"{name}_{measure}" if measure else name] = stream.getvalue()
+    return pictures
+
+
+def write_figures(tables: Mapping[str, pl.DataFrame], folder: Path, kind: str, min_cell: int | None) -> list[Path]:
+    pictures = {folder / f"{name}.{kind}": content for name, content in _pictures(_shared(tables, min_cell)[0], kind).items()}
+    for path, content in pictures.items():
+        with replacing(path) as stream:
+            stream.write(content)
+    return list(pictures)
+
+
+def write_report(
+    tables: Mapping[str, pl.DataFrame], study: str, run_id: int | None, path: Path, min_cell: int | None = None
+) -> None:
+    shared, min_cell = _shared(tables, min_cell)
+    run = shared["runs"].row(0, named=True)
+    answers = wording.answers(shared)
+    grid = list(answers)
+    shown = sorted({min(grid, key=lambda wtp: abs(wtp - run[name])) for name in ("wtp_low", "primary_wtp", "wtp_high")})
+    checks = read_yaml("schemas/checks")
+    harmless = pl.col("check_name").is_in([name for name, check in checks.items() if "counts" in check])
+    told = pl.when(harmless).then(tables["data_quality"]["rows"]).otherwise("rows")
+    script = (_HERE / "report.js").read_text(encoding="utf-8")
+    environment = jinja2.Environment(loader=jinja2.FileSystemLoader(_HERE), autoescape=True, undefined=jinja2.StrictUndefined)
+    environment.filters |= {"number": number, "interval": interval}
+    values: dict[str, Any] = {
+        "study": study or "Cost-effectiveness",
+        "run_id": run_id,
+        "run": run,
+        "tables": {name: frame.to_dicts() for name, frame in shared.items() if name not in ("replicates", "net_benefits")},
+        "answers": answers,
+        "slides": list(answers.values()),
+        "place": grid.index(run["primary_wtp"]),
+        "shown": shown,
+        "table_one": wording.table_one(shared),
+        "warnings": findings.warnings(shared["data_quality"].with_columns(rows=told)),
+        "checks": checks,
+        "versions": json.loads(run["versions"]),
+        "min_cell": min_cell,
+        "pictures": {name: base64.b64encode(content).decode() for name, content in _pictures(shared, "svg").items()},
+        "script": script,
+        "script_hash": base64.b64encode(sha256(script.encode()).digest()).decode(),
+    }
+    page = environment.get_template("report.html").render(values)
+    with replacing(path) as stream:
+        stream.write(page.encode())

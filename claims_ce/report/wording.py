@@ -1,0 +1,67 @@
+"""The report's sentences, and the cells of its Table 1."""
+
+from typing import Any
+
+import polars as pl
+
+from claims_ce.display import interval, number
+from claims_ce.tables import Tables
+
+
+def answers(tables: Tables) -> dict[float, dict[str, Any]]:
+    """For each WTP: its label, and for each comparison the figures and their sentences."""
+    run = tables["runs"].row(0, named=True)
+    pairs = tables["pairs"].rename({"comparator": "reference"})
+    rows = pairs.join(tables["ceac"], on=["arm", "reference", "wtp"], maintain_order="left")
+    return {
+        wtp: {
+            "wtp": f"{wtp:,.10g} {run['currency']}".strip() + f" per {run['effect_unit']}",
+            "comparisons": [_answer(row, run["currency"]) for row in own.to_dicts()],
+        }
+        for (wtp,), own in rows.group_by("wtp", maintain_order=True)
+    }
+
+
+def _answer(row: dict[str, Any], currency: str) -> dict[str, str]:
+    arm, reference, nmb, share = row["arm"], row["reference"], row["nmb"], row["probability"]
+    said = {"arm": arm, "reference": reference}
+    for name in ("nbs", "nmb"):
+        said[name], _, limits = interval(row, name).partition(" (")
+        said[f"{name}_interval"] = limits.rstrip(")") or "not estimated"
+    said["nbs_sentence"] = (
+        f"Of two people drawn independently, one given {arm} and one given {reference}, the first has the higher net "
+        f"benefit {row['nbs']:.1%} of the time.{_doubt(row, 'nbs', 0.5)}"
+    )
+    said["nmb_sentence"] = "The mean net benefit cannot be estimated."
+    if nmb is not None:
+        size = f"{number(abs(nmb))} {currency}".strip()
+        said["nmb_sentence"] = (
+            f"On average, net benefit is {size} {'higher' if nmb >= 0 else 'lower'} per person under {arm} than under "
+            f"{reference}.{_doubt(row, 'nmb', 0)}"
+        )
+    said["acceptability"] = "not estimated" if share is None else f"{share:.1%}"
+    disagree = nmb is not None and (row["nbs"] - 0.5) * nmb < 0
+    said["caution"] = "NBS and NMB favour different arms at this WTP." * disagree
+    return said
+
+
+def _doubt(row: dict[str, Any], name: str, null: float) -> str:
+    lower, upper = row[f"{name}_lower"], row[f"{name}_upper"]
+    return " The interval allows either arm to be ahead." if lower is not None and lower <= null <= upper else ""
+
+
+def table_one(tables: Tables) -> list[list[str]]:
+    """A row per number or level. Of a 0/1 covariate, only the 1s."""
+    level, rows = pl.col("level"), []
+    absent = (level == "0") & level.is_in(["0", "1"]).all().over("covariate")
+    for (name, value), own in tables["baseline"].filter(~absent.fill_null(False)).group_by("covariate", "level", maintain_order=True):
+        cells = [f"{name}, mean (SD)" if value is None else f"{name} = {value}"]
+        for cell in own.to_dicts():
+            if cell["suppressed"]:
+                cells.append("withheld")
+            elif value is None:
+                cells.append(f"{number(cell['mean'])} ({number(cell['sd'])})")
+            else:
+                cells.append(f"{cell['people']:,} ({cell['mean']:.1%})")
+        rows.append(cells)
+    return rows
