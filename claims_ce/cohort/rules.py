@@ -49,7 +49,7 @@ def load_rules(db: Database, study: Study, rules: list[Rule]) -> None:
         ("charlson", name, system, f"{prefix}*")
         for name, condition in conditions.items()
         for system in ("icd9dx", "icd10dx")
-        for prefix in _prefixes(condition[system])
+        for prefix in prefixes(condition[system])
     ]
     db.step("cohort/tables")
     db.insert("pattern", pl.DataFrame(patterns, ["owner", "code_set", "system", "pattern"], orient="row"))
@@ -74,7 +74,7 @@ def load_rules(db: Database, study: Study, rules: list[Rule]) -> None:
             db.execute("insert into rule_set values (?, ?, ?, ?, ?)", number, *entry)
 
 
-def _prefixes(written: str) -> Iterator[str]:
+def prefixes(written: str) -> Iterator[str]:
     for entry in written.split():
         if span := re.fullmatch(r"(\D?)(\d+)-\1(\d+)", entry):
             yield from (f"{span[1]}{n:0{len(span[2])}}" for n in range(int(span[2]), int(span[3]) + 1))

@@ -11,6 +11,7 @@ import numpy as np
 from claims_ce.estimation.censoring import CensoringFit, CensoringModel
 from claims_ce.estimation.data import Array, Data
 from claims_ce.estimation.newton import Fit
+from claims_ce.estimation.partitioned import partitioned_means
 from claims_ce.estimation.propensity import PropensityModel
 from claims_ce.estimation.ranks import Points, quick_separation, separation
 from claims_ce.estimation.standardization import OutcomeModels, Outcomes
@@ -144,11 +145,11 @@ class Estimator:
 
     def observed_means(self, fitted: Fitted, weights: Array) -> Array:
         """Censoring-weighted means of (effect, cost) for each row of weights; period by period where there is a history."""
-        data, means, by_period = self.data, [], None
-        for total, history in ((data.effect, data.effect_history), (data.cost, data.cost_history)):
-            if history is None or not (self.censoring and fitted.censoring):
-                means.append(weights @ (fitted.censoring_weights * total) / (weights @ fitted.censoring_weights))
-            else:
-                by_period = self.censoring.period_weights(fitted.censoring) if by_period is None else by_period
-                means.append((weights @ (by_period * history) / (weights @ by_period)).sum(axis=1))
-        return np.column_stack(means)
+        data, censoring = self.data, fitted.censoring_weights
+        means = np.column_stack([weights @ (censoring * total) / (weights @ censoring) for total in (data.effect, data.cost)])
+        histories = {place: each for place, each in enumerate((data.effect_history, data.cost_history)) if each is not None}
+        if histories and self.censoring and fitted.censoring:
+            by_period = self.censoring.period_weights(fitted.censoring)
+            x = self.outcomes.cost.design.blocks[0].person.x if self.outcomes else None
+            means[:, list(histories)] = partitioned_means(list(histories.values()), weights, by_period, fitted.counts, x)
+        return means

@@ -32,10 +32,11 @@ def quick_separation(arms: Sequence[Sequence[Points]], pairs: Sequence[tuple[int
     )
     if len(effect) < 1_000 or not np.isfinite(wtp).all():
         return separation(arms, pairs, wtp)
-    sample = effect[:: len(effect) // 500]
+    step = len(effect) // 500
+    sample = np.hstack([(points.effect[::step], points.cost[::step]) for arm in arms for points in arm])
     top = effect.max()
-    centred = np.array([effect - (top if (sample == top).mean() > 0.01 else np.median(sample)), cost.min() - cost])
-    spread = np.abs(centred[:, :: len(effect) // 500]).mean(axis=1)
+    anchor = np.array([[top if (sample[0] == top).mean() > 0.01 else np.median(sample[0])], [cost.min()]])
+    centred, spread = np.array([effect - anchor[0], anchor[1] - cost]), np.abs(sample - anchor).mean(axis=1)
     if not (spread.all() and np.abs(centred).max() < 1e20 * spread.min()):
         return separation(arms, pairs, wtp)
     # Free of units, both fit single precision, which halves the work.

@@ -88,7 +88,7 @@ def make_sample(frame: pl.DataFrame, roles: Roles, settings: Analysis) -> Sample
     labels = labels.replace_strict({value: arm_label(value) for value in labels.unique()}, return_dtype=pl.String)
     arms, compared = _arms(labels, roles)
     aliases = {roles.effect: "time", "effect": "time"} | ({roles.event: "died"} if roles.event else {})
-    variables = _variables(frame, roles, settings, aliases).insert_column(0, labels.alias("arm"))
+    variables = pl.DataFrame([labels.alias("arm"), *_variables(frame, roles, settings, aliases)])
     measure, cost = numbers(frame, roles.effect, "effect"), numbers(frame, roles.cost, "cost")
     died = _deaths(frame, roles, measure)
     if (cost < 0).any():
@@ -132,7 +132,7 @@ def _arms(labels: pl.Series, roles: Roles) -> tuple[tuple[str, ...], int]:
     return (*compared, *(arm for arm in present if arm not in compared)), len(compared)
 
 
-def _variables(frame: pl.DataFrame, roles: Roles, settings: Analysis, aliases: Mapping[str, str]) -> pl.DataFrame:
+def _variables(frame: pl.DataFrame, roles: Roles, settings: Analysis, aliases: Mapping[str, str]) -> list[pl.Series]:
     for name in roles.covariates:
         if name in (roles.arm, roles.cost, roles.qaly, *aliases):
             raise StudyError(f'covariates: "{name}" is the arm or an outcome. List only what is known at time zero.')
@@ -156,7 +156,7 @@ def _variables(frame: pl.DataFrame, roles: Roles, settings: Analysis, aliases: M
                 f'covariates: "{values.name}" is constant, so its effect cannot be estimated. Remove it, or check '
                 "its codes and window."
             )
-    return pl.DataFrame(series)
+    return series
 
 
 def _deaths(frame: pl.DataFrame, roles: Roles, measure: Array) -> Array | None:

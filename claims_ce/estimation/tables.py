@@ -107,7 +107,7 @@ def _increments(result: Inference) -> pl.DataFrame:
 
 
 def _rank_test(data: Data, theta: Array, wtp: Array) -> Array:
-    """Under equal laws θ has variance (N₀ + N₁) / (12 N₀ N₁), times 1 - Σ(t³ - t) / (N³ - N) for ties of size t."""
+    """Under equal laws θ has variance N / (12 N₀ N₁) with N = N₀ + N₁, times 1 - Σ(t³ - t) / (N³ - N) for ties of size t."""
     variance = np.empty_like(theta)
     for arm in range(1, data.compared):
         rows = np.isin(data.arm, (0, arm))

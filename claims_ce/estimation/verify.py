@@ -45,7 +45,7 @@ def _scaled(x: Array, coefficients: Array) -> tuple[Array, Array]:
 
 def _regression(x: Array, y: Array, weights: Array, family: object, coefficients: Array) -> Array:
     design, ours = _scaled(x, coefficients)
-    model = sm.GLM(y, design, family, var_weights=weights)
+    model = sm.GLM(y[weights > 0], design[weights > 0], family, var_weights=weights[weights > 0])
     return np.asarray(model.fit(method="newton", tol=1e-12, maxiter=200, max_start_irls=20).params) - ours
 
 
@@ -58,13 +58,14 @@ def _comparisons(estimator: Estimator, fitted: Fitted) -> Iterator[tuple[str, Ca
         def chances() -> Array:
             rows = fitted.fits["propensity"].beta.reshape(propensity.others, -1)
             scaled = [_scaled(propensity.regression.x, row) for row in rows]
-            theirs = sm.MNLogit(data.arm, scaled[0][0]).fit(disp=False, tol=1e-12, maxiter=200).params
+            drawn = np.repeat(np.arange(data.size), everyone.astype(int))
+            theirs = sm.MNLogit(data.arm[drawn], scaled[0][0][drawn]).fit(disp=False, tol=1e-12, maxiter=200).params
             return np.asarray(theirs).T - [row for _, row in scaled]
 
         yield "propensity", chances
     if not (models := estimator.outcomes):
         return
-    effect, cost, weights = models.effect, models.cost, fitted.censoring_weights[models.complete]
+    effect, cost, weights = models.effect, models.cost, (everyone * fitted.censoring_weights)[models.complete]
     normal, binomial = sm.families.Gaussian(), sm.families.Binomial()
     if isinstance(effect, SurvivalModel):
         yield "survival", lambda: _survival(effect, fitted.counts, ours["survival"])
@@ -87,7 +88,8 @@ def _survival(model: SurvivalModel, counts: Array, coefficients: Array) -> Array
     names = [f"x{term:03}" for term in range(1, len(ours))]
     frame = pandas.DataFrame(design[:, 1:], columns=names).assign(time=np.exp(model.log_time), died=model.died, n=counts)
     fitter = getattr(lifelines, _FITTERS[model.family])()
-    fitter.fit(frame[counts > 0], "time", "died", weights_col="n", fit_options={"ftol": 1e-15, "maxiter": 1_000})
+    fitter._scipy_fit_method, fitter._scipy_fit_options = "SLSQP", {"ftol": 1e-15, "maxiter": 1_000}
+    fitter.fit(frame[counts > 0], "time", "died", weights_col="n")
     location = fitter.params_[fitter._primary_parameter_name][["Intercept", *names]]
     log_scale = fitter.params_[fitter._ancillary_parameter_name]["Intercept"] * (1 if model.family == "lognormal" else -1)
     return np.append(location - ours, log_scale - coefficients[-1])

@@ -1,0 +1,74 @@
+import os
+from pathlib import Path
+
+import pytest
+from hypothesis import settings
+from population import STUDY, canonical, write_files
+from support import write_study
+
+import claims_ce as ce
+from claims_ce.cli import main
+
+settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
+settings.load_profile("seeded")
+os.environ["MPLBACKEND"] = "agg"
+
+
+def require(present, reason):
+    """What a laptop may lack is skipped there. CI sets REQUIRE_ALL, so nothing is skipped in CI."""
+    if not present:
+        (pytest.fail if os.environ.get("REQUIRE_ALL") else pytest.skip)(reason)
+
+
+@pytest.fixture(scope="session")
+def shared():
+    folder = Path(__file__).parents[2] / "shared"
+    require((folder / "data").is_dir(), "the public test data are not in ../shared/data")
+    return folder
+
+
+@pytest.fixture(autouse=True)
+def in_own_folder(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+
+
+@pytest.fixture(scope="session")
+def clean():
+    """The cohort of the shared test population."""
+    return ce.build_cohort(STUDY, source=canonical())
+
+
+@pytest.fixture
+def study(tmp_path):
+    """A study file whose claims are Parquet files beside it."""
+    write_files(canonical(), tmp_path / "claims", "parquet")
+    return write_study(tmp_path / "study.toml", STUDY | {"source": {"path": "claims"}})
+
+
+@pytest.fixture
+def cli(capsys):
+    def run(*arguments, code=0):
+        capsys.readouterr()
+        assert main([str(each) for each in arguments]) == code, capsys.readouterr().err
+        return capsys.readouterr()
+
+    return run
+
+
+@pytest.fixture(scope="session")
+def revascularization(shared, tmp_path_factory):
+    db = tmp_path_factory.mktemp("revascularization") / "results.duckdb"
+    assert main(["run", str(shared / "studies/revascularization.toml"), "--db", str(db), "--verify"]) == 0
+    return db
+
+
+@pytest.fixture(scope="session")
+def demo(tmp_path_factory):
+    """The demo's folder, after a run with fewer replicates."""
+    from claims_ce.demo import write_demo
+
+    folder = tmp_path_factory.mktemp("demo")
+    file, women = write_demo(folder)
+    women.write_parquet(folder / "women.parquet")
+    ce.run(file, folder / "results.duckdb", overrides={"analysis.bootstrap": 150, "analysis.jobs": 1})
+    return folder

@@ -1,0 +1,68 @@
+"""Small helpers for writing studies and patients."""
+
+import subprocess
+import sys
+from datetime import date, timedelta
+
+import duckdb
+import polars as pl
+import tomlkit
+
+DAY_0 = date(2015, 1, 1)
+SCHEMAS = {
+    "person": {"person_id": str, "birth_date": date, "sex": str, "death_date": date},
+    "enrollment": {"person_id": str, "start_date": date, "end_date": date},
+    "claim": {"person_id": str, "claim_id": str, "start_date": date, "end_date": date, "setting": str, "paid_amount": float},
+    "claim_code": {"person_id": str, "claim_id": str, "system": str, "code": str, "position": pl.Int32},
+}
+
+
+def day(number):
+    return None if number is None else DAY_0 + timedelta(days=number)
+
+
+def claim(start, paid=0, codes=(), setting="outpatient", end=None, system="icd10dx"):
+    return {"start": start, "end": start if end is None else end, "paid": paid, "codes": codes, "setting": setting, "system": system}
+
+
+def patient(*claims, born=date(1950, 1, 1), died=None, spans=((-1_000, None),), index=0):
+    """Days count from DAY_0. The patient has an index claim on day `index`."""
+    first = [] if index is None else [claim(index, codes=["INDEX"])]
+    return {"claims": [*first, *claims], "born": born, "died": died, "spans": spans}
+
+
+def frames(patients):
+    rows = {name: [] for name in SCHEMAS}
+    for name, each in patients.items():
+        rows["person"].append((name, each["born"], "F", day(each["died"])))
+        rows["enrollment"] += [(name, day(start), day(end)) for start, end in each["spans"]]
+        for number, one in enumerate(each["claims"]):
+            rows["claim"].append((name, str(number), day(one["start"]), day(one["end"]), one["setting"], one["paid"]))
+            rows["claim_code"] += [(name, str(number), one["system"], code, at) for at, code in enumerate(one["codes"], 1)]
+    return {name: pl.DataFrame(rows[name], SCHEMAS[name], orient="row") for name in SCHEMAS}
+
+
+def merged(study, **changes):
+    return study | {name: study.get(name, {}) | keys if isinstance(keys, dict) else keys for name, keys in changes.items()}
+
+
+def write_study(path, study):
+    path.write_text(tomlkit.dumps(study), encoding="utf-8")
+    return path
+
+
+def query(db, sql):
+    with duckdb.connect(db, read_only=True) as connection:
+        return connection.execute(sql).fetchall()
+
+
+def found(cohort, check):
+    """A check's rows and money."""
+    rows = cohort.data_quality.filter(check_name=check)
+    return rows["rows"].sum(), float(rows["amount"].sum())
+
+
+def start(*arguments, **options):
+    """The command line in a process of its own."""
+    command = [sys.executable, "-m", "claims_ce", *map(str, arguments)]
+    return subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.PIPE, text=True, **options)

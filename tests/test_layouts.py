@@ -1,0 +1,122 @@
+import hashlib
+import re
+import tomllib
+
+import duckdb
+import polars as pl
+import pytest
+from polars.testing import assert_frame_equal
+from population import LAYOUTS, MAPPING, STUDY, canonical, mapped, source_of, write_files
+from support import found, query, write_study
+
+import claims_ce as ce
+
+CONTAINERS = ["csv", "tsv", "txt", "csv.gz", "zip", "one zip", "parquet", "partitioned", "duckdb", "dta"]
+CASES = [("canonical", container) for container in CONTAINERS]
+CASES += [(layout, CONTAINERS[(2 * number + step) % 10]) for number, layout in enumerate(list(LAYOUTS)[1:]) for step in (0, 5)]
+
+
+def digests(folder):
+    return {path: hashlib.sha256(path.read_bytes()).digest() for path in folder.rglob("*") if path.is_file()}
+
+
+@pytest.mark.parametrize(("layout", "container"), CASES)
+def test_every_layout_and_container_gives_the_same_cohort(layout, container, tmp_path, clean):
+    path = write_files(LAYOUTS[layout](), tmp_path / "it's [a] data; set", container)
+    before = digests(tmp_path)
+    cohort = ce.build_cohort(STUDY | {"source": source_of(layout, path=path)})
+    assert_frame_equal(cohort.frame, clean.frame, check_exact=True)
+    assert_frame_equal(cohort.periods, clean.periods, check_exact=True)
+    assert digests(tmp_path) == before
+
+
+def test_the_population_meets_every_rule(clean):
+    assert clean.frame.height > 150
+    assert clean.attrition.filter(pl.col("removed") > 0).height >= 4
+    assert set(clean.frame["censor_reason"]) == {None, "disenrolled", "data_end"}
+
+
+def test_frames_and_connections_are_sources(clean):
+    tables = canonical()
+    mixed = tables | {"person": tables["person"].to_pandas(), "claim": tables["claim"].to_arrow(), "enrollment": tables["enrollment"].lazy()}
+    assert ce.build_cohort(STUDY, source=mixed).frame.equals(clean.frame)
+    with duckdb.connect() as connection:
+        for name, frame in tables.items():
+            connection.register(name, frame)
+        assert ce.build_cohort(STUDY, source=connection).frame.equals(clean.frame)
+
+
+def test_globs_gather_many_files(tmp_path, clean):
+    tables = canonical()
+    claims = tables.pop("claim")
+    write_files(tables | {"paid a": claims[:900], "paid b": claims[900:].select(reversed(claims.columns))}, tmp_path, "csv")
+    cohort = ce.build_cohort(STUDY | {"source": {"path": ".", "files": {"claim": "paid *.csv"}}})
+    assert cohort.frame.equals(clean.frame)
+
+
+def test_a_file_that_fits_no_table_is_named(tmp_path):
+    write_files(canonical() | {"late_claims": canonical()["claim"]}, tmp_path, "parquet")
+    assert "late_claims.parquet was not read" in ce.build_cohort(STUDY | {"source": {"path": "."}}).warnings[0]
+
+
+def test_a_select_can_stand_for_a_table(tmp_path, clean):
+    path = write_files(mapped(), tmp_path / "data", "csv")
+    select = "select member_id as person_id, dob as birth_date, gender as sex, date_of_death as death_date from members"
+    source = source_of("mapped", path=path) | {"person": {"select": select}}
+    cohort = ce.build_cohort(STUDY | {"source": source})
+    assert cohort.frame.equals(clean.frame)
+    assert found(cohort, "denied_line") == (40, 40.0)
+    for refused in ("drop table members", "from read_csv('other.csv')", "select 1; select 2"):
+        with pytest.raises(ce.StudyError, match=r"source\.person\.select"):
+            ce.build_cohort(STUDY | {"source": source | {"person": {"select": refused}}})
+
+
+def test_header_amounts_count_once(clean):
+    tables = mapped()
+    total = pl.col("plan_paid").filter(pl.col("status") == "P").sum().over("claim_no").round(2)
+    medical, pharmacy = MAPPING["claim"]
+    source = source_of("mapped") | {"claim": [medical | {"amounts": "header"}, pharmacy]}
+    cohort = ce.build_cohort(STUDY | {"source": source}, source=tables | {"medical": tables["medical"].with_columns(plan_paid=total)})
+    assert cohort.frame.equals(clean.frame)
+
+
+@pytest.mark.parametrize(("layout", "container"), [("mapped", "csv"), ("mapped", "duckdb"), ("tuva", "parquet"), ("omop", "parquet")])
+def test_init_writes_a_study_that_check_accepts_once_it_has_codes(layout, container, tmp_path, cli):
+    cli("init", "new", "--from", write_files(LAYOUTS[layout](), tmp_path / "data", container))
+    file = tmp_path / "new/study.toml"
+    assert f'layout = "{layout}"' in file.read_text()
+    assert "codes.condition" in cli("check", file, code=2).err
+    file.write_text(file.read_text().replace("icd10dx = []", 'icd9px = ["0066"]').replace("hcpcs = []", 'ndc = ["00093*"]'))
+    before = digests(tmp_path)
+    assert cli("check", file).out.endswith("The study and its data are valid.\n")
+    assert digests(tmp_path) == before
+    expected = ce.build_cohort(write_study(tmp_path / "plain.toml", _without_source(file)), source=canonical())
+    assert ce.build_cohort(file).frame.equals(expected.frame)
+    assert "already exists" in cli("init", "new", code=2).err
+
+
+def _without_source(file):
+    return {name: keys for name, keys in tomllib.loads(file.read_text()).items() if name != "source"}
+
+
+def test_init_marks_what_it_cannot_guess(tmp_path, cli):
+    tables = mapped()
+    write_files(tables | {"rx": tables["rx"].rename({"fill_date": "zzz"})}, tmp_path / "data", "csv")
+    assert "has no column start_date" in cli("init", "new", "--from", "data").out
+    assert re.search("# TODO: start_date", (tmp_path / "new/study.toml").read_text())
+
+
+def test_ingested_tables_are_a_source(tmp_path, cli, clean):
+    path = write_files(mapped(), tmp_path / "data", "duckdb")
+    file = write_study(tmp_path / "source.toml", {"name": "x", "source": source_of("mapped", path=path)})
+    cli("ingest", file)
+    cli("ingest", file)
+    assert ce.build_cohort(STUDY | {"source": {"path": path}}).frame.equals(clean.frame)
+    assert query(path, "select count(*) from medical") == [(mapped()["medical"].height,)]
+
+
+def test_ingest_leaves_a_users_own_claims_table(study, cli):
+    with duckdb.connect("mine.duckdb") as connection:
+        connection.execute("create schema claims; create table claims.person as select 42")
+    assert "ingest did not make" in cli("ingest", study, "--db", "mine.duckdb", code=2).err
+    assert query("mine.duckdb", "from claims.person") == [(42,)]
