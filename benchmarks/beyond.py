@@ -23,7 +23,11 @@ from scenarios import (
 import claims_ce as ce
 
 SIZE, MANY = 5_000, 4_000_000
-MODELS = {"both right": RIGHT_OUTCOMES | RIGHT_PROPENSITY, "outcomes wrong": RIGHT_PROPENSITY, "propensity wrong": RIGHT_OUTCOMES}
+MODELS = {
+    "both right": RIGHT_OUTCOMES | RIGHT_PROPENSITY,
+    "outcomes wrong": RIGHT_PROPENSITY,
+    "propensity wrong": RIGHT_OUTCOMES,
+}
 METHODS = ("standardization", "weighting", "doubly_robust")
 GRID = [0.0, 0.5, 1, 1.5, 2, 3, 4, 6, 8, 12, 20]
 
@@ -37,9 +41,13 @@ def robustness_run(seed: int) -> list[list[float]]:
 
 
 def subgroup_run(truths: np.ndarray, seed: int) -> np.ndarray:
-    results = ce.estimate(curved(SIZE, [5, seed]), **CURVED, **RIGHT_OUTCOMES, subgroups="l2", bootstrap=300, seed=seed, jobs=1)
+    results = ce.estimate(
+        curved(SIZE, [5, seed]), **CURVED, **RIGHT_OUTCOMES, subgroups="l2", bootstrap=300, seed=seed, jobs=1
+    )
     tables = (results.subgroups, results.subgroup_differences)
-    lower, upper = (np.vstack([each.select(f"nbs_{end}", f"nmb_{end}") for each in tables]) for end in ("lower", "upper"))
+    lower, upper = (
+        np.vstack([each.select(f"nbs_{end}", f"nmb_{end}") for each in tables]) for end in ("lower", "upper")
+    )
     return (lower <= truths) & (truths <= upper)
 
 
@@ -61,17 +69,24 @@ def main(data_sets: int) -> None:
     columns = [f"{name} at λ = {wtp}" for name, wtp in product(("NBS", "NMB"), CURVED["wtp"])]
 
     def biases(runs: np.ndarray, true: np.ndarray) -> list[list[str]]:
-        return [[f"{value:+.4f}" for value in row[:2]] + [f"{value:+.2f}" for value in row[2:]] for row in runs.mean(axis=0) - true.ravel()]
+        return [
+            [f"{value:+.4f}" for value in row[:2]] + [f"{value:+.2f}" for value in row[2:]]
+            for row in runs.mean(axis=0) - true.ravel()
+        ]
 
     true = np.array(truth(lambda arm: curved(MANY, 0, arm), CURVED["wtp"]))
     rows = zip(product(MODELS, METHODS), biases(repeat(robustness_run, data_sets), true), strict=True)
     table(["models", "bias of", *columns], ([*labels, *row] for labels, row in rows))
 
     true = np.array(truth(lambda arm: confounded(MANY, 0, arm), CONFOUNDED["wtp"]))
-    rows = zip(("ignoring the confounder", "bias analysis"), biases(repeat(confounder_run, data_sets // 2), true), strict=True)
+    rows = zip(
+        ("ignoring the confounder", "bias analysis"), biases(repeat(confounder_run, data_sets // 2), true), strict=True
+    )
     table(["bias of", *columns], ([label, *row] for label, row in rows))
 
-    levels = [np.transpose(truth(lambda arm, l2=l2: curved(MANY, 0, arm).filter(l2=l2), CURVED["wtp"])) for l2 in (0, 1)]
+    levels = [
+        np.transpose(truth(lambda arm, l2=l2: curved(MANY, 0, arm).filter(l2=l2), CURVED["wtp"])) for l2 in (0, 1)
+    ]
     covered = repeat(partial(subgroup_run, np.vstack([*levels, levels[1] - levels[0]])), data_sets).mean(axis=0)
     rows = zip(("level 0", "level 1", "their difference"), covered.reshape(3, 2, 2), strict=True)
     table(["coverage in", *columns], ([label, *(f"{share:.1%}" for share in row.T.ravel())] for label, row in rows))

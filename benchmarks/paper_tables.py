@@ -39,7 +39,15 @@ def paper_rows(data_sets: int, bootstrapped: int) -> Iterator[list[object]]:
         for index, (wtp, true) in enumerate(zip(PAPER["wtp"], truths[scenario], strict=True)):
             estimate, spread = next(published)
             theirs = [f"{estimate - true:+.3f}", f"{spread:.4f}"]
-            yield [scenario, f"{censoring}%", size, wtp, f"{true:.4f}", *summary(runs[..., index], true, bootstrapped), *theirs]
+            yield [
+                scenario,
+                f"{censoring}%",
+                size,
+                wtp,
+                f"{true:.4f}",
+                *summary(runs[..., index], true, bootstrapped),
+                *theirs,
+            ]
 
 
 def hard_run(bootstrapped: int, seed: int) -> np.ndarray:

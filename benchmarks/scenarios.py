@@ -72,7 +72,11 @@ def hard(size: int, seed: object, arm: int | None = None) -> tuple[pl.DataFrame,
     people = pl.DataFrame({"a": given, "l1": l1, "l2": l2, "time": np.minimum(time, lost), "died": died & seen})
     people = people.with_columns(id=pl.int_range(size), y=pl.Series(cost * seen))
     rows = size if arm is None else 0
-    periods = {"id": np.repeat(np.arange(rows), 5), "start": np.tile(np.arange(5.0), rows), "recent": recent[:rows].ravel()}
+    periods = {
+        "id": np.repeat(np.arange(rows), 5),
+        "start": np.tile(np.arange(5.0), rows),
+        "recent": recent[:rows].ravel(),
+    }
     return people, pl.DataFrame(periods)
 
 
@@ -129,7 +133,9 @@ def curved(size: int, seed: object, arm: int | None = None) -> pl.DataFrame:
     cost = np.exp(2.5 + 0.15 * l1**2 + 0.3 * treated + 0.1 * time + 0.3 * died) * rng.gamma(3, 1 / 3, size)
     lost = rng.exponential(12 * np.exp(-0.4 * l2)) if arm is None else np.inf
     seen = time <= lost
-    return pl.DataFrame({"a": treated, "l1": l1, "l2": l2, "time": np.minimum(time, lost), "died": died & seen, "y": cost * seen})
+    return pl.DataFrame(
+        {"a": treated, "l1": l1, "l2": l2, "time": np.minimum(time, lost), "died": died & seen, "y": cost * seen}
+    )
 
 
 CURVED = {**ROLES, "horizon": 5, "covariates": ["l1", "l2"], "wtp": [0, 20]}

@@ -73,15 +73,21 @@ def main() -> None:
     }
     # They take turns, so that a slow spell of the machine falls on all alike.
     medians = np.median([[run() for run in runs.values()] for _ in range(ROUNDS)], axis=0)
-    rows = [(name, f"{seconds:.1f}", f"{medians[0] / seconds:.0f}") for name, seconds in zip(runs, medians, strict=True)]
+    rows = [
+        (name, f"{seconds:.1f}", f"{medians[0] / seconds:.0f}") for name, seconds in zip(runs, medians, strict=True)
+    ]
     table(["1,000 replicates", f"seconds, median of {ROUNDS}", "times the plain loop"], rows)
 
-    estimates = np.array([ce.estimate(people, **WORKLOAD, bootstrap=0, seed=seed).ced["estimate"] for seed in range(20)])
+    estimates = np.array(
+        [ce.estimate(people, **WORKLOAD, bootstrap=0, seed=seed).ced["estimate"] for seed in range(20)]
+    )
     print(f"\nLargest simulation SD of θ over 20 seeds: {estimates.std(axis=0, ddof=1).max():.5f}")
     print(f"Largest gap to the plain loop's mean θ: {np.abs(np.mean(plain, axis=0).ravel() - estimates[0]).max():.4f}")
 
     sizes = [(size, *alone(ours, size, 100)) for size in (10_000, 100_000, 1_000_000)]
-    table(["people", "seconds for 100 replicates", "peak GB"], [(f"{n:,}", f"{s:.1f}", f"{gb:.2f}") for n, s, gb in sizes])
+    table(
+        ["people", "seconds for 100 replicates", "peak GB"], [(f"{n:,}", f"{s:.1f}", f"{gb:.2f}") for n, s, gb in sizes]
+    )
 
 
 if __name__ == "__main__":

@@ -22,7 +22,9 @@ def data_quality(findings: pl.DataFrame) -> pl.DataFrame:
             amount.cast(pl.Decimal(38, 4)),
             action=name.replace_strict({key: check["action"] for key, check in checks.items()}, return_dtype=pl.String),
         )
-        .sort(name.replace_strict({key: order for order, key in enumerate(checks)}, return_dtype=int), "table_name")
+        .sort(
+            name.replace_strict({key: order for order, key in enumerate(checks)}, return_dtype=pl.Int64), "table_name"
+        )
     )
 
 

@@ -34,9 +34,12 @@ def _design(study: Study) -> Iterator[tuple[str, str]]:
     compared = ", ".join(treatment.compared)
     yield "Comparators", f"{compared} against {treatment.reference}, by the treatments seen in days {start} to {end}."
     yield "Time zero", f"Day {end}, the last day of the treatment window."
-    yield "Horizon", (
-        f"{follow_up.horizon_days:,} days ({follow_up.horizon_days / DAYS_IN_YEAR:.1f} years). Follow-up ends at "
-        "death, at the end of coverage or at the end of the data."
+    yield (
+        "Horizon",
+        (
+            f"{follow_up.horizon_days:,} days ({follow_up.horizon_days / DAYS_IN_YEAR:.1f} years). Follow-up ends at "
+            "death, at the end of coverage or at the end of the data."
+        ),
     )
     covariates = [f"{name} ({_covariate(study, name, each)})" for name, each in study.covariates.items()]
     yield "Covariates", "; ".join(covariates) + "." if covariates else "None."
@@ -59,9 +62,12 @@ def _valuation(study: Study) -> Iterator[tuple[str, str]]:
     usual = "The payer: paid amounts." if cost.amount == "paid" else "Payers and patients: allowed amounts."
     yield "Perspective", study.report.perspective or usual
     timing = "spread over its days" if cost.allocation == "prorate" else "counted on its first day"
-    yield "Costs", (
-        f"{cost.amount.capitalize()} amounts of {', '.join(cost.settings)} claims, from day "
-        f"{study.treatment.window[0]} to the horizon. A claim is {timing}."
+    yield (
+        "Costs",
+        (
+            f"{cost.amount.capitalize()} amounts of {', '.join(cost.settings)} claims, from day "
+            f"{study.treatment.window[0]} to the horizon. A claim is {timing}."
+        ),
     )
     yield "Currency", study.report.currency
     index = ", ".join(f"{year}: {value:g}" for year, value in valuation.price_index.items())
@@ -84,7 +90,10 @@ def _analysis(study: Study) -> Iterator[tuple[str, str]]:
     yield "Method", f"{_METHODS[analysis.method]}. The target population is {target}."
     terms = " + ".join(["arm", *covariates])
     if analysis.method in ("standardization", "doubly_robust"):
-        yield "Survival model", f"{analysis.survival_model}: {analysis.survival_formula or analysis.effect_formula or terms}"
+        yield (
+            "Survival model",
+            f"{analysis.survival_model}: {analysis.survival_formula or analysis.effect_formula or terms}",
+        )
         formula = analysis.cost_formula or f"{terms} + time + died"
         yield "Cost model", f"{analysis.cost_model}, with a logistic part for zero costs if they occur: {formula}"
     if analysis.method in ("weighting", "doubly_robust"):

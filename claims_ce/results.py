@@ -58,7 +58,9 @@ class Results(Displayable):
         measures = self.pairs.filter(wtp=wtp).drop("in_cycle").rename({"comparator": "reference"})
         acceptability = self.ceac.rename({"probability": "acceptability"})
         return measures.join(acceptability, on=["arm", "reference", "wtp"], maintain_order="left").join(
-            self.increments.select("arm", "delta_effect", "delta_cost", "icer", "quadrant"), on="arm", maintain_order="left"
+            self.increments.select("arm", "delta_effect", "delta_cost", "icer", "quadrant"),
+            on="arm",
+            maintain_order="left",
         )
 
     def _sections(self) -> list[Section]:

@@ -1,6 +1,7 @@
 """The cohort rules in plain Python, one patient at a time: slow, and easy to check against docs/cohort-rules.md."""
 
 from fractions import Fraction
+from itertools import pairwise
 
 from support import DAY_0, day
 
@@ -28,12 +29,14 @@ def selected(patient, study, rule, origin):
 def measure(patient, study, rule, origin):
     claims = selected(patient, study, rule, origin)
     flag = len({claim["start"] for claim in claims}) >= rule.get("min_days", 1)
-    return {"flag": int(flag), "count": len(claims), "cost": sum(claim["paid"] for claim in claims)}[rule.get("kind", "flag")]
+    return {"flag": int(flag), "count": len(claims), "cost": sum(claim["paid"] for claim in claims)}[
+        rule.get("kind", "flag")
+    ]
 
 
 def covered_days(patient, max_gap):
     days = sorted({each for start, end in patient["spans"] for each in range(start, 1 + (500 if end is None else end))})
-    gaps = [range(one + 1, two) for one, two in zip(days, days[1:], strict=False) if two - one - 1 <= max_gap]
+    gaps = [range(one + 1, two) for one, two in pairwise(days) if two - one - 1 <= max_gap]
     return set(days).union(*gaps)
 
 
@@ -41,14 +44,21 @@ def row_of(patient, study):
     """The patient's cohort row and periods, or the number of the attrition step that removes them."""
     rules, treatment, follow_up = study["cohort"], study["treatment"], study["follow_up"]
     earliest, latest = rules["index_period"]
-    indexes = [claim["start"] for claim in patient["claims"] if matches(claim, study, rules["index"]) and earliest <= day(claim["start"]) <= latest]
+    indexes = [
+        claim["start"]
+        for claim in patient["claims"]
+        if matches(claim, study, rules["index"]) and earliest <= day(claim["start"]) <= latest
+    ]
     if not indexes:
         return 1
     index, born = min(indexes), patient["born"]
     age = day(index).year - born.year - ((day(index).month, day(index).day) < (born.month, born.day))
     zero, data_end = index + treatment["window"][1], (follow_up["data_end"] - DAY_0).days
     covered, death = covered_days(patient, rules["max_gap_days"]), patient["died"]
-    given = {name: measure(patient, study, {"codes": name, "window": treatment["window"]}, index) for name in treatment["codes"]}
+    given = {
+        name: measure(patient, study, {"codes": name, "window": treatment["window"]}, index)
+        for name in treatment["codes"]
+    }
     arm = "+".join(name for name in given if given[name]) or "none"
     passes = [
         age >= rules["min_age"],
@@ -88,5 +98,8 @@ def row_of(patient, study):
         "cost": float(max(sum(costs), 0)),
         "cost_complete": end == death or end - zero + 1 >= follow_up["horizon_days"],
     }
-    covariates = {name: age if rule["kind"] == "age" else measure(patient, study, rule, index) for name, rule in study["covariates"].items()}
+    covariates = {
+        name: age if rule["kind"] == "age" else measure(patient, study, rule, index)
+        for name, rule in study["covariates"].items()
+    }
     return row | given | covariates, periods

@@ -12,7 +12,14 @@ DAY_0 = date(2015, 1, 1)
 SCHEMAS = {
     "person": {"person_id": str, "birth_date": date, "sex": str, "death_date": date},
     "enrollment": {"person_id": str, "start_date": date, "end_date": date},
-    "claim": {"person_id": str, "claim_id": str, "start_date": date, "end_date": date, "setting": str, "paid_amount": float},
+    "claim": {
+        "person_id": str,
+        "claim_id": str,
+        "start_date": date,
+        "end_date": date,
+        "setting": str,
+        "paid_amount": float,
+    },
     "claim_code": {"person_id": str, "claim_id": str, "system": str, "code": str, "position": pl.Int32},
 }
 
@@ -22,7 +29,14 @@ def day(number):
 
 
 def claim(start, paid=0, codes=(), setting="outpatient", end=None, system="icd10dx"):
-    return {"start": start, "end": start if end is None else end, "paid": paid, "codes": codes, "setting": setting, "system": system}
+    return {
+        "start": start,
+        "end": start if end is None else end,
+        "paid": paid,
+        "codes": codes,
+        "setting": setting,
+        "system": system,
+    }
 
 
 def patient(*claims, born=date(1950, 1, 1), died=None, spans=((-1_000, None),), index=0):
@@ -38,12 +52,16 @@ def frames(patients):
         rows["enrollment"] += [(name, day(start), day(end)) for start, end in each["spans"]]
         for number, one in enumerate(each["claims"]):
             rows["claim"].append((name, str(number), day(one["start"]), day(one["end"]), one["setting"], one["paid"]))
-            rows["claim_code"] += [(name, str(number), one["system"], code, at) for at, code in enumerate(one["codes"], 1)]
+            rows["claim_code"] += [
+                (name, str(number), one["system"], code, at) for at, code in enumerate(one["codes"], 1)
+            ]
     return {name: pl.DataFrame(rows[name], SCHEMAS[name], orient="row") for name in SCHEMAS}
 
 
 def merged(study, **changes):
-    return study | {name: study.get(name, {}) | keys if isinstance(keys, dict) else keys for name, keys in changes.items()}
+    return study | {
+        name: study.get(name, {}) | keys if isinstance(keys, dict) else keys for name, keys in changes.items()
+    }
 
 
 def write_study(path, study):

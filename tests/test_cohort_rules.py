@@ -16,7 +16,12 @@ from claims_ce.resources import read_yaml
 
 STUDY = {
     "name": "rules",
-    "codes": {"start": {"icd10dx": ["INDEX"]}, "a": {"icd10dx": ["A*"]}, "b": {"icd10dx": ["B1"]}, "c": {"icd10dx": ["C1", "C2*"]}},
+    "codes": {
+        "start": {"icd10dx": ["INDEX"]},
+        "a": {"icd10dx": ["A*"]},
+        "b": {"icd10dx": ["B1"]},
+        "c": {"icd10dx": ["C1", "C2*"]},
+    },
     "cohort": {"index": ["start"], "baseline_days": 30},
     "treatment": {"codes": ["a"], "window": [0, 0], "reference": "none"},
     "follow_up": {"horizon_days": 365, "data_end": day(3_000)},
@@ -33,12 +38,18 @@ def column(cohort, name):
 
 
 def test_cost_runs_from_the_treatment_window_to_the_horizon():
-    cohort = cohort_of({"p": patient(claim(-1, 5_000), claim(0, 100), claim(374, 20), claim(375, 3))}, treatment={"window": [0, 10]})
+    cohort = cohort_of(
+        {"p": patient(claim(-1, 5_000), claim(0, 100), claim(374, 20), claim(375, 3))}, treatment={"window": [0, 10]}
+    )
     assert column(cohort, "cost") == {"p": 100 + 20}
 
 
 def test_death_wins_a_tie_and_counts_its_own_day():
-    patients = {"tie": patient(died=9, spans=[(-30, 9)]), "left": patient(died=10, spans=[(-30, 9)]), "at zero": patient(died=0)}
+    patients = {
+        "tie": patient(died=9, spans=[(-30, 9)]),
+        "left": patient(died=10, spans=[(-30, 9)]),
+        "at zero": patient(died=0),
+    }
     cohort = cohort_of(patients | {"before": patient(died=-1)})
     assert column(cohort, "follow_up_days") == {"tie": 10, "left": 10, "at zero": 1}
     assert column(cohort, "died") == {"tie": True, "left": False, "at zero": True}
@@ -58,7 +69,10 @@ def test_empty_cohorts_and_arms_name_their_cause():
 
 
 def test_charlson_applies_its_hierarchy_and_weights():
-    patients = {"liver": patient(claim(-5, codes=["K70.3", "K72.1"])), "cancer": patient(claim(-5, codes=["C50", "C78.0", "I50"]))}
+    patients = {
+        "liver": patient(claim(-5, codes=["K70.3", "K72.1"])),
+        "cancer": patient(claim(-5, codes=["C50", "C78.0", "I50"])),
+    }
     covariates = {"old": {"kind": "charlson"}, "new": {"kind": "charlson", "weights": "quan2011"}}
     cohort = cohort_of(patients, covariates=covariates)
     assert column(cohort, "old") == {"liver": 3, "cancer": 6 + 1}
@@ -82,7 +96,9 @@ def test_discounting_and_prices_match_closed_forms():
     patients = {"day": patient(claim(400, 1_000)), "stay": patient(claim(0, 900, end=299))}
     changes = {"valuation": valuation, "cost": {"allocation": "prorate"}, "follow_up": {"horizon_days": 730}}
     spread = sum(3 * 1.05 ** (-each / 365.25) for each in range(300))
-    assert column(cohort_of(patients, **changes), "cost") == pytest.approx({"day": 1_000 * 1.05 ** (-400 / 365.25), "stay": spread * 100 / 80})
+    assert column(cohort_of(patients, **changes), "cost") == pytest.approx(
+        {"day": 1_000 * 1.05 ** (-400 / 365.25), "stay": spread * 100 / 80}
+    )
     with pytest.raises(ce.DataError, match="costs in 2017 and no index"):
         cohort_of({"late": patient(claim(731, 5))}, valuation=valuation, follow_up={"horizon_days": 800})
 
@@ -90,13 +106,22 @@ def test_discounting_and_prices_match_closed_forms():
 def test_qalys_take_the_lowest_utility_in_force():
     states = {"relapse": {"codes": "b", "utility": 0.5, "days": 100}, "chronic": {"codes": "c", "utility": 0.7}}
     valuation = {"utility": {"none": 0.9, "a": 0.8}, "states": states, "discount_effects": 0.03}
-    cohort = cohort_of({"p": patient(claim(-20, codes=["B1"]), claim(200, codes=["C1"]), claim(250, codes=["B1"]), died=359)}, valuation=valuation)
+    cohort = cohort_of(
+        {"p": patient(claim(-20, codes=["B1"]), claim(200, codes=["C1"]), claim(250, codes=["B1"]), died=359)},
+        valuation=valuation,
+    )
 
     def years(first, end):
         return (1.03 ** (-first / 365.25) - 1.03 ** (-end / 365.25)) / np.log(1.03)
 
     qalys = dict(cohort.periods.group_by("person_id").agg(pl.col("qaly").sum()).rows())
-    expected = 0.5 * years(0, 80) + 0.9 * years(80, 200) + 0.7 * years(200, 250) + 0.5 * years(250, 350) + 0.7 * years(350, 360)
+    expected = (
+        0.5 * years(0, 80)
+        + 0.9 * years(80, 200)
+        + 0.7 * years(200, 250)
+        + 0.5 * years(250, 350)
+        + 0.7 * years(350, 360)
+    )
     assert qalys == pytest.approx({"p": expected, "treated": 0.8 * years(0, 365), "untreated": 0.9 * years(0, 365)})
 
 
@@ -109,7 +134,9 @@ claims = st.builds(
     st.lists(st.sampled_from(["INDEX", "A", "A7", "B1", "B12", "C1", "C10", "C21"]), max_size=3),
     st.sampled_from(["inpatient", "pharmacy"]),
 )
-spans = st.builds(lambda start, length: (start, length and start + length - 1), st.integers(-8, 10), st.none() | st.integers(1, 12))
+spans = st.builds(
+    lambda start, length: (start, length and start + length - 1), st.integers(-8, 10), st.none() | st.integers(1, 12)
+)
 patients = st.builds(
     lambda claims, first, spans, **rest: patient(*claims, spans=[(-9, first), *spans], **rest),
     st.lists(claims, min_size=3, max_size=9),
@@ -142,11 +169,31 @@ def studies(draw):
             "require": [rule()] * draw(st.sampled_from([0, 0, 0, 1])),
             "exclude": [rule(min_days=st.just(2))],
         },
-        treatment={"codes": ["b", "a"], "window": [draw(st.integers(-2, zero)), zero], "compare": ["a"], "other_arms": draw(st.sampled_from(["keep", "exclude"]))},
-        covariates={"age": {"kind": "age"}, "f": rule("flag", min_days=st.just(2)), "n": rule("count"), "paid": {"kind": "cost"}},
-        time_varying={"recent": {"kind": "cost", "window": [-3, -1]}, "seen": {"kind": "flag", "codes": "a", "window": [-5, -2]}},
-        follow_up={"horizon_days": draw(st.integers(1, 10)), "data_end": day(draw(st.integers(4, 15))), "period_days": draw(st.integers(1, 4))},
-        cost={"allocation": draw(st.sampled_from(["start", "prorate"])), "settings": draw(st.sampled_from([["inpatient"], ["inpatient", "pharmacy"]]))},
+        treatment={
+            "codes": ["b", "a"],
+            "window": [draw(st.integers(-2, zero)), zero],
+            "compare": ["a"],
+            "other_arms": draw(st.sampled_from(["keep", "exclude"])),
+        },
+        covariates={
+            "age": {"kind": "age"},
+            "f": rule("flag", min_days=st.just(2)),
+            "n": rule("count"),
+            "paid": {"kind": "cost"},
+        },
+        time_varying={
+            "recent": {"kind": "cost", "window": [-3, -1]},
+            "seen": {"kind": "flag", "codes": "a", "window": [-5, -2]},
+        },
+        follow_up={
+            "horizon_days": draw(st.integers(1, 10)),
+            "data_end": day(draw(st.integers(4, 15))),
+            "period_days": draw(st.integers(1, 4)),
+        },
+        cost={
+            "allocation": draw(st.sampled_from(["start", "prorate"])),
+            "settings": draw(st.sampled_from([["inpatient"], ["inpatient", "pharmacy"]])),
+        },
     )
 
 
@@ -157,7 +204,7 @@ def test_the_sql_equals_the_rules_in_plain_python(study, people):
     expected = {who: row_of(each, study) for who, each in people.items()}
     members = {who: rows for who, rows in expected.items() if not isinstance(rows, int)}
     if not {"none", "a"} <= {row["arm"] for row, _ in members.values()}:
-        with pytest.raises(ce.DataError, match="is empty|nobody is in the arm"):
+        with pytest.raises(ce.DataError, match=r"is empty|nobody is in the arm"):
             ce.build_cohort(study, source=frames(people))
         return
     cohort = ce.build_cohort(study, source=frames(people))

@@ -40,7 +40,14 @@ def test_reversals_denials_and_duplicates():
         ("missing", "1", 1, 1, "P", None),
     ]
     cohort = from_lines(rows, denied={"column": "status", "values": "d"}, reversal={"column": "status", "values": "R"})
-    assert column(cohort, "cost") == {"reversed": 0, "repaid": 70, "adjusted": 100 - 30, "denied": 10, "twice": 25, "missing": 0}
+    assert column(cohort, "cost") == {
+        "reversed": 0,
+        "repaid": 70,
+        "adjusted": 100 - 30,
+        "denied": 10,
+        "twice": 25,
+        "missing": 0,
+    }
     assert found(cohort, "reversed_claim") == (2, 0)
     assert found(cohort, "denied_line") == (1, 500)
     assert found(cohort, "exact_duplicate") == (1, 25)
@@ -48,7 +55,9 @@ def test_reversals_denials_and_duplicates():
 
 
 def test_only_the_last_version_of_a_claim_counts():
-    cohort = from_lines([("p", "1", 1, 1, "P", 100), ("p", "1", 2, 1, "P", 7), ("p", "1", 1, 2, "P", 90)], version="version")
+    cohort = from_lines(
+        [("p", "1", 1, 1, "P", 100), ("p", "1", 2, 1, "P", 7), ("p", "1", 1, 2, "P", 90)], version="version"
+    )
     assert column(cohort, "cost") == {"p": 90}
     assert found(cohort, "replaced_version") == (2, 100 + 7)
 
@@ -79,7 +88,9 @@ def test_claims_and_spans_that_do_not_fit_their_person():
 def test_conflicting_dates_of_one_person():
     tables = frames({"p": patient(died=50)} | BOTH_ARMS)
     own = tables["person"][:1]
-    tables["person"] = pl.concat([tables["person"], own.with_columns(death_date=day(20)), own.with_columns(birth_date=date(1940, 1, 1))])
+    tables["person"] = pl.concat(
+        [tables["person"], own.with_columns(death_date=day(20)), own.with_columns(birth_date=date(1940, 1, 1))]
+    )
     source = {"layout": "mapped"} | {name: {"from": name} for name in tables}
     cohort = ce.build_cohort(merged(STUDY, source=source, covariates={"age": {"kind": "age"}}), source=tables)
     assert (column(cohort, "age"), column(cohort, "follow_up_days")) == ({"p": 65}, {"p": 21})
@@ -109,7 +120,9 @@ def test_code_sets_that_miss_the_data_are_named():
 
 
 def test_unfinished_run_out_is_noticed():
-    patients = {f"p{number}": patient(*(claim(each + number % 7, 1) for each in range(0, 600, 7))) for number in range(20)}
+    patients = {
+        f"p{number}": patient(*(claim(each + number % 7, 1) for each in range(0, 600, 7))) for number in range(20)
+    }
     patients = {who: each | {"spans": [(-30, None)]} for who, each in patients.items()}
     assert found(cohort_of(patients, follow_up={"data_end": day(600)}), "claims_run_out")[0] == 0
     assert found(cohort_of(patients, follow_up={"data_end": date(2016, 11, 30)}), "claims_run_out")[0] == 3

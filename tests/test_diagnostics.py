@@ -25,17 +25,31 @@ def statuses(people, **changes):
 
 
 BROKEN = {
-    "balance": (PEOPLE.with_columns(l3=col("l1") ** 2), {"covariates": ["l3"], "propensity_formula": "1", "method": "weighting"}),
+    "balance": (
+        PEOPLE.with_columns(l3=col("l1") ** 2),
+        {"covariates": ["l3"], "propensity_formula": "1", "method": "weighting"},
+    ),
     "overlap": (PEOPLE.with_columns(a=expit(2.2 * col("l1") + 0.5) > NOISE[0]), {}),
     "largest_censoring_weight": (lost_at(pl.Series(-np.log(NOISE[0]) * 1.2)), {}),
     "effective_sample_size": (PEOPLE.filter((col("a") == 0) | (FIRST < 50)), {}),
     "followed_at_horizon": (lost_at(pl.when((col("a") == 1) & (FIRST > 20)).then(4.9).otherwise(5)), {}),
     "deaths_per_parameter": (PEOPLE.head(70), {}),
     "extrapolated_share": (lost_at(pl.lit(2.0)), {"horizon": 2, "life_years": "lifetime"}),
-    "survival_fit": (PEOPLE.with_columns(time=pl.when(NOISE[0] < 0.4).then(1e-4).otherwise("time"), died=col("died") | (NOISE[0] < 0.4)), {"survival_model": "lognormal"}),
+    "survival_fit": (
+        PEOPLE.with_columns(
+            time=pl.when(NOISE[0] < 0.4).then(1e-4).otherwise("time"), died=col("died") | (NOISE[0] < 0.4)
+        ),
+        {"survival_model": "lognormal"},
+    ),
     "cost_fit": (PEOPLE.with_columns(col("y") * np.where(NOISE[0] < 0.2, 1e-3, 1)), {"cost_model": "lognormal"}),
-    "censoring_proportional_hazards": (lost_at(pl.Series(np.where(NOISE[1] < 0.5, 3 * PEOPLE["l2"] + 2 * NOISE[0], 5))), {}),
-    "troubled_replicates": (PEOPLE.with_columns(l2=(col("died").cum_sum() == 1) | ((col("time") == 5) & (FIRST < 100))), {"bootstrap": 40, "survival_formula": "arm + l2"}),
+    "censoring_proportional_hazards": (
+        lost_at(pl.Series(np.where(NOISE[1] < 0.5, 3 * PEOPLE["l2"] + 2 * NOISE[0], 5))),
+        {},
+    ),
+    "troubled_replicates": (
+        PEOPLE.with_columns(l2=(col("died").cum_sum() == 1) | ((col("time") == 5) & (FIRST < 100))),
+        {"bootstrap": 40, "survival_formula": "arm + l2"},
+    ),
     "simulation_error": (PEOPLE, {"draws": 64}),
 }
 

@@ -30,7 +30,9 @@ def tied(size):
 def estimator_of(time_varying=(), size=900, **settings):
     people, periods = tied(size)
     analysis = Analysis(**settings)
-    sample = prepare(people, periods if time_varying else None, Roles(**ROLES, time_varying=time_varying), analysis, Valuation())
+    sample = prepare(
+        people, periods if time_varying else None, Roles(**ROLES, time_varying=time_varying), analysis, Valuation()
+    )
     return build_estimator(Designer(sample), analysis)
 
 
@@ -42,9 +44,18 @@ def resampled(size):
     "settings",
     [
         {"method": "doubly_robust"},
-        {"survival_model": "lognormal", "cost_model": "lognormal", "censoring_strata": ("l2",), "time_varying": ["recent"]},
+        {
+            "survival_model": "lognormal",
+            "cost_model": "lognormal",
+            "censoring_strata": ("l2",),
+            "time_varying": ["recent"],
+        },
         {"survival_model": "loglogistic", "censoring_model": "km", "censoring_strata": ("arm", "l2")},
-        {"censoring_formula": "1", "survival_formula": "arm * l2 + bs(l1, df=4)", "cost_formula": "arm + l1:time + cr(time, df=3, constraints='center')"},
+        {
+            "censoring_formula": "1",
+            "survival_formula": "arm * l2 + bs(l1, df=4)",
+            "cost_formula": "arm + l1:time + cr(time, df=3, constraints='center')",
+        },
     ],
 )
 def test_weighted_fits_equal_the_reference_fitters(settings):
@@ -73,10 +84,21 @@ def test_a_quick_refit_is_within_a_twentieth_of_a_standard_error_of_the_exact_on
 
 def test_weighted_mean_time_equals_the_kaplan_meier_restricted_mean():
     people, _ = tied(900)
-    results = ce.estimate(people, **ROLES | {"covariates": []}, method="weighting", censoring_model="km", censoring_strata="arm", bootstrap=0)
+    results = ce.estimate(
+        people,
+        **ROLES | {"covariates": []},
+        method="weighting",
+        censoring_model="km",
+        censoring_strata="arm",
+        bootstrap=0,
+    )
     for arm, mean in results.arms.select("arm", "mean_effect").rows():
         own = people.filter(a=int(arm))
-        curve = lifelines.KaplanMeierFitter().fit(own["time"].to_numpy(), own["died"].to_numpy()).survival_function_.iloc[:, 0]
+        curve = (
+            lifelines.KaplanMeierFitter()
+            .fit(own["time"].to_numpy(), own["died"].to_numpy())
+            .survival_function_.iloc[:, 0]
+        )
         assert mean == pytest.approx(curve.to_numpy()[:-1] @ np.diff(curve.index), rel=1e-12)
 
 
@@ -91,7 +113,9 @@ def test_aic_equals_lifelines():
 @pytest.mark.parametrize("family", FAMILIES)
 @pytest.mark.parametrize(("horizon", "rate"), [(4.0, 0.0), (4.0, 0.05), (np.inf, 0.0), (np.inf, 0.05)])
 def test_mean_survival_equals_the_integral(family, horizon, rate):
-    law = {"weibull": stats.weibull_min(1 / 0.7), "lognormal": stats.lognorm(0.7), "loglogistic": stats.fisk(1 / 0.7)}[family]
+    law = {"weibull": stats.weibull_min(1 / 0.7), "lognormal": stats.lognorm(0.7), "loglogistic": stats.fisk(1 / 0.7)}[
+        family
+    ]
     expected, _ = integrate.quad(lambda time: law.sf(time / np.exp(1.2)) * (1 + rate) ** -time, 0, horizon)
     assert FAMILIES[family].mean(np.array([1.2]), 0.7, horizon, rate)[0] == pytest.approx(expected, rel=1e-5)
 
@@ -101,7 +125,10 @@ def test_ranks_equal_the_count_of_all_pairs():
     arms = []
     for shift in (0, 0.4):
         weight = rng.random(1_500)
-        effect, cost = np.minimum(rng.exponential(3, 1_500) + shift, 5), rng.lognormal(1, 1, 1_500) * (rng.random(1_500) < 0.8)
+        effect, cost = (
+            np.minimum(rng.exponential(3, 1_500) + shift, 5),
+            rng.lognormal(1, 1, 1_500) * (rng.random(1_500) < 0.8),
+        )
         arms.append([Points(effect, cost, weight / weight.sum())])
     (theirs,), (ours,) = arms
     signs = [np.sign((each * ours.effect - ours.cost)[:, None] - (each * theirs.effect - theirs.cost)) for each in wtp]

@@ -28,9 +28,16 @@ def test_the_revascularization_cohort(revascularization):
         ("pci", 551, 6, 171, 300_639, 11_028_390),
     ]
     results = ce.load(revascularization)
-    assert results.ced.filter(col("lower") < col("estimate"), col("estimate") < col("upper"), col("upper") < 1).height == 41
+    assert (
+        results.ced.filter(col("lower") < col("estimate"), col("estimate") < col("upper"), col("upper") < 1).height
+        == 41
+    )
     statuses = dict(results.diagnostics.select("name", "status").rows())
-    assert (statuses["deaths_per_parameter"], statuses["extrapolated_share"], statuses["verification"]) == ("warn", "pass", "pass")
+    assert (statuses["deaths_per_parameter"], statuses["extrapolated_share"], statuses["verification"]) == (
+        "warn",
+        "pass",
+        "pass",
+    )
 
 
 def test_lifetime_life_years_warn_about_extrapolation(revascularization, shared, tmp_path):
@@ -42,48 +49,84 @@ def test_lifetime_life_years_warn_about_extrapolation(revascularization, shared,
 
 
 def test_desynpuf_reproduces_cms_totals(ingested, shared):
-    paid = ingested("desynpuf", "desynpuf-500")("select person_id, year(end_date), setting, sum(paid_amount) from claims.claim group by all")
+    paid = ingested("desynpuf", "desynpuf-500")(
+        "select person_id, year(end_date), setting, sum(paid_amount) from claims.claim group by all"
+    )
     ours, years = {row[:3]: row[3] for row in paid}, 0
     for file in (shared / "data/desynpuf-500").glob("*Beneficiary*"):
         for row in pl.read_csv(file, infer_schema=False).to_dicts():
             years += 1
             for setting, column in (("inpatient", "IP"), ("outpatient", "OP"), ("professional", "CAR")):
-                assert ours.get((row["DESYNPUF_ID"], int(file.name.split("_")[2]), setting), 0) == Decimal(row[f"MEDREIMB_{column}"])
+                assert ours.get((row["DESYNPUF_ID"], int(file.name.split("_")[2]), setting), 0) == Decimal(
+                    row[f"MEDREIMB_{column}"]
+                )
     assert years == 1_477
 
 
 def test_tuva_totals(ingested):
     ask = ingested("tuva", "tuva")
-    totals = ask("select sum(paid_amount) from claims.claim group by setting = 'pharmacy' order by setting = 'pharmacy'")
+    totals = ask(
+        "select sum(paid_amount) from claims.claim group by setting = 'pharmacy' order by setting = 'pharmacy'"
+    )
     assert totals == [(Decimal("3970274.95"),), (Decimal("188000.97"),)]
-    assert ask("select rows from claims.data_quality where check_name = 'claim_outside_coverage' and table_name = 'medical_claim'") == [(758,)]
+    assert ask(
+        "select rows from claims.data_quality where check_name = 'claim_outside_coverage' and table_name = 'medical_claim'"
+    ) == [(758,)]
 
 
 def test_ccw_totals(ingested):
-    totals = ingested("ccw", "ccw")("select count(*), sum(paid_amount) from claims.claim where setting = 'professional'")
+    totals = ingested("ccw", "ccw")(
+        "select count(*), sum(paid_amount) from claims.claim where setting = 'professional'"
+    )
     assert totals == [(37, Decimal("112165.91"))]
 
 
 def test_omop_totals(ingested):
-    totals = ingested("omop", "omop")("select sum(paid_amount) from claims.claim group by setting = 'pharmacy' order by 1")
+    totals = ingested("omop", "omop")(
+        "select sum(paid_amount) from claims.claim group by setting = 'pharmacy' order by 1"
+    )
     assert totals == [(21_000,), (81_060,)]
 
 
 def hcost_mean(shared, horizon, by_day):
     """The arms pooled: everyone appears in both."""
     records = pl.read_csv(shared / "data/hcost/hcost.csv", infer_schema_length=None)
-    daily = records.with_columns(col("cost") / (col("stop") - col("start") + 1), start=pl.int_ranges(col("start") - 1, "stop"))
-    daily = daily.explode("start").filter(col("start") < horizon, col("start") < col("surv")).group_by("id", "start").agg(col("cost").sum())
-    people = records.unique("id").select("id", "surv", "delta").join(daily.group_by("id").agg(col("cost").sum()), on="id")
-    people, daily = (pl.concat([each.with_columns(arm=0), each.with_columns(col("id") + 100_000, arm=1)]) for each in (people, daily))
+    daily = records.with_columns(
+        col("cost") / (col("stop") - col("start") + 1), start=pl.int_ranges(col("start") - 1, "stop")
+    )
+    daily = (
+        daily.explode("start")
+        .filter(col("start") < horizon, col("start") < col("surv"))
+        .group_by("id", "start")
+        .agg(col("cost").sum())
+    )
+    people = (
+        records.unique("id").select("id", "surv", "delta").join(daily.group_by("id").agg(col("cost").sum()), on="id")
+    )
+    people, daily = (
+        pl.concat([each.with_columns(arm=0), each.with_columns(col("id") + 100_000, arm=1)]) for each in (people, daily)
+    )
     results = ce.estimate(
-        people, arm="arm", reference=0, cost="cost", effect="surv", event="delta", horizon=horizon, id="id",
-        periods=daily if by_day else None, method="weighting", censoring_model="km", bootstrap=0, wtp=0,
-    )  # fmt: skip
+        people,
+        arm="arm",
+        reference=0,
+        cost="cost",
+        effect="surv",
+        event="delta",
+        horizon=horizon,
+        id="id",
+        periods=daily if by_day else None,
+        method="weighting",
+        censoring_model="km",
+        bootstrap=0,
+        wtp=0,
+    )
     return results.arms["mean_cost"][0]
 
 
-@pytest.mark.parametrize(("horizon", "bang_tsiatis", "zhao_tian"), [(1_000, 68_243.93, 66_683.45), (1_461, 86_185.87, 80_134.84)])
+@pytest.mark.parametrize(
+    ("horizon", "bang_tsiatis", "zhao_tian"), [(1_000, 68_243.93, 66_683.45), (1_461, 86_185.87, 80_134.84)]
+)
 def test_hcost_means(shared, horizon, bang_tsiatis, zhao_tian):
     assert hcost_mean(shared, horizon, by_day=False) == pytest.approx(bang_tsiatis, abs=0.005)
     assert hcost_mean(shared, horizon, by_day=True) == pytest.approx(zhao_tian, rel=0.001)
@@ -91,12 +134,28 @@ def test_hcost_means(shared, horizon, bang_tsiatis, zhao_tian):
 
 def test_netbenreg_doubly_robust(shared):
     people = pl.read_csv(shared / "data/netbenreg/censored.csv", infer_schema_length=None)
-    periods = pl.concat(people.select("id", start=year, cost=f"cost.{year + 1}", qaly=f"QALY.{year + 1}") for year in range(10))
+    periods = pl.concat(
+        people.select("id", start=year, cost=f"cost.{year + 1}", qaly=f"QALY.{year + 1}") for year in range(10)
+    )
     results = ce.estimate(
-        people, arm="Trt", reference=0, cost="cost", qaly="qaly", effect="survival", event="dead", horizon=10, id="id",
-        covariates=["Age65", "LBBB", "Female"], periods=periods, method="doubly_robust",
-        censoring_model="km", censoring_strata="arm", bootstrap=200, wtp=0, verify=True,
-    )  # fmt: skip
+        people,
+        arm="Trt",
+        reference=0,
+        cost="cost",
+        qaly="qaly",
+        effect="survival",
+        event="dead",
+        horizon=10,
+        id="id",
+        covariates=["Age65", "LBBB", "Female"],
+        periods=periods,
+        method="doubly_robust",
+        censoring_model="km",
+        censoring_strata="arm",
+        bootstrap=200,
+        wtp=0,
+        verify=True,
+    )
     assert results.increments["delta_cost"].item() == pytest.approx(2.425465, abs=0.3737 / 4)
     assert results.increments["delta_effect"].item() == pytest.approx(1.029909, abs=0.1177 / 4)
     assert results.diagnostics.filter(name="verification")["value"].item() < 1e-5

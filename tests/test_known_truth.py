@@ -5,8 +5,20 @@ import polars as pl
 import pytest
 from polars import col
 from scenarios import (
-    CONFOUNDED, CONFOUNDER, CURVED, HARD, PAPER, RIGHT_OUTCOMES, RIGHT_PROPENSITY,
-    confounded, curved, hard, hard_truth, paper, paper_truth, truth,
+    CONFOUNDED,
+    CONFOUNDER,
+    CURVED,
+    HARD,
+    PAPER,
+    RIGHT_OUTCOMES,
+    RIGHT_PROPENSITY,
+    confounded,
+    curved,
+    hard,
+    hard_truth,
+    paper,
+    paper_truth,
+    truth,
 )
 from scipy import special, stats
 
@@ -31,7 +43,10 @@ def test_intervals_and_bands_cover():
     true, covered, errors = paper_truth(2, PAPER["wtp"], MANY)[0], [], []
     for seed in range(40):
         results = ce.estimate(paper(500, 2, 25, seed), **PAPER, bootstrap=100, seed=seed, jobs=1)
-        inside = [(each["nbs_lower"].to_numpy() <= true) & (true <= each["nbs_upper"].to_numpy()) for each in (results.pairs, results.bands)]
+        inside = [
+            (each["nbs_lower"].to_numpy() <= true) & (true <= each["nbs_upper"].to_numpy())
+            for each in (results.pairs, results.bands)
+        ]
         covered.append([inside[0][0], inside[1].all()])
         errors.append((results.ced["estimate"] - true) / results.ced["se"])
     assert np.mean(covered, axis=0).min() >= 0.85
@@ -57,7 +72,10 @@ def test_doubly_robust_survives_either_wrong_model(right, misled):
 
 @pytest.mark.parametrize("method", ["standardization", "weighting", "doubly_robust"])
 def test_subgroups_and_the_treated(method):
-    people, settings = curved(80_000, 2), CURVED | RIGHT_OUTCOMES | RIGHT_PROPENSITY | {"method": method, "target": "treated"}
+    people, settings = (
+        curved(80_000, 2),
+        CURVED | RIGHT_OUTCOMES | RIGHT_PROPENSITY | {"method": method, "target": "treated"},
+    )
 
     def among_treated(arm, level):
         everyone = curved(MANY, 0, arm).filter(l2=level)
@@ -80,7 +98,9 @@ def test_the_bias_analysis_recovers_the_truth_and_tips_where_it_says():
     people = people.head(4_000)
     tipping = ce.estimate(people, **CONFOUNDED, confounder=CONFOUNDER, bootstrap=0).tipping_points
     ratio = tipping.filter(varied="survival_ratio", measure="nbs", wtp=20)["ratio"].item()
-    at_tip = ce.estimate(people, **CONFOUNDED, confounder=CONFOUNDER | {"survival_ratio": ratio, "cost_ratio": 1}, bootstrap=0)
+    at_tip = ce.estimate(
+        people, **CONFOUNDED, confounder=CONFOUNDER | {"survival_ratio": ratio, "cost_ratio": 1}, bootstrap=0
+    )
     assert at_tip.bias_analysis["nbs"][1] == pytest.approx(0.5, abs=0.003)
 
 
@@ -90,10 +110,16 @@ def test_a_measure_that_is_no_survival_time(binary):
     risk = rng.normal(size=60_000)
     treated = rng.random(60_000) < special.expit(risk)
     measure = risk + 0.5 * treated + (rng.logistic(size=60_000) if binary else rng.normal(size=60_000))
-    people = pl.DataFrame({"a": treated, "risk": risk, "z": measure > 0 if binary else measure, "y": rng.gamma(2, size=60_000)})
-    results = ce.estimate(people, arm="a", reference=False, cost="y", effect="z", covariates="risk", wtp=1e6, bootstrap=0, verify=True)
+    people = pl.DataFrame(
+        {"a": treated, "risk": risk, "z": measure > 0 if binary else measure, "y": rng.gamma(2, size=60_000)}
+    )
+    results = ce.estimate(
+        people, arm="a", reference=False, cost="y", effect="z", covariates="risk", wtp=1e6, bootstrap=0, verify=True
+    )
     gain = stats.norm.expect(lambda at: special.expit(at + 0.5)) - 0.5
-    assert results.ced["estimate"].item() == pytest.approx(0.5 + gain / 2 if binary else stats.norm.cdf(0.5 / 2), abs=0.007)
+    assert results.ced["estimate"].item() == pytest.approx(
+        0.5 + gain / 2 if binary else stats.norm.cdf(0.5 / 2), abs=0.007
+    )
     assert results.diagnostics.filter(name="verification")["value"].item() < 1e-5
 
 
@@ -101,8 +127,12 @@ def test_the_demo_is_near_its_truth_and_the_unadjusted_comparison_is_not(demo):
     results, women = ce.load(demo / "results.duckdb"), pl.read_parquet(demo / "women.parquet")
     for arm in ("rt", "ct"):
         plain = results.cross_check.filter(method="unadjusted", arm=arm, wtp=100_000)
-        for name, table, true in zip(("nbs", "nmb"), (results.ced, results.nmb), demo_truth(women, arm, 100_000), strict=True):
+        for name, table, true in zip(
+            ("nbs", "nmb"), (results.ced, results.nmb), demo_truth(women, arm, 100_000), strict=True
+        ):
             row = table.filter(arm=arm, wtp=100_000).row(0, named=True)
             assert abs(row["estimate"] - true) < 3 * row["se"] < abs(plain[name].item() - true)
     assert set(results.diagnostics["status"]) == {"pass"}
-    assert results.cohort.select(pl.len(), col("died", "cost_complete").mean()).row(0) == pytest.approx((13_526, 0.57, 0.647), abs=0.015)
+    assert results.cohort.select(pl.len(), col("died", "cost_complete").mean()).row(0) == pytest.approx(
+        (13_526, 0.57, 0.647), abs=0.015
+    )

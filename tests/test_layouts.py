@@ -13,7 +13,9 @@ import claims_ce as ce
 
 CONTAINERS = ["csv", "tsv", "txt", "csv.gz", "zip", "one zip", "parquet", "partitioned", "duckdb", "dta"]
 CASES = [("canonical", container) for container in CONTAINERS]
-CASES += [(layout, CONTAINERS[(2 * number + step) % 10]) for number, layout in enumerate(list(LAYOUTS)[1:]) for step in (0, 5)]
+CASES += [
+    (layout, CONTAINERS[(2 * number + step) % 10]) for number, layout in enumerate(list(LAYOUTS)[1:]) for step in (0, 5)
+]
 
 
 def digests(folder):
@@ -38,7 +40,11 @@ def test_the_population_meets_every_rule(clean):
 
 def test_frames_and_connections_are_sources(clean):
     tables = canonical()
-    mixed = tables | {"person": tables["person"].to_pandas(), "claim": tables["claim"].to_arrow(), "enrollment": tables["enrollment"].lazy()}
+    mixed = tables | {
+        "person": tables["person"].to_pandas(),
+        "claim": tables["claim"].to_arrow(),
+        "enrollment": tables["enrollment"].lazy(),
+    }
     assert ce.build_cohort(STUDY, source=mixed).frame.equals(clean.frame)
     with duckdb.connect() as connection:
         for name, frame in tables.items():
@@ -49,7 +55,9 @@ def test_frames_and_connections_are_sources(clean):
 def test_globs_gather_many_files(tmp_path, clean):
     tables = canonical()
     claims = tables.pop("claim")
-    write_files(tables | {"paid a": claims[:900], "paid b": claims[900:].select(reversed(claims.columns))}, tmp_path, "csv")
+    write_files(
+        tables | {"paid a": claims[:900], "paid b": claims[900:].select(reversed(claims.columns))}, tmp_path, "csv"
+    )
     cohort = ce.build_cohort(STUDY | {"source": {"path": ".", "files": {"claim": "paid *.csv"}}})
     assert cohort.frame.equals(clean.frame)
 
@@ -76,17 +84,23 @@ def test_header_amounts_count_once(clean):
     total = pl.col("plan_paid").filter(pl.col("status") == "P").sum().over("claim_no").round(2)
     medical, pharmacy = MAPPING["claim"]
     source = source_of("mapped") | {"claim": [medical | {"amounts": "header"}, pharmacy]}
-    cohort = ce.build_cohort(STUDY | {"source": source}, source=tables | {"medical": tables["medical"].with_columns(plan_paid=total)})
+    cohort = ce.build_cohort(
+        STUDY | {"source": source}, source=tables | {"medical": tables["medical"].with_columns(plan_paid=total)}
+    )
     assert cohort.frame.equals(clean.frame)
 
 
-@pytest.mark.parametrize(("layout", "container"), [("mapped", "csv"), ("mapped", "duckdb"), ("tuva", "parquet"), ("omop", "parquet")])
+@pytest.mark.parametrize(
+    ("layout", "container"), [("mapped", "csv"), ("mapped", "duckdb"), ("tuva", "parquet"), ("omop", "parquet")]
+)
 def test_init_writes_a_study_that_check_accepts_once_it_has_codes(layout, container, tmp_path, cli):
     cli("init", "new", "--from", write_files(LAYOUTS[layout](), tmp_path / "data", container))
     file = tmp_path / "new/study.toml"
     assert f'layout = "{layout}"' in file.read_text()
     assert "codes.condition" in cli("check", file, code=2).err
-    file.write_text(file.read_text().replace("icd10dx = []", 'icd9px = ["0066"]').replace("hcpcs = []", 'ndc = ["00093*"]'))
+    file.write_text(
+        file.read_text().replace("icd10dx = []", 'icd9px = ["0066"]').replace("hcpcs = []", 'ndc = ["00093*"]')
+    )
     before = digests(tmp_path)
     assert cli("check", file).out.endswith("The study and its data are valid.\n")
     assert digests(tmp_path) == before

@@ -61,7 +61,8 @@ def test_jobs_row_order_and_frame_type_change_nothing(id):
 
 def test_jobs_work_in_a_script_with_no_main_guard(tmp_path):
     PEOPLE.write_parquet("people.parquet")
-    script = f"import polars, claims_ce\nprint('ran')\nclaims_ce.estimate(polars.read_parquet('people.parquet'), **{CURVED}, jobs=2)"
+    call = f"claims_ce.estimate(polars.read_parquet('people.parquet'), **{CURVED}, jobs=2)"
+    script = f"import polars, claims_ce\nprint('ran')\n{call}"
     Path("script.py").write_text(script)
     assert subprocess.run([sys.executable, "script.py"], capture_output=True, text=True, check=True).stdout == "ran\n"
 
@@ -77,9 +78,21 @@ def test_zero_rates_and_full_utility_give_the_plain_result(method):
 def test_discounting_a_history_matches_the_annuity():
     people = pl.DataFrame({"id": range(4), "a": [0, 0, 1, 1], "time": [2.0, 2.0, 3.0, 3.0], "died": True})
     periods = people.select("id", start=pl.int_ranges(0, col("time").cast(int)), y=100.0).explode("start")
-    results = estimate(people, periods=periods, id="id", covariates=[], method="nonparametric", discount_costs=0.03, discount_effects=0.05)
-    assert results.arms["mean_cost"].to_list() == pytest.approx([100 * (1 - 1.03**-years) / np.log(1.03) for years in (2, 3)])
-    assert results.arms["mean_effect"].to_list() == pytest.approx([(1 - 1.05**-years) / np.log(1.05) for years in (2, 3)])
+    results = estimate(
+        people,
+        periods=periods,
+        id="id",
+        covariates=[],
+        method="nonparametric",
+        discount_costs=0.03,
+        discount_effects=0.05,
+    )
+    assert results.arms["mean_cost"].to_list() == pytest.approx(
+        [100 * (1 - 1.03**-years) / np.log(1.03) for years in (2, 3)]
+    )
+    assert results.arms["mean_effect"].to_list() == pytest.approx(
+        [(1 - 1.05**-years) / np.log(1.05) for years in (2, 3)]
+    )
 
 
 def test_the_nonparametric_method_is_mann_whitney():

@@ -39,7 +39,9 @@ def money(form):
 
 
 def second_row(column, text):
-    return lambda frame: frame.with_columns(pl.when(pl.int_range(pl.len()) == 1).then(pl.lit(text)).otherwise(col(column).cast(str)).alias(column))
+    return lambda frame: frame.with_columns(
+        pl.when(pl.int_range(pl.len()) == 1).then(pl.lit(text)).otherwise(col(column).cast(str)).alias(column)
+    )
 
 
 def with_note(frame):
@@ -53,22 +55,36 @@ SAME = {
     "Windows-1252": ("person", lambda frame: with_note(frame).encode("cp1252")),
     "CRLF and quotes": ("claim", lambda frame: frame.write_csv(line_terminator="\r\n", quote_style="always")),
     "decimal commas": ("claim", lambda frame: frame.write_csv(separator=";", decimal_comma=True)),
-    "header case and padding": ("claim", lambda frame: frame.rename(lambda name: f" {name.upper().replace('_', ' ')} ")),
+    "header case and padding": (
+        "claim",
+        lambda frame: frame.rename(lambda name: f" {name.upper().replace('_', ' ')} "),
+    ),
     "padded values": ("claim", lambda frame: frame.select((" " + pl.all().cast(str) + "  ").name.keep())),
     "title rows": ("claim", lambda frame: 'Claims extract, 2010\n"run by: finance"\n\n' + frame.write_csv()),
     "empty rows": ("claim", lambda frame: frame.write_csv().replace("\n7000003", "\n\n,,,,,\n7000003") + "\n\n"),
-    **{f"{word} for missing": ("person", lambda frame, word=word: frame.write_csv(null_value=word)) for word in ("NULL", "NA", ".")},
+    **{
+        f"{word} for missing": ("person", lambda frame, word=word: frame.write_csv(null_value=word))
+        for word in ("NULL", "NA", ".")
+    },
     "accounting amounts": ("claim", money(lambda value: f"${value:,.2f}" if value > 0 else f"({-value:.2f})")),
     "European amounts": ("claim", money(lambda value: f"{value:,.2f} €".translate(str.maketrans(",.", ".,")))),
-    **{form: ("claim", dates(form)) for form in ("%Y%m%d", "%m/%d/%Y", "%d.%m.%Y", "%d%b%Y", "%d-%b-%Y", "%Y-%m-%dT23:30:00Z", "%-m/%-d/%Y 1:00 PM")},
+    **{
+        form: ("claim", dates(form))
+        for form in ("%Y%m%d", "%m/%d/%Y", "%d.%m.%Y", "%d%b%Y", "%d-%b-%Y", "%Y-%m-%dT23:30:00Z", "%-m/%-d/%Y 1:00 PM")
+    },
     "dotted lower-case codes": (
         "claim_code",
         lambda frame: frame.with_columns(col("code").str.replace(r"^(\w{3})(\d{1,2})$", "$1.$2").str.to_lowercase()),
     ),
-    "hyphenated NDC of 10 digits": ("claim_code", lambda frame: frame.with_columns(col("code").replace("00093005801", "0093-0058-01"))),
+    "hyphenated NDC of 10 digits": (
+        "claim_code",
+        lambda frame: frame.with_columns(col("code").replace("00093005801", "0093-0058-01")),
+    ),
     "zeros after 100,000 rows": (
         "claim_code",
-        lambda frame: pl.concat([frame[:1].with_columns(code=pl.lit("7777")).sample(110_000, with_replacement=True), frame]),
+        lambda frame: pl.concat(
+            [frame[:1].with_columns(code=pl.lit("7777")).sample(110_000, with_replacement=True), frame]
+        ),
     ),
 }
 
@@ -84,17 +100,33 @@ def early_days(frame):
 
 REFUSED = {
     "day or month": ("claim", early_days, "column (start|end)_date.*date_order"),
-    "mixed orders": ("claim", lambda frame: second_row("start_date", "25/12/2009")(dates("%m/%d/%Y")(frame)), "different conventions"),
+    "mixed orders": (
+        "claim",
+        lambda frame: second_row("start_date", "25/12/2009")(dates("%m/%d/%Y")(frame)),
+        "different conventions",
+    ),
     "two-digit years": ("claim", dates("%m/%d/%y"), "column (start|end)_date.*two_digit_years_from"),
-    "thousands or decimals": ("claim", lambda frame: frame.with_columns(paid_amount=pl.lit("1,234")), "column paid_amount.*decimal"),
+    "thousands or decimals": (
+        "claim",
+        lambda frame: frame.with_columns(paid_amount=pl.lit("1,234")),
+        "column paid_amount.*decimal",
+    ),
     "spreadsheet ids": ("claim", second_row("claim_id", "1.23E+15"), "column claim_id.*as text"),
-    "bad date": ("claim", second_row("start_date", "2019-02-30"), r'claim.csv, column start_date: 1 of .*line 3: "2019-02-30"'),
+    "bad date": (
+        "claim",
+        second_row("start_date", "2019-02-30"),
+        r'claim.csv, column start_date: 1 of .*line 3: "2019-02-30"',
+    ),
     "bad amount": ("claim", second_row("paid_amount", "12 dollars"), "column paid_amount: 1 of .* not amounts"),
     "bad setting": ("claim", second_row("setting", "dental"), 'column setting.*line 3: "dental"'),
     "end before start": ("claim", second_row("end_date", "2001-01-01"), "end_date.*before start_date"),
     "duplicate person": ("person", second_row("person_id", "7000001"), "share a person_id"),
     "duplicate claim": ("claim", second_row("claim_id", "10000"), "share a person_id, claim_id"),
-    "missing column": ("claim", lambda frame: frame.rename({"paid_amount": "paid_amt"}), 'no column paid_amount. Did you mean "paid_amt"'),
+    "missing column": (
+        "claim",
+        lambda frame: frame.rename({"paid_amount": "paid_amt"}),
+        'no column paid_amount. Did you mean "paid_amt"',
+    ),
     "short line": ("claim", lambda frame: frame.write_csv() + "7000001,1\n", "fewer fields"),
     "open quote": ("claim", lambda frame: frame.write_csv().replace(",inpatient", ',"inpatient', 1), "quote"),
     "empty file": ("claim", lambda frame: "", "is empty"),

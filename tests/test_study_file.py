@@ -9,7 +9,12 @@ VALID = STUDY | {"source": {"path": "claims"}}
 
 
 def test_all_faults_come_together_each_with_its_place():
-    study = merged(VALID, cohort={"baseline_dayz": 1, "index": ["sugery"]}, follow_up={"horizon_days": -1}, codes={"x": {"icd9dx": [420]}})
+    study = merged(
+        VALID,
+        cohort={"baseline_dayz": 1, "index": ["sugery"]},
+        follow_up={"horizon_days": -1},
+        codes={"x": {"icd9dx": [420]}},
+    )
     with pytest.raises(ce.StudyError) as raised:
         load_study(study)
     assert str(raised.value).splitlines() == [
@@ -43,7 +48,16 @@ def test_a_fault_is_named(changes, message):
 
 
 @pytest.mark.parametrize(
-    "formula", ["I(open('ran', 'w'))", "{__import__('os')}", "I(age.__class__)", "I([x for x in age])", "I(age**9**9)", "bs(age, df=10**9)", "np.log(age)"]
+    "formula",
+    [
+        "I(open('ran', 'w'))",
+        "{__import__('os')}",
+        "I(age.__class__)",
+        "I([x for x in age])",
+        "I(age**9**9)",
+        "bs(age, df=10**9)",
+        "np.log(age)",
+    ],
 )
 def test_a_formula_cannot_run_python(formula, tmp_path):
     with pytest.raises(ce.StudyError, match=r"survival_formula: .* is not allowed"):
@@ -52,7 +66,12 @@ def test_a_formula_cannot_run_python(formula, tmp_path):
 
 
 def test_a_wtp_grid_includes_its_stop():
-    assert load_study(merged(VALID, analysis={"wtp": {"start": 0.1, "stop": 0.35, "step": 0.1}})).analysis.wtp == (0.1, 0.2, 0.3, 0.35)
+    assert load_study(merged(VALID, analysis={"wtp": {"start": 0.1, "stop": 0.35, "step": 0.1}})).analysis.wtp == (
+        0.1,
+        0.2,
+        0.3,
+        0.35,
+    )
 
 
 def test_broken_and_absent_files_exit_with_2(cli, tmp_path):

@@ -72,7 +72,11 @@ def ingest(options: Namespace) -> None:
         with stage("publish"):
             counts = publish_claims(work, store, quality)
     written = pl.DataFrame({"table": list(counts), "rows": list(counts.values())})
-    print(as_text([("Data quality", quality), ("Warnings", findings.warnings(quality)), (f"{store}, schema claims", written)]))
+    print(
+        as_text(
+            [("Data quality", quality), ("Warnings", findings.warnings(quality)), (f"{store}, schema claims", written)]
+        )
+    )
 
 
 def run(options: Namespace) -> int:

@@ -60,8 +60,12 @@ def parser() -> ArgumentParser:
     init.add_argument("folder", metavar="DIR", type=Path)
     init.add_argument("--from", dest="data", metavar="DATA", type=Path, help="recognise these data, or draft a mapping")
 
-    command("check", "validate a study and its data, and write nothing", "set", "spark").add_argument("file", metavar="STUDY")
-    command("ingest", "write the canonical tables into schema claims", "source db", "set").add_argument("file", metavar="STUDY")
+    command("check", "validate a study and its data, and write nothing", "set", "spark").add_argument(
+        "file", metavar="STUDY"
+    )
+    command("ingest", "write the canonical tables into schema claims", "source db", "set").add_argument(
+        "file", metavar="STUDY"
+    )
 
     run = command("run", "run studies and publish their results in schema ce", "source db", "set", "spark")
     run.add_argument("files", metavar="STUDY", nargs="+")

@@ -61,7 +61,9 @@ def load_rules(db: Database, study: Study, rules: list[Rule]) -> None:
         if rule.purpose == "state":
             state = valuation.states[rule.column]
             db.execute("insert into state values (?, ?, ?)", number, state.utility, state.days)
-        sets: list[tuple[str, str, int | None, str | None]] = [("study", name, None, None) for name in set(chosen.codes)]
+        sets: list[tuple[str, str, int | None, str | None]] = [
+            ("study", name, None, None) for name in set(chosen.codes)
+        ]
         if isinstance(chosen, Covariate) and rule.kind == "charlson":
             sets = [
                 ("charlson", name, condition["weights"][chosen.weights], condition.get("outranked_by"))

@@ -31,7 +31,9 @@ _KINDS = {
 def claims_of(women: pl.DataFrame, generator: np.random.Generator) -> dict[str, pl.DataFrame]:
     count, fails = women.height, pl.col("fails")
     surgery = np.datetime64("2006-01-01") + generator.integers(0, 3_652, count)
-    lived = pl.when(fails == "early death").then(pl.Series(generator.integers(-110, 0, count))).otherwise("survival_days")
+    lived = (
+        pl.when(fails == "early death").then(pl.Series(generator.integers(-110, 0, count))).otherwise("survival_days")
+    )
     covered = np.minimum(women["covered_days"].to_numpy(), HORIZON_DAYS + generator.integers(0, 60, count))
     women = women.with_row_index("woman").with_columns(
         person_id=pl.format("W{}", pl.Series(generator.permutation(count) + 100_001)),
@@ -40,7 +42,9 @@ def claims_of(women: pl.DataFrame, generator: np.random.Generator) -> dict[str, 
         last_covered=_TIME_ZERO - 1 + covered,
         age=pl.when(fails == "too young").then(50 + pl.col("age") % 15).otherwise("age"),
     )
-    born = pl.col("surgery").dt.offset_by(pl.format("-{}y", "age")) - pl.duration(days=pl.Series(generator.integers(2, 360, count)))
+    born = pl.col("surgery").dt.offset_by(pl.format("-{}y", "age")) - pl.duration(
+        days=pl.lit(generator.integers(2, 360, count))
+    )
     person = women.select(
         "person_id",
         birth_date=born,
@@ -55,10 +59,12 @@ def claims_of(women: pl.DataFrame, generator: np.random.Generator) -> dict[str, 
 
 
 def _date(day: str | pl.Expr | pl.Series) -> pl.Expr:
-    return pl.col("surgery") + pl.duration(days=day)
+    return pl.col("surgery") + pl.duration(days=pl.lit(day) if isinstance(day, pl.Series) else day)
 
 
-def _events(kind: str, counts: Array, first: Array | int, last: Array | int, generator: np.random.Generator) -> pl.DataFrame:
+def _events(
+    kind: str, counts: Array, first: Array | int, last: Array | int, generator: np.random.Generator
+) -> pl.DataFrame:
     """`counts` claims for each woman, on days from `first` to `last`."""
     woman = np.repeat(np.arange(len(counts), dtype=np.uint32), counts.astype(int))
     first, last = (np.broadcast_to(end, len(counts))[woman] for end in (first, last))
@@ -107,7 +113,9 @@ def _claims(events: pl.DataFrame, generator: np.random.Generator) -> dict[str, p
     names = ["kind", "setting", "usual", "system9", "code9", "system10", "code10"]
     kinds = pl.DataFrame([(kind, *details) for kind, details in _KINDS.items()], names, orient="row")
     events = events.join(kinds, on="kind", maintain_order="left").with_columns(start_date=_date("day"))
-    events = events.sort("person_id", "day", maintain_order=True).with_columns(claim_id=pl.format("C{}", pl.int_range(pl.len())))
+    events = events.sort("person_id", "day", maintain_order=True).with_columns(
+        claim_id=pl.format("C{}", pl.int_range(pl.len()))
+    )
     claim = events.select(
         "person_id",
         "claim_id",
@@ -116,17 +124,22 @@ def _claims(events: pl.DataFrame, generator: np.random.Generator) -> dict[str, p
         setting="setting",
         paid_amount=pl.col("cents").cast(pl.Decimal(18, 2)) / 100,
     )
-    version = {name: pl.when(pl.col("start_date") < _ICD10_FROM).then(f"{name}9").otherwise(f"{name}10") for name in ("system", "code")}
+    version = {
+        name: pl.when(pl.col("start_date") < _ICD10_FROM).then(f"{name}9").otherwise(f"{name}10")
+        for name in ("system", "code")
+    }
     return {"claim": claim, "claim_code": events.select("person_id", "claim_id", **version, position=1)}
 
 
 def _enrollment(women: pl.DataFrame, generator: np.random.Generator) -> pl.DataFrame:
     """Two spans each. Most meet or overlap; a tenth have a gap that the study bridges, and some one that it does not."""
     count = women.height
-    gap = np.where(generator.random(count) < 0.1, generator.integers(1, 32, count), -generator.integers(0, 2, count) * 30)
+    gap = np.where(
+        generator.random(count) < 0.1, generator.integers(1, 32, count), -generator.integers(0, 2, count) * 30
+    )
     gap = np.where(women["fails"].to_numpy() == "long gap", 90, gap)
     split = generator.integers(-300, -100, count)
-    spans = [
+    spans: list[tuple[pl.Series, pl.Series | pl.Expr]] = [
         (pl.Series(-365 - generator.integers(0, 700, count)), pl.Series(split)),
         (pl.Series(split + 1 + gap), pl.min_horizontal("death_day", "last_covered")),
     ]

@@ -39,7 +39,9 @@ def simulate_women(size: int, generator: np.random.Generator) -> pl.DataFrame:
     ct = generator.random(count) < expit(-3.9 - 1.8 * frailty + 1.6 * stage2)
     days, cost = outcomes(women, rt, ct, generator)
     age, charlson = women["age"].to_numpy(), women["charlson"].to_numpy()
-    covered = np.ceil(generator.exponential(DAYS_IN_YEAR * 11.3 * np.exp(0.025 * (age - 73.7) + 0.12 * (charlson - 0.8))))
+    covered = np.ceil(
+        generator.exponential(DAYS_IN_YEAR * 11.3 * np.exp(0.025 * (age - 73.7) + 0.12 * (charlson - 0.8)))
+    )
     return women.with_columns(rt=rt, ct=ct, survival_days=days, cost=cost, covered_days=covered.astype(int))
 
 
@@ -50,7 +52,9 @@ def _frailty(women: pl.DataFrame) -> Array:
     return women.select(score).to_series().to_numpy()
 
 
-def outcomes(women: pl.DataFrame, rt: Array | int, ct: Array | int, generator: np.random.Generator) -> tuple[Array, Array]:
+def outcomes(
+    women: pl.DataFrame, rt: Array | int, ct: Array | int, generator: np.random.Generator
+) -> tuple[Array, Array]:
     """Days alive from time zero (Weibull), and cost up to the horizon (zero, or log-normal) under these treatments."""
     frailty, count = _frailty(women), women.height
     years = np.exp(1.8 - frailty + 0.36 * rt + 0.5 * ct) * generator.weibull(1.35, count)

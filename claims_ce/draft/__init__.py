@@ -11,7 +11,7 @@ import tomlkit
 from claims_ce.draft.mapping import Sighting, draft_mapping
 from claims_ce.errors import DataError, StudyError
 from claims_ce.ingest import layout_of
-from claims_ce.ingest.containers import Opener, match_columns
+from claims_ce.ingest.containers import Opener, Part, match_columns
 from claims_ce.ingest.inventory import Inventory
 from claims_ce.ingest.layouts import RawTable
 from claims_ce.ingest.origins import Origins
@@ -26,7 +26,8 @@ def write_study(folder: Path, data: Path | None) -> str:
     file = folder / "study.toml"
     if file.exists():
         raise StudyError(f"{file} already exists. Choose another folder, or remove it.")
-    text, notes = (Path(__file__).parent / "template.toml").read_text(encoding="utf-8"), []
+    text = (Path(__file__).parent / "template.toml").read_text(encoding="utf-8")
+    notes: list[str] = []
     if data is not None:
         text, notes = _for_data(text, data.absolute())
         near = os.path.commonpath([data.resolve(), folder.resolve()]) != data.resolve().anchor
@@ -78,7 +79,8 @@ def _fits(work: Workspace, inventory: Inventory, name: str) -> bool:
 
 def _sightings(work: Workspace, inventory: Inventory) -> list[Sighting]:
     """One look at each table. Files with the same columns and names that differ only in digits are one table."""
-    opener, alike = Opener(work, Source(on_invalid="quarantine"), inventory, Origins()), defaultdict(list)
+    opener = Opener(work, Source(on_invalid="quarantine"), inventory, Origins())
+    alike: dict[Any, list[tuple[str, Part]]] = defaultdict(list)
     for name, item in {item.name: item for item in reversed(inventory.items)}.items():
         with suppress(DataError):  # a file of notes, perhaps
             part = opener.parts(RawTable(name, {}, keeps_other_columns=True), [item])[0]

@@ -14,17 +14,32 @@ from claims_ce.ingest.layouts import column_key
 # Patterns for a column's name without its underscores, the likeliest first.
 _DAY = "(date|dt|dat|day)"
 _NAMES = {
-    "person_id": ["(person|patient|member|bene|beneficiary|enrol|enrollee|pat|mbr|memb|indiv)(id|key|num|nbr|no|number)?"],
+    "person_id": [
+        "(person|patient|member|bene|beneficiary|enrol|enrollee|pat|mbr|memb|indiv)(id|key|num|nbr|no|number)?"
+    ],
     "birth_date": [f".*dob|.*birth{_DAY}?"],
     "birth_year": ["dobyr|yob|yrdob|birth(year|yr)|yearofbirth"],
     "sex": [".*(sex|gender|gdr)(cd|code)?"],
     "death_date": [f"dod|ymdod|.*death{_DAY}?|deceased{_DAY}"],
     "month": ["(member|elig|cov|coverage|enroll|enrollment)?(yyyymm|yearmonth|yrmo|month|mth|ym)"],
-    "start_date": [f".*(start|begin|from|first|fst|eff|effective).*{_DAY}", ".*(start|begin|from|eff)", f"dos|(svc|service|srvc|fill|filled|dispense|dispensing|rx|admit|admission|adm|claim)?{_DAY}|dateofservice"],
-    "end_date": [f".*(end|thru|through|to|last|lst|term|termination|stop|discharge|disch){_DAY}", ".*(end|thru|through|term|stop)|(svc|service|dos|cov|elig)to"],
-    "claim_id": ["(claim|clm)(id|key|num|nbr|no|number)?|icn", ".*(claim|clm|rx|fill|pde|script)(id|key|num|nbr|no|number)"],
+    "start_date": [
+        f".*(start|begin|from|first|fst|eff|effective).*{_DAY}",
+        ".*(start|begin|from|eff)",
+        f"dos|(svc|service|srvc|fill|filled|dispense|dispensing|rx|admit|admission|adm|claim)?{_DAY}|dateofservice",
+    ],
+    "end_date": [
+        f".*(end|thru|through|to|last|lst|term|termination|stop|discharge|disch){_DAY}",
+        ".*(end|thru|through|term|stop)|(svc|service|dos|cov|elig)to",
+    ],
+    "claim_id": [
+        "(claim|clm)(id|key|num|nbr|no|number)?|icn",
+        ".*(claim|clm|rx|fill|pde|script)(id|key|num|nbr|no|number)",
+    ],
     "line": ["(claim|clm)?(line|ln)(id|num|nbr|no|number|seq)?|clmseq"],
-    "paid_amount": ["(plan|net|payer|total)?(paid|pay|payment|pmt)(amount|amt)?|(amount|amt)paid", f"(?!.*{_DAY}$).*paid.*"],
+    "paid_amount": [
+        "(plan|net|payer|total)?(paid|pay|payment|pmt)(amount|amt)?|(amount|amt)paid",
+        f"(?!.*{_DAY}$).*paid.*",
+    ],
     "allowed_amount": [".*allow(ed)?.*"],
     "setting": ["setting|(claim|clm|service)(type|typ|category)(cd|code)?"],
     "icd_version": [".*(icd|dx|diag|code)(ver|vrsn|version|flag|ind|indicator|type)(cd)?"],
@@ -62,7 +77,9 @@ class Sighting:
     def values(self, column: str) -> list[str]:
         """Its values, if they are few enough to be categories and so name nobody."""
         text = f"upper(tidy({identifier(column)}::varchar))"
-        rows = self.db.rows(f"select distinct {text} as value from {self.part.relation} where value is not null limit 31")
+        rows = self.db.rows(
+            f"select distinct {text} as value from {self.part.relation} where value is not null limit 31"
+        )
         return sorted(row[0] for row in rows) if len(rows) <= 30 else []
 
 
@@ -71,7 +88,9 @@ def _bare(name: str) -> str:
 
 
 def _setting_like(text: str) -> str:
-    return next((name for name, pattern in _SETTINGS.items() if re.search(pattern, text.lower().replace("_", " "))), "other")
+    return next(
+        (name for name, pattern in _SETTINGS.items() if re.search(pattern, text.lower().replace("_", " "))), "other"
+    )
 
 
 def draft_mapping(tables: list[Sighting]) -> tuple[str, list[str]]:
@@ -81,7 +100,9 @@ def draft_mapping(tables: list[Sighting]) -> tuple[str, list[str]]:
     others = [table for table in keyed if table not in claims]
     codes = [table for table in others if all(map(table.find, ("claim_id", "system", "code")))]
     people = [table for table in others if table.find("birth_date") or table.find("birth_year")][:1]
-    covered = [table for table in others if not table.find("claim_id") and (table.find("month") or table.find("end_date"))]
+    covered = [
+        table for table in others if not table.find("claim_id") and (table.find("month") or table.find("end_date"))
+    ]
     covered = sorted(covered, key=lambda table: table in people)[:1]
 
     blocks = []
@@ -89,9 +110,15 @@ def draft_mapping(tables: list[Sighting]) -> tuple[str, list[str]]:
         birth = "birth_date" if table.find("birth_date") else "birth_year"
         blocks.append(_block("[source.person]", table, [birth, "death_date"], ["sex"]))
     for table in covered:
-        blocks.append(_block("[source.enrollment]", table, ["start_date", "end_date"] if table.find("end_date") else ["month"], []))
+        blocks.append(
+            _block(
+                "[source.enrollment]", table, ["start_date", "end_date"] if table.find("end_date") else ["month"], []
+            )
+        )
     for table in claims:
-        block = _block("[[source.claim]]", table, ["claim_id", "start_date", "paid_amount"], ["end_date", "allowed_amount", "line"])
+        block = _block(
+            "[[source.claim]]", table, ["claim_id", "start_date", "paid_amount"], ["end_date", "allowed_amount", "line"]
+        )
         blocks.append(block + _claim_details(table))
     blocks += [_block("[[source.claim_code]]", table, ["claim_id", "system", "code"], ["position"]) for table in codes]
     absent = [name for name, found in (("person", people), ("enrollment", covered), ("claim", claims)) if not found]
@@ -126,7 +153,11 @@ def _claim_details(table: Sighting) -> str:
         translated = {value: value.lower() if value.lower() in _SETTINGS else _setting_like(value) for value in values}
         lines.append(_line("setting", {"column": column, "values": translated}, "check each"))
     else:
-        lines.append(_line("setting", {"value": _setting_like(table.names[0])}, "or inpatient, outpatient, professional, pharmacy"))
+        lines.append(
+            _line(
+                "setting", {"value": _setting_like(table.names[0])}, "or inpatient, outpatient, professional, pharmacy"
+            )
+        )
     if column := table.find("status"):
         for key, pattern in (("denied", "D|DEN.*|REJ.*"), ("reversal", "REV.*|VOID.*")):
             if values := [value for value in table.values(column) if re.fullmatch(pattern, value)]:
@@ -140,5 +171,7 @@ def _claim_details(table: Sighting) -> str:
         lines.append(_line("codes", {kind: [name for _, name in sorted(found)] for kind, found in codes.items()}))
     if {"dx", "px"} & set(codes):
         version = table.find("icd_version")
-        lines.append(_line("icd_version", version) if version else "icd10_from = 2015-10-01  # the switch in the United States\n")
+        lines.append(
+            _line("icd_version", version) if version else "icd10_from = 2015-10-01  # the switch in the United States\n"
+        )
     return "".join(lines)

@@ -17,7 +17,7 @@ from claims_ce.estimation.inference import Inference, infer
 from claims_ce.estimation.models import build_estimator, describing_chances, unadjusted
 from claims_ce.estimation.sample import Sample
 from claims_ce.estimation.subgroups import require_subgroups, subgroup_tables
-from claims_ce.estimation.tables import Tables, against_reference, both_measures, comparison_axis, grid, main_tables
+from claims_ce.estimation.tables import Axis, Tables, against_reference, both_measures, curve_axes, grid, main_tables
 from claims_ce.study.analysis import Analysis
 
 
@@ -67,7 +67,7 @@ def _cross_check(designer: Designer, settings: Analysis, runner: Runner, main: I
     methods = {name: replace(settings, method=name) for name in ("standardization", "weighting", "doubly_robust")}
     frames = []
     for name, changed in (methods | {"unadjusted": unadjusted(settings)}).items():
-        axes = [{"method": [name]}, comparison_axis(main.data), {"wtp": main.wtp}]
+        axes: list[Axis] = [{"method": [name]}, *curve_axes(main)]
         try:
             result = main if name == settings.method else infer(designer, changed, runner)
             frames.append(grid(axes, **both_measures(*against_reference(result))))

@@ -28,7 +28,9 @@ class Task:
     def __call__(self, numbers: Iterable[int]) -> list[Replicate]:
         data = self.estimator.data
         # Each compared arm needs someone with a complete cost in each group, and each group someone in the target.
-        cells = [group * data.complete * (data.arm == arm) for group in self.estimator.groups for arm in range(data.compared)]
+        cells = [
+            group * data.complete * (data.arm == arm) for group in self.estimator.groups for arm in range(data.compared)
+        ]
         small = [np.flatnonzero(cell) for cell in cells if cell.sum() < 100]
         with np.errstate(all="ignore"):
             return [self._replicate(number, small) for number in numbers]

@@ -36,7 +36,8 @@ class CensoringModel:
         self.data, self.terms, self.product_limit, self.stratum = data, terms, product_limit, stratum
         self.x = x - x.mean(axis=1, keepdims=True)
         self.varying = rows is not None
-        self.person, self.period = rows or (np.arange(data.size), np.zeros(data.size, int))
+        self.person: Array = rows[0] if rows else np.arange(data.size)
+        self.period: Array = rows[1] if rows else np.zeros(data.size, int)
         self.start, self.stop = np.zeros(len(self.person)), data.time[self.person]
         if rows:
             assert data.period_starts is not None
@@ -128,7 +129,9 @@ class CensoringModel:
 
     def weights(self, fitted: CensoringFit) -> Array:
         """1 / P(C ≥ min(S, τ)) for people with complete follow-up, and 0 for the rest."""
-        ends = np.where(self.stop == self.data.time[self.person], self.before, self.last) if self.varying else self.before
+        ends = (
+            np.where(self.stop == self.data.time[self.person], self.before, self.last) if self.varying else self.before
+        )
         hazard = fitted.risk * (fitted.hazard[ends] - fitted.hazard[self.first])
         if self.varying:
             hazard = np.bincount(self.person, hazard, self.data.size)

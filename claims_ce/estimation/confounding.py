@@ -22,7 +22,7 @@ from claims_ce.estimation.families import FAMILIES
 from claims_ce.estimation.inference import Inference, differences, net_benefit
 from claims_ce.estimation.newton import Fit, Regression, expit
 from claims_ce.estimation.ranks import Points, quick_separation
-from claims_ce.estimation.tables import Tables, against_reference, comparison_axis, grid
+from claims_ce.estimation.tables import Axis, Tables, against_reference, comparison_axis, grid
 from claims_ce.progress import advance
 from claims_ce.study.analysis import Confounder
 
@@ -148,7 +148,7 @@ def confounding_tables(result: Inference, confounder: Confounder) -> Tables:
         advance("bias analysis", number, len(scenarios))
         adjuster = _Adjuster(result, by_arm[data.arm])
         shares = {"prevalence": by_arm[1 : data.compared], "reference_prevalence": by_arm[:1].repeat(data.compared - 1)}
-        axes = [{"scenario": [number + 1]}, comparison_axis(data) | shares, {"wtp": result.wtp}]
+        axes: list[Axis] = [{"scenario": [number + 1]}, comparison_axis(data) | shares, {"wtp": result.wtp}]
         unchanged = adjuster.measures(0.0, 0.0)
         for survival_ratio, cost_ratio in product(confounder.survival_ratio, confounder.cost_ratio):
             values = main + adjuster.measures(np.log(survival_ratio), np.log(cost_ratio)) - unchanged
@@ -162,7 +162,7 @@ def confounding_tables(result: Inference, confounder: Confounder) -> Tables:
         for varied, direction in (("survival_ratio", (1, 0)), ("cost_ratio", (0, 1))):
             ladder = np.array([adjuster.measures(rung * direction[0], rung * direction[1], 1) for rung in _LADDER])
             ratio, interval_ratio = _tipping(main - np.array([0.5, 0.0])[:, None, None], ladder)
-            labels = [{"varied": [varied]}, axes[0], {"measure": ["nbs", "nmb"]}, *axes[1:]]
+            labels: list[Axis] = [{"varied": [varied]}, axes[0], {"measure": ["nbs", "nmb"]}, *axes[1:]]
             tipping.append(grid(labels, ratio=ratio, interval_ratio=interval_ratio))
     return {"bias_analysis": pl.concat(adjusted), "tipping_points": pl.concat(tipping)}
 

@@ -63,7 +63,9 @@ class CostModel:
         coefficients = regression.coefficients(fit.beta)
         if self.family == "lognormal":
             sd = np.sqrt(weights @ residual**2 / total)
-            return PositiveLaw(fit, np.append(coefficients, sd), lambda p: np.exp(sd * special.ndtri(p)), np.exp(sd**2 / 2))
+            return PositiveLaw(
+                fit, np.append(coefficients, sd), lambda p: np.exp(sd * special.ndtri(p)), np.exp(sd**2 / 2)
+            )
         ratio = np.exp(np.minimum(residual, 300.0))
         shape = gamma_shape(weights @ (ratio - residual - 1) / total)
         multiplier = weighted_quantiles(ratio, weights) if self.family == "empirical" else _gamma_quantiles(shape)

@@ -37,7 +37,9 @@ def _indicators(sample: Sample) -> Iterator[tuple[str, str | None, Array]]:
         if values.dtype.is_numeric() and values.n_unique() > 2:
             yield name, None, values.to_numpy()
         else:
-            yield from ((name, arm_label(level), 1.0 * (values == level).to_numpy()) for level in values.unique().sort())
+            yield from (
+                (name, arm_label(level), 1.0 * (values == level).to_numpy()) for level in values.unique().sort()
+            )
 
 
 def _baseline(sample: Sample) -> pl.DataFrame:

@@ -41,9 +41,9 @@ def diagnose(result: Inference, tables: Tables, chances: Array, others: list[Rea
         sign = -1 if check.get("low_is_bad") else 1
         judged = []
         for reading in (each for each in readings if each.name == name):
-            warn, fail = (max(check[limit], reading.chance) if limit in check else None for limit in ("warn", "fail"))
-            failed = reading.can_fail and fail is not None and not sign * reading.value <= sign * fail
-            threshold = fail if warn is None else warn
+            threshold = max(check.get("warn", check.get("fail")), reading.chance)
+            grave = "fail" in check and not sign * reading.value <= sign * max(check["fail"], reading.chance)
+            failed = grave and reading.can_fail
             excess = np.nan_to_num(sign * (reading.value - threshold), nan=np.inf)
             status = "fail" if failed else "warn" if excess > 0 else "pass"
             message = check["means"] if status == "pass" else f"{check['problem']} {check['advice']}"

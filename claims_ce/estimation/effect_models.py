@@ -67,7 +67,9 @@ class SurvivalModel:
             total[-1] += weights @ self.died / beta[-1] if beta[-1] > 0 else np.nan
             return total
 
-        fit = nudge(gradient, self.regression.movement, full) or self.maximize(self.regression, self.died, weights, full)
+        fit = nudge(gradient, self.regression.movement, full) or self.maximize(
+            self.regression, self.died, weights, full
+        )
         return self.law(fit, weights, exact=full is None)
 
     def law(self, fit: Fit, weights: Array, exact: bool) -> EffectLaw:
@@ -79,7 +81,7 @@ class SurvivalModel:
             # Whoever the fit is still sending towards immortality has no mean lifetime.
             drift = self.regression.coefficients(fit.drift)
             outward = self.design.predict(drift[:-1] - drift[-1] * coefficients)
-            endless = ((outward > 0.01) & (weights > 0)).any(axis=1)
+            endless[:] = ((outward > 0.01) & (weights > 0)).any(axis=1)
 
         def mean(location: Array) -> Array:
             step = min(scale, 1.0) / (4_096 if exact else 64)

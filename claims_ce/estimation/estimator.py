@@ -91,7 +91,10 @@ class Estimator:
             fits["censoring"], coefficients["censoring"] = censoring.fit, censoring.fit.beta
         if self.propensity:
             fits["propensity"] = fit = self.propensity.fit(counts, self.full.get("propensity"))
-            chances, coefficients["propensity"] = self.propensity.chances(fit.beta), self.propensity.coefficients(fit.beta)
+            chances, coefficients["propensity"] = (
+                self.propensity.chances(fit.beta),
+                self.propensity.coefficients(fit.beta),
+            )
         if self.outcomes:
             outcomes = self.outcomes.fit(counts, weights, self.full)
             fits, coefficients = fits | outcomes.fits, coefficients | outcomes.coefficients
@@ -146,10 +149,16 @@ class Estimator:
     def observed_means(self, fitted: Fitted, weights: Array) -> Array:
         """Censoring-weighted means of (effect, cost) for each row of weights; period by period where there is a history."""
         data, censoring = self.data, fitted.censoring_weights
-        means = np.column_stack([weights @ (censoring * total) / (weights @ censoring) for total in (data.effect, data.cost)])
-        histories = {place: each for place, each in enumerate((data.effect_history, data.cost_history)) if each is not None}
+        means = np.column_stack(
+            [weights @ (censoring * total) / (weights @ censoring) for total in (data.effect, data.cost)]
+        )
+        histories = {
+            place: each for place, each in enumerate((data.effect_history, data.cost_history)) if each is not None
+        }
         if histories and self.censoring and fitted.censoring:
             by_period = self.censoring.period_weights(fitted.censoring)
             x = self.outcomes.cost.design.blocks[0].person.x if self.outcomes else None
-            means[:, list(histories)] = partitioned_means(list(histories.values()), weights, by_period, fitted.counts, x)
+            means[:, list(histories)] = partitioned_means(
+                list(histories.values()), weights, by_period, fitted.counts, x
+            )
         return means

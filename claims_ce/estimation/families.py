@@ -50,7 +50,11 @@ def _weibull_mean(z: Array, scale: float) -> Array:
 def _lognormal(predictor: Array, died: Array) -> tuple[Array, Array, Array]:
     density, survival = -(predictor**2) / 2 - np.log(2 * np.pi) / 2, special.log_ndtr(predictor)
     mills, dead = np.exp(density - survival), died > 0
-    return np.where(dead, density, survival), np.where(dead, -predictor, mills), np.where(dead, 1, mills * (mills + predictor))
+    return (
+        np.where(dead, density, survival),
+        np.where(dead, -predictor, mills),
+        np.where(dead, 1, mills * (mills + predictor)),
+    )
 
 
 def _loglogistic(predictor: Array, died: Array) -> tuple[Array, Array, Array]:
@@ -67,10 +71,21 @@ def _loglogistic_mean(z: Array, scale: float) -> Array | None:
 
 FAMILIES = {
     "weibull": SurvivalFamily(
-        Family(lambda predictor, died: np.exp(-predictor) - died, _weibull), lambda z: -np.expm1(-np.exp(np.minimum(z, 700.0))), lambda p: np.log(-np.log1p(-p)), _weibull_mean
+        Family(lambda predictor, died: np.exp(-predictor) - died, _weibull),
+        lambda z: -np.expm1(-np.exp(np.minimum(z, 700.0))),
+        lambda p: np.log(-np.log1p(-p)),
+        _weibull_mean,
     ),
     "lognormal": SurvivalFamily(
-        Family(lambda predictor, died: _lognormal(predictor, died)[1], _lognormal), special.ndtr, special.ndtri, lambda z, scale: np.exp(scale**2 / 2) * special.ndtr(z - scale)
+        Family(lambda predictor, died: _lognormal(predictor, died)[1], _lognormal),
+        special.ndtr,
+        special.ndtri,
+        lambda z, scale: np.exp(scale**2 / 2) * special.ndtr(z - scale),
     ),
-    "loglogistic": SurvivalFamily(Family(lambda predictor, died: (1 + died) * expit(-predictor) - died, _loglogistic), expit, special.logit, _loglogistic_mean),
+    "loglogistic": SurvivalFamily(
+        Family(lambda predictor, died: (1 + died) * expit(-predictor) - died, _loglogistic),
+        expit,
+        special.logit,
+        _loglogistic_mean,
+    ),
 }

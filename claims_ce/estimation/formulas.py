@@ -89,7 +89,9 @@ class Designer:
             late = tuple(factor for factor in term if variables(factor) & _OUTCOMES)
             for factor in late:
                 if variables(factor) - _OUTCOMES:
-                    raise StudyError(f"cost_formula: {factor} mixes the outcome with a covariate. Write a:b for a product.")
+                    raise StudyError(
+                        f"cost_formula: {factor} mixes the outcome with a covariate. Write a:b for a product."
+                    )
             groups[tuple(sorted(late))].append(tuple(factor for factor in term if factor not in late))
         blocks, names, x = [], [], []
         for late, early in groups.items():

@@ -28,7 +28,9 @@ def prepare(
     summed = [name for name in (roles.cost, roles.qaly) if name and name in periods.columns]
     absent = [name for name in summed if name not in frame.columns]
     if not summed and not roles.time_varying:
-        raise StudyError(f'periods= has no column "{roles.cost}", and no qaly or time_varying column is named. Add one.')
+        raise StudyError(
+            f'periods= has no column "{roles.cost}", and no qaly or time_varying column is named. Add one.'
+        )
     rows = _rows(frame, periods, roles)
     for name in summed:
         total = np.bincount(rows["`person"], numbers(rows, name, "periods"), frame.height)
@@ -59,8 +61,10 @@ def _rows(frame: pl.DataFrame, periods: pl.DataFrame, roles: Roles) -> pl.DataFr
         raise DataError("periods: the horizon falls inside a period. Choose a horizon at which one starts.")
     if frame[roles.id].n_unique() < frame.height or periods.select(roles.id, "start").is_duplicated().any():
         raise DataError("periods: a person, or a person's period, appears twice. Supply one row for each.")
-    person = periods[roles.id].cast(pl.String).replace_strict(
-        frame[roles.id].cast(pl.String), np.arange(frame.height), default=None
+    person = (
+        periods[roles.id]
+        .cast(pl.String)
+        .replace_strict(frame[roles.id].cast(pl.String), np.arange(frame.height), default=None)
     )
     if person.null_count():
         raise DataError(f"periods: {person.null_count():,} rows belong to nobody in the table of people. Remove them.")
@@ -80,7 +84,9 @@ def _with_periods(sample: Sample, rows: pl.DataFrame, roles: Roles, valuation: V
     def history(name: str, factor: Array | float = 1.0) -> Array:
         values = numbers(rows, name, "periods")
         if late := np.count_nonzero(values[~observed]):
-            raise DataError(f'periods: "{name}" is not 0 in {late:,} periods that start after follow-up ends. Zero them.')
+            raise DataError(
+                f'periods: "{name}" is not 0 in {late:,} periods that start after follow-up ends. Zero them.'
+            )
         matrix = np.zeros((data.size, len(starts)))
         matrix[person, period] = values * factor
         return matrix
@@ -114,7 +120,9 @@ def _with_periods(sample: Sample, rows: pl.DataFrame, roles: Roles, valuation: V
     if not roles.time_varying:
         return sample
     if lacking := int(np.searchsorted(starts, data.time).sum() - observed.sum()):
-        raise DataError(f"periods: {lacking:,} periods of follow-up have no row. Time-varying covariates need them all.")
+        raise DataError(
+            f"periods: {lacking:,} periods of follow-up have no row. Time-varying covariates need them all."
+        )
     for name in set(roles.time_varying) & set(sample.variables.columns):
         raise StudyError(f'time_varying: "{name}" is also a fixed covariate. Rename one of them.')
     varying = pl.DataFrame([column(rows.filter(observed), name, "time_varying") for name in roles.time_varying])

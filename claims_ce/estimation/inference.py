@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from functools import cache, cached_property
+from typing import Any
 
 import numpy as np
 
@@ -23,8 +24,8 @@ class Estimate:
     replicates: Array
     level: float
 
-    def __getitem__(self, index: object) -> "Estimate":
-        parts = np.index_exp[index]  # type: ignore[call-overload]
+    def __getitem__(self, index: Any) -> "Estimate":
+        parts = np.index_exp[index]
         return Estimate(self.value[parts], self.replicates[(slice(None), *parts)], self.level)
 
     def __sub__(self, other: "Estimate") -> "Estimate":

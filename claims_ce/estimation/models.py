@@ -118,7 +118,9 @@ def _outcomes(designer: Designer, settings: Analysis, shifts: list[Term]) -> Out
     if isinstance(effect, SurvivalModel) and not effect.died.any():
         raise EstimationError("Nobody dies within the horizon, so survival cannot be modelled. Lengthen the horizon.")
     if not data.cost[data.complete].any():
-        raise EstimationError("Every complete cost is zero, so cost cannot be modelled. Check the amounts and settings.")
+        raise EstimationError(
+            "Every complete cost is zero, so cost cannot be modelled. Check the amounts and settings."
+        )
 
     late = plain("time") if data.died is None else plain("time", "died")
     terms = designer.terms("cost_formula", settings.cost_formula, baseline + late, ("time", "died")[: len(late)])

@@ -128,7 +128,7 @@ class Regression:
 
         def objective(beta: Array) -> tuple[float, Array, Array]:
             value, slope, curvature = family.terms(beta @ x, seen)
-            return counts @ value, x @ (counts * slope), (x * (counts * curvature)) @ x.T
+            return float(counts @ value), x @ (counts * slope), (x * (counts * curvature)) @ x.T
 
         start = full.beta if full else np.append(intercept, np.zeros(len(x) - 1))
         return maximize(objective, start, lambda step: np.abs(step @ x).max(), full)

@@ -6,7 +6,9 @@ from claims_ce.estimation.data import Array
 from claims_ce.estimation.newton import solve
 
 
-def partitioned_means(histories: list[Array], weights: Array, by_period: Array, counts: Array, x: Array | None) -> Array:
+def partitioned_means(
+    histories: list[Array], weights: Array, by_period: Array, counts: Array, x: Array | None
+) -> Array:
     """Σ over periods of the censoring-weighted mean amount: one row for each row of weights, one column a history.
 
     With a design `x`, each period's mean is moved by β · (mean x of everyone - mean x of those seen in the period),
@@ -24,7 +26,12 @@ def partitioned_means(histories: list[Array], weights: Array, by_period: Array, 
     x[1:] -= x[1:].mean(axis=1, keepdims=True)
     counted = x * counts[rows]
     moments = np.array([counted @ amount for amount in amounts])
-    gaps = np.array([(x @ row / row.sum())[:, None] - (x * row) @ by_period / total for row, total in zip(weights, seen, strict=True)])
+    gaps = np.array(
+        [
+            (x @ row / row.sum())[:, None] - (x * row) @ by_period / total
+            for row, total in zip(weights, seen, strict=True)
+        ]
+    )
     for period, censoring in enumerate(np.ascontiguousarray(by_period.T)):
         gram = (counted * censoring) @ x.T
         means += gaps[..., period] @ np.transpose([solve(gram, each[:, period])[0] for each in moments])

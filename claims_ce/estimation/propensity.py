@@ -52,7 +52,10 @@ class PropensityModel:
         sizes = np.bincount(self.arm)
         start[:, 0] = np.log(sizes[1:] / sizes[0])
         return maximize(
-            objective, full.beta if full else start.ravel(), lambda step: np.abs(step.reshape(-1, terms) @ x).max(), full
+            objective,
+            full.beta if full else start.ravel(),
+            lambda step: np.abs(step.reshape(-1, terms) @ x).max(),
+            full,
         )
 
 

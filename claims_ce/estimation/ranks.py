@@ -28,7 +28,8 @@ def quick_separation(arms: Sequence[Sequence[Points]], pairs: Sequence[tuple[int
     differ by cost alone, and widen with distance, so long tails do no harm. A WTP with a crowded bin is sorted.
     """
     effect, cost, weight = (
-        np.concatenate([getattr(points, name) for arm in arms for points in arm]) for name in ("effect", "cost", "weight")
+        np.concatenate([getattr(points, name) for arm in arms for points in arm])
+        for name in ("effect", "cost", "weight")
     )
     if len(effect) < 1_000 or not np.isfinite(wtp).all():
         return separation(arms, pairs, wtp)
@@ -55,7 +56,9 @@ def quick_separation(arms: Sequence[Sequence[Points]], pairs: Sequence[tuple[int
         block = slice(start, start + rows)
         bins = _bins(slopes[block] @ centred)
         bins += offsets[: len(bins)]
-        mass = np.bincount(bins.ravel(), weights if weights is None else weights[: bins.size], len(bins) * len(arms) * width)
+        mass = np.bincount(
+            bins.ravel(), weights if weights is None else weights[: bins.size], len(bins) * len(arms) * width
+        )
         mass = mass.reshape(len(bins), len(arms), width)
         below = np.cumsum(mass, axis=2).astype(float, copy=False)
         mass = mass.astype(float, copy=False)
@@ -109,4 +112,6 @@ def _merge_ties(values: Array, weights: Array) -> tuple[Array, Array]:
     if new.all():
         return values, weights
     starts = np.append(0, np.flatnonzero(new) + 1)
-    return values[starts], np.diff(np.cumsum(weights, axis=0)[np.append(starts[1:], len(values)) - 1], axis=0, prepend=0.0)
+    return values[starts], np.diff(
+        np.cumsum(weights, axis=0)[np.append(starts[1:], len(values)) - 1], axis=0, prepend=0.0
+    )

@@ -68,8 +68,8 @@ def column(frame: pl.DataFrame, name: str, role: str) -> pl.Series:
         missing = values.null_count()
     if missing:
         raise DataError(
-            f'{role}: "{name}" is missing or infinite in {missing:,} of {len(values):,} rows. Fill those in (a category '
-            '"unknown" will do), or leave out the column or those people.'
+            f'{role}: "{name}" is missing or infinite in {missing:,} of {len(values):,} rows. Fill those in '
+            '(a category "unknown" will do), or leave out the column or those people.'
         )
     return values
 
@@ -123,7 +123,10 @@ def _arms(labels: pl.Series, roles: Roles) -> tuple[tuple[str, ...], int]:
     if len(present) > MAX_LEVELS:
         raise DataError(f'arm: "{roles.arm}" has {len(present):,} distinct values. Name the column of treatments.')
     reference = arm_label(roles.reference)
-    compared = [reference, *(map(arm_label, roles.compare) if roles.compare else (a for a in present if a != reference))]
+    compared = [
+        reference,
+        *(map(arm_label, roles.compare) if roles.compare else (a for a in present if a != reference)),
+    ]
     for arm in compared:
         if arm not in present:
             raise DataError(f'arm: nobody is in the arm "{arm}". {suggest(arm, present)}')

@@ -42,7 +42,9 @@ class Outcomes:
     def typical_cost(self) -> Array:
         """Everyone's positive-part cost at one fixed outcome: a cheap stand-in that follows their expected cost."""
         columns = self.design.columns(np.full(1, np.mean(self.design.bounds)), np.zeros(1))
-        return np.exp(np.minimum(combine([part.mean(axis=0) if part.ndim else part for part in self.cost_parts], columns), 300.0))
+        return np.exp(
+            np.minimum(combine([part.mean(axis=0) if part.ndim else part for part in self.cost_parts], columns), 300.0)
+        )
 
     def order(self) -> Array:
         """People along a path through risk and cost, so that evenly spaced draws cover both evenly."""

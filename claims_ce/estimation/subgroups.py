@@ -2,7 +2,6 @@
 
 from itertools import combinations
 
-import numpy as np
 import polars as pl
 
 from claims_ce.errors import EstimationError, StudyError
@@ -10,7 +9,7 @@ from claims_ce.estimation.bootstrap import Runner
 from claims_ce.estimation.formulas import Designer
 from claims_ce.estimation.inference import infer
 from claims_ce.estimation.sample import Sample, arm_label
-from claims_ce.estimation.tables import Tables, against_reference, both_measures, comparison_axis, grid
+from claims_ce.estimation.tables import Tables, against_reference, both_measures, curve_axes, grid
 from claims_ce.study.analysis import Analysis
 
 MAX_LEVELS = 20
@@ -46,7 +45,7 @@ def subgroup_tables(designer: Designer, settings: Analysis, runner: Runner) -> T
     within, between = [], []
     for name in dict.fromkeys(settings.subgroups):
         result = infer(designer, settings, runner, by=name)
-        axes = [comparison_axis(result.data), {"wtp": result.wtp}]
+        axes = curve_axes(result)
         levels = [arm_label(level) for level in designer.sample.variables[name].unique().sort()]
         estimates = [against_reference(result, group) for group in range(len(levels))]
         for level, (nbs, nmb) in zip(levels, estimates, strict=True):
@@ -55,6 +54,6 @@ def subgroup_tables(designer: Designer, settings: Analysis, runner: Runner) -> T
             nbs, nmb = (later - earlier for earlier, later in zip(estimates[first], estimates[second], strict=True))
             labels = {"covariate": [name], "level": [levels[second]], "versus": [levels[first]]}
             tests = {"nbs_p_value": nbs.p_value(0), "nmb_p_value": nmb.p_value(0)}
-            values: dict[str, np.ndarray] = nbs.columns("nbs", -1, 1) | nmb.columns("nmb") | tests
+            values = nbs.columns("nbs", -1, 1) | nmb.columns("nmb") | tests
             between.append(grid([labels, *axes], **values))
     return {"subgroups": pl.concat(within), "subgroup_differences": pl.concat(between)}

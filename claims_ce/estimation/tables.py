@@ -11,9 +11,10 @@ from claims_ce.estimation.data import Array, Data
 from claims_ce.estimation.inference import Estimate, Inference
 
 Tables = dict[str, pl.DataFrame]
+Axis = Mapping[str, Any]
 
 
-def grid(axes: Sequence[Mapping[str, Any]], **values: Any) -> pl.DataFrame:
+def grid(axes: Sequence[Axis], **values: Any) -> pl.DataFrame:
     """Arrays as a long table. Each axis gives the columns that label it."""
     shape = [len(next(iter(axis.values()))) for axis in axes]
     places = np.indices(shape).reshape(len(shape), -1)
@@ -34,6 +35,10 @@ def comparison_axis(data: Data) -> dict[str, list[str]]:
     return {"arm": list(data.arms[1 : data.compared]), "reference": [data.arms[0]] * (data.compared - 1)}
 
 
+def curve_axes(result: Inference) -> list[Axis]:
+    return [comparison_axis(result.data), {"wtp": result.wtp}]
+
+
 def against_reference(result: Inference, group: int = 0) -> tuple[Estimate, Estimate]:
     """NBS and NMB, comparison by WTP."""
     first = (group, slice(result.data.compared - 1))
@@ -46,7 +51,7 @@ def both_measures(nbs: Estimate, nmb: Estimate) -> dict[str, Array]:
 
 def main_tables(result: Inference, rank_test: bool) -> Tables:
     data = result.data
-    axes = [comparison_axis(data), {"wtp": result.wtp}]
+    axes = curve_axes(result)
     nbs, nmb = against_reference(result)
     nbs_p = _rank_test(data, nbs.value, result.wtp) if rank_test else nbs.p_value(0.5)
     nbs_band, nmb_band = np.clip(nbs.band(), 0, 1), nmb.band()
@@ -107,7 +112,7 @@ def _increments(result: Inference) -> pl.DataFrame:
 
 
 def _rank_test(data: Data, theta: Array, wtp: Array) -> Array:
-    """Under equal laws θ has variance N / (12 N₀ N₁) with N = N₀ + N₁, times 1 - Σ(t³ - t) / (N³ - N) for ties of size t."""
+    """Under equal laws θ has variance N / (12 N₀ N₁), times 1 - Σ(t³ - t) / (N³ - N) for ties of size t."""
     variance = np.empty_like(theta)
     for arm in range(1, data.compared):
         rows = np.isin(data.arm, (0, arm))

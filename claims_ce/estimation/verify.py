@@ -72,7 +72,9 @@ def _comparisons(estimator: Estimator, fitted: Fitted) -> Iterator[tuple[str, Ca
     else:
         law = binomial if effect.binary else normal
         yield "effect", lambda: _regression(effect.design.x, effect.y, everyone, law, ours["effect"])
-    y, family = (cost.log_y, normal) if cost.family == "lognormal" else (cost.y, sm.families.Gamma(sm.families.links.Log()))
+    y, family = (
+        (cost.log_y, normal) if cost.family == "lognormal" else (cost.y, sm.families.Gamma(sm.families.links.Log()))
+    )
     x = cost.design.x
     yield "cost", lambda: _regression(x[:, cost.positive], y, weights[cost.positive], family, ours["cost"][:-1])
     if cost.zero_regression:
@@ -86,17 +88,21 @@ def _comparisons(estimator: Estimator, fitted: Fitted) -> Iterator[tuple[str, Ca
 def _survival(model: SurvivalModel, counts: Array, coefficients: Array) -> Array:
     design, ours = _scaled(model.design.x, coefficients[:-1])
     names = [f"x{term:03}" for term in range(1, len(ours))]
-    frame = pandas.DataFrame(design[:, 1:], columns=names).assign(time=np.exp(model.log_time), died=model.died, n=counts)
+    frame = pandas.DataFrame(design[:, 1:], columns=names).assign(
+        time=np.exp(model.log_time), died=model.died, n=counts
+    )
     fitter = getattr(lifelines, _FITTERS[model.family])()
     fitter._scipy_fit_method, fitter._scipy_fit_options = "SLSQP", {"ftol": 1e-15, "maxiter": 1_000}
     fitter.fit(frame[counts > 0], "time", "died", weights_col="n")
     location = fitter.params_[fitter._primary_parameter_name][["Intercept", *names]]
-    log_scale = fitter.params_[fitter._ancillary_parameter_name]["Intercept"] * (1 if model.family == "lognormal" else -1)
+    log_scale = fitter.params_[fitter._ancillary_parameter_name]["Intercept"] * (
+        1 if model.family == "lognormal" else -1
+    )
     return np.append(location - ours, log_scale - coefficients[-1])
 
 
 def _censoring(model: CensoringModel, fitted: Fitted) -> Array:
-    """Cox coefficients, or else the logarithms of the weights. Ranked times put a day's deaths before its censorings."""
+    """Cox coefficients, or else the logarithms of the weights. Ranked times put deaths before tied censorings."""
     times = np.unique(np.append(model.start, model.stop))
     stop = 4.0 * np.searchsorted(times, model.stop) - 2 * model.dies
     strata = model.stratum[model.person]

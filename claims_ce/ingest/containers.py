@@ -45,7 +45,7 @@ class Opener:
         if table.select:
             return self._parquet([(self._select(table), File(f"the select of {table.name}", table.name))], own=True)
         parts, theirs, ours = [], [], []
-        for item in (member for item in items for member in unzipped(item, self.work)):
+        for item in (member for each in items for member in unzipped(each, self.work)):
             file = File(item.label, table.name)
             suffix = item.path.suffix.lower() if item.path else None
             if item.share_of and item.path:

@@ -33,7 +33,9 @@ def text_to_parquet(work: Workspace, file: TextFile, table: RawTable, source: So
     if not (plain and _copy(work, file, table, copy)):
         file = _as_utf8(work, file, folder / "utf8.txt", table, guess=source.encoding is None)
         if not _copy(work, file, table, copy):
-            raise DataError(f"{file.label} cannot be read as delimited text. Check its quote marks, or export it again.")
+            raise DataError(
+                f"{file.label} cannot be read as delimited text. Check its quote marks, or export it again."
+            )
     _handle_malformed(work, file, table, source)
     return copy, file
 

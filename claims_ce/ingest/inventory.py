@@ -140,7 +140,9 @@ def unzip(archive: Path, folder: Path) -> Path:
                 raise DataError(f"{archive.name} unpacks to more than the disk holds. Choose a larger spill_folder.")
             opened.extractall(folder)
     except (zipfile.BadZipFile, NotImplementedError, RuntimeError, EOFError) as error:
-        raise DataError(f"{archive.name} cannot be unpacked ({error}). Unpack it yourself, or fetch it again.") from None
+        raise DataError(
+            f"{archive.name} cannot be unpacked ({error}). Unpack it yourself, or fetch it again."
+        ) from None
     return folder
 
 
@@ -197,7 +199,5 @@ def _connection(connection: duckdb.DuckDBPyConnection) -> Inventory:
         tables = connection.execute(_TABLES, [catalog, "temp", current]).fetchall()
     except duckdb.ConnectionException:
         raise StudyError("source= is a closed connection. Open it again.") from None
-    items = [
-        Item(row[2], f"{row[1]}.{row[2]}", frame=(connection, ".".join(map(identifier, row)))) for row in tables
-    ]
+    items = [Item(row[2], f"{row[1]}.{row[2]}", frame=(connection, ".".join(map(identifier, row)))) for row in tables]
     return Inventory("The connection", items)

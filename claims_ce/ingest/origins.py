@@ -39,7 +39,9 @@ class Origins:
             text = self.files[number].text
             lines = text.line_numbers(wanted) if text else {}
             for record in wanted:
-                found[(number << RECORD_BITS) + record] = f"line {lines[record]}" if record in lines else f"row {record}"
+                found[(number << RECORD_BITS) + record] = (
+                    f"line {lines[record]}" if record in lines else f"row {record}"
+                )
         return found
 
     def place(self, origin: int) -> str:

@@ -102,7 +102,7 @@ def sniff(path: Path, label: str, wanted: Collection[str], encoding: str | None)
     candidates = []
     for delimiter in ",;\t|":
         reader = replace(file, delimiter=delimiter)._reader
-        rows = [next(reader([line.replace("\0", "")]), []) for line in lines]
+        rows: list[list[str]] = [next(reader([line.replace("\0", "")]), []) for line in lines]
         usual = Counter(len(row) for row in rows if any(row)).most_common(1)
         for number, row in enumerate(rows, 1):
             named = len({column_key(cell) for cell in row}.intersection(wanted))

@@ -34,7 +34,9 @@ class Typist:
         matched = [match_columns(table, part) for part in parts]
         others = {name: Column("text", (name,)) for names in matched for name in names if name not in table.columns}
         columns = {**table.columns, **others}
-        nulls = [f"null::{_TYPES.get(column.kind, 'varchar')} as {identifier(name)}" for name, column in columns.items()]
+        nulls = [
+            f"null::{_TYPES.get(column.kind, 'varchar')} as {identifier(name)}" for name, column in columns.items()
+        ]
         typed = [f"select null::bigint as origin, {', '.join(nulls)} where false"]
         written = ["select null::bigint as origin where false"]
         for part, names in zip(parts, matched, strict=True):
@@ -135,7 +137,9 @@ class Typist:
 
     def _first(self, condition: str, columns: dict[str, Column], table: str = "reading") -> str | None:
         """The place of the first value that meets the condition."""
-        rows = self.work.rows(f"select name, value, origin from {table} where {condition} order by origin, name limit 1")
+        rows = self.work.rows(
+            f"select name, value, origin from {table} where {condition} order by origin, name limit 1"
+        )
         if not rows:
             return None
         name, value, origin = rows[0]
@@ -200,7 +204,9 @@ class Typist:
                 continue
             value = f"unparsed.{identifier(name)}"
             if name in needs_lookup:
-                joins.append(f"left join parsed as p{index} on p{index}.name = {literal(name)} and p{index}.value = {value}")
+                joins.append(
+                    f"left join parsed as p{index} on p{index}.name = {literal(name)} and p{index}.value = {value}"
+                )
                 value = f"p{index}.parsed"
             replaced.append(f"{value}::{_TYPES[column.kind]} as {identifier(name)}")
         path = literal(self.work.new_folder() / "typed.parquet")

@@ -27,8 +27,8 @@ def publish_claims(work: Workspace, store: Store, quality: pl.DataFrame) -> dict
     work.execute("detach database if exists source")
 
     def change(db: Database) -> dict[str, int]:
-        for name, said in db.tables("claims").items():
-            if name in schemas and not (said or "").endswith(_MARK):
+        for name, remark in db.tables("claims").items():
+            if name in schemas and not (remark or "").endswith(_MARK):
                 raise StudyError(f"{store} has a table claims.{name} that ingest did not make. Use another --db.")
         catalog = db.value("select current_database()")
         db.execute(f"create schema if not exists {identifier(catalog)}.claims")

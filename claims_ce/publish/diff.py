@@ -18,7 +18,9 @@ def differences(old: Results, new: Results) -> list[Section]:
     ]
     if old.runs["input_fingerprint"][0] != new.runs["input_fingerprint"][0]:
         settings.append("The input data changed.")
-    statuses = old.diagnostics.join(new.diagnostics, on="name", suffix="_new").filter(pl.col("status") != pl.col("status_new"))
+    statuses = old.diagnostics.join(new.diagnostics, on="name", suffix="_new").filter(
+        pl.col("status") != pl.col("status_new")
+    )
     return [
         (f"Settings, from run {old.run_id} to run {new.run_id}", settings or ["No change."]),
         ("People", _people(old.cohort, new.cohort)),
@@ -40,7 +42,9 @@ def _flat_settings(results: Results) -> dict[str, str]:
 
 def _people(old: pl.DataFrame, new: pl.DataFrame) -> list[str]:
     both = old.join(new, on="person_id", suffix="_new")
-    lines = [f"{old.height:,} -> {new.height:,}: {new.height - both.height:,} joined, {old.height - both.height:,} left."]
+    lines = [
+        f"{old.height:,} -> {new.height:,}: {new.height - both.height:,} joined, {old.height - both.height:,} left."
+    ]
     for name in old.columns[1:]:
         if changed := both[name].ne_missing(both[f"{name}_new"]).sum():
             lines.append(f"{name} changed for {changed:,}.")
@@ -58,5 +62,7 @@ def _estimates(old: Results, new: Results) -> list[Section]:
         results.summary(wtp).unpivot(measures, index=keys[:2], variable_name="measure", value_name=name)
         for results, name in ((old, "before"), (new, "after"))
     )
-    table = before.join(after, on=keys, how="full", coalesce=True, maintain_order="left").sort("arm", maintain_order=True)
+    table = before.join(after, on=keys, how="full", coalesce=True, maintain_order="left").sort(
+        "arm", maintain_order=True
+    )
     return [(f"Estimates at a WTP of {number(wtp)}", table.with_columns(change=pl.col("after") - pl.col("before")))]

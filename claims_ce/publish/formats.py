@@ -2,7 +2,7 @@
 
 from claims_ce.database import Database, identifier, literal
 from claims_ce.errors import StudyError
-from claims_ce.resources import ROOT, sql_text
+from claims_ce.resources import ROOT, read_yaml, sql_text
 from claims_ce.tables import NAMES, described
 
 FORMAT = len(list((ROOT / "sql" / "results" / "migrations").glob("*.sql")))
@@ -29,7 +29,9 @@ def upgrade(db: Database, name: str) -> None:
     if not version:
         ours = {"summary", *NAMES, *(f"latest_{table}" for table in NAMES)}
         for table in sorted(ours & set(db.tables("ce"))):
-            raise StudyError(f"{name} has a table ce.{table} that claims_ce did not make. Rename it, or use another db.")
+            raise StudyError(
+                f"{name} has a table ce.{table} that claims_ce did not make. Rename it, or use another db."
+            )
         db.execute(f"create schema if not exists {identifier(catalog)}.ce")
         db.use(catalog, "ce")
     if version < FORMAT:
@@ -46,6 +48,8 @@ def upgrade(db: Database, name: str) -> None:
 
 def _create_views(db: Database) -> None:
     db.step("results/views")
+    summary = read_yaml("schemas/summary")
+    comment(db, "view summary", summary["description"], KEYS | summary["columns"])
     for table in NAMES:
         if table != "runs":
             db.execute(f"create or replace view latest_{table} as from {table} semi join latest_runs using (run_id)")

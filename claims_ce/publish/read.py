@@ -28,10 +28,14 @@ def _latest(db: Database, study: str) -> dict[str, Any]:
 def require_own_name(db: Database, study: str) -> None:
     """A study's name is part of two tables' names, in which case does not count."""
     if other := db.value("select study from runs where lower(study) = lower(?) and study <> ?", study, study):
-        raise StudyError(f'name: the database has a study "{other}", which differs only in case. Use that name, or another.')
+        raise StudyError(
+            f'name: the database has a study "{other}", which differs only in case. Use that name, or another.'
+        )
     if not _latest(db, study):
         for table in sorted({f"cohort_{study}".lower(), f"periods_{study}".lower()} & set(db.tables("ce"))):
-            raise StudyError(f"name: the database has a table ce.{table} that this study did not make. Choose another name.")
+            raise StudyError(
+                f"name: the database has a table ce.{table} that this study did not make. Choose another name."
+            )
 
 
 def latest_run(store: Store, study: str) -> dict[str, Any]:
@@ -47,7 +51,9 @@ def latest_run(store: Store, study: str) -> dict[str, Any]:
 
 
 def _rows(db: Database, table: str, run_id: int) -> pl.DataFrame:
-    return db.frame(f"select * exclude (run_id, study) from {identifier(table)} where run_id = ? order by rowid", run_id)
+    return db.frame(
+        f"select * exclude (run_id, study) from {identifier(table)} where run_id = ? order by rowid", run_id
+    )
 
 
 def tables_of(store: Store, run_id: int) -> Tables:
@@ -66,7 +72,9 @@ def stored_cohort(store: Store, study: str, hashes: dict[str, str]) -> Cohort | 
         same = run.get("cohort_fingerprint") == hashes["cohort_fingerprint"]
         if not same or not {wide.lower(), periods.lower()} <= set(db.tables("ce")):
             return None
-        frames = [_rows(db, table, run["run_id"]) for table in (wide, "attrition", "data_quality", periods, "quarantine")]
+        frames = [
+            _rows(db, table, run["run_id"]) for table in (wide, "attrition", "data_quality", periods, "quarantine")
+        ]
         if not conform("cohort", frames[0]).equals(_rows(db, "cohort", run["run_id"])):
             return None  # Someone has edited it.
         log.info("Reusing the cohort of run %d.", run["run_id"])

@@ -29,7 +29,9 @@ class Store:
     def of(cls, db: Any, wait: float = DEFAULT_WAIT) -> "Store":
         if isinstance(db, duckdb.DuckDBPyConnection):
             try:
-                path = Database(db).value("select path from duckdb_databases() where database_name = current_database()")
+                path = Database(db).value(
+                    "select path from duckdb_databases() where database_name = current_database()"
+                )
             except duckdb.ConnectionException:
                 raise StudyError("The connection is closed. Open it again.") from None
             return cls(path and Path(path), wait, db)
@@ -124,10 +126,14 @@ class Store:
                 return duckdb.connect(self.path.absolute())
         except duckdb.Error as error:
             if is_lock_conflict(error):
-                raise BusyError(f"{self} is held by another process or connection. Close that, and run again.") from None
+                raise BusyError(
+                    f"{self} is held by another process or connection. Close that, and run again."
+                ) from None
             if "not a valid DuckDB" in str(error) or "version number" in str(error):
                 cause = without_values(error)
-                raise StudyError(f"{self} is not a database that this DuckDB can open ({cause}). Name another.") from None
+                raise StudyError(
+                    f"{self} is not a database that this DuckDB can open ({cause}). Name another."
+                ) from None
             raise
 
 

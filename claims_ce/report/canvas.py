@@ -57,7 +57,11 @@ class Canvas:
         """Each arm with its rows and its colour, entered in the legend."""
         for (arm,), own in rows.group_by("arm", maintain_order=True):
             label = f"{arm} vs {own['reference'][0]}" if "reference" in own.columns else arm
-            self.key(label, color=self.colour(arm), **({"marker": self.marker(arm), "linestyle": ""} if marked else {"lw": 2}))
+            self.key(
+                label,
+                color=self.colour(arm),
+                **({"marker": self.marker(arm), "linestyle": ""} if marked else {"lw": 2}),
+            )
             yield arm, own, self.colour(arm)
 
     def at_wtp(self, table: str, wtp: float | None) -> tuple[pl.DataFrame, str]:
@@ -100,5 +104,5 @@ class Canvas:
             # Matplotlib leaves out a label that starts with an underscore.
             labels = [fill(label, 30).replace("_", " _", label.startswith("_")) for label in self._keys]
             columns = min(len(labels), max(1, 62 // (7 + min(30, max(map(len, labels))))))
-            place = {"loc": "lower right", "bbox_to_anchor": (1, 1), "borderaxespad": 0.2, "columnspacing": 1.2}
+            place: dict[str, Any] = {"loc": "lower right", "bbox_to_anchor": (1, 1), "borderaxespad": 0.2}
             self.ax.legend(list(self._keys.values()), labels, ncols=columns, **place)

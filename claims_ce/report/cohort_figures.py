@@ -25,7 +25,9 @@ def survival(canvas: Canvas) -> None:
 
 def cumulative_cost(canvas: Canvas) -> None:
     for arm, rows, colour in canvas.by_arm(canvas.tables["cumulative_cost"]):
-        canvas.ax.plot(rows["time"], rows["mean_cost"].to_numpy(), color=colour, marker=canvas.marker(arm), markersize=4)
+        canvas.ax.plot(
+            rows["time"], rows["mean_cost"].to_numpy(), color=colour, marker=canvas.marker(arm), markersize=4
+        )
     canvas.label(canvas.time, f"Mean cost so far ({canvas.money} per person)")
     canvas.ax.set_xlim(left=0)
     canvas.ax.set_ylim(bottom=0)
@@ -36,7 +38,9 @@ def balance(canvas: Canvas) -> None:
     mirror = (level.n_unique().over("covariate") == 2) & (level == level.first().over("covariate"))
     rows = canvas.tables["balance"].filter(~mirror.fill_null(False))
     rows = rows.with_columns(name=pl.concat_str("covariate", "level", separator=" = ", ignore_nulls=True))
-    withheld = pl.when(pl.col("weighted").is_null().all().over("name")).then(pl.lit(" (withheld)")).otherwise(pl.lit(""))
+    withheld = (
+        pl.when(pl.col("weighted").is_null().all().over("name")).then(pl.lit(" (withheld)")).otherwise(pl.lit(""))
+    )
     rows = rows.with_columns(pl.col("name") + withheld)
     names, count = rows["name"].unique(maintain_order=True).to_list(), rows["arm"].n_unique()
     ax.axvspan(-0.1, 0.1, color=GREY, alpha=0.2, lw=0)
@@ -61,7 +65,9 @@ def overlap(canvas: Canvas) -> None:
             canvas.ax.hlines(at, percentiles[0], percentiles[98], color=colour, lw=1.2)
             canvas.ax.hlines(at, percentiles[24], percentiles[74], color=colour, lw=8)
             canvas.ax.plot(percentiles[49], at, "|", color="white", markersize=8, markeredgewidth=1.5)
-    canvas.label("Propensity score (probability): percentiles 1, 25, 50, 75 and 99", [f"chance of {name}" for name in scored])
+    canvas.label(
+        "Propensity score (probability): percentiles 1, 25, 50, 75 and 99", [f"chance of {name}" for name in scored]
+    )
     canvas.height(1.6 + 0.3 * count * len(scored))
     canvas.ax.set_xlim(left=0)
 

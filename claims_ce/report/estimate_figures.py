@@ -1,5 +1,7 @@
 """Figures of the estimates."""
 
+from typing import Any
+
 import numpy as np
 import polars as pl
 from scipy.ndimage import gaussian_filter1d
@@ -8,6 +10,7 @@ from claims_ce.errors import StudyError
 from claims_ce.report.canvas import GREY, INK, Canvas
 
 _MOST_DOTS = 1_000
+_GUIDE: dict[str, Any] = {"color": INK, "lw": 0.8, "linestyle": (0, (4, 3))}
 
 
 def _values(rows: pl.DataFrame, column: str) -> np.ndarray:
@@ -19,12 +22,14 @@ def _curve(canvas: Canvas, table: str, column: str, null: float | None) -> None:
     """Bold inside the primary WTP range and grey outside it."""
     ax, low, high = canvas.ax, canvas.run["wtp_low"], canvas.run["wtp_high"]
     if null is not None:
-        ax.axhline(null, color=INK, lw=0.8, linestyle=(0, (4, 3)))
+        ax.axhline(null, **_GUIDE)
     for _, rows, colour in canvas.by_arm(canvas.tables[table]):
         grid = _values(rows, "wtp")
         inside = np.union1d(grid[(grid >= low) & (grid <= high)], np.clip([low, high], grid[0], grid[-1]))
         for wtp, shade, width in ((grid, GREY if "lower" in rows else colour, 1.0), (inside, colour, 2.4)):
-            line, *limits = (np.interp(wtp, grid, _values(rows, name)) for name in (column, "lower", "upper") if name in rows)
+            line, *limits = (
+                np.interp(wtp, grid, _values(rows, name)) for name in (column, "lower", "upper") if name in rows
+            )
             ax.plot(wtp, line, color=shade, lw=width, marker="o" if len(wtp) == 1 else "")
             if limits and (shade != GREY or len(inside) < len(grid)):
                 ax.fill_between(wtp, limits[0], limits[1], color=shade, alpha=0.2, lw=2 * (len(wtp) == 1))
@@ -50,7 +55,9 @@ def frontier(canvas: Canvas) -> None:
     for _, rows, colour in canvas.by_arm(canvas.tables["decisions"]):
         wtp, best = _values(rows, "wtp"), _values(rows, "probability_best")
         canvas.ax.plot(wtp, best, color=colour, lw=1.1)
-        canvas.ax.plot(wtp, np.where(rows["on_frontier"], best, np.nan), color=colour, lw=3.2, marker="o", markersize=2.5)
+        canvas.ax.plot(
+            wtp, np.where(rows["on_frontier"], best, np.nan), color=colour, lw=3.2, marker="o", markersize=2.5
+        )
     canvas.key("frontier", color=GREY, lw=3.2)
     canvas.against_wtp("Probability of being the best arm")
     canvas.ax.set_ylim(-0.02, 1.02)
@@ -69,13 +76,16 @@ def plane(canvas: Canvas) -> None:
     ax.axhline(0, color=INK, lw=0.8)
     ax.axvline(0, color=INK, lw=0.8)
     for arm, row, colour in canvas.by_arm(canvas.tables["increments"], marked=True):
-        effect, cost = (_values(replicates.filter(arm=arm), name) - _values(reference, name) for name in ("mean_effect", "mean_cost"))
+        effect, cost = (
+            _values(replicates.filter(arm=arm), name) - _values(reference, name)
+            for name in ("mean_effect", "mean_cost")
+        )
         ax.plot(effect, cost, ".", color=colour, alpha=0.25, markersize=4, markeredgewidth=0)
         point = (_values(row, "delta_effect"), _values(row, "delta_cost"))
         ax.plot(*point, canvas.marker(arm), color=colour, markeredgecolor="white", markersize=8, zorder=3)
-    wtp, look = canvas.run["primary_wtp"], {"color": INK, "lw": 0.8, "linestyle": (0, (4, 3))}
-    ax.axline((0, 0), slope=wtp, **look)
-    canvas.key(f"WTP {wtp:,.10g}", **look)
+    wtp = canvas.run["primary_wtp"]
+    ax.axline((0, 0), slope=wtp, **_GUIDE)
+    canvas.key(f"WTP {wtp:,.10g}", **_GUIDE)
     canvas.label(f"Extra effect per person ({canvas.effect})", f"Extra cost per person ({canvas.money})")
 
 
@@ -102,10 +112,12 @@ def _forest(canvas: Canvas, table: str, name: pl.Expr, measure: str, wtp: float 
     rows, where = canvas.at_wtp(table, wtp)
     rows = rows.with_columns(name=name)
     names, count = rows["name"].unique(maintain_order=True).to_list(), rows["arm"].n_unique()
-    canvas.ax.axvline(0.5 * (measure == "nbs"), color=INK, lw=0.8, linestyle=(0, (4, 3)))
+    canvas.ax.axvline(0.5 * (measure == "nbs"), **_GUIDE)
     for index, (arm, own, colour) in enumerate(canvas.by_arm(rows, marked=True)):
         places = np.array([names.index(each) for each in own["name"]]) + (index - (count - 1) / 2) * 0.5 / count
-        canvas.ax.hlines(places, _values(own, f"{measure}_lower"), _values(own, f"{measure}_upper"), color=colour, lw=1.8)
+        canvas.ax.hlines(
+            places, _values(own, f"{measure}_lower"), _values(own, f"{measure}_upper"), color=colour, lw=1.8
+        )
         canvas.ax.plot(_values(own, measure), places, canvas.marker(arm), color=colour)
     canvas.label(f"NBS (probability) {where}" if measure == "nbs" else f"NMB ({canvas.money}) {where}", names)
 

@@ -41,7 +41,12 @@ def export(store: Store, folder: Path, kind: str, study: str | None, share: bool
         if share:
             tables = shareable(tables, tables["runs"]["min_cell"][0] if min_cell is None else min_cell)
         keys = (pl.lit(run_id, pl.Int64).alias("run_id"), pl.lit(name).alias("study"))
-        runs.append({table: frame.with_columns(keys).select("run_id", "study", *frame.columns) for table, frame in tables.items()})
+        runs.append(
+            {
+                table: frame.with_columns(keys).select("run_id", "study", *frame.columns)
+                for table, frame in tables.items()
+            }
+        )
     files = {table: folder / f"{table}.{kind}" for table in NAMES if table in runs[0]}
     for table, path in files.items():
         frame = pl.concat(tables[table] for tables in runs)

@@ -45,7 +45,9 @@ def _pictures(tables: Tables, kind: str) -> dict[str, bytes]:
 
 
 def write_figures(tables: Mapping[str, pl.DataFrame], folder: Path, kind: str, min_cell: int | None) -> list[Path]:
-    pictures = {folder / f"{name}.{kind}": content for name, content in _pictures(_shared(tables, min_cell)[0], kind).items()}
+    pictures = {
+        folder / f"{name}.{kind}": content for name, content in _pictures(_shared(tables, min_cell)[0], kind).items()
+    }
     for path, content in pictures.items():
         with replacing(path) as stream:
             stream.write(content)
@@ -64,13 +66,17 @@ def write_report(
     harmless = pl.col("check_name").is_in([name for name, check in checks.items() if "counts" in check])
     told = pl.when(harmless).then(tables["data_quality"]["rows"]).otherwise("rows")
     script = (_HERE / "report.js").read_text(encoding="utf-8")
-    environment = jinja2.Environment(loader=jinja2.FileSystemLoader(_HERE), autoescape=True, undefined=jinja2.StrictUndefined)
+    environment = jinja2.Environment(
+        loader=jinja2.FileSystemLoader(_HERE), autoescape=True, undefined=jinja2.StrictUndefined
+    )
     environment.filters |= {"number": number, "interval": interval}
     values: dict[str, Any] = {
         "study": study or "Cost-effectiveness",
         "run_id": run_id,
         "run": run,
-        "tables": {name: frame.to_dicts() for name, frame in shared.items() if name not in ("replicates", "net_benefits")},
+        "tables": {
+            name: frame.to_dicts() for name, frame in shared.items() if name not in ("replicates", "net_benefits")
+        },
         "answers": answers,
         "slides": list(answers.values()),
         "place": grid.index(run["primary_wtp"]),

@@ -51,9 +51,11 @@ class _Rule:
         return any(count is not None and 0 < abs(count) < self.min_cell for count in counts)
 
     def with_complements(self, counts: Sequence[int]) -> set[int]:
-        """Which parts of a known total to withhold: the small ones, and others until the rest could be split any way."""
+        """Which parts of a total to withhold: the small ones, and others until their sum could be split any way."""
         hidden = {place for place, count in enumerate(counts) if self.small(count)}
-        for place in sorted(range(len(counts)), key=lambda place: (counts[place] == 0, counts[place])) if hidden else ():
+        for place in (
+            sorted(range(len(counts)), key=lambda place: (counts[place] == 0, counts[place])) if hidden else ()
+        ):
             if len(hidden) > 1 and sum(counts[each] for each in hidden) >= 2 * self.min_cell:
                 break
             hidden.add(place)
@@ -108,13 +110,17 @@ class _Rule:
                 _hide(row, "unweighted", "weighted")
 
     def survival(self, rows: list[Row], true_arms: list[Row], arms: list[Row]) -> None:
-        """A point of Kaplan-Meier is shown only if enough deaths part it from the last one shown, and from the totals."""
+        """A Kaplan-Meier point is shown only if enough deaths part it from the last one shown and from the totals."""
         for truth, shown in zip(true_arms, arms, strict=True):
             last = 0
             for row in (row for row in rows if row["arm"] == truth["arm"]):
                 totals = (last, truth["deaths"], truth["complete_costs"], truth["people"])
                 gaps = [row["deaths"] - total for total in totals]
-                if shown["people"] is None or self.small(*gaps) or (row["deaths"] and shown["deaths"] is None and not gaps[1]):
+                if (
+                    shown["people"] is None
+                    or self.small(*gaps)
+                    or (row["deaths"] and shown["deaths"] is None and not gaps[1])
+                ):
                     _hide(row, "deaths", "kaplan_meier")
                 else:
                     last = row["deaths"]
@@ -148,4 +154,10 @@ class _Rule:
 
 def _joined(first: Row, second: Row) -> Row:
     rule, removed = f"{first['rule']}; {second['rule']}", first["removed"] + second["removed"]
-    return {"step": second["step"], "rule": rule, "removed": removed, "remaining": second["remaining"], "suppressed": True}
+    return {
+        "step": second["step"],
+        "rule": rule,
+        "removed": removed,
+        "remaining": second["remaining"],
+        "suppressed": True,
+    }

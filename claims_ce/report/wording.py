@@ -54,7 +54,9 @@ def table_one(tables: Tables) -> list[list[str]]:
     """A row per number or level. Of a 0/1 covariate, only the 1s."""
     level, rows = pl.col("level"), []
     absent = (level == "0") & level.is_in(["0", "1"]).all().over("covariate")
-    for (name, value), own in tables["baseline"].filter(~absent.fill_null(False)).group_by("covariate", "level", maintain_order=True):
+    for (name, value), own in (
+        tables["baseline"].filter(~absent.fill_null(False)).group_by("covariate", "level", maintain_order=True)
+    ):
         cells = [f"{name}, mean (SD)" if value is None else f"{name} = {value}"]
         for cell in own.to_dicts():
             if cell["suppressed"]:

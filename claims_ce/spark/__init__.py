@@ -15,6 +15,7 @@ import polars as pl
 from py4j.protocol import Py4JError
 from pyspark.errors import PySparkException
 from pyspark.sql import SparkSession
+from pyspark.sql.functions import lit
 
 from claims_ce.cohort import Share
 from claims_ce.errors import ClaimsCEError, StudyError
@@ -23,7 +24,7 @@ from claims_ce.fingerprint import digest
 from claims_ce.progress import log, stage
 from claims_ce.spark import tasks
 from claims_ce.spark.routing import routed
-from claims_ce.spark.source import Source, read_source
+from claims_ce.spark.source import Group, Source, read_source
 from claims_ce.study import Study
 
 ROWS_PER_SHARE = 15_000_000
@@ -72,12 +73,13 @@ class Cluster:
     def fingerprint(self, study: Study) -> str:
         with _spark_errors(_FAILED):
             source = read_source(self.session, study)
-            return digest([[group.content_hash() for group in source.groups], source.unread])
+            shapes = [(group.labels, group.frame.dtypes) for group in source.groups]
+            return digest([shapes, source.totals(Group.row_hash), source.unread])
 
     def shares(self, study: Study) -> list[Share]:
         with _spark_errors(_FAILED), stage("ingest, validate and cohort on Spark"):
             source = read_source(self.session, study)
-            rows = [group.frame.count() for group in source.groups]
+            rows = source.totals(lambda _: lit(1))
             count = max(self.session.sparkContext.defaultParallelism, -(-sum(rows) // ROWS_PER_SHARE))
             log.info("%s rows in %d shares.", f"{sum(rows):,}", count)
             plans = [group.plan() for group in source.groups]
@@ -87,10 +89,13 @@ class Cluster:
             ]
             parcels = reduce(lambda one, other: one.union(other), packed).rdd.map(tasks.addressed)
             work = partial(tasks.run_share, replace(study, given=None), plans)
-            outcomes = parcels.partitionBy(count, int).mapPartitions(work).collect()
+            outcomes: list[Any] = parcels.partitionBy(count, int).mapPartitions(work).collect()
         for error in (each for each in outcomes if isinstance(each, ClaimsCEError)):
             raise type(error)(f"{error}\n(Any counts are for one of {count} shares of the people.)")
-        return [replace(outcomes[0], findings=pl.concat([outcomes[0].findings, _own_findings(source, rows)])), *outcomes[1:]]
+        return [
+            replace(outcomes[0], findings=pl.concat([outcomes[0].findings, _own_findings(source, rows)])),
+            *outcomes[1:],
+        ]
 
     def runner(self, jobs: int | None) -> Runner:
         return self._replicates
@@ -110,5 +115,11 @@ class Cluster:
 def _own_findings(source: Source, rows: list[int]) -> pl.DataFrame:
     """What no share can count: files that nobody read, and the rows of tables that are copied to many shares."""
     found = [("unread_file", label, 1, None) for label in source.unread]
-    found += [("rows_read", group.table.name, count, None) for group, count in zip(source.groups, rows, strict=True) if group.plan().copied]
-    return pl.DataFrame(found, {"check_name": str, "table_name": str, "rows": int, "amount": pl.Decimal(38, 4)}, orient="row")
+    found += [
+        ("rows_read", group.table.name, count, None)
+        for group, count in zip(source.groups, rows, strict=True)
+        if group.plan().copied
+    ]
+    return pl.DataFrame(
+        found, {"check_name": str, "table_name": str, "rows": int, "amount": pl.Decimal(38, 4)}, orient="row"
+    )

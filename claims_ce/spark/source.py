@@ -1,10 +1,10 @@
 """Finds a layout's raw tables for Spark, and reads the columns that the layout needs."""
 
 from collections import defaultdict
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
+from functools import reduce
 from pathlib import Path
-from typing import Any
 from urllib.parse import unquote
 
 import pyarrow
@@ -40,17 +40,24 @@ class Group:
         link = self.table.link
         return Plan(self.table.name, self.labels, to_arrow_schema(self.frame.schema), bool(link and not link.kind))
 
-    def content_hash(self) -> Any:
+    def row_hash(self) -> Column:
         # A hash passes over nulls, so where they are is hashed too.
-        values = [part for name in self.frame.columns for part in (column(name), column(name).isNull())]
-        total = self.frame.agg(fn.count("*"), fn.sum(fn.xxhash64(*values).cast("decimal(38, 0)"))).collect()[0]
-        return self.labels, self.frame.dtypes, tuple(total)
+        return fn.xxhash64(*(part for name in self.frame.columns for part in (column(name), column(name).isNull())))
 
 
 @dataclass(frozen=True)
 class Source:
     groups: list[Group]
     unread: list[str]
+
+    def totals(self, value: Callable[[Group], Column]) -> list[int]:
+        """The sum of a value over the rows of each group, in one job."""
+        sums = (
+            group.frame.agg(fn.sum(value(group).cast("decimal(38, 0)")), fn.lit(number))
+            for number, group in enumerate(self.groups)
+        )
+        found = {number: int(total or 0) for total, number in reduce(DataFrame.union, sums).collect()}
+        return [found[number] for number in range(len(self.groups))]
 
 
 def read_source(session: SparkSession, study: Study) -> Source:
@@ -76,7 +83,9 @@ def read_source(session: SparkSession, study: Study) -> Source:
 
 def _inventory(session: SparkSession, study: Study) -> Inventory:
     if study.given is not None:
-        if not isinstance(study.given, Mapping) or not all(isinstance(each, DataFrame) for each in study.given.values()):
+        if not isinstance(study.given, Mapping) or not all(
+            isinstance(each, DataFrame) for each in study.given.values()
+        ):
             raise StudyError("On Spark, source= takes a dict of Spark DataFrames by table name.")
         return Inventory("The source", [Item(name, name, frame=frame) for name, frame in study.given.items()])
     if catalog := study.source.catalog:
@@ -104,14 +113,20 @@ def _parquet(session: SparkSession, items: list[Item]) -> DataFrame:
     paths = [Path(item.path or "").resolve() for item in items]
     for item, path in zip(items, paths, strict=True):
         if path.suffix.lower() not in (".parquet", ".pq"):
-            raise DataError(f"{item.label}: on Spark the files must be Parquet. Convert it, or make it a catalog table.")
+            raise DataError(
+                f"{item.label}: on Spark the files must be Parquet. Convert it, or make it a catalog table."
+            )
     reader = session.read.options(mergeSchema=True, recursiveFileLookup=True, datetimeRebaseMode="CORRECTED")
-    frame = reader.parquet(*("file:" + "".join("\\" * (mark in "\\*?[]{}") + mark for mark in str(path)) for path in paths))
-    added = list(dict.fromkeys(name for item in items for name in partitions_of(item.label) if name not in frame.columns))
+    frame = reader.parquet(
+        *("file:" + "".join("\\" * (mark in "\\*?[]{}") + mark for mark in str(path)) for path in paths)
+    )
+    added = list(
+        dict.fromkeys(name for item in items for name in partitions_of(item.label) if name not in frame.columns)
+    )
     files = {"claims_ce_file": list(map(str, paths)), "claims_ce_first": [n << RECORD_BITS for n in range(len(items))]}
     values = {name: pyarrow.array([_partition_value(item, name) for item in items], "string") for name in added}
-    path = fn.regexp_replace(fn.url_decode(fn.regexp_replace("_metadata.file_path", r"\+", "%2B")), "^file:/+", "/")
-    frame = frame.select("*", path.alias("claims_ce_file"), fn.col("_metadata.row_index").alias("claims_ce_row"))
+    file = fn.regexp_replace(fn.url_decode(fn.regexp_replace("_metadata.file_path", r"\+", "%2B")), "^file:/+", "/")
+    frame = frame.select("*", file.alias("claims_ce_file"), fn.col("_metadata.row_index").alias("claims_ce_row"))
     frame = frame.join(fn.broadcast(session.createDataFrame(pyarrow.table(files | values))), "claims_ce_file", "left")
     first = fn.coalesce("claims_ce_first", fn.raise_error(fn.lit("[FILE_NOT_LISTED]")))
     frame = frame.withColumn(ORIGIN_COLUMN, first + fn.col("claims_ce_row") + 1)

@@ -70,9 +70,15 @@ def run_share(study: Study, plans: list[Plan], parcels: Iterable[Any]) -> Iterat
     context = TaskContext.get()
     threads = study.resources.threads or (context.cpus() if context else 1)
     try:
-        with workspace(replace(study, resources=replace(study.resources, threads=threads))) as work, ExitStack() as files:
+        with (
+            workspace(replace(study, resources=replace(study.resources, threads=threads))) as work,
+            ExitStack() as files,
+        ):
             paths = [work.new_folder() / "share.parquet" for _ in plans]
-            writers = [files.enter_context(pyarrow.parquet.ParquetWriter(path, plan.schema)) for path, plan in zip(paths, plans, strict=True)]
+            writers = [
+                files.enter_context(pyarrow.parquet.ParquetWriter(path, plan.schema))
+                for path, plan in zip(paths, plans, strict=True)
+            ]
             for _, (number, content) in parcels:
                 writers[number].write_table(pa.ipc.open_stream(content).read_all().cast(plans[number].schema), 200_000)
             files.close()

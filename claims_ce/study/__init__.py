@@ -114,5 +114,5 @@ def _override(text: str, overrides: Mapping[str, Any]) -> str:
             inline = tomlkit.inline_table()
             inline.update(value)
             value = inline
-        table[name] = value  # type: ignore[index]
+        table[name] = value
     return tomlkit.dumps(document)

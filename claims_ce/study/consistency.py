@@ -34,7 +34,7 @@ def check_design(study: Study, at: Place) -> None:
             if covariate.window and covariate.window[1] >= 0:
                 (at / "time_varying" / name / "window").fault("it must end before its period starts. End it at -1.")
     for name, state in ((study.valuation and study.valuation.states) or {}).items():
-        _check_code_sets(study, state and state.codes, at / "valuation" / "states" / name / "codes")
+        _check_code_sets(study, state.codes if state else None, at / "valuation" / "states" / name / "codes")
     if study.valuation and isinstance(study.valuation.utility, dict) and study.treatment and study.treatment.codes:
         for arm in (study.treatment.reference, *study.treatment.compared):
             if arm and arm not in study.valuation.utility:

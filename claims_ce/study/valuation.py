@@ -65,7 +65,9 @@ class Valuation:
 
     def require_years(self, years: Iterable[int]) -> None:
         if missing := sorted(set(years) - set(self.price_index)):
-            raise DataError(f"price_index: there are costs in {', '.join(map(str, missing))} and no index. Add those years.")
+            raise DataError(
+                f"price_index: there are costs in {', '.join(map(str, missing))} and no index. Add those years."
+            )
 
 
 def read_valuation(value: Any, at: Place) -> Any:

@@ -17,7 +17,10 @@ def stop_on_conflicts(work: Workspace, source: Source, origins: Origins) -> None
         "select reason, count(*), min(origin) from removed where reason is not null group by reason order by reason"
     )
     if conflicts and source.on_invalid == "stop":
-        lines = [f"{origins.place(first)}: this is the first of {rows:,} rows that {reason}." for reason, rows, first in conflicts]
+        lines = [
+            f"{origins.place(first)}: this is the first of {rows:,} rows that {reason}."
+            for reason, rows, first in conflicts
+        ]
         raise DataError("\n".join([*lines, QUARANTINE_REMEDY]))
 
 
@@ -28,8 +31,8 @@ def quarantine_invalid(work: Workspace, ingested: Ingested) -> None:
             "select reason, min(origin) from removed where reason is not null group by 1 order by count(*) desc limit 1"
         )
         raise DataError(
-            f"{count:,} rows are invalid, and the limit of the quarantine is {MAX_QUARANTINED:,}. Correct the commonest "
-            f"fault ({ingested.origins.place(origin)}: {reason})."
+            f"{count:,} rows are invalid, and the limit of the quarantine is {MAX_QUARANTINED:,}. Correct the "
+            f"commonest fault ({ingested.origins.place(origin)}: {reason})."
         )
     if not count:
         return

@@ -21,7 +21,10 @@ def whole_data_findings(tallies: pl.DataFrame, study: Study) -> pl.DataFrame:
     require_linked_tables(tally_of(tallies, "rows"))
     for setting, (usual, other, _) in CONVENTIONS.items():
         for table in sorted(tally_of(tallies, f"{setting} {usual}").keys() & tally_of(tallies, f"{setting} {other}")):
-            raise DataError(f'{table}: its rows follow different conventions. Set {setting} = "{usual}" or "{other}" under [source].')
+            raise DataError(
+                f"{table}: its rows follow different conventions. "
+                f'Set {setting} = "{usual}" or "{other}" under [source].'
+            )
     found = []
     deaths = tally_of(tallies, "deaths")
     if deaths.get("first of month", 0) >= 10 and not deaths.get("other day"):

@@ -18,5 +18,3 @@ join ceac using (run_id, study, arm, reference, wtp)
 join increments using (run_id, study, arm, reference)
 join arms using (run_id, study, arm)
 where wtp = primary_wtp;
-
-comment on view summary is 'One row per study and compared arm: the last successful run at its primary WTP.';

@@ -1,0 +1,33 @@
+PYTHON ?= python3
+BIN = .venv/bin
+PYTEST = $(BIN)/pytest -q -n 2 --dist loadgroup
+
+.PHONY: demo test test-all lint docs
+
+demo: .venv/package
+	$(BIN)/claims-ce demo
+
+test: .venv/tools
+	$(PYTEST) -m "not slow"
+
+test-all: .venv/tools
+	$(PYTEST)
+
+lint: .venv/tools
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+
+docs: .venv/package
+	$(BIN)/python docs/generate.py
+
+$(BIN)/python:
+	$(PYTHON) -m venv .venv
+
+.venv/package: pyproject.toml | $(BIN)/python
+	$(BIN)/pip install -q -e .
+	touch $@
+
+.venv/tools: pyproject.toml | $(BIN)/python
+	$(BIN)/pip install -q -e ".[dev]"
+	touch $@ .venv/package

@@ -1,0 +1,82 @@
+"""Writes claims in the canonical layout at any size: 50 claims a person, two codes a claim, a tenth in the cohort."""
+
+import argparse
+from datetime import date
+from pathlib import Path
+
+import duckdb
+
+STUDY = {
+    "name": "scale",
+    "codes": {
+        "surgery": {"icd10px": ["0210*"]},
+        "drug": {"hcpcs": ["J9045"]},
+        "diabetes": {"icd10dx": ["E11*"]},
+        "cancer": {"icd10dx": ["C78*"]},
+    },
+    "cohort": {"index": ["surgery"], "baseline_days": 365, "min_age": 65, "exclude": [{"codes": "cancer"}]},
+    "treatment": {"codes": ["drug"], "window": [0, 90], "reference": "none"},
+    "covariates": {
+        "age": {"kind": "age"},
+        "sex": {"kind": "column"},
+        "charlson": {"kind": "charlson"},
+        "diabetes": {"kind": "flag", "codes": "diabetes"},
+        "admissions": {"kind": "count", "setting": "inpatient"},
+        "prior_cost": {"kind": "cost"},
+    },
+    "follow_up": {"horizon_days": 730, "data_end": date(2022, 12, 31)},
+}
+_SETUP = """
+create macro pick(key, salt, size) as (hash(hash(key) // 7 + salt) % size)::integer;
+create macro person_id(person) as printf('%012X', hash(person) >> 16);
+create macro claim_id(claim) as (400000000000 + claim)::varchar;
+create macro service_day(claim) as date '2017-01-01' + pick(claim, 1, 2190);
+create view people as select range as person from range(getvariable('claims') // 50);
+create view claims as select range as claim, range // 50 as person from range(getvariable('claims'));
+"""
+_TABLES = {
+    "person": """select person_id(person) as person_id, date '1925-01-01' + pick(person, 2, 11000) as birth_date,
+        if(person % 2 = 0, 'F', 'M') as sex,
+        if(pick(person, 3, 5) = 0, date '2018-01-01' + pick(person, 4, 1800), null) as death_date from people""",
+    "enrollment": """select person_id(person) as person_id, make_date(2017 + 3 * half, 1, 1) as start_date,
+        make_date(2019 + 3 * half, 12, 31) - if(pick(person, 5 + half, 8) = 0, pick(person, 7, 900), 0) as end_date
+        from people, (select range::integer as half from range(2))""",
+    "claim": """select person_id(person) as person_id, claim_id(claim) as claim_id, service_day(claim) as start_date,
+        start_date + if(pick(claim, 8, 20) = 0, 4, 0) as end_date,
+        if(end_date > start_date, 'inpatient', ['outpatient', 'professional', 'pharmacy'][1 + pick(claim, 9, 3)])
+            as setting,
+        (pick(claim, 10, 200000) / 100)::decimal(18, 2) as paid_amount from claims""",
+    "claim_code": """select person_id(person) as person_id, claim_id(claim) as claim_id,
+        case when is_first then 'icd10dx' when is_surgery then 'icd10px' else 'hcpcs' end as system,
+        case
+            when is_first then chr(65 + pick(claim, 11, 20)) || lpad(pick(claim, 12, 1000)::varchar, 3, '0')
+            when is_surgery then '0210093'
+            when pick(claim, 13, 4) = 0 then 'J9045'
+            else (90000 + pick(claim, 14, 5000))::varchar
+        end as code,
+        1 as position
+        from (
+            select range // 2 as claim, range // 100 as person, range % 2 = 0 as is_first,
+                range % 500 = 1 as is_surgery
+            from range(2 * getvariable('claims'))
+        )""",
+}
+
+
+def generate(folder: Path, claims: int, kind: str = "parquet") -> Path:
+    folder.mkdir(parents=True, exist_ok=True)
+    with duckdb.connect() as connection:
+        connection.execute(f"set enable_progress_bar = false; set variable claims = {claims:d}; {_SETUP}")
+        for name, query in _TABLES.items():
+            write = getattr(connection.sql(query), f"write_{kind}")
+            write(str(folder / f"{name}.{kind}"))
+    return folder
+
+
+if __name__ == "__main__":
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("folder", type=Path)
+    parser.add_argument("--claims", type=int, default=5_000_000)
+    parser.add_argument("--format", choices=("parquet", "csv"), default="parquet")
+    options = parser.parse_args()
+    generate(options.folder, options.claims, options.format)

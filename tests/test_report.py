@@ -1,0 +1,112 @@
+import shutil
+from pathlib import Path
+
+import matplotlib.pyplot as plt
+import pytest
+from conftest import require
+from playwright.sync_api import sync_playwright
+from population import STUDY, canonical
+from support import merged
+
+import claims_ce as ce
+from claims_ce.report.figures import FIGURES
+
+QUIET = """--disable-gpu --disable-quic --no-first-run --disable-background-networking --disable-component-update
+--disable-sync"""
+HTML = "</script><img src=x onerror=alert(1)>"
+
+
+@pytest.fixture(scope="module")
+def opened():
+    """Opens a report, and checks that it asks for nothing and logs nothing."""
+    path = next(filter(None, map(shutil.which, ("chromium", "chromium-browser", "google-chrome"))), None)
+    require(path, "Chromium is not installed")
+    with sync_playwright() as playwright:
+        browser = playwright.chromium.launch(executable_path=path, args=QUIET.split())
+
+        def open_page(file, width=1_280):
+            page, events, address = (
+                browser.new_page(viewport={"width": width, "height": 800}),
+                [],
+                Path(file).absolute().as_uri(),
+            )
+            for kind in ("console", "pageerror", "dialog"):
+                page.on(kind, lambda event: events.append(event))
+            page.on("request", lambda request: request.url.startswith((address, "data:")) or events.append(request))
+            page.goto(address)
+            assert not events
+            assert page.evaluate("document.documentElement.scrollWidth") <= width
+            assert page.evaluate("[...document.images].every(image => image.naturalWidth > 0)")
+            return page
+
+        yield open_page
+
+
+@pytest.fixture(scope="module")
+def everything(tmp_path_factory):
+    """A run with every further analysis, and HTML for names."""
+    analysis = {
+        "cross_check": True,
+        "subgroups": "sex",
+        "confounder": {"prevalence": {"none": 0.1, HTML: 0.4}, "survival_ratio": [1, 2]},
+    }
+    valuation = {
+        "utility": 0.8,
+        "discount_costs": 0.03,
+        "discount_effects": 0.03,
+        "states": {"ill": {"codes": "scan", "utility": 0.5, "days": 60}},
+    }
+    changes = {
+        "codes": {HTML: STUDY["codes"]["drug"]},
+        "treatment": {"codes": [HTML]},
+        "time_varying": {"recent": {"kind": "count"}},
+    }
+    study = merged(STUDY, name=HTML, analysis=analysis, valuation=valuation, **changes)
+    return ce.run(study, tmp_path_factory.mktemp("everything") / "results.duckdb", source=canonical(), verify=True)
+
+
+@pytest.mark.parametrize("name", ["demo", "revascularization"])
+def test_the_report_answers_on_its_first_screen_and_the_slider_works(name, request, opened, cli):
+    db = request.getfixturevalue(name)
+    db = db / "results.duckdb" if name == "demo" else db
+    cli("report", "--db", db, "--out", "report.html")
+    results = ce.load(db)
+    for width in (1_280, 390):
+        page = opened("report.html", width)
+        assert page.locator("[data-field=nmb_sentence]").first.bounding_box()["y"] < 800
+        for wtp in (100_000, 0):
+            page.locator("#slider").fill(str(wtp // 5_000))
+            summary = results.summary(wtp)
+            assert page.locator("[data-field=nbs]").all_inner_texts() == [f"{each:.3f}" for each in summary["nbs"]]
+            assert page.locator("[data-field=nmb]").all_inner_texts() == [f"{each:,.0f}" for each in summary["nmb"]]
+    assert page.pdf().startswith(b"%PDF")
+
+
+def test_html_in_a_name_appears_as_text(everything, opened):
+    everything.write_report("report.html")
+    page = opened("report.html")
+    assert page.inner_text("h1") == HTML
+    assert page.inner_text(".answer h3") == f"{HTML} against none"
+    assert {"Other methods", "Subgroups", "Unmeasured confounding"} < set(page.locator("h2").all_inner_texts())
+    assert "USD per QALY" in page.inner_text(".wtp") and HTML not in everything._repr_html_()
+    assert everything.diagnostics.filter(name="verification")["status"].item() == "pass"
+
+
+@pytest.mark.parametrize("name", FIGURES)
+def test_each_figure_draws_on_the_given_axes(name, everything):
+    figure, ax = plt.subplots()
+    assert getattr(everything, f"plot_{name}")(ax) is ax
+    assert ax.texts if name == "attrition" else "(" in ax.get_xlabel() or ax.get_xlabel().startswith("Years")
+    plt.close(figure)
+
+
+def test_the_ced_figure_is_bold_over_the_primary_range(demo):
+    results = ce.load(demo / "results.duckdb")
+    bold = next(line for line in results.plot_ced().lines if line.get_linewidth() > 2)
+    assert list(bold.get_ydata()) == results.ced.filter(arm="rt")["estimate"].to_list()[10:25]
+
+
+@pytest.mark.parametrize(("kind", "start"), [("png", b"\x89PNG"), ("svg", b"<?xml"), ("pdf", b"%PDF")])
+def test_figures_as_files(kind, start, revascularization, cli):
+    cli("report", "--db", revascularization, "--out", "report.html", "--figures", "figures", "--format", kind)
+    assert [path.read_bytes().startswith(start) for path in Path("figures").iterdir()] == [True] * 12
