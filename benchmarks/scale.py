@@ -12,8 +12,6 @@ from harness import alone, table, timed
 
 import claims_ce as ce
 
-ROUNDS = 3
-
 
 def hash_every_column(folder: Path) -> float:
     with duckdb.connect() as connection:
@@ -28,10 +26,10 @@ def build(folder: Path) -> float:
 
 
 def rows(claims: int) -> Iterator[list[object]]:
-    for size, kind in ((claims // 10, "parquet"), (claims, "parquet"), (claims // 10, "csv"), (claims, "csv")):
+    for size, kind, repeats in ((claims // 10, "parquet", 3), (claims, "parquet", 3), (claims, "csv", 1)):
         with tempfile.TemporaryDirectory() as name:
             folder = generate(Path(name), size, kind)
-            rounds = [(alone(hash_every_column, folder)[0], *alone(build, folder)) for _ in range(ROUNDS)]
+            rounds = [(alone(hash_every_column, folder)[0], *alone(build, folder)) for _ in range(repeats)]
         (baseline, seconds, _), peak = np.median(rounds, axis=0), np.max(rounds, axis=0)[2]
         yield [f"{size:,}", kind, f"{baseline:.1f}", f"{seconds:.1f}", f"{seconds / baseline:.1f}", f"{peak:.2f}"]
 

@@ -69,9 +69,8 @@ def test_tuva_totals(ingested):
         "select sum(paid_amount) from claims.claim group by setting = 'pharmacy' order by setting = 'pharmacy'"
     )
     assert totals == [(Decimal("3970274.95"),), (Decimal("188000.97"),)]
-    assert ask(
-        "select rows from claims.data_quality where check_name = 'claim_outside_coverage' and table_name = 'medical_claim'"
-    ) == [(758,)]
+    outside = "select table_name, rows from claims.data_quality where check_name = 'claim_outside_coverage'"
+    assert dict(ask(outside))["medical_claim"] == 758
 
 
 def test_ccw_totals(ingested):

@@ -144,6 +144,31 @@ def test_the_form_is_refused_with_its_cause(form, tmp_path):
     assert "70000" not in str(raised.value)
 
 
+@pytest.mark.parametrize(
+    ("table", "column", "value"),
+    [
+        ("claim", "setting", "dental"),
+        ("claim", "claim_id", None),
+        ("claim", "end_date", "2001-01-01"),
+        ("claim_code", "system", "icd11"),
+        ("claim_code", "position", "0"),
+    ],
+)
+def test_a_long_table_is_checked_as_strictly(table, column, value, tmp_path, monkeypatch):
+    monkeypatch.setattr("claims_ce.validate.rows.LONG_TABLE", 0)
+    with pytest.raises(ce.DataError, match=f"column {column}: 1 of .*line 3"):
+        build(tmp_path, table, second_row(column, value))
+
+
+def test_a_long_table_is_cleaned_as_well(clean):
+    tables = canonical()
+    untidy = tables["claim_code"].with_columns(
+        col("code").replace("0066", " 00.66"), col("system").replace("ndc", "NDC ")
+    )
+    filler = untidy.head(1).with_columns(code=pl.lit("7777")).sample(110_000, with_replacement=True)
+    assert ce.build_cohort(STUDY, source=tables | {"claim_code": pl.concat([filler, untidy])}).frame.equals(clean.frame)
+
+
 def test_settings_settle_what_is_ambiguous(tmp_path, clean):
     assert build(tmp_path, "claim", dates("%d/%m/%y"), two_digit_years_from=1950).frame.equals(clean.frame)
     assert {each.day for each in build(tmp_path, "claim", early_days, date_order="dmy").frame["index_date"]} == {5}

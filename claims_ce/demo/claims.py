@@ -132,7 +132,7 @@ def _claims(events: pl.DataFrame, generator: np.random.Generator) -> dict[str, p
 
 
 def _enrollment(women: pl.DataFrame, generator: np.random.Generator) -> pl.DataFrame:
-    """Two spans each. Most meet or overlap; a tenth have a gap that the study bridges, and some one that it does not."""
+    """Two spans each. Most meet or overlap; a tenth have a gap that the study bridges, and some a longer one."""
     count = women.height
     gap = np.where(
         generator.random(count) < 0.1, generator.integers(1, 32, count), -generator.integers(0, 2, count) * 30

@@ -138,7 +138,7 @@ class CensoringModel:
         return np.exp(np.minimum(hazard, _MAX_HAZARD)) * self.data.complete
 
     def period_weights(self, fitted: CensoringFit) -> Array:
-        """The same for each period, person by period: a period is complete for whoever dies or is followed through it."""
+        """The same, person by period: a period is complete for whoever dies or is followed through it."""
         data = self.data
         if self.varying:
             whole, partial = np.zeros((2, data.size, len(data.period_ends)))

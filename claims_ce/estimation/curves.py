@@ -1,5 +1,7 @@
 """What the shape of the curves says: limits, crossings, ranges where NBS and NMB disagree, and circular orders."""
 
+from itertools import pairwise
+
 import numpy as np
 import polars as pl
 from scipy.sparse.csgraph import connected_components
@@ -39,7 +41,7 @@ def _disagreements(result: Inference) -> pl.DataFrame:
     nbs, nmb = against_reference(result)
     for arm, rank, money in zip(arms[1:], nbs.value - 0.5, np.clip(nmb.value, -1e300, 1e300), strict=False):
         ends = np.sort([wtp[0], *crossings(wtp, rank), *crossings(wtp, money), wtp[-1]])
-        for start, stop in zip(ends[:-1], ends[1:], strict=True):
+        for start, stop in pairwise(ends):
             by_rank, by_mean = (np.interp((start + stop) / 2, wtp, curve) for curve in (rank, money))
             if by_rank * by_mean < 0 and abs(by_rank) > _LEVEL:
                 rows.append((arm, arms[0], start, stop, *((arm, arms[0]) if by_rank > 0 else (arms[0], arm))))

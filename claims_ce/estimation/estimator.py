@@ -147,7 +147,7 @@ class Estimator:
         return (chances[1 : self.data.compared].sum(axis=0) if self.treated_only else 1.0) / own
 
     def observed_means(self, fitted: Fitted, weights: Array) -> Array:
-        """Censoring-weighted means of (effect, cost) for each row of weights; period by period where there is a history."""
+        """Censoring-weighted means of (effect, cost) for each row of weights; by period where there is a history."""
         data, censoring = self.data, fitted.censoring_weights
         means = np.column_stack(
             [weights @ (censoring * total) / (weights @ censoring) for total in (data.effect, data.cost)]

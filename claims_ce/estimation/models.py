@@ -69,8 +69,8 @@ def _require_identified(data: Data, method: str) -> None:
     unseen = int((~data.complete).sum() if data.restricted or data.died is None else (~data.died).sum())
     if method == "nonparametric" and unseen:
         raise EstimationError(
-            f'method = "nonparametric" needs uncensored outcomes, and {unseen:,} people are censored. Use method = '
-            '"standardization" or "weighting".'
+            f'method = "nonparametric" needs uncensored outcomes, and {unseen:,} people are censored. Use '
+            'method = "standardization" or "weighting".'
         )
     if method in ("weighting", "doubly_robust") and unseen and not (data.restricted and data.horizon < np.inf):
         raise StudyError(

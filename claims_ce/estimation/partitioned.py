@@ -1,4 +1,4 @@
-"""Means of amounts that build up over time, taken period by period so that censored people count while they are seen."""
+"""Means of amounts that build up over time, taken period by period so that the censored count while they are seen."""
 
 import numpy as np
 

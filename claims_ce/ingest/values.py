@@ -18,6 +18,7 @@ CONVENTIONS = {
     "date_order": ("mdy", "dmy", "the day or the month could come first"),
     "decimal": (".", ",", "the mark could be a decimal or a thousands separator"),
 }
+_LONG_TABLE, _NARROW_TABLE = 100_000, 12  # rows, columns
 _SPREADSHEET_NUMBER = r"-?\d+([.,]\d+)?[eE]\+\d+"
 # Dates of birth and death help to identify a person, so messages do not quote them.
 _PRIVATE = ("id", "birth", "death")
@@ -102,11 +103,24 @@ class Typist:
             text = rf"regexp_replace({text}, '\.0+$', '')"
         # Trimming the ids of a large Parquet file costs as much as reading it, and padding shows at once or never.
         untidy = kind != "id" or fractional or self._looks_untidy(part, text)
-        if untidy and not part.trimmed:
-            text = f"tidy({text})"
+        cleaned = f"tidy({text})" if untidy and not part.trimmed else text
         if kind in ("code", "numeric_code"):
-            text = f"nullif(upper(replace({text}, '.', '')), '')"
-        return text, kind in _TYPES or (kind == "id" and untidy)
+            cleaned = f"nullif(upper(replace({cleaned}, '.', '')), '')"
+        if (
+            kind in ("code", "text")
+            and stored == "VARCHAR"
+            and cleaned != text
+            and self._is_clean(part, column, cleaned)
+        ):
+            cleaned = text
+        return cleaned, kind in _TYPES or (kind == "id" and untidy)
+
+    def _is_clean(self, part: Part, column: str, cleaned: str) -> bool:
+        """One look at a long column's distinct values costs far less than cleaning it on every later scan."""
+        if len(part.columns) > _NARROW_TABLE or self.work.value(f"select count(*) from {part.relation}") < _LONG_TABLE:
+            return False
+        values = f"select distinct {column} from {part.relation}"
+        return not self.work.value(f"select count_if({column} is distinct from {cleaned}) from ({values})")
 
     def _looks_untidy(self, part: Part, text: str) -> bool:
         return part.trimmed or bool(

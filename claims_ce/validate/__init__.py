@@ -22,6 +22,8 @@ _TYPES = {"paid_amount": "decimal(18, 4)", "allowed_amount": "decimal(18, 4)", "
 def validate(work: Workspace, source: Source, ingested: Ingested) -> None:
     _create_records(work)
     work.step("validate/set_aside")
+    work.step("validate/code_tally")
+    set_aside = work.value("select count(*) from removed")
     check_rows(work, source, ingested.origins)
 
     if ingested.layout.one_row_per_person:
@@ -34,6 +36,9 @@ def validate(work: Workspace, source: Source, ingested: Ingested) -> None:
     work.step("validate/claims")
     if work.value("select count(*) from claim_tally where not known"):
         work.step("validate/claims_without_person")
+    work.step("validate/codes_without_claim")
+    if work.value("select count(*) from removed") > set_aside:
+        work.step("validate/code_tally")
     work.step("validate/codes")
     if work.value("select count(*) from code_spelling where code <> written"):
         work.step("validate/padded_codes")

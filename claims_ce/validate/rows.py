@@ -1,4 +1,4 @@
-"""Passes every record through its Pandera schema, a batch at a time."""
+"""Checks every record against its Pandera schema, a batch at a time."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -18,6 +18,7 @@ _ORDERED = {
     "enrollment": ("start_date", "end_date"),
     "claim": ("start_date", "end_date"),
 }
+LONG_TABLE = 1_000_000
 _QUOTABLE = ("setting", "system", "position")
 
 
@@ -32,6 +33,8 @@ def check_rows(work: Workspace, source: Source, origins: Origins) -> None:
     messages = []
     for table in ("person", "enrollment", "claim", "claim_code"):
         schema = pandera_schema(f"claims/{table}")
+        if work.value(f"select count(*) from {table}_record") > LONG_TABLE and _passes_whole(work, table, schema):
+            continue
         faults: dict[str, _Fault] = {}
         folder, total = work.new_folder(), 0
         for batch in work.batches(f"select origin, {', '.join(schema.columns)} from {table}_record"):
@@ -59,6 +62,17 @@ def check_rows(work: Workspace, source: Source, origins: Origins) -> None:
             )
     if messages and source.on_invalid == "stop":
         raise DataError("\n".join([*messages, QUARANTINE_REMEDY]))
+
+
+def _passes_whole(work: Workspace, table: str, schema: Any) -> bool:
+    """Rows that agree in every checked value pass or fail together, so a long table needs one of each checked."""
+    for name, column in schema.columns.items():
+        if not column.nullable and work.rows(f"select 1 from {table}_record where {name} is null limit 1"):
+            return False
+    checked = [name for name, column in schema.columns.items() if column.checks]
+    records = "code_tally" if table == "claim_code" else f"{table}_record"
+    batches = work.batches(f"select distinct 0 as origin, {', '.join(checked)} from {records}")
+    return not any(any(_failures(table, schema.select_columns(checked), batch)) for batch in batches)
 
 
 def _failures(table: str, schema: Any, batch: pl.DataFrame) -> Iterator[tuple[str, pl.DataFrame]]:

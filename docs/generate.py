@@ -1,0 +1,52 @@
+"""Writes the reference pages that come from schemas/. A test fails if they are out of date."""
+
+from collections.abc import Iterable
+from pathlib import Path
+from typing import Any
+
+from claims_ce.resources import read_yaml
+from claims_ce.tables import NAMES, described
+
+MARK = "<!-- The rest of this page is written by `make docs` from schemas/. -->\n"
+_TYPES = {"String": "text", "Float64": "double", "Int64": "bigint", "Int32": "integer", "Datetime": "timestamp"}
+
+
+def table(header: str, rows: Iterable[Iterable[Any]]) -> str:
+    lines = [header, "|".join(["---"] * (header.count("|") + 1)), *(" | ".join(map(str, row)) for row in rows)]
+    return "\n" + "".join(f"| {line} |\n" for line in lines)
+
+
+def section(name: str, schema: dict[str, Any]) -> str:
+    rows = []
+    for column, spec in schema["columns"].items():
+        kind = spec["dtype"].split("(")[0]
+        values = f" One of: {', '.join(spec['isin'])}." if "isin" in spec else ""
+        rows.append((f"`{column}`", _TYPES.get(kind, kind.lower()), spec["description"] + values))
+    return f"\n### {name}\n\n{schema['description']}\n" + table("column | type | meaning", rows)
+
+
+def generated() -> dict[str, str]:
+    summary, checks = read_yaml("schemas/summary"), read_yaml("schemas/checks")
+    limits = []
+    for name, check in read_yaml("schemas/diagnostics").items():
+        side = "below" if check.get("low_is_bad") else "above"
+        ends = (f"{side} {check[end]:g}" if end in check else "never" for end in ("warn", "fail"))
+        limits.append((f"`{name}`", check["means"], *ends, check["advice"]))
+    canonical = ("person", "enrollment", "claim", "claim_code")
+    return {
+        "result-tables.md": f"\n### summary (a view)\n\n{summary['description']}\n"
+        + table("column | meaning", ((f"`{name}`", said) for name, said in summary["columns"].items()))
+        + "".join(section(name, described(name)) for name in NAMES),
+        "layouts.md": "".join(section(name, read_yaml(f"schemas/claims/{name}")) for name in canonical),
+        "data-quality.md": table(
+            "check | action | warns | rule",
+            ((f"`{name}`", each["action"], "yes" * ("warning" in each), each["rule"]) for name, each in checks.items()),
+        ),
+        "diagnostics.md": table("name | value | warns | fails | what to do", limits),
+    }
+
+
+if __name__ == "__main__":
+    for name, text in generated().items():
+        page = Path(__file__).with_name(name)
+        page.write_text(page.read_text(encoding="utf-8").split(MARK)[0] + MARK + text, encoding="utf-8")
