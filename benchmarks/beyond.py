@@ -98,5 +98,5 @@ def main(data_sets: int) -> None:
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--data-sets", type=int, default=400)
+    parser.add_argument("--data-sets", type=int, default=300)
     main(parser.parse_args().data_sets)

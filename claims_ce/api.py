@@ -10,11 +10,13 @@ from typing import Any
 import duckdb
 import polars as pl
 
+from claims_ce import findings
 from claims_ce.cohort import Cohort
 from claims_ce.errors import DataError, StudyError
 from claims_ce.ingest.inventory import is_database
 from claims_ce.job import now, run_row, run_study
 from claims_ce.pipeline import Engine, Local, cohort_of
+from claims_ce.progress import log
 from claims_ce.publish import DEFAULT_WAIT, Store, read
 from claims_ce.results import Results
 from claims_ce.study import Study, StudyLike, load_study
@@ -38,7 +40,10 @@ def build_cohort(study: StudyLike, *, source: Any = None, spark: Any = None) -> 
     """
     loaded = load_study(study, given=source)
     with engine_for(spark) as engine:
-        return cohort_of(loaded, engine)
+        cohort = cohort_of(loaded, engine)
+    for warning in cohort.warnings:
+        log.warning(warning)
+    return cohort
 
 
 def run(
@@ -64,7 +69,7 @@ def run(
     """
     loaded = load_study(study, overrides=overrides, given=source)
     with engine_for(spark, wait) as engine:
-        return run_study(loaded, store_for(loaded, db, wait), engine, force=force, verify=verify)
+        return _warned(run_study(loaded, store_for(loaded, db, wait), engine, force=force, verify=verify))
 
 
 def load(db: DatabaseLike, study: str | None = None, *, run_id: int | None = None) -> Results:
@@ -142,7 +147,14 @@ def estimate(
     study = Study(name="", analysis=analysis, valuation=valuation, report=Report(currency=""))
     unit = "QALY" if qaly or valuation.utility is not None else f"unit of {effect}"
     tables["runs"] = run_row(study, started, verified=verify, effect_unit=unit)
-    return Results({name: conform(name, tables.get(name)) for name in NAMES})
+    return _warned(Results({name: conform(name, tables.get(name)) for name in NAMES}))
+
+
+def _warned(results: Results) -> Results:
+    """A script that never prints its results still hears of what could spoil them."""
+    for warning in (*findings.warnings(results.data_quality), *results.diagnostics.filter(status="fail")["message"]):
+        log.warning(warning)
+    return results
 
 
 def _listed(values: Any) -> list[Any]:

@@ -6,7 +6,6 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 
 log = logging.getLogger("claims_ce")
-log.addHandler(logging.NullHandler())
 
 
 @contextmanager

@@ -97,6 +97,10 @@ death_without_date:
 death_month_only:
   action: changed
   rule: A death written as a month (2019-03) falls on its last day. So does every death with `death_dates = "month"`.
+no_deaths:
+  action: noted
+  rule: Nobody in the data has a death date. Rows counts people.
+  warning: "Nobody in the data has a death date, so everyone counts as alive. Check the column of death dates."
 deaths_on_first_of_month:
   action: noted
   rule: Ten or more deaths and all on the first of a month are taken as given.

@@ -116,6 +116,7 @@ def test_code_sets_that_miss_the_data_are_named():
     warnings = " ".join(cohort_of(patients).warnings)
     assert 'Code set "a" covers only one of ICD-9 and ICD-10' in warnings
     assert 'Code set "b" matches nothing' in warnings
+    assert "Nobody in the data has a death date" in warnings
     assert "1 NDCs have 10 digits" in warnings
 
 

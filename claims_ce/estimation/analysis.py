@@ -17,8 +17,9 @@ from claims_ce.estimation.inference import Inference, infer
 from claims_ce.estimation.models import build_estimator, describing_chances, unadjusted
 from claims_ce.estimation.sample import Sample
 from claims_ce.estimation.subgroups import require_subgroups, subgroup_tables
-from claims_ce.estimation.tables import Axis, Tables, against_reference, both_measures, curve_axes, grid, main_tables
+from claims_ce.estimation.tables import Axis, against_reference, both_measures, curve_axes, grid, main_tables
 from claims_ce.study.analysis import Analysis
+from claims_ce.tables import Tables
 
 
 def check(sample: Sample, settings: Analysis) -> Designer:

@@ -22,9 +22,10 @@ from claims_ce.estimation.families import FAMILIES
 from claims_ce.estimation.inference import Inference, differences, net_benefit
 from claims_ce.estimation.newton import Fit, Regression, expit
 from claims_ce.estimation.ranks import Points, quick_separation
-from claims_ce.estimation.tables import Axis, Tables, against_reference, comparison_axis, grid
+from claims_ce.estimation.tables import Axis, against_reference, comparison_axis, grid
 from claims_ce.progress import advance
 from claims_ce.study.analysis import Confounder
+from claims_ce.tables import Tables
 
 _LADDER = np.linspace(-np.log(10), np.log(10), 21)  # log ratios among which a tipping point is sought
 _MAX_ROUNDS = 2_000

@@ -8,7 +8,8 @@ from scipy.sparse.csgraph import connected_components
 
 from claims_ce.estimation.data import Array
 from claims_ce.estimation.inference import Inference
-from claims_ce.estimation.tables import Tables, against_reference, both_measures, comparison_axis, grid
+from claims_ce.estimation.tables import against_reference, both_measures, comparison_axis, grid
+from claims_ce.tables import Tables
 
 _LEVEL = 1e-9  # nearer to one half than this, θ favours neither arm
 

@@ -5,7 +5,8 @@ import polars as pl
 
 from claims_ce.estimation.data import Array
 from claims_ce.estimation.inference import Inference, net_benefit
-from claims_ce.estimation.tables import Tables, arm_axis, grid
+from claims_ce.estimation.tables import arm_axis, grid
+from claims_ce.tables import Tables
 
 
 def decision_tables(result: Inference) -> Tables:

@@ -10,7 +10,8 @@ from claims_ce.estimation.effect_models import SurvivalModel
 from claims_ce.estimation.families import FAMILIES
 from claims_ce.estimation.inference import Inference
 from claims_ce.estimation.sample import Sample, arm_label
-from claims_ce.estimation.tables import Tables, arm_axis, grid
+from claims_ce.estimation.tables import arm_axis, grid
+from claims_ce.tables import Tables
 
 PERCENTILES = np.arange(1, 100)
 _MOST_WTP_VALUES = 51

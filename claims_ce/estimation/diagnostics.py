@@ -13,8 +13,8 @@ from claims_ce.estimation.effect_models import SurvivalModel
 from claims_ce.estimation.families import FAMILIES
 from claims_ce.estimation.inference import Inference
 from claims_ce.estimation.propensity import poor_overlap
-from claims_ce.estimation.tables import Tables
 from claims_ce.resources import read_yaml
+from claims_ce.tables import Tables
 
 
 @dataclass(frozen=True)

@@ -81,7 +81,7 @@ def _require_identified(data: Data, method: str) -> None:
         members = data.arm == arm
         if not data.complete[members].any():
             raise EstimationError(
-                f'Nobody in the arm "{name}" has a complete cost: none died or reached the horizon. Shorten the horizon.'
+                f'Nobody in the arm "{name}" died or reached the horizon, so no cost is known. Shorten the horizon.'
             )
         if method in ("weighting", "doubly_robust") and not reaches_horizon(data, members):
             raise EstimationError(

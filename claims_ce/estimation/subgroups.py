@@ -9,8 +9,9 @@ from claims_ce.estimation.bootstrap import Runner
 from claims_ce.estimation.formulas import Designer
 from claims_ce.estimation.inference import infer
 from claims_ce.estimation.sample import Sample, arm_label
-from claims_ce.estimation.tables import Tables, against_reference, both_measures, curve_axes, grid
+from claims_ce.estimation.tables import against_reference, both_measures, curve_axes, grid
 from claims_ce.study.analysis import Analysis
+from claims_ce.tables import Tables
 
 MAX_LEVELS = 20
 FEWEST_COMPLETE = 10

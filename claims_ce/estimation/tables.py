@@ -9,8 +9,8 @@ from scipy import special
 
 from claims_ce.estimation.data import Array, Data
 from claims_ce.estimation.inference import Estimate, Inference
+from claims_ce.tables import Tables
 
-Tables = dict[str, pl.DataFrame]
 Axis = Mapping[str, Any]
 
 

@@ -167,7 +167,9 @@ def match_columns(table: RawTable, part: Part) -> dict[str, str]:
             missing.append(column.spellings[0])
     if missing:
         # A file with no header has data where names should be, so names are shown only when some are recognised.
-        hint = suggest(missing[0], written) if matched else "No line of it looks like the header."
+        spare = [key for key, names in written.items() if names[0] not in matched.values()]
+        hint = suggest(missing[0], spare) if spare else "It has no other column."
+        hint = hint if matched else "No line of it looks like the header."
         raise DataError(
             f"{part.label} has no column {', '.join(dict.fromkeys(missing))}. {hint} Rename or add the column, or "
             'describe the file with layout = "mapped".'

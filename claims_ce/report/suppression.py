@@ -29,6 +29,8 @@ def shareable(tables: Mapping[str, pl.DataFrame], min_cell: int) -> Tables:
     for name, listed in rows.items():
         flagged = [{"suppressed": False} | row for row in listed]
         shared[name] = pl.DataFrame(flagged, dict(shared[name].schema) | {"suppressed": pl.Boolean})
+    unnumbered = pl.col("refusal").str.replace_all(r"\d[\d,]* (people|complete)", "… $1")
+    shared["cross_check"] = shared["cross_check"].with_columns(unnumbered)
     # Percentiles and means of a handful of people are close to their own values.
     tiny = [row["arm"] for row in tables["arms"].to_dicts() if rule.small(row["people"])]
     for name in ("overlap", "net_benefits", "cumulative_cost", "cost_by_setting"):

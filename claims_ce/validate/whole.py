@@ -27,6 +27,8 @@ def whole_data_findings(tallies: pl.DataFrame, study: Study) -> pl.DataFrame:
             )
     found = []
     deaths = tally_of(tallies, "deaths")
+    if not deaths:
+        found.append(("no_deaths", "person", tally_of(tallies, "rows")["person"]))
     if deaths.get("first of month", 0) >= 10 and not deaths.get("other day"):
         found.append(("deaths_on_first_of_month", "person", deaths["first of month"]))
     if study.follow_up:
