@@ -31,10 +31,11 @@ def summary(runs: np.ndarray, true: float, bootstrapped: int) -> list[str]:
     return [f"{estimate.mean() - true:+.4f}", f"{estimate.std(ddof=1):.4f}", f"{se.mean():.4f}", f"{covered:.1%}"]
 
 
-def paper_rows(data_sets: int, bootstrapped: int) -> Iterator[list[object]]:
+def paper_rows(data_sets: int, large_bootstrapped: int) -> Iterator[list[object]]:
     published = iter(np.array(PUBLISHED.split(), float).reshape(-1, 2))
     truths = {scenario: paper_truth(scenario, PAPER["wtp"])[0] for scenario in (1, 2)}
     for scenario, censoring, size in product((1, 2), (10, 25), (500, 5_000)):
+        bootstrapped = data_sets if size == 500 else large_bootstrapped
         runs = repeat(partial(paper_run, scenario, censoring, size, bootstrapped), data_sets)
         for index, (wtp, true) in enumerate(zip(PAPER["wtp"], truths[scenario], strict=True)):
             estimate, spread = next(published)
@@ -76,7 +77,7 @@ def hard_rows(data_sets: int, bootstrapped: int) -> Iterator[list[object]]:
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--data-sets", type=int, default=1_000)
-    parser.add_argument("--bootstrapped", type=int, default=400, help=f"how many of them get {REPLICATES} replicates")
+    parser.add_argument("--bootstrapped", type=int, default=200, help="how many get a bootstrap at N = 5,000")
     options = parser.parse_args()
     ours = ["truth", "bias", "empirical SE", "mean SE", "coverage"]
     table(
@@ -85,5 +86,5 @@ if __name__ == "__main__":
     )
     table(
         ["measure", "arm", "λ", *ours, "bias, fixed covariates only", "bias, no covariates"],
-        hard_rows(options.data_sets // 2, options.bootstrapped // 2),
+        hard_rows(options.bootstrapped, options.bootstrapped),
     )

@@ -8,11 +8,10 @@ from pathlib import Path
 from typing import Any
 
 import duckdb
-import polars as pl
 
 from claims_ce import findings
 from claims_ce.cohort import Cohort
-from claims_ce.errors import DataError, StudyError
+from claims_ce.errors import StudyError
 from claims_ce.ingest.inventory import is_database
 from claims_ce.job import now, run_row, run_study
 from claims_ce.pipeline import Engine, Local, cohort_of
@@ -114,6 +113,7 @@ def estimate(
     from claims_ce.estimation.analysis import analyse
     from claims_ce.estimation.histories import prepare
     from claims_ce.estimation.sample import Roles
+    from claims_ce.frames import to_polars
 
     started, at = now(), Place()
     valued = {spec.name: settings.pop(spec.name) for spec in fields(Valuation) if spec.name in settings}
@@ -136,7 +136,10 @@ def estimate(
         time_varying=_listed(time_varying),
         qaly=qaly,
     )
-    sample = prepare(_polars(frame), None if periods is None else _polars(periods), roles, analysis, valuation)
+    sample = prepare(to_polars(frame), None if periods is None else to_polars(periods), roles, analysis, valuation)
+    for name in sorted(set(sample.variables.columns) - {*sample.covariates, *sample.set_by_arm, *analysis.subgroups}):
+        if name not in analysis.censoring_strata:
+            log.warning('"%s" is in a formula and not in covariates=, so the other models do not adjust for it.', name)
     tables = analyse(
         sample,
         analysis,
@@ -159,18 +162,6 @@ def _warned(results: Results) -> Results:
 
 def _listed(values: Any) -> list[Any]:
     return [values] if isinstance(values, str) or not hasattr(values, "__iter__") else list(values)
-
-
-def _polars(frame: Any) -> pl.DataFrame:
-    if isinstance(frame, pl.LazyFrame):
-        return frame.collect()
-    try:
-        return pl.DataFrame(frame)
-    except (TypeError, ValueError, pl.exceptions.PolarsError):
-        raise DataError(
-            f"A {type(frame).__name__} cannot be read as a table. Pass a Polars, pandas or Arrow frame whose columns "
-            "have distinct names and one type each."
-        ) from None
 
 
 def store_for(study: Study, db: DatabaseLike | None, wait: float) -> Store:

@@ -16,6 +16,7 @@ from claims_ce.ingest.inventory import Inventory, take_inventory
 from claims_ce.progress import stage
 from claims_ce.study import Study
 from claims_ce.study.sections import DAYS_IN_YEAR
+from claims_ce.study.source import SETTINGS
 from claims_ce.tables import Tables
 from claims_ce.validate import validate
 from claims_ce.workspace import Workspace, workspace
@@ -94,6 +95,7 @@ def sample_of(cohort: Cohort, study: Study) -> "Sample":
         horizon=study.follow_up.horizon_days / DAYS_IN_YEAR,
         covariates=list(study.covariates),
         id="person_id",
+        cost_parts=SETTINGS,
         time_varying=list(study.time_varying),
         qaly="qaly" if study.valuation.states else None,
     )

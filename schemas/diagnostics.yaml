@@ -54,13 +54,13 @@ survival_fit:
   fail: 0.15
   means: The largest relative gap between an arm's fitted and Kaplan-Meier restricted mean survival.
   problem: Fitted survival in the arm "{where}" is far from Kaplan-Meier.
-  advice: Try another survival_model, or method = "weighting".
+  advice: Check that survival_formula has the arm, and try another survival_model or method = "weighting".
 cost_fit:
   warn: 0.05
   fail: 0.25
   means: The largest relative gap between an arm's modelled and censoring-weighted observed mean cost.
   problem: Modelled mean cost in the arm "{where}" is far from the weighted observed mean.
-  advice: Use cost_model = "gamma", add terms to cost_formula, or use method = "doubly_robust".
+  advice: Add terms such as log(time) to cost_formula, prefer a gamma model to a log-normal one, or use method = "doubly_robust".
 censoring_proportional_hazards:
   low_is_bad: true
   warn: 0.001

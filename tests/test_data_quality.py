@@ -127,6 +127,7 @@ def test_unfinished_run_out_is_noticed():
     patients = {who: each | {"spans": [(-30, None)]} for who, each in patients.items()}
     assert found(cohort_of(patients, follow_up={"data_end": day(600)}), "claims_run_out")[0] == 0
     assert found(cohort_of(patients, follow_up={"data_end": date(2016, 11, 30)}), "claims_run_out")[0] == 3
+    assert found(cohort_of(patients, follow_up={"data_end": date(2026, 11, 30)}), "claims_run_out")[0] == 3 + 120
 
 
 def test_missing_covariate_values_stop_the_run():

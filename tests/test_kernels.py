@@ -54,7 +54,7 @@ def resampled(size):
         {
             "censoring_formula": "1",
             "survival_formula": "arm * l2 + bs(l1, df=4)",
-            "cost_formula": "arm + l1:time + cr(time, df=3, constraints='center')",
+            "cost_formula": "arm + l1:time + cr(time, df=3)",
         },
     ],
 )

@@ -3,6 +3,7 @@ import sys
 from pathlib import Path
 
 import numpy as np
+import pandas
 import polars as pl
 import pytest
 from polars import col
@@ -140,9 +141,20 @@ def test_decisions_and_acceptability_follow_from_the_replicates():
     assert results.nmb["p_value"].item() == pytest.approx(2 * (200 * min(wins, 1 - wins) + 1) / 201)
 
 
+def test_categories_stay_categories_and_unused_columns_do_no_harm():
+    banded = PEOPLE.with_columns(band=(col("l1") + 2).floor().cast(int))
+    frame = banded.to_pandas().astype({"band": "category", "a": "category"}).assign(mixed=[1, "a"] * 350)
+    frame.loc[~frame.died & (frame.time < 5), "y"] = np.nan
+    expected = estimate(banded.cast({"band": str}), covariates="band", bootstrap=0).nmb["estimate"].to_list()
+    for band in (frame.band, pandas.cut(frame.l1 + 2, range(5))):
+        assert estimate(frame.assign(band=band), covariates="band", bootstrap=0).nmb[
+            "estimate"
+        ].to_list() == pytest.approx(expected, rel=1e-3)
+
+
 def test_a_replicate_with_no_estimate_widens_the_interval():
     some = Estimate(np.array([50.0]), np.append(np.arange(98.0), [np.nan] * 3)[:, None], 0.9)
-    assert (some.lower[0], some.upper[0]) == pytest.approx((2, 95))
+    assert (some.lower[0], some.upper[0]) == pytest.approx((102 * 0.05 - 3 - 1, 102 * 0.95 - 1))
 
 
 def test_resamples_with_no_death_or_no_zero_cost_are_kept():

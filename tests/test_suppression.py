@@ -96,6 +96,17 @@ def test_rows_set_aside_cannot_be_worked_out_from_rows_read():
         assert (read["rows"] is None) == (read["amount"] is None) == (3 in (denied, duplicate))
 
 
+def test_shares_do_not_give_away_a_withheld_count():
+    arms = [
+        {"arm": name, "people": n, "deaths": 0, "complete_costs": n}
+        for name, n in zip("abc", (900, 300, 6), strict=True)
+    ]
+    overlap = [{"chance_of": arm["arm"], "arm": "a", "chance": arm["people"] / 1_206} for arm in arms]
+    assert [row["chance_of"] for row in shown(arms=arms, overlap=overlap)["overlap"]] == ["a"]
+    events = [{"arm": name, "people": 900, "complete_costs": 900, "mean_effect": 3 / 900} for name in "ab"]
+    assert [row["people"] for row in shown(arms=events)["arms"]] == [None, None]
+
+
 def test_the_threshold_is_a_setting():
     arms = [{"arm": "a", "people": 500, "deaths": 15, "complete_costs": 200}]
     assert [shown(limit, arms=arms)["arms"][0]["deaths"] for limit in (0, 15, 16)] == [15, 15, None]

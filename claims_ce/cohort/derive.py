@@ -90,6 +90,7 @@ def _indexed_people(db: Database, study: Study) -> pl.DataFrame:
             if column not in available:
                 raise StudyError(
                     f'covariates.{name}: the person table has no covariate "{column}". {suggest(column, available)}'
+                    + " A mapping lists further ones in source.person.columns." * (study.source.layout == "mapped")
                 )
             columns.append(f"details.{identifier(column)} as {identifier(name)}")
         elif covariate.kind in ("age", "index_year"):

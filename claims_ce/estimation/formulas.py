@@ -156,6 +156,8 @@ def _matrix(source: Any, frame: pandas.DataFrame, model: str, intercept: bool = 
 def _factor(written: str) -> Factor:
     if re.fullmatch("`[^`]*`", written):
         return Factor(written[1:-1], eval_method="lookup")
+    if written.startswith("cr(") and "constraints" not in written:  # Its basis would include the intercept.
+        written = f"{written[:-1]}, constraints='center')"
     return Factor(written, eval_method="python")
 
 

@@ -7,9 +7,11 @@ import polars as pl
 
 from claims_ce.errors import DataError, StudyError, suggest
 from claims_ce.estimation.data import Array, discounted
-from claims_ce.estimation.sample import Roles, Sample, arm_label, column, make_sample, numbers
+from claims_ce.estimation.sample import Roles, Sample, arm_label, column, id_text, make_sample, numbers
 from claims_ce.study.analysis import Analysis
 from claims_ce.study.valuation import Valuation
+
+_LONGEST_LIFE = 150  # years
 
 
 def prepare(
@@ -35,6 +37,11 @@ def prepare(
     for name in summed:
         total = np.bincount(rows["`person"], numbers(rows, name, "periods"), frame.height)
         if name in absent:
+            if unlisted := frame.height - rows["`person"].n_unique():
+                raise DataError(
+                    f'periods: {unlisted:,} people have no row, so their "{name}" is unknown. Give each a row, of 0 '
+                    "if that is right."
+                )
             frame = frame.with_columns(pl.Series(name, total))
         elif (differing := ~np.isclose(total, numbers(frame, name, name), rtol=1e-6, atol=1e-5)).any():
             raise DataError(
@@ -43,7 +50,7 @@ def prepare(
             )
     sample = make_sample(frame, roles, settings)
     assert sample.ids is not None
-    position = rows[roles.id].cast(pl.String).replace_strict(sample.ids, np.arange(frame.height))
+    position = id_text(rows[roles.id]).replace_strict(sample.ids, np.arange(frame.height))
     rows = rows.with_columns(position.alias("`person")).sort("`person", "start")
     return _valued(_with_periods(sample, rows, roles, valuation), roles, valuation)
 
@@ -61,11 +68,7 @@ def _rows(frame: pl.DataFrame, periods: pl.DataFrame, roles: Roles) -> pl.DataFr
         raise DataError("periods: the horizon falls inside a period. Choose a horizon at which one starts.")
     if frame[roles.id].n_unique() < frame.height or periods.select(roles.id, "start").is_duplicated().any():
         raise DataError("periods: a person, or a person's period, appears twice. Supply one row for each.")
-    person = (
-        periods[roles.id]
-        .cast(pl.String)
-        .replace_strict(frame[roles.id].cast(pl.String), np.arange(frame.height), default=None)
-    )
+    person = id_text(periods[roles.id]).replace_strict(id_text(frame[roles.id]), np.arange(frame.height), default=None)
     if person.null_count():
         raise DataError(f"periods: {person.null_count():,} rows belong to nobody in the table of people. Remove them.")
     rows = periods.with_columns(person.alias("`person"), pl.Series("start", starts))
@@ -102,12 +105,7 @@ def _with_periods(sample: Sample, rows: pl.DataFrame, roles: Roles, valuation: V
         costs = history(roles.cost, factor)
         total = np.maximum(costs.sum(axis=1), 0) if valuation.restates_cost else data.cost
         data = replace(data, cost_history=costs, cost=total)
-        prefix = f"{roles.cost}_"
-        parts = {
-            name.removeprefix(prefix): history(name, factor)
-            for name in rows.columns
-            if name.startswith(prefix) and name not in roles.time_varying
-        }
+        parts = {part: history(f"{roles.cost}_{part}", factor) for part in roles.cost_parts}
     elif valuation.restates_cost:
         raise StudyError(f'Discounting or restating cost needs its history. Add "{roles.cost}" to periods=.')
     if roles.qaly in rows.columns:
@@ -142,6 +140,10 @@ def _valued(sample: Sample, roles: Roles, valuation: Valuation) -> Sample:
     data = sample.data
     if data.died is None and (valuation.discount_effects or valuation.utility is not None):
         raise StudyError("discount_effects and utility apply to survival times. Name the event column.")
+    if (valuation.discount_effects or valuation.discount_costs) and data.time.max() > _LONGEST_LIFE:
+        raise StudyError(
+            f'Discount rates are yearly, and "{roles.effect}" runs to {data.time.max():,.0f}. Give it in years.'
+        )
     if roles.qaly and not data.restricted:
         raise StudyError('Observed QALYs end at the horizon. Use life_years = "restricted", or utilities by arm alone.')
     if roles.qaly and valuation.utility is not None and not valuation.states:

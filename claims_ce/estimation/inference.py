@@ -47,10 +47,11 @@ class Estimate:
         return self._quantile((1 + self.level) / 2, _HUGE)
 
     def _quantile(self, share: float, unknown: float) -> Array:
-        """A replicate with no estimate counts at both ends: dropping it would narrow the interval."""
+        """The replicate of rank (B + 1) × share. One with no estimate counts at both ends, and is never dropped."""
         if not len(self.replicates):
             return np.full(self.value.shape, np.nan)
-        found = np.quantile(np.nan_to_num(self.replicates, nan=unknown, posinf=_HUGE, neginf=-_HUGE), share, axis=0)
+        filled = np.nan_to_num(self.replicates, nan=unknown, posinf=_HUGE, neginf=-_HUGE)
+        found = np.quantile(filled, share, axis=0, method="weibull")
         return np.where(np.abs(found) > 1e250, np.sign(found) * np.inf, found)
 
     def p_value(self, null: float) -> Array:
@@ -66,7 +67,7 @@ class Estimate:
             return self.lower, self.upper
         distance = np.abs(self.replicates - self.value) / np.where(self.se > 0, self.se, np.inf)
         largest = np.nan_to_num(distance, nan=_HUGE).max(axis=-1, keepdims=True)
-        width = np.quantile(largest, self.level, axis=0) * self.se
+        width = np.quantile(largest, self.level, axis=0, method="weibull") * self.se
         width = np.where(width > 1e250, np.inf, width)
         return np.fmin(self.value - width, self.lower), np.fmax(self.value + width, self.upper)
 

@@ -129,6 +129,8 @@ def _outcomes(designer: Designer, settings: Analysis, shifts: list[Term]) -> Out
         redundant = {len(cost.x) - 1 - term for term in redundant_terms(cost.x)}
         kept = [term for back, term in enumerate(reversed(late)) if back not in redundant][::-1]
         cost = cost if kept == late else designer.outcome(_with_shifts(baseline + kept, shifts), "cost")
+    if not any(len(each.varying) for each in (design, *(block.person for block in cost.blocks))):
+        raise StudyError(f"{name}_formula and cost_formula both leave out the arm, so no arm could differ. Add arm.")
     require_full_rank(cost.x, cost.names, "cost", f" among the {cost.x.shape[1]:,} people with a complete cost")
     if cost.x.shape[1] <= len(cost.x):
         raise EstimationError(

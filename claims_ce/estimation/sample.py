@@ -31,6 +31,7 @@ class Roles:
     id: str | None = None
     time_varying: Sequence[str] = ()
     qaly: str | None = None
+    cost_parts: Sequence[str] = ()  # for each, the periods have a column <cost>_<part>
 
 
 @dataclass(frozen=True)
@@ -61,15 +62,18 @@ def column(frame: pl.DataFrame, name: str, role: str) -> pl.Series:
     if values.dtype.is_numeric() or values.dtype == pl.Boolean:
         values = values.cast(pl.Float64)
         missing = values.null_count() + int((~values.is_finite()).sum())
-    elif values.dtype.is_temporal() or values.dtype.is_nested():
-        raise DataError(f'{role}: the column "{name}" is of type {values.dtype}. Convert it to numbers or text.')
+    elif values.dtype.is_temporal() or values.dtype.is_nested() or values.dtype.is_extension():
+        raise DataError(
+            f'{role}: the column "{name}" holds dates, lists or mixed types. Convert it to numbers or text.'
+        )
     else:
         values = values.cast(pl.String)
         missing = values.null_count()
     if missing:
+        hint = "" if values.dtype.is_numeric() else ' (a category "unknown" will do)'
         raise DataError(
-            f'{role}: "{name}" is missing or infinite in {missing:,} of {len(values):,} rows. Fill those in '
-            '(a category "unknown" will do), or leave out the column or those people.'
+            f'{role}: "{name}" is missing or infinite in {missing:,} of {len(values):,} rows. Fill those in{hint}, or '
+            "leave out the column or those people."
         )
     return values
 
@@ -89,8 +93,12 @@ def make_sample(frame: pl.DataFrame, roles: Roles, settings: Analysis) -> Sample
     arms, compared = _arms(labels, roles)
     aliases = {roles.effect: "time", "effect": "time"} | ({roles.event: "died"} if roles.event else {})
     variables = pl.DataFrame([labels.alias("arm"), *_variables(frame, roles, settings, aliases)])
-    measure, cost = numbers(frame, roles.effect, "effect"), numbers(frame, roles.cost, "cost")
+    measure = numbers(frame, roles.effect, "effect")
     died = _deaths(frame, roles, measure)
+    if died is not None and frame.schema.get(roles.cost, pl.String).is_numeric():  # A censored cost may be missing.
+        given, censored = frame.get_column(roles.cost).cast(pl.Float64), ~died & (measure < (roles.horizon or np.inf))
+        frame = frame.with_columns(given.fill_nan(None).fill_null(0).zip_with(pl.Series(censored), given))
+    cost = numbers(frame, roles.cost, "cost")
     if (cost < 0).any():
         raise DataError(f'cost: "{roles.cost}" is negative for {(cost < 0).sum():,} people. Set those totals to 0.')
 
@@ -157,7 +165,7 @@ def _variables(frame: pl.DataFrame, roles: Roles, settings: Analysis, aliases: M
         if values.name in roles.covariates and values.n_unique() == 1:
             raise EstimationError(
                 f'covariates: "{values.name}" is constant, so its effect cannot be estimated. Remove it, or check '
-                "its codes and window."
+                "its codes, setting and window."
             )
     return series
 
@@ -185,7 +193,12 @@ def _ids(frame: pl.DataFrame, name: str | None) -> pl.Series | None:
     ids = frame.get_column(name)
     if repeats := len(ids) - ids.n_unique():
         raise DataError(f'id: "{name}" repeats in {repeats:,} rows. Supply one row per person.')
-    return ids.cast(pl.String)
+    return id_text(ids)
+
+
+def id_text(ids: pl.Series) -> pl.Series:
+    """7 and 7.0 are the same person."""
+    return ids.cast(pl.String).str.strip_suffix(".0") if ids.dtype.is_float() else ids.cast(pl.String)
 
 
 def _require_horizon_reached(data: Data) -> None:

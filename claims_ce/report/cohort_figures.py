@@ -58,6 +58,10 @@ def balance(canvas: Canvas) -> None:
 
 def overlap(canvas: Canvas) -> None:
     table = canvas.tables["overlap"].filter(pl.col("chance_of") != canvas.arms[0])
+    if table.is_empty():
+        canvas.ax.text(0.5, 0.5, "Withheld", ha="center")
+        canvas.ax.set_axis_off()
+        return
     scored, count = table["chance_of"].unique(maintain_order=True).to_list(), table["arm"].n_unique()
     for index, (_, rows, colour) in enumerate(canvas.by_arm(table)):
         for place, name in enumerate(scored):

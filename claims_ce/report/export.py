@@ -18,6 +18,8 @@ from claims_ce.tables import NAMES, PERSON_LEVEL
 @contextmanager
 def replacing(path: Path) -> Iterator[IO[bytes]]:
     """A reader of the path sees the old file or the new one, never a part."""
+    if path.is_dir():
+        raise StudyError(f"{path} is a folder. Name a file.")
     with machine_errors():
         path.parent.mkdir(parents=True, exist_ok=True)
         draft = path.with_name(f".{uuid4().hex}.part")

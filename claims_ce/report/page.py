@@ -71,7 +71,7 @@ def write_report(
     )
     environment.filters |= {"number": number, "interval": interval}
     values: dict[str, Any] = {
-        "study": study or "Cost-effectiveness",
+        "study": study or "Results",
         "run_id": run_id,
         "run": run,
         "tables": {

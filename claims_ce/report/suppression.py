@@ -29,6 +29,10 @@ def shareable(tables: Mapping[str, pl.DataFrame], min_cell: int) -> Tables:
     for name, listed in rows.items():
         flagged = [{"suppressed": False} | row for row in listed]
         shared[name] = pl.DataFrame(flagged, dict(shared[name].schema) | {"suppressed": pl.Boolean})
+    # The chance of an arm is its share of the people.
+    if withheld := [row["arm"] for row in rows["arms"] if row["people"] is None]:
+        shared["overlap"] = shared["overlap"].filter(~pl.col("chance_of").is_in(withheld))
+        shared["coefficients"] = shared["coefficients"].filter(pl.col("model") != "propensity")
     unnumbered = pl.col("refusal").str.replace_all(r"\d[\d,]* (people|complete)", "… $1")
     shared["cross_check"] = shared["cross_check"].with_columns(unnumbered)
     # Percentiles and means of a handful of people are close to their own values.
@@ -52,9 +56,9 @@ class _Rule:
     def small(self, *counts: int | None) -> bool:
         return any(count is not None and 0 < abs(count) < self.min_cell for count in counts)
 
-    def with_complements(self, counts: Sequence[int]) -> set[int]:
+    def with_complements(self, counts: Sequence[int], also: Sequence[int] = ()) -> set[int]:
         """Which parts of a total to withhold: the small ones, and others until their sum could be split any way."""
-        hidden = {place for place, count in enumerate(counts) if self.small(count)}
+        hidden = {place for place, count in enumerate(counts) if self.small(count)} | set(also)
         for place in (
             sorted(range(len(counts)), key=lambda place: (counts[place] == 0, counts[place])) if hidden else ()
         ):
@@ -63,9 +67,18 @@ class _Rule:
             hidden.add(place)
         return hidden
 
+    def _few_events(self, arms: list[Row]) -> list[int]:
+        """The arms in which the mean of a 0/1 effect, times the people, would be a small count."""
+        found = []
+        for place, row in enumerate(arms):
+            if row["deaths"] is None and row["mean_effect"] is not None and 0 <= row["mean_effect"] <= 1:
+                events = round(row["mean_effect"] * row["people"])
+                found += [place] * self.small(events, row["people"] - events)
+        return found
+
     def arms(self, arms: list[Row]) -> None:
         """An arm's people are those who died, the other complete costs, and the censored."""
-        hidden = self.with_complements([row["people"] for row in arms])
+        hidden = self.with_complements([row["people"] for row in arms], self._few_events(arms))
         for place, row in enumerate(arms):
             people, deaths, complete = row["people"], row["deaths"] or 0, row["complete_costs"]
             if place in hidden:

@@ -31,6 +31,11 @@ def terms(written: str) -> list[Term]:
         raise ValueError(f'not a formula ({cause}). Write terms such as "arm + age + arm:sex".') from None
     if not isinstance(parsed, SimpleFormula):
         raise ValueError('write only the right-hand side, such as "arm + age".')
+    outside = re.sub("`[^`]*`", "name", written)
+    while outside != (outside := re.sub(r"\([^()]*\)|\{[^{}]*\}", "[]", outside)):
+        pass
+    if power := re.search(r"(\w+)\s*(\^|\*\*)", outside):
+        raise ValueError(f"in a formula, {power[0]} crosses a term with itself. Write I({power[1]}**2) for a square.")
     if "1" not in [str(term) for term in parsed]:
         raise ValueError("every model has an intercept. Remove the 0 or -1.")
     return [

@@ -1,6 +1,8 @@
 """The checks that need the whole data set. They read tallies, which add up over any split of the people."""
 
+from bisect import bisect_left
 from datetime import date, timedelta
+from itertools import accumulate
 
 import polars as pl
 
@@ -51,10 +53,14 @@ def _code_set_findings(tallies: pl.DataFrame, study: Study) -> list[tuple[str, s
 
 
 def _months_of_run_out(tallies: pl.DataFrame, data_end: date) -> int:
-    """How many of the last months have far fewer claims per covered day than is usual in the last three years."""
+    """How many of the last months have far fewer claims per covered day than is usual in the last three years of claims."""
     claims = {date.fromisoformat(day): count for day, count in tally_of(tallies, "claims").items()}
     changes = {date.fromisoformat(day): count for day, count in tally_of(tallies, "coverage").items()}
-    first = max(min(claims, default=data_end), data_end - timedelta(days=3 * 365))
+    # Counted back from where the bulk of the claims ends, which can be long before data_end.
+    dated = sorted(day for day in claims if day <= data_end)
+    so_far = list(accumulate(claims[day] for day in dated))
+    last = dated[bisect_left(so_far, 0.99 * so_far[-1])] if dated else data_end
+    first = max(min(claims, default=data_end), last - timedelta(days=3 * 365))
     if first > data_end:
         return 0
     days = pl.date_range(first, data_end, eager=True).to_list()

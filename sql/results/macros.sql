@@ -51,7 +51,7 @@ ordered as (
 limits as (
     select
         run_id, arm, acceptability,
-        (len(lows) - 1) * (1 - level) / 2 as place,
+        greatest((len(lows) + 1) * (1 - level) / 2 - 1, 0) as place,
         floor(place)::bigint + 1 as rank,
         lows[rank] + (place % 1) * (lows[rank + 1] - lows[rank]) as low,
         highs[-rank] + (place % 1) * (highs[-rank - 1] - highs[-rank]) as high
