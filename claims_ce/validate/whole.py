@@ -53,7 +53,7 @@ def _code_set_findings(tallies: pl.DataFrame, study: Study) -> list[tuple[str, s
 
 
 def _months_of_run_out(tallies: pl.DataFrame, data_end: date) -> int:
-    """How many of the last months have far fewer claims per covered day than is usual in the last three years of claims."""
+    """How many final months have far fewer claims per covered day than is usual in the last 3 years of them."""
     claims = {date.fromisoformat(day): count for day, count in tally_of(tallies, "claims").items()}
     changes = {date.fromisoformat(day): count for day, count in tally_of(tallies, "coverage").items()}
     # Counted back from where the bulk of the claims ends, which can be long before data_end.
