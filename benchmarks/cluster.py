@@ -24,8 +24,8 @@ def kill(process: subprocess.Popen) -> None:
 
 
 @contextmanager
-def standalone(folder: Path) -> Iterator[tuple[SparkSession, list[subprocess.Popen]]]:
-    """A session on the cluster, and the workers."""
+def standalone(folder: Path, brief: bool = False) -> Iterator[tuple[SparkSession, list[subprocess.Popen]]]:
+    """A session on the cluster, and the workers. `brief` turns off the compiling that only long jobs repay."""
     home = Path(pyspark.__file__).parent
     os.environ.update(SPARK_LOCAL_IP="127.0.0.1", SPARK_HOME=str(home), PYSPARK_PYTHON=sys.executable)
     with socket.socket() as probe:
@@ -74,6 +74,9 @@ def standalone(folder: Path) -> Iterator[tuple[SparkSession, list[subprocess.Pop
             "spark.sql.shuffle.partitions": "4",
             "spark.sql.warehouse.dir": str(folder / "warehouse"),
         }
+        if brief:
+            options = {f"spark.{role}.extraJavaOptions": "-XX:TieredStopAtLevel=1" for role in ("driver", "executor")}
+            settings |= options | {"spark.sql.codegen.wholeStage": "false", "spark.sql.adaptive.enabled": "false"}
         session = SparkSession.builder.master(address).config(map=settings).getOrCreate()
         try:
             yield session, processes[1:]

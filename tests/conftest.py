@@ -14,6 +14,14 @@ settings.load_profile("seeded")
 os.environ["MPLBACKEND"] = "agg"
 
 
+@pytest.hookimpl(tryfirst=True)
+def pytest_collection_modifyitems(items):
+    """Tests that share a costly fixture run in one process."""
+    for item in items:
+        if {"demo", "revascularization"} & {*item.fixturenames} or item.path.name == "test_report.py":
+            item.add_marker(pytest.mark.xdist_group("published"))
+
+
 def require(present, reason):
     """What a laptop may lack is skipped there. CI sets REQUIRE_ALL, so nothing is skipped in CI."""
     if not present:

@@ -6,6 +6,7 @@ from datetime import date, timedelta
 
 import duckdb
 import polars as pl
+import pytest
 import tomlkit
 
 DAY_0 = date(2015, 1, 1)
@@ -22,6 +23,10 @@ SCHEMAS = {
     },
     "claim_code": {"person_id": str, "claim_id": str, "system": str, "code": str, "position": pl.Int32},
 }
+
+
+def slow(*values):
+    return pytest.param(*values, marks=pytest.mark.slow)
 
 
 def day(number):

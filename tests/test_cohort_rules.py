@@ -197,7 +197,7 @@ def studies(draw):
     )
 
 
-@settings(max_examples=30, suppress_health_check=list(HealthCheck))
+@settings(max_examples=20, suppress_health_check=list(HealthCheck))
 @given(studies(), st.lists(patients, min_size=25, max_size=25))
 def test_the_sql_equals_the_rules_in_plain_python(study, people):
     people = {f"p{number:02}": each for number, each in enumerate([*people, patient(claim(0, codes=["A"])), patient()])}

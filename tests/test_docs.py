@@ -1,4 +1,4 @@
-"""The docs' examples run as written, on a small demo."""
+"""The docs' examples run as written, on the demo with few replicates."""
 
 import doctest
 import json
@@ -26,13 +26,12 @@ ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 BLOCK = re.compile(r"^```(\w+)\n(.*?)^```", re.MULTILINE | re.DOTALL)
 RUNNABLE = [page for page in PAGES if re.search(r"```(python|toml|sh\nclaims-ce (?!demo))", page.read_text())]
-pytestmark = pytest.mark.xdist_group("docs")
 
 
 @pytest.fixture(scope="module")
 def small_demo(tmp_path_factory):
     folder = tmp_path_factory.mktemp("small")
-    study, _ = write_demo(folder, size=6_000)
+    study, _ = write_demo(folder)
     study.write_text(study.read_text().replace("bootstrap = 1000", "bootstrap = 10").replace("cross_check = true", ""))
     ce.run(study, folder / "results.duckdb")
     return folder
@@ -43,9 +42,8 @@ def in_demo(small_demo, tmp_path):
     shutil.copytree(small_demo, tmp_path, dirs_exist_ok=True)
 
 
-@pytest.mark.parametrize(
-    "page", [pytest.param(each, marks=[pytest.mark.slow] * (each.stem == "spark"), id=each.name) for each in RUNNABLE]
-)
+@pytest.mark.slow
+@pytest.mark.parametrize("page", RUNNABLE, ids=lambda page: page.name)
 def test_examples_run(page, in_demo, cli, monkeypatch):
     monkeypatch.setenv("SPARK_LOCAL_IP", "127.0.0.1")
     names, study = {}, tomllib.loads(Path("study.toml").read_text())
@@ -62,6 +60,7 @@ def test_examples_run(page, in_demo, cli, monkeypatch):
                     assert cli(*shlex.split(line, comments=True)[1:]).out
 
 
+@pytest.mark.slow
 def test_docstring_examples_run(in_demo):
     names = {"ce": ce}
     for function in (ce.build_cohort, ce.run, ce.load, ce.estimate, ce.Cohort, ce.Results):
@@ -70,15 +69,16 @@ def test_docstring_examples_run(in_demo):
         exec("".join(example.source for example in examples), names)
 
 
-def test_the_cookbook_runs_on_plain_read_only_duckdb(in_demo):
+def test_the_cookbook_runs_on_plain_read_only_duckdb(demo):
     queries = [code for language, code in BLOCK.findall((ROOT / "docs/cookbook.md").read_text())]
     script = f"""import sys; sys.modules["claims_ce"] = None
 import duckdb
 connection = duckdb.connect("results.duckdb", read_only=True)
 print(min(len(connection.execute(query).fetchall()) for query in {queries!r}))"""
-    assert int(subprocess.run([sys.executable, "-c", script], capture_output=True, check=True).stdout) > 0
+    assert int(subprocess.run([sys.executable, "-c", script], cwd=demo, capture_output=True, check=True).stdout) > 0
 
 
+@pytest.mark.slow
 def test_the_cron_and_orchestrator_examples(in_demo):
     path = f"{Path(sys.executable).parent}{os.pathsep}{os.defpath}"
     done = subprocess.run([ROOT / "examples/nightly.sh", "."], env={"PATH": path}, capture_output=True, text=True)

@@ -13,7 +13,7 @@ import duckdb
 import numpy as np
 import psutil
 import pytest
-from support import start
+from support import slow, start
 
 import claims_ce as ce
 
@@ -59,7 +59,8 @@ def published(study, tmp_path, monkeypatch):
     return contents()
 
 
-def test_killed_at_twenty_moments(published):
+@pytest.mark.parametrize("moments", [5, slow(20)])
+def test_killed_at_many_moments(published, moments):
     shutil.copy(DB, "before.duckdb")
     options = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "stderr": subprocess.DEVNULL, "text": True}
     with subprocess.Popen([sys.executable, "-c", KILLER], **options) as killer:
@@ -71,8 +72,8 @@ def test_killed_at_twenty_moments(published):
                 lines.append(killer.stdout.readline())
             return lines
 
-        # Twelve moments of a run from the claims, then eight of one that reuses the cohort, while it publishes.
-        for options, count in (("--force", 12), ("", 8)):
+        # Moments of a run from the claims, then of one that reuses the cohort, while it publishes.
+        for options, count in (("--force", moments * 3 // 5), ("", moments * 2 // 5)):
             calls = [line for line in run(0, options) if line.startswith("call")]
             shutil.copy("before.duckdb", DB)
             publishing = calls.index("call True\n")
@@ -84,7 +85,7 @@ def test_killed_at_twenty_moments(published):
     assert not list(Path("scratch").iterdir())
 
 
-@pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM, signal.SIGKILL])
+@pytest.mark.parametrize("number", [signal.SIGTERM, slow(signal.SIGINT), slow(signal.SIGKILL)])
 def test_a_signal_leaves_no_damage_and_no_workers(published, study, number):
     run = start("run", study, "--set", "analysis.bootstrap=100000", "--set", "analysis.jobs=2")
     while not (workers := [each for each in psutil.Process(run.pid).children() if "-P" in each.cmdline()]):
@@ -99,7 +100,7 @@ def test_a_signal_leaves_no_damage_and_no_workers(published, study, number):
     assert contents() == published
 
 
-@pytest.mark.parametrize("room", [2_000, 60_000])
+@pytest.mark.parametrize("room", [60_000, slow(2_000)])
 def test_a_full_disk(published, study, room):
     """No file can grow past `room` bytes, so writing fails partway as it does on a full disk."""
     run = start("run", study, "--force", preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_FSIZE, (room, room)))

@@ -6,7 +6,7 @@ import pytest
 from conftest import require
 from playwright.sync_api import sync_playwright
 from population import STUDY, canonical
-from support import merged
+from support import merged, slow
 
 import claims_ce as ce
 from claims_ce.report.figures import FIGURES
@@ -106,7 +106,7 @@ def test_the_ced_figure_is_bold_over_the_primary_range(demo):
     assert list(bold.get_ydata()) == results.ced.filter(arm="rt")["estimate"].to_list()[10:25]
 
 
-@pytest.mark.parametrize(("kind", "start"), [("png", b"\x89PNG"), ("svg", b"<?xml"), ("pdf", b"%PDF")])
+@pytest.mark.parametrize(("kind", "start"), [("png", b"\x89PNG"), slow("svg", b"<?xml"), slow("pdf", b"%PDF")])
 def test_figures_as_files(kind, start, revascularization, cli):
     cli("report", "--db", revascularization, "--out", "report.html", "--figures", "figures", "--format", kind)
     assert [path.read_bytes().startswith(start) for path in Path("figures").iterdir()] == [True] * 12

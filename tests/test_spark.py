@@ -22,7 +22,7 @@ def cluster(tmp_path_factory):
     require(shutil.which("java"), "Java is not installed")
     from cluster import standalone
 
-    with standalone(tmp_path_factory.mktemp("spark")) as started:
+    with standalone(tmp_path_factory.mktemp("spark"), brief=True) as started:
         yield started
 
 
@@ -59,9 +59,8 @@ def test_without_pyspark_or_java_there_is_a_message(study, cli, monkeypatch):
     assert 'pip install ".[spark]"' in cli("run", study, "--spark", "local", code=2).err
 
 
-@pytest.mark.parametrize(
-    "layout", [pytest.param(name, marks=[pytest.mark.slow] * (name != "canonical")) for name in LAYOUTS]
-)
+@pytest.mark.slow
+@pytest.mark.parametrize("layout", LAYOUTS)
 def test_every_layout_equals_the_local_run(layout, cluster, tmp_path):
     path = write_files(spoiled(layout), tmp_path / "a [b] c+d", "partitioned" if layout == "canonical" else "parquet")
     study = STUDY | {"source": source_of(layout, path=path, on_invalid="quarantine")}

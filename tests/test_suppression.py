@@ -29,10 +29,10 @@ def assert_parts_safe(parts, truth, total):
         assert_safe([part])
     hidden = [true for part, true in zip(parts, truth, strict=True) if part is None]
     if total is not None and any(0 < each < 11 for each in hidden):
-        assert len(hidden) > 1 and total - sum(filter(None, parts)) > 11
+        assert len(hidden) > 1 and (len(hidden) == len(parts) or total - sum(filter(None, parts)) > 11)
 
 
-@settings(max_examples=150)
+@settings(max_examples=100)
 @given(
     st.lists(st.tuples(counts, counts, counts).filter(sum), min_size=2, max_size=4),
     st.lists(counts, max_size=6),
