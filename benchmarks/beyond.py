@@ -84,14 +84,15 @@ def main(data_sets: int) -> None:
     )
     table(["bias of", *columns], ([label, *row] for label, row in rows))
 
+    bootstrapped = data_sets * 2 // 3
     levels = [
         np.transpose(truth(lambda arm, l2=l2: curved(MANY, 0, arm).filter(l2=l2), CURVED["wtp"])) for l2 in (0, 1)
     ]
-    covered = repeat(partial(subgroup_run, np.vstack([*levels, levels[1] - levels[0]])), data_sets).mean(axis=0)
+    covered = repeat(partial(subgroup_run, np.vstack([*levels, levels[1] - levels[0]])), bootstrapped).mean(axis=0)
     rows = zip(("level 0", "level 1", "their difference"), covered.reshape(3, 2, 2), strict=True)
     table(["coverage in", *columns], ([label, *(f"{share:.1%}" for share in row.T.ravel())] for label, row in rows))
 
-    covered = repeat(partial(band_run, np.array(paper_truth(2, GRID))), data_sets).mean(axis=0).reshape(2, 2)
+    covered = repeat(partial(band_run, np.array(paper_truth(2, GRID))), bootstrapped).mean(axis=0).reshape(2, 2)
     rows = zip(("simultaneous band", "pointwise intervals"), covered, strict=True)
     table(["whole curve inside", "CED", "NMB"], ([label, *(f"{share:.1%}" for share in row)] for label, row in rows))
 

@@ -35,7 +35,7 @@ def paper_rows(data_sets: int, large_bootstrapped: int) -> Iterator[list[object]
     published = iter(np.array(PUBLISHED.split(), float).reshape(-1, 2))
     truths = {scenario: paper_truth(scenario, PAPER["wtp"])[0] for scenario in (1, 2)}
     for scenario, censoring, size in product((1, 2), (10, 25), (500, 5_000)):
-        bootstrapped = data_sets if size == 500 else large_bootstrapped
+        bootstrapped = large_bootstrapped * (2 if size == 500 else 1)
         runs = repeat(partial(paper_run, scenario, censoring, size, bootstrapped), data_sets)
         for index, (wtp, true) in enumerate(zip(PAPER["wtp"], truths[scenario], strict=True)):
             estimate, spread = next(published)
@@ -77,7 +77,9 @@ def hard_rows(data_sets: int, bootstrapped: int) -> Iterator[list[object]]:
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--data-sets", type=int, default=1_000)
-    parser.add_argument("--bootstrapped", type=int, default=200, help="how many get a bootstrap at N = 5,000")
+    parser.add_argument(
+        "--bootstrapped", type=int, default=200, help="how many get a bootstrap at N = 5,000; twice as many at 500"
+    )
     options = parser.parse_args()
     ours = ["truth", "bias", "empirical SE", "mean SE", "coverage"]
     table(

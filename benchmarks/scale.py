@@ -26,7 +26,7 @@ def build(folder: Path) -> float:
 
 
 def rows(claims: int) -> Iterator[list[object]]:
-    for size, kind, repeats in ((claims // 10, "parquet", 3), (claims, "parquet", 3), (claims, "csv", 1)):
+    for size, kind, repeats in ((claims // 10, "parquet", 3), (claims, "parquet", 3), (claims // 5, "csv", 1)):
         with tempfile.TemporaryDirectory() as name:
             folder = generate(Path(name), size, kind)
             rounds = [(alone(hash_every_column, folder)[0], *alone(build, folder)) for _ in range(repeats)]

@@ -28,6 +28,6 @@ def row(claims: int) -> list[str]:
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--claims", type=int, nargs="+", default=[5_000_000, 50_000_000])
+    parser.add_argument("--claims", type=int, nargs="+", default=[1_000_000, 10_000_000])
     header = ["claims", "local, s", "Spark, s", "ratio", "driver Python, GB", "driver JVM, GB"]
     table(header, map(row, parser.parse_args().claims))

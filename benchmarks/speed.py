@@ -15,7 +15,7 @@ from threadpoolctl import threadpool_limits
 import claims_ce as ce
 
 PEOPLE, REPLICATES, DRAWS, HORIZON = 13_526, 1_000, 10_000, WORKLOAD["horizon"]
-ROUNDS = 5
+ROUNDS = 3
 
 
 def plain_replicate(people: pandas.DataFrame, rng: np.random.Generator) -> np.ndarray:

@@ -5,6 +5,7 @@ grid, and each row of the design is at risk over a range of that grid, so a refi
 """
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from scipy import special
@@ -54,7 +55,6 @@ class CensoringModel:
         self.before = self._position(strata, self.stop, "left")
         self.last = np.where(self.dies, self.before, self._position(strata, self.stop, "right"))
         self._enters_late = bool(self.first.any())
-        self._period_limits: Array | None = None
 
     def _key(self, strata: Array, times: Array, side: str) -> Array:
         return strata * (len(self._times) + 1) + np.searchsorted(self._times, times, side)  # type: ignore[call-overload]
@@ -137,18 +137,26 @@ class CensoringModel:
             hazard = np.bincount(self.person, hazard, self.data.size)
         return np.exp(np.minimum(hazard, _MAX_HAZARD)) * self.data.complete
 
-    def period_weights(self, fitted: CensoringFit) -> Array:
-        """The same, person by period: a period is complete for whoever dies or is followed through it."""
+    @cached_property
+    def _period_limits(self) -> tuple[Array, Array]:
+        """Person by period: the grid index of the period's end, and 1 where the period is complete."""
         data = self.data
+        ends = self._position(self.stratum[:, None], np.minimum(data.time[:, None], data.period_ends), "left")
+        return ends, data.complete[:, None] | (data.time[:, None] >= data.period_ends)
+
+    def period_weights(self, fitted: CensoringFit, people: Array) -> Array:
+        """The same for these people, by period: one is complete for whoever dies or is followed through it."""
+        ends, known = self._period_limits
         if self.varying:
-            whole, partial = np.zeros((2, data.size, len(data.period_ends)))
+            whole, partial = np.zeros((2, *ends.shape))
             whole[self.person, self.period] = fitted.risk * (fitted.hazard[self.last] - fitted.hazard[self.first])
             partial[self.person, self.period] = fitted.risk * (fitted.hazard[self.before] - fitted.hazard[self.first])
-            hazard = np.cumsum(whole, axis=1) - whole + partial
+            hazard = (np.cumsum(whole, axis=1) - whole + partial).take(people, axis=0)
         else:
-            if self._period_limits is None:
-                ends = np.minimum(data.time[:, None], data.period_ends)
-                self._period_limits = self._position(self.stratum[:, None], ends, "left")
-            hazard = fitted.risk[:, None] * (fitted.hazard.take(self._period_limits) - fitted.hazard[self.first, None])
-        known = data.complete[:, None] | (data.time[:, None] >= data.period_ends)
-        return np.exp(np.minimum(hazard, _MAX_HAZARD)) * known
+            hazard = fitted.hazard.take(ends.take(people, axis=0), mode="clip")
+            if self._enters_late:
+                hazard -= fitted.hazard[self.first[people], None]
+            hazard *= fitted.risk[people, None]
+        np.exp(np.minimum(hazard, _MAX_HAZARD, out=hazard), out=hazard)
+        hazard *= known.take(people, axis=0)
+        return hazard

@@ -134,7 +134,7 @@ def _costs(sample: Sample, result: Inference) -> Tables:
         return {}
     weights = np.ones_like(data.cost_history)
     if censoring and fitted.censoring:
-        weights = censoring.period_weights(fitted.censoring)
+        weights = censoring.period_weights(fitted.censoring, np.arange(data.size))
     members = 1.0 * (data.arm == np.arange(data.compared)[:, None])
 
     def by_period(history: Array) -> Array:

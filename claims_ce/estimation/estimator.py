@@ -5,6 +5,7 @@ A resample is the number of times that each person was drawn, so no data are eve
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from functools import partial
 
 import numpy as np
 
@@ -156,7 +157,7 @@ class Estimator:
             place: each for place, each in enumerate((data.effect_history, data.cost_history)) if each is not None
         }
         if histories and self.censoring and fitted.censoring:
-            by_period = self.censoring.period_weights(fitted.censoring)
+            by_period = partial(self.censoring.period_weights, fitted.censoring)
             x = self.outcomes.cost.design.blocks[0].person.x if self.outcomes else None
             means[:, list(histories)] = partitioned_means(
                 list(histories.values()), weights, by_period, fitted.counts, x

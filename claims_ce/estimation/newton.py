@@ -42,8 +42,13 @@ class Fit:
         return "no finite maximum" if self.drift is not None else "undetermined term" if self.singular else None
 
 
-def maximize(objective: Objective, start: Array, movement: Callable[[Array], float], full: Fit | None) -> Fit:
-    """`movement` is the largest change that a step makes to anyone's predictor. A refit passes the `full` fit."""
+def maximize(
+    objective: Objective, start: Array, movement: Callable[[Array], float], full: Fit | None, enough: float = 0.0
+) -> Fit:
+    """`movement` is the largest change that a step makes to anyone's predictor. A refit passes the `full` fit.
+
+    With a gain below `enough` a refit stops, and does not follow a coefficient all the way to its limit.
+    """
     tolerance = _FULL_TOLERANCE if full is None else _REFIT_TOLERANCE
     known_limit = full is not None and full.drift is not None
     beta = start
@@ -51,6 +56,8 @@ def maximize(objective: Objective, start: Array, movement: Callable[[Array], flo
     for _ in range(_MAX_STEPS):
         step, singular = solve(information, gradient)
         gain = gradient @ step
+        if full and gain < enough:
+            return Fit(beta + step, value, step if movement(step) > 0.5 else None, singular)
         if known_limit and gain < 1e-3:
             return Fit(beta + step, value)
         if gain < max(tolerance, _AT_THE_LIMIT):

@@ -1,5 +1,7 @@
 """Means of amounts that build up over time, taken period by period so that the censored count while they are seen."""
 
+from collections.abc import Callable
+
 import numpy as np
 
 from claims_ce.estimation.data import Array
@@ -7,7 +9,7 @@ from claims_ce.estimation.newton import solve
 
 
 def partitioned_means(
-    histories: list[Array], weights: Array, by_period: Array, counts: Array, x: Array | None
+    histories: list[Array], weights: Array, weights_by_period: Callable[[Array], Array], counts: Array, x: Array | None
 ) -> Array:
     """Σ over periods of the censoring-weighted mean amount: one row for each row of weights, one column a history.
 
@@ -16,7 +18,7 @@ def partitioned_means(
     out the noise of who happened to be censored.
     """
     rows = np.flatnonzero(counts != 0)
-    weights, by_period = weights.take(rows, axis=1), by_period.take(rows, axis=0)
+    weights, by_period = weights.take(rows, axis=1), weights_by_period(rows)
     amounts = [by_period * history.take(rows, axis=0) for history in histories]
     seen = weights @ by_period
     means = np.column_stack([(weights @ amount / seen).sum(axis=1) for amount in amounts])

@@ -32,7 +32,10 @@ class PropensityModel:
         def slope(beta: Array) -> Array:
             return ((counts * (self.received - self.chances(beta)[1:])) @ everyone.T).ravel()
 
-        if quick := nudge(slope, lambda step: np.abs(step.reshape(self.others, -1) @ everyone).max(), full):
+        def movement(step: Array) -> float:
+            return float(np.abs(step.reshape(self.others, -1) @ everyone).max())
+
+        if quick := nudge(slope, movement, full):
             return quick
         x, weights, arm = self.regression.present(counts, self.arm)
         terms, own = len(x), arm * len(arm) + np.arange(len(arm))
@@ -51,12 +54,8 @@ class PropensityModel:
         start = np.zeros((self.others, terms))
         sizes = np.bincount(self.arm)
         start[:, 0] = np.log(sizes[1:] / sizes[0])
-        return maximize(
-            objective,
-            full.beta if full else start.ravel(),
-            lambda step: np.abs(step.reshape(-1, terms) @ x).max(),
-            full,
-        )
+        # A chance that falls towards 0 belongs to an arm that nobody like that is in, so no weight depends on it.
+        return maximize(objective, full.beta if full else start.ravel(), movement, full, enough=0.2)
 
 
 def poor_overlap(data: Data, chances: Array, target: Array) -> tuple[float, float]:

@@ -21,7 +21,7 @@ def column_key(name: str) -> str:
 
 @dataclass(frozen=True)
 class Column:
-    kind: str  # id, text, code, numeric_code, date, birth, death, month, money or integer
+    kind: str  # id, text, word (text in lower case), code, numeric_code, date, birth, death, month, money or integer
     spellings: tuple[str, ...]
     optional: bool = False
 

@@ -104,10 +104,12 @@ class Typist:
         # Trimming the ids of a large Parquet file costs as much as reading it, and padding shows at once or never.
         untidy = kind != "id" or fractional or self._looks_untidy(part, text)
         cleaned = f"tidy({text})" if untidy and not part.trimmed else text
+        if kind == "word":
+            cleaned = f"lower({cleaned})"
         if kind in ("code", "numeric_code"):
             cleaned = f"nullif(upper(replace({cleaned}, '.', '')), '')"
         if (
-            kind in ("code", "text")
+            kind in ("code", "text", "word")
             and stored == "VARCHAR"
             and cleaned != text
             and self._is_clean(part, column, cleaned)

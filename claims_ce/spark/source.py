@@ -1,5 +1,6 @@
 """Finds a layout's raw tables for Spark, and reads the columns that the layout needs."""
 
+import re
 from collections import defaultdict
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
@@ -123,10 +124,14 @@ def _parquet(session: SparkSession, items: list[Item]) -> DataFrame:
     added = list(
         dict.fromkeys(name for item in items for name in partitions_of(item.label) if name not in frame.columns)
     )
-    files = {"claims_ce_file": list(map(str, paths)), "claims_ce_first": [n << RECORD_BITS for n in range(len(items))]}
-    values = {name: pyarrow.array([_partition_value(item, name) for item in items], "string") for name in added}
-    file = fn.regexp_replace(fn.url_decode(fn.regexp_replace("_metadata.file_path", r"\+", "%2B")), "^file:/+", "/")
-    frame = frame.select("*", file.alias("claims_ce_file"), fn.col("_metadata.row_index").alias("claims_ce_row"))
+    # Spark writes a file's address with one slash or with three. Decoding it on every row would double the time.
+    escaped = {unquote(path): path for path in (re.sub("^file:/+", "/", uri) for uri in frame.inputFiles())}
+    addresses = [start + escaped.get(str(path), str(path)) for start in ("file:", "file://") for path in paths]
+    files = {"claims_ce_file": addresses, "claims_ce_first": [n << RECORD_BITS for n in range(len(items))] * 2}
+    values = {name: pyarrow.array([_partition_value(item, name) for item in items] * 2, "string") for name in added}
+    frame = frame.withColumns(
+        {"claims_ce_file": fn.col("_metadata.file_path"), "claims_ce_row": fn.col("_metadata.row_index")}
+    )
     frame = frame.join(fn.broadcast(session.createDataFrame(pyarrow.table(files | values))), "claims_ce_file", "left")
     first = fn.coalesce("claims_ce_first", fn.raise_error(fn.lit("[FILE_NOT_LISTED]")))
     frame = frame.withColumn(ORIGIN_COLUMN, first + fn.col("claims_ce_row") + 1)

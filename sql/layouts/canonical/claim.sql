@@ -1,2 +1,2 @@
 -- One row per row of the claim table.
-create view layout.claim as select * replace (lower(setting) as setting) from raw.claim;
+create view layout.claim as select * from raw.claim;

@@ -11,8 +11,8 @@ tables:
     names: claims?
     money: paid_amount
     columns:
-      {person_id: id, claim_id: id, start_date: date, end_date: date, setting: text, paid_amount: money,
+      {person_id: id, claim_id: id, start_date: date, end_date: date, setting: word, paid_amount: money,
        allowed_amount: "money?"}
   claim_code:
     names: claim_codes?
-    columns: {person_id: id, claim_id: id, system: text, code: code, position: integer}
+    columns: {person_id: id, claim_id: id, system: word, code: code, position: integer}
