@@ -152,6 +152,13 @@ def test_categories_stay_categories_and_unused_columns_do_no_harm():
         ].to_list() == pytest.approx(expected, rel=1e-3)
 
 
+def test_subgroups_interact_with_however_the_formula_names_the_treatment():
+    by_arm = estimate(subgroups="l2", bootstrap=0).subgroups["nmb"].to_list()
+    formulas = {"survival_formula": "given + l1 + l2", "cost_formula": "given + l1 + l2 + time + died"}
+    by_column = estimate(PEOPLE.with_columns(given="a"), subgroups="l2", bootstrap=0, **formulas).subgroups
+    assert by_column["nmb"].to_list() == pytest.approx(by_arm)
+
+
 def test_a_replicate_with_no_estimate_widens_the_interval():
     some = Estimate(np.array([50.0]), np.append(np.arange(98.0), [np.nan] * 3)[:, None], 0.9)
     assert (some.lower[0], some.upper[0]) == pytest.approx((102 * 0.05 - 3 - 1, 102 * 0.95 - 1))

@@ -1,6 +1,7 @@
 """Assembles an estimator from the settings, and refuses data that cannot support it."""
 
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 import polars as pl
@@ -27,12 +28,11 @@ def build_estimator(designer: Designer, settings: Analysis, by: str | None = Non
     data, method = designer.data, settings.method
     _require_identified(data, method)
     groups = np.ones((1, data.size))
-    shifts: list[Term] = []
+    levels = None
     if by:
         values = designer.sample.variables[by]
         groups = np.array([(values == level).to_numpy() for level in values.unique().sort()], float)
-        factor = f"C(`{by}`)" if values.dtype.is_numeric() and len(groups) > 2 else f"`{by}`"
-        shifts = [(factor,), ("`arm`", factor)]
+        levels = f"C(`{by}`)" if values.dtype.is_numeric() and len(groups) > 2 else f"`{by}`"
     modelled = method in ("standardization", "doubly_robust")
     # Sampling error falls as N^(-1/2) and simulation error as about draws^(-3/4), so this keeps their ratio.
     draws = settings.draws or max(1_024, int(1.5 * data.size ** (2 / 3)))
@@ -42,8 +42,8 @@ def build_estimator(designer: Designer, settings: Analysis, by: str | None = Non
         groups,
         settings.target == "treated",
         None if data.complete.all() else _censoring(designer, settings),
-        _outcomes(designer, settings, shifts) if modelled else None,
-        _propensity(designer, settings, shifts[:1]) if method in ("weighting", "doubly_robust") else None,
+        _outcomes(designer, settings, levels) if modelled else None,
+        _propensity(designer, settings, levels) if method in ("weighting", "doubly_robust") else None,
         sobol_points(draws, settings.seed) if modelled else np.zeros((1, 4, 0)),
     )
 
@@ -96,23 +96,24 @@ def reaches_horizon(data: Data, members: Array) -> bool:
     return bool(data.complete[longest].all())
 
 
-def _with_shifts(terms: list[Term], shifts: list[Term]) -> list[Term]:
-    if not shifts:
+def _with_levels(terms: list[Term], levels: str | None, by_arm: tuple[str, ...] = ()) -> list[Term]:
+    """Add a subgroup's levels, and their products with the terms that name only variables in `by_arm`."""
+    if levels is None:
         return terms
-    (factor,) = shifts[0]
-    by = factor.removeprefix("C(").removesuffix(")") if factor.startswith("C(") else factor
+    by = levels.removeprefix("C(").removesuffix(")") if levels.startswith("C(") else levels
     # The levels replace a linear term in the same covariate, and a user's own interaction is respected.
-    terms = [tuple(factor if each == by else each for each in term) for term in terms]
-    has_interaction = any(factor in term and len(term) > 1 and "`arm`" in term for term in terms)
-    return list(dict.fromkeys([*terms, *(shifts[:1] if has_interaction else shifts)]))
+    terms = [tuple(levels if each == by else each for each in term) for term in terms]
+    interacted = any(levels in term and names_in([term]) & set(by_arm) for term in terms)
+    treatments = [term for term in terms if names_in([term]) <= set(by_arm) and not interacted]
+    return list(dict.fromkeys([*terms, (levels,), *((*term, levels) for term in treatments)]))
 
 
-def _outcomes(designer: Designer, settings: Analysis, shifts: list[Term]) -> OutcomeModels:
-    data = designer.data
+def _outcomes(designer: Designer, settings: Analysis, levels: str | None) -> OutcomeModels:
+    data, extended = designer.data, partial(_with_levels, levels=levels, by_arm=designer.sample.set_by_arm)
     baseline = plain("arm", *designer.sample.covariates)
     written = settings.survival_formula or settings.effect_formula
     name = "effect" if data.died is None else "survival"
-    design = designer.person(_with_shifts(designer.terms(f"{name}_formula", written, baseline), shifts), name)
+    design = designer.person(extended(designer.terms(f"{name}_formula", written, baseline)), name)
     require_full_rank(design.x, design.names, name)
     effect = MeasureModel(data, design) if data.died is None else SurvivalModel(data, design, settings.survival_model)
     if isinstance(effect, SurvivalModel) and not effect.died.any():
@@ -124,11 +125,11 @@ def _outcomes(designer: Designer, settings: Analysis, shifts: list[Term]) -> Out
 
     late = plain("time") if data.died is None else plain("time", "died")
     terms = designer.terms("cost_formula", settings.cost_formula, baseline + late, ("time", "died")[: len(late)])
-    cost = designer.outcome(_with_shifts(terms, shifts), "cost")
+    cost = designer.outcome(extended(terms), "cost")
     if settings.cost_formula is None:
         redundant = {len(cost.x) - 1 - term for term in redundant_terms(cost.x)}
         kept = [term for back, term in enumerate(reversed(late)) if back not in redundant][::-1]
-        cost = cost if kept == late else designer.outcome(_with_shifts(baseline + kept, shifts), "cost")
+        cost = cost if kept == late else designer.outcome(extended(baseline + kept), "cost")
     if not any(len(each.varying) for each in (design, *(block.person for block in cost.blocks))):
         raise StudyError(f"{name}_formula and cost_formula both leave out the arm, so no arm could differ. Add arm.")
     require_full_rank(cost.x, cost.names, "cost", f" among the {cost.x.shape[1]:,} people with a complete cost")
@@ -167,11 +168,11 @@ def _censoring(designer: Designer, settings: Analysis) -> CensoringModel:
     return CensoringModel(data, stratum, names[1:], x[1:], rows)
 
 
-def _propensity(designer: Designer, settings: Analysis, shifts: list[Term]) -> PropensityModel:
+def _propensity(designer: Designer, settings: Analysis, levels: str | None) -> PropensityModel:
     terms = designer.terms("propensity_formula", settings.propensity_formula, plain(*designer.sample.covariates))
     if "arm" in names_in(terms):
         raise StudyError("propensity_formula: the arm is what this model predicts. List covariates alone.")
-    design = designer.person(_with_shifts(terms, shifts), "propensity")
+    design = designer.person(_with_levels(terms, levels), "propensity")
     require_full_rank(design.x, design.names, "propensity")
     return PropensityModel(designer.data, design.names, design.x)
 
