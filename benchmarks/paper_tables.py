@@ -88,5 +88,5 @@ if __name__ == "__main__":
     )
     table(
         ["measure", "arm", "λ", *ours, "bias, fixed covariates only", "bias, no covariates"],
-        hard_rows(options.bootstrapped, options.bootstrapped),
+        hard_rows(options.data_sets // 2, options.bootstrapped),
     )

@@ -142,7 +142,7 @@ class Report:
     def primary_wtp(self, grid: tuple[float, ...]) -> float:
         """Unless one is chosen, the value nearest to the middle of the primary range."""
         low, high = self.wtp_range or (grid[0], grid[-1])
-        return min(grid, key=lambda wtp: abs(wtp - (low + high) / 2)) if self.wtp is None else self.wtp
+        return min(grid[::-1], key=lambda wtp: abs(wtp - (low + high) / 2)) if self.wtp is None else self.wtp
 
 
 def _memory(value: Any, at: Place) -> Any:
