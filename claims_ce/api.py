@@ -9,13 +9,12 @@ from typing import Any
 
 import duckdb
 
-from claims_ce import findings
 from claims_ce.cohort import Cohort
 from claims_ce.errors import StudyError
+from claims_ce.flow.job import now, run_row, run_study
+from claims_ce.flow.local import Local
+from claims_ce.flow.pipeline import Engine, cohort_of
 from claims_ce.ingest.inventory import is_database
-from claims_ce.job import now, run_row, run_study
-from claims_ce.pipeline import Engine, Local, cohort_of
-from claims_ce.progress import log
 from claims_ce.publish import DEFAULT_WAIT, Store, read
 from claims_ce.results import Results
 from claims_ce.study import Study, StudyLike, load_study
@@ -23,7 +22,9 @@ from claims_ce.study.analysis import read_analysis
 from claims_ce.study.reading import Place, number
 from claims_ce.study.sections import Report
 from claims_ce.study.valuation import Valuation, read_valuation
-from claims_ce.tables import NAMES, conform
+from claims_ce.support import findings
+from claims_ce.support.progress import log
+from claims_ce.support.tables import NAMES, conform
 
 DatabaseLike = str | PathLike[str] | duckdb.DuckDBPyConnection
 
@@ -111,9 +112,9 @@ def estimate(
     ...             event="died", horizon=3652, covariates=["age"], wtp=[150, 300], bootstrap=100)
     """
     from claims_ce.estimation.analysis import analyse
-    from claims_ce.estimation.histories import prepare
-    from claims_ce.estimation.sample import Roles
-    from claims_ce.frames import to_polars
+    from claims_ce.estimation.inputs.frames import to_polars
+    from claims_ce.estimation.inputs.histories import prepare
+    from claims_ce.estimation.inputs.sample import Roles
 
     started, at = now(), Place()
     valued = {spec.name: settings.pop(spec.name) for spec in fields(Valuation) if spec.name in settings}
@@ -181,7 +182,7 @@ def engine_for(spark: Any, wait: float = DEFAULT_WAIT) -> Iterator[Engine]:
         yield Local(wait)
         return
     try:
-        from claims_ce.spark import cluster
+        from claims_ce.flow.spark import cluster
     except ModuleNotFoundError:
         raise StudyError('Running on Spark needs PySpark. Install it: pip install ".[spark]".') from None
     with cluster(spark) as engine:

@@ -7,9 +7,9 @@ from typing import TYPE_CHECKING, Any
 
 import polars as pl
 
-from claims_ce import findings
-from claims_ce.display import Displayable, Section, interval, number
 from claims_ce.errors import StudyError, suggest
+from claims_ce.support import findings
+from claims_ce.support.display import Displayable, Section, interval, number
 
 if TYPE_CHECKING:
     import pandas

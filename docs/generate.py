@@ -4,8 +4,8 @@ from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
-from claims_ce.resources import read_yaml
-from claims_ce.tables import NAMES, described
+from claims_ce.support.resources import read_yaml
+from claims_ce.support.tables import NAMES, described
 
 MARK = "<!-- The rest of this page is written by `make docs` from schemas/. -->\n"
 _TYPES = {"String": "text", "Float64": "double", "Int64": "bigint", "Int32": "integer", "Datetime": "timestamp"}

@@ -30,8 +30,8 @@ def test_the_wheel_holds_every_file_that_the_package_reads():
 def test_the_installed_demo_runs_without_a_network(origin, tmp_path):
     package = wheel() if origin == "wheel" else f"git+{ROOT.as_uri()}"
     subprocess.run([*PIP, "install", "--no-deps", "--no-build-isolation", "--target", "site", package], check=True)
-    script = """import socket, sys, claims_ce.cli, claims_ce.resources
-assert claims_ce.resources.ROOT.parent.name == "site"
+    script = """import socket, sys, claims_ce.cli, claims_ce.support.resources
+assert claims_ce.support.resources.ROOT.parent.name == "site"
 socket.socket.connect = None
 sys.exit(claims_ce.cli.main(["demo"]))"""
     environment = os.environ | {"PYTHONPATH": str(tmp_path / "site"), "HOME": str(tmp_path)}

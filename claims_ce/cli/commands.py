@@ -9,20 +9,23 @@ from typing import Any
 
 import polars as pl
 
-from claims_ce import api, findings, pipeline
-from claims_ce.database import machine_errors
-from claims_ce.display import as_text
+from claims_ce import api
 from claims_ce.errors import BusyError, ClaimsCEError, EstimationError, StudyError
-from claims_ce.job import run_study
-from claims_ce.progress import log, stage
+from claims_ce.flow import pipeline
+from claims_ce.flow.job import run_study
+from claims_ce.flow.local import Local
 from claims_ce.publish import Store, read, write
 from claims_ce.publish.claims import publish_claims
 from claims_ce.publish.diff import differences
 from claims_ce.report.export import export as export_tables
 from claims_ce.results import Results
 from claims_ce.study import load_study
+from claims_ce.support import findings
+from claims_ce.support.database import machine_errors
+from claims_ce.support.display import as_text
+from claims_ce.support.progress import log, stage
+from claims_ce.support.workspace import private_folder
 from claims_ce.validate.whole import whole_data_findings
-from claims_ce.workspace import private_folder
 
 STRICT_FAILURE = 5
 
@@ -34,7 +37,7 @@ def demo(options: Namespace) -> None:
     with machine_errors(), private_folder() as scratch:
         with stage("simulate"):
             study, women = write_demo(options.keep or scratch)
-        results = run_study(load_study(study), store, pipeline.Local())
+        results = run_study(load_study(study), store, Local())
     page = Path(options.db).with_suffix(".html")
     with stage("report"):
         results.write_report(page)
@@ -65,7 +68,7 @@ def check(options: Namespace) -> None:
 def ingest(options: Namespace) -> None:
     study = load_study(options.file, overrides=dict(options.set), source_only=True)
     store = api.store_for(study, options.db, options.wait)
-    with pipeline.Local(options.wait).opened(study) as (work, inventory):
+    with Local(options.wait).opened(study) as (work, inventory):
         pipeline.canonical_tables(work, study, inventory)
         found = [work.frame("from finding"), whole_data_findings(work.frame("from tally"), study)]
         quality = findings.data_quality(pl.concat(found, how="diagonal"))

@@ -5,7 +5,7 @@ import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
 
-from claims_ce.progress import log
+from claims_ce.support.progress import log
 
 _CLEAR = "\r\x1b[K"
 

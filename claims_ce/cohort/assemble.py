@@ -6,15 +6,15 @@ from typing import TYPE_CHECKING
 
 import polars as pl
 
-from claims_ce import findings
 from claims_ce.cohort.derive import Share
 from claims_ce.cohort.steps import steps_of
-from claims_ce.display import Displayable, Section
 from claims_ce.errors import DataError
 from claims_ce.ingest import layout_of
 from claims_ce.ingest.layouts import column_key
-from claims_ce.resources import read_yaml
 from claims_ce.study import Study
+from claims_ce.support import findings
+from claims_ce.support.display import Displayable, Section
+from claims_ce.support.resources import read_yaml
 from claims_ce.validate.whole import tally_of, whole_data_findings
 
 if TYPE_CHECKING:

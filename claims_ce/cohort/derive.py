@@ -7,11 +7,11 @@ import polars as pl
 
 from claims_ce.cohort.rules import Rule, load_rules, rules_of
 from claims_ce.cohort.steps import steps_of
-from claims_ce.database import Database, identifier
 from claims_ce.errors import StudyError, suggest
 from claims_ce.ingest.layouts import column_key
 from claims_ce.study import Study
 from claims_ce.study.sections import DAYS_IN_YEAR
+from claims_ce.support.database import Database, identifier
 
 _TYPES = {"flag": pl.Int32, "count": pl.Int32, "charlson": pl.Int32, "cost": pl.Float64}
 

@@ -6,10 +6,10 @@ from dataclasses import dataclass
 
 import polars as pl
 
-from claims_ce.database import Database
-from claims_ce.resources import read_yaml
 from claims_ce.study import Study
 from claims_ce.study.sections import Covariate, Selection
+from claims_ce.support.database import Database
+from claims_ce.support.resources import read_yaml
 
 
 @dataclass(frozen=True)

@@ -5,8 +5,7 @@ from dataclasses import dataclass
 import polars as pl
 
 from claims_ce.study import Study
-from claims_ce.study.sections import Selection
-from claims_ce.study.source import SETTINGS
+from claims_ce.study.protocol import describe
 
 
 @dataclass(frozen=True)
@@ -36,14 +35,3 @@ def steps_of(study: Study) -> list[Step]:
         arms = [treatment.reference, *treatment.compared]
         steps.append(Step(f"In a compared arm ({', '.join(arms)})", pl.col("arm").is_in(arms)))
     return steps
-
-
-def describe(study: Study, selection: Selection) -> str:
-    words = [" or ".join(selection.codes) or "any claim"]
-    if selection.setting != SETTINGS:
-        words.append(f"({' or '.join(selection.setting)})")
-    if selection.position:
-        words.append("as principal code" if selection.position == 1 else f"in positions 1 to {selection.position}")
-    if selection.min_days > 1:
-        words.append(f"on {selection.min_days} or more days")
-    return " ".join([*words, "in days {} to {}".format(*study.window(selection))])

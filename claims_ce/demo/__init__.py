@@ -7,9 +7,9 @@ import polars as pl
 
 from claims_ce.demo.claims import claims_of
 from claims_ce.demo.population import simulate_women, truth
-from claims_ce.display import Section, interval
 from claims_ce.errors import StudyError
 from claims_ce.results import Results
+from claims_ce.support.display import Section, interval
 
 
 def write_demo(folder: Path, size: int = 13_526, seed: int = 1) -> tuple[Path, pl.DataFrame]:

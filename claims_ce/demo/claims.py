@@ -6,7 +6,7 @@ import numpy as np
 import polars as pl
 
 from claims_ce.demo.population import HORIZON_DAYS
-from claims_ce.estimation.data import Array
+from claims_ce.estimation.inputs.data import Array
 
 _TIME_ZERO = 120
 _ICD10_FROM = date(2015, 10, 1)

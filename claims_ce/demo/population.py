@@ -4,7 +4,7 @@ import numpy as np
 import polars as pl
 from scipy.special import expit
 
-from claims_ce.estimation.data import Array
+from claims_ce.estimation.inputs.data import Array
 from claims_ce.study.sections import DAYS_IN_YEAR
 
 HORIZON_DAYS = 3_652

@@ -10,15 +10,16 @@ import tomlkit
 
 from claims_ce.draft.mapping import Sighting, draft_mapping
 from claims_ce.errors import DataError, StudyError
+from claims_ce.flow.local import Local
+from claims_ce.flow.pipeline import canonical_tables
 from claims_ce.ingest import layout_of, set_up
 from claims_ce.ingest.containers import Opener, Part, match_columns
 from claims_ce.ingest.inventory import Inventory
 from claims_ce.ingest.layouts import RawTable
 from claims_ce.ingest.origins import Origins
-from claims_ce.pipeline import Local, canonical_tables
 from claims_ce.study import load_study
 from claims_ce.study.source import LAYOUTS, Source
-from claims_ce.workspace import Workspace
+from claims_ce.support.workspace import Workspace
 
 
 def write_study(folder: Path, data: Path | None) -> str:

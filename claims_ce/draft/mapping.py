@@ -7,9 +7,9 @@ from typing import Any
 
 import tomlkit
 
-from claims_ce.database import Database, identifier
 from claims_ce.ingest.containers import Part
 from claims_ce.ingest.layouts import column_key
+from claims_ce.support.database import Database, identifier
 
 # Patterns for a column's name without its underscores, the likeliest first.
 _DAY = "(date|dt|dat|day)"

@@ -7,19 +7,19 @@ import polars as pl
 from threadpoolctl import threadpool_limits
 
 from claims_ce.errors import ClaimsCEError
-from claims_ce.estimation.bootstrap import Runner
-from claims_ce.estimation.curves import curve_tables
-from claims_ce.estimation.decisions import decision_tables
-from claims_ce.estimation.descriptives import descriptive_tables
-from claims_ce.estimation.diagnostics import Reading, diagnose
-from claims_ce.estimation.formulas import Designer
-from claims_ce.estimation.inference import Inference, infer
-from claims_ce.estimation.models import build_estimator, describing_chances, unadjusted
-from claims_ce.estimation.sample import Sample
-from claims_ce.estimation.subgroups import require_subgroups, subgroup_tables
-from claims_ce.estimation.tables import Axis, against_reference, both_measures, curve_axes, grid, main_tables
+from claims_ce.estimation.inputs.formulas import Designer
+from claims_ce.estimation.inputs.sample import Sample
+from claims_ce.estimation.models.catalogue import build_estimator, describing_chances, unadjusted
+from claims_ce.estimation.outputs.curves import curve_tables
+from claims_ce.estimation.outputs.decisions import decision_tables
+from claims_ce.estimation.outputs.descriptives import descriptive_tables
+from claims_ce.estimation.outputs.diagnostics import Reading, diagnose
+from claims_ce.estimation.outputs.subgroups import require_subgroups, subgroup_tables
+from claims_ce.estimation.outputs.tables import Axis, against_reference, both_measures, curve_axes, grid, main_tables
+from claims_ce.estimation.uncertainty.bootstrap import Runner
+from claims_ce.estimation.uncertainty.inference import Inference, infer
 from claims_ce.study.analysis import Analysis
-from claims_ce.tables import Tables
+from claims_ce.support.tables import Tables
 
 
 def check(sample: Sample, settings: Analysis) -> Designer:
@@ -27,7 +27,7 @@ def check(sample: Sample, settings: Analysis) -> Designer:
     designer = Designer(sample)
     require_subgroups(sample, settings)
     if settings.confounder:
-        from claims_ce.estimation.confounding import prevalences
+        from claims_ce.estimation.outputs.confounding import prevalences
 
         prevalences(sample.data, settings.confounder)
     for by in (None, *settings.subgroups):
@@ -50,14 +50,14 @@ def analyse(sample: Sample, settings: Analysis, runner: Runner, primary_wtp: flo
         if settings.subgroups:
             tables |= subgroup_tables(designer, settings, runner)
         if settings.confounder:
-            from claims_ce.estimation.confounding import confounding_tables
+            from claims_ce.estimation.outputs.confounding import confounding_tables
 
             tables |= confounding_tables(result, settings.confounder)
         return tables
 
 
 def _verification(result: Inference) -> list[Reading]:
-    from claims_ce.estimation.verify import differences_from_reference
+    from claims_ce.estimation.models.verify import differences_from_reference
 
     found = differences_from_reference(result.estimator, result.fitted)
     return [Reading("verification", value, model.replace("_", "-")) for model, value in (found or {"": 0.0}).items()]

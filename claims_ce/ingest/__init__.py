@@ -5,7 +5,6 @@ from dataclasses import dataclass
 
 import polars as pl
 
-from claims_ce import findings
 from claims_ce.errors import StudyError, suggest
 from claims_ce.ingest.containers import Opener
 from claims_ce.ingest.inventory import Inventory
@@ -14,7 +13,8 @@ from claims_ce.ingest.mapped import mapped_layout
 from claims_ce.ingest.origins import Origins
 from claims_ce.ingest.values import Typist
 from claims_ce.study.source import LAYOUT_OPTIONS, Source
-from claims_ce.workspace import Workspace
+from claims_ce.support import findings
+from claims_ce.support.workspace import Workspace
 
 
 @dataclass(frozen=True)

@@ -8,7 +8,6 @@ from pathlib import Path
 
 import duckdb
 
-from claims_ce.database import identifier, literal, without_values
 from claims_ce.errors import DataError, StudyError, suggest
 from claims_ce.ingest.delimited import text_to_parquet
 from claims_ce.ingest.inventory import ORIGIN_COLUMN, Inventory, Item, unzipped
@@ -18,7 +17,8 @@ from claims_ce.ingest.statistical import statistical_to_parquet
 from claims_ce.ingest.text_files import sniff
 from claims_ce.ingest.user_sql import tables_read
 from claims_ce.study.source import Source
-from claims_ce.workspace import Workspace
+from claims_ce.support.database import identifier, literal, without_values
+from claims_ce.support.workspace import Workspace
 
 
 @dataclass(frozen=True)

@@ -5,13 +5,13 @@ from pathlib import Path
 
 import duckdb
 
-from claims_ce import findings
-from claims_ce.database import identifier, literal
 from claims_ce.errors import DataError
 from claims_ce.ingest.layouts import RawTable, column_key
 from claims_ce.ingest.text_files import MAX_LINE_BYTES, TextFile
 from claims_ce.study.source import Source
-from claims_ce.workspace import Workspace
+from claims_ce.support import findings
+from claims_ce.support.database import identifier, literal
+from claims_ce.support.workspace import Workspace
 
 _CAUSES = {
     "MISSING COLUMNS": "fewer fields than the header",

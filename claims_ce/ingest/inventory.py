@@ -14,12 +14,12 @@ from typing import Any
 
 import duckdb
 
-from claims_ce.database import identifier, is_lock_conflict, literal, without_values
 from claims_ce.errors import BusyError, DataError, StudyError
 from claims_ce.ingest.layouts import Layout, RawTable
 from claims_ce.ingest.user_sql import tables_read
 from claims_ce.study import Study
-from claims_ce.workspace import Workspace
+from claims_ce.support.database import identifier, is_lock_conflict, literal, without_values
+from claims_ce.support.workspace import Workspace
 
 _SUFFIX = re.compile(r"(\.(csv|tsv|txt|psv|dat)(\.gz|\.zip)?|(\.\w+)?\.(parquet|pq)|\.(sas7bdat|dta|zip|gz))$", re.I)
 ORIGIN_COLUMN = "claims_ce_origin"

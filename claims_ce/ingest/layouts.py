@@ -9,7 +9,7 @@ from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
-from claims_ce.resources import read_yaml, sql_text
+from claims_ce.support.resources import read_yaml, sql_text
 
 STEPS = ("person", "enrollment", "claim", "claim_code")
 

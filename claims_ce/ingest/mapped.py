@@ -2,9 +2,9 @@
 
 from dataclasses import dataclass, field
 
-from claims_ce.database import identifier, literal
 from claims_ce.ingest.layouts import Column, Layout, RawTable, column_key
 from claims_ce.study.source import ClaimMap, CodeMap, EnrollmentMap, Field, Marker, PersonMap, Source, TableMap
+from claims_ce.support.database import identifier, literal
 
 _CASTS = {"money": "decimal(18, 4)", "integer": "integer", "date": "date", "birth": "date", "death": "date"}
 

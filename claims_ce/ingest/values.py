@@ -3,14 +3,14 @@
 import re
 from dataclasses import dataclass
 
-from claims_ce import findings
-from claims_ce.database import identifier, literal
 from claims_ce.errors import DataError
 from claims_ce.ingest.containers import Part, match_columns
 from claims_ce.ingest.layouts import Column, RawTable
 from claims_ce.ingest.origins import Origins
 from claims_ce.study.source import Source
-from claims_ce.workspace import Workspace
+from claims_ce.support import findings
+from claims_ce.support.database import identifier, literal
+from claims_ce.support.workspace import Workspace
 
 QUARANTINE_REMEDY = 'Correct them, or set on_invalid = "quarantine" under [source] to run without these rows.'
 _DATES = ("date", "birth", "death", "month")

@@ -4,12 +4,12 @@ import glob
 
 import polars as pl
 
-from claims_ce.database import Database, identifier, literal
 from claims_ce.errors import StudyError
 from claims_ce.publish.formats import comment
 from claims_ce.publish.store import Store
-from claims_ce.resources import read_yaml
-from claims_ce.workspace import Workspace
+from claims_ce.support.database import Database, identifier, literal
+from claims_ce.support.resources import read_yaml
+from claims_ce.support.workspace import Workspace
 
 CANONICAL = ("person", "enrollment", "claim", "claim_code")
 _MARK = " Written by claims-ce ingest."

@@ -5,8 +5,8 @@ from typing import Any
 
 import polars as pl
 
-from claims_ce.display import Section, number
 from claims_ce.results import Results
+from claims_ce.support.display import Section, number
 
 
 def differences(old: Results, new: Results) -> list[Section]:

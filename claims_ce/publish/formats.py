@@ -1,9 +1,9 @@
 """The format of schema ce. Each file of sql/results/migrations moves it one version forward."""
 
-from claims_ce.database import Database, identifier, literal
 from claims_ce.errors import StudyError
-from claims_ce.resources import ROOT, read_yaml, sql_text
-from claims_ce.tables import NAMES, described
+from claims_ce.support.database import Database, identifier, literal
+from claims_ce.support.resources import ROOT, read_yaml, sql_text
+from claims_ce.support.tables import NAMES, described
 
 FORMAT = len(list((ROOT / "sql" / "results" / "migrations").glob("*.sql")))
 KEYS = {"run_id": "The run that wrote the row; see runs.", "study": "Name of the study."}

@@ -7,11 +7,11 @@ from typing import Any
 import polars as pl
 
 from claims_ce.cohort import Cohort
-from claims_ce.database import Database, identifier
 from claims_ce.errors import BusyError, StudyError, suggest
-from claims_ce.progress import log
 from claims_ce.publish.store import NoResults, Store
-from claims_ce.tables import NAMES, Tables, conform
+from claims_ce.support.database import Database, identifier
+from claims_ce.support.progress import log
+from claims_ce.support.tables import NAMES, Tables, conform
 
 _GLANCE = 2.0  # seconds; what is stored only saves work, so a run does not wait long for it
 

@@ -10,10 +10,10 @@ from typing import Any, TypeVar
 
 import duckdb
 
-from claims_ce.database import Database, is_lock_conflict, machine_errors, patiently, without_values
 from claims_ce.errors import BusyError, StudyError
 from claims_ce.publish.formats import enter
-from claims_ce.workspace import private_folder
+from claims_ce.support.database import Database, is_lock_conflict, machine_errors, patiently, without_values
+from claims_ce.support.workspace import private_folder
 
 T = TypeVar("T")
 DEFAULT_WAIT = 60.0

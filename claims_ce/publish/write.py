@@ -2,13 +2,13 @@
 
 from dataclasses import replace
 
-from claims_ce.database import Database, identifier
 from claims_ce.errors import BusyError, StudyError
 from claims_ce.publish import pending
 from claims_ce.publish.formats import KEYS, comment, descriptions, upgrade
 from claims_ce.publish.read import require_own_name
 from claims_ce.publish.store import Store
-from claims_ce.tables import NAMES, Tables
+from claims_ce.support.database import Database, identifier
+from claims_ce.support.tables import NAMES, Tables
 
 _PER_STUDY = {
     "cohort_": "The study's latest cohort: one row per person, with a column per treatment and covariate.",

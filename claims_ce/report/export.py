@@ -8,11 +8,11 @@ from uuid import uuid4
 
 import polars as pl
 
-from claims_ce.database import machine_errors
 from claims_ce.errors import StudyError
 from claims_ce.publish import Store, read
 from claims_ce.report.suppression import shareable
-from claims_ce.tables import NAMES, PERSON_LEVEL
+from claims_ce.support.database import machine_errors
+from claims_ce.support.tables import NAMES, PERSON_LEVEL
 
 
 @contextmanager

@@ -13,14 +13,14 @@ import jinja2
 import matplotlib
 import polars as pl
 
-from claims_ce import findings
-from claims_ce.display import interval, number
 from claims_ce.report import wording
 from claims_ce.report.export import replacing
 from claims_ce.report.figures import FIGURES, draw
 from claims_ce.report.suppression import shareable
-from claims_ce.resources import read_yaml
-from claims_ce.tables import Tables
+from claims_ce.support import findings
+from claims_ce.support.display import interval, number
+from claims_ce.support.resources import read_yaml
+from claims_ce.support.tables import Tables
 
 _HERE = Path(__file__).parent
 

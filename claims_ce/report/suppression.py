@@ -8,8 +8,8 @@ from typing import Any
 
 import polars as pl
 
-from claims_ce.resources import read_yaml
-from claims_ce.tables import PERSON_LEVEL, Tables
+from claims_ce.support.resources import read_yaml
+from claims_ce.support.tables import PERSON_LEVEL, Tables
 
 Row = dict[str, Any]
 

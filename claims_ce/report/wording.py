@@ -4,8 +4,8 @@ from typing import Any
 
 import polars as pl
 
-from claims_ce.display import interval, number
-from claims_ce.tables import Tables
+from claims_ce.support.display import interval, number
+from claims_ce.support.tables import Tables
 
 
 def answers(tables: Tables) -> dict[float, dict[str, Any]]:

@@ -3,11 +3,11 @@
 from collections.abc import Iterable
 
 from claims_ce.errors import suggest
-from claims_ce.resources import read_yaml
 from claims_ce.study.formula import check_variables
 from claims_ce.study.reading import Place
 from claims_ce.study.sections import MAX_PERIODS, Selection, Study
 from claims_ce.study.source import SETTINGS
+from claims_ce.support.resources import read_yaml
 
 _RESERVED = {
     *("run_id", "study", "person_id", "arm", "index_date", "time_zero", "follow_up_days", "died", "censor_reason"),

@@ -1,14 +1,14 @@
 """Stage 2. Checks every record, applies the data-quality rules, and leaves the four canonical tables."""
 
-from claims_ce.database import identifier
 from claims_ce.errors import ClaimsCEError, DataError
 from claims_ce.ingest import Ingested
-from claims_ce.resources import read_yaml
 from claims_ce.study.source import Source
+from claims_ce.support.database import identifier
+from claims_ce.support.resources import read_yaml
+from claims_ce.support.workspace import Workspace
 from claims_ce.validate.invalid import quarantine_invalid, stop_on_conflicts
 from claims_ce.validate.keys import compare_keys
 from claims_ce.validate.rows import check_rows
-from claims_ce.workspace import Workspace
 
 # What a layout may leave out of its records.
 _DEFAULTS = {

@@ -7,7 +7,7 @@ from claims_ce.ingest import Ingested
 from claims_ce.ingest.origins import Origins
 from claims_ce.ingest.values import QUARANTINE_REMEDY
 from claims_ce.study.source import Source
-from claims_ce.workspace import Workspace
+from claims_ce.support.workspace import Workspace
 
 MAX_QUARANTINED = 1_000_000
 

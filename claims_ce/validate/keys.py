@@ -11,7 +11,7 @@ import numpy as np
 import polars as pl
 from numpy.typing import NDArray
 
-from claims_ce.workspace import Workspace
+from claims_ce.support.workspace import Workspace
 
 Keys = NDArray[np.uint64]
 KEYS_AT_ONCE = 1_000_000

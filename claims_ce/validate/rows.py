@@ -9,9 +9,9 @@ import polars as pl
 from claims_ce.errors import DataError
 from claims_ce.ingest.origins import Origins
 from claims_ce.ingest.values import QUARANTINE_REMEDY
-from claims_ce.resources import pandera_schema
 from claims_ce.study.source import Source
-from claims_ce.workspace import Workspace
+from claims_ce.support.resources import pandera_schema
+from claims_ce.support.workspace import Workspace
 
 _ORDERED = {
     "person": ("birth_date", "death_date"),

@@ -1,0 +1,1 @@
+"""A table of people and periods becomes arrays and designs."""

@@ -1,0 +1,159 @@
+"""Adds what is known period by period to a sample: cost, QALYs and time-varying covariates; and values them."""
+
+from dataclasses import replace
+
+import numpy as np
+import polars as pl
+
+from claims_ce.errors import DataError, StudyError, suggest
+from claims_ce.estimation.inputs.data import Array, discounted
+from claims_ce.estimation.inputs.sample import Roles, Sample, arm_label, column, id_text, make_sample, numbers
+from claims_ce.study.analysis import Analysis
+from claims_ce.study.valuation import Valuation
+
+_LONGEST_LIFE = 150  # years
+
+
+def prepare(
+    frame: pl.DataFrame, periods: pl.DataFrame | None, roles: Roles, settings: Analysis, valuation: Valuation
+) -> Sample:
+    """`periods` has the id, `start` (in the units of the effect), and the cost, QALYs or covariates of each period."""
+    if periods is None:
+        if roles.time_varying or valuation.restates_cost or (roles.qaly and valuation.discount_effects):
+            raise StudyError(
+                "Time-varying covariates, and discounting or restating cost or QALYs, need to know when things "
+                "happened. Pass periods=, with a row per person and period."
+            )
+        return _valued(make_sample(frame, roles, settings), roles, valuation)
+    if roles.id is None or roles.event is None:
+        raise StudyError("periods= needs id=, the column that links it to the people, and event=.")
+    summed = [name for name in (roles.cost, roles.qaly) if name and name in periods.columns]
+    absent = [name for name in summed if name not in frame.columns]
+    if not summed and not roles.time_varying:
+        raise StudyError(
+            f'periods= has no column "{roles.cost}", and no qaly or time_varying column is named. Add one.'
+        )
+    rows = _rows(frame, periods, roles)
+    for name in summed:
+        total = np.bincount(rows["`person"], numbers(rows, name, "periods"), frame.height)
+        if name in absent:
+            if unlisted := frame.height - rows["`person"].n_unique():
+                raise DataError(
+                    f'periods: {unlisted:,} people have no row, so their "{name}" is unknown. Give each a row, of 0 '
+                    "if that is right."
+                )
+            frame = frame.with_columns(pl.Series(name, total))
+        elif (differing := ~np.isclose(total, numbers(frame, name, name), rtol=1e-6, atol=1e-5)).any():
+            raise DataError(
+                f'periods: "{name}" does not add up to the total for {differing.sum():,} people, within follow-up and '
+                "the horizon. Correct one, or drop the total from the table of people."
+            )
+    sample = make_sample(frame, roles, settings)
+    assert sample.ids is not None
+    position = id_text(rows[roles.id]).replace_strict(sample.ids, np.arange(frame.height))
+    rows = rows.with_columns(position.alias("`person")).sort("`person", "start")
+    return _valued(_with_periods(sample, rows, roles, valuation), roles, valuation)
+
+
+def _rows(frame: pl.DataFrame, periods: pl.DataFrame, roles: Roles) -> pl.DataFrame:
+    """The periods that start before the horizon, each with the row of its person in `frame`."""
+    assert roles.id is not None
+    for table in (frame, periods):
+        column(table, roles.id, "id")
+    starts = numbers(periods, "start", "periods")
+    horizon = roles.horizon or np.inf
+    if not len(starts) or starts.min() != 0:
+        raise DataError("periods: the first period must start at 0. Give each start in the units of the effect.")
+    if starts.max() > horizon and not np.isclose(starts, horizon).any():
+        raise DataError("periods: the horizon falls inside a period. Choose a horizon at which one starts.")
+    if frame[roles.id].n_unique() < frame.height or periods.select(roles.id, "start").is_duplicated().any():
+        raise DataError("periods: a person, or a person's period, appears twice. Supply one row for each.")
+    person = id_text(periods[roles.id]).replace_strict(id_text(frame[roles.id]), np.arange(frame.height), default=None)
+    if person.null_count():
+        raise DataError(f"periods: {person.null_count():,} rows belong to nobody in the table of people. Remove them.")
+    rows = periods.with_columns(person.alias("`person"), pl.Series("start", starts))
+    return rows.filter(pl.Series((starts < horizon) & ~np.isclose(starts, horizon)))
+
+
+def _with_periods(sample: Sample, rows: pl.DataFrame, roles: Roles, valuation: Valuation) -> Sample:
+    data = sample.data
+    starts, period = np.unique(rows["start"].to_numpy(), return_inverse=True)
+    if len(starts) * data.size > 200_000_000:
+        raise DataError(f"periods: there are {len(starts):,} distinct starts. Use the same periods for everyone.")
+    data = replace(data, period_starts=starts)
+    person = rows["`person"].to_numpy()
+    observed = starts[period] < data.time[person]
+
+    def history(name: str, factor: Array | float = 1.0) -> Array:
+        values = numbers(rows, name, "periods")
+        if late := np.count_nonzero(values[~observed]):
+            raise DataError(
+                f'periods: "{name}" is not 0 in {late:,} periods that start after follow-up ends. Zero them.'
+            )
+        matrix = np.zeros((data.size, len(starts)))
+        matrix[person, period] = values * factor
+        return matrix
+
+    def discount(rate: float) -> Array:
+        """As if each period's amount were spread evenly over the part of it that was observed."""
+        first, last = starts[period], np.minimum(data.period_ends[period], data.time[person])
+        return (discounted(last, rate) - discounted(first, rate)) / np.where(observed, last - first, 1.0)
+
+    parts = {}
+    if roles.cost in rows.columns:
+        factor = discount(valuation.discount_costs) * _price_factor(rows, valuation) if valuation.restates_cost else 1.0
+        costs = history(roles.cost, factor)
+        total = np.maximum(costs.sum(axis=1), 0) if valuation.restates_cost else data.cost
+        data = replace(data, cost_history=costs, cost=total)
+        parts = {part: history(f"{roles.cost}_{part}", factor) for part in roles.cost_parts}
+    elif valuation.restates_cost:
+        raise StudyError(f'Discounting or restating cost needs its history. Add "{roles.cost}" to periods=.')
+    if roles.qaly in rows.columns:
+        assert roles.qaly is not None
+        qalys = history(roles.qaly, 1.0 if valuation.states else discount(valuation.discount_effects))
+        data = replace(data, qaly_history=qalys, qalys=qalys.sum(axis=1))
+    elif roles.qaly and valuation.discount_effects:
+        raise StudyError(f'Discounting QALYs needs their history. Add "{roles.qaly}" to periods=.')
+    sample = replace(sample, data=data, cost_parts=parts)
+    if not roles.time_varying:
+        return sample
+    if lacking := int(np.searchsorted(starts, data.time).sum() - observed.sum()):
+        raise DataError(
+            f"periods: {lacking:,} periods of follow-up have no row. Time-varying covariates need them all."
+        )
+    for name in set(roles.time_varying) & set(sample.variables.columns):
+        raise StudyError(f'time_varying: "{name}" is also a fixed covariate. Rename one of them.')
+    varying = pl.DataFrame([column(rows.filter(observed), name, "time_varying") for name in roles.time_varying])
+    return replace(sample, varying=varying, varying_person=person[observed], varying_period=period[observed])
+
+
+def _price_factor(rows: pl.DataFrame, valuation: Valuation) -> Array | float:
+    if valuation.price_year is None or not valuation.price_index:
+        return 1.0
+    years = numbers(rows, "year", "periods").astype(int)
+    valuation.require_years(np.unique(years).tolist())
+    index = pl.Series(years).replace_strict(valuation.price_index, return_dtype=pl.Float64).to_numpy()
+    return valuation.price_index[valuation.price_year] / index
+
+
+def _valued(sample: Sample, roles: Roles, valuation: Valuation) -> Sample:
+    data = sample.data
+    if data.died is None and (valuation.discount_effects or valuation.utility is not None):
+        raise StudyError("discount_effects and utility apply to survival times. Name the event column.")
+    if (valuation.discount_effects or valuation.discount_costs) and data.time.max() > _LONGEST_LIFE:
+        raise StudyError(
+            f'Discount rates are yearly, and "{roles.effect}" runs to {data.time.max():,.0f}. Give it in years.'
+        )
+    if roles.qaly and not data.restricted:
+        raise StudyError('Observed QALYs end at the horizon. Use life_years = "restricted", or utilities by arm alone.')
+    if roles.qaly and valuation.utility is not None and not valuation.states:
+        raise StudyError("qaly already holds the quality of life. Leave out utility.")
+    if data.qalys is not None and (above := int((data.qalys > data.time * (1 + 1e-9)).sum())):
+        raise DataError(f"qaly: {above:,} people have more QALYs than years of follow-up. Give both in years.")
+    utilities = None
+    if valuation.utility is not None:
+        given = valuation.utility if isinstance(valuation.utility, dict) else {}
+        for arm in sorted(set(map(arm_label, given)) - set(data.arms)):
+            raise StudyError(f'utility: "{arm}" is not an arm. {suggest(arm, data.arms)}')
+        utilities = np.array([valuation.utility_of(arm, index < data.compared) for index, arm in enumerate(data.arms)])
+    return replace(sample, data=replace(data, discount_rate=valuation.discount_effects, utilities=utilities))

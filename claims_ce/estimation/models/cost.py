@@ -1,0 +1,88 @@
+"""The two-part model of cost given arm, covariates and the effect: a logistic chance of zero, then a positive cost."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import special
+
+from claims_ce.estimation.inputs.data import Array, Data
+from claims_ce.estimation.inputs.design import OutcomeDesign
+from claims_ce.estimation.models.newton import Fit, Regression, gamma_log_link, logistic, weighted_quantiles
+
+_SCORES = np.linspace(-6, 6, 193)
+
+
+@dataclass(frozen=True)
+class PositiveLaw:
+    """A positive cost is exp(predictor) times a multiplier whose law is the same for everyone."""
+
+    fit: Fit
+    coefficients: Array  # the last one is the spread: the gamma shape, or the SD of log cost
+    multiplier: Callable[[Array], Array]  # its quantile function
+    mean_multiplier: float
+
+
+class CostModel:
+    """Fitted to the people whose cost is complete; `weights` has one entry for each of them."""
+
+    def __init__(self, data: Data, design: OutcomeDesign, family: str) -> None:
+        self.design, self.family = design, family
+        cost = data.cost[data.complete]
+        self.is_zero = (cost == 0).astype(float)
+        self.positive = np.flatnonzero(cost > 0)
+        self.y = cost[self.positive]
+        self.log_y = np.log(self.y)
+        self.regression = Regression(design.x.take(self.positive, axis=1))
+        self.zero_regression = Regression(design.x) if self.is_zero.any() else None
+        self.terms = [*design.names, "sd" if family == "lognormal" else "shape"]
+
+    def fit_zero(self, weights: Array, full: Fit | None) -> tuple[Fit, Array] | None:
+        if self.zero_regression is None:
+            return None
+        share = weights @ self.is_zero / weights.sum()
+        if 0 < share < 1:
+            fit = self.zero_regression.fit(logistic, self.is_zero, weights, np.log(share / (1 - share)), full)
+        else:  # In the limit no cost is zero, or all are.
+            drift = np.append(np.sign(share - 0.5), np.zeros(len(self.design.x) - 1))
+            fit = Fit(40 * drift, drift=drift)
+        return fit, self.zero_regression.coefficients(fit.beta)
+
+    def fit_positive(self, weights: Array, full: Fit | None) -> PositiveLaw:
+        return self.fit_to(self.regression, self.y, self.log_y, weights.take(self.positive), full)
+
+    def fit_to(self, regression: Regression, y: Array, log_y: Array, weights: Array, full: Fit | None) -> PositiveLaw:
+        total = weights.sum()
+        if full and not total:
+            return PositiveLaw(full, np.append(regression.coefficients(full.beta), np.nan), np.ones_like, 1.0)
+        if self.family == "lognormal":
+            fit = regression.least_squares(log_y, weights, full)
+        else:
+            fit = regression.fit(gamma_log_link, y, weights, np.log(weights @ y / total), full)
+        residual = log_y - fit.beta @ regression.x
+        coefficients = regression.coefficients(fit.beta)
+        if self.family == "lognormal":
+            sd = np.sqrt(weights @ residual**2 / total)
+            return PositiveLaw(
+                fit, np.append(coefficients, sd), lambda p: np.exp(sd * special.ndtri(p)), np.exp(sd**2 / 2)
+            )
+        ratio = np.exp(np.minimum(residual, 300.0))
+        shape = gamma_shape(weights @ (ratio - residual - 1) / total)
+        multiplier = weighted_quantiles(ratio, weights) if self.family == "empirical" else _gamma_quantiles(shape)
+        return PositiveLaw(fit, np.append(coefficients, shape), multiplier, 1.0)
+
+
+def gamma_shape(half_deviance: float) -> float:
+    """The maximum-likelihood shape k, which solves log k - digamma(k) = half the mean deviance."""
+    if not half_deviance > 1e-8:
+        return 5e7
+    shape = (3 - half_deviance + np.sqrt((half_deviance - 3) ** 2 + 24 * half_deviance)) / (12 * half_deviance)
+    for _ in range(4):
+        shape -= (np.log(shape) - special.digamma(shape) - half_deviance) / (1 / shape - special.zeta(2, shape))
+    return float(shape)
+
+
+def _gamma_quantiles(shape: float) -> Callable[[Array], Array]:
+    """The exact inverse is slow. Its logarithm is nearly linear in the normal score, so it is interpolated there."""
+    logs = np.log(np.maximum(special.gammaincinv(shape, special.ndtr(_SCORES)) / shape, 1e-300))
+    return lambda shares: np.exp(np.interp(special.ndtri(shares), _SCORES, logs))

@@ -1,0 +1,129 @@
+"""What would happen to a population under each arm, according to the outcome models (section 4.2 of the paper)."""
+
+from dataclasses import dataclass, field
+from functools import cached_property
+
+import numpy as np
+
+from claims_ce.estimation.inputs.data import Array, Data, discounted
+from claims_ce.estimation.inputs.design import OutcomeDesign, combine
+from claims_ce.estimation.models.cost import CostModel, PositiveLaw
+from claims_ce.estimation.models.newton import Fit, Regression, expit, weighted_quantiles
+from claims_ce.estimation.models.survival import EffectLaw, MeasureModel, SurvivalModel
+
+
+@dataclass(frozen=True)
+class Draws:
+    effect: Array  # arm by draw
+    cost: Array
+    means: Array  # arm by (effect, cost)
+
+
+@dataclass(frozen=True)
+class Outcomes:
+    """The fitted outcome models, as predictors for every person under every compared arm."""
+
+    data: Data
+    design: OutcomeDesign
+    effect: EffectLaw
+    positive: PositiveLaw
+    cost_parts: list[Array]
+    zero_parts: list[Array] | None
+    quality_parts: list[Array] | None = None
+    quality_residuals: tuple[Array, Array] | None = None
+    fits: dict[str, Fit] = field(default_factory=dict)
+    coefficients: dict[str, Array] = field(default_factory=dict)
+
+    @cached_property
+    def mean_effect(self) -> Array:
+        return self.effect.mean(self.effect.predictor)
+
+    @cached_property
+    def typical_cost(self) -> Array:
+        """Everyone's positive-part cost at one fixed outcome: a cheap stand-in that follows their expected cost."""
+        columns = self.design.columns(np.full(1, np.mean(self.design.bounds)), np.zeros(1))
+        return np.exp(
+            np.minimum(combine([part.mean(axis=0) if part.ndim else part for part in self.cost_parts], columns), 300.0)
+        )
+
+    def order(self) -> Array:
+        """People along a path through risk and cost, so that evenly spaced draws cover both evenly."""
+        risk, cost = _rounded(self.effect.predictor.mean(axis=0)), _rounded(np.log(self.typical_cost))
+        band = np.searchsorted(np.quantile(risk, np.linspace(0, 1, 33)[1:-1], method="lower"), risk)
+        return np.lexsort((risk, np.where(band % 2, -cost, cost), band))
+
+    def draw(self, weights: Array, order: Array, points: Array) -> Draws:
+        """Four uniform numbers a draw choose the person, the effect, the cost and the quality of life, in every arm."""
+        data = self.data
+        cumulative = np.cumsum(weights.take(order))
+        people = order.take(np.searchsorted(cumulative, points[0] * cumulative[-1], "right"))
+        measure = self.effect.draw(self.effect.predictor.take(people, axis=1), points[1])
+        time = np.minimum(measure, data.horizon)
+        columns = self.design.columns(time, 1.0 * (measure <= data.horizon))
+
+        level = np.exp(np.minimum(combine(self.cost_parts, columns, people), 300.0))
+        if self.zero_parts is None:
+            cost, expected = level * self.positive.multiplier(points[2]), level
+        else:
+            paying = expit(-combine(self.zero_parts, columns, people))
+            share = 1 - (1 - points[2]) / np.maximum(paying, 1e-300)
+            cost = np.where(share > 0, level * self.positive.multiplier(np.clip(share, 1e-12, 1 - 1e-12)), 0.0)
+            expected = level * paying
+
+        # Means take every person into account exactly; the draws supply only a ratio, which varies little.
+        shares = weights / cumulative[-1]
+        ratio = expected.sum(axis=1) / self.typical_cost.take(people).sum()
+        mean_cost = self.positive.mean_multiplier * ratio * (self.typical_cost @ shares)
+        mean_effect = np.where(np.isinf(self.mean_effect[:, 0]), np.inf, self.mean_effect @ shares)
+        lived = discounted(time if data.restricted else measure, data.discount_rate)
+        if self.quality_parts and self.quality_residuals:
+            quality = combine(self.quality_parts, columns, people)
+            mean_quality = (lived * quality).sum(axis=1) / lived.sum(axis=1)
+            quality = quality + weighted_quantiles(*self.quality_residuals)(points[3])
+        else:
+            mean_quality = data.utility[: data.compared]
+            quality = mean_quality[:, None]
+        return Draws(lived * quality, cost, np.column_stack([mean_effect * mean_quality, mean_cost]))
+
+
+def _rounded(values: Array) -> Array:
+    """Free of units and of rounding noise, so that neither can change the order of people."""
+    spread = values.std()
+    return np.round((values - values.mean()) / spread, 6) if spread > 1e-9 * (1 + abs(values.mean())) else 0 * values
+
+
+class OutcomeModels:
+    def __init__(self, data: Data, effect: SurvivalModel | MeasureModel, cost: CostModel) -> None:
+        self.data, self.effect, self.cost = data, effect, cost
+        self.complete = np.flatnonzero(data.complete)
+        self.terms = {effect.name: effect.terms, "cost": cost.terms}
+        if cost.zero_regression:
+            self.terms["zero_cost"] = cost.design.names
+        self.quality = None if data.qalys is None else Regression(cost.design.x)
+        if self.quality:
+            self.terms["quality"] = cost.design.names
+
+    def fit(self, counts: Array, censoring_weights: Array, full: dict[str, Fit]) -> Outcomes:
+        design = self.cost.design
+        weights = (counts * censoring_weights).take(self.complete)
+        effect = self.effect.fit(counts, full.get(self.effect.name))
+        positive = self.cost.fit_positive(weights, full.get("cost"))
+        fits = {self.effect.name: effect.fit, "cost": positive.fit}
+        coefficients = {self.effect.name: effect.coefficients, "cost": positive.coefficients}
+        if zero := self.cost.fit_zero(weights, full.get("zero_cost")):
+            fits["zero_cost"], coefficients["zero_cost"] = zero
+        residuals = None
+        if self.quality:
+            # Mean utility while alive, weighted by the time alive so that the fitted QALYs add up to the observed.
+            lived = discounted(self.data.time[self.complete], self.data.discount_rate)
+            quality = self.data.effect[self.complete] / lived
+            fits["quality"] = self.quality.least_squares(quality, weights * lived, full.get("quality"))
+            coefficients["quality"] = self.quality.coefficients(fits["quality"].beta)
+            residuals = (quality - fits["quality"].beta @ self.quality.x, weights * lived)
+        zero_parts, quality_parts = (
+            design.parts(coefficients[name]) if name in coefficients else None for name in ("zero_cost", "quality")
+        )
+        cost_parts = design.parts(positive.coefficients)
+        return Outcomes(
+            self.data, design, effect, positive, cost_parts, zero_parts, quality_parts, residuals, fits, coefficients
+        )

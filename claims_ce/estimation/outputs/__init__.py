@@ -1,0 +1,1 @@
+"""The result tables, from an estimate and its replicates."""

@@ -1,0 +1,56 @@
+"""Choosing among all the compared arms by their mean net benefit."""
+
+import numpy as np
+import polars as pl
+
+from claims_ce.estimation.inputs.data import Array
+from claims_ce.estimation.outputs.tables import arm_axis, grid
+from claims_ce.estimation.uncertainty.inference import Inference, net_benefit
+from claims_ce.support.tables import Tables
+
+
+def decision_tables(result: Inference) -> Tables:
+    """EVPI is E[max over arms of net benefit] - max over arms of E[net benefit], over the replicates."""
+    means = result.means[0]
+    benefit, drawn = net_benefit(means.value, result.wtp), net_benefit(means.replicates, result.wtp)
+    count = np.float64(len(drawn))
+    highest = drawn.max(axis=1, keepdims=True)
+    best = drawn == highest
+    decisions = grid(
+        [arm_axis(result.data), {"wtp": result.wtp}],
+        net_benefit=benefit,
+        probability_best=np.nan_to_num(best / best.sum(axis=1, keepdims=True)).sum(axis=0) / count,
+        on_frontier=np.arange(len(benefit))[:, None] == benefit.argmax(axis=0),
+        evpi=(highest - drawn).sum(axis=0).min(axis=0) / count,
+    )
+    return {"decisions": decisions, "dominance": dominance(arm_axis(result.data)["arm"], means.value)}
+
+
+def dominance(arms: list[str], means: Array) -> pl.DataFrame:
+    """Arms in order of cost. Along the efficient ones, each ICER is against the one before and exceeds its ICER."""
+    effect, cost = means.T
+    order = [int(arm) for arm in np.lexsort((-effect, cost))]
+    status = dict.fromkeys(order, "efficient")
+    frontier: list[int] = []
+
+    def icer(arm: int, versus: int) -> float:
+        return float((cost[arm] - cost[versus]) / (effect[arm] - effect[versus]))
+
+    for arm in order:
+        if frontier and effect[arm] <= effect[frontier[-1]]:
+            status[arm] = "dominated"
+            continue
+        while len(frontier) > 1 and icer(frontier[-1], frontier[-2]) > icer(arm, frontier[-1]):
+            status[frontier.pop()] = "extendedly dominated"
+        frontier.append(arm)
+    before = dict(zip(frontier[1:], frontier, strict=False))
+    return pl.DataFrame(
+        {
+            "arm": [arms[arm] for arm in order],
+            "mean_effect": effect[order],
+            "mean_cost": cost[order],
+            "status": [status[arm] for arm in order],
+            "versus": [arms[before[arm]] if arm in before else None for arm in order],
+            "icer": [icer(arm, before[arm]) if arm in before else None for arm in order],
+        }
+    )

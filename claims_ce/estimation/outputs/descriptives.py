@@ -1,0 +1,149 @@
+"""Tables that describe the people and the fit, from which the diagnostics and the figures are drawn."""
+
+from collections.abc import Iterator
+
+import numpy as np
+import polars as pl
+
+from claims_ce.estimation.inputs.data import Array, Data
+from claims_ce.estimation.inputs.sample import Sample, arm_label
+from claims_ce.estimation.models.families import FAMILIES
+from claims_ce.estimation.models.survival import SurvivalModel
+from claims_ce.estimation.outputs.tables import arm_axis, grid
+from claims_ce.estimation.uncertainty.inference import Inference
+from claims_ce.support.tables import Tables
+
+PERCENTILES = np.arange(1, 100)
+_MOST_WTP_VALUES = 51
+
+
+def descriptive_tables(sample: Sample, result: Inference, chances: Array, primary_wtp: float) -> Tables:
+    data = sample.data
+    scores = [[np.percentile(row[data.arm == arm], PERCENTILES) for arm in range(data.compared)] for row in chances]
+    scored = {"chance_of": arm_axis(data)["arm"]}
+    return {
+        "baseline": _baseline(sample),
+        "balance": _balance(sample, result.estimator.treatment_weights(chances)),
+        "overlap": grid([scored, arm_axis(data), {"percentile": PERCENTILES}], chance=scores[: data.compared]),
+        "net_benefits": _net_benefits(result, primary_wtp),
+        **_survival(result),
+        **_costs(sample, result),
+    }
+
+
+def _indicators(sample: Sample) -> Iterator[tuple[str, str | None, Array]]:
+    """Each number as it is, and each level of a category or of a two-valued number as 0 or 1."""
+    for name in sample.covariates:
+        values = sample.variables[name]
+        if values.dtype.is_numeric() and values.n_unique() > 2:
+            yield name, None, values.to_numpy()
+        else:
+            yield from (
+                (name, arm_label(level), 1.0 * (values == level).to_numpy()) for level in values.unique().sort()
+            )
+
+
+def _baseline(sample: Sample) -> pl.DataFrame:
+    rows = []
+    for name, level, values in _indicators(sample):
+        for arm, label in enumerate(sample.data.arms):
+            own = values[sample.data.arm == arm]
+            sd = float(own.std(ddof=1)) if level is None and len(own) > 1 else None
+            rows.append((name, level, label, int(np.count_nonzero(own)), float(own.mean()), sd))
+    columns = ["covariate", "level", "arm", "people", "mean", "sd"]
+    return pl.DataFrame(rows, columns, orient="row", infer_schema_length=None)
+
+
+def _balance(sample: Sample, weights: Array) -> pl.DataFrame:
+    """Differences in means over the unweighted SD, √((s₁² + s₀²) / 2)."""
+    data, rows = sample.data, []
+    members = [np.flatnonzero(data.arm == arm) for arm in range(data.compared)]
+    for name, level, values in _indicators(sample):
+        plain = np.array([values[own].mean() for own in members])
+        weighted = np.array([np.average(values[own], weights=weights[own]) for own in members])
+        variance = np.array([values[own].var() for own in members])
+        for arm in range(1, data.compared):
+            sd = np.sqrt((variance[arm] + variance[0]) / 2) or values.std()
+            gaps = (float((means[arm] - means[0]) / sd) for means in (plain, weighted))
+            rows.append((name, level, data.arms[arm], data.arms[0], *gaps))
+    columns = ["covariate", "level", "arm", "reference", "unweighted", "weighted"]
+    return pl.DataFrame(rows, columns, orient="row", infer_schema_length=None)
+
+
+def _net_benefits(result: Inference, primary_wtp: float) -> pl.DataFrame:
+    wtp = np.union1d(result.wtp[:: -(-len(result.wtp) // _MOST_WTP_VALUES)], [primary_wtp])
+    estimator = result.estimator
+    arms, _ = estimator.distributions(result.fitted, estimator.groups[0], estimator.pooled_points[0])
+    found = np.empty((len(arms), len(wtp), len(PERCENTILES)))
+    for arm, listed in enumerate(arms):
+        effect, cost, weight = np.hstack([(points.effect, points.cost, points.weight) for points in listed])
+        for index, value in enumerate(wtp):
+            benefit = value * effect - cost
+            order = np.argsort(benefit)
+            # Doubly robust weights can be negative, so the distribution function is made to rise.
+            below = np.maximum.accumulate(np.cumsum(weight[order]))
+            found[arm, index] = benefit[order].take(np.searchsorted(below, PERCENTILES / 100 - 1e-9), mode="clip")
+    return grid([arm_axis(result.data), {"wtp": wtp}, {"percentile": PERCENTILES}], net_benefit=found)
+
+
+def kaplan_meier(data: Data, arm: int) -> tuple[Array, Array, Array, Array]:
+    """An arm's distinct times up to the horizon, with the survival, the people at risk and the deaths at each."""
+    members = data.arm == arm
+    times, place, leaving = np.unique(data.time[members], return_inverse=True, return_counts=True)
+    deaths, at_risk = np.bincount(place, data.died_in_horizon[members]), np.cumsum(leaving[::-1])[::-1]
+    return times, np.cumprod(1 - deaths / at_risk), at_risk, deaths
+
+
+def own_locations(result: Inference, arm: int) -> tuple[Array, float]:
+    """The survival model's locations for up to 2,000 evenly spaced people of an arm, and its scale."""
+    assert result.fitted.outcomes is not None
+    law = result.fitted.outcomes.effect
+    own = np.sort(law.predictor[arm, result.data.arm == arm])
+    spaced = own if len(own) <= 2_000 else np.quantile(own, (np.arange(2_000) + 0.5) / 2_000)
+    return spaced, float(np.exp(law.coefficients[-1]))
+
+
+def _survival(result: Inference) -> Tables:
+    data, models = result.data, result.estimator.outcomes
+    if data.died is None:
+        return {}
+    model = models.effect if models and isinstance(models.effect, SurvivalModel) else None
+    at, curves = np.linspace(0, data.time.max(), 61), []
+    for arm in range(data.compared):
+        times, survival, _, deaths = kaplan_meier(data, arm)
+        passed = np.searchsorted(times, at, "right")
+        observed = np.where((at <= times[-1]) | (survival[-1] == 0), np.append(1.0, survival)[passed], np.nan)
+        fitted = np.full(len(at), np.nan)
+        if model:
+            locations, scale = own_locations(result, arm)
+            fitted = 1 - FAMILIES[model.family].cdf((np.log(at[:, None]) - locations) / scale).mean(axis=1)
+        curves.append((np.append(0, np.cumsum(deaths))[passed], observed, fitted))
+    deaths, observed, fitted = np.swapaxes(curves, 0, 1)
+    tables = {"survival": grid([arm_axis(data), {"time": at}], deaths=deaths, kaplan_meier=observed, fitted=fitted)}
+    if model:
+        fits = [model.as_family(family).aic() for family in FAMILIES]
+        chosen = [family == model.family for family in FAMILIES]
+        tables["survival_families"] = grid([{"family": list(FAMILIES)}], aic=fits, chosen=chosen)
+    return tables
+
+
+def _costs(sample: Sample, result: Inference) -> Tables:
+    """Each arm as observed, weighted for censoring period by period, and not adjusted for covariates."""
+    data, fitted, censoring = sample.data, result.fitted, result.estimator.censoring
+    if data.cost_history is None:
+        return {}
+    weights = np.ones_like(data.cost_history)
+    if censoring and fitted.censoring:
+        weights = censoring.period_weights(fitted.censoring, np.arange(data.size))
+    members = 1.0 * (data.arm == np.arange(data.compared)[:, None])
+
+    def by_period(history: Array) -> Array:
+        return members @ (weights * history) / (members @ weights)
+
+    ends = {"time": np.minimum(data.period_ends, data.time.max())}
+    parts = {name: history for name, history in sample.cost_parts.items() if history.any()}
+    totals = np.reshape([by_period(history).sum(axis=1) for history in parts.values()], (len(parts), data.compared))
+    return {
+        "cumulative_cost": grid([arm_axis(data), ends], mean_cost=by_period(data.cost_history).cumsum(axis=1)),
+        "cost_by_setting": grid([arm_axis(data), {"setting": list(parts)}], mean_cost=totals.T),
+    }

@@ -1,0 +1,132 @@
+"""Checks that say when not to trust the estimates. schemas/diagnostics.yaml has each one's limits and advice."""
+
+from collections import Counter
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+import polars as pl
+
+from claims_ce.estimation.inputs.data import Array
+from claims_ce.estimation.models.families import FAMILIES
+from claims_ce.estimation.models.propensity import poor_overlap
+from claims_ce.estimation.models.survival import SurvivalModel
+from claims_ce.estimation.outputs.descriptives import kaplan_meier, own_locations
+from claims_ce.estimation.uncertainty.inference import Inference
+from claims_ce.support.resources import read_yaml
+from claims_ce.support.tables import Tables
+
+
+@dataclass(frozen=True)
+class Reading:
+    name: str
+    value: float
+    where: str = ""
+    chance: float = 0.0  # what sampling error alone could give; no limit is set below it
+    can_fail: bool = True
+
+
+def diagnose(result: Inference, tables: Tables, chances: Array, others: list[Reading]) -> pl.DataFrame:
+    """One row per check. Where a check looks at several arms or covariates, the worst one."""
+    readings = [
+        *_comparability(result, tables, chances),
+        *_weights(result),
+        *_survival(result),
+        *_cost(result),
+        *_computation(result, tables),
+        *others,
+    ]
+    rows = []
+    for name, check in read_yaml("schemas/diagnostics").items():
+        sign = -1 if check.get("low_is_bad") else 1
+        judged = []
+        for reading in (each for each in readings if each.name == name):
+            threshold = max(check.get("warn", check.get("fail")), reading.chance)
+            grave = "fail" in check and not sign * reading.value <= sign * max(check["fail"], reading.chance)
+            failed = grave and reading.can_fail
+            excess = np.nan_to_num(sign * (reading.value - threshold), nan=np.inf)
+            status = "fail" if failed else "warn" if excess > 0 else "pass"
+            message = check["means"] if status == "pass" else f"{check['problem']} {check['advice']}"
+            row = (name, float(reading.value), float(threshold), status, message.format(where=reading.where))
+            judged.append((failed, excess, row))
+        rows += [max(judged)[2]] if judged else []
+    return pl.DataFrame(rows, ["name", "value", "threshold", "status", "message"], orient="row")
+
+
+def _effective_size(weights: Array) -> float:
+    return float(weights.sum() ** 2 / (weights @ weights))
+
+
+def _comparability(result: Inference, tables: Tables, chances: Array) -> Iterator[Reading]:
+    data, estimator = result.data, result.estimator
+    adjusted = bool(estimator.outcomes or estimator.propensity)
+    weights = estimator.treatment_weights(chances if adjusted else None)
+    sizes = {name: _effective_size(weights[data.arm == arm]) for arm, name in enumerate(data.arms)}
+    for row in tables["balance"].iter_rows(named=True):
+        chance = 3 * np.sqrt(1 / sizes[row["arm"]] + 1 / sizes[row["reference"]])
+        gap = abs(row["weighted" if adjusted else "unweighted"])
+        # Weights that rest on a few people are no excuse for a large difference.
+        chance = min(chance, 0.5) if adjusted else chance
+        yield Reading("balance", gap, f'{row["covariate"]} in the arm "{row["arm"]}"', chance, not estimator.outcomes)
+    if tables["balance"].height:
+        yield Reading("overlap", poor_overlap(data, chances, estimator.target)[0])
+
+
+def _weights(result: Inference) -> Iterator[Reading]:
+    data, fitted, censoring = result.data, result.fitted, result.estimator.censoring
+    weights = fitted.censoring_weights * result.estimator.treatment_weights(fitted.chances)
+    for arm, name in enumerate(data.arms[: data.compared]):
+        members = data.arm == arm
+        yield Reading("effective_sample_size", _effective_size(weights[members]), name)
+        if data.horizon < np.inf and kaplan_meier(data, arm)[1][-1] > 0.01:
+            yield Reading("followed_at_horizon", (data.time[members] == data.horizon).sum(), name)
+    if censoring and fitted.censoring:
+        yield Reading("largest_censoring_weight", fitted.censoring_weights.max())
+        if censoring.terms:
+            yield Reading("censoring_proportional_hazards", censoring.proportional_hazards_test(fitted.censoring))
+
+
+def _survival(result: Inference) -> Iterator[Reading]:
+    data, models = result.data, result.estimator.outcomes
+    if not (models and isinstance(model := models.effect, SurvivalModel)):
+        return
+    yield Reading("deaths_per_parameter", model.died.sum() / len(model.terms))
+    family = FAMILIES[model.family]
+    for arm, name in enumerate(data.arms[: data.compared]):
+        locations, scale = own_locations(result, arm)
+        seen = min(data.measure[data.arm == arm].max(), model.limit)
+        within, whole = (family.mean(locations, scale, end, model.rate).mean() for end in (seen, model.limit))
+        yield Reading("extrapolated_share", 1 - within / whole, name)
+
+        times, survival, at_risk, deaths = kaplan_meier(data, arm)
+        areas = np.append(1.0, survival[:-1]) * np.diff(times, prepend=0.0)
+        later = areas.sum() - np.cumsum(areas)
+        error = np.sqrt(later**2 @ (deaths / at_risk / np.maximum(at_risk - deaths, 1))) / areas.sum()
+        gap = family.mean(locations, scale, times[-1]).mean() / areas.sum() - 1
+        yield Reading("survival_fit", abs(gap), name, 3 * error)
+
+
+def _cost(result: Inference) -> Iterator[Reading]:
+    data, estimator, fitted = result.data, result.estimator, result.fitted
+    if not fitted.outcomes:
+        return
+    for arm, name in enumerate(data.arms[: data.compared]):
+        members = 1.0 * (data.arm == arm)
+        weights = members * fitted.censoring_weights / (members @ fitted.censoring_weights)
+        observed = weights @ data.cost
+        if observed > 0:
+            modelled = fitted.outcomes.draw(members, estimator.order, estimator.pooled_points[0]).means[arm, 1]
+            error = np.linalg.norm(weights * (data.cost - observed)) / observed
+            yield Reading("cost_fit", abs(modelled / observed - 1), name, 2 * float(error))
+
+
+def _computation(result: Inference, tables: Tables) -> Iterator[Reading]:
+    if result.troubles:
+        commonest = Counter(trouble for troubles in result.troubles for trouble in troubles).most_common(1)
+        where = commonest[0][0].replace("_", "-") if commonest else ""
+        grave = np.mean([not np.isfinite(means).all() for means in result.means.replicates]) > 0.01
+        yield Reading("troubled_replicates", float(np.mean(list(map(bool, result.troubles)))), where, 0, bool(grave))
+    if result.estimator.outcomes:
+        yield Reading("simulation_error", result.simulation_error)
+    if result.data.compared > 2:
+        yield Reading("circular_order", tables["pairs"].filter("in_cycle")["wtp"].n_unique())

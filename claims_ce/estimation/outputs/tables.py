@@ -1,0 +1,124 @@
+"""The main result tables of one method: the curves against the reference, the arms and the coefficients."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import polars as pl
+from scipy import special
+
+from claims_ce.estimation.inputs.data import Array, Data
+from claims_ce.estimation.uncertainty.inference import Estimate, Inference
+from claims_ce.support.tables import Tables
+
+Axis = Mapping[str, Any]
+
+
+def grid(axes: Sequence[Axis], **values: Any) -> pl.DataFrame:
+    """Arrays as a long table. Each axis gives the columns that label it."""
+    shape = [len(next(iter(axis.values()))) for axis in axes]
+    places = np.indices(shape).reshape(len(shape), -1)
+    labels = {
+        name: pl.Series(labelled).gather(place)
+        for axis, place in zip(axes, places, strict=True)
+        for name, labelled in axis.items()
+    }
+    return pl.DataFrame(labels | {name: np.broadcast_to(value, shape).ravel() for name, value in values.items()})
+
+
+def arm_axis(data: Data) -> dict[str, list[str]]:
+    return {"arm": list(data.arms[: data.compared])}
+
+
+def comparison_axis(data: Data) -> dict[str, list[str]]:
+    """The pairs against the reference, which are the first `compared - 1`."""
+    return {"arm": list(data.arms[1 : data.compared]), "reference": [data.arms[0]] * (data.compared - 1)}
+
+
+def curve_axes(result: Inference) -> list[Axis]:
+    return [comparison_axis(result.data), {"wtp": result.wtp}]
+
+
+def against_reference(result: Inference, group: int = 0) -> tuple[Estimate, Estimate]:
+    """NBS and NMB, comparison by WTP."""
+    first = (group, slice(result.data.compared - 1))
+    return result.nbs[first], result.nmb[first]
+
+
+def both_measures(nbs: Estimate, nmb: Estimate) -> dict[str, Array]:
+    return nbs.columns("nbs", 0, 1) | nmb.columns("nmb")
+
+
+def main_tables(result: Inference, rank_test: bool) -> Tables:
+    data = result.data
+    axes = curve_axes(result)
+    nbs, nmb = against_reference(result)
+    nbs_p = _rank_test(data, nbs.value, result.wtp) if rank_test else nbs.p_value(0.5)
+    nbs_band, nmb_band = np.clip(nbs.band(), 0, 1), nmb.band()
+    bounded = np.clip([nbs.lower, nbs.upper], 0, 1)
+    means, fits = result.means[0], result.coefficients
+    terms = [(model, term) for model, names in result.estimator.terms.items() for term in names]
+    return {
+        "ced": grid(axes, estimate=nbs.value, se=nbs.se, lower=bounded[0], upper=bounded[1], p_value=nbs_p),
+        "nmb": grid(axes, estimate=nmb.value, se=nmb.se, lower=nmb.lower, upper=nmb.upper, p_value=nmb.p_value(0)),
+        "ceac": grid(axes, probability=(nmb.replicates > 0).sum(axis=0) / np.float64(len(nmb.replicates))),
+        "bands": grid(axes, nbs_lower=nbs_band[0], nbs_upper=nbs_band[1], nmb_lower=nmb_band[0], nmb_upper=nmb_band[1]),
+        "increments": _increments(result),
+        "arms": _arms(data, means.value),
+        "replicates": grid(
+            [{"replicate": np.arange(len(means.replicates)) + 1}, arm_axis(data)],
+            mean_effect=means.replicates[..., 0],
+            mean_cost=means.replicates[..., 1],
+        ),
+        "coefficients": grid(
+            [{"model": [model for model, _ in terms], "term": [term for _, term in terms]}],
+            estimate=fits.value,
+            se=fits.se,
+            lower=fits.lower,
+            upper=fits.upper,
+        ),
+    }
+
+
+def _arms(data: Data, means: Array) -> pl.DataFrame:
+    """Arms that are kept in the models and not compared have counts and no means."""
+    means = np.vstack([means, np.full((len(data.arms) - data.compared, 2), np.nan)])
+    return grid(
+        [{"arm": list(data.arms)}],
+        people=np.bincount(data.arm),
+        deaths=np.nan if data.died is None else np.bincount(data.arm, data.died),
+        complete_costs=np.bincount(data.arm, data.complete),
+        mean_effect=means[:, 0],
+        mean_cost=means[:, 1],
+    )
+
+
+def _increments(result: Inference) -> pl.DataFrame:
+    gains = result.increments[0, : result.data.compared - 1]
+    effect, cost = gains[:, 0], gains[:, 1]
+    trade_off = effect.value * cost.value > 0
+    quadrant = np.select(
+        [trade_off & (cost.value > 0), trade_off, effect.value == cost.value, effect.value > cost.value],
+        ["more effective, costlier", "less effective, cheaper", "equal", "dominant"],
+        "dominated",
+    )
+    return grid(
+        [comparison_axis(result.data)],
+        **effect.columns("delta_effect"),
+        **cost.columns("delta_cost"),
+        icer=np.where(trade_off, cost.value / effect.value, np.nan),
+        quadrant=quadrant,
+    )
+
+
+def _rank_test(data: Data, theta: Array, wtp: Array) -> Array:
+    """Under equal laws θ has variance N / (12 N₀ N₁), times 1 - Σ(t³ - t) / (N³ - N) for ties of size t."""
+    variance = np.empty_like(theta)
+    for arm in range(1, data.compared):
+        rows = np.isin(data.arm, (0, arm))
+        size, treated = float(rows.sum()), float((data.arm == arm).sum())
+        for index, value in enumerate(wtp):
+            ties = np.unique(value * data.effect[rows] - data.cost[rows], return_counts=True)[1].astype(float)
+            untied = 1 - (ties**3 - ties).sum() / (size**3 - size)
+            variance[arm - 1, index] = untied * size / (12 * treated * (size - treated))
+    return np.where(variance > 0, 2 * special.ndtr(-np.abs(theta - 0.5) / np.sqrt(variance)), 1.0)

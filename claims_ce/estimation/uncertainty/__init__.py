@@ -1,0 +1,1 @@
+"""Replicates of an estimate, and the intervals that they give."""

@@ -1,0 +1,72 @@
+"""The nonparametric bootstrap. Replicate k depends on the seed and k alone, so it can run anywhere, in any order."""
+
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from claims_ce.estimation.inputs.data import Array
+from claims_ce.estimation.methods.estimator import Estimator
+
+_MAX_REDRAWS = 1_000
+
+
+@dataclass(frozen=True)
+class Replicate:
+    means: Array
+    theta: Array
+    coefficients: Array
+    troubles: tuple[str, ...]
+
+
+@dataclass(frozen=True)
+class Task:
+    estimator: Estimator
+    seed: int
+    within_arms: bool
+
+    def __call__(self, numbers: Iterable[int]) -> list[Replicate]:
+        data = self.estimator.data
+        # Each compared arm needs someone with a complete cost in each group, and each group someone in the target.
+        cells = [
+            group * data.complete * (data.arm == arm) for group in self.estimator.groups for arm in range(data.compared)
+        ]
+        small = [np.flatnonzero(cell) for cell in cells if cell.sum() < 100]
+        with np.errstate(all="ignore"):
+            return [self._replicate(number, small) for number in numbers]
+
+    def resample(self, generator: np.random.Generator) -> Array:
+        data = self.estimator.data
+        if not self.within_arms:
+            return np.bincount(generator.integers(0, data.size, data.size), minlength=data.size).astype(float)
+        counts = np.empty(data.size)
+        # Arms take their turns in the order of their first members, which does not depend on the reference.
+        for arm in data.arm[np.sort(np.unique(data.arm, return_index=True)[1])]:
+            members = np.flatnonzero(data.arm == arm)
+            counts[members] = np.bincount(generator.integers(0, len(members), len(members)), minlength=len(members))
+        return counts
+
+    def _replicate(self, number: int, small_cells: list[Array]) -> Replicate:
+        estimator, troubles = self.estimator, []
+        generator = np.random.default_rng([self.seed, 1, number])
+        for attempt in range(_MAX_REDRAWS):
+            counts = self.resample(generator)
+            if all(counts[cell].any() for cell in small_cells):
+                break
+            if not attempt:
+                troubles.append("an arm with no complete cost, drawn again")
+        fitted = estimator.fit(counts)
+        value = estimator.value(fitted, estimator.points[number % len(estimator.points)])
+        for name, fit in fitted.fits.items():
+            if fit.trouble and not estimator.full[name].trouble:
+                troubles.append(f"{name} model with {fit.trouble}")
+        theta = value.theta
+        if np.isnan(value.means).any():
+            theta = np.full_like(theta, np.nan)
+            troubles.append("no estimate")
+        return Replicate(value.means, theta, estimator.coefficients(fitted), tuple(troubles))
+
+
+# Runs a task over the replicate numbers 0 to count - 1, and returns the replicates in that order. It calls its third
+# argument, the caller's other work, while its workers start.
+Runner = Callable[[Task, int, Callable[[], object]], Sequence[Replicate]]

@@ -1,0 +1,97 @@
+"""One run of a study, fit to be left alone: it skips what is unchanged, and loses nothing to a busy database."""
+
+import json
+import platform
+from contextlib import suppress
+from datetime import UTC, datetime
+from importlib.metadata import version
+from typing import Any
+
+import polars as pl
+
+from claims_ce import __version__
+from claims_ce.cohort import Cohort
+from claims_ce.cohort.steps import steps_of
+from claims_ce.errors import BusyError, ClaimsCEError
+from claims_ce.flow.fingerprint import fingerprints, settings_of
+from claims_ce.flow.pipeline import Engine, cohort_of, estimates_of
+from claims_ce.publish import Store, pending, read, write
+from claims_ce.results import Results
+from claims_ce.study import Study
+from claims_ce.study.protocol import protocol
+from claims_ce.support.database import machine_errors
+from claims_ce.support.progress import log, stage
+from claims_ce.support.tables import NAMES, Tables, conform, validate_tables
+
+_LIBRARIES = ("duckdb", "polars", "numpy", "scipy", "pandera", "formulaic")
+
+
+def run_study(study: Study, store: Store, engine: Engine, *, force: bool = False, verify: bool = False) -> Results:
+    """The whole flow."""
+    started, hashes = now(), {}
+    latest = read.latest_run(store, study.name)
+    try:
+        with machine_errors():
+            with stage("fingerprint"):
+                hashes = fingerprints(study, engine.fingerprint(study))
+            if not force and _answers(latest, hashes, verify):
+                log.info("%s is unchanged since run %d.", study.name, latest["run_id"])
+                return Results(read.tables_of(store, latest["run_id"]), study.name, latest["run_id"], unchanged=True)
+            tables = None if force else pending.kept(store, study.name, hashes["fingerprint"], verify)
+            if tables is None:
+                cohort = (None if force else read.stored_cohort(store, study.name, hashes)) or cohort_of(study, engine)
+                estimates = estimates_of(cohort, study, engine, verify)
+                tables = _tables(study, cohort, estimates, run_row(study, started, verified=verify, **hashes))
+            with stage("publish"):
+                run_id = write.publish(store, study.name, tables)
+            return Results({name: tables[name] for name in NAMES}, study.name, run_id)
+    except BusyError:
+        raise
+    except Exception as error:
+        # Only our own messages are sure to hold no person's id.
+        message = str(error) if isinstance(error, ClaimsCEError) else f"Unexpected {type(error).__name__}."
+        with suppress(ClaimsCEError), machine_errors():
+            write.publish(store, study.name, {"runs": run_row(study, started, error=message, **hashes)})
+        raise
+
+
+def _answers(run: dict[str, Any], hashes: dict[str, str], verify: bool) -> bool:
+    return run.get("fingerprint") == hashes["fingerprint"] and (run["verified"] or not verify)
+
+
+def _tables(study: Study, cohort: Cohort, estimates: Tables, run: pl.DataFrame) -> Tables:
+    in_words = protocol(study, [step.rule for step in steps_of(study)])
+    found = estimates | {"runs": run, "protocol": in_words, "cohort": cohort.frame}
+    found |= {name: getattr(cohort, name) for name in ("attrition", "data_quality", "quarantine")}
+    tables = {name: conform(name, found.get(name)) for name in NAMES}
+    validate_tables(tables)
+    return tables | {"cohort_": cohort.frame, "periods_": cohort.periods}
+
+
+def now() -> datetime:
+    return datetime.now(UTC).replace(tzinfo=None)
+
+
+def run_row(study: Study, started: datetime, error: str | None = None, **more: Any) -> pl.DataFrame:
+    analysis, report = study.analysis, study.report
+    low, high = report.wtp_range or (analysis.wtp[0], analysis.wtp[-1])
+    versions = {"claims_ce": __version__, "python": platform.python_version()}
+    row = {
+        "status": "success" if error is None else "failed",
+        "started_at": started,
+        "finished_at": now(),
+        "study_text": study.text,
+        "settings": json.dumps(settings_of(study), default=str),
+        "seed": analysis.seed,
+        "versions": json.dumps(versions | {name: version(name) for name in _LIBRARIES}),
+        "level": analysis.level,
+        "primary_wtp": report.primary_wtp(analysis.wtp),
+        "wtp_low": low,
+        "wtp_high": high,
+        "currency": report.currency,
+        "effect_unit": study.valuation.effect_unit,
+        "min_cell": report.min_cell,
+        "verified": False,
+        "error": error,
+    }
+    return conform("runs", pl.DataFrame([row | more]))

@@ -1,0 +1,125 @@
+"""The same study on Spark. Spark deals the rows out by person; each task then runs the ordinary pipeline."""
+
+import os
+import re
+import shutil
+import sys
+from collections.abc import Callable, Iterator
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
+from dataclasses import replace
+from functools import partial, reduce
+from typing import Any
+
+import polars as pl
+from py4j.protocol import Py4JError
+from pyspark.errors import PySparkException
+from pyspark.sql import SparkSession
+from pyspark.sql.functions import lit
+
+from claims_ce.cohort import Share
+from claims_ce.errors import ClaimsCEError, StudyError
+from claims_ce.estimation.uncertainty.bootstrap import Replicate, Runner, Task
+from claims_ce.flow.fingerprint import digest
+from claims_ce.flow.spark import tasks
+from claims_ce.flow.spark.routing import routed
+from claims_ce.flow.spark.source import Group, Source, read_source
+from claims_ce.study import Study
+from claims_ce.support.progress import log, stage
+
+ROWS_PER_SHARE = 15_000_000
+
+
+@contextmanager
+def cluster(spark: Any) -> Iterator["Cluster"]:
+    """A session that we start, we also stop."""
+    if not isinstance(spark, str):
+        if not isinstance(spark, SparkSession) or "connect" in type(spark).__module__:
+            raise StudyError("spark= takes a master's address or a SparkSession; Spark Connect has no RDDs to run on.")
+        yield Cluster(spark)
+        return
+    if not shutil.which("java", path=os.path.join(home, "bin") if (home := os.environ.get("JAVA_HOME")) else None):
+        raise StudyError("Running on Spark needs Java 17 or later. Install it, and put it on PATH or set JAVA_HOME.")
+    if SparkSession.getActiveSession():
+        raise StudyError("A Spark session is already running. Pass it as spark=, in place of the master's address.")
+    os.environ.setdefault("PYSPARK_PYTHON", sys.executable)
+    with _spark_errors("Spark could not start. Check the master's address, and that Java is 17 or later"):
+        builder = SparkSession.builder.master(spark).appName("claims-ce")
+        session = builder.config("spark.ui.showConsoleProgress", "false").config("spark.log.level", "OFF").getOrCreate()
+    try:
+        yield Cluster(session)
+    finally:
+        session.stop()
+
+
+@contextmanager
+def _spark_errors(advice: str) -> Iterator[None]:
+    """Spark's messages can quote rows, so only the kinds of error are passed on."""
+    try:
+        yield
+    except (Py4JError, PySparkException) as error:
+        kinds = re.findall(r"\[([A-Z_.]{8,})\]|\b(\w+(?:Error|Exception))\b", str(error))
+        named = list(dict.fromkeys(code or kind for code, kind in kinds))[:5] or [type(error).__name__]
+        raise ClaimsCEError(f"{advice} ({', '.join(named)}).") from None
+
+
+_FAILED = "Spark failed. Check that every worker has claims_ce and can read the source; their logs have the details"
+
+
+class Cluster:
+    def __init__(self, session: SparkSession) -> None:
+        self.session = session
+
+    def fingerprint(self, study: Study) -> str:
+        with _spark_errors(_FAILED):
+            source = read_source(self.session, study)
+            shapes = [(group.labels, group.frame.dtypes) for group in source.groups]
+            return digest([shapes, source.totals(Group.row_hash), source.unread])
+
+    def shares(self, study: Study) -> list[Share]:
+        with _spark_errors(_FAILED), stage("ingest, validate and cohort on Spark"):
+            source = read_source(self.session, study)
+            rows = source.totals(lambda _: lit(1))
+            count = max(self.session.sparkContext.defaultParallelism, -(-sum(rows) // ROWS_PER_SHARE))
+            log.info("%s rows in %d shares.", f"{sum(rows):,}", count)
+            plans = [group.plan() for group in source.groups]
+            packed = [
+                routed(group, source.groups, count).mapInArrow(partial(tasks.pack, number), tasks.PACKED)
+                for number, group in enumerate(source.groups)
+            ]
+            parcels = reduce(lambda one, other: one.union(other), packed).rdd.map(tasks.addressed)
+            work = partial(tasks.run_share, replace(study, given=None), plans)
+            outcomes: list[Any] = parcels.partitionBy(count, int).mapPartitions(work).collect()
+        for error in (each for each in outcomes if isinstance(each, ClaimsCEError)):
+            raise type(error)(f"{error}\n(Any counts are for one of {count} shares of the people.)")
+        return [
+            replace(outcomes[0], findings=pl.concat([outcomes[0].findings, _own_findings(source, rows)])),
+            *outcomes[1:],
+        ]
+
+    def runner(self, jobs: int | None) -> Runner:
+        return self._replicates
+
+    def _replicates(self, task: Task, count: int, meanwhile: Callable[[], object]) -> list[Replicate]:
+        context = self.session.sparkContext
+        with _spark_errors(_FAILED), ThreadPoolExecutor(1) as pool:
+            shared = context.broadcast(task)
+            other = pool.submit(tasks.quietly, meanwhile)
+            numbers = context.parallelize(range(count), min(count, 2 * context.defaultParallelism))
+            replicates = numbers.mapPartitions(partial(tasks.run_replicates, shared)).collect()
+            shared.destroy()
+            other.result()
+        return replicates
+
+
+def _own_findings(source: Source, rows: list[int]) -> pl.DataFrame:
+    """What no share can count: files that nobody read, and the rows of tables that are copied to many shares."""
+    found = [("unread_file", label, 1, None) for label in source.unread]
+    found += [
+        ("rows_read", group.table.name, count, None)
+        for group, count in zip(source.groups, rows, strict=True)
+        if group.plan().copied
+    ]
+    return pl.DataFrame(
+        found, {"check_name": str, "table_name": str, "rows": int, "amount": pl.Decimal(38, 4)}, orient="row"
+    )

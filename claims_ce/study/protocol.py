@@ -1,0 +1,124 @@
+"""A study's settings in words, stored with each run so that a report needs nothing but the database."""
+
+from collections.abc import Iterator
+
+import polars as pl
+
+from claims_ce.study import Study
+from claims_ce.study.sections import DAYS_IN_YEAR, Covariate, Selection
+from claims_ce.study.source import SETTINGS
+
+_METHODS = {
+    "standardization": "Standardization: models of survival and cost predict each person's outcome under every arm",
+    "weighting": "Weighting by propensity and censoring, with no outcome model",
+    "doubly_robust": "Doubly robust: standardization, corrected by propensity and censoring weights",
+    "nonparametric": "Nonparametric: the arms as observed, with no adjustment",
+}
+_CHARLSON_WEIGHTS = {"charlson1987": "Charlson's 1987", "quan2011": "Quan's 2011"}
+
+
+def protocol(study: Study, eligibility: list[str]) -> pl.DataFrame:
+    return pl.DataFrame(
+        [*_design(study, eligibility), *_valuation(study), *_analysis(study)], ["item", "text"], orient="row"
+    )
+
+
+def describe(study: Study, selection: Selection) -> str:
+    words = [" or ".join(selection.codes) or "any claim"]
+    if selection.setting != SETTINGS:
+        words.append(f"({' or '.join(selection.setting)})")
+    if selection.position:
+        words.append("as principal code" if selection.position == 1 else f"in positions 1 to {selection.position}")
+    if selection.min_days > 1:
+        words.append(f"on {selection.min_days} or more days")
+    return " ".join([*words, "in days {} to {}".format(*study.window(selection))])
+
+
+def _design(study: Study, eligibility: list[str]) -> Iterator[tuple[str, str]]:
+    cohort, treatment, follow_up = study.cohort, study.treatment, study.follow_up
+    if study.report.note:
+        yield "Note", study.report.note
+    yield "Data", f"Claims in the {study.source.layout} layout, up to {follow_up.data_end}."
+    period = " from {} to {}".format(*cohort.index_period) if cohort.index_period[0].year > 1 else ""
+    yield "Index date", f"Day 0 is the first claim with {' or '.join(cohort.index)}{period}."
+    gaps = f" Gaps in coverage of up to {cohort.max_gap_days} days are bridged." * bool(cohort.max_gap_days)
+    yield "Eligibility", "; ".join(eligibility) + f".{gaps}"
+    start, end = treatment.window
+    compared = ", ".join(treatment.compared)
+    yield "Comparators", f"{compared} against {treatment.reference}, by the treatments seen in days {start} to {end}."
+    yield "Time zero", f"Day {end}, the last day of the treatment window."
+    yield (
+        "Horizon",
+        (
+            f"{follow_up.horizon_days:,} days ({follow_up.horizon_days / DAYS_IN_YEAR:.1f} years). Follow-up ends at "
+            "death, at the end of coverage or at the end of the data."
+        ),
+    )
+    covariates = [f"{name} ({_covariate(study, name, each)})" for name, each in study.covariates.items()]
+    yield "Covariates", "; ".join(covariates) + "." if covariates else "None."
+    for name, systems in study.codes.items():
+        yield f"Codes: {name}", "; ".join(f"{system} {', '.join(codes)}" for system, codes in systems.items())
+
+
+def _covariate(study: Study, name: str, covariate: Covariate) -> str:
+    if covariate.kind == "charlson":
+        weights = _CHARLSON_WEIGHTS[covariate.weights]
+        window = "in days {} to {}".format(*study.window(covariate))
+        return f"Charlson index from Quan's 2005 codes with {weights} weights, {window}"
+    if covariate.kind in ("flag", "count", "cost"):
+        return f"{covariate.kind} of {describe(study, covariate)}"
+    return {"age": "years at the index date", "index_year": "year of the index date"}.get(covariate.kind, "as recorded")
+
+
+def _valuation(study: Study) -> Iterator[tuple[str, str]]:
+    valuation, cost = study.valuation, study.cost
+    usual = "The payer: paid amounts." if cost.amount == "paid" else "Payers and patients: allowed amounts."
+    if (cost.amount, study.source.layout, study.source.paid_column) == ("paid", "omop", "total_paid"):
+        usual = "Payers and patients: the total that they paid."
+    yield "Perspective", study.report.perspective or usual
+    timing = "spread over its days" if cost.allocation == "prorate" else "counted on its first day"
+    yield (
+        "Costs",
+        (
+            f"{cost.amount.capitalize()} amounts of {', '.join(cost.settings)} claims, from day "
+            f"{study.treatment.window[0]} to the horizon. A claim is {timing}."
+        ),
+    )
+    yield "Currency", study.report.currency
+    index = ", ".join(f"{year}: {value:g}" for year, value in valuation.price_index.items())
+    yield "Price year", f"{valuation.price_year}, by the index {index}." if index else "None: amounts are as paid."
+    rates = f"Costs {valuation.discount_costs * 100:g}% and effects {valuation.discount_effects * 100:g}% a year."
+    yield "Discounting", rates if valuation.discount_costs or valuation.discount_effects else "None."
+    span = "up to the horizon" if study.analysis.life_years == "restricted" else "over a lifetime, extrapolated"
+    utilities = []
+    if valuation.effect_unit == "QALY":
+        arms = (study.treatment.reference, *study.treatment.compared)
+        utilities = [f"{arm} {valuation.utility_of(arm, required=True):g}" for arm in arms]
+    for name, state in valuation.states.items():
+        utilities.append(f"{name} {state.utility:g} for {f'{state.days} days' if state.days else 'life'}")
+    yield "Effect", f"QALYs {span}. Utilities: {', '.join(utilities)}." if utilities else f"Life-years {span}."
+
+
+def _analysis(study: Study) -> Iterator[tuple[str, str]]:
+    analysis, covariates = study.analysis, list(study.covariates)
+    target = "the whole cohort" if analysis.target == "everyone" else "the people in the compared treatment arms"
+    yield "Method", f"{_METHODS[analysis.method]}. The target population is {target}."
+    terms = " + ".join(["arm", *covariates])
+    if analysis.method in ("standardization", "doubly_robust"):
+        yield (
+            "Survival model",
+            f"{analysis.survival_model}: {analysis.survival_formula or analysis.effect_formula or terms}",
+        )
+        formula = analysis.cost_formula or f"{terms} + time + died"
+        yield "Cost model", f"{analysis.cost_model}, with a logistic part for zero costs if they occur: {formula}"
+    if analysis.method in ("weighting", "doubly_robust"):
+        yield "Propensity model", f"multinomial logistic: {analysis.propensity_formula or ' + '.join(covariates) or 1}"
+    if analysis.method != "nonparametric":
+        cox = f"Cox: {analysis.censoring_formula or ' + '.join([terms, *study.time_varying])}"
+        strata = f", stratified by {', '.join(analysis.censoring_strata)}" * bool(analysis.censoring_strata)
+        yield "Censoring model", (cox if analysis.censoring_model == "cox" else "Kaplan-Meier") + strata
+    replicates = f"{analysis.level * 100:g}% percentile intervals from {analysis.bootstrap:,} bootstrap replicates"
+    yield "Uncertainty", f"{replicates}, each refitting every model." if analysis.bootstrap else "Not estimated."
+    if analysis.subgroups:
+        yield "Subgroups", ", ".join(analysis.subgroups)
+    yield "Assumptions", "No unmeasured confounding, and censoring that depends only on what its model holds."

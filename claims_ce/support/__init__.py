@@ -1,0 +1,1 @@
+"""What every stage uses: the DuckDB gateway, the workspace, packaged files, progress and display."""

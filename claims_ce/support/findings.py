@@ -1,0 +1,39 @@
+"""Data-quality findings. schemas/checks.yaml names every check, with its action and its rule."""
+
+import polars as pl
+
+from claims_ce.support.database import Database
+from claims_ce.support.resources import read_yaml
+
+
+def record(db: Database, check: str, table: str, rows: int, amount: object = None) -> None:
+    db.execute("insert into finding values (?, ?, ?, ?)", check, table, rows, amount)
+
+
+def data_quality(findings: pl.DataFrame) -> pl.DataFrame:
+    """One row per check and table. Findings add up, so those of any split of the people give the same table."""
+    checks = read_yaml("schemas/checks")
+    name, amount = pl.col("check_name"), pl.col("amount")
+    return (
+        findings.group_by("check_name", "table_name")
+        .agg(pl.col("rows").sum(), pl.when(amount.is_not_null().any()).then(amount.sum()))
+        .filter((pl.col("rows") > 0) | pl.col("check_name").is_in(["rows_read", "rows_kept", "code_set_unmatched"]))
+        .with_columns(
+            amount.cast(pl.Decimal(38, 4)),
+            action=name.replace_strict({key: check["action"] for key, check in checks.items()}, return_dtype=pl.String),
+        )
+        .sort(
+            name.replace_strict({key: order for order, key in enumerate(checks)}, return_dtype=pl.Int64), "table_name"
+        )
+    )
+
+
+def warnings(quality: pl.DataFrame) -> list[str]:
+    """A sentence for each finding that could change the result."""
+    checks = read_yaml("schemas/checks")
+    sentences = []
+    for row in quality.iter_rows(named=True):
+        if warning := checks[row["check_name"]].get("warning"):
+            count = "(number withheld)" if row["rows"] is None else f"{row['rows']:,}"
+            sentences.append(warning.format(table=row["table_name"], rows=count))
+    return sentences

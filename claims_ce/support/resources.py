@@ -1,0 +1,30 @@
+"""The SQL and schema files that ship with the package."""
+
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+import yaml
+
+_PACKAGE = Path(__file__).parents[1]
+# A wheel holds sql/ and schemas/ inside the package; a checkout holds them beside it.
+ROOT = _PACKAGE if (_PACKAGE / "sql").is_dir() else _PACKAGE.parent
+
+
+@cache
+def sql_text(step: str) -> str:
+    return (ROOT / "sql" / f"{step}.sql").read_text(encoding="utf-8")
+
+
+@cache
+def read_yaml(name: str) -> dict[str, Any]:
+    loader = getattr(yaml, "CSafeLoader", yaml.SafeLoader)
+    content: dict[str, Any] = yaml.load((ROOT / f"{name}.yaml").read_text(encoding="utf-8"), loader)
+    return content
+
+
+@cache
+def pandera_schema(name: str) -> Any:
+    import pandera.polars as pandera
+
+    return pandera.DataFrameSchema.from_yaml(ROOT / "schemas" / f"{name}.yaml")

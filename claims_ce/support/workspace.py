@@ -1,0 +1,80 @@
+"""A private folder with a scratch database. It holds patient data, so it never outlives its run for long."""
+
+import shutil
+import tempfile
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import duckdb
+from filelock import FileLock, Timeout
+
+from claims_ce.support.database import Database, literal, machine_errors
+
+if TYPE_CHECKING:
+    from claims_ce.study import Study
+
+_PREFIX = "claims-ce-work-"
+
+
+class Workspace(Database):
+    def __init__(self, connection: duckdb.DuckDBPyConnection, folder: Path) -> None:
+        super().__init__(connection)
+        self.folder = folder
+
+    def new_folder(self) -> Path:
+        return Path(tempfile.mkdtemp(dir=self.folder))
+
+    def copy_in_order(self, query: str, path: Path) -> None:
+        """Write Parquet whose row numbers are those of the query's input."""
+        self.execute("set preserve_insertion_order = true")
+        try:
+            self.execute(f"copy ({query}) to {literal(path)} (format parquet, write_bloom_filter false)")
+        finally:
+            self.execute("set preserve_insertion_order = false")
+
+
+@contextmanager
+def private_folder(parent: Path | None = None) -> Iterator[Path]:
+    """A folder that only this user can open. Folders left by killed runs are removed first."""
+    parent = parent or Path(tempfile.gettempdir())
+    parent.mkdir(parents=True, exist_ok=True)
+    clear_abandoned(parent)
+    folder = Path(tempfile.mkdtemp(prefix=_PREFIX, dir=parent))
+    try:
+        with FileLock(folder / "lock"):
+            (folder / "locked").touch()
+            yield folder
+    finally:
+        shutil.rmtree(folder, ignore_errors=True)
+
+
+def clear_abandoned(parent: Path) -> None:
+    for folder in parent.glob(f"{_PREFIX}*"):
+        with suppress(Timeout, OSError):
+            # A new folder is unlocked for an instant while its owner is alive.
+            if (folder / "locked").exists() or time.time() - folder.stat().st_mtime > 60:
+                with FileLock(folder / "lock", timeout=0):
+                    pass
+                shutil.rmtree(folder)
+
+
+@contextmanager
+def workspace(study: "Study") -> Iterator[Workspace]:
+    limits = study.resources
+    with machine_errors(), private_folder(study.path(limits.spill_folder) if limits.spill_folder else None) as folder:
+        config: dict[str, str | bool | int | float | list[str]] = {
+            "temp_directory": str(folder / "spill"),
+            "memory_limit": limits.memory_limit,
+            "preserve_insertion_order": False,
+            "autoinstall_known_extensions": False,
+            "python_enable_replacements": False,
+            **({"threads": limits.threads} if limits.threads else {}),
+        }
+        # An in-memory database spills to the folder past its limit, and writes nothing below it.
+        with duckdb.connect(config=config) as connection:
+            connection.execute("set enable_progress_bar = false; set timezone = 'UTC'")
+            connection.execute("set arrow_output_version = '1.4'; set produce_arrow_string_view = true")
+            yield Workspace(connection, folder)

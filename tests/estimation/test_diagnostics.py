@@ -1,0 +1,105 @@
+"""Each diagnostic is quiet on sound data and fires on data built to break it; what is hopeless is refused."""
+
+import numpy as np
+import polars as pl
+import pytest
+from polars import col
+from scenarios import CURVED, RIGHT_OUTCOMES, RIGHT_PROPENSITY, curved
+from scipy.special import expit
+
+import claims_ce as ce
+from claims_ce.support.resources import read_yaml
+
+PEOPLE = curved(3_000, 1)
+SETTINGS = CURVED | RIGHT_OUTCOMES | {"bootstrap": 0, "jobs": 1}
+NOISE = np.random.default_rng(5).random((3, 3_000))
+FIRST = pl.int_range(pl.len())
+
+
+def lost_at(time):
+    return PEOPLE.with_columns(died=col("died") & (col("time") <= time), time=pl.min_horizontal("time", time))
+
+
+def statuses(people, **changes):
+    return dict(ce.estimate(people, **SETTINGS | changes).diagnostics.select("name", "status").rows())
+
+
+BROKEN = {
+    "balance": (
+        PEOPLE.with_columns(l3=col("l1") ** 2),
+        {"covariates": ["l3"], "propensity_formula": "1", "method": "weighting"},
+    ),
+    "overlap": (PEOPLE.with_columns(a=expit(2.2 * col("l1") + 0.5) > NOISE[0]), {}),
+    "largest_censoring_weight": (lost_at(pl.Series(-np.log(NOISE[0]) * 1.2)), {}),
+    "effective_sample_size": (PEOPLE.filter((col("a") == 0) | (FIRST < 50)), {}),
+    "followed_at_horizon": (lost_at(pl.when((col("a") == 1) & (FIRST > 20)).then(4.9).otherwise(5)), {}),
+    "deaths_per_parameter": (PEOPLE.head(70), {}),
+    "extrapolated_share": (lost_at(pl.lit(2.0)), {"horizon": 2, "life_years": "lifetime"}),
+    "survival_fit": (
+        PEOPLE.with_columns(
+            time=pl.when(NOISE[0] < 0.4).then(1e-4).otherwise("time"), died=col("died") | (NOISE[0] < 0.4)
+        ),
+        {"survival_model": "lognormal"},
+    ),
+    "cost_fit": (PEOPLE.with_columns(col("y") * np.where(NOISE[0] < 0.2, 1e-3, 1)), {"cost_model": "lognormal"}),
+    "censoring_proportional_hazards": (
+        lost_at(pl.Series(np.where(NOISE[1] < 0.5, 3 * PEOPLE["l2"] + 2 * NOISE[0], 5))),
+        {},
+    ),
+    "troubled_replicates": (
+        PEOPLE.with_columns(l2=(col("died").cum_sum() == 1) | ((col("time") == 5) & (FIRST < 100))),
+        {"bootstrap": 40, "survival_formula": "arm + l2"},
+    ),
+    "simulation_error": (PEOPLE, {"draws": 64}),
+}
+
+
+def test_sound_data_pass_everything():
+    found = statuses(PEOPLE, bootstrap=40, verify=True)
+    assert set(found.values()) == {"pass"}
+    assert set(found) == set(BROKEN) | {"verification"} == set(read_yaml("schemas/diagnostics")) - {"circular_order"}
+
+
+@pytest.mark.parametrize("name", BROKEN)
+def test_the_diagnostic_fires(name):
+    people, changes = BROKEN[name]
+    assert statuses(people, **changes)[name] in ("warn", "fail")
+
+
+REFUSED = [
+    (PEOPLE, {"method": "nonparametric"}, 'censored. Use method = "standardization"'),
+    (PEOPLE, {"method": "weighting", "life_years": "lifetime"}, "cannot identify"),
+    (PEOPLE, {"horizon": 6}, "Nobody is followed to the horizon"),
+    (PEOPLE, {"reference": 7}, 'nobody is in the arm "7"'),
+    (PEOPLE, {"cost": "yy"}, 'no column "yy"'),
+    (PEOPLE, {"bootstrp": 5}, 'Did you mean "bootstrap"'),
+    (PEOPLE, {"discount_costs": 0.03}, "Pass periods="),
+    (PEOPLE, {"confounder": {"prevalence": {0: 0.1}}}, 'the arm "1" has none'),
+    (PEOPLE, {"survival_formula": "arm + l1^2"}, r"Write I\(l1"),
+    (PEOPLE, {"survival_formula": "l1", "cost_formula": "l1"}, "both leave out the arm"),
+    (PEOPLE.with_columns(col("time") * 365), {"horizon": 1_825, "discount_effects": 0.03}, "Give it in years"),
+    (
+        PEOPLE.with_columns(id=FIRST).drop("y"),
+        {"id": "id", "periods": {"id": [0.0], "start": [0], "y": [1]}},
+        "2,999 people have no row",
+    ),
+    (PEOPLE.with_columns(l2=1), {}, '"l2" is constant'),
+    (PEOPLE.with_columns(l2=2 * col("l1")), {}, "l2 is collinear with l1"),
+    (PEOPLE.with_columns(l1=pl.when(FIRST > 3).then("l1")), {}, '"l1" is missing or infinite in 4 of 3,000'),
+    (PEOPLE.with_columns(-col("y")), {}, "is negative"),
+    (PEOPLE.with_columns(died=col("died") & (col("a") == 0)), {}, "survival model does not converge"),
+    (PEOPLE.with_columns(a=col("l1") > 0), {"method": "weighting"}, "do not overlap"),
+    (PEOPLE.with_columns(rare=FIRST < 12), {"subgroups": "rare"}, "rare = 1 is too small to fit"),
+]
+
+
+@pytest.mark.parametrize(("people", "changes", "message"), REFUSED, ids=[message for *_, message in REFUSED])
+def test_the_refusal_names_its_cause(people, changes, message):
+    with pytest.raises(ce.ClaimsCEError, match=message):
+        ce.estimate(people, **SETTINGS | changes)
+
+
+def test_a_cross_check_gives_the_reason_where_a_method_has_no_number():
+    table = ce.estimate(PEOPLE, **SETTINGS, **RIGHT_PROPENSITY, life_years="lifetime", cross_check=True).cross_check
+    assert table.filter(col("nbs").is_not_null())["method"].unique().to_list() == ["standardization"]
+    assert "cannot identify" in table.filter(method="weighting")["refusal"][0]

@@ -1,0 +1,101 @@
+"""On a standalone cluster, against the local run."""
+
+import shutil
+import sys
+import time
+from concurrent.futures import ThreadPoolExecutor
+
+import polars as pl
+import pytest
+from conftest import require
+from polars.testing import assert_frame_equal
+from population import LAYOUTS, STUDY, canonical, source_of, write_files
+from support import merged
+
+import claims_ce as ce
+
+pytestmark = pytest.mark.xdist_group("spark")
+
+
+@pytest.fixture(scope="module")
+def cluster(tmp_path_factory):
+    require(shutil.which("java"), "Java is not installed")
+    from cluster import standalone
+
+    with standalone(tmp_path_factory.mktemp("spark"), brief=True) as started:
+        yield started
+
+
+def assert_same(ours, local):
+    for name in ("cohort", "attrition", "data_quality", "quarantine"):
+        assert_frame_equal(ours.tables[name], local.tables[name], check_exact=True)
+    for name in ("ced", "nmb", "replicates"):
+        assert_frame_equal(ours.tables[name], local.tables[name], rel_tol=0, abs_tol=1e-9)
+
+
+def spoiled(layout):
+    """The layout's tables with rows that belong to nobody, a bad row, and a file that fits no table."""
+    tables = LAYOUTS[layout]()
+    if layout == "canonical":
+        claims = tables["claim"]
+        extra = [
+            claims[:2].with_columns(person_id=pl.lit("stranger")),
+            claims[5:6].with_columns(setting=pl.lit("dental"), claim_id=pl.lit("x")),
+        ]
+        tables |= {"claim": pl.concat([claims, claims[3:4], *extra]), "notes": claims[:1]}
+    if layout == "omop":
+        tables["cost"] = pl.concat(
+            [tables["cost"], tables["cost"][:3].with_columns(pl.col("cost_id", "cost_event_id") + 900_000)]
+        )
+    return tables
+
+
+def test_without_pyspark_or_java_there_is_a_message(study, cli, monkeypatch):
+    with monkeypatch.context() as bare:
+        bare.setenv("JAVA_HOME", "nowhere")
+        assert "needs Java 17" in cli("run", study, "--spark", "local", code=2).err
+    monkeypatch.delitem(sys.modules, "claims_ce.flow.spark")
+    monkeypatch.setitem(sys.modules, "py4j.protocol", None)
+    assert 'pip install ".[spark]"' in cli("run", study, "--spark", "local", code=2).err
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("layout", LAYOUTS)
+def test_every_layout_equals_the_local_run(layout, cluster, tmp_path):
+    path = write_files(spoiled(layout), tmp_path / "a [b] c+d", "partitioned" if layout == "canonical" else "parquet")
+    study = STUDY | {"source": source_of(layout, path=path, on_invalid="quarantine")}
+    assert_same(ce.run(study, "spark.duckdb", spark=cluster[0]), ce.run(study))
+
+
+@pytest.mark.slow
+def test_catalog_tables_and_a_bad_row(cluster, tmp_path, clean):
+    session, tables = cluster[0], canonical()
+    write_files(tables, tmp_path, "parquet")
+    session.sql("create database claims")
+    for name in tables:
+        session.catalog.createTable(f"claims.{name}", str(tmp_path / f"{name}.parquet"))
+    assert ce.build_cohort(STUDY | {"source": {"catalog": "claims"}}, spark=session).frame.equals(clean.frame)
+    write_files(spoiled("canonical"), tmp_path / "bad", "parquet")
+    with pytest.raises(
+        ce.DataError, match=rf'claim.parquet, column setting.*row {tables["claim"].height + 4}: "dental"'
+    ):
+        ce.build_cohort(STUDY | {"source": {"path": "bad"}}, spark=session)
+
+
+def test_killing_a_worker_changes_nothing(cluster, tmp_path):
+    from cluster import kill
+
+    session, workers = cluster
+    study = merged(
+        STUDY,
+        source={"path": write_files(canonical(), tmp_path / "claims", "parquet")},
+        resources={"spill_folder": "spill"},
+    )
+    with ThreadPoolExecutor(1) as pool:
+        running = pool.submit(ce.run, study, "spark.duckdb", spark=session)
+        while len(list(tmp_path.glob("spill/*"))) < 2:  # Both workers are in the middle of their shares.
+            assert not running.done(), running.result()
+            time.sleep(0.01)
+        kill(workers[0])
+        assert_same(running.result(), ce.run(study))
+    assert not list(tmp_path.glob("spill/*"))

@@ -1,0 +1,195 @@
+"""Claims as they are: each oddity follows its rule, and is counted under its name."""
+
+from datetime import date
+
+import numpy as np
+import polars as pl
+import pytest
+from polars import col
+from population import STUDY as POPULATION_STUDY
+from population import canonical
+from support import claim, day, found, frames, merged, patient
+from tiny import BOTH_ARMS, STUDY, cohort_of, column
+
+import claims_ce as ce
+from claims_ce.flow.local import Local
+from claims_ce.flow.pipeline import canonical_tables
+from claims_ce.study import load_study
+from claims_ce.support.findings import data_quality
+from claims_ce.support.resources import sql_text
+
+LINE = ["person_id", "claim_id", "line", "version", "status", "paid_amount"]
+
+
+def from_lines(rows, **mapping):
+    """Mapped claim lines on day 5, one person for each person_id."""
+    tables = frames({row[0]: patient() for row in rows} | BOTH_ARMS)
+    tables["lines"] = pl.DataFrame(rows, LINE, orient="row").with_columns(start_date=day(5), setting=pl.lit("other"))
+    source = {name: {"from": name} for name in ("person", "enrollment", "claim_code")}
+    source |= {"layout": "mapped", "claim": [{"from": "claim"}, {"from": "lines", "line": "line", **mapping}]}
+    cohort = ce.build_cohort(STUDY | {"source": source}, source=tables)
+    quality = cohort.data_quality.filter(table_name="claim_2")
+    out = quality.filter(col("action").is_in(["kept", "set aside", "quarantined", "not counted"]))
+    assert out["amount"].sum() == pytest.approx(sum(row[-1] or 0 for row in rows))
+    return cohort
+
+
+def test_reversals_denials_and_duplicates():
+    rows = [
+        *(("reversed", "1", 1, 1, status, 80) for status in "PR"),
+        *(("repaid", "1", 1, 1, status, 70) for status in "PRP"),
+        ("adjusted", "1", 1, 1, "P", 100),
+        ("adjusted", "1", 1, 1, "P", -30),
+        ("denied", "1", 1, 1, "P", 10),
+        ("denied", "1", 2, 1, "D", 500),
+        *[("twice", "1", 1, 1, "P", 25)] * 2,
+        ("missing", "1", 1, 1, "P", None),
+    ]
+    cohort = from_lines(rows, denied={"column": "status", "values": "d"}, reversal={"column": "status", "values": "R"})
+    assert column(cohort, "cost") == {
+        "reversed": 0,
+        "repaid": 70,
+        "adjusted": 100 - 30,
+        "denied": 10,
+        "twice": 25,
+        "missing": 0,
+    }
+    assert found(cohort, "reversed_claim") == (2, 0)
+    assert found(cohort, "denied_line") == (1, 500)
+    assert found(cohort, "exact_duplicate") == (1, 25)
+    assert found(cohort, "missing_amount")[0] == 1
+
+
+@pytest.mark.parametrize("amounts", ["line", "header"])
+@pytest.mark.parametrize("numbered", [True, False])
+def test_the_short_way_for_regular_claims_agrees_with_the_long_way(amounts, numbered, monkeypatch):
+    rng, size = np.random.default_rng(1), 3_000
+    lines = pl.DataFrame(
+        {
+            "person_id": rng.integers(100, size=size).astype(str),
+            "claim_id": rng.integers(12, size=size).astype(str),
+            "number": rng.integers(1, 5, size),
+            "start_date": [day(int(each)) for each in rng.choice([5, 5, 5, 40], size)],
+            "setting": rng.choice(["other", "other", "inpatient"], size),
+            "status": rng.choice(list("PPPPPPPPRD"), size),
+            "paid_amount": rng.choice([10, 10, 10, 10, 10, 10, 3, 0, -10, np.nan], size),
+            "allowed_amount": rng.choice([12, 12, 12, 12, 4, np.nan], size),
+        }
+    )
+    tables = frames({str(who): patient(died=20) for who in range(99)} | BOTH_ARMS) | {"lines": lines}
+    mapping = {"from": "lines", "amounts": amounts} | ({"line": "number"} if numbered else {})
+    mapping |= {"denied": {"column": "status", "values": "D"}, "reversal": {"column": "status", "values": "R"}}
+    source = {name: {"from": name} for name in ("person", "enrollment", "claim_code")}
+    source |= {"layout": "mapped", "claim": [{"from": "claim"}, mapping], "on_invalid": "quarantine"}
+
+    def claims_and_findings():
+        study = load_study(STUDY | {"source": source}, given=tables)
+        with Local().opened(study) as (work, inventory):
+            canonical_tables(work, study, inventory)
+            return work.rows("from claim order by all"), data_quality(work.frame("from finding")).rows()
+
+    short = claims_and_findings()
+    assert sql_text("validate/merged_claims").count("as regular") == 1
+    monkeypatch.setattr(
+        "claims_ce.support.database.sql_text", lambda step: sql_text(step).replace("as regular", "and false as regular")
+    )
+    assert claims_and_findings() == short
+
+
+def test_only_the_last_version_of_a_claim_counts():
+    cohort = from_lines(
+        [("p", "1", 1, 1, "P", 100), ("p", "1", 2, 1, "P", 7), ("p", "1", 1, 2, "P", 90)], version="version"
+    )
+    assert column(cohort, "cost") == {"p": 90}
+    assert found(cohort, "replaced_version") == (2, 100 + 7)
+
+
+def test_claims_and_spans_that_do_not_fit_their_person():
+    patients = {
+        "dead": patient(claim(11, 40), died=10),
+        "gone": patient(claim(21, 6), spans=[(-50, 20), (-10, 15)]),
+        "open": patient(spans=[(-50, (date(9999, 12, 31) - day(0)).days)]),
+        "stranger": patient(claim(1, 900)),
+    }
+    tables = frames(patients | BOTH_ARMS)
+    cohort = ce.build_cohort(STUDY, source=tables | {"person": tables["person"].filter(col("person_id") != "stranger")})
+    assert column(cohort, "cost") == {"dead": 0, "gone": 0, "open": 0}
+    assert column(cohort, "censor_reason")["open"] == "data_end"
+    expected = {
+        "claim_after_death": (1, 40),
+        "claim_outside_coverage": (1, 6),
+        "overlapping_span": (1, 0),
+        "open_ended_span": (1, 0),
+        "claim_without_person": (2, 900),
+        "enrollment_without_person": (1, 0),
+        "code_of_removed_claim": (1, 0),
+        "code_without_claim": (0, 0),
+    }
+    assert {check: found(cohort, check) for check in expected} == expected
+
+
+@pytest.mark.parametrize("at_once", [97, 1_000_000])
+def test_repeated_claims_and_stray_codes_are_found_in_any_order(at_once, clean, monkeypatch):
+    monkeypatch.setattr("claims_ce.validate.keys.KEYS_AT_ONCE", at_once)
+    tables = canonical()
+    copies = tables["claim"].gather_every(7)
+    # Each stray code names a real person and a real claim, but not that person's.
+    strays = tables["claim_code"].head(300).with_columns(person_id=pl.lit("7000300"), code=pl.lit("042"))
+    for name, added in (("claim", [copies, copies]), ("claim_code", [strays])):
+        tables[name] = pl.concat([tables[name], *added]).sample(fraction=1, shuffle=True, seed=1)
+    cohort = ce.build_cohort(POPULATION_STUDY, source=tables)
+    assert found(cohort, "exact_duplicate") == (2 * copies.height, pytest.approx(2 * copies["paid_amount"].sum()))
+    assert found(cohort, "code_without_claim")[0] == 300
+    assert cohort.frame.equals(clean.frame)
+
+
+def test_conflicting_dates_of_one_person():
+    tables = frames({"p": patient(died=50)} | BOTH_ARMS)
+    own = tables["person"][:1]
+    tables["person"] = pl.concat(
+        [tables["person"], own.with_columns(death_date=day(20)), own.with_columns(birth_date=date(1940, 1, 1))]
+    )
+    source = {"layout": "mapped"} | {name: {"from": name} for name in tables}
+    cohort = ce.build_cohort(merged(STUDY, source=source, covariates={"age": {"kind": "age"}}), source=tables)
+    assert (column(cohort, "age"), column(cohort, "follow_up_days")) == ({"p": 65}, {"p": 21})
+    assert found(cohort, "conflicting_birth_date")[0] == found(cohort, "conflicting_death_date")[0] == 1
+
+
+def test_deaths_known_to_the_month_fall_on_its_last_day():
+    patients = {f"p{number}": patient(claim(45, 10), died=31) for number in range(10)}
+    assert any("first of a month" in warning for warning in cohort_of(patients).warnings)
+    cohort = cohort_of(patients, source={"death_dates": "month"})
+    assert (column(cohort, "follow_up_days")["p0"], column(cohort, "cost")["p0"]) == (31 + 28, 10)
+
+
+def test_coverage_that_ends_just_before_a_death():
+    patients = {"p": patient(died=25, spans=[(-50, 20)])}
+    hidden = cohort_of(patients)
+    assert (column(hidden, "died"), found(hidden, "coverage_ends_before_death")[0]) == ({"p": False}, 1)
+    assert column(cohort_of(patients, source={"death_gap_days": 5}), "follow_up_days") == {"p": 26}
+
+
+def test_code_sets_that_miss_the_data_are_named():
+    patients = {"p": patient(claim(1, codes=["250"], system="icd9dx"), claim(1, codes=["0093005801"], system="ndc"))}
+    warnings = " ".join(cohort_of(patients).warnings)
+    assert 'Code set "a" covers only one of ICD-9 and ICD-10' in warnings
+    assert 'Code set "b" matches nothing' in warnings
+    assert "Nobody in the data has a death date" in warnings
+    assert "1 NDCs have 10 digits" in warnings
+
+
+def test_unfinished_run_out_is_noticed():
+    patients = {
+        f"p{number}": patient(*(claim(each + number % 7, 1) for each in range(0, 600, 7))) for number in range(20)
+    }
+    patients = {who: each | {"spans": [(-30, None)]} for who, each in patients.items()}
+    assert found(cohort_of(patients, follow_up={"data_end": day(600)}), "claims_run_out")[0] == 0
+    assert found(cohort_of(patients, follow_up={"data_end": date(2016, 11, 30)}), "claims_run_out")[0] == 3
+    assert found(cohort_of(patients, follow_up={"data_end": date(2026, 11, 30)}), "claims_run_out")[0] == 3 + 120
+
+
+def test_missing_covariate_values_stop_the_run():
+    tables = canonical()
+    tables["person"] = tables["person"].with_columns(sex=pl.when(pl.int_range(pl.len()) % 9 > 0).then("sex"))
+    with pytest.raises(ce.DataError, match='"sex" is missing'):
+        ce.run(POPULATION_STUDY, source=tables)
