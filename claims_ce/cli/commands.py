@@ -52,14 +52,14 @@ def init(options: Namespace) -> None:
 
 
 def check(options: Namespace) -> None:
-    from claims_ce.estimation.analysis import check as check_models
+    from claims_ce.estimation.analysis import plan
 
     study = load_study(options.file, overrides=dict(options.set))
     with api.engine_for(options.spark) as engine:
         cohort = pipeline.cohort_of(study, engine)
     print(as_text([("Data quality", cohort.data_quality)]), cohort, sep="\n\n")
     try:
-        check_models(pipeline.sample_of(cohort, study), study.analysis)
+        plan(pipeline.sample_of(cohort, study), study.analysis)
         print("\nThe study and its data are valid.")
     except EstimationError as error:
         print(f"\nThe study and its data are valid, but a run would stop at estimation:\n{error}")

@@ -11,8 +11,9 @@ import claims_ce as ce
 from claims_ce.estimation.inputs.formulas import Designer
 from claims_ce.estimation.inputs.histories import prepare
 from claims_ce.estimation.inputs.sample import Roles
+from claims_ce.estimation.methods import METHODS
 from claims_ce.estimation.methods.ranks import Points, quick_separation, separation
-from claims_ce.estimation.models.catalogue import build_estimator
+from claims_ce.estimation.models.catalogue import Catalogue
 from claims_ce.estimation.models.families import FAMILIES
 from claims_ce.estimation.models.verify import differences_from_reference
 from claims_ce.study.analysis import Analysis
@@ -33,7 +34,7 @@ def estimator_of(time_varying=(), size=900, **settings):
     sample = prepare(
         people, periods if time_varying else None, Roles(**ROLES, time_varying=time_varying), analysis, Valuation()
     )
-    return build_estimator(Designer(sample), analysis)
+    return METHODS[analysis.method](Catalogue(Designer(sample), analysis))
 
 
 def resampled(size):
@@ -60,7 +61,7 @@ def resampled(size):
 )
 def test_weighted_fits_equal_the_reference_fitters(settings):
     estimator = estimator_of(**settings)
-    gaps = differences_from_reference(estimator, estimator.fit(resampled(900)))
+    gaps = differences_from_reference(estimator.fit(resampled(900)))
     assert {"censoring", "survival", "cost", "zero_cost"} <= set(gaps)
     assert max(gaps.values()) < 1e-5, gaps
 
@@ -70,7 +71,7 @@ def test_verification_sees_a_wrong_coefficient():
     fitted = estimator.fit_everyone()
     for coefficients in fitted.coefficients.values():
         coefficients[1] += 0.01
-    assert min(differences_from_reference(estimator, fitted).values()) > 1e-3
+    assert min(differences_from_reference(fitted).values()) > 1e-3
 
 
 def test_a_quick_refit_is_within_a_twentieth_of_a_standard_error_of_the_exact_one():

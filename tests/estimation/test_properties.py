@@ -13,7 +13,7 @@ from scipy import stats
 
 import claims_ce as ce
 from claims_ce.estimation.outputs.decisions import dominance
-from claims_ce.estimation.uncertainty.inference import Estimate
+from claims_ce.estimation.uncertainty.intervals import Estimate
 
 PEOPLE = curved(700, 1).with_columns(id=pl.int_range(700), y=col("y") * (pl.int_range(700) % 9 > 0))
 METHODS = ["standardization", "weighting", "doubly_robust"]

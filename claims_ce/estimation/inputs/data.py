@@ -52,6 +52,14 @@ class Data:
     def complete(self) -> Array:
         return np.ones(self.size, bool) if self.died is None else self.died | (self.measure >= self.horizon)
 
+    @property
+    def unseen_effects(self) -> int:
+        return int((~self.complete).sum() if self.restricted or self.died is None else (~self.died).sum())
+
+    def reaches_horizon(self, members: Array) -> bool:
+        """True when the longest follow-up among these people is complete."""
+        return bool(self.complete[members & (self.time == self.time[members].max())].all())
+
     @cached_property
     def utility(self) -> Array:
         return np.ones(len(self.arms)) if self.utilities is None else self.utilities

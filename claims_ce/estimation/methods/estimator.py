@@ -1,32 +1,27 @@
-"""One pass of a method over one set of counts: refit every model, then estimate each arm's means and each pair's θ.
+"""What every method is: it fits its models to a set of counts, then gives each arm's law of (effect, cost).
 
 A resample is the number of times that each person was drawn, so no data are ever copied or sorted again.
 """
 
+from abc import ABC, abstractmethod
 from collections.abc import Sequence
-from dataclasses import dataclass, field
-from functools import partial
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, ClassVar
 
 import numpy as np
 
+from claims_ce.errors import EstimationError
 from claims_ce.estimation.inputs.data import Array, Data
-from claims_ce.estimation.methods.partitioned import partitioned_means
 from claims_ce.estimation.methods.ranks import Points, quick_separation, separation
-from claims_ce.estimation.models.censoring import CensoringFit, CensoringModel
+from claims_ce.estimation.models.fitted import Fitted
 from claims_ce.estimation.models.newton import Fit
-from claims_ce.estimation.models.outcomes import OutcomeModels, Outcomes
-from claims_ce.estimation.models.propensity import PropensityModel
 
+if TYPE_CHECKING:
+    from claims_ce.estimation.models.catalogue import Catalogue
 
-@dataclass(frozen=True)
-class Fitted:
-    counts: Array
-    censoring: CensoringFit | None
-    censoring_weights: Array
-    chances: Array | None
-    outcomes: Outcomes | None
-    fits: dict[str, Fit]
-    coefficients: dict[str, Array]
+FEWEST_COMPLETE = 10  # in each arm of a subgroup
+
+Laws = tuple[Sequence[list[Points]], Array]  # each arm's weighted points, and arm by (effect, cost) means
 
 
 @dataclass(frozen=True)
@@ -35,110 +30,69 @@ class Value:
     theta: Array  # group by pair by WTP
 
 
-@dataclass
-class Estimator:
-    """Standardization has outcome models, weighting a propensity model, and the doubly robust method both."""
+class Estimator(ABC):
+    """Building one refuses what can be refused without a fit. Every method weights for censoring."""
 
-    data: Data
-    wtp: Array
-    groups: Array  # group by person, 0 or 1: everyone, or the levels of a subgroup
-    treated_only: bool
-    censoring: CensoringModel | None
-    outcomes: OutcomeModels | None
-    propensity: PropensityModel | None
-    points: Array  # scramble by dimension by draw
-    full: dict[str, Fit] = field(default_factory=dict)
-    order: Array = field(default_factory=lambda: np.zeros(0, int))
+    name: ClassVar[str]
+    adjusts: ClassVar[bool] = True  # Otherwise the arms are taken as randomized, and resampled apart.
 
-    @property
-    def terms(self) -> dict[str, list[str]]:
-        models = {"censoring": self.censoring, "propensity": self.propensity}
-        own = {name: model.terms for name, model in models.items() if model}
-        return (self.outcomes.terms if self.outcomes else {}) | own
+    def __init__(self, models: "Catalogue") -> None:
+        self.data, self.groups = models.data, models.groups  # group by person, 0 or 1
+        self.wtp, self.treated_only = np.array(models.settings.wtp), models.settings.target == "treated"
+        self.points = np.zeros((1, 4, 0))  # scramble by dimension by draw, for a method that draws
+        self.full: dict[str, Fit] = {}
+        self.require_identified()
+        self.censoring = models.censoring()
 
-    @property
-    def is_treated(self) -> Array:
-        return (self.data.arm > 0) & (self.data.arm < self.data.compared)
+    def require_identified(self) -> None:
+        data = self.data
+        for arm, name in enumerate(data.arms[: data.compared]):
+            if not data.complete[data.arm == arm].any():
+                raise EstimationError(
+                    f'Nobody in the arm "{name}" died or reached the horizon, so no cost is known. Shorten the horizon.'
+                )
 
-    @property
-    def target(self) -> Array:
-        return 1.0 * self.is_treated if self.treated_only else np.ones(self.data.size)
+    @classmethod
+    def lack(cls, data: Data, members: Array) -> str | None:
+        """What these people, one arm of a subgroup, have too little of."""
+        return (
+            f"fewer than {FEWEST_COMPLETE} complete costs" if data.complete[members].sum() < FEWEST_COMPLETE else None
+        )
 
-    @property
-    def pooled_points(self) -> list[Array]:
-        """The scrambles four at a time."""
-        return [np.hstack(list(self.points[start : start + 4])) for start in range(0, len(self.points), 4)]
-
-    def coefficients(self, fitted: Fitted) -> Array:
-        """One for each of `terms`."""
-        return np.concatenate([np.zeros(0), *(fitted.coefficients[name] for name in self.terms)])
+    def fit(self, counts: Array) -> Fitted:
+        fitted = Fitted(counts, self.full)
+        if self.censoring:
+            fitted.add_censoring(self.censoring)
+        return fitted
 
     def fit_everyone(self) -> Fitted:
-        """The fit to the data as they are, from which every refit starts."""
+        """The fit to the data as they are, from which every refit starts. It refuses what only a fit can show."""
         self.full = {}
         fitted = self.fit(np.ones(self.data.size))
         self.full = fitted.fits
-        if fitted.outcomes:
-            self.order = fitted.outcomes.order()
         return fitted
 
-    def fit(self, counts: Array) -> Fitted:
-        fits, coefficients = {}, {}
-        censoring = chances = outcomes = None
-        weights = np.ones(self.data.size)
-        if self.censoring:
-            censoring = self.censoring.fit(counts, self.full.get("censoring"))
-            weights = self.censoring.weights(censoring)
-            fits["censoring"], coefficients["censoring"] = censoring.fit, censoring.fit.beta
-        if self.propensity:
-            fits["propensity"] = fit = self.propensity.fit(counts, self.full.get("propensity"))
-            chances, coefficients["propensity"] = (
-                self.propensity.chances(fit.beta),
-                self.propensity.coefficients(fit.beta),
-            )
-        if self.outcomes:
-            outcomes = self.outcomes.fit(counts, weights, self.full)
-            fits, coefficients = fits | outcomes.fits, coefficients | outcomes.coefficients
-        return Fitted(counts, censoring, weights, chances, outcomes, fits, coefficients)
+    @abstractmethod
+    def laws(self, fitted: Fitted, group: Array, points: Array) -> Laws: ...
 
     def value(self, fitted: Fitted, points: Array, wtp: Array | None = None, exact: bool = False) -> Value:
         rank = separation if exact else quick_separation
         means, theta = [], []
         for group in self.groups:
-            arms, arm_means = self.distributions(fitted, group, points)
+            arms, arm_means = self.laws(fitted, group, points)
             means.append(arm_means)
             theta.append(np.clip(rank(arms, self.data.pairs, self.wtp if wtp is None else wtp), 0, 1))
         return Value(np.array(means), np.array(theta))
 
-    def distributions(self, fitted: Fitted, group: Array, points: Array) -> tuple[Sequence[list[Points]], Array]:
-        """Each arm's law of (effect, cost) as weighted points, and its means.
+    @property
+    def target(self) -> Array:
+        arm = self.data.arm
+        return 1.0 * ((arm > 0) & (arm < self.data.compared)) if self.treated_only else np.ones(len(arm))
 
-        Doubly robust: the models' law for the target, plus the weighted observations, less the models' law for
-        those same weighted people. If the weights are right the first and last cancel; if the models are, the last two.
-        """
-        data, outcomes = self.data, fitted.outcomes
-        arms: list[list[Points]] = [[] for _ in range(data.compared)]
-        means = np.zeros((data.compared, 2))
-        if outcomes:
-            draws = outcomes.draw(fitted.counts * group * self.target, self.order, points)
-            even = np.full(points.shape[1], 1 / points.shape[1])
-            means += draws.means
-            for arm, listed in enumerate(arms):
-                listed.append(Points(draws.effect[arm], draws.cost[arm], even))
-            if not self.propensity:
-                return arms, means
-        balance = fitted.counts * group * self.treatment_weights(fitted.chances)
-        by_arm = np.array([balance * (data.arm == arm) for arm in range(data.compared)])
-        means += self.observed_means(fitted, by_arm)
-        for arm, listed in enumerate(arms):
-            weights = by_arm[arm] * fitted.censoring_weights
-            rows = np.flatnonzero(weights != 0)
-            listed.append(Points(data.effect[rows], data.cost[rows], weights[rows] / weights.sum()))
-            if outcomes:
-                draws = outcomes.draw(by_arm[arm], self.order, points)
-                listed.append(Points(draws.effect[arm], draws.cost[arm], -even))
-                means[arm] -= draws.means[arm]
-        return arms, means
+    @property
+    def pooled_points(self) -> list[Array]:
+        """The scrambles four at a time."""
+        return [np.hstack(list(self.points[start : start + 4])) for start in range(0, len(self.points), 4)]
 
     def treatment_weights(self, chances: Array | None) -> Array:
         """P(in the target | covariates) / P(own arm | covariates)."""
@@ -147,19 +101,15 @@ class Estimator:
         own = np.maximum(chances[self.data.arm, np.arange(self.data.size)], 1e-100)
         return (chances[1 : self.data.compared].sum(axis=0) if self.treated_only else 1.0) / own
 
-    def observed_means(self, fitted: Fitted, weights: Array) -> Array:
-        """Censoring-weighted means of (effect, cost) for each row of weights; by period where there is a history."""
-        data, censoring = self.data, fitted.censoring_weights
-        means = np.column_stack(
-            [weights @ (censoring * total) / (weights @ censoring) for total in (data.effect, data.cost)]
-        )
-        histories = {
-            place: each for place, each in enumerate((data.effect_history, data.cost_history)) if each is not None
-        }
-        if histories and self.censoring and fitted.censoring:
-            by_period = partial(self.censoring.period_weights, fitted.censoring)
-            x = self.outcomes.cost.design.blocks[0].person.x if self.outcomes else None
-            means[:, list(histories)] = partitioned_means(
-                list(histories.values()), weights, by_period, fitted.counts, x
-            )
-        return means
+    def observed_laws(self, fitted: Fitted, weights: Array) -> Laws:
+        """The complete outcomes as they were seen, weighted for censoring and by one row of `weights` an arm."""
+        data, censoring, arms = self.data, fitted.censoring_weights, []
+        for row in weights * censoring:
+            seen = np.flatnonzero(row != 0)
+            arms.append([Points(data.effect[seen], data.cost[seen], row[seen] / row.sum())])
+        means = [weights @ (censoring * total) / (weights @ censoring) for total in (data.effect, data.cost)]
+        return arms, np.column_stack(means)
+
+    def by_arm(self, weights: Array) -> Array:
+        """The weights of each compared arm's own people: arm by person."""
+        return np.array([weights * (self.data.arm == arm) for arm in range(self.data.compared)])

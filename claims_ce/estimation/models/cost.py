@@ -8,7 +8,7 @@ from scipy import special
 
 from claims_ce.estimation.inputs.data import Array, Data
 from claims_ce.estimation.inputs.design import OutcomeDesign
-from claims_ce.estimation.models.newton import Fit, Regression, gamma_log_link, logistic, weighted_quantiles
+from claims_ce.estimation.models.newton import Fit, Problem, Regression, gamma_log_link, logistic, weighted_quantiles
 
 _SCORES = np.linspace(-6, 6, 193)
 
@@ -23,33 +23,47 @@ class PositiveLaw:
     mean_multiplier: float
 
 
-class CostModel:
-    """Fitted to the people whose cost is complete; `weights` has one entry for each of them."""
+class ZeroCostModel:
+    def __init__(self, data: Data, design: OutcomeDesign) -> None:
+        self.design, self.terms, self.regression = design, design.names, Regression(design.x)
+        self.people = np.flatnonzero(data.complete)
+        self.y = 1.0 * (data.cost[self.people] == 0)
 
-    def __init__(self, data: Data, design: OutcomeDesign, family: str) -> None:
-        self.design, self.family = design, family
-        cost = data.cost[data.complete]
-        self.is_zero = (cost == 0).astype(float)
-        self.positive = np.flatnonzero(cost > 0)
-        self.y = cost[self.positive]
-        self.log_y = np.log(self.y)
-        self.regression = Regression(design.x.take(self.positive, axis=1))
-        self.zero_regression = Regression(design.x) if self.is_zero.any() else None
-        self.terms = [*design.names, "sd" if family == "lognormal" else "shape"]
-
-    def fit_zero(self, weights: Array, full: Fit | None) -> tuple[Fit, Array] | None:
-        if self.zero_regression is None:
-            return None
-        share = weights @ self.is_zero / weights.sum()
+    def fit(self, weights: Array, full: Fit | None) -> tuple[Fit, Array]:
+        weights = weights.take(self.people)
+        share = weights @ self.y / weights.sum()
         if 0 < share < 1:
-            fit = self.zero_regression.fit(logistic, self.is_zero, weights, np.log(share / (1 - share)), full)
+            fit = self.regression.fit(logistic, self.y, weights, np.log(share / (1 - share)), full)
         else:  # In the limit no cost is zero, or all are.
             drift = np.append(np.sign(share - 0.5), np.zeros(len(self.design.x) - 1))
             fit = Fit(40 * drift, drift=drift)
-        return fit, self.zero_regression.coefficients(fit.beta)
+        return fit, self.regression.coefficients(fit.beta)
 
-    def fit_positive(self, weights: Array, full: Fit | None) -> PositiveLaw:
-        return self.fit_to(self.regression, self.y, self.log_y, weights.take(self.positive), full)
+    def problem(self, weights: Array) -> Problem:
+        return Problem("logistic", self.design.x, self.y, weights.take(self.people))
+
+
+class CostModel:
+    """Fitted to the people whose cost is complete and positive. `zero` is the other part, if any cost is zero."""
+
+    def __init__(self, data: Data, design: OutcomeDesign, family: str) -> None:
+        self.design, self.family = design, family
+        self.people = np.flatnonzero(data.complete & (data.cost > 0))
+        self._positive = data.cost[data.complete] > 0
+        self.y = data.cost[self.people]
+        self.log_y = np.log(self.y)
+        self.regression = Regression(design.x.compress(self._positive, axis=1))
+        self.zero = None if self._positive.all() else ZeroCostModel(data, design)
+        self.terms = [*design.names, "sd" if family == "lognormal" else "shape"]
+
+    def fit(self, weights: Array, full: Fit | None) -> PositiveLaw:
+        return self.fit_to(self.regression, self.y, self.log_y, weights.take(self.people), full)
+
+    def problem(self, weights: Array) -> Problem:
+        x, weights = self.design.x[:, self._positive], weights.take(self.people)
+        if self.family == "lognormal":
+            return Problem("normal", x, self.log_y, weights)
+        return Problem("gamma", x, self.y, weights)
 
     def fit_to(self, regression: Regression, y: Array, log_y: Array, weights: Array, full: Fit | None) -> PositiveLaw:
         total = weights.sum()

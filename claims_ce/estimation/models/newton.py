@@ -5,6 +5,7 @@ Designs have one row per term and one column per person, which is the layout tha
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import Literal
 
 import numpy as np
 from scipy.linalg import lapack
@@ -40,6 +41,16 @@ class Fit:
     @property
     def trouble(self) -> str | None:
         return "no finite maximum" if self.drift is not None else "undetermined term" if self.singular else None
+
+
+@dataclass(frozen=True)
+class Problem:
+    """A weighted regression as any fitter would take it."""
+
+    family: Literal["normal", "logistic", "gamma"]
+    x: Array
+    y: Array
+    weights: Array
 
 
 def maximize(

@@ -1,6 +1,6 @@
 """What would happen to a population under each arm, according to the outcome models (section 4.2 of the paper)."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
@@ -8,8 +8,11 @@ import numpy as np
 from claims_ce.estimation.inputs.data import Array, Data, discounted
 from claims_ce.estimation.inputs.design import OutcomeDesign, combine
 from claims_ce.estimation.models.cost import CostModel, PositiveLaw
-from claims_ce.estimation.models.newton import Fit, Regression, expit, weighted_quantiles
-from claims_ce.estimation.models.survival import EffectLaw, MeasureModel, SurvivalModel
+from claims_ce.estimation.models.effect import EffectLaw
+from claims_ce.estimation.models.measure import MeasureModel
+from claims_ce.estimation.models.newton import expit, weighted_quantiles
+from claims_ce.estimation.models.quality import QualityModel
+from claims_ce.estimation.models.survival import SurvivalModel
 
 
 @dataclass(frozen=True)
@@ -31,8 +34,6 @@ class Outcomes:
     zero_parts: list[Array] | None
     quality_parts: list[Array] | None = None
     quality_residuals: tuple[Array, Array] | None = None
-    fits: dict[str, Fit] = field(default_factory=dict)
-    coefficients: dict[str, Array] = field(default_factory=dict)
 
     @cached_property
     def mean_effect(self) -> Array:
@@ -92,38 +93,9 @@ def _rounded(values: Array) -> Array:
     return np.round((values - values.mean()) / spread, 6) if spread > 1e-9 * (1 + abs(values.mean())) else 0 * values
 
 
+@dataclass(frozen=True)
 class OutcomeModels:
-    def __init__(self, data: Data, effect: SurvivalModel | MeasureModel, cost: CostModel) -> None:
-        self.data, self.effect, self.cost = data, effect, cost
-        self.complete = np.flatnonzero(data.complete)
-        self.terms = {effect.name: effect.terms, "cost": cost.terms}
-        if cost.zero_regression:
-            self.terms["zero_cost"] = cost.design.names
-        self.quality = None if data.qalys is None else Regression(cost.design.x)
-        if self.quality:
-            self.terms["quality"] = cost.design.names
-
-    def fit(self, counts: Array, censoring_weights: Array, full: dict[str, Fit]) -> Outcomes:
-        design = self.cost.design
-        weights = (counts * censoring_weights).take(self.complete)
-        effect = self.effect.fit(counts, full.get(self.effect.name))
-        positive = self.cost.fit_positive(weights, full.get("cost"))
-        fits = {self.effect.name: effect.fit, "cost": positive.fit}
-        coefficients = {self.effect.name: effect.coefficients, "cost": positive.coefficients}
-        if zero := self.cost.fit_zero(weights, full.get("zero_cost")):
-            fits["zero_cost"], coefficients["zero_cost"] = zero
-        residuals = None
-        if self.quality:
-            # Mean utility while alive, weighted by the time alive so that the fitted QALYs add up to the observed.
-            lived = discounted(self.data.time[self.complete], self.data.discount_rate)
-            quality = self.data.effect[self.complete] / lived
-            fits["quality"] = self.quality.least_squares(quality, weights * lived, full.get("quality"))
-            coefficients["quality"] = self.quality.coefficients(fits["quality"].beta)
-            residuals = (quality - fits["quality"].beta @ self.quality.x, weights * lived)
-        zero_parts, quality_parts = (
-            design.parts(coefficients[name]) if name in coefficients else None for name in ("zero_cost", "quality")
-        )
-        cost_parts = design.parts(positive.coefficients)
-        return Outcomes(
-            self.data, design, effect, positive, cost_parts, zero_parts, quality_parts, residuals, fits, coefficients
-        )
+    data: Data
+    effect: SurvivalModel | MeasureModel
+    cost: CostModel
+    quality: QualityModel | None

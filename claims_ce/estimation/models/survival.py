@@ -1,26 +1,15 @@
-"""Models of the effect given arm and covariates: a survival time, or a continuous or binary measure."""
+"""The accelerated failure time model of survival, given arm and covariates."""
 
 from collections.abc import Callable
 from copy import copy
-from dataclasses import dataclass
 
 import numpy as np
 
 from claims_ce.estimation.inputs.data import Array, Data
 from claims_ce.estimation.inputs.design import Design
+from claims_ce.estimation.models.effect import EffectLaw
 from claims_ce.estimation.models.families import FAMILIES
-from claims_ce.estimation.models.newton import Fit, Regression, expit, logistic, maximize, nudge, weighted_quantiles
-
-
-@dataclass(frozen=True)
-class EffectLaw:
-    """A fitted model. Every array of predictors has one row per compared arm and one column per person."""
-
-    fit: Fit
-    coefficients: Array
-    predictor: Array
-    draw: Callable[[Array, Array], Array]  # from predictors and uniform numbers
-    mean: Callable[[Array], Array]  # from predictors
+from claims_ce.estimation.models.newton import Fit, Regression, maximize, nudge
 
 
 class SurvivalModel:
@@ -120,26 +109,3 @@ def _tabulated(function: Callable[[Array], Array], at: Array, step: float) -> Ar
     position *= slopes.take(index, mode="clip")
     position += (values - slopes * np.arange(len(values))).take(index, mode="clip")
     return position
-
-
-class MeasureModel:
-    """Logistic for a measure that is 0 or 1. Otherwise linear, with draws from the residuals."""
-
-    name = "effect"
-
-    def __init__(self, data: Data, design: Design) -> None:
-        self.design, self.terms, self.y = design, design.names, data.measure
-        self.binary = bool(np.isin(data.measure, (0, 1)).all())
-        self.regression = Regression(design.x)
-
-    def fit(self, weights: Array, full: Fit | None) -> EffectLaw:
-        if self.binary:
-            fit = self.regression.fit(logistic, self.y, weights, 0.0, full)
-        else:
-            fit = self.regression.least_squares(self.y, weights, full)
-        coefficients = self.regression.coefficients(fit.beta)
-        predictor = self.design.predict(coefficients)
-        if self.binary:
-            return EffectLaw(fit, coefficients, predictor, lambda at, shares: 1.0 * (shares < expit(at)), expit)
-        residual = weighted_quantiles(self.y - fit.beta @ self.regression.x, weights)
-        return EffectLaw(fit, coefficients, predictor, lambda at, shares: at + residual(shares), lambda at: at)

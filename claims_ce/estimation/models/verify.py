@@ -4,7 +4,6 @@ Terms are centred and scaled to SD 1 first, so that the reference optimizers con
 """
 
 import warnings
-from collections.abc import Callable, Iterator
 
 import lifelines
 import numpy as np
@@ -12,27 +11,44 @@ import pandas
 import statsmodels.api as sm
 from statsmodels.duration.hazard_regression import PHReg
 
-from claims_ce.estimation.inputs.data import Array, discounted
-from claims_ce.estimation.methods.estimator import Estimator, Fitted
+from claims_ce.estimation.inputs.data import Array
 from claims_ce.estimation.models.censoring import CensoringModel
+from claims_ce.estimation.models.fitted import Fitted
+from claims_ce.estimation.models.newton import Problem
+from claims_ce.estimation.models.propensity import PropensityModel
 from claims_ce.estimation.models.survival import SurvivalModel
 
 _FITTERS = {"weibull": "WeibullAFTFitter", "lognormal": "LogNormalAFTFitter", "loglogistic": "LogLogisticAFTFitter"}
+_FAMILIES = {
+    "normal": sm.families.Gaussian(),
+    "logistic": sm.families.Binomial(),
+    "gamma": sm.families.Gamma(sm.families.links.Log()),
+}
 
 
-def differences_from_reference(estimator: Estimator, fitted: Fitted) -> dict[str, float]:
+def differences_from_reference(fitted: Fitted) -> dict[str, float]:
     """The largest difference for each model, or infinity where the reference cannot fit it."""
     found = {}
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")
-        for name, compare in _comparisons(estimator, fitted):
-            fit = fitted.fits.get(name)
-            if fit is None or not fit.trouble:  # A model with no finite maximum has no coefficients to compare.
+        for name, fit in fitted.fits.items():
+            if not fit.trouble:  # A model with no finite maximum has no coefficients to compare.
                 try:
-                    found[name] = float(np.nan_to_num(np.abs(compare()), nan=np.inf).max(initial=0))
+                    found[name] = float(np.nan_to_num(np.abs(_gaps(fitted, name)), nan=np.inf).max(initial=0))
                 except (ValueError, np.linalg.LinAlgError):
                     found[name] = np.inf
     return found
+
+
+def _gaps(fitted: Fitted, name: str) -> Array:
+    model, ours = fitted.models[name], fitted.coefficients[name]
+    if isinstance(model, CensoringModel):
+        return _censoring(model, fitted)
+    if isinstance(model, PropensityModel):
+        return _propensity(model, fitted.counts, fitted.fits[name].beta)
+    if isinstance(model, SurvivalModel):
+        return _survival(model, fitted.counts, ours)
+    return _regression(model.problem(fitted.weights), ours)
 
 
 def _scaled(x: Array, coefficients: Array) -> tuple[Array, Array]:
@@ -43,46 +59,18 @@ def _scaled(x: Array, coefficients: Array) -> tuple[Array, Array]:
     return (x.T - centre) / spread, ours
 
 
-def _regression(x: Array, y: Array, weights: Array, family: object, coefficients: Array) -> Array:
-    design, ours = _scaled(x, coefficients)
-    model = sm.GLM(y[weights > 0], design[weights > 0], family, var_weights=weights[weights > 0])
+def _regression(problem: Problem, coefficients: Array) -> Array:
+    design, ours = _scaled(problem.x, coefficients[: len(problem.x)])
+    seen = problem.weights > 0
+    model = sm.GLM(problem.y[seen], design[seen], _FAMILIES[problem.family], var_weights=problem.weights[seen])
     return np.asarray(model.fit(method="newton", tol=1e-12, maxiter=200, max_start_irls=20).params) - ours
 
 
-def _comparisons(estimator: Estimator, fitted: Fitted) -> Iterator[tuple[str, Callable[[], Array]]]:
-    data, ours, everyone = estimator.data, fitted.coefficients, fitted.counts
-    if censoring := estimator.censoring:
-        yield "censoring", lambda: _censoring(censoring, fitted)
-    if propensity := estimator.propensity:
-
-        def chances() -> Array:
-            rows = fitted.fits["propensity"].beta.reshape(propensity.others, -1)
-            scaled = [_scaled(propensity.regression.x, row) for row in rows]
-            drawn = np.repeat(np.arange(data.size), everyone.astype(int))
-            theirs = sm.MNLogit(data.arm[drawn], scaled[0][0][drawn]).fit(disp=False, tol=1e-12, maxiter=200).params
-            return np.asarray(theirs).T - [row for _, row in scaled]
-
-        yield "propensity", chances
-    if not (models := estimator.outcomes):
-        return
-    effect, cost, weights = models.effect, models.cost, (everyone * fitted.censoring_weights)[models.complete]
-    normal, binomial = sm.families.Gaussian(), sm.families.Binomial()
-    if isinstance(effect, SurvivalModel):
-        yield "survival", lambda: _survival(effect, fitted.counts, ours["survival"])
-    else:
-        law = binomial if effect.binary else normal
-        yield "effect", lambda: _regression(effect.design.x, effect.y, everyone, law, ours["effect"])
-    y, family = (
-        (cost.log_y, normal) if cost.family == "lognormal" else (cost.y, sm.families.Gamma(sm.families.links.Log()))
-    )
-    x = cost.design.x
-    yield "cost", lambda: _regression(x[:, cost.positive], y, weights[cost.positive], family, ours["cost"][:-1])
-    if cost.zero_regression:
-        yield "zero_cost", lambda: _regression(x, cost.is_zero, weights, binomial, ours["zero_cost"])
-    if models.quality:
-        lived = discounted(data.time[models.complete], data.discount_rate)
-        quality = data.effect[models.complete] / lived
-        yield "quality", lambda: _regression(x, quality, weights * lived, normal, ours["quality"])
+def _propensity(model: PropensityModel, counts: Array, beta: Array) -> Array:
+    scaled = [_scaled(model.regression.x, row) for row in beta.reshape(model.others, -1)]
+    drawn = np.repeat(np.arange(len(counts)), counts.astype(int))
+    theirs = sm.MNLogit(model.arm[drawn], scaled[0][0][drawn]).fit(disp=False, tol=1e-12, maxiter=200).params
+    return np.asarray(theirs).T - [row for _, row in scaled]
 
 
 def _survival(model: SurvivalModel, counts: Array, coefficients: Array) -> Array:

@@ -95,10 +95,10 @@ class _Adjuster:
         return self._survival_fits[shift]
 
     def cost(self, chance_given_survival: Array, shift: float) -> PositiveLaw:
-        models, fitted = self.result.estimator.outcomes, self.result.fitted
-        assert models is not None and fitted.outcomes is not None
-        model, law = models.cost, fitted.outcomes.positive
-        law, rows = replace(law, fit=Fit(law.fit.beta)), models.complete[model.positive]
+        fitted = self.result.fitted
+        assert fitted.outcomes is not None
+        model, law = fitted.models["cost"], fitted.outcomes.positive
+        law, rows = replace(law, fit=Fit(law.fit.beta)), model.people
         regression, log_y = _doubled(model.regression), _twice(model.log_y, -shift)
         y, prior = np.exp(log_y), chance_given_survival[rows]
 
@@ -116,9 +116,10 @@ class _Adjuster:
     def measures(self, log_survival_ratio: float, log_cost_ratio: float, pools: int | None = None) -> Array:
         """(NBS, NMB) by comparison by WTP."""
         estimator, outcomes, data = self.result.estimator, self.result.fitted.outcomes, self.result.data
-        assert outcomes and estimator.outcomes and isinstance(estimator.outcomes.effect, SurvivalModel)
-        fit, chance = self.survival(estimator.outcomes.effect, log_survival_ratio)
-        effect = estimator.outcomes.effect.law(fit, np.ones(data.size), exact=False)
+        assert outcomes
+        model = self.result.fitted.models["survival"]
+        fit, chance = self.survival(model, log_survival_ratio)
+        effect = model.law(fit, np.ones(data.size), exact=False)
         positive = self.cost(chance, log_cost_ratio)
         first, *others = outcomes.design.parts(positive.coefficients)
         doubled = replace(

@@ -8,7 +8,6 @@ import polars as pl
 from claims_ce.estimation.inputs.data import Array, Data
 from claims_ce.estimation.inputs.sample import Sample, arm_label
 from claims_ce.estimation.models.families import FAMILIES
-from claims_ce.estimation.models.survival import SurvivalModel
 from claims_ce.estimation.outputs.tables import arm_axis, grid
 from claims_ce.estimation.uncertainty.inference import Inference
 from claims_ce.support.tables import Tables
@@ -73,7 +72,7 @@ def _balance(sample: Sample, weights: Array) -> pl.DataFrame:
 def _net_benefits(result: Inference, primary_wtp: float) -> pl.DataFrame:
     wtp = np.union1d(result.wtp[:: -(-len(result.wtp) // _MOST_WTP_VALUES)], [primary_wtp])
     estimator = result.estimator
-    arms, _ = estimator.distributions(result.fitted, estimator.groups[0], estimator.pooled_points[0])
+    arms, _ = estimator.laws(result.fitted, estimator.groups[0], estimator.pooled_points[0])
     found = np.empty((len(arms), len(wtp), len(PERCENTILES)))
     for arm, listed in enumerate(arms):
         effect, cost, weight = np.hstack([(points.effect, points.cost, points.weight) for points in listed])
@@ -104,10 +103,9 @@ def own_locations(result: Inference, arm: int) -> tuple[Array, float]:
 
 
 def _survival(result: Inference) -> Tables:
-    data, models = result.data, result.estimator.outcomes
+    data, model = result.data, result.fitted.models.get("survival")
     if data.died is None:
         return {}
-    model = models.effect if models and isinstance(models.effect, SurvivalModel) else None
     at, curves = np.linspace(0, data.time.max(), 61), []
     for arm in range(data.compared):
         times, survival, _, deaths = kaplan_meier(data, arm)

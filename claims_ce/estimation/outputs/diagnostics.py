@@ -8,9 +8,9 @@ import numpy as np
 import polars as pl
 
 from claims_ce.estimation.inputs.data import Array
+from claims_ce.estimation.methods.standardization import Standardization
 from claims_ce.estimation.models.families import FAMILIES
 from claims_ce.estimation.models.propensity import poor_overlap
-from claims_ce.estimation.models.survival import SurvivalModel
 from claims_ce.estimation.outputs.descriptives import kaplan_meier, own_locations
 from claims_ce.estimation.uncertainty.inference import Inference
 from claims_ce.support.resources import read_yaml
@@ -59,7 +59,7 @@ def _effective_size(weights: Array) -> float:
 
 def _comparability(result: Inference, tables: Tables, chances: Array) -> Iterator[Reading]:
     data, estimator = result.data, result.estimator
-    adjusted = bool(estimator.outcomes or estimator.propensity)
+    adjusted = estimator.adjusts
     weights = estimator.treatment_weights(chances if adjusted else None)
     sizes = {name: _effective_size(weights[data.arm == arm]) for arm, name in enumerate(data.arms)}
     for row in tables["balance"].iter_rows(named=True):
@@ -67,7 +67,9 @@ def _comparability(result: Inference, tables: Tables, chances: Array) -> Iterato
         gap = abs(row["weighted" if adjusted else "unweighted"])
         # Weights that rest on a few people are no excuse for a large difference.
         chance = min(chance, 0.5) if adjusted else chance
-        yield Reading("balance", gap, f'{row["covariate"]} in the arm "{row["arm"]}"', chance, not estimator.outcomes)
+        yield Reading(
+            "balance", gap, f'{row["covariate"]} in the arm "{row["arm"]}"', chance, not result.fitted.outcomes
+        )
     if tables["balance"].height:
         yield Reading("overlap", poor_overlap(data, chances, estimator.target)[0])
 
@@ -87,8 +89,8 @@ def _weights(result: Inference) -> Iterator[Reading]:
 
 
 def _survival(result: Inference) -> Iterator[Reading]:
-    data, models = result.data, result.estimator.outcomes
-    if not (models and isinstance(model := models.effect, SurvivalModel)):
+    data, model = result.data, result.fitted.models.get("survival")
+    if not model:
         return
     yield Reading("deaths_per_parameter", model.died.sum() / len(model.terms))
     family = FAMILIES[model.family]
@@ -108,14 +110,14 @@ def _survival(result: Inference) -> Iterator[Reading]:
 
 def _cost(result: Inference) -> Iterator[Reading]:
     data, estimator, fitted = result.data, result.estimator, result.fitted
-    if not fitted.outcomes:
+    if not isinstance(estimator, Standardization):
         return
     for arm, name in enumerate(data.arms[: data.compared]):
         members = 1.0 * (data.arm == arm)
         weights = members * fitted.censoring_weights / (members @ fitted.censoring_weights)
         observed = weights @ data.cost
         if observed > 0:
-            modelled = fitted.outcomes.draw(members, estimator.order, estimator.pooled_points[0]).means[arm, 1]
+            modelled = estimator.modelled_laws(fitted, members, estimator.pooled_points[0])[1][arm, 1]
             error = np.linalg.norm(weights * (data.cost - observed)) / observed
             yield Reading("cost_fit", abs(modelled / observed - 1), name, 2 * float(error))
 
@@ -126,7 +128,7 @@ def _computation(result: Inference, tables: Tables) -> Iterator[Reading]:
         where = commonest[0][0].replace("_", "-") if commonest else ""
         grave = np.mean([not np.isfinite(means).all() for means in result.means.replicates]) > 0.01
         yield Reading("troubled_replicates", float(np.mean(list(map(bool, result.troubles)))), where, 0, bool(grave))
-    if result.estimator.outcomes:
+    if result.fitted.outcomes:
         yield Reading("simulation_error", result.simulation_error)
     if result.data.compared > 2:
         yield Reading("circular_order", tables["pairs"].filter("in_cycle")["wtp"].n_unique())

@@ -8,7 +8,8 @@ import polars as pl
 from scipy import special
 
 from claims_ce.estimation.inputs.data import Array, Data
-from claims_ce.estimation.uncertainty.inference import Estimate, Inference
+from claims_ce.estimation.uncertainty.inference import Inference
+from claims_ce.estimation.uncertainty.intervals import Estimate
 from claims_ce.support.tables import Tables
 
 Axis = Mapping[str, Any]
@@ -49,15 +50,15 @@ def both_measures(nbs: Estimate, nmb: Estimate) -> dict[str, Array]:
     return nbs.columns("nbs", 0, 1) | nmb.columns("nmb")
 
 
-def main_tables(result: Inference, rank_test: bool) -> Tables:
+def main_tables(result: Inference) -> Tables:
     data = result.data
     axes = curve_axes(result)
     nbs, nmb = against_reference(result)
-    nbs_p = _rank_test(data, nbs.value, result.wtp) if rank_test else nbs.p_value(0.5)
+    nbs_p = nbs.p_value(0.5) if result.estimator.adjusts else _rank_test(data, nbs.value, result.wtp)
     nbs_band, nmb_band = np.clip(nbs.band(), 0, 1), nmb.band()
     bounded = np.clip([nbs.lower, nbs.upper], 0, 1)
     means, fits = result.means[0], result.coefficients
-    terms = [(model, term) for model, names in result.estimator.terms.items() for term in names]
+    terms = result.fitted.terms
     return {
         "ced": grid(axes, estimate=nbs.value, se=nbs.se, lower=bounded[0], upper=bounded[1], p_value=nbs_p),
         "nmb": grid(axes, estimate=nmb.value, se=nmb.se, lower=nmb.lower, upper=nmb.upper, p_value=nmb.p_value(0)),

@@ -23,7 +23,6 @@ class Replicate:
 class Task:
     estimator: Estimator
     seed: int
-    within_arms: bool
 
     def __call__(self, numbers: Iterable[int]) -> list[Replicate]:
         data = self.estimator.data
@@ -37,7 +36,7 @@ class Task:
 
     def resample(self, generator: np.random.Generator) -> Array:
         data = self.estimator.data
-        if not self.within_arms:
+        if self.estimator.adjusts:
             return np.bincount(generator.integers(0, data.size, data.size), minlength=data.size).astype(float)
         counts = np.empty(data.size)
         # Arms take their turns in the order of their first members, which does not depend on the reference.
@@ -64,7 +63,7 @@ class Task:
         if np.isnan(value.means).any():
             theta = np.full_like(theta, np.nan)
             troubles.append("no estimate")
-        return Replicate(value.means, theta, estimator.coefficients(fitted), tuple(troubles))
+        return Replicate(value.means, theta, fitted.stacked, tuple(troubles))
 
 
 # Runs a task over the replicate numbers 0 to count - 1, and returns the replicates in that order. It calls its third

@@ -1,0 +1,20 @@
+"""The arms as observed, for an uncensored trial (section 4.1 of the paper)."""
+
+from claims_ce.errors import EstimationError
+from claims_ce.estimation.inputs.data import Array
+from claims_ce.estimation.methods.estimator import Estimator, Laws
+from claims_ce.estimation.models.fitted import Fitted
+
+
+class Nonparametric(Estimator):
+    name, adjusts = "nonparametric", False
+
+    def require_identified(self) -> None:
+        if unseen := self.data.unseen_effects:
+            raise EstimationError(
+                f'method = "nonparametric" needs uncensored outcomes, and {unseen:,} people are censored. Use '
+                'method = "standardization" or "weighting".'
+            )
+
+    def laws(self, fitted: Fitted, group: Array, points: Array) -> Laws:
+        return self.observed_laws(fitted, self.by_arm(fitted.counts * group))

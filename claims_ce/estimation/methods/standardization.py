@@ -1,0 +1,77 @@
+"""The paper's method: models of the effect and of cost predict everyone's outcome under each arm (its section 4.2)."""
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from claims_ce.errors import EstimationError
+from claims_ce.estimation.inputs.data import Array, Data
+from claims_ce.estimation.methods.estimator import Estimator, Laws
+from claims_ce.estimation.methods.ranks import Points
+from claims_ce.estimation.models.fitted import Fitted
+
+if TYPE_CHECKING:
+    from claims_ce.estimation.models.catalogue import Catalogue
+
+SCRAMBLES = 32
+FEWEST_DEATHS = 5  # in each arm of a subgroup
+
+
+class Standardization(Estimator):
+    name = "standardization"
+
+    def __init__(self, models: "Catalogue") -> None:
+        super().__init__(models)
+        self.outcomes = models.outcomes()
+        # Sampling error falls as N^(-1/2) and simulation error as about draws^(-3/4), so this keeps their ratio.
+        draws = models.settings.draws or max(1_024, int(1.5 * self.data.size ** (2 / 3)))
+        self.points = sobol_points(draws, models.settings.seed)
+        self.order = np.zeros(0, int)
+
+    @classmethod
+    def lack(cls, data: Data, members: Array) -> str | None:
+        few = data.died is not None and data.died_in_horizon[members].sum() < FEWEST_DEATHS
+        return f"fewer than {FEWEST_DEATHS} deaths" if few else super().lack(data, members)
+
+    def fit(self, counts: Array) -> Fitted:
+        fitted = super().fit(counts)
+        fitted.add_outcomes(self.outcomes)
+        return fitted
+
+    def fit_everyone(self) -> Fitted:
+        """A limit is accepted only where it is an ordinary answer: a chance of 0, or no censoring."""
+        fitted = super().fit_everyone()
+        for name, model in ((self.outcomes.effect.name, self.outcomes.effect), ("cost", self.outcomes.cost)):
+            fit = fitted.fits[name]
+            if fit.drift is not None or (fit.singular and name != "cost"):
+                runaway = np.abs(fit.beta if fit.drift is None else fit.drift) * model.regression.x.std(axis=1)
+                raise EstimationError(
+                    f"The {name} model does not converge: the coefficient of {model.terms[np.argmax(runaway)]} grows "
+                    "without limit, as when a group has no deaths or only one outcome. Remove that term, merge rare "
+                    'categories, or use method = "weighting".'
+                )
+        assert fitted.outcomes
+        self.order = fitted.outcomes.order()
+        return fitted
+
+    def laws(self, fitted: Fitted, group: Array, points: Array) -> Laws:
+        return self.modelled_laws(fitted, fitted.counts * group * self.target, points)
+
+    def modelled_laws(self, fitted: Fitted, weights: Array, points: Array) -> Laws:
+        """What the models give these weighted people under each arm."""
+        assert fitted.outcomes
+        draws, even = fitted.outcomes.draw(weights, self.order, points), np.full(points.shape[1], 1 / points.shape[1])
+        return [
+            [Points(effect, cost, even)] for effect, cost in zip(draws.effect, draws.cost, strict=True)
+        ], draws.means
+
+
+def sobol_points(draws: int, seed: int) -> Array:
+    from scipy.stats import qmc
+
+    sets = []
+    for scramble in range(SCRAMBLES):
+        generator = np.random.default_rng([seed, 0, scramble])
+        points = qmc.Sobol(4, rng=generator).random_base2((draws - 1).bit_length()) + 2.0**-31
+        sets.append(points[np.argsort(points[:, 0])].T)
+    return np.array(sets)

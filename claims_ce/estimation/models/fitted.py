@@ -1,0 +1,96 @@
+"""What has been fitted to one set of counts. A method adds the models that it has, and outputs describe those."""
+
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from claims_ce.estimation.inputs.data import Array
+from claims_ce.estimation.models.censoring import CensoringFit, CensoringModel
+from claims_ce.estimation.models.cost import CostModel, PositiveLaw
+from claims_ce.estimation.models.effect import EffectLaw
+from claims_ce.estimation.models.measure import MeasureModel
+from claims_ce.estimation.models.newton import Fit
+from claims_ce.estimation.models.outcomes import OutcomeModels, Outcomes
+from claims_ce.estimation.models.propensity import PropensityModel
+from claims_ce.estimation.models.quality import QualityModel
+from claims_ce.estimation.models.survival import SurvivalModel
+
+
+@dataclass
+class Fitted:
+    counts: Array
+    full: dict[str, Fit] = field(default_factory=dict)  # For a resample: the fits to the data as they are.
+    # These three are by the model's name in the table of coefficients.
+    models: dict[str, Any] = field(default_factory=dict)
+    fits: dict[str, Fit] = field(default_factory=dict)
+    coefficients: dict[str, Array] = field(default_factory=dict)
+    censoring: CensoringFit | None = None
+    chances: Array | None = None
+    outcomes: Outcomes | None = None
+
+    def __post_init__(self) -> None:
+        self.censoring_weights = np.ones(len(self.counts))
+
+    def add(self, name: str, model: Any, fit: Fit, coefficients: Array) -> None:
+        self.models[name], self.fits[name], self.coefficients[name] = model, fit, coefficients
+
+    def add_censoring(self, model: CensoringModel) -> None:
+        self.censoring = model.fit(self.counts, self.full.get("censoring"))
+        self.censoring_weights = model.weights(self.censoring)
+        self.add("censoring", model, self.censoring.fit, self.censoring.fit.beta)
+
+    def add_propensity(self, model: PropensityModel) -> None:
+        fit = model.fit(self.counts, self.full.get("propensity"))
+        self.chances = model.chances(fit.beta)
+        self.add("propensity", model, fit, model.coefficients(fit.beta))
+
+    def add_outcomes(self, models: OutcomeModels) -> None:
+        effect = self.add_effect(models.effect)
+        positive = self.add_cost(models.cost)
+        residuals = self.add_quality(models.quality) if models.quality else None
+        design = models.cost.design
+        cost_parts, zero_parts, quality_parts = (
+            design.parts(self.coefficients[name]) if name in self.coefficients else None
+            for name in ("cost", "zero_cost", "quality")
+        )
+        assert cost_parts
+        self.outcomes = Outcomes(
+            models.data, design, effect, positive, cost_parts, zero_parts, quality_parts, residuals
+        )
+
+    def add_effect(self, model: SurvivalModel | MeasureModel) -> EffectLaw:
+        law = model.fit(self.counts, self.full.get(model.name))
+        self.add(model.name, model, law.fit, law.coefficients)
+        return law
+
+    def add_cost(self, model: CostModel) -> PositiveLaw:
+        law = model.fit(self.weights, self.full.get("cost"))
+        self.add("cost", model, law.fit, law.coefficients)
+        if model.zero:
+            self.add("zero_cost", model.zero, *model.zero.fit(self.weights, self.full.get("zero_cost")))
+        return law
+
+    def add_quality(self, model: QualityModel) -> tuple[Array, Array]:
+        """Gives the residuals and their weights."""
+        fit, residuals = model.fit(self.weights, self.full.get("quality"))
+        self.add("quality", model, fit, model.regression.coefficients(fit.beta))
+        return residuals
+
+    @property
+    def weights(self) -> Array:
+        """Of each complete outcome."""
+        return self.counts * self.censoring_weights
+
+    @property
+    def terms(self) -> list[tuple[str, str]]:
+        """The model and the term of each of `stacked`, with the outcome models first."""
+        return [(name, term) for name in self._listed for term in self.models[name].terms]
+
+    @property
+    def stacked(self) -> Array:
+        return np.concatenate([np.zeros(0), *(self.coefficients[name] for name in self._listed)])
+
+    @property
+    def _listed(self) -> list[str]:
+        return sorted(self.models, key=lambda name: (name == "propensity", name == "censoring"))
