@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from dataclasses import fields
+from dataclasses import fields, replace
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -24,6 +24,7 @@ from claims_ce.study.sections import Report
 from claims_ce.study.valuation import Valuation, read_valuation
 from claims_ce.support import findings
 from claims_ce.support.progress import log
+from claims_ce.support.resources import read_yaml
 from claims_ce.support.tables import NAMES, conform
 
 DatabaseLike = str | PathLike[str] | duckdb.DuckDBPyConnection
@@ -138,6 +139,8 @@ def estimate(
         qaly=qaly,
     )
     sample = prepare(to_polars(frame), None if periods is None else to_polars(periods), roles, analysis, valuation)
+    if settings.get("method") is None and sample.data.needs_extrapolation:  # as with no horizon, which is a lifetime
+        analysis = replace(analysis, method="standardization")
     for name in sorted(set(sample.variables.columns) - {*sample.covariates, *sample.set_by_arm, *analysis.subgroups}):
         if name not in analysis.censoring_strata:
             log.warning('"%s" is in a formula and not in covariates=, so the other models do not adjust for it.', name)
@@ -156,7 +159,13 @@ def estimate(
 
 def _warned(results: Results) -> Results:
     """A script that never prints its results still hears of what could spoil them."""
-    for warning in (*findings.warnings(results.data_quality), *results.diagnostics.filter(status="fail")["message"]):
+    checks = read_yaml("schemas/diagnostics")
+    grave = [
+        row["message"]
+        for row in results.diagnostics.to_dicts()
+        if row["status"] == "fail" or (row["status"] == "warn" and checks[row["name"]].get("logged"))
+    ]
+    for warning in (*findings.warnings(results.data_quality), *grave):
         log.warning(warning)
     return results
 

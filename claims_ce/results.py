@@ -83,6 +83,7 @@ class Results(Displayable):
         ]
         problems = self.diagnostics.filter(pl.col("status") != "pass").to_dicts()
         name = f"{self.study}, run {self.run_id}" if self.study else "Arms"
+        name += f", by the {run['method'].replace('_', ' ')} method"
         price = f"{number(run['primary_wtp'])} {run['currency']}".strip()
         return [
             (name, self.arms),
@@ -131,6 +132,10 @@ class Results(Displayable):
     def plot_net_benefit(self, ax: "Axes | None" = None, *, wtp: float | None = None) -> "Axes":
         """The distribution of individual net benefit under each arm."""
         return self._plot("net_benefit", ax, wtp=wtp)
+
+    def plot_net_benefit_fit(self, ax: "Axes | None" = None, *, wtp: float | None = None) -> "Axes":
+        """Standardization's distribution of net benefit in each arm, against the weighted observed one."""
+        return self._plot("net_benefit_fit", ax, wtp=wtp)
 
     def plot_survival(self, ax: "Axes | None" = None) -> "Axes":
         """Kaplan-Meier survival by arm, against the fitted model."""

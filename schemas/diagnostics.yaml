@@ -1,24 +1,25 @@
 # Every check that can appear in ce.diagnostics. The names are stable.
 # A value past `warn` or `fail` gets that status. `counts` marks a value from which a count of people could be worked out.
+# A failure is logged for Python callers, and with `logged` a warning is too.
 balance:
   warn: 0.1
   fail: 0.25
   means: The largest standardized difference between an arm and the reference, after propensity weights if the method adjusts.
   problem: The arms stay unlike in {where}.
-  advice: Narrow the cohort, or add terms for that covariate to the formulas of a method that adjusts.
+  advice: Use method = "augmented", or add terms for that covariate to the formulas. If the arms stay unlike, see overlap.
 overlap:
   counts: true
   warn: 0.05
   fail: 0.2
   means: The share of the target population for whom some compared arm is 20 times rarer than it is overall.
   problem: Many people have almost no chance of one of the arms, so their outcome under it is a guess.
-  advice: Narrow the cohort, or set target = "treated".
+  advice: Remove any covariate that only records the treatment. A narrower cohort, or target = "treated", is another question that may have a firmer answer.
 largest_censoring_weight:
   warn: 20
   fail: 100
   means: The most people that one complete cost stands for.
   problem: One complete cost stands for very many censored people.
-  advice: Shorten the horizon, or simplify the censoring model.
+  advice: Supply longer follow-up, or simplify the censoring model. A shorter horizon is another question, with a firmer answer.
 effective_sample_size:
   low_is_bad: true
   counts: true
@@ -26,7 +27,7 @@ effective_sample_size:
   fail: 10
   means: What the weighted complete costs of the smallest arm are worth in people.
   problem: The costs of the arm "{where}" rest on few people.
-  advice: Shorten the horizon, or widen the cohort.
+  advice: Supply more people or longer follow-up. Until then the intervals may be too narrow.
 followed_at_horizon:
   low_is_bad: true
   counts: true
@@ -34,7 +35,28 @@ followed_at_horizon:
   fail: 1
   means: The fewest people of an arm who are still followed at the horizon.
   problem: Few or none of the arm "{where}" are followed to the horizon, and they stand for all its survivors.
-  advice: Shorten the horizon.
+  advice: Supply longer follow-up. A shorter horizon is another question, with a firmer answer.
+people_with_cost:
+  low_is_bad: true
+  counts: true
+  fail: 1
+  means: How many people have any cost.
+  problem: Every cost is zero, so the data hold no money and the result compares effects alone.
+  advice: Check the column of amounts, and which settings count as cost.
+deaths:
+  low_is_bad: true
+  counts: true
+  logged: true
+  warn: 10
+  means: The fewest deaths in a compared arm.
+  problem: The arm "{where}" has few or no deaths, so the data say little about its survival.
+  advice: Go by the interval of the extra effect, not by its estimate or the ICER. Only the augmented method widens it for deaths that were not seen.
+skewed_term:
+  warn: 2.5
+  logged: true
+  means: The skewness of a covariate that a written formula uses as it is, if that is heavy.
+  problem: A formula uses {where} as it is, and its few extreme values can carry the estimate far off.
+  advice: Write its log1p in its place, or leave the formula to its default, which takes its normal scores.
 deaths_per_parameter:
   low_is_bad: true
   counts: true
@@ -42,7 +64,7 @@ deaths_per_parameter:
   fail: 1
   means: Deaths for each parameter of the survival model.
   problem: The survival model has few deaths per parameter, so life-years are unstable.
-  advice: Use fewer terms in survival_formula, or widen the cohort.
+  advice: Use fewer terms in survival_formula, or method = "augmented", which has no survival model.
 extrapolated_share:
   warn: 0.25
   fail: 0.95
@@ -54,13 +76,24 @@ survival_fit:
   fail: 0.15
   means: The largest relative gap between an arm's fitted and Kaplan-Meier restricted mean survival.
   problem: Fitted survival in the arm "{where}" is far from Kaplan-Meier.
-  advice: Check that survival_formula has the arm, and try another survival_model or method = "weighting".
+  advice: Check that survival_formula has the arm, and try another survival_model, shape_by_arm = true or method = "augmented".
 cost_fit:
   warn: 0.05
   fail: 0.25
   means: The largest relative gap between an arm's modelled and censoring-weighted observed mean cost.
   problem: Modelled mean cost in the arm "{where}" is far from the weighted observed mean.
-  advice: Add terms such as log(time) to cost_formula, prefer a gamma model to a log-normal one, or use method = "doubly_robust".
+  advice: Add terms such as log(time) to cost_formula, prefer a gamma model to a log-normal one, or use method = "augmented".
+net_benefit_fit:
+  warn: 0.02
+  means: The largest gap between an arm's modelled and weighted observed distribution of net benefit, as a share of people.
+  problem: The models do not follow the distribution of net benefit in the arm {where}, and NBS depends on all of it.
+  advice: Use method = "augmented", or try shape_by_arm, dispersion_by_arm and cost_model = "empirical".
+nbs_fit:
+  warn: 0.01
+  fail: 0.02
+  means: The largest gap between the models' NBS and that of the weighted observed net benefits.
+  problem: The models put NBS for the arm {where} away from what the data show.
+  advice: Use method = "augmented", which assumes no distribution.
 censoring_proportional_hazards:
   low_is_bad: true
   warn: 0.001

@@ -29,6 +29,7 @@ tables:
   - balance
   - overlap
   - net_benefits
+  - net_benefit_fit
   - survival
   - survival_families
   - cumulative_cost

@@ -139,7 +139,12 @@ def _facts(results: Results) -> dict[str, Any]:
 
     tables = {"arms": results.arms, "estimates": results.summary(), "diagnostics": results.diagnostics}
     warnings = findings.warnings(results.data_quality)
-    return {"run_id": results.run_id, **{name: rows(frame) for name, frame in tables.items()}, "warnings": warnings}
+    return {
+        "run_id": results.run_id,
+        "method": results.runs["method"][0],
+        **{name: rows(frame) for name, frame in tables.items()},
+        "warnings": warnings,
+    }
 
 
 def report(options: Namespace) -> None:

@@ -8,17 +8,21 @@ from threadpoolctl import threadpool_limits
 from claims_ce.estimation.inputs.formulas import Designer
 from claims_ce.estimation.inputs.sample import Sample
 from claims_ce.estimation.methods import METHODS, Estimator
+from claims_ce.estimation.methods.standardization import Standardization
 from claims_ce.estimation.models.catalogue import Catalogue
+from claims_ce.estimation.outputs.coefficients import coefficient_table, described_models
 from claims_ce.estimation.outputs.cross_check import cross_check
 from claims_ce.estimation.outputs.curves import curve_tables
 from claims_ce.estimation.outputs.decisions import decision_tables
 from claims_ce.estimation.outputs.descriptives import descriptive_tables
-from claims_ce.estimation.outputs.diagnostics import Reading, diagnose
+from claims_ce.estimation.outputs.diagnostics import Reading, diagnose, skewed_terms
+from claims_ce.estimation.outputs.model_fit import model_fit
 from claims_ce.estimation.outputs.subgroups import subgroup_estimators, subgroup_tables
 from claims_ce.estimation.outputs.tables import main_tables
 from claims_ce.estimation.uncertainty.bootstrap import Runner
 from claims_ce.estimation.uncertainty.inference import Inference, infer
 from claims_ce.study.analysis import Analysis
+from claims_ce.study.protocol import analysis_protocol
 from claims_ce.support.tables import Tables
 
 
@@ -45,10 +49,8 @@ def analyse(sample: Sample, settings: Analysis, runner: Runner, primary_wtp: flo
     with threadpool_limits(1), np.errstate(all="ignore"):
         planned = plan(sample, settings)
         result = infer(planned.estimator, settings, runner)
-        chances = planned.models.plain_chances() if result.fitted.chances is None else result.fitted.chances
         tables = main_tables(result) | curve_tables(result) | decision_tables(result)
-        tables |= descriptive_tables(sample, result, chances, primary_wtp)
-        tables["diagnostics"] = diagnose(result, tables, chances, _verification(result) if verify else [])
+        tables |= _about_the_fit(result, planned.models, primary_wtp, verify, tables)
         if settings.cross_check:
             tables["cross_check"] = cross_check(planned.models.designer, settings, runner, result)
         if settings.subgroups:
@@ -60,8 +62,21 @@ def analyse(sample: Sample, settings: Analysis, runner: Runner, primary_wtp: flo
         return tables
 
 
-def _verification(result: Inference) -> list[Reading]:
-    from claims_ce.estimation.models.verify import differences_from_reference
+def _about_the_fit(result: Inference, models: Catalogue, primary_wtp: float, verify: bool, main: Tables) -> Tables:
+    estimator, readings = result.estimator, list(skewed_terms(models))
+    described = described_models(result, models)
+    chances = models.plain_chances() if result.fitted.chances is None else result.fitted.chances
+    tables = descriptive_tables(models.sample, result, described, chances, primary_wtp)
+    tables["coefficients"] = coefficient_table(result, described)
+    tables["protocol"] = analysis_protocol(
+        models.settings, estimator.in_words, models.words, sorted(models.tamed), resampled=bool(result.coefficients)
+    )
+    if type(estimator) is Standardization:  # The others correct their models, or have none.
+        tables["net_benefit_fit"], gaps = model_fit(estimator, result.fitted, models, primary_wtp)
+        readings += gaps
+    if verify:
+        from claims_ce.estimation.models.verify import differences_from_reference
 
-    found = differences_from_reference(result.fitted)
-    return [Reading("verification", value, model.replace("_", "-")) for model, value in (found or {"": 0.0}).items()]
+        found = differences_from_reference(described) or {"": 0.0}
+        readings += [Reading("verification", value, model.replace("_", "-")) for model, value in found.items()]
+    return tables | {"diagnostics": diagnose(result, main | tables, chances, readings)}

@@ -60,7 +60,7 @@ def _answers(run: dict[str, Any], hashes: dict[str, str], verify: bool) -> bool:
 
 
 def _tables(study: Study, cohort: Cohort, estimates: Tables, run: pl.DataFrame) -> Tables:
-    in_words = protocol(study, [step.rule for step in steps_of(study)])
+    in_words = protocol(study, [step.rule for step in steps_of(study)], estimates["protocol"])
     found = estimates | {"runs": run, "protocol": in_words, "cohort": cohort.frame}
     found |= {name: getattr(cohort, name) for name in ("attrition", "data_quality", "quarantine")}
     tables = {name: conform(name, found.get(name)) for name in NAMES}
@@ -93,5 +93,6 @@ def run_row(study: Study, started: datetime, error: str | None = None, **more: A
         "min_cell": report.min_cell,
         "verified": False,
         "error": error,
+        "method": analysis.method,
     }
     return conform("runs", pl.DataFrame([row | more]))

@@ -68,6 +68,7 @@ def sample_of(cohort: Cohort, study: Study) -> "Sample":
         covariates=list(study.covariates),
         id="person_id",
         cost_parts=SETTINGS,
+        days_in_unit=DAYS_IN_YEAR,
         time_varying=list(study.time_varying),
         qaly="qaly" if study.valuation.states else None,
     )

@@ -59,7 +59,10 @@ def _rows(db: Database, table: str, run_id: int) -> pl.DataFrame:
 def tables_of(store: Store, run_id: int) -> Tables:
     def query(db: Database) -> Tables:
         present = db.tables("ce")
-        return {name: conform(name, _rows(db, name, run_id) if name in present else None) for name in NAMES}
+        tables = {name: conform(name, _rows(db, name, run_id) if name in present else None) for name in NAMES}
+        # Reading migrates nothing, and format 1 has the method among the settings alone.
+        method = pl.coalesce("method", pl.col("settings").str.json_path_match("$.analysis.method"))
+        return tables | {"runs": tables["runs"].with_columns(method)}
 
     return store.read(query)
 

@@ -106,6 +106,18 @@ def net_benefit(canvas: Canvas, wtp: float | None = None) -> None:
     canvas.ax.set_ylim(bottom=0)
 
 
+def net_benefit_fit(canvas: Canvas, wtp: float | None = None) -> None:
+    rows, where = canvas.at_wtp("net_benefit_fit", wtp)
+    for _, own, colour in canvas.by_arm(rows):
+        benefit = _values(own, "net_benefit")
+        canvas.ax.plot(benefit, _values(own, "modelled"), color=colour, lw=1.6)
+        canvas.ax.plot(benefit, _values(own, "observed"), "o", color=colour, markersize=4)
+    canvas.key("modelled", color=GREY, lw=1.6)
+    canvas.key("observed", color=GREY, marker="o", markersize=4, linestyle="")
+    canvas.label(f"Individual net benefit {where} ({canvas.money})", "Share of people at or below it")
+    canvas.ax.set_ylim(-0.02, 1.02)
+
+
 def _forest(canvas: Canvas, table: str, name: pl.Expr, measure: str, wtp: float | None) -> None:
     if measure not in ("nbs", "nmb"):
         raise StudyError(f'measure: "{measure}" is not allowed. Choose "nbs" or "nmb".')

@@ -37,7 +37,7 @@ def shareable(tables: Mapping[str, pl.DataFrame], min_cell: int) -> Tables:
     shared["cross_check"] = shared["cross_check"].with_columns(unnumbered)
     # Percentiles and means of a handful of people are close to their own values.
     tiny = [row["arm"] for row in tables["arms"].to_dicts() if rule.small(row["people"])]
-    for name in ("overlap", "net_benefits", "cumulative_cost", "cost_by_setting"):
+    for name in ("overlap", "net_benefits", "net_benefit_fit", "cumulative_cost", "cost_by_setting"):
         shared[name] = shared[name].filter(~pl.col("arm").is_in(tiny))
     return shared
 

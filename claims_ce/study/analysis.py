@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 from claims_ce.study.formula import formula
@@ -58,11 +58,15 @@ class Confounder:
 
 @dataclass(frozen=True, kw_only=True)
 class Analysis:
-    method: str = key(choice("standardization", "nonparametric", "weighting", "doubly_robust"), "standardization")
+    method: str = key(
+        choice("augmented", "standardization", "nonparametric", "weighting", "doubly_robust"), "augmented"
+    )
     target: str = key(choice("everyone", "treated"), "everyone")
     life_years: str = key(choice("restricted", "lifetime"), "restricted")
     survival_model: str = key(choice("weibull", "lognormal", "loglogistic"), "weibull")
     cost_model: str = key(choice("gamma", "lognormal", "empirical"), "gamma")
+    shape_by_arm: bool = key(flag, False)
+    dispersion_by_arm: bool = key(flag, False)
     censoring_model: str = key(choice("cox", "km"), "cox")
     censoring_strata: tuple[str, ...] = key(several(label, empty=True), ())
     survival_formula: str | None = key(formula, None)
@@ -86,8 +90,16 @@ class Analysis:
         return (*outcomes, self.censoring_formula, self.propensity_formula)
 
 
+def _asks_for_outcome_models(analysis: Analysis, written: Mapping[str, Any]) -> bool:
+    keys = ("survival_model", "cost_model", "survival_formula", "effect_formula", "cost_formula", "draws", "confounder")
+    chosen = (analysis.life_years == "lifetime", analysis.shape_by_arm, analysis.dispersion_by_arm)
+    return any(chosen) or any(written.get(name) is not None for name in keys)
+
+
 def read_analysis(value: Any, at: Place) -> Any:
     analysis = section(Analysis)(value, at)
+    if analysis and value.get("method") is None and _asks_for_outcome_models(analysis, value):
+        analysis = replace(analysis, method="standardization")
     if analysis and analysis.censoring_model == "km" and analysis.censoring_formula:
         (at / "censoring_formula").fault('Kaplan-Meier has no formula. Use censoring_strata, or the model "cox".')
     if analysis and analysis.survival_formula and analysis.effect_formula:
@@ -97,6 +109,11 @@ def read_analysis(value: Any, at: Place) -> Any:
     if analysis and (grid := analysis.confounder):
         if analysis.method != "standardization":
             (at / "confounder").fault('the bias analysis refits the outcome models. Use method = "standardization".')
+        if analysis.shape_by_arm or analysis.dispersion_by_arm:
+            (at / "confounder").fault(
+                "the bias analysis has one shape and one dispersion for all arms. Run it without shape_by_arm and "
+                "dispersion_by_arm."
+            )
         if math.prod(len(each or ()) for each in (grid.prevalence, grid.survival_ratio, grid.cost_ratio)) > MAX_GRID:
             (at / "confounder").fault(f"the limit is {MAX_GRID} combinations. Use fewer values.")
     return analysis

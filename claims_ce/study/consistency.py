@@ -124,8 +124,10 @@ def _check_analysis(study: Study, at: Place) -> None:
     ):
         for name in set(names or ()) - set(known):
             (place / part).fault(f'"{name}" is not a covariate. {suggest(name, known)}')
-    if analysis.life_years == "lifetime" and analysis.method in ("weighting", "doubly_robust"):
-        (place / "life_years").fault(f'{analysis.method} cannot identify lifetime life-years. Use "restricted".')
+    if analysis.life_years == "lifetime" and analysis.method in ("augmented", "weighting", "doubly_robust"):
+        (place / "life_years").fault(
+            f'{analysis.method} cannot identify lifetime life-years. Use method = "standardization".'
+        )
     if analysis.life_years == "lifetime" and study.valuation and study.valuation.states:
         (place / "life_years").fault('health states are observed only up to the horizon. Use "restricted".')
     if study.time_varying and analysis.censoring_model == "km":

@@ -10,6 +10,7 @@ from typing import Any
 from claims_ce.errors import suggest
 from claims_ce.study.reading import Place, text
 
+MAX_TERMS = 300
 FUNCTIONS = ("C", "I", "bs", "cr", "center", "scale", "poly", "log", "log1p", "exp", "sqrt")
 _SYNTAX = (
     *(ast.Expression, ast.Load, ast.Name, ast.Constant, ast.List, ast.Tuple, ast.Call, ast.keyword),
@@ -24,8 +25,12 @@ def terms(written: str) -> list[Term]:
     """Each term as its factors, less the intercept. A factor that is a plain name comes in backticks."""
     from formulaic import Formula, SimpleFormula
 
+    from claims_ce.study.expansion import TooManyTerms, bounded_parser
+
     try:
-        parsed = Formula(written.strip().removeprefix("~"))
+        parsed = Formula(written.strip().removeprefix("~"), _parser=bounded_parser(MAX_TERMS))
+    except TooManyTerms:
+        raise ValueError(f"it expands to over {MAX_TERMS} terms, the limit. Write the products you need.") from None
     except Exception as error:
         cause = str(error).split("\n")[0].rstrip(".")
         raise ValueError(f'not a formula ({cause}). Write terms such as "arm + age + arm:sex".') from None

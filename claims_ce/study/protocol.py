@@ -1,26 +1,24 @@
 """A study's settings in words, stored with each run so that a report needs nothing but the database."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping, Sequence
 
 import polars as pl
 
 from claims_ce.study import Study
+from claims_ce.study.analysis import Analysis
 from claims_ce.study.sections import DAYS_IN_YEAR, Covariate, Selection
 from claims_ce.study.source import SETTINGS
 
-_METHODS = {
-    "standardization": "Standardization: models of survival and cost predict each person's outcome under every arm",
-    "weighting": "Weighting by propensity and censoring, with no outcome model",
-    "doubly_robust": "Doubly robust: standardization, corrected by propensity and censoring weights",
-    "nonparametric": "Nonparametric: the arms as observed, with no adjustment",
-}
+_MODELS = ("Covariate terms", "Survival model", "Effect model", "Cost model", "Propensity model", "Censoring model")
 _CHARLSON_WEIGHTS = {"charlson1987": "Charlson's 1987", "quan2011": "Quan's 2011"}
 
 
-def protocol(study: Study, eligibility: list[str]) -> pl.DataFrame:
-    return pl.DataFrame(
-        [*_design(study, eligibility), *_valuation(study), *_analysis(study)], ["item", "text"], orient="row"
-    )
+def protocol(study: Study, eligibility: list[str], analysis: pl.DataFrame) -> pl.DataFrame:
+    return pl.concat([_table([*_design(study, eligibility), *_valuation(study)]), analysis])
+
+
+def _table(rows: list[tuple[str, str]]) -> pl.DataFrame:
+    return pl.DataFrame(rows, ["item", "text"], orient="row")
 
 
 def describe(study: Study, selection: Selection) -> str:
@@ -99,26 +97,21 @@ def _valuation(study: Study) -> Iterator[tuple[str, str]]:
     yield "Effect", f"QALYs {span}. Utilities: {', '.join(utilities)}." if utilities else f"Life-years {span}."
 
 
-def _analysis(study: Study) -> Iterator[tuple[str, str]]:
-    analysis, covariates = study.analysis, list(study.covariates)
+def analysis_protocol(
+    analysis: Analysis, method: str, models: Mapping[str, str], tamed: Sequence[str], resampled: bool
+) -> pl.DataFrame:
+    """What was run. The method and each model that was built come in their own words."""
     target = "the whole cohort" if analysis.target == "everyone" else "the people in the compared treatment arms"
-    yield "Method", f"{_METHODS[analysis.method]}. The target population is {target}."
-    terms = " + ".join(["arm", *covariates])
-    if analysis.method in ("standardization", "doubly_robust"):
-        yield (
-            "Survival model",
-            f"{analysis.survival_model}: {analysis.survival_formula or analysis.effect_formula or terms}",
-        )
-        formula = analysis.cost_formula or f"{terms} + time + died"
-        yield "Cost model", f"{analysis.cost_model}, with a logistic part for zero costs if they occur: {formula}"
-    if analysis.method in ("weighting", "doubly_robust"):
-        yield "Propensity model", f"multinomial logistic: {analysis.propensity_formula or ' + '.join(covariates) or 1}"
-    if analysis.method != "nonparametric":
-        cox = f"Cox: {analysis.censoring_formula or ' + '.join([terms, *study.time_varying])}"
-        strata = f", stratified by {', '.join(analysis.censoring_strata)}" * bool(analysis.censoring_strata)
-        yield "Censoring model", (cox if analysis.censoring_model == "cox" else "Kaplan-Meier") + strata
-    replicates = f"{analysis.level * 100:g}% percentile intervals from {analysis.bootstrap:,} bootstrap replicates"
-    yield "Uncertainty", f"{replicates}, each refitting every model." if analysis.bootstrap else "Not estimated."
+    rows = [("Method", f"{method}. The target population is {target}.")]
+    models = {"Censoring model": "None: nobody is censored.", **models}
+    rows += [(item, models[item]) for item in _MODELS if item in models]
+    if tamed:
+        how = "Each is replaced by its normal scores, the normal quantiles of its ranks, in every default formula."
+        rows.append(("Heavily skewed covariates", f"{', '.join(tamed)}. {how}"))
+    intervals = f"{analysis.level * 100:g}% percentile intervals from {analysis.bootstrap:,}"
+    source = "bootstrap replicates, each refitting every model" if resampled else "replicates of the influence function"
+    rows.append(("Uncertainty", f"{intervals} {source}." if analysis.bootstrap else "Not estimated."))
     if analysis.subgroups:
-        yield "Subgroups", ", ".join(analysis.subgroups)
-    yield "Assumptions", "No unmeasured confounding, and censoring that depends only on what its model holds."
+        rows.append(("Subgroups", ", ".join(analysis.subgroups)))
+    rows.append(("Assumptions", "No unmeasured confounding, and censoring that depends only on what its model holds."))
+    return _table(rows)

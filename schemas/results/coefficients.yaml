@@ -6,7 +6,7 @@ strict: true
 columns:
   model:
     dtype: String
-    isin: [survival, effect, cost, zero_cost, quality, censoring, propensity]
+    isin: [survival, effect, cost, zero_cost, quality, censoring, propensity, augmented_censoring]
     description: The model.
   term: {dtype: String, description: The term.}
   estimate:
@@ -17,6 +17,6 @@ columns:
     dtype: Float64
     nullable: true
     greater_than_or_equal_to: 0
-    description: Standard deviation of the bootstrap replicates.
-  lower: {dtype: Float64, nullable: true, description: Lower limit of the percentile interval.}
-  upper: {dtype: Float64, nullable: true, description: Upper limit of the percentile interval.}
+    description: "Standard deviation of the bootstrap replicates, or with the augmented method a large-sample one."
+  lower: {dtype: Float64, nullable: true, description: Lower limit of its interval.}
+  upper: {dtype: Float64, nullable: true, description: Upper limit of its interval.}

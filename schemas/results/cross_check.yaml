@@ -4,7 +4,10 @@ name: cross_check
 description: One row per method, compared arm and WTP.
 strict: true
 columns:
-  method: {dtype: String, isin: [standardization, weighting, doubly_robust, unadjusted], description: The method.}
+  method:
+    dtype: String
+    isin: [standardization, weighting, doubly_robust, augmented, unadjusted]
+    description: The method.
   arm: {dtype: String, description: The compared arm.}
   reference: {dtype: String, description: The reference arm.}
   wtp: {dtype: Float64, greater_than_or_equal_to: 0, description: Willingness to pay for one unit of effect.}

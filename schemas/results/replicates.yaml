@@ -1,7 +1,7 @@
 schema_type: polars_dataframe
 api: polars
 name: replicates
-description: One row per bootstrap replicate and arm.
+description: One row per replicate and arm.
 strict: true
 columns:
   replicate: {dtype: Int32, description: "Number of the replicate, from 1."}

@@ -26,3 +26,7 @@ columns:
   min_cell: {dtype: Int64, description: Shared output withholds counts from 1 to one less than this.}
   verified: {dtype: Boolean, description: The models were refitted by lifelines and statsmodels.}
   error: {dtype: String, nullable: true, description: Why the run failed.}
+  method:
+    dtype: String
+    isin: [augmented, standardization, weighting, doubly_robust, nonparametric]
+    description: "The method that ran, whether it was named or the default."

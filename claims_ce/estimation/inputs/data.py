@@ -1,11 +1,15 @@
 """The arrays that the estimators work on."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
+from decimal import ROUND_FLOOR, Context
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
+
+from claims_ce.errors import EstimationError
 
 Array = NDArray[Any]
 
@@ -18,7 +22,7 @@ def discounted(years: Array, rate: float) -> Array:
 
 @dataclass(frozen=True)
 class Data:
-    """One entry per person. Arm 0 is the reference, the compared arms follow, and any other arms come last."""
+    """One entry per person, in order of `measure`. Arm 0 is the reference; the compared arms follow, then others."""
 
     arms: tuple[str, ...]
     compared: int  # how many arms are compared, the reference among them
@@ -34,6 +38,7 @@ class Data:
     period_starts: Array | None = None
     cost_history: Array | None = None  # person by period
     qaly_history: Array | None = None
+    days_in_unit: float | None = None  # for a study, whose messages speak of days
 
     @property
     def size(self) -> int:
@@ -55,6 +60,36 @@ class Data:
     @property
     def unseen_effects(self) -> int:
         return int((~self.complete).sum() if self.restricted or self.died is None else (~self.died).sum())
+
+    @property
+    def needs_extrapolation(self) -> bool:
+        """True when the effect is a whole lifetime, and some lifetimes were not seen."""
+        return bool(self.unseen_effects) and not (self.restricted and self.horizon < np.inf)
+
+    @property
+    def compared_arm(self) -> Array:
+        """Each person's arm, with the reference for any that is not compared."""
+        return self.arm * (self.arm < self.compared)
+
+    @property
+    def is_treated(self) -> Array:
+        return 1.0 * ((self.arm > 0) & (self.arm < self.compared))
+
+    def beyond_follow_up(self, who: str, cells: Iterable[Array]) -> EstimationError:
+        """The refusal of a horizon that `who` do not reach, with the longest one that each of `cells` does."""
+        longest = min(self.time[members].max() for members in cells if not self.reaches_horizon(members))
+        if self.days_in_unit:
+            remedy, shorter = (
+                "Supply later claims, or check data_end",
+                f"horizon_days = {longest * self.days_in_unit:.0f}",
+            )
+        else:
+            floor = Context(prec=4, rounding=ROUND_FLOOR).create_decimal(repr(float(longest)))
+            remedy, shorter = "Supply longer follow-up, or check the units of the horizon", f"horizon = {floor:f}"
+        return EstimationError(
+            f"Nobody{who} is followed to the horizon, so the data cannot say what happens by then. {remedy}. As they "
+            f"are, they can only answer for a shorter time, with cost counted over that time: up to {shorter}."
+        )
 
     def reaches_horizon(self, members: Array) -> bool:
         """True when the longest follow-up among these people is complete."""

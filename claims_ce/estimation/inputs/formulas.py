@@ -1,8 +1,10 @@
 """Builds designs from formulas, once. Knots, centres and categories are then the same in every replicate."""
 
+import math
 import re
 import warnings
 from collections import defaultdict
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -15,9 +17,10 @@ from claims_ce.errors import EstimationError, StudyError, suggest
 from claims_ce.estimation.inputs.data import Array
 from claims_ce.estimation.inputs.design import FUNCTIONS, Block, Design, OutcomeDesign
 from claims_ce.estimation.inputs.sample import Sample
-from claims_ce.study.formula import Term, terms, variables
+from claims_ce.estimation.inputs.scores import is_heavily_skewed, tamed
+from claims_ce.study.formula import MAX_TERMS, Term, terms, variables
 
-MAX_TERMS = 300
+TAMED = "\x1f"  # follows the name of a covariate in the name of its normal scores
 _OUTCOMES = {"time", "died"}
 
 
@@ -26,14 +29,32 @@ def plain(*names: str) -> list[Term]:
 
 
 def names_in(model_terms: list[Term]) -> set[str]:
-    return {name for term in model_terms for factor in term for name in variables(factor)}
+    return {name.removesuffix(TAMED) for term in model_terms for factor in term for name in variables(factor)}
+
+
+def _names(spec: Any) -> list[str]:
+    return [name.replace(TAMED, "") for name in spec.column_names]
 
 
 class Designer:
     def __init__(self, sample: Sample) -> None:
         self.sample, self.data = sample, sample.data
-        self.frame = _to_pandas(sample, sample.variables)
+        self.frame = self._with_tamed(_to_pandas(sample, sample.variables))
+        self.untamed: set[str] = set()  # heavily skewed, and in a written formula as they are
         self._built: dict[tuple[Any, ...], Design] = {}
+
+    @cached_property
+    def skewed(self) -> dict[str, Array]:
+        columns = [*self.sample.variables, *(() if self.sample.varying is None else self.sample.varying)]
+        numbers = {each.name: each.to_numpy() for each in columns if each.dtype.is_numeric()}
+        return {name: values for name, values in numbers.items() if is_heavily_skewed(values)}
+
+    def default(self, *names: str) -> list[Term]:
+        """The terms of a default formula. A log link would run away along a heavily skewed covariate as it is."""
+        return [(f"`{name}{TAMED}`" if name in self.skewed else f"`{name}`",) for name in names]
+
+    def _with_tamed(self, frame: pandas.DataFrame) -> pandas.DataFrame:
+        return frame.assign(**{name + TAMED: tamed(frame[name].to_numpy()) for name in frame if name in self.skewed})
 
     def terms(self, key: str, written: str | None, default: list[Term], extra: tuple[str, ...] = ()) -> list[Term]:
         if written is None:
@@ -42,6 +63,7 @@ class Designer:
         found = [tuple(self._renamed(factor) for factor in term) for term in terms(written)]
         for name in sorted(names_in(found) - set(known)):
             raise StudyError(f'{key}: "{name}" is not a variable of this model. {suggest(name, known)}')
+        self.untamed |= {factor.strip("`") for term in found for factor in term} & self.skewed.keys()
         return found
 
     def _renamed(self, factor: str) -> str:
@@ -69,16 +91,16 @@ class Designer:
                 by_arm = by_arm.reshape(self.data.compared, len(varying), self.data.size)
             if (by_arm == by_arm[..., :1]).all():
                 by_arm = by_arm[..., :1].copy()
-            self._built[key] = Design(list(spec.column_names), x, varying, by_arm)
+            self._built[key] = Design(_names(spec), x, varying, by_arm)
         return self._built[key]
 
     def over_periods(self, model_terms: list[Term], model: str) -> tuple[list[str], Array]:
         """A design with one column per row of the sample's time-varying covariates."""
         assert self.sample.varying is not None
         frame = self.frame.iloc[self.sample.varying_person].reset_index(drop=True)
-        frame = pandas.concat([frame, _to_pandas(self.sample, self.sample.varying)], axis=1)
+        frame = pandas.concat([frame, self._with_tamed(_to_pandas(self.sample, self.sample.varying))], axis=1)
         x, spec = _matrix(model_terms, frame, model)
-        return list(spec.column_names), x
+        return _names(spec), x
 
     def outcome(self, model_terms: list[Term], model: str) -> OutcomeDesign:
         data = self.data
@@ -131,6 +153,12 @@ def _matrix(source: Any, frame: pandas.DataFrame, model: str, intercept: bool = 
         for factor in {factor for term in source for factor in term if factor.startswith("C(")}:
             if any(frame[name].nunique() > MAX_TERMS for name in variables(factor)):
                 raise EstimationError(f"The {model} model: {factor} has too many levels. Group its values.")
+        for term in (term for term in source if len(term) > 1):
+            widths = [max(len(_matrix([(factor,)], frame, model)[0]) - 1, 1) for factor in term]
+            if math.prod(widths) > MAX_TERMS:
+                raise EstimationError(
+                    f"The {model} model: {':'.join(term)} makes over {MAX_TERMS} terms, the limit. Merge categories."
+                )
         listed = [FormulaicTerm([_factor(factor) for factor in term]) for term in source]
         source = SimpleFormula([FormulaicTerm([Factor("1", eval_method="literal")])] * intercept + listed)
         options = {"output": "numpy", "na_action": "ignore"}

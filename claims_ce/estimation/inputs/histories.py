@@ -7,6 +7,7 @@ import polars as pl
 
 from claims_ce.errors import DataError, StudyError, suggest
 from claims_ce.estimation.inputs.data import Array, discounted
+from claims_ce.estimation.inputs.rounding import TIME_TOLERANCE, common_starts, common_times
 from claims_ce.estimation.inputs.sample import Roles, Sample, arm_label, column, id_text, make_sample, numbers
 from claims_ce.study.analysis import Analysis
 from claims_ce.study.valuation import Valuation
@@ -48,7 +49,11 @@ def prepare(
                 f'periods: "{name}" does not add up to the total for {differing.sum():,} people, within follow-up and '
                 "the horizon. Correct one, or drop the total from the table of people."
             )
-    sample = make_sample(frame, roles, settings)
+    amounts = [numbers(rows, name, "periods") for name in summed]
+    times = common_times(
+        numbers(frame, roles.effect, "effect"), rows["start"].to_numpy(), rows["`person"].to_numpy(), amounts
+    )
+    sample = make_sample(frame.with_columns(pl.Series(roles.effect, times)), roles, settings)
     assert sample.ids is not None
     position = id_text(rows[roles.id]).replace_strict(sample.ids, np.arange(frame.height))
     rows = rows.with_columns(position.alias("`person")).sort("`person", "start")
@@ -60,19 +65,19 @@ def _rows(frame: pl.DataFrame, periods: pl.DataFrame, roles: Roles) -> pl.DataFr
     assert roles.id is not None
     for table in (frame, periods):
         column(table, roles.id, "id")
-    starts = numbers(periods, "start", "periods")
+    starts = common_starts(numbers(periods, "start", "periods"), roles.horizon)
     horizon = roles.horizon or np.inf
     if not len(starts) or starts.min() != 0:
         raise DataError("periods: the first period must start at 0. Give each start in the units of the effect.")
-    if starts.max() > horizon and not np.isclose(starts, horizon).any():
+    if starts.max() > horizon and horizon not in starts:
         raise DataError("periods: the horizon falls inside a period. Choose a horizon at which one starts.")
-    if frame[roles.id].n_unique() < frame.height or periods.select(roles.id, "start").is_duplicated().any():
+    if frame[roles.id].n_unique() < frame.height or periods.select(roles.id, start=starts).is_duplicated().any():
         raise DataError("periods: a person, or a person's period, appears twice. Supply one row for each.")
     person = id_text(periods[roles.id]).replace_strict(id_text(frame[roles.id]), np.arange(frame.height), default=None)
     if person.null_count():
         raise DataError(f"periods: {person.null_count():,} rows belong to nobody in the table of people. Remove them.")
     rows = periods.with_columns(person.alias("`person"), pl.Series("start", starts))
-    return rows.filter(pl.Series((starts < horizon) & ~np.isclose(starts, horizon)))
+    return rows.filter(pl.Series(starts < horizon))
 
 
 def _with_periods(sample: Sample, rows: pl.DataFrame, roles: Roles, valuation: Valuation) -> Sample:
@@ -124,7 +129,7 @@ def _with_periods(sample: Sample, rows: pl.DataFrame, roles: Roles, valuation: V
     for name in set(roles.time_varying) & set(sample.variables.columns):
         raise StudyError(f'time_varying: "{name}" is also a fixed covariate. Rename one of them.')
     varying = pl.DataFrame([column(rows.filter(observed), name, "time_varying") for name in roles.time_varying])
-    return replace(sample, varying=varying, varying_person=person[observed], varying_period=period[observed])
+    return replace(sample, varying=varying, varying_person=person[observed])
 
 
 def _price_factor(rows: pl.DataFrame, valuation: Valuation) -> Array | float:
@@ -148,7 +153,7 @@ def _valued(sample: Sample, roles: Roles, valuation: Valuation) -> Sample:
         raise StudyError('Observed QALYs end at the horizon. Use life_years = "restricted", or utilities by arm alone.')
     if roles.qaly and valuation.utility is not None and not valuation.states:
         raise StudyError("qaly already holds the quality of life. Leave out utility.")
-    if data.qalys is not None and (above := int((data.qalys > data.time * (1 + 1e-9)).sum())):
+    if data.qalys is not None and (above := int((data.qalys > data.time * (1 + TIME_TOLERANCE)).sum())):
         raise DataError(f"qaly: {above:,} people have more QALYs than years of follow-up. Give both in years.")
     utilities = None
     if valuation.utility is not None:

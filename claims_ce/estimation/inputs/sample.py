@@ -9,6 +9,7 @@ import polars as pl
 
 from claims_ce.errors import DataError, EstimationError, StudyError, suggest
 from claims_ce.estimation.inputs.data import Array, Data
+from claims_ce.estimation.inputs.rounding import snapped
 from claims_ce.study.analysis import Analysis
 from claims_ce.study.formula import formula_variables
 
@@ -32,6 +33,7 @@ class Roles:
     time_varying: Sequence[str] = ()
     qaly: str | None = None
     cost_parts: Sequence[str] = ()  # for each, the periods have a column <cost>_<part>
+    days_in_unit: float | None = None
 
 
 @dataclass(frozen=True)
@@ -42,10 +44,13 @@ class Sample:
     set_by_arm: tuple[str, ...]  # variables that follow from the arm, such as a 0/1 column per treatment
     aliases: dict[str, str]
     ids: pl.Series | None = None
-    varying: pl.DataFrame | None = None  # time-varying covariates, a row for each (person, period) below
+    varying: pl.DataFrame | None = None  # time-varying covariates, a row for each person and period of follow-up
     varying_person: Array = field(default_factory=lambda: np.zeros(0, int))
-    varying_period: Array = field(default_factory=lambda: np.zeros(0, int))
     cost_parts: dict[str, Array] = field(default_factory=dict)  # cost by setting, person by period
+
+    @property
+    def time_varying(self) -> tuple[str, ...]:
+        return () if self.varying is None else tuple(self.varying.columns)
 
 
 def arm_label(value: Any) -> str:
@@ -95,6 +100,7 @@ def make_sample(frame: pl.DataFrame, roles: Roles, settings: Analysis) -> Sample
     variables = pl.DataFrame([labels.alias("arm"), *_variables(frame, roles, settings, aliases)])
     measure = numbers(frame, roles.effect, "effect")
     died = _deaths(frame, roles, measure)
+    measure = snapped(measure, np.array([roles.horizon] if roles.horizon else []))
     if died is not None and frame.schema.get(roles.cost, pl.String).is_numeric():  # A censored cost may be missing.
         given, censored = frame.get_column(roles.cost).cast(pl.Float64), ~died & (measure < (roles.horizon or np.inf))
         frame = frame.with_columns(given.fill_nan(None).fill_null(0).zip_with(pl.Series(censored), given))
@@ -117,10 +123,12 @@ def make_sample(frame: pl.DataFrame, roles: Roles, settings: Analysis) -> Sample
         cost=cost[order],
         horizon=roles.horizon or np.inf,
         restricted=settings.life_years == "restricted",
+        days_in_unit=roles.days_in_unit,
     )
     if roles.qaly:
         data = replace(data, qalys=numbers(frame, roles.qaly, "qaly")[order])
-    _require_horizon_reached(data)
+    if data.horizon < np.inf and not data.reaches_horizon(everyone := np.ones(data.size, bool)):
+        raise data.beyond_follow_up("", [everyone, *(data.arm == arm for arm in range(compared))])
     distinct = variables.drop(name for name in roles.covariates).group_by("arm").n_unique().drop("arm")
     set_by_arm = ("arm", *(series.name for series in distinct if series.max() == 1))
     return Sample(data, variables, tuple(roles.covariates), set_by_arm, aliases, None if ids is None else ids[order])
@@ -199,12 +207,3 @@ def _ids(frame: pl.DataFrame, name: str | None) -> pl.Series | None:
 def id_text(ids: pl.Series) -> pl.Series:
     """7 and 7.0 are the same person."""
     return ids.cast(pl.String).str.strip_suffix(".0") if ids.dtype.is_float() else ids.cast(pl.String)
-
-
-def _require_horizon_reached(data: Data) -> None:
-    longest = data.time == data.time.max()
-    if data.horizon < np.inf and not data.complete[longest].all():
-        raise EstimationError(
-            f"Nobody is followed to the horizon: the longest follow-up is {data.time.max() / data.horizon:.1%} of it, "
-            "so the data say nothing about cost at its end. Shorten the horizon."
-        )

@@ -11,8 +11,9 @@ from claims_ce.estimation.models.fitted import Fitted
 
 class DoublyRobust(Weighting, Standardization):
     name = "doubly_robust"
+    in_words = "Doubly robust: standardization, corrected by propensity and censoring weights"
 
-    def laws(self, fitted: Fitted, group: Array, points: Array) -> Laws:
+    def laws(self, fitted: Fitted, group: int, points: Array) -> Laws:
         """The models' law for the target, plus the weighted observations, less the models' law for those same people.
 
         If the weights are right the first and last cancel; if the models are, the last two.

@@ -13,6 +13,7 @@ import numpy as np
 from claims_ce.errors import EstimationError
 from claims_ce.estimation.inputs.data import Array, Data
 from claims_ce.estimation.methods.ranks import Points, quick_separation, separation
+from claims_ce.estimation.models.censoring import CensoringModel
 from claims_ce.estimation.models.fitted import Fitted
 from claims_ce.estimation.models.newton import Fit
 
@@ -31,33 +32,43 @@ class Value:
 
 
 class Estimator(ABC):
-    """Building one refuses what can be refused without a fit. Every method weights for censoring."""
+    """Building one refuses what can be refused without a fit."""
 
     name: ClassVar[str]
+    in_words: ClassVar[str]
     adjusts: ClassVar[bool] = True  # Otherwise the arms are taken as randomized, and resampled apart.
+    needs_horizon: ClassVar[bool] = False  # Someone in each arm must be followed to it.
 
     def __init__(self, models: "Catalogue") -> None:
         self.data, self.groups = models.data, models.groups  # group by person, 0 or 1
         self.wtp, self.treated_only = np.array(models.settings.wtp), models.settings.target == "treated"
         self.points = np.zeros((1, 4, 0))  # scramble by dimension by draw, for a method that draws
         self.full: dict[str, Fit] = {}
+        self.censoring: CensoringModel | None = None
         self.require_identified()
+        self.build(models)
+
+    def build(self, models: "Catalogue") -> None:
         self.censoring = models.censoring()
 
     def require_identified(self) -> None:
         data = self.data
-        for arm, name in enumerate(data.arms[: data.compared]):
-            if not data.complete[data.arm == arm].any():
+        arms = [data.arm == arm for arm in range(data.compared)]
+        for name, members in zip(data.arms, arms, strict=False):
+            if not data.complete[members].any() and data.horizon == np.inf:
                 raise EstimationError(
-                    f'Nobody in the arm "{name}" died or reached the horizon, so no cost is known. Shorten the horizon.'
+                    f'Nobody in the arm "{name}" is followed until death, so no lifetime cost is known. If cost was '
+                    "counted up to a horizon, give it."
                 )
+            if not (data.reaches_horizon(members) if self.needs_horizon else data.complete[members].any()):
+                raise data.beyond_follow_up(f' in the arm "{name}"', arms)
 
     @classmethod
     def lack(cls, data: Data, members: Array) -> str | None:
         """What these people, one arm of a subgroup, have too little of."""
-        return (
-            f"fewer than {FEWEST_COMPLETE} complete costs" if data.complete[members].sum() < FEWEST_COMPLETE else None
-        )
+        if data.complete[members].sum() < FEWEST_COMPLETE:
+            return f"fewer than {FEWEST_COMPLETE} complete costs"
+        return "nobody followed to the horizon" if cls.needs_horizon and not data.reaches_horizon(members) else None
 
     def fit(self, counts: Array) -> Fitted:
         fitted = Fitted(counts, self.full)
@@ -73,12 +84,12 @@ class Estimator(ABC):
         return fitted
 
     @abstractmethod
-    def laws(self, fitted: Fitted, group: Array, points: Array) -> Laws: ...
+    def laws(self, fitted: Fitted, group: int, points: Array) -> Laws: ...
 
     def value(self, fitted: Fitted, points: Array, wtp: Array | None = None, exact: bool = False) -> Value:
         rank = separation if exact else quick_separation
         means, theta = [], []
-        for group in self.groups:
+        for group in range(len(self.groups)):
             arms, arm_means = self.laws(fitted, group, points)
             means.append(arm_means)
             theta.append(np.clip(rank(arms, self.data.pairs, self.wtp if wtp is None else wtp), 0, 1))
@@ -86,8 +97,7 @@ class Estimator(ABC):
 
     @property
     def target(self) -> Array:
-        arm = self.data.arm
-        return 1.0 * ((arm > 0) & (arm < self.data.compared)) if self.treated_only else np.ones(len(arm))
+        return self.data.is_treated if self.treated_only else np.ones(self.data.size)
 
     @property
     def pooled_points(self) -> list[Array]:
@@ -100,6 +110,10 @@ class Estimator(ABC):
             return np.ones(self.data.size)
         own = np.maximum(chances[self.data.arm, np.arange(self.data.size)], 1e-100)
         return (chances[1 : self.data.compared].sum(axis=0) if self.treated_only else 1.0) / own
+
+    def arm_weights(self, fitted: Fitted, chances: Array | None) -> Array:
+        """What balances the arms: the method's own corrected weights, or else those of the chances."""
+        return self.treatment_weights(chances) if fitted.arm_weights is None else fitted.arm_weights
 
     def observed_laws(self, fitted: Fitted, weights: Array) -> Laws:
         """The complete outcomes as they were seen, weighted for censoring and by one row of `weights` an arm."""

@@ -8,13 +8,14 @@ from claims_ce.estimation.models.fitted import Fitted
 
 class Nonparametric(Estimator):
     name, adjusts = "nonparametric", False
+    in_words = "Nonparametric: the arms as observed, with no adjustment"
 
     def require_identified(self) -> None:
         if unseen := self.data.unseen_effects:
             raise EstimationError(
                 f'method = "nonparametric" needs uncensored outcomes, and {unseen:,} people are censored. Use '
-                'method = "standardization" or "weighting".'
+                'method = "standardization", or leave out method for the default.'
             )
 
-    def laws(self, fitted: Fitted, group: Array, points: Array) -> Laws:
-        return self.observed_laws(fitted, self.by_arm(fitted.counts * group))
+    def laws(self, fitted: Fitted, group: int, points: Array) -> Laws:
+        return self.observed_laws(fitted, self.by_arm(fitted.counts * self.groups[group]))

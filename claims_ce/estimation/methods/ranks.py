@@ -115,3 +115,21 @@ def _merge_ties(values: Array, weights: Array) -> tuple[Array, Array]:
     return values[starts], np.diff(
         np.cumsum(weights, axis=0)[np.append(starts[1:], len(values)) - 1], axis=0, prepend=0.0
     )
+
+
+def placements(arms: Sequence[Points], wtp: float) -> list[Array]:
+    """For each arm, arm by point: the share of every arm's net benefits that lie below the point's, ties as half."""
+    benefits = [wtp * points.effect - points.cost for points in arms]
+    orders = [np.argsort(benefit) for benefit in benefits]
+    ordered = [benefit.take(order) for benefit, order in zip(benefits, orders, strict=True)]
+    found = [np.zeros((len(arms), len(order))) for order in orders]
+    for other, (theirs, order) in enumerate(zip(ordered, orders, strict=True)):
+        below = np.append(0.0, np.cumsum(arms[other].weight.take(order)))
+        for arm, ours in enumerate(ordered):
+            if arm != other:
+                places = np.searchsorted(theirs, ours)
+                share = below.take(places)
+                tied = np.flatnonzero(theirs.take(places, mode="clip") == ours)
+                share[tied] += (below.take(np.searchsorted(theirs, ours[tied], "right")) - share[tied]) / 2
+                found[arm][other, orders[arm]] = share
+    return found

@@ -4,7 +4,6 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from claims_ce.errors import EstimationError
 from claims_ce.estimation.inputs.data import Array, Data
 from claims_ce.estimation.methods.estimator import Estimator, Laws
 from claims_ce.estimation.methods.ranks import Points
@@ -19,9 +18,10 @@ FEWEST_DEATHS = 5  # in each arm of a subgroup
 
 class Standardization(Estimator):
     name = "standardization"
+    in_words = "Standardization: models of survival and cost predict each person's outcome under every arm"
 
-    def __init__(self, models: "Catalogue") -> None:
-        super().__init__(models)
+    def build(self, models: "Catalogue") -> None:
+        super().build(models)
         self.outcomes = models.outcomes()
         # Sampling error falls as N^(-1/2) and simulation error as about draws^(-3/4), so this keeps their ratio.
         draws = models.settings.draws or max(1_024, int(1.5 * self.data.size ** (2 / 3)))
@@ -39,23 +39,15 @@ class Standardization(Estimator):
         return fitted
 
     def fit_everyone(self) -> Fitted:
-        """A limit is accepted only where it is an ordinary answer: a chance of 0, or no censoring."""
         fitted = super().fit_everyone()
-        for name, model in ((self.outcomes.effect.name, self.outcomes.effect), ("cost", self.outcomes.cost)):
-            fit = fitted.fits[name]
-            if fit.drift is not None or (fit.singular and name != "cost"):
-                runaway = np.abs(fit.beta if fit.drift is None else fit.drift) * model.regression.x.std(axis=1)
-                raise EstimationError(
-                    f"The {name} model does not converge: the coefficient of {model.terms[np.argmax(runaway)]} grows "
-                    "without limit, as when a group has no deaths or only one outcome. Remove that term, merge rare "
-                    'categories, or use method = "weighting".'
-                )
+        for name in (self.outcomes.effect.name, "cost"):
+            fitted.require_converged(name)
         assert fitted.outcomes
         self.order = fitted.outcomes.order()
         return fitted
 
-    def laws(self, fitted: Fitted, group: Array, points: Array) -> Laws:
-        return self.modelled_laws(fitted, fitted.counts * group * self.target, points)
+    def laws(self, fitted: Fitted, group: int, points: Array) -> Laws:
+        return self.modelled_laws(fitted, fitted.counts * self.groups[group] * self.target, points)
 
     def modelled_laws(self, fitted: Fitted, weights: Array, points: Array) -> Laws:
         """What the models give these weighted people under each arm."""

@@ -5,18 +5,20 @@ import polars as pl
 
 from claims_ce.errors import EstimationError, StudyError
 from claims_ce.estimation.inputs.data import Array
-from claims_ce.estimation.inputs.formulas import Designer, names_in, plain, redundant_terms, require_full_rank
+from claims_ce.estimation.inputs.formulas import TAMED, Designer, names_in, plain, redundant_terms, require_full_rank
+from claims_ce.estimation.inputs.spans import Spans
 from claims_ce.estimation.models.censoring import CensoringModel
 from claims_ce.estimation.models.cost import CostModel
 from claims_ce.estimation.models.measure import MeasureModel
 from claims_ce.estimation.models.outcomes import OutcomeModels
 from claims_ce.estimation.models.propensity import PropensityModel
 from claims_ce.estimation.models.quality import QualityModel
-from claims_ce.estimation.models.survival import SurvivalModel
+from claims_ce.estimation.models.survival import SurvivalByArm, SurvivalModel
 from claims_ce.study.analysis import Analysis
 from claims_ce.study.formula import Term
 
 MAX_STRATA = 1_000
+FEWEST_FOR_SPREAD = 5
 
 
 class Catalogue:
@@ -27,6 +29,8 @@ class Catalogue:
         self.sample, self.data = designer.sample, designer.data
         self.groups: Array = np.ones((1, self.data.size))
         self._levels = ""
+        self.words: dict[str, str] = {}  # the protocol's line for each model that was built
+        self.tamed: set[str] = set()
         if by:
             values = self.sample.variables[by]
             self.groups = np.array([(values == level).to_numpy() for level in values.unique().sort()], float)
@@ -37,7 +41,10 @@ class Catalogue:
         if not (levels := self._levels):
             return terms
         # The levels replace a linear term in the same covariate, and a user's own interaction is respected.
-        terms = [tuple(levels if each == f"`{self.by}`" else each for each in term) for term in terms]
+        terms = [
+            tuple(levels if each in (f"`{self.by}`", f"`{self.by}{TAMED}`") else each for each in term)
+            for term in terms
+        ]
         interacted = any(levels in term and names_in([term]) & set(by_arm) for term in terms)
         treatments = [term for term in terms if names_in([term]) <= set(by_arm) and not interacted]
         return list(dict.fromkeys([*terms, (levels,), *((*term, levels) for term in treatments)]))
@@ -46,17 +53,35 @@ class Catalogue:
         data, designer, settings = self.data, self.designer, self.settings
         written = settings.survival_formula or settings.effect_formula
         name = "effect" if data.died is None else "survival"
-        terms = designer.terms(f"{name}_formula", written, plain("arm", *self.sample.covariates))
+        terms = designer.terms(f"{name}_formula", written, designer.default("arm", *self.sample.covariates))
         design = designer.person(self._with_levels(terms, self.sample.set_by_arm), name)
         require_full_rank(design.x, design.names, name)
+        said = written or self._sum("arm", *self.sample.covariates)
         if data.died is None:
-            return MeasureModel(data, design)
-        model = SurvivalModel(data, design, settings.survival_model)
+            if settings.shape_by_arm:
+                raise StudyError("shape_by_arm applies to survival times. Name the event column, or leave it out.")
+            measure = MeasureModel(data, design)
+            self.words["Effect model"] = f"{'logistic' if measure.binary else 'linear'}: {said}"
+            return measure
+        by_arm = settings.shape_by_arm
+        self.words["Survival model"] = f"{settings.survival_model}{', with a shape for each arm' * by_arm}: {said}"
+        model = (SurvivalByArm if by_arm else SurvivalModel)(data, design, settings.survival_model)
         if not model.died.any():
             raise EstimationError(
-                "Nobody dies within the horizon, so survival cannot be modelled. Lengthen the horizon."
+                "Nobody dies within the horizon, so survival cannot be modelled. Use "
+                'method = "augmented", which needs no deaths.'
             )
+        if by_arm:
+            self._require_in_each_arm(model.died > 0, "shape_by_arm", "deaths")
         return model
+
+    def _require_in_each_arm(self, people: Array, key: str, what: str) -> None:
+        counts = np.bincount(self.data.arm, people)[: self.data.compared]
+        if counts.min() < FEWEST_FOR_SPREAD:
+            raise EstimationError(
+                f'{key}: the arm "{self.data.arms[counts.argmin()]}" has fewer than {FEWEST_FOR_SPREAD} {what}. Leave '
+                'out this key, or use method = "augmented", which needs no such model.'
+            )
 
     def cost(self) -> CostModel:
         data, designer, settings, by_arm = self.data, self.designer, self.settings, self.sample.set_by_arm
@@ -64,7 +89,7 @@ class Catalogue:
             raise EstimationError(
                 "Every complete cost is zero, so cost cannot be modelled. Check the amounts and settings."
             )
-        baseline = plain("arm", *self.sample.covariates)
+        baseline = designer.default("arm", *self.sample.covariates)
         late = plain("time") if data.died is None else plain("time", "died")
         terms = designer.terms("cost_formula", settings.cost_formula, baseline + late, ("time", "died")[: len(late)])
         cost = designer.outcome(self._with_levels(terms, by_arm), "cost")
@@ -75,10 +100,16 @@ class Catalogue:
         require_full_rank(cost.x, cost.names, "cost", f" among the {cost.x.shape[1]:,} people with a complete cost")
         if cost.x.shape[1] <= len(cost.x):
             raise EstimationError(
-                f"The cost model has {len(cost.x)} terms and only {cost.x.shape[1]} complete costs. Use fewer "
-                "covariates."
+                f"The cost model has {len(cost.x)} terms and only {cost.x.shape[1]} complete costs. Use "
+                'method = "augmented", which needs no cost model.'
             )
-        return CostModel(data, cost, settings.cost_model)
+        said = settings.cost_formula or self._sum("arm", *self.sample.covariates, *("time", "died")[: len(late)])
+        family = settings.cost_model
+        if settings.dispersion_by_arm:
+            self._require_in_each_arm(data.complete & (data.cost > 0), "dispersion_by_arm", "complete costs above 0")
+            family += ", with a dispersion for each arm"
+        self.words["Cost model"] = f"{family}, with a logistic part for zero costs if they occur: {said}"
+        return CostModel(data, cost, settings.cost_model, settings.dispersion_by_arm)
 
     def outcomes(self) -> OutcomeModels:
         effect, cost = self.effect(), self.cost()
@@ -91,47 +122,78 @@ class Catalogue:
     def quality(self, cost: CostModel) -> QualityModel | None:
         return None if self.data.qalys is None else QualityModel(self.data, cost.design)
 
-    def censoring(self) -> CensoringModel | None:
-        """None if nobody is censored."""
-        sample, data, designer, settings = self.sample, self.data, self.designer, self.settings
-        if data.complete.all():
-            return None
-        stratum = np.zeros(data.size, int)
-        if settings.censoring_strata:
-            ranks = sample.variables.select(pl.struct(*dict.fromkeys(settings.censoring_strata)).rank("dense"))
-            stratum = ranks.to_series().to_numpy().astype(int) - 1
-            if stratum.max() >= min(MAX_STRATA, data.size / 2):
-                raise EstimationError(
-                    f"censoring_strata make {stratum.max() + 1:,} strata of {data.size:,} people. Stratify by "
-                    'categories, and put continuous covariates in the model "cox".'
-                )
-        if settings.censoring_model == "km":
-            return CensoringModel(data, stratum, [], np.zeros((0, data.size)), product_limit=True)
-        varying = () if sample.varying is None else tuple(sample.varying.columns)
-        default = plain("arm", *sample.covariates, *varying)
+    def strata(self, *names: str) -> Array:
+        """Each person's stratum of the censoring model, by the user's variables and by these."""
+        variables, chosen = self.sample.variables, self.settings.censoring_strata
+
+        def numbered(*by: str) -> Array:
+            if not by:
+                return np.zeros(self.data.size, int)
+            return variables.select(pl.struct(*dict.fromkeys(by)).rank("dense")).to_series().to_numpy().astype(int) - 1
+
+        if (count := numbered(*chosen).max() + 1) > max(1, min(MAX_STRATA, self.data.size / 2)):
+            raise EstimationError(
+                f"censoring_strata make {count:,} strata of {self.data.size:,} people. Stratify by categories, and put "
+                'continuous covariates in the model "cox".'
+            )
+        return numbered(*chosen, *names)
+
+    def censoring_design(self) -> tuple[list[str], Array, bool]:
+        """Its terms, the intercept first. If any changes with time, each person has a column for each period."""
+        designer, settings, varying = self.designer, self.settings, self.sample.time_varying
+        default = designer.default("arm", *self.sample.covariates, *varying)
         terms = designer.terms("censoring_formula", settings.censoring_formula, default, varying)
         terms = [term for term in terms if not names_in([term]) <= set(settings.censoring_strata)]
-        rows = None
-        if names_in(terms) & set(varying):
+        if by_period := bool(names_in(terms) & set(varying)):
             names, x = designer.over_periods(terms, "censoring")
-            rows = (sample.varying_person, sample.varying_period)
         else:
             design = designer.person(terms, "censoring")
             names, x = design.names, design.x
         require_full_rank(x, names, "censoring")
-        return CensoringModel(data, stratum, names[1:], x[1:], rows)
+        return names, x, by_period
+
+    def censoring(self) -> CensoringModel | None:
+        """None if nobody is censored."""
+        data, no_terms = self.data, np.zeros((0, self.data.size))
+        if data.complete.all():
+            return None
+        stratum = self.strata()
+        if self.settings.censoring_model == "km":
+            self.say_censoring("Kaplan-Meier")
+            return CensoringModel(data, stratum, [], no_terms, product_limit=True)
+        written = self.settings.censoring_formula or self._sum(
+            "arm", *self.sample.covariates, *self.sample.time_varying
+        )
+        self.say_censoring(f"Cox: {written}")
+        names, x, by_period = self.censoring_design()
+        if not by_period:
+            return CensoringModel(data, stratum, names[1:], x[1:])
+        assert data.period_starts is not None
+        return CensoringModel(
+            data, stratum, [], no_terms, Spans.at(data.period_starts, data).extended(names[1:], x[1:])
+        )
+
+    def say_censoring(self, model: str, *strata: str) -> None:
+        names = dict.fromkeys([*strata, *self.settings.censoring_strata])
+        self.words["Censoring model"] = model + f", stratified by {', '.join(names)}" * bool(names)
 
     def propensity(self) -> PropensityModel:
-        default = plain(*self.sample.covariates)
-        terms = self.designer.terms("propensity_formula", self.settings.propensity_formula, default)
+        written, covariates = self.settings.propensity_formula, self.sample.covariates
+        terms = self.designer.terms("propensity_formula", written, self.designer.default(*covariates))
         if "arm" in names_in(terms):
             raise StudyError("propensity_formula: the arm is what this model predicts. List covariates alone.")
         design = self.designer.person(self._with_levels(terms), "propensity")
         require_full_rank(design.x, design.names, "propensity")
-        return PropensityModel(self.data, design.names, design.x)
+        self.words["Propensity model"] = f"multinomial logistic: {written or self._sum(*covariates)}"
+        return PropensityModel(self.data.arms, self.data.arm, design.names, design.x)
 
     def plain_chances(self) -> Array:
-        """Each person's chance of each arm, from the covariates as they are."""
-        design = self.designer.person(plain(*self.sample.covariates), "propensity")
-        model = PropensityModel(self.data, design.names, design.x)
+        """Each person's chance of each arm, from the default formula."""
+        design = self.designer.person(self.designer.default(*self.sample.covariates), "propensity")
+        model = PropensityModel(self.data.arms, self.data.arm, design.names, design.x)
         return model.chances(model.fit(np.ones(self.data.size), None).beta)
+
+    def _sum(self, *names: str) -> str:
+        """A default formula in words."""
+        self.tamed |= set(names) & self.designer.skewed.keys()
+        return " + ".join(f"normal scores of {name}" if name in self.designer.skewed else name for name in names) or "1"

@@ -2,15 +2,20 @@
 
 On a tied day deaths leave the risk set before censorings. Each stratum's censoring times are laid end to end on one
 grid, and each row of the design is at risk over a range of that grid, so a refit needs no sorting.
+
+With `product_limit`, a time at which a share q of those at risk leave has its hazard scaled by -log(1 - q) / q. With no
+terms that is Kaplan-Meier. With terms it keeps the weights right when many leave on one day, as at the end of a year.
 """
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from scipy import special
+from scipy import sparse, special
 
 from claims_ce.estimation.inputs.data import Array, Data
+from claims_ce.estimation.inputs.spans import Spans
 from claims_ce.estimation.models.newton import Fit, maximize, nudge, solve
 
 _MAX_HAZARD = 50.0
@@ -30,31 +35,69 @@ class CensoringModel:
         stratum: Array,
         terms: list[str],
         x: Array,
-        rows: tuple[Array, Array] | None = None,
+        spans: Spans | None = None,
         product_limit: bool = False,
+        penalty: float = 0.0,
     ) -> None:
-        """`x` has a column per person, or with time-varying covariates one for each (person, period) of `rows`."""
-        self.data, self.terms, self.product_limit, self.stratum = data, terms, product_limit, stratum
-        self.x = x - x.mean(axis=1, keepdims=True)
-        self.varying = rows is not None
-        self.person: Array = rows[0] if rows else np.arange(data.size)
-        self.period: Array = rows[1] if rows else np.zeros(data.size, int)
-        self.start, self.stop = np.zeros(len(self.person)), data.time[self.person]
-        if rows:
-            assert data.period_starts is not None
-            self.start = data.period_starts[self.period]
-            self.stop = np.minimum(self.stop, data.period_ends[self.period])
-        last = self.stop == data.time[self.person]
+        """`x` has the terms that are fixed for a person, and `spans` any that change. A row is a person or a span."""
+        self.data, self.stratum, self.product_limit, self.penalty = data, stratum, product_limit, penalty
+        self.spans = spans or Spans.at(np.zeros(1), data)
+        self.terms, self.person = [*terms, *self.spans.names], self.spans.person
+        self._one_row_each = len(self.person) == data.size
+        self.fixed, self.varying = x - x.mean(axis=1, keepdims=True), self.spans.x
+        self._centre = self.varying.mean(axis=1)
+        last = self.limits()[1] == data.time[self.person]
         self.censored = last & ~data.complete[self.person]
         self.dies = last & data.died_in_horizon[self.person]
 
         self._times = np.unique(data.time[~data.complete])
-        strata = stratum[self.person]
-        self._grid = np.unique(self._key(strata, self.stop, "left")[self.censored])
-        self.first = self._position(strata, self.start, "right")
-        self.before = self._position(strata, self.stop, "left")
-        self.last = np.where(self.dies, self.before, self._position(strata, self.stop, "right"))
+        self._grid = np.unique(self._key(stratum, data.time, "left")[~data.complete])
+        at_cuts = self._position(np.arange(stratum.max() + 1)[:, None], np.append(self.spans.cuts, np.inf), "right")
+        self._end = self._position(stratum, data.time, "left")
+        leaves = np.where(data.died_in_horizon, self._end, self._position(stratum, data.time, "right"))
+        self.first = at_cuts[stratum[self.person], self.spans.span]
+        self.last = np.minimum(at_cuts[stratum[self.person], self.spans.span + 1], leaves[self.person])
         self._enters_late = bool(self.first.any())
+
+    def limits(self) -> tuple[Array, Array]:
+        """Each row is at risk from just after its start through its stop."""
+        cuts, span = np.append(self.spans.cuts, np.inf), self.spans.span
+        return cuts[span], np.minimum(cuts[span + 1], self.data.time[self.person])
+
+    @property
+    def x(self) -> Array:
+        """The whole design, term by row. The fit does without it."""
+        return np.vstack([self.fixed.take(self.person, axis=1), self.varying - self._centre[:, None]])
+
+    def _predictor(self, beta: Array) -> Array:
+        fixed, varying = np.split(beta, [len(self.fixed)])
+        if self._one_row_each and not len(varying):
+            return fixed @ self.fixed
+        return (fixed @ self.fixed).take(self.person) + (varying @ self.varying - varying @ self._centre)
+
+    def _by_person(self, values: Array) -> Array:
+        return values if self._one_row_each else np.add.reduceat(values, self.spans.first_row, axis=-1)
+
+    def _totals(self, values: Array) -> Array:
+        """Each term times the rows' values, summed."""
+        return np.append(self.fixed @ self._by_person(values), self.varying @ values)
+
+    def _products(self, weights: Array) -> Array:
+        """Each pair of terms times the rows' weights, summed."""
+        fixed = (self.fixed * self._by_person(weights)) @ self.fixed.T
+        varying = np.reshape([self._totals(weights * term) for term in self.varying], (-1, len(self.terms)))
+        return np.vstack([np.hstack([fixed, varying[:, : len(fixed)].T]), varying])
+
+    def _risk_totals(self, risk: Array) -> Array:
+        """Each term times the rows' risk, summed over the risk set at each censoring time."""
+        if self._one_row_each:
+            fixed = self.risk_sums(term * risk for term in self.fixed)
+        else:
+            rows, shape = np.append(self.spans.first_row, len(risk)), (self.data.size, len(self._grid) + 1)
+            leaving, entering = (sparse.csr_array((risk, at, rows), shape).T for at in (self.last, self.first))
+            people = np.ascontiguousarray(self.fixed.T)
+            fixed = _from_the_end((leaving @ people - entering @ people).T)
+        return np.vstack([fixed, self.risk_sums(term * risk for term in self.varying)])
 
     def _key(self, strata: Array, times: Array, side: str) -> Array:
         return strata * (len(self._times) + 1) + np.searchsorted(self._times, times, side)  # type: ignore[call-overload]
@@ -63,23 +106,25 @@ class CensoringModel:
         """The grid index past the stratum's censoring times that are before (left) or up to (right) each time."""
         return np.searchsorted(self._grid, self._key(strata, times, side))
 
-    def risk_sums(self, values: Array) -> Array:
-        """Each row of `values` summed over the risk set at each censoring time."""
-        size, first, last = len(self._grid) + 1, self.first, self.last
-        changes = np.array([np.bincount(last, row, size) for row in values]).reshape(len(values), size)
-        if self._enters_late:
-            changes -= np.array([np.bincount(first, row, size) for row in values]).reshape(len(values), size)
-        return np.cumsum(changes[:, :0:-1], axis=1)[:, ::-1]
+    def risk_sums(self, values: Iterable[Array]) -> Array:
+        """Each of `values` summed over the risk set at each censoring time."""
+        size = len(self._grid) + 1
+        changes = [
+            np.bincount(self.last, row, size) - (np.bincount(self.first, row, size) if self._enters_late else 0.0)
+            for row in values
+        ]
+        return _from_the_end(np.reshape(changes, (len(changes), size)))
 
     def fit(self, counts: Array, full: Fit | None) -> CensoringFit:
         weights = counts.take(self.person)
-        x, first, last = self.x, self.first, self.last
+        first, last, penalty = self.first, self.last, self.penalty
         events = weights * self.censored
         totals = np.bincount(last, events, len(self._grid) + 1)[1:]
-        observed = x @ events
+        observed = self._totals(events)
+        centred = observed - np.append(np.zeros(len(self.fixed)), self._centre) * totals.sum()
 
         def steps(risk: Array) -> tuple[Array, Array]:
-            at_risk = np.where(totals > 0, self.risk_sums(risk[None])[0], 1.0)
+            at_risk = np.where(totals > 0, self.risk_sums([risk])[0], 1.0)
             return totals / at_risk, at_risk
 
         def exposure(risk: Array, increments: Array) -> Array:
@@ -87,27 +132,29 @@ class CensoringModel:
             return risk * (hazard.take(last) - hazard.take(first) if self._enters_late else hazard.take(last))
 
         def gradient(beta: Array) -> Array:
-            risk = weights * np.exp(beta @ x)
-            return observed - x @ exposure(risk, steps(risk)[0])
+            risk = weights * np.exp(self._predictor(beta))
+            return observed - self._totals(exposure(risk, steps(risk)[0])) - penalty * beta
 
         def objective(beta: Array) -> tuple[float, Array, Array]:
-            risk = weights * np.exp(beta @ x)
+            risk = weights * np.exp(self._predictor(beta))
             increments, at_risk = steps(risk)
-            exposed = x * exposure(risk, increments)
-            means = self.risk_sums(x * risk) * (np.sqrt(totals) / at_risk)
-            value = observed @ beta - totals @ np.log(at_risk)
-            return value, observed - exposed.sum(axis=1), exposed @ x.T - means @ means.T
+            exposed = exposure(risk, increments)
+            means = self._risk_totals(risk) * (np.sqrt(totals) / at_risk)
+            value = centred @ beta - totals @ np.log(at_risk) - penalty * beta @ beta / 2
+            information = self._products(exposed) - means @ means.T + penalty * np.eye(len(beta))
+            return value, observed - self._totals(exposed) - penalty * beta, information
 
         def movement(step: Array) -> float:
-            return float(np.ptp(step @ x))
+            return float(np.ptp(self._predictor(step)))
 
-        fit = Fit(full.beta if full else np.zeros(len(x)))
-        if len(x) and totals.any():
+        fit = Fit(full.beta if full else np.zeros(len(self.terms)))
+        if self.terms and totals.any():
             fit = nudge(gradient, movement, full) or maximize(objective, fit.beta, movement, full)
-        risk = np.exp(fit.beta @ x)
+        risk = np.exp(self._predictor(fit.beta))
         increments, _ = steps(weights * risk)
         if self.product_limit:
-            increments = -np.log1p(-np.minimum(increments, 1 - 1e-12))
+            share = np.clip(steps(weights)[0], 1e-300, 1 - 1e-12)
+            increments *= -np.log1p(-share) / share
         return CensoringFit(fit, np.append(0.0, np.cumsum(increments)), risk)
 
     def proportional_hazards_test(self, fitted: CensoringFit) -> float:
@@ -129,34 +176,53 @@ class CensoringModel:
 
     def weights(self, fitted: CensoringFit) -> Array:
         """1 / P(C ≥ min(S, τ)) for people with complete follow-up, and 0 for the rest."""
-        ends = (
-            np.where(self.stop == self.data.time[self.person], self.before, self.last) if self.varying else self.before
-        )
-        hazard = fitted.risk * (fitted.hazard[ends] - fitted.hazard[self.first])
-        if self.varying:
-            hazard = np.bincount(self.person, hazard, self.data.size)
+        hazard = self._by_person(fitted.risk * (fitted.hazard[self.last] - fitted.hazard[self.first]))
         return np.exp(np.minimum(hazard, _MAX_HAZARD)) * self.data.complete
+
+    def _ends(self, times: Array) -> Array:
+        """Person by time: the grid index of that time, or of the end of follow-up if it comes first."""
+        reached = self._position(np.arange(self.stratum.max() + 1)[:, None], times, "left").astype(np.int32)
+        return np.minimum(reached[self.stratum], self._end[:, None].astype(np.int32))
+
+    def _hazards(self, fitted: CensoringFit, times: Array, ends: Array, people: Array) -> Array:
+        hazard = fitted.hazard.take(ends.take(people, axis=0), mode="clip")
+        if self._one_row_each:
+            if self._enters_late:
+                hazard -= fitted.hazard[self.first[people], None]
+            hazard *= fitted.risk[people, None]
+            return np.minimum(hazard, _MAX_HAZARD, out=hazard)
+        start = fitted.hazard[self.first]
+        whole = fitted.risk * (fitted.hazard[self.last] - start)
+        span = np.searchsorted(self.spans.cuts, times, "left") - 1
+
+        def by_span(values: Array) -> Array:
+            matrix = np.zeros((self.data.size, len(self.spans.cuts)))
+            matrix[self.person, self.spans.span] = values
+            return matrix.take(people, axis=0)
+
+        hazard -= by_span(start)[:, span]
+        hazard *= by_span(fitted.risk)[:, span]
+        hazard += np.pad(by_span(whole).cumsum(axis=1), ((0, 0), (1, 0)))[:, span]
+        return np.minimum(hazard, _MAX_HAZARD, out=hazard)
+
+    def hazards_before(self, fitted: CensoringFit, times: Array) -> Array:
+        """Person by time: -log P(C ≥ min(follow-up, time)), along the person's own history."""
+        return self._hazards(fitted, times, self._ends(times), np.arange(self.data.size))
 
     @cached_property
     def _period_limits(self) -> tuple[Array, Array]:
         """Person by period: the grid index of the period's end, and 1 where the period is complete."""
         data = self.data
-        ends = self._position(self.stratum[:, None], np.minimum(data.time[:, None], data.period_ends), "left")
-        return ends, data.complete[:, None] | (data.time[:, None] >= data.period_ends)
+        return self._ends(data.period_ends), data.complete[:, None] | (data.time[:, None] >= data.period_ends)
 
     def period_weights(self, fitted: CensoringFit, people: Array) -> Array:
-        """The same for these people, by period: one is complete for whoever dies or is followed through it."""
+        """The weights of these people by period: one is complete for whoever dies or is followed through it."""
         ends, known = self._period_limits
-        if self.varying:
-            whole, partial = np.zeros((2, *ends.shape))
-            whole[self.person, self.period] = fitted.risk * (fitted.hazard[self.last] - fitted.hazard[self.first])
-            partial[self.person, self.period] = fitted.risk * (fitted.hazard[self.before] - fitted.hazard[self.first])
-            hazard = (np.cumsum(whole, axis=1) - whole + partial).take(people, axis=0)
-        else:
-            hazard = fitted.hazard.take(ends.take(people, axis=0), mode="clip")
-            if self._enters_late:
-                hazard -= fitted.hazard[self.first[people], None]
-            hazard *= fitted.risk[people, None]
-        np.exp(np.minimum(hazard, _MAX_HAZARD, out=hazard), out=hazard)
-        hazard *= known.take(people, axis=0)
-        return hazard
+        weights = self._hazards(fitted, self.data.period_ends, ends, people)
+        np.exp(weights, out=weights)
+        weights *= known.take(people, axis=0)
+        return weights
+
+
+def _from_the_end(changes: Array) -> Array:
+    return np.cumsum(changes[:, :0:-1], axis=1)[:, ::-1]

@@ -15,12 +15,12 @@ _SCORES = np.linspace(-6, 6, 193)
 
 @dataclass(frozen=True)
 class PositiveLaw:
-    """A positive cost is exp(predictor) times a multiplier whose law is the same for everyone."""
+    """A positive cost is exp(predictor) times a multiplier whose law is the same for everyone, or for each arm."""
 
     fit: Fit
-    coefficients: Array  # the last one is the spread: the gamma shape, or the SD of log cost
+    coefficients: Array  # They end with each spread: the gamma shape, or the SD of log cost.
     multiplier: Callable[[Array], Array]  # its quantile function
-    mean_multiplier: float
+    mean_multiplier: Array | float
 
 
 class ZeroCostModel:
@@ -46,7 +46,7 @@ class ZeroCostModel:
 class CostModel:
     """Fitted to the people whose cost is complete and positive. `zero` is the other part, if any cost is zero."""
 
-    def __init__(self, data: Data, design: OutcomeDesign, family: str) -> None:
+    def __init__(self, data: Data, design: OutcomeDesign, family: str, by_arm: bool = False) -> None:
         self.design, self.family = design, family
         self.people = np.flatnonzero(data.complete & (data.cost > 0))
         self._positive = data.cost[data.complete] > 0
@@ -54,7 +54,13 @@ class CostModel:
         self.log_y = np.log(self.y)
         self.regression = Regression(design.x.compress(self._positive, axis=1))
         self.zero = None if self._positive.all() else ZeroCostModel(data, design)
-        self.terms = [*design.names, "sd" if family == "lognormal" else "shape"]
+        arm = data.compared_arm[self.people]
+        self.spreads: list[Array | slice] = [arm == each for each in range(data.compared)] if by_arm else [slice(None)]
+        spread = "sd" if family == "lognormal" else "shape"
+        self.terms = [
+            *design.names,
+            *([f"{spread}[{name}]" for name in data.arms[: data.compared]] if by_arm else [spread]),
+        ]
 
     def fit(self, weights: Array, full: Fit | None) -> PositiveLaw:
         return self.fit_to(self.regression, self.y, self.log_y, weights.take(self.people), full)
@@ -68,22 +74,39 @@ class CostModel:
     def fit_to(self, regression: Regression, y: Array, log_y: Array, weights: Array, full: Fit | None) -> PositiveLaw:
         total = weights.sum()
         if full and not total:
-            return PositiveLaw(full, np.append(regression.coefficients(full.beta), np.nan), np.ones_like, 1.0)
+            unknown = np.full(len(self.spreads), np.nan)
+            return PositiveLaw(full, np.append(regression.coefficients(full.beta), unknown), np.ones_like, 1.0)
         if self.family == "lognormal":
             fit = regression.least_squares(log_y, weights, full)
         else:
             fit = regression.fit(gamma_log_link, y, weights, np.log(weights @ y / total), full)
         residual = log_y - fit.beta @ regression.x
-        coefficients = regression.coefficients(fit.beta)
+        spreads, multipliers, means = zip(
+            *(self._spread(residual[own], weights[own]) for own in self.spreads), strict=True
+        )
+        coefficients = np.append(regression.coefficients(fit.beta), spreads)
+        if len(spreads) == 1:
+            return PositiveLaw(fit, coefficients, multipliers[0], means[0])
+
+        def multiplier(shares: Array) -> Array:
+            rows = np.broadcast_to(shares, (len(spreads), shares.shape[-1]))
+            return np.array([quantiles(row) for quantiles, row in zip(multipliers, rows, strict=True)])
+
+        return PositiveLaw(fit, coefficients, multiplier, np.array(means))
+
+    def _spread(self, residual: Array, weights: Array) -> tuple[float, Callable[[Array], Array], float]:
+        """From residuals of log cost: the spread, and the multiplier's quantile function and mean."""
+        if not (total := weights.sum()):
+            return np.nan, np.ones_like, 1.0
         if self.family == "lognormal":
             sd = np.sqrt(weights @ residual**2 / total)
-            return PositiveLaw(
-                fit, np.append(coefficients, sd), lambda p: np.exp(sd * special.ndtri(p)), np.exp(sd**2 / 2)
-            )
+            return sd, lambda p: np.exp(sd * special.ndtri(p)), np.exp(sd**2 / 2)
         ratio = np.exp(np.minimum(residual, 300.0))
         shape = gamma_shape(weights @ (ratio - residual - 1) / total)
-        multiplier = weighted_quantiles(ratio, weights) if self.family == "empirical" else _gamma_quantiles(shape)
-        return PositiveLaw(fit, np.append(coefficients, shape), multiplier, 1.0)
+        if self.family != "empirical":
+            return shape, _gamma_quantiles(shape), 1.0
+        # Over everyone, the fit makes the ratios average 1.
+        return shape, weighted_quantiles(ratio, weights), 1.0 if len(self.spreads) == 1 else weights @ ratio / total
 
 
 def gamma_shape(half_deviance: float) -> float:

@@ -16,3 +16,4 @@ class EffectLaw:
     predictor: Array
     draw: Callable[[Array, Array], Array]  # from predictors and uniform numbers
     mean: Callable[[Array], Array]  # from predictors
+    scales: Array | None = None  # of log survival time, by arm

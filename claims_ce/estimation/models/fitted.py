@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from claims_ce.errors import EstimationError
 from claims_ce.estimation.inputs.data import Array
 from claims_ce.estimation.models.censoring import CensoringFit, CensoringModel
 from claims_ce.estimation.models.cost import CostModel, PositiveLaw
@@ -27,6 +28,8 @@ class Fitted:
     coefficients: dict[str, Array] = field(default_factory=dict)
     censoring: CensoringFit | None = None
     chances: Array | None = None
+    arm_weights: Array | None = None  # if the method corrects the weights that follow from the chances
+    effect: EffectLaw | None = None
     outcomes: Outcomes | None = None
 
     def __post_init__(self) -> None:
@@ -34,6 +37,10 @@ class Fitted:
 
     def add(self, name: str, model: Any, fit: Fit, coefficients: Array) -> None:
         self.models[name], self.fits[name], self.coefficients[name] = model, fit, coefficients
+
+    def remove(self, *names: str) -> None:
+        for name in set(names) & set(self.models):
+            del self.models[name], self.fits[name], self.coefficients[name]
 
     def add_censoring(self, model: CensoringModel) -> None:
         self.censoring = model.fit(self.counts, self.full.get("censoring"))
@@ -60,7 +67,7 @@ class Fitted:
         )
 
     def add_effect(self, model: SurvivalModel | MeasureModel) -> EffectLaw:
-        law = model.fit(self.counts, self.full.get(model.name))
+        self.effect = law = model.fit(self.counts, self.full.get(model.name))
         self.add(model.name, model, law.fit, law.coefficients)
         return law
 
@@ -77,6 +84,18 @@ class Fitted:
         self.add("quality", model, fit, model.regression.coefficients(fit.beta))
         return residuals
 
+    def require_converged(self, name: str) -> None:
+        """For the models of the effect and of cost. In the others a limit is an ordinary answer: a chance of 0."""
+        model, fit = self.models[name], self.fits[name]
+        if fit.drift is not None or (fit.singular and name != "cost"):
+            runaway = np.abs(fit.beta if fit.drift is None else fit.drift)[: len(model.regression.x)]
+            raise EstimationError(
+                f"The {name} model does not converge: the coefficient of "
+                f"{model.terms[np.argmax(runaway * model.regression.x.std(axis=1))]} grows without limit, as when a "
+                'group has no deaths or only one outcome. Use method = "augmented", which needs no such model, or '
+                "merge rare categories."
+            )
+
     @property
     def weights(self) -> Array:
         """Of each complete outcome."""
@@ -85,12 +104,14 @@ class Fitted:
     @property
     def terms(self) -> list[tuple[str, str]]:
         """The model and the term of each of `stacked`, with the outcome models first."""
-        return [(name, term) for name in self._listed for term in self.models[name].terms]
+        return [(name, term) for name in self.listed for term in self.models[name].terms]
 
     @property
     def stacked(self) -> Array:
-        return np.concatenate([np.zeros(0), *(self.coefficients[name] for name in self._listed)])
+        return np.concatenate([np.zeros(0), *(self.coefficients[name] for name in self.listed)])
 
     @property
-    def _listed(self) -> list[str]:
-        return sorted(self.models, key=lambda name: (name == "propensity", name == "censoring"))
+    def listed(self) -> list[str]:
+        return sorted(
+            self.models, key=lambda name: (name == "augmented_censoring", name == "propensity", name == "censoring")
+        )

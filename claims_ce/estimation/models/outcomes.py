@@ -17,7 +17,8 @@ from claims_ce.estimation.models.survival import SurvivalModel
 
 @dataclass(frozen=True)
 class Draws:
-    effect: Array  # arm by draw
+    measure: Array  # arm by draw: the survival time, or other measure, behind the effect
+    effect: Array
     cost: Array
     means: Array  # arm by (effect, cost)
 
@@ -84,7 +85,7 @@ class Outcomes:
         else:
             mean_quality = data.utility[: data.compared]
             quality = mean_quality[:, None]
-        return Draws(lived * quality, cost, np.column_stack([mean_effect * mean_quality, mean_cost]))
+        return Draws(measure, lived * quality, cost, np.column_stack([mean_effect * mean_quality, mean_cost]))
 
 
 def _rounded(values: Array) -> Array:

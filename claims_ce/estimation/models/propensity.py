@@ -2,16 +2,23 @@
 
 import numpy as np
 
+from claims_ce.estimation.inputs.basis import Basis
 from claims_ce.estimation.inputs.data import Array, Data
 from claims_ce.estimation.models.newton import Fit, Regression, maximize, nudge
 
+RARE = 1 / 20
+
 
 class PropensityModel:
-    def __init__(self, data: Data, names: list[str], x: Array) -> None:
-        self.arm, self.others = data.arm, len(data.arms) - 1
-        self.terms = [f"{arm}: {name}" for arm in data.arms[1:] for name in names]
+    """The `penalty` draws each arm's coefficients towards their mean over the arms, so no arm is special."""
+
+    def __init__(self, arms: tuple[str, ...], arm: Array, names: list[str], x: Array, penalty: float = 0.0) -> None:
+        self.arm, self.others, self.names = arm, len(arms) - 1, names
+        self.terms = [f"{label}: {name}" for label in arms[1:] for name in names]
         self.regression = Regression(x)
         self.received = 1.0 * (self.arm == np.arange(1, self.others + 1)[:, None])
+        slopes = np.diag(np.append(0.0, np.ones(len(x) - 1)))
+        self.penalty = 2 * penalty * np.kron(np.eye(self.others) - 1 / len(arms), slopes)
 
     def chances(self, beta: Array, x: Array | None = None) -> Array:
         """Arm by person."""
@@ -30,7 +37,7 @@ class PropensityModel:
         everyone = self.regression.x
 
         def slope(beta: Array) -> Array:
-            return ((counts * (self.received - self.chances(beta)[1:])) @ everyone.T).ravel()
+            return ((counts * (self.received - self.chances(beta)[1:])) @ everyone.T).ravel() - self.penalty @ beta
 
         def movement(step: Array) -> float:
             return float(np.abs(step.reshape(self.others, -1) @ everyone).max())
@@ -49,17 +56,30 @@ class PropensityModel:
                     curvature = weights * chances[one + 1] * ((one == two) - chances[two + 1])
                     information[one, :, two] = information[two, :, one] = (x * curvature) @ x.T
             gradient = (weights * (received - chances[1:])) @ x.T
-            return weights @ np.log(chances.take(own)), gradient.ravel(), information.reshape(len(beta), -1)
+            value, pull = weights @ np.log(chances.take(own)), self.penalty @ beta
+            return value - pull @ beta / 2, gradient.ravel() - pull, information.reshape(len(beta), -1) + self.penalty
 
         start = np.zeros((self.others, terms))
-        sizes = np.bincount(self.arm)
+        sizes = np.bincount(self.arm, minlength=self.others + 1) + 1e-300
         start[:, 0] = np.log(sizes[1:] / sizes[0])
         # A chance that falls towards 0 belongs to an arm that nobody like that is in, so no weight depends on it.
         return maximize(objective, full.beta if full else start.ravel(), movement, full, enough=0.2)
 
 
-def poor_overlap(data: Data, chances: Array, target: Array) -> tuple[float, float]:
-    """The share of the target for whom a compared arm is 20 times rarer than overall, and for whom it is impossible."""
-    usual = np.bincount(data.arm)[: data.compared, None] / data.size
-    rarity = (chances[: data.compared] / usual).min(axis=0)[target > 0]
-    return float(np.mean(rarity < 1 / 20)), float(np.mean(rarity < 1e-5))
+def ridge_propensity(arms: tuple[str, ...], arm: Array, basis: Basis) -> PropensityModel:
+    return PropensityModel(arms, arm, *basis.with_intercept, penalty=ridge_penalty(len(basis.names)))
+
+
+def ridge_penalty(terms: int) -> float:
+    """As from a prior under which the terms together give the log odds, or the log hazard, an SD of about 2."""
+    return 1 + terms / 4
+
+
+def rarity(data: Data, chances: Array) -> Array:
+    """Compared arm by person: the chance of the arm over its share of everyone."""
+    return chances[: data.compared] / (np.bincount(data.arm)[: data.compared, None] / data.size)
+
+
+def poor_overlap(data: Data, chances: Array, target: Array) -> float:
+    """The share of the target for whom a compared arm is 20 times rarer than overall."""
+    return float(np.mean(rarity(data, chances).min(axis=0)[target > 0] < RARE))

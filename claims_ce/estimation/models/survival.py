@@ -61,27 +61,44 @@ class SurvivalModel:
         )
         return self.law(fit, weights, exact=full is None)
 
+    def scores(self, beta: Array) -> Array:
+        """Parameter by person: the slope of each one's log-likelihood."""
+        scores = self.regression.x * FAMILIES[self.family].likelihood.slope(beta @ self.regression.x, self.died)
+        scores[-1] += self.died / beta[-1]
+        return scores
+
+    def coefficients(self, beta: Array) -> Array:
+        """Log time ratios, then the logarithm of each scale."""
+        scale = 1 / beta[-1]
+        return np.append(self.regression.coefficients(beta)[:-1] * scale, np.log(scale))
+
+    def _outward(self, drift: Array, coefficients: Array) -> Array:
+        """Where the log time ratios go as a fit with no finite maximum runs off."""
+        drift = self.regression.coefficients(drift)
+        return drift[:-1] - drift[-1] * coefficients
+
     def law(self, fit: Fit, weights: Array, exact: bool) -> EffectLaw:
-        family, scale = FAMILIES[self.family], 1 / fit.beta[-1]
-        coefficients = self.regression.coefficients(fit.beta)[:-1] * scale
-        location = self.design.predict(coefficients)
+        family, coefficients, terms = FAMILIES[self.family], self.coefficients(fit.beta), len(self.design.names)
+        location, scales = self.design.predict(coefficients[:terms]), 1 / fit.beta[terms:]
         endless = np.zeros(len(location), bool)
         if fit.drift is not None and self.limit == np.inf and not self.rate:
             # Whoever the fit is still sending towards immortality has no mean lifetime.
-            drift = self.regression.coefficients(fit.drift)
-            outward = self.design.predict(drift[:-1] - drift[-1] * coefficients)
+            outward = self.design.predict(self._outward(fit.drift, coefficients[:terms]))
             endless[:] = ((outward > 0.01) & (weights > 0)).any(axis=1)
 
-        def mean(location: Array) -> Array:
+        def mean_of(location: Array, scale: float) -> Array:
             step = min(scale, 1.0) / (4_096 if exact else 64)
-            means = _tabulated(lambda at: family.mean(at, scale, self.limit, self.rate), location, step)
+            return _tabulated(lambda at: family.mean(at, scale, self.limit, self.rate), location, step)
+
+        def mean(location: Array) -> Array:
+            means = np.vstack(list(map(mean_of, np.split(location, len(scales)), scales)))
             means[endless] = np.inf
             return means
 
         def draw(location: Array, shares: Array) -> Array:
-            return np.exp(np.minimum(location + scale * family.quantile(shares), 100.0))
+            return np.exp(np.minimum(location + scales[:, None] * family.quantile(shares), 100.0))
 
-        return EffectLaw(fit, np.append(coefficients, np.log(scale)), location, draw, mean)
+        return EffectLaw(fit, coefficients, location, draw, mean, np.resize(scales, len(location)))
 
     def as_family(self, family: str) -> "SurvivalModel":
         other = copy(self)
@@ -91,6 +108,65 @@ class SurvivalModel:
     def aic(self) -> float:
         fit = self.maximize(self.regression, self.died, np.ones(len(self.died)), None)
         return 2 * len(fit.beta) - 2 * (fit.log_likelihood - self.died @ self.log_time)
+
+
+class SurvivalByArm(SurvivalModel):
+    """Each compared arm has its own shape: shape × (log S - x·b) = error. Other arms take the reference's.
+
+    This likelihood is not concave everywhere, so its fit starts from that with one shape.
+    """
+
+    def __init__(self, data: Data, design: Design, family: str) -> None:
+        super().__init__(data, design, family)
+        self.terms = [*design.names, *(f"log(scale)[{arm}]" for arm in data.arms[: data.compared])]
+        self.members = 1.0 * (data.compared_arm == np.arange(data.compared)[:, None])
+        self._one_shape, self.regression = self.regression, Regression(design.x)
+
+    def _linearized(self, beta: Array) -> tuple[Array, Array]:
+        """Each person's predictor, and its slope in each parameter."""
+        x = self.regression.x
+        gap, shape = beta[: len(x)] @ x - self.log_time, beta[len(x) :] @ self.members
+        return shape * gap, np.vstack([x * shape, self.members * gap])
+
+    def maximize(self, regression: Regression, died: Array, weights: Array, full: Fit | None) -> Fit:
+        terms, deaths = len(regression.x), self.members @ (weights * died)
+
+        def objective(beta: Array) -> tuple[float, Array, Array]:
+            predictor, x = self._linearized(beta)
+            value, slope, curvature = FAMILIES[self.family].likelihood.terms(predictor, died)
+            gradient, information = x @ (weights * slope), (x * (weights * curvature)) @ x.T
+            gradient[terms:] += deaths / beta[terms:]
+            information[terms:, terms:] += np.diag(deaths / beta[terms:] ** 2)
+            exact = information.copy()
+            exact[:terms, terms:] -= regression.x @ (self.members * (weights * slope)).T
+            exact[terms:, :terms] = exact[:terms, terms:].T
+            concave = np.isfinite(exact).all() and np.linalg.eigvalsh(exact)[0] > 0
+            return weights @ value + deaths @ np.log(beta[terms:]), gradient, exact if concave else information
+
+        if full:
+            start = full.beta
+        else:
+            *common, shape = super().maximize(self._one_shape, died, weights, None).beta
+            start = np.append(np.divide(common, shape), np.full(len(deaths), shape))
+            start[0] -= self._one_shape.centre[-1]
+        slopes = self._linearized(start)[1]
+        return maximize(objective, start, lambda step: np.abs(step @ slopes).max(), full)
+
+    def fit(self, weights: Array, full: Fit | None) -> EffectLaw:
+        return self.law(self.maximize(self.regression, self.died, weights, full), weights, exact=full is None)
+
+    def scores(self, beta: Array) -> Array:
+        (predictor, x), terms = self._linearized(beta), len(self.regression.x)
+        scores = x * FAMILIES[self.family].likelihood.slope(predictor, self.died)
+        scores[terms:] += self.members * self.died / beta[terms:, None]
+        return scores
+
+    def coefficients(self, beta: Array) -> Array:
+        terms = len(self.regression.x)
+        return np.append(self.regression.coefficients(beta[:terms]), -np.log(beta[terms:]))
+
+    def _outward(self, drift: Array, coefficients: Array) -> Array:
+        return self.regression.coefficients(drift[: len(coefficients)])
 
 
 def _tabulated(function: Callable[[Array], Array], at: Array, step: float) -> Array:

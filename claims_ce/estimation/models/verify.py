@@ -4,6 +4,7 @@ Terms are centred and scaled to SD 1 first, so that the reference optimizers con
 """
 
 import warnings
+from typing import Any
 
 import lifelines
 import numpy as np
@@ -14,9 +15,9 @@ from statsmodels.duration.hazard_regression import PHReg
 from claims_ce.estimation.inputs.data import Array
 from claims_ce.estimation.models.censoring import CensoringModel
 from claims_ce.estimation.models.fitted import Fitted
-from claims_ce.estimation.models.newton import Problem
+from claims_ce.estimation.models.newton import Fit, Problem
 from claims_ce.estimation.models.propensity import PropensityModel
-from claims_ce.estimation.models.survival import SurvivalModel
+from claims_ce.estimation.models.survival import SurvivalByArm, SurvivalModel
 
 _FITTERS = {"weibull": "WeibullAFTFitter", "lognormal": "LogNormalAFTFitter", "loglogistic": "LogLogisticAFTFitter"}
 _FAMILIES = {
@@ -43,9 +44,9 @@ def differences_from_reference(fitted: Fitted) -> dict[str, float]:
 def _gaps(fitted: Fitted, name: str) -> Array:
     model, ours = fitted.models[name], fitted.coefficients[name]
     if isinstance(model, CensoringModel):
-        return _censoring(model, fitted)
+        return _cox(model, fitted.counts, fitted.fits[name]) if model.terms else _baseline(model, fitted)
     if isinstance(model, PropensityModel):
-        return _propensity(model, fitted.counts, fitted.fits[name].beta)
+        return _propensity(model, fitted.counts, fitted.fits[name])
     if isinstance(model, SurvivalModel):
         return _survival(model, fitted.counts, ours)
     return _regression(model.problem(fitted.weights), ours)
@@ -66,44 +67,64 @@ def _regression(problem: Problem, coefficients: Array) -> Array:
     return np.asarray(model.fit(method="newton", tol=1e-12, maxiter=200, max_start_irls=20).params) - ours
 
 
-def _propensity(model: PropensityModel, counts: Array, beta: Array) -> Array:
-    scaled = [_scaled(model.regression.x, row) for row in beta.reshape(model.others, -1)]
+def _to_penalized_maximum(reference: Any, ours: Array, penalty: Array) -> Array:
+    """Neither library has our penalty. This is the Newton step from our estimate, on their likelihood less it."""
+    return np.linalg.solve(penalty - reference.hessian(ours), reference.score(ours) - penalty @ ours)
+
+
+def _propensity(model: PropensityModel, counts: Array, fit: Fit) -> Array:
     drawn = np.repeat(np.arange(len(counts)), counts.astype(int))
+    if model.penalty.any():
+        return _to_penalized_maximum(sm.MNLogit(model.arm[drawn], model.regression.x.T[drawn]), fit.beta, model.penalty)
+    scaled = [_scaled(model.regression.x, row) for row in fit.beta.reshape(model.others, -1)]
     theirs = sm.MNLogit(model.arm[drawn], scaled[0][0][drawn]).fit(disp=False, tol=1e-12, maxiter=200).params
     return np.asarray(theirs).T - [row for _, row in scaled]
 
 
 def _survival(model: SurvivalModel, counts: Array, coefficients: Array) -> Array:
-    design, ours = _scaled(model.design.x, coefficients[:-1])
+    location, log_scales = np.split(coefficients, [len(model.design.x)])
+    design, ours = _scaled(model.design.x, location)
     names = [f"x{term:03}" for term in range(1, len(ours))]
     frame = pandas.DataFrame(design[:, 1:], columns=names).assign(
         time=np.exp(model.log_time), died=model.died, n=counts
-    )
+    )[counts > 0]
+    arms = None
+    if isinstance(model, SurvivalByArm):
+        arms = pandas.DataFrame(model.members[1:].T).rename(columns="arm{:03}".format)[counts > 0]
     fitter = getattr(lifelines, _FITTERS[model.family])()
     fitter._scipy_fit_method, fitter._scipy_fit_options = "SLSQP", {"ftol": 1e-15, "maxiter": 1_000}
-    fitter.fit(frame[counts > 0], "time", "died", weights_col="n")
+    fitter.fit(frame, "time", "died", weights_col="n", ancillary=arms)
     location = fitter.params_[fitter._primary_parameter_name][["Intercept", *names]]
-    log_scale = fitter.params_[fitter._ancillary_parameter_name]["Intercept"] * (
-        1 if model.family == "lognormal" else -1
+    spread = fitter.params_[fitter._ancillary_parameter_name]
+    theirs = spread["Intercept"] + np.append(0.0, [] if arms is None else spread[arms.columns])
+    return np.append(location - ours, theirs * (1 if model.family == "lognormal" else -1) - log_scales)
+
+
+def _ranked(model: CensoringModel) -> tuple[Array, Array]:
+    """Each row's entry and stop, as ranks that put deaths before tied censorings."""
+    starts, stops = model.limits()
+    times = np.unique(np.append(starts, stops))
+    return 4.0 * np.searchsorted(times, starts) + 1, 4.0 * np.searchsorted(times, stops) - 2 * model.dies
+
+
+def _cox(model: CensoringModel, counts: Array, fit: Fit) -> Array:
+    (entry, stop), x = _ranked(model), model.x
+    spread = np.ones(len(x)) if model.penalty else x.std(axis=1)
+    rows = np.repeat(np.arange(len(stop)), counts[model.person].astype(int))
+    strata = model.stratum[model.person[rows]]
+    cox = PHReg(
+        stop[rows], (x.T / spread)[rows], model.censored[rows], entry=entry[rows], strata=strata, ties="breslow"
     )
-    return np.append(location - ours, log_scale - coefficients[-1])
+    if model.penalty:
+        return _to_penalized_maximum(cox, fit.beta, model.penalty * np.eye(len(x)))
+    return np.asarray(cox.fit().params) - fit.beta * spread
 
 
-def _censoring(model: CensoringModel, fitted: Fitted) -> Array:
-    """Cox coefficients, or else the logarithms of the weights. Ranked times put deaths before tied censorings."""
-    times = np.unique(np.append(model.start, model.stop))
-    stop = 4.0 * np.searchsorted(times, model.stop) - 2 * model.dies
-    strata = model.stratum[model.person]
-    if model.terms:
-        spread = model.x.std(axis=1)
-        entry = 4.0 * np.searchsorted(times, model.start) + 1
-        rows = np.repeat(np.arange(len(stop)), fitted.counts[model.person].astype(int))
-        x = (model.x.T / spread)[rows]
-        cox = PHReg(stop[rows], x, model.censored[rows], entry=entry[rows], strata=strata[rows], ties="breslow")
-        return np.asarray(cox.fit().params) - fitted.coefficients["censoring"] * spread
-    gaps = []
-    for stratum in np.unique(strata):
-        own = (strata == stratum) & (fitted.counts > 0)
+def _baseline(model: CensoringModel, fitted: Fitted) -> Array:
+    """With no terms, the logarithms of the weights."""
+    stop, weights, gaps = _ranked(model)[1], model.weights(model.fit(fitted.counts, None)), []
+    for stratum in np.unique(model.stratum):
+        own = (model.stratum == stratum) & (fitted.counts > 0)
         complete = own & model.data.complete
         known = (stop[own], model.censored[own])
         if model.product_limit:
@@ -112,5 +133,5 @@ def _censoring(model: CensoringModel, fitted: Fitted) -> Array:
         else:
             fit = lifelines.NelsonAalenFitter(nelson_aalen_smoothing=False).fit(*known, weights=fitted.counts[own])
             theirs = fit.cumulative_hazard_at_times(stop[complete] - 1)
-        gaps.append(np.asarray(theirs) - np.log(fitted.censoring_weights[complete]))
+        gaps.append(np.asarray(theirs) - np.log(weights[complete]))
     return np.concatenate(gaps)

@@ -5,7 +5,7 @@ import polars as pl
 
 from claims_ce.estimation.inputs.data import Array
 from claims_ce.estimation.outputs.tables import arm_axis, grid
-from claims_ce.estimation.uncertainty.inference import Inference, net_benefit
+from claims_ce.estimation.uncertainty.inference import ROUNDING, Inference, net_benefit
 from claims_ce.support.tables import Tables
 
 
@@ -32,18 +32,25 @@ def dominance(arms: list[str], means: Array) -> pl.DataFrame:
     order = [int(arm) for arm in np.lexsort((-effect, cost))]
     status = dict.fromkeys(order, "efficient")
     frontier: list[int] = []
+    twins: dict[int, int] = {}  # An arm with the same means as another shares its fate.
 
     def icer(arm: int, versus: int) -> float:
         return float((cost[arm] - cost[versus]) / (effect[arm] - effect[versus]))
 
     for arm in order:
+        if frontier and (means[arm] == means[frontier[-1]]).all():
+            twins[arm] = frontier[-1]
+            continue
         if frontier and effect[arm] <= effect[frontier[-1]]:
             status[arm] = "dominated"
             continue
-        while len(frontier) > 1 and icer(frontier[-1], frontier[-2]) > icer(arm, frontier[-1]):
+        while len(frontier) > 1 and icer(frontier[-1], frontier[-2]) > icer(arm, frontier[-1]) * (1 + ROUNDING):
             status[frontier.pop()] = "extendedly dominated"
         frontier.append(arm)
     before = dict(zip(frontier[1:], frontier, strict=False))
+    for arm, twin in twins.items():
+        status[arm] = status[twin]
+        before |= {arm: before[twin]} if twin in before else {}
     return pl.DataFrame(
         {
             "arm": [arms[arm] for arm in order],

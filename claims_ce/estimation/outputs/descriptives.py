@@ -8,6 +8,7 @@ import polars as pl
 from claims_ce.estimation.inputs.data import Array, Data
 from claims_ce.estimation.inputs.sample import Sample, arm_label
 from claims_ce.estimation.models.families import FAMILIES
+from claims_ce.estimation.models.fitted import Fitted
 from claims_ce.estimation.outputs.tables import arm_axis, grid
 from claims_ce.estimation.uncertainty.inference import Inference
 from claims_ce.support.tables import Tables
@@ -16,16 +17,18 @@ PERCENTILES = np.arange(1, 100)
 _MOST_WTP_VALUES = 51
 
 
-def descriptive_tables(sample: Sample, result: Inference, chances: Array, primary_wtp: float) -> Tables:
+def descriptive_tables(
+    sample: Sample, result: Inference, described: Fitted, chances: Array, primary_wtp: float
+) -> Tables:
     data = sample.data
     scores = [[np.percentile(row[data.arm == arm], PERCENTILES) for arm in range(data.compared)] for row in chances]
     scored = {"chance_of": arm_axis(data)["arm"]}
     return {
         "baseline": _baseline(sample),
-        "balance": _balance(sample, result.estimator.treatment_weights(chances)),
+        "balance": _balance(sample, result.estimator.arm_weights(result.fitted, chances)),
         "overlap": grid([scored, arm_axis(data), {"percentile": PERCENTILES}], chance=scores[: data.compared]),
         "net_benefits": _net_benefits(result, primary_wtp),
-        **_survival(result),
+        **_survival(data, described),
         **_costs(sample, result),
     }
 
@@ -72,14 +75,14 @@ def _balance(sample: Sample, weights: Array) -> pl.DataFrame:
 def _net_benefits(result: Inference, primary_wtp: float) -> pl.DataFrame:
     wtp = np.union1d(result.wtp[:: -(-len(result.wtp) // _MOST_WTP_VALUES)], [primary_wtp])
     estimator = result.estimator
-    arms, _ = estimator.laws(result.fitted, estimator.groups[0], estimator.pooled_points[0])
+    arms, _ = estimator.laws(result.fitted, 0, estimator.pooled_points[0])
     found = np.empty((len(arms), len(wtp), len(PERCENTILES)))
     for arm, listed in enumerate(arms):
         effect, cost, weight = np.hstack([(points.effect, points.cost, points.weight) for points in listed])
         for index, value in enumerate(wtp):
             benefit = value * effect - cost
             order = np.argsort(benefit)
-            # Doubly robust weights can be negative, so the distribution function is made to rise.
+            # Corrected weights can be negative, so the distribution function is made to rise.
             below = np.maximum.accumulate(np.cumsum(weight[order]))
             found[arm, index] = benefit[order].take(np.searchsorted(below, PERCENTILES / 100 - 1e-9), mode="clip")
     return grid([arm_axis(result.data), {"wtp": wtp}, {"percentile": PERCENTILES}], net_benefit=found)
@@ -93,17 +96,17 @@ def kaplan_meier(data: Data, arm: int) -> tuple[Array, Array, Array, Array]:
     return times, np.cumprod(1 - deaths / at_risk), at_risk, deaths
 
 
-def own_locations(result: Inference, arm: int) -> tuple[Array, float]:
+def own_locations(data: Data, fitted: Fitted, arm: int) -> tuple[Array, float]:
     """The survival model's locations for up to 2,000 evenly spaced people of an arm, and its scale."""
-    assert result.fitted.outcomes is not None
-    law = result.fitted.outcomes.effect
-    own = np.sort(law.predictor[arm, result.data.arm == arm])
+    law = fitted.effect
+    assert law and law.scales is not None
+    own = np.sort(law.predictor[arm, data.arm == arm])
     spaced = own if len(own) <= 2_000 else np.quantile(own, (np.arange(2_000) + 0.5) / 2_000)
-    return spaced, float(np.exp(law.coefficients[-1]))
+    return spaced, float(law.scales[arm])
 
 
-def _survival(result: Inference) -> Tables:
-    data, model = result.data, result.fitted.models.get("survival")
+def _survival(data: Data, described: Fitted) -> Tables:
+    model = described.models.get("survival")
     if data.died is None:
         return {}
     at, curves = np.linspace(0, data.time.max(), 61), []
@@ -113,7 +116,7 @@ def _survival(result: Inference) -> Tables:
         observed = np.where((at <= times[-1]) | (survival[-1] == 0), np.append(1.0, survival)[passed], np.nan)
         fitted = np.full(len(at), np.nan)
         if model:
-            locations, scale = own_locations(result, arm)
+            locations, scale = own_locations(data, described, arm)
             fitted = 1 - FAMILIES[model.family].cdf((np.log(at[:, None]) - locations) / scale).mean(axis=1)
         curves.append((np.append(0, np.cumsum(deaths))[passed], observed, fitted))
     deaths, observed, fitted = np.swapaxes(curves, 0, 1)
@@ -127,7 +130,7 @@ def _survival(result: Inference) -> Tables:
 
 def _costs(sample: Sample, result: Inference) -> Tables:
     """Each arm as observed, weighted for censoring period by period, and not adjusted for covariates."""
-    data, fitted, censoring = sample.data, result.fitted, result.estimator.censoring
+    data, fitted, censoring = sample.data, result.fitted, result.fitted.models.get("censoring")
     if data.cost_history is None:
         return {}
     weights = np.ones_like(data.cost_history)

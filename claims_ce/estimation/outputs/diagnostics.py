@@ -8,7 +8,9 @@ import numpy as np
 import polars as pl
 
 from claims_ce.estimation.inputs.data import Array
+from claims_ce.estimation.inputs.scores import skewness
 from claims_ce.estimation.methods.standardization import Standardization
+from claims_ce.estimation.models.catalogue import Catalogue
 from claims_ce.estimation.models.families import FAMILIES
 from claims_ce.estimation.models.propensity import poor_overlap
 from claims_ce.estimation.outputs.descriptives import kaplan_meier, own_locations
@@ -31,6 +33,7 @@ def diagnose(result: Inference, tables: Tables, chances: Array, others: list[Rea
     readings = [
         *_comparability(result, tables, chances),
         *_weights(result),
+        *_outcomes(result),
         *_survival(result),
         *_cost(result),
         *_computation(result, tables),
@@ -60,23 +63,22 @@ def _effective_size(weights: Array) -> float:
 def _comparability(result: Inference, tables: Tables, chances: Array) -> Iterator[Reading]:
     data, estimator = result.data, result.estimator
     adjusted = estimator.adjusts
-    weights = estimator.treatment_weights(chances if adjusted else None)
-    sizes = {name: _effective_size(weights[data.arm == arm]) for arm, name in enumerate(data.arms)}
+    weights = estimator.arm_weights(result.fitted, chances if adjusted else None)
+    sizes = {name: _effective_size(weights[data.arm == arm]) for arm, name in enumerate(data.arms[: data.compared])}
+    regressed = result.fitted.outcomes or result.fitted.arm_weights is not None
     for row in tables["balance"].iter_rows(named=True):
         chance = 3 * np.sqrt(1 / sizes[row["arm"]] + 1 / sizes[row["reference"]])
         gap = abs(row["weighted" if adjusted else "unweighted"])
         # Weights that rest on a few people are no excuse for a large difference.
         chance = min(chance, 0.5) if adjusted else chance
-        yield Reading(
-            "balance", gap, f'{row["covariate"]} in the arm "{row["arm"]}"', chance, not result.fitted.outcomes
-        )
+        yield Reading("balance", gap, f'{row["covariate"]} in the arm "{row["arm"]}"', chance, not regressed)
     if tables["balance"].height:
-        yield Reading("overlap", poor_overlap(data, chances, estimator.target)[0])
+        yield Reading("overlap", poor_overlap(data, chances, estimator.target))
 
 
 def _weights(result: Inference) -> Iterator[Reading]:
-    data, fitted, censoring = result.data, result.fitted, result.estimator.censoring
-    weights = fitted.censoring_weights * result.estimator.treatment_weights(fitted.chances)
+    data, fitted, censoring = result.data, result.fitted, result.fitted.models.get("censoring")
+    weights = fitted.censoring_weights * result.estimator.arm_weights(fitted, fitted.chances)
     for arm, name in enumerate(data.arms[: data.compared]):
         members = data.arm == arm
         yield Reading("effective_sample_size", _effective_size(weights[members]), name)
@@ -84,8 +86,23 @@ def _weights(result: Inference) -> Iterator[Reading]:
             yield Reading("followed_at_horizon", (data.time[members] == data.horizon).sum(), name)
     if censoring and fitted.censoring:
         yield Reading("largest_censoring_weight", fitted.censoring_weights.max())
-        if censoring.terms:
+        if censoring.terms and not censoring.penalty:
             yield Reading("censoring_proportional_hazards", censoring.proportional_hazards_test(fitted.censoring))
+
+
+def _outcomes(result: Inference) -> Iterator[Reading]:
+    data = result.data
+    yield Reading("people_with_cost", float(np.count_nonzero(data.cost)))
+    if data.died is not None:
+        died = data.died_in_horizon if data.restricted else data.died
+        for name, deaths in zip(data.arms[: data.compared], np.bincount(data.arm, died), strict=False):
+            yield Reading("deaths", deaths, name)
+
+
+def skewed_terms(models: Catalogue) -> Iterator[Reading]:
+    """Default formulas tame these, and a formula that the user wrote is taken at its word."""
+    for name in sorted(models.designer.untamed):
+        yield Reading("skewed_term", abs(skewness(models.designer.skewed[name])), name)
 
 
 def _survival(result: Inference) -> Iterator[Reading]:
@@ -95,7 +112,7 @@ def _survival(result: Inference) -> Iterator[Reading]:
     yield Reading("deaths_per_parameter", model.died.sum() / len(model.terms))
     family = FAMILIES[model.family]
     for arm, name in enumerate(data.arms[: data.compared]):
-        locations, scale = own_locations(result, arm)
+        locations, scale = own_locations(data, result.fitted, arm)
         seen = min(data.measure[data.arm == arm].max(), model.limit)
         within, whole = (family.mean(locations, scale, end, model.rate).mean() for end in (seen, model.limit))
         yield Reading("extrapolated_share", 1 - within / whole, name)

@@ -1,4 +1,4 @@
-"""The main result tables of one method: the curves against the reference, the arms and the coefficients."""
+"""The main result tables of one method: the curves against the reference, the arms and the replicates."""
 
 from collections.abc import Mapping, Sequence
 from typing import Any
@@ -57,8 +57,7 @@ def main_tables(result: Inference) -> Tables:
     nbs_p = nbs.p_value(0.5) if result.estimator.adjusts else _rank_test(data, nbs.value, result.wtp)
     nbs_band, nmb_band = np.clip(nbs.band(), 0, 1), nmb.band()
     bounded = np.clip([nbs.lower, nbs.upper], 0, 1)
-    means, fits = result.means[0], result.coefficients
-    terms = result.fitted.terms
+    means = result.means[0]
     return {
         "ced": grid(axes, estimate=nbs.value, se=nbs.se, lower=bounded[0], upper=bounded[1], p_value=nbs_p),
         "nmb": grid(axes, estimate=nmb.value, se=nmb.se, lower=nmb.lower, upper=nmb.upper, p_value=nmb.p_value(0)),
@@ -70,13 +69,6 @@ def main_tables(result: Inference) -> Tables:
             [{"replicate": np.arange(len(means.replicates)) + 1}, arm_axis(data)],
             mean_effect=means.replicates[..., 0],
             mean_cost=means.replicates[..., 1],
-        ),
-        "coefficients": grid(
-            [{"model": [model for model, _ in terms], "term": [term for _, term in terms]}],
-            estimate=fits.value,
-            se=fits.se,
-            lower=fits.lower,
-            upper=fits.upper,
         ),
     }
 

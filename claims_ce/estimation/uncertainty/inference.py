@@ -1,16 +1,20 @@
 """One method's estimates, with their replicates."""
 
-from dataclasses import dataclass
-from functools import cache, cached_property
+from dataclasses import dataclass, replace
+from functools import cache, cached_property, partial
 
 import numpy as np
 
 from claims_ce.estimation.inputs.data import Array, Data
+from claims_ce.estimation.methods.augmented import Augmented
 from claims_ce.estimation.methods.estimator import Estimator, Value
 from claims_ce.estimation.models.fitted import Fitted
+from claims_ce.estimation.uncertainty import influence
 from claims_ce.estimation.uncertainty.bootstrap import Runner, Task
 from claims_ce.estimation.uncertainty.intervals import Estimate
 from claims_ce.study.analysis import Analysis
+
+ROUNDING = 1e-10  # relative
 
 
 def net_benefit(means: Array, wtp: Array) -> Array:
@@ -30,7 +34,7 @@ class Inference:
     fitted: Fitted
     means: Estimate  # group by arm by (effect, cost)
     nbs: Estimate  # group by pair by WTP
-    coefficients: Estimate
+    coefficients: Estimate | None  # if the models were refitted for each replicate
     limits: Array  # group by pair: θ at λ = 0 and at λ = ∞
     simulation_error: float
     troubles: list[tuple[str, ...]]
@@ -45,13 +49,11 @@ class Inference:
 
     @cached_property
     def increments(self) -> Estimate:
-        means = self.means
-        return Estimate(differences(means.value, self.data), differences(means.replicates, self.data), means.level)
+        return self.means.mapped(partial(differences, data=self.data))
 
     @cached_property
     def nmb(self) -> Estimate:
-        gains = self.increments
-        return Estimate(net_benefit(gains.value, self.wtp), net_benefit(gains.replicates, self.wtp), gains.level)
+        return self.increments.mapped(partial(net_benefit, wtp=self.wtp))
 
 
 def point_values(estimator: Estimator, fitted: Fitted, wtp: Array) -> Value:
@@ -62,6 +64,34 @@ def point_values(estimator: Estimator, fitted: Fitted, wtp: Array) -> Value:
 
 def infer(estimator: Estimator, settings: Analysis, runner: Runner) -> Inference:
     fitted = estimator.fit_everyone()
+    if isinstance(estimator, Augmented):
+        result = _from_influence(estimator, fitted, settings)
+    else:
+        result = _from_resamples(estimator, fitted, settings, runner)
+    means = result.means.mapped(partial(_without_rounding, data=estimator.data))
+    return replace(
+        result, means=means, nbs=result.nbs.mapped(lambda nbs: np.where(abs(nbs - 0.5) < ROUNDING, 0.5, nbs))
+    )
+
+
+def _without_rounding(means: Array, data: Data) -> Array:
+    """Arms whose means differ only by rounding get the same mean, so that rounding decides no ICER or dominance."""
+    noise, means = ROUNDING * np.array([np.abs(data.effect).mean(), data.cost.mean()]), means.copy()
+    for arm, other in data.pairs:
+        ours, theirs = means[..., arm, :], means[..., other, :]
+        np.copyto(ours, theirs, where=np.abs(ours - theirs) <= noise)
+    return means
+
+
+def _from_influence(estimator: Augmented, fitted: Fitted, settings: Analysis) -> Inference:
+    found = estimator.value(fitted, estimator.points[0], np.append(estimator.wtp, [0.0, np.inf]), exact=True)
+    value = Value(found.means, found.theta[..., :-2])
+    drawn = influence.replicates(estimator, value, settings.bootstrap, settings.seed)
+    means, nbs = Estimate(value.means, drawn.means, settings.level), Estimate(value.theta, drawn.theta, settings.level)
+    return Inference(estimator, fitted, means, nbs, None, found.theta[..., -2:], 0.0, [])
+
+
+def _from_resamples(estimator: Estimator, fitted: Fitted, settings: Analysis, runner: Runner) -> Inference:
     point = cache(lambda: point_values(estimator, fitted, np.append(estimator.wtp, [0.0, np.inf])))
     task = Task(estimator, settings.seed)
     replicates = runner(task, settings.bootstrap, point) if settings.bootstrap else []

@@ -1,5 +1,6 @@
 """What the replicates of an estimate say: intervals, standard errors, p-values and bands."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -25,6 +26,9 @@ class Estimate:
 
     def __sub__(self, other: "Estimate") -> "Estimate":
         return Estimate(self.value - other.value, self.replicates - other.replicates, self.level)
+
+    def mapped(self, function: Callable[[Array], Array]) -> "Estimate":
+        return Estimate(function(self.value), function(self.replicates), self.level)
 
     @cached_property
     def se(self) -> Array:

@@ -1,0 +1,54 @@
+"""Refusals of what the data cannot identify. Any advice that would answer another question says that it does."""
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from claims_ce.errors import EstimationError, StudyError
+from claims_ce.estimation.inputs.data import Array, Data
+from claims_ce.estimation.models.propensity import RARE, PropensityModel, poor_overlap, rarity
+
+if TYPE_CHECKING:
+    from claims_ce.estimation.methods.estimator import Estimator
+
+MOST_RARE, MOST_IMPOSSIBLE = 0.2, 0.01  # shares of the target
+_IMPOSSIBLE = 1e-5
+
+
+def require_restricted(data: Data, method: str) -> None:
+    if data.needs_extrapolation:
+        raise StudyError(
+            f'method = "{method}" cannot identify lifetime life-years from censored data. Use method = '
+            '"standardization", which extrapolates, or ask for life-years restricted to a horizon.'
+        )
+
+
+def require_overlap(
+    estimator: "Estimator", chances: Array, model: PropensityModel, unpenalized: Array, fewest_absent: float = 0.0
+) -> None:
+    """An arm is impossible for a group only if the group would otherwise have had `fewest_absent` people in it."""
+    data = estimator.data
+    shares = np.bincount(data.arm)[: data.compared] / data.size
+    never = rarity(data, unpenalized) < _IMPOSSIBLE
+    never &= (never.sum(axis=1) * shares >= fewest_absent)[:, None]
+
+    def overlaps(target: Array) -> bool:
+        impossible = never[:, target > 0].any(axis=0).mean()
+        return poor_overlap(data, chances, target) <= MOST_RARE and impossible <= MOST_IMPOSSIBLE
+
+    if overlaps(estimator.target):
+        return
+    lacking = (never | (rarity(data, chances) < RARE)) & (estimator.target > 0)
+    arm, x = int(lacking.sum(axis=1).argmax()), model.regression.x
+    term = model.names[
+        int(np.argmax(np.abs(x @ lacking[arm]) / np.maximum(x.std(axis=1), 1e-9) * (np.arange(len(x)) > 0)))
+    ]
+    other = ""
+    if not estimator.treated_only and overlaps(data.is_treated):
+        other = ' These data can answer another question, the effect among the treated: target = "treated".'
+    raise EstimationError(
+        f"The arms do not overlap: {lacking[arm].sum() / estimator.target.sum():.0%} of the target population have "
+        f'almost no chance of the arm "{data.arms[arm]}", chiefly by their {term}, so nobody can stand in for them. If '
+        "that covariate only records the treatment or follows from it, remove it. If not, the comparison needs data "
+        f"in which such people get every arm.{other}"
+    )

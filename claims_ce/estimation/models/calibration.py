@@ -1,0 +1,142 @@
+"""One arm's people, weighted to stand for the target, and weighted again each time that some are censored.
+
+At every step the people who go on get inverse-probability weights, and a ridge regression of the outcome on what is
+then known corrects what those leave unbalanced. The correction is linear in the outcome, so it is kept as a further
+weight, δ. One set of signed weights then gives every mean and the whole distribution, doubly robustly.
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from claims_ce.estimation.inputs.data import Array
+from claims_ce.estimation.inputs.spans import Spans
+
+_PENALTY = 1.0  # people for each term: as from a prior under which the terms explain half of the variance
+_MOST_LEVERAGE = 0.9
+
+
+@dataclass(frozen=True)
+class Losses:
+    """Who is censored when, and how likely that was. Each array has a row for everyone in the data."""
+
+    spans: Spans
+    time: Array
+    complete: Array
+    hazards: Array  # of censoring, in each span
+    accrued: dict[int, Array]  # by outcome: what has built up when each span starts
+
+
+class _Ridge:
+    """A weighted ridge regression on terms `x`, with an intercept that is not penalized. Weights add up to 1."""
+
+    def __init__(self, x: Array, weights: Array, total_gap: float, gaps: Array) -> None:
+        """The gaps are what the weighted people lack, in number and in each term, to stand for those before them."""
+        self.weights, self.centre = weights, x @ weights
+        centred = x - self.centre[:, None]
+        penalty = _PENALTY * len(x) * (weights @ weights)
+        self._inverse = np.linalg.inv((centred * weights) @ centred.T + penalty * np.eye(len(x)))
+        self.correction = weights * (total_gap + ((gaps - total_gap * self.centre) @ self._inverse) @ centred)
+        leverage = weights * (1 + np.einsum("ij,ij->j", self._inverse @ centred, centred))
+        self.left_out = 1 / (1 - np.minimum(leverage, _MOST_LEVERAGE))  # times a residual, as if fitted without it
+
+    def fit(self, x: Array, y: Array) -> tuple[Array, Array]:
+        """The intercept and the slopes of each row of `y`."""
+        means = y @ self.weights
+        slopes = ((y * self.weights) @ x.T - np.outer(means, self.centre)) @ self._inverse
+        return means - slopes @ self.centre, slopes
+
+    def residuals(self, x: Array, y: Array) -> Array:
+        intercepts, slopes = self.fit(x, y)
+        residuals = y - slopes @ x
+        residuals -= intercepts[:, None]
+        return residuals
+
+
+@dataclass(frozen=True)
+class _Step:
+    span: int
+    start: int  # The people are in order of follow-up, so those at risk are the ones from here on.
+    ridge: _Ridge
+    gain: Array  # 1 / P(not censored in the span), and 0 for the censored
+
+
+def _capped(weights: Array, total: float) -> Array:
+    """Nobody weighs more than √n log(n) / 5 times an even share, a limit that does no harm as n grows."""
+    people = np.count_nonzero(weights)
+    return np.minimum(weights, max(5.0, np.sqrt(people) * np.log(people) / 5) * total / people)
+
+
+class Calibration:
+    def __init__(self, people: Array, odds: Array, target: Array, x: Array, losses: Losses | None) -> None:
+        """`people` are the arm's, and `odds` their P(target) / P(arm). `target` weighs everyone, and adds up to 1."""
+        self.people, self.target, self._everyone, self._losses = people, target, x, losses
+        self._x = np.empty((len(x) + (len(losses.spans.names) if losses else 0), len(people)))
+        self._x[: len(x)] = x.take(people, axis=1)
+        odds = np.maximum(odds, 1e-100)
+        plain = _capped(odds / odds.sum(), 1.0)
+        plain /= plain.sum()
+        self._first = _Ridge(self._x[: len(x)], plain, 0.0, x @ target - self._x[: len(x)] @ plain)
+        self.arm_weights = plain + self._first.correction
+        self.weights = self.arm_weights.copy()  # of each complete outcome
+        self._seen_in_part = np.zeros(2)  # what the effect and the cost gain from the periods that the censored saw
+        self._steps = list(self._follow(losses, plain.copy())) if losses else []
+
+    def _terms(self, span: int, start: int) -> Array:
+        assert self._losses
+        spans = self._losses.spans
+        self._x[len(self._everyone) :, start:] = spans.x.take(spans.first_row[self.people[start:]] + span, axis=1)
+        return self._x[:, start:]
+
+    def _follow(self, losses: Losses, plain: Array) -> Iterator[_Step]:
+        time, complete = losses.time[self.people], losses.complete[self.people]
+        for span, (cut, end) in enumerate(zip(losses.spans.cuts, [*losses.spans.cuts[1:], np.inf], strict=True)):
+            start = int(np.searchsorted(time, cut, "right"))
+            at_risk, weights, before = self.people[start:], self.weights[start:], plain[start:]
+            hazard, stays = losses.hazards[at_risk, span], complete[start:] | (time[start:] > end)
+            # Whoever dies before anyone could leave is complete as they are, and stands for nobody else.
+            exposed = ~stays | (hazard > 1e-12)
+            if not (exposed & stays).any():
+                exposed |= stays
+            if stays.all() and not (hazard > 1e-12).any():
+                continue
+            after = _capped(before * np.exp(hazard) * (exposed & stays), before @ exposed)
+            gain = np.where(exposed, after / before, 1.0)
+            lost, x = weights * (1 - gain), self._terms(span, start)
+            ridge = _Ridge(x, after / after.sum(), lost.sum(), x @ lost)
+            for outcome, accrued in losses.accrued.items():
+                self._seen_in_part[outcome] += (lost - ridge.correction) @ accrued[at_risk, span]
+            weights += ridge.correction - lost
+            before *= gain
+            yield _Step(span, start, ridge, gain)
+
+    def means(self, totals: Array) -> Array:
+        """Of the effect and the cost, given as two rows."""
+        return totals @ self.weights + self._seen_in_part
+
+    def influence(self, y: Array, accruing: bool = False) -> tuple[Array, Array]:
+        """What each person adds to the error of the mean of each row of `y`, which is overwritten.
+
+        It has a part for the arm's people, and one for the target's: their weight times a prediction less its mean.
+        Gives the first, and that prediction's slopes. `accruing` rows are the effect and the cost.
+        """
+        own = np.zeros_like(y)
+        for step in reversed(self._steps):
+            assert self._losses
+            ahead = values = y[:, step.start :]
+            if accruing:
+                ahead = values.copy()
+                for outcome, accrued in self._losses.accrued.items():
+                    ahead[outcome] -= accrued[self.people[step.start :], step.span]
+            residuals = step.ridge.residuals(self._terms(step.span, step.start), ahead)
+            own[:, step.start :] += residuals * (step.ridge.correction * step.ridge.left_out)
+            residuals *= (step.gain - 1) * step.ridge.left_out
+            values += residuals
+        x, left_out = self._x[: len(self._everyone)], self._first.left_out
+        intercepts, slopes = self._first.fit(x, y)
+        y -= slopes @ x
+        y -= intercepts[:, None]
+        y *= self.arm_weights * left_out - self.target[self.people] * (left_out - 1)
+        own += y
+        return own, slopes

@@ -1,0 +1,104 @@
+"""Builds the penalized models of the augmented method. A formula that the user wrote takes the place of its default."""
+
+from functools import cached_property
+
+import numpy as np
+import polars as pl
+
+from claims_ce.estimation.inputs.basis import Basis, make_basis, scaled
+from claims_ce.estimation.inputs.data import Array
+from claims_ce.estimation.inputs.scores import is_heavily_skewed, normal_scores
+from claims_ce.estimation.inputs.spans import Spans, censoring_cuts, with_recent_history
+from claims_ce.estimation.models.catalogue import Catalogue
+from claims_ce.estimation.models.censoring import CensoringModel
+from claims_ce.estimation.models.fitted import Fitted
+from claims_ce.estimation.models.propensity import PropensityModel, ridge_penalty, ridge_propensity
+from claims_ce.estimation.models.search import widened
+
+
+class FlexibleModels:
+    def __init__(self, catalogue: Catalogue) -> None:
+        """What the user wrote is built at once, so that its faults show before anything is fitted."""
+        self.catalogue, self.data, self.sample = catalogue, catalogue.data, catalogue.sample
+        settings, censored = catalogue.settings, not self.data.complete.all()
+        self._propensity = catalogue.propensity() if settings.propensity_formula else None
+        self._censoring = catalogue.censoring_design() if censored and settings.censoring_formula else None
+        self._strata = catalogue.strata(*["arm"] * (self._censoring is None)) if censored else None
+
+    @cached_property
+    def basis(self) -> Basis:
+        catalogue, variables = self.catalogue, self.sample.variables
+        columns = [variables[name] for name in self.sample.covariates if name != catalogue.by]
+        columns += [variables[catalogue.by].cast(pl.String)] if catalogue.by else []
+        plain = make_basis(columns, self.data.size)
+        basis = widened(plain, self.data)
+        catalogue.tamed |= set(self.sample.covariates) & catalogue.designer.skewed.keys()
+        found = ", ".join(basis.names[len(plain.names) :]) or "none"
+        catalogue.words["Covariate terms"] = (
+            "A natural spline of each number, and each level of a category. Products and thresholds that the arm or "
+            f"an outcome was found to depend on: {found}."
+        )
+        return basis
+
+    @cached_property
+    def regressors(self) -> Basis:
+        """The outcome regressions also adjust for whatever else a propensity formula has."""
+        basis = self.basis
+        if not self._propensity:
+            return basis
+        x = np.array([_on_scale(term) for term in self._propensity.regression.x[1:]]).reshape(-1, self.data.size)
+        known = basis.x[: basis.straight]
+        repeats = (x @ known.T) ** 2 > 0.9999 * np.outer((x * x).sum(axis=1), (known * known).sum(axis=1))
+        new = np.flatnonzero(~repeats.any(axis=1))
+        return basis.extended([self._propensity.names[term + 1] for term in new], x[new])
+
+    def propensity(self) -> PropensityModel:
+        if self._propensity:
+            return self._propensity
+        self.catalogue.words["Propensity model"] = "multinomial logistic with a ridge penalty, on the covariate terms"
+        return ridge_propensity(self.data.arms, self.data.arm, self.basis)
+
+    def unpenalized(self, fitted: Fitted) -> tuple[PropensityModel, Array]:
+        """A propensity model in which a chance can reach 0, and its chances."""
+        if self._propensity:
+            assert fitted.chances is not None
+            return self._propensity, fitted.chances
+        names, x = (part[: self.basis.straight + 1] for part in self.basis.with_intercept)
+        model = PropensityModel(self.data.arms, self.data.arm, list(names), np.asarray(x))
+        return model, model.chances(model.fit(fitted.counts, None).beta)
+
+    @cached_property
+    def _history(self) -> Spans:
+        cuts = censoring_cuts(self.data, varying=bool(self.sample.time_varying))
+        return with_recent_history(Spans.at(cuts, self.data), self.data)
+
+    @cached_property
+    def spans(self) -> Spans:
+        """With every term that the regressions have of a person's history."""
+        if self.sample.varying is None:
+            return self._history
+        varying = make_basis(self.sample.varying.get_columns(), self.sample.varying.height, curved=False)
+        self.catalogue.tamed |= set(self.sample.time_varying) & self.catalogue.designer.skewed.keys()
+        return self._history.extended(varying.names, self._history.from_periods(self.data, varying.x))
+
+    def censoring(self) -> CensoringModel | None:
+        catalogue, data = self.catalogue, self.data
+        if self._strata is None:
+            return None
+        if catalogue.settings.censoring_model == "km":
+            return catalogue.censoring()
+        spans, names, x = self.spans, self.basis.names, self.basis.x
+        if self._censoring:
+            spans, (written, design, by_period) = self._history, self._censoring
+            names, x = written[1:], np.array([scaled(term) for term in design])[1:]
+            if by_period:
+                spans, names, x = spans.extended(names, spans.from_periods(data, x)), [], np.zeros((0, data.size))
+        said = [catalogue.settings.censoring_formula or " + ".join(["the covariate terms", *self.sample.time_varying])]
+        said += [f"recent {name}" for name in ("cost", "QALYs") if any(name in each for each in self._history.names)]
+        catalogue.say_censoring(f"Cox with a ridge penalty: {' + '.join(said)}", *["arm"] * (not self._censoring))
+        penalty = ridge_penalty(len(names) + len(spans.names))
+        return CensoringModel(data, self._strata, names, x, spans if spans.names else None, True, penalty)
+
+
+def _on_scale(term: Array) -> Array:
+    return scaled(normal_scores(term) if is_heavily_skewed(term) else term - term.min())
