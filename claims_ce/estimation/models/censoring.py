@@ -75,6 +75,10 @@ class CensoringModel:
             return fixed @ self.fixed
         return (fixed @ self.fixed).take(self.person) + (varying @ self.varying - varying @ self._centre)
 
+    def _risk(self, beta: Array) -> Array:
+        """Finite even for someone whom a resample left out, and whose predictor nothing holds back."""
+        return np.exp(np.minimum(self._predictor(beta), 300.0))
+
     def _by_person(self, values: Array) -> Array:
         return values if self._one_row_each else np.add.reduceat(values, self.spans.first_row, axis=-1)
 
@@ -132,16 +136,20 @@ class CensoringModel:
             return risk * (hazard.take(last) - hazard.take(first) if self._enters_late else hazard.take(last))
 
         def gradient(beta: Array) -> Array:
-            risk = weights * np.exp(self._predictor(beta))
+            risk = weights * self._risk(beta)
             return observed - self._totals(exposure(risk, steps(risk)[0])) - penalty * beta
 
         def objective(beta: Array) -> tuple[float, Array, Array]:
-            risk = weights * np.exp(self._predictor(beta))
+            risk = weights * self._risk(beta)
             increments, at_risk = steps(risk)
             exposed = exposure(risk, increments)
             means = self._risk_totals(risk) * (np.sqrt(totals) / at_risk)
             value = centred @ beta - totals @ np.log(at_risk) - penalty * beta @ beta / 2
-            information = self._products(exposed) - means @ means.T + penalty * np.eye(len(beta))
+            products = self._products(exposed)
+            information = products - means @ means.T + penalty * np.eye(len(beta))
+            # Of a term that is the same for everyone at risk, only rounding is left.
+            varies = np.diagonal(information) > 1e-12 * np.diagonal(products)
+            information *= varies & varies[:, None]
             return value, observed - self._totals(exposed) - penalty * beta, information
 
         def movement(step: Array) -> float:
@@ -150,7 +158,7 @@ class CensoringModel:
         fit = Fit(full.beta if full else np.zeros(len(self.terms)))
         if self.terms and totals.any():
             fit = nudge(gradient, movement, full) or maximize(objective, fit.beta, movement, full)
-        risk = np.exp(self._predictor(fit.beta))
+        risk = self._risk(fit.beta)
         increments, _ = steps(weights * risk)
         if self.product_limit:
             share = np.clip(steps(weights)[0], 1e-300, 1 - 1e-12)

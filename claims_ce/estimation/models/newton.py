@@ -76,7 +76,7 @@ def maximize(
             if moving and gain < _AT_THE_LIMIT:
                 return Fit(beta, value, step, singular)
             if not moving and gain < tolerance:
-                return Fit(beta + step, value, None, singular, None if full or singular else np.linalg.inv(information))
+                return Fit(beta + step, value, None, singular, None if full or singular else _inverse(information))
         for _ in range(40):
             trial = objective(beta + step)
             if trial[0] >= value - 1e-11 * abs(value) and np.isfinite(trial[2]).all():
@@ -87,6 +87,11 @@ def maximize(
         beta = beta + step
         value, gradient, information = trial
     return Fit(beta, value, beta - start, singular)
+
+
+def _inverse(information: Array) -> Array | None:
+    factor, failed = lapack.dpotrf(information)
+    return None if failed else lapack.dpotrs(factor, np.eye(len(factor)))[0]
 
 
 def nudge(gradient: Callable[[Array], Array], movement: Callable[[Array], float], full: Fit | None) -> Fit | None:
@@ -106,16 +111,24 @@ def nudge(gradient: Callable[[Array], Array], movement: Callable[[Array], float]
 
 
 def solve(information: Array, gradient: Array) -> tuple[Array, bool]:
-    """The Newton step, leaving alone any direction with no information."""
+    """The Newton step. A term that the data cannot tell from those before it stays as it is, which is `singular`."""
     diagonal = np.diagonal(information)
     factor, step, failed = lapack.dposv(information, gradient)
-    if not failed and (np.diagonal(factor) ** 2 > 1e-7 * diagonal).all():
+    if not failed and (np.diagonal(factor) ** 2 > 1e-7 * diagonal).all() and np.isfinite(step).all():
         return step, False
-    scale = np.where(diagonal > 0, np.maximum(diagonal, 1e-300) ** -0.5, 0.0)
-    sizes, directions = np.linalg.eigh(information * scale * scale[:, None])
-    known = sizes > 1e-12
-    along = (scale * gradient) @ directions
-    return scale * (directions @ np.where(known, along / np.maximum(sizes, 1e-12), 0.0)), not known.all()
+    step = np.zeros(len(gradient))
+    if not (np.isfinite(information).all() and np.isfinite(gradient).all()):
+        return step, True
+    scale = np.where(diagonal > 1e-200, np.maximum(diagonal, 1e-200) ** -0.5, 0.0)
+    rest = information * scale * scale[:, None]
+    factor, known = np.zeros_like(rest), np.zeros(len(rest), bool)
+    for term in range(len(rest)):
+        if rest[term, term] > 1e-12:
+            known[term], factor[term:, term] = True, rest[term:, term] / np.sqrt(rest[term, term])
+            rest -= np.outer(factor[:, term], factor[:, term])
+    if known.any():
+        step[known] = lapack.dpotrs(factor[np.ix_(known, known)], (scale * gradient)[known], lower=True)[0]
+    return scale * step, not known.all()
 
 
 class Regression:
