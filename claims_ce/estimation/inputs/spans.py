@@ -1,5 +1,6 @@
 """Follow-up cut into spans, with what is known of each person when a span starts."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -8,7 +9,8 @@ import numpy as np
 from claims_ce.estimation.inputs.data import Array, Data
 from claims_ce.estimation.inputs.scores import standardized
 
-_FEWEST, _MOST = 10, 120
+_FEWEST, _MOST = 10, 120  # spans
+_HISTORY_TERMS = 8
 
 
 @dataclass(frozen=True)
@@ -31,7 +33,7 @@ class Spans:
         return np.flatnonzero(self.span == 0)
 
     def extended(self, names: list[str], x: Array) -> "Spans":
-        return replace(self, names=[*self.names, *names], x=np.vstack([self.x, x])) if names else self
+        return replace(self, names=[*self.names, *names], x=np.vstack([self.x, x]) if self.names else x)
 
     def from_periods(self, data: Data, x: Array) -> Array:
         """Terms with a column for each person and period of follow-up, as they stand in each row's span."""
@@ -85,31 +87,38 @@ def accrued(data: Data, cuts: Array) -> dict[int, Array]:
 
 def with_recent_history(spans: Spans, data: Data) -> Spans:
     """Adds the cost of the last period, of the last two and of an average one, and likewise the QALYs."""
-    if data.period_starts is None or not (seen := _periods_seen(data, spans.cuts)).any():
+    if data.period_starts is None or not _periods_seen(data, spans.cuts).any():
         return spans
-    stride, terms = _stride(data), {}
+    names, x = [], np.empty((_HISTORY_TERMS, len(spans.person)))  # Rows that are never written take no memory.
+    for row, (name, values) in zip(x, _history_terms(spans, data), strict=False):
+        names.append(name)
+        row[:] = values
+    return spans.extended(names, x[: len(names)])
+
+
+def _history_terms(spans: Spans, data: Data) -> Iterator[tuple[str, Array]]:
+    stride, seen = _stride(data), _periods_seen(data, spans.cuts)
+    windows = {"last period": stride, "last two periods": 2 * stride, "all periods": int(seen.max())}
 
     def per_period(running: Array, periods: int) -> Array:
         since = np.maximum(seen - periods, 0)
         amounts = (running[:, seen] - running[:, since]) * (stride / np.maximum(seen - since, 1))
         return amounts[spans.person, spans.span]
 
-    windows = {"last period": stride, "last two periods": 2 * stride, "all periods": int(seen.max())}
     if data.cost_history is not None and (data.cost_history > 0).any():
         running = _running(data.cost_history)
         usual = stride * np.mean(data.cost_history, where=data.cost_history > 0) / 4
         for name, periods in windows.items():
             cost = np.maximum(per_period(running, periods), 0) / usual
-            terms[f"log cost, {name}"] = standardized(np.log1p(cost))
+            yield f"log cost, {name}", standardized(np.log1p(cost))
             if name == "last period":
-                terms[f"any cost, {name}"] = standardized(1.0 * (cost > 1e-6))
+                yield f"any cost, {name}", standardized(1.0 * (cost > 1e-6))
             else:
-                terms[f"root of cost, {name}"] = np.minimum(standardized(np.sqrt(cost)), 8.0)
+                yield f"root of cost, {name}", np.minimum(standardized(np.sqrt(cost)), 8.0)
     if data.qaly_history is not None:
         running = _running(data.qaly_history)
         for name in ("last period", "all periods"):
             qalys = per_period(running, windows[name])
             usual = np.bincount(spans.span, qalys) / np.bincount(spans.span)
-            # Where everyone has the same utility, what is left is rounding.
-            terms[f"QALYs, {name}"] = (qalys - usual[spans.span]) / (np.abs(usual).max() / 5 or 1.0)
-    return spans.extended(list(terms), np.array(list(terms.values())))
+            # Not scaled by its SD: where everyone has the same utility, that is rounding.
+            yield f"QALYs, {name}", (qalys - usual[spans.span]) / (np.abs(usual).max() / 5 or 1.0)

@@ -13,7 +13,6 @@ import numpy as np
 from claims_ce.estimation.inputs.data import Array
 from claims_ce.estimation.inputs.spans import Spans
 
-_PENALTY = 1.0  # people for each term: as from a prior under which the terms explain half of the variance
 _MOST_LEVERAGE = 0.9
 
 
@@ -35,8 +34,10 @@ class _Ridge:
         """The gaps are what the weighted people lack, in number and in each term, to stand for those before them."""
         self.weights, self.centre = weights, x @ weights
         centred = x - self.centre[:, None]
-        penalty = _PENALTY * len(x) * (weights @ weights)
-        self._inverse = np.linalg.inv((centred * weights) @ centred.T + penalty * np.eye(len(x)))
+        covariance = (centred * weights) @ centred.T
+        # As from a prior under which the terms explain half of the variance, for 1 / Σ weights² people.
+        penalty = max(np.trace(covariance), 1.0) * (weights @ weights)
+        self._inverse = np.linalg.inv(covariance + penalty * np.eye(len(x)))
         self.correction = weights * (total_gap + ((gaps - total_gap * self.centre) @ self._inverse) @ centred)
         leverage = weights * (1 + np.einsum("ij,ij->j", self._inverse @ centred, centred))
         self.left_out = 1 / (1 - np.minimum(leverage, _MOST_LEVERAGE))  # times a residual, as if fitted without it

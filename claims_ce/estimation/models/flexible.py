@@ -96,7 +96,7 @@ class FlexibleModels:
         said = [catalogue.settings.censoring_formula or " + ".join(["the covariate terms", *self.sample.time_varying])]
         said += [f"recent {name}" for name in ("cost", "QALYs") if any(name in each for each in self._history.names)]
         catalogue.say_censoring(f"Cox with a ridge penalty: {' + '.join(said)}", *["arm"] * (not self._censoring))
-        penalty = ridge_penalty(len(names) + len(spans.names))
+        penalty = ridge_penalty(x, spans.x)
         return CensoringModel(data, self._strata, names, x, spans if spans.names else None, True, penalty)
 
 

@@ -67,12 +67,12 @@ class PropensityModel:
 
 
 def ridge_propensity(arms: tuple[str, ...], arm: Array, basis: Basis) -> PropensityModel:
-    return PropensityModel(arms, arm, *basis.with_intercept, penalty=ridge_penalty(len(basis.names)))
+    return PropensityModel(arms, arm, *basis.with_intercept, penalty=ridge_penalty(basis.x))
 
 
-def ridge_penalty(terms: int) -> float:
+def ridge_penalty(*designs: Array) -> float:
     """As from a prior under which the terms together give the log odds, or the log hazard, an SD of about 2."""
-    return 1 + terms / 4
+    return 1 + sum(float(term.var()) for x in designs for term in x) / 4
 
 
 def rarity(data: Data, chances: Array) -> Array:

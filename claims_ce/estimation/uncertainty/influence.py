@@ -15,7 +15,7 @@ from claims_ce.estimation.methods.estimator import Value
 from claims_ce.estimation.methods.ranks import Points, placements
 
 _POOLS = 4_096  # More people than this share multipliers, at random. That gives a standard error an error of 1%.
-_CELLS = 8_000_000  # values held at a time
+_CELLS = 24_000_000  # values held at a time
 _REPLICATES_AT_ONCE = 250
 
 
