@@ -31,6 +31,7 @@ class World:
     yearly_hazard: float = 0.15
     leaving_after_cost: float = 0.4
     data_end: float = np.inf  # People enter evenly over this many months, and the data stop at their end.
+    entry_year: bool = False  # as a covariate, which then tells who cannot be followed to the horizon
     noise_covariates: int = 0
     histories: bool = True
 
@@ -40,6 +41,7 @@ WORLDS = {
     "interacting": World(risk=_tangled_risk, selection=(0.0, -0.9)),
     "poor_overlap": World(selection=(0.0, -2.0)),
     "totals_alone": World(leaving_after_cost=0.0, histories=False, data_end=36, noise_covariates=20),
+    "late_entry": World(data_end=48, entry_year=True),
 }
 
 
@@ -84,7 +86,9 @@ def observe(world: World, people: int, seed: object) -> dict:
     waits = rng.exponential(1 / rate)
     end = np.where(waits < 1, _MONTH + waits, np.inf).min(axis=1)
     end = np.minimum(end, np.where(rng.random(people) < 0.1 + 0.1 * (members["age"] < 65), 12.0, np.inf))
-    end = np.minimum(end, world.data_end * (1 - rng.random(people)))
+    available = world.data_end * (1 - rng.random(people))
+    end = np.minimum(end, available)
+    members |= {"year": 2020 - available // 12} if world.entry_year else {}
     followed = np.minimum(np.minimum(death, end), MONTHS)
 
     person, month = np.nonzero(followed[:, None] > _MONTH)

@@ -36,6 +36,12 @@ followed_at_horizon:
   means: The fewest people of an arm who are still followed at the horizon.
   problem: Few or none of the arm "{where}" are followed to the horizon, and they stand for all its survivors.
   advice: Supply longer follow-up. A shorter horizon is another question, with a firmer answer.
+unfollowed_share:
+  warn: 0.1
+  fail: 0.5
+  means: The share of the target that no censoring weight stands for, so that regression alone carries it to the horizon.
+  problem: In the arm "{where}" some kinds of people, such as the last to enter, are never followed to the horizon. Their later outcomes are predicted from other people's.
+  advice: Supply longer follow-up, or report that assumption. A shorter horizon or an earlier end of the index period is another question, with a firmer answer.
 people_with_cost:
   low_is_bad: true
   counts: true

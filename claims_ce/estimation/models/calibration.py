@@ -14,6 +14,7 @@ from claims_ce.estimation.inputs.data import Array
 from claims_ce.estimation.inputs.spans import Spans
 
 _MOST_LEVERAGE = 0.9
+_CAUTION = 2.0  # Over √n, the variance below which a direction is mostly left alone when people are censored.
 
 
 @dataclass(frozen=True)
@@ -30,13 +31,13 @@ class Losses:
 class _Ridge:
     """A weighted ridge regression on terms `x`, with an intercept that is not penalized. Weights add up to 1."""
 
-    def __init__(self, x: Array, weights: Array, total_gap: float, gaps: Array) -> None:
+    def __init__(self, x: Array, weights: Array, total_gap: float, gaps: Array, caution: float = 0.0) -> None:
         """The gaps are what the weighted people lack, in number and in each term, to stand for those before them."""
         self.weights, self.centre = weights, x @ weights
         centred = x - self.centre[:, None]
         covariance = (centred * weights) @ centred.T
         # As from a prior under which the terms explain half of the variance, for 1 / Σ weights² people.
-        penalty = max(np.trace(covariance), 1.0) * (weights @ weights)
+        penalty = max(np.trace(covariance), 1.0) * (weights @ weights) + caution * np.linalg.norm(weights)
         self._inverse = np.linalg.inv(covariance + penalty * np.eye(len(x)))
         self.correction = weights * (total_gap + ((gaps - total_gap * self.centre) @ self._inverse) @ centred)
         leverage = weights * (1 + np.einsum("ij,ij->j", self._inverse @ centred, centred))
@@ -63,10 +64,11 @@ class _Step:
     gain: Array  # 1 / P(not censored in the span), and 0 for the censored
 
 
-def _capped(weights: Array, total: float) -> Array:
-    """Nobody weighs more than √n log(n) / 5 times an even share, a limit that does no harm as n grows."""
-    people = np.count_nonzero(weights)
-    return np.minimum(weights, max(5.0, np.sqrt(people) * np.log(people) / 5) * total / people)
+def _capped(odds: Array) -> Array:
+    """Weights that add up to 1. Nobody weighs over √n log(n) / 5 times an even share, which does no harm as n grows."""
+    people = len(odds)
+    weights = np.minimum(odds / odds.sum(), max(5.0, np.sqrt(people) * np.log(people) / 5) / people)
+    return weights / weights.sum()
 
 
 class Calibration:
@@ -75,14 +77,13 @@ class Calibration:
         self.people, self.target, self._everyone, self._losses = people, target, x, losses
         self._x = np.empty((len(x) + (len(losses.spans.names) if losses else 0), len(people)))
         self._x[: len(x)] = x.take(people, axis=1)
-        odds = np.maximum(odds, 1e-100)
-        plain = _capped(odds / odds.sum(), 1.0)
-        plain /= plain.sum()
+        plain = _capped(np.maximum(odds, 1e-100))
         self._first = _Ridge(self._x[: len(x)], plain, 0.0, x @ target - self._x[: len(x)] @ plain)
         self.arm_weights = plain + self._first.correction
         self.weights = self.arm_weights.copy()  # of each complete outcome
         self._seen_in_part = np.zeros(2)  # what the effect and the cost gain from the periods that the censored saw
-        self._steps = list(self._follow(losses, plain.copy())) if losses else []
+        self.unfollowed = 0.0  # the share of the target that the regressions alone carry to the end
+        self._steps = list(self._follow(losses, plain)) if losses else []
 
     def _terms(self, span: int, start: int) -> Array:
         assert self._losses
@@ -91,26 +92,31 @@ class Calibration:
         return self._x[:, start:]
 
     def _follow(self, losses: Losses, plain: Array) -> Iterator[_Step]:
+        """Some people have almost no chance of being followed, as when the year of entry is a covariate.
+
+        The last few of them must not stand for all the rest. So a censoring weight is capped at ⁴√n times the usual
+        one, and the regression leans on no direction in which few people are left.
+        """
         time, complete = losses.time[self.people], losses.complete[self.people]
+        gained, limit = np.ones(len(plain)), max(3.0, len(plain) ** 0.25)
         for span, (cut, end) in enumerate(zip(losses.spans.cuts, [*losses.spans.cuts[1:], np.inf], strict=True)):
             start = int(np.searchsorted(time, cut, "right"))
-            at_risk, weights, before = self.people[start:], self.weights[start:], plain[start:]
-            hazard, stays = losses.hazards[at_risk, span], complete[start:] | (time[start:] > end)
-            # Whoever dies before anyone could leave is complete as they are, and stands for nobody else.
-            exposed = ~stays | (hazard > 1e-12)
-            if not (exposed & stays).any():
-                exposed |= stays
-            if stays.all() and not (hazard > 1e-12).any():
+            at_risk, weights, base = self.people[start:], self.weights[start:], plain[start:]
+            stays = complete[start:] | (time[start:] > end)
+            if stays.all():
                 continue
-            after = _capped(before * np.exp(hazard) * (exposed & stays), before @ exposed)
-            gain = np.where(exposed, after / before, 1.0)
+            limit *= len(stays) / stays.sum()
+            gain = np.clip(limit / gained[start:], 1, np.exp(losses.hazards[at_risk, span])) * stays
+            gained[start:] *= gain
+            # The censored were alive when they left, so someone who died stands only for those who left earlier.
+            standing = base * stays * np.searchsorted(time[start:][~stays], time[start:])
             lost, x = weights * (1 - gain), self._terms(span, start)
-            ridge = _Ridge(x, after / after.sum(), lost.sum(), x @ lost)
+            ridge = _Ridge(x, standing / standing.sum(), lost.sum(), x @ lost, _CAUTION)
             for outcome, accrued in losses.accrued.items():
                 self._seen_in_part[outcome] += (lost - ridge.correction) @ accrued[at_risk, span]
             weights += ridge.correction - lost
-            before *= gain
             yield _Step(span, start, ridge, gain)
+        self.unfollowed = 1 - float(plain @ gained)
 
     def means(self, totals: Array) -> Array:
         """Of the effect and the cost, given as two rows."""

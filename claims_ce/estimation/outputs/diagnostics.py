@@ -9,6 +9,7 @@ import polars as pl
 
 from claims_ce.estimation.inputs.data import Array
 from claims_ce.estimation.inputs.scores import skewness
+from claims_ce.estimation.methods.augmented import Augmented
 from claims_ce.estimation.methods.standardization import Standardization
 from claims_ce.estimation.models.catalogue import Catalogue
 from claims_ce.estimation.models.families import FAMILIES
@@ -84,6 +85,9 @@ def _weights(result: Inference) -> Iterator[Reading]:
         yield Reading("effective_sample_size", _effective_size(weights[members]), name)
         if data.horizon < np.inf and kaplan_meier(data, arm)[1][-1] > 0.01:
             yield Reading("followed_at_horizon", (data.time[members] == data.horizon).sum(), name)
+    if censoring and isinstance(result.estimator, Augmented):
+        for name, each in zip(data.arms, result.estimator.calibrations[0], strict=False):
+            yield Reading("unfollowed_share", max(each.unfollowed, 0.0), name, 2 * float(np.linalg.norm(each.weights)))
     if censoring and fitted.censoring:
         yield Reading("largest_censoring_weight", fitted.censoring_weights.max())
         if censoring.terms and not censoring.penalty:
