@@ -1,4 +1,4 @@
-"""The bootstrap against a plain loop over lifelines and statsmodels, and how it grows with the number of people."""
+"""The whole answer against a plain loop over lifelines and statsmodels, and how it grows with the number of people."""
 
 import warnings
 
@@ -49,10 +49,10 @@ def plain_replicate(people: pandas.DataFrame, rng: np.random.Generator) -> np.nd
     return theta
 
 
-def ours(size: int, replicates: int, jobs: int = 1, method: str = "standardization") -> float:
-    people = workload(size)
-    ce.estimate(people.head(2_000), **WORKLOAD, bootstrap=0)  # imports
-    return timed(ce.estimate, people, **WORKLOAD, bootstrap=replicates, jobs=jobs, method=method)
+def ours(size: int, replicates: int, jobs: int = 1, method: str | None = None) -> float:
+    people, settings = workload(size), (WORKLOAD | {"method": method} if method else WORKLOAD | {"cost_model": None})
+    ce.estimate(people.head(2_000), **settings, bootstrap=2)  # imports
+    return timed(ce.estimate, people, **settings, bootstrap=replicates, jobs=jobs)
 
 
 def main() -> None:
@@ -66,8 +66,9 @@ def main() -> None:
 
     runs = {
         "plain loop, scaled from 10": baseline,
-        "standardization, one core": lambda: ours(PEOPLE, REPLICATES),
-        "standardization, two cores": lambda: ours(PEOPLE, REPLICATES, 2),
+        "the default, augmented, one core": lambda: ours(PEOPLE, REPLICATES),
+        "standardization, one core": lambda: ours(PEOPLE, REPLICATES, 1, "standardization"),
+        "standardization, two cores": lambda: ours(PEOPLE, REPLICATES, 2, "standardization"),
         "weighting, one core": lambda: ours(PEOPLE, REPLICATES, 1, "weighting"),
         "doubly robust, one core": lambda: ours(PEOPLE, REPLICATES, 1, "doubly_robust"),
     }
@@ -84,10 +85,12 @@ def main() -> None:
     print(f"\nLargest simulation SD of θ over 20 seeds: {estimates.std(axis=0, ddof=1).max():.5f}")
     print(f"Largest gap to the plain loop's mean θ: {np.abs(np.mean(plain, axis=0).ravel() - estimates[0]).max():.4f}")
 
-    sizes = [(size, *alone(ours, size, 100)) for size in (10_000, 100_000, 1_000_000)]
-    table(
-        ["people", "seconds for 100 replicates", "peak GB"], [(f"{n:,}", f"{s:.1f}", f"{gb:.2f}") for n, s, gb in sizes]
-    )
+    def growth(size: int) -> list[str]:
+        measured = (alone(ours, size, REPLICATES), alone(ours, size, 100, 1, "standardization"))
+        return [f"{size:,}", *(cell for seconds, gb in measured for cell in (f"{seconds:.1f}", f"{gb:.2f}"))]
+
+    header = ["people", "augmented, 1,000 replicates, s", "peak GB", "standardization, 100 replicates, s", "peak GB"]
+    table(header, map(growth, (10_000, 100_000, 1_000_000)))
 
 
 if __name__ == "__main__":

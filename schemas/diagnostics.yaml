@@ -69,7 +69,7 @@ deaths_per_parameter:
   warn: 10
   fail: 1
   means: Deaths for each parameter of the survival model.
-  problem: The survival model has few deaths per parameter, so life-years are unstable.
+  problem: The survival model has few deaths per parameter, so it is unstable.
   advice: Use fewer terms in survival_formula, or method = "augmented", which has no survival model.
 extrapolated_share:
   warn: 0.25

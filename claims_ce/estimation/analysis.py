@@ -79,4 +79,4 @@ def _about_the_fit(result: Inference, models: Catalogue, primary_wtp: float, ver
 
         found = differences_from_reference(described) or {"": 0.0}
         readings += [Reading("verification", value, model.replace("_", "-")) for model, value in found.items()]
-    return tables | {"diagnostics": diagnose(result, main | tables, chances, readings)}
+    return tables | {"diagnostics": diagnose(result, described, main | tables, chances, readings)}

@@ -6,7 +6,9 @@ A withheld value becomes NULL, and its row has `suppressed` set. The flag does n
 from collections.abc import Mapping, Sequence
 from typing import Any
 
+import numpy as np
 import polars as pl
+from numpy.lib.stride_tricks import sliding_window_view
 
 from claims_ce.support.resources import read_yaml
 from claims_ce.support.tables import PERSON_LEVEL, Tables
@@ -39,7 +41,23 @@ def shareable(tables: Mapping[str, pl.DataFrame], min_cell: int) -> Tables:
     tiny = [row["arm"] for row in tables["arms"].to_dicts() if rule.small(row["people"])]
     for name in ("overlap", "net_benefits", "net_benefit_fit", "cumulative_cost", "cost_by_setting"):
         shared[name] = shared[name].filter(~pl.col("arm").is_in(tiny))
+    if min_cell > 1 and (tables["runs"]["method"] != "standardization").any():
+        shared["net_benefits"] = _blurred(shared["net_benefits"], tables["arms"], min_cell)
     return shared
+
+
+def _blurred(percentiles: pl.DataFrame, arms: pl.DataFrame, min_cell: int) -> pl.DataFrame:
+    """Unless a model drew it, a percentile is somebody's own value. It becomes a rounded mean of its neighbours'."""
+    parts = [percentiles.clear()]
+    for (arm,), own in percentiles.group_by("arm", maintain_order=True):
+        width = min(99, 100 * min_cell // arms.filter(arm=arm)["complete_costs"][0] + 1)
+        values = own["net_benefit"].to_numpy().reshape(-1, 99)
+        starts = np.clip(np.arange(99) - width // 2, 0, 99 - width)
+        means = sliding_window_view(values, width, axis=1).mean(axis=2)[:, starts]
+        spread = np.where(np.ptp(values, axis=1) > 0, np.ptp(values, axis=1), np.abs(values[:, 0]) + 1)
+        step = 10 ** np.round(np.log10(spread / 100))[:, None]
+        parts.append(own.with_columns(net_benefit=(np.round(means / step) * step).ravel()))
+    return pl.concat(parts)
 
 
 _COUNTING = ("arms", "attrition", "baseline", "balance", "survival", "data_quality", "diagnostics")

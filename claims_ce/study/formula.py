@@ -5,6 +5,7 @@ formulaic evaluates each factor as Python, so a factor reaches it only after `va
 
 import ast
 import re
+from functools import lru_cache
 from typing import Any
 
 from claims_ce.errors import suggest
@@ -21,7 +22,8 @@ _SYNTAX = (
 Term = tuple[str, ...]
 
 
-def terms(written: str) -> list[Term]:
+@lru_cache(64)
+def terms(written: str) -> tuple[Term, ...]:
     """Each term as its factors, less the intercept. A factor that is a plain name comes in backticks."""
     from formulaic import Formula, SimpleFormula
 
@@ -43,11 +45,11 @@ def terms(written: str) -> list[Term]:
         raise ValueError(f"in a formula, {power[0]} crosses a term with itself. Write I({power[1]}**2) for a square.")
     if "1" not in [str(term) for term in parsed]:
         raise ValueError("every model has an intercept. Remove the 0 or -1.")
-    return [
+    return tuple(
         tuple(f"`{factor.expr}`" if factor.eval_method.value == "lookup" else factor.expr for factor in term.factors)
         for term in parsed
         if str(term) != "1"
-    ]
+    )
 
 
 def variables(factor: str) -> set[str]:

@@ -16,7 +16,7 @@ columns:
     dtype: Float64
     nullable: true
     greater_than_or_equal_to: 0
-    description: Standard deviation of the bootstrap replicates.
+    description: Standard deviation of the replicates.
   lower:
     dtype: Float64
     nullable: true

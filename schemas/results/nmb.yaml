@@ -15,7 +15,7 @@ columns:
     dtype: Float64
     nullable: true
     greater_than_or_equal_to: 0
-    description: Standard deviation of the bootstrap replicates.
+    description: Standard deviation of the replicates.
   lower: {dtype: Float64, nullable: true, description: Lower limit of the percentile interval.}
   upper: {dtype: Float64, nullable: true, description: Upper limit of the percentile interval.}
   p_value:

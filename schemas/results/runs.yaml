@@ -15,7 +15,7 @@ columns:
     description: "Hash of the settings, the input data and the package version."
   input_fingerprint: {dtype: String, nullable: true, description: Hash of the input data.}
   cohort_fingerprint: {dtype: String, nullable: true, description: Hash of what the cohort depends on.}
-  seed: {dtype: Int64, description: Seed of the bootstrap and the draws.}
+  seed: {dtype: Int64, description: Seed of the replicates and the draws.}
   versions: {dtype: String, description: "Versions of claims_ce, Python and the main libraries, as JSON."}
   level: {dtype: Float64, description: Confidence level of every interval.}
   primary_wtp: {dtype: Float64, description: The WTP that summaries lead with.}

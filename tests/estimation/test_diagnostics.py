@@ -50,6 +50,10 @@ BROKEN = {
         PEOPLE.with_columns(l2=(col("died").cum_sum() == 1) | ((col("time") == 5) & (FIRST < 100))),
         {"bootstrap": 40, "survival_formula": "arm + l2"},
     ),
+    "deaths": (PEOPLE.head(30), {"survival_formula": "arm"}),
+    "people_with_cost": (PEOPLE.with_columns(y=0), {"method": "augmented"}),
+    "net_benefit_fit": (PEOPLE.with_columns(col("y").round_sig_figs(1) ** 3), {}),
+    "nbs_fit": (PEOPLE, {"survival_formula": "arm"}),
     "simulation_error": (PEOPLE, {"draws": 64}),
 }
 
@@ -57,7 +61,9 @@ BROKEN = {
 def test_sound_data_pass_everything():
     found = statuses(PEOPLE, bootstrap=40, verify=True)
     assert set(found.values()) == {"pass"}
-    assert set(found) == set(BROKEN) | {"verification"} == set(read_yaml("schemas/diagnostics")) - {"circular_order"}
+    elsewhere = {"circular_order", "skewed_term", "unfollowed_share"}
+    assert set(found) == set(BROKEN) | {"verification"} == set(read_yaml("schemas/diagnostics")) - elsewhere
+    assert set(statuses(PEOPLE, method="augmented", bootstrap=40, verify=True).values()) == {"pass"}
 
 
 @pytest.mark.parametrize("name", BROKEN)
@@ -69,6 +75,13 @@ def test_the_diagnostic_fires(name):
 REFUSED = [
     (PEOPLE, {"method": "nonparametric"}, 'censored. Use method = "standardization"'),
     (PEOPLE, {"method": "weighting", "life_years": "lifetime"}, "cannot identify"),
+    (PEOPLE, {"method": "augmented", "life_years": "lifetime"}, '"augmented" cannot identify'),
+    (PEOPLE.with_columns(died=False), {}, 'Use method = "augmented", which needs no deaths'),
+    (PEOPLE, {"survival_formula": "bs(l1, df=40):poly(l1, 9)"}, "makes over 300 terms"),
+    (PEOPLE, {"survival_formula": "(a+b+c+d+e+f+g+h+i+j)**9"}, "expands to over 300 terms"),
+    (PEOPLE, {"survival_formula": "*".join("abcdefghijklmnopqrst")}, "it expands to over 300"),
+    (PEOPLE, {"survival_formula": "(a+b+c+d+e+f+g)**99"}, '"b" is not a variable'),
+    (PEOPLE, {"shape_by_arm": True, "confounder": {"prevalence": {0: 0.1, 1: 0.2}}}, "one shape and one dispersion"),
     (PEOPLE, {"horizon": 6}, "Nobody is followed to the horizon"),
     (PEOPLE, {"reference": 7}, 'nobody is in the arm "7"'),
     (PEOPLE, {"cost": "yy"}, 'no column "yy"'),

@@ -30,7 +30,7 @@ def tied(size):
 
 def estimator_of(time_varying=(), size=900, **settings):
     people, periods = tied(size)
-    analysis = Analysis(**settings)
+    analysis = Analysis(**{"method": "standardization"} | settings)
     sample = prepare(
         people, periods if time_varying else None, Roles(**ROLES, time_varying=time_varying), analysis, Valuation()
     )
@@ -57,6 +57,7 @@ def resampled(size):
             "survival_formula": "arm * l2 + bs(l1, df=4)",
             "cost_formula": "arm + l1:time + cr(time, df=3)",
         },
+        *({"survival_model": family, "shape_by_arm": True, "dispersion_by_arm": True} for family in FAMILIES),
     ],
 )
 def test_weighted_fits_equal_the_reference_fitters(settings):
@@ -72,6 +73,14 @@ def test_verification_sees_a_wrong_coefficient():
     for coefficients in fitted.coefficients.values():
         coefficients[1] += 0.01
     assert min(differences_from_reference(fitted).values()) > 1e-3
+
+
+def test_penalized_fits_are_at_the_maximum_of_the_reference_likelihoods():
+    fitted = estimator_of(method="augmented", time_varying=["recent"]).fit_everyone()
+    assert max(differences_from_reference(fitted).values()) < 1e-7
+    for fit in fitted.fits.values():
+        fit.beta[1] += 0.01
+    assert differences_from_reference(fitted) == pytest.approx({"propensity": 0.01, "censoring": 0.01}, rel=0.05)
 
 
 def test_a_quick_refit_is_within_a_twentieth_of_a_standard_error_of_the_exact_one():

@@ -70,7 +70,7 @@ def test_doubly_robust_survives_either_wrong_model(right, misled):
         assert np.abs(table.filter(method=method)["nbs"].to_numpy() - true).min() > 0.03
 
 
-@pytest.mark.parametrize("method", ["standardization", "weighting", "doubly_robust"])
+@pytest.mark.parametrize("method", ["augmented", "standardization", "weighting", "doubly_robust"])
 def test_subgroups_and_the_treated(method):
     people, settings = (
         curved(80_000, 2),
@@ -104,8 +104,9 @@ def test_the_bias_analysis_recovers_the_truth_and_tips_where_it_says():
     assert at_tip.bias_analysis["nbs"][1] == pytest.approx(0.5, abs=0.003)
 
 
+@pytest.mark.parametrize("method", ["augmented", "standardization"])
 @pytest.mark.parametrize("binary", [False, True])
-def test_a_measure_that_is_no_survival_time(binary):
+def test_a_measure_that_is_no_survival_time(binary, method):
     rng = np.random.default_rng(4)
     risk = rng.normal(size=60_000)
     treated = rng.random(60_000) < special.expit(risk)
@@ -114,7 +115,16 @@ def test_a_measure_that_is_no_survival_time(binary):
         {"a": treated, "risk": risk, "z": measure > 0 if binary else measure, "y": rng.gamma(2, size=60_000)}
     )
     results = ce.estimate(
-        people, arm="a", reference=False, cost="y", effect="z", covariates="risk", wtp=1e6, bootstrap=0, verify=True
+        people,
+        arm="a",
+        reference=False,
+        cost="y",
+        effect="z",
+        covariates="risk",
+        wtp=1e6,
+        method=method,
+        bootstrap=0,
+        verify=True,
     )
     gain = stats.norm.expect(lambda at: special.expit(at + 0.5)) - 0.5
     assert results.ced["estimate"].item() == pytest.approx(

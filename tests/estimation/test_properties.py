@@ -16,7 +16,7 @@ from claims_ce.estimation.outputs.decisions import dominance
 from claims_ce.estimation.uncertainty.intervals import Estimate
 
 PEOPLE = curved(700, 1).with_columns(id=pl.int_range(700), y=col("y") * (pl.int_range(700) % 9 > 0))
-METHODS = ["standardization", "weighting", "doubly_robust"]
+METHODS = ["augmented", "standardization", "weighting", "doubly_robust"]
 TRIAL = {"arm": "a", "reference": 0, "cost": "y", "effect": "z", "method": "nonparametric"}
 
 
@@ -51,18 +51,21 @@ def test_identical_arms_give_one_half(method):
     assert results.nmb["estimate"].to_list() == pytest.approx([0, 0], abs=1e-6)
 
 
+@pytest.mark.parametrize("method", METHODS[:2])
 @pytest.mark.parametrize("id", ["id", None])
-def test_jobs_row_order_and_frame_type_change_nothing(id):
-    ours = estimate(id=id, bootstrap=500)
-    other = estimate(PEOPLE.sample(fraction=1, shuffle=True, seed=1).to_pandas(), id=id, bootstrap=500, jobs=3)
+def test_jobs_row_order_and_frame_type_change_nothing(id, method):
+    ours = estimate(id=id, bootstrap=500, method=method)
+    other = estimate(
+        PEOPLE.sample(fraction=1, shuffle=True, seed=1).to_pandas(), id=id, bootstrap=500, jobs=3, method=method
+    )
     for name in ("ced", "nmb", "replicates", "coefficients"):
         assert_frame_equal(ours.tables[name], other.tables[name], check_exact=True)
-    assert not ours.replicates[:40].equals(estimate(id=id, seed=1).replicates)
+    assert not ours.replicates[:40].equals(estimate(id=id, seed=1, method=method).replicates)
 
 
 def test_jobs_work_in_a_script_with_no_main_guard(tmp_path):
     PEOPLE.write_parquet("people.parquet")
-    call = f"claims_ce.estimate(polars.read_parquet('people.parquet'), **{CURVED}, jobs=2)"
+    call = f"claims_ce.estimate(polars.read_parquet('people.parquet'), **{CURVED}, draws=64, jobs=2)"
     script = f"import polars, claims_ce\nprint('ran')\n{call}"
     Path("script.py").write_text(script)
     assert subprocess.run([sys.executable, "script.py"], capture_output=True, text=True, check=True).stdout == "ran\n"
@@ -153,7 +156,7 @@ def test_categories_stay_categories_and_unused_columns_do_no_harm():
 
 
 def test_subgroups_interact_with_however_the_formula_names_the_treatment():
-    by_arm = estimate(subgroups="l2", bootstrap=0).subgroups["nmb"].to_list()
+    by_arm = estimate(method="standardization", subgroups="l2", bootstrap=0).subgroups["nmb"].to_list()
     formulas = {"survival_formula": "given + l1 + l2", "cost_formula": "given + l1 + l2 + time + died"}
     by_column = estimate(PEOPLE.with_columns(given="a"), subgroups="l2", bootstrap=0, **formulas).subgroups
     assert by_column["nmb"].to_list() == pytest.approx(by_arm)
@@ -169,7 +172,7 @@ def test_resamples_with_no_death_or_no_zero_cost_are_kept():
         died=col("died") & ((col("a") == 0) | ((col("died") & (col("a") == 1)).cum_sum() <= 1)),
         y=(col("y") + 1) * (col("id") != PEOPLE.filter(time=5)["id"][0]),
     )
-    results = estimate(rare, bootstrap=100)
+    results = estimate(rare, method="standardization", bootstrap=100)
     assert results.replicates.filter(col("mean_effect").is_finite(), col("mean_cost").is_finite()).height == 200
     assert results.replicates["mean_effect"].max() == pytest.approx(5, abs=1e-3)
     assert results.diagnostics.filter(name="troubled_replicates")["status"].item() == "warn"

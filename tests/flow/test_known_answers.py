@@ -33,11 +33,13 @@ def test_the_revascularization_cohort(revascularization):
         == 41
     )
     statuses = dict(results.diagnostics.select("name", "status").rows())
-    assert (statuses["deaths_per_parameter"], statuses["extrapolated_share"], statuses["verification"]) == (
+    assert (results.runs["method"].item(), statuses["deaths"], statuses["verification"]) == (
+        "augmented",
         "warn",
         "pass",
-        "pass",
     )
+    assert (statuses["deaths_per_parameter"], statuses["extrapolated_share"]) == ("warn", "pass")
+    assert results.survival_families.height == 3 and results.survival["fitted"].null_count() == 0
 
 
 def test_lifetime_life_years_warn_about_extrapolation(revascularization, shared, tmp_path):
@@ -99,7 +101,7 @@ def test_omop_totals(ingested):
     assert totals == [(21_000,), (81_060,)]
 
 
-def hcost_mean(shared, horizon, by_day):
+def hcost_mean(shared, horizon, by_day, method="weighting"):
     """The arms pooled: everyone appears in both."""
     records = pl.read_csv(shared / "data/hcost/hcost.csv", infer_schema_length=None)
     daily = records.with_columns(
@@ -127,7 +129,7 @@ def hcost_mean(shared, horizon, by_day):
         horizon=horizon,
         id="id",
         periods=daily if by_day else None,
-        method="weighting",
+        method=method,
         censoring_model="km",
         bootstrap=0,
         wtp=0,
@@ -141,9 +143,13 @@ def hcost_mean(shared, horizon, by_day):
 def test_hcost_means(shared, horizon, bang_tsiatis, zhao_tian):
     assert hcost_mean(shared, horizon, by_day=False) == pytest.approx(bang_tsiatis, abs=0.005)
     assert hcost_mean(shared, horizon, by_day=True) == pytest.approx(zhao_tian, rel=0.001)
+    assert hcost_mean(shared, horizon, False, "augmented") == pytest.approx(bang_tsiatis, abs=0.005)
+    # A quarter of Stata's smaller standard error.
+    assert hcost_mean(shared, horizon, True, "augmented") == pytest.approx(zhao_tian, abs=3_728.87 / 4)
 
 
-def test_netbenreg_doubly_robust(shared):
+@pytest.mark.parametrize("method", ["doubly_robust", "augmented"])
+def test_netbenreg(shared, method):
     people = pl.read_csv(shared / "data/netbenreg/censored.csv", infer_schema_length=None)
     periods = pl.concat(
         people.select("id", start=year, cost=f"cost.{year + 1}", qaly=f"QALY.{year + 1}") for year in range(10)
@@ -160,7 +166,7 @@ def test_netbenreg_doubly_robust(shared):
         id="id",
         covariates=["Age65", "LBBB", "Female"],
         periods=periods,
-        method="doubly_robust",
+        method=method,
         censoring_model="km",
         censoring_strata="arm",
         bootstrap=200,

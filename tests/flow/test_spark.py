@@ -90,6 +90,7 @@ def test_killing_a_worker_changes_nothing(cluster, tmp_path):
         STUDY,
         source={"path": write_files(canonical(), tmp_path / "claims", "parquet")},
         resources={"spill_folder": "spill"},
+        analysis={"method": "doubly_robust"},  # whose replicates run on the cluster
     )
     with ThreadPoolExecutor(1) as pool:
         running = pool.submit(ce.run, study, "spark.duckdb", spark=session)

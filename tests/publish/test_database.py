@@ -33,6 +33,8 @@ def test_every_released_format_opens_whole_and_takes_new_runs(version):
     assert (old.cohort.height, old.ced.height) == (query(DB, "select sum(people) from ce.arms")[0][0], 3)
     new = ce.run(STUDY, source=canonical(), force=True)
     assert new.cohort.equals(old.cohort)
+    methods = ["standardization" if version == 1 else "augmented", "augmented"]
+    assert [method for (method,) in query(DB, "select method from ce.runs order by run_id")] == methods
     assert all(table.equals(old.tables[name]) for name, table in ce.load(DB, run_id=1).tables.items())
     assert query(DB, "select version, note from ce.format_version, notes") == [(formats.FORMAT, "mine")]
 

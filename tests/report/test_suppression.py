@@ -2,10 +2,13 @@
 
 from itertools import combinations, product
 
+import numpy as np
 import polars as pl
+import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+import claims_ce as ce
 from claims_ce.report.suppression import shareable
 from claims_ce.support.tables import NAMES, conform
 
@@ -122,3 +125,12 @@ def test_the_shareable_export_hides_the_thirteen_deaths(revascularization, cli, 
     assert tables["arms"].select("people", "deaths", "suppressed").rows() == [(551, None, True), (213, None, True)]
     assert tables["survival"]["kaplan_meier"].count() == 0
     assert tables["diagnostics"].filter(name="deaths_per_parameter")["value"].item() is None
+
+
+def test_shared_percentiles_are_nobodys_own_cost():
+    rng = np.random.default_rng(0)
+    trial = pl.DataFrame({"a": np.arange(60) % 2, "z": 1, "y": rng.gamma(2, 5_000, 60)})
+    tables = ce.estimate(trial, arm="a", reference=0, cost="y", effect="z", wtp=0, bootstrap=0).tables
+    private, shared = (-each["net_benefits"]["net_benefit"].to_numpy() for each in (tables, shareable(tables, 11)))
+    assert np.isin(private, trial["y"]).all() and not np.isin(shared, trial["y"]).any()
+    assert shared.max() < np.sort(trial["y"])[-2] and np.median(shared) == pytest.approx(np.median(private), rel=0.15)

@@ -3,16 +3,18 @@
 from collections import Counter
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 import polars as pl
 
-from claims_ce.estimation.inputs.data import Array
+from claims_ce.estimation.inputs.data import Array, Data
 from claims_ce.estimation.inputs.scores import skewness
 from claims_ce.estimation.methods.augmented import Augmented
 from claims_ce.estimation.methods.standardization import Standardization
 from claims_ce.estimation.models.catalogue import Catalogue
 from claims_ce.estimation.models.families import FAMILIES
+from claims_ce.estimation.models.fitted import Fitted
 from claims_ce.estimation.models.propensity import poor_overlap
 from claims_ce.estimation.outputs.descriptives import kaplan_meier, own_locations
 from claims_ce.estimation.uncertainty.inference import Inference
@@ -27,15 +29,18 @@ class Reading:
     where: str = ""
     chance: float = 0.0  # what sampling error alone could give; no limit is set below it
     can_fail: bool = True
+    advice: str = ""  # in place of the check's own
 
 
-def diagnose(result: Inference, tables: Tables, chances: Array, others: list[Reading]) -> pl.DataFrame:
+def diagnose(
+    result: Inference, described: Fitted, tables: Tables, chances: Array, others: list[Reading]
+) -> pl.DataFrame:
     """One row per check. Where a check looks at several arms or covariates, the worst one."""
     readings = [
         *_comparability(result, tables, chances),
         *_weights(result),
         *_outcomes(result),
-        *_survival(result),
+        *_survival(result.data, described, used=described is result.fitted),
         *_cost(result),
         *_computation(result, tables),
         *others,
@@ -50,7 +55,7 @@ def diagnose(result: Inference, tables: Tables, chances: Array, others: list[Rea
             failed = grave and reading.can_fail
             excess = np.nan_to_num(sign * (reading.value - threshold), nan=np.inf)
             status = "fail" if failed else "warn" if excess > 0 else "pass"
-            message = check["means"] if status == "pass" else f"{check['problem']} {check['advice']}"
+            message = check["means"] if status == "pass" else f"{check['problem']} {reading.advice or check['advice']}"
             row = (name, float(reading.value), float(threshold), status, message.format(where=reading.where))
             judged.append((failed, excess, row))
         rows += [max(judged)[2]] if judged else []
@@ -109,17 +114,21 @@ def skewed_terms(models: Catalogue) -> Iterator[Reading]:
         yield Reading("skewed_term", abs(skewness(models.designer.skewed[name])), name)
 
 
-def _survival(result: Inference) -> Iterator[Reading]:
-    data, model = result.data, result.fitted.models.get("survival")
+def _survival(data: Data, fitted: Fitted, used: bool) -> Iterator[Reading]:
+    """Of a model that only describes, it is enough to know whether the data suffice for it."""
+    model = fitted.models.get("survival")
     if not model:
         return
-    yield Reading("deaths_per_parameter", model.died.sum() / len(model.terms))
+    reading = partial(Reading, can_fail=used, advice="" if used else "It only describes; the estimates do not use it.")
+    yield reading("deaths_per_parameter", model.died.sum() / len(model.terms))
     family = FAMILIES[model.family]
     for arm, name in enumerate(data.arms[: data.compared]):
-        locations, scale = own_locations(data, result.fitted, arm)
+        locations, scale = own_locations(data, fitted, arm)
         seen = min(data.measure[data.arm == arm].max(), model.limit)
         within, whole = (family.mean(locations, scale, end, model.rate).mean() for end in (seen, model.limit))
-        yield Reading("extrapolated_share", 1 - within / whole, name)
+        yield reading("extrapolated_share", 1 - within / whole, name)
+        if not used:
+            continue
 
         times, survival, at_risk, deaths = kaplan_meier(data, arm)
         areas = np.append(1.0, survival[:-1]) * np.diff(times, prepend=0.0)
