@@ -54,7 +54,7 @@ deaths:
   counts: true
   logged: true
   warn: 10
-  means: The fewest deaths in a compared arm.
+  means: The fewest deaths in a compared arm, by the horizon unless life-years are lifetime.
   problem: The arm "{where}" has few or no deaths, so the data say little about its survival.
   advice: Go by the interval of the extra effect, not by its estimate or the ICER. Only the augmented method widens it for deaths that were not seen.
 skewed_term:

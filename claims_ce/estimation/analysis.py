@@ -50,20 +50,23 @@ def analyse(sample: Sample, settings: Analysis, runner: Runner, primary_wtp: flo
         planned = plan(sample, settings)
         result = infer(planned.estimator, settings, runner)
         tables = main_tables(result) | curve_tables(result) | decision_tables(result)
-        tables |= _about_the_fit(result, planned.models, primary_wtp, verify, tables)
         if settings.cross_check:
             tables["cross_check"] = cross_check(planned.models.designer, settings, runner, result)
+        readings: list[Reading] = []
         if settings.subgroups:
-            tables |= subgroup_tables(sample, planned.subgroups, settings, runner)
+            by_level, readings = subgroup_tables(sample, planned.subgroups, settings, runner)
+            tables |= by_level
         if settings.confounder:
             from claims_ce.estimation.outputs.confounding import confounding_tables
 
             tables |= confounding_tables(result, settings.confounder)
-        return tables
+        return tables | _about_the_fit(result, planned.models, primary_wtp, verify, tables, readings)
 
 
-def _about_the_fit(result: Inference, models: Catalogue, primary_wtp: float, verify: bool, main: Tables) -> Tables:
-    estimator, readings = result.estimator, list(skewed_terms(models))
+def _about_the_fit(
+    result: Inference, models: Catalogue, primary_wtp: float, verify: bool, main: Tables, others: list[Reading]
+) -> Tables:
+    estimator, readings = result.estimator, [*others, *skewed_terms(models)]
     described = described_models(result, models)
     chances = models.plain_chances() if result.fitted.chances is None else result.fitted.chances
     tables = descriptive_tables(models.sample, result, described, chances, primary_wtp)

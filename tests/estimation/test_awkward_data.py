@@ -120,6 +120,43 @@ def test_the_advice_on_a_horizon_works(method):
     assert horizon == 3.141 and estimate(early, method=method, horizon=horizon).ced.height
 
 
+def test_the_advice_on_a_horizon_falls_where_a_period_starts():
+    call = lives.observe(lives.World(data_end=14.5), 1_500, 1) | {"bootstrap": 0}
+    with pytest.raises(ce.EstimationError, match="followed to the horizon") as refusal:
+        ce.estimate(**call)
+    horizon = float(re.search(r"horizon = ([\d.]+)\.$", str(refusal.value))[1])
+    assert horizon == pytest.approx(14 / 12, rel=1e-6)
+    assert ce.estimate(**call | {"frame": call["frame"].drop("cost"), "horizon": horizon}).ced.height
+
+
+def short_of_the_horizon(who, last):
+    """These people are lost at 2, but for the first of them who lives to 5. `last` is that one's time and death."""
+    one = who & (col("time") == 5) & ((who & (col("time") == 5)).cum_sum() == 1)
+    time = pl.when(one).then(last[0]).when(who).then(col("time").clip(0, 2)).otherwise("time")
+    return PEOPLE.with_columns(
+        time=time, died=pl.when(one).then(last[1]).otherwise(col("died") & (col("time") == time))
+    )
+
+
+@pytest.mark.parametrize("method", ["augmented", "weighting"])
+def test_one_late_death_does_not_stand_for_everyone_who_was_lost(method):
+    people = short_of_the_horizon(col("a") == 1, (2.1, True))
+    with pytest.raises(ce.EstimationError, match=r'arm "1" is followed.*"standardization" extrapolates'):
+        estimate(people, method=method)
+    assert (
+        estimate(people, method="standardization").diagnostics.filter(name="followed_at_horizon")["value"].item() == 0
+    )
+    with pytest.raises(ce.EstimationError, match="has nobody followed to the horizon"):
+        estimate(short_of_the_horizon((col("a") == 1) & (col("l2") == 1), (2.1, True)), method=method, subgroups="l2")
+    assert estimate(PEOPLE.with_columns(died=col("died") | (col("time") == 5)), method=method, horizon=9).ced.height
+
+
+def test_a_subgroup_that_rests_on_one_survivor_is_flagged():
+    people = short_of_the_horizon((col("a") == 1) & (col("l2") == 1), (5.0, False))
+    whole, parts = (estimate(people, subgroups=by).diagnostics.filter(name="followed_at_horizon") for by in ([], "l2"))
+    assert whole["status"].item() == "pass" and parts["message"].item().startswith("Among l2 = 1: Few or none")
+
+
 @pytest.mark.parametrize("method", ["augmented", "weighting"])
 def test_the_advice_on_overlap_names_the_covariate_and_offers_the_treated_only_if_that_works(method):
     barred = PEOPLE.with_columns(barred=(pl.int_range(1_500) % 8 == 0) & (col("a") == 0))
@@ -127,7 +164,7 @@ def test_the_advice_on_overlap_names_the_covariate_and_offers_the_treated_only_i
     with pytest.raises(ce.EstimationError, match=r'arm "1", chiefly by their barred.*another question.*"treated"'):
         estimate(barred, **settings)
     assert estimate(barred, **settings, target="treated").ced.height
-    with pytest.raises(ce.EstimationError, match=r"do not overlap.*every arm\.$"):
+    with pytest.raises(ce.EstimationError, match=r"do not overlap.*extrapolate to them\.$"):
         estimate(barred, **settings, reference=1)
 
 

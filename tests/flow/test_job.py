@@ -62,7 +62,7 @@ def test_a_new_analysis_reuses_the_cohort(study, cli):
     assert "ingest" not in cli("run", study, "--set", "analysis.method=doubly_robust").err
     fresh = ce.run(study, "fresh.duckdb", overrides={"analysis.method": "doubly_robust"})
     assert ce.load(DB).ced.equals(fresh.ced) and ce.load(DB).attrition.equals(fresh.attrition)
-    assert 'analysis.method: "standardization" -> "doubly_robust"' in cli("diff").out
+    assert 'analysis.method: "augmented" -> "doubly_robust"' in cli("diff").out
 
     assert "ingest" in cli("run", study, "--set", "follow_up.data_end=2010-11-30").err
     assert "data_end = 2010-11-30" in query(DB, "select study_text from ce.latest_runs")[0][0]

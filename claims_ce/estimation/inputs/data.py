@@ -1,15 +1,11 @@
 """The arrays that the estimators work on."""
 
-from collections.abc import Iterable
 from dataclasses import dataclass
-from decimal import ROUND_FLOOR, Context
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
-
-from claims_ce.errors import EstimationError
 
 Array = NDArray[Any]
 
@@ -74,26 +70,6 @@ class Data:
     @property
     def is_treated(self) -> Array:
         return 1.0 * ((self.arm > 0) & (self.arm < self.compared))
-
-    def beyond_follow_up(self, who: str, cells: Iterable[Array]) -> EstimationError:
-        """The refusal of a horizon that `who` do not reach, with the longest one that each of `cells` does."""
-        longest = min(self.time[members].max() for members in cells if not self.reaches_horizon(members))
-        if self.days_in_unit:
-            remedy, shorter = (
-                "Supply later claims, or check data_end",
-                f"horizon_days = {longest * self.days_in_unit:.0f}",
-            )
-        else:
-            floor = Context(prec=4, rounding=ROUND_FLOOR).create_decimal(repr(float(longest)))
-            remedy, shorter = "Supply longer follow-up, or check the units of the horizon", f"horizon = {floor:f}"
-        return EstimationError(
-            f"Nobody{who} is followed to the horizon, so the data cannot say what happens by then. {remedy}. As they "
-            f"are, they can only answer for a shorter time, with cost counted over that time: up to {shorter}."
-        )
-
-    def reaches_horizon(self, members: Array) -> bool:
-        """True when the longest follow-up among these people is complete."""
-        return bool(self.complete[members & (self.time == self.time[members].max())].all())
 
     @cached_property
     def utility(self) -> Array:

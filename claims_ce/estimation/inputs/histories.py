@@ -53,7 +53,9 @@ def prepare(
     times = common_times(
         numbers(frame, roles.effect, "effect"), rows["start"].to_numpy(), rows["`person"].to_numpy(), amounts
     )
-    sample = make_sample(frame.with_columns(pl.Series(roles.effect, times)), roles, settings)
+    sample = make_sample(
+        frame.with_columns(pl.Series(roles.effect, times)), roles, settings, rows["start"].unique().sort().to_numpy()
+    )
     assert sample.ids is not None
     position = id_text(rows[roles.id]).replace_strict(sample.ids, np.arange(frame.height))
     rows = rows.with_columns(position.alias("`person")).sort("`person", "start")
@@ -81,11 +83,11 @@ def _rows(frame: pl.DataFrame, periods: pl.DataFrame, roles: Roles) -> pl.DataFr
 
 
 def _with_periods(sample: Sample, rows: pl.DataFrame, roles: Roles, valuation: Valuation) -> Sample:
-    data = sample.data
-    starts, period = np.unique(rows["start"].to_numpy(), return_inverse=True)
+    data, starts = sample.data, sample.data.period_starts
+    assert starts is not None
+    period = np.searchsorted(starts, rows["start"].to_numpy())
     if len(starts) * data.size > 200_000_000:
         raise DataError(f"periods: there are {len(starts):,} distinct starts. Use the same periods for everyone.")
-    data = replace(data, period_starts=starts)
     person = rows["`person"].to_numpy()
     observed = starts[period] < data.time[person]
 

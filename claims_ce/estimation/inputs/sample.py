@@ -9,6 +9,7 @@ import polars as pl
 
 from claims_ce.errors import DataError, EstimationError, StudyError, suggest
 from claims_ce.estimation.inputs.data import Array, Data
+from claims_ce.estimation.inputs.follow_up import beyond_follow_up, longest_is_complete
 from claims_ce.estimation.inputs.rounding import snapped
 from claims_ce.study.analysis import Analysis
 from claims_ce.study.formula import formula_variables
@@ -90,7 +91,7 @@ def numbers(frame: pl.DataFrame, name: str, role: str) -> Array:
     return values.to_numpy()
 
 
-def make_sample(frame: pl.DataFrame, roles: Roles, settings: Analysis) -> Sample:
+def make_sample(frame: pl.DataFrame, roles: Roles, settings: Analysis, period_starts: Array | None = None) -> Sample:
     if frame.is_empty():
         raise DataError("The table of people has no rows. Check how it was filtered.")
     labels = column(frame, roles.arm, "arm")
@@ -123,12 +124,13 @@ def make_sample(frame: pl.DataFrame, roles: Roles, settings: Analysis) -> Sample
         cost=cost[order],
         horizon=roles.horizon or np.inf,
         restricted=settings.life_years == "restricted",
+        period_starts=period_starts,
         days_in_unit=roles.days_in_unit,
     )
     if roles.qaly:
         data = replace(data, qalys=numbers(frame, roles.qaly, "qaly")[order])
-    if data.horizon < np.inf and not data.reaches_horizon(everyone := np.ones(data.size, bool)):
-        raise data.beyond_follow_up("", [everyone, *(data.arm == arm for arm in range(compared))])
+    if data.horizon < np.inf and not longest_is_complete(data, everyone := np.ones(data.size, bool)):
+        raise beyond_follow_up(data, "", [everyone, *(data.arm == arm for arm in range(compared))])
     distinct = variables.drop(name for name in roles.covariates).group_by("arm").n_unique().drop("arm")
     set_by_arm = ("arm", *(series.name for series in distinct if series.max() == 1))
     return Sample(data, variables, tuple(roles.covariates), set_by_arm, aliases, None if ids is None else ids[order])

@@ -10,7 +10,7 @@ from claims_ce.estimation.inputs.data import Array, Data
 from claims_ce.estimation.inputs.scores import standardized
 
 _FEWEST, _MOST = 10, 120  # spans
-_HISTORY_TERMS = 8
+_HISTORY_TERMS = 7
 
 
 @dataclass(frozen=True)
@@ -111,9 +111,9 @@ def _history_terms(spans: Spans, data: Data) -> Iterator[tuple[str, Array]]:
         for name, periods in windows.items():
             cost = np.maximum(per_period(running, periods), 0) / usual
             yield f"log cost, {name}", standardized(np.log1p(cost))
-            if name == "last period":
-                yield f"any cost, {name}", standardized(1.0 * (cost > 1e-6))
-            else:
+            # There is no term for having no cost: records often stop a little before follow-up does, and such a term
+            # would take the censored for people who cost nothing.
+            if name != "last period":
                 yield f"root of cost, {name}", np.minimum(standardized(np.sqrt(cost)), 8.0)
     if data.qaly_history is not None:
         running = _running(data.qaly_history)

@@ -12,6 +12,7 @@ import numpy as np
 
 from claims_ce.errors import EstimationError
 from claims_ce.estimation.inputs.data import Array, Data
+from claims_ce.estimation.inputs.follow_up import beyond_follow_up, reaches_horizon
 from claims_ce.estimation.methods.ranks import Points, quick_separation, separation
 from claims_ce.estimation.models.censoring import CensoringModel
 from claims_ce.estimation.models.fitted import Fitted
@@ -60,15 +61,17 @@ class Estimator(ABC):
                     f'Nobody in the arm "{name}" is followed until death, so no lifetime cost is known. If cost was '
                     "counted up to a horizon, give it."
                 )
-            if not (data.reaches_horizon(members) if self.needs_horizon else data.complete[members].any()):
-                raise data.beyond_follow_up(f' in the arm "{name}"', arms)
+            if not (reaches_horizon(data, members) if self.needs_horizon else data.complete[members].any()):
+                modelled = all(data.died_in_horizon[each].any() for each in arms)
+                other_way = ' method = "standardization" extrapolates there, if its models hold.' * modelled
+                raise beyond_follow_up(data, f' in the arm "{name}"', arms, other_way)
 
     @classmethod
     def lack(cls, data: Data, members: Array) -> str | None:
         """What these people, one arm of a subgroup, have too little of."""
         if data.complete[members].sum() < FEWEST_COMPLETE:
             return f"fewer than {FEWEST_COMPLETE} complete costs"
-        return "nobody followed to the horizon" if cls.needs_horizon and not data.reaches_horizon(members) else None
+        return "nobody followed to the horizon" if cls.needs_horizon and not reaches_horizon(data, members) else None
 
     def fit(self, counts: Array) -> Fitted:
         fitted = Fitted(counts, self.full)

@@ -50,5 +50,5 @@ def require_overlap(
         f"The arms do not overlap: {lacking[arm].sum() / estimator.target.sum():.0%} of the target population have "
         f'almost no chance of the arm "{data.arms[arm]}", chiefly by their {term}, so nobody can stand in for them. If '
         "that covariate only records the treatment or follows from it, remove it. If not, the comparison needs data "
-        f"in which such people get every arm.{other}"
+        'in which such people get every arm; method = "standardization" can at best extrapolate to them.' + other
     )

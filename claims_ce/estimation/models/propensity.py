@@ -75,11 +75,12 @@ def ridge_penalty(*designs: Array) -> float:
     return 1 + sum(float(term.var()) for x in designs for term in x) / 4
 
 
-def rarity(data: Data, chances: Array) -> Array:
-    """Compared arm by person: the chance of the arm over its share of everyone."""
-    return chances[: data.compared] / (np.bincount(data.arm)[: data.compared, None] / data.size)
+def rarity(data: Data, chances: Array, group: Array | None = None) -> Array:
+    """Compared arm by person: the chance of the arm over its share of everyone, or of the group."""
+    sizes = np.bincount(data.arm, group)
+    return chances[: data.compared] / (sizes[: data.compared, None] / sizes.sum())
 
 
-def poor_overlap(data: Data, chances: Array, target: Array) -> float:
+def poor_overlap(data: Data, chances: Array, target: Array, group: Array | None = None) -> float:
     """The share of the target for whom a compared arm is 20 times rarer than overall."""
-    return float(np.mean(rarity(data, chances).min(axis=0)[target > 0] < RARE))
+    return float(np.mean(rarity(data, chances, group).min(axis=0)[target > 0] < RARE))

@@ -6,6 +6,7 @@ import numpy as np
 import polars as pl
 
 from claims_ce.estimation.inputs.data import Array, Data
+from claims_ce.estimation.inputs.follow_up import kaplan_meier
 from claims_ce.estimation.inputs.sample import Sample, arm_label
 from claims_ce.estimation.models.families import FAMILIES
 from claims_ce.estimation.models.fitted import Fitted
@@ -88,14 +89,6 @@ def _net_benefits(result: Inference, primary_wtp: float) -> pl.DataFrame:
     return grid([arm_axis(result.data), {"wtp": wtp}, {"percentile": PERCENTILES}], net_benefit=found)
 
 
-def kaplan_meier(data: Data, arm: int) -> tuple[Array, Array, Array, Array]:
-    """An arm's distinct times up to the horizon, with the survival, the people at risk and the deaths at each."""
-    members = data.arm == arm
-    times, place, leaving = np.unique(data.time[members], return_inverse=True, return_counts=True)
-    deaths, at_risk = np.bincount(place, data.died_in_horizon[members]), np.cumsum(leaving[::-1])[::-1]
-    return times, np.cumprod(1 - deaths / at_risk), at_risk, deaths
-
-
 def own_locations(data: Data, fitted: Fitted, arm: int) -> tuple[Array, float]:
     """The survival model's locations for up to 2,000 evenly spaced people of an arm, and its scale."""
     law = fitted.effect
@@ -111,7 +104,7 @@ def _survival(data: Data, described: Fitted) -> Tables:
         return {}
     at, curves = np.linspace(0, data.time.max(), 61), []
     for arm in range(data.compared):
-        times, survival, _, deaths = kaplan_meier(data, arm)
+        times, survival, _, deaths = kaplan_meier(data, data.arm == arm)
         passed = np.searchsorted(times, at, "right")
         observed = np.where((at <= times[-1]) | (survival[-1] == 0), np.append(1.0, survival)[passed], np.nan)
         fitted = np.full(len(at), np.nan)

@@ -9,6 +9,7 @@ import numpy as np
 import polars as pl
 
 from claims_ce.estimation.inputs.data import Array, Data
+from claims_ce.estimation.inputs.follow_up import kaplan_meier, reaches_horizon
 from claims_ce.estimation.inputs.scores import skewness
 from claims_ce.estimation.methods.augmented import Augmented
 from claims_ce.estimation.methods.standardization import Standardization
@@ -16,7 +17,7 @@ from claims_ce.estimation.models.catalogue import Catalogue
 from claims_ce.estimation.models.families import FAMILIES
 from claims_ce.estimation.models.fitted import Fitted
 from claims_ce.estimation.models.propensity import poor_overlap
-from claims_ce.estimation.outputs.descriptives import kaplan_meier, own_locations
+from claims_ce.estimation.outputs.descriptives import own_locations
 from claims_ce.estimation.uncertainty.inference import Inference
 from claims_ce.support.resources import read_yaml
 from claims_ce.support.tables import Tables
@@ -30,16 +31,18 @@ class Reading:
     chance: float = 0.0  # what sampling error alone could give; no limit is set below it
     can_fail: bool = True
     advice: str = ""  # in place of the check's own
+    subgroup: str = ""
 
 
 def diagnose(
     result: Inference, described: Fitted, tables: Tables, chances: Array, others: list[Reading]
 ) -> pl.DataFrame:
-    """One row per check. Where a check looks at several arms or covariates, the worst one."""
+    """One row per check. Where a check looks at several arms, covariates or subgroups, the worst one."""
     readings = [
         *_comparability(result, tables, chances),
         *_weights(result),
-        *_outcomes(result),
+        *support(result),
+        Reading("people_with_cost", float(np.count_nonzero(result.data.cost))),
         *_survival(result.data, described, used=described is result.fitted),
         *_cost(result),
         *_computation(result, tables),
@@ -56,7 +59,10 @@ def diagnose(
             excess = np.nan_to_num(sign * (reading.value - threshold), nan=np.inf)
             status = "fail" if failed else "warn" if excess > 0 else "pass"
             message = check["means"] if status == "pass" else f"{check['problem']} {reading.advice or check['advice']}"
-            row = (name, float(reading.value), float(threshold), status, message.format(where=reading.where))
+            message = f"Among {reading.subgroup}: " * bool(reading.subgroup and status != "pass") + message.format(
+                where=reading.where
+            )
+            row = (name, float(reading.value), float(threshold), status, message)
             judged.append((failed, excess, row))
         rows += [max(judged)[2]] if judged else []
     return pl.DataFrame(rows, ["name", "value", "threshold", "status", "message"], orient="row")
@@ -83,29 +89,28 @@ def _comparability(result: Inference, tables: Tables, chances: Array) -> Iterato
 
 
 def _weights(result: Inference) -> Iterator[Reading]:
-    data, fitted, censoring = result.data, result.fitted, result.fitted.models.get("censoring")
-    weights = fitted.censoring_weights * result.estimator.arm_weights(fitted, fitted.chances)
-    for arm, name in enumerate(data.arms[: data.compared]):
-        members = data.arm == arm
-        yield Reading("effective_sample_size", _effective_size(weights[members]), name)
-        if data.horizon < np.inf and kaplan_meier(data, arm)[1][-1] > 0.01:
-            yield Reading("followed_at_horizon", (data.time[members] == data.horizon).sum(), name)
-    if censoring and isinstance(result.estimator, Augmented):
-        for name, each in zip(data.arms, result.estimator.calibrations[0], strict=False):
-            yield Reading("unfollowed_share", max(each.unfollowed, 0.0), name, 2 * float(np.linalg.norm(each.weights)))
+    fitted, censoring = result.fitted, result.fitted.models.get("censoring")
     if censoring and fitted.censoring:
         yield Reading("largest_censoring_weight", fitted.censoring_weights.max())
         if censoring.terms and not censoring.penalty:
             yield Reading("censoring_proportional_hazards", censoring.proportional_hazards_test(fitted.censoring))
 
 
-def _outcomes(result: Inference) -> Iterator[Reading]:
-    data = result.data
-    yield Reading("people_with_cost", float(np.count_nonzero(data.cost)))
-    if data.died is not None:
-        died = data.died_in_horizon if data.restricted else data.died
-        for name, deaths in zip(data.arms[: data.compared], np.bincount(data.arm, died), strict=False):
-            yield Reading("deaths", deaths, name)
+def support(result: Inference, group: int = 0) -> Iterator[Reading]:
+    """How many people, deaths and years stand behind each arm's estimate in a group."""
+    data, fitted, estimator = result.data, result.fitted, result.estimator
+    weights = fitted.censoring_weights * estimator.arm_weights(fitted, fitted.chances)
+    for arm, members in enumerate(estimator.by_arm(estimator.groups[group]) > 0):
+        name = data.arms[arm]
+        yield Reading("effective_sample_size", _effective_size(weights[members]), name)
+        if data.died is None:
+            continue
+        yield Reading("deaths", (data.died_in_horizon if data.restricted else data.died)[members].sum(), name)
+        if data.horizon < np.inf and (kaplan_meier(data, members)[1][-1] > 0.01 or not reaches_horizon(data, members)):
+            yield Reading("followed_at_horizon", (data.time[members] == data.horizon).sum(), name)
+        if fitted.censoring and isinstance(estimator, Augmented):
+            own = estimator.calibrations[group][arm]
+            yield Reading("unfollowed_share", max(own.unfollowed, 0.0), name, 2 * float(np.linalg.norm(own.weights)))
 
 
 def skewed_terms(models: Catalogue) -> Iterator[Reading]:
@@ -130,7 +135,7 @@ def _survival(data: Data, fitted: Fitted, used: bool) -> Iterator[Reading]:
         if not used:
             continue
 
-        times, survival, at_risk, deaths = kaplan_meier(data, arm)
+        times, survival, at_risk, deaths = kaplan_meier(data, data.arm == arm)
         areas = np.append(1.0, survival[:-1]) * np.diff(times, prepend=0.0)
         later = areas.sum() - np.cumsum(areas)
         error = np.sqrt(later**2 @ (deaths / at_risk / np.maximum(at_risk - deaths, 1))) / areas.sum()

@@ -9,6 +9,7 @@ import numpy as np
 import polars as pl
 
 from claims_ce.estimation.inputs.data import Array, Data, discounted
+from claims_ce.estimation.inputs.follow_up import reaches_horizon
 from claims_ce.estimation.inputs.formulas import Designer
 from claims_ce.estimation.methods.augmented import Augmented
 from claims_ce.estimation.methods.ranks import Points, separation
@@ -60,7 +61,7 @@ def model_fit(
 def _seen_until(data: Data) -> float:
     """The time past which no outcome can be checked: infinite, unless some arm is not followed to the horizon."""
     arms = [data.arm == arm for arm in range(data.compared)]
-    if data.complete.all() or (data.horizon < np.inf and all(map(data.reaches_horizon, arms))):
+    if data.complete.all() or (data.horizon < np.inf and all(reaches_horizon(data, members) for members in arms)):
         return np.inf
     return float(min(np.quantile(data.time[members], 0.9, method="lower") for members in arms))
 

@@ -1,0 +1,49 @@
+"""Whether people are followed long enough to say what happens by the horizon."""
+
+from collections.abc import Iterable
+from decimal import ROUND_FLOOR, Context
+
+import numpy as np
+
+from claims_ce.errors import EstimationError
+from claims_ce.estimation.inputs.data import Array, Data
+
+# The last to die may stand for this share of their group, or in a small one for this many people.
+_LAST_SHARE, _LAST_PEOPLE = 0.05, 3
+
+
+def kaplan_meier(data: Data, members: Array) -> tuple[Array, Array, Array, Array]:
+    """These people's distinct times up to the horizon, with the survival, the people at risk and the deaths at each."""
+    times, place, leaving = np.unique(data.time[members], return_inverse=True, return_counts=True)
+    deaths, at_risk = np.bincount(place, data.died_in_horizon[members]), np.cumsum(leaving[::-1])[::-1]
+    return times, np.cumprod(1 - deaths / at_risk), at_risk, deaths
+
+
+def longest_is_complete(data: Data, members: Array) -> bool:
+    return bool(data.complete[members & (data.time == data.time[members].max())].all())
+
+
+def reaches_horizon(data: Data, members: Array) -> bool:
+    """True if someone does, or if these people die out first: not if the last one seen merely happens to die."""
+    if data.complete[members].all() or data.time[members].max() == data.horizon:
+        return True
+    _, survival, at_risk, _ = kaplan_meier(data, members)
+    share = np.append(1.0, survival)[-2] / at_risk[-1]
+    return longest_is_complete(data, members) and share <= max(_LAST_SHARE, _LAST_PEOPLE / at_risk[0])
+
+
+def beyond_follow_up(data: Data, who: str, cells: Iterable[Array], other_way: str = "") -> EstimationError:
+    """The refusal of a horizon that `who` do not reach, with the longest one that each of `cells` does."""
+    longest = float(min(data.time[members].max() for members in cells if not reaches_horizon(data, members)))
+    remedy = "Supply longer follow-up, or check the units of the horizon"
+    if data.days_in_unit:
+        remedy, shorter = "Supply later claims, or check data_end", f"horizon_days = {longest * data.days_in_unit:.0f}"
+    elif data.period_starts is None:
+        shorter = f"horizon = {Context(prec=4, rounding=ROUND_FLOOR).create_decimal(repr(longest)):f}"
+    else:  # A horizon cannot fall inside a period.
+        start = data.period_starts[data.period_starts <= longest][-1]
+        shorter = f"horizon = {start:.7g}" if start else f"{longest:.4g}, with shorter periods"
+    return EstimationError(
+        f"Nobody{who} is followed to the horizon, so the data cannot say what happens by then. {remedy}.{other_way} A "
+        f"shorter time, with cost counted over that time, is another question; they can answer it up to {shorter}."
+    )
