@@ -3,6 +3,7 @@
 A withheld value becomes NULL, and its row has `suppressed` set. The flag does not say which cells are the small ones.
 """
 
+import math
 from collections.abc import Mapping, Sequence
 from typing import Any
 
@@ -50,13 +51,13 @@ def _blurred(percentiles: pl.DataFrame, arms: pl.DataFrame, min_cell: int) -> pl
     """Unless a model drew it, a percentile is somebody's own value. It becomes a rounded mean of its neighbours'."""
     parts = [percentiles.clear()]
     for (arm,), own in percentiles.group_by("arm", maintain_order=True):
-        width = min(99, 100 * min_cell // arms.filter(arm=arm)["complete_costs"][0] + 1)
+        reach = min(49, math.ceil(50 * min_cell / arms.filter(arm=arm)["complete_costs"][0]))
         values = own["net_benefit"].to_numpy().reshape(-1, 99)
-        starts = np.clip(np.arange(99) - width // 2, 0, 99 - width)
-        means = sliding_window_view(values, width, axis=1).mean(axis=2)[:, starts]
+        means = sliding_window_view(values, 2 * reach + 1, axis=1).mean(axis=2)
         spread = np.where(np.ptp(values, axis=1) > 0, np.ptp(values, axis=1), np.abs(values[:, 0]) + 1)
         step = 10 ** np.round(np.log10(spread / 100))[:, None]
-        parts.append(own.with_columns(net_benefit=(np.round(means / step) * step).ravel()))
+        inner = own.filter(pl.col("percentile").is_between(1 + reach, 99 - reach))
+        parts.append(inner.with_columns(net_benefit=(np.round(means / step) * step).ravel()))
     return pl.concat(parts)
 
 

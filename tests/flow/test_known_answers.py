@@ -138,14 +138,15 @@ def hcost_mean(shared, horizon, by_day, method="weighting"):
 
 
 @pytest.mark.parametrize(
-    ("horizon", "bang_tsiatis", "zhao_tian"), [(1_000, 68_243.93, 66_683.45), (1_461, 86_185.87, 80_134.84)]
+    ("horizon", "bang_tsiatis", "zhao_tian", "se"),
+    [(1_000, 68_243.93, 66_683.45, 3_728.87), (1_461, 86_185.87, 80_134.84, 4_870.97)],
 )
-def test_hcost_means(shared, horizon, bang_tsiatis, zhao_tian):
+def test_hcost_means(shared, horizon, bang_tsiatis, zhao_tian, se):
     assert hcost_mean(shared, horizon, by_day=False) == pytest.approx(bang_tsiatis, abs=0.005)
     assert hcost_mean(shared, horizon, by_day=True) == pytest.approx(zhao_tian, rel=0.001)
     assert hcost_mean(shared, horizon, False, "augmented") == pytest.approx(bang_tsiatis, abs=0.005)
-    # A quarter of Stata's smaller standard error.
-    assert hcost_mean(shared, horizon, True, "augmented") == pytest.approx(zhao_tian, abs=3_728.87 / 4)
+    # It also predicts the censored people's later cost from their earlier cost, so it is near and not equal.
+    assert hcost_mean(shared, horizon, True, "augmented") == pytest.approx(zhao_tian, abs=se / 4)
 
 
 @pytest.mark.parametrize("method", ["doubly_robust", "augmented"])

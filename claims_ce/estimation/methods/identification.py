@@ -40,9 +40,8 @@ def require_overlap(
         return
     lacking = (never | (rarity(data, chances) < RARE)) & (estimator.target > 0)
     arm, x = int(lacking.sum(axis=1).argmax()), model.regression.x
-    term = model.names[
-        int(np.argmax(np.abs(x @ lacking[arm]) / np.maximum(x.std(axis=1), 1e-9) * (np.arange(len(x)) > 0)))
-    ]
+    gaps = np.abs(x[1:] @ lacking[arm]) / np.maximum(x[1:].std(axis=1), 1e-9)
+    term = model.names[1 + int(gaps.argmax())]
     other = ""
     if not estimator.treated_only and overlaps(data.is_treated):
         other = ' These data can answer another question, the effect among the treated: target = "treated".'

@@ -41,7 +41,7 @@ class Standardization(Estimator):
     def fit_everyone(self) -> Fitted:
         fitted = super().fit_everyone()
         for name in (self.outcomes.effect.name, "cost"):
-            fitted.require_converged(name)
+            fitted.require_converged(name, self.data)
         assert fitted.outcomes
         self.order = fitted.outcomes.order()
         return fitted

@@ -9,6 +9,7 @@ from claims_ce.estimation.inputs.formulas import TAMED, Designer, names_in, plai
 from claims_ce.estimation.inputs.spans import Spans
 from claims_ce.estimation.models.censoring import CensoringModel
 from claims_ce.estimation.models.cost import CostModel
+from claims_ce.estimation.models.fitted import without_models
 from claims_ce.estimation.models.measure import MeasureModel
 from claims_ce.estimation.models.outcomes import OutcomeModels
 from claims_ce.estimation.models.propensity import PropensityModel
@@ -68,8 +69,8 @@ class Catalogue:
         model = (SurvivalByArm if by_arm else SurvivalModel)(data, design, settings.survival_model)
         if not model.died.any():
             raise EstimationError(
-                "Nobody dies within the horizon, so survival cannot be modelled. Use "
-                'method = "augmented", which needs no deaths.'
+                f"Nobody dies{' within the horizon' * data.restricted}, so survival cannot be modelled. Check the "
+                f"deaths in the data.{without_models(data)}"
             )
         if by_arm:
             self._require_in_each_arm(model.died > 0, "shape_by_arm", "deaths")
@@ -80,7 +81,7 @@ class Catalogue:
         if counts.min() < FEWEST_FOR_SPREAD:
             raise EstimationError(
                 f'{key}: the arm "{self.data.arms[counts.argmin()]}" has fewer than {FEWEST_FOR_SPREAD} {what}. Leave '
-                'out this key, or use method = "augmented", which needs no such model.'
+                f"out this key.{without_models(self.data)}"
             )
 
     def cost(self) -> CostModel:
@@ -88,6 +89,7 @@ class Catalogue:
         if not data.cost[data.complete].any():
             raise EstimationError(
                 "Every complete cost is zero, so cost cannot be modelled. Check the amounts and settings."
+                + without_models(data)
             )
         baseline = designer.default("arm", *self.sample.covariates)
         late = plain("time") if data.died is None else plain("time", "died")
@@ -101,7 +103,7 @@ class Catalogue:
         if cost.x.shape[1] <= len(cost.x):
             raise EstimationError(
                 f"The cost model has {len(cost.x)} terms and only {cost.x.shape[1]} complete costs. Use "
-                'method = "augmented", which needs no cost model.'
+                f"fewer terms in cost_formula.{without_models(data)}"
             )
         said = settings.cost_formula or self._sum("arm", *self.sample.covariates, *("time", "died")[: len(late)])
         family = settings.cost_model

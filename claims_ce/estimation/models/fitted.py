@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from claims_ce.errors import EstimationError
-from claims_ce.estimation.inputs.data import Array
+from claims_ce.estimation.inputs.data import Array, Data
 from claims_ce.estimation.models.censoring import CensoringFit, CensoringModel
 from claims_ce.estimation.models.cost import CostModel, PositiveLaw
 from claims_ce.estimation.models.effect import EffectLaw
@@ -16,6 +16,11 @@ from claims_ce.estimation.models.outcomes import OutcomeModels, Outcomes
 from claims_ce.estimation.models.propensity import PropensityModel
 from claims_ce.estimation.models.quality import QualityModel
 from claims_ce.estimation.models.survival import SurvivalModel
+
+
+def without_models(data: Data) -> str:
+    """The way round an outcome model that cannot be fitted, unless the question needs one."""
+    return "" if data.needs_extrapolation else ' Or use method = "augmented", which needs no such model.'
 
 
 @dataclass
@@ -84,7 +89,7 @@ class Fitted:
         self.add("quality", model, fit, model.regression.coefficients(fit.beta))
         return residuals
 
-    def require_converged(self, name: str) -> None:
+    def require_converged(self, name: str, data: Data) -> None:
         """For the models of the effect and of cost. In the others a limit is an ordinary answer: a chance of 0."""
         model, fit = self.models[name], self.fits[name]
         if fit.drift is not None or (fit.singular and name != "cost"):
@@ -92,8 +97,7 @@ class Fitted:
             raise EstimationError(
                 f"The {name} model does not converge: the coefficient of "
                 f"{model.terms[np.argmax(runaway * model.regression.x.std(axis=1))]} grows without limit, as when a "
-                'group has no deaths or only one outcome. Use method = "augmented", which needs no such model, or '
-                "merge rare categories."
+                f"group has no deaths or only one outcome. Merge rare categories.{without_models(data)}"
             )
 
     @property

@@ -22,14 +22,14 @@ def described_models(result: Inference, models: Catalogue) -> Fitted:
     def effect() -> None:
         model = models.effect()
         fitted.add_effect(model)
-        fitted.require_converged(model.name)
+        fitted.require_converged(model.name, models.data)
 
     def cost() -> None:
         if censoring := models.censoring():
             fitted.add_censoring(censoring)
         model = models.cost()
         fitted.add_cost(model)
-        fitted.require_converged("cost")
+        fitted.require_converged("cost", models.data)
         if quality := models.quality(model):
             fitted.add_quality(quality)
 

@@ -59,9 +59,9 @@ def diagnose(
             excess = np.nan_to_num(sign * (reading.value - threshold), nan=np.inf)
             status = "fail" if failed else "warn" if excess > 0 else "pass"
             message = check["means"] if status == "pass" else f"{check['problem']} {reading.advice or check['advice']}"
-            message = f"Among {reading.subgroup}: " * bool(reading.subgroup and status != "pass") + message.format(
-                where=reading.where
-            )
+            message = message.format(where=reading.where)
+            if reading.subgroup and status != "pass":
+                message = f"Among {reading.subgroup}: {message}"
             row = (name, float(reading.value), float(threshold), status, message)
             judged.append((failed, excess, row))
         rows += [max(judged)[2]] if judged else []
