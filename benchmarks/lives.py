@@ -107,13 +107,11 @@ def observe(world: World, people: int, seed: object) -> dict:
     }
 
 
-def truth(
-    world: World, people: int = 1_000_000, arm: int = 1, among: Callable[[Columns], np.ndarray] | None = None
-) -> dict:
-    """The arm against arm 0, by giving the same people each. `among` is each person's chance of being in the target."""
+def truth(world: World, people: int = 1_000_000, arm: int = 1) -> dict:
+    """The arm against arm 0, by giving the same people each."""
     rng = np.random.default_rng(0)
     members = _members(world, people, rng)
-    risk = world.risk(members)[rng.random(people) < (among(members) if among else 1)]
+    risk = world.risk(members)
     lives = [_lives(world, risk, np.full(len(risk), each), np.random.default_rng(1)) for each in (0, arm)]
     years, costs = [np.minimum(death, MONTHS) / 12 for death, _ in lives], [cost.sum(axis=1) for _, cost in lives]
     nbs = []

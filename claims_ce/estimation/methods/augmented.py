@@ -76,13 +76,15 @@ class Augmented(Estimator):
         """The effect and the cost of an arm's people, as two rows. Only the complete ones count."""
         return np.array([self.data.effect[calibration.people], self.data.cost[calibration.people]])
 
+    def points_of(self, calibration: Calibration) -> Points:
+        complete = self.data.complete[calibration.people]
+        effect, cost = self.outcomes_of(calibration)
+        return Points(effect[complete], cost[complete], calibration.weights[complete])
+
     def laws(self, fitted: Fitted, group: int, points: Array) -> Laws:
-        arms, means = [], []
-        for each in self.calibrations[group]:
-            outcomes, complete = self.outcomes_of(each), self.data.complete[each.people]
-            arms.append([Points(outcomes[0, complete], outcomes[1, complete], each.weights[complete])])
-            means.append(each.means(outcomes))
-        return arms, self.possible(np.array(means))
+        arms = self.calibrations[group]
+        means = np.array([each.means(self.outcomes_of(each)) for each in arms])
+        return [[self.points_of(each)] for each in arms], self.possible(means)
 
     @cached_property
     def effect_range(self) -> Array:

@@ -21,6 +21,12 @@ class Points:
     weight: Array  # sums to 1 over all the points of an arm; may be negative
 
 
+def evenly_weighted(effects: Array, costs: Array) -> list[Points]:
+    """Each arm's draws, given as arm by draw."""
+    even = np.full(effects.shape[1], 1 / effects.shape[1])
+    return [Points(effect, cost, even) for effect, cost in zip(effects, costs, strict=True)]
+
+
 def quick_separation(arms: Sequence[Sequence[Points]], pairs: Sequence[tuple[int, int]], wtp: Array) -> Array:
     """`separation` to about 0.0002, by counting net benefits into narrow bins. Sorting them is ten times the work.
 

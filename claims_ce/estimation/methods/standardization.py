@@ -6,7 +6,7 @@ import numpy as np
 
 from claims_ce.estimation.inputs.data import Array, Data
 from claims_ce.estimation.methods.estimator import Estimator, Laws
-from claims_ce.estimation.methods.ranks import Points
+from claims_ce.estimation.methods.ranks import evenly_weighted
 from claims_ce.estimation.models.fitted import Fitted
 
 if TYPE_CHECKING:
@@ -52,10 +52,8 @@ class Standardization(Estimator):
     def modelled_laws(self, fitted: Fitted, weights: Array, points: Array) -> Laws:
         """What the models give these weighted people under each arm."""
         assert fitted.outcomes
-        draws, even = fitted.outcomes.draw(weights, self.order, points), np.full(points.shape[1], 1 / points.shape[1])
-        return [
-            [Points(effect, cost, even)] for effect, cost in zip(draws.effect, draws.cost, strict=True)
-        ], draws.means
+        draws = fitted.outcomes.draw(weights, self.order, points)
+        return [[each] for each in evenly_weighted(draws.effect, draws.cost)], draws.means
 
 
 def sobol_points(draws: int, seed: int) -> Array:

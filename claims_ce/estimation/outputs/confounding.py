@@ -15,7 +15,7 @@ from scipy.interpolate import PchipInterpolator
 
 from claims_ce.errors import EstimationError, StudyError, suggest
 from claims_ce.estimation.inputs.data import Array, Data
-from claims_ce.estimation.methods.ranks import Points, quick_separation
+from claims_ce.estimation.methods.ranks import evenly_weighted, quick_separation
 from claims_ce.estimation.models.cost import PositiveLaw
 from claims_ce.estimation.models.families import FAMILIES
 from claims_ce.estimation.models.newton import Fit, Regression, expit
@@ -133,8 +133,7 @@ class _Adjuster:
         order, found = doubled.order(), []
         for points in estimator.pooled_points[:pools]:
             draws = doubled.draw(_split(estimator.target, self.prior), order, points)
-            even = np.full(points.shape[1], 1 / points.shape[1])
-            arms = [[Points(effect, cost, even)] for effect, cost in zip(draws.effect, draws.cost, strict=True)]
+            arms = [[each] for each in evenly_weighted(draws.effect, draws.cost)]
             nmb = net_benefit(differences(draws.means, data), estimator.wtp)
             found.append([quick_separation(arms, data.pairs, estimator.wtp), nmb])
         return np.mean(found, axis=0)[:, : data.compared - 1]

@@ -12,7 +12,7 @@ from claims_ce.estimation.inputs.data import Array, Data, discounted
 from claims_ce.estimation.inputs.follow_up import reaches_horizon
 from claims_ce.estimation.inputs.formulas import Designer
 from claims_ce.estimation.methods.augmented import Augmented
-from claims_ce.estimation.methods.ranks import Points, separation
+from claims_ce.estimation.methods.ranks import Points, evenly_weighted, separation
 from claims_ce.estimation.methods.standardization import Standardization
 from claims_ce.estimation.models.catalogue import Catalogue
 from claims_ce.estimation.models.fitted import Fitted
@@ -80,9 +80,7 @@ def _modelled(estimator: Standardization, fitted: Fitted, limit: float) -> list[
     effect, time = draws.effect, np.minimum(draws.measure, data.horizon)
     if data.died is not None and not data.restricted:
         effect = data.utility[: data.compared, None] * discounted(time, data.discount_rate)
-    even = np.full(points.shape[1], 1 / points.shape[1])
-    effect, cost = _visible(data, time, effect, draws.cost, limit)
-    return [Points(effect[arm], cost[arm], even) for arm in range(data.compared)]
+    return evenly_weighted(*_visible(data, time, effect, draws.cost, limit))
 
 
 def _observed(models: Catalogue, limit: float) -> Influence:

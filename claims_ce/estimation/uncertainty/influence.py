@@ -4,7 +4,6 @@ The multipliers are standard exponential less 1, as in the Bayesian bootstrap, s
 """
 
 from collections.abc import Iterator
-from functools import cached_property
 
 import numpy as np
 from scipy import sparse
@@ -12,7 +11,7 @@ from scipy import sparse
 from claims_ce.estimation.inputs.data import Array
 from claims_ce.estimation.methods.augmented import Augmented
 from claims_ce.estimation.methods.estimator import Value
-from claims_ce.estimation.methods.ranks import Points, placements
+from claims_ce.estimation.methods.ranks import placements
 
 _POOLS = 4_096  # More people than this share multipliers, at random. That gives a standard error an error of 1%.
 _CELLS = 24_000_000  # values held at a time
@@ -31,14 +30,7 @@ class Influence:
         target, x = self.calibrations[0].target, estimator.basis.x
         self._target_terms = ((x - (x @ target)[:, None]) * target) @ everyone
         self.complete = [estimator.data.complete[each.people] for each in self.calibrations]
-
-    @cached_property
-    def laws(self) -> list[Points]:
-        outcomes = (self.estimator.outcomes_of(each) for each in self.calibrations)
-        return [
-            Points(effect[seen], cost[seen], each.weights[seen])
-            for (effect, cost), each, seen in zip(outcomes, self.calibrations, self.complete, strict=True)
-        ]
+        self.laws = [estimator.points_of(each) for each in self.calibrations]
 
     def _of_rows(self, arm: int, y: Array, accruing: bool = False) -> Array:
         own, slopes = self.calibrations[arm].influence(y, accruing)
