@@ -35,7 +35,9 @@ person_quarantined:
 exact_duplicate: {action: set aside, rule: A second row with the same key and values.}
 replaced_version: {action: set aside, rule: A row of an earlier version of a claim or one that is not final action.}
 denied_line: {action: set aside, rule: A denied claim or line. Its codes go with it.}
-reversed_claim: {action: set aside, rule: A claim whose flagged reversals cancel it. Its codes go with it.}
+reversed_claim:
+  action: set aside
+  rule: A claim, a numbered line or an OMOP event that reversals or negative rows cancel. Its codes go with it.
 continuation_segment: {action: set aside, rule: DE-SynPUF segment-2 rows have no dates and are not in CMS's totals.}
 cost_without_event:
   action: set aside
@@ -51,12 +53,25 @@ enrollment_without_person:
   warning: "{table}: {rows} spans belong to no known person. Check that ids are written alike in every file."
 code_without_claim:
   action: set aside
-  rule: A code whose claim is not in the claim table.
+  rule: A code or a line in a table of its own whose claim is not in the claim table.
   warning: "{table}: {rows} codes belong to no claim. Check that claim ids are written alike in every file."
 code_of_removed_claim: {action: set aside, rule: A code in a table of its own whose claim is set aside or quarantined.}
 not_covered:
   action: set aside
   rule: An enrolment period without full coverage. In Medicare that is Parts A and B outside an HMO.
+other_plan: {action: set aside, rule: A span under none of the study's `plans`.}
+without_drug_coverage: {action: changed, rule: With `drug_coverage` a span loses the days on which drugs are not covered.}
+drug_plan_only:
+  action: noted
+  rule: On some days a person is covered only by a plan whose name speaks of drugs and not of medical care.
+  warning: "{rows} people count as covered on days when they have only a drug plan, so their other claims are missing. Name the medical plans in `plans` under [source]."
+total_line:
+  action: not counted
+  rule: A line with revenue code 0001 that equals the sum of its claim's other lines is their total.
+total_line_differs:
+  action: noted
+  rule: A line with revenue code 0001 that differs from the sum of its claim's other lines. All lines count.
+  warning: "{table}: {rows} lines with revenue code 0001, a claim's total, do not equal the other lines, and all were added, so cost is probably too high. Remove either the total lines or the others' amounts."
 unpaid_line: {action: not counted, rule: Money on DE-SynPUF carrier lines that were not allowed. Their codes are kept.}
 repeated_claim_total: {action: not counted, rule: A claim total counts once however many lines repeat it.}
 reversal_sign:
@@ -86,7 +101,24 @@ missing_amount:
 missing_line_allowed_amount:
   action: changed
   rule: Where only some lines of a claim have an allowed amount, the others add their paid amount to it.
-missing_end_date: {action: changed, rule: A claim with no end date ends on its start date.}
+missing_start_date:
+  action: changed
+  rule: A claim with no start date is dated by its line, or else by its end date.
+  warning: "{table}: {rows} claim rows have no start date and are dated by their line or their end, which is late for a stay or a long bill."
+missing_end_date: {action: changed, rule: A claim with no end date ends on its start date or with its last line.}
+service_outside_claim:
+  action: changed
+  rule: A line or code dated outside its claim takes the claim's dates. A line that only ends outside it keeps its first day.
+  warning: "{table}: {rows} rows have a service date outside their claim's dates, which was not used. Check that column."
+invalid_days_supply:
+  action: changed
+  rule: A supply below 0 or above 366 days is left empty. The claim counts.
+  warning: "{table}: {rows} rows have a days' supply below 0 or above 366, which was left empty."
+unreadable_value:
+  counts: values
+  action: changed
+  rule: A line's date or payment, a supply or months of Part D that cannot be read are left empty. The table name gives the column.
+  warning: "{table}: {rows} values cannot be read and were left empty. Their rows count."
 claim_after_death:
   action: noted
   rule: A claim that starts after death adds no cost. See `death_dates` if dates are known only to the month.
@@ -105,6 +137,14 @@ conflicting_death_date:
   rule: Where a person has several rows the earliest death date is used.
   warning: "{rows} people have conflicting death dates. The earliest was used."
 conflicting_person_value: {action: changed, rule: Other person columns take the value of the earliest row that has one.}
+death_withdrawn:
+  action: changed
+  rule: A CCW death that was never validated is dropped when a later year's file shows the person alive and entitled.
+  warning: "{rows} people have an unvalidated death and are alive in a later year's file, which was believed."
+covered_after_death:
+  action: noted
+  rule: One row of a person has a death and another has none, and coverage starts over 31 days after it. The death stands.
+  warning: "{rows} people have a death that another of their rows lacks, and new coverage after it. They count as dead: remove the deaths that were withdrawn."
 birth_date_imputed: {action: changed, rule: A birth with no month falls on 1 July and one with no day on the 15th.}
 death_without_date:
   action: noted
@@ -142,6 +182,29 @@ source_concept_unknown:
   action: noted
   rule: An OMOP event whose source concept is not in the `concept` table. Its code's system is inferred.
   warning: "{rows} events have a source concept that is not in the concept table, so their code's system was guessed from its shape. Add the concept table."
+lines_missing:
+  counts: files
+  action: noted
+  rule: A CCW claims file with no HCPCS or revenue codes, in it or in a file of lines. Inpatient files count only in a study of revenue codes.
+  warning: "{table} has no HCPCS or revenue codes, so its claims match none: its revenue-centre or line file is missing. Add that file."
+codes_missing:
+  counts: files
+  action: noted
+  rule: A canonical file of claims of which none has a code.
+  warning: "No claim in {table} has a code, so none matches a code set. Check that its part of claim_code is there."
+visit_cost_ids_ambiguous:
+  action: noted
+  rule: The ids of all OMOP costs in the domain Visit lie in the range of the visit details' ids too. They are read as visits.
+  warning: "{table}: the ids of {rows} Visit costs fit visit_detail as well as visit_occurrence, and were read as visits. Set visit_costs = \"visit\" or \"detail\" under [source]; dbt-synthea writes details."
+diagnosis_as_procedure:
+  counts: values
+  action: noted
+  rule: Values in DE-SynPUF's inpatient procedure columns 2 to 6 that cannot be procedures. Those columns mostly hold diagnoses.
+procedure_may_be_diagnosis:
+  counts: values
+  action: noted
+  rule: In such data, the matches of a code set past the first procedure column. The table name is the code set.
+  warning: "Code set \"{table}\" matches {rows} values in DE-SynPUF's procedure columns 2 to 6, which mostly hold diagnoses. Check that its digits are not also a diagnosis; position = 1 in a criterion or covariate reads the first column alone."
 denied_service: {action: changed, rule: A carrier or DME line that was not allowed adds no codes. Rows counts lines.}
 apr_drg: {action: skipped, rule: An APR-DRG is not read as a `drg` code; its numbers mean other things than an MS-DRG's.}
 code_set_unmatched:
@@ -152,6 +215,26 @@ code_set_one_icd_version:
   action: noted
   rule: A code set with ICD-9 or ICD-10 alone while the data hold both. Rows counts codes of the other version.
   warning: "Code set \"{table}\" covers only one of ICD-9 and ICD-10, and the data hold both. Add the other version's codes."
+descendants_not_matched:
+  action: noted
+  rule: Codes that descend from a concept of a code set and are not in it. The table name is the code set.
+  warning: "Code set \"{table}\" leaves out {rows} codes that descend from its concepts. To include them, write `descendants` in place of `concept`."
+drug_codes_without_coverage:
+  action: noted
+  rule: In a study of drug codes, the people who lack drug coverage on some day from the baseline to the end of their cost.
+  warning: "{rows} people of the cohort lack drug coverage for some of the study, and count as taking no drugs then. To require it, set drug_coverage = true under [source]."
+code_on_negative_amount:
+  action: noted
+  rule: People whose index or treatment code is on a claim with a negative total, or on lines that net to nothing.
+  warning: "{rows} people have an index or treatment code whose payment is negative or was taken back, and it still counts. If the service was cancelled, give its reversal the same claim id and line number."
+stay_spans_cost_start:
+  action: noted
+  rule: People in hospital since before the first day of the cost. The amount is that of those stays.
+  warning: "{rows} people are in an inpatient stay that began before the cost window, so it counts as baseline and not as cost (unless prorated). If it is the index stay, index on the stay's own codes, or start treatment.window before admission."
+treatment_paid_before_cost:
+  action: noted
+  rule: People whose treatment is on a claim that began before the cost window, with money that no line dates.
+  warning: "{rows} people are treated on a claim that began before the cost window, and its undated money is not in their cost. Supply the lines' payments, or set allocation = \"prorate\" under [cost]."
 claims_run_out:
   counts: months
   action: noted

@@ -23,9 +23,9 @@ from claims_ce.study import load_study
 from claims_ce.support import findings
 from claims_ce.support.database import machine_errors
 from claims_ce.support.display import as_text
-from claims_ce.support.progress import log, stage
+from claims_ce.support.progress import log, measured, part, stage
 from claims_ce.support.workspace import private_folder
-from claims_ce.validate.whole import whole_data_findings
+from claims_ce.validate.whole import data_quality
 
 STRICT_FAILURE = 5
 
@@ -68,11 +68,12 @@ def check(options: Namespace) -> None:
 def ingest(options: Namespace) -> None:
     study = load_study(options.file, overrides=dict(options.set), source_only=True)
     store = api.store_for(study, options.db, options.wait)
-    with Local(options.wait).opened(study) as (work, inventory):
-        pipeline.canonical_tables(work, study, inventory)
-        found = [work.frame("from finding"), whole_data_findings(work.frame("from tally"), study)]
-        quality = findings.data_quality(pl.concat(found, how="diagonal"))
-        with stage("publish"):
+    with Local(options.wait).opened(study) as (work, inventory), measured():
+        with part(0, 0.2 + 0.3 * inventory.share_of_text()):
+            checked = pipeline.checked_source(work, study, inventory)
+        quality = data_quality(work.frame("from finding"), work.frame("from tally"), study)
+        with stage("publish"), part(0.6, 1):
+            checked.create_canonical_tables()
             counts = publish_claims(work, store, quality)
     written = pl.DataFrame({"table": list(counts), "rows": list(counts.values())})
     print(

@@ -15,7 +15,7 @@ from claims_ce.study import Study
 from claims_ce.support import findings
 from claims_ce.support.display import Displayable, Section
 from claims_ce.support.resources import read_yaml
-from claims_ce.validate.whole import tally_of, whole_data_findings
+from claims_ce.validate.whole import data_quality, tally_of
 
 if TYPE_CHECKING:
     import pandas
@@ -62,7 +62,7 @@ def assemble(shares: Sequence[Share], study: Study) -> Cohort:
         pl.concat(getattr(share, name) for share in shares)
         for name in ("people", "periods", "findings", "tallies", "quarantine")
     )
-    quality = findings.data_quality(pl.concat([found, whole_data_findings(tallies, study)], how="diagonal"))
+    quality = data_quality(found, tallies, study)
     counts = [("People in the data", tally_of(tallies, "rows")["person"])]
     counts.append((f"Has an index claim ({' or '.join(study.cohort.index)})", people.height))
     for step in steps_of(study):

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from typing import Any
 
 import polars as pl
 
@@ -12,6 +13,8 @@ from claims_ce.ingest.layouts import column_key
 from claims_ce.study import Study
 from claims_ce.study.sections import DAYS_IN_YEAR
 from claims_ce.support.database import Database, identifier
+from claims_ce.support.progress import part, reach
+from claims_ce.validate import Checked
 
 _TYPES = {"flag": pl.Int32, "count": pl.Int32, "charlson": pl.Int32, "cost": pl.Float64}
 
@@ -27,10 +30,22 @@ class Share:
     quarantine: pl.DataFrame
 
 
-def derive(db: Database, study: Study) -> Share:
-    rules = rules_of(study)
+def derive(checked: Checked, study: Study) -> Share:
+    db, rules, values = checked.work, rules_of(study), _values(study)
+    with checked.scratch():
+        with part(0, 0.1):
+            load_rules(db, study, rules)
+            db.step("cohort/matched_codes")
+            db.step("cohort/index_people", **values)
+        with checked.claims():
+            reach(0.5)
+            return _share(db, study, rules, values)
+
+
+def _values(study: Study) -> dict[str, Any]:
+    """What the steps bind."""
     cohort, follow_up = study.cohort, study.follow_up
-    values = {
+    return {
         "index": list(cohort.index),
         "first_day": cohort.index_period[0],
         "last_day": cohort.index_period[1],
@@ -40,7 +55,10 @@ def derive(db: Database, study: Study) -> Share:
         "max_age": 1_000 if cohort.max_age is None else cohort.max_age,
         "treatment_start": study.treatment.window[0],
         "treatment_end": study.treatment.window[1],
-        "earliest_day": min(rule.window[0] for rule in rules),
+        "earliest_day": min(rule.window[0] for rule in rules_of(study)),
+        "treatments": len(study.treatment.codes),  # their rules come first
+        "treatment_codes": list(study.treatment.codes),
+        "death_gap_days": study.source.death_gap_days,
         "data_end": follow_up.data_end,
         "horizon_days": follow_up.horizon_days,
         "period_days": follow_up.period,
@@ -51,9 +69,12 @@ def derive(db: Database, study: Study) -> Share:
         "cost_force": math.log1p(study.valuation.discount_costs) / DAYS_IN_YEAR,
         "effect_force": math.log1p(study.valuation.discount_effects) / DAYS_IN_YEAR,
     }
-    load_rules(db, study, rules)
-    for step in ("matched_codes", "index_date", "candidates", "selected_claims", "measures"):
+
+
+def _share(db: Database, study: Study, rules: list[Rule], values: dict[str, Any]) -> Share:
+    for done, step in enumerate(("index_date", "candidates", "selected_claims", "measures"), 1):
         db.step(f"cohort/{step}", **values)
+        reach(0.5 + done / 10)
     people = _with_measures(_indexed_people(db, study), db.frame("from measure"), rules, "baseline", ["person"])
     seen = [pl.when(pl.col(name) == 1).then(pl.lit(name)) for name in study.treatment.codes]
     people = people.with_columns(arm=pl.concat_str(seen, separator="+", ignore_nulls=True).replace("", "none"))
@@ -64,6 +85,9 @@ def derive(db: Database, study: Study) -> Share:
     with db.lent(members.select("person", utility=utility)) as relation:
         db.execute(f"create table member as select * from {relation}")
     db.step("cohort/costs", **values)
+    db.step("cohort/cautions", **values)
+    if db.rows("from finding where check_name = 'negative_amount' limit 1"):
+        db.step("cohort/taken_back", **values)
     costs = db.frame("select person, greatest(total, 0)::double as cost from total_cost")
     periods = db.frame("select person_id, period.* from period join candidate using (person)")
     if study.valuation.states:

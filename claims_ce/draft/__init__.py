@@ -11,7 +11,7 @@ import tomlkit
 from claims_ce.draft.mapping import Sighting, draft_mapping
 from claims_ce.errors import DataError, StudyError
 from claims_ce.flow.local import Local
-from claims_ce.flow.pipeline import canonical_tables
+from claims_ce.flow.pipeline import checked_source
 from claims_ce.ingest import layout_of, set_up
 from claims_ce.ingest.containers import Opener, Part, match_columns
 from claims_ce.ingest.inventory import Inventory
@@ -53,8 +53,8 @@ def _for_data(text: str, data: Path) -> tuple[str, list[str]]:
     try:
         study = load_study({"name": "draft", "source": source}, source_only=True)
         with Local().opened(study) as (work, inventory):
-            canonical_tables(work, study, inventory)
-            last = work.value("select max(start_date) from claim")
+            checked_source(work, study, inventory)
+            last = work.value("select max(start_date) from claim_record")
     except (StudyError, DataError) as error:
         return text, [*notes, f"Set data_end. The data cannot be read yet:\n{error}"]
     text = text.replace("data_end = 2024-12-31", f"data_end = {last or '2024-12-31'}")

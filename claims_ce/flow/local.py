@@ -1,13 +1,14 @@
 """The engine that does the work on this machine."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from functools import partial
 from typing import TYPE_CHECKING
 
 from claims_ce.cohort import Share
+from claims_ce.errors import ClaimsCEError
 from claims_ce.flow.fingerprint import file_hash, input_fingerprint
-from claims_ce.flow.pipeline import share_of
+from claims_ce.flow.pipeline import shares_of
 from claims_ce.ingest.inventory import Inventory, is_archive, take_inventory
 from claims_ce.study import Study
 from claims_ce.support.database import patiently
@@ -32,9 +33,9 @@ class Local:
         with self.opened(study) as (work, inventory):
             return input_fingerprint(work, study, inventory)
 
-    def shares(self, study: Study) -> list[Share]:
-        with self.opened(study) as (work, inventory):
-            return [share_of(work, study, inventory)]
+    def shares(self, studies: Sequence[Study]) -> list[list[Share] | ClaimsCEError]:
+        with self.opened(studies[0]) as (work, inventory):
+            return [[each] if isinstance(each, Share) else each for each in shares_of(work, studies, inventory)]
 
     def runner(self, jobs: int | None) -> "Runner":
         from claims_ce.estimation.uncertainty.workers import run_replicates

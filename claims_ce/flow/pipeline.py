@@ -1,20 +1,23 @@
 """The stages of a study, joined. `job.run_study` runs them in order and publishes the results."""
 
+from collections.abc import Sequence
 from dataclasses import replace
+from itertools import pairwise
 from typing import TYPE_CHECKING, Protocol
 
 import polars as pl
 
 from claims_ce.cohort import Cohort, Share, assemble, derive
+from claims_ce.errors import ClaimsCEError
 from claims_ce.ingest import ingest
 from claims_ce.ingest.inventory import Inventory
 from claims_ce.study import Study
 from claims_ce.study.sections import DAYS_IN_YEAR
 from claims_ce.study.source import SETTINGS
-from claims_ce.support.progress import stage
+from claims_ce.support.progress import measured, part, stage
 from claims_ce.support.tables import Tables
 from claims_ce.support.workspace import Workspace
-from claims_ce.validate import validate
+from claims_ce.validate import Checked, validate
 
 if TYPE_CHECKING:
     from claims_ce.estimation.inputs.sample import Sample
@@ -26,27 +29,46 @@ class Engine(Protocol):
 
     def fingerprint(self, study: Study) -> str: ...
 
-    def shares(self, study: Study) -> list[Share]: ...
+    def shares(self, studies: Sequence[Study]) -> list[list[Share] | ClaimsCEError]:
+        """For each of some studies of one source, its shares or its fault."""
 
     def runner(self, jobs: int | None) -> "Runner": ...
 
 
-def canonical_tables(work: Workspace, study: Study, inventory: Inventory) -> None:
-    with stage("ingest"):
+def checked_source(work: Workspace, study: Study, inventory: Inventory) -> Checked:
+    """Stages 1 and 2. Text takes about twice as long to read as to check, and Parquet next to no time."""
+    reading = 0.05 + 0.6 * inventory.share_of_text()
+    with stage("ingest"), part(0, reading):
         ingested = ingest(work, study.source, inventory)
-    with stage("validate"):
-        validate(work, study.source, ingested)
+    with stage("validate"), part(reading, 1):
+        return validate(work, study.source, ingested)
 
 
-def share_of(work: Workspace, study: Study, inventory: Inventory) -> Share:
-    """From raw tables to per-person rows, for everyone or for any share of the people."""
-    canonical_tables(work, study, inventory)
-    with stage("cohort"):
-        return derive(work, study)
+def shares_of(work: Workspace, studies: Sequence[Study], inventory: Inventory) -> list[Share | ClaimsCEError]:
+    """From raw tables to per-person rows, for everyone or for any share of the people.
+
+    The studies have one source, which is read and checked once. The fault of one study does not stop the others.
+    """
+    shares: list[Share | ClaimsCEError] = []
+    source = 2 + 4 * inventory.share_of_text()  # in the time of a cohort
+    ends = [(source + done) / (source + len(studies)) for done in range(len(studies) + 1)]
+    with measured():
+        with part(0, ends[0]):
+            checked = checked_source(work, studies[0], inventory)
+        for study, stretch in zip(studies, pairwise(ends), strict=True):
+            try:
+                with stage("cohort"), part(*stretch):
+                    shares.append(derive(checked, study))
+            except ClaimsCEError as error:
+                shares.append(error)
+    return shares
 
 
 def cohort_of(study: Study, engine: Engine) -> Cohort:
-    return assemble(engine.shares(study), study)
+    [shares] = engine.shares([study])
+    if isinstance(shares, ClaimsCEError):
+        raise shares
+    return assemble(shares, study)
 
 
 def sample_of(cohort: Cohort, study: Study) -> "Sample":

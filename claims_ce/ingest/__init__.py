@@ -1,14 +1,14 @@
 """Stage 1. Reads the source as it is and presents its rows as records of the four canonical tables."""
 
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import polars as pl
 
 from claims_ce.errors import StudyError, suggest
 from claims_ce.ingest.containers import Opener
 from claims_ce.ingest.inventory import Inventory
-from claims_ce.ingest.layouts import Layout, shipped_layout
+from claims_ce.ingest.layouts import Layout, RawTable, shipped_layout
 from claims_ce.ingest.mapped import mapped_layout
 from claims_ce.ingest.origins import Origins
 from claims_ce.ingest.values import Typist
@@ -30,7 +30,15 @@ def layout_of(source: Source) -> Layout:
     names = [table.name for table in layout.tables]
     for name in sorted(set(source.files) - set(names)):
         raise StudyError(f'source.files: layout "{layout.name}" has no table "{name}". {suggest(name, names)}')
+    if source.visit_costs == "detail":
+        return replace(layout, tables=tuple(map(_with_visit_costs_on_details, layout.tables)))
     return layout
+
+
+def _with_visit_costs_on_details(table: RawTable) -> RawTable:
+    if not (table.link and table.link.kind):
+        return table
+    return replace(table, link=replace(table.link, to={**table.link.to, "visit": table.link.to["visitdetail"]}))
 
 
 def unread_files(layout: Layout, inventory: Inventory) -> list[str]:

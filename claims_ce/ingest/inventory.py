@@ -104,6 +104,12 @@ class Inventory:
             raise DataError(f"{self.place} has no claims. Add one of: {', '.join(claims)}. {self._contents()}")
         return found
 
+    def share_of_text(self) -> float:
+        """How much of the source, by bytes, must be copied to Parquet before it is read."""
+        sizes = [(item.path.stat().st_size, item.path.suffix.lower()) for item in self.items if item.path]
+        text = sum(size for size, suffix in sizes if suffix not in (".parquet", ".pq"))
+        return text / max(1, sum(size for size, _ in sizes))
+
     def _contents(self) -> str:
         names = sorted({item.label for item in self.items})
         return f"It holds: {', '.join(names[:12])}{', …' * (len(names) > 12)}." if names else "It holds no data."

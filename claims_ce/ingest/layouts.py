@@ -1,7 +1,8 @@
-"""What a layout is: the raw tables that it reads, and the SQL that turns them into four tables of records.
+"""What a layout is: the raw tables that it reads, and the SQL that turns them into tables of records.
 
 A layout's folder under sql/layouts/ holds tables.yaml and its steps. The steps read `raw.<table>` and create
-`layout.person`, `layout.enrollment`, `layout.claim` and `layout.claim_code` (docs/architecture.md).
+`layout.person`, `layout.enrollment`, `layout.claim` and `layout.claim_code`, and may create more
+(docs/architecture.md).
 """
 
 import re
@@ -12,6 +13,7 @@ from typing import Any
 from claims_ce.support.resources import read_yaml, sql_text
 
 STEPS = ("person", "enrollment", "claim", "claim_code")
+_MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sept", "oct", "nov", "dec")
 
 
 def column_key(name: str) -> str:
@@ -24,6 +26,7 @@ class Column:
     kind: str  # id, text, word (text in lower case), code, numeric_code, date, birth, death, month, money or integer
     spellings: tuple[str, ...]
     optional: bool = False
+    lenient: bool = False  # The row is of use without it, so a value that cannot be read is counted and left empty.
 
 
 @dataclass(frozen=True)
@@ -51,6 +54,11 @@ class RawTable:
     @property
     def spellings(self) -> set[str]:
         return {spelling for column in self.columns.values() for spelling in column.spellings}
+
+    @property
+    def has_code_columns(self) -> bool:
+        """Whether it is a table of claims that holds their codes too."""
+        return bool(self.money) and any(column.kind.endswith("code") for column in self.columns.values())
 
     def lacks_columns(self, keys: Iterable[str]) -> bool:
         present = set(keys)
@@ -96,12 +104,15 @@ def shipped_layout(name: str, files: Mapping[str, tuple[str, ...]]) -> Layout:
 
 
 def _columns(written: Mapping[str, Any]) -> dict[str, Column]:
-    """Expand entries such as `dx_{1..10}: code? diagnosis{n} dx{nn}`: a series, a kind, optional, other names."""
+    """Expand entries such as `dx_{1..10}: code? diagnosis{n} dx{nn}`: a series, a kind, and other names.
+
+    One question mark makes a column optional, and two make it lenient too.
+    """
     columns = {}
     for entry, spec in written.items():
         series = re.search(r"\{(\d+)\.\.(\d+)\}", entry)
         for n in range(int(series[1]), int(series[2]) + 1) if series else [0]:
             name = entry.replace(series[0], str(n)) if series else entry
-            kind, *others = spec.format(n=n, nn=f"{n:02}").split()
-            columns[name] = Column(kind.rstrip("?"), (name, *others), kind.endswith("?"))
+            kind, *others = spec.format(n=n, nn=f"{n:02}", month=_MONTHS[(n - 1) % 12]).split()
+            columns[name] = Column(kind.rstrip("?"), (name, *others), kind.endswith("?"), kind.endswith("??"))
     return columns

@@ -7,6 +7,9 @@ from claims_ce.study.source import ClaimMap, CodeMap, EnrollmentMap, Field, Mark
 from claims_ce.support.database import identifier, literal
 
 _CASTS = {"money": "decimal(18, 4)", "integer": "integer", "date": "date", "birth": "date", "death": "date"}
+_NO_CODES = """select null::bigint as origin, '' as person_id, '' as claim_id, '' as system, '' as code, 1 as position
+    where false"""
+_OF_A_SERVICE = ("hcpcs", "ndc", "revenue", "concept")  # Codes of other systems describe the claim.
 
 
 @dataclass
@@ -17,8 +20,8 @@ class _Table:
     mapping: TableMap
     columns: dict[str, Column] = field(default_factory=dict)
 
-    def column(self, written: str, kind: str, optional: bool = False) -> str:
-        column = Column(kind, (column_key(written),), optional)
+    def column(self, written: str, kind: str, optional: bool = False, lenient: bool = False) -> str:
+        column = Column(kind, (column_key(written),), optional, lenient)
         name = next((name for name, known in self.columns.items() if known == column), f"c{len(self.columns)}")
         self.columns[name] = column
         return name
@@ -28,9 +31,14 @@ class _Table:
         given: Field | None = getattr(self.mapping, key)
         return self.read(given, kind) if given else self.column(key, kind, optional)
 
-    def read(self, given: Field, kind: str) -> str:
+    def extra(self, key: str, kind: str) -> str:
+        """The same, for a value that a row can do without."""
+        given: Field | None = getattr(self.mapping, key)
+        return self.read(given, kind, lenient=True) if given else self.column(key, kind, True, lenient=True)
+
+    def read(self, given: Field, kind: str, lenient: bool = False) -> str:
         if given.column and not given.values:
-            return self.column(given.column, kind)
+            return self.column(given.column, kind, lenient=lenient)
         if given.column:
             column = self.column(given.column, "text")
             cases = " ".join(
@@ -65,15 +73,12 @@ def mapped_layout(source: Source) -> Layout:
     person, enrollment = _Table("person", source.person), _Table("enrollment", source.enrollment)
     sql = [_person(person, source.person), _enrollment(enrollment, source.enrollment)]
     tables, claims = [person.raw(), enrollment.raw()], []
-    codes = [
-        "select null::bigint as origin, '' as person_id, '' as claim_id, '' as system, '' as code, 1 as position "
-        "where false"
-    ]
+    codes: list[str] = []
+    attached: list[str] = []
     for number, mapping in enumerate(source.claim, 1):
         table = _Table(_numbered("claim", number), mapping)
         claims.append(_claims(table, mapping, number))
-        if mapping.codes:
-            codes.append(_wide_codes(table, mapping, number))
+        codes += _wide_codes(table, mapping, number)
         if mapping.reversal:
             paid = table.get("paid_amount", "money")
             sql.append(
@@ -83,11 +88,13 @@ def mapped_layout(source: Source) -> Layout:
         tables.append(table.raw(money=table.get("paid_amount", "money")))
     for number, code_map in enumerate(source.claim_code, 1):
         table = _Table(_numbered("claim_code", number), code_map)
-        codes.append(_long_codes(table, code_map))
+        attached.append(_long_codes(table, code_map))
         tables.append(table.raw())
     stored = "table" if any(mapping.version for mapping in source.claim) else "view"  # a window is worth storing
     sql.append(f"create {stored} layout.claim as {' union all '.join(claims)}")
-    sql.append(f"create view layout.claim_code as {' union all '.join(f'({each})' for each in codes)}")
+    sql.append(f"create view layout.claim_code as {' union all '.join(codes + attached) or _NO_CODES}")
+    if attached:
+        sql.append(f"create view layout.attachment as {' union all '.join(attached)}")
     return Layout("mapped", tuple(tables), tuple(sql))
 
 
@@ -124,14 +131,33 @@ def _enrollment(table: _Table, mapping: EnrollmentMap) -> str:
     else:
         start, end = table.get("start_date", "date"), table.get("end_date", "date")
     covered = table.marks(mapping.covered) if mapping.covered else "true"
+    drug = table.marks(mapping.drug_coverage) if mapping.drug_coverage else "null::boolean"
     return f"""create view layout.enrollment as
         select origin, {table.get("person_id", "id")} as person_id, {start} as start_date, {end} as end_date,
-            if({covered}, null, 'not_covered') as set_aside
-        from raw.enrollment"""
+            if({covered}, null, 'not_covered') as set_aside,
+            [{table.get("plan", "text", True)}] as plans, {drug} as drug
+        from raw.enrollment;
+        create view layout.benefit as from layout.enrollment"""
+
+
+def _amounts(mapping: ClaimMap) -> str:
+    return mapping.amounts or ("line" if mapping.line or mapping.line_date else "claim")
+
+
+def _line_dates(table: _Table, mapping: ClaimMap) -> tuple[str, str]:
+    """In a table of lines that has no other dates for them, each line's start and end are its own."""
+    if mapping.line_date:
+        end = table.extra("line_end_date", "date") if mapping.line_end_date else "null::date"
+        return table.extra("line_date", "date"), end
+    if _amounts(mapping) == "claim":
+        return "null::date", "null::date"
+    return table.get("start_date", "date"), table.get("end_date", "date", True)
 
 
 def _claims(table: _Table, mapping: ClaimMap, number: int) -> str:
-    amounts = mapping.amounts or ("line" if mapping.line else "claim")
+    amounts, (service_date, service_end) = _amounts(mapping), _line_dates(table, mapping)
+    centres = [table.column(column, "numeric_code") for column in mapping.codes.get("revenue", ())]
+    sums_claim = f"padded('revenue', {centres[0]}) is not distinct from '0001'" if len(centres) == 1 else "false"
     line = table.get("line", "text") if mapping.line else "''" if amounts == "claim" else "null::varchar"
     reversal = table.marks(mapping.reversal)
     paid, allowed = table.get("paid_amount", "money"), table.get("allowed_amount", "money", True)
@@ -143,6 +169,8 @@ def _claims(table: _Table, mapping: ClaimMap, number: int) -> str:
             when {reversal} then 'reversed_claim'"""
     return f"""select {_keys(table, number)}, {line} as line,
             {table.get("start_date", "date")} as start_date, {table.get("end_date", "date", True)} as end_date,
+            {service_date} as service_date, {service_end} as service_end,
+            {table.extra("days_supply", "integer")} as days_supply, {sums_claim} as sums_claim,
             lower({table.get("setting", "text")}) as setting,
             if({reversal}, -abs({paid}), {paid}) as paid_amount,
             if({reversal}, -abs({allowed}), {allowed}) as allowed_amount,
@@ -151,8 +179,9 @@ def _claims(table: _Table, mapping: ClaimMap, number: int) -> str:
         from raw.{table.name}"""
 
 
-def _wide_codes(table: _Table, mapping: ClaimMap, number: int) -> str:
-    entries = []
+def _wide_codes(table: _Table, mapping: ClaimMap, number: int) -> list[str]:
+    """A query for each column, so that a look for some codes reads only their columns."""
+    queries = []
     for kind, columns in mapping.codes.items():
         if kind not in ("dx", "px"):
             system = literal(kind)
@@ -163,15 +192,17 @@ def _wide_codes(table: _Table, mapping: ClaimMap, number: int) -> str:
             day = f"coalesce({table.get('end_date', 'date', True)}, {table.get('start_date', 'date')})"
             system = f"if({day} >= date '{mapping.icd10_from}', 'icd10{kind}', 'icd9{kind}')"
         stored = "numeric_code" if kind in ("drg", "revenue", "concept") else "code"
-        entries += [
-            f"{{system: {system}, code: {table.column(column, stored)}, position: {position}}}"
-            for position, column in enumerate(columns, 1)
+        queries += [
+            f"""select {_keys(table, number)}, {system} as system, {code} as code, {position} as position,
+                {_line_dates(table, mapping)[0]} as service_date, {kind not in _OF_A_SERVICE} as shared
+            from raw.{table.name} where {code} is not null"""
+            for position, code in enumerate((table.column(column, stored) for column in columns), 1)
         ]
-    return f"""select * from (select {_keys(table, number)}, unnest([{", ".join(entries)}], recursive := true)
-        from raw.{table.name}) where code is not null"""
+    return queries
 
 
 def _long_codes(table: _Table, mapping: CodeMap) -> str:
     return f"""select {_keys(table, mapping.claim_table)}, lower({table.get("system", "text")}) as system,
-            {table.get("code", "code")} as code, {table.get("position", "integer", True)} as position
+            {table.get("code", "code")} as code, {table.get("position", "integer", True)} as position,
+            {table.extra("service_date", "date")} as service_date, false as shared
         from raw.{table.name}"""

@@ -51,7 +51,8 @@ class Typist:
         typed = typed or [f"select null::bigint as origin, {', '.join(nulls.values())} where false"]
         written = written or ["select null::bigint as origin where false"]
         self.work.execute(f"create view written.{table.name} as {' union all by name '.join(written)}")
-        self.work.execute(f"create view raw.{table.name} as {' union all '.join(typed)}")
+        self.work.execute(f"create view whole.{table.name} as {' union all '.join(typed)}")
+        self.work.execute(f"create view raw.{table.name} as from whole.{table.name}")
 
     def _typed(self, table: RawTable, columns: dict[str, Column], part: Part, names: dict[str, str]) -> str:
         work = self.work
@@ -76,7 +77,7 @@ class Typist:
         work.step("layouts/spellings", first_year=self.source.two_digit_years_from or 2000)
         self._settle_conventions(to_parse, f"{table.name}, {part.label}")
         work.step("layouts/parsed_values")
-        self._handle_invalid(to_parse)
+        self._handle_invalid(to_parse, table)
         months = work.value("select sum(rows) from parsed where month_only and kind = 'death'")
         findings.record(work, "death_month_only", table.name, months or 0)
         return self._parsed(to_parse, query)
@@ -189,7 +190,7 @@ class Typist:
             if chosen == other:
                 self.work.execute("update reading set usual = other where setting = ?", setting)
 
-    def _handle_invalid(self, columns: dict[str, Column]) -> None:
+    def _handle_invalid(self, columns: dict[str, Column], table: RawTable) -> None:
         invalid = self.work.rows(
             """select name, sum(rows) filter (parsed is null) as invalid, sum(rows),
                 min(origin) filter (parsed is null) as first, arg_min(value, origin) filter (parsed is null)
@@ -198,6 +199,9 @@ class Typist:
         faults = []
         for name, count, total, origin, value in invalid:
             column = columns[name]
+            if column.lenient:
+                findings.record(self.work, "unreadable_value", f"{table.name}.{column_name(column)}", count)
+                continue
             wanted = {"money": "amounts", "integer": "whole numbers"}.get(column.kind, "dates")
             faults.append(
                 f"{self.origins.file(origin).label}, column {column_name(column)}: {count:,} of {total:,} values are "

@@ -8,10 +8,11 @@ from claims_ce.errors import StudyError
 from claims_ce.publish.formats import comment
 from claims_ce.publish.store import Store
 from claims_ce.support.database import Database, identifier, literal
+from claims_ce.support.progress import reach
 from claims_ce.support.resources import read_yaml
 from claims_ce.support.workspace import Workspace
 
-CANONICAL = ("person", "enrollment", "claim", "claim_code")
+CANONICAL = ("person", "enrollment", "claim", "claim_code", "claim_day", "drug_coverage", "concept_ancestor")
 _MARK = " Written by claims-ce ingest."
 
 
@@ -21,9 +22,10 @@ def publish_claims(work: Workspace, store: Store, quality: pl.DataFrame) -> dict
     schemas = {name: read_yaml(f"schemas/claims/{name}") for name in CANONICAL}
     schemas |= {name: read_yaml(f"schemas/results/{name}") for name in ("data_quality", "quarantine")}
     with work.lent(quality) as relation:
-        work.execute(f"create table data_quality as from {relation}")
-    for name in schemas:
-        work.execute(f"copy (from {name}) to {literal(folder / name)} (format parquet)")
+        work.execute(f"create table canonical.data_quality as from {relation}")
+    for done, name in enumerate(schemas):
+        reach(done / len(schemas))
+        work.execute(f"copy (from canonical.{name}) to {literal(folder / name)} (format parquet)")
     work.execute("detach database if exists source")
 
     def change(db: Database) -> dict[str, int]:

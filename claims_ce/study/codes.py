@@ -9,6 +9,7 @@ from typing import Any
 from claims_ce.study.reading import Place, choice, label, named, several
 
 SYSTEMS = ("icd9dx", "icd10dx", "icd9px", "icd10px", "hcpcs", "ndc", "drg", "revenue", "concept")
+DESCENDANTS = "descendants"  # in a code set: these concepts, and all that descend from them
 CodeSets = dict[str, dict[str, tuple[str, ...]]]
 
 
@@ -24,7 +25,15 @@ def pattern(value: Any, at: Place) -> Any:
 def code_set(value: Any, at: Place) -> Any:
     if value == {}:
         return at.fault('the code set is empty. Add codes, such as { icd10dx = ["E11*"] }.')
-    return named(several(pattern), choice(*SYSTEMS))(value, at)
+    systems = named(several(pattern), choice(*SYSTEMS, DESCENDANTS))(value, at)
+    for code in (systems or {}).get(DESCENDANTS) or ():
+        _whole_concept(DESCENDANTS, code, at / DESCENDANTS)
+    return systems
+
+
+def _whole_concept(system: str, code: str, at: Place) -> None:
+    if system == DESCENDANTS and code.endswith("*"):
+        at.expected("a whole concept id: a prefix has no descendants", code)
 
 
 def decode(content: bytes) -> str:
@@ -61,7 +70,8 @@ def _code_rows(rows: list[list[str]], start: int, columns: list[int], file: Plac
         if any(row):
             at = Place(f"{file.path}, line {number}", file.faults)
             name, system, code = (row[column] if column < len(row) else "" for column in columns)
-            name, system, code = label(name, at), choice(*SYSTEMS)(system.lower(), at), pattern(code, at)
+            name, system, code = label(name, at), choice(*SYSTEMS, DESCENDANTS)(system.lower(), at), pattern(code, at)
             if name and system and code:
+                _whole_concept(system, code, at)
                 found.setdefault(name, {}).setdefault(system, []).append(code)
     return {name: {system: tuple(codes) for system, codes in systems.items()} for name, systems in found.items()}

@@ -11,7 +11,7 @@ from claims_ce.study.codes import SYSTEMS
 from claims_ce.study.reading import Place, choice, day, integer, key, named, section, several, text
 
 LAYOUTS = ("canonical", "desynpuf", "tuva", "omop", "ccw", "mapped")
-LAYOUT_OPTIONS = {"coverage": "omop", "paid_column": "omop", "institutional_amounts": "tuva"}
+LAYOUT_OPTIONS = {"coverage": "omop", "paid_column": "omop", "institutional_amounts": "tuva", "visit_costs": "omop"}
 SETTINGS = ("inpatient", "outpatient", "professional", "pharmacy", "other")
 
 
@@ -83,6 +83,8 @@ class EnrollmentMap(TableMap):
     end_date: Field | None = key(_field, None)
     month: Field | None = key(_field, None)
     covered: Marker | None = key(section(Marker), None)
+    plan: Field | None = key(_field, None)
+    drug_coverage: Marker | None = key(section(Marker), None)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -91,6 +93,9 @@ class ClaimMap(TableMap):
     line: Field | None = key(_field, None)
     start_date: Field | None = key(_field, None)
     end_date: Field | None = key(_field, None)
+    line_date: Field | None = key(_field, None)
+    line_end_date: Field | None = key(_field, None)
+    days_supply: Field | None = key(_field, None)
     setting: Field | None = key(_field, None)
     paid_amount: Field | None = key(_field, None)
     allowed_amount: Field | None = key(_field, None)
@@ -110,6 +115,7 @@ class CodeMap(TableMap):
     system: Field | None = key(_field, None)
     code: Field | None = key(_field, None)
     position: Field | None = key(_field, None)
+    service_date: Field | None = key(_field, None)
 
 
 def _encoding(value: Any, at: Place) -> Any:
@@ -118,6 +124,10 @@ def _encoding(value: Any, at: Place) -> Any:
         return codecs.lookup(value).name
     except (LookupError, TypeError, ValueError):
         return at.expected('the name of an encoding, such as "cp1250"', value)
+
+
+def _drug_coverage(value: Any, at: Place) -> Any:
+    return value if isinstance(value, bool) else several(_scalar)(value, at)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -136,10 +146,19 @@ class Source:
     coverage: str = key(choice("observation", "payer"), "observation")
     paid_column: str = key(choice("total_paid", "paid_by_payer"), "total_paid")
     institutional_amounts: str = key(choice("line", "header"), "line")
+    visit_costs: str | None = key(choice("visit", "detail"), None)
+    service_dates: str = key(choice("line", "claim"), "line")
+    plans: tuple[str, ...] = key(several(_scalar), ())
+    drug_coverage: bool | tuple[str, ...] = key(_drug_coverage, False)
     person: PersonMap | None = key(section(PersonMap), None)
     enrollment: EnrollmentMap | None = key(section(EnrollmentMap), None)
     claim: tuple[ClaimMap, ...] = key(several(section(ClaimMap)), ())
     claim_code: tuple[CodeMap, ...] = key(several(section(CodeMap)), ())
+
+    @property
+    def drug_plans(self) -> tuple[str, ...]:
+        """The plans that the study names as those that cover drugs."""
+        return self.drug_coverage if isinstance(self.drug_coverage, tuple) else ()
 
 
 def check_source(source: Source, written: Mapping[str, Any], at: Place) -> None:
@@ -149,6 +168,13 @@ def check_source(source: Source, written: Mapping[str, Any], at: Place) -> None:
     for name, layout in LAYOUT_OPTIONS.items():
         if name in written and source.layout != layout:
             (at / name).fault(f'only layout = "{layout}" has this choice. Remove the key.')
+    if source.layout in ("desynpuf", "ccw"):
+        if source.plans:
+            (at / "plans").fault("Medicare files name no plans. To require Part D, set drug_coverage = true.")
+        if source.drug_plans:
+            (at / "drug_coverage").fault("Medicare files name no plans. To require Part D, write true.")
+    if source.layout == "omop" and source.plans and source.coverage != "payer":
+        (at / "plans").fault('observation periods have no plans. Set coverage = "payer" too.')
     if source.layout != "mapped":
         for name in {"person", "enrollment", "claim", "claim_code"} & set(written):
             (at / name).fault('only layout = "mapped" takes a mapping. Set the layout, or remove the table.')
@@ -174,5 +200,7 @@ def check_source(source: Source, written: Mapping[str, Any], at: Place) -> None:
         if isinstance(table, ClaimMap):
             if {"dx", "px"} & set(table.codes or ()) and bool(table.icd_version) == bool(table.icd10_from):
                 place.fault("dx and px codes need one of icd_version (a column) and icd10_from (a date). Add one.")
+            if table.line_end_date and not table.line_date:
+                place.fault("line_end_date needs line_date. Add it.")
             if table.line and table.amounts == "claim":
                 place.fault('a table with lines has amounts = "line" or "header". Choose one.')

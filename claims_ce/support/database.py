@@ -8,7 +8,9 @@ from contextlib import contextmanager
 from typing import Any, TypeVar
 
 import duckdb
+import numpy as np
 import polars as pl
+from numpy.typing import NDArray
 
 from claims_ce.errors import BusyError, ClaimsCEError, DataError
 from claims_ce.support.progress import log
@@ -77,6 +79,11 @@ def machine_errors() -> Iterator[None]:
         ) from None
 
 
+def _digits(column: Any) -> NDArray[Any]:
+    kind = "u" if str(column.type).startswith("uint") else "i"
+    return np.frombuffer(column.buffers()[1], f"{kind}{column.type.byte_width}")[column.offset :][: len(column)]
+
+
 class Database:
     def __init__(self, connection: duckdb.DuckDBPyConnection) -> None:
         self.connection = connection
@@ -120,6 +127,14 @@ class Database:
     def batches(self, sql: str, rows: int = 1_000_000) -> Iterator[pl.DataFrame]:
         for batch in self.connection.sql(sql).to_arrow_reader(rows):
             yield pl.DataFrame(batch)
+
+    def arrays(self, sql: str, rows: int) -> Iterator[dict[str, NDArray[Any]]]:
+        """Batches of a query of numbers with no nulls. Dates come as days, and short decimals as their digits."""
+        self.execute("set arrow_output_version = '1.5'")
+        for batch in self.connection.sql(sql).to_arrow_reader(rows):
+            if batch.num_rows:
+                yield {name: _digits(batch[name]) for name in batch.schema.names}
+        self.execute("set arrow_output_version = '1.4'")
 
     @contextmanager
     def lent(self, frame: Any) -> Iterator[str]:

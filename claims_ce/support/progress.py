@@ -1,11 +1,15 @@
-"""Stage timings for the log, and counts for a progress bar."""
+"""Stage timings for the log, and how far the work has come for a progress bar."""
 
 import logging
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from contextvars import ContextVar
+from threading import Event, Thread
 
 log = logging.getLogger("claims_ce")
+# The stretch of the bar that the work in hand fills.
+_stretch: ContextVar[tuple[float, float] | None] = ContextVar("stretch", default=None)
 
 
 @contextmanager
@@ -19,3 +23,58 @@ def stage(name: str) -> Iterator[None]:
 def advance(name: str, done: int, total: int) -> None:
     """The command line draws these records as a bar when it has a terminal."""
     log.debug("%s: %d of %d", name, done, total, extra={"progress": (name, done, total)})
+
+
+@contextmanager
+def measured() -> Iterator[None]:
+    """One bar, with the time left, for all the stages inside. They say with `part` and `reach` how far they are."""
+    token = _stretch.set((0.0, 1.0))
+    try:
+        reach(0)
+        yield
+    finally:
+        _stretch.reset(token)
+        log.debug("done", extra={"progress": None, "share": None})
+
+
+@contextmanager
+def part(start: float, end: float) -> Iterator[None]:
+    """The block does this stretch of the work in hand."""
+    outer = _stretch.get()
+    token = _stretch.set(outer and (_within(outer, start), _within(outer, end)))
+    try:
+        yield
+        reach(1)
+    finally:
+        _stretch.reset(token)
+
+
+def reach(share: float) -> None:
+    if stretch := _stretch.get():
+        _report(_within(stretch, share))
+
+
+@contextmanager
+def watching(share: Callable[[], float]) -> Iterator[None]:
+    """Report a share of the work in hand a few times a second, while the block waits for one long query."""
+    stretch, stop = _stretch.get(), Event()
+
+    def watch() -> None:
+        while stretch and not stop.wait(0.25):
+            _report(_within(stretch, share()))
+
+    watcher = Thread(target=watch, daemon=True)
+    watcher.start()
+    try:
+        yield
+    finally:
+        stop.set()
+        watcher.join()
+
+
+def _within(stretch: tuple[float, float], share: float) -> float:
+    return stretch[0] + min(max(share, 0), 1) * (stretch[1] - stretch[0])
+
+
+def _report(share: float) -> None:
+    log.debug("%.0f%% done", 100 * share, extra={"progress": None, "share": share})

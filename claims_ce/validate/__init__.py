@@ -1,62 +1,91 @@
-"""Stage 2. Checks every record, applies the data-quality rules, and leaves the four canonical tables."""
+"""Stage 2. Checks and counts every record, and says which of them make up the canonical tables."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
 
 from claims_ce.errors import ClaimsCEError, DataError
 from claims_ce.ingest import Ingested
+from claims_ce.ingest.layouts import Layout
+from claims_ce.ingest.narrowing import of_people, of_rows
 from claims_ce.study.source import Source
-from claims_ce.support.database import identifier
+from claims_ce.support.progress import part
 from claims_ce.support.resources import read_yaml
 from claims_ce.support.workspace import Workspace
 from claims_ce.validate.invalid import quarantine_invalid, stop_on_conflicts
-from claims_ce.validate.keys import compare_keys
+from claims_ce.validate.records import create_records
 from claims_ce.validate.rows import check_rows
+from claims_ce.validate.screening import screen
 
-# What a layout may leave out of its records.
-_DEFAULTS = {
-    "person": {"as_of": "0"},
-    "enrollment": {"set_aside": "null::varchar"},
-    "claim": {"line": "''", "repeats_total": "false", "reversal": "false", "set_aside": "null::varchar"},
-    "claim_code": {"inferred": "false"},
-}
-_TYPES = {"paid_amount": "decimal(18, 4)", "allowed_amount": "decimal(18, 4)", "position": "integer"}
+_FORGET = "reset search_path; drop schema scratch cascade"
 
 
-def validate(work: Workspace, source: Source, ingested: Ingested) -> None:
-    _create_records(work)
-    work.step("validate/set_aside")
-    work.step("validate/code_tally")
-    sizes = {table: work.value(f"select count(*) from all_{table}") for table in ("person", "enrollment", "claim")}
-    sizes["claim_code"] = work.value("select coalesce(sum(rows), 0) from code_tally")
-    check_rows(work, source, ingested.origins, sizes)
+@dataclass(frozen=True)
+class Checked:
+    """A source whose people and coverage are in tables, and whose claims can be put together for any of them."""
 
-    if ingested.layout.one_row_per_person:
-        work.step("validate/person_keys")
-    compare_keys(work, sizes["claim"] + sizes["claim_code"])
-    work.step("validate/merged_claims")
-    work.step("validate/claim_lines")
+    work: Workspace
+    layout: Layout
+    several_lines: bool
+
+    @contextmanager
+    def scratch(self) -> Iterator[None]:
+        """Whatever the block creates is dropped after it, and so is what it adds to the findings and tallies."""
+        self.work.execute(
+            """create schema scratch; set search_path = 'scratch,main';
+            create table scratch.finding as from main.finding; create table scratch.tally as from main.tally"""
+        )
+        try:
+            yield
+        except ClaimsCEError:
+            self.work.execute(_FORGET)
+            raise
+        self.work.execute(_FORGET)
+
+    @contextmanager
+    def claims(self) -> Iterator[None]:
+        """Create `claim`, `claim_day` and `dated_codes` for the people in the table `scope`."""
+        with of_people(self.work, self.layout, "scope"):
+            self.work.step("validate/claims", several_lines=self.several_lines)
+            yield
+
+    def create_canonical_tables(self) -> None:
+        """For everyone, in schema `canonical`."""
+        self.work.execute("create view scope as select person_id from person")
+        self.work.step("validate/claims", several_lines=self.several_lines)
+        self.work.step("validate/canonical")
+
+
+def validate(work: Workspace, source: Source, ingested: Ingested) -> Checked:
+    with part(0, 0.2):
+        create_records(work, source)
+        work.step("validate/records")
+        work.step("validate/code_tally")
+        sizes = {name: work.value(f"select count(*) from all_{name}") for name in ("person", "enrollment", "claim")}
+        sizes["claim_code"] = work.value("select coalesce(sum(rows), 0) from code_tally")
+    with part(0.2, 0.25):
+        check_rows(work, source, ingested.origins, sizes)
+    with part(0.25, 0.35):
+        if ingested.layout.one_row_per_person:
+            work.step("validate/person_keys")
+        work.step("validate/people", month_only=source.death_dates == "month")
+        work.step("validate/plans", drug_plans=[plan.lower() for plan in source.drug_plans], chosen=bool(source.plans))
+        work.step("validate/coverage", death_gap_days=source.death_gap_days, needs_drugs=bool(source.drug_coverage))
+    with part(0.35, 0.95):
+        work.step("validate/lines")
+        sizes["attached"] = work.value("select count(*) from all_attachment")
+        several_lines = screen(work, ingested.origins, sizes)
+        work.execute("drop table timeline")
     stop_on_conflicts(work, source, ingested.origins)
 
-    work.step("validate/people", month_only=source.death_dates == "month")
-    work.step("validate/coverage", death_gap_days=source.death_gap_days)
-    work.step("validate/claims")
-    if work.value("select count(*) from claim_tally where not known"):
-        work.step("validate/claims_without_person")
-    work.step("validate/lost_claims")
-    if work.rows("select 1 from lost_key union all select 1 from codeless_row limit 1"):
-        work.step("validate/dropped_codes")
+    if work.rows("from codeless_row limit 1"):
+        with of_rows(work, ingested.layout, "removed"):
+            work.step("validate/dropped_codes")
     work.step("validate/codes")
-    if work.value("select count(*) from code_spelling where code <> written"):
-        work.step("validate/padded_codes")
     work.step("validate/counts")
     quarantine_invalid(work, ingested)
     _reconcile(work)
-
-
-def _create_records(work: Workspace) -> None:
-    for table, defaults in _DEFAULTS.items():
-        given = work.columns(f"layout.{table}")
-        columns = [f"{name}::{_TYPES[name]} as {name}" if name in _TYPES else identifier(name) for name in given]
-        columns += [f"{value} as {name}" for name, value in defaults.items() if name not in given]
-        work.execute(f"create view all_{table} as select {', '.join(columns)} from layout.{table}")
+    return Checked(work, ingested.layout, several_lines)
 
 
 def _reconcile(work: Workspace) -> None:

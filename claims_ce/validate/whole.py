@@ -1,6 +1,7 @@
 """The checks that need the whole data set. They read tallies, which add up over any split of the people."""
 
 from bisect import bisect_left
+from collections.abc import Iterator
 from datetime import date, timedelta
 from decimal import Decimal
 from itertools import accumulate
@@ -10,6 +11,9 @@ import polars as pl
 from claims_ce.errors import DataError
 from claims_ce.ingest.values import CONVENTIONS
 from claims_ce.study import Study
+from claims_ce.study.codes import DESCENDANTS
+from claims_ce.study.source import Source
+from claims_ce.support import findings
 from claims_ce.validate import require_linked_tables
 
 _FINDING = pl.Schema({"check_name": pl.String, "table_name": pl.String, "rows": pl.Int64})
@@ -21,7 +25,9 @@ def tally_of(tallies: pl.DataFrame, name: str) -> dict[str, int]:
     return dict(tallies.filter(pl.col("name") == name).group_by("key").agg(pl.col("value").sum()).iter_rows())
 
 
-def whole_data_findings(tallies: pl.DataFrame, study: Study) -> pl.DataFrame:
+def data_quality(counted: pl.DataFrame, tallies: pl.DataFrame, study: Study) -> pl.DataFrame:
+    """The findings that were counted person by person, with those of the whole data set."""
+    _require_plans(tallies, study.source)
     require_linked_tables(tally_of(tallies, "rows"))
     for setting, (usual, other, _) in CONVENTIONS.items():
         for table in sorted(tally_of(tallies, f"{setting} {usual}").keys() & tally_of(tallies, f"{setting} {other}")):
@@ -34,7 +40,7 @@ def whole_data_findings(tallies: pl.DataFrame, study: Study) -> pl.DataFrame:
             f"cost, column currency_concept_id: the amounts are in several currencies ({', '.join(currencies[:5])}). "
             "Convert them to one."
         )
-    found = []
+    found = [*_missing_files(tallies, study), *_visit_costs(tallies, study.source)]
     deaths = tally_of(tallies, "deaths")
     if not deaths:
         found.append(("no_deaths", "person", tally_of(tallies, "rows")["person"]))
@@ -43,9 +49,44 @@ def whole_data_findings(tallies: pl.DataFrame, study: Study) -> pl.DataFrame:
     if study.follow_up:
         months = _months_of_run_out(tallies, study.follow_up.data_end)
         found.append(("claims_run_out", "claim", months))
-        found += _code_set_findings(tallies, study)
-    counted = pl.DataFrame(found, _FINDING, orient="row")
-    return pl.concat([counted, _equal_line_amounts(tallies)], how="diagonal")
+        found += _code_set_findings(tallies, counted, study)
+    whole = pl.DataFrame(found, _FINDING, orient="row")
+    return findings.data_quality(pl.concat([counted, whole, _equal_line_amounts(tallies)], how="diagonal"))
+
+
+def _require_plans(tallies: pl.DataFrame, source: Source) -> None:
+    plans = tally_of(tallies, "plans")
+    for key, names in (("plans", source.plans), ("drug_coverage", source.drug_plans)):
+        for name in names:
+            if name.lower() not in map(str.lower, plans):
+                common = sorted(plans, key=lambda plan: (-plans[plan], plan))[:12]
+                remedy = f"Choose from: {', '.join(common)}." if plans else "The data name no plans: remove the key."
+                raise DataError(f'source.{key}: no span of coverage has the plan "{name}". {remedy}')
+    if source.drug_coverage and not tally_of(tallies, "drug coverage")["spans"]:
+        raise DataError(
+            "source.drug_coverage: the data show nobody with drug coverage. Add the Part D columns, name the plans "
+            "that cover drugs in place of true, or remove the key."
+        )
+
+
+def _missing_files(tallies: pl.DataFrame, study: Study) -> Iterator[tuple[str, str, int]]:
+    """Files of claims that should have codes or lines in another file, and have none."""
+    checks = {"codes_missing": "codes_missing", "lines_missing": "lines_missing"}
+    if any("revenue" in systems for systems in study.codes.values()):
+        checks["inpatient lines"] = "lines_missing"  # A stay's lines add little but revenue codes.
+    attached = tally_of(tallies, "attached to")
+    for name, check in checks.items():
+        for label in sorted(tally_of(tallies, name).keys() & tally_of(tallies, "claims in") - attached.keys()):
+            yield check, label, 1
+
+
+def _visit_costs(tallies: pl.DataFrame, source: Source) -> Iterator[tuple[str, str, int]]:
+    costs, details = ([int(end) for end in tally_of(tallies, f"ids of visit {name}")] for name in ("costs", "details"))
+    domains = tally_of(tallies, "cost domains")
+    if source.visit_costs is None and costs and details and "visitdetail" not in domains:
+        fit = min(details) <= min(costs) and max(costs) <= max(details)
+        if fit and any(tally_of(tallies, "visit details").values()):
+            yield "visit_cost_ids_ambiguous", "cost", domains["visit"]
 
 
 def _equal_line_amounts(tallies: pl.DataFrame) -> pl.DataFrame:
@@ -59,10 +100,25 @@ def _equal_line_amounts(tallies: pl.DataFrame) -> pl.DataFrame:
     return pl.DataFrame(found, {**_FINDING, "amount": pl.Decimal(38, 4)}, orient="row")
 
 
-def _code_set_findings(tallies: pl.DataFrame, study: Study) -> list[tuple[str, str, int]]:
+def _code_set_findings(tallies: pl.DataFrame, counted: pl.DataFrame, study: Study) -> list[tuple[str, str, int]]:
     matches, systems = tally_of(tallies, "code set"), tally_of(tallies, "system")
     found = []
+
+    def rows(check: str, table: str) -> int:
+        return int(counted.filter(check_name=check, table_name=table)["rows"].sum())
+
+    drugs = tally_of(tallies, "drug coverage")
+    uses_drugs = drugs["services"] or any("ndc" in codes for codes in study.codes.values())
+    if uses_drugs and (drugs["spans"] or drugs["stated"]) and not study.source.drug_coverage:
+        found.append(("drug_codes_without_coverage", "cohort", drugs["lacking"]))
+    if rows("diagnosis_as_procedure", "inpatient"):
+        found += [("procedure_may_be_diagnosis", *each) for each in tally_of(tallies, "later procedures").items()]
     for name, codes in study.codes.items():
+        if DESCENDANTS in codes and not rows("rows_read", "concept_ancestor"):
+            raise DataError(
+                f"codes.{name}.descendants: the source has no concept_ancestor table with rows. Add it from the OMOP "
+                "vocabulary, or list the concepts under `concept`."
+            )
         if not matches.get(name):
             found.append(("code_set_unmatched", name, 0))
         for pair in ({"icd9dx", "icd10dx"}, {"icd9px", "icd10px"}):

@@ -9,7 +9,7 @@ columns:
     dtype: Date
     greater_than_or_equal_to: 1850-01-01
     less_than: 2200-01-01
-    description: First day of service. This is the claim's date.
+    description: First day of service, and the date of whatever has none of its own.
   end_date:
     dtype: Date
     nullable: true
@@ -18,3 +18,4 @@ columns:
   setting: {dtype: String, isin: [inpatient, outpatient, professional, pharmacy, other], description: Kind of claim.}
   paid_amount: {dtype: "Decimal(precision=18, scale=4)", nullable: true, description: What the payer paid.}
   allowed_amount: {dtype: "Decimal(precision=18, scale=4)", nullable: true, description: What all parties owe. Optional.}
+  days_supply: {dtype: Int32, nullable: true, required: false, description: "Days of a drug supplied, from 0 to 366. Optional."}

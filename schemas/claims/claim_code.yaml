@@ -11,3 +11,4 @@ columns:
     description: Code system.
   code: {dtype: String, description: "The code, in upper case without dots."}
   position: {dtype: Int32, nullable: true, greater_than_or_equal_to: 1, description: Place on the claim; 1 is principal.}
+  service_date: {dtype: Date, nullable: true, required: false, description: "The code's own day; if empty, the claim's first. Optional."}

@@ -13,7 +13,7 @@ create macro discounted_days(first_day, last_day, force) as if(
 create table period_cost as
 with spread as (
     select
-        person, setting, amount, lacks_allowed,
+        person, setting, amount,
         if($restated, year(index_date + day), 0) as year,
         day - $treatment_end::integer as start_day,
         if($prorate, end_day, day) - $treatment_end::integer as last_day,
@@ -26,7 +26,7 @@ with spread as (
 ),
 
 whole as (
-    select person, first_period as period, setting, sum(amount) as amount, count_if(lacks_allowed) as lacking
+    select person, first_period as period, setting, sum(amount) as amount
     from spread
     where as_paid and first_counted <= last_counted
     group by all
@@ -39,7 +39,7 @@ pieces as (
 )
 
 -- Shares are rounded to ten decimals, so that their sum is exact whatever its order.
-select person, period, setting, amount::decimal(38, 10) as amount, lacking, null::integer as unpriced_year from whole
+select person, period, setting, amount::decimal(38, 10) as amount, null::integer as unpriced_year from whole
 union all
 select
     person, period, setting,
@@ -50,7 +50,6 @@ select
             $cost_force::double
         )
     )::decimal(38, 10),
-    (lacks_allowed and period = first_period)::integer,
     if($restated and factor is null and amount <> 0, year, null)
 from pieces
 left join price using (year);
@@ -59,12 +58,15 @@ insert into tally
 select 'unpriced years', unpriced_year, count(*) from period_cost where unpriced_year is not null group by unpriced_year;
 
 create table total_cost as
-select person, round(sum(amount), 6) as total, sum(lacking) as lacking from period_cost group by person;
+select person, round(sum(amount), 6) as total from period_cost group by person;
 
 insert into finding
 select 'negative_total_cost', 'cohort', count(*), sum(total) from total_cost where total < 0
 union all
-select 'missing_allowed_amount', 'cohort', coalesce(sum(lacking), 0), null from total_cost;
+select 'missing_allowed_amount', 'cohort', count(distinct (person, claim)), null
+from costed_claim
+where lacks_allowed and list_contains($settings::setting[], setting) and day < $treatment_end + observed_days
+    and if($prorate, end_day, day) >= $treatment_start;
 
 insert into tally
 select 'allowed amounts', if(lacks_allowed, 'missing', 'given') as key, count(*)

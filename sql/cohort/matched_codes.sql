@@ -6,6 +6,16 @@ patterns as (
     select owner, code_set, system, pattern like '%*' as is_prefix, rtrim(pattern, '*') as stem,
         if(is_prefix and not contains(stem, '-'), stem, padded(system, stem)) as start
     from pattern
+    where system <> 'descendants'
+    union all
+    select owner, code_set, 'concept', false, concept, concept
+    from (
+        select owner, code_set, pattern as concept from pattern where system = 'descendants'
+        union all
+        select owner, code_set, descendant_concept_id
+        from pattern
+        join concept_ancestor on system = 'descendants' and ancestor_concept_id = pattern
+    )
 ),
 
 starts as (select system, code, rows, unnest([code[:size] for size in range(length(code) + 1)]) as start from codes)
@@ -16,3 +26,25 @@ join starts using (system, start)
 where is_prefix or start = code;
 
 insert into tally select 'code set', code_set, sum(rows) from matched_code where owner = 'study' group by code_set;
+
+insert into finding
+select 'descendants_not_matched', code_set, sum(rows), null
+from (
+    select distinct code_set, descendant_concept_id as code
+    from pattern
+    join concept_ancestor on system = 'concept' and ancestor_concept_id = pattern
+)
+join (from code_spelling where system = 'concept') using (code)
+anti join (from matched_code where owner = 'study' and system = 'concept') using (code_set, code)
+group by code_set;
+
+insert into tally
+select 'later procedures', code_set, sum(code_tally.rows)
+from matched_code
+join code_tally using (system, code)
+where owner = 'study' and system = 'icd9px' and position > 1
+group by code_set;
+
+-- The spellings of the codes that the study needs.
+create table wanted_spelling as
+select system, written, code from code_spelling semi join matched_code using (system, code);

@@ -9,10 +9,9 @@ with conditions as (
 
 chosen as (select * from selected_claim join rule using (rule) where purpose = 'baseline')
 
-select person, rule, if(kind = 'cost', sum(amount), count(*))::double as value
-from chosen
-where kind in ('count', 'cost')
-group by person, rule, kind
+select person, rule, sum(amount)::double as value from chosen where kind = 'cost' group by person, rule
+union all
+select person, rule, count(distinct claim) from chosen where kind = 'count' group by person, rule
 union all
 select person, rule, (count(distinct day) >= min_days)::double
 from chosen

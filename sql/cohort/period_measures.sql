@@ -2,9 +2,9 @@
 create table period_measure as
 with placed as (
     select
-        person, rule, kind, min_days, day, amount, observed_days,
+        person, rule, kind, min_days, claim, day, amount, observed_days,
         unnest(range(
-            greatest(0, ceil((day - $treatment_end - last_day) / $period_days))::integer,
+            greatest(0, ceil((known_day - $treatment_end - last_day) / $period_days))::integer,
             floor((day - $treatment_end - first_day) / $period_days)::integer + 1
         ))::integer as period
     from selected_claim
@@ -16,8 +16,11 @@ with placed as (
 
 select
     person, period, rule,
-    case kind when 'cost' then sum(amount) when 'count' then count(*) else (count(distinct day) >= min_days)::integer end
-        ::double as value
+    case kind
+        when 'cost' then sum(amount)
+        when 'count' then count(distinct claim)
+        else (count(distinct day) >= min_days)::integer
+    end::double as value
 from placed
 where period * $period_days < observed_days
 group by person, period, rule, kind, min_days;

@@ -1,45 +1,65 @@
--- `dated_claim`: one row per claim of a candidate that any rule or the cost could need. Days count from the index date.
+-- `dated_claim`: one row per claim of a candidate, or per part of one that has days of its own, that any rule or the
+-- cost could need. Days count from the index date.
 create table dated_claim as
+with parts as (
+    select person_id, claim_id, start_date, end_date, setting, paid_amount, allowed_amount
+    from claim
+    anti join claim_day using (person_id, claim_id)
+    union all
+    select person_id, claim_id, part.start_date, part.end_date, setting, part.paid_amount, part.allowed_amount
+    from claim_day as part
+    join claim using (person_id, claim_id)
+)
+
 select
     person,
     hash(claim_id) as claim,
     (start_date - index_date)::integer as day,
     (end_date - index_date)::integer as end_day,
-    setting::setting as setting,
+    setting,
     if($allowed, coalesce(allowed_amount, paid_amount), paid_amount) as amount,
     $allowed and allowed_amount is null and paid_amount <> 0 as lacks_allowed
-from claim
+from parts
 join candidate using (person_id)
 where end_date - index_date >= $earliest_day and start_date - index_date < $treatment_end + observed_days;
 
--- One row per rule, claim and code set that matches it.
+-- One row per rule, claim, day and code set that matches. A cost may be paid in the window for a code that came before.
 create table coded_claim as
-with wanted as (
-    select rule, code_set, system, code, rule.position as last_position
-    from rule_set
-    join rule using (rule)
-    join matched_code using (owner, code_set)
-),
-
-hits as (
-    select person, hash(claim_id) as claim, rule, code_set
-    from claim_code
-    join wanted using (system, code)
+with hits as (
+    select person, hash(claim_id) as claim, (service_date - index_date)::integer as day, service.*, observed_days
+    from service
     join candidate using (person_id)
-    where last_position is null or position <= last_position
 )
 
-select distinct person, claim, rule, code_set, day, amount
+select distinct person, claim, rule, code_set, day, setting
 from hits
-join dated_claim using (person, claim)
-join rule using (rule)
-where list_contains(settings, setting) and day >= first_day and (day <= last_day or purpose <> 'baseline');
+join (from matched_code join rule_set using (owner, code_set) join rule using (rule)) as wanted using (system, code)
+where list_contains(settings, setting) and (wanted.position is null or hits.position <= wanted.position)
+    and (day >= first_day or kind = 'cost')
+    and if(purpose = 'baseline', day <= last_day, day < $treatment_end + observed_days);
 
--- One row per rule and claim that it selects.
+-- One row per rule and service that it selects, which is seen from `known_day` on.
 create view selected_claim as
-select person, rule, day, amount from (select distinct * exclude (code_set) from coded_claim)
+with coded_cost as (
+    select person, claim, rule, min(day) as first_code
+    from coded_claim
+    semi join (from rule where kind = 'cost') using (rule)
+    group by all
+),
+
+paid as (
+    select person, rule, claim, day, greatest(day, first_code) as known_day, amount
+    from coded_cost
+    join dated_claim using (person, claim)
+    join rule using (rule)
+    where day >= first_day and (day <= last_day or purpose <> 'baseline')
+)
+
+from paid
 union all
-select person, rule, day, amount
+select person, rule, claim, day, day, null from coded_claim semi join (from rule where kind <> 'cost') using (rule)
+union all
+select person, rule, claim, day, day, amount
 from dated_claim
 join (select *, unnest(settings) as setting from rule where not coded) using (setting)
 where day >= first_day and (day <= last_day or purpose <> 'baseline');

@@ -1,6 +1,7 @@
 -- The bookkeeping tables and the macros that every layout shares.
 create schema written;  -- each raw table as text, for the quarantine
-create schema raw;      -- each raw table, typed
+create schema whole;    -- each raw table, typed
+create schema raw;      -- the same, or for a while only some of its rows
 create schema layout;   -- the four tables of records that a layout makes
 
 create table finding (check_name varchar, table_name varchar, rows bigint, amount decimal(38, 4));
@@ -12,12 +13,27 @@ create table tally (name varchar, key varchar, value bigint);
 create table file (file bigint, label varchar, table_name varchar);
 create table option as
 select $coverage::varchar as coverage, $paid_column::varchar as paid_column,
-    $institutional_amounts::varchar as institutional_amounts;
+    $institutional_amounts::varchar as institutional_amounts, $visit_costs::varchar as visit_costs;
 
 -- A claim whose lines differ in their setting takes the first of these.
 create type setting as enum ('inpatient', 'outpatient', 'professional', 'pharmacy', 'other');
 
 create macro file_of(origin) as origin >> 40;
+
+create macro is_supply(days) as days between 0 and 366;
+-- A claim with no end lasts through its line.
+create macro last_day_of(first_day, last_day, service_date, service_end) as if(
+    last_day < date '2200-01-01',
+    last_day,
+    greatest(
+        first_day,
+        if(service_date < date '2200-01-01', service_date, null),
+        if(service_end < date '2200-01-01' and service_date >= first_day, service_end, null)
+    )
+);
+-- A part of an amount, made smaller where all the parts together exceed it.
+create macro within(part, parts, total) as
+if(parts = 0 or total / parts >= 1, part, (part * greatest(total / parts, 0))::decimal(38, 4))::decimal(18, 4);
 
 create macro trimmed(value) as trim(value, e' \t\r\n' || chr(160));
 create macro tidy(value) as case

@@ -1,34 +1,135 @@
--- `claim` has one row per person and claim. `claim_tally` counts its lines by file, day and kind of oddity.
-create view claim as
+-- The claims of the people in `scope`, put together from their lines.
+create view kept_line as
 select
-    person_id, claim_id, start_date, if(end_date < date '2200-01-01', end_date, start_date) as end_date, setting,
-    coalesce(paid_amount, 0::decimal(18, 4)) as paid_amount, allowed_amount
+    origin, person_id, claim_id, start_date, setting::setting as setting, service_date, service_end,
+    last_day_of(start_date, end_date, service_date, service_end) as end_date,
+    repeats_total and counts is null as header,  -- one of equal rows that each hold the claim's total
+    if(counts = false, 0::decimal(18, 4), coalesce(paid_amount, 0::decimal(18, 4))) as paid_amount,
+    if(counts = false, null, allowed_amount) as allowed_amount,
+    if(is_supply(days_supply), days_supply, null) as days_supply,
+    repeats_total
 from claim_record
-anti join repeated_key on key = claim_key(person_id, claim_id)
-union all
-select person_id, claim_id, start_date, end_date, setting, paid, allowed from merged_claim;
+left join judged using (origin)
+semi join scope using (person_id);
 
-create table claim_tally as
-with lines as (
-    select origin, person_id, start_date, end_date, paid_amount
-    from all_claim
-    anti join (select origin from removed union all select origin from claim_line) using (origin)
+-- One row per claim. It is `split` if a line could fall on other days than the whole claim.
+create view merged_claim as
+select
+    person_id, claim_id, min(start_date) as first_day, max(end_date) as last_day, min(setting) as setting,
+    if(bool_or(header), max(paid_amount), sum(paid_amount))::decimal(18, 4) as paid,
+    case
+        when bool_or(header) then max(allowed_amount)
+        when count(allowed_amount) > 0 then sum(coalesce(allowed_amount, paid_amount))
+    end::decimal(18, 4) as allowed,
+    max(days_supply) as days_supply,
+    max(service_date) > first_day or min(coalesce(service_end, service_date)) < last_day as split
+from kept_line
+group by person_id, claim_id;
+
+create view single_claim as
+select
+    person_id, claim_id, start_date as first_day, end_date as last_day, setting, paid_amount as paid,
+    allowed_amount as allowed, days_supply,
+    service_date > start_date or coalesce(service_end, service_date) < end_date as split
+from kept_line;
+
+create table claim as
+select
+    person_id, claim_id, first_day as start_date, last_day as end_date, setting, paid as paid_amount,
+    allowed as allowed_amount, days_supply, split
+from query_table(if($several_lines, 'merged_claim', 'single_claim'));
+
+-- A stay is one thing, dated at admission, and a date outside its claim is not believed.
+create macro has_own_date(day, setting, first_day, last_day) as
+coalesce(setting <> 'inpatient' and day between first_day and last_day, false);
+
+-- One row per claim and range of days, for the claims whose services do not all span the whole claim.
+create table claim_day as
+with parts as (
+    select
+        person_id, claim_id, service_date, service_end,
+        if(repeats_total, 0, paid_amount) as paid_amount, if(repeats_total, null, allowed_amount) as allowed_amount
+    from kept_line
+    semi join (from claim where split and setting <> 'inpatient') using (person_id, claim_id)
+    where service_date is not null or not repeats_total
     union all
-    select origin, person_id, start_date, end_date, paid_amount from kept_line
+    select person_id, claim_id, service_date, service_end, coalesce(paid_amount, 0), allowed_amount
+    from all_claim_part
+    semi join scope using (person_id)
+    anti join removed using (origin)
+    where service_date is not null
+),
+
+dated as (
+    select
+        person_id, claim_id, claim.start_date as first_day, claim.end_date as last_day,
+        claim.paid_amount as paid, claim.allowed_amount as allowed, parts.paid_amount, parts.allowed_amount,
+        has_own_date(service_date, setting, first_day, last_day) as own,
+        if(own, service_date, first_day) as part_start,
+        case when not own then last_day when service_end between service_date and last_day then service_end
+            else service_date end as part_end
+    from parts
+    join claim using (person_id, claim_id)
+    where setting <> 'inpatient'
+),
+
+days as (
+    select
+        person_id, claim_id, first_day, last_day, paid, allowed, part_start, part_end,
+        sum(paid_amount) as part_paid, sum(coalesce(allowed_amount, paid_amount)) as part_allowed,
+        count(allowed_amount) as with_allowed
+    from dated
+    group by all
+),
+
+-- The claim's total stands. Lines that exceed it shrink in proportion, and what they leave spans the whole claim.
+shares as (
+    select
+        *,
+        within(part_paid, sum(part_paid) over claim, paid) as paid_share,
+        case
+            when allowed is null then null
+            when sum(with_allowed) over claim > 0 then within(part_allowed, sum(part_allowed) over claim, allowed)
+            when paid = 0 then 0
+            else (allowed * (paid_share / paid))::decimal(18, 4)
+        end as allowed_share
+    from days
+    window claim as (partition by person_id, claim_id)
+    qualify bool_or(part_start > first_day or part_end < last_day) over claim
+),
+
+pieces as (
+    select person_id, claim_id, part_start, part_end, paid_share, allowed_share from shares
+    union all
+    select person_id, claim_id, first_day, last_day, paid - sum(paid_share), allowed - sum(allowed_share)
+    from shares
+    group by person_id, claim_id, first_day, last_day, paid, allowed
+    having paid <> sum(paid_share) or allowed <> sum(allowed_share)
 )
 
 select
-    file_of(origin) as file,
-    start_date,
-    covered is not null as known,
-    coalesce(start_date > death_date, false) as after_death,
-    covered,
-    sign(paid_amount) as sign,
-    coalesce(end_date >= date '2200-01-01', true) as endless,
-    count(*) as rows,
-    sum(paid_amount) as amount
-from lines
-left join timeline on lines.person_id = timeline.person_id and start_date between first_day and last_day
+    person_id, claim_id, part_start as start_date, part_end as end_date,
+    sum(paid_share)::decimal(18, 4) as paid_amount, sum(allowed_share)::decimal(18, 4) as allowed_amount
+from pieces
 group by all;
 
-drop table timeline;
+-- One row per claim, day and code, for the spellings in `wanted`. A code that lines share falls on the first of them.
+create macro dated_codes(wanted) as table
+with chosen as (
+    select person_id, claim_id, record.system, spelling.code, position, service_date, shared
+    from claim_code_record as record
+    join query_table(wanted) as spelling on spelling.system = record.system and spelling.written = record.code
+    semi join scope using (person_id)
+),
+
+dated as (
+    select
+        chosen.*, setting, paid_amount,
+        if(has_own_date(service_date, setting, start_date, end_date), service_date, start_date) as day
+    from chosen
+    join claim using (person_id, claim_id)
+)
+
+select person_id, claim_id, system, code, position, min(day) as service_date, setting, paid_amount
+from dated
+group by person_id, claim_id, system, code, position, setting, paid_amount, if(shared, null, day);

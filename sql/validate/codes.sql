@@ -1,6 +1,11 @@
--- `claim_code` has one row per code on a claim. `code_spelling` has one row per distinct code.
-create view claim_code as select person_id, claim_id, system, code, position from kept_code;
-
+-- One row per distinct code, as it is written and as it is compared.
 create table code_spelling as
 select system, code as written, padded(system, code) as code, rows, inferred
 from (select system, code, sum(rows) as rows, sum(inferred) as inferred from code_tally group by system, code);
+
+-- One row per concept in the data and each of its ancestors.
+create table concept_ancestor as
+select distinct ancestor_concept_id, descendant_concept_id
+from all_concept_ancestor
+where ancestor_concept_id <> descendant_concept_id
+    and descendant_concept_id in (select code from code_spelling where system = 'concept');

@@ -1,26 +1,29 @@
 -- `enrollment` has one row per span. `timeline` has one row per stretch of a person's time, covered or not.
-create macro merged_spans(spans, gap) as table
-with ordered as (
-    select
-        person_id, start_date, coalesce(end_date, date '9999-12-31') as last_day,
-        max(last_day) over (
-            partition by person_id order by start_date, last_day rows between unbounded preceding and 1 preceding
-        ) as covered_until,
-        max(last_day) over (partition by person_id) as final_day
-    from query_table(spans)
-)
+create view given_span as
+select person_id, start_date, if(end_date < date '2200-01-01', end_date, null) as end_date from enrollment_record;
 
--- A span opens a merged span when more than `gap` days before it are uncovered; the next opener closes it.
+create view span_with_drugs as
 select
-    person_id, start_date, covered_until as previous_end,
-    coalesce(lead(covered_until) over (partition by person_id order by start_date), final_day) as end_date
-from ordered
-where covered_until is null or start_date - covered_until - 1 > gap;
+    span.person_id, greatest(span.start_date, drug.start_date) as start_date,
+    nullif(least(span.end_date, drug.end_date), date '9999-12-31') as end_date
+from given_span as span
+join drug_coverage as drug
+    on drug.person_id = span.person_id and drug.start_date <= coalesce(span.end_date, drug.start_date)
+    and drug.end_date >= span.start_date;
+
+insert into finding
+select 'without_drug_coverage', 'enrollment', count(*), null
+from given_span as span
+where $needs_drugs and not exists (
+    from drug_coverage as drug
+    where drug.person_id = span.person_id and drug.start_date <= span.start_date
+        and drug.end_date >= coalesce(span.end_date, date '9999-12-31')
+);
 
 create table enrollment as
 with spans as (
-    select person_id, start_date, if(end_date < date '2200-01-01', end_date, null) as end_date, death_date
-    from enrollment_record
+    select person_id, start_date, end_date, death_date
+    from query_table(if($needs_drugs, 'span_with_drugs', 'given_span'))
     join person using (person_id)
 ),
 
@@ -60,7 +63,16 @@ with stretches as (
     group by person_id
 )
 
-select stretches.*, death_date from stretches join person using (person_id) where first_day <= last_day;
+-- `state` adds the marks of validate/lines.py: 8 if covered, 16 after death, and 32 for a known person.
+select person_id, first_day, least(last_day, death_date) as last_day, 32 + 8 * covered::integer as state
+from stretches
+join person using (person_id)
+where first_day <= least(stretches.last_day, death_date)
+union all
+select person_id, greatest(first_day, death_date + 1), last_day, 32 + 16 + 8 * covered::integer
+from stretches
+join person using (person_id)
+where death_date < last_day and first_day <= last_day;
 
 insert into finding
 select note, 'enrollment', count(distinct person_id), null from enrollment where note is not null group by note
@@ -68,6 +80,12 @@ union all
 select 'open_ended_span', 'enrollment', count(*), null from enrollment_record where end_date >= date '2200-01-01'
 union all
 select 'enrollment_without_person', 'enrollment', count(*), null from enrollment_record anti join person using (person_id)
+union all
+select 'covered_after_death', 'person', count(distinct person_id), null
+from enrollment
+join person using (person_id)
+semi join (from person_record where death_date is null) using (person_id)
+where start_date > death_date + 31
 union all
 select set_aside, 'enrollment', count(*), null from all_enrollment where set_aside is not null group by set_aside
 union all

@@ -1,18 +1,13 @@
--- One row per code that is left out: with its own row, with its claim, or because it has no claim.
-create table dropped_code as
-select
-    origin, system, code, position, inferred,
-    claim_key(person_id, claim_id) as key
-from all_claim_code
-where origin in (from codeless_row) or key in (select key from lost_key);
-
-insert into removed
-select distinct origin, check_name, null from dropped_code join lost_key using (key) anti join removed using (origin);
-
+-- Takes the codes of the rows that are left out off the tally. Here the raw tables hold at least those rows.
 create or replace table code_tally as
+with dropped as (
+    select system, code, position, -count(*), -sum(inferred::integer)
+    from all_claim_code
+    semi join codeless_row using (origin)
+    group by all
+)
+
 select system, code, position, sum(rows)::bigint as rows, sum(inferred)::bigint as inferred
-from (from code_tally union all select system, code, position, -1, -inferred::integer from dropped_code)
+from (from code_tally union all from dropped)
 group by all
 having sum(rows) > 0;
-
-create or replace view kept_code as select * from all_claim_code anti join dropped_code using (origin);

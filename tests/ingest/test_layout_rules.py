@@ -10,7 +10,7 @@ from support import found, merged
 
 import claims_ce as ce
 from claims_ce.flow.local import Local
-from claims_ce.flow.pipeline import canonical_tables
+from claims_ce.flow.pipeline import checked_source
 from claims_ce.study import load_study
 
 
@@ -22,8 +22,8 @@ def canonical_of(layout, tables):
     """The claims with their codes, and the findings."""
     study = load_study(STUDY | {"source": source_of(layout)}, given=tables)
     with Local().opened(study) as (work, inventory):
-        canonical_tables(work, study, inventory)
-        codes = work.frame("from claim left join claim_code using (person_id, claim_id)")
+        checked_source(work, study, inventory).create_canonical_tables()
+        codes = work.frame("from canonical.claim left join canonical.claim_code using (person_id, claim_id)")
         return codes, dict(work.rows("select check_name, sum(rows) from finding group by all"))
 
 

@@ -13,10 +13,9 @@ from tiny import BOTH_ARMS, STUDY, cohort_of, column
 
 import claims_ce as ce
 from claims_ce.flow.local import Local
-from claims_ce.flow.pipeline import canonical_tables
+from claims_ce.flow.pipeline import checked_source
 from claims_ce.study import load_study
 from claims_ce.support.findings import data_quality
-from claims_ce.support.resources import sql_text
 
 LINE = ["person_id", "claim_id", "line", "version", "status", "paid_amount"]
 
@@ -85,14 +84,11 @@ def test_the_short_way_for_regular_claims_agrees_with_the_long_way(amounts, numb
     def claims_and_findings():
         study = load_study(STUDY | {"source": source}, given=tables)
         with Local().opened(study) as (work, inventory):
-            canonical_tables(work, study, inventory)
-            return work.rows("from claim order by all"), data_quality(work.frame("from finding")).rows()
+            checked_source(work, study, inventory).create_canonical_tables()
+            return work.rows("from canonical.claim order by all"), data_quality(work.frame("from finding")).rows()
 
     short = claims_and_findings()
-    assert sql_text("validate/merged_claims").count("as regular") == 1
-    monkeypatch.setattr(
-        "claims_ce.support.database.sql_text", lambda step: sql_text(step).replace("as regular", "and false as regular")
-    )
+    monkeypatch.setattr("claims_ce.validate.screening.irregular", lambda lines, _: np.ones(len(lines["key"]), bool))
     assert claims_and_findings() == short
 
 
@@ -130,7 +126,7 @@ def test_claims_and_spans_that_do_not_fit_their_person():
 
 @pytest.mark.parametrize("at_once", [97, 1_000_000])
 def test_repeated_claims_and_stray_codes_are_found_in_any_order(at_once, clean, monkeypatch):
-    monkeypatch.setattr("claims_ce.validate.keys.KEYS_AT_ONCE", at_once)
+    monkeypatch.setattr("claims_ce.validate.screening.LINES_AT_ONCE", at_once)
     tables = canonical()
     copies = tables["claim"].gather_every(7)
     # Each stray code names a real person and a real claim, but not that person's.

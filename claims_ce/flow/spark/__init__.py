@@ -4,7 +4,7 @@ import os
 import re
 import shutil
 import sys
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from dataclasses import replace
@@ -76,9 +76,9 @@ class Cluster:
             shapes = [(group.labels, group.frame.dtypes) for group in source.groups]
             return digest([shapes, source.totals(Group.row_hash), source.unread])
 
-    def shares(self, study: Study) -> list[Share]:
+    def shares(self, studies: Sequence[Study]) -> list[list[Share] | ClaimsCEError]:
         with _spark_errors(_FAILED), stage("ingest, validate and cohort on Spark"):
-            source = read_source(self.session, study)
+            source = read_source(self.session, studies[0])
             rows = source.totals(lambda _: lit(1))
             count = max(self.session.sparkContext.defaultParallelism, -(-sum(rows) // ROWS_PER_SHARE))
             log.info("%s rows in %d shares.", f"{sum(rows):,}", count)
@@ -88,14 +88,10 @@ class Cluster:
                 for number, group in enumerate(source.groups)
             ]
             parcels = reduce(lambda one, other: one.union(other), packed).rdd.map(tasks.addressed)
-            work = partial(tasks.run_share, replace(study, given=None), plans)
+            work = partial(tasks.run_share, [replace(study, given=None) for study in studies], plans)
             outcomes: list[Any] = parcels.partitionBy(count, int).mapPartitions(work).collect()
-        for error in (each for each in outcomes if isinstance(each, ClaimsCEError)):
-            raise type(error)(f"{error}\n(Any counts are for one of {count} shares of the people.)")
-        return [
-            replace(outcomes[0], findings=pl.concat([outcomes[0].findings, _own_findings(source, rows)])),
-            *outcomes[1:],
-        ]
+        own = _own_findings(source, rows)
+        return [_gathered(shares, own) for shares in zip(*outcomes, strict=True)]
 
     def runner(self, jobs: int | None) -> Runner:
         return self._replicates
@@ -110,6 +106,12 @@ class Cluster:
             shared.destroy()
             other.result()
         return replicates
+
+
+def _gathered(shares: Sequence[Any], own_findings: pl.DataFrame) -> list[Share] | ClaimsCEError:
+    for error in (each for each in shares if isinstance(each, ClaimsCEError)):
+        return type(error)(f"{error}\n(Any counts are for one of {len(shares)} shares of the people.)")
+    return [replace(shares[0], findings=pl.concat([shares[0].findings, own_findings])), *shares[1:]]
 
 
 def _own_findings(source: Source, rows: list[int]) -> pl.DataFrame:

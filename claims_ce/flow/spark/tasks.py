@@ -15,7 +15,7 @@ from threadpoolctl import threadpool_limits
 from claims_ce.cohort import Share
 from claims_ce.errors import ClaimsCEError
 from claims_ce.estimation.uncertainty.bootstrap import Replicate
-from claims_ce.flow.pipeline import share_of
+from claims_ce.flow.pipeline import shares_of
 from claims_ce.ingest.inventory import ORIGIN_COLUMN, Inventory, Item
 from claims_ce.study import Study
 from claims_ce.support.workspace import workspace
@@ -63,11 +63,11 @@ def addressed(parcel: Any) -> tuple[int, tuple[int, bytes]]:
     return parcel.share, (parcel.plan, parcel.rows)
 
 
-def run_share(study: Study, plans: list[Plan], parcels: Iterable[Any]) -> Iterator[Share | ClaimsCEError]:
+def run_share(studies: list[Study], plans: list[Plan], parcels: Iterable[Any]) -> Iterator[list[Share | ClaimsCEError]]:
     """Our own errors are returned: raised, they would be retried and then buried in a Java trace."""
     from pyspark import TaskContext
 
-    context = TaskContext.get()
+    context, study = TaskContext.get(), studies[0]
     threads = study.resources.threads or (context.cpus() if context else 1)
     try:
         with (
@@ -87,11 +87,14 @@ def run_share(study: Study, plans: list[Plan], parcels: Iterable[Any]) -> Iterat
                 placed = ORIGIN_COLUMN in plan.schema.names
                 label = plan.labels[0] if placed else f"{plan.labels[0]} (one share of it)"
                 assigned[plan.table].append(Item(plan.table, label, path, share_of=plan.labels if placed else ()))
-            share = share_of(work, study, Inventory("The source", [], assigned=assigned))
+            shares = shares_of(work, studies, Inventory("The source", [], assigned=assigned))
         copied = pl.col("table_name").is_in([plan.table for plan in plans if plan.copied])
-        yield replace(share, findings=share.findings.filter(~(copied & (pl.col("check_name") == "rows_read"))))
+        own = ~(copied & (pl.col("check_name") == "rows_read"))
+        yield [
+            replace(each, findings=each.findings.filter(own)) if isinstance(each, Share) else each for each in shares
+        ]
     except ClaimsCEError as error:
-        yield error
+        yield [error] * len(studies)
 
 
 def run_replicates(task: Any, numbers: Iterable[int]) -> list[Replicate]:

@@ -1,2 +1,11 @@
 -- One row per code on a claim.
 create view layout.claim_code as select * from raw.claim_code;
+
+create view layout.attachment as
+select origin, person_id, claim_id, service_date from raw.claim_code
+union all
+select origin, person_id, claim_id, start_date from raw.claim_day;
+
+create view layout.concept_ancestor as select * from raw.concept_ancestor;
+
+insert into tally select 'codes_missing', label, 1 from file where table_name = 'claim';

@@ -6,13 +6,23 @@ tables:
     columns: {person_id: id, birth_date: birth, sex: text, death_date: death}
   enrollment:
     names: enroll?ments?
-    columns: {person_id: id, start_date: date, end_date: date}
+    columns: {person_id: id, start_date: date, end_date: date, plan: "text?"}
   claim:
     names: claims?
     money: paid_amount
     columns:
       {person_id: id, claim_id: id, start_date: date, end_date: date, setting: word, paid_amount: money,
-       allowed_amount: "money?"}
+       allowed_amount: "money?", days_supply: "integer??"}
   claim_code:
     names: claim_codes?
-    columns: {person_id: id, claim_id: id, system: word, code: code, position: integer}
+    columns: {person_id: id, claim_id: id, system: word, code: code, position: integer, service_date: "date??"}
+  claim_day:
+    optional: true
+    columns: {person_id: id, claim_id: id, start_date: date, end_date: "date?", paid_amount: money, allowed_amount: "money?"}
+  drug_coverage:
+    optional: true
+    columns: {person_id: id, start_date: date, end_date: date}
+  concept_ancestor:
+    optional: true
+    link: {key: descendant_concept_id, to: {code: claim_code.code}}
+    columns: {ancestor_concept_id: text, descendant_concept_id: text}

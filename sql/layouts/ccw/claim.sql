@@ -24,11 +24,36 @@ select
         -- The carrier's codes 1 to 9, A and B name a payee. Its others say that another insurer should pay.
         when (clm_mdcr_non_pmt_rsn_cd is not null or not regexp_full_match(upper(carr_clm_pmt_dnl_cd), '0?[1-9]|A|B'))
             and clm_pmt_amt = 0 and allowed_amount = 0 then 'denied_line'
-    end as set_aside
+    end as set_aside,
+    service_date, service_end, null as days_supply
 from ccw_line
 union all
 select
     origin, bene_id, 'rx:' || pde_id, '', srvc_dt, srvc_dt, 'pharmacy',
     list_sum([cvrd_d_plan_pd_amt, ncvrd_plan_pd_amt, lics_amt]), tot_rx_cst_amt, false,
-    if(upper(final_action) <> 'F' or upper(adjstmt_dltn_cd) = 'D', 'replaced_version', null)
+    if(upper(final_action) <> 'F' or upper(adjstmt_dltn_cd) = 'D', 'replaced_version', null), null, null, days_suply_num
 from raw.pde;
+
+-- One row per line that was allowed, in its claim's file or in one of its own. Revenue centre 0001 is the total.
+create macro line_allowed(indicator) as coalesce(upper(indicator) in ('A', 'R', 'S'), true);
+
+create view layout.claim_part as
+select
+    origin, bene_id as person_id, clm_id as claim_id, service_date, service_end, service_paid as paid_amount,
+    service_allowed as allowed_amount
+from (from ccw_line union all by name from raw.line)
+where line_allowed(line_prcsg_ind_cd) and padded('revenue', rev_cntr) is distinct from '0001';
+
+create view layout.attachment as
+select origin, bene_id as person_id, clm_id as claim_id, service_date from raw.line where line_allowed(line_prcsg_ind_cd);
+
+-- Files of claims whose services could only be in another file.
+insert into tally
+select if(table_name = 'inpatient', 'inpatient lines', 'lines_missing'), label, 1
+from (select file_of(origin) as file from ccw_line group by file having count(hcpcs_cd) + count(rev_cntr) = 0)
+join file using (file);
+
+insert into tally
+select 'attached to', label, 1
+from file
+where file in (select file_of(origin) from ccw_line where coalesce(hcpcs_cd, rev_cntr) is not null);

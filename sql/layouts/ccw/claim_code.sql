@@ -1,6 +1,4 @@
 -- One row per code on a claim line. Recent files have no version columns; a procedure's shape always shows its own.
-create macro line_allowed(indicator) as coalesce(upper(indicator) in ('A', 'R', 'S'), true);
-
 -- A revenue centre's field for an NDC can also hold a product code or a device's number.
 create macro line_codes(indicator, version, diagnosis, service, centre, drug, product) as if(
     line_allowed(indicator),
@@ -9,7 +7,7 @@ create macro line_codes(indicator, version, diagnosis, service, centre, drug, pr
     []
 );
 
-create table layout.claim_code as
+create view layout.claim_code as
 with series as (
     select
         *,
@@ -20,21 +18,23 @@ with series as (
     from ccw_line
 ),
 
+-- The claim's own codes have no date, so they fall on its first day.
 listed as (
     select
-        origin, bene_id as person_id, clm_id as claim_id, clm_thru_dt as day,
+        origin, bene_id as person_id, clm_id as claim_id, clm_thru_dt as day, null::date as service_date,
         coded(diagnosis, [prncpal_dgns_cd]) || coded(diagnosis, diagnoses || external_causes)
-            || coded('px', procedures) || coded('drg', [clm_drg_cd]) || line_codes(
-                line_prcsg_ind_cd, diagnosis, line_icd_dgns_cd, hcpcs_cd, rev_cntr, line_ndc_cd, rev_cntr_ide_ndc_upc_num
-            ) as codes
+            || coded('px', procedures) || coded('drg', [clm_drg_cd]) as codes
     from series
     union all
     select
-        origin, bene_id, clm_id, clm_thru_dt,
-        line_codes(line_prcsg_ind_cd, 'dx', line_icd_dgns_cd, hcpcs_cd, rev_cntr, line_ndc_cd, rev_cntr_ide_ndc_upc_num)
-    from raw.line
+        origin, bene_id, clm_id, clm_thru_dt, service_date,
+        line_codes(
+            line_prcsg_ind_cd, coalesce(diagnosis, 'dx'), line_icd_dgns_cd, hcpcs_cd, rev_cntr, line_ndc_cd,
+            rev_cntr_ide_ndc_upc_num
+        )
+    from (from series union all by name from raw.line)
     union all
-    select origin, bene_id, 'rx:' || pde_id, srvc_dt, coded('ndc', [prod_srvc_id]) from raw.pde
+    select origin, bene_id, 'rx:' || pde_id, srvc_dt, null, coded('ndc', [prod_srvc_id]) from raw.pde
 )
 
 select * exclude (day) replace (if(system in ('dx', 'px'), icd_by_shape(code, system, day), system) as system),

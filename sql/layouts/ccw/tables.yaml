@@ -11,11 +11,13 @@ tables:
       rfrnc_yr: integer bene_enrollmt_ref_yr
       bene_birth_dt: birth bene_dob
       death_dt: death bene_death_dt
+      v_dod_sw: text? valid_death_dt_sw bene_valid_death_dt_sw
       bene_sex_ident_cd: text sex_ident_cd sex
       bene_race_cd: text? race
       state_code: text? state_cd
       mdcr_entlmt_buyin_{1..12}_ind: text mdcr_entlmt_buyin_ind_{nn} bene_mdcr_entlmt_buyin_ind_{nn} buyin{nn}
       hmo_{1..12}_ind: text hmo_ind_{nn} bene_hmo_ind_{nn} hmoind{nn}
+      ptd_cntrct_id_{1..12}: text? ptd_cntrct_id_{nn} ptd_cntrct_{month}_id ptdcntrct{nn}
   inpatient:
     names: inpatient(_(base_)?claims)?
     optional: true
@@ -35,6 +37,11 @@ tables:
           icd_dgns_cd{2..25}: code?
           icd_dgns_vrsn_cd1: text?
           hcpcs_cd: code?
+          <<: &service
+            service_date: date?? rev_cntr_dt rev_dt line_1st_expns_dt expnsdt1
+            service_end: date?? line_last_expns_dt expnsdt2
+            service_paid: money?? rev_cntr_pmt_amt_amt rev_cntr_pmt_amt revpmt line_nch_pmt_amt linepmt
+            service_allowed: money?? line_alowd_chrg_amt lalowchg
         clm_line_num: text? clm_ln
         clm_mdcr_non_pmt_rsn_cd: text? nopay_cd
         nch_prmry_pyr_clm_pd_amt: money? prpayamt
@@ -67,12 +74,12 @@ tables:
       line_ndc_cd: code? lnndccd
       line_prcsg_ind_cd: text? prcngind
   dme: {names: "dme(_claims)?", optional: true, money: clm_pmt_amt, columns: *professional}
-  # The CCW delivers revenue centres and lines in files of their own. They add codes, and no money.
+  # The CCW delivers revenue centres and lines in files of their own. They add codes, and date the money.
   line:
     names: (inpatient|outpatient|snf|hha|hospice)_revenue(_center)?|(b?carrier|dme)_line
     optional: true
     columns:
-      {bene_id: id, clm_id: id, clm_thru_dt: date thru_dt, hcpcs_cd: code, rev_cntr: "numeric_code?",
+      {<<: *service, bene_id: id, clm_id: id, clm_thru_dt: date thru_dt, hcpcs_cd: code, rev_cntr: "numeric_code?",
        line_icd_dgns_cd: "code?", line_ndc_cd: "code? lnndccd", line_prcsg_ind_cd: "text? prcngind",
        rev_cntr_ide_ndc_upc_num: "code? idendc"}
   pde:
@@ -86,6 +93,7 @@ tables:
       adjstmt_dltn_cd: text? adjdelcd
       srvc_dt: date
       prod_srvc_id: code prdsrvid
+      days_suply_num: integer?? dayssply
       cvrd_d_plan_pd_amt: money cpp_amt
       ncvrd_plan_pd_amt: money? npp_amt
       lics_amt: money?

@@ -36,7 +36,7 @@ select
         paid_amount, nch_prmry_pyr_clm_pd_amt, nch_bene_ip_ddctbl_amt, nch_bene_pta_coinsrnc_lblty_am,
         nch_bene_blood_ddctbl_lblty_am
     ]) as allowed_amount,
-    if(segment > 1, 'continuation_segment', null) as set_aside
+    if(segment > 1, 'continuation_segment', null) as set_aside, null as days_supply
 from raw.inpatient
 union all
 select
@@ -45,14 +45,14 @@ select
         clm_pmt_amt, nch_prmry_pyr_clm_pd_amt, nch_bene_ptb_ddctbl_amt, nch_bene_ptb_coinsrnc_amt,
         nch_bene_blood_ddctbl_lblty_am
     ]),
-    if(segment > 1, 'continuation_segment', null)
+    if(segment > 1, 'continuation_segment', null), null
 from raw.outpatient
 union all
-select origin, desynpuf_id, clm_id, clm_from_dt, clm_thru_dt, 'professional', paid, allowed, null
+select origin, desynpuf_id, clm_id, clm_from_dt, clm_thru_dt, 'professional', paid, allowed, null, null
 from carrier_total
 union all
 -- A drug event has no payer amount: it is the total cost less what the patient paid.
 select
     origin, desynpuf_id, 'rx:' || pde_id, srvc_dt, srvc_dt, 'pharmacy', tot_rx_cst_amt - coalesce(ptnt_pay_amt, 0),
-    tot_rx_cst_amt, null
+    tot_rx_cst_amt, null, days_suply_num
 from raw.drug;

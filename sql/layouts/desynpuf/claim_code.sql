@@ -1,5 +1,5 @@
 -- One row per code on a claim. Line diagnoses follow the eight of the carrier claim's header.
-create table layout.claim_code as
+create view layout.claim_code as
 with series as (
     select
         origin, desynpuf_id as person_id, clm_id as claim_id, clm_drg_cd as drg,
@@ -20,3 +20,9 @@ select origin, person_id, claim_id, unnest(
 from series
 union all
 select origin, desynpuf_id, 'rx:' || pde_id, unnest(coded('ndc', [prod_srvc_id]), recursive := true) from raw.drug;
+
+-- An ICD-9 procedure has 3 or 4 digits. Many of the others in these columns are diagnoses too.
+insert into finding
+select 'diagnosis_as_procedure', 'inpatient', count(*), null
+from (select unnest(list_value(*columns('^icd9_prcdr_cd_[2-6]'))) as code from raw.inpatient)
+where not regexp_full_match(code, '\d{3,4}');

@@ -13,6 +13,7 @@ tables:
       bene_hi_cvrage_tot_mons: integer
       bene_smi_cvrage_tot_mons: integer
       bene_hmo_cvrage_tot_mons: integer
+      plan_cvrg_mos_num: integer??
   inpatient:
     names: .*inpatient.claims.*
     optional: true
@@ -62,4 +63,6 @@ tables:
     names: .*prescription.drug.events.*
     optional: true
     money: tot_rx_cst_amt - coalesce(ptnt_pay_amt, 0)
-    columns: {desynpuf_id: id, pde_id: id, srvc_dt: date, prod_srvc_id: code, ptnt_pay_amt: money, tot_rx_cst_amt: money}
+    columns:
+      {desynpuf_id: id, pde_id: id, srvc_dt: date, prod_srvc_id: code, days_suply_num: "integer??", ptnt_pay_amt: money,
+       tot_rx_cst_amt: money}

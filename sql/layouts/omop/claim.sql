@@ -2,8 +2,27 @@
 -- Some letters begin no HCPCS code, and R and V begin only a few, so those codes are diagnoses.
 create macro like_hcpcs(code) as regexp_full_match(code, '\d{4}[0-9A-Z]|[A-EGHJ-MPQS-U]\d{4}|R007\d|V2[0-7]\d\d|V5[0-3]\d\d');
 
+-- One row per concept, with its code and, if its vocabulary is one of ours, the code's system.
+create view known_concept as
+select distinct on (concept_id)
+    concept_id, vocabulary_id, nullif(upper(replace(concept_code, '.', '')), '') as code,
+    case vocabulary_id
+        when 'ICD9CM' then 'icd9dx' when 'ICD10CM' then 'icd10dx' when 'ICD10' then 'icd10dx'
+        when 'ICD9Proc' then 'icd9px' when 'ICD10PCS' then 'icd10px' when 'HCPCS' then 'hcpcs'
+        when 'CPT4' then 'hcpcs' when 'NDC' then 'ndc' when 'DRG' then 'drg' when 'Revenue Code' then 'revenue'
+    end as system
+from raw.concept
+where concept_id <> '0'
+order by concept_id, vocabulary_id, code;
+
 create table event_row as
-with events as (
+with drugs as (
+    select drug_exposure.*, coalesce(if(code is null, like_hcpcs(drug_source_value), system = 'hcpcs'), false) as given
+    from raw.drug_exposure
+    left join known_concept on concept_id = drug_source_concept_id
+),
+
+events as (
     select
         origin, person_id, 'visit' as domain, visit_occurrence_id as event_id, visit_occurrence_id as visit_id,
         visit_start_date as day, visit_concept_id as concept_id, null as source_value, null as source_concept_id,
@@ -35,10 +54,9 @@ with events as (
     union all
     -- A drug with an HCPCS code was given during its visit.
     select
-        origin, person_id, 'drug', drug_exposure_id, if(like_hcpcs(drug_source_value), visit_occurrence_id, null),
-        drug_exposure_start_date, drug_concept_id, drug_source_value, drug_source_concept_id,
-        not like_hcpcs(drug_source_value) or drug_source_value is null
-    from raw.drug_exposure
+        origin, person_id, 'drug', drug_exposure_id, if(given, visit_occurrence_id, null),
+        drug_exposure_start_date, drug_concept_id, drug_source_value, drug_source_concept_id, not given
+    from drugs
     union all
     select
         origin, person_id, 'device', device_exposure_id, visit_occurrence_id, device_exposure_start_date,
@@ -65,7 +83,7 @@ visits as (
 )
 
 select
-    events.*,
+    events.*, days_supply, if(domain = 'visit', null, day) as service_date, visit_detail_end_date as service_end,
     if(visits.visit_id is null, domain || ':' || event_id, 'visit:' || visits.visit_id) as claim_id,
     if(visits.visit_id is null, day, first_day) as start_date,
     if(visits.visit_id is null, day, last_day) as end_date,
@@ -77,27 +95,60 @@ select
         else 'other'
     end as setting
 from events
-left join visits using (person_id, visit_id);
+left join visits using (person_id, visit_id)
+left join (select origin, days_supply from raw.drug_exposure) using (origin)
+left join (select origin, visit_detail_end_date from raw.visit_detail) using (origin);
 
 create table cost_row as
-select cost.*, cost_paid(total_paid, paid_by_payer) as paid, event.* exclude (origin)
-from raw.cost
-left join (
-    select distinct on (domain, event_id) origin, domain, event_id, person_id, claim_id, start_date, end_date, setting
+with costs as (
+    select *, regexp_replace(lower(cost_domain_id), '[ _]', '', 'g') as written_domain from raw.cost
+),
+
+events as (
+    select distinct on (domain, event_id)
+        domain, event_id, person_id, claim_id, start_date, end_date, service_date, service_end, setting
     from event_row
     order by domain, event_id, person_id, start_date
-) as event on event.domain = regexp_replace(lower(cost_domain_id), '[ _]', '', 'g') and event_id = cost_event_id;
+)
+
+select costs.*, cost_paid(total_paid, paid_by_payer) as paid, events.*
+from costs
+left join events on event_id = cost_event_id
+    and domain = if(written_domain = 'visit' and (select visit_costs from option) = 'detail', 'visitdetail', written_domain);
+
+-- A service whose payment was taken back in full goes, though the rest of its visit stays.
+create table reversed_event as
+select person_id, domain, event_id, 'reversed_claim' as set_aside
+from cost_row
+where domain not in ('visit', 'visitdetail')
+group by all
+having sum(paid) = 0 and min(paid) < 0 and coalesce(sum(amount_allowed) filter (paid = 0), 0) <= 0;
 
 create view layout.claim as
 select
-    origin, person_id, claim_id, domain || ':' || event_id as line, start_date, end_date, setting,
-    0 as paid_amount, null as allowed_amount, null as set_aside
+    origin, person_id, claim_id, domain || ':' || event_id as line, start_date, end_date, service_date, service_end,
+    setting, 0 as paid_amount, null as allowed_amount, days_supply, false as sums_claim, set_aside
 from event_row
+left join reversed_event using (person_id, domain, event_id)
 union all
 select
-    origin, person_id, claim_id, 'cost:' || cost_id, start_date, end_date, setting,
-    paid, amount_allowed, if(event_id is null, 'cost_without_event', null)
-from cost_row;
+    origin, person_id, claim_id, 'cost:' || cost_id, start_date, end_date, service_date, service_end, setting,
+    paid, amount_allowed, null, padded('revenue', revenue_code_source_value) is not distinct from '0001',
+    if(event_id is null, 'cost_without_event', set_aside)
+from cost_row
+left join reversed_event using (person_id, domain, event_id);
+
+-- Some conversions write the id of a visit detail under the domain Visit. The ends of the ids show if that could be so.
+insert into tally
+select 'ids of visit costs', unnest([min(id), max(id)]), 1
+from (select try_cast(cost_event_id as bigint) as id from cost_row where written_domain = 'visit')
+having count(id) > 0
+union all
+select 'ids of visit details', unnest([min(id), max(id)]), 1
+from (select try_cast(visit_detail_id as bigint) as id from raw.visit_detail)
+having count(id) > 0
+union all select 'cost domains', written_domain, count(*) from cost_row where written_domain is not null group by all
+union all select 'visit details', 'with ids of their own', count_if(visit_detail_id <> visit_occurrence_id) from raw.visit_detail;
 
 -- Money that could be there twice.
 insert into finding

@@ -1,16 +1,15 @@
--- One row per code of an event: its source code, its concept and its source concept.
+-- One row per code of an event: its source code, its concept's code, its concept and its source concept.
 create table layout.claim_code as
 with described as (
     select
         event_row.*,
         if(principal, 1, 2) as position,
-        case vocabulary_id
-            when 'ICD9CM' then 'icd9dx' when 'ICD10CM' then 'icd10dx' when 'ICD10' then 'icd10dx'
-            when 'ICD9Proc' then 'icd9px' when 'ICD10PCS' then 'icd10px' when 'HCPCS' then 'hcpcs'
-            when 'CPT4' then 'hcpcs' when 'NDC' then 'ndc' when 'DRG' then 'drg' when 'Revenue Code' then 'revenue'
-        end as stated,
+        source.system as stated,
+        coalesce(source.code, source_value) as source_code,
+        standard.system as standard_system,
+        standard.code as standard_code,
         case
-            when vocabulary_id is not null then null
+            when source.vocabulary_id is not null then null
             when domain = 'condition' then icd_by_shape(source_value, 'dx', end_date)
             when regexp_full_match(source_value, '\d{10,11}|\d+-\d+-\d+') then 'ndc'
             when like_hcpcs(source_value) then 'hcpcs'
@@ -20,19 +19,24 @@ with described as (
                 then icd_by_shape(source_value, 'dx', end_date)
         end as guessed
     from event_row
-    left join (select distinct * exclude (origin) from raw.concept where concept_id <> '0') as concept
-        on concept.concept_id = source_concept_id
+    left join known_concept as source on source.concept_id = source_concept_id
+    left join known_concept as standard on standard.concept_id = event_row.concept_id
 ),
 
 listed as (
-    select origin, person_id, claim_id, position, unnest([
-        {system: coalesce(stated, guessed), code: source_value, inferred: stated is null},
+    select origin, person_id, claim_id, service_date, position, unnest([
+        {system: coalesce(stated, guessed), code: source_code, inferred: stated is null},
+        {
+            system: standard_system,
+            code: if((standard_system, standard_code) = (coalesce(stated, guessed, ''), source_code), null, standard_code),
+            inferred: false
+        },
         {system: 'concept', code: nullif(concept_id, '0'), inferred: false},
         {system: 'concept', code: nullif(nullif(source_concept_id, concept_id), '0'), inferred: false}
     ], recursive := true)
     from described
     union all
-    select origin, person_id, claim_id, 1, unnest([
+    select origin, person_id, claim_id, service_date, 1, unnest([
         {system: 'drg', code: drg_source_value, inferred: false},
         {system: 'revenue', code: revenue_code_source_value, inferred: false},
         {system: 'concept', code: nullif(drg_concept_id, '0'), inferred: false},
@@ -42,6 +46,8 @@ listed as (
 )
 
 select * from listed where system is not null and code is not null;
+
+create view layout.concept_ancestor as from raw.concept_ancestor;
 
 insert into finding
 select 'source_concept_unknown', 'concept', count(*), null

@@ -13,14 +13,16 @@ tables:
     columns: {person_id: id, observation_period_start_date: date, observation_period_end_date: date}
   payer_plan_period:
     optional: true
-    columns: {person_id: id, payer_plan_period_start_date: date, payer_plan_period_end_date: date}
+    columns:
+      {person_id: id, payer_plan_period_start_date: date, payer_plan_period_end_date: date, plan_source_value: "text?",
+       payer_source_value: "text?", plan_concept_id: "text?", payer_concept_id: "text?"}
   visit_occurrence:
     columns: {person_id: id, visit_occurrence_id: id, visit_concept_id: text, visit_start_date: date, visit_end_date: date}
   visit_detail:
     optional: true
     columns:
       {person_id: id, visit_detail_id: id, visit_occurrence_id: id, visit_detail_concept_id: text,
-       visit_detail_start_date: date visit_start_date}
+       visit_detail_start_date: date visit_start_date, visit_detail_end_date: "date?? visit_end_date"}
   condition_occurrence:
     optional: true
     columns:
@@ -37,7 +39,8 @@ tables:
     optional: true
     columns:
       {person_id: id, drug_exposure_id: id, visit_occurrence_id: "id?", drug_concept_id: text,
-       drug_exposure_start_date: date, drug_source_value: "code?", drug_source_concept_id: "text?"}
+       drug_exposure_start_date: date, drug_source_value: "code?", drug_source_concept_id: "text?",
+       days_supply: "integer??"}
   device_exposure:
     optional: true
     columns:
@@ -76,11 +79,23 @@ tables:
     optional: true
     link:
       key: concept_id
-      to:
-        condition: condition_occurrence.condition_source_concept_id
-        procedure: procedure_occurrence.procedure_source_concept_id
-        drug: drug_exposure.drug_source_concept_id
-        device: device_exposure.device_source_concept_id
-        measurement: measurement.measurement_source_concept_id
-        observation: observation.observation_source_concept_id
-    columns: {concept_id: text, vocabulary_id: text}
+      to: &concepts
+        condition: condition_occurrence.condition_concept_id
+        condition_source: condition_occurrence.condition_source_concept_id
+        procedure: procedure_occurrence.procedure_concept_id
+        procedure_source: procedure_occurrence.procedure_source_concept_id
+        drug: drug_exposure.drug_concept_id
+        drug_source: drug_exposure.drug_source_concept_id
+        device: device_exposure.device_concept_id
+        device_source: device_exposure.device_source_concept_id
+        measurement: measurement.measurement_concept_id
+        measurement_source: measurement.measurement_source_concept_id
+        observation: observation.observation_concept_id
+        observation_source: observation.observation_source_concept_id
+        visit: visit_occurrence.visit_concept_id
+        visit_detail: visit_detail.visit_detail_concept_id
+    columns: {concept_id: text, vocabulary_id: text, concept_code: "text?"}
+  concept_ancestor:
+    optional: true
+    link: {key: descendant_concept_id, to: *concepts}
+    columns: {ancestor_concept_id: text, descendant_concept_id: text}

@@ -3,7 +3,9 @@
 create view medical_line as
 select * replace (
     coalesce(data_source || ':', '') || claim_id as claim_id,
-    coalesce(claim_start_date, claim_line_start_date) as claim_start_date,
+    coalesce(
+        claim_start_date, claim_line_start_date, if(admission_date <= claim_end_date, admission_date, null)
+    ) as claim_start_date,
     coalesce(claim_end_date, claim_line_end_date) as claim_end_date
 )
 from raw.medical_claim;
@@ -18,6 +20,7 @@ create view layout.claim as
 select
     origin, person_id, claim_id, coalesce(claim_line_number, '') as line,
     claim_start_date as start_date, claim_end_date as end_date,
+    claim_line_start_date as service_date, claim_line_end_date as service_end,
     -- The first two digits of the type of bill give the facility and the kind of care.
     case
         when lower(claim_type) = 'professional' then 'professional'
@@ -30,10 +33,11 @@ select
     end as setting,
     paid_amount, allowed_amount,
     lower(claim_type) is not distinct from 'institutional' and (select institutional_amounts from option) = 'header'
-        as repeats_total
+        as repeats_total,
+    padded('revenue', revenue_center_code) is not distinct from '0001' as sums_claim, null as days_supply
 from medical_line
 union all
 select
-    origin, person_id, claim_id, coalesce(claim_line_number, ''), dispensing_date, dispensing_date,
-    'pharmacy', paid_amount, allowed_amount, false
+    origin, person_id, claim_id, coalesce(claim_line_number, ''), dispensing_date, dispensing_date, null, null,
+    'pharmacy', paid_amount, allowed_amount, false, false, days_supply
 from pharmacy_line;

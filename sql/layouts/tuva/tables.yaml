@@ -11,6 +11,8 @@ tables:
       race: text?
       state: text?
       payer: text?
+      payer_type: text?
+      plan: text?
       enrollment_start_date: date
       enrollment_end_date: date
   medical_claim:
@@ -21,7 +23,8 @@ tables:
       claim_line_number: text
       data_source: text?
       claim_type: text
-      claim_start_date: date
+      claim_start_date: date?
+      admission_date: date??
       claim_end_date: date
       claim_line_start_date: date?
       claim_line_end_date: date?
@@ -47,5 +50,6 @@ tables:
       data_source: text?
       dispensing_date: date
       ndc_code: code ndc
+      days_supply: integer??
       paid_amount: money
       allowed_amount: money?

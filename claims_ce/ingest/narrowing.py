@@ -1,0 +1,42 @@
+"""Points the raw tables at some of their rows for a while. Every view of a layout then works on those rows alone."""
+
+from collections.abc import Iterator, Mapping
+from contextlib import AbstractContextManager, contextmanager, suppress
+
+import duckdb
+
+from claims_ce.ingest.layouts import Layout
+from claims_ce.support.database import Database
+
+
+@contextmanager
+def of_people(db: Database, layout: Layout, people: str) -> Iterator[None]:
+    """The claim tables of some people. Those whose codes stand in columns are read many times, so they are stored."""
+    chosen = {}
+    for table in layout.tables:
+        if table.person and table.has_code_columns:
+            chosen[table.name] = f"from some_{table.name}"
+            db.execute(
+                f"create table some_{table.name} as "
+                f"from whole.{table.name} where {table.person} in (select person_id from {people})"
+            )
+    with _pointed(db, chosen):
+        yield
+
+
+def of_rows(db: Database, layout: Layout, origins: str) -> AbstractContextManager[None]:
+    """Some rows of the tables whose codes stand in columns."""
+    wide = [table.name for table in layout.tables if table.has_code_columns]
+    return _pointed(db, {name: f"from whole.{name} semi join {origins} using (origin)" for name in wide})
+
+
+@contextmanager
+def _pointed(db: Database, queries: Mapping[str, str]) -> Iterator[None]:
+    for name, query in queries.items():
+        db.execute(f"create or replace view raw.{name} as {query}")
+    try:
+        yield
+    finally:
+        with suppress(duckdb.Error):  # which would hide the error that broke the database
+            for name in queries:
+                db.execute(f"create or replace view raw.{name} as from whole.{name}")

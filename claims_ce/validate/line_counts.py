@@ -1,0 +1,94 @@
+"""Counts the lines that are kept: their rows and money by oddity, and the claims whose lines look like totals."""
+
+from collections import Counter
+from dataclasses import dataclass, field
+
+import numpy as np
+from numpy.typing import NDArray
+
+from claims_ce.study.source import SETTINGS
+from claims_ce.validate.lines import SETTING_BITS, Columns, Mark, marked
+from claims_ce.validate.ranges import Groups
+
+_NEGATIVE = 1  # in the place of the setting
+_COUNTED = Mark.HAS_ALLOWED - 1 - SETTING_BITS
+# Each check, with the bit that it looks at and whether that must be set.
+_CHECKS = {
+    "rows_kept": (Mark.KNOWN, True),
+    "negative_amount": (_NEGATIVE, True),
+    "missing_amount": (Mark.UNPAID, True),
+    "missing_start_date": (Mark.NO_START, True),
+    "missing_end_date": (Mark.NO_END, True),
+    "service_outside_claim": (Mark.OUTSIDE_CLAIM, True),
+    "invalid_days_supply": (Mark.ODD_SUPPLY, True),
+    "claim_after_death": (Mark.AFTER_DEATH, True),
+    "claim_outside_coverage": (Mark.COVERED, False),
+}
+FIRST_DAY, DAYS = -43_829, 127_835  # the valid dates: 1850 to 2199
+
+
+@dataclass
+class Counts:
+    """Keys are a check or a tally with the number of a raw table. Counts of any two sets of claims add up."""
+
+    rows: Counter[tuple[str, int]] = field(default_factory=Counter)
+    money: Counter[tuple[str, int]] = field(default_factory=Counter)
+    tallies: Counter[tuple[str, str, int]] = field(default_factory=Counter)
+    covered: NDArray[np.int64] = field(default_factory=lambda: np.zeros(DAYS, np.int64))  # lines by day
+
+    def update(self, other: "Counts") -> None:
+        self.rows.update(other.rows)
+        self.money.update(other.money)
+        self.tallies.update(other.tallies)
+        self.covered += other.covered
+
+    def add(self, check: str, tables: NDArray[np.intp], paid: NDArray[np.int64] | None = None) -> None:
+        for table, rows, money in _sums(tables, np.zeros(len(tables), np.int64) if paid is None else paid):
+            self.rows[check, table] += rows
+            if paid is not None:
+                self.money[check, table] += money
+
+    def add_lines(self, lines: Columns) -> None:
+        marks, paid = lines["marks"], lines["paid"]
+        cells = lines["table"] * int(Mark.HAS_ALLOWED) + (marks & int(_COUNTED) | (paid < 0))
+        for cell, rows, money in _sums(cells, paid):
+            table = cell // Mark.HAS_ALLOWED
+            for check, (bit, is_set) in _CHECKS.items():
+                if bool(cell & bit) == is_set:
+                    self.rows[check, table] += rows
+                    if not cell & Mark.UNPAID:
+                        self.money[check, table] += money
+        self.covered += np.bincount(lines["start"].compress(marked(marks, Mark.COVERED)) - FIRST_DAY, minlength=DAYS)
+
+    def add_claims(self, lines: Columns, claims: Groups) -> None:
+        """A claim belongs to the first of its lines' tables, and takes the first of their settings."""
+        marks, paid = lines["marks"], lines["paid"]
+        tables = claims.reduce(np.minimum, lines["table"])
+        allowed = marked(marks, Mark.HAS_ALLOWED)
+        if allowed.any():
+            lacking = ~allowed & (paid != 0) & claims.spread(claims.any(allowed))
+            self.add("missing_line_allowed_amount", claims.spread(tables).compress(lacking))
+        lined = claims.any(claims.follows) & claims.any(paid != 0) & ~marked(marks, Mark.REPEATS_TOTAL)
+        equal = lined & ~claims.any(claims.vary(paid))
+        cells = tables * len(SETTINGS) + claims.reduce(np.minimum, marks & SETTING_BITS)
+        excess = np.bincount(claims.leader.compress(claims.follows), minlength=len(paid))
+        cents = (excess.compress(equal) * paid.compress(equal) + 50) // 100
+        for cell, count in enumerate(np.bincount(cells.compress(lined)).tolist()):
+            self._tally("several lines", cell, count)
+        for cell, count, money in _sums(cells.compress(equal), cents):
+            self._tally("equal lines", cell, count)
+            self._tally("equal lines, cents", cell, money)
+
+    def _tally(self, name: str, cell: int, value: int) -> None:
+        table, setting = divmod(cell, len(SETTINGS))
+        kind = SETTINGS[setting] if SETTINGS[setting] in ("professional", "pharmacy") else "facility"
+        self.tallies[name, kind, table] += value
+
+
+def _sums(cells: NDArray[np.intp], amounts: NDArray[np.int64]) -> list[tuple[int, int, int]]:
+    """Each cell with its rows and its exact total. The halves of the amounts are added apart, so none overflows."""
+    rows = np.bincount(cells)
+    high, low = np.zeros((2, len(rows)), np.int64)
+    np.add.at(high, cells, amounts >> 32)
+    np.add.at(low, cells, amounts & 2**32 - 1)
+    return [(cell, int(rows[cell]), (int(high[cell]) << 32) + int(low[cell])) for cell in np.flatnonzero(rows).tolist()]

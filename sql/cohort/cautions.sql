@@ -1,0 +1,32 @@
+-- The findings that depend on the study: claims that its windows cut, and members whose drugs cannot be seen.
+create table treating_claim as
+select distinct person, claim from coded_claim semi join member using (person) where rule < $treatments;
+
+insert into finding
+with cut as (
+    from costed_claim
+    where day < $treatment_start and end_day >= $treatment_start and amount <> 0
+        and list_contains($settings::setting[], setting)
+)
+
+select 'stay_spans_cost_start', 'cohort', count(distinct person), sum(amount) from cut where setting = 'inpatient'
+union all
+select 'treatment_paid_before_cost', 'cohort', count(distinct person), sum(amount)
+from cut
+semi join treating_claim using (person, claim)
+where not $prorate;
+
+-- A gap that the study bridges in coverage is none in drug coverage either.
+create view member_drugs as from drug_coverage semi join index_date using (person_id);
+
+insert into tally
+select 'drug coverage', 'lacking', count(*)
+from candidate
+semi join member using (person)
+where not exists (
+    from merged_spans('member_drugs', $max_gap_days) as span
+    where span.person_id = candidate.person_id and span.start_date <= index_date - $baseline_days::integer
+        and span.end_date + $death_gap_days::integer >= index_date + ($treatment_end + observed_days - 1)::integer
+)
+union all
+select 'drug coverage', 'services', count(*) from service where setting = 'pharmacy' and system = 'concept';

@@ -1,0 +1,53 @@
+-- One row per span of drug coverage, and the tallies of the plans that the data name.
+create macro merged_spans(spans, gap) as table
+with ordered as (
+    select
+        person_id, start_date, coalesce(end_date, date '9999-12-31') as last_day,
+        max(last_day) over (
+            partition by person_id order by start_date, last_day rows between unbounded preceding and 1 preceding
+        ) as covered_until,
+        max(last_day) over (partition by person_id) as final_day
+    from query_table(spans)
+)
+
+-- A span opens a merged span when more than `gap` days before it are uncovered; the next opener closes it.
+select
+    person_id, start_date, covered_until as previous_end,
+    coalesce(lead(covered_until) over (partition by person_id order by start_date), final_day) as end_date
+from ordered
+where covered_until is null or start_date - covered_until - 1 > gap;
+
+create macro names_drugs(plans) as regexp_matches(lower(array_to_string(plans, ' ')), 'part.?d\b|pdp|drug|pharm|\brx\b');
+create macro names_care(plans) as
+regexp_matches(lower(array_to_string(plans, ' ')), 'medical|parts?.?[abc]\b|hmo|ppo|advantage|\bma.?pd\b');
+
+create table drug_span as
+select person_id, start_date, if(end_date < date '2200-01-01', end_date, null) as end_date
+from all_benefit
+anti join removed using (origin)
+semi join person using (person_id)
+where start_date <= coalesce(end_date, start_date) and if(
+    len($drug_plans::varchar[]) > 0,
+    list_has_any([lower(plan) for plan in plans], $drug_plans::varchar[]),
+    coalesce(drug, names_drugs(plans) or regexp_matches(lower(array_to_string(plans, ' ')), '\bma.?pd\b'))
+);
+
+create table drug_coverage as select person_id, start_date, end_date from merged_spans('drug_span', 0);
+
+insert into tally
+select 'drug coverage', 'spans', count(*) from drug_coverage
+union all select 'drug coverage', 'stated', count(drug) from all_benefit
+union all select 'plans', plan, count(*) from (select unnest(plans) as plan from all_benefit) where plan is not null group by all;
+
+-- The people with a day on which nothing but a drug plan covers them.
+create table drug_plan as from enrollment_record where names_drugs(plans) and not names_care(plans) and not $chosen;
+create view other_plan as from enrollment_record semi join drug_plan using (person_id) anti join drug_plan using (origin);
+
+insert into finding
+select 'drug_plan_only', 'enrollment', count(distinct person_id), null
+from drug_plan
+where not exists (
+    from merged_spans('other_plan', 0) as other
+    where other.person_id = drug_plan.person_id and other.start_date <= drug_plan.start_date
+        and other.end_date >= least(drug_plan.end_date, date '2199-12-31')
+);

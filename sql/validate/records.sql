@@ -1,0 +1,21 @@
+-- The records still in play. Each view narrows as later steps add to `removed`.
+insert into removed
+select origin, set_aside, null from all_claim anti join removed using (origin) where set_aside is not null;
+
+create view person_record as select * from all_person anti join removed using (origin);
+create view enrollment_record as select * from all_enrollment anti join removed using (origin) where set_aside is null;
+create view claim_record as select * from all_claim anti join removed using (origin);
+
+-- The claim rows that are left out, and whether nothing of their claim is left.
+create table removed_line (origin bigint, ten_thousandths bigint, with_its_claim boolean);
+-- The kept rows of irregular claims that repeat or add up a total, and whether their money counts.
+create table judged (origin bigint, counts boolean);
+
+-- A duplicate line could differ in its codes, so those stay while its claim does.
+create view codeless_row as
+select origin from removed where check_name <> 'exact_duplicate'
+union all
+select origin from removed_line semi join (from removed where check_name = 'exact_duplicate') using (origin)
+where with_its_claim;
+
+create view claim_code_record as select * from all_claim_code anti join codeless_row using (origin);
