@@ -86,7 +86,7 @@ def _share(db: Database, study: Study, rules: list[Rule], values: dict[str, Any]
         db.execute(f"create table member as select * from {relation}")
     db.step("cohort/costs", **values)
     db.step("cohort/cautions", **values)
-    if db.rows("from finding where check_name = 'negative_amount' limit 1"):
+    if db.rows("from claim where adjusted limit 1"):
         db.step("cohort/taken_back", **values)
     costs = db.frame("select person, greatest(total, 0)::double as cost from total_cost")
     periods = db.frame("select person_id, period.* from period join candidate using (person)")

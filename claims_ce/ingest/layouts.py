@@ -23,7 +23,9 @@ def column_key(name: str) -> str:
 
 @dataclass(frozen=True)
 class Column:
-    kind: str  # id, text, word (text in lower case), code, numeric_code, date, birth, death, month, money or integer
+    # id, text, word (text in lower case), code, numeric_code, written_code (to be cleaned once for each spelling), date,
+    # birth, death, month, money or integer
+    kind: str
     spellings: tuple[str, ...]
     optional: bool = False
     lenient: bool = False  # The row is of use without it, so a value that cannot be read is counted and left empty.

@@ -145,13 +145,15 @@ def _amounts(mapping: ClaimMap) -> str:
 
 
 def _line_dates(table: _Table, mapping: ClaimMap) -> tuple[str, str]:
+    first, last = (
+        table.extra(key, "date") if getattr(mapping, key) else "null::date" for key in ("line_date", "line_end_date")
+    )
+    return first, last
+
+
+def _has_own_dates(mapping: ClaimMap) -> bool:
     """In a table of lines that has no other dates for them, each line's start and end are its own."""
-    if mapping.line_date:
-        end = table.extra("line_end_date", "date") if mapping.line_end_date else "null::date"
-        return table.extra("line_date", "date"), end
-    if _amounts(mapping) == "claim":
-        return "null::date", "null::date"
-    return table.get("start_date", "date"), table.get("end_date", "date", True)
+    return _amounts(mapping) != "claim" and not mapping.line_date
 
 
 def _claims(table: _Table, mapping: ClaimMap, number: int) -> str:
@@ -169,7 +171,7 @@ def _claims(table: _Table, mapping: ClaimMap, number: int) -> str:
             when {reversal} then 'reversed_claim'"""
     return f"""select {_keys(table, number)}, {line} as line,
             {table.get("start_date", "date")} as start_date, {table.get("end_date", "date", True)} as end_date,
-            {service_date} as service_date, {service_end} as service_end,
+            {service_date} as service_date, {service_end} as service_end, {_has_own_dates(mapping)} as own_dates,
             {table.extra("days_supply", "integer")} as days_supply, {sums_claim} as sums_claim,
             lower({table.get("setting", "text")}) as setting,
             if({reversal}, -abs({paid}), {paid}) as paid_amount,
@@ -182,6 +184,7 @@ def _claims(table: _Table, mapping: ClaimMap, number: int) -> str:
 def _wide_codes(table: _Table, mapping: ClaimMap, number: int) -> list[str]:
     """A query for each column, so that a look for some codes reads only their columns."""
     queries = []
+    service_date = table.get("start_date", "date") if _has_own_dates(mapping) else _line_dates(table, mapping)[0]
     for kind, columns in mapping.codes.items():
         if kind not in ("dx", "px"):
             system = literal(kind)
@@ -194,7 +197,7 @@ def _wide_codes(table: _Table, mapping: ClaimMap, number: int) -> list[str]:
         stored = "numeric_code" if kind in ("drg", "revenue", "concept") else "code"
         queries += [
             f"""select {_keys(table, number)}, {system} as system, {code} as code, {position} as position,
-                {_line_dates(table, mapping)[0]} as service_date, {kind not in _OF_A_SERVICE} as shared
+                {service_date} as service_date, {kind not in _OF_A_SERVICE} as shared
             from raw.{table.name} where {code} is not null"""
             for position, code in enumerate((table.column(column, stored) for column in columns), 1)
         ]
@@ -203,6 +206,6 @@ def _wide_codes(table: _Table, mapping: ClaimMap, number: int) -> list[str]:
 
 def _long_codes(table: _Table, mapping: CodeMap) -> str:
     return f"""select {_keys(table, mapping.claim_table)}, lower({table.get("system", "text")}) as system,
-            {table.get("code", "code")} as code, {table.get("position", "integer", True)} as position,
+            {table.get("code", "written_code")} as code, {table.get("position", "integer", True)} as position,
             {table.extra("service_date", "date")} as service_date, false as shared
         from raw.{table.name}"""

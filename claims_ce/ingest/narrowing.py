@@ -6,7 +6,7 @@ from contextlib import AbstractContextManager, contextmanager, suppress
 import duckdb
 
 from claims_ce.ingest.layouts import Layout
-from claims_ce.support.database import Database
+from claims_ce.support.database import Database, identifier
 
 
 @contextmanager
@@ -15,11 +15,15 @@ def of_people(db: Database, layout: Layout, people: str) -> Iterator[None]:
     chosen = {}
     for table in layout.tables:
         if table.person and table.has_code_columns:
-            chosen[table.name] = f"from some_{table.name}"
+            types = db.columns(f"whole.{table.name}")
+            absent = db.value("select names from absent where table_name = ?", table.name)
+            stored = ", ".join(identifier(name) for name in types if name not in absent)
             db.execute(
-                f"create table some_{table.name} as "
-                f"from whole.{table.name} where {table.person} in (select person_id from {people})"
+                f"create table some_{table.name} as select {stored} "
+                f"from whole.{table.name} as record semi join {people} on record.{table.person} = {people}.person_id"
             )
+            listed = (f"null::{kind} as " * (name in absent) + identifier(name) for name, kind in types.items())
+            chosen[table.name] = f"select {', '.join(listed)} from some_{table.name}"
     with _pointed(db, chosen):
         yield
 

@@ -52,6 +52,8 @@ class Typist:
         written = written or ["select null::bigint as origin where false"]
         self.work.execute(f"create view written.{table.name} as {' union all by name '.join(written)}")
         self.work.execute(f"create view whole.{table.name} as {' union all '.join(typed)}")
+        absent = [name for name in columns if not any(name in names for names in matched)]
+        self.work.execute("insert into absent values (?, ?)", table.name, absent)
         self.work.execute(f"create view raw.{table.name} as from whole.{table.name}")
 
     def _typed(self, table: RawTable, columns: dict[str, Column], part: Part, names: dict[str, str]) -> str:
@@ -94,7 +96,11 @@ class Typist:
             return f"{exact}::decimal(18, 4)", False
         if kind == "integer" and stored in ("TINYINT", "SMALLINT", "INTEGER", "UTINYINT", "USMALLINT"):
             return f"{column}::integer", False
-        if kind == "code" and numeric and self.work.rows(f"select 1 from {part.relation} where {column} > 0 limit 1"):
+        if (
+            kind in ("code", "written_code")
+            and numeric
+            and self.work.rows(f"select 1 from {part.relation} where {column} > 0 limit 1")
+        ):
             raise DataError(
                 f"{part.label}, column {theirs}: the codes are stored as numbers, which have lost any leading and "
                 "trailing zeros. Export them as text."
@@ -108,12 +114,14 @@ class Typist:
         elif stored.startswith("DECIMAL"):
             text = rf"regexp_replace({text}, '\.0+$', '')"
         # Trimming the ids of a large Parquet file costs as much as reading it, and padding shows at once or never.
+        if kind == "written_code" or (kind == "text" and "INT" in stored):
+            return text, False
         untidy = kind != "id" or fractional or self._looks_untidy(part, text)
         cleaned = f"tidy({text})" if untidy and not part.trimmed else text
         if kind == "word":
             cleaned = f"lower({cleaned})"
         if kind in ("code", "numeric_code"):
-            cleaned = f"nullif(upper(replace({cleaned}, '.', '')), '')"
+            cleaned = f"undotted({cleaned})"
         if (
             kind in ("code", "text", "word")
             and stored == "VARCHAR"

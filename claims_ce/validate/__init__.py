@@ -51,7 +51,8 @@ class Checked:
 
     def create_canonical_tables(self) -> None:
         """For everyone, in schema `canonical`."""
-        self.work.execute("create view scope as select person_id from person")
+        self.work.execute("create view scope as select person_id, person_id as person from person")
+        self.work.execute("create macro claim_of(claim_id) as claim_id")
         self.work.step("validate/claims", several_lines=self.several_lines)
         self.work.step("validate/canonical")
 

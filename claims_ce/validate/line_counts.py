@@ -7,8 +7,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from claims_ce.study.source import SETTINGS
-from claims_ce.validate.lines import SETTING_BITS, Columns, Mark, marked
-from claims_ce.validate.ranges import Groups
+from claims_ce.validate.lines import SETTING_BITS, Mark, marked
+from claims_ce.validate.ranges import Columns, Groups
 
 _NEGATIVE = 1  # in the place of the setting
 _COUNTED = Mark.HAS_ALLOWED - 1 - SETTING_BITS

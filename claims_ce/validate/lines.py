@@ -1,27 +1,23 @@
-"""Claim lines as fixed-size records of numbers: all that the checks across rows need to know of them."""
+"""Claim lines as columns of numbers: all that the checks across rows need to know of them."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from enum import IntEnum
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
+from claims_ce.ingest.origins import RECORD_BITS
 from claims_ce.support.database import Database
-from claims_ce.validate.ranges import Mask, Records
+from claims_ce.validate.ranges import Columns, Mask
 
 # Amounts are in ten-thousandths, days count from 1970, and `key`, `person` and `line` are hashes.
-LINE = np.dtype(
-    [
-        *(("key", "u8"), ("origin", "i8"), ("line", "u8"), ("paid", "i8"), ("allowed", "i8")),
-        *(("start", "i4"), ("end", "i4"), ("person", "u4"), ("marks", "i4")),
-    ]
-)
+LINE = {"key": "u8", "person": "u2", "line": "u8", "start": "i4", "days": "i4", "marks": "i4"}
+LINE |= dict.fromkeys(("file", "record", "paid", "allowed"), "i8")
 # Rows of a table of codes or line amounts that follow one another, and name one claim and one day.
-ATTACHED = np.dtype([("key", "u8"), ("origin", "i8"), ("rows", "i4"), ("day", "i4")])
-UNDATED = -1_000_000
+ATTACHED = {"key": "u8", "file": "i8", "record": "i8", "rows": "i8", "dated": "?", "day": "i4"}
 SETTING_BITS = 0b111
-Columns = Mapping[str, NDArray[Any]]
+_UNDATED = -(2**31) + 1
 
 
 class Mark(IntEnum):
@@ -51,8 +47,9 @@ def marked(marks: NDArray[Any], mark: int) -> Mask:
     return found
 
 
-def columns_of(records: Records) -> dict[str, NDArray[Any]]:
-    return {name: np.ascontiguousarray(records[name]) for name in records.dtype.names or ()}
+def origins_of(rows: Columns) -> NDArray[np.int64]:
+    origins: NDArray[np.int64] = rows["file"] << RECORD_BITS | rows["record"]
+    return origins
 
 
 def only(columns: Columns, rows: Mask) -> dict[str, NDArray[Any]]:
@@ -60,25 +57,31 @@ def only(columns: Columns, rows: Mask) -> dict[str, NDArray[Any]]:
     return {name: values.take(places) for name, values in columns.items()}
 
 
-def line_records(db: Database, rows: int) -> Iterator[Records]:
+def line_batches(db: Database, rows: int) -> Iterator[Columns]:
     """Every row of all_claim, some `rows` at a time."""
-    bits = "".join(f" | if({mark.name}, {mark.value}, 0)" for mark in Mark if mark not in _OF_TIMELINE)
-    query = f"""select key, origin, line, paid, allowed, start, "end", person, setting | state {bits} as marks
+    marks = [mark for mark in Mark if mark not in _OF_TIMELINE]
+    if not db.rows("from removed limit 1"):
+        marks.remove(Mark.LEFT_OUT)
+    bits = "".join(f" | if({mark.name}, {mark.value}, 0)" for mark in marks)
+    query = f"""select key, person, origin, line, paid, allowed, start, "end", state | (setting {bits}) as marks
         from screened_line"""
-    for columns in db.arrays(query, rows):
-        records = np.empty(len(columns["key"]), LINE)
-        for name, values in columns.items():
-            records[name] = values
-        yield records
+    for batch in db.arrays(query, rows):
+        yield (
+            batch
+            | _place(batch["origin"])
+            | {"days": batch["end"] - batch["start"], "person": batch["person"].astype("u2")}
+        )
 
 
-def attached_records(db: Database, rows: int) -> Iterator[Records]:
-    for columns in db.arrays(f"select key, origin, coalesce(day, {UNDATED}) as day from screened_attachment", rows):
-        key, origin, day = columns["key"], columns["origin"], columns["day"]
+def attached_batches(db: Database, rows: int) -> Iterator[Columns]:
+    for batch in db.arrays(f"select key, origin, coalesce(day, {_UNDATED}) as day from screened_attachment", rows):
+        key, origin, day = batch["key"], batch["origin"], batch["day"]
         continues = (key[1:] == key[:-1]) & (day[1:] == day[:-1]) & (origin[1:] == origin[:-1] + 1)
         starts = np.flatnonzero(np.append(True, ~continues))
-        records = np.empty(len(starts), ATTACHED)
-        for name, values in columns.items():
-            records[name] = values.take(starts)
-        records["rows"] = np.diff(starts, append=len(key))
-        yield records
+        day = day.take(starts)
+        runs = {"key": key.take(starts), "rows": np.diff(starts, append=len(key)), "dated": day != _UNDATED}
+        yield runs | _place(origin.take(starts)) | {"day": day * runs["dated"]}
+
+
+def _place(origins: NDArray[np.int64]) -> dict[str, NDArray[Any]]:
+    return {"file": origins >> RECORD_BITS, "record": origins & (1 << RECORD_BITS) - 1}

@@ -4,6 +4,8 @@ A hash table of every claim misses the processor's cache on each look-up. That o
 not grow with the data, and the order of the source's rows does not matter.
 """
 
+from collections import defaultdict
+from collections.abc import Mapping
 from itertools import count
 from pathlib import Path
 from typing import Any
@@ -11,38 +13,66 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-Records = NDArray[np.void]
+Columns = Mapping[str, NDArray[Any]]
 Mask = NDArray[np.bool_]
 Keys = NDArray[np.uint64]
 _SCRAMBLE = np.uint64(0x9E3779B97F4A7C15)
 
 
 class Ranges:
-    """A file of batches of records, each in order of the range of its field `key`."""
+    """A file of batches of records, each in order of the range of its field `key`.
 
-    def __init__(self, path: Path, dtype: np.dtype[np.void], count: int) -> None:
-        self.path, self.dtype, self.count = path, dtype, count
-        self.bounds: list[NDArray[np.int64]] = []  # for each batch, the record at which each range starts and ends
-        self.rows = 0
+    Writing is the larger part of the cost, so a field is stored in the fewest bytes that have held its values so far.
+    """
 
-    def add(self, records: Records) -> None:
-        low = records["key"] & np.uint64(2**32 - 1)
-        ranges = (low * np.uint64(self.count) >> np.uint64(32)).astype(np.min_scalar_type(self.count - 1))
-        self.bounds.append(np.cumsum([self.rows, *np.bincount(ranges, minlength=self.count).tolist()]))
-        self.rows += len(records)
+    def __init__(self, path: Path, fields: Mapping[str, str], count: int) -> None:
+        self.path, self.fields, self.count = path, fields, count
+        self.limits = dict.fromkeys(fields, (0, 0))
+        # For each form that records have had, and each of its batches: the bytes at which the ranges start and end.
+        self.batches: dict[np.dtype[np.void], list[NDArray[np.int64]]] = defaultdict(list)
+        self.size = 0
+
+    def add(self, columns: Columns) -> None:
+        for name, (low, high) in self.limits.items():
+            self.limits[name] = min(low, int(columns[name].min())), max(high, int(columns[name].max()))
+        form = np.dtype([(name, _narrowest(*limits)) for name, limits in self.limits.items() if any(limits)])
+        records = np.empty(len(columns["key"]), form)
+        for name in form.names or ():
+            records[name] = columns[name]
+        low_halves = columns["key"] & np.uint64(2**32 - 1)
+        ranges = (low_halves * np.uint64(self.count) >> np.uint64(32)).view(np.intp)
+        sizes = np.bincount(ranges, minlength=self.count) * form.itemsize
+        self.batches[form].append(np.append(0, sizes.cumsum()) + self.size)
+        order = ranges.astype(np.min_scalar_type(self.count - 1)).argsort(kind="stable")
         with self.path.open("ab") as stream:
-            stream.write(records.take(ranges.argsort(kind="stable")).data)
+            self.size += stream.write(records.view(f"V{form.itemsize}").take(order).data)
 
-    def take(self, number: int) -> Records:
-        pieces = [bounds[number : number + 2].tolist() for bounds in self.bounds]
-        records, filled = np.empty(sum(end - start for start, end in pieces), self.dtype), 0
-        if len(records):
-            space, size = records.view(np.uint8).data, self.dtype.itemsize
-            with self.path.open("rb") as stream:
-                for start, end in pieces:
-                    stream.seek(start * size)
-                    filled += stream.readinto(space[filled : filled + (end - start) * size])
-        return records
+    def take(self, number: int) -> dict[str, NDArray[Any]]:
+        parts = [
+            self._read(form, [bounds[number : number + 2].tolist() for bounds in batches])
+            for form, batches in self.batches.items()
+        ]
+        ends = np.cumsum([0, *map(len, parts)]).tolist()
+        columns = {name: np.zeros(ends[-1], kind) for name, kind in self.fields.items()}
+        for records, start, end in zip(parts, ends, ends[1:], strict=False):
+            for name in records.dtype.names or ():
+                columns[name][start:end] = records[name]
+        return columns
+
+    def _read(self, form: np.dtype[np.void], pieces: list[list[int]]) -> NDArray[np.void]:
+        content, filled = np.empty(sum(end - start for start, end in pieces), np.uint8), 0
+        space = content.data
+        with self.path.open("rb", buffering=0) as stream:
+            for start, end in pieces:
+                stream.seek(start)
+                filled += stream.readinto(space[filled : filled + end - start])
+        if filled != len(content):
+            raise OSError(f"{self.path} was cut short")
+        return content.view(form)
+
+
+def _narrowest(low: int, high: int) -> np.dtype[Any]:
+    return np.min_scalar_type(high if low >= 0 else min(low, -high - 1))
 
 
 def leaders(keys: Keys) -> NDArray[np.intp]:

@@ -7,7 +7,7 @@ _TYPES = {
     **dict.fromkeys(("paid_amount", "allowed_amount"), "decimal(18, 4)"),
     **dict.fromkeys(("position", "days_supply", "as_of"), "integer"),
     **dict.fromkeys(("start_date", "end_date", "service_date", "service_end"), "date"),
-    **dict.fromkeys(("repeats_total", "reversal", "sums_claim", "inferred", "shared", "drug"), "boolean"),
+    **dict.fromkeys(("repeats_total", "reversal", "sums_claim", "own_dates", "inferred", "shared", "drug"), "boolean"),
     "origin": "bigint",
     "plans": "varchar[]",
 }
@@ -17,7 +17,7 @@ _DATED = ("service_date", "service_end")
 _OPTIONAL = {
     "person": ("as_of",),
     "enrollment": ("set_aside", "plans"),
-    "claim": ("line", "repeats_total", "reversal", "sums_claim", "set_aside", "days_supply", *_DATED),
+    "claim": ("line", "repeats_total", "reversal", "sums_claim", "own_dates", "set_aside", "days_supply", *_DATED),
     "claim_code": ("inferred", "shared", "service_date"),
     "claim_part": (*_KEYS, *_DATED, "paid_amount", "allowed_amount"),
     "attachment": (*_KEYS, "service_date"),
@@ -25,7 +25,7 @@ _OPTIONAL = {
     "concept_ancestor": ("ancestor_concept_id", "descendant_concept_id"),
 }
 _DEFAULTS = {"as_of": "0", "line": "''"} | dict.fromkeys(
-    ("repeats_total", "reversal", "sums_claim", "inferred", "shared"), "false"
+    ("repeats_total", "reversal", "sums_claim", "own_dates", "inferred", "shared"), "false"
 )
 
 
@@ -37,12 +37,15 @@ def create_records(db: Database, source: Source) -> None:
         columns = {name: identifier(name) for name in given}
         columns |= {name: _DEFAULTS.get(name, "null") for name in optional if name not in given}
         if source.service_dates == "claim":
-            columns |= {name: "null" for name in _DATED if name in optional}
+            columns |= {name: _DEFAULTS.get(name, "null") for name in (*_DATED, "own_dates") if name in optional}
         for name, value in columns.items():
             # A person table has the user's own columns too, under any names.
             if name not in given or (name in _TYPES and table != "person"):
                 columns[name] = f"{value}::{_TYPES.get(name, 'varchar')}"
-        if table == "claim":
+        # The fallback keeps filters from reaching the files, so it is there only when it is needed.
+        if table == "claim" and not db.rows("from layout.claim where start_date is null limit 1"):
+            columns["no_start"] = "false"
+        elif table == "claim":
             last = "if(end_date < date '2200-01-01', end_date, null)"
             columns["start_date"] = f"coalesce(start_date::date, {columns['service_date']}, {last})"
             columns["no_start"] = "start_date is null"

@@ -66,7 +66,7 @@ def check_rows(work: Workspace, source: Source, origins: Origins, sizes: dict[st
 
 def _passes_whole(work: Workspace, table: str, schema: Any) -> bool:
     """Rows that agree in every checked value pass or fail together, so a long table needs one of each checked."""
-    records = "code_tally" if table == "claim_code" else f"{table}_record"
+    records = "(select *, cleaned(written) as code from code_tally)" if table == "claim_code" else f"{table}_record"
     checked = [name for name, column in schema.columns.items() if column.checks]
     for name, column in schema.columns.items():
         holder = records if name in work.columns(records) else f"{table}_record"

@@ -16,14 +16,13 @@ import numpy as np
 import polars as pl
 from numpy.typing import NDArray
 
-from claims_ce.ingest.origins import RECORD_BITS, Origins
+from claims_ce.ingest.origins import Origins
 from claims_ce.support import findings
 from claims_ce.support.progress import part, reach
 from claims_ce.support.workspace import Workspace
-from claims_ce.validate import lines as records
 from claims_ce.validate.line_counts import FIRST_DAY, Counts
-from claims_ce.validate.lines import ATTACHED, LINE, UNDATED, Columns, Mark, columns_of, marked, only
-from claims_ce.validate.ranges import Groups, Keys, Mask, Ranges, Records, leaders
+from claims_ce.validate.lines import ATTACHED, LINE, Mark, attached_batches, line_batches, marked, only, origins_of
+from claims_ce.validate.ranges import Columns, Groups, Keys, Mask, Ranges, leaders
 from claims_ce.validate.verdicts import irregular, judge
 
 T = TypeVar("T")
@@ -57,9 +56,9 @@ def screen(work: Workspace, origins: Origins, sizes: dict[str, int]) -> bool:
     batch = max(LINES_AT_ONCE, 500 * count)
     weight = sizes["claim"] / max(1, sizes["claim"] + sizes["attached"] / 2)
     with part(0, 0.7 * weight):
-        _deal(records.line_records(work, batch), lines, sizes["claim"])
+        _deal(line_batches(work, batch), lines, sizes["claim"])
     with part(0.7 * weight, 0.7):
-        _deal(records.attached_records(work, 2 * batch), attached, sizes["attached"])
+        _deal(attached_batches(work, 2 * batch), attached, sizes["attached"])
 
     def one(number: int) -> _Screened:
         return _screen_range(lines.take(number), attached.take(number), table_of_file)
@@ -84,11 +83,11 @@ def screen(work: Workspace, origins: Origins, sizes: dict[str, int]) -> bool:
     return whole.has_several_lines
 
 
-def _deal(batches: Iterable[Records], ranges: Ranges, rows: int) -> None:
+def _deal(batches: Iterable[Columns], ranges: Ranges, rows: int) -> None:
     done = 0
     for batch in batches:
         ranges.add(batch)
-        done += int(batch["rows"].sum()) if ranges.dtype == ATTACHED else len(batch)
+        done += int(batch["rows"].sum()) if "rows" in batch else len(batch["key"])
         reach(done / max(rows, done))
 
 
@@ -103,9 +102,8 @@ def _in_parallel(task: Callable[[int], T], count: int, threads: int) -> Iterator
         yield from (each.result() for each in waiting)
 
 
-def _screen_range(every: Records, attached: Records, table_of_file: NDArray[np.intp]) -> _Screened:
-    screened, lines = _Screened(), columns_of(every)
-    lines["table"] = table_of_file.take(lines["origin"] >> RECORD_BITS)
+def _screen_range(lines: Columns, attached: Columns, table_of_file: NDArray[np.intp]) -> _Screened:
+    screened, lines = _Screened(), {**lines, "table": table_of_file.take(lines["file"])}
     left_out = marked(lines["marks"], Mark.LEFT_OUT)
     lost = [only(lines, left_out)]
     if left_out.any():
@@ -129,23 +127,23 @@ def _screen_range(every: Records, attached: Records, table_of_file: NDArray[np.i
         lines["marks"][uncounted] &= ~int(Mark.UNPAID | Mark.HAS_ALLOWED)
 
     screened.counts.add_lines(lines)
-    screened.files = _files("claims in", lines["origin"])
+    screened.files = _files("claims in", lines["file"])
     screened.has_several_lines = bool(claims.follows.any())
     if totals.any():
         parts = only(lines, ~totals)
         screened.counts.add_claims(parts, Groups(leaders(parts["key"])))
     elif screened.has_several_lines:
         screened.counts.add_claims(lines, claims)
-    gone = {name: np.concatenate([each[name] for each in lost]) for name in ("key", "origin", "paid", "marks")}
+    gone = {name: np.concatenate([each[name] for each in lost]) for name in ("key", "file", "record", "paid", "marks")}
     _note_lost(gone, lines, screened)
-    if len(attached):
-        _check_attached(columns_of(attached), lines, claims, gone["key"], table_of_file, screened)
+    if len(attached["key"]):
+        _check_attached(attached, lines, claims, gone["key"], table_of_file, screened)
     return screened
 
 
 def _apply_verdicts(lines: Columns, screened: _Screened) -> tuple[Mask, Mask, Mask]:
     """Which lines are removed, which add no money, and which of those are their claim's total line."""
-    verdicts = judge(lines).with_columns(table=lines["table"])
+    verdicts = judge(lines)
     for name in ("uncounted", "doubt"):
         named = verdicts.drop_nulls([name, "paid"] if name == "uncounted" else name)
         for (check,), rows in named.partition_by(name, as_dict=True).items():
@@ -164,8 +162,8 @@ def _apply_verdicts(lines: Columns, screened: _Screened) -> tuple[Mask, Mask, Ma
     return removed, without_money, totals
 
 
-def _files(name: str, origins: NDArray[np.int64]) -> set[tuple[str, int]]:
-    return {(name, file) for file in np.flatnonzero(np.bincount(origins >> RECORD_BITS)).tolist()}
+def _files(name: str, files: NDArray[np.int64]) -> set[tuple[str, int]]:
+    return {(name, file) for file in np.flatnonzero(np.bincount(files)).tolist()}
 
 
 def _places(keys: Keys, among: Keys) -> NDArray[np.intp]:
@@ -177,7 +175,7 @@ def _note_lost(gone: Columns, kept: Columns, screened: _Screened) -> None:
     if len(gone["key"]):
         paid = pl.when(~pl.Series(marked(gone["marks"], Mark.UNPAID))).then(pl.Series(gone["paid"]))
         whole = pl.Series(_places(gone["key"], kept["key"]) < 0)
-        frame = pl.select(origin=pl.Series(gone["origin"]), ten_thousandths=paid, with_its_claim=whole)
+        frame = pl.select(origin=pl.Series(origins_of(gone)), ten_thousandths=paid, with_its_claim=whole)
         screened.tables.append(("removed_line", frame))
 
 
@@ -186,19 +184,22 @@ def _check_attached(
 ) -> None:
     places = _places(attached["key"], lines["key"])
     found = places >= 0
-    screened.files |= _files("attached to", lines["origin"].take(places.compress(found)))
+    screened.files |= _files("attached to", lines["file"].take(places.compress(found)))
     if not found.all():
         strays = only(attached, ~found)
         check = np.where(_places(strays["key"], gone) >= 0, "code_of_removed_claim", "code_without_claim")
-        frame = pl.DataFrame({"origin": strays["origin"], "rows": strays["rows"], "check_name": check})
+        frame = pl.DataFrame({"origin": origins_of(strays), "rows": strays["rows"], "check_name": check})
         origins = pl.int_ranges("origin", pl.col("origin") + pl.col("rows"))
         frame = frame.select(origins, "check_name", reason=pl.lit(None, pl.String))
         screened.tables.append(("removed", frame.explode("origin", empty_as_null=False)))
-    if (dated := found & (attached["day"] != UNDATED)).any():
+    if (dated := found & attached["dated"]).any():
         rows: dict[str, NDArray[Any]] = only({**attached, "place": places}, dated)
-        first, last = claims.reduce(np.minimum, lines["start"]), claims.reduce(np.maximum, lines["end"])
+        first, last = (
+            claims.reduce(np.minimum, lines["start"]),
+            claims.reduce(np.maximum, lines["start"] + lines["days"]),
+        )
         outside = only(rows, (rows["day"] < first.take(rows["place"])) | (rows["day"] > last.take(rows["place"])))
-        tables = table_of_file.take(outside["origin"] >> RECORD_BITS)
+        tables = table_of_file.take(outside["file"])
         screened.counts.add("service_outside_claim", tables.repeat(outside["rows"]))
 
 

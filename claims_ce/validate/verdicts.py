@@ -3,8 +3,8 @@
 import numpy as np
 import polars as pl
 
-from claims_ce.validate.lines import SETTING_BITS, Columns, Mark, marked
-from claims_ce.validate.ranges import Groups, Mask, leaders
+from claims_ce.validate.lines import SETTING_BITS, Mark, marked, origins_of
+from claims_ce.validate.ranges import Columns, Groups, Mask, leaders
 
 _ALIKE = SETTING_BITS | Mark.UNPAID | Mark.HAS_ALLOWED
 _CLAIM = ("key", "person")
@@ -20,7 +20,7 @@ def irregular(lines: Columns, claims: Groups) -> Mask:
     odd |= marked(marks, Mark.SUMS_CLAIM) | (lines["paid"] < 0) | claims.vary(lines["person"])
     if header.any():
         odd |= claims.vary(header)
-        for values in (*(lines[name] for name in ("paid", "allowed", "start", "end")), marks & int(_ALIKE)):
+        for values in (*(lines[name] for name in ("paid", "allowed", "start", "days")), marks & int(_ALIKE)):
             odd |= header & claims.vary(values)
     # With no line numbers, the rows that repeat a total look alike.
     compared = np.flatnonzero(claims.spread(claims.any(claims.follows)) & (marked(marks, Mark.NUMBERED) | ~header))
@@ -42,7 +42,7 @@ def judge(lines: Columns) -> pl.DataFrame:
     given = pl.when(~has(Mark.UNPAID)).then(paid)
     alike = pl.col("marks") & int(_ALIKE | Mark.REVERSAL)
     compared = (
-        pl.LazyFrame(lines)
+        pl.LazyFrame({**lines, "origin": origins_of(lines)})
         .with_row_index()
         .sort("start", "origin")
         .with_columns(
@@ -55,7 +55,7 @@ def judge(lines: Columns) -> pl.DataFrame:
             line=pl.when(has(Mark.NUMBERED)).then("line"),
         )
         .with_columns(
-            copy=pl.col("origin").cum_count().over(*_CLAIM, "service", "start", "end", "paid", "allowed", "alike"),
+            copy=pl.col("origin").cum_count().over(*_CLAIM, "service", "start", "days", "paid", "allowed", "alike"),
             negatives=negative.sum().over(same_size),
             positives=(~negative).sum().over(same_size),
             adjusted=in_claim(negative.any()),
@@ -102,7 +102,7 @@ def judge(lines: Columns) -> pl.DataFrame:
         verdicts.sort("index")
         .select(
             "origin",
-            "key",
+            "table",
             "verdict",
             "header",
             paid=given,

@@ -1,10 +1,10 @@
 -- One row per person with an index date: the rules that need no more claims, and the end of follow-up.
-create view indexed_span as select * from coverage semi join index_date using (person_id);
+create view indexed_span as select person_id, start_date, end_date from coverage semi join index_date using (person_id);
 
 create table indexed as
 with timed as (
     select
-        person_id, index_date, index_date + $treatment_end::integer as time_zero, death_date,
+        index_date.person, person_id, index_date, index_date + $treatment_end::integer as time_zero, death_date,
         year(index_date) - year(birth_date)
             - ((month(index_date), day(index_date)) < (month(birth_date), day(birth_date)))::integer as age
     from index_date
@@ -21,8 +21,7 @@ followed as (
 )
 
 select
-    (row_number() over ())::integer as person,
-    person_id, index_date, time_zero, age,
+    person, person_id, index_date, time_zero, age,
     age >= $min_age as old_enough,
     age <= $max_age as young_enough,
     coalesce(death_date >= time_zero, true) as alive,

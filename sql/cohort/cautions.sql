@@ -29,4 +29,6 @@ where not exists (
         and span.end_date + $death_gap_days::integer >= index_date + ($treatment_end + observed_days - 1)::integer
 )
 union all
-select 'drug coverage', 'services', count(*) from service where setting = 'pharmacy' and system = 'concept';
+select 'drug coverage', 'services', count(*) from service
+semi join (from wanted_spelling where system = 'concept') using (spelling)
+where setting = 'pharmacy';

@@ -2,8 +2,9 @@
 create table service as from dated_codes('wanted_spelling');
 
 create table index_date as
-select person_id, min(service_date) as index_date
+select person, person_id, min(service_date) as index_date
 from service
-semi join index_code using (system, code)
+semi join index_code using (spelling)
+join scope using (person)
 where service_date between $first_day and $last_day
-group by person_id;
+group by person, person_id;

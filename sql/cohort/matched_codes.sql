@@ -41,10 +41,13 @@ group by code_set;
 insert into tally
 select 'later procedures', code_set, sum(code_tally.rows)
 from matched_code
-join code_tally using (system, code)
+join code_spelling using (system, code)
+join code_tally using (system, written)
 where owner = 'study' and system = 'icd9px' and position > 1
 group by code_set;
 
--- The spellings of the codes that the study needs.
-create table wanted_spelling as
-select system, written, code from code_spelling semi join matched_code using (system, code);
+-- One row per code set and spelling that it matches.
+create table matched_spelling as
+select owner, code_set, spelling, system, written from matched_code join code_spelling using (system, code);
+
+create table wanted_spelling as select distinct spelling, system, written from matched_spelling;

@@ -2,38 +2,38 @@
 -- cost could need. Days count from the index date.
 create table dated_claim as
 with parts as (
-    select person_id, claim_id, start_date, end_date, setting, paid_amount, allowed_amount
+    select person, claim, start_date, end_date, setting, paid_amount, allowed_amount
     from claim
-    anti join claim_day using (person_id, claim_id)
+    anti join claim_day using (person, claim)
     union all
-    select person_id, claim_id, part.start_date, part.end_date, setting, part.paid_amount, part.allowed_amount
+    select person, claim, part.start_date, part.end_date, setting, part.paid_amount, part.allowed_amount
     from claim_day as part
-    join claim using (person_id, claim_id)
+    join claim using (person, claim)
 )
 
 select
     person,
-    hash(claim_id) as claim,
+    claim,
     (start_date - index_date)::integer as day,
     (end_date - index_date)::integer as end_day,
     setting,
     if($allowed, coalesce(allowed_amount, paid_amount), paid_amount) as amount,
     $allowed and allowed_amount is null and paid_amount <> 0 as lacks_allowed
 from parts
-join candidate using (person_id)
+join candidate using (person)
 where end_date - index_date >= $earliest_day and start_date - index_date < $treatment_end + observed_days;
 
 -- One row per rule, claim, day and code set that matches. A cost may be paid in the window for a code that came before.
 create table coded_claim as
 with hits as (
-    select person, hash(claim_id) as claim, (service_date - index_date)::integer as day, service.*, observed_days
+    select service.*, (service_date - index_date)::integer as day, observed_days
     from service
-    join candidate using (person_id)
+    join candidate using (person)
 )
 
 select distinct person, claim, rule, code_set, day, setting
 from hits
-join (from matched_code join rule_set using (owner, code_set) join rule using (rule)) as wanted using (system, code)
+join (from matched_spelling join rule_set using (owner, code_set) join rule using (rule)) as wanted using (spelling)
 where list_contains(settings, setting) and (wanted.position is null or hits.position <= wanted.position)
     and (day >= first_day or kind = 'cost')
     and if(purpose = 'baseline', day <= last_day, day < $treatment_end + observed_days);

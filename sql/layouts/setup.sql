@@ -11,6 +11,7 @@ create table removed (origin bigint, check_name varchar, reason varchar);
 -- Counts for the checks that need the whole data set. They add up over any split of the people.
 create table tally (name varchar, key varchar, value bigint);
 create table file (file bigint, label varchar, table_name varchar);
+create table absent (table_name varchar, names varchar[]);  -- the optional columns that no file has
 create table option as
 select $coverage::varchar as coverage, $paid_column::varchar as paid_column,
     $institutional_amounts::varchar as institutional_amounts, $visit_costs::varchar as visit_costs;
@@ -43,6 +44,9 @@ create macro tidy(value) as case
     when upper(trimmed(value)) not in ('', '.', 'NULL', 'NA', 'N/A', '#N/A', 'NAN', '\N') then trimmed(value)
 end;
 
+create macro undotted(code) as nullif(upper(replace(code, '.', '')), '');
+create macro cleaned(code) as undotted(tidy(code));
+
 -- The amount of an OMOP cost row.
 create macro cost_paid(total, payer) as if((select paid_column from option) = 'total_paid', coalesce(total, payer), payer);
 
@@ -74,3 +78,25 @@ create macro coded(system, codes) as list_filter(
     list_transform(codes, lambda each, place: {system: system, code: each, position: place::integer}),
     lambda entry: entry.code is not null
 );
+
+-- Each span, with the last day that the person's earlier spans cover, and that any covers.
+create macro ordered_spans(spans) as table
+select
+    *,
+    max(coalesce(end_date, date '9999-12-31')) over (earlier rows between unbounded preceding and 1 preceding) as covered_until,
+    max(coalesce(end_date, date '9999-12-31')) over (earlier rows between unbounded preceding and unbounded following) as final_day
+from query_table(spans)
+window earlier as (partition by person_id order by start_date, end_date);
+
+-- A span opens a merged span when more than `gap` days before it are uncovered; the next opener closes it.
+create macro opening_spans(ordered, gap) as table
+select
+    * exclude (end_date, covered_until), covered_until as previous_end,
+    coalesce(lead(covered_until) over (partition by person_id order by start_date), final_day) as end_date
+from query_table(ordered)
+where covered_until is null or start_date - covered_until - 1 > gap;
+
+create macro merged_spans(spans, gap) as table
+with in_order as (from ordered_spans(spans))
+
+select person_id, start_date, end_date from opening_spans('in_order', gap);

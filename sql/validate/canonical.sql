@@ -2,9 +2,13 @@
 create schema canonical;
 create view canonical.person as from main.person;
 create view canonical.enrollment as from main.enrollment;
-create view canonical.claim as select * exclude (split) replace (setting::varchar as setting) from main.claim;
-create view canonical.claim_code as select * exclude (setting, paid_amount) from dated_codes('code_spelling');
-create view canonical.claim_day as from main.claim_day;
+create view canonical.claim as
+select * exclude (adjusted, split) replace (setting::varchar as setting) rename (person as person_id, claim as claim_id) from main.claim;
+create view canonical.claim_code as
+select person as person_id, claim as claim_id, system, code, position, service_date
+from dated_codes('code_spelling')
+join code_spelling using (spelling);
+create view canonical.claim_day as select * rename (person as person_id, claim as claim_id) from main.claim_day;
 create view canonical.drug_coverage as
 select * replace (nullif(end_date, date '9999-12-31') as end_date) from main.drug_coverage;
 create view canonical.concept_ancestor as from main.concept_ancestor;

@@ -1,42 +1,44 @@
--- The claims of the people in `scope`, put together from their lines.
+-- The claims of the people in `scope`, put together from their lines. `scope` says what to call each person, and
+-- the macro `claim_of` each claim.
 create view kept_line as
 select
-    origin, person_id, claim_id, start_date, setting::setting as setting, service_date, service_end,
-    last_day_of(start_date, end_date, service_date, service_end) as end_date,
+    origin, person, claim_of(claim_id) as claim, start_date, setting::setting as setting,
+    if(own_dates, start_date, line.service_date) as service_date, if(own_dates, end_date, line.service_end) as service_end,
+    last_day_of(start_date, end_date, line.service_date, line.service_end) as end_date,
     repeats_total and counts is null as header,  -- one of equal rows that each hold the claim's total
     if(counts = false, 0::decimal(18, 4), coalesce(paid_amount, 0::decimal(18, 4))) as paid_amount,
     if(counts = false, null, allowed_amount) as allowed_amount,
     if(is_supply(days_supply), days_supply, null) as days_supply,
     repeats_total
-from claim_record
-left join judged using (origin)
-semi join scope using (person_id);
+from claim_record as line
+join scope using (person_id)
+left join judged using (origin);
 
 -- One row per claim. It is `split` if a line could fall on other days than the whole claim.
 create view merged_claim as
 select
-    person_id, claim_id, min(start_date) as first_day, max(end_date) as last_day, min(setting) as setting,
+    person, claim, min(start_date) as first_day, max(end_date) as last_day, min(setting) as setting,
     if(bool_or(header), max(paid_amount), sum(paid_amount))::decimal(18, 4) as paid,
     case
         when bool_or(header) then max(allowed_amount)
         when count(allowed_amount) > 0 then sum(coalesce(allowed_amount, paid_amount))
     end::decimal(18, 4) as allowed,
-    max(days_supply) as days_supply,
+    max(days_supply) as days_supply, min(paid_amount) < 0 as adjusted,
     max(service_date) > first_day or min(coalesce(service_end, service_date)) < last_day as split
 from kept_line
-group by person_id, claim_id;
+group by person, claim;
 
 create view single_claim as
 select
-    person_id, claim_id, start_date as first_day, end_date as last_day, setting, paid_amount as paid,
-    allowed_amount as allowed, days_supply,
+    person, claim, start_date as first_day, end_date as last_day, setting, paid_amount as paid,
+    allowed_amount as allowed, days_supply, paid_amount < 0 as adjusted,
     service_date > start_date or coalesce(service_end, service_date) < end_date as split
 from kept_line;
 
 create table claim as
 select
-    person_id, claim_id, first_day as start_date, last_day as end_date, setting, paid as paid_amount,
-    allowed as allowed_amount, days_supply, split
+    person, claim, first_day as start_date, last_day as end_date, setting, paid as paid_amount,
+    allowed as allowed_amount, days_supply, adjusted, split
 from query_table(if($several_lines, 'merged_claim', 'single_claim'));
 
 -- A stay is one thing, dated at admission, and a date outside its claim is not believed.
@@ -47,35 +49,35 @@ coalesce(setting <> 'inpatient' and day between first_day and last_day, false);
 create table claim_day as
 with parts as (
     select
-        person_id, claim_id, service_date, service_end,
+        person, claim, service_date, service_end,
         if(repeats_total, 0, paid_amount) as paid_amount, if(repeats_total, null, allowed_amount) as allowed_amount
     from kept_line
-    semi join (from claim where split and setting <> 'inpatient') using (person_id, claim_id)
+    semi join (from claim where split and setting <> 'inpatient') using (person, claim)
     where service_date is not null or not repeats_total
     union all
-    select person_id, claim_id, service_date, service_end, coalesce(paid_amount, 0), allowed_amount
+    select person, claim_of(claim_id), service_date, service_end, coalesce(paid_amount, 0), allowed_amount
     from all_claim_part
-    semi join scope using (person_id)
+    join scope using (person_id)
     anti join removed using (origin)
     where service_date is not null
 ),
 
 dated as (
     select
-        person_id, claim_id, claim.start_date as first_day, claim.end_date as last_day,
+        person, claim, claim.start_date as first_day, claim.end_date as last_day,
         claim.paid_amount as paid, claim.allowed_amount as allowed, parts.paid_amount, parts.allowed_amount,
         has_own_date(service_date, setting, first_day, last_day) as own,
         if(own, service_date, first_day) as part_start,
         case when not own then last_day when service_end between service_date and last_day then service_end
             else service_date end as part_end
     from parts
-    join claim using (person_id, claim_id)
+    join claim using (person, claim)
     where setting <> 'inpatient'
 ),
 
 days as (
     select
-        person_id, claim_id, first_day, last_day, paid, allowed, part_start, part_end,
+        person, claim, first_day, last_day, paid, allowed, part_start, part_end,
         sum(paid_amount) as part_paid, sum(coalesce(allowed_amount, paid_amount)) as part_allowed,
         count(allowed_amount) as with_allowed
     from dated
@@ -86,29 +88,29 @@ days as (
 shares as (
     select
         *,
-        within(part_paid, sum(part_paid) over claim, paid) as paid_share,
+        within(part_paid, sum(part_paid) over whole, paid) as paid_share,
         case
             when allowed is null then null
-            when sum(with_allowed) over claim > 0 then within(part_allowed, sum(part_allowed) over claim, allowed)
+            when sum(with_allowed) over whole > 0 then within(part_allowed, sum(part_allowed) over whole, allowed)
             when paid = 0 then 0
             else (allowed * (paid_share / paid))::decimal(18, 4)
         end as allowed_share
     from days
-    window claim as (partition by person_id, claim_id)
-    qualify bool_or(part_start > first_day or part_end < last_day) over claim
+    window whole as (partition by person, claim)
+    qualify bool_or(part_start > first_day or part_end < last_day) over whole
 ),
 
 pieces as (
-    select person_id, claim_id, part_start, part_end, paid_share, allowed_share from shares
+    select person, claim, part_start, part_end, paid_share, allowed_share from shares
     union all
-    select person_id, claim_id, first_day, last_day, paid - sum(paid_share), allowed - sum(allowed_share)
+    select person, claim, first_day, last_day, paid - sum(paid_share), allowed - sum(allowed_share)
     from shares
-    group by person_id, claim_id, first_day, last_day, paid, allowed
+    group by person, claim, first_day, last_day, paid, allowed
     having paid <> sum(paid_share) or allowed <> sum(allowed_share)
 )
 
 select
-    person_id, claim_id, part_start as start_date, part_end as end_date,
+    person, claim, part_start as start_date, part_end as end_date,
     sum(paid_share)::decimal(18, 4) as paid_amount, sum(allowed_share)::decimal(18, 4) as allowed_amount
 from pieces
 group by all;
@@ -116,20 +118,20 @@ group by all;
 -- One row per claim, day and code, for the spellings in `wanted`. A code that lines share falls on the first of them.
 create macro dated_codes(wanted) as table
 with chosen as (
-    select person_id, claim_id, record.system, spelling.code, position, service_date, shared
-    from claim_code_record as record
-    join query_table(wanted) as spelling on spelling.system = record.system and spelling.written = record.code
-    semi join scope using (person_id)
+    select person, claim_of(claim_id) as claim, spelling, position, service_date, shared
+    from kept_code
+    join (select spelling, system, written as code from query_table(wanted)) using (system, code)
+    join scope using (person_id)
 ),
 
 dated as (
     select
-        chosen.*, setting, paid_amount,
+        chosen.*, setting,
         if(has_own_date(service_date, setting, start_date, end_date), service_date, start_date) as day
     from chosen
-    join claim using (person_id, claim_id)
+    join claim using (person, claim)
 )
 
-select person_id, claim_id, system, code, position, min(day) as service_date, setting, paid_amount
+select person, claim, spelling, position, min(day) as service_date, setting
 from dated
-group by person_id, claim_id, system, code, position, setting, paid_amount, if(shared, null, day);
+group by person, claim, spelling, position, setting, if(shared, null, day);

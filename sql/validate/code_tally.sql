@@ -1,3 +1,5 @@
--- One row per distinct code and position.
+-- One row per distinct code as it is written, and position.
 create table code_tally as
-select system, code, position, count(*) as rows, sum(inferred::integer) as inferred from all_claim_code group by all;
+select system, code as written, position, count(*) as rows, sum(inferred::integer) as inferred
+from all_claim_code
+group by all;

@@ -1,7 +1,8 @@
 -- One row per distinct code, as it is written and as it is compared.
 create table code_spelling as
-select system, code as written, padded(system, code) as code, rows, inferred
-from (select system, code, sum(rows) as rows, sum(inferred) as inferred from code_tally group by system, code);
+select
+    (row_number() over ())::integer as spelling, system, written, padded(system, cleaned(written)) as code, rows, inferred
+from (select system, written, sum(rows) as rows, sum(inferred) as inferred from code_tally group by system, written);
 
 -- One row per concept in the data and each of its ancestors.
 create table concept_ancestor as

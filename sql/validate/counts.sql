@@ -12,7 +12,7 @@ insert into finding
 select check_name, 'claim_code', sum(rows), null
 from (
     select rows, case
-        when code <> written then 'code_padded'
+        when code <> cleaned(written) then 'code_padded'
         when system = 'ndc' and regexp_full_match(code, '\d{10}') then 'ndc_ambiguous'
         when regexp_full_match(code, '\d+')
             and length(code) < map {'icd9dx': 3, 'icd9px': 3, 'icd10px': 7, 'hcpcs': 5, 'ndc': 10}[system]
@@ -29,7 +29,6 @@ insert into tally
 with alive as (
     select start_date, least(end_date, death_date) as end_date
     from coverage
-    join person using (person_id)
     where death_date is null or death_date >= start_date
 )
 

@@ -27,21 +27,22 @@ with spans as (
     join person using (person_id)
 ),
 
-gaps as (
-    select *, coalesce(end_date, date '9999-12-31') as last_day, death_date - last_day as gap
+-- The last span to start before the death is the one that may have ended because of it.
+last_alive as (
+    select person_id, max(coalesce(end_date, date '9999-12-31')) as final_day
     from spans
+    where start_date <= death_date
+    group by person_id
 ),
 
 judged as (
-    -- The last span to start before the death is the one that may have ended because of it.
-    select *, coalesce(
-        gap > 0 and last_day = max(last_day) filter (start_date <= death_date) over (partition by person_id), false
-    ) as ends_before_death
-    from gaps
+    select *, death_date - end_date as gap, coalesce(gap > 0 and end_date = final_day, false) as ends_before_death
+    from spans
+    left join last_alive using (person_id)
 )
 
 select
-    person_id, start_date,
+    person_id, death_date, start_date,
     if(ends_before_death and gap <= $death_gap_days, death_date, end_date) as end_date,
     case
         when ends_before_death and gap <= $death_gap_days then 'coverage_extended_to_death'
@@ -49,29 +50,27 @@ select
     end as note
 from judged;
 
-create table coverage as select * from merged_spans('enrollment', 0);
-
-create table timeline as
-with stretches as (
-    select person_id, start_date as first_day, end_date as last_day, true as covered from coverage
-    union all
-    select person_id, coalesce(previous_end + 1, date '0001-01-01'), start_date - 1, false from coverage
-    union all
-    select person_id, coalesce(max(end_date) + 1, date '0001-01-01'), date '9999-12-31', false
-    from person
-    left join coverage using (person_id)
-    group by person_id
-)
+create table ordered_span as from ordered_spans('enrollment');
+create table coverage as from opening_spans('ordered_span', 0);
 
 -- `state` adds the marks of validate/lines.py: 8 if covered, 16 after death, and 32 for a known person.
-select person_id, first_day, least(last_day, death_date) as last_day, 32 + 8 * covered::integer as state
+create table timeline as
+with stretches as not materialized (
+    select person_id, death_date, start_date as first_day, end_date as last_day, 32 + 8 as state from coverage
+    union all
+    select person_id, death_date, coalesce(previous_end + 1, date '0001-01-01'), start_date - 1, 32 from coverage
+    union all
+    select person_id, death_date, end_date + 1, date '9999-12-31', 32 from coverage where end_date = final_day
+    union all
+    select person_id, death_date, date '0001-01-01', date '9999-12-31', 32 from person anti join coverage using (person_id)
+)
+
+select person_id, first_day, least(last_day, death_date) as last_day, state
 from stretches
-join person using (person_id)
 where first_day <= least(stretches.last_day, death_date)
 union all
-select person_id, greatest(first_day, death_date + 1), last_day, 32 + 16 + 8 * covered::integer
+select person_id, greatest(first_day, death_date + 1), last_day, state + 16
 from stretches
-join person using (person_id)
 where death_date < last_day and first_day <= last_day;
 
 insert into finding
@@ -83,18 +82,13 @@ select 'enrollment_without_person', 'enrollment', count(*), null from enrollment
 union all
 select 'covered_after_death', 'person', count(distinct person_id), null
 from enrollment
-join person using (person_id)
 semi join (from person_record where death_date is null) using (person_id)
 where start_date > death_date + 31
 union all
 select set_aside, 'enrollment', count(*), null from all_enrollment where set_aside is not null group by set_aside
 union all
-select 'overlapping_span', 'enrollment', count(*), null
-from (
-    select 1 from enrollment
-    qualify start_date <= max(coalesce(end_date, date '9999-12-31')) over (
-        partition by person_id order by start_date, end_date rows between unbounded preceding and 1 preceding
-    )
-);
+select 'overlapping_span', 'enrollment', count(*), null from ordered_span where start_date <= covered_until;
 
+drop table ordered_span;
 alter table enrollment drop column note;
+alter table enrollment drop column death_date;

@@ -7,7 +7,7 @@ with dropped as (
     group by all
 )
 
-select system, code, position, sum(rows)::bigint as rows, sum(inferred)::bigint as inferred
+select system, written, position, sum(rows)::bigint as rows, sum(inferred)::bigint as inferred
 from (from code_tally union all from dropped)
 group by all
 having sum(rows) > 0;

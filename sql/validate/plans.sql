@@ -1,22 +1,4 @@
 -- One row per span of drug coverage, and the tallies of the plans that the data name.
-create macro merged_spans(spans, gap) as table
-with ordered as (
-    select
-        person_id, start_date, coalesce(end_date, date '9999-12-31') as last_day,
-        max(last_day) over (
-            partition by person_id order by start_date, last_day rows between unbounded preceding and 1 preceding
-        ) as covered_until,
-        max(last_day) over (partition by person_id) as final_day
-    from query_table(spans)
-)
-
--- A span opens a merged span when more than `gap` days before it are uncovered; the next opener closes it.
-select
-    person_id, start_date, covered_until as previous_end,
-    coalesce(lead(covered_until) over (partition by person_id order by start_date), final_day) as end_date
-from ordered
-where covered_until is null or start_date - covered_until - 1 > gap;
-
 create macro names_drugs(plans) as regexp_matches(lower(array_to_string(plans, ' ')), 'part.?d\b|pdp|drug|pharm|\brx\b');
 create macro names_care(plans) as
 regexp_matches(lower(array_to_string(plans, ' ')), 'medical|parts?.?[abc]\b|hmo|ppo|advantage|\bma.?pd\b');

@@ -15,7 +15,7 @@ tables:
        allowed_amount: "money?", days_supply: "integer??"}
   claim_code:
     names: claim_codes?
-    columns: {person_id: id, claim_id: id, system: word, code: code, position: integer, service_date: "date??"}
+    columns: {person_id: id, claim_id: id, system: word, code: written_code, position: integer, service_date: "date??"}
   claim_day:
     optional: true
     columns: {person_id: id, claim_id: id, start_date: date, end_date: "date?", paid_amount: money, allowed_amount: "money?"}

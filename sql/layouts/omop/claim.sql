@@ -5,7 +5,7 @@ create macro like_hcpcs(code) as regexp_full_match(code, '\d{4}[0-9A-Z]|[A-EGHJ-
 -- One row per concept, with its code and, if its vocabulary is one of ours, the code's system.
 create view known_concept as
 select distinct on (concept_id)
-    concept_id, vocabulary_id, nullif(upper(replace(concept_code, '.', '')), '') as code,
+    concept_id, vocabulary_id, undotted(concept_code) as code,
     case vocabulary_id
         when 'ICD9CM' then 'icd9dx' when 'ICD10CM' then 'icd10dx' when 'ICD10' then 'icd10dx'
         when 'ICD9Proc' then 'icd9px' when 'ICD10PCS' then 'icd10px' when 'HCPCS' then 'hcpcs'
