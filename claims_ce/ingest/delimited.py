@@ -29,8 +29,14 @@ def text_to_parquet(work: Workspace, file: TextFile, table: RawTable, source: So
         with file.opened() as stream:  # DuckDB reads a cut-off gzip file as a shorter one; Python refuses it.
             while stream.buffer.read(1 << 24):  # type: ignore[attr-defined]
                 pass
-    plain = file.encoding in ("utf-8", "utf-8-sig") and file.header_line == 1
-    if not (plain and _copy(work, file, table, copy)):
+    as_it_is = file.encoding in ("utf-8", "utf-8-sig") and file.header_line == 1
+    kept = _kept_columns(file, table)
+    if as_it_is and not table.lacks_columns(kept.values()):
+        from claims_ce.ingest.plain_text import copy_if_plain
+
+        if copy_if_plain(file, kept, copy):
+            return copy, file
+    if not (as_it_is and _copy(work, file, table, copy)):
         file = _as_utf8(work, file, folder / "utf8.txt", table, guess=source.encoding is None)
         if not _copy(work, file, table, copy):
             raise DataError(
@@ -55,18 +61,22 @@ def _as_utf8(work: Workspace, file: TextFile, path: Path, table: RawTable, guess
         ) from None
 
 
-def _copy(work: Workspace, file: TextFile, table: RawTable, target: Path) -> bool:
-    """False when the file needs rewriting first."""
-    wanted = table.spellings
-    keys = [column_key(cell) for cell in file.header]
-    kept = [(index, key) for index, key in enumerate(keys) if key in wanted or (key and table.keeps_other_columns)]
-    for _, key in kept:
+def _kept_columns(file: TextFile, table: RawTable) -> dict[int, str]:
+    wanted, keys = table.spellings, [column_key(cell) for cell in file.header]
+    kept = {index: key for index, key in enumerate(keys) if key in wanted or (key and table.keeps_other_columns)}
+    for key in kept.values():
         if keys.count(key) > 1:
             raise DataError(f"{file.label} has two columns named {key}. Remove or rename one.")
+    return kept
+
+
+def _copy(work: Workspace, file: TextFile, table: RawTable, target: Path) -> bool:
+    """False when the file needs rewriting first."""
+    wanted, keys, kept = table.spellings, [column_key(cell) for cell in file.header], _kept_columns(file, table)
     # Columns that are not needed stay as empty names, for the message about a missing column.
     lacking = table.lacks_columns(keys)
     unused = [f"null::varchar as {identifier(key)}" for key in set(keys) - wanted if key and lacking and kept]
-    columns = [f"tidy(c{index}) as {identifier(key)}" for index, key in kept]
+    columns = [f"tidy(c{index}) as {identifier(key)}" for index, key in kept.items()]
     columns += [] if table.keeps_other_columns else unused
     types = ", ".join(f"c{index}: 'varchar'" for index in range(len(keys)))
     work.execute("drop table if exists reject_errors; drop table if exists reject_scans")

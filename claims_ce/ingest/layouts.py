@@ -23,8 +23,8 @@ def column_key(name: str) -> str:
 
 @dataclass(frozen=True)
 class Column:
-    # id, text, word (text in lower case), code, numeric_code, written_code (to be cleaned once for each spelling), date,
-    # birth, death, month, money or integer
+    # id, text, word (text in lower case), label (text or a whole number), code, numeric_code, written_code (to be
+    # cleaned once for each spelling), date, birth, death, month, money or integer
     kind: str
     spellings: tuple[str, ...]
     optional: bool = False

@@ -1,5 +1,6 @@
 """Builds a layout from the mapping in a study file. The user's names and values enter SQL only as quoted text."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass, field
 
 from claims_ce.ingest.layouts import Column, Layout, RawTable, column_key
@@ -75,10 +76,13 @@ def mapped_layout(source: Source) -> Layout:
     tables, claims = [person.raw(), enrollment.raw()], []
     codes: list[str] = []
     attached: list[str] = []
+    tallies: list[str] = []
     for number, mapping in enumerate(source.claim, 1):
         table = _Table(_numbered("claim", number), mapping)
         claims.append(_claims(table, mapping, number))
-        codes += _wide_codes(table, mapping, number)
+        for slot in _slots(table, mapping):
+            codes.append(_wide_codes(table, mapping, number, slot))
+            tallies.append(_wide_tally(table, slot))
         if mapping.reversal:
             paid = table.get("paid_amount", "money")
             sql.append(
@@ -93,6 +97,8 @@ def mapped_layout(source: Source) -> Layout:
     stored = "table" if any(mapping.version for mapping in source.claim) else "view"  # a window is worth storing
     sql.append(f"create {stored} layout.claim as {' union all '.join(claims)}")
     sql.append(f"create view layout.claim_code as {' union all '.join(codes + attached) or _NO_CODES}")
+    if tallies and not attached:
+        sql.append(f"create view layout.code_tally as {' union all '.join(tallies)}")
     if attached:
         sql.append(f"create view layout.attachment as {' union all '.join(attached)}")
     return Layout("mapped", tuple(tables), tuple(sql))
@@ -160,7 +166,7 @@ def _claims(table: _Table, mapping: ClaimMap, number: int) -> str:
     amounts, (service_date, service_end) = _amounts(mapping), _line_dates(table, mapping)
     centres = [table.column(column, "numeric_code") for column in mapping.codes.get("revenue", ())]
     sums_claim = f"padded('revenue', {centres[0]}) is not distinct from '0001'" if len(centres) == 1 else "false"
-    line = table.get("line", "text") if mapping.line else "''" if amounts == "claim" else "null::varchar"
+    line = table.get("line", "label") if mapping.line else "0" if amounts == "claim" else "null::integer"
     reversal = table.marks(mapping.reversal)
     paid, allowed = table.get("paid_amount", "money"), table.get("allowed_amount", "money", True)
     superseded = ""
@@ -181,27 +187,46 @@ def _claims(table: _Table, mapping: ClaimMap, number: int) -> str:
         from raw.{table.name}"""
 
 
-def _wide_codes(table: _Table, mapping: ClaimMap, number: int) -> list[str]:
-    """A query for each column, so that a look for some codes reads only their columns."""
-    queries = []
-    service_date = table.get("start_date", "date") if _has_own_dates(mapping) else _line_dates(table, mapping)[0]
+@dataclass(frozen=True)
+class _Slot:
+    """A column of codes. Their `system` is an expression in `version`, which stands for the expression `by`."""
+
+    column: str
+    position: int
+    shared: bool
+    system: str
+    by: str = "null"
+
+
+def _slots(table: _Table, mapping: ClaimMap) -> Iterator[_Slot]:
     for kind, columns in mapping.codes.items():
         if kind not in ("dx", "px"):
-            system = literal(kind)
+            system, by = literal(kind), "null"
         elif mapping.icd_version:
-            system = f"icd_by_version({table.get('icd_version', 'text')}, '{kind}')"
+            system, by = f"icd_by_version(version, '{kind}')", table.get("icd_version", "text")
         else:
             # A stay is coded in the version in force on its last day.
             day = f"coalesce({table.get('end_date', 'date', True)}, {table.get('start_date', 'date')})"
-            system = f"if({day} >= date '{mapping.icd10_from}', 'icd10{kind}', 'icd9{kind}')"
+            system, by = f"if(version, 'icd10{kind}', 'icd9{kind}')", f"{day} >= date '{mapping.icd10_from}'"
         stored = "numeric_code" if kind in ("drg", "revenue", "concept") else "code"
-        queries += [
-            f"""select {_keys(table, number)}, {system} as system, {code} as code, {position} as position,
-                {service_date} as service_date, {kind not in _OF_A_SERVICE} as shared
-            from raw.{table.name} where {code} is not null"""
-            for position, code in enumerate((table.column(column, stored) for column in columns), 1)
-        ]
-    return queries
+        for position, column in enumerate(columns, 1):
+            yield _Slot(table.column(column, stored), position, kind not in _OF_A_SERVICE, system, by)
+
+
+def _wide_codes(table: _Table, mapping: ClaimMap, number: int, slot: _Slot) -> str:
+    """A query for each column, so that a look for some codes reads only their columns."""
+    service_date = table.get("start_date", "date") if _has_own_dates(mapping) else _line_dates(table, mapping)[0]
+    return f"""select {_keys(table, number)}, {slot.system} as system, {slot.column} as code,
+            {slot.position} as position, {service_date} as service_date, {slot.shared} as shared
+        from (select *, {slot.by} as version from raw.{table.name} where {slot.column} is not null)"""
+
+
+def _wide_tally(table: _Table, slot: _Slot) -> str:
+    """Counting a column by itself takes half as long as counting it among all codes."""
+    keys = slot.column + f", {slot.by} as version" * (slot.by != "null")
+    return f"""select {slot.system} as system, {slot.column} as written, {slot.position} as position,
+            false as inferred, rows
+        from (select {keys}, count(*) as rows from raw.{table.name} where {slot.column} is not null group by all)"""
 
 
 def _long_codes(table: _Table, mapping: CodeMap) -> str:

@@ -94,6 +94,8 @@ class Typist:
         if kind == "money" and numeric:
             exact = f"nullif({column}, 'nan')::varchar" if fractional else column
             return f"{exact}::decimal(18, 4)", False
+        if kind == "label" and stored in ("TINYINT", "SMALLINT", "INTEGER", "BIGINT"):
+            return column, False
         if kind == "integer" and stored in ("TINYINT", "SMALLINT", "INTEGER", "UTINYINT", "USMALLINT"):
             return f"{column}::integer", False
         if (

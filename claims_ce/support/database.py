@@ -130,11 +130,13 @@ class Database:
 
     def arrays(self, sql: str, rows: int) -> Iterator[dict[str, NDArray[Any]]]:
         """Batches of a query of numbers with no nulls. Dates come as days, and short decimals as their digits."""
-        self.execute("set arrow_output_version = '1.5'")
+        # DuckDB counts the caller as one of its threads, and the caller is busy with the batches.
+        threads = self.value("select current_setting('threads')")
+        self.execute(f"set arrow_output_version = '1.5'; set threads = {threads + (threads > 1)}")
         for batch in self.connection.sql(sql).to_arrow_reader(rows):
             if batch.num_rows:
                 yield {name: _digits(batch[name]) for name in batch.schema.names}
-        self.execute("set arrow_output_version = '1.4'")
+        self.execute(f"set arrow_output_version = '1.4'; set threads = {threads}")
 
     @contextmanager
     def lent(self, frame: Any) -> Iterator[str]:

@@ -14,8 +14,8 @@ from claims_ce.support.resources import read_yaml
 from claims_ce.support.workspace import Workspace
 from claims_ce.validate.invalid import quarantine_invalid, stop_on_conflicts
 from claims_ce.validate.records import create_records
-from claims_ce.validate.rows import check_rows
-from claims_ce.validate.screening import screen
+from claims_ce.validate.rows import check_rows, loading_schemas
+from claims_ce.validate.screening import TRAITS, screen
 
 _FORGET = "reset search_path; drop schema scratch cascade"
 
@@ -26,7 +26,7 @@ class Checked:
 
     work: Workspace
     layout: Layout
-    several_lines: bool
+    traits: dict[str, bool]
 
     @contextmanager
     def scratch(self) -> Iterator[None]:
@@ -46,19 +46,19 @@ class Checked:
     def claims(self) -> Iterator[None]:
         """Create `claim`, `claim_day` and `dated_codes` for the people in the table `scope`."""
         with of_people(self.work, self.layout, "scope"):
-            self.work.step("validate/claims", several_lines=self.several_lines)
+            self.work.step("validate/claims", **self.traits)
             yield
 
     def create_canonical_tables(self) -> None:
         """For everyone, in schema `canonical`."""
         self.work.execute("create view scope as select person_id, person_id as person from person")
         self.work.execute("create macro claim_of(claim_id) as claim_id")
-        self.work.step("validate/claims", several_lines=self.several_lines)
+        self.work.step("validate/claims", **self.traits)
         self.work.step("validate/canonical")
 
 
 def validate(work: Workspace, source: Source, ingested: Ingested) -> Checked:
-    with part(0, 0.2):
+    with part(0, 0.2), loading_schemas():
         create_records(work, source)
         work.step("validate/records")
         work.step("validate/code_tally")
@@ -74,9 +74,11 @@ def validate(work: Workspace, source: Source, ingested: Ingested) -> Checked:
         work.step("validate/coverage", death_gap_days=source.death_gap_days, needs_drugs=bool(source.drug_coverage))
     with part(0.35, 0.95):
         work.step("validate/lines")
-        sizes["attached"] = work.value("select count(*) from all_attachment")
-        several_lines = screen(work, ingested.origins, sizes)
-        work.execute("drop table timeline")
+        sizes["attached"] = (
+            sizes["claim_code"] if work.rows("from all_attachment limit 1") else 0
+        )  # for the progress bar
+        traits = screen(work, ingested.origins, sizes)
+        work.execute("drop table numbered")
     stop_on_conflicts(work, source, ingested.origins)
 
     if work.rows("from codeless_row limit 1"):
@@ -86,7 +88,7 @@ def validate(work: Workspace, source: Source, ingested: Ingested) -> Checked:
     work.step("validate/counts")
     quarantine_invalid(work, ingested)
     _reconcile(work)
-    return Checked(work, ingested.layout, several_lines)
+    return Checked(work, ingested.layout, {name: name in traits for name in TRAITS})
 
 
 def _reconcile(work: Workspace) -> None:

@@ -58,7 +58,8 @@ class Counts:
                     self.rows[check, table] += rows
                     if not cell & Mark.UNPAID:
                         self.money[check, table] += money
-        self.covered += np.bincount(lines["start"].compress(marked(marks, Mark.COVERED)) - FIRST_DAY, minlength=DAYS)
+        days = np.bincount((lines["start"] - (FIRST_DAY - 1)) * marked(marks, Mark.COVERED))[1:]
+        self.covered[: len(days)] += days
 
     def add_claims(self, lines: Columns, claims: Groups) -> None:
         """A claim belongs to the first of its lines' tables, and takes the first of their settings."""
@@ -68,12 +69,11 @@ class Counts:
         if allowed.any():
             lacking = ~allowed & (paid != 0) & claims.spread(claims.any(allowed))
             self.add("missing_line_allowed_amount", claims.spread(tables).compress(lacking))
-        lined = claims.any(claims.follows) & claims.any(paid != 0) & ~marked(marks, Mark.REPEATS_TOTAL)
+        lined = (claims.sizes > 1) & (claims.reduce(np.add, paid) != 0) & ~marked(marks, Mark.REPEATS_TOTAL)
         equal = lined & ~claims.any(claims.vary(paid))
         cells = tables * len(SETTINGS) + claims.reduce(np.minimum, marks & SETTING_BITS)
-        excess = np.bincount(claims.leader.compress(claims.follows), minlength=len(paid))
-        cents = (excess.compress(equal) * paid.compress(equal) + 50) // 100
-        for cell, count in enumerate(np.bincount(cells.compress(lined)).tolist()):
+        cents = ((claims.sizes.compress(equal) - 1) * paid.compress(equal) + 50) // 100
+        for cell, count in enumerate(np.bincount((cells + 1) * lined)[1:].tolist()):
             self._tally("several lines", cell, count)
         for cell, count, money in _sums(cells.compress(equal), cents):
             self._tally("equal lines", cell, count)

@@ -1,6 +1,6 @@
 """Claim lines as columns of numbers: all that the checks across rows need to know of them."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from enum import IntEnum
 from typing import Any
 
@@ -10,8 +10,10 @@ from numpy.typing import NDArray
 from claims_ce.ingest.origins import RECORD_BITS
 from claims_ce.support.database import Database
 from claims_ce.validate.ranges import Columns, Mask
+from claims_ce.validate.timeline import Timeline
 
-# Amounts are in ten-thousandths, days count from 1970, and `key`, `person` and `line` are hashes.
+# Amounts are in ten-thousandths, days count from 1970, and `key` is a hash. The last bits of the `person`'s
+# number tell apart two claims whose keys collide.
 LINE = {"key": "u8", "person": "u2", "line": "u8", "start": "i4", "days": "i4", "marks": "i4"}
 LINE |= dict.fromkeys(("file", "record", "paid", "allowed"), "i8")
 # Rows of a table of codes or line amounts that follow one another, and name one claim and one day.
@@ -36,7 +38,8 @@ class Mark(IntEnum):
     REPEATS_TOTAL = 1 << 13
     REVERSAL = 1 << 14
     SUMS_CLAIM = 1 << 15
-    LEFT_OUT = 1 << 16
+    DATED = 1 << 16
+    LEFT_OUT = 1 << 17
 
 
 _OF_TIMELINE = (Mark.COVERED, Mark.AFTER_DEATH, Mark.KNOWN)
@@ -57,20 +60,25 @@ def only(columns: Columns, rows: Mask) -> dict[str, NDArray[Any]]:
     return {name: values.take(places) for name, values in columns.items()}
 
 
+def joined(pieces: Sequence[Columns]) -> dict[str, NDArray[Any]]:
+    return {name: np.concatenate([each[name] for each in pieces]) for name in pieces[0]}
+
+
 def line_batches(db: Database, rows: int) -> Iterator[Columns]:
     """Every row of all_claim, some `rows` at a time."""
+    timeline = Timeline(db)
     marks = [mark for mark in Mark if mark not in _OF_TIMELINE]
     if not db.rows("from removed limit 1"):
         marks.remove(Mark.LEFT_OUT)
     bits = "".join(f" | if({mark.name}, {mark.value}, 0)" for mark in marks)
-    query = f"""select key, person, origin, line, paid, allowed, start, "end", state | (setting {bits}) as marks
+    query = f"""select key, person, origin, line, paid, allowed, start, "end", setting {bits} as marks
         from screened_line"""
     for batch in db.arrays(query, rows):
-        yield (
-            batch
-            | _place(batch["origin"])
-            | {"days": batch["end"] - batch["start"], "person": batch["person"].astype("u2")}
-        )
+        people, start = batch["person"].astype(np.intp), batch["start"]
+        states = (timeline.covered(people, start), timeline.dead(people, start), people > 0)
+        packed = sum(state.view(np.uint8) * np.uint8(mark) for state, mark in zip(states, _OF_TIMELINE, strict=True))
+        changed = {"days": batch["end"] - start, "person": people.astype("u2"), "marks": batch["marks"] | packed}
+        yield batch | changed | _place(batch["origin"])
 
 
 def attached_batches(db: Database, rows: int) -> Iterator[Columns]:

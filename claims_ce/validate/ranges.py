@@ -5,10 +5,11 @@ not grow with the data, and the order of the source's rows does not matter.
 """
 
 from collections import defaultdict
-from collections.abc import Mapping
-from itertools import count
-from pathlib import Path
-from typing import Any
+from collections.abc import Iterator, Mapping
+from functools import cached_property
+from itertools import pairwise
+from threading import Lock
+from typing import IO, Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -25,8 +26,8 @@ class Ranges:
     Writing is the larger part of the cost, so a field is stored in the fewest bytes that have held its values so far.
     """
 
-    def __init__(self, path: Path, fields: Mapping[str, str], count: int) -> None:
-        self.path, self.fields, self.count = path, fields, count
+    def __init__(self, stream: IO[bytes], fields: Mapping[str, str], count: int) -> None:
+        self._stream, self._lock, self.fields, self.count = stream, Lock(), fields, count
         self.limits = dict.fromkeys(fields, (0, 0))
         # For each form that records have had, and each of its batches: the bytes at which the ranges start and end.
         self.batches: dict[np.dtype[np.void], list[NDArray[np.int64]]] = defaultdict(list)
@@ -44,35 +45,37 @@ class Ranges:
         sizes = np.bincount(ranges, minlength=self.count) * form.itemsize
         self.batches[form].append(np.append(0, sizes.cumsum()) + self.size)
         order = ranges.astype(np.min_scalar_type(self.count - 1)).argsort(kind="stable")
-        with self.path.open("ab") as stream:
-            self.size += stream.write(records.view(f"V{form.itemsize}").take(order).data)
+        self.size += self._stream.write(records.view(f"V{form.itemsize}").take(order, mode="clip").data)
 
-    def take(self, number: int) -> dict[str, NDArray[Any]]:
-        parts = [
-            self._read(form, [bounds[number : number + 2].tolist() for bounds in batches])
-            for form, batches in self.batches.items()
-        ]
-        ends = np.cumsum([0, *map(len, parts)]).tolist()
-        columns = {name: np.zeros(ends[-1], kind) for name, kind in self.fields.items()}
-        for records, start, end in zip(parts, ends, ends[1:], strict=False):
-            for name in records.dtype.names or ():
-                columns[name][start:end] = records[name]
-        return columns
+    def take(self, numbers: range) -> Iterator[dict[str, NDArray[Any]]]:
+        """Some ranges in a row. They are read together, since many small reads keep threads waiting for each other."""
+        read = {form: [self._read(bounds, numbers) for bounds in batches] for form, batches in self.batches.items()}
+        for place in range(len(numbers)):
+            parts = [np.frombuffer(b"".join([each[place] for each in pieces]), form) for form, pieces in read.items()]
+            ends = np.cumsum([0, *map(len, parts)]).tolist()
+            columns = {name: np.zeros(ends[-1], kind) for name, kind in self.fields.items()}
+            for records, (start, end) in zip(parts, pairwise(ends), strict=True):
+                for name in records.dtype.names or ():
+                    columns[name][start:end] = records[name]
+            yield columns
 
-    def _read(self, form: np.dtype[np.void], pieces: list[list[int]]) -> NDArray[np.void]:
-        content, filled = np.empty(sum(end - start for start, end in pieces), np.uint8), 0
-        space = content.data
-        with self.path.open("rb", buffering=0) as stream:
-            for start, end in pieces:
-                stream.seek(start)
-                filled += stream.readinto(space[filled : filled + end - start])
-        if filled != len(content):
-            raise OSError(f"{self.path} was cut short")
-        return content.view(form)
+    def _read(self, bounds: NDArray[np.int64], numbers: range) -> list[memoryview]:
+        ends = bounds[numbers.start : numbers.stop + 1]
+        with self._lock:
+            self._stream.seek(ends[0])
+            content = memoryview(self._stream.read(ends[-1] - ends[0]))
+        return [content[start:end] for start, end in pairwise((ends - ends[0]).tolist())]
 
 
 def _narrowest(low: int, high: int) -> np.dtype[Any]:
     return np.min_scalar_type(high if low >= 0 else min(low, -high - 1))
+
+
+def combined(keys: Keys, *values: NDArray[Any]) -> Keys:
+    """A key for each combination of a key and these values."""
+    for each in values:
+        keys = (keys ^ keys >> np.uint64(29)) * _SCRAMBLE + each.astype(np.uint64)
+    return (keys ^ keys >> np.uint64(29)) * _SCRAMBLE
 
 
 def leaders(keys: Keys) -> NDArray[np.intp]:
@@ -81,24 +84,22 @@ def leaders(keys: Keys) -> NDArray[np.intp]:
     Each row writes its place into the slot of its key, and reads back the winner. Rows that lost their slot to another
     key try again with other slots.
     """
-    found = rows = np.arange(len(keys))
-    left = mixed = keys
-    for attempt in count():
-        if not len(rows):
-            break
-        bits = (2 * len(rows)).bit_length()
+    found = _winners(keys, np.arange(len(keys), dtype=np.int32))
+    rows = np.flatnonzero(keys.take(found, mode="clip") != keys)
+    mixed = keys.take(rows)
+    while len(rows):
         mixed = mixed * _SCRAMBLE
-        slots = (mixed >> np.uint64(64 - bits)).view(np.intp)
-        table = np.empty(1 << bits, np.int32)
-        table[slots] = rows
-        winners = table.take(slots).astype(np.intp)
-        if attempt:
-            found[rows] = winners
-        else:
-            found = winners
-        losers = np.flatnonzero(keys.take(winners) != left)
-        rows, mixed, left = rows.take(losers), mixed.take(losers), left.take(losers)
+        found[rows] = winners = _winners(mixed, rows.astype(np.int32))
+        losers = np.flatnonzero(keys.take(winners) != keys.take(rows))
+        rows, mixed = rows.take(losers), mixed.take(losers)
     return found
+
+
+def _winners(keys: Keys, rows: NDArray[np.int32]) -> NDArray[np.intp]:
+    bits = (2 * len(rows) + 1).bit_length()
+    slots, table = (keys >> np.uint64(64 - bits)).view(np.intp), np.empty(1 << bits, np.int32)
+    table[slots] = rows
+    return table.take(slots, mode="clip").astype(np.intp)
 
 
 class Groups:
@@ -108,18 +109,42 @@ class Groups:
         self.leader = leader
         self.follows: Mask = leader != np.arange(len(leader))
 
+    @cached_property
+    def sizes(self) -> NDArray[np.intp]:
+        return np.bincount(self.leader, minlength=len(self.leader))
+
     def any(self, rows: Mask) -> Mask:
-        marked = np.zeros(len(rows), bool)
-        marked[self.leader.compress(rows)] = True
-        return marked
+        if not rows.any():
+            return rows.copy()
+        marked = np.zeros(len(rows) + 1, bool)
+        marked[(self.leader + 1) * rows] = True  # no branch for the processor to guess
+        return marked[1:]
 
     def reduce(self, operation: np.ufunc, values: NDArray[Any]) -> NDArray[Any]:
         reduced = values.copy() if operation.identity is None else np.zeros_like(values)
         operation.at(reduced, self.leader, values)
         return reduced
 
+    def among(self, rows: Mask) -> "Groups":
+        """The groups that some of the rows form."""
+        leader = self.leader.compress(rows)
+        last = np.empty(len(rows), np.intp)
+        last[leader] = np.arange(len(leader))
+        return Groups(last.take(leader))
+
     def spread(self, of_groups: NDArray[Any]) -> NDArray[Any]:
-        return of_groups.take(self.leader)
+        return of_groups.take(self.leader, mode="clip")
+
+    def total(self, values: NDArray[Any]) -> NDArray[np.int64]:
+        """For each row, the sum over its group."""
+        return self.spread(self.reduce(np.add, values.astype(np.int64)))
+
+    def rank(self, order: NDArray[np.intp]) -> NDArray[np.intp]:
+        """For each row, its number in its group, from 1, when all rows are taken in this order."""
+        grouped = order.take(self.leader.take(order).argsort(kind="stable"))
+        ranks = np.empty_like(order)
+        ranks[grouped] = np.arange(1, len(order) + 1)
+        return ranks - self.spread(self.sizes.cumsum() - self.sizes)
 
     def vary(self, values: NDArray[Any]) -> Mask:
         """Which rows differ from the one that leads their group."""

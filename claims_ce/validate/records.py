@@ -24,7 +24,7 @@ _OPTIONAL = {
     "benefit": ("origin", "person_id", "start_date", "end_date", "plans", "drug"),
     "concept_ancestor": ("ancestor_concept_id", "descendant_concept_id"),
 }
-_DEFAULTS = {"as_of": "0", "line": "''"} | dict.fromkeys(
+_DEFAULTS = {"as_of": "0", "line": "0"} | dict.fromkeys(
     ("repeats_total", "reversal", "sums_claim", "own_dates", "inferred", "shared"), "false"
 )
 
@@ -40,7 +40,7 @@ def create_records(db: Database, source: Source) -> None:
             columns |= {name: _DEFAULTS.get(name, "null") for name in (*_DATED, "own_dates") if name in optional}
         for name, value in columns.items():
             # A person table has the user's own columns too, under any names.
-            if name not in given or (name in _TYPES and table != "person"):
+            if (name not in given and name != "line") or (name in _TYPES and table != "person"):
                 columns[name] = f"{value}::{_TYPES.get(name, 'varchar')}"
         # The fallback keeps filters from reaching the files, so it is there only when it is needed.
         if table == "claim" and not db.rows("from layout.claim where start_date is null limit 1"):

@@ -1,6 +1,8 @@
 """Checks every record against its Pandera schema, a batch at a time."""
 
 from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import Any
 
@@ -27,6 +29,14 @@ class _Fault:
     rows: int
     origin: int
     value: str | None
+
+
+@contextmanager
+def loading_schemas() -> Iterator[None]:
+    """Pandera takes a second to load, which can pass while DuckDB works."""
+    with ThreadPoolExecutor(1) as pool:
+        pool.submit(pandera_schema, "claims/claim")
+        yield
 
 
 def check_rows(work: Workspace, source: Source, origins: Origins, sizes: dict[str, int]) -> None:
@@ -70,7 +80,7 @@ def _passes_whole(work: Workspace, table: str, schema: Any) -> bool:
     checked = [name for name, column in schema.columns.items() if column.checks]
     for name, column in schema.columns.items():
         holder = records if name in work.columns(records) else f"{table}_record"
-        if not column.nullable and work.rows(f"select 1 from {holder} where {name} is null limit 1"):
+        if not (column.nullable or column.checks) and work.rows(f"select 1 from {holder} where {name} is null limit 1"):
             return False
     batches = work.batches(f"select distinct 0 as origin, {', '.join(checked)} from {records}")
     return not any(any(_failures(table, schema.select_columns(checked), batch)) for batch in batches)

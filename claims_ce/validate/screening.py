@@ -4,13 +4,14 @@ It leaves the rows that do not count in `removed`, and in `judged` the kept rows
 their layout says. sql/validate/claims.sql assembles claims from the rest, for as many people as are needed.
 """
 
-from collections import deque
+from collections import defaultdict, deque
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
 from dataclasses import dataclass, field
 from datetime import date, timedelta
 from decimal import Decimal
-from typing import Any, TypeVar
+from tempfile import TemporaryFile
+from typing import TypeVar
 
 import numpy as np
 import polars as pl
@@ -21,13 +22,24 @@ from claims_ce.support import findings
 from claims_ce.support.progress import part, reach
 from claims_ce.support.workspace import Workspace
 from claims_ce.validate.line_counts import FIRST_DAY, Counts
-from claims_ce.validate.lines import ATTACHED, LINE, Mark, attached_batches, line_batches, marked, only, origins_of
+from claims_ce.validate.lines import (
+    ATTACHED,
+    LINE,
+    Mark,
+    attached_batches,
+    joined,
+    line_batches,
+    marked,
+    only,
+    origins_of,
+)
 from claims_ce.validate.ranges import Columns, Groups, Keys, Mask, Ranges, leaders
 from claims_ce.validate.verdicts import irregular, judge
 
 T = TypeVar("T")
 LINES_AT_ONCE = 200_000
-_MOST_THREADS = 8
+TRAITS = ("several_lines", "totals", "allowed", "negative", "line_dates")
+_RANGES_AT_ONCE, _MOST_THREADS = 8, 4
 _REASONS = {
     "duplicate_key": "share a person_id, claim_id and line with a different row",
     "conflicting_claim_total": "repeat a total that other lines of their claim contradict",
@@ -36,51 +48,59 @@ _REASONS = {
 
 @dataclass
 class _Screened:
-    """What one range of claims gives."""
+    """What some ranges of claims give."""
 
     counts: Counts = field(default_factory=Counts)
-    tables: list[tuple[str, pl.DataFrame]] = field(default_factory=list)
-    has_several_lines: bool = False
+    tables: dict[str, list[Columns]] = field(default_factory=lambda: defaultdict(list))  # rows to insert
+    removed: dict[str, list[NDArray[np.int64]]] = field(default_factory=lambda: defaultdict(list))  # origins by check
+    traits: set[str] = field(default_factory=set)
     files: set[tuple[str, int]] = field(
         default_factory=set
     )  # those with "claims in" them, and rows "attached to" those
 
+    def remove(self, origins: NDArray[np.int64], check: str) -> None:
+        if len(origins):
+            self.removed[check].append(origins)
 
-def screen(work: Workspace, origins: Origins, sizes: dict[str, int]) -> bool:
-    """Whether any claim is left with several lines."""
+    def store(self, work: Workspace) -> None:
+        for name, pieces in self.tables.items():
+            work.insert(name, pl.DataFrame(joined(pieces)))
+        for check, origins in self.removed.items():
+            with work.lent(pl.DataFrame({"origin": np.concatenate(origins)})) as relation:
+                work.execute(f"insert into removed select origin, ?, ? from {relation}", check, _REASONS.get(check))
+
+
+def screen(work: Workspace, origins: Origins, sizes: dict[str, int]) -> set[str]:
+    """Gives the `TRAITS` that any kept line has. Assembling claims takes less work for each that none has."""
     names = list(dict.fromkeys(file.table for file in origins.files))
     table_of_file = np.array([names.index(file.table) for file in origins.files], np.intp)
-    folder, count = work.new_folder(), sizes["claim"] // LINES_AT_ONCE + 1
-    lines, attached = Ranges(folder / "lines", LINE, count), Ranges(folder / "attached", ATTACHED, count)
-    # Larger batches keep the number of pieces to read in proportion to the data.
-    batch = max(LINES_AT_ONCE, 500 * count)
-    weight = sizes["claim"] / max(1, sizes["claim"] + sizes["attached"] / 2)
-    with part(0, 0.7 * weight):
-        _deal(line_batches(work, batch), lines, sizes["claim"])
-    with part(0.7 * weight, 0.7):
-        _deal(attached_batches(work, 2 * batch), attached, sizes["attached"])
+    count = sizes["claim"] // LINES_AT_ONCE + 1
+    with TemporaryFile(dir=work.folder) as one, TemporaryFile(dir=work.folder) as other:
+        lines, attached = Ranges(one, LINE, count), Ranges(other, ATTACHED, count)
+        weight = sizes["claim"] / max(1, sizes["claim"] + sizes["attached"] / 2)
+        with part(0, 0.75 * weight):
+            _deal(line_batches(work, LINES_AT_ONCE), lines, sizes["claim"])
+        with part(0.75 * weight, 0.75):
+            _deal(attached_batches(work, 2 * LINES_AT_ONCE), attached, sizes["attached"])
 
-    def one(number: int) -> _Screened:
-        return _screen_range(lines.take(number), attached.take(number), table_of_file)
+        def some(first: int) -> _Screened:
+            screened, numbers = _Screened(), range(first, min(count, first + _RANGES_AT_ONCE))
+            for pair in zip(lines.take(numbers), attached.take(numbers), strict=True):
+                _screen_range(*pair, table_of_file, screened)
+            return screened
 
-    whole = _Screened()
-    threads = min(_MOST_THREADS, work.value("select current_setting('threads')"))
-    for done, screened in enumerate(_in_parallel(one, count, threads), 1):
-        whole.counts.update(screened.counts)
-        whole.tables += screened.tables
-        whole.has_several_lines |= screened.has_several_lines
-        whole.files |= screened.files
-        if done == count or sum(frame.height for _, frame in whole.tables) > LINES_AT_ONCE:
-            for name in {name for name, _ in whole.tables}:
-                work.insert(name, pl.concat(frame for table, frame in whole.tables if table == name))
-            whole.tables.clear()
-        reach(0.7 + 0.3 * done / count)
-    for ranges in (lines, attached):
-        ranges.path.unlink(missing_ok=True)
+        whole, firsts = _Screened(), range(0, count, _RANGES_AT_ONCE)
+        threads = min(_MOST_THREADS, work.value("select current_setting('threads')"))
+        for done, screened in enumerate(_in_parallel(some, firsts, threads), 1):
+            whole.counts.update(screened.counts)
+            whole.traits |= screened.traits
+            whole.files |= screened.files
+            screened.store(work)
+            reach(0.75 + 0.25 * done / len(firsts))
     _record(work, whole.counts, names)
     files = [(name, origins.files[file].label, 1) for name, file in whole.files]
     work.insert("tally", pl.DataFrame(files, ["name", "key", "value"], orient="row"))
-    return whole.has_several_lines
+    return whole.traits
 
 
 def _deal(batches: Iterable[Columns], ranges: Ranges, rows: int) -> None:
@@ -91,19 +111,19 @@ def _deal(batches: Iterable[Columns], ranges: Ranges, rows: int) -> None:
         reach(done / max(rows, done))
 
 
-def _in_parallel(task: Callable[[int], T], count: int, threads: int) -> Iterator[T]:
+def _in_parallel(task: Callable[[int], T], numbers: range, threads: int) -> Iterator[T]:
     """The results in order, with only a few waiting at any time."""
     with ThreadPoolExecutor(threads) as pool:
         waiting: deque[Future[T]] = deque()
-        for number in range(count):
+        for number in numbers:
             waiting.append(pool.submit(task, number))
             if len(waiting) > threads:
                 yield waiting.popleft().result()
         yield from (each.result() for each in waiting)
 
 
-def _screen_range(lines: Columns, attached: Columns, table_of_file: NDArray[np.intp]) -> _Screened:
-    screened, lines = _Screened(), {**lines, "table": table_of_file.take(lines["file"])}
+def _screen_range(lines: Columns, attached: Columns, table_of_file: NDArray[np.intp], screened: _Screened) -> None:
+    lines = {**lines, "table": table_of_file.take(lines["file"])}
     left_out = marked(lines["marks"], Mark.LEFT_OUT)
     lost = [only(lines, left_out)]
     if left_out.any():
@@ -121,45 +141,52 @@ def _screen_range(lines: Columns, attached: Columns, table_of_file: NDArray[np.i
         if removed.any():
             lost.append(only(lines, removed))
             lines, uncounted, totals = only(lines, ~removed), uncounted[~removed], totals[~removed]
-            claims = Groups(leaders(lines["key"]))
+            claims = claims.among(~removed)
     if uncounted.any():
         lines["paid"][uncounted] = 0
         lines["marks"][uncounted] &= ~int(Mark.UNPAID | Mark.HAS_ALLOWED)
 
     screened.counts.add_lines(lines)
-    screened.files = _files("claims in", lines["file"])
-    screened.has_several_lines = bool(claims.follows.any())
+    screened.files |= _files("claims in", lines["file"])
+    screened.traits |= _traits(lines, claims)
     if totals.any():
-        parts = only(lines, ~totals)
-        screened.counts.add_claims(parts, Groups(leaders(parts["key"])))
-    elif screened.has_several_lines:
+        screened.counts.add_claims(only(lines, ~totals), claims.among(~totals))
+    elif claims.follows.any():
         screened.counts.add_claims(lines, claims)
-    gone = {name: np.concatenate([each[name] for each in lost]) for name in ("key", "file", "record", "paid", "marks")}
-    _note_lost(gone, lines, screened)
+    gone = joined(lost)
+    # One look among the kept lines serves both the lines that are gone and the attached rows.
+    places = _places(np.concatenate([gone["key"], attached["key"]]), lines["key"])
+    if count := len(gone["key"]):
+        paid = {"ten_thousandths": gone["paid"], "unpaid": marked(gone["marks"], Mark.UNPAID)}
+        screened.tables["removed_line"].append(
+            {"origin": origins_of(gone), "with_its_claim": places[:count] < 0} | paid
+        )
     if len(attached["key"]):
-        _check_attached(attached, lines, claims, gone["key"], table_of_file, screened)
-    return screened
+        _check_attached({**attached, "place": places[count:]}, lines, claims, gone["key"], table_of_file, screened)
 
 
 def _apply_verdicts(lines: Columns, screened: _Screened) -> tuple[Mask, Mask, Mask]:
     """Which lines are removed, which add no money, and which of those are their claim's total line."""
-    verdicts = judge(lines)
-    for name in ("uncounted", "doubt"):
-        named = verdicts.drop_nulls([name, "paid"] if name == "uncounted" else name)
-        for (check,), rows in named.partition_by(name, as_dict=True).items():
-            screened.counts.add(str(check), rows["table"].to_numpy(), rows["paid"].fill_null(0).to_numpy())
-    verdict, uncounted = pl.col("verdict"), pl.col("uncounted").is_not_null()
-    reason = verdict.replace_strict(_REASONS, default=None, return_dtype=pl.String)
-    screened.tables += [
-        ("removed", verdicts.drop_nulls("verdict").select("origin", check_name=verdict, reason=reason)),
-        (
-            "judged",
-            verdicts.filter(verdict.is_null(), pl.col("header") | uncounted).select("origin", counts=~uncounted),
-        ),
-    ]
-    masks = verdicts.select(verdict.is_not_null(), uncounted, total=pl.col("uncounted").eq_missing("total_line"))
-    removed, without_money, totals = (mask.to_numpy() for mask in masks)
-    return removed, without_money, totals
+    verdicts, origins, given = judge(lines), origins_of(lines), ~marked(lines["marks"], Mark.UNPAID)
+    for check, rows in ({check: rows & given for check, rows in verdicts.uncounted.items()} | verdicts.doubted).items():
+        screened.counts.add(check, lines["table"][rows], lines["paid"][rows])
+    for check, rows in verdicts.removed.items():
+        screened.remove(origins[rows], check)
+    removed, uncounted = (
+        np.logical_or.reduce(list(masks.values())) for masks in (verdicts.removed, verdicts.uncounted)
+    )
+    judged = ~removed & (uncounted | marked(lines["marks"], Mark.REPEATS_TOTAL))
+    if judged.any():
+        screened.tables["judged"].append({"origin": origins[judged], "counts": ~uncounted[judged]})
+    return removed, uncounted, verdicts.uncounted["total_line"]
+
+
+def _traits(lines: Columns, claims: Groups) -> set[str]:
+    marks = np.bitwise_or.reduce(lines["marks"])
+    several = claims.follows.any()
+    dated = marks & Mark.DATED or (several and (claims.vary(lines["start"]) | claims.vary(lines["days"])).any())
+    found = (several, marks & Mark.REPEATS_TOTAL, marks & Mark.HAS_ALLOWED, (lines["paid"] < 0).any(), dated)
+    return {name for name, present in zip(TRAITS, found, strict=True) if present}
 
 
 def _files(name: str, files: NDArray[np.int64]) -> set[tuple[str, int]]:
@@ -168,32 +195,24 @@ def _files(name: str, files: NDArray[np.int64]) -> set[tuple[str, int]]:
 
 def _places(keys: Keys, among: Keys) -> NDArray[np.intp]:
     """For each key, the place of the last of `among` that equals it, or a negative number."""
-    return leaders(np.concatenate([keys, among]))[: len(keys)] - len(keys)
-
-
-def _note_lost(gone: Columns, kept: Columns, screened: _Screened) -> None:
-    if len(gone["key"]):
-        paid = pl.when(~pl.Series(marked(gone["marks"], Mark.UNPAID))).then(pl.Series(gone["paid"]))
-        whole = pl.Series(_places(gone["key"], kept["key"]) < 0)
-        frame = pl.select(origin=pl.Series(origins_of(gone)), ten_thousandths=paid, with_its_claim=whole)
-        screened.tables.append(("removed_line", frame))
+    return leaders(np.concatenate([keys, among]) if len(keys) else keys)[: len(keys)] - len(keys)
 
 
 def _check_attached(
     attached: Columns, lines: Columns, claims: Groups, gone: Keys, table_of_file: NDArray[np.intp], screened: _Screened
 ) -> None:
-    places = _places(attached["key"], lines["key"])
+    places = attached["place"]
     found = places >= 0
     screened.files |= _files("attached to", lines["file"].take(places.compress(found)))
     if not found.all():
         strays = only(attached, ~found)
-        check = np.where(_places(strays["key"], gone) >= 0, "code_of_removed_claim", "code_without_claim")
-        frame = pl.DataFrame({"origin": origins_of(strays), "rows": strays["rows"], "check_name": check})
-        origins = pl.int_ranges("origin", pl.col("origin") + pl.col("rows"))
-        frame = frame.select(origins, "check_name", reason=pl.lit(None, pl.String))
-        screened.tables.append(("removed", frame.explode("origin", empty_as_null=False)))
+        runs = strays["rows"]
+        origins = (origins_of(strays) - runs.cumsum() + runs).repeat(runs) + np.arange(runs.sum())
+        had_claim = (_places(strays["key"], gone) >= 0).repeat(runs)
+        screened.remove(origins[had_claim], "code_of_removed_claim")
+        screened.remove(origins[~had_claim], "code_without_claim")
     if (dated := found & attached["dated"]).any():
-        rows: dict[str, NDArray[Any]] = only({**attached, "place": places}, dated)
+        rows = only(attached, dated)
         first, last = (
             claims.reduce(np.minimum, lines["start"]),
             claims.reduce(np.maximum, lines["start"] + lines["days"]),

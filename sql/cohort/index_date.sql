@@ -1,5 +1,7 @@
 -- One row per person: the first service inside the index period that matches an index code set.
-create table service as from dated_codes('wanted_spelling');
+create table chosen_code as from chosen_codes('wanted_spelling');
+create table service as from dated_codes('chosen_code');
+drop table chosen_code;
 
 create table index_date as
 select person, person_id, min(service_date) as index_date

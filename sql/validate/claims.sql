@@ -15,31 +15,31 @@ join scope using (person_id)
 left join judged using (origin);
 
 -- One row per claim. It is `split` if a line could fall on other days than the whole claim.
-create view merged_claim as
-select
-    person, claim, min(start_date) as first_day, max(end_date) as last_day, min(setting) as setting,
-    if(bool_or(header), max(paid_amount), sum(paid_amount))::decimal(18, 4) as paid,
-    case
-        when bool_or(header) then max(allowed_amount)
-        when count(allowed_amount) > 0 then sum(coalesce(allowed_amount, paid_amount))
-    end::decimal(18, 4) as allowed,
-    max(days_supply) as days_supply, min(paid_amount) < 0 as adjusted,
-    max(service_date) > first_day or min(coalesce(service_end, service_date)) < last_day as split
-from kept_line
-group by person, claim;
-
-create view single_claim as
-select
-    person, claim, start_date as first_day, end_date as last_day, setting, paid_amount as paid,
-    allowed_amount as allowed, days_supply, paid_amount < 0 as adjusted,
-    service_date > start_date or coalesce(service_end, service_date) < end_date as split
-from kept_line;
-
 create table claim as
+with merged as (
+    select
+        person, claim, min(start_date) as first_day, max(end_date) as last_day, min(setting) as setting,
+        if($totals and bool_or(header), max(paid_amount), sum(paid_amount))::decimal(18, 4) as paid,
+        case
+            when not $allowed then null
+            when $totals and bool_or(header) then max(allowed_amount)
+            when count(allowed_amount) > 0 then sum(coalesce(allowed_amount, paid_amount))
+        end::decimal(18, 4) as allowed,
+        max(days_supply) as days_supply,
+        $negative and min(paid_amount) < 0 as adjusted,
+        $line_dates and (max(service_date) > first_day or min(coalesce(service_end, service_date)) < last_day) as split
+    from kept_line
+    where $several_lines
+    group by person, claim
+)
+
 select
-    person, claim, first_day as start_date, last_day as end_date, setting, paid as paid_amount,
-    allowed as allowed_amount, days_supply, adjusted, split
-from query_table(if($several_lines, 'merged_claim', 'single_claim'));
+    person, claim, start_date, end_date, setting, paid_amount, allowed_amount, days_supply, paid_amount < 0 as adjusted,
+    $line_dates and (service_date > start_date or coalesce(service_end, service_date) < end_date) as split
+from kept_line
+where not $several_lines
+union all
+from merged;
 
 -- A stay is one thing, dated at admission, and a date outside its claim is not believed.
 create macro has_own_date(day, setting, first_day, last_day) as
@@ -53,7 +53,7 @@ with parts as (
         if(repeats_total, 0, paid_amount) as paid_amount, if(repeats_total, null, allowed_amount) as allowed_amount
     from kept_line
     semi join (from claim where split and setting <> 'inpatient') using (person, claim)
-    where service_date is not null or not repeats_total
+    where $line_dates and (service_date is not null or not repeats_total)
     union all
     select person, claim_of(claim_id), service_date, service_end, coalesce(paid_amount, 0), allowed_amount
     from all_claim_part
@@ -115,23 +115,23 @@ select
 from pieces
 group by all;
 
--- One row per claim, day and code, for the spellings in `wanted`. A code that lines share falls on the first of them.
-create macro dated_codes(wanted) as table
-with chosen as (
-    select person, claim_of(claim_id) as claim, spelling, position, service_date, shared
-    from kept_code
-    join (select spelling, system, written as code from query_table(wanted)) using (system, code)
-    join scope using (person_id)
-),
+-- One row per code with a spelling in `wanted`.
+create macro chosen_codes(wanted) as table
+select person, claim_of(claim_id) as claim, spelling, position, service_date, shared
+from kept_code
+join (select spelling, system, written as code from query_table(wanted)) using (system, code)
+join scope using (person_id);
 
-dated as (
+-- Those rows, each on its day. A code that a claim's lines share falls on the first of them.
+create macro dated_codes(chosen) as table
+with dated as (
     select
-        chosen.*, setting,
+        person, claim, spelling, position, setting, shared and split as once,
         if(has_own_date(service_date, setting, start_date, end_date), service_date, start_date) as day
-    from chosen
+    from query_table(chosen)
     join claim using (person, claim)
 )
 
-select person, claim, spelling, position, min(day) as service_date, setting
-from dated
-group by person, claim, spelling, position, setting, if(shared, null, day);
+select person, claim, spelling, position, setting, day as service_date from dated where once is not true
+union all
+select person, claim, spelling, position, setting, min(day) from dated where once group by all;

@@ -2,7 +2,7 @@
 create table code_spelling as
 select
     (row_number() over ())::integer as spelling, system, written, padded(system, cleaned(written)) as code, rows, inferred
-from (select system, written, sum(rows) as rows, sum(inferred) as inferred from code_tally group by system, written);
+from (select system, written, sum(rows) as rows, sum(rows * inferred::integer) as inferred from code_tally group by system, written);
 
 -- One row per concept in the data and each of its ancestors.
 create table concept_ancestor as

@@ -1,6 +1,6 @@
 -- The findings about claims and codes, and the tallies for the checks that need the whole data set.
 insert into finding
-select check_name, table_name, count(*), sum(ten_thousandths * 0.0001::decimal(38, 4))
+select check_name, table_name, count(*), (sum(ten_thousandths) filter (not unpaid))::decimal(34, 0) * 0.0001
 from removed
 left join removed_line using (origin)
 join file on file = file_of(origin)

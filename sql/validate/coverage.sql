@@ -1,4 +1,4 @@
--- `enrollment` has one row per span. `timeline` has one row per stretch of a person's time, covered or not.
+-- `enrollment` has one row per span. `coverage` has one per run of spans that overlap or touch.
 create view given_span as
 select person_id, start_date, if(end_date < date '2200-01-01', end_date, null) as end_date from enrollment_record;
 
@@ -52,26 +52,6 @@ from judged;
 
 create table ordered_span as from ordered_spans('enrollment');
 create table coverage as from opening_spans('ordered_span', 0);
-
--- `state` adds the marks of validate/lines.py: 8 if covered, 16 after death, and 32 for a known person.
-create table timeline as
-with stretches as not materialized (
-    select person_id, death_date, start_date as first_day, end_date as last_day, 32 + 8 as state from coverage
-    union all
-    select person_id, death_date, coalesce(previous_end + 1, date '0001-01-01'), start_date - 1, 32 from coverage
-    union all
-    select person_id, death_date, end_date + 1, date '9999-12-31', 32 from coverage where end_date = final_day
-    union all
-    select person_id, death_date, date '0001-01-01', date '9999-12-31', 32 from person anti join coverage using (person_id)
-)
-
-select person_id, first_day, least(last_day, death_date) as last_day, state
-from stretches
-where first_day <= least(stretches.last_day, death_date)
-union all
-select person_id, greatest(first_day, death_date + 1), last_day, state + 16
-from stretches
-where death_date < last_day and first_day <= last_day;
 
 insert into finding
 select note, 'enrollment', count(distinct person_id), null from enrollment where note is not null group by note

@@ -1,17 +1,33 @@
+-- `timeline` has one row per person, and `gap` one per gap in their coverage, for validate/timeline.py.
+create macro day_number(day) as (day - date '1970-01-01')::integer;
+create table numbered as select person_id, (row_number() over ())::integer as person, death_date from person;
+
+create view timeline as
+select
+    person, day_number(coalesce(death_date, date '9999-12-31')) as death,
+    coalesce(day_number(start_date), 1) as first_day, coalesce(day_number(final_day), 0) as last_day
+from (from numbered union all select null, 0, null)
+left join (select person_id, start_date, final_day from coverage where previous_end is null) using (person_id);
+
+create view gap as
+select person, day_number(previous_end) + 1 as first_day, day_number(start_date) as next_day
+from coverage
+join numbered using (person_id)
+where previous_end is not null;
+
 -- One row per claim row, in numbers, for validate/screening.py.
 create view screened_line as
 with lines as (
     select
         person_id,
-        hash(person_id) as person,  -- tells apart two claims whose keys collide
         hash(person_id, claim_id) as key,
         origin,
         -- With no number, a line is known by what it holds.
         case
-            when line = '' then 0
-            when line is not null then hash(line)
-            else hash(start_date, end_date, setting, paid_amount, allowed_amount, service_date)
-        end::ubigint as line,
+            when line is null then hash(start_date, end_date, setting, paid_amount, allowed_amount, service_date)
+            when typeof(line) in ('INTEGER', 'BIGINT') then coalesce(try_cast(line as ubigint), hash(line))
+            else hash(line)
+        end as line,
         coalesce(paid_amount, 0::decimal(18, 4)) as paid,
         coalesce(allowed_amount, 0::decimal(18, 4)) as allowed,
         coalesce(start_date, date '1970-01-01') as start,
@@ -25,18 +41,19 @@ with lines as (
         not is_supply(days_supply) as odd_supply,
         allowed_amount is not null as has_allowed,
         line is not null as numbered,
+        service_date is not null as dated,
         repeats_total,
         reversal,
         sums_claim and not repeats_total and paid_amount <> 0 as sums_claim
     from all_claim
 )
 
-select lines.*, coalesce(state, 0) as state, origin in (select origin from removed) as left_out
+select lines.*, coalesce(person, 0) as person, origin in (select origin from removed) as left_out
 from lines
-left join timeline on lines.person_id = timeline.person_id and start between first_day and last_day;
+left join numbered using (person_id);
 
 -- One row per row of a table that adds codes or line amounts to the claims of another.
 create view screened_attachment as
-select hash(person_id, claim_id) as key, origin, service_date - date '1970-01-01' as day
+select hash(person_id, claim_id) as key, origin, day_number(service_date) as day
 from all_attachment
 anti join removed using (origin);

@@ -7,7 +7,7 @@ create view enrollment_record as select * from all_enrollment anti join removed 
 create view claim_record as select * from all_claim anti join removed using (origin);
 
 -- The claim rows that are left out, and whether nothing of their claim is left.
-create table removed_line (origin bigint, ten_thousandths bigint, with_its_claim boolean);
+create table removed_line (origin bigint, ten_thousandths bigint, unpaid boolean, with_its_claim boolean);
 -- The kept rows of irregular claims that repeat or add up a total, and whether their money counts.
 create table judged (origin bigint, counts boolean);
 
