@@ -14,6 +14,7 @@ from claims_ce.ingest.origins import Origins
 from claims_ce.ingest.values import Typist
 from claims_ce.study.source import LAYOUT_OPTIONS, Source
 from claims_ce.support import findings
+from claims_ce.support.progress import Pace, part
 from claims_ce.support.workspace import Workspace
 
 
@@ -57,9 +58,14 @@ def ingest(work: Workspace, source: Source, inventory: Inventory) -> Ingested:
     layout, origins = layout_of(source), Origins()
     items = inventory.for_layout(layout)
     set_up(work, source)
-    opener, typist = Opener(work, source, inventory, origins), Typist(work, source, origins)
+    sizes = {name: sum(item.bytes_to_copy for item in listed) + 1 for name, listed in items.items()}
+    typist, pace = Typist(work, source, origins), Pace(sum(sizes.values()))
     for table in layout.tables:
-        typist.create_raw_table(table, opener.parts(table, items[table.name]))
+        with pace.step(sizes[table.name]):
+            with part(0, 0.8):
+                opener = Opener(work, source, inventory, origins, Pace(sizes[table.name]))
+                parts = opener.parts(table, items[table.name])
+            typist.create_raw_table(table, parts)
         if items[table.name] or table.select:
             work.execute(
                 f"insert into finding select 'rows_read', ?, count(*), sum({table.money or 'null::integer'}) "

@@ -3,7 +3,8 @@
 import glob
 import re
 from collections import defaultdict
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
+from itertools import accumulate
 from pathlib import Path
 
 import duckdb
@@ -13,11 +14,13 @@ from claims_ce.ingest.delimited import text_to_parquet
 from claims_ce.ingest.inventory import ORIGIN_COLUMN, Inventory, Item, unzipped
 from claims_ce.ingest.layouts import RawTable, column_key
 from claims_ce.ingest.origins import RECORD_BITS, File, Origins
+from claims_ce.ingest.plain_text import Copy
 from claims_ce.ingest.statistical import statistical_to_parquet
 from claims_ce.ingest.text_files import sniff
 from claims_ce.ingest.user_sql import tables_read
 from claims_ce.study.source import Source
 from claims_ce.support.database import identifier, literal, without_values
+from claims_ce.support.progress import Pace
 from claims_ce.support.workspace import Workspace
 
 
@@ -29,7 +32,11 @@ class Part:
     relation: str
     origin: str
     columns: dict[str, str]  # name as written: DuckDB type
-    trimmed: bool = False
+    copies: tuple[Copy, ...] = ()  # if its files are text, whose values are trimmed as they are copied
+
+    @property
+    def trimmed(self) -> bool:
+        return bool(self.copies)
 
 
 @dataclass(frozen=True)
@@ -38,11 +45,12 @@ class Opener:
     source: Source
     inventory: Inventory
     origins: Origins
+    pace: Pace = field(default_factory=Pace)
 
     def parts(self, table: RawTable, items: list[Item]) -> list[Part]:
         if table.select:
             return self._parquet([(self._select(table), File(f"the select of {table.name}", table.name))], own=True)
-        parts, theirs, ours = [], [], []
+        parts, theirs, ours, texts = [], [], [], []
         for item in (member for each in items for member in unzipped(each, self.work)):
             file = File(item.label, table.name)
             suffix = item.path.suffix.lower() if item.path else None
@@ -60,12 +68,31 @@ class Opener:
                 theirs.append((item.path, file))
             elif suffix in (".sas7bdat", ".dta"):
                 target = self.work.new_folder() / "copy.parquet"
-                ours.append((statistical_to_parquet(item.path, item.label, table, target), file))
+                with self.pace.step(item.bytes_to_copy):
+                    ours.append((statistical_to_parquet(item.path, item.label, table, target), file))
             else:
                 text = sniff(item.path, item.label, table.spellings, self.source.encoding)
-                copy, text = text_to_parquet(self.work, text, table, self.source)
-                ours.append((copy, replace(file, text=text)))
-        return parts + self._parquet(theirs, own=False) + self._parquet(ours, own=True)
+                with self.pace.step(item.bytes_to_copy):
+                    copy, text = text_to_parquet(self.work, text, table, self.source)
+                texts.append((copy, replace(file, text=text)))
+        return parts + self._parquet(theirs, own=False) + self._parquet(ours, own=True) + self._texts(texts)
+
+    def _texts(self, files: list[tuple[Copy, File]]) -> list[Part]:
+        groups = defaultdict(list)
+        for copy, file in files:
+            groups[tuple(self.work.columns(_read_parquet([copy.paths[0]], False)).items())].append((copy, file))
+        parts = []
+        for schema, group in groups.items():
+            first, copies = self.origins.add(file for _, file in group), tuple(copy for copy, _ in group)
+            starts = [
+                (number << RECORD_BITS) + before + 1
+                for number, copy in enumerate(copies, first)
+                for before in accumulate(copy.rows[:-1], initial=0)
+            ]
+            relation = _read_parquet([path for copy in copies for path in copy.paths], False)
+            origin = f"({starts}::bigint[])[file_index::bigint + 1] + file_row_number"
+            parts.append(Part(group[0][1].label, relation, origin, dict(schema), copies))
+        return parts
 
     def _parquet(self, files: list[tuple[Path, File]], own: bool) -> list[Part]:
         groups = defaultdict(list)
@@ -78,13 +105,13 @@ class Opener:
                 raise DataError(
                     f"{file.label} is not a readable Parquet file ({without_values(error)}). Write it again."
                 ) from None
-            groups[tuple(columns.items()), partitions, file.text is not None].append((path, file))
+            groups[tuple(columns.items()), partitions].append((path, file))
         parts = []
-        for (schema, partitions, trimmed), group in groups.items():
+        for (schema, partitions), group in groups.items():
             first = self.origins.add(file for _, file in group)
             relation = _read_parquet([path for path, _ in group], bool(partitions))
             origin = f"((file_index::bigint + {first}) << {RECORD_BITS}) + file_row_number + 1"
-            parts.append(Part(group[0][1].label, relation, origin, dict(schema), trimmed))
+            parts.append(Part(group[0][1].label, relation, origin, dict(schema)))
         return parts
 
     def _has_row_ids(self, table: str) -> bool:

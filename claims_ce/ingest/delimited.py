@@ -7,6 +7,7 @@ import duckdb
 
 from claims_ce.errors import DataError
 from claims_ce.ingest.layouts import RawTable, column_key
+from claims_ce.ingest.plain_text import Copy, copy_if_plain
 from claims_ce.ingest.text_files import MAX_LINE_BYTES, TextFile
 from claims_ce.study.source import Source
 from claims_ce.support import findings
@@ -22,7 +23,7 @@ _CAUSES = {
 }
 
 
-def text_to_parquet(work: Workspace, file: TextFile, table: RawTable, source: Source) -> tuple[Path, TextFile]:
+def text_to_parquet(work: Workspace, file: TextFile, table: RawTable, source: Source) -> tuple[Copy, TextFile]:
     folder = work.new_folder()
     copy = folder / "text.parquet"
     if file.compressed:
@@ -31,11 +32,12 @@ def text_to_parquet(work: Workspace, file: TextFile, table: RawTable, source: So
                 pass
     as_it_is = file.encoding in ("utf-8", "utf-8-sig") and file.header_line == 1
     kept = _kept_columns(file, table)
-    if as_it_is and not table.lacks_columns(kept.values()):
-        from claims_ce.ingest.plain_text import copy_if_plain
-
-        if copy_if_plain(file, kept, copy):
-            return copy, file
+    if (
+        as_it_is
+        and not table.lacks_columns(kept.values())
+        and (plain := copy_if_plain(file, kept, folder, work.threads()))
+    ):
+        return plain, file
     if not (as_it_is and _copy(work, file, table, copy)):
         file = _as_utf8(work, file, folder / "utf8.txt", table, guess=source.encoding is None)
         if not _copy(work, file, table, copy):
@@ -43,7 +45,7 @@ def text_to_parquet(work: Workspace, file: TextFile, table: RawTable, source: So
                 f"{file.label} cannot be read as delimited text. Check its quote marks, or export it again."
             )
     _handle_malformed(work, file, table, source)
-    return copy, file
+    return Copy((copy,)), file
 
 
 def _as_utf8(work: Workspace, file: TextFile, path: Path, table: RawTable, guess: bool) -> TextFile:

@@ -45,6 +45,10 @@ class Item:
         """The file or folder that gives the item its name."""
         return _entry(self.label)
 
+    @property
+    def bytes_to_copy(self) -> int:
+        return self.path.stat().st_size if self.path and self.path.suffix.lower() not in (".parquet", ".pq") else 0
+
     @contextmanager
     def readable(self) -> Iterator[None]:
         try:
@@ -106,9 +110,8 @@ class Inventory:
 
     def share_of_text(self) -> float:
         """How much of the source, by bytes, must be copied to Parquet before it is read."""
-        sizes = [(item.path.stat().st_size, item.path.suffix.lower()) for item in self.items if item.path]
-        text = sum(size for size, suffix in sizes if suffix not in (".parquet", ".pq"))
-        return text / max(1, sum(size for size, _ in sizes))
+        size = sum(item.path.stat().st_size for item in self.items if item.path)
+        return sum(item.bytes_to_copy for item in self.items) / max(1, size)
 
     def _contents(self) -> str:
         names = sorted({item.label for item in self.items})

@@ -8,6 +8,7 @@ import polars as pl
 
 from claims_ce.errors import DataError, StudyError
 from claims_ce.ingest.layouts import RawTable, column_key
+from claims_ce.support.progress import reach
 
 CELLS_AT_ONCE = 5_000_000
 # Both programs store a time as a count since 1960, and only a column's display format says of what.
@@ -37,6 +38,7 @@ def statistical_to_parquet(path: Path, label: str, table: RawTable, target: Path
             chunk = pl.DataFrame(values, types, strict=False)
             writer.write_table(chunk.select(columns).to_arrow())
             offset += chunk.height
+            reach(offset / max(1, described.number_rows or offset))
             if chunk.height < rows or offset == described.number_rows:
                 return target
 

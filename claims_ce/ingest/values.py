@@ -65,7 +65,7 @@ class Typist:
             if is_text:
                 to_parse[name] = columns[name]
         query = f"select {', '.join(selected)} from {part.relation}"
-        if part.trimmed:
+        if any(copy.may_have_empty_rows for copy in part.copies):
             filled = f"coalesce({', '.join(map(identifier, names.values()))}) is not null"
             empty = work.value(f"select count(*) from {part.relation} where not ({filled})")
             findings.record(work, "empty_row", table.name, empty)
@@ -141,7 +141,9 @@ class Typist:
         return not self.work.value(f"select count_if({column} is distinct from {cleaned}) from ({values})")
 
     def _looks_untidy(self, part: Part, text: str) -> bool:
-        return part.trimmed or bool(
+        if part.trimmed:
+            return any(copy.may_have_plus for copy in part.copies)
+        return bool(
             self.work.rows(
                 f"select 1 from (select {text} as id from {part.relation} limit 200000) "
                 "where id is distinct from tidy(id) or contains(id, '+') limit 1"
@@ -244,8 +246,8 @@ class Typist:
                 value = f"p{index}.parsed"
             replaced.append(f"{value}::{_TYPES[column.kind]} as {identifier(name)}")
         parsed = f"select unparsed.* replace ({', '.join(replaced)}) from ({query}) as unparsed {' '.join(joins)}"
-        if not joins and all(column.kind in ("id", "integer") for column in columns.values()):
-            return parsed  # Casting whole numbers on each scan costs less than a copy.
+        if not joins:
+            return parsed  # Casting on each scan costs less than a copy.
         path = literal(self.work.new_folder() / "typed.parquet")
         self.work.execute(f"copy ({parsed}) to {path} (write_bloom_filter false)")
         return f"select * from read_parquet({path}, hive_partitioning = false)"

@@ -95,6 +95,9 @@ class Database:
             self.connection.execute(statement, {key: values[key] for key in statement.named_parameters} or None)
         log.debug("%s: %.2f s", name, time.perf_counter() - started)
 
+    def threads(self) -> int:
+        return int(self.value("select current_setting('threads')"))
+
     def use(self, *names: str) -> None:
         self.execute(f"use {'.'.join(map(identifier, names))}")
 
@@ -131,7 +134,7 @@ class Database:
     def arrays(self, sql: str, rows: int) -> Iterator[dict[str, NDArray[Any]]]:
         """Batches of a query of numbers with no nulls. Dates come as days, and short decimals as their digits."""
         # DuckDB counts the caller as one of its threads, and the caller is busy with the batches.
-        threads = self.value("select current_setting('threads')")
+        threads = self.threads()
         self.execute(f"set arrow_output_version = '1.5'; set threads = {threads + (threads > 1)}")
         for batch in self.connection.sql(sql).to_arrow_reader(rows):
             if batch.num_rows:

@@ -3,8 +3,9 @@
 import logging
 import time
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager
 from contextvars import ContextVar
+from dataclasses import dataclass
 from threading import Event, Thread
 
 log = logging.getLogger("claims_ce")
@@ -47,6 +48,18 @@ def part(start: float, end: float) -> Iterator[None]:
         reach(1)
     finally:
         _stretch.reset(token)
+
+
+@dataclass
+class Pace:
+    """Divides the work in hand among steps of known size."""
+
+    total: float = 1.0
+    done: float = 0.0
+
+    def step(self, size: float) -> AbstractContextManager[None]:
+        self.done += size
+        return part((self.done - size) / self.total, self.done / self.total)
 
 
 def reach(share: float) -> None:

@@ -4,7 +4,7 @@ import shutil
 import tempfile
 import time
 from collections.abc import Iterator
-from contextlib import AbstractContextManager, contextmanager, suppress
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -28,18 +28,14 @@ class Workspace(Database):
     def new_folder(self) -> Path:
         return Path(tempfile.mkdtemp(dir=self.folder))
 
-    def watched(self) -> AbstractContextManager[None]:
-        """Shows the progress of the one long query in the block as that of the work in hand."""
-        return watching(lambda: self.connection.query_progress() / 100)
-
     def copy_in_order(self, query: str, path: Path) -> None:
         """Write Parquet whose row numbers are those of the query's input."""
-        self.execute("set preserve_insertion_order = true")
+        self.execute("set preserve_insertion_order = true; set enable_progress_bar = true")
         try:
-            with self.watched():
+            with watching(lambda: self.connection.query_progress() / 100):
                 self.execute(f"copy ({query}) to {literal(path)} (format parquet, write_bloom_filter false)")
         finally:
-            self.execute("set preserve_insertion_order = false")
+            self.execute("set preserve_insertion_order = false; set enable_progress_bar = false")
 
 
 @contextmanager
@@ -81,7 +77,7 @@ def workspace(study: "Study") -> Iterator[Workspace]:
         }
         # An in-memory database spills to the folder past its limit, and writes nothing below it.
         with duckdb.connect(config=config) as connection:
-            connection.execute("set enable_progress_bar = true; set enable_progress_bar_print = false")
+            connection.execute("set enable_progress_bar = false; set enable_progress_bar_print = false")
             connection.execute("set timezone = 'UTC'; set streaming_buffer_size = '32MB'")
             connection.execute("set arrow_output_version = '1.4'; set produce_arrow_string_view = true")
             yield Workspace(connection, folder)

@@ -15,7 +15,7 @@ from claims_ce.support.workspace import Workspace
 from claims_ce.validate.invalid import quarantine_invalid, stop_on_conflicts
 from claims_ce.validate.records import create_records
 from claims_ce.validate.rows import check_rows, loading_schemas
-from claims_ce.validate.screening import TRAITS, screen
+from claims_ce.validate.screening import screen
 
 _FORGET = "reset search_path; drop schema scratch cascade"
 
@@ -88,7 +88,7 @@ def validate(work: Workspace, source: Source, ingested: Ingested) -> Checked:
     work.step("validate/counts")
     quarantine_invalid(work, ingested)
     _reconcile(work)
-    return Checked(work, ingested.layout, {name: name in traits for name in TRAITS})
+    return Checked(work, ingested.layout, traits)
 
 
 def _reconcile(work: Workspace) -> None:

@@ -8,7 +8,7 @@ from collections import defaultdict
 from collections.abc import Iterator, Mapping
 from functools import cached_property
 from itertools import pairwise
-from threading import Lock
+from pathlib import Path
 from typing import IO, Any
 
 import numpy as np
@@ -26,8 +26,9 @@ class Ranges:
     Writing is the larger part of the cost, so a field is stored in the fewest bytes that have held its values so far.
     """
 
-    def __init__(self, stream: IO[bytes], fields: Mapping[str, str], count: int) -> None:
-        self._stream, self._lock, self.fields, self.count = stream, Lock(), fields, count
+    def __init__(self, path: Path, fields: Mapping[str, str], count: int) -> None:
+        self.path, self.fields, self.count = path, fields, count
+        path.touch()
         self.limits = dict.fromkeys(fields, (0, 0))
         # For each form that records have had, and each of its batches: the bytes at which the ranges start and end.
         self.batches: dict[np.dtype[np.void], list[NDArray[np.int64]]] = defaultdict(list)
@@ -37,19 +38,21 @@ class Ranges:
         for name, (low, high) in self.limits.items():
             self.limits[name] = min(low, int(columns[name].min())), max(high, int(columns[name].max()))
         form = np.dtype([(name, _narrowest(*limits)) for name, limits in self.limits.items() if any(limits)])
-        records = np.empty(len(columns["key"]), form)
-        for name in form.names or ():
-            records[name] = columns[name]
         low_halves = columns["key"] & np.uint64(2**32 - 1)
         ranges = (low_halves * np.uint64(self.count) >> np.uint64(32)).view(np.intp)
         sizes = np.bincount(ranges, minlength=self.count) * form.itemsize
         self.batches[form].append(np.append(0, sizes.cumsum()) + self.size)
         order = ranges.astype(np.min_scalar_type(self.count - 1)).argsort(kind="stable")
-        self.size += self._stream.write(records.view(f"V{form.itemsize}").take(order, mode="clip").data)
+        records = np.empty(len(order), form)
+        for name in form.names or ():
+            records[name] = columns[name].take(order, mode="clip")
+        with self.path.open("ab") as stream:
+            self.size += stream.write(records.view(np.uint8).data)
 
     def take(self, numbers: range) -> Iterator[dict[str, NDArray[Any]]]:
-        """Some ranges in a row. They are read together, since many small reads keep threads waiting for each other."""
-        read = {form: [self._read(bounds, numbers) for bounds in batches] for form, batches in self.batches.items()}
+        """Some ranges in a row, which share their reads."""
+        with self.path.open("rb") as stream:
+            read = {form: [_read(stream, bounds, numbers) for bounds in each] for form, each in self.batches.items()}
         for place in range(len(numbers)):
             parts = [np.frombuffer(b"".join([each[place] for each in pieces]), form) for form, pieces in read.items()]
             ends = np.cumsum([0, *map(len, parts)]).tolist()
@@ -59,12 +62,12 @@ class Ranges:
                     columns[name][start:end] = records[name]
             yield columns
 
-    def _read(self, bounds: NDArray[np.int64], numbers: range) -> list[memoryview]:
-        ends = bounds[numbers.start : numbers.stop + 1]
-        with self._lock:
-            self._stream.seek(ends[0])
-            content = memoryview(self._stream.read(ends[-1] - ends[0]))
-        return [content[start:end] for start, end in pairwise((ends - ends[0]).tolist())]
+
+def _read(stream: IO[bytes], bounds: NDArray[np.int64], numbers: range) -> list[memoryview]:
+    ends = bounds[numbers.start : numbers.stop + 1]
+    stream.seek(ends[0])
+    content = memoryview(stream.read(ends[-1] - ends[0]))
+    return [content[start:end] for start, end in pairwise((ends - ends[0]).tolist())]
 
 
 def _narrowest(low: int, high: int) -> np.dtype[Any]:

@@ -1,7 +1,7 @@
 """Gives a layout's records one shape, whatever it leaves out: the views all_person, all_claim and so on."""
 
 from claims_ce.study.source import Source
-from claims_ce.support.database import Database, identifier
+from claims_ce.support.database import Database, identifier, literal
 
 _TYPES = {
     **dict.fromkeys(("paid_amount", "allowed_amount"), "decimal(18, 4)"),
@@ -31,7 +31,6 @@ _DEFAULTS = {"as_of": "0", "line": "0"} | dict.fromkeys(
 
 def create_records(db: Database, source: Source) -> None:
     made = db.tables("layout")
-    db.execute("set variable plans = ?::varchar[]", [plan.lower() for plan in source.plans])
     for table, optional in _OPTIONAL.items():
         given = db.columns(f"layout.{table}") if table in made else {}
         columns = {name: identifier(name) for name in given}
@@ -50,7 +49,8 @@ def create_records(db: Database, source: Source) -> None:
             columns["start_date"] = f"coalesce(start_date::date, {columns['service_date']}, {last})"
             columns["no_start"] = "start_date is null"
         if table == "enrollment" and source.plans:
-            chosen = f"list_has_any([lower(plan) for plan in {columns['plans']}], getvariable('plans'))"
+            names = ", ".join(f"lower({literal(plan)})" for plan in source.plans)
+            chosen = f"list_has_any([lower(plan) for plan in {columns['plans']}], [{names}])"
             columns["set_aside"] = f"coalesce({columns['set_aside']}, if({chosen}, null, 'other_plan'))"
         listed = ", ".join(f"{value} as {identifier(name)}" for name, value in columns.items())
         db.execute(f"create view all_{table} as select {listed} {f'from layout.{table}' if given else 'where false'}")
