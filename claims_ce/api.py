@@ -80,7 +80,10 @@ def load(db: DatabaseLike, study: str | None = None, *, run_id: int | None = Non
     """
     store = Store.of(db)
     name, run_id = read.find_run(store, study, run_id)
-    return Results(read.tables_of(store, run_id), name, run_id)
+    results = Results(read.tables_of(store, run_id), name, run_id)
+    for alarm in findings.alarms(results.data_quality):
+        log.warning("%s. See the warnings of these results.", alarm)
+    return results
 
 
 def estimate(

@@ -85,9 +85,12 @@ class Results(Displayable):
         name = f"{self.study}, run {self.run_id}" if self.study else "Arms"
         name += f", by the {run['method'].replace('_', ' ')} method"
         price = f"{number(run['primary_wtp'])} {run['currency']}".strip()
+        alarms = findings.alarms(self.data_quality)
         return [
+            ("Read this first", alarms),
             (name, self.arms),
             (f"At a WTP of {price} per {run['effect_unit']}, with {run['level'] * 100:g}% intervals", headline),
+            ("Do not use these figures", alarms),
             ("Where NBS and NMB disagree", disagreements),
             ("Diagnostics", self.diagnostics.drop("message")),
             ("What to do", [f"{row['status'].upper()} {row['name']}: {row['message']}" for row in problems]),

@@ -1,6 +1,6 @@
 # Every check that can appear in ce.data_quality. The names are stable.
 # Actions: read = kept + set aside + quarantined, in rows and in money; "not counted" takes money alone out.
-# `counts` marks a check that counts something other than rows or people.
+# `counts` marks a check that counts something other than rows or people. An `alarm` is shown wherever cost is.
 rows_read: {action: read, rule: The rows of a source table and their money as written.}
 rows_kept: {action: kept, rule: The claim rows and money that reach the canonical tables.}
 unread_file:
@@ -86,6 +86,7 @@ equal_line_amounts:
   action: noted
   rule: Most of a table's facility, professional or pharmacy claims of several lines have one amount on every line. All lines count; the amount is the excess.
   warning: "{table}: {rows} claims have the same amount on every line, and all lines were added. If that is the claim's total, cost is too high: set amounts = \"header\" in the mapping, or for Tuva institutional_amounts = \"header\" under [source]."
+  alarm: "COST IS PROBABLY FAR TOO HIGH: lines repeat their claim's total"
 cost_at_two_levels:
   action: noted
   rule: An OMOP visit has a cost and so do its parts. Both count; the amount is the visit's.

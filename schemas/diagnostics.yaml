@@ -128,3 +128,8 @@ verification:
   means: The largest difference from a coefficient refitted by lifelines or statsmodels, with terms scaled to SD 1.
   problem: The {where} model differs from its refit by lifelines or statsmodels, or they could not fit it.
   advice: Simplify that model; if the difference stays, report it as a fault.
+repeated_totals:
+  fail: 0
+  means: The share of all money in the claims that lines add by repeating their claim's total. Listed only when they plainly do.
+  problem: Most claims of several lines have one amount on every line, and all lines were added, so every cost here is probably far too high.
+  advice: Set institutional_amounts = "header" under [source] for Tuva, or amounts = "header" in a mapping.

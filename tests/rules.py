@@ -6,32 +6,46 @@ from itertools import pairwise
 from support import DAY_0, day
 
 
-def matches(claim, study, code_sets, position=None):
-    patterns = [pattern for name in code_sets for pattern in study["codes"][name].get(claim["system"], ())]
-    return any(
-        code.startswith(pattern[:-1]) if pattern.endswith("*") else code == pattern
-        for code in claim["codes"][:position]
-        for pattern in patterns
+def lines_of(claim, study):
+    """Each line with its first and last day. A stay is one thing, and a date outside its claim is not believed."""
+    by_line = claim["setting"] != "inpatient" and study.get("source", {}).get("service_dates") != "claim"
+    for each in claim["lines"] or [{"day": None, "paid": claim["paid"], "code": None}]:
+        first, last = claim["start"], claim["end"]
+        if by_line and each["day"] is not None and first <= each["day"] <= last:
+            first, last = each["day"], each["end"] if each["day"] <= each["end"] <= last else each["day"]
+        yield each | {"first": first, "last": last}
+
+
+def matches(code, patterns):
+    return any(code.startswith(each[:-1]) if each.endswith("*") else code == each for each in patterns)
+
+
+def code_days(claim, study, code_sets, position=None):
+    """A line's own code falls on its day, and the claim's diagnoses on that of its first line."""
+    lines, sets = list(lines_of(claim, study)), [study["codes"][name] for name in code_sets]
+    diagnoses, services = (
+        [code for each in sets for code in each.get(name, ())] for name in (claim["system"], "hcpcs")
     )
-
-
-def selected(patient, study, rule, origin):
-    first, last = rule.get("window", (-study["cohort"]["baseline_days"], -1))
-    return [
-        claim
-        for claim in patient["claims"]
-        if origin + first <= claim["start"] <= origin + last
-        and claim["setting"] == rule.get("setting", claim["setting"])
-        and ("codes" not in rule or matches(claim, study, [rule["codes"]], rule.get("position")))
-    ]
+    days = {each["first"] for each in lines if each["code"] and matches(each["code"], services)}
+    if any(matches(code, diagnoses) for code in claim["codes"][:position]):
+        days.add(min(each["first"] for each in lines))
+    return days
 
 
 def measure(patient, study, rule, origin):
-    claims = selected(patient, study, rule, origin)
-    flag = len({claim["start"] for claim in claims}) >= rule.get("min_days", 1)
-    return {"flag": int(flag), "count": len(claims), "cost": sum(claim["paid"] for claim in claims)}[
-        rule.get("kind", "flag")
-    ]
+    first, last = (origin + each for each in rule.get("window", (-study["cohort"]["baseline_days"], -1)))
+    days, count, cost = set(), 0, 0
+    for claim in patient["claims"]:
+        if claim["setting"] == rule.get("setting", claim["setting"]):
+            lines = list(lines_of(claim, study))
+            seen = {each["first"] for each in lines}
+            if "codes" in rule:
+                seen = code_days(claim, study, [rule["codes"]], rule.get("position"))
+            inside = {each for each in seen if first <= each <= last}
+            days, count = days | inside, count + bool(inside)
+            if any(each <= last for each in seen):
+                cost += sum(each["paid"] for each in lines if first <= each["first"] <= last)
+    return {"flag": int(len(days) >= rule.get("min_days", 1)), "count": count, "cost": cost}[rule.get("kind", "flag")]
 
 
 def covered_days(patient, max_gap):
@@ -45,9 +59,10 @@ def row_of(patient, study):
     rules, treatment, follow_up = study["cohort"], study["treatment"], study["follow_up"]
     earliest, latest = rules["index_period"]
     indexes = [
-        claim["start"]
+        each
         for claim in patient["claims"]
-        if matches(claim, study, rules["index"]) and earliest <= day(claim["start"]) <= latest
+        for each in code_days(claim, study, rules["index"])
+        if earliest <= day(each) <= latest
     ]
     if not indexes:
         return 1
@@ -79,10 +94,11 @@ def row_of(patient, study):
     last, length = min(end, zero + follow_up["horizon_days"] - 1), follow_up["period_days"]
     costs = [Fraction(0)] * ((last - zero) // length + 1)
     for claim in patient["claims"]:
-        days = range(claim["start"], 1 + claim["end" if study["cost"]["allocation"] == "prorate" else "start"])
-        for each in days:
-            if index + treatment["window"][0] <= each <= last and claim["setting"] in study["cost"]["settings"]:
-                costs[max(each - zero, 0) // length] += Fraction(claim["paid"], len(days))
+        for line in lines_of(claim, study):
+            days = range(line["first"], 1 + line["last" if study["cost"]["allocation"] == "prorate" else "first"])
+            for each in days:
+                if index + treatment["window"][0] <= each <= last and claim["setting"] in study["cost"]["settings"]:
+                    costs[max(each - zero, 0) // length] += Fraction(line["paid"], len(days))
     periods = [
         {"cost": float(cost * (sum(costs) >= 0))}
         | {name: measure(patient, study, rule, zero + number * length) for name, rule in study["time_varying"].items()}

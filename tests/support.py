@@ -33,7 +33,7 @@ def day(number):
     return None if number is None else DAY_0 + timedelta(days=number)
 
 
-def claim(start, paid=0, codes=(), setting="outpatient", end=None, system="icd10dx"):
+def claim(start, paid=0, codes=(), setting="outpatient", end=None, system="icd10dx", lines=()):
     return {
         "start": start,
         "end": start if end is None else end,
@@ -41,7 +41,13 @@ def claim(start, paid=0, codes=(), setting="outpatient", end=None, system="icd10
         "codes": codes,
         "setting": setting,
         "system": system,
+        "lines": lines,
     }
+
+
+def line(day, paid=0, code=None, end=None):
+    """A claim with lines has their money in place of its own. Only `line_frames` writes them."""
+    return {"day": day, "end": day if end is None else end, "paid": paid, "code": code}
 
 
 def patient(*claims, born=date(1950, 1, 1), died=None, spans=((-1_000, None),), index=0):
@@ -61,6 +67,39 @@ def frames(patients):
                 (name, str(number), one["system"], code, at) for at, code in enumerate(one["codes"], 1)
             ]
     return {name: pl.DataFrame(rows[name], SCHEMAS[name], orient="row") for name in SCHEMAS}
+
+
+LINES = {
+    "layout": "mapped",
+    "person": {"from": "person"},
+    "enrollment": {"from": "enrollment"},
+    "claim": {
+        "from": "lines",
+        "line": "line",
+        "line_date": "served",
+        "line_end_date": "served_to",
+        "codes": {"icd10dx": "dx1..dx3", "hcpcs": "hcpcs"},
+    },
+}
+
+
+def line_frames(patients):
+    """The tables of the mapping LINES, with the lines in no order."""
+    rows = []
+    for name, each in patients.items():
+        for number, one in enumerate(each["claims"]):
+            header = (name, str(number), day(one["start"]), day(one["end"]), one["setting"])
+            diagnoses = [*one["codes"], None, None, None][:3]
+            for at, part in enumerate(one["lines"] or [line(None, one["paid"])], 1):
+                rows.append((*header, part["paid"], at, day(part["day"]), day(part["end"]), part["code"], *diagnoses))
+    schema = SCHEMAS["claim"] | {"line": int, "served": date, "served_to": date}
+    lines = pl.DataFrame(rows, schema | dict.fromkeys(("hcpcs", "dx1", "dx2", "dx3"), str), orient="row")
+    tables = frames(patients)
+    return {
+        "person": tables["person"],
+        "enrollment": tables["enrollment"],
+        "lines": lines.sample(fraction=1, shuffle=True, seed=0),
+    }
 
 
 def merged(study, **changes):

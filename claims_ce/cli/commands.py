@@ -12,14 +12,15 @@ import polars as pl
 from claims_ce import api
 from claims_ce.errors import BusyError, ClaimsCEError, EstimationError, StudyError
 from claims_ce.flow import pipeline
-from claims_ce.flow.job import run_study
+from claims_ce.flow.batch import Batch
+from claims_ce.flow.job import needs_cohort, run_study
 from claims_ce.flow.local import Local
 from claims_ce.publish import Store, read, write
 from claims_ce.publish.claims import publish_claims
 from claims_ce.publish.diff import differences
 from claims_ce.report.export import export as export_tables
 from claims_ce.results import Results
-from claims_ce.study import load_study
+from claims_ce.study import Study, load_study
 from claims_ce.support import findings
 from claims_ce.support.database import machine_errors
 from claims_ce.support.display import as_text
@@ -78,25 +79,44 @@ def ingest(options: Namespace) -> None:
     written = pl.DataFrame({"table": list(counts), "rows": list(counts.values())})
     print(
         as_text(
-            [("Data quality", quality), ("Warnings", findings.warnings(quality)), (f"{store}, schema claims", written)]
+            [
+                ("Read this first", findings.alarms(quality)),
+                ("Data quality", quality),
+                ("Warnings", findings.warnings(quality)),
+                (f"{store}, schema claims", written),
+            ]
         )
     )
 
 
 def run(options: Namespace) -> int:
     """Every study gets its turn. The exit code is that of the first one to go wrong."""
+    studies = [_loaded(file, options) for file in options.files]
+
+    def needs(study: Study, inputs: str) -> bool:
+        return needs_cohort(study, api.store_for(study, options.db, options.wait), inputs, options.force)
+
     with api.engine_for(options.spark, options.wait) as engine:
-        outcomes = [_run_one(file, options, engine) for file in options.files]
+        batch = Batch(engine, [each for each in studies if isinstance(each, Study)], needs)
+        outcomes = [_run_one(file, study, options, batch) for file, study in zip(options.files, studies, strict=True)]
     exit_code = next((outcome["exit_code"] for outcome in outcomes if outcome["exit_code"]), 0)
     if options.json:
         print(json.dumps({"exit_code": exit_code, "runs": outcomes}, allow_nan=False))
     return exit_code
 
 
-def _run_one(file: str, options: Namespace, engine: pipeline.Engine) -> dict[str, Any]:
+def _loaded(file: str, options: Namespace) -> Study | ClaimsCEError:
+    try:
+        return load_study(file, overrides=dict(options.set))
+    except ClaimsCEError as error:
+        return error
+
+
+def _run_one(file: str, study: Study | ClaimsCEError, options: Namespace, engine: pipeline.Engine) -> dict[str, Any]:
     outcome: dict[str, Any] = {"file": file, "study": None, "status": "failed", "exit_code": 0, "error": None}
     try:
-        study = load_study(file, overrides=dict(options.set))
+        if isinstance(study, ClaimsCEError):
+            raise study
         store = api.store_for(study, options.db, options.wait)
         outcome |= {"study": study.name, "db": str(store)}
         page = options.report and _report_path(options, study.name)

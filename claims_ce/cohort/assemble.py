@@ -51,6 +51,7 @@ class Cohort(Displayable):
     def _sections(self) -> list[Section]:
         counts = (pl.len().alias("people"), pl.col("died").sum(), pl.col("cost_complete").sum())
         return [
+            ("Read this first", findings.alarms(self.data_quality)),
             (f"Cohort {self.name}: {self.frame.height:,} people", self.attrition.drop("step")),
             ("Arms", self.frame.group_by("arm").agg(*counts).sort("arm")),
             ("Warnings", self.warnings),

@@ -40,6 +40,7 @@ _NAMES = {
         "(plan|net|payer|total)?(paid|pay|payment|pmt)(amount|amt)?|(amount|amt)paid",
         f"(?!.*{_DAY}$).*paid.*",
     ],
+    "days_supply": ["days?(supply|suply|supp?|ssply)(num|cnt|qty)?|supplydays"],
     "allowed_amount": [".*allow(ed)?.*"],
     "setting": ["setting|(claim|clm|service)(type|typ|category)(cd|code)?"],
     "place": ["(pos|placeof(service|svc)|stdplac)(cd|code)?"],
@@ -125,7 +126,10 @@ def draft_mapping(tables: list[Sighting]) -> tuple[str, list[str]]:
         )
     for table in claims:
         block = _block(
-            "[[source.claim]]", table, ["claim_id", "start_date", "paid_amount"], ["end_date", "allowed_amount", "line"]
+            "[[source.claim]]",
+            table,
+            ["claim_id", "start_date", "paid_amount"],
+            ["end_date", "allowed_amount", "line", "days_supply"],
         )
         blocks.append(block + _claim_details(table))
     blocks += [_block("[[source.claim_code]]", table, ["claim_id", "system", "code"], ["position"]) for table in codes]

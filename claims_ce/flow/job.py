@@ -19,6 +19,7 @@ from claims_ce.publish import Store, pending, read, write
 from claims_ce.results import Results
 from claims_ce.study import Study
 from claims_ce.study.protocol import protocol
+from claims_ce.support import findings
 from claims_ce.support.database import machine_errors
 from claims_ce.support.progress import log, stage
 from claims_ce.support.tables import NAMES, Tables, conform, validate_tables
@@ -55,6 +56,15 @@ def run_study(study: Study, store: Store, engine: Engine, *, force: bool = False
         raise
 
 
+def needs_cohort(study: Study, store: Store, inputs: str, force: bool) -> bool:
+    """Whether a run of the study on these inputs would build its cohort."""
+    return (
+        force
+        or read.latest_run(store, study.name).get("cohort_fingerprint")
+        != fingerprints(study, inputs)["cohort_fingerprint"]
+    )
+
+
 def _answers(run: dict[str, Any], hashes: dict[str, str], verify: bool) -> bool:
     return run.get("fingerprint") == hashes["fingerprint"] and (run["verified"] or not verify)
 
@@ -63,6 +73,9 @@ def _tables(study: Study, cohort: Cohort, estimates: Tables, run: pl.DataFrame) 
     in_words = protocol(study, [step.rule for step in steps_of(study)], estimates["protocol"])
     found = estimates | {"runs": run, "protocol": in_words, "cohort": cohort.frame}
     found |= {name: getattr(cohort, name) for name in ("attrition", "data_quality", "quarantine")}
+    found["diagnostics"] = pl.concat(
+        conform("diagnostics", each) for each in (findings.diagnostics(cohort.data_quality), estimates["diagnostics"])
+    )
     tables = {name: conform(name, found.get(name)) for name in NAMES}
     validate_tables(tables)
     return tables | {"cohort_": cohort.frame, "periods_": cohort.periods}

@@ -7,7 +7,7 @@ import polars as pl
 
 from claims_ce.errors import StudyError, suggest
 from claims_ce.ingest.containers import Opener
-from claims_ce.ingest.inventory import Inventory
+from claims_ce.ingest.inventory import Inventory, Item
 from claims_ce.ingest.layouts import Layout, RawTable, shipped_layout
 from claims_ce.ingest.mapped import mapped_layout
 from claims_ce.ingest.origins import Origins
@@ -15,6 +15,7 @@ from claims_ce.ingest.values import Typist
 from claims_ce.study.source import LAYOUT_OPTIONS, Source
 from claims_ce.support import findings
 from claims_ce.support.progress import Pace, part
+from claims_ce.support.resources import read_yaml
 from claims_ce.support.workspace import Workspace
 
 
@@ -54,6 +55,19 @@ def set_up(work: Workspace, source: Source) -> None:
     work.step("layouts/setup", **{name: getattr(source, name) for name in LAYOUT_OPTIONS})
 
 
+def _carry_alarms(opener: Opener, claims: list[Item]) -> None:
+    """Claims that `claims-ce ingest` wrote look clean, but their cost is still that of the files they came from."""
+    beside = [item for item in opener.inventory.items if item.label == "claims.data_quality"]
+    if beside and [item.label for item in claims] == ["claims.claim"]:
+        [quality] = opener.parts(RawTable("data_quality", {}), beside)
+        if {"check_name", "table_name", "rows", "amount"} <= quality.columns.keys():
+            opener.work.execute(
+                f"insert into finding select check_name, table_name, rows, amount from {quality.relation} "
+                "where list_contains(?, check_name)",
+                [name for name, check in read_yaml("schemas/checks").items() if "alarm" in check],
+            )
+
+
 def ingest(work: Workspace, source: Source, inventory: Inventory) -> Ingested:
     layout, origins = layout_of(source), Origins()
     items = inventory.for_layout(layout)
@@ -76,6 +90,7 @@ def ingest(work: Workspace, source: Source, inventory: Inventory) -> Ingested:
     work.insert("file", pl.DataFrame(files, schema=["file", "label", "table_name"], orient="row"))
     for label in unread_files(layout, inventory):
         findings.record(work, "unread_file", label, 1)
+    _carry_alarms(Opener(work, source, inventory, Origins()), items.get("claim", []))
     for statements in layout.sql:
         work.execute(statements)
     return Ingested(layout, origins)

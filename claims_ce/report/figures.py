@@ -11,6 +11,7 @@ from matplotlib.figure import Figure
 from claims_ce.errors import StudyError
 from claims_ce.report import cohort_figures, estimate_figures
 from claims_ce.report.canvas import STYLE, Canvas
+from claims_ce.support import findings
 
 # For each figure: how it is drawn, and the table without which it cannot be.
 FIGURES: dict[str, tuple[Callable[..., None], str]] = {
@@ -30,6 +31,9 @@ FIGURES: dict[str, tuple[Callable[..., None], str]] = {
     "overlap": (cohort_figures.overlap, "overlap"),
     "attrition": (cohort_figures.attrition, "attrition"),
 }
+_WITHOUT_COST = ("survival", "balance", "overlap", "attrition")
+_STAMP: dict[str, Any] = {"ha": "center", "va": "center", "color": "#b00020", "weight": "bold", "zorder": 10}
+_STAMP["bbox"] = {"facecolor": "white", "edgecolor": "#b00020", "alpha": 0.85}
 _NEEDS = {
     "replicates": "bootstrap replicates",
     "cross_check": "cross_check = true",
@@ -55,4 +59,7 @@ def draw(name: str, tables: Mapping[str, pl.DataFrame], ax: Axes | None, pyplot:
             canvas = Canvas(tables, ax or Figure().add_subplot(), own=ax is None)
         function(canvas, **options)
         canvas.finish()
+        if name not in _WITHOUT_COST:
+            for alarm in findings.alarms(tables["data_quality"]):
+                canvas.ax.text(0.5, 0.5, alarm.replace(": ", ":\n"), transform=canvas.ax.transAxes, **_STAMP)
     return canvas.ax

@@ -83,6 +83,7 @@ def write_report(
         "shown": shown,
         "table_one": wording.table_one(shared),
         "warnings": findings.warnings(shared["data_quality"].with_columns(rows=told)),
+        "alarms": findings.alarms(shared["data_quality"]),
         "checks": checks,
         "versions": json.loads(run["versions"]),
         "min_cell": min_cell,

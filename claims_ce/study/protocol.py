@@ -36,9 +36,14 @@ def _design(study: Study, eligibility: list[str]) -> Iterator[tuple[str, str]]:
     cohort, treatment, follow_up = study.cohort, study.treatment, study.follow_up
     if study.report.note:
         yield "Note", study.report.note
-    yield "Data", f"Claims in the {study.source.layout} layout, up to {follow_up.data_end}."
+    source = study.source
+    dated = "Services are dated by their own lines, and a stay by its admission"
+    dated = dated if source.service_dates == "line" else "Services are dated by their claim's first day"
+    plans = f" Only {' or '.join(source.plans)} counts as coverage." * bool(source.plans)
+    drugs = " Coverage must include drugs." * bool(source.drug_coverage)
+    yield "Data", f"Claims in the {source.layout} layout, up to {follow_up.data_end}. {dated}.{plans}{drugs}"
     period = " from {} to {}".format(*cohort.index_period) if cohort.index_period[0].year > 1 else ""
-    yield "Index date", f"Day 0 is the first claim with {' or '.join(cohort.index)}{period}."
+    yield "Index date", f"Day 0 is the first service with {' or '.join(cohort.index)}{period}."
     gaps = f" Gaps in coverage of up to {cohort.max_gap_days} days are bridged." * bool(cohort.max_gap_days)
     yield "Eligibility", "; ".join(eligibility) + f".{gaps}"
     start, end = treatment.window
@@ -79,7 +84,7 @@ def _valuation(study: Study) -> Iterator[tuple[str, str]]:
         "Costs",
         (
             f"{cost.amount.capitalize()} amounts of {', '.join(cost.settings)} claims, from day "
-            f"{study.treatment.window[0]} to the horizon. A claim is {timing}."
+            f"{study.treatment.window[0]} to the horizon. A claim, or a line with its own date, is {timing}."
         ),
     )
     yield "Currency", study.report.currency

@@ -153,7 +153,7 @@ def _memory(value: Any, at: Place) -> Any:
 
 @dataclass(frozen=True, kw_only=True)
 class Resources:
-    memory_limit: str = key(_memory, "2500MB")
+    memory_limit: str | None = key(_memory, None)
     threads: int | None = key(integer(1, 1_024), None)
     spill_folder: str | None = key(text, None)
 

@@ -37,3 +37,19 @@ def warnings(quality: pl.DataFrame) -> list[str]:
             count = "(number withheld)" if row["rows"] is None else f"{row['rows']:,}"
             sentences.append(warning.format(table=row["table_name"], rows=count))
     return sentences
+
+
+def alarms(quality: pl.DataFrame) -> list[str]:
+    """The few words that must stand beside any cost of these data."""
+    checks = read_yaml("schemas/checks")
+    return [checks[name]["alarm"] for name in quality["check_name"].unique().sort() if "alarm" in checks[name]]
+
+
+def diagnostics(quality: pl.DataFrame) -> pl.DataFrame:
+    """Repeated totals fail a run as a bad estimate does, so that `--strict` and `ce.summary` show them."""
+    excess, kept = (
+        abs(float(quality.filter(check_name=name)["amount"].sum())) for name in ("equal_line_amounts", "rows_kept")
+    )
+    check = read_yaml("schemas/diagnostics")["repeated_totals"]
+    row = {"name": "repeated_totals", "value": excess / max(kept, excess, 1), "threshold": 0.0, "status": "fail"}
+    return pl.DataFrame([row | {"message": f"{check['problem']} {check['advice']}"}]).head(int(excess > 0))

@@ -31,11 +31,10 @@ def measured() -> Iterator[None]:
     """One bar, with the time left, for all the stages inside. They say with `part` and `reach` how far they are."""
     token = _stretch.set((0.0, 1.0))
     try:
-        reach(0)
         yield
     finally:
         _stretch.reset(token)
-        log.debug("done", extra={"progress": None, "share": None})
+        log.debug("done", extra={"share": None})
 
 
 @contextmanager
@@ -90,4 +89,4 @@ def _within(stretch: tuple[float, float], share: float) -> float:
 
 
 def _report(share: float) -> None:
-    log.debug("%.0f%% done", 100 * share, extra={"progress": None, "share": share})
+    log.debug("%.0f%% done", 100 * share, extra={"share": share})

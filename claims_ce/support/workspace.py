@@ -12,6 +12,7 @@ import duckdb
 from filelock import FileLock, Timeout
 
 from claims_ce.support.database import Database, literal, machine_errors
+from claims_ce.support.helpers import cores
 from claims_ce.support.progress import watching
 
 if TYPE_CHECKING:
@@ -63,13 +64,18 @@ def clear_abandoned(parent: Path) -> None:
                 shutil.rmtree(folder)
 
 
+def _memory_for(threads: int) -> str:
+    """Each thread of a join or a grouping needs room of its own."""
+    return f"{min(2_500, 700 + 250 * threads)}MB"
+
+
 @contextmanager
 def workspace(study: "Study") -> Iterator[Workspace]:
     limits = study.resources
     with machine_errors(), private_folder(study.path(limits.spill_folder) if limits.spill_folder else None) as folder:
         config: dict[str, str | bool | int | float | list[str]] = {
             "temp_directory": str(folder / "spill"),
-            "memory_limit": limits.memory_limit,
+            "memory_limit": limits.memory_limit or _memory_for(limits.threads or cores()),
             "preserve_insertion_order": False,
             "autoinstall_known_extensions": False,
             "python_enable_replacements": False,

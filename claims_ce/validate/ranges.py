@@ -45,7 +45,7 @@ class Ranges:
         order = ranges.astype(np.min_scalar_type(self.count - 1)).argsort(kind="stable")
         records = np.empty(len(order), form)
         for name in form.names or ():
-            records[name] = columns[name].take(order, mode="clip")
+            records[name] = columns[name].astype(form[name], copy=False).take(order)
         with self.path.open("ab") as stream:
             self.size += stream.write(records.view(np.uint8).data)
 

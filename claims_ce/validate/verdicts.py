@@ -52,7 +52,7 @@ def judge(lines: Columns) -> Verdicts:
         ~marked(marks, Mark.UNPAID),
     )
     negative = (paid < 0) | marked(marks, Mark.REVERSAL)
-    order = np.lexsort((origins_of(lines), lines["start"]))
+    order = np.lexsort((origins_of(lines), line * numbered, lines["start"]))
 
     def alike_in(*values: NDArray[Any]) -> Groups:
         return Groups(leaders(combined(lines["key"], lines["person"], *values)))
@@ -74,7 +74,8 @@ def judge(lines: Columns) -> Verdicts:
     }
     sound = ~np.logical_or.reduce(list(faults.values()))
     repeat = header & (
-        (alike_in(paid, given, np.where(numbered, copy, 1)).rank(order) > 1) | (~given & (claim.total(given) > 0))
+        (alike_in(paid, given, sound, np.where(numbered, copy, 1)).rank(order) > 1)
+        | (~given & (claim.total(given) > 0))
     )
     counted = paid * (sound & ~repeat)
 

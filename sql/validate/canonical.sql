@@ -5,9 +5,10 @@ create view canonical.enrollment as from main.enrollment;
 create view canonical.claim as
 select * exclude (adjusted, split) replace (setting::varchar as setting) rename (person as person_id, claim as claim_id) from main.claim;
 create view chosen_code as from chosen_codes('code_spelling');
+create view dated_code as from dated_codes('chosen_code');
 create view canonical.claim_code as
 select person as person_id, claim as claim_id, system, code, position, service_date
-from dated_codes('chosen_code')
+from main.dated_code
 join code_spelling using (spelling);
 create view canonical.claim_day as select * rename (person as person_id, claim as claim_id) from main.claim_day;
 create view canonical.drug_coverage as

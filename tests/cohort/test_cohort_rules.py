@@ -1,17 +1,17 @@
-from collections import Counter
-from datetime import date
 from importlib.resources import files
 
 import numpy as np
 import polars as pl
 import pytest
-from hypothesis import HealthCheck, given, settings
+from generated import assert_follows_the_rules, patients, patients_with_lines, studies
+from hypothesis import HealthCheck, assume, given, settings
 from hypothesis import strategies as st
-from rules import row_of
-from support import claim, day, found, frames, merged, patient
-from tiny import STUDY, cohort_of, column
+from population import write_files
+from support import LINES, claim, found, frames, line_frames, patient, write_study
+from tiny import cohort_of, column
 
 import claims_ce as ce
+from claims_ce.cli import main
 from claims_ce.cohort.rules import prefixes
 from claims_ce.support.resources import read_yaml
 
@@ -104,94 +104,27 @@ def test_qalys_take_the_lowest_utility_in_force():
     assert qalys == pytest.approx({"p": expected, "treated": 0.8 * years(0, 365), "untreated": 0.9 * years(0, 365)})
 
 
-# Everything happens within a few days, so that boundary days are the rule.
-claims = st.builds(
-    lambda start, length, *rest: claim(start, *rest, end=start + length),
-    st.integers(-6, 14),
-    st.integers(0, 5),
-    st.integers(-20, 99),
-    st.lists(st.sampled_from(["INDEX", "A", "A7", "B1", "B12", "C1", "C10", "C21"]), max_size=3),
-    st.sampled_from(["inpatient", "pharmacy"]),
-)
-spans = st.builds(
-    lambda start, length: (start, length and start + length - 1), st.integers(-8, 10), st.none() | st.integers(1, 12)
-)
-patients = st.builds(
-    lambda claims, first, spans, **rest: patient(*claims, spans=[(-9, first), *spans], **rest),
-    st.lists(claims, min_size=3, max_size=9),
-    st.integers(-4, 16),
-    st.lists(spans, max_size=3),
-    born=st.dates(date(1949, 12, 30), date(1950, 1, 3)) | st.dates(date(1948, 12, 30), date(1949, 1, 4)),
-    died=st.none() | st.integers(0, 16),
-    index=st.integers(-1, 3),
-)
-
-
-@st.composite
-def studies(draw):
-    zero = draw(st.integers(0, 3))
-    window = st.lists(st.integers(-5, zero), min_size=2, max_size=2).map(sorted)
-    narrowing = {"window": window, "setting": st.just("inpatient"), "position": st.integers(1, 2)}
-
-    def rule(kind=None, **more):
-        keys = draw(st.fixed_dictionaries({"codes": st.sampled_from("abc")}, optional=narrowing | more))
-        return keys | ({"kind": kind} if kind else {})
-
-    return merged(
-        STUDY,
-        cohort={
-            "index_period": [day(draw(st.integers(-2, 0))), day(draw(st.integers(2, 9)))],
-            "baseline_days": draw(st.integers(1, 4)),
-            "max_gap_days": draw(st.integers(0, 3)),
-            "min_age": draw(st.integers(64, 65)),
-            "max_age": draw(st.integers(65, 66)),
-            "require": [rule()] * draw(st.sampled_from([0, 0, 0, 1])),
-            "exclude": [rule(min_days=st.just(2))],
-        },
-        treatment={
-            "codes": ["b", "a"],
-            "window": [draw(st.integers(-2, zero)), zero],
-            "compare": ["a"],
-            "other_arms": draw(st.sampled_from(["keep", "exclude"])),
-        },
-        covariates={
-            "age": {"kind": "age"},
-            "f": rule("flag", min_days=st.just(2)),
-            "n": rule("count"),
-            "paid": {"kind": "cost"},
-        },
-        time_varying={
-            "recent": {"kind": "cost", "window": [-3, -1]},
-            "seen": {"kind": "flag", "codes": "a", "window": [-5, -2]},
-        },
-        follow_up={
-            "horizon_days": draw(st.integers(1, 10)),
-            "data_end": day(draw(st.integers(4, 15))),
-            "period_days": draw(st.integers(1, 4)),
-        },
-        cost={
-            "allocation": draw(st.sampled_from(["start", "prorate"])),
-            "settings": draw(st.sampled_from([["inpatient"], ["inpatient", "pharmacy"]])),
-        },
-    )
-
-
-@settings(max_examples=20, suppress_health_check=list(HealthCheck))
+@settings(max_examples=12, suppress_health_check=list(HealthCheck))
 @given(studies(), st.lists(patients, min_size=25, max_size=25))
 def test_the_sql_equals_the_rules_in_plain_python(study, people):
     people = {f"p{number:02}": each for number, each in enumerate([*people, patient(claim(0, codes=["A"])), patient()])}
-    expected = {who: row_of(each, study) for who, each in people.items()}
-    members = {who: rows for who, rows in expected.items() if not isinstance(rows, int)}
-    if not {"none", "a"} <= {row["arm"] for row, _ in members.values()}:
-        with pytest.raises(ce.DataError, match=r"is empty|nobody is in the arm"):
-            ce.build_cohort(study, source=frames(people))
-        return
-    cohort = ce.build_cohort(study, source=frames(people))
-    assert cohort.frame["person_id"].to_list() == list(members)
-    for row in cohort.frame.to_dicts():
-        wanted, periods = members[row["person_id"]]
-        assert row == wanted | {"person_id": row["person_id"], "cost": pytest.approx(wanted["cost"], abs=1e-6)}
-        ours = cohort.periods.filter(person_id=row["person_id"]).select("cost", "recent", "seen").to_dicts()
-        assert ours == [pytest.approx(period, abs=1e-6) for period in periods]
-    removed = Counter(step for step in expected.values() if isinstance(step, int))
-    assert cohort.attrition["removed"].to_list() == [removed[step] for step in cohort.attrition["step"]]
+    assert_follows_the_rules(lambda: ce.build_cohort(study, source=frames(people)), study, people)
+
+
+@settings(max_examples=12, suppress_health_check=list(HealthCheck))
+@given(studies(), st.integers(0, 999), st.sampled_from(["line", "line", "line", "claim"]))
+def test_the_sql_equals_the_rules_on_lines(study, seed, dates):
+    people, study = patients_with_lines(seed, 150), study | {"source": LINES | {"service_dates": dates}}
+    assume(assert_follows_the_rules(lambda: ce.build_cohort(study, source=line_frames(people)), study, people))
+
+
+@settings(max_examples=3, suppress_health_check=list(HealthCheck))
+@given(study=studies(), seed=st.integers(0, 999))
+def test_ingested_lines_keep_their_days(study, seed, tmp_path_factory):
+    people, folder = patients_with_lines(seed, 150), tmp_path_factory.mktemp("lines")
+    source = LINES | {"path": write_files(line_frames(people), folder, "duckdb")}
+    assert main(["ingest", str(write_study(folder / "source.toml", {"name": "x", "source": source}))]) == 0
+    study |= {
+        "source": {"path": source["path"], "files": {name: f"claims.{name}" for name in ("person", "enrollment")}}
+    }
+    assume(assert_follows_the_rules(lambda: ce.build_cohort(study), study, people))

@@ -70,7 +70,8 @@ def test_tuva_totals(ingested):
     totals = ask(
         "select sum(paid_amount) from claims.claim group by setting = 'pharmacy' order by setting = 'pharmacy'"
     )
-    assert totals == [(Decimal("3970274.95"),), (Decimal("188000.97"),)]
+    [(total_lines,)] = ask("select amount from claims.data_quality where check_name = 'total_line'")
+    assert totals == [(Decimal("3970274.95") - total_lines,), (Decimal("188000.97"),)]
     outside = "select table_name, rows from claims.data_quality where check_name = 'claim_outside_coverage'"
     assert dict(ask(outside))["medical_claim"] == 758
 
@@ -79,12 +80,36 @@ def test_the_tuva_sample_repeats_institutional_totals_on_their_lines(ingested, s
     lines = pl.read_csv(shared / "data/tuva/medical_claim.csv", infer_schema_length=None)
     once = col("claim_id").is_first_distinct() | (col("claim_type") != "institutional")
     expected = lines.filter(once)["paid_amount"].sum()
-    excess = ingested("tuva", "tuva")("select amount from claims.data_quality where check_name = 'equal_line_amounts'")
+    assert expected == pytest.approx(516_261.45, abs=0.005)
+    twice = "check_name in ('equal_line_amounts', 'total_line')"
+    excess = ingested("tuva", "tuva")(f"select sum(amount) from claims.data_quality where {twice}")
     assert float(excess[0][0]) == pytest.approx(3_970_274.95 - expected, abs=0.005)
     ask = ingested("tuva", "tuva", institutional_amounts="header")
     assert ask("select sum(paid_amount)::double from claims.claim where setting <> 'pharmacy'") == [
         (pytest.approx(expected, abs=0.005),)
     ]
+
+
+@pytest.mark.parametrize(
+    ("layout", "folder", "file", "name"),
+    [
+        ("ccw", "ccw", "pde.csv", "DAYS_SUPLY_NUM"),
+        ("omop", "omop", "drug_exposure.csv", "days_supply"),
+        ("desynpuf", "desynpuf-500", "*Drug_Events*", "DAYS_SUPLY_NUM"),
+    ],
+)
+def test_days_supply_reaches_the_claims(layout, folder, file, name, ingested, shared):
+    [path] = (shared / "data" / folder).glob(file)
+    given = pl.read_csv(path, infer_schema=False, separator="|" if layout == "ccw" else ",")[name].cast(pl.Float64)
+    expected = given.filter(given.is_between(0, 366)).sum()
+    assert expected > 0
+    assert ingested(layout, folder)("select sum(days_supply) from claims.claim") == [(expected,)]
+
+
+def test_desynpuf_procedure_columns_get_their_caution(revascularization):
+    quality = ce.load(revascularization).data_quality
+    assert quality.filter(check_name="diagnosis_as_procedure")["rows"].item() > 10_000
+    assert quality.filter(check_name="procedure_may_be_diagnosis").height > 0
 
 
 def test_ccw_totals(ingested):

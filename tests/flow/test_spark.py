@@ -4,15 +4,22 @@ import shutil
 import sys
 import time
 from concurrent.futures import ThreadPoolExecutor
+from functools import partial
 
 import polars as pl
 import pytest
 from conftest import require
+from generated import assert_follows_the_rules, patients_with_lines, studies
+from hypothesis import HealthCheck, Phase, assume, given, settings
+from hypothesis import strategies as st
 from polars.testing import assert_frame_equal
 from population import LAYOUTS, STUDY, canonical, source_of, write_files
-from support import merged
+from support import LINES, line_frames, merged
 
 import claims_ce as ce
+from claims_ce.api import engine_for
+from claims_ce.cohort import assemble
+from claims_ce.study import load_study
 
 pytestmark = pytest.mark.xdist_group("spark")
 
@@ -47,6 +54,8 @@ def spoiled(layout):
         tables["cost"] = pl.concat(
             [tables["cost"], tables["cost"][:3].with_columns(pl.col("cost_id", "cost_event_id") + 900_000)]
         )
+        tables["concept"] = tables["concept"].with_columns(concept_code=pl.Series(["428.0", None]))
+        tables["concept_ancestor"] = pl.DataFrame({"ancestor_concept_id": [1, 1], "descendant_concept_id": [5, 6]})
     return tables
 
 
@@ -64,7 +73,29 @@ def test_without_pyspark_or_java_there_is_a_message(study, cli, monkeypatch):
 def test_every_layout_equals_the_local_run(layout, cluster, tmp_path):
     path = write_files(spoiled(layout), tmp_path / "a [b] c+d", "partitioned" if layout == "canonical" else "parquet")
     study = STUDY | {"source": source_of(layout, path=path, on_invalid="quarantine")}
+    if layout == "omop":
+        study = merged(
+            study,
+            codes={"diabetes": {"descendants": ["1"]}},
+            covariates={"diabetes": {"kind": "flag", "codes": "diabetes", "window": [-30, -1]}},
+        )
     assert_same(ce.run(study, "spark.duckdb", spark=cluster[0]), ce.run(study))
+
+
+@pytest.mark.slow
+@settings(max_examples=2, phases=[Phase.generate], suppress_health_check=list(HealthCheck))
+@given(several=st.lists(studies(), min_size=4, max_size=4))
+def test_lines_follow_the_rules_in_plain_python(several, cluster, tmp_path_factory):
+    people = patients_with_lines(1, 400)
+    source = LINES | {"path": write_files(line_frames(people), tmp_path_factory.mktemp("lines"), "parquet")}
+    loaded = [load_study(study | {"source": source}) for study in several]
+    with engine_for(cluster[0]) as engine:
+        outcomes = engine.shares(loaded)
+    built = [
+        assert_follows_the_rules(partial(assemble, shares, one), study, people)
+        for shares, one, study in zip(outcomes, loaded, several, strict=True)
+    ]
+    assume(any(built))
 
 
 @pytest.mark.slow

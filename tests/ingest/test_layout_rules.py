@@ -82,6 +82,15 @@ def test_tuva_claim_ids_belong_to_their_data_source():
     ]
 
 
+def test_tuva_fills_have_their_supply_once():
+    tables = tuva()
+    tables["pharmacy_claim"] = tables["pharmacy_claim"].with_columns(days_supply=30)
+    assert set(canonical_of("tuva", tables)[0].select(col("setting") == "pharmacy", "days_supply").rows()) == {
+        (True, 30),
+        (False, None),
+    }
+
+
 def test_totals_repeated_on_lines_are_noticed_and_can_count_once(clean):
     tables = tuva()
     institutional = col("claim_type") == "institutional"

@@ -1,7 +1,9 @@
 import hashlib
+import lzma
 import re
 import tomllib
 from itertools import product
+from pathlib import Path
 
 import duckdb
 import polars as pl
@@ -148,6 +150,18 @@ def test_ingested_tables_are_a_source(tmp_path, cli, clean):
     cli("ingest", file)
     assert ce.build_cohort(STUDY | {"source": {"path": path}}).frame.equals(clean.frame)
     assert query(path, "select count(*) from medical") == [(mapped()["medical"].height,)]
+
+
+def test_a_source_ingested_by_the_first_release_opens_and_can_be_replaced(study, tmp_path, cli, clean):
+    """The fixture is `claims-ce ingest` of the mapped population, by the release of format 1."""
+    stored = Path(__file__).parents[1] / "fixtures/ingested-1.duckdb.xz"
+    (tmp_path / "old.duckdb").write_bytes(lzma.decompress(stored.read_bytes()))
+    for _ in range(2):
+        cohort = ce.build_cohort(STUDY | {"source": {"path": "old.duckdb"}})
+        assert cohort.frame.equals(clean.frame)
+        assert cohort.periods.equals(clean.periods)
+        cli("ingest", study, "--db", "old.duckdb")
+    assert query("old.duckdb", "from notes") == [("mine",)]
 
 
 def test_ingest_leaves_a_users_own_claims_table(study, cli):

@@ -127,6 +127,7 @@ def test_claims_and_spans_that_do_not_fit_their_person():
 @pytest.mark.parametrize("at_once", [97, 1_000_000])
 def test_repeated_claims_and_stray_codes_are_found_in_any_order(at_once, clean, monkeypatch):
     monkeypatch.setattr("claims_ce.validate.screening.LINES_AT_ONCE", at_once)
+    monkeypatch.setattr("claims_ce.validate.screening.RANGES_FOR_A_HELPER", 2)
     tables = canonical()
     copies = tables["claim"].gather_every(7)
     # Each stray code names a real person and a real claim, but not that person's.
@@ -137,6 +138,23 @@ def test_repeated_claims_and_stray_codes_are_found_in_any_order(at_once, clean, 
     assert found(cohort, "exact_duplicate") == (2 * copies.height, pytest.approx(2 * copies["paid_amount"].sum()))
     assert found(cohort, "code_without_claim")[0] == 300
     assert cohort.frame.equals(clean.frame)
+
+
+def test_long_tables_have_the_same_faults(monkeypatch):
+    monkeypatch.setattr("claims_ce.validate.rows.LONG_TABLE", 10)
+    for table, name, value in (("claim", "setting", None), ("claim", "claim_id", None), ("claim_code", "code", " . ")):
+        tables = canonical()
+        tables[table] = tables[table].clone()
+        tables[table][99, name] = value
+        with pytest.raises(ce.DataError, match=f"column {name}: 1 of .* are empty .row 100"):
+            ce.build_cohort(POPULATION_STUDY, source=tables)
+
+
+def test_a_file_of_claims_whose_codes_are_missing_is_named():
+    tables = canonical()
+    later = tables["claim"].head(9).with_columns(claim_id="x" + col("claim_id"))
+    cohort = ce.build_cohort(POPULATION_STUDY, source=tables | {"claim_2011": later})
+    assert cohort.data_quality.filter(check_name="codes_missing")["table_name"].to_list() == ["claim_2011"]
 
 
 def test_conflicting_dates_of_one_person():

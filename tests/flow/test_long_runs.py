@@ -1,0 +1,84 @@
+"""Several studies of one source, the progress bar, and the alarm that goes wherever cost does."""
+
+import json
+import logging
+import re
+
+import polars as pl
+import pytest
+from population import STUDY, source_of, tuva, write_files
+from support import merged, query, write_study
+
+import claims_ce as ce
+from claims_ce.cli.terminal import logging_to_stderr
+from claims_ce.flow import local, pipeline
+from claims_ce.support import progress
+
+QUICK = merged(STUDY, source={"path": "claims"}, analysis={"bootstrap": 0})
+
+
+def test_studies_of_one_source_read_and_check_it_once(study, tmp_path, cli, monkeypatch):
+    calls = []
+
+    def counted(module, name):
+        function = getattr(module, name)
+        monkeypatch.setattr(module, name, lambda *arguments: calls.append(name) or function(*arguments))
+
+    for module, name in ((local, "input_fingerprint"), (pipeline, "ingest"), (pipeline, "derive")):
+        counted(module, name)
+    (tmp_path / "other").mkdir()
+    studies = {
+        "first.toml": QUICK,
+        "faulty.toml": merged(QUICK, name="faulty", covariates={"stage": {"kind": "column"}}),
+        "own_source.toml": merged(QUICK, name="own", source={"death_gap_days": 31}),
+        "other/last.toml": merged(QUICK, name="last", source={"path": "../claims"}, cohort={"min_age": 68}),
+    }
+    files = [write_study(tmp_path / name, each) for name, each in studies.items()]
+    outcomes = json.loads(cli("run", *files, "--json", code=2).out)["runs"]
+    assert [each["status"] for each in outcomes] == ["published", "failed", "published", "published"]
+    assert [calls.count(name) for name in ("input_fingerprint", "ingest", "derive")] == [2, 2, 4]
+    together, alone = ce.load("results.duckdb", "last"), ce.run(files[-1], "alone.duckdb")
+    assert all(together.tables[name].equals(alone.tables[name]) for name in ("cohort", "data_quality"))
+
+    calls.clear()
+    write_study(files[0], merged(QUICK, cohort={"min_age": 70}))
+    cli("run", files[0], files[-1])
+    assert calls.count("derive") == 1
+
+
+def test_the_share_done_only_grows_and_ends_whole(study, caplog):
+    with caplog.at_level(logging.DEBUG, "claims_ce"):
+        ce.build_cohort(study)
+    *shares, last = [record.share for record in caplog.records if hasattr(record, "share")]
+    assert shares == pytest.approx(sorted(shares))
+    assert (len(set(shares)) > 15, shares[-1], last) == (True, pytest.approx(1), None)
+
+
+def test_a_terminal_shows_the_time_left(capsys, monkeypatch):
+    clock = [1_000.0]
+    monkeypatch.setattr("time.time", lambda: clock[0])
+    monkeypatch.setattr("time.time_ns", lambda: int(clock[0] * 1e9))
+    monkeypatch.setattr("sys.stderr.isatty", lambda: True)
+    with logging_to_stderr(False), progress.measured(), progress.stage("ingest"), progress.part(0, 0.5):
+        progress.reach(0)
+        clock[0] += 60
+        progress.reach(0.5)
+    assert re.search(r"ingest \[#{7} +\] 25%, about 3 min left", capsys.readouterr().err)
+
+
+def test_repeated_totals_are_shown_wherever_cost_is(tmp_path, cli):
+    tables = tuva()
+    total = pl.col("paid_amount").sum().over("claim_id").round(2)
+    tables["medical_claim"] = tables["medical_claim"].with_columns(total)
+    source = source_of("tuva", path=write_files(tables, tmp_path / "data", "parquet"))
+    file, alarm = write_study(tmp_path / "study.toml", QUICK | {"source": source}), "COST IS PROBABLY FAR TOO HIGH"
+    assert alarm in cli("run", file, "--strict", "--report", "report.html", code=5).out.split("\n")[1]
+    assert query("results.duckdb", "select failed_diagnostics > 0 from ce.summary") == [(True,)]
+    results = ce.load("results.duckdb")
+    assert results.diagnostics.filter(name="repeated_totals")["status"].item() == "fail"
+    assert (tmp_path / "report.html").read_text().count(alarm) >= 4
+    assert [
+        any(alarm in text.get_text() for text in ax.texts) for ax in (results.plot_nmb(), results.plot_survival())
+    ] == [True, False]
+    cli("ingest", file, "--db", "ingested.duckdb")
+    assert alarm in repr(ce.build_cohort(QUICK | {"source": {"path": "ingested.duckdb"}}))

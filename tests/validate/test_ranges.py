@@ -1,0 +1,36 @@
+"""The grouping of records by key, against plain Python."""
+
+from collections import defaultdict
+
+import numpy as np
+import pytest
+
+from claims_ce.validate.ranges import Groups, Ranges, leaders
+
+
+@pytest.mark.parametrize("limit", [5, 2**20, 2**64])
+def test_groups_of_equal_keys(limit):
+    """Small keys all want the same slot."""
+    rng = np.random.default_rng(1)
+    keys = rng.choice(rng.integers(limit, size=700, dtype=np.uint64), 2_000)
+    values, order, places = rng.integers(-99, 99, 2_000), rng.permutation(2_000), defaultdict(list)
+    for place in order:
+        places[keys[place]].append(place)
+    groups = Groups(leaders(keys))
+    assert groups.leader.tolist() == [max(places[key]) for key in keys]
+    assert groups.total(values).tolist() == [values[places[key]].sum() for key in keys]
+    assert groups.rank(order).tolist() == [places[key].index(place) + 1 for place, key in enumerate(keys)]
+    assert groups.among(values > 0).leader.tolist() == leaders(keys[values > 0]).tolist()
+
+
+def test_records_come_back_whole_however_wide_they_grow(tmp_path):
+    rng, ranges = np.random.default_rng(1), Ranges(tmp_path / "records", {"key": "u8", "paid": "i8"}, 300)
+    amounts = [[0, 0], [255, 1], [-1, 128], [2**31, 0], [-(10**18), 10**18 - 1], [3, 4]]
+    batches = [{"key": rng.integers(2**64, size=2, dtype=np.uint64), "paid": np.array(each)} for each in amounts]
+    for batch in batches:
+        ranges.add(batch)
+
+    def rows(columns):
+        return sorted(row for each in columns for row in zip(each["key"].tolist(), each["paid"].tolist(), strict=True))
+
+    assert rows([*ranges.take(range(7)), *ranges.take(range(7, 300))]) == rows(batches)
