@@ -45,8 +45,10 @@ def derive(checked: Checked, study: Study) -> Share:
 def _values(study: Study) -> dict[str, Any]:
     """What the steps bind."""
     cohort, follow_up = study.cohort, study.follow_up
+    systems = {system for name in cohort.index for system in study.codes[name]}
     return {
         "index": list(cohort.index),
+        "index_kinds": [*systems, *(system[-2:] for system in systems), "concept"],
         "first_day": cohort.index_period[0],
         "last_day": cohort.index_period[1],
         "baseline_days": cohort.baseline_days,

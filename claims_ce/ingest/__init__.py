@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 import polars as pl
 
 from claims_ce.errors import StudyError, suggest
+from claims_ce.ingest.code_columns import create_codes
 from claims_ce.ingest.containers import Opener
 from claims_ce.ingest.inventory import Inventory, Item
 from claims_ce.ingest.layouts import Layout, RawTable, shipped_layout
@@ -93,4 +94,5 @@ def ingest(work: Workspace, source: Source, inventory: Inventory) -> Ingested:
     _carry_alarms(Opener(work, source, inventory, Origins()), items.get("claim", []))
     for statements in layout.sql:
         work.execute(statements)
+    create_codes(work, layout.code_columns)
     return Ingested(layout, origins)

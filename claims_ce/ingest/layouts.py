@@ -1,13 +1,13 @@
 """What a layout is: the raw tables that it reads, and the SQL that turns them into tables of records.
 
 A layout's folder under sql/layouts/ holds tables.yaml and its steps. The steps read `raw.<table>` and create
-`layout.person`, `layout.enrollment`, `layout.claim` and `layout.claim_code`, and may create more
-(docs/architecture.md).
+`layout.person`, `layout.enrollment` and `layout.claim`, and may create more (docs/architecture.md).
 """
 
 import re
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
+from itertools import product
 from typing import Any
 
 from claims_ce.support.resources import read_yaml, sql_text
@@ -68,10 +68,41 @@ class RawTable:
 
 
 @dataclass(frozen=True)
+class CodeColumn:
+    """A column of codes. Its name, person, claim, version, date and condition are SQL on its relation."""
+
+    relation: str
+    name: str
+    kind: str  # a system, or dx or px for either version of ICD
+    person: str
+    claim: str
+    position: int = 1
+    version: str = "null"  # for dx and px: the version as written, or an `icd_era`
+    date: str = "null::date"
+    where: str = "true"
+    of_line: bool = False  # a diagnosis of the line itself
+    guessed: bool = True  # whether a system that is told by the code's shape is in any doubt
+
+    @property
+    def system(self) -> str:
+        return f"icd_system(code, '{self.kind}', version)" if self.kind in ("dx", "px") else f"'{self.kind}'"
+
+    @property
+    def inferred(self) -> str:
+        return "coalesce(is_icd_era(version), false)" if self.kind in ("dx", "px") and self.guessed else "false"
+
+    @property
+    def shared(self) -> bool:
+        """Diagnoses, ICD procedures and the DRG describe a claim, so each of its lines may repeat them."""
+        return self.kind not in ("hcpcs", "ndc", "revenue", "concept") and not self.of_line
+
+
+@dataclass(frozen=True)
 class Layout:
     name: str
     tables: tuple[RawTable, ...]
     sql: tuple[str, ...]
+    code_columns: tuple[CodeColumn, ...] = ()
     one_row_per_person: bool = False
     categories: tuple[str, ...] = ()  # person columns that look like numbers and are not
     ignored: str = field(default="$^")  # files that the format defines and that we do not need
@@ -98,10 +129,30 @@ def shipped_layout(name: str, files: Mapping[str, tuple[str, ...]]) -> Layout:
     return Layout(
         name,
         tables,
-        tuple(sql_text(f"layouts/{name}/{step}") for step in STEPS),
+        tuple(sql_text(f"layouts/{name}/{step}") for step in STEPS if step != "claim_code" or "codes" not in manifest),
+        tuple(_code_columns(manifest)),
         manifest.get("one_row_per_person", False),
         tuple(manifest.get("categories", ())),
         manifest.get("ignored", "$^"),
+    )
+
+
+def _code_columns(manifest: Mapping[str, Any]) -> Iterator[CodeColumn]:
+    """An entry of `codes` gives some relations and their columns. A key that a column lacks is the entry's."""
+    for entry in manifest.get("codes", ()):
+        common = {key: value for key, value in entry.items() if key not in ("from", "columns")}
+        for relation, (series, spec) in product(entry["from"], entry["columns"].items()):
+            keys = {"person": manifest.get("person", "person_id"), **common, **spec}
+            for position, (name, _) in enumerate(_series(series), keys.pop("position", 1)):
+                yield CodeColumn(relation, name, position=position, **keys)
+
+
+def _series(entry: str) -> list[tuple[str, int]]:
+    series = re.search(r"\{(\d+)\.\.(\d+)\}", entry)
+    return (
+        [(entry.replace(series[0], str(n)), n) for n in range(int(series[1]), int(series[2]) + 1)]
+        if series
+        else [(entry, 0)]
     )
 
 
@@ -112,9 +163,7 @@ def _columns(written: Mapping[str, Any]) -> dict[str, Column]:
     """
     columns = {}
     for entry, spec in written.items():
-        series = re.search(r"\{(\d+)\.\.(\d+)\}", entry)
-        for n in range(int(series[1]), int(series[2]) + 1) if series else [0]:
-            name = entry.replace(series[0], str(n)) if series else entry
+        for name, n in _series(entry):
             kind, *others = spec.format(n=n, nn=f"{n:02}", month=_MONTHS[(n - 1) % 12]).split()
             columns[name] = Column(kind.rstrip("?"), (name, *others), kind.endswith("?"), kind.endswith("??"))
     return columns

@@ -3,14 +3,11 @@
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 
-from claims_ce.ingest.layouts import Column, Layout, RawTable, column_key
+from claims_ce.ingest.layouts import CodeColumn, Column, Layout, RawTable, column_key
 from claims_ce.study.source import ClaimMap, CodeMap, EnrollmentMap, Field, Marker, PersonMap, Source, TableMap
 from claims_ce.support.database import identifier, literal
 
 _CASTS = {"money": "decimal(18, 4)", "integer": "integer", "date": "date", "birth": "date", "death": "date"}
-_NO_CODES = """select null::bigint as origin, '' as person_id, '' as claim_id, '' as system, '' as code, 1 as position
-    where false"""
-_OF_A_SERVICE = ("hcpcs", "ndc", "revenue", "concept")  # Codes of other systems describe the claim.
 
 
 @dataclass
@@ -74,15 +71,12 @@ def mapped_layout(source: Source) -> Layout:
     person, enrollment = _Table("person", source.person), _Table("enrollment", source.enrollment)
     sql = [_person(person, source.person), _enrollment(enrollment, source.enrollment)]
     tables, claims = [person.raw(), enrollment.raw()], []
-    codes: list[str] = []
+    codes: list[CodeColumn] = []
     attached: list[str] = []
-    tallies: list[str] = []
     for number, mapping in enumerate(source.claim, 1):
         table = _Table(_numbered("claim", number), mapping)
         claims.append(_claims(table, mapping, number))
-        for slot in _slots(table, mapping):
-            codes.append(_wide_codes(table, mapping, number, slot))
-            tallies.append(_wide_tally(table, slot))
+        codes += _code_columns(table, mapping, number)
         if mapping.reversal:
             paid = table.get("paid_amount", "money")
             sql.append(
@@ -96,22 +90,23 @@ def mapped_layout(source: Source) -> Layout:
         tables.append(table.raw())
     stored = "table" if any(mapping.version for mapping in source.claim) else "view"  # a window is worth storing
     sql.append(f"create {stored} layout.claim as {' union all '.join(claims)}")
-    sql.append(f"create view layout.claim_code as {' union all '.join(codes + attached) or _NO_CODES}")
-    if tallies and not attached:
-        sql.append(f"create view layout.code_tally as {' union all '.join(tallies)}")
     if attached:
-        sql.append(f"create view layout.attachment as {' union all '.join(attached)}")
-    return Layout("mapped", tuple(tables), tuple(sql))
+        sql.append(f"create view layout.listed_code as {' union all '.join(attached)}")
+        sql.append("create view layout.attachment as from layout.listed_code")
+    return Layout("mapped", tuple(tables), tuple(sql), tuple(codes))
 
 
 def _numbered(name: str, number: int) -> str:
     return name if number == 1 else f"{name}_{number}"
 
 
-def _keys(table: _Table, claim_table: int) -> str:
+def _claim_id(table: _Table, claim_table: int) -> str:
     """Ids of the second claim table start with "2:", and so on: two tables may use the same ids."""
-    prefix = f"'{claim_table}:' || " if claim_table > 1 else ""
-    return f"origin, {table.get('person_id', 'id')} as person_id, {prefix}{table.get('claim_id', 'id')} as claim_id"
+    return f"'{claim_table}:' || " * (claim_table > 1) + table.get("claim_id", "id")
+
+
+def _keys(table: _Table, claim_table: int) -> str:
+    return f"origin, {table.get('person_id', 'id')} as person_id, {_claim_id(table, claim_table)} as claim_id"
 
 
 def _person(table: _Table, mapping: PersonMap) -> str:
@@ -187,50 +182,27 @@ def _claims(table: _Table, mapping: ClaimMap, number: int) -> str:
         from raw.{table.name}"""
 
 
-@dataclass(frozen=True)
-class _Slot:
-    """A column of codes. Their `system` is an expression in `version`, which stands for the expression `by`."""
-
-    column: str
-    position: int
-    shared: bool
-    system: str
-    by: str = "null"
-
-
-def _slots(table: _Table, mapping: ClaimMap) -> Iterator[_Slot]:
+def _code_columns(table: _Table, mapping: ClaimMap, number: int) -> Iterator[CodeColumn]:
+    date = table.get("start_date", "date") if _has_own_dates(mapping) else _line_dates(table, mapping)[0]
     for kind, columns in mapping.codes.items():
         if kind not in ("dx", "px"):
-            system, by = literal(kind), "null"
+            version = "null"
         elif mapping.icd_version:
-            system, by = f"icd_by_version(version, '{kind}')", table.get("icd_version", "text")
+            version = table.get("icd_version", "text")
         else:
             # A stay is coded in the version in force on its last day.
             day = f"coalesce({table.get('end_date', 'date', True)}, {table.get('start_date', 'date')})"
-            system, by = f"if(version, 'icd10{kind}', 'icd9{kind}')", f"{day} >= date '{mapping.icd10_from}'"
+            version = f"if({day} >= date '{mapping.icd10_from}', 10, 9)"
         stored = "numeric_code" if kind in ("drg", "revenue", "concept") else "code"
-        for position, column in enumerate(columns, 1):
-            yield _Slot(table.column(column, stored), position, kind not in _OF_A_SERVICE, system, by)
-
-
-def _wide_codes(table: _Table, mapping: ClaimMap, number: int, slot: _Slot) -> str:
-    """A query for each column, so that a look for some codes reads only their columns."""
-    service_date = table.get("start_date", "date") if _has_own_dates(mapping) else _line_dates(table, mapping)[0]
-    return f"""select {_keys(table, number)}, {slot.system} as system, {slot.column} as code,
-            {slot.position} as position, {service_date} as service_date, {slot.shared} as shared
-        from (select *, {slot.by} as version from raw.{table.name} where {slot.column} is not null)"""
-
-
-def _wide_tally(table: _Table, slot: _Slot) -> str:
-    """Counting a column by itself takes half as long as counting it among all codes."""
-    keys = slot.column + f", {slot.by} as version" * (slot.by != "null")
-    return f"""select {slot.system} as system, {slot.column} as written, {slot.position} as position,
-            false as inferred, rows
-        from (select {keys}, count(*) as rows from raw.{table.name} where {slot.column} is not null group by all)"""
+        for position, name in enumerate(columns, 1):
+            keys = (table.get("person_id", "id"), _claim_id(table, number))
+            yield CodeColumn(
+                f"raw.{table.name}", table.column(name, stored), kind, *keys, position, version, date, guessed=False
+            )
 
 
 def _long_codes(table: _Table, mapping: CodeMap) -> str:
     return f"""select {_keys(table, mapping.claim_table)}, lower({table.get("system", "text")}) as system,
             {table.get("code", "written_code")} as code, {table.get("position", "integer", True)} as position,
-            {table.extra("service_date", "date")} as service_date, false as shared
+            {table.extra("service_date", "date")} as service_date, false as inferred, false as shared
         from raw.{table.name}"""

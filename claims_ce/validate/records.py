@@ -7,7 +7,7 @@ _TYPES = {
     **dict.fromkeys(("paid_amount", "allowed_amount"), "decimal(18, 4)"),
     **dict.fromkeys(("position", "days_supply", "as_of"), "integer"),
     **dict.fromkeys(("start_date", "end_date", "service_date", "service_end"), "date"),
-    **dict.fromkeys(("repeats_total", "reversal", "sums_claim", "own_dates", "inferred", "shared", "drug"), "boolean"),
+    **dict.fromkeys(("repeats_total", "reversal", "sums_claim", "own_dates", "drug"), "boolean"),
     "origin": "bigint",
     "plans": "varchar[]",
 }
@@ -18,14 +18,14 @@ _OPTIONAL = {
     "person": ("as_of",),
     "enrollment": ("set_aside", "plans"),
     "claim": ("line", "repeats_total", "reversal", "sums_claim", "own_dates", "set_aside", "days_supply", *_DATED),
-    "claim_code": ("inferred", "shared", "service_date"),
+    "claim_code": ("service_date",),
     "claim_part": (*_KEYS, *_DATED, "paid_amount", "allowed_amount"),
     "attachment": (*_KEYS, "service_date"),
     "benefit": ("origin", "person_id", "start_date", "end_date", "plans", "drug"),
     "concept_ancestor": ("ancestor_concept_id", "descendant_concept_id"),
 }
 _DEFAULTS = {"as_of": "0", "line": "0"} | dict.fromkeys(
-    ("repeats_total", "reversal", "sums_claim", "own_dates", "inferred", "shared"), "false"
+    ("repeats_total", "reversal", "sums_claim", "own_dates"), "false"
 )
 
 

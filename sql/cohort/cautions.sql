@@ -17,7 +17,7 @@ semi join treating_claim using (person, claim)
 where not $prorate;
 
 -- A gap that the study bridges in coverage is none in drug coverage either.
-create view member_drugs as from drug_coverage semi join index_date using (person_id);
+create view member_drugs as from drug_span semi join index_date using (person_id);
 
 insert into tally
 select 'drug coverage', 'lacking', count(*)

@@ -4,6 +4,11 @@ select distinct spelling, system, written as code from matched_spelling where ow
 
 create table scope as
 select person_id, (row_number() over ())::integer as person
-from (select distinct person_id from all_claim_code semi join index_code using (system, code));
+from (
+    select distinct person_id
+    from all_claim_code
+    semi join index_code using (system, code)
+    where kind is null or list_contains($index_kinds, kind)  -- which leaves the other columns unread
+);
 
 create macro claim_of(claim_id) as hash(claim_id);

@@ -63,6 +63,18 @@ create macro icd_by_shape(code, kind, day) as case
     else 'icd10dx'
 end;
 
+-- What stands for a code's version where the data give none.
+create macro icd_era(day) as if(day < date '2015-10-01', '<before>', '<since>');
+create macro is_icd_era(version) as version::varchar in ('<before>', '<since>');
+create macro icd_system(code, kind, version) as case
+    when typeof(version) = 'INTEGER' then if(try_cast(version as integer) = 9, 'icd9' || kind, 'icd10' || kind)
+    when version::varchar = '9' then 'icd9' || kind
+    when version::varchar in ('0', '10') then 'icd10' || kind
+    when version::varchar = '<before>' then icd_by_shape(code, kind, date '2015-09-30')
+    when version::varchar = '<since>' then icd_by_shape(code, kind, date '2015-10-01')
+    else icd_by_version(version::varchar, kind)
+end;
+
 -- The form in which a code, or a pattern, is compared.
 create macro padded(system, code) as case
     when system = 'ndc' and regexp_full_match(code, '\d{4,5}-\d{3,4}-\d{0,2}')
@@ -72,12 +84,6 @@ create macro padded(system, code) as case
     when system = 'revenue' and regexp_full_match(code, '\d{1,3}') then lpad(code, 4, '0')
     else code
 end;
-
--- The codes of a series of columns, each with its position.
-create macro coded(system, codes) as list_filter(
-    list_transform(codes, lambda each, place: {system: system, code: each, position: place::integer}),
-    lambda entry: entry.code is not null
-);
 
 -- Each span, with the last day that the person's earlier spans cover, and that any covers.
 create macro ordered_spans(spans) as table

@@ -1,5 +1,7 @@
--- Rows by distinct code as it is written, and position. A layout may have a quicker way to count them.
-create view if not exists layout.code_tally as
-select system, code as written, position, inferred, count(*) as rows from main.all_claim_code group by all;
+-- Rows by distinct code as it is written, and position.
+create table code_tally as
+select system, code as written, position, inferred, count(*) as rows from layout.listed_code group by all
+union all
+select * exclude (number) from layout.column_tally;
 
-create table code_tally as from layout.code_tally;
+drop table layout.column_tally;

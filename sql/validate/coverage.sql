@@ -1,4 +1,6 @@
 -- `enrollment` has one row per span. `coverage` has one per run of spans that overlap or touch.
+create table needed_drug_coverage as from drug_coverage where $needs_drugs;
+
 create view given_span as
 select person_id, start_date, if(end_date < date '2200-01-01', end_date, null) as end_date from enrollment_record;
 
@@ -7,7 +9,7 @@ select
     span.person_id, greatest(span.start_date, drug.start_date) as start_date,
     nullif(least(span.end_date, drug.end_date), date '9999-12-31') as end_date
 from given_span as span
-join drug_coverage as drug
+join needed_drug_coverage as drug
     on drug.person_id = span.person_id and drug.start_date <= coalesce(span.end_date, drug.start_date)
     and drug.end_date >= span.start_date;
 
@@ -15,7 +17,7 @@ insert into finding
 select 'without_drug_coverage', 'enrollment', count(*), null
 from given_span as span
 where $needs_drugs and not exists (
-    from drug_coverage as drug
+    from needed_drug_coverage as drug
     where drug.person_id = span.person_id and drug.start_date <= span.start_date
         and drug.end_date >= coalesce(span.end_date, date '9999-12-31')
 );

@@ -3,26 +3,29 @@ create macro names_drugs(plans) as regexp_matches(lower(array_to_string(plans, '
 create macro names_care(plans) as
 regexp_matches(lower(array_to_string(plans, ' ')), 'medical|parts?.?[abc]\b|hmo|ppo|advantage|\bma.?pd\b');
 
-create table drug_span as
+create table drug_plan_name as select unnest($drug_plans::varchar[]) as name;
+create macro covers_drugs(drug, plans) as case
+    when exists (from drug_plan_name) then list_has_any([lower(plan) for plan in plans], (select list(name) from drug_plan_name))
+    when drug is not null then drug
+    else names_drugs(plans) or regexp_matches(lower(array_to_string(plans, ' ')), '\bma.?pd\b')
+end;
+
+create view drug_span as
 select person_id, start_date, if(end_date < date '2200-01-01', end_date, null) as end_date
 from all_benefit
 anti join removed using (origin)
 semi join person using (person_id)
-where start_date <= coalesce(end_date, start_date) and if(
-    len($drug_plans::varchar[]) > 0,
-    list_has_any([lower(plan) for plan in plans], $drug_plans::varchar[]),
-    coalesce(drug, names_drugs(plans) or regexp_matches(lower(array_to_string(plans, ' ')), '\bma.?pd\b'))
-);
+where start_date <= coalesce(end_date, start_date) and covers_drugs(drug, plans);
 
-create table drug_coverage as select person_id, start_date, end_date from merged_spans('drug_span', 0);
+create view drug_coverage as select person_id, start_date, end_date from merged_spans('drug_span', 0);
 
 insert into tally
-select 'drug coverage', 'spans', count(*) from drug_coverage
+select 'drug coverage', 'spans', count(*) from drug_span
 union all select 'drug coverage', 'stated', count(drug) from all_benefit
 union all select 'plans', plan, count(*) from (select unnest(plans) as plan from all_benefit) where plan is not null group by all;
 
 -- The people with a day on which nothing but a drug plan covers them.
-create table drug_plan as from enrollment_record where names_drugs(plans) and not names_care(plans) and not $chosen;
+create table drug_plan as from enrollment_record where not $chosen and if(coalesce(plans[1], plans[2], plans[3]) is null, false, names_drugs(plans) and not names_care(plans));
 create view other_plan as from enrollment_record semi join drug_plan using (person_id) anti join drug_plan using (origin);
 
 insert into finding

@@ -1,5 +1,5 @@
 -- One row per code on a claim.
-create view layout.claim_code as select * from raw.claim_code;
+create view layout.listed_code as select *, false as inferred, false as shared from raw.claim_code;
 
 create view layout.attachment as
 select origin, person_id, claim_id, service_date from raw.claim_code

@@ -57,3 +57,8 @@ insert into tally
 select 'attached to', label, 1
 from file
 where file in (select file_of(origin) from ccw_line where coalesce(hcpcs_cd, rev_cntr) is not null);
+
+insert into finding
+select 'denied_service', 'claim_code', count(*), null
+from (select line_prcsg_ind_cd from ccw_line union all select line_prcsg_ind_cd from raw.line)
+where not line_allowed(line_prcsg_ind_cd);

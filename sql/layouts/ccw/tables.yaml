@@ -98,3 +98,37 @@ tables:
       ncvrd_plan_pd_amt: money? npp_amt
       lics_amt: money?
       tot_rx_cst_amt: money totalcst
+# The claim's own codes have no date, so they fall on its first day. Recent files have no version columns.
+codes:
+  - from: [raw.inpatient, raw.outpatient, raw.snf, raw.hha, raw.hospice, raw.carrier, raw.dme]
+    claim: clm_id
+    version: &version coalesce(icd_dgns_vrsn_cd1, prncpal_dgns_vrsn_cd, icd_era(clm_thru_dt))
+    columns:
+      prncpal_dgns_cd: {kind: dx}
+      icd_dgns_cd{1..25}: {kind: dx}
+  - from: [raw.inpatient, raw.outpatient, raw.snf, raw.hha, raw.hospice]
+    claim: clm_id
+    columns:
+      icd_dgns_e_cd{1..12}: {kind: dx, version: *version, position: 26}
+      icd_prcdr_cd{1..25}: {kind: px, version: icd_era(null), guessed: false}
+      clm_drg_cd: {kind: drg}
+      hcpcs_cd: {kind: hcpcs, date: service_date}
+      rev_cntr: {kind: revenue, date: service_date}
+      # This field can also hold a product code or a device's number.
+      rev_cntr_ide_ndc_upc_num: {kind: ndc, date: service_date, where: "regexp_full_match(rev_cntr_ide_ndc_upc_num, '\\d{11}')"}
+  - from: [raw.carrier, raw.dme]
+    <<: &allowed_line {claim: clm_id, date: service_date, where: line_allowed(line_prcsg_ind_cd)}
+    columns:
+      line_icd_dgns_cd: {kind: dx, version: *version, position: 2, of_line: true}
+      hcpcs_cd: {kind: hcpcs}
+      line_ndc_cd: {kind: ndc}
+  - from: [raw.line]
+    <<: *allowed_line
+    columns:
+      line_icd_dgns_cd: {kind: dx, version: icd_era(clm_thru_dt), position: 2, of_line: true}
+      hcpcs_cd: {kind: hcpcs}
+      rev_cntr: {kind: revenue}
+      line_ndc_cd: {kind: ndc}
+      rev_cntr_ide_ndc_upc_num:
+        {kind: ndc, where: "line_allowed(line_prcsg_ind_cd) and regexp_full_match(rev_cntr_ide_ndc_upc_num, '\\d{11}')"}
+  - {from: [raw.pde], claim: "'rx:' || pde_id", columns: {prod_srvc_id: {kind: ndc}}}

@@ -56,3 +56,9 @@ select
     origin, desynpuf_id, 'rx:' || pde_id, srvc_dt, srvc_dt, 'pharmacy', tot_rx_cst_amt - coalesce(ptnt_pay_amt, 0),
     tot_rx_cst_amt, null, days_suply_num
 from raw.drug;
+
+-- An ICD-9 procedure has 3 or 4 digits. Many of the others in these columns are diagnoses too.
+insert into finding
+select 'diagnosis_as_procedure', 'inpatient', count(*), null
+from (select unnest(list_value(*columns('^icd9_prcdr_cd_[2-6]'))) as code from raw.inpatient)
+where not regexp_full_match(code, '\d{3,4}');

@@ -66,3 +66,18 @@ tables:
     columns:
       {desynpuf_id: id, pde_id: id, srvc_dt: date, prod_srvc_id: code, days_suply_num: "integer??", ptnt_pay_amt: money,
        tot_rx_cst_amt: money}
+codes:
+  - from: [raw.inpatient, raw.outpatient]
+    claim: clm_id
+    columns:
+      icd9_dgns_cd_{1..10}: {kind: icd9dx}
+      icd9_prcdr_cd_{1..6}: {kind: icd9px}
+      hcpcs_cd_{1..45}: {kind: hcpcs}
+  - {from: [raw.inpatient], claim: clm_id, columns: {clm_drg_cd: {kind: drg}}}
+  - from: [raw.carrier]
+    claim: clm_id
+    columns:
+      icd9_dgns_cd_{1..8}: {kind: icd9dx}
+      line_icd9_dgns_cd_{1..13}: {kind: icd9dx, position: 9}
+      hcpcs_cd_{1..13}: {kind: hcpcs}
+  - {from: [raw.drug], claim: "'rx:' || pde_id", columns: {prod_srvc_id: {kind: ndc}}}

@@ -1,5 +1,5 @@
 -- One row per code of an event: its source code, its concept's code, its concept and its source concept.
-create table layout.claim_code as
+create table layout.listed_code as
 with described as (
     select
         event_row.*,
@@ -45,7 +45,7 @@ listed as (
     from cost_row
 )
 
-select * from listed where system is not null and code is not null;
+select *, false as shared from listed where system is not null and code is not null;
 
 create view layout.concept_ancestor as from raw.concept_ancestor;
 

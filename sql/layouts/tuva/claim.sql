@@ -41,3 +41,5 @@ select
     origin, person_id, claim_id, coalesce(claim_line_number, ''), dispensing_date, dispensing_date, null, null,
     'pharmacy', paid_amount, allowed_amount, false, false, days_supply
 from pharmacy_line;
+
+insert into finding select 'apr_drg', 'medical_claim', count(drg_code), null from medical_line where drg_code_type ilike 'apr%';

@@ -53,3 +53,15 @@ tables:
       days_supply: integer??
       paid_amount: money
       allowed_amount: money?
+codes:
+  - from: [medical_line]
+    claim: claim_id
+    date: claim_line_start_date
+    columns:
+      diagnosis_code_{1..25}:
+        {kind: dx, version: "coalesce(diagnosis_code_type, icd_era(coalesce(claim_end_date, claim_start_date)))"}
+      procedure_code_{1..25}: {kind: px, version: "coalesce(procedure_code_type, icd_era(null))"}
+      hcpcs_code: {kind: hcpcs}
+      revenue_center_code: {kind: revenue}
+      drg_code: {kind: drg, where: "not coalesce(drg_code_type ilike 'apr%', false)"}
+  - {from: [pharmacy_line], claim: claim_id, columns: {ndc_code: {kind: ndc}}}
