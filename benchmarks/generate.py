@@ -1,4 +1,4 @@
-"""Writes claims at any size: 50 claims a person, two codes a claim, a tenth of the people in the cohort."""
+"""Writes claims at any size: 50 claims a person, two codes a claim, and an index code for one person in five."""
 
 import argparse
 from datetime import date
@@ -100,10 +100,19 @@ SHAPES = {
     "untidy": _TABLES | _UNTIDY,
     "lines": {"person": _TABLES["person"], "enrollment": _TABLES["enrollment"], "claim": _LINES},
 }
+SHAPES["lines_by_date"] = SHAPES["lines"] | {"claim": f"from ({_LINES}) order by start_date, hash(claim_id, line)"}
 
 
-def study_of(folder: Path, shape: str = "clean") -> dict[str, Any]:
-    return STUDY | {"source": {"path": folder} | (_MAPPING if shape == "lines" else {})}
+def study_of(folder: Path, shape: str = "clean", everyone: bool = False) -> dict[str, Any]:
+    study: dict[str, Any] = STUDY | {"source": {"path": folder} | (_MAPPING if shape.startswith("lines") else {})}
+    if everyone:  # Any diagnosis is an index code, and nobody is left out for age or cancer.
+        study["codes"] = study["codes"] | {"surgery": {"icd10dx": ["*"]}}
+        study["cohort"] = {
+            "index": ["surgery"],
+            "baseline_days": 365,
+            "index_period": [date(2018, 1, 1), date(2022, 12, 31)],
+        }
+    return study
 
 
 def generate(folder: Path, claims: int, kind: str = "parquet", shape: str = "clean") -> Path:

@@ -3,6 +3,7 @@
 import argparse
 import tempfile
 from collections.abc import Iterator
+from contextlib import nullcontext
 from pathlib import Path
 
 import duckdb
@@ -11,6 +12,17 @@ from generate import generate, study_of
 from harness import alone, table, timed
 
 import claims_ce as ce
+
+# The share of --rows, the container, the shape, whether nearly everyone is in the cohort, and the repeats.
+CASES = {
+    "few_lines": (0.1, "parquet", "lines", False, 3),
+    "lines": (1, "parquet", "lines", False, 3),
+    "by_date": (1, "parquet", "lines_by_date", False, 1),
+    "everyone": (1, "parquet", "lines", True, 1),
+    "clean": (1, "parquet", "clean", False, 1),
+    "untidy": (1, "parquet", "untidy", False, 1),
+    "csv": (1, "csv", "clean", False, 1),
+}
 
 
 def hash_every_column(folder: Path) -> float:
@@ -21,27 +33,32 @@ def hash_every_column(folder: Path) -> float:
         )
 
 
-def build(folder: Path, shape: str = "clean") -> float:
-    return timed(ce.build_cohort, study_of(folder, shape))
+def build(folder: Path, shape: str = "clean", everyone: bool = False) -> float:
+    return timed(ce.build_cohort, study_of(folder, shape, everyone))
 
 
-def rows(claims: int) -> Iterator[list[object]]:
-    for size, kind, shape, repeats in (
-        (claims // 10, "parquet", "clean", 3),
-        (claims, "parquet", "clean", 3),
-        (claims, "csv", "clean", 1),
-        (claims, "parquet", "untidy", 1),
-        (claims // 2, "parquet", "lines", 1),
-    ):
-        with tempfile.TemporaryDirectory() as name:
-            folder = generate(Path(name), size, kind, shape)
-            rounds = [(alone(hash_every_column, folder)[0], *alone(build, folder, shape)) for _ in range(repeats)]
+def measured(size: int, names: list[str], keep: Path | None) -> Iterator[list[object]]:
+    for share, kind, shape, everyone, repeats in map(CASES.__getitem__, names):
+        rows = int(share * size)
+        with nullcontext(keep) if keep else tempfile.TemporaryDirectory() as parent:
+            folder = Path(parent) / f"{shape}-{rows}-{kind}"
+            if not folder.exists():
+                generate(folder, rows // 2 if shape.startswith("lines") else rows, kind, shape)
+            rounds = [
+                (alone(hash_every_column, folder)[0], *alone(build, folder, shape, everyone)) for _ in range(repeats)
+            ]
         (baseline, seconds, _), peak = np.median(rounds, axis=0), np.max(rounds, axis=0)[2]
         times = (f"{value:.1f}" for value in (baseline, seconds, seconds / baseline))
-        yield [f"{size:,}", kind, shape, *times, f"{peak:.2f}"]
+        yield [f"{rows:,}", kind, shape + ", nearly everyone" * everyone, *times, f"{peak:.2f}"]
 
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--claims", type=int, default=50_000_000)
-    table(["claims", "files", "shape", "hash, s", "cohort, s", "ratio", "peak GB"], rows(parser.parse_args().claims))
+    parser.add_argument("--rows", "--claims", type=int, default=50_000_000, help="claims, or lines in a table of lines")
+    parser.add_argument("--only", nargs="+", choices=CASES, default=list(CASES))
+    parser.add_argument("--keep", type=Path, help="a folder in which the generated files stay for the next run")
+    options = parser.parse_args()
+    table(
+        ["rows", "files", "shape", "hash, s", "cohort, s", "ratio", "peak GB"],
+        measured(options.rows, options.only, options.keep),
+    )

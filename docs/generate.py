@@ -4,6 +4,7 @@ from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
+from claims_ce.publish.claims import CANONICAL
 from claims_ce.support.resources import read_yaml
 from claims_ce.support.tables import NAMES, described
 
@@ -32,12 +33,11 @@ def generated() -> dict[str, str]:
         side = "below" if check.get("low_is_bad") else "above"
         ends = (f"{side} {check[end]:g}" if end in check else "never" for end in ("warn", "fail"))
         limits.append((f"`{name}`", check["means"], *ends, check["advice"]))
-    canonical = ("person", "enrollment", "claim", "claim_code")
     return {
         "result-tables.md": f"\n### summary (a view)\n\n{summary['description']}\n"
         + table("column | meaning", ((f"`{name}`", said) for name, said in summary["columns"].items()))
         + "".join(section(name, described(name)) for name in NAMES),
-        "layouts.md": "".join(section(name, read_yaml(f"schemas/claims/{name}")) for name in canonical),
+        "layouts.md": "".join(section(name, read_yaml(f"schemas/claims/{name}")) for name in CANONICAL),
         "data-quality.md": table(
             "check | action | warns | rule",
             ((f"`{name}`", each["action"], "yes" * ("warning" in each), each["rule"]) for name, each in checks.items()),
