@@ -59,6 +59,12 @@ code_of_removed_claim: {action: set aside, rule: A code in a table of its own wh
 not_covered:
   action: set aside
   rule: An enrolment period without full coverage. In Medicare that is Parts A and B outside an HMO.
+drug_plan:
+  action: noted
+  rule: The spans of a plan that its name shows to cover drugs. The table name is the plan.
+lines_exceed_total:
+  action: changed
+  rule: Claims of people with an index code whose line payments exceed their total. Each line's part shrinks in proportion.
 other_plan: {action: set aside, rule: A span under none of the study's `plans`.}
 without_drug_coverage: {action: changed, rule: With `drug_coverage` a span loses the days on which drugs are not covered.}
 drug_plan_only:
@@ -85,7 +91,10 @@ repeated_line:
 equal_line_amounts:
   action: noted
   rule: Most of a table's facility, professional or pharmacy claims of several lines have one amount on every line. All lines count; the amount is the excess.
-  warning: "{table}: {rows} claims have the same amount on every line, and all lines were added. If that is the claim's total, cost is too high: set amounts = \"header\" in the mapping, or for Tuva institutional_amounts = \"header\" under [source]."
+  warning: "{table}: {rows} claims have the same amount on every line, and all lines were added. If that is the claim's total, cost is too high: set amounts = \"header\" in the mapping, or for Tuva's institutional claims institutional_amounts = \"header\" under [source]."
+totals_on_lines:
+  action: noted
+  rule: The same, in facility claims, where equal lines are seldom real. It fails the diagnostic `repeated_totals`.
   alarm: "COST IS PROBABLY FAR TOO HIGH: lines repeat their claim's total"
 cost_at_two_levels:
   action: noted
@@ -106,7 +115,7 @@ missing_start_date:
   action: changed
   rule: A claim with no start date is dated by its line, or else by its end date.
   warning: "{table}: {rows} claim rows have no start date and are dated by their line or their end, which is late for a stay or a long bill."
-missing_end_date: {action: changed, rule: A claim with no end date ends on its start date or with its last line.}
+missing_end_date: {action: changed, rule: A claim with no end date ends on its start date or with its last line in the next 366 days.}
 service_outside_claim:
   action: changed
   rule: A line or code dated outside its claim takes the claim's dates. A line that only ends outside it keeps its first day.
@@ -119,7 +128,7 @@ unreadable_value:
   counts: values
   action: changed
   rule: A line's date or payment, a supply or months of Part D that cannot be read are left empty. The table name gives the column.
-  warning: "{table}: {rows} values cannot be read and were left empty. Their rows count."
+  warning: "{table}: {rows} values cannot be read and were left empty. Their rows count. If they are dates, date_order or two_digit_years_from under [source] may settle them."
 claim_after_death:
   action: noted
   rule: A claim that starts after death adds no cost. See `death_dates` if dates are known only to the month.
@@ -226,16 +235,16 @@ drug_codes_without_coverage:
   warning: "{rows} people of the cohort lack drug coverage for some of the study, and count as taking no drugs then. To require it, set drug_coverage = true under [source]."
 code_on_negative_amount:
   action: noted
-  rule: People whose index or treatment code is on a claim with a negative total, or on lines that net to nothing.
-  warning: "{rows} people have an index or treatment code whose payment is negative or was taken back, and it still counts. If the service was cancelled, give its reversal the same claim id and line number."
+  rule: People whose index or treatment code is on a claim with a negative row, if the claim has lines or nets to nothing or less.
+  warning: "{rows} people have an index or treatment code on a claim with a negative amount, and it still counts. If such rows cancel services, supply only the final version of each claim."
 stay_spans_cost_start:
   action: noted
   rule: People in hospital since before the first day of the cost. The amount is that of those stays.
   warning: "{rows} people are in an inpatient stay that began before the cost window, so it counts as baseline and not as cost (unless prorated). If it is the index stay, index on the stay's own codes, or start treatment.window before admission."
-treatment_paid_before_cost:
+service_paid_before_cost:
   action: noted
-  rule: People whose treatment is on a claim that began before the cost window, with money that no line dates.
-  warning: "{rows} people are treated on a claim that began before the cost window, and its undated money is not in their cost. Supply the lines' payments, or set allocation = \"prorate\" under [cost]."
+  rule: People whose index or treatment service is on a claim that began before the cost window, with money that no line dates.
+  warning: "{rows} people have their index or treatment on a claim that began before the cost window, and its undated money is not in their cost. Supply the lines' payments, or set allocation = \"prorate\" under [cost] or service_dates = \"claim\" under [source]."
 claims_run_out:
   counts: months
   action: noted

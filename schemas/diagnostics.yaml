@@ -131,5 +131,5 @@ verification:
 repeated_totals:
   fail: 0
   means: The share of all money in the claims that lines add by repeating their claim's total. Listed only when they plainly do.
-  problem: Most claims of several lines have one amount on every line, and all lines were added, so every cost here is probably far too high.
+  problem: Most facility claims of several lines have one amount on every line, and all lines were added, so every cost here is probably far too high.
   advice: Set institutional_amounts = "header" under [source] for Tuva, or amounts = "header" in a mapping.

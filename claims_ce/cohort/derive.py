@@ -59,7 +59,6 @@ def _values(study: Study) -> dict[str, Any]:
         "treatment_end": study.treatment.window[1],
         "earliest_day": min(rule.window[0] for rule in rules_of(study)),
         "treatments": len(study.treatment.codes),  # their rules come first
-        "treatment_codes": list(study.treatment.codes),
         "death_gap_days": study.source.death_gap_days,
         "data_end": follow_up.data_end,
         "horizon_days": follow_up.horizon_days,
@@ -88,8 +87,6 @@ def _share(db: Database, study: Study, rules: list[Rule], values: dict[str, Any]
         db.execute(f"create table member as select * from {relation}")
     db.step("cohort/costs", **values)
     db.step("cohort/cautions", **values)
-    if db.rows("from claim where adjusted limit 1"):
-        db.step("cohort/taken_back", **values)
     costs = db.frame("select person, greatest(total, 0)::double as cost from total_cost")
     periods = db.frame("select person_id, period.* from period join candidate using (person)")
     if study.valuation.states:

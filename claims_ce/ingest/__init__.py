@@ -16,7 +16,6 @@ from claims_ce.ingest.values import Typist
 from claims_ce.study.source import LAYOUT_OPTIONS, Source
 from claims_ce.support import findings
 from claims_ce.support.progress import Pace, part
-from claims_ce.support.resources import read_yaml
 from claims_ce.support.workspace import Workspace
 
 
@@ -65,7 +64,7 @@ def _carry_alarms(opener: Opener, claims: list[Item]) -> None:
             opener.work.execute(
                 f"insert into finding select check_name, table_name, rows, amount from {quality.relation} "
                 "where list_contains(?, check_name)",
-                [name for name, check in read_yaml("schemas/checks").items() if "alarm" in check],
+                ["equal_line_amounts", "totals_on_lines"],
             )
 
 

@@ -11,10 +11,11 @@ from claims_ce.support.database import Database, identifier
 
 @contextmanager
 def of_people(db: Database, layout: Layout, people: str) -> Iterator[None]:
-    """The claim tables of some people. Those whose codes stand in columns are read many times, so they are stored."""
+    """A table whose codes stand in columns is read many times, so a minority's rows of it are stored."""
     chosen = {}
+    worth_it = db.value(f"select (select count(*) from {people}) < (select count(*) from person) / 2")
     for table in layout.tables:
-        if table.person and table.has_code_columns:
+        if worth_it and table.person and table.has_code_columns:
             types = db.columns(f"whole.{table.name}")
             absent = db.value("select names from absent where table_name = ?", table.name)
             stored = ", ".join(identifier(name) for name in types if name not in absent)

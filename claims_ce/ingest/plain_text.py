@@ -1,7 +1,8 @@
 """Copies a plainly written delimited file to Parquet, in under half of the time that DuckDB takes.
 
-Plain means UTF-8, every line with the header's number of fields, and quote marks only around whole values that hold
-no delimiter, quote mark or line end. Anything else is left to delimited.py, which says what is wrong and where.
+Plain means UTF-8, every line with the header's number of fields, and in the columns that are read, quote marks only
+around whole values that hold no delimiter, quote mark or line end. Anything else is left to delimited.py, which says
+what is wrong and where.
 """
 
 from collections.abc import Iterable, Mapping

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 from claims_ce.errors import DataError
 from claims_ce.ingest.containers import Part, match_columns
-from claims_ce.ingest.layouts import Column, RawTable
+from claims_ce.ingest.layouts import Column, RawTable, column_key
 from claims_ce.ingest.origins import Origins
 from claims_ce.study.source import Source
 from claims_ce.support import findings
@@ -60,7 +60,7 @@ class Typist:
         work = self.work
         selected, to_parse = [f"{part.origin} as origin"], {}
         for name, theirs in names.items():
-            expression, is_text = self._first_reading(part, theirs, columns[name].kind)
+            expression, is_text = self._first_reading(part, theirs, columns[name].kind, columns[name].lenient)
             selected.append(f"{expression} as {identifier(name)}")
             if is_text:
                 to_parse[name] = columns[name]
@@ -79,12 +79,12 @@ class Typist:
         work.step("layouts/spellings", first_year=self.source.two_digit_years_from or 2000)
         self._settle_conventions(to_parse, f"{table.name}, {part.label}")
         work.step("layouts/parsed_values")
-        self._handle_invalid(to_parse, table)
+        self._handle_invalid(to_parse, {name: f"{table.name}.{column_key(names[name])}" for name in to_parse})
         months = work.value("select sum(rows) from parsed where month_only and kind = 'death'")
         findings.record(work, "death_month_only", table.name, months or 0)
         return self._parsed(to_parse, query)
 
-    def _first_reading(self, part: Part, theirs: str, kind: str) -> tuple[str, bool]:
+    def _first_reading(self, part: Part, theirs: str, kind: str, lenient: bool) -> tuple[str, bool]:
         """The column as our type where its own type allows. Otherwise as text, with True: that needs checking."""
         column, stored = identifier(theirs), part.columns[theirs]
         fractional = stored in ("FLOAT", "DOUBLE")
@@ -93,7 +93,7 @@ class Typist:
             return f"{column}::date", False
         if kind == "money" and numeric:
             exact = f"nullif({column}, 'nan')::varchar" if fractional else column
-            return f"{exact}::decimal(18, 4)", False
+            return f"{'try_' * lenient}cast({exact} as decimal(18, 4))", False
         if kind == "label" and stored in ("TINYINT", "SMALLINT", "INTEGER", "BIGINT"):
             return column, False
         if kind == "integer" and stored in ("TINYINT", "SMALLINT", "INTEGER", "UTINYINT", "USMALLINT"):
@@ -178,6 +178,10 @@ class Typist:
         return f"{label}, column {column_name(columns[name])} ({line}{_quoted(columns[name], value)})"
 
     def _settle_conventions(self, columns: dict[str, Column], label: str) -> None:
+        """A lenient column has no say in them and stops nothing: what they leave in doubt of it is not read."""
+        strict = f"name not in ({', '.join(literal(name) for name in columns if columns[name].lenient) or literal('')})"
+        if self.source.two_digit_years_from is None:
+            self.work.execute(f"update reading set usual = null, other = null where two_digit_year and not ({strict})")
         if self.source.two_digit_years_from is None and (
             place := self._first("two_digit_year and coalesce(usual, other) is not null", columns)
         ):
@@ -188,7 +192,7 @@ class Typist:
         for setting, (usual, other, doubt) in CONVENTIONS.items():
             chosen = getattr(self.source, setting)
             if chosen is None:
-                ours = f"setting = '{setting}' and "
+                ours = f"{strict} and setting = '{setting}' and "
                 for_usual = self._first(ours + "usual is not null and other is null", columns)
                 for_other = self._first(ours + "usual is null and other is not null", columns)
                 remedy = f'Set {setting} = "{usual}" or "{other}" under [source].'
@@ -199,10 +203,13 @@ class Typist:
                 chosen = other if for_other else usual
                 if for_usual or for_other:
                     self.work.execute("insert into tally values (?, ?, 1)", f"{setting} {chosen}", label)
+                else:
+                    certain = "if(usual <> other, null, coalesce(usual, other))"
+                    self.work.execute(f"update reading set usual = {certain} where setting = ?", setting)
             if chosen == other:
                 self.work.execute("update reading set usual = other where setting = ?", setting)
 
-    def _handle_invalid(self, columns: dict[str, Column], table: RawTable) -> None:
+    def _handle_invalid(self, columns: dict[str, Column], labels: dict[str, str]) -> None:
         invalid = self.work.rows(
             """select name, sum(rows) filter (parsed is null) as invalid, sum(rows),
                 min(origin) filter (parsed is null) as first, arg_min(value, origin) filter (parsed is null)
@@ -212,7 +219,7 @@ class Typist:
         for name, count, total, origin, value in invalid:
             column = columns[name]
             if column.lenient:
-                findings.record(self.work, "unreadable_value", f"{table.name}.{column_name(column)}", count)
+                findings.record(self.work, "unreadable_value", labels[name], count)
                 continue
             wanted = {"money": "amounts", "integer": "whole numbers"}.get(column.kind, "dates")
             faults.append(

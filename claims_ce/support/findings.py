@@ -48,7 +48,7 @@ def alarms(quality: pl.DataFrame) -> list[str]:
 def diagnostics(quality: pl.DataFrame) -> pl.DataFrame:
     """Repeated totals fail a run as a bad estimate does, so that `--strict` and `ce.summary` show them."""
     excess, kept = (
-        abs(float(quality.filter(check_name=name)["amount"].sum())) for name in ("equal_line_amounts", "rows_kept")
+        abs(float(quality.filter(check_name=name)["amount"].sum())) for name in ("totals_on_lines", "rows_kept")
     )
     check = read_yaml("schemas/diagnostics")["repeated_totals"]
     row = {"name": "repeated_totals", "value": excess / max(kept, excess, 1), "threshold": 0.0, "status": "fail"}

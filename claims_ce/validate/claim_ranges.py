@@ -12,7 +12,7 @@ from claims_ce.validate.lines import Mark, joined, marked, only, origins_of
 from claims_ce.validate.ranges import Columns, Groups, Keys, Mask, Ranges, leaders
 from claims_ce.validate.verdicts import irregular, judge
 
-TRAITS = ("several_lines", "totals", "allowed", "negative", "line_dates")
+TRAITS = ("several_lines", "totals", "allowed", "negative", "line_dates", "attachments")
 
 
 @dataclass
@@ -77,7 +77,7 @@ def _screen_range(lines: Columns, attached: Columns, table_of_file: NDArray[np.i
 
     screened.counts.add_lines(lines)
     screened.files |= _files("claims in", lines["file"])
-    screened.traits |= _traits(lines, claims)
+    screened.traits |= _traits(lines, claims, len(attached["key"]) > 0)
     if totals.any():
         screened.counts.add_claims(only(lines, ~totals), claims.among(~totals))
     elif claims.follows.any():
@@ -104,17 +104,21 @@ def _apply_verdicts(lines: Columns, screened: Screened) -> tuple[Mask, Mask, Mas
     removed, uncounted = (
         np.logical_or.reduce(list(masks.values())) for masks in (verdicts.removed, verdicts.uncounted)
     )
-    judged = ~removed & (uncounted | marked(lines["marks"], Mark.REPEATS_TOTAL))
+    judged = ~removed & (uncounted | verdicts.amended | marked(lines["marks"], Mark.REPEATS_TOTAL))
+    if (judged & verdicts.amended).any():
+        screened.traits.add("negative")
     if judged.any():
-        screened.tables["judged"].append({"origin": origins[judged], "counts": ~uncounted[judged]})
+        screened.tables["judged"].append(
+            only({"origin": origins, "counts": ~uncounted, "amended": verdicts.amended}, judged)
+        )
     return removed, uncounted, verdicts.uncounted["total_line"]
 
 
-def _traits(lines: Columns, claims: Groups) -> set[str]:
+def _traits(lines: Columns, claims: Groups, attached: bool) -> set[str]:
     marks = np.bitwise_or.reduce(lines["marks"])
     several = claims.follows.any()
     dated = marks & Mark.DATED or (several and (claims.vary(lines["start"]) | claims.vary(lines["days"])).any())
-    found = (several, marks & Mark.REPEATS_TOTAL, marks & Mark.HAS_ALLOWED, (lines["paid"] < 0).any(), dated)
+    found = (several, marks & Mark.REPEATS_TOTAL, marks & Mark.HAS_ALLOWED, (lines["paid"] < 0).any(), dated, attached)
     return {name for name, present in zip(TRAITS, found, strict=True) if present}
 
 

@@ -19,7 +19,7 @@ _OPTIONAL = {
     "enrollment": ("set_aside", "plans"),
     "claim": ("line", "repeats_total", "reversal", "sums_claim", "own_dates", "set_aside", "days_supply", *_DATED),
     "claim_code": ("service_date",),
-    "claim_part": (*_KEYS, *_DATED, "paid_amount", "allowed_amount"),
+    "claim_part": (*_KEYS, *_DATED, "line_number", "paid_amount", "allowed_amount"),
     "attachment": (*_KEYS, "service_date"),
     "benefit": ("origin", "person_id", "start_date", "end_date", "plans", "drug"),
     "concept_ancestor": ("ancestor_concept_id", "descendant_concept_id"),

@@ -42,6 +42,7 @@ class Verdicts:
     removed: dict[str, Mask]
     uncounted: dict[str, Mask]  # These add no money.
     doubted: dict[str, Mask]
+    amended: Mask  # The claim has lost a line to a reversal.
 
 
 def judge(lines: Columns) -> Verdicts:
@@ -79,10 +80,16 @@ def judge(lines: Columns) -> Verdicts:
     )
     counted = paid * (sound & ~repeat)
 
-    # A payment that is taken back and then allowed under the deductible leaves a real service.
-    owed = lines["allowed"] * (sound & (paid == 0) & ~negative)
-    cancelled = adjusted & (claim.total(counted) == 0) & (claim.total(owed) <= 0)
-    cancelled |= numbered & ~header & line_adjusted & (same_line.total(counted) == 0) & (same_line.total(owed) <= 0)
+    # A service stands while anything is owed for it, as when a payment is taken back and put under the deductible.
+    allowed = np.where(negative, -abs(lines["allowed"]), lines["allowed"]) * (sound & ~repeat)
+    voids = marked(marks, Mark.REVERSAL) | (negative & ~marked(marks, Mark.HAS_ALLOWED))
+
+    def nets_to_nothing(rows: Groups) -> Mask:
+        owed = np.where(rows.total(voids) > 0, rows.total(allowed * (paid == 0)), rows.total(allowed))
+        nothing: Mask = (rows.total(counted) == 0) & (owed <= 0)
+        return nothing
+
+    cancelled = (adjusted & nets_to_nothing(claim)) | (numbered & ~header & line_adjusted & nets_to_nothing(same_line))
 
     removed, kept = {}, np.ones(len(paid), bool)
     for check, rows in (
@@ -91,8 +98,10 @@ def judge(lines: Columns) -> Verdicts:
         removed[check] = kept & rows
         kept = kept & ~rows
     total = marked(marks, Mark.SUMS_CLAIM)
-    parts = claim.total(counted * ~total)
-    sums_parts = claim.total(counted * total) == parts
+    # A total line is judged by its payment, or with none by its allowed amount.
+    amounts = np.where(claim.total(counted * total) != 0, counted, allowed)
+    parts = claim.total(amounts * ~total)
+    sums_parts = claim.total(amounts * total) == parts
     return Verdicts(
         removed,
         {"repeated_claim_total": kept & repeat, "total_line": kept & total & sums_parts},
@@ -100,4 +109,5 @@ def judge(lines: Columns) -> Verdicts:
             "repeated_line": kept & ~numbered & ~header & surplus,
             "total_line_differs": kept & total & ~sums_parts & (parts != 0),
         },
+        amended=claim.total(removed["reversed_claim"]) > 0,
     )

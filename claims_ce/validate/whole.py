@@ -93,9 +93,10 @@ def _equal_line_amounts(tallies: pl.DataFrame) -> pl.DataFrame:
     """Equal lines are common enough, as with a course of therapy. On most claims of a kind they are a total."""
     several, cents = tally_of(tallies, "several lines"), tally_of(tallies, "equal lines, cents")
     found = [
-        ("equal_line_amounts", key.split(" ", 1)[1], claims, Decimal(cents[key]) / 100)
+        (check, key.split(" ", 1)[1], claims, Decimal(cents[key]) / 100)
         for key, claims in tally_of(tallies, "equal lines").items()
         if claims >= 10 and claims > several[key] / 2
+        for check in ["equal_line_amounts"] + ["totals_on_lines"] * key.startswith("facility")
     ]
     return pl.DataFrame(found, {**_FINDING, "amount": pl.Decimal(38, 4)}, orient="row")
 

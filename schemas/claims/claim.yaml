@@ -18,4 +18,4 @@ columns:
   setting: {dtype: String, isin: [inpatient, outpatient, professional, pharmacy, other], description: Kind of claim.}
   paid_amount: {dtype: "Decimal(precision=18, scale=4)", nullable: true, description: What the payer paid.}
   allowed_amount: {dtype: "Decimal(precision=18, scale=4)", nullable: true, description: What all parties owe. Optional.}
-  days_supply: {dtype: Int32, nullable: true, required: false, description: "Days of a drug supplied, from 0 to 366. Optional."}
+  days_supply: {dtype: Int32, nullable: true, required: false, description: "Days of a drug supplied, from 0 to 366; of several lines, the most. Optional."}

@@ -1,6 +1,24 @@
--- The findings that depend on the study: claims that its windows cut, and members whose drugs cannot be seen.
-create table treating_claim as
-select distinct person, claim from coded_claim semi join member using (person) where rule < $treatments;
+-- The findings that depend on the study: claims that its windows cut or that were adjusted, and unseen drugs.
+create table deciding_claim as
+select person, claim from coded_claim semi join member using (person) where rule < $treatments
+union
+select person, claim
+from service
+semi join index_code using (spelling)
+join candidate using (person)
+semi join member using (person)
+where service_date = index_date;
+
+insert into finding
+with adjusted as (
+    select person, claim from claim where adjusted
+    union all
+    select person, claim_of(claim_id) from all_claim_part join scope using (person_id) where paid_amount < 0
+)
+
+select 'code_on_negative_amount', 'cohort', count(distinct person), null
+from deciding_claim
+semi join adjusted using (person, claim);
 
 insert into finding
 with cut as (
@@ -11,10 +29,10 @@ with cut as (
 
 select 'stay_spans_cost_start', 'cohort', count(distinct person), sum(amount) from cut where setting = 'inpatient'
 union all
-select 'treatment_paid_before_cost', 'cohort', count(distinct person), sum(amount)
+select 'service_paid_before_cost', 'cohort', count(distinct person), sum(amount)
 from cut
-semi join treating_claim using (person, claim)
-where not $prorate;
+semi join deciding_claim using (person, claim)
+where not $prorate and setting <> 'inpatient';
 
 -- A gap that the study bridges in coverage is none in drug coverage either.
 create view member_drugs as from drug_span semi join index_date using (person_id);

@@ -22,14 +22,14 @@ create type setting as enum ('inpatient', 'outpatient', 'professional', 'pharmac
 create macro file_of(origin) as origin >> 40;
 
 create macro is_supply(days) as days between 0 and 366;
--- A claim with no end lasts through its line.
+-- A claim with no end lasts through its line, if that is within a year.
 create macro last_day_of(first_day, last_day, service_date, service_end) as if(
     last_day < date '2200-01-01',
     last_day,
     greatest(
         first_day,
-        if(service_date < date '2200-01-01', service_date, null),
-        if(service_end < date '2200-01-01' and service_date >= first_day, service_end, null)
+        if(service_date - first_day <= 366, service_date, null),
+        if(service_end - first_day <= 366 and service_date >= first_day, service_end, null)
     )
 );
 -- A part of an amount, made smaller where all the parts together exceed it.

@@ -9,12 +9,15 @@ select
     if(counts = false, 0::decimal(18, 4), coalesce(paid_amount, 0::decimal(18, 4))) as paid_amount,
     if(counts = false, null, allowed_amount) as allowed_amount,
     if(is_supply(days_supply), days_supply, null) as days_supply,
-    repeats_total
+    repeats_total,
+    line.paid_amount < 0 and coalesce(line.line::varchar, '1') <> '0' as negative_line,
+    amended  -- Codes in a table of their own do not go with the line that was cancelled.
 from claim_record as line
 join scope using (person_id)
 left join judged using (origin);
 
--- One row per claim. It is `split` if a line could fall on other days than the whole claim.
+-- One row per claim. It is `split` if a line could fall on other days than the whole claim, and `adjusted` if a
+-- negative row could have cancelled a service whose code stays.
 create table claim as
 with merged as (
     select
@@ -26,7 +29,8 @@ with merged as (
             when count(allowed_amount) > 0 then sum(coalesce(allowed_amount, paid_amount))
         end::decimal(18, 4) as allowed,
         max(days_supply) as days_supply,
-        $negative and min(paid_amount) < 0 as adjusted,
+        $negative and (bool_or(negative_line or (amended and $attachments))
+            or (min(paid_amount) < 0 and paid <= 0)) as adjusted,
         $line_dates and (max(service_date) > first_day or min(coalesce(service_end, service_date)) < last_day) as split
     from kept_line
     where $several_lines
@@ -34,7 +38,8 @@ with merged as (
 )
 
 select
-    person, claim, start_date, end_date, setting, paid_amount, allowed_amount, days_supply, paid_amount < 0 as adjusted,
+    person, claim, start_date, end_date, setting, paid_amount, allowed_amount, days_supply,
+    $negative and ((amended and $attachments) or paid_amount < 0) as adjusted,
     $line_dates and (service_date > start_date or coalesce(service_end, service_date) < end_date) as split
 from kept_line
 where not $several_lines
@@ -45,8 +50,8 @@ from merged;
 create macro has_own_date(day, setting, first_day, last_day) as
 coalesce(setting <> 'inpatient' and day between first_day and last_day, false);
 
--- One row per claim and range of days, for the claims whose services do not all span the whole claim.
-create table claim_day as
+-- One row per claim and range of days of its lines, for the claims whose services do not all span the whole claim.
+create table line_share as
 with parts as (
     select
         person, claim, service_date, service_end,
@@ -56,10 +61,14 @@ with parts as (
     where $line_dates and (service_date is not null or not repeats_total)
     union all
     select person, claim_of(claim_id), service_date, service_end, coalesce(paid_amount, 0), allowed_amount
-    from all_claim_part
+    from (
+        select distinct * exclude (origin), if(line_number is null, origin, 0)  -- A numbered line that is there twice is one.
+        from all_claim_part
+        semi join scope using (person_id)
+        anti join removed using (origin)
+        where service_date is not null
+    )
     join scope using (person_id)
-    anti join removed using (origin)
-    where service_date is not null
 ),
 
 dated as (
@@ -82,29 +91,32 @@ days as (
         count(allowed_amount) as with_allowed
     from dated
     group by all
-),
+)
 
--- The claim's total stands. Lines that exceed it shrink in proportion, and what they leave spans the whole claim.
-shares as (
-    select
-        *,
-        within(part_paid, sum(part_paid) over whole, paid) as paid_share,
-        case
-            when allowed is null then null
-            when sum(with_allowed) over whole > 0 then within(part_allowed, sum(part_allowed) over whole, allowed)
-            when paid = 0 then 0
-            else (allowed * (paid_share / paid))::decimal(18, 4)
-        end as allowed_share
-    from days
-    window whole as (partition by person, claim)
-    qualify bool_or(part_start > first_day or part_end < last_day) over whole
-),
+-- The claim's total stands. Lines that exceed it shrink in proportion.
+select
+    *,
+    within(part_paid, sum(part_paid) over whole, paid) as paid_share,
+    case
+        when allowed is null then null
+        when sum(with_allowed) over whole > 0 then within(part_allowed, sum(part_allowed) over whole, allowed)
+        when paid = 0 then 0
+        else (allowed * (paid_share / paid))::decimal(18, 4)
+    end as allowed_share
+from days
+window whole as (partition by person, claim)
+qualify bool_or(part_start > first_day or part_end < last_day) over whole;
 
-pieces as (
-    select person, claim, part_start, part_end, paid_share, allowed_share from shares
+insert into finding
+select 'lines_exceed_total', 'cohort', count(distinct (person, claim)), null from line_share where paid_share <> part_paid;
+
+-- The same, with what the lines leave of the total, which spans the whole claim.
+create table claim_day as
+with pieces as (
+    select person, claim, part_start, part_end, paid_share, allowed_share from line_share
     union all
     select person, claim, first_day, last_day, paid - sum(paid_share), allowed - sum(allowed_share)
-    from shares
+    from line_share
     group by person, claim, first_day, last_day, paid, allowed
     having paid <> sum(paid_share) or allowed <> sum(allowed_share)
 )
@@ -134,4 +146,4 @@ with dated as (
 
 select person, claim, spelling, position, setting, day as service_date from dated where once is not true
 union all
-select person, claim, spelling, position, setting, min(day) from dated where once group by all;
+select person, claim, spelling, min(position), setting, min(day) from dated where once group by all;

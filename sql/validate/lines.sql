@@ -44,7 +44,7 @@ with lines as (
         service_date is not null as dated,
         repeats_total,
         reversal,
-        sums_claim and not repeats_total and paid_amount <> 0 as sums_claim
+        sums_claim and not repeats_total and (paid <> 0 or allowed <> 0) as sums_claim
     from all_claim
 )
 

@@ -1,13 +1,16 @@
 -- One row per span of drug coverage, and the tallies of the plans that the data name.
-create macro names_drugs(plans) as regexp_matches(lower(array_to_string(plans, ' ')), 'part.?d\b|pdp|drug|pharm|\brx\b');
-create macro names_care(plans) as
-regexp_matches(lower(array_to_string(plans, ' ')), 'medical|parts?.?[abc]\b|hmo|ppo|advantage|\bma.?pd\b');
+create macro words_of(plans) as regexp_replace(
+    regexp_replace(lower(array_to_string(plans, ' ')), '[^a-z]+', ' ', 'g'),
+    '\b(no|non|not|without|excl[a-z]*) ?(rx|drugs?|prescriptions?( drugs?)?|pharmacy|part ?d)\b', '', 'g'
+);
+create macro names_drugs(plans) as regexp_matches(words_of(plans), 'part ?d\b|pdp|\bma ?pd\b|drug|pharmacy|rx');
+create macro names_care(plans) as regexp_matches(words_of(plans), 'medical|parts? ?[abc]\b|hmo|\bppo|advantage|\bma ?pd\b');
 
 create table drug_plan_name as select unnest($drug_plans::varchar[]) as name;
 create macro covers_drugs(drug, plans) as case
     when exists (from drug_plan_name) then list_has_any([lower(plan) for plan in plans], (select list(name) from drug_plan_name))
     when drug is not null then drug
-    else names_drugs(plans) or regexp_matches(lower(array_to_string(plans, ' ')), '\bma.?pd\b')
+    else names_drugs(plans)
 end;
 
 create view drug_span as
@@ -23,6 +26,9 @@ insert into tally
 select 'drug coverage', 'spans', count(*) from drug_span
 union all select 'drug coverage', 'stated', count(drug) from all_benefit
 union all select 'plans', plan, count(*) from (select unnest(plans) as plan from all_benefit) where plan is not null group by all;
+
+insert into finding
+select 'drug_plan', key, value, null from tally where name = 'plans' and names_drugs([key]) and len($drug_plans::varchar[]) = 0;
 
 -- The people with a day on which nothing but a drug plan covers them.
 create table drug_plan as from enrollment_record where not $chosen and if(coalesce(plans[1], plans[2], plans[3]) is null, false, names_drugs(plans) and not names_care(plans));

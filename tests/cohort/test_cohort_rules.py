@@ -118,7 +118,8 @@ def test_the_sql_equals_the_rules_on_lines(study, seed, dates):
     assume(assert_follows_the_rules(lambda: ce.build_cohort(study, source=line_frames(people)), study, people))
 
 
-@settings(max_examples=3, suppress_health_check=list(HealthCheck))
+@pytest.mark.slow
+@settings(max_examples=6, suppress_health_check=list(HealthCheck))
 @given(study=studies(), seed=st.integers(0, 999))
 def test_ingested_lines_keep_their_days(study, seed, tmp_path_factory):
     people, folder = patients_with_lines(seed, 150), tmp_path_factory.mktemp("lines")

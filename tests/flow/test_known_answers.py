@@ -90,6 +90,7 @@ def test_the_tuva_sample_repeats_institutional_totals_on_their_lines(ingested, s
     ]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("layout", "folder", "file", "name"),
     [

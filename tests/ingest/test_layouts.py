@@ -7,6 +7,7 @@ from pathlib import Path
 
 import duckdb
 import polars as pl
+import polars.selectors as cs
 import pytest
 from polars.testing import assert_frame_equal
 from population import LAYOUTS, MAPPING, STUDY, canonical, mapped, source_of, write_files
@@ -33,6 +34,17 @@ def test_every_layout_and_container_gives_the_same_cohort(layout, container, tmp
     assert_frame_equal(cohort.frame, clean.frame, check_exact=True)
     assert_frame_equal(cohort.periods, clean.periods, check_exact=True)
     assert digests(tmp_path) == before
+
+
+@pytest.mark.parametrize("layout", [slow("tuva"), "mapped", slow("ccw"), slow("desynpuf")])
+def test_a_few_people_are_picked_from_many(layout, clean):
+    """The claims of a minority with an index code are stored apart first."""
+    tables, few = LAYOUTS[layout](), clean.frame[:60]
+    for name, table in tables.items():
+        procedures = {"procedure_code_1", "icd_proc1", "ICD_PRCDR_CD1", "ICD9_PRCDR_CD_1"} & set(table.columns)
+        chosen = cs.matches("(?i)^(person|member|bene|desynpuf)_id$").is_in(few["person_id"].implode())
+        tables[name] = table.with_columns(pl.when(chosen).then(each).alias(each) for each in procedures)
+    assert ce.build_cohort(STUDY | {"source": source_of(layout)}, source=tables).frame.equals(few)
 
 
 def test_the_population_meets_every_rule(clean):

@@ -5,7 +5,7 @@ from datetime import date
 import polars as pl
 import pytest
 from polars import col, lit
-from support import LINES, claim, day, found, frames, line, line_frames, merged, patient, query, write_study
+from support import LINES, claim, day, found, frames, line, line_frames, merged, patient, query, slow, write_study
 from tiny import BOTH_ARMS, STUDY, column
 
 import claims_ce as ce
@@ -138,11 +138,11 @@ def billed(cohort, *names):
 def test_a_service_on_a_monthly_bill_has_its_own_day(name):
     cohort = build(name)
     assert billed(cohort, "arm", "cost", "thrice", "diagnosed_twice", "bills") == ("a", 100 + 200 + 300, 1, 0, 1)
-    assert found(cohort, "service_outside_claim")[0] == found(cohort, "treatment_paid_before_cost")[0] == 0
+    assert found(cohort, "service_outside_claim")[0] == found(cohort, "service_paid_before_cost")[0] == 0
     assert billed(build(name, source={"service_dates": "claim"}), "arm", "cost", "thrice") == ("none", 0, 0)
 
 
-@pytest.mark.parametrize("name", list(SOURCES)[:-1])
+@pytest.mark.parametrize("name", [slow("ccw"), "ccw with line files", "tuva", slow("omop")])
 def test_a_line_dated_outside_its_claim_is_counted_and_takes_the_claims_date(name):
     lines = services().with_columns(
         day=pl.when(paid=200).then(day(51)).when(paid=300).then(date(1915, 2, 12)).otherwise("day")
@@ -172,7 +172,7 @@ def test_a_stay_is_dated_at_admission():
     assert found(cohort, "stay_spans_cost_start") == (1, 610)
 
 
-@pytest.mark.parametrize(("total", "cost"), [(1_000, 600), (305, 300), (0, 0)])
+@pytest.mark.parametrize(("total", "cost"), [slow(1_000, 600), (305, 300), slow(0, 0)])
 def test_a_claims_total_stands_whatever_its_lines_add_up_to(total, cost):
     lines = services().with_columns(total=pl.when(id="bill").then(total).otherwise("total"))
     cohort = build("ccw with line files", lines, covariates={"all": {"kind": "cost", "window": [0, 60]}})
@@ -182,12 +182,47 @@ def test_a_claims_total_stands_whatever_its_lines_add_up_to(total, cost):
 def test_lines_with_no_money_leave_it_with_their_claim_and_say_so():
     lines = services().with_columns(paid=lit(None, pl.Int64))
     cohort = build("ccw", lines)
-    assert (billed(cohort, "arm", "cost"), found(cohort, "treatment_paid_before_cost")) == (("a", 0), (1, 610))
+    assert (billed(cohort, "arm", "cost"), found(cohort, "service_paid_before_cost")) == (("a", 0), (1, 610))
     assert billed(build("ccw", lines, cost={"allocation": "prorate"}), "cost") == (pytest.approx(610 * 21 / 31),)
 
 
-def test_a_line_date_that_cannot_be_read_loses_no_row():
-    lines = services().with_columns(day=pl.when(paid=300).then(lit("soon")).otherwise(col("day").cast(str)))
+def test_an_index_service_inside_an_undated_total_is_warned_of():
+    lines = services().with_columns(paid=lit(None, pl.Int64)).filter(~col("id").is_in(["s1", "s2"]))
+    codes = {"start": {"hcpcs": ["58150", "77412"]}, "a": {"hcpcs": ["58150"]}}
+    cohort = build("ccw", lines, codes=codes, treatment={"window": [0, 60]})
+    assert (billed(cohort, "arm", "cost"), found(cohort, "service_paid_before_cost")) == (("none", 0), (1, 610))
+
+
+def test_a_line_that_a_line_file_has_twice_moves_no_money():
+    def doubled(tables):
+        return tables | {"outpatient_revenue_2": tables["outpatient_revenue"].filter(CLM_LN=1)}
+
+    assert billed(build("ccw with line files", change=doubled), "cost") == (600,)
+
+
+def test_a_diagnosis_counts_once_wherever_its_lines_put_it():
+    def moved(tables):
+        later = col("claim_line_number") > 2
+        places = {
+            "diagnosis_code_1": pl.when(~later).then(lit("Z510")),
+            "diagnosis_code_2": pl.when(later).then(lit("Z510")),
+        }
+        return tables | {"medical_claim": tables["medical_claim"].with_columns(**places)}
+
+    assert billed(build("tuva", change=moved), "diagnosed_twice") == (0,)
+
+
+def test_a_claim_with_no_end_does_not_run_to_a_far_off_line():
+    lines = services().with_columns(
+        end=lit(None, pl.Date), day=pl.when(paid=300).then(date(2051, 2, 12)).otherwise("day")
+    )
+    cohort = build("tuva", lines)
+    assert (billed(cohort, "cost"), found(cohort, "service_outside_claim")) == ((100 + 200,), (1, 300))
+
+
+@pytest.mark.parametrize("written", [slow("soon"), slow("02/12/15"), "02/12/2015"])
+def test_a_line_date_that_cannot_be_read_loses_no_row(written):
+    lines = services().with_columns(day=pl.when(paid=300).then(lit(written)).otherwise(col("day").cast(str)))
     cohort = build("ccw", lines)
     assert (billed(cohort, "cost"), found(cohort, "unreadable_value")[0]) == ((100 + 200,), 1)
 
@@ -231,6 +266,33 @@ def test_a_claim_that_nets_to_nothing_goes_unless_the_patient_owes_for_it():
     owed = paid.filter(paid_amount=300, person_id="deductible").with_columns(paid_amount=0.0)
     cohort = ce.build_cohort(STUDY, source=tables | {"claim": pl.concat([paid, taken_back, owed])})
     assert column(cohort, "arm") == {"cancelled": "none", "deductible": "a"}
+    recouped = taken_back.with_columns(allowed_amount=0.0)  # as when another payer should have paid
+    cohort = ce.build_cohort(STUDY, source=tables | {"claim": pl.concat([paid, recouped])})
+    assert (set(column(cohort, "arm").values()), found(cohort, "code_on_negative_amount")[0]) == ({"a"}, 2)
+
+
+def test_a_listed_code_of_a_line_that_was_taken_back_is_warned_of():
+    def listed(tables):
+        codes = tables["lines"].select("person_id", "claim_id", "code", system=lit("hcpcs"), service_date="start_date")
+        return tables | {"codes": codes.unique()}
+
+    lines = pl.concat([services(), services().filter(id="bill", code="77412").with_columns(-col("paid"))])
+    lines = lines.with_columns(day=pl.when(paid=10).then(day(45)).otherwise("day"))
+    source = {"claim": {"from": "lines", "line": "line"}, "claim_code": {"from": "codes"}}
+    assert found(build("mapped", lines, listed, source), "code_on_negative_amount")[0] == 1
+
+
+def test_a_total_line_with_no_payment_does_not_double_the_allowed_amount():
+    def deductible(tables):
+        lines = tables["medical_claim"].with_columns(
+            allowed_amount="paid_amount", paid_amount=0, revenue_center_code=333
+        )
+        last = lines.filter(allowed_amount=300).with_columns(
+            col("claim_line_number") + 1, col("allowed_amount") + 310, revenue_center_code=1
+        )
+        return tables | {"medical_claim": pl.concat([lines, last])}
+
+    assert billed(build("tuva", change=deductible, cost={"amount": "allowed"}), "cost") == (600,)
 
 
 @pytest.mark.parametrize(("total", "cost", "check"), [(610, 600, "total_line"), (700, 1_300, "total_line_differs")])

@@ -4,7 +4,7 @@ import polars as pl
 import pytest
 from polars import col, lit
 from population import LAYOUTS, STUDY, source_of, write_files
-from support import day, found, frames, merged, patient, write_study
+from support import day, found, frames, merged, patient, slow, write_study
 from tiny import BOTH_ARMS, column
 from tiny import STUDY as TINY
 
@@ -44,7 +44,7 @@ def without_drugs(layout, lacking):
     return tables, {}
 
 
-@pytest.mark.parametrize("layout", LAYOUTS)
+@pytest.mark.parametrize("layout", [slow(name) if name in ("desynpuf", "tuva", "mapped") else name for name in LAYOUTS])
 def test_people_without_drug_coverage_are_counted_or_left_out(layout, clean):
     lacking = clean.frame["person_id"].head(7).to_list()
     tables, keys = without_drugs(layout, lacking)
@@ -57,6 +57,7 @@ def test_people_without_drug_coverage_are_counted_or_left_out(layout, clean):
     assert found(required, "drug_codes_without_coverage")[0] == 0
 
 
+@pytest.mark.slow
 def test_ingested_tables_keep_drug_coverage(tmp_path, cli, clean):
     tables, _ = without_drugs("ccw", clean.frame["person_id"].head(7).to_list())
     source = source_of("ccw", path=write_files(tables, tmp_path / "data", "parquet"))
@@ -94,3 +95,17 @@ def test_coverage_that_the_data_cannot_show_is_refused():
         ce.build_cohort(TINY | {"source": {"drug_coverage": True}}, source=frames(BOTH_ARMS))
     with pytest.raises(ce.StudyError, match='Set coverage = "payer"'):
         ce.build_cohort(TINY | {"source": {"layout": "omop", "plans": "Gold"}}, source={})
+
+
+def test_the_names_of_drug_plans():
+    drugs, others = ["Blue MedicareRx", "PART_D_PLAN", "MA-PD"], ["Medical (no Rx)", "Pharmacists Mutual", "Part B"]
+    tables = frames({name: patient() for name in drugs + others} | BOTH_ARMS)
+    tables["enrollment"] = tables["enrollment"].with_columns(
+        plan=col("person_id").replace(dict.fromkeys(BOTH_ARMS, "MA-PD"))
+    )
+    cohort = ce.build_cohort(TINY | {"source": {"drug_coverage": True}}, source=tables)
+    assert (
+        set(column(cohort, "arm"))
+        == set(cohort.data_quality.filter(check_name="drug_plan")["table_name"])
+        == set(drugs)
+    )

@@ -40,7 +40,7 @@ create macro line_allowed(indicator) as coalesce(upper(indicator) in ('A', 'R', 
 create view layout.claim_part as
 select
     origin, bene_id as person_id, clm_id as claim_id, service_date, service_end, service_paid as paid_amount,
-    service_allowed as allowed_amount
+    service_allowed as allowed_amount, coalesce(clm_line_num, line_num) as line_number
 from (from ccw_line union all by name from raw.line)
 where line_allowed(line_prcsg_ind_cd) and padded('revenue', rev_cntr) is distinct from '0001';
 

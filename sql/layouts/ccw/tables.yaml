@@ -81,7 +81,7 @@ tables:
     columns:
       {<<: *service, bene_id: id, clm_id: id, clm_thru_dt: date thru_dt, hcpcs_cd: code, rev_cntr: "numeric_code?",
        line_icd_dgns_cd: "code?", line_ndc_cd: "code? lnndccd", line_prcsg_ind_cd: "text? prcngind",
-       rev_cntr_ide_ndc_upc_num: "code? idendc"}
+       rev_cntr_ide_ndc_upc_num: "code? idendc", clm_line_num: "text? clm_ln line_num"}
   pde:
     names: pde(_file)?
     optional: true

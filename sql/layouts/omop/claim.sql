@@ -122,7 +122,11 @@ select person_id, domain, event_id, 'reversed_claim' as set_aside
 from cost_row
 where domain not in ('visit', 'visitdetail')
 group by all
-having sum(paid) = 0 and min(paid) < 0 and coalesce(sum(amount_allowed) filter (paid = 0), 0) <= 0;
+having sum(paid) = 0 and min(paid) < 0 and coalesce(if(
+    bool_or(paid < 0 and amount_allowed is null),
+    sum(amount_allowed) filter (paid = 0),
+    sum(if(paid < 0, -abs(amount_allowed), amount_allowed))
+), 0) <= 0;
 
 create view layout.claim as
 select

@@ -26,8 +26,8 @@ tables:
       claim_start_date: date?
       admission_date: date??
       claim_end_date: date
-      claim_line_start_date: date?
-      claim_line_end_date: date?
+      claim_line_start_date: date??
+      claim_line_end_date: date??
       bill_type_code: numeric_code?
       drg_code_type: text?
       drg_code: numeric_code? ms_drg_code ms_drg
