@@ -1,6 +1,5 @@
 """Whenever a run is stopped, the earlier results stay as they were and the next run succeeds."""
 
-import os
 import resource
 import shutil
 import signal
@@ -119,7 +118,7 @@ def test_spill_folders_are_private_and_removed(study, monkeypatch):
 
     modes, derive = [], pipeline.derive
     monkeypatch.setattr(
-        pipeline, "derive", lambda work, study: modes.append(os.stat(work.folder).st_mode) or derive(work, study)
+        pipeline, "derive", lambda read, study: modes.append(read.work.folder.stat().st_mode) or derive(read, study)
     )
     ce.run(
         study, overrides={"resources.spill_folder": "spill", "resources.memory_limit": "200MB", "resources.threads": 1}
