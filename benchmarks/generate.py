@@ -1,6 +1,7 @@
 """Writes claims at any size: 50 claims a person, two codes a claim, and an index code for one person in five."""
 
 import argparse
+import tomllib
 from datetime import date
 from pathlib import Path
 from typing import Any
@@ -84,7 +85,23 @@ _LINES = f"""select
         select *, claim_id::bigint - 400000000000 as claim, unnest(range(1, 2 + pick(claim, 21, 3))) as line
         from ({_TABLES["claim"]})
     )"""
-_MAPPING = {
+# The same lines. One person in five has atrial fibrillation and a course of up to a year of one of two drugs.
+_FILLS = f"""select * exclude (claim, person, turn, first_day, fill, visit) replace (
+        case when fill then first_day + 30 * turn::integer when visit then first_day - 40 * (turn::integer - 11)
+            else start_date end as start_date,
+        if(fill or visit, null, end_date) as end_date,
+        case when fill then 'pharmacy' when visit then 'professional' else setting end as setting,
+        if(visit, 'I480', dx1) as dx1
+    ),
+    if(fill, ['99999000101', '99999000201'][1 + pick(person, 22, 2)], null) as ndc, if(fill, 30, null) as supply
+    from (
+        select *, claim_id::bigint - 400000000000 as claim, claim // 50 as person, claim % 50 as turn,
+            date '2018-01-01' + pick(person, 23, 1400) as first_day,
+            person % 5 = 0 and turn < least(12, 1 + pick(person, 24, 24)) as fill,
+            person % 5 = 0 and turn in (12, 13) as visit
+        from ({_LINES})
+    )"""
+_MAPPING: dict[str, Any] = {
     "layout": "mapped",
     "person": {"from": "person"},
     "enrollment": {"from": "enrollment"},
@@ -100,10 +117,15 @@ SHAPES = {
     "untidy": _TABLES | _UNTIDY,
     "lines": {"person": _TABLES["person"], "enrollment": _TABLES["enrollment"], "claim": _LINES},
 }
+SHAPES["lines_with_fills"] = SHAPES["lines"] | {"claim": _FILLS}
 SHAPES["lines_by_date"] = SHAPES["lines"] | {"claim": f"from ({_LINES}) order by start_date, hash(claim_id, line)"}
 
 
 def study_of(folder: Path, shape: str = "clean", everyone: bool = False) -> dict[str, Any]:
+    if shape == "lines_with_fills":
+        example = tomllib.loads((Path(__file__).parents[1] / "examples/published/anticoagulants.toml").read_text())
+        claim = _MAPPING["claim"] | {"days_supply": "supply", "codes": _MAPPING["claim"]["codes"] | {"ndc": "ndc"}}
+        return example | {"source": _MAPPING | {"path": folder, "claim": claim}}
     study: dict[str, Any] = STUDY | {"source": {"path": folder} | (_MAPPING if shape.startswith("lines") else {})}
     if everyone:  # Any diagnosis is an index code, and nobody is left out for age or cancer.
         study["codes"] = study["codes"] | {"surgery": {"icd10dx": ["*"]}}

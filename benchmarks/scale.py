@@ -17,6 +17,7 @@ import claims_ce as ce
 CASES = {
     "few_lines": (0.1, "parquet", "lines", False, 3),
     "lines": (1, "parquet", "lines", False, 3),
+    "new_users": (1, "parquet", "lines_with_fills", False, 3),
     "by_date": (1, "parquet", "lines_by_date", False, 1),
     "everyone": (1, "parquet", "lines", True, 1),
     "clean": (1, "parquet", "clean", False, 1),

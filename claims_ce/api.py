@@ -8,18 +8,19 @@ from pathlib import Path
 from typing import Any
 
 import duckdb
+import polars as pl
 
 from claims_ce.cohort import Cohort
 from claims_ce.errors import StudyError
-from claims_ce.flow.job import now, run_row, run_study
+from claims_ce.flow.job import now, published, run_row, run_study
 from claims_ce.flow.local import Local
 from claims_ce.flow.pipeline import Engine, cohort_of
 from claims_ce.ingest.inventory import is_database
 from claims_ce.publish import DEFAULT_WAIT, Store, read
 from claims_ce.results import Results
 from claims_ce.study import Study, StudyLike, load_study
-from claims_ce.study.analysis import read_analysis
-from claims_ce.study.reading import Place, number
+from claims_ce.study.analysis import NO_EFFECT, read_analysis
+from claims_ce.study.reading import Place, choice, number
 from claims_ce.study.sections import Report
 from claims_ce.study.valuation import Valuation, read_valuation
 from claims_ce.support import findings
@@ -80,7 +81,7 @@ def load(db: DatabaseLike, study: str | None = None, *, run_id: int | None = Non
     """
     store = Store.of(db)
     name, run_id = read.find_run(store, study, run_id)
-    results = Results(read.tables_of(store, run_id), name, run_id)
+    results = published(store, name, run_id)
     for alarm in findings.alarms(results.data_quality):
         log.warning("%s. See the warnings of these results.", alarm)
     return results
@@ -92,7 +93,7 @@ def estimate(
     arm: str,
     reference: Any,
     cost: str,
-    effect: str,
+    effect: str | None = None,
     event: str | None = None,
     horizon: float | None = None,
     covariates: Sequence[str] = (),
@@ -101,6 +102,11 @@ def estimate(
     qaly: str | None = None,
     periods: Any = None,
     time_varying: Sequence[str] = (),
+    time: str | None = None,
+    stopped: str | None = None,
+    outcomes: Sequence[str] | Mapping[str, str | None] = (),
+    cluster: str | None = None,
+    missing: str | Mapping[str, str] = "stop",
     verify: bool = False,
     **settings: Any,
 ) -> Results:
@@ -108,8 +114,12 @@ def estimate(
 
     `arm`, `cost`, `effect` and `event` name its columns. With `event`, the effect is follow-up time; without, it is
     any uncensored measure. `cost` is what was observed up to the `horizon`; with no horizon it runs to death.
-    `periods` has a row per person and period: `id`, `start`, and any of `cost`, `qaly` and the `time_varying`
-    columns. `settings` are the keys of [analysis] and [valuation].
+    With no `effect`, cost alone is compared. If `time` names the follow-up time, the effect is any outcome of it.
+    `outcomes` names further columns, or maps each to a column of the times at which it was settled. `stopped` is 1
+    where leaving the treatment ended follow-up. Rows with one `cluster` are resampled together. With `missing` =
+    "level", people with a missing covariate stay in.
+    `periods` has a row per person and period: `id`, `start`, and any of `cost`, `qaly`, the outcomes and the
+    `time_varying` columns. `settings` are the keys of [analysis] and [valuation].
 
     >>> people = ce.build_cohort("study.toml").frame
     >>> ce.estimate(people, arm="arm", reference="none", compare=["rt"], cost="cost", effect="follow_up_days",
@@ -118,30 +128,53 @@ def estimate(
     from claims_ce.estimation.analysis import analyse
     from claims_ce.estimation.inputs.frames import to_polars
     from claims_ce.estimation.inputs.histories import prepare
-    from claims_ce.estimation.inputs.sample import Roles
+    from claims_ce.estimation.inputs.roles import OutcomeRole, Roles
 
     started, at = now(), Place()
     valued = {spec.name: settings.pop(spec.name) for spec in fields(Valuation) if spec.name in settings}
+    people, listed = to_polars(frame), _listed(covariates)
+    if effect == NO_EFFECT and effect not in people.columns:
+        effect = None
+    cost_only = effect is None and qaly is None
+    settings |= {"effect": NO_EFFECT} if cost_only else {}
     analysis, valuation = read_analysis(settings, at), read_valuation(valued, at)
     if horizon is not None:
         horizon = number(1e-12)(horizon, at / "horizon")
     if valued.get("states"):
         (at / "states").fault("health states come from claims. Pass observed QALYs as qaly=.")
+    if event and not (time or effect):
+        (at / "time").fault("missing. Name the column of follow-up times that `event` goes with.")
+    rules = dict(missing) if isinstance(missing, Mapping) else dict.fromkeys(listed, missing)
+    for name, rule in rules.items():
+        choice(*listed)(name, at / "missing")
+        choice("stop", "level")(rule, at / "missing")
     at.raise_faults("The call")
+    further = dict(outcomes) if isinstance(outcomes, Mapping) else dict.fromkeys(_listed(outcomes))
+    named_effect = effect if time and effect != time else None
+    if time and not event:  # Nobody dies.
+        people, event = people.with_columns(pl.lit(False).alias("`died")), "`died"
     roles = Roles(
         arm=arm,
         reference=reference,
         cost=cost,
-        effect=effect,
+        effect=time or effect,
         event=event,
+        outcomes=[
+            OutcomeRole(name, settled=further.get(name)) for name in dict.fromkeys([named_effect, *further]) if name
+        ],
+        named_effect=named_effect,
+        cost_only=cost_only,
+        stopped=stopped,
+        cluster=cluster,
+        missing=[name for name, rule in rules.items() if rule == "level"],
         horizon=horizon,
-        covariates=_listed(covariates),
+        covariates=listed,
         compare=_listed(compare),
         id=id,
         time_varying=_listed(time_varying),
         qaly=qaly,
     )
-    sample = prepare(to_polars(frame), None if periods is None else to_polars(periods), roles, analysis, valuation)
+    sample = prepare(people, None if periods is None else to_polars(periods), roles, analysis, valuation)
     if settings.get("method") is None and sample.data.needs_extrapolation:  # as with no horizon, which is a lifetime
         analysis = replace(analysis, method="standardization")
     for name in sorted(set(sample.variables.columns) - {*sample.covariates, *sample.set_by_arm, *analysis.subgroups}):
@@ -155,7 +188,7 @@ def estimate(
         verify,
     )
     study = Study(name="", analysis=analysis, valuation=valuation, report=Report(currency=""))
-    unit = "QALY" if qaly or valuation.effect_unit == "QALY" else f"unit of {effect}"
+    unit = NO_EFFECT if cost_only else "QALY" if qaly or valuation.effect_unit == "QALY" else f"unit of {effect}"
     tables["runs"] = run_row(study, started, verified=verify, effect_unit=unit)
     return _warned(Results({name: conform(name, tables.get(name)) for name in NAMES}))
 

@@ -1,15 +1,17 @@
 """The results of one run, as Python users hold them."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
+from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import polars as pl
 
 from claims_ce.errors import StudyError, suggest
+from claims_ce.study.analysis import NO_EFFECT
 from claims_ce.support import findings
-from claims_ce.support.display import Displayable, Section, interval, number
+from claims_ce.support.display import Displayable, Section, Whole, interval, number, outcome_rows
 
 if TYPE_CHECKING:
     import pandas
@@ -31,6 +33,7 @@ class Results(Displayable):
     study: str = ""
     run_id: int | None = None
     unchanged: bool = False  # `run` found these results already published
+    _people: Callable[[], tuple[pl.DataFrame, pl.DataFrame]] | None = None  # gives `frame` and `periods`
 
     def __getattr__(self, name: str) -> pl.DataFrame:
         if name.startswith("_") or name == "tables" or name not in self.tables:
@@ -44,6 +47,24 @@ class Results(Displayable):
     def _run(self) -> dict[str, Any]:
         return self.runs.row(0, named=True)
 
+    @cached_property
+    def _frames(self) -> tuple[pl.DataFrame, pl.DataFrame]:
+        if self._people is None:
+            raise StudyError(
+                "These results come from `estimate`, which keeps no people. Use the table that you passed."
+            )
+        return self._people()
+
+    @property
+    def frame(self) -> pl.DataFrame:
+        """The cohort with its treatments, covariates and outcomes, as `build_cohort` gives it."""
+        return self._frames[0]
+
+    @property
+    def periods(self) -> pl.DataFrame:
+        """One row per entry and period of follow-up, as `build_cohort` gives them."""
+        return self._frames[1]
+
     def to_pandas(self, table: str = "ced") -> "pandas.DataFrame":
         """One table as a pandas frame."""
         if table not in self.tables:
@@ -51,31 +72,49 @@ class Results(Displayable):
         return self.tables[table].to_pandas()
 
     def summary(self, wtp: float | None = None) -> pl.DataFrame:
-        """One row per compared arm at a WTP of the grid: by default the primary one."""
+        """One row per compared arm at a WTP of the grid: by default the primary one.
+
+        If cost alone is compared there is no WTP, and NBS is the chance that a person costs less under the arm.
+        """
+        if self._run["effect_unit"] == NO_EFFECT:
+            ranks = self.pairs.select("arm", "nbs", "nbs_lower", "nbs_upper", reference="comparator")
+            costs = self.increments.select("arm", "reference", pl.col("^delta_cost.*$"))
+            return Whole(costs.join(ranks, on=["arm", "reference"], maintain_order="left"))
         wtp = self._run["primary_wtp"] if wtp is None else wtp
         if wtp not in self.ced["wtp"].to_list():
             raise StudyError(f"wtp: {wtp} is not on the grid of this run. Choose one of ced.wtp.")
         measures = self.pairs.filter(wtp=wtp).drop("in_cycle").rename({"comparator": "reference"})
         acceptability = self.ceac.rename({"probability": "acceptability"})
-        return measures.join(acceptability, on=["arm", "reference", "wtp"], maintain_order="left").join(
-            self.increments.select("arm", "delta_effect", "delta_cost", "icer", "quadrant"),
-            on="arm",
-            maintain_order="left",
-        )
+        increments = self.increments.select("arm", "delta_effect", "delta_cost", "icer", "quadrant")
+        measures = measures.join(acceptability, on=["arm", "reference", "wtp"], maintain_order="left")
+        return Whole(measures.join(increments, on="arm", maintain_order="left"))
 
-    def _sections(self) -> list[Section]:
+    def _headline(self) -> Section:
         run, summary = self._run, self.summary()
-        rows = summary.to_dicts()
-        headline = summary.select(
+        rows, intervals = summary.to_dicts(), f"with {run['level'] * 100:g}% intervals"
+
+        def shown(name: str) -> pl.Series:
+            return pl.Series([interval(row, name) for row in rows])
+
+        if run["effect_unit"] == NO_EFFECT:
+            costs = summary.select(
+                "arm", "reference", extra_cost=shown("delta_cost"), chance_of_costing_less=shown("nbs")
+            )
+            return f"Cost per person, {intervals}", costs
+        price = f"{number(run['primary_wtp'])} {run['currency']}".strip()
+        return f"At a WTP of {price} per {run['effect_unit']}, {intervals}", summary.select(
             "arm",
             "reference",
-            NBS=pl.Series([interval(row, "nbs") for row in rows]),
-            NMB=pl.Series([interval(row, "nmb") for row in rows]),
+            NBS=shown("nbs"),
+            NMB=shown("nmb"),
             acceptability="acceptability",
             extra_effect="delta_effect",
             extra_cost="delta_cost",
             ICER=pl.Series([row["quadrant"] if row["icer"] is None else number(row["icer"]) for row in rows]),
         )
+
+    def _sections(self) -> list[Section]:
+        run = self._run
         disagreements = [
             f"From {number(row['wtp_from'])} to {number(row['wtp_to'])}, NBS favours {row['nbs_favours']} and NMB "
             f"favours {row['nmb_favours']}."
@@ -84,12 +123,14 @@ class Results(Displayable):
         problems = self.diagnostics.filter(pl.col("status") != "pass").to_dicts()
         name = f"{self.study}, run {self.run_id}" if self.study else "Arms"
         name += f", by the {run['method'].replace('_', ' ')} method"
-        price = f"{number(run['primary_wtp'])} {run['currency']}".strip()
         alarms = findings.alarms(self.data_quality)
+        outcomes = pl.DataFrame(outcome_rows(self.outcomes) if self.outcomes["outcome"].n_unique() > 1 else None)
         return [
             ("Read this first", alarms),
-            (name, self.arms),
-            (f"At a WTP of {price} per {run['effect_unit']}, with {run['level'] * 100:g}% intervals", headline),
+            (name, self.arms.drop(["mean_effect"] * (run["effect_unit"] == NO_EFFECT))),
+            ("On treatment", self.protocol.filter(item="On treatment")["text"].to_list()),
+            self._headline(),
+            ("Outcomes, adjusted", outcomes),
             ("Do not use these figures", alarms),
             ("Where NBS and NMB disagree", disagreements),
             ("Diagnostics", self.diagnostics.drop("message")),
@@ -147,6 +188,14 @@ class Results(Displayable):
     def plot_cumulative_cost(self, ax: "Axes | None" = None) -> "Axes":
         """Mean cost by arm over time."""
         return self._plot("cumulative_cost", ax)
+
+    def plot_outcome(self, outcome: str, ax: "Axes | None" = None) -> "Axes":
+        """One named outcome over time under each arm, adjusted."""
+        return self._plot("outcome", ax, outcome=outcome)
+
+    def plot_design(self, ax: "Axes | None" = None) -> "Axes":
+        """The study's windows around the index date."""
+        return self._plot("design", ax)
 
     def plot_balance(self, ax: "Axes | None" = None) -> "Axes":
         """Standardized differences, before and after propensity weights."""

@@ -255,3 +255,36 @@ missing_allowed_amount:
   rule: With `amount = "allowed"` a claim with no allowed amount counts at its paid amount.
   warning: "{rows} claims of the cohort have no allowed amount and count at their paid amount."
 negative_total_cost: {action: changed, rule: A person's negative total cost becomes 0. Rows counts people.}
+missing_days_supply:
+  action: changed
+  rule: In an event with `days = "supply"`, a claim with no supply, or with 0, lasts 1 day. Rows counts such claims of people who could have an index event.
+  warning: "{rows} claims have no days' supply and count as lasting 1 day, so treatment seems to stop early. Supply days_supply, or give the event a number of days."
+criterion_column_empty:
+  action: noted
+  rule: An empty value meets no criterion, so `require` removes the person and `exclude` keeps them. The table name is the criterion.
+  warning: "{rows} people have no value in the column of {table}, and count as not meeting it."
+criterion_value_unmatched:
+  counts: values
+  action: noted
+  rule: A criterion's value that nobody in the person table has. The table name is the column and the value.
+  warning: "Nobody in the data has {table}. Check how that column's values are written."
+washout_exceeds_coverage:
+  counts: days
+  action: noted
+  rule: An exclusion, of the cohort or within its index event, that looks further back than `baseline_days`. Rows counts its days.
+  warning: "{table} needs something to be absent for {rows} days before the index date, and coverage is required for fewer. People who joined late pass unseen: set cohort.baseline_days = {rows}."
+span_looks_ahead:
+  counts: keys
+  action: noted
+  rule: A rule of the baseline that depends on where a span of supply ends, which may be after time zero.
+  warning: "{table} depends on where a span of treatment ends, which later fills can decide. That lets the future into the baseline: use a window in days that ends early enough."
+censoring_looks_ahead:
+  counts: days
+  action: noted
+  rule: A censoring event that is known only after its date. Rows counts the days until then.
+  warning: "The censoring event \"{table}\" is known only {rows} days after its date, so who is followed depends on the future, and deaths in those days are lost. Raise its offset_days by {rows}."
+periods_long_for_stopping:
+  counts: days
+  action: noted
+  rule: Censoring at an event with periods of over 45 days. Rows counts the days of a period.
+  warning: "The model of stopping sees each person's history only every {rows} days, and misses what happened just before a stop. Set follow_up.period_days = 30."

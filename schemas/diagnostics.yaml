@@ -57,6 +57,23 @@ deaths:
   means: The fewest deaths in a compared arm, by the horizon unless life-years are lifetime.
   problem: The arm "{where}" has few or no deaths, so the data say little about its survival.
   advice: Go by the interval of the extra effect, not by its estimate or the ICER. Only the augmented method widens it for deaths that were not seen.
+events:
+  low_is_bad: true
+  counts: true
+  logged: true
+  warn: 10
+  means: Where an outcome is the effect, the fewest people of a compared arm who were seen to have its event.
+  problem: In the arm "{where}" few or no people have the event that the effect counts.
+  advice: Go by the interval of the extra effect, not by its estimate or the ICER, and check that the event's codes match the data.
+clusters:
+  low_is_bad: true
+  counts: true
+  logged: true
+  warn: 20
+  fail: 4
+  means: How many clusters of one size the people of the smallest arm are worth.
+  problem: The arm "{where}" rests on few clusters. Its intervals are widened for that, and are still rough.
+  advice: Supply more clusters.
 skewed_term:
   warn: 2.5
   logged: true

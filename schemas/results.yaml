@@ -2,6 +2,7 @@
 tables:
   - runs
   - protocol
+  - windows
   - cohort
   - attrition
   - data_quality
@@ -12,6 +13,8 @@ tables:
   - ceac
   - bands
   - increments
+  - outcomes
+  - outcome_curves
   - replicates
   - coefficients
   - diagnostics

@@ -1,16 +1,18 @@
 """Generated patients and studies, and the comparison of a cohort with tests/rules.py."""
 
+import re
 from collections import Counter
 from datetime import date
 
 import numpy as np
 import pytest
 from hypothesis import strategies as st
-from rules import row_of
-from support import claim, day, line, merged, patient
+from rules import entries_of
+from support import LINES, claim, day, line, merged, patient
 from tiny import STUDY
 
 import claims_ce as ce
+from claims_ce.study import load_study
 
 SERVICES = {"start": {"hcpcs": ["OPERATION"]}, "a": {"hcpcs": ["DOSE*"]}, "c": {"hcpcs": ["CHECK"]}}
 CODES = ["INDEX", "A", "A7", "B1", "B12", "C1", "C10", "C21"]
@@ -129,21 +131,137 @@ def patients_with_lines(seed, count):
     }
 
 
+def patients_with_columns(seed, count):
+    """Patients with lines, supplies and a registry's columns."""
+    rng, people = np.random.default_rng(seed), patients_with_lines(seed, count)
+    for each in people.values():
+        each["claims"] = [one | {"supply": rng.choice([None, 0, 1, 2, 3, 6])} for one in each["claims"]]
+        each["columns"] = {
+            "stage": rng.choice(["I", "II", "III", None]),
+            "size": rng.choice([1, 2, 3, 10, None]),
+            "found_on": rng.choice([None, *range(-3, 6)]),
+        }
+    return people
+
+
+LINES_WITH_COLUMNS = LINES | {
+    "person": {"from": "person", "columns": {name: name for name in ("stage", "size", "found_on")}}
+}
+
+
+def study_with_events(seed):
+    """Every key of events, outcomes, censoring and entry, at random. What looks too far ahead is drawn again."""
+    rng = np.random.default_rng(seed)
+    while True:
+        study = _any_study_with_events(rng)
+        try:
+            load_study(study, given={})
+        except ce.StudyError as error:
+            assert re.search("past time zero|before its period|has no c", str(error)), error
+        else:
+            return study
+
+
+def _any_study_with_events(rng):
+    def one(*options):
+        return options[rng.integers(len(options))]
+
+    def some(chance=0.3, **keys):
+        return {name: value for name, value in keys.items() if rng.random() < chance}
+
+    def window(first, last):
+        return sorted(rng.integers(first, last + 1, 2).tolist())
+
+    def picking():
+        names = list(dict.fromkeys(one("a", "b", "c", *events, *events) for _ in range(one(1, 1, 2))))
+        narrowing = some(0.1, setting=one("inpatient", "pharmacy"), position=one(1, 2))
+        return {"codes": names} | narrowing if rng.random() < 0.85 else {"setting": one("inpatient", "pharmacy")}
+
+    def condition():
+        days = one(window(-6, 1), window(-6, -1), [one(-2, 0, 1), "end"], ["end", "end"])
+        return picking() | some(0.9, window=days) | some(0.15, min_days=2)
+
+    events = {}
+    for name in "efghij":
+        keys = {"column": one("found_on", "death_date")} if rng.random() < 0.1 else picking()
+        keys |= some(0.4, days=one(1, 3, "supply", "supply"), gap_days=one(0, 0, 1, 2))
+        # Which of two like fills of one day waits is open, so those are merged before their claims could tell.
+        keys |= {"stockpile": True} if "gap_days" in keys and rng.random() < 0.5 else {}
+        keys |= some(0.2, require=[condition()], exclude=[condition()])
+        events[name] = keys | some(at=one("start", "end", "end"), offset_days=one(-1, 1, 2, 3, 4))
+    zero, horizon = one(0, 1, 2, 3, 3), one(3, 6, 9, 12)
+
+    def outcome(kind, **more):
+        days = window(zero if kind == "time" else -3, zero + horizon - 1)
+        return {"kind": kind} | picking() | some(0.4, window=days, until=one("a", *events), **more)
+
+    def covariate(kind):
+        return {"kind": kind} | picking() | some(0.6, window=window(-6, zero - one(0, 1, 2)))
+
+    treatment, stops = one("a", "a", *events), [one("b", "c", *events) for _ in range(3)]
+    criteria = [
+        {"column": "stage", "values": ["II", "III"]},
+        {"column": "size", "values": [1, 10]},
+        {"column": "size"} | one({"min": 2}, {"max": 3}, {"min": 2, "max": 3}),
+        picking() | {"window": window(-6, 0)},
+    ]
+    return merged(
+        STUDY,
+        source=LINES_WITH_COLUMNS,
+        codes={name: systems | SERVICES.get(name, {}) for name, systems in STUDY["codes"].items()},
+        events=dict(reversed(events.items())),
+        cohort={
+            "index": [one("start", "a", *events), one("start", *events)][: one(1, 2)],
+            "entry": one("first", "first_eligible", "every"),
+            "index_period": [day(-3), day(8)],
+            **{"baseline_days": 3, "max_gap_days": 1, "min_age": 0, "max_age": 66},
+            "require": [one(*criteria[:3])] * one(0, 1),
+            "exclude": [one(*criteria)],
+        },
+        treatment={
+            "codes": [treatment],
+            "window": [one(-2, 0), zero],
+            "compare": [treatment],
+            "other_arms": "exclude",
+        },
+        covariates={f"prior_{kind}": covariate(kind) for kind in ("flag", "count", "days", "cost")}
+        | {"risk": {"kind": "score", "points": {one(*events): 2, "a": -1, "c": 0.5}, "window": window(-6, -2)}},
+        time_varying={
+            f"recent_{kind}": {"kind": kind, "window": [-6, -one(1, 2, 3)]} | picking() for kind in ("count", "cost")
+        },
+        follow_up={
+            "horizon_days": horizon,
+            "data_end": day(one(9, 14, 30)),
+            "period_days": one(1, 2, 4),
+            "censor": one([], stops[:2], {"none": stops[:1], treatment: stops[1:]}, {treatment: stops[:1]}),
+        },
+        cost={"allocation": one("start", "prorate"), "settings": one(["inpatient"], ["inpatient", "pharmacy"])},
+        outcomes={f"later_{kind}": outcome(kind) for kind in ("time", "count", "days", "cost")}
+        | {"seen": outcome("flag", min_days=2), "spared": outcome("flag") | {"absent": True}},
+    )
+
+
 def assert_follows_the_rules(build, study, people):
     """`build` gives the cohort. Says whether there is one."""
-    expected = {who: row_of(each, study) for who, each in people.items()}
-    members = {who: rows for who, rows in expected.items() if not isinstance(rows, int)}
-    if not {"none", "a"} <= {row["arm"] for row, _ in members.values()}:
+    tried = {who: entries_of(each, study) for who, each in people.items()}
+    members = [(who, *each) for who, entries in tried.items() for each in entries if not isinstance(each, int)]
+    if not {"none", *study["treatment"]["compare"]} <= {row["arm"] for _, row, _ in members}:
         with pytest.raises(ce.DataError, match=r"is empty|nobody is in the arm"):
             build()
         return False
     cohort = build()
-    assert cohort.frame["person_id"].to_list() == list(members)
-    for row in cohort.frame.to_dicts():
-        wanted, periods = members[row["person_id"]]
-        assert row == wanted | {"person_id": row["person_id"], "cost": pytest.approx(wanted["cost"], abs=1e-6)}
-        ours = cohort.periods.filter(person_id=row["person_id"]).select("cost", *study["time_varying"]).to_dicts()
-        assert ours == [pytest.approx(period, abs=1e-6) for period in periods]
-    removed = Counter(step for step in expected.values() if isinstance(step, int))
-    assert cohort.attrition["removed"].to_list() == [removed[step] for step in cohort.attrition["step"]]
+    assert cohort.frame["person_id"].to_list() == [who for who, _, _ in members]
+    periods = iter(cohort.periods.to_dicts())
+    for row, (who, wanted, wanted_periods) in zip(cohort.frame.to_dicts(), members, strict=True):
+        assert row == pytest.approx(wanted | {"person_id": who}, abs=1e-6)
+        for period, ours in zip(wanted_periods, periods, strict=False):
+            assert {name: ours[name] for name in ["person_id", *period]} == pytest.approx(
+                period | {"person_id": who}, abs=1e-6
+            )
+    assert next(periods, None) is None
+    removed = Counter(step for entries in tried.values() for step in entries if isinstance(step, int))
+    opening = [0, sum(not entries for entries in tried.values())] + [0] * (study["cohort"].get("entry") == "every")
+    assert cohort.attrition["removed"].to_list() == opening + [
+        removed[n] for n in range(cohort.attrition.height - len(opening))
+    ]
     return True

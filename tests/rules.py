@@ -1,51 +1,48 @@
 """The cohort rules in plain Python, one patient at a time: slow, and easy to check against docs/cohort-rules.md."""
 
+from collections import Counter
 from fractions import Fraction
 from itertools import pairwise
 
+from events import lines_of, listed, picked
 from support import DAY_0, day
 
 
-def lines_of(claim, study):
-    """Each line with its first and last day. A stay is one thing, and a date outside its claim is not believed."""
-    by_line = claim["setting"] != "inpatient" and study.get("source", {}).get("service_dates") != "claim"
-    for each in claim["lines"] or [{"day": None, "paid": claim["paid"], "code": None}]:
-        first, last = claim["start"], claim["end"]
-        if by_line and each["day"] is not None and first <= each["day"] <= last:
-            first, last = each["day"], each["end"] if each["day"] <= each["end"] <= last else each["day"]
-        yield each | {"first": first, "last": last}
+def amounts(patient, study, rule, first, last, prorate=False):
+    """What a count, a number of days or a cost gains on each day of a window."""
+    found, gains = picked(patient, study, rule), Counter()
+    if rule["kind"] == "count":
+        inside = [each for each in found if first <= each.first <= last]
+        gains.update(min(each.first for each in inside if each.name == name) for name in {one.name for one in inside})
+    elif rule["kind"] == "days":
+        gains.update({each for span in found for each in range(max(span.first, first), min(span.last, last) + 1)})
+    else:
+        for number in {number for each in found if each.first <= last for number, _ in each.claims}:
+            for line in lines_of(patient["claims"][number], study):
+                days = range(line["first"], 1 + line["last" if prorate else "first"])
+                gains.update({each: Fraction(line["paid"], len(days)) for each in days if first <= each <= last})
+    return gains
 
 
-def matches(code, patterns):
-    return any(code.startswith(each[:-1]) if each.endswith("*") else code == each for each in patterns)
-
-
-def code_days(claim, study, code_sets, position=None):
-    """A line's own code falls on its day, and the claim's diagnoses on that of its first line."""
-    lines, sets = list(lines_of(claim, study)), [study["codes"][name] for name in code_sets]
-    diagnoses, services = (
-        [code for each in sets for code in each.get(name, ())] for name in (claim["system"], "hcpcs")
-    )
-    days = {each["first"] for each in lines if each["code"] and matches(each["code"], services)}
-    if any(matches(code, diagnoses) for code in claim["codes"][:position]):
-        days.add(min(each["first"] for each in lines))
-    return days
+def day_met(patient, study, rule, first, last):
+    """When a flag goes up in a window, if it does."""
+    days = sorted({each.first for each in picked(patient, study, rule) if first <= each.first <= last})
+    return next(iter(days[rule.get("min_days", 1) - 1 :]), None)
 
 
 def measure(patient, study, rule, origin):
+    if "column" in rule:
+        value = patient["columns"][rule["column"]]
+        if value is None or "values" in rule:
+            return value in rule.get("values", ())
+        return rule.get("min", value) <= value <= rule.get("max", value)
     first, last = (origin + each for each in rule.get("window", (-study["cohort"]["baseline_days"], -1)))
-    days, count, cost = set(), 0, 0
-    for claim in patient["claims"]:
-        if claim["setting"] == rule.get("setting", claim["setting"]):
-            lines = list(lines_of(claim, study))
-            seen = {each["first"] for each in lines}
-            if "codes" in rule:
-                seen = code_days(claim, study, [rule["codes"]], rule.get("position"))
-            inside = {each for each in seen if first <= each <= last}
-            days, count = days | inside, count + bool(inside)
-            if any(each <= last for each in seen):
-                cost += sum(each["paid"] for each in lines if first <= each["first"] <= last)
-    return {"flag": int(len(days) >= rule.get("min_days", 1)), "count": count, "cost": cost}[rule.get("kind", "flag")]
+    if rule.get("kind") == "score":
+        flags = {name: day_met(patient, study, rule | {"codes": name}, first, last) for name in rule["points"]}
+        return sum(points for name, points in rule["points"].items() if flags[name] is not None)
+    if rule.get("kind", "flag") == "flag":
+        return int(day_met(patient, study, rule, first, last) is not None)
+    return float(sum(amounts(patient, study, rule, first, last).values()))
 
 
 def covered_days(patient, max_gap):
@@ -54,21 +51,22 @@ def covered_days(patient, max_gap):
     return set(days).union(*gaps)
 
 
-def row_of(patient, study):
-    """The patient's cohort row and periods, or the number of the attrition step that removes them."""
-    rules, treatment, follow_up = study["cohort"], study["treatment"], study["follow_up"]
+def entries_of(patient, study):
+    """For each entry that is tried: its cohort row and periods, or the number of the rule that removes it, from 0."""
+    rules = study["cohort"]
     earliest, latest = rules["index_period"]
-    indexes = [
-        each
-        for claim in patient["claims"]
-        for each in code_days(claim, study, rules["index"])
-        if earliest <= day(each) <= latest
-    ]
-    if not indexes:
-        return 1
-    index, born = min(indexes), patient["born"]
+    days = {each.first for each in picked(patient, study, {"codes": rules["index"]})}
+    days, entry = sorted(each for each in days if earliest <= day(each) <= latest), rules.get("entry", "first")
+    tried = [_entry(patient, study, index) for index in (days[:1] if entry == "first" else days)]
+    if entry == "first_eligible" and tried:
+        return [next((each for each in tried if not isinstance(each, int)), None) or max(tried)]
+    return tried
+
+
+def _entry(patient, study, index):
+    rules, treatment, born = study["cohort"], study["treatment"], patient["born"]
     age = day(index).year - born.year - ((day(index).month, day(index).day) < (born.month, born.day))
-    zero, data_end = index + treatment["window"][1], (follow_up["data_end"] - DAY_0).days
+    zero, data_end = index + treatment["window"][1], (study["follow_up"]["data_end"] - DAY_0).days
     covered, death = covered_days(patient, rules["max_gap_days"]), patient["died"]
     given = {
         name: measure(patient, study, {"codes": name, "window": treatment["window"]}, index)
@@ -86,36 +84,75 @@ def row_of(patient, study):
         treatment["other_arms"] == "keep" or arm in (treatment["reference"], *treatment["compare"]),
     ]
     if not all(passes):
-        return 2 + list(map(bool, passes)).index(False)
+        return list(map(bool, passes)).index(False)
 
-    end = zero
-    while end not in (death, data_end) and end + 1 in covered:
-        end += 1
-    last, length = min(end, zero + follow_up["horizon_days"] - 1), follow_up["period_days"]
-    costs = [Fraction(0)] * ((last - zero) // length + 1)
-    for claim in patient["claims"]:
-        for line in lines_of(claim, study):
-            days = range(line["first"], 1 + line["last" if study["cost"]["allocation"] == "prorate" else "first"])
-            for each in days:
-                if index + treatment["window"][0] <= each <= last and claim["setting"] in study["cost"]["settings"]:
-                    costs[max(each - zero, 0) // length] += Fraction(line["paid"], len(days))
-    periods = [
-        {"cost": float(cost * (sum(costs) >= 0))}
-        | {name: measure(patient, study, rule, zero + number * length) for name, rule in study["time_varying"].items()}
-        for number, cost in enumerate(costs)
-    ]
+    censor = study["follow_up"].get("censor", [])
+    stops = {
+        name: _first_after(patient, study, name, zero)
+        for name in (censor.get(arm, []) if isinstance(censor, dict) else censor)
+    }
+    for end in range(zero, data_end + 1):
+        reasons = (
+            [None] * (end == death) + ["data_end"] * (end == data_end) + ["disenrolled"] * (end + 1 not in covered)
+        )
+        if reasons := reasons + [name for name, stop in stops.items() if stop == end + 1]:
+            break
     row = {
         "arm": arm,
         "index_date": day(index),
         "time_zero": day(zero),
         "follow_up_days": end - zero + 1,
         "died": end == death,
-        "censor_reason": None if end == death else "data_end" if end == data_end else "disenrolled",
-        "cost": float(max(sum(costs), 0)),
-        "cost_complete": end == death or end - zero + 1 >= follow_up["horizon_days"],
+        "censor_reason": reasons[0],
+        "cost_complete": end == death or end - zero + 1 >= study["follow_up"]["horizon_days"],
     }
     covariates = {
         name: age if rule["kind"] == "age" else measure(patient, study, rule, index)
         for name, rule in study["covariates"].items()
     }
-    return row | given | covariates, periods
+    outcomes, periods = _follow(patient, study, index, zero, end)
+    return row | given | covariates | outcomes, periods
+
+
+def _first_after(patient, study, name, zero):
+    return day_met(patient, study, {"codes": name}, zero + 1, 1_000_000)
+
+
+def _follow(patient, study, index, zero, end):
+    """The cost and the outcomes, in all and by period."""
+    horizon, length, died = (
+        zero + study["follow_up"]["horizon_days"] - 1,
+        study["follow_up"]["period_days"],
+        end == patient["died"],
+    )
+    starts = range(zero, min(end, horizon) + 1, length)
+    periods = [
+        {name: measure(patient, study, rule, start) for name, rule in study["time_varying"].items()} for start in starts
+    ]
+    row, total = {}, {"kind": "cost", "setting": listed(study["cost"]["settings"])}
+    for name, rule in {"cost": total, **study.get("outcomes", {})}.items():
+        usual = (index + study["treatment"]["window"][0] if rule["kind"] == "cost" else zero, horizon)
+        first, last = (index + each for each in rule["window"]) if "window" in rule else usual
+        if "until" in rule and (closing := _first_after(patient, study, rule["until"], zero)) is not None:
+            last = min(last, closing - 1)
+        seen, complete = min(last, end), died or end >= last
+        if rule["kind"] in ("time", "flag"):
+            met = day_met(patient, study, rule, first, seen)
+            value = int(met is None and not (died and end < last)) if rule.get("absent") else int(met is not None)
+            if met is not None:
+                seen, complete = met, True
+            elif rule["kind"] == "time":
+                seen, complete = min(end, horizon), died or end >= horizon
+            value = (seen - zero + 1) / 365.25 if rule["kind"] == "time" else value
+        else:
+            gains = amounts(patient, study, rule, first, seen, study["cost"]["allocation"] == "prorate")
+            gains = {} if name == "cost" and sum(gains.values()) < 0 else gains
+            for number, period in enumerate(periods):
+                period[name] = float(
+                    sum(gain for each, gain in gains.items() if max(each - zero, 0) // length == number)
+                )
+            value = float(sum(gains.values()))
+        row |= {name: value} | (
+            {f"{name}_complete": complete, f"{name}_last_day": seen - index} if name != "cost" else {}
+        )
+    return row, periods

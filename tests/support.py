@@ -20,6 +20,7 @@ SCHEMAS = {
         "end_date": date,
         "setting": str,
         "paid_amount": float,
+        "days_supply": pl.Int32,
     },
     "claim_code": {"person_id": str, "claim_id": str, "system": str, "code": str, "position": pl.Int32},
 }
@@ -33,7 +34,7 @@ def day(number):
     return None if number is None else DAY_0 + timedelta(days=number)
 
 
-def claim(start, paid=0, codes=(), setting="outpatient", end=None, system="icd10dx", lines=()):
+def claim(start, paid=0, codes=(), setting="outpatient", end=None, system="icd10dx", lines=(), supply=None):
     return {
         "start": start,
         "end": start if end is None else end,
@@ -42,6 +43,7 @@ def claim(start, paid=0, codes=(), setting="outpatient", end=None, system="icd10
         "setting": setting,
         "system": system,
         "lines": lines,
+        "supply": supply,
     }
 
 
@@ -50,10 +52,10 @@ def line(day, paid=0, code=None, end=None):
     return {"day": day, "end": day if end is None else end, "paid": paid, "code": code}
 
 
-def patient(*claims, born=date(1950, 1, 1), died=None, spans=((-1_000, None),), index=0):
-    """Days count from DAY_0. The patient has an index claim on day `index`."""
+def patient(*claims, born=date(1950, 1, 1), died=None, spans=((-1_000, None),), index=0, **columns):
+    """Days count from DAY_0. The patient has an index claim on day `index`. A column named *_on holds a day."""
     first = [] if index is None else [claim(index, codes=["INDEX"])]
-    return {"claims": [*first, *claims], "born": born, "died": died, "spans": spans}
+    return {"claims": [*first, *claims], "born": born, "died": died, "spans": spans, "columns": columns}
 
 
 def frames(patients):
@@ -62,11 +64,18 @@ def frames(patients):
         rows["person"].append((name, each["born"], "F", day(each["died"])))
         rows["enrollment"] += [(name, day(start), day(end)) for start, end in each["spans"]]
         for number, one in enumerate(each["claims"]):
-            rows["claim"].append((name, str(number), day(one["start"]), day(one["end"]), one["setting"], one["paid"]))
+            header = (name, str(number), day(one["start"]), day(one["end"]), one["setting"])
+            rows["claim"].append((*header, one["paid"], one["supply"]))
             rows["claim_code"] += [
                 (name, str(number), one["system"], code, at) for at, code in enumerate(one["codes"], 1)
             ]
-    return {name: pl.DataFrame(rows[name], SCHEMAS[name], orient="row") for name in SCHEMAS}
+    tables = {name: pl.DataFrame(rows[name], SCHEMAS[name], orient="row") for name in SCHEMAS}
+    for name in dict.fromkeys(name for each in patients.values() for name in each["columns"]):
+        values = [each["columns"].get(name) for each in patients.values()]
+        tables["person"] = tables["person"].with_columns(
+            pl.Series(name, map(day, values) if name.endswith("_on") else values)
+        )
+    return tables
 
 
 LINES = {
@@ -91,7 +100,18 @@ def line_frames(patients):
             header = (name, str(number), day(one["start"]), day(one["end"]), one["setting"])
             diagnoses = [*one["codes"], None, None, None][:3]
             for at, part in enumerate(one["lines"] or [line(None, one["paid"])], 1):
-                rows.append((*header, part["paid"], at, day(part["day"]), day(part["end"]), part["code"], *diagnoses))
+                rows.append(
+                    (
+                        *header,
+                        part["paid"],
+                        one["supply"],
+                        at,
+                        day(part["day"]),
+                        day(part["end"]),
+                        part["code"],
+                        *diagnoses,
+                    )
+                )
     schema = SCHEMAS["claim"] | {"line": int, "served": date, "served_to": date}
     lines = pl.DataFrame(rows, schema | dict.fromkeys(("hcpcs", "dx1", "dx2", "dx3"), str), orient="row")
     tables = frames(patients)

@@ -10,6 +10,7 @@ from typing import Any
 import polars as pl
 
 from claims_ce import api
+from claims_ce.cohort.trace import trace
 from claims_ce.errors import BusyError, ClaimsCEError, EstimationError, StudyError
 from claims_ce.flow import pipeline
 from claims_ce.flow.batch import Batch
@@ -32,38 +33,57 @@ STRICT_FAILURE = 5
 
 
 def demo(options: Namespace) -> None:
-    from claims_ce.demo import against_truth, write_demo
+    from claims_ce.demo import DEMOS, write_demo
 
     store = Store.of(options.db, options.wait)
     with machine_errors(), private_folder() as scratch:
         with stage("simulate"):
-            study, women = write_demo(options.keep or scratch)
+            study, people = write_demo(options.keep or scratch, design=options.design)
         results = run_study(load_study(study), store, Local())
     page = Path(options.db).with_suffix(".html")
     with stage("report"):
         results.write_report(page)
-    print(results, as_text(against_truth(results, women)), f"Tables: {store}, schema ce. Report: {page}", sep="\n\n")
+    truth = DEMOS[options.design].against_truth(results, people)
+    note = results.protocol.filter(item="Note")["text"].to_list()
+    print(
+        results,
+        as_text([("Against the simulator's truth", truth), ("Note", note)]),
+        f"Tables: {store}, schema ce. Report: {page}",
+        sep="\n\n",
+    )
 
 
 def init(options: Namespace) -> None:
     from claims_ce.draft import write_study
 
     with machine_errors():
-        print(write_study(options.folder, options.data))
+        print(write_study(options.folder, options.data, options.design))
 
 
 def check(options: Namespace) -> None:
     from claims_ce.estimation.analysis import plan
+    from claims_ce.flow.sample import sample_of
 
     study = load_study(options.file, overrides=dict(options.set))
+    if options.person is not None:
+        return _trace(study, options)
     with api.engine_for(options.spark) as engine:
         cohort = pipeline.cohort_of(study, engine)
     print(as_text([("Data quality", cohort.data_quality)]), cohort, sep="\n\n")
     try:
-        plan(pipeline.sample_of(cohort, study), study.analysis)
+        plan(sample_of(cohort, study), study.analysis)
         print("\nThe study and its data are valid.")
     except EstimationError as error:
         print(f"\nThe study and its data are valid, but a run would stop at estimation:\n{error}")
+
+
+def _trace(study: Study, options: Namespace) -> None:
+    if options.spark:
+        raise StudyError("--person reads the source on this machine. Leave out --spark, and name files in source.path.")
+    with Local().opened(study) as (work, inventory):
+        with measured():
+            checked = pipeline.checked_source(work, study, inventory)
+        print(as_text(trace(checked, study, options.person.strip())))
 
 
 def ingest(options: Namespace) -> None:
@@ -158,7 +178,8 @@ def _facts(results: Results) -> dict[str, Any]:
             for row in frame.to_dicts()
         ]
 
-    tables = {"arms": results.arms, "estimates": results.summary(), "diagnostics": results.diagnostics}
+    tables = {"arms": results.arms, "estimates": results.summary(), "outcomes": results.outcomes}
+    tables["diagnostics"] = results.diagnostics
     warnings = findings.warnings(results.data_quality)
     return {
         "run_id": results.run_id,

@@ -53,16 +53,20 @@ def parser() -> ArgumentParser:
             new.add_argument("--min-cell", metavar="N", type=int, help="withhold counts below N (the study's: 11)")
         return new
 
-    demo = command("demo", "simulate claims, run the endometrial study, and print the results", "db")
+    demo = command("demo", "simulate claims, run a study whose truth is known, and print the results", "db")
+    purpose = "treatment after cancer surgery (landmark, the default), or two drugs while on treatment"
+    demo.add_argument("--design", choices=("landmark", "new-user"), default="landmark", help=purpose)
     demo.add_argument("--keep", metavar="DIR", type=Path, help="keep the simulated claims and the study file here")
 
     init = command("init", "write a commented study file to start from")
     init.add_argument("folder", metavar="DIR", type=Path)
     init.add_argument("--from", dest="data", metavar="DATA", type=Path, help="recognise these data, or draft a mapping")
+    designs = ("landmark", "new-user", "episode")
+    init.add_argument("--design", choices=designs, default=designs[0], help="the template to start from (landmark)")
 
-    command("check", "validate a study and its data, and write nothing", "set", "spark").add_argument(
-        "file", metavar="STUDY"
-    )
+    check = command("check", "validate a study and its data, and write nothing", "set", "spark")
+    check.add_argument("file", metavar="STUDY")
+    check.add_argument("--person", metavar="ID", help="show this person's events, verdicts and claims instead")
     command("ingest", "write the canonical tables into schema claims", "source db", "set").add_argument(
         "file", metavar="STUDY"
     )

@@ -7,11 +7,13 @@ from typing import TYPE_CHECKING
 import polars as pl
 
 from claims_ce.cohort.derive import Share
-from claims_ce.cohort.steps import steps_of
+from claims_ce.cohort.steps import members_among, steps_of
 from claims_ce.errors import DataError
 from claims_ce.ingest import layout_of
 from claims_ce.ingest.layouts import column_key
 from claims_ce.study import Study
+from claims_ce.study.selections import COMPLETE, LAST_DAY
+from claims_ce.study.words import ENTRIES
 from claims_ce.support import findings
 from claims_ce.support.display import Displayable, Section
 from claims_ce.support.resources import read_yaml
@@ -25,8 +27,8 @@ if TYPE_CHECKING:
 class Cohort(Displayable):
     """The people of a study, as Polars frames.
 
-    `frame` has one row per person, `periods` one per person and period of follow-up, and `attrition` one per rule.
-    `data_quality` and `quarantine` say what was done to the claims.
+    `frame` has one row per entry, which is usually a person, `periods` one per entry and period of follow-up, and
+    `attrition` one per rule. `data_quality` and `quarantine` say what was done to the claims.
 
     >>> cohort = ce.build_cohort("study.toml")
     >>> cohort.frame.group_by("arm").len()
@@ -49,11 +51,15 @@ class Cohort(Displayable):
         return self.frame.to_pandas()
 
     def _sections(self) -> list[Section]:
-        counts = (pl.len().alias("people"), pl.col("died").sum(), pl.col("cost_complete").sum())
+        people = self.frame["person_id"].n_unique()
+        entries = f"{self.frame.height:,} entries of " * (self.frame.height > people)
+        counts = (pl.len().alias("entries" if entries else "people"), pl.col("died", "cost_complete").sum())
+        reasons = self.frame.filter(~pl.col("cost_complete")).group_by("arm", "censor_reason").agg(counts[0])
         return [
             ("Read this first", findings.alarms(self.data_quality)),
-            (f"Cohort {self.name}: {self.frame.height:,} people", self.attrition.drop("step")),
+            (f"Cohort {self.name}: {entries}{people:,} people", self.attrition.drop("step")),
             ("Arms", self.frame.group_by("arm").agg(*counts).sort("arm")),
+            ("Censored before the horizon", reasons.sort("arm", "censor_reason")),
             ("Warnings", self.warnings),
         ]
 
@@ -64,15 +70,18 @@ def assemble(shares: Sequence[Share], study: Study) -> Cohort:
         for name in ("people", "periods", "findings", "tallies", "quarantine")
     )
     quality = data_quality(found, tallies, study)
+    every = study.cohort.entry == "every"
     counts = [("People in the data", tally_of(tallies, "rows")["person"])]
-    counts.append((f"Has an index claim ({' or '.join(study.cohort.index)})", people.height))
+    counts.append((f"Has an index claim ({' or '.join(study.cohort.index)})", people["person_id"].n_unique()))
+    counts += [(ENTRIES, people.height)] * every
     for step in steps_of(study):
         people = people.filter(step.passes)
-        counts.append((step.rule, people.height))
+        counts.append((step.rule, people.height if every else people["person_id"].n_unique()))
+    people = members_among(people, study)
     attrition = pl.DataFrame(counts, ["rule", "remaining"], orient="row").select(
         step=pl.int_range(pl.len(), dtype=pl.Int32),
         rule="rule",
-        removed=-pl.col("remaining").diff().fill_null(0),
+        removed=(-pl.col("remaining").diff().fill_null(0)).clip(0),
         remaining="remaining",
     )
     _require_people(people, attrition, quality, study)
@@ -80,15 +89,18 @@ def assemble(shares: Sequence[Share], study: Study) -> Cohort:
         raise DataError('cost.amount: no claim of the cohort has an allowed amount. Supply them, or use "paid".')
     study.valuation.require_years(map(int, tally_of(tallies, "unpriced years")))
 
-    people = people.sort("person_id").with_columns(
+    keys = ["person_id", *["index_date"] * every]
+    people = people.sort(keys).with_columns(
         cost_complete=pl.col("died") | (pl.col("follow_up_days") >= study.follow_up.horizon_days)
     )
     people = people.with_columns(
         _typed(people[name], study) for name, each in study.covariates.items() if each.kind == "column"
     )
-    periods = periods.sort("person_id", "period")
-    periods.insert_column(2, (pl.col("period") * study.follow_up.period).alias("start_day"))
-    frame = people.select(*read_yaml("schemas/results/cohort")["columns"], *study.treatment.codes, *study.covariates)
+    periods = periods.sort(*keys, "period")
+    periods.insert_column(len(keys) + 1, (pl.col("period") * study.follow_up.period).alias("start_day"))
+    columns = [*read_yaml("schemas/results/cohort")["columns"], *study.treatment.codes, *study.covariates]
+    columns += [name + end for name in study.outcomes for end in ("", COMPLETE, LAST_DAY)]
+    frame = people.select(*dict.fromkeys([*columns, study.analysis.cluster or "person_id"]))
     return Cohort(frame, attrition, quality, periods, quarantine.sort(pl.all()), study.name)
 
 
@@ -101,7 +113,7 @@ def _require_people(people: pl.DataFrame, attrition: pl.DataFrame, quality: pl.D
             f"rule's codes, dates and window.{hints}"
         )
     sizes = dict(people["arm"].value_counts().sort("arm").iter_rows())
-    for arm in (study.treatment.reference, *study.treatment.compared):
+    for arm in study.treatment.arms:
         if arm not in sizes:
             present = ", ".join(f"{name} ({size:,})" for name, size in sizes.items())
             raise DataError(

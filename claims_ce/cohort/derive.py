@@ -1,29 +1,33 @@
 """Applies the cohort rules to the people in one workspace. Nothing here looks at more than one person at a time."""
 
 import math
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import Any
 
 import polars as pl
 
-from claims_ce.cohort.rules import Rule, load_rules, rules_of
-from claims_ce.cohort.steps import steps_of
-from claims_ce.errors import StudyError, suggest
-from claims_ce.ingest.layouts import column_key
+from claims_ce.cohort.events import Numbers, build_events, choose_people, match_codes
+from claims_ce.cohort.person_columns import apply_column_criteria, load_person_values, person_column
+from claims_ce.cohort.rules import COST, Rule, load_rules, rules_of
+from claims_ce.cohort.steps import members_among
 from claims_ce.study import Study
 from claims_ce.study.sections import DAYS_IN_YEAR
+from claims_ce.study.selections import COMPLETE, LAST_DAY
 from claims_ce.support.database import Database, identifier
 from claims_ce.support.progress import part, reach
 from claims_ce.validate import Checked
 
-_TYPES = {"flag": pl.Int32, "count": pl.Int32, "charlson": pl.Int32, "cost": pl.Float64}
+ENTRY = "`entry"  # Like every column of our own that has a backtick, it cannot clash with a user's names.
+_FLAGS = ("age", "old_enough", "young_enough", "alive", "in_data", "enrolled")
 
 
 @dataclass(frozen=True)
 class Share:
     """What some of the people contribute. Shares are put together by stacking their frames."""
 
-    people: pl.DataFrame  # everyone with an index date, with a flag for each rule
+    people: pl.DataFrame  # every entry, with a flag for each rule
     periods: pl.DataFrame
     findings: pl.DataFrame
     tallies: pl.DataFrame
@@ -31,24 +35,41 @@ class Share:
 
 
 def derive(checked: Checked, study: Study) -> Share:
-    db, rules, values = checked.work, rules_of(study), _values(study)
+    with derived(checked, study) as share:
+        return share
+
+
+@contextmanager
+def derived(checked: Checked, study: Study, only: str | None = None) -> Iterator[Share]:
+    """The share of everyone, or of `only` one person, while the tables that it came from still stand."""
+    db, rules, numbers = checked.work, rules_of(study), Numbers(study)
+    values = _values(study, rules, numbers)
     with checked.scratch():
         with part(0, 0.1):
-            load_rules(db, study, rules)
-            db.step("cohort/matched_codes")
-            db.step("cohort/index_people", **values)
+            db.step("cohort/tables")
+            load_rules(db, study, rules, numbers)
+            load_person_values(db, study)
+            match_codes(db, study, numbers)
+            choose_people(db, study, numbers, only)
         with checked.claims():
             reach(0.5)
-            return _share(db, study, rules, values)
+            build_events(db, study, numbers)
+            people = _baseline(db, study, rules, values)
+            reach(0.8)
+            followed, periods = _follow_up(db, study, rules, values, members_among(people, study))
+            yield Share(
+                people.join(followed, on=ENTRY, how="left").drop(ENTRY),
+                periods.drop(ENTRY),
+                *(db.frame(f"from {table}") for table in ("finding", "tally", "quarantine")),
+            )
 
 
-def _values(study: Study) -> dict[str, Any]:
+def _values(study: Study, rules: list[Rule], numbers: Numbers) -> dict[str, Any]:
     """What the steps bind."""
     cohort, follow_up = study.cohort, study.follow_up
-    systems = {system for name in cohort.index for system in study.codes[name]}
     return {
-        "index": list(cohort.index),
-        "index_kinds": [*systems, *(system[-2:] for system in systems), "concept"],
+        "index": numbers.of(cohort.index),
+        "first_only": cohort.entry == "first",
         "first_day": cohort.index_period[0],
         "last_day": cohort.index_period[1],
         "baseline_days": cohort.baseline_days,
@@ -57,8 +78,9 @@ def _values(study: Study) -> dict[str, Any]:
         "max_age": 1_000 if cohort.max_age is None else cohort.max_age,
         "treatment_start": study.treatment.window[0],
         "treatment_end": study.treatment.window[1],
-        "earliest_day": min(rule.window[0] for rule in rules_of(study)),
-        "treatments": len(study.treatment.codes),  # their rules come first
+        "earliest_day": min(rule.window[0] for rule in rules if rule.kind == "cost"),
+        "treatments": len(study.treatment.codes),
+        "cost_rule": [rule.column for rule in rules].index(COST),
         "death_gap_days": study.source.death_gap_days,
         "data_end": follow_up.data_end,
         "horizon_days": follow_up.horizon_days,
@@ -72,65 +94,78 @@ def _values(study: Study) -> dict[str, Any]:
     }
 
 
-def _share(db: Database, study: Study, rules: list[Rule], values: dict[str, Any]) -> Share:
-    for done, step in enumerate(("index_date", "candidates", "selected_claims", "measures"), 1):
+def _baseline(db: Database, study: Study, rules: list[Rule], values: dict[str, Any]) -> pl.DataFrame:
+    """Every entry, with all that is known of it at time zero."""
+    for step in ("entries", "candidates", "selected", "measures"):
         db.step(f"cohort/{step}", **values)
-        reach(0.5 + done / 10)
-    people = _with_measures(_indexed_people(db, study), db.frame("from measure"), rules, "baseline", ["person"])
-    seen = [pl.when(pl.col(name) == 1).then(pl.lit(name)) for name in study.treatment.codes]
-    people = people.with_columns(arm=pl.concat_str(seen, separator="+", ignore_nulls=True).replace("", "none"))
-
-    members = people.filter(*(step.passes for step in steps_of(study)))
-    utilities = {arm: study.valuation.utility_of(arm, required=False) for arm in members["arm"].unique()}
-    utility = pl.col("arm").replace_strict(utilities, return_dtype=pl.Float64)
-    with db.lent(members.select("person", utility=utility)) as relation:
-        db.execute(f"create table member as select * from {relation}")
-    db.step("cohort/costs", **values)
-    db.step("cohort/cautions", **values)
-    costs = db.frame("select person, greatest(total, 0)::double as cost from total_cost")
-    periods = db.frame("select person_id, period.* from period join candidate using (person)")
-    if study.valuation.states:
-        db.step("cohort/qalys", **values)
-        periods = periods.join(db.frame("from period_qaly"), on=["person", "period"], how="left")
-    if study.time_varying:
-        db.step("cohort/period_measures", **values)
-        periods = _with_measures(periods, db.frame("from period_measure"), rules, "time_varying", ["person", "period"])
-    return Share(
-        people.join(costs, on="person", how="left").with_columns(pl.col("cost").fill_null(0)).drop("person"),
-        periods.drop("person"),
-        *(db.frame(f"from {table}") for table in ("finding", "tally", "quarantine")),
-    )
-
-
-def _indexed_people(db: Database, study: Study) -> pl.DataFrame:
-    """Internal columns get a leading backtick, which keeps them apart from covariates such as "age"."""
-    available = [name for name in db.columns("person") if name not in ("person_id", "birth_date", "death_date")]
-    flags = ("age", "old_enough", "young_enough", "alive", "in_data", "enrolled")
-    columns = [f'indexed.{name} as "`{name}"' for name in flags]
+    apply_column_criteria(db, rules)
+    columns = {f"`{name}": f"indexed.{name}" for name in ("entry", *_FLAGS)}
+    columns |= {name: f"indexed.{name}" for name in ("person_id", "index_date", "time_zero")}
     for name, covariate in study.covariates.items():
         if covariate.kind == "column":
-            column = column_key(covariate.column or name)
-            if column not in available:
-                raise StudyError(
-                    f'covariates.{name}: the person table has no covariate "{column}". {suggest(column, available)}'
-                    + " A mapping lists further ones in source.person.columns." * (study.source.layout == "mapped")
-                )
-            columns.append(f"details.{identifier(column)} as {identifier(name)}")
+            column = person_column(db, study, covariate.column or name, f"covariates.{name}")
+            columns[name] = f"details.{identifier(column)}"
         elif covariate.kind in ("age", "index_year"):
-            value = "indexed.age" if covariate.kind == "age" else "year(indexed.index_date)"
-            columns.append(f"{value}::integer as {identifier(name)}")
-    return db.frame(
-        f"select indexed.* exclude ({', '.join(flags)}), {', '.join(columns)} "
-        "from indexed join person as details using (person_id)"
+            columns[name] = "indexed.age::integer" if covariate.kind == "age" else "year(indexed.index_date)::integer"
+    if (cluster := study.analysis.cluster) and cluster not in columns:
+        columns[cluster] = f"details.{identifier(person_column(db, study, cluster, 'analysis.cluster'))}"
+    listed = ", ".join(f"{value} as {identifier(name)}" for name, value in columns.items())
+    people = db.frame(f"select {listed} from indexed join person as details using (person_id)")
+    people = _with_values(people, _frame(db, "from measure"), rules, "baseline")
+    seen = [pl.when(pl.col(name) == 1).then(pl.lit(name)) for name in study.treatment.codes]
+    return people.with_columns(arm=pl.concat_str(seen, separator="+", ignore_nulls=True).replace("", "none"))
+
+
+def _follow_up(
+    db: Database, study: Study, rules: list[Rule], values: dict[str, Any], members: pl.DataFrame
+) -> tuple[pl.DataFrame, pl.DataFrame]:
+    """The members' follow-up, cost and outcomes, and their periods."""
+    utilities = {arm: study.valuation.utility_of(arm, required=False) for arm in members["arm"].unique()}
+    utility = pl.col("arm").replace_strict(utilities, return_dtype=pl.Float64)
+    with db.lent(members.select("arm", entry=ENTRY, utility=utility)) as relation:
+        db.execute(f"create table admitted as select * from {relation}")
+    for step in ("follow_up", "costs", "cautions"):
+        db.step(f"cohort/{step}", **values)
+    followed = _frame(
+        db,
+        """select entry, follow_up_days, died, censor_reason, greatest(total, 0)::double as cost
+        from member left join total_cost using (entry)""",
     )
+    keys = "person_id, index_date" if study.cohort.entry == "every" else "person_id"
+    periods = _frame(db, f"select {keys}, period.* from period join member using (entry)")
+    if study.valuation.states:
+        db.step("cohort/qalys", **values)
+        periods = periods.join(_frame(db, "from period_qaly"), on=[ENTRY, "period"], how="left")
+    if study.time_varying:
+        db.step("cohort/period_measures", **values)
+        periods = _with_values(periods, _frame(db, "from period_measure"), rules, "time_varying")
+    if study.outcomes or study.histories:
+        db.step("cohort/outcomes", **values)
+        amounts = _frame(
+            db, "select entry, period::integer as period, rule, value::double as value from period_outcome"
+        )
+        periods = _with_values(periods, amounts, rules, "outcome", skipped=("time", "flag"))
+        found = _frame(db, "from outcome")
+        for number, rule in enumerate(rules):
+            if rule.purpose == "outcome" and rule.column in study.outcomes:
+                names = {"value": "", "complete": COMPLETE, "looked_until": LAST_DAY}
+                own = found.filter(rule=number).with_columns(pl.col("value").cast(rule.dtype))
+                own = own.select(ENTRY, *(pl.col(name).alias(rule.column + end) for name, end in names.items()))
+                followed = followed.join(own, on=ENTRY)
+    return followed, periods
 
 
-def _with_measures(
-    frame: pl.DataFrame, measures: pl.DataFrame, rules: list[Rule], purpose: str, keys: list[str]
+def _frame(db: Database, query: str) -> pl.DataFrame:
+    return db.frame(query).rename({"entry": ENTRY})
+
+
+def _with_values(
+    frame: pl.DataFrame, values: pl.DataFrame, rules: list[Rule], purpose: str, skipped: tuple[str, ...] = ()
 ) -> pl.DataFrame:
+    """Adds a column for each rule of this purpose, which is 0 where `values` has no row."""
+    keys = [name for name in values.columns if name not in ("rule", "value")]
     for number, rule in enumerate(rules):
-        if rule.purpose == purpose:
-            values = measures.filter(pl.col("rule") == number).select(*keys, pl.col("value").alias(rule.column))
-            frame = frame.join(values, on=keys, how="left")
-            frame = frame.with_columns(pl.col(rule.column).fill_null(0).cast(_TYPES[rule.kind]))
+        if rule.purpose == purpose and rule.column != COST and rule.kind not in skipped:
+            own = values.filter(rule=number).select(*keys, pl.col("value").alias(rule.column))
+            frame = frame.join(own, on=keys, how="left").with_columns(pl.col(rule.column).fill_null(0).cast(rule.dtype))
     return frame

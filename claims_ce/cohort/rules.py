@@ -1,15 +1,17 @@
-"""Loads a study's code sets, criteria and covariates into the tables that the cohort SQL reads."""
+"""Turns what a study asks of events into rules, and loads them into the tables that the cohort SQL reads."""
 
-import re
 from collections.abc import Iterator
 from dataclasses import dataclass
 
 import polars as pl
 
+from claims_ce.cohort.events import Numbers, conditions_of
 from claims_ce.study import Study
-from claims_ce.study.sections import Covariate, Selection
+from claims_ce.study.selections import INDICES, MAX_DAYS, Covariate, Outcome, Picking, Selection, Window
 from claims_ce.support.database import Database
-from claims_ce.support.resources import read_yaml
+
+COST = "`cost"  # Columns that start with a backtick cannot clash with a user's names.
+_RULE = ("rule", "purpose", "kind", "first_day", "last_day", "seen_until", "settings", "position", "min_days", "coded")
 
 
 @dataclass(frozen=True)
@@ -17,68 +19,71 @@ class Rule:
     column: str
     kind: str
     selection: Selection
-    window: tuple[int, int]
+    window: Window
     purpose: str = "baseline"
+
+    @property
+    def dtype(self) -> type[pl.DataType]:
+        points = self.selection.points.values() if isinstance(self.selection, Covariate) else ()
+        return pl.Float64 if self.kind in ("cost", "time") or any(each % 1 for each in points) else pl.Int32
 
 
 def rules_of(study: Study) -> list[Rule]:
-    """Columns that start with a backtick cannot clash with a user's names."""
+    """A rule's number is its place. Those of the treatments come first."""
     rules = [Rule(name, "flag", Selection(codes=(name,)), study.treatment.window) for name in study.treatment.codes]
-    for part, criteria in (("require", study.cohort.require), ("exclude", study.cohort.exclude)):
-        rules += [Rule(f"`{part}{n}", "flag", each, study.window(each)) for n, each in enumerate(criteria)]
+    for place, criterion in study.criteria.items():
+        rules.append(Rule(f"`{place}", "column" if criterion.column else "flag", criterion, study.window(criterion)))
     for name, each in study.covariates.items():
-        if each.kind in ("flag", "count", "cost", "charlson"):
-            rules.append(Rule(name, each.kind, each, study.window(each)))
+        if each.reads_events:
+            rules.append(Rule(name, "score" if each.kind in INDICES else each.kind, each, study.window(each)))
     for name, each in study.time_varying.items():
         rules.append(Rule(name, each.kind, each, each.window or (-study.follow_up.period, -1), "time_varying"))
     for name, state in study.valuation.states.items():
         selection = Selection(codes=state.codes, setting=state.setting)
-        rules.append(Rule(name, "flag", selection, (-study.cohort.baseline_days, 0), "state"))
+        rules.append(Rule(name, "flag", selection, (-study.cohort.baseline_days, study.last_day), "state"))
+    cost = Outcome(kind="cost", setting=study.cost.settings)
+    for name, outcome in {COST: cost, **study.outcomes, **study.histories}.items():
+        rules.append(Rule(name, outcome.kind, outcome, study.window(outcome), "outcome"))
+    endings = [name for events in study.follow_up.censors.values() for name in events]
+    for name in dict.fromkeys([*endings, *(outcome.until for outcome in study.outcomes.values() if outcome.until)]):
+        rules.append(Rule(name, "flag", Selection(codes=(name,)), (study.time_zero + 1, 9 * MAX_DAYS), "ending"))
     return rules
 
 
-def load_rules(db: Database, study: Study, rules: list[Rule]) -> None:
-    conditions = read_yaml("schemas/charlson")["conditions"]
-    patterns = [
-        ("study", name, system, pattern)
-        for name, systems in study.codes.items()
-        for system, listed in systems.items()
-        for pattern in listed
-    ]
-    patterns += [
-        ("charlson", name, system, f"{prefix}*")
-        for name, condition in conditions.items()
-        for system in ("icd9dx", "icd10dx")
-        for prefix in prefixes(condition[system])
-    ]
-    db.step("cohort/tables")
-    db.insert("pattern", pl.DataFrame(patterns, ["owner", "code_set", "system", "pattern"], orient="row"))
+def load_rules(db: Database, study: Study, rules: list[Rule], numbers: Numbers) -> None:
+    endings = {rule.column: number for number, rule in enumerate(rules) if rule.purpose == "ending"}
+    rows, events = [], []
+    for number, rule in enumerate(rules):
+        chosen = rule.selection
+        seen_until = study.last_day if rule.purpose == "time_varying" else rule.window[1]
+        picks = (sorted(set(chosen.setting)), chosen.position, chosen.min_days, bool(chosen.codes))
+        row = dict(zip(_RULE, (number, rule.purpose, rule.kind, *rule.window, seen_until, *picks), strict=True))
+        if isinstance(chosen, Outcome):
+            row |= {"until": endings.get(chosen.until or ""), "absent": chosen.absent}
+        rows.append(row)
+        events += [(number, *each) for each in _events(chosen, numbers) if rule.kind != "column"]
+        if rule.purpose == "state":
+            state = study.valuation.states[rule.column]
+            db.execute("insert into state values (?, ?, ?)", number, state.utility, state.days)
+    db.insert("rule", pl.DataFrame(rows, infer_schema_length=None))
+    columns = {"rule": pl.Int32, "event": pl.Int32, "weight": pl.Float64, "outranked_by": pl.Int32}
+    db.insert("rule_event", pl.DataFrame(events, columns, orient="row"))
+    for arm, names in study.follow_up.censors.items():
+        for rank, name in enumerate(names):
+            db.execute("insert into censoring values (?, ?, ?, ?)", arm, rank, endings[name], name)
     valuation = study.valuation
     for year, index in valuation.price_index.items():
         db.execute("insert into price values (?, ?)", year, valuation.price_index[valuation.price_year or year] / index)
-    for number, rule in enumerate(rules):
-        chosen = rule.selection
-        if rule.purpose == "state":
-            state = valuation.states[rule.column]
-            db.execute("insert into state values (?, ?, ?)", number, state.utility, state.days)
-        sets: list[tuple[str, str, int | None, str | None]] = [
-            ("study", name, None, None) for name in set(chosen.codes)
-        ]
-        if isinstance(chosen, Covariate) and rule.kind == "charlson":
-            sets = [
-                ("charlson", name, condition["weights"][chosen.weights], condition.get("outranked_by"))
-                for name, condition in conditions.items()
-                if name not in chosen.ignore
-            ]
-        limits = (*rule.window, sorted(set(chosen.setting)), chosen.position, chosen.min_days, bool(sets))
-        db.execute("insert into rule values (?, ?, ?, ?, ?, ?, ?, ?, ?)", number, rule.purpose, rule.kind, *limits)
-        for entry in sets:
-            db.execute("insert into rule_set values (?, ?, ?, ?, ?)", number, *entry)
 
 
-def prefixes(written: str) -> Iterator[str]:
-    for entry in written.split():
-        if span := re.fullmatch(r"(\D?)(\d+)-\1(\d+)", entry):
-            yield from (f"{span[1]}{n:0{len(span[2])}}" for n in range(int(span[2]), int(span[3]) + 1))
-        else:
-            yield entry
+def _events(chosen: Picking, numbers: Numbers) -> Iterator[tuple[int, float | None, int | None]]:
+    """Each event of a rule, with its points in a score and the event that outranks it."""
+    if isinstance(chosen, Covariate) and chosen.kind in INDICES:
+        for name, condition in conditions_of(chosen.kind).items():
+            if name not in chosen.ignore:
+                graver = numbers.conditions.get((chosen.kind, condition.get("outranked_by", "")))
+                yield numbers.conditions[chosen.kind, name], condition["weights"][chosen.weighting], graver
+    elif isinstance(chosen, Covariate) and chosen.points:
+        yield from ((numbers.names[name], points, None) for name, points in chosen.points.items())
+    else:
+        yield from ((event, None, None) for event in numbers.of(chosen.codes))

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import polars as pl
 
 from claims_ce.study import Study
-from claims_ce.study.protocol import describe
+from claims_ce.study.words import describe
 
 
 @dataclass(frozen=True)
@@ -27,11 +27,17 @@ def steps_of(study: Study) -> list[Step]:
         Step(f"Time zero on or before {study.follow_up.data_end}", pl.col("`in_data")),
         Step(f"Enrolled from day {-cohort.baseline_days} through time zero", pl.col("`enrolled")),
     ]
-    for number, criterion in enumerate(cohort.require):
-        steps.append(Step(f"Has {describe(study, criterion)}", pl.col(f"`require{number}") == 1))
-    for number, criterion in enumerate(cohort.exclude):
-        steps.append(Step(f"Does not have {describe(study, criterion)}", pl.col(f"`exclude{number}") == 0))
+    for place, criterion in study.criteria.items():
+        required = place.startswith("cohort.require")
+        rule = f"{'Has' if required else 'Does not have'} {describe(study, criterion)}"
+        steps.append(Step(rule, pl.col(f"`{place}") == int(required)))
     if treatment.other_arms == "exclude":
-        arms = [treatment.reference, *treatment.compared]
-        steps.append(Step(f"In a compared arm ({', '.join(arms)})", pl.col("arm").is_in(arms)))
+        steps.append(Step(f"In a compared arm ({', '.join(treatment.arms)})", pl.col("arm").is_in(treatment.arms)))
     return steps
+
+
+def members_among(entries: pl.DataFrame, study: Study) -> pl.DataFrame:
+    passing = entries.filter(*(step.passes for step in steps_of(study)))
+    if study.cohort.entry != "first_eligible":
+        return passing
+    return passing.filter(pl.col("index_date") == pl.col("index_date").min().over("person_id"))

@@ -22,12 +22,14 @@ from claims_ce.study.source import LAYOUTS, Source
 from claims_ce.support.workspace import Workspace
 
 
-def write_study(folder: Path, data: Path | None) -> str:
+def write_study(folder: Path, data: Path | None, design: str = "landmark") -> str:
     """Returns what to tell the user."""
     file = folder / "study.toml"
     if file.exists():
         raise StudyError(f"{file} already exists. Choose another folder, or remove it.")
-    text = (Path(__file__).parent / "template.toml").read_text(encoding="utf-8")
+    text = "".join(
+        (Path(__file__).parent / f"templates/{part}.toml").read_text(encoding="utf-8") for part in ("head", design)
+    )
     notes: list[str] = []
     if data is not None:
         text, notes = _for_data(text, data.absolute())

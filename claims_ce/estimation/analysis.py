@@ -17,6 +17,7 @@ from claims_ce.estimation.outputs.decisions import decision_tables
 from claims_ce.estimation.outputs.descriptives import descriptive_tables
 from claims_ce.estimation.outputs.diagnostics import Reading, diagnose, skewed_terms
 from claims_ce.estimation.outputs.model_fit import model_fit
+from claims_ce.estimation.outputs.outcomes import outcome_tables, without_effect
 from claims_ce.estimation.outputs.subgroups import subgroup_estimators, subgroup_tables
 from claims_ce.estimation.outputs.tables import main_tables
 from claims_ce.estimation.uncertainty.bootstrap import Runner
@@ -40,7 +41,7 @@ def plan(sample: Sample, settings: Analysis) -> Plan:
         from claims_ce.estimation.outputs.confounding import prevalences
 
         prevalences(sample.data, settings.confounder)
-    models = Catalogue(designer, settings)
+    models = Catalogue(designer, settings, further=True)
     return Plan(models, METHODS[settings.method](models), subgroup_estimators(designer, settings))
 
 
@@ -50,6 +51,7 @@ def analyse(sample: Sample, settings: Analysis, runner: Runner, primary_wtp: flo
         planned = plan(sample, settings)
         result = infer(planned.estimator, settings, runner)
         tables = main_tables(result) | curve_tables(result) | decision_tables(result)
+        tables |= outcome_tables(result, {f"cost_{part}" for part in sample.cost_parts})
         if settings.cross_check:
             tables["cross_check"] = cross_check(planned.models.designer, settings, runner, result)
         readings: list[Reading] = []
@@ -60,7 +62,8 @@ def analyse(sample: Sample, settings: Analysis, runner: Runner, primary_wtp: flo
             from claims_ce.estimation.outputs.confounding import confounding_tables
 
             tables |= confounding_tables(result, settings.confounder)
-        return tables | _about_the_fit(result, planned.models, primary_wtp, verify, tables, readings)
+        tables |= _about_the_fit(result, planned.models, primary_wtp, verify, tables, readings)
+        return without_effect(tables) if sample.data.cost_only else tables
 
 
 def _about_the_fit(
@@ -72,7 +75,12 @@ def _about_the_fit(
     tables = descriptive_tables(models.sample, result, described, chances, primary_wtp)
     tables["coefficients"] = coefficient_table(result, described)
     tables["protocol"] = analysis_protocol(
-        models.settings, estimator.in_words, models.words, sorted(models.tamed), resampled=bool(result.coefficients)
+        models.settings,
+        estimator.in_words,
+        models.words,
+        sorted(models.tamed),
+        bool(result.coefficients),
+        models.sample.cluster_name,
     )
     if type(estimator) is Standardization:  # The others correct their models, or have none.
         tables["net_benefit_fit"], gaps = model_fit(estimator, result.fitted, models, primary_wtp)

@@ -42,6 +42,7 @@ def input_fingerprint(work: Database, study: Study, inventory: Inventory) -> str
 def fingerprints(study: Study, inputs: str) -> dict[str, str]:
     settings = settings_of(study)
     before_analysis = {name: value for name, value in settings.items() if name not in ("analysis", "report")}
+    before_analysis["cluster"] = study.analysis.cluster  # a column of the cohort
     return {
         "input_fingerprint": inputs,
         "cohort_fingerprint": digest([__version__, inputs, before_analysis]),

@@ -4,6 +4,7 @@ import json
 import platform
 from contextlib import suppress
 from datetime import UTC, datetime
+from functools import partial
 from importlib.metadata import version
 from typing import Any
 
@@ -18,7 +19,7 @@ from claims_ce.flow.pipeline import Engine, cohort_of, estimates_of
 from claims_ce.publish import Store, pending, read, write
 from claims_ce.results import Results
 from claims_ce.study import Study
-from claims_ce.study.protocol import protocol
+from claims_ce.study.protocol import protocol, windows
 from claims_ce.support import findings
 from claims_ce.support.database import machine_errors
 from claims_ce.support.progress import log, stage
@@ -37,7 +38,7 @@ def run_study(study: Study, store: Store, engine: Engine, *, force: bool = False
                 hashes = fingerprints(study, engine.fingerprint(study))
             if not force and _answers(latest, hashes, verify):
                 log.info("%s is unchanged since run %d.", study.name, latest["run_id"])
-                return Results(read.tables_of(store, latest["run_id"]), study.name, latest["run_id"], unchanged=True)
+                return published(store, study.name, latest["run_id"], unchanged=True)
             tables = None if force else pending.kept(store, study.name, hashes["fingerprint"], verify)
             if tables is None:
                 cohort = (None if force else read.stored_cohort(store, study.name, hashes)) or cohort_of(study, engine)
@@ -45,7 +46,8 @@ def run_study(study: Study, store: Store, engine: Engine, *, force: bool = False
                 tables = _tables(study, cohort, estimates, run_row(study, started, verified=verify, **hashes))
             with stage("publish"):
                 run_id = write.publish(store, study.name, tables)
-            return Results({name: tables[name] for name in NAMES}, study.name, run_id)
+            people = partial(tuple, [tables["cohort_"], tables["periods_"]])
+            return Results({name: tables[name] for name in NAMES}, study.name, run_id, False, people)  # type: ignore[arg-type]
     except BusyError:
         raise
     except Exception as error:
@@ -54,6 +56,12 @@ def run_study(study: Study, store: Store, engine: Engine, *, force: bool = False
         with suppress(ClaimsCEError), machine_errors():
             write.publish(store, study.name, {"runs": run_row(study, started, error=message, **hashes)})
         raise
+
+
+def published(store: Store, study: str, run_id: int, unchanged: bool = False) -> Results:
+    return Results(
+        read.tables_of(store, run_id), study, run_id, unchanged, partial(read.people_of, store, study, run_id)
+    )
 
 
 def needs_cohort(study: Study, store: Store, inputs: str, force: bool) -> bool:
@@ -71,7 +79,7 @@ def _answers(run: dict[str, Any], hashes: dict[str, str], verify: bool) -> bool:
 
 def _tables(study: Study, cohort: Cohort, estimates: Tables, run: pl.DataFrame) -> Tables:
     in_words = protocol(study, [step.rule for step in steps_of(study)], estimates["protocol"])
-    found = estimates | {"runs": run, "protocol": in_words, "cohort": cohort.frame}
+    found = estimates | {"runs": run, "protocol": in_words, "windows": windows(study), "cohort": cohort.frame}
     found |= {name: getattr(cohort, name) for name in ("attrition", "data_quality", "quarantine")}
     found["diagnostics"] = pl.concat(
         conform("diagnostics", each) for each in (findings.diagnostics(cohort.data_quality), estimates["diagnostics"])
@@ -102,7 +110,7 @@ def run_row(study: Study, started: datetime, error: str | None = None, **more: A
         "wtp_low": low,
         "wtp_high": high,
         "currency": report.currency,
-        "effect_unit": study.valuation.effect_unit,
+        "effect_unit": study.effect_unit,
         "min_cell": report.min_cell,
         "verified": False,
         "error": error,

@@ -6,6 +6,7 @@ from typing import Any
 import polars as pl
 
 from claims_ce.results import Results
+from claims_ce.study.analysis import NO_EFFECT
 from claims_ce.support.display import Section, number
 
 
@@ -41,11 +42,13 @@ def _flat_settings(results: Results) -> dict[str, str]:
 
 
 def _people(old: pl.DataFrame, new: pl.DataFrame) -> list[str]:
-    both = old.join(new, on="person_id", suffix="_new")
+    repeated = any(frame["person_id"].is_duplicated().any() for frame in (old, new))
+    keys = ["person_id", *["index_date"] * repeated]
+    both = old.join(new, on=keys, suffix="_new")
     lines = [
         f"{old.height:,} -> {new.height:,}: {new.height - both.height:,} joined, {old.height - both.height:,} left."
     ]
-    for name in old.columns[1:]:
+    for name in old.drop(keys).columns:
         if changed := both[name].ne_missing(both[f"{name}_new"]).sum():
             lines.append(f"{name} changed for {changed:,}.")
     return lines
@@ -53,16 +56,32 @@ def _people(old: pl.DataFrame, new: pl.DataFrame) -> list[str]:
 
 def _estimates(old: Results, new: Results) -> list[Section]:
     """At the WTP that both grids hold and that is nearest to the new run's primary one."""
-    shared = set(old.ced["wtp"]) & set(new.ced["wtp"])
-    if not shared:
-        return [("Estimates", ["The runs share no WTP value."])]
-    wtp = min(sorted(shared), key=lambda value: abs(value - new.runs["primary_wtp"][0]))
     keys, measures = ["arm", "reference", "measure"], ["nbs", "nmb", "acceptability", "delta_effect", "delta_cost"]
+    units, shared = {each.runs["effect_unit"][0] for each in (old, new)}, set(old.ced["wtp"]) & set(new.ced["wtp"])
+    if NO_EFFECT in units:
+        title, frames = "Estimates", [each.increments.select(*keys[:2], "delta_cost") for each in (old, new)]
+    elif shared:
+        wtp = min(sorted(shared), key=lambda value: abs(value - new.runs["primary_wtp"][0]))
+        title, frames = (
+            f"Estimates at a WTP of {number(wtp)}",
+            [each.summary(wtp).select(*keys[:2], *measures) for each in (old, new)],
+        )
+    else:
+        return [("Estimates", ["The runs share no WTP value."])]
     before, after = (
-        results.summary(wtp).unpivot(measures, index=keys[:2], variable_name="measure", value_name=name)
-        for results, name in ((old, "before"), (new, "after"))
+        pl.concat(
+            [
+                frame.unpivot(index=keys[:2], variable_name="measure", value_name=name),
+                results.outcomes.filter(pl.col("arm") != pl.col("reference"), pl.col("outcome") != "cost").select(
+                    *keys[:2],
+                    pl.format("difference in {}", "outcome").alias("measure"),
+                    pl.col("difference").alias(name),
+                ),
+            ]
+        )
+        for frame, results, name in zip(frames, (old, new), ("before", "after"), strict=True)
     )
     table = before.join(after, on=keys, how="full", coalesce=True, maintain_order="left").sort(
         "arm", maintain_order=True
     )
-    return [(f"Estimates at a WTP of {number(wtp)}", table.with_columns(change=pl.col("after") - pl.col("before")))]
+    return [(title, table.with_columns(change=pl.col("after") - pl.col("before")))]

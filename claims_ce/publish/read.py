@@ -67,21 +67,39 @@ def tables_of(store: Store, run_id: int) -> Tables:
     return store.read(query)
 
 
+def _people(db: Database, study: str, run_id: int) -> tuple[pl.DataFrame, pl.DataFrame] | None:
+    names = (f"cohort_{study}", f"periods_{study}")
+    if not {name.lower() for name in names} <= set(db.tables("ce")):
+        return None
+    frame, periods = (_rows(db, name, run_id) for name in names)
+    return (frame, periods) if frame.height else None
+
+
+def people_of(store: Store, study: str, run_id: int) -> tuple[pl.DataFrame, pl.DataFrame]:
+    """A run's cohort with all its columns, and its periods."""
+    if (found := store.read(lambda db: _people(db, study, run_id))) is None:
+        raise StudyError(
+            f"{store} keeps covariates and periods only for a study's latest run, which is not run {run_id}. Load the "
+            "latest, or build the cohort again from runs.study_text."
+        )
+    return found
+
+
 def stored_cohort(store: Store, study: str, hashes: dict[str, str]) -> Cohort | None:
     """The latest run's cohort, if it came from the same data and rules."""
 
     def query(db: Database) -> Cohort | None:
-        run, wide, periods = _latest(db, study), f"cohort_{study}", f"periods_{study}"
+        run = _latest(db, study)
         same = run.get("cohort_fingerprint") == hashes["cohort_fingerprint"]
-        if not same or not {wide.lower(), periods.lower()} <= set(db.tables("ce")):
+        if not same or (people := _people(db, study, run["run_id"])) is None:
             return None
-        frames = [
-            _rows(db, table, run["run_id"]) for table in (wide, "attrition", "data_quality", periods, "quarantine")
-        ]
-        if not conform("cohort", frames[0]).equals(_rows(db, "cohort", run["run_id"])):
+        if not conform("cohort", people[0]).equals(_rows(db, "cohort", run["run_id"])):
             return None  # Someone has edited it.
         log.info("Reusing the cohort of run %d.", run["run_id"])
-        return Cohort(frames[0], frames[1], frames[2], frames[3], frames[4], study)
+        attrition, quality, quarantine = (
+            _rows(db, name, run["run_id"]) for name in ("attrition", "data_quality", "quarantine")
+        )
+        return Cohort(people[0], attrition, quality, people[1], quarantine, study)
 
     with suppress(NoResults, BusyError):
         return _hurried(store).read(query)

@@ -11,8 +11,8 @@ from claims_ce.support.database import Database, identifier
 from claims_ce.support.tables import NAMES, Tables
 
 _PER_STUDY = {
-    "cohort_": "The study's latest cohort: one row per person, with a column per treatment and covariate.",
-    "periods_": "The study's latest cohort: one row per person and period of follow-up.",
+    "cohort_": "The study's latest cohort: one row per entry, with its treatments, covariates and outcomes.",
+    "periods_": "The study's latest cohort: one row per entry and period of follow-up.",
 }
 _PERIOD_COLUMNS = {
     "period": "Number of the period, from 0.",
@@ -66,7 +66,7 @@ def _add(db: Database, study: str, tables: Tables) -> int:
             table = identifier(name + study)
             db.execute(f"create or replace table {table} as {rows}", run_id, study)
         said = descriptions("cohort") | (_PERIOD_COLUMNS if name == "periods_" else {})
-        other = "A treatment (0 or 1), a covariate, or the cost of one setting; see the study."
+        other = "A treatment (0 or 1), a covariate, an outcome, or the cost of one setting; see the study."
         comment(db, f"table {table}", _PER_STUDY[name], KEYS | {each: said.get(each, other) for each in frame.columns})
     return run_id
 

@@ -10,6 +10,7 @@ from matplotlib.lines import Line2D
 from matplotlib.ticker import FuncFormatter, MaxNLocator
 
 from claims_ce.errors import StudyError
+from claims_ce.study.analysis import NO_EFFECT
 
 INK, GREY = "#22303c", "#a9b0b7"
 _COLOURS = ("#4d4d4d", "#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9")
@@ -70,7 +71,7 @@ class Canvas:
         rows = self.tables[table].filter(wtp=wtp)
         if rows.is_empty():
             raise StudyError(f"wtp: {table} has no rows at {wtp}. Choose one of its values.")
-        return rows, f"at {wtp:,.10g} per {self.effect}"
+        return rows, "" if self.effect == NO_EFFECT else f"at {wtp:,.10g} per {self.effect}"
 
     def against_wtp(self, label: str) -> None:
         self.label(f"Willingness to pay ({self.money} per {self.effect})", label)

@@ -1,11 +1,52 @@
 """Figures of the people and of the models' fit."""
 
-from textwrap import fill
+from textwrap import fill, shorten
 
 import numpy as np
 import polars as pl
 
 from claims_ce.report.canvas import GREY, INK, Canvas
+from claims_ce.study.words import ENTRIES
+
+_ROLES = {
+    "coverage": GREY,
+    "criterion": "#d55e00",
+    "covariate": "#e69f00",
+    "treatment": "#0072b2",
+    "follow-up": "#009e73",
+    "outcome": "#cc79a7",
+}
+
+
+def design(canvas: Canvas) -> None:
+    """Each window as a bar under its name. The days that matter are evenly spaced, so that a short window shows too."""
+    rows, ax = canvas.tables["windows"].to_dicts(), canvas.ax
+    zero = next(row["first_day"] for row in rows if row["role"] == "follow-up")
+    days = sorted({0, *(row[end] for row in rows for end in ("first_day", "last_day"))})
+    for place, row in enumerate(rows):
+        first, last = days.index(row["first_day"]), days.index(row["last_day"])
+        ax.barh(place, last - first + 0.2, 0.3, first - 0.1, color=_ROLES[row["role"]], zorder=3)
+        span = f"day {row['first_day']}" if first == last else f"days {row['first_day']} to {row['last_day']}"
+        side = "left" if first < len(days) - 1 - last or first + last < len(days) - 1 else "right"
+        text = f"{shorten(row['item'], 64, placeholder=' …')}: {span}".replace(" -", " −")
+        box = {"facecolor": "white", "lw": 0, "pad": 0.5}
+        ax.text(
+            first - 0.1 if side == "left" else last + 0.1,
+            place - 0.22,
+            text,
+            ha=side,
+            fontsize=8,
+            bbox=box,
+            in_layout=False,
+        )
+        canvas.key(row["role"], color=_ROLES[row["role"]], lw=6)
+    for day in {0, zero}:
+        ax.axvline(days.index(day), color=INK, lw=0.8, zorder=1)
+    names = {0: "index", zero: "time zero" if zero else "index,\ntime zero"}
+    ax.set_xticks(range(len(days)), [f"{day}\n{names.get(day, '')}".replace("-", "−") for day in days], fontsize=8)
+    ax.set(yticks=[], ylim=(len(rows) - 0.5, -0.9), xlabel="Days from the index date (not to scale)")
+    ax.spines["left"].set_visible(False)
+    canvas.height(1.5 + 0.36 * len(rows))
 
 
 def survival(canvas: Canvas) -> None:
@@ -86,7 +127,8 @@ def attrition(canvas: Canvas) -> None:
         text = f"{fill(step['rule'], 48)}\nn = {people(step['remaining'])}"
         if number:
             ax.annotate("", (0.42, top + 1.5), (0.42, top), arrowprops={"arrowstyle": "->", "color": INK, "lw": 0.8})
-            ax.text(0.45, top + 0.75, f"{people(step['removed'])} removed", va="center", fontsize=9)
+            if not step["rule"].startswith(ENTRIES):
+                ax.text(0.45, top + 0.75, f"{people(step['removed'])} removed", va="center", fontsize=9)
             top += 1.9
         ax.text(0.42, top, text, ha="center", va="top", fontsize=9, bbox=box)
         top += text.count("\n") + 1.3

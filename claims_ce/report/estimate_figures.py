@@ -6,8 +6,9 @@ import numpy as np
 import polars as pl
 from scipy.ndimage import gaussian_filter1d
 
-from claims_ce.errors import StudyError
+from claims_ce.errors import StudyError, suggest
 from claims_ce.report.canvas import GREY, INK, Canvas
+from claims_ce.study.analysis import NO_EFFECT
 
 _MOST_DOTS = 1_000
 _GUIDE: dict[str, Any] = {"color": INK, "lw": 0.8, "linestyle": (0, (4, 3))}
@@ -118,11 +119,38 @@ def net_benefit_fit(canvas: Canvas, wtp: float | None = None) -> None:
     canvas.ax.set_ylim(-0.02, 1.02)
 
 
+def outcome(canvas: Canvas, outcome: str) -> None:
+    curves = canvas.tables["outcome_curves"]
+    if outcome not in curves["outcome"].to_list():
+        raise StudyError(f'outcome: "{outcome}" has no curve. {suggest(outcome, curves["outcome"].unique().sort())}')
+    kind = canvas.tables["outcomes"].filter(outcome=outcome)["kind"][0]
+    for arm, rows, colour in canvas.by_arm(curves.filter(outcome=outcome)):
+        shown = rows.drop_nulls("mean")
+        time, mean = _values(shown, "time"), _values(shown, "mean")
+        canvas.ax.plot(time, mean, color=colour, marker=canvas.marker(arm), markersize=4)
+    what = {
+        "time": "share alive and event-free",
+        "absence": "share alive and event-free",
+        "flag": "share with the event so far",
+        "cost": f"{canvas.money} per person so far",
+        "days": "days per person so far",
+    }
+    canvas.label(canvas.time, f"{outcome}: {what.get(kind, 'number per person so far')}")
+    canvas.ax.set_xlim(0, 1.03 * float(_values(curves, "time").max()))
+    if kind not in ("time", "absence"):
+        canvas.ax.set_ylim(bottom=min(0, canvas.ax.dataLim.y0))
+
+
 def _forest(canvas: Canvas, table: str, name: pl.Expr, measure: str, wtp: float | None) -> None:
     if measure not in ("nbs", "nmb"):
         raise StudyError(f'measure: "{measure}" is not allowed. Choose "nbs" or "nmb".')
     rows, where = canvas.at_wtp(table, wtp)
-    rows = rows.with_columns(name=name)
+    rows, labels = (
+        rows.with_columns(name=name),
+        {"nbs": f"NBS (probability) {where}", "nmb": f"NMB ({canvas.money}) {where}"},
+    )
+    if canvas.effect == NO_EFFECT:
+        labels = {"nbs": "Chance of costing less than the reference", "nmb": f"Cost saved per person ({canvas.money})"}
     names, count = rows["name"].unique(maintain_order=True).to_list(), rows["arm"].n_unique()
     canvas.ax.axvline(0.5 * (measure == "nbs"), **_GUIDE)
     for index, (arm, own, colour) in enumerate(canvas.by_arm(rows, marked=True)):
@@ -131,7 +159,7 @@ def _forest(canvas: Canvas, table: str, name: pl.Expr, measure: str, wtp: float 
             places, _values(own, f"{measure}_lower"), _values(own, f"{measure}_upper"), color=colour, lw=1.8
         )
         canvas.ax.plot(_values(own, measure), places, canvas.marker(arm), color=colour)
-    canvas.label(f"NBS (probability) {where}" if measure == "nbs" else f"NMB ({canvas.money}) {where}", names)
+    canvas.label(labels[measure], names)
 
 
 def cross_check(canvas: Canvas, measure: str = "nbs", wtp: float | None = None) -> None:

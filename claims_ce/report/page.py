@@ -15,10 +15,12 @@ import polars as pl
 
 from claims_ce.report import wording
 from claims_ce.report.export import replacing
-from claims_ce.report.figures import FIGURES, draw
+from claims_ce.report.figures import FIGURES, draw, lacking
 from claims_ce.report.suppression import shareable
+from claims_ce.study.analysis import NO_EFFECT
+from claims_ce.study.words import ENTRIES
 from claims_ce.support import findings
-from claims_ce.support.display import interval, number
+from claims_ce.support.display import interval, number, outcome_rows
 from claims_ce.support.resources import read_yaml
 from claims_ce.support.tables import Tables
 
@@ -30,17 +32,23 @@ def _shared(tables: Mapping[str, pl.DataFrame], min_cell: int | None) -> tuple[T
     return shareable(tables, min_cell), min_cell
 
 
+def _curved(tables: Tables) -> list[str]:
+    """The outcomes that have a curve to show."""
+    return tables["outcome_curves"].drop_nulls("mean")["outcome"].unique(maintain_order=True).to_list()
+
+
 def _pictures(tables: Tables, kind: str) -> dict[str, bytes]:
-    pictures = {}
-    for name, (_, table) in FIGURES.items():
-        for measure in ("nbs", "nmb") if name in ("cross_check", "subgroups") else (None,):
-            if tables[table].height:
-                with warnings.catch_warnings(), matplotlib.rc_context({"svg.hashsalt": "", "pdf.fonttype": 42}):
-                    warnings.simplefilter("ignore")  # about letters that the font lacks
-                    ax = draw(name, tables, None, pyplot=False, **({"measure": measure} if measure else {}))
-                    stream = io.BytesIO()
-                    ax.figure.savefig(stream, format=kind, dpi=200)  # type: ignore[union-attr]
-                pictures[f"{name}_{measure}" if measure else name] = stream.getvalue()
+    """By a name that is fit for a file: outcomes go by their numbers."""
+    measures = {measure: {"measure": measure} for measure in ("nbs", "nmb")}
+    outcomes = {str(number): {"outcome": name} for number, name in enumerate(_curved(tables), 1)}
+    variants, pictures = {"cross_check": measures, "subgroups": measures, "outcome": outcomes}, {}
+    for name in (name for name in FIGURES if not lacking(name, tables)):
+        for variant, options in variants.get(name, {"": {}}).items():
+            with warnings.catch_warnings(), matplotlib.rc_context({"svg.hashsalt": "", "pdf.fonttype": 42}):
+                warnings.simplefilter("ignore")  # about letters that the font lacks
+                ax, stream = draw(name, tables, None, pyplot=False, **options), io.BytesIO()
+                ax.figure.savefig(stream, format=kind, dpi=200)  # type: ignore[union-attr]
+            pictures[f"{name}_{variant}" if variant else name] = stream.getvalue()
     return pictures
 
 
@@ -77,6 +85,11 @@ def write_report(
         "tables": {
             name: frame.to_dicts() for name, frame in shared.items() if name not in ("replicates", "net_benefits")
         },
+        "cost_only": run["effect_unit"] == NO_EFFECT,
+        "costs": wording.cost_answers(shared),
+        "outcome_rows": outcome_rows(shared["outcomes"]),
+        "curved": _curved(shared),
+        "entries": any(rule.startswith(ENTRIES) for rule in shared["attrition"]["rule"]),
         "answers": answers,
         "slides": list(answers.values()),
         "place": grid.index(run["primary_wtp"]),

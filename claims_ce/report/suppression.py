@@ -11,10 +11,13 @@ import numpy as np
 import polars as pl
 from numpy.lib.stride_tricks import sliding_window_view
 
+from claims_ce.study.source import SETTINGS
+from claims_ce.study.words import ENTRIES
 from claims_ce.support.resources import read_yaml
 from claims_ce.support.tables import PERSON_LEVEL, Tables
 
 Row = dict[str, Any]
+_PARTS = {f"cost_{setting}" for setting in SETTINGS}
 
 
 def shareable(tables: Mapping[str, pl.DataFrame], min_cell: int) -> Tables:
@@ -27,6 +30,7 @@ def shareable(tables: Mapping[str, pl.DataFrame], min_cell: int) -> Tables:
     rule.baseline(rows["baseline"], rows["arms"])
     rule.balance(rows["balance"], rows["baseline"])
     rule.survival(rows["survival"], tables["arms"].to_dicts(), rows["arms"])
+    rule.outcomes(rows["outcomes"], rows["outcome_curves"], tables["arms"].to_dicts())
     rule.data_quality(rows["data_quality"], rows["attrition"], rows["arms"])
     rule.diagnostics(rows["diagnostics"], rows["balance"])
     for name, listed in rows.items():
@@ -61,7 +65,17 @@ def _blurred(percentiles: pl.DataFrame, arms: pl.DataFrame, min_cell: int) -> pl
     return pl.concat(parts)
 
 
-_COUNTING = ("arms", "attrition", "baseline", "balance", "survival", "data_quality", "diagnostics")
+_COUNTING = (
+    "arms",
+    "attrition",
+    "baseline",
+    "balance",
+    "survival",
+    "data_quality",
+    "diagnostics",
+    "outcomes",
+    "outcome_curves",
+)
 
 
 def _hide(row: Row, *columns: str) -> None:
@@ -110,6 +124,11 @@ class _Rule:
 
     def attrition(self, steps: list[Row], arms: list[Row]) -> list[Row]:
         """A step that removes few people is merged with those after it, or at the end with those before it."""
+        if start := next((place for place, step in enumerate(steps) if step["rule"] == ENTRIES), 0):
+            people, entries = self.attrition(steps[:start], [{"people": 0}]), self.attrition(steps[start:], arms)
+            if self.small(steps[start]["remaining"] - steps[start - 1]["remaining"]):
+                _hide(people[-1], "removed", "remaining")
+            return people + entries
         merged = steps[:1]
         for step in steps[1:]:
             merged.append(step)
@@ -158,6 +177,43 @@ class _Rule:
                     _hide(row, "deaths", "kaplan_meier")
                 else:
                     last = row["deaths"]
+
+    def outcomes(self, rows: list[Row], curves: list[Row], arms: list[Row]) -> None:
+        """A mean that rests on a few people's events or amounts goes, and so does a step of its curve that does.
+
+        The counts themselves always go: those of two outcomes, or of one and the deaths, can differ by a few.
+        """
+        sizes = {row["arm"]: row["people"] for row in arms}
+
+        def few(row: Row, *others: int) -> bool:
+            whole = [sizes[row["arm"]]] * (row.get("kind") != "cost")
+            return self.small(*(row["people"] - other for other in (0, *whole, *others)))
+
+        hidden = {(row["outcome"], row["arm"]) for row in rows if few(row)}
+        for arm in {arm for outcome, arm in hidden if outcome in _PARTS}:
+            # What is left of the whole would give a part away, so the next smallest goes with it.
+            shown = [
+                row
+                for row in rows
+                if row["outcome"] in _PARTS and row["arm"] == arm and (row["outcome"], arm) not in hidden
+            ]
+            hidden |= {
+                (row["outcome"], arm) for row in sorted(shown, key=lambda row: (not row["people"], row["people"]))[:1]
+            }
+        for whole in rows:
+            last = 0
+            for row in (row for row in curves if (row["outcome"], row["arm"]) == (whole["outcome"], whole["arm"])):
+                if (row["outcome"], row["arm"]) in hidden or few(row | {"kind": whole["kind"]}, last, whole["people"]):
+                    _hide(row, "mean")
+                else:
+                    last = row["people"]
+        for row in rows:
+            if (row["outcome"], row["arm"]) in hidden:
+                _hide(row, "mean", "mean_lower", "mean_upper")
+            if hidden & {(row["outcome"], row[side]) for side in ("arm", "reference")}:
+                _hide(row, "difference", "se", "lower", "upper")
+        for row in (*rows, *curves) if self.min_cell > 1 else ():
+            row["people"] = None
 
     def data_quality(self, rows: list[Row], attrition: list[Row], arms: list[Row]) -> None:
         """The rows read from a table are the sum of its other rows, so they go when any of those does."""

@@ -45,6 +45,29 @@ def _answer(row: dict[str, Any], currency: str) -> dict[str, str]:
     return said
 
 
+def cost_answers(tables: Tables) -> list[dict[str, str]]:
+    """For a comparison of cost alone."""
+    currency, said = tables["runs"]["currency"][0], []
+    ranks = tables["pairs"].filter(wtp=0).rename({"comparator": "reference"})
+    for row in tables["increments"].join(ranks, on=["arm", "reference"], maintain_order="left").to_dicts():
+        arm, reference, extra = row["arm"], row["reference"], row["delta_cost"]
+        answer = {"arm": arm, "reference": reference}
+        for name in ("delta_cost", "nbs"):
+            answer[name], _, limits = interval(row, name).partition(" (")
+            answer[f"{name}_interval"] = limits.rstrip(")") or "not estimated"
+        size = f"{number(abs(extra))} {currency}".strip()
+        answer["delta_cost_sentence"] = (
+            f"On average, cost is {size} {'higher' if extra >= 0 else 'lower'} per person under {arm} than under "
+            f"{reference}.{_doubt(row, 'delta_cost', 0)}"
+        )
+        answer["nbs_sentence"] = (
+            f"Of two people drawn independently, one given {arm} and one given {reference}, the first costs less "
+            f"{row['nbs']:.1%} of the time.{_doubt(row, 'nbs', 0.5)}"
+        )
+        said.append(answer)
+    return said
+
+
 def _doubt(row: dict[str, Any], name: str, null: float) -> str:
     lower, upper = row[f"{name}_lower"], row[f"{name}_upper"]
     return " The interval allows either arm to be ahead." if lower is not None and lower <= null <= upper else ""

@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from claims_ce.errors import StudyError
+from claims_ce.study.analysis import NO_EFFECT
 from claims_ce.study.codes import decode, read_code_file
 from claims_ce.study.consistency import check_design
 from claims_ce.study.reading import Place, section
@@ -52,6 +53,8 @@ def load_study(
             if name not in written:
                 (at / name).fault("missing. Add this section; `claims-ce init DIR` writes an example.")
         _add_code_files(parsed, at / "code_files")
+        if parsed.analysis and parsed.analysis.effect == NO_EFFECT and parsed.report:
+            parsed = replace(parsed, report=replace(parsed.report, wtp=None, wtp_range=None))
         check_design(parsed, at)
     at.raise_faults(title)
     return parsed

@@ -11,6 +11,7 @@ from claims_ce.study.reading import Place, choice, flag, integer, key, label, na
 MAX_WTP_VALUES = 2_001
 MAX_REPLICATES = 100_000
 MAX_GRID = 500
+NO_EFFECT = "none"
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -61,7 +62,10 @@ class Analysis:
     method: str = key(
         choice("augmented", "standardization", "nonparametric", "weighting", "doubly_robust"), "augmented"
     )
-    target: str = key(choice("everyone", "treated"), "everyone")
+    target: str = key(choice("everyone", "treated", "matched", "overlap"), "everyone")
+    effect: str | None = key(label, None)
+    cost: str | None = key(label, None)
+    cluster: str | None = key(label, None)
     life_years: str = key(choice("restricted", "lifetime"), "restricted")
     survival_model: str = key(choice("weibull", "lognormal", "loglogistic"), "weibull")
     cost_model: str = key(choice("gamma", "lognormal", "empirical"), "gamma")
@@ -100,11 +104,13 @@ def read_analysis(value: Any, at: Place) -> Any:
     analysis = section(Analysis)(value, at)
     if analysis and value.get("method") is None and _asks_for_outcome_models(analysis, value):
         analysis = replace(analysis, method="standardization")
+    if analysis and analysis.effect == NO_EFFECT:  # Net benefit is then the cost saved, at any price.
+        analysis = replace(analysis, wtp=(0.0,))
     if analysis and analysis.censoring_model == "km" and analysis.censoring_formula:
         (at / "censoring_formula").fault('Kaplan-Meier has no formula. Use censoring_strata, or the model "cox".')
     if analysis and analysis.survival_formula and analysis.effect_formula:
         (at / "effect_formula").fault("this is another name for survival_formula. Keep one of them.")
-    if analysis and analysis.method == "nonparametric" and analysis.target == "treated":
+    if analysis and analysis.method == "nonparametric" and analysis.target not in ("everyone", None):
         (at / "target").fault('the nonparametric method adjusts for nothing, so it has no target. Use "weighting".')
     if analysis and (grid := analysis.confounder):
         if analysis.method != "standardization":

@@ -1,12 +1,13 @@
 """The faults of a study that involve more than one key. A key that could not be read is None, and is passed over."""
 
-from collections.abc import Iterable
-
 from claims_ce.errors import suggest
+from claims_ce.study.analysis import NO_EFFECT
 from claims_ce.study.formula import check_variables
 from claims_ce.study.reading import Place
-from claims_ce.study.sections import MAX_PERIODS, Selection, Study
+from claims_ce.study.sections import MAX_PERIODS, Study
+from claims_ce.study.selections import COMPLETE, INDICES, LAST_DAY
 from claims_ce.study.source import SETTINGS
+from claims_ce.study.timing import check_timing
 from claims_ce.support.resources import read_yaml
 
 _RESERVED = {
@@ -18,23 +19,16 @@ _RESERVED = {
 
 def check_design(study: Study, at: Place) -> None:
     _check_names(study, at)
-    if study.cohort:
-        _check_cohort(study, at / "cohort")
+    check_timing(study, at)
+    if (rules := study.cohort) and None not in (rules.min_age, rules.max_age) and rules.min_age > rules.max_age:  # type: ignore[operator]
+        (at / "cohort" / "min_age").fault("it is above max_age. Swap them.")
     if study.treatment:
-        _check_treatment(study, at / "treatment")
+        _check_treatment(study, at)
     for name, covariate in (study.covariates or {}).items():
-        if covariate and covariate.kind in ("flag", "count", "cost", "charlson"):
-            _check_selection(study, covariate, at / "covariates" / name)
-            conditions = read_yaml("schemas/charlson")["conditions"]
+        if covariate and covariate.kind in INDICES:
+            conditions = read_yaml(f"schemas/{covariate.kind}")["conditions"]
             for condition in set(covariate.ignore or ()) - set(conditions):
                 (at / "covariates" / name / "ignore").fault(f"unknown condition. {suggest(condition, conditions)}")
-    for name, covariate in (study.time_varying or {}).items():
-        if covariate:
-            _check_code_sets(study, covariate.codes, at / "time_varying" / name / "codes")
-            if covariate.window and covariate.window[1] >= 0:
-                (at / "time_varying" / name / "window").fault("it must end before its period starts. End it at -1.")
-    for name, state in ((study.valuation and study.valuation.states) or {}).items():
-        _check_code_sets(study, state.codes if state else None, at / "valuation" / "states" / name / "codes")
     if study.valuation and isinstance(study.valuation.utility, dict) and study.treatment and study.treatment.codes:
         for arm in (study.treatment.reference, *study.treatment.compared):
             if arm and arm not in study.valuation.utility:
@@ -44,16 +38,21 @@ def check_design(study: Study, at: Place) -> None:
         (at / "follow_up" / "period_days").fault(f"the limit is {MAX_PERIODS} periods. Make them longer.")
     if study.analysis:
         _check_analysis(study, at)
+        _check_measures(study, at / "analysis")
 
 
 def _check_names(study: Study, at: Place) -> None:
-    """Treatments and covariates become columns of one table, where case does not tell names apart."""
-    taken = set(_RESERVED)
-    treatments = study.treatment.codes if study.treatment else ()
+    """Treatments, covariates and outcomes become columns of one table, where case does not tell names apart."""
+    taken = _RESERVED | set(study.histories)
+    cluster = study.analysis.cluster if study.analysis else None
+    shared = (study.covariates or {}).get(cluster or "")
+    same_column = shared and shared.kind == "column" and shared.column in (None, cluster)
     for part, names in (
-        ("treatment.codes", treatments),
+        ("treatment.codes", study.treatment.codes if study.treatment else ()),
         ("covariates", study.covariates),
         ("time_varying", study.time_varying),
+        ("outcomes", [name + end for name in study.outcomes or () for end in ("", COMPLETE, LAST_DAY)]),
+        ("analysis.cluster", [cluster] if cluster and not same_column and cluster != "person_id" else []),
     ):
         for name in names or ():
             if name.lower() in taken:
@@ -61,51 +60,54 @@ def _check_names(study: Study, at: Place) -> None:
             elif name == "*" or (name.startswith("^") and name.endswith("$")):
                 (at / part).fault(f'"{name}" would be read as a pattern of columns. Choose another name.')
             taken.add(name.lower())
-
-
-def _check_code_sets(study: Study, names: Iterable[str] | None, at: Place) -> None:
-    for name in names or ():
-        if study.codes is not None and name not in study.codes:
-            at.fault(f'"{name}" is not a code set under [codes]. {suggest(name, study.codes)}')
-
-
-def _check_selection(study: Study, selection: Selection, at: Place) -> None:
-    _check_code_sets(study, selection.codes, at / "codes")
-    if not selection.window and study.cohort and study.cohort.baseline_days == 0:
-        at.fault("the baseline is empty. Give a window, or set cohort.baseline_days.")
-    time_zero = study.treatment.window[1] if study.treatment and study.treatment.window else None
-    if selection.window and time_zero is not None and selection.window[1] > time_zero:
-        (at / "window").fault(f"it looks past time zero (day {time_zero}). End it on or before that day.")
-
-
-def _check_cohort(study: Study, at: Place) -> None:
-    rules = study.cohort
-    _check_code_sets(study, rules.index, at / "index")
-    if rules.min_age is not None and rules.max_age is not None and rules.min_age > rules.max_age:
-        (at / "min_age").fault("it is above max_age. Swap them.")
-    for part, criteria in (("require", rules.require), ("exclude", rules.exclude)):
-        for index, criterion in enumerate(criteria or ()):
-            _check_selection(study, criterion, at / part / index)
+    if NO_EFFECT in (study.outcomes or ()):
+        (at / "outcomes" / NO_EFFECT).fault("as analysis.effect, this name means no effect. Choose another.")
 
 
 def _check_treatment(study: Study, at: Place) -> None:
-    treatment = study.treatment
-    _check_code_sets(study, treatment.codes, at / "codes")
+    treatment, place = study.treatment, at / "treatment"
     if treatment.window and treatment.window[1] < 0:
-        (at / "window").fault("time zero would come before the index date. End the window on day 0 or later.")
+        (place / "window").fault("time zero would come before the index date. End the window on day 0 or later.")
     if not treatment.codes:
         return
     for name in treatment.codes:
         if "+" in name or name == "none":
-            (at / "codes").fault(f'"{name}" would be confused with the name of an arm. Rename the code set.')
-    for part, arms in (("reference", [treatment.reference]), ("compare", treatment.compare)):
+            (place / "codes").fault(f'"{name}" would be confused with the name of an arm. Rename the code set.')
+    for key, arms in (
+        (place / "reference", [treatment.reference]),
+        (place / "compare", treatment.compare),
+        (at / "follow_up" / "censor", study.follow_up and study.follow_up.censors),
+    ):
         for arm in arms or ():
             if arm and arm != "none" and arm != "+".join(name for name in treatment.codes if name in arm.split("+")):
                 remedy = suggest(arm, [*treatment.codes, "none"])
-                (at / part).fault(f'"{arm}" is not an arm. {remedy} Join treatments by + in the order of `codes`.')
-    arms = [treatment.reference, *treatment.compared]
-    if len(arms) < 2 or len(set(arms)) < len(arms):
-        (at / "compare").fault("list at least one arm, each once, and leave out the reference.")
+                key.fault(f'"{arm}" is not an arm. {remedy} Join treatments by + in the order of `codes`.')
+    if len(treatment.arms) < 2 or len(set(treatment.arms)) < len(treatment.arms):
+        (place / "compare").fault("list at least one arm, each once, and leave out the reference.")
+
+
+def _check_measures(study: Study, at: Place) -> None:
+    """The outcomes that stand for the effect and for the cost."""
+    analysis, outcomes = study.analysis, study.outcomes
+    effect = None if analysis.effect == NO_EFFECT else analysis.effect
+    for key, name in (("effect", effect), ("cost", analysis.cost)):
+        if name is None or outcomes is None or (name in outcomes and outcomes[name] is None):
+            continue
+        fitting = [each for each, one in outcomes.items() if one and (one.kind == "cost") == (key == "cost")]
+        if name not in fitting:
+            kinds = 'of kind "cost"' if key == "cost" else 'of a kind other than "cost"'
+            choices = suggest(name, fitting + [NO_EFFECT] * (key == "effect")) if fitting else "Add it there."
+            (at / key).fault(f'"{name}" is not an outcome {kinds} under [outcomes]. {choices}')
+        elif outcomes[name].per_days:
+            (at / key).fault(f'"{name}" is a rate, which no single person has. Name an outcome without per_days.')
+    valuation = study.valuation
+    if effect and valuation and (valuation.effect_unit == "QALY" or valuation.discount_effects):
+        (at / "effect").fault(
+            "utilities, health states and discount_effects value life-years, which this outcome replaces. Remove "
+            "them from [valuation], or remove this key."
+        )
+    if analysis.effect and analysis.life_years == "lifetime":
+        (at / "life_years").fault("analysis.effect takes the place of life-years. Remove one of the two.")
 
 
 def _check_analysis(study: Study, at: Place) -> None:

@@ -1,35 +1,79 @@
 """A study's settings in words, stored with each run so that a report needs nothing but the database."""
 
 from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
 
 import polars as pl
 
 from claims_ce.study import Study
-from claims_ce.study.analysis import Analysis
-from claims_ce.study.sections import DAYS_IN_YEAR, Covariate, Selection
-from claims_ce.study.source import SETTINGS
+from claims_ce.study.analysis import NO_EFFECT, Analysis
+from claims_ce.study.sections import DAYS_IN_YEAR
+from claims_ce.study.selections import END, Window
+from claims_ce.study.words import covariate_in_words, describe, event_in_words, outcome_in_words, picked
 
-_MODELS = ("Covariate terms", "Survival model", "Effect model", "Cost model", "Propensity model", "Censoring model")
-_CHARLSON_WEIGHTS = {"charlson1987": "Charlson's 1987", "quan2011": "Quan's 2011"}
+_MODELS: tuple[str, ...] = (
+    "Covariate terms",
+    "Survival model",
+    "Effect model",
+    "Cost model",
+    "Propensity model",
+    "Censoring model",
+)
+_MODELS += ("Stopping model", "Models of other outcomes")
+_TARGETS = {
+    "everyone": "the whole cohort",
+    "treated": "the people in the compared treatment arms",
+    "matched": "the people who would be matched one to one across the arms, by weights that do the work of matching",
+    "overlap": "the people in whom the arms overlap, each weighted by how open the choice of arm was",
+}
+_ENTRIES = {
+    "first": "Day 0 is a person's first {}.",
+    "first_eligible": "Day 0 is a person's first {} that passes every rule below.",
+    "every": "Each day with {} is day 0 of an entry, so a person can enter more than once.",
+}
 
 
 def protocol(study: Study, eligibility: list[str], analysis: pl.DataFrame) -> pl.DataFrame:
     return pl.concat([_table([*_design(study, eligibility), *_valuation(study)]), analysis])
 
 
+def windows(study: Study) -> pl.DataFrame:
+    """What looks at which days, for the diagram of the design. Covariates with one window share a row."""
+    rows = [("coverage", "Covered", -study.cohort.baseline_days, study.time_zero)]
+    for name in study.cohort.index:
+        event = study.events.get(name)
+        for said, conditions in (("with", event.require), ("without", event.exclude)) if event else ():
+            # Such a window counts from the start of the span, which is day 0 unless the event is dated otherwise.
+            for each in conditions if event and not event.is_one_day else ():
+                if END not in map(str, study.window(each)):
+                    rows.append(("criterion", f"{name}: {said} {picked(each)}", *study.window(each)))
+    for place, criterion in study.criteria.items():
+        if not criterion.column:
+            said = "Has" if place.startswith("cohort.require") else "Has no"
+            rows.append(("criterion", f"{said} {picked(criterion)}", *study.window(criterion)))
+    shared: dict[Window, list[str]] = {}
+    for name, covariate in study.covariates.items():
+        if covariate.reads_events:
+            shared.setdefault(study.window(covariate), []).append(name)
+    rows += [("covariate", ", ".join(names), *window) for window, names in shared.items()]
+    rows.append(("treatment", " or ".join(study.treatment.codes), *study.treatment.window))
+    rows.append(
+        (
+            "follow-up",
+            "Followed" + " while on treatment" * bool(study.follow_up.censors),
+            study.time_zero,
+            study.last_day,
+        )
+    )
+    if not study.analysis.cost:
+        rows.append(("outcome", "Cost", study.treatment.window[0], study.last_day))
+    for name, outcome in study.outcomes.items():
+        rows.append(("outcome", name + f", until {outcome.until}" * bool(outcome.until), *study.window(outcome)))
+    return pl.DataFrame(rows, ["role", "item", "first_day", "last_day"], orient="row")
+
+
 def _table(rows: list[tuple[str, str]]) -> pl.DataFrame:
     return pl.DataFrame(rows, ["item", "text"], orient="row")
-
-
-def describe(study: Study, selection: Selection) -> str:
-    words = [" or ".join(selection.codes) or "any claim"]
-    if selection.setting != SETTINGS:
-        words.append(f"({' or '.join(selection.setting)})")
-    if selection.position:
-        words.append("as principal code" if selection.position == 1 else f"in positions 1 to {selection.position}")
-    if selection.min_days > 1:
-        words.append(f"on {selection.min_days} or more days")
-    return " ".join([*words, "in days {} to {}".format(*study.window(selection))])
 
 
 def _design(study: Study, eligibility: list[str]) -> Iterator[tuple[str, str]]:
@@ -43,7 +87,7 @@ def _design(study: Study, eligibility: list[str]) -> Iterator[tuple[str, str]]:
     drugs = " Coverage must include drugs." * bool(source.drug_coverage)
     yield "Data", f"Claims in the {source.layout} layout, up to {follow_up.data_end}. {dated}.{plans}{drugs}"
     period = " from {} to {}".format(*cohort.index_period) if cohort.index_period[0].year > 1 else ""
-    yield "Index date", f"Day 0 is the first service with {' or '.join(cohort.index)}{period}."
+    yield "Index date", _ENTRIES[cohort.entry].format(" or ".join(cohort.index) + period)
     gaps = f" Gaps in coverage of up to {cohort.max_gap_days} days are bridged." * bool(cohort.max_gap_days)
     yield "Eligibility", "; ".join(eligibility) + f".{gaps}"
     start, end = treatment.window
@@ -57,20 +101,29 @@ def _design(study: Study, eligibility: list[str]) -> Iterator[tuple[str, str]]:
             "death, at the end of coverage or at the end of the data."
         ),
     )
-    covariates = [f"{name} ({_covariate(study, name, each)})" for name, each in study.covariates.items()]
+    if follow_up.censors:
+        ends = [f"{' or '.join(events)}{f' in the arm {arm}' * bool(arm)}" for arm, events in follow_up.censors.items()]
+        yield (
+            "On treatment",
+            f"Follow-up also ends on the day before the first {', and '.join(ends)}. The results are for a world in "
+            "which everyone stayed on treatment.",
+        )
+    covariates = [f"{name} ({covariate_in_words(study, each)})" for name, each in study.covariates.items()]
     yield "Covariates", "; ".join(covariates) + "." if covariates else "None."
+    if study.time_varying:
+        usual = (-follow_up.period, -1)
+        varying = {name: replace(each, window=each.window or usual) for name, each in study.time_varying.items()}
+        said = "; ".join(f"{name} ({each.kind} of {describe(study, each)})" for name, each in varying.items())
+        yield (
+            "Time-varying covariates",
+            f"Counted from the first day of each period of {follow_up.period} days: {said}.",
+        )
+    for name, event in study.events.items():
+        yield f"Event: {name}", event_in_words(study, event)
+    for name, outcome in study.outcomes.items():
+        yield f"Outcome: {name}", outcome_in_words(study, outcome)
     for name, systems in study.codes.items():
         yield f"Codes: {name}", "; ".join(f"{system} {', '.join(codes)}" for system, codes in systems.items())
-
-
-def _covariate(study: Study, name: str, covariate: Covariate) -> str:
-    if covariate.kind == "charlson":
-        weights = _CHARLSON_WEIGHTS[covariate.weights]
-        window = "in days {} to {}".format(*study.window(covariate))
-        return f"Charlson index from Quan's 2005 codes with {weights} weights, {window}"
-    if covariate.kind in ("flag", "count", "cost"):
-        return f"{covariate.kind} of {describe(study, covariate)}"
-    return {"age": "years at the index date", "index_year": "year of the index date"}.get(covariate.kind, "as recorded")
 
 
 def _valuation(study: Study) -> Iterator[tuple[str, str]]:
@@ -80,34 +133,39 @@ def _valuation(study: Study) -> Iterator[tuple[str, str]]:
         usual = "Payers and patients: the total that they paid."
     yield "Perspective", study.report.perspective or usual
     timing = "spread over its days" if cost.allocation == "prorate" else "counted on its first day"
-    yield (
-        "Costs",
-        (
-            f"{cost.amount.capitalize()} amounts of {', '.join(cost.settings)} claims, from day "
-            f"{study.treatment.window[0]} to the horizon. A claim, or a line with its own date, is {timing}."
-        ),
-    )
+    days = f"from day {study.treatment.window[0]} to the horizon"
+    what = f"{cost.amount.capitalize()} amounts of {', '.join(cost.settings)} claims, {days}."
+    if name := study.analysis.cost:
+        what = f"The outcome {name}, in {cost.amount} amounts. {outcome_in_words(study, study.outcomes[name])}"
+    yield "Costs", f"{what} A claim, or a line with its own date, is {timing}."
     yield "Currency", study.report.currency
     index = ", ".join(f"{year}: {value:g}" for year, value in valuation.price_index.items())
     yield "Price year", f"{valuation.price_year}, by the index {index}." if index else "None: amounts are as paid."
     rates = f"Costs {valuation.discount_costs * 100:g}% and effects {valuation.discount_effects * 100:g}% a year."
     yield "Discounting", rates if valuation.discount_costs or valuation.discount_effects else "None."
+    if name := study.analysis.effect:
+        unit = f"The outcome {name}. One unit of effect is one {study.effect_unit}."
+        yield "Effect", "None: the arms are compared on cost alone." if name == NO_EFFECT else unit
+        return
     span = "up to the horizon" if study.analysis.life_years == "restricted" else "over a lifetime, extrapolated"
     utilities = []
     if valuation.effect_unit == "QALY":
-        arms = (study.treatment.reference, *study.treatment.compared)
-        utilities = [f"{arm} {valuation.utility_of(arm, required=True):g}" for arm in arms]
+        utilities = [f"{arm} {valuation.utility_of(arm, required=True):g}" for arm in study.treatment.arms]
     for name, state in valuation.states.items():
         utilities.append(f"{name} {state.utility:g} for {f'{state.days} days' if state.days else 'life'}")
     yield "Effect", f"QALYs {span}. Utilities: {', '.join(utilities)}." if utilities else f"Life-years {span}."
 
 
 def analysis_protocol(
-    analysis: Analysis, method: str, models: Mapping[str, str], tamed: Sequence[str], resampled: bool
+    analysis: Analysis,
+    method: str,
+    models: Mapping[str, str],
+    tamed: Sequence[str],
+    resampled: bool,
+    clusters: str | None,
 ) -> pl.DataFrame:
     """What was run. The method and each model that was built come in their own words."""
-    target = "the whole cohort" if analysis.target == "everyone" else "the people in the compared treatment arms"
-    rows = [("Method", f"{method}. The target population is {target}.")]
+    rows = [("Method", f"{method}. The target population is {_TARGETS[analysis.target]}.")]
     models = {"Censoring model": "None: nobody is censored.", **models}
     rows += [(item, models[item]) for item in _MODELS if item in models]
     if tamed:
@@ -115,7 +173,8 @@ def analysis_protocol(
         rows.append(("Heavily skewed covariates", f"{', '.join(tamed)}. {how}"))
     intervals = f"{analysis.level * 100:g}% percentile intervals from {analysis.bootstrap:,}"
     source = "bootstrap replicates, each refitting every model" if resampled else "replicates of the influence function"
-    rows.append(("Uncertainty", f"{intervals} {source}." if analysis.bootstrap else "Not estimated."))
+    together = f" Rows with the same {clusters} are drawn together." * bool(clusters)
+    rows.append(("Uncertainty", f"{intervals} {source}.{together}" if analysis.bootstrap else "Not estimated."))
     if analysis.subgroups:
         rows.append(("Subgroups", ", ".join(analysis.subgroups)))
     rows.append(("Assumptions", "No unmeasured confounding, and censoring that depends only on what its model holds."))

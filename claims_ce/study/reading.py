@@ -117,6 +117,8 @@ def number(low: float, high: float = math.inf) -> Reader:
         usable = isinstance(value, Real) and not isinstance(value, bool) and math.isfinite(value)
         if usable and low <= value <= high:
             return float(value)
+        if low == -math.inf:
+            return at.expected("a number", value)
         return at.expected(f"a number from {low:g} " + (f"to {high:g}" if high < math.inf else "up"), value)
 
     return read

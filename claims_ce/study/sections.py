@@ -7,11 +7,10 @@ from datetime import date
 from pathlib import Path
 from typing import Any
 
-from claims_ce.study.analysis import Analysis, read_analysis
+from claims_ce.study.analysis import NO_EFFECT, Analysis, read_analysis
 from claims_ce.study.codes import CodeSets, code_set
 from claims_ce.study.reading import (
     Place,
-    Reader,
     choice,
     day,
     integer,
@@ -24,85 +23,48 @@ from claims_ce.study.reading import (
     several,
     text,
 )
+from claims_ce.study.selections import (
+    COVARIATE_KINDS,
+    MAX_DAYS,
+    OUTCOME_KINDS,
+    VARYING_KINDS,
+    Covariate,
+    Criterion,
+    Event,
+    Outcome,
+    Selection,
+    Window,
+    of_kind,
+    offset,
+    read_criterion,
+    read_event,
+    settings,
+)
 from claims_ce.study.source import SETTINGS, Source
 from claims_ce.study.valuation import Valuation, read_valuation
 
 DAYS_IN_YEAR = 365.25
-MAX_DAYS = 40_000
 MAX_PERIODS = 500
-Window = tuple[int, int]
-_window = interval(integer(-MAX_DAYS, MAX_DAYS))
-_settings = several(choice(*SETTINGS))
-
-
-@dataclass(frozen=True, kw_only=True)
-class Selection:
-    """Which claims count. No codes means every claim."""
-
-    codes: tuple[str, ...] = key(several(label), ())
-    setting: tuple[str, ...] = key(_settings, SETTINGS)
-    position: int | None = key(integer(1, 999), None)
-    window: Window | None = key(_window, None)
-    min_days: int = key(integer(1, MAX_DAYS), 1)
-
-
-@dataclass(frozen=True, kw_only=True)
-class Criterion(Selection):
-    codes: tuple[str, ...] = key(several(label))
-
-
-@dataclass(frozen=True, kw_only=True)
-class Covariate(Selection):
-    kind: str = key(text)
-    column: str | None = key(text, None)
-    type: str | None = key(choice("number", "category"), None)
-    weights: str = key(choice("charlson1987", "quan2011"), "charlson1987")
-    ignore: tuple[str, ...] = key(several(label), ())
-
-
-_CLAIM_KEYS = ("codes", "setting", "position", "window")
-_KINDS = {
-    "age": (),
-    "column": ("column", "type"),
-    "flag": (*_CLAIM_KEYS, "min_days"),
-    "count": _CLAIM_KEYS,
-    "cost": _CLAIM_KEYS,
-    "charlson": ("setting", "window", "weights", "ignore"),
-    "index_year": (),
-}
-
-
-def _covariate(*kinds: str) -> Reader:
-    def read(value: Any, at: Place) -> Any:
-        covariate = section(Covariate)(value, at)
-        if covariate is None or covariate.kind is None or not choice(*kinds)(covariate.kind, at / "kind"):
-            return None
-        for name in value:
-            if name not in ("kind", *_KINDS[covariate.kind]) and hasattr(covariate, name):
-                (at / name).fault(f'kind "{covariate.kind}" does not take this key. Remove it.')
-        if "codes" not in value and ("position" in value or (covariate.kind == "flag" and "setting" not in value)):
-            (at / "codes").fault("missing. Name the code sets to look for.")
-        return covariate
-
-    return read
+ADMISSIONS, MEDICAL_COST = "period_admissions", "period_medical_cost"
 
 
 @dataclass(frozen=True, kw_only=True)
 class CohortRules:
     index: tuple[str, ...] = key(several(label))
     index_period: tuple[date, date] = key(interval(day), (date.min, date.max))
+    entry: str = key(choice("first", "first_eligible", "every"), "first")
     baseline_days: int = key(integer(0, MAX_DAYS), 0)
     max_gap_days: int = key(integer(0, MAX_DAYS), 0)
     min_age: int | None = key(integer(0, 150), None)
     max_age: int | None = key(integer(0, 150), None)
-    require: tuple[Criterion, ...] = key(several(section(Criterion), empty=True), ())
-    exclude: tuple[Criterion, ...] = key(several(section(Criterion), empty=True), ())
+    require: tuple[Criterion, ...] = key(several(read_criterion, empty=True), ())
+    exclude: tuple[Criterion, ...] = key(several(read_criterion, empty=True), ())
 
 
 @dataclass(frozen=True, kw_only=True)
 class Treatment:
     codes: tuple[str, ...] = key(several(label))
-    window: Window = key(_window)
+    window: Window = key(interval(offset))
     reference: str = key(text)
     compare: tuple[str, ...] = key(several(text), ())
     other_arms: str = key(choice("exclude", "keep"), "exclude")
@@ -111,22 +73,38 @@ class Treatment:
     def compared(self) -> tuple[str, ...]:
         return self.compare or tuple(name for name in self.codes if name != self.reference)
 
+    @property
+    def arms(self) -> tuple[str, ...]:
+        return (self.reference, *self.compared)
+
+
+def _censor(value: Any, at: Place) -> Any:
+    events = several(label, empty=True)
+    return named(events, text)(value, at) if isinstance(value, Mapping) else events(value, at)
+
 
 @dataclass(frozen=True, kw_only=True)
 class FollowUp:
     horizon_days: int = key(integer(1, MAX_DAYS))
     data_end: date = key(day)
     period_days: int | None = key(integer(1, MAX_DAYS), None)
+    censor: tuple[str, ...] | dict[str, tuple[str, ...]] = key(_censor, ())
 
     @property
     def period(self) -> int:
         return self.period_days or -(-self.horizon_days // 10)
 
+    @property
+    def censors(self) -> dict[str | None, tuple[str, ...]]:
+        """The events that end follow-up, by arm. None stands for every arm."""
+        listed = self.censor.items() if isinstance(self.censor, dict) else [(None, self.censor)]
+        return {arm: events for arm, events in listed if events}
+
 
 @dataclass(frozen=True, kw_only=True)
 class Cost:
     amount: str = key(choice("paid", "allowed"), "paid")
-    settings: tuple[str, ...] = key(_settings, SETTINGS)
+    settings: tuple[str, ...] = key(settings, SETTINGS)
     allocation: str = key(choice("start", "prorate"), "start")
 
 
@@ -164,11 +142,13 @@ class Study:
     source: Source = key(section(Source), Source())
     code_files: tuple[str, ...] = key(several(text), ())
     codes: CodeSets = key(named(code_set), {})
+    events: dict[str, Event] = key(named(read_event), {})
     cohort: CohortRules = key(section(CohortRules), None)
     treatment: Treatment = key(section(Treatment), None)
-    covariates: dict[str, Covariate] = key(named(_covariate(*_KINDS)), {})
-    time_varying: dict[str, Covariate] = key(named(_covariate("flag", "count", "cost")), {})
+    covariates: dict[str, Covariate] = key(named(of_kind(Covariate, COVARIATE_KINDS)), {})
+    time_varying: dict[str, Covariate] = key(named(of_kind(Covariate, VARYING_KINDS)), {})
     follow_up: FollowUp = key(section(FollowUp), None)
+    outcomes: dict[str, Outcome] = key(named(of_kind(Outcome, OUTCOME_KINDS)), {})
     cost: Cost = key(section(Cost), Cost())
     valuation: Valuation = key(read_valuation, Valuation())
     analysis: Analysis = key(read_analysis, Analysis())
@@ -183,5 +163,45 @@ class Study:
     def path(self, written: str) -> Path:
         return self.folder / Path(written).expanduser()
 
+    @property
+    def time_zero(self) -> int:
+        return self.treatment.window[1]
+
+    @property
+    def last_day(self) -> int:
+        """Of the horizon, counted from the index date."""
+        return self.time_zero + self.follow_up.horizon_days - 1
+
     def window(self, selection: Selection) -> Window:
-        return selection.window or (-self.cohort.baseline_days, -1)
+        if selection.window:
+            return selection.window
+        if isinstance(selection, Outcome):
+            return self.treatment.window[selection.kind != "cost"], self.last_day
+        return -self.cohort.baseline_days, -1
+
+    @property
+    def histories(self) -> dict[str, Outcome]:
+        """What the model of stopping needs of each period. Drugs are out: a missed fill is the stop itself."""
+        medical = tuple(setting for setting in SETTINGS if setting != "pharmacy")
+        wanted = {
+            ADMISSIONS: Outcome(kind="count", setting=("inpatient",)),
+            MEDICAL_COST: Outcome(kind="cost", setting=medical),
+        }
+        return wanted if self.follow_up and self.follow_up.censors else {}
+
+    @property
+    def criteria(self) -> dict[str, Criterion]:
+        """By their places in the file, in the order in which they apply."""
+        parts = {"require": self.cohort.require, "exclude": self.cohort.exclude}
+        return {f"cohort.{part}[{n}]": each for part, listed in parts.items() for n, each in enumerate(listed or (), 1)}
+
+    @property
+    def effect_unit(self) -> str:
+        name = self.analysis.effect
+        if name is None or name == NO_EFFECT:
+            return name or self.valuation.effect_unit
+        outcome = self.outcomes[name]
+        unit = {"time": f"year of {name}", "days": f"day of {name}", "flag": f"person with {name}"}.get(
+            outcome.kind, name
+        )
+        return unit + " averted" * (not outcome.more_is_better)

@@ -35,6 +35,44 @@ def interval(row: Mapping[str, Any], name: str) -> str:
     return value if values[1] is None else f"{value} ({lower} to {upper})"
 
 
+def outcome_unit(row: Mapping[str, Any]) -> str:
+    """Of a row of the table of outcomes."""
+    unit = {"time": "years", "flag": "share", "absence": "share", "days": "days"}.get(row["kind"], "")
+    return f"{unit} per {row['per_days']:g} days".strip() if row["per_days"] else unit
+
+
+def outcome_rows(outcomes: pl.DataFrame) -> list[dict[str, str]]:
+    """One for each outcome and compared arm, in words and figures."""
+    rows = []
+    for _, own in outcomes.group_by("outcome", maintain_order=True):
+        reference, *compared = own.to_dicts()
+        for row in compared:
+            hidden, unit = row.get("suppressed"), outcome_unit(row)
+            gain = {"gain": row["difference"], "gain_lower": row["lower"], "gain_upper": row["upper"]}
+            rows.append(
+                {
+                    "outcome": row["outcome"] + f" ({unit})" * bool(unit),
+                    "arm": row["arm"],
+                    "mean": "withheld" if hidden and row["mean"] is None else interval(row, "mean"),
+                    "reference_mean": "withheld" if reference.get("suppressed") else interval(reference, "mean"),
+                    "difference": "withheld" if hidden else interval(gain, "gain"),
+                }
+            )
+    return rows
+
+
+class Whole(pl.DataFrame):
+    """A frame that prints every column and row."""
+
+    def __str__(self) -> str:
+        with pl.Config(tbl_cols=-1, tbl_rows=-1, tbl_width_chars=-1, fmt_str_lengths=200, float_precision=4):
+            return super().__str__()
+
+    def _repr_html_(self, *, _from_series: bool = False) -> str:
+        with pl.Config(tbl_cols=-1, tbl_rows=-1, fmt_str_lengths=200):
+            return super()._repr_html_()
+
+
 def as_text(sections: list[Section]) -> str:
     blocks = []
     for title, body in sections:

@@ -12,7 +12,9 @@ from claims_ce.errors import DataError
 from claims_ce.ingest.values import CONVENTIONS
 from claims_ce.study import Study
 from claims_ce.study.codes import DESCENDANTS
+from claims_ce.study.events import cautions
 from claims_ce.study.source import Source
+from claims_ce.study.words import written
 from claims_ce.support import findings
 from claims_ce.validate import require_linked_tables
 
@@ -49,7 +51,7 @@ def data_quality(counted: pl.DataFrame, tallies: pl.DataFrame, study: Study) -> 
     if study.follow_up:
         months = _months_of_run_out(tallies, study.follow_up.data_end)
         found.append(("claims_run_out", "claim", months))
-        found += _code_set_findings(tallies, counted, study)
+        found += [*_code_set_findings(tallies, counted, study), *_unmatched_values(tallies, study), *cautions(study)]
     whole = pl.DataFrame(found, _FINDING, orient="row")
     return findings.data_quality(pl.concat([counted, whole, _equal_line_amounts(tallies)], how="diagonal"))
 
@@ -126,6 +128,14 @@ def _code_set_findings(tallies: pl.DataFrame, counted: pl.DataFrame, study: Stud
             if len(pair & set(codes)) == 1 and pair <= set(systems):
                 found.append(("code_set_one_icd_version", name, systems[(pair - set(codes)).pop()]))
     return found
+
+
+def _unmatched_values(tallies: pl.DataFrame, study: Study) -> Iterator[tuple[str, str, int]]:
+    for place, criterion in study.criteria.items():
+        matched = tally_of(tallies, f"values of {place}")
+        for number, value in enumerate(criterion.values, 1):
+            if str(number) not in matched:
+                yield "criterion_value_unmatched", f"{criterion.column} = {written(value)}", 1
 
 
 def _months_of_run_out(tallies: pl.DataFrame, data_end: date) -> int:

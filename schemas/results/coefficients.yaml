@@ -6,8 +6,7 @@ strict: true
 columns:
   model:
     dtype: String
-    isin: [survival, effect, cost, zero_cost, quality, censoring, propensity, augmented_censoring]
-    description: The model.
+    description: "The model: survival, effect, cost, zero_cost, quality, censoring, propensity, augmented_censoring, or stopping and an arm."
   term: {dtype: String, description: The term.}
   estimate:
     dtype: Float64

@@ -15,4 +15,4 @@ columns:
   icer: {dtype: Float64, nullable: true, description: Extra cost over extra effect; NULL under dominance.}
   quadrant:
     dtype: String
-    description: "One of \"more effective, costlier\", \"less effective, cheaper\", \"dominant\", \"dominated\" and \"equal\"."
+    description: "One of \"more effective, costlier\", \"less effective, cheaper\", \"dominant\", \"dominated\" and \"equal\"; with no effect, \"costlier\", \"cheaper\" or \"equal\"."

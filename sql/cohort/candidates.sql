@@ -1,13 +1,14 @@
--- One row per person with an index date: the rules that need no more claims, and the end of follow-up.
-create view indexed_span as select person_id, start_date, end_date from coverage semi join index_date using (person_id);
+-- One row per entry: the rules that need no more claims, and how long the person could be followed.
+create view indexed_span as select person_id, start_date, end_date from coverage semi join entry using (person_id);
 
 create table indexed as
 with timed as (
     select
-        index_date.person, person_id, index_date, index_date + $treatment_end::integer as time_zero, death_date,
+        entry.entry, entry.person, person_id, index_day, index_date, death_date,
+        index_date + $treatment_end::integer as time_zero,
         year(index_date) - year(birth_date)
             - ((month(index_date), day(index_date)) < (month(birth_date), day(birth_date)))::integer as age
-    from index_date
+    from entry
     join person using (person_id)
 ),
 
@@ -21,7 +22,7 @@ followed as (
 )
 
 select
-    person, person_id, index_date, time_zero, age,
+    entry, person, person_id, index_day, index_date, time_zero, age,
     age >= $min_age as old_enough,
     age <= $max_age as young_enough,
     coalesce(death_date >= time_zero, true) as alive,
@@ -33,6 +34,6 @@ select
 from followed;
 
 create table candidate as
-select person, person_id, index_date, least(follow_up_days, $horizon_days)::integer as observed_days
+select entry, person, person_id, index_day, index_date, follow_up_days, died, censor_reason
 from indexed
 where old_enough and young_enough and alive and in_data and enrolled;

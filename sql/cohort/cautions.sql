@@ -1,13 +1,11 @@
 -- The findings that depend on the study: claims that its windows cut or that were adjusted, and unseen drugs.
 create table deciding_claim as
-select person, claim from coded_claim semi join member using (person) where rule < $treatments
+select entry, person, claim from selected join member using (entry) where rule < $treatments
 union
-select person, claim
-from service
-semi join index_code using (spelling)
-join candidate using (person)
-semi join member using (person)
-where service_date = index_date;
+select entry, person, claim
+from event
+join member using (person)
+where list_contains($index::integer[], event) and day = index_day;
 
 insert into finding
 with adjusted as (
@@ -22,7 +20,8 @@ semi join adjusted using (person, claim);
 
 insert into finding
 with cut as (
-    from costed_claim
+    from dated_claim
+    join member using (entry)
     where day < $treatment_start and end_day >= $treatment_start and amount <> 0
         and list_contains($settings::setting[], setting)
 )
@@ -31,19 +30,18 @@ select 'stay_spans_cost_start', 'cohort', count(distinct person), sum(amount) fr
 union all
 select 'service_paid_before_cost', 'cohort', count(distinct person), sum(amount)
 from cut
-semi join deciding_claim using (person, claim)
+semi join deciding_claim using (entry, claim)
 where not $prorate and setting <> 'inpatient';
 
 -- A gap that the study bridges in coverage is none in drug coverage either.
-create view member_drugs as from drug_span semi join index_date using (person_id);
+create view member_drugs as from drug_span semi join member using (person_id);
 
 insert into tally
-select 'drug coverage', 'lacking', count(*)
-from candidate
-semi join member using (person)
+select 'drug coverage', 'lacking', count(distinct person)
+from member
 where not exists (
     from merged_spans('member_drugs', $max_gap_days) as span
-    where span.person_id = candidate.person_id and span.start_date <= index_date - $baseline_days::integer
+    where span.person_id = member.person_id and span.start_date <= index_date - $baseline_days::integer
         and span.end_date + $death_gap_days::integer >= index_date + ($treatment_end + observed_days - 1)::integer
 )
 union all

@@ -1,6 +1,10 @@
--- One row per member, period and setting. Days count from time zero; the treatment window belongs to period 0.
-create view costed_claim as
-select * from dated_claim join candidate using (person) semi join member using (person);
+-- One row per member and claim, or part of one, that the study's cost or an outcome of cost counts in whole or in part.
+create macro counted_claims(prorate) as table
+select paid.*, first_day, last_seen
+from paid_claims('outcome') as paid
+join watched using (entry, rule)
+where day <= last_seen and if(prorate, end_day, day) >= first_day and first_day <= last_seen
+    and coalesce(coded_day <= last_seen, true);
 
 -- The sum of the daily discount factors over a range of days. Nothing before time zero is discounted.
 create macro discounted_days(first_day, last_day, force) as if(
@@ -10,39 +14,37 @@ create macro discounted_days(first_day, last_day, force) as if(
         + (exp(-force * greatest(first_day, 0)) - exp(-force * greatest(last_day + 1, 0))) / (1 - exp(-force))
 );
 
+-- One row per member, rule, period and setting. Days count from time zero, and those before it belong to period 0.
 create table period_cost as
 with spread as (
     select
-        person, setting, amount,
+        entry, rule, setting, amount,
         if($restated, year(index_date + day), 0) as year,
         day - $treatment_end::integer as start_day,
         if($prorate, end_day, day) - $treatment_end::integer as last_day,
-        greatest(start_day, ($treatment_start - $treatment_end)::integer) as first_counted,
-        least(last_day, observed_days - 1) as last_counted,
+        greatest(day, first_day) - $treatment_end::integer as first_counted,
+        least(last_day, last_seen - $treatment_end::integer) as last_counted,
         greatest(first_counted, 0) // $period_days::integer as first_period,
         start_day = last_day and $cost_force = 0 and not $restated as as_paid
-    from costed_claim
-    where list_contains($settings::setting[], setting)
+    from counted_claims($prorate)
+    join member using (entry)
 ),
 
 whole as (
-    select person, first_period as period, setting, sum(amount) as amount
-    from spread
-    where as_paid and first_counted <= last_counted
-    group by all
+    select entry, rule, first_period as period, setting, sum(amount) as amount from spread where as_paid group by all
 ),
 
 pieces as (
     select *, unnest(range(first_period, greatest(last_counted, 0) // $period_days::integer + 1))::integer as period
     from spread
-    where not as_paid and first_counted <= last_counted
+    where not as_paid
 )
 
 -- Shares are rounded to ten decimals, so that their sum is exact whatever its order.
-select person, period, setting, amount::decimal(38, 10) as amount, null::integer as unpriced_year from whole
+select entry, rule, period, setting, amount::decimal(38, 10) as amount, null::integer as unpriced_year from whole
 union all
 select
-    person, period, setting,
+    entry, rule, period, setting,
     (
         amount::double * coalesce(factor, 1) / (last_day - start_day + 1) * discounted_days(
             if(period = first_period, first_counted, period * $period_days),
@@ -58,32 +60,32 @@ insert into tally
 select 'unpriced years', unpriced_year, count(*) from period_cost where unpriced_year is not null group by unpriced_year;
 
 create table total_cost as
-select person, round(sum(amount), 6) as total from period_cost group by person;
+select entry, round(sum(amount), 6) as total from period_cost where rule = $cost_rule group by entry;
 
 insert into finding
 select 'negative_total_cost', 'cohort', count(*), sum(total) from total_cost where total < 0
 union all
 select 'missing_allowed_amount', 'cohort', count(distinct (person, claim)), null
-from costed_claim
-where lacks_allowed and list_contains($settings::setting[], setting) and day < $treatment_end + observed_days
-    and if($prorate, end_day, day) >= $treatment_start;
+from counted_claims($prorate)
+join member using (entry)
+where $allowed and lacks_allowed;
 
 insert into tally
 select 'allowed amounts', if(lacks_allowed, 'missing', 'given') as key, count(*)
-from costed_claim
+from dated_claim
+semi join member using (entry)
 where $allowed and amount <> 0
 group by key;
 
+-- One row per member and period, with the study's cost.
 create table period as
 with periods as (
-    select person, unnest(range((observed_days - 1) // $period_days::integer + 1))::integer as period
-    from candidate
-    semi join member using (person)
+    select entry, unnest(range((observed_days - 1) // $period_days::integer + 1))::integer as period from member
 ),
 
 costs as (
     select
-        person, period,
+        entry, period,
         sum(amount)::double as cost,
         sum(amount) filter (setting = 'inpatient')::double as cost_inpatient,
         sum(amount) filter (setting = 'outpatient')::double as cost_outpatient,
@@ -91,8 +93,9 @@ costs as (
         sum(amount) filter (setting = 'pharmacy')::double as cost_pharmacy,
         sum(amount) filter (setting = 'other')::double as cost_other
     from period_cost
-    semi join (from total_cost where total >= 0) using (person)
-    group by person, period
+    semi join (from total_cost where total >= 0) using (entry)
+    where rule = $cost_rule
+    group by entry, period
 )
 
-select person, period, coalesce(columns('^cost'), 0) from periods left join costs using (person, period);
+select entry, period, coalesce(columns('^cost'), 0) from periods left join costs using (entry, period);

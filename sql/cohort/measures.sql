@@ -1,27 +1,39 @@
--- One row per candidate and rule that selects any of their claims: a flag, a count, a cost or a Charlson score.
+-- One row per candidate and baseline rule that picks anything of theirs, with its value.
 create table measure as
-with conditions as (
-    select distinct person, rule, code_set, weight, outranked_by
-    from coded_claim
-    join rule_set using (rule, code_set)
-    where owner = 'charlson'
+with chosen as (from selected join rule using (rule) where purpose = 'baseline'),
+
+spans as (
+    select entry, rule, greatest(day, first_day) as first_day, least(end_day, last_day) as last_day
+    from chosen
+    where kind = 'days'
 ),
 
-chosen as (select * from selected_claim join rule using (rule) where purpose = 'baseline')
+scored as (
+    select distinct entry, rule, event, weight, outranked_by
+    from chosen
+    join rule_event using (rule, event)
+    where kind = 'score'
+)
 
-select person, rule, sum(amount)::double as value from chosen where kind = 'cost' group by person, rule
+select entry, rule, sum(amount)::double as value
+from paid_claims('baseline')
+join rule using (rule)
+where day between first_day and last_day
+group by entry, rule
 union all
-select person, rule, count(distinct claim) from chosen where kind = 'count' group by person, rule
+select entry, rule, count(distinct occurrence) from chosen where kind = 'count' group by entry, rule
 union all
-select person, rule, (count(distinct day) >= min_days)::double
+select entry, rule, (count(distinct day) >= min_days)::double
 from chosen
 where kind = 'flag'
-group by person, rule, min_days
+group by entry, rule, min_days
 union all
-select person, rule, sum(weight)::double
-from conditions as milder
+select entry, rule, sum(last_day - first_new_day + 1) from new_days('spans') group by entry, rule
+union all
+select entry, rule, sum(weight::decimal(18, 6))::double
+from scored as milder
 where not exists (
-    from conditions as graver
-    where graver.person = milder.person and graver.rule = milder.rule and graver.code_set = milder.outranked_by
+    from scored as graver
+    where graver.entry = milder.entry and graver.rule = milder.rule and graver.event = milder.outranked_by
 )
-group by person, rule;
+group by entry, rule;

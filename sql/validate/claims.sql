@@ -138,12 +138,12 @@ join scope using (person_id);
 create macro dated_codes(chosen) as table
 with dated as (
     select
-        person, claim, spelling, position, setting, shared and split as once,
+        person, claim, spelling, position, setting, start_date, end_date, days_supply, shared and split as once,
         if(has_own_date(service_date, setting, start_date, end_date), service_date, start_date) as day
     from query_table(chosen)
     join claim using (person, claim)
 )
 
-select person, claim, spelling, position, setting, day as service_date from dated where once is not true
+select * exclude (once) rename (day as service_date) from dated where once is not true
 union all
-select person, claim, spelling, min(position), setting, min(day) from dated where once group by all;
+select * exclude (once) replace (min(position) as position, min(day) as day) from dated where once group by all;

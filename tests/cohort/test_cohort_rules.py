@@ -12,7 +12,7 @@ from tiny import cohort_of, column
 
 import claims_ce as ce
 from claims_ce.cli import main
-from claims_ce.cohort.rules import prefixes
+from claims_ce.cohort.events import prefixes
 from claims_ce.support.resources import read_yaml
 
 

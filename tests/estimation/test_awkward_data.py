@@ -164,8 +164,12 @@ def test_the_advice_on_overlap_names_the_covariate_and_offers_the_treated_only_i
     with pytest.raises(ce.EstimationError, match=r'arm "1", chiefly by their barred.*another question.*"treated"'):
         estimate(barred, **settings)
     assert estimate(barred, **settings, target="treated").ced.height
-    with pytest.raises(ce.EstimationError, match=r"do not overlap.*extrapolate to them\.$"):
+    with pytest.raises(ce.EstimationError, match=r'extrapolate to them\. [^.]*do overlap: target = "overlap"\.$'):
         estimate(barred, **settings, reference=1)
+    assert estimate(barred, **settings, reference=1, target="overlap").ced.height
+    for target in ("everyone", "matched", "overlap"):
+        with pytest.raises(ce.EstimationError, match=r"do not overlap.*(extrapolate to them|Check the covariates)\.$"):
+            estimate(barred.with_columns(barred="a"), **settings, target=target, censoring_model="km")
 
 
 @pytest.mark.filterwarnings("error::RuntimeWarning")

@@ -23,7 +23,7 @@ from scenarios import (
 from scipy import special, stats
 
 import claims_ce as ce
-from claims_ce.demo.population import truth as demo_truth
+from claims_ce.demo.landmark.population import truth as demo_truth
 
 MANY = 1_000_000
 

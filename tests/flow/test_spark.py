@@ -9,7 +9,14 @@ from functools import partial
 import polars as pl
 import pytest
 from conftest import require
-from generated import assert_follows_the_rules, patients_with_lines, studies
+from generated import (
+    LINES_WITH_COLUMNS,
+    assert_follows_the_rules,
+    patients_with_columns,
+    patients_with_lines,
+    studies,
+    study_with_events,
+)
 from hypothesis import HealthCheck, Phase, assume, given, settings
 from hypothesis import strategies as st
 from polars.testing import assert_frame_equal
@@ -96,6 +103,20 @@ def test_lines_follow_the_rules_in_plain_python(several, cluster, tmp_path_facto
         for shares, one, study in zip(outcomes, loaded, several, strict=True)
     ]
     assume(any(built))
+
+
+@pytest.mark.slow
+def test_events_and_outcomes_follow_the_rules_in_plain_python(cluster, tmp_path):
+    people, several = patients_with_columns(1, 400), [study_with_events(seed) for seed in range(8)]
+    source = LINES_WITH_COLUMNS | {"path": write_files(line_frames(people), tmp_path / "lines", "parquet")}
+    loaded = [load_study(study | {"source": source}) for study in several]
+    with engine_for(cluster[0]) as engine:
+        outcomes = engine.shares(loaded)
+    built = [
+        assert_follows_the_rules(partial(assemble, shares, one), study, people)
+        for shares, one, study in zip(outcomes, loaded, several, strict=True)
+    ]
+    assert sum(built) >= 4
 
 
 @pytest.mark.slow

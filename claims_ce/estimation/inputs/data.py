@@ -2,12 +2,11 @@
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
-Array = NDArray[Any]
+from claims_ce.estimation.inputs.outcome import Array as Array
+from claims_ce.estimation.inputs.outcome import Outcome
 
 
 def discounted(years: Array, rate: float) -> Array:
@@ -35,6 +34,15 @@ class Data:
     cost_history: Array | None = None  # person by period
     qaly_history: Array | None = None
     days_in_unit: float | None = None  # for a study, whose messages speak of days
+    named_effect: Outcome | None = None  # in place of life-years; all 0 if there is `cost_only`
+    cost_only: bool = False
+    cost_name: str = "cost"
+    cost_settled: Array | None = None  # as `Outcome.settled`
+    outcomes: tuple[Outcome, ...] = ()  # besides the effect and the cost
+    stopped: Array | None = None  # Follow-up was ended by leaving the treatment.
+    spending: Array | None = None  # person by period, if censoring is modelled on another cost than `cost_history`
+    admissions: Array | None = None  # person by period
+    cluster: Array | None = None  # numbers from 0
 
     @property
     def size(self) -> int:
@@ -52,6 +60,15 @@ class Data:
     @cached_property
     def complete(self) -> Array:
         return np.ones(self.size, bool) if self.died is None else self.died | (self.measure >= self.horizon)
+
+    @cached_property
+    def stops(self) -> Array:
+        """Who is censored for leaving the treatment."""
+        return np.zeros(self.size, bool) if self.stopped is None else self.stopped & ~self.complete
+
+    @property
+    def has_life_years(self) -> bool:
+        return self.died is not None and self.named_effect is None
 
     @property
     def unseen_effects(self) -> int:
@@ -78,6 +95,8 @@ class Data:
     @cached_property
     def effect(self) -> Array:
         """The effect as observed. It is the whole effect only where follow-up is complete."""
+        if self.named_effect:
+            return self.named_effect.values
         if self.qalys is not None:
             return self.qalys
         lived = self.time if self.restricted else self.measure
@@ -90,10 +109,36 @@ class Data:
 
     @cached_property
     def effect_history(self) -> Array | None:
+        if self.named_effect:
+            return self.named_effect.history
         if self.qalys is not None or self.period_starts is None or not self.restricted:
             return self.qaly_history
         lived = discounted(np.minimum(self.time[:, None], self.period_ends), self.discount_rate)
         return self.utility[self.arm, None] * np.diff(lived, prepend=0.0)
+
+    @cached_property
+    def effect_and_cost(self) -> tuple[Outcome, Outcome]:
+        least = 0.0 if self.cost.min() >= 0 else -np.inf
+        cost = Outcome(self.cost_name, "cost", self.cost, (least, np.inf), self.cost_history, self.cost_settled)
+        return self.named_effect or Outcome(
+            "effect", "measure", self.effect, self._effect_bounds, self.qaly_history
+        ), cost
+
+    @property
+    def _effect_bounds(self) -> tuple[Array | float, Array | float]:
+        if self.died is None:
+            return (0.0, 1.0) if np.isin(self.measure, (0, 1)).all() else (-np.inf, np.inf)
+        if self.qalys is not None:
+            return min(self.qalys.min(), 0.0), max(self.qalys.max(), 0.0)
+        longest = discounted(np.max(self.time if self.restricted else self.measure), self.discount_rate)
+        whole = self.utility[: self.compared] * longest
+        return np.minimum(whole, 0.0), np.maximum(whole, 0.0)
+
+    @cached_property
+    def settled(self) -> Array | None:
+        """When both the effect and the cost became final."""
+        effect, cost = (each.settled for each in self.effect_and_cost)
+        return cost if self.cost_only else None if effect is None or cost is None else np.maximum(effect, cost)
 
     @cached_property
     def pairs(self) -> list[tuple[int, int]]:

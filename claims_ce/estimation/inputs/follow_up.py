@@ -1,15 +1,18 @@
 """Whether people are followed long enough to say what happens by the horizon."""
 
 from collections.abc import Iterable
+from dataclasses import replace
 from decimal import ROUND_FLOOR, Context
 
 import numpy as np
 
 from claims_ce.errors import EstimationError
 from claims_ce.estimation.inputs.data import Array, Data
+from claims_ce.estimation.inputs.rounding import TIME_TOLERANCE
 
 # The last to die may stand for this share of their group, or in a small one for this many people.
 _LAST_SHARE, _LAST_PEOPLE = 0.05, 3
+_OPEN_SHARE = 0.01  # of a group, or those few people, may still be open when the last outcome of it is settled
 
 
 def kaplan_meier(data: Data, members: Array) -> tuple[Array, Array, Array, Array]:
@@ -32,12 +35,34 @@ def reaches_horizon(data: Data, members: Array) -> bool:
     return longest_is_complete(data, members) and share <= max(_LAST_SHARE, _LAST_PEOPLE / at_risk[0])
 
 
+def watched(data: Data, settled: Array | None, cells: Iterable[Array] = ()) -> Data:
+    """Follow-up as one outcome has it, in which being settled takes the place of death. Only its times are of use.
+
+    Nobody can stand for those of a cell who are censored after its last outcome is settled. If they are very few, their
+    outcomes are taken as they stand.
+    """
+    if settled is None or data.died is None:
+        return data
+    died = data.died | (settled <= data.measure * (1 + TIME_TOLERANCE))
+    view = replace(data, measure=np.minimum(data.measure, settled), died=died)
+    for members in cells:
+        last = view.time[members & view.complete].max(initial=-1.0)
+        still_open = members & ~view.complete & (view.time >= last) & (last >= 0)
+        if still_open.any() and kaplan_meier(view, members)[1][-1] <= max(_OPEN_SHARE, _LAST_PEOPLE / members.sum()):
+            died = died | still_open
+    return replace(view, died=died)
+
+
 def beyond_follow_up(data: Data, who: str, cells: Iterable[Array], other_way: str = "") -> EstimationError:
     """The refusal of a horizon that `who` do not reach, with the longest one that each of `cells` does."""
     longest = float(min(data.time[members].max() for members in cells if not reaches_horizon(data, members)))
     remedy = "Supply longer follow-up, or check the units of the horizon"
     if data.days_in_unit:
-        remedy, shorter = "Supply later claims, or check data_end", f"horizon_days = {longest * data.days_in_unit:.0f}"
+        checked = "data_end and the events that censor" if data.stops.any() else "data_end"
+        remedy, shorter = (
+            f"Supply later claims, or check {checked}",
+            f"horizon_days = {longest * data.days_in_unit:.0f}",
+        )
     elif data.period_starts is None:
         shorter = f"horizon = {Context(prec=4, rounding=ROUND_FLOOR).create_decimal(repr(longest)):f}"
     else:  # A horizon cannot fall inside a period.

@@ -63,6 +63,9 @@ class Designer:
         found = [tuple(self._renamed(factor) for factor in term) for term in terms(written)]
         for name in sorted(names_in(found) - set(known)):
             raise StudyError(f'{key}: "{name}" is not a variable of this model. {suggest(name, known)}')
+        # A number that was filled in comes with the covariate that says where.
+        marks = [self.sample.indicators[name] for name in sorted(names_in(found) & self.sample.indicators.keys())]
+        found += plain(*(name for name in dict.fromkeys(marks) if name not in names_in(found)))
         self.untamed |= {factor.strip("`") for term in found for factor in term} & self.skewed.keys()
         return found
 

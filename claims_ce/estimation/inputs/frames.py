@@ -7,7 +7,7 @@ import polars as pl
 import pyarrow
 
 from claims_ce.errors import DataError
-from claims_ce.estimation.inputs.sample import arm_label
+from claims_ce.estimation.inputs.roles import arm_label
 
 
 def to_polars(frame: Any) -> pl.DataFrame:

@@ -7,8 +7,11 @@ import polars as pl
 
 from claims_ce.errors import DataError, StudyError, suggest
 from claims_ce.estimation.inputs.data import Array, discounted
+from claims_ce.estimation.inputs.further import with_histories
+from claims_ce.estimation.inputs.outcome import Outcome
+from claims_ce.estimation.inputs.roles import Roles, arm_label, column, numbers
 from claims_ce.estimation.inputs.rounding import TIME_TOLERANCE, common_starts, common_times
-from claims_ce.estimation.inputs.sample import Roles, Sample, arm_label, column, id_text, make_sample, numbers
+from claims_ce.estimation.inputs.sample import Sample, id_text, make_sample
 from claims_ce.study.analysis import Analysis
 from claims_ce.study.valuation import Valuation
 
@@ -26,9 +29,10 @@ def prepare(
                 "happened. Pass periods=, with a row per person and period."
             )
         return _valued(make_sample(frame, roles, settings), roles, valuation)
-    if roles.id is None or roles.event is None:
+    if roles.id is None or roles.event is None or roles.effect is None:
         raise StudyError("periods= needs id=, the column that links it to the people, and event=.")
-    summed = [name for name in (roles.cost, roles.qaly) if name and name in periods.columns]
+    totals = dict.fromkeys([roles.cost, roles.qaly, *(each.name for each in roles.outcomes)])
+    summed = [name for name in totals if name and name in periods.columns]
     absent = [name for name in summed if name not in frame.columns]
     if not summed and not roles.time_varying:
         raise StudyError(
@@ -121,6 +125,11 @@ def _with_periods(sample: Sample, rows: pl.DataFrame, roles: Roles, valuation: V
         data = replace(data, qaly_history=qalys, qalys=qalys.sum(axis=1))
     elif roles.qaly and valuation.discount_effects:
         raise StudyError(f'Discounting QALYs needs their history. Add "{roles.qaly}" to periods=.')
+    data = with_histories(data, lambda name: history(name) if name in rows.columns else None)
+    settings = [Outcome(f"{roles.cost}_{part}", "cost", each.sum(axis=1), history=each) for part, each in parts.items()]
+    spending, admissions = (history(name) if name else None for name in (roles.spending, roles.admissions))
+    outcomes = (*data.outcomes, *(part for part in settings if part.values.any()))
+    data = replace(data, outcomes=outcomes, spending=spending, admissions=admissions)
     sample = replace(sample, data=data, cost_parts=parts)
     if not roles.time_varying:
         return sample
@@ -145,6 +154,10 @@ def _price_factor(rows: pl.DataFrame, valuation: Valuation) -> Array | float:
 
 def _valued(sample: Sample, roles: Roles, valuation: Valuation) -> Sample:
     data = sample.data
+    if roles.named_effect and (roles.qaly or valuation.discount_effects or valuation.utility is not None):
+        raise StudyError("qaly, utility and discount_effects value life-years, which effect= replaces. Leave them out.")
+    if data.named_effect and not data.restricted:
+        raise StudyError('life_years = "lifetime" needs life-years as the effect. Leave it out.')
     if data.died is None and (valuation.discount_effects or valuation.utility is not None):
         raise StudyError("discount_effects and utility apply to survival times. Name the event column.")
     if (valuation.discount_effects or valuation.discount_costs) and data.time.max() > _LONGEST_LIFE:

@@ -1,8 +1,7 @@
 """Checks a table of people and turns it into arrays, in an order that does not depend on the order of its rows."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
-from typing import Any
 
 import numpy as np
 import polars as pl
@@ -10,31 +9,15 @@ import polars as pl
 from claims_ce.errors import DataError, EstimationError, StudyError, suggest
 from claims_ce.estimation.inputs.data import Array, Data
 from claims_ce.estimation.inputs.follow_up import beyond_follow_up, longest_is_complete
+from claims_ce.estimation.inputs.further import read_outcome, with_outcomes
+from claims_ce.estimation.inputs.missing import filled
+from claims_ce.estimation.inputs.roles import Roles, arm_label, column, flags, numbers, with_gaps
 from claims_ce.estimation.inputs.rounding import snapped
 from claims_ce.study.analysis import Analysis
 from claims_ce.study.formula import formula_variables
 
 MAX_LEVELS = 100
 _OUTCOME_NAMES = ("time", "effect", "died")
-
-
-@dataclass(frozen=True, kw_only=True)
-class Roles:
-    """Which column is which."""
-
-    arm: str
-    reference: Any
-    cost: str
-    effect: str
-    event: str | None = None
-    horizon: float | None = None
-    covariates: Sequence[str] = ()
-    compare: Sequence[Any] = ()
-    id: str | None = None
-    time_varying: Sequence[str] = ()
-    qaly: str | None = None
-    cost_parts: Sequence[str] = ()  # for each, the periods have a column <cost>_<part>
-    days_in_unit: float | None = None
 
 
 @dataclass(frozen=True)
@@ -48,47 +31,12 @@ class Sample:
     varying: pl.DataFrame | None = None  # time-varying covariates, a row for each person and period of follow-up
     varying_person: Array = field(default_factory=lambda: np.zeros(0, int))
     cost_parts: dict[str, Array] = field(default_factory=dict)  # cost by setting, person by period
+    indicators: dict[str, str] = field(default_factory=dict)  # for a number with gaps, the covariate that marks them
+    cluster_name: str | None = None
 
     @property
     def time_varying(self) -> tuple[str, ...]:
         return () if self.varying is None else tuple(self.varying.columns)
-
-
-def arm_label(value: Any) -> str:
-    if isinstance(value, bool | np.bool_):
-        return str(int(value))
-    return str(int(value)) if isinstance(value, float) and value.is_integer() else str(value)
-
-
-def column(frame: pl.DataFrame, name: str, role: str) -> pl.Series:
-    """A column with no missing value, as numbers or as text."""
-    if name not in frame.columns:
-        raise StudyError(f'{role}: there is no column "{name}". {suggest(str(name), frame.columns)}')
-    values = frame.get_column(name)
-    if values.dtype.is_numeric() or values.dtype == pl.Boolean:
-        values = values.cast(pl.Float64)
-        missing = values.null_count() + int((~values.is_finite()).sum())
-    elif values.dtype.is_temporal() or values.dtype.is_nested() or values.dtype.is_extension():
-        raise DataError(
-            f'{role}: the column "{name}" holds dates, lists or mixed types. Convert it to numbers or text.'
-        )
-    else:
-        values = values.cast(pl.String)
-        missing = values.null_count()
-    if missing:
-        hint = "" if values.dtype.is_numeric() else ' (a category "unknown" will do)'
-        raise DataError(
-            f'{role}: "{name}" is missing or infinite in {missing:,} of {len(values):,} rows. Fill those in{hint}, or '
-            "leave out the column or those people."
-        )
-    return values
-
-
-def numbers(frame: pl.DataFrame, name: str, role: str) -> Array:
-    values = column(frame, name, role)
-    if not values.dtype.is_numeric():
-        raise DataError(f'{role}: the column "{name}" holds text. Convert it to numbers.')
-    return values.to_numpy()
 
 
 def make_sample(frame: pl.DataFrame, roles: Roles, settings: Analysis, period_starts: Array | None = None) -> Sample:
@@ -97,21 +45,27 @@ def make_sample(frame: pl.DataFrame, roles: Roles, settings: Analysis, period_st
     labels = column(frame, roles.arm, "arm")
     labels = labels.replace_strict({value: arm_label(value) for value in labels.unique()}, return_dtype=pl.String)
     arms, compared = _arms(labels, roles)
-    aliases = {roles.effect: "time", "effect": "time"} | ({roles.event: "died"} if roles.event else {})
+    aliases = {roles.effect or "effect": "time", "effect": "time"} | ({roles.event: "died"} if roles.event else {})
+    frame, indicators = filled(frame, roles, (*settings.censoring_strata, *settings.subgroups))
+    roles = replace(roles, covariates=[*roles.covariates, *dict.fromkeys(indicators.values())])
     variables = pl.DataFrame([labels.alias("arm"), *_variables(frame, roles, settings, aliases)])
-    measure = numbers(frame, roles.effect, "effect")
+    measure = numbers(frame, roles.effect, "effect") if roles.effect else np.zeros(frame.height)
     died = _deaths(frame, roles, measure)
     measure = snapped(measure, np.array([roles.horizon] if roles.horizon else []))
-    if died is not None and frame.schema.get(roles.cost, pl.String).is_numeric():  # A censored cost may be missing.
-        given, censored = frame.get_column(roles.cost).cast(pl.Float64), ~died & (measure < (roles.horizon or np.inf))
-        frame = frame.with_columns(given.fill_nan(None).fill_null(0).zip_with(pl.Series(censored), given))
-    cost = numbers(frame, roles.cost, "cost")
-    if (cost < 0).any():
-        raise DataError(f'cost: "{roles.cost}" is negative for {(cost < 0).sum():,} people. Set those totals to 0.')
+    censored = np.zeros(frame.height, bool) if died is None else ~died & (measure < (roles.horizon or np.inf))
+    cost_role = roles.outcome(roles.cost)
+    # An outcome of cost is net of what was paid back, and may fall below 0.
+    cost = (
+        read_outcome(frame, cost_role, roles, measure, censored).values if cost_role else _cost(frame, roles, censored)
+    )
+    stopped = flags(frame, roles.stopped, "stopped", "leaving the treatment") if roles.stopped else None
+    cluster = _clusters(frame, roles.cluster)
 
     ids = _ids(frame, roles.id)
     keys = [pl.Series(measure), pl.Series(cost), *([] if died is None else [pl.Series(died)])]
     keys += [ids] if ids is not None else variables.get_columns()[::-1]
+    named = [name for each in roles.outcomes for name in (each.name, each.settled) if name in frame.columns]
+    keys += [*(pl.Series(each) for each in (stopped, cluster) if each is not None), *map(frame.get_column, named)]
     keyed = pl.DataFrame({str(index): key for index, key in enumerate(keys)})
     order = keyed.select(pl.arg_sort_by(keyed.columns)).to_series().to_numpy()
     variables = variables[order]
@@ -126,14 +80,35 @@ def make_sample(frame: pl.DataFrame, roles: Roles, settings: Analysis, period_st
         restricted=settings.life_years == "restricted",
         period_starts=period_starts,
         days_in_unit=roles.days_in_unit,
+        stopped=None if stopped is None else stopped[order],
+        cluster=None if cluster is None else cluster[order],
     )
+    data = with_outcomes(data, frame[order] if roles.outcomes else frame, roles)
     if roles.qaly:
         data = replace(data, qalys=numbers(frame, roles.qaly, "qaly")[order])
-    if data.horizon < np.inf and not longest_is_complete(data, everyone := np.ones(data.size, bool)):
+    everyone = np.ones(data.size, bool)
+    if data.horizon < np.inf and data.settled is None and not longest_is_complete(data, everyone):
         raise beyond_follow_up(data, "", [everyone, *(data.arm == arm for arm in range(compared))])
     distinct = variables.drop(name for name in roles.covariates).group_by("arm").n_unique().drop("arm")
     set_by_arm = ("arm", *(series.name for series in distinct if series.max() == 1))
-    return Sample(data, variables, tuple(roles.covariates), set_by_arm, aliases, None if ids is None else ids[order])
+    sample = Sample(data, variables, tuple(roles.covariates), set_by_arm, aliases, None if ids is None else ids[order])
+    return replace(sample, indicators=indicators, cluster_name=None if cluster is None else roles.cluster)
+
+
+def _cost(frame: pl.DataFrame, roles: Roles, censored: Array) -> Array:
+    cost = with_gaps(frame, roles.cost, "cost", 0.0, censored)
+    if (cost < 0).any():
+        raise DataError(f'cost: "{roles.cost}" is negative for {(cost < 0).sum():,} people. Set those totals to 0.')
+    return cost
+
+
+def _clusters(frame: pl.DataFrame, name: str | None) -> Array | None:
+    """None if no two rows share one."""
+    if name is None:
+        return None
+    column(frame, name, "cluster")
+    ranks = id_text(frame.get_column(name)).rank("dense").to_numpy().astype(np.intp) - 1
+    return ranks if ranks.max() + 1 < len(ranks) else None
 
 
 def _arms(labels: pl.Series, roles: Roles) -> tuple[tuple[str, ...], int]:
@@ -154,13 +129,14 @@ def _arms(labels: pl.Series, roles: Roles) -> tuple[tuple[str, ...], int]:
 
 
 def _variables(frame: pl.DataFrame, roles: Roles, settings: Analysis, aliases: Mapping[str, str]) -> list[pl.Series]:
+    late = {roles.cost, roles.qaly, *(each.name for each in roles.outcomes)}
     for name in roles.covariates:
-        if name in (roles.arm, roles.cost, roles.qaly, *aliases):
+        if name in (roles.arm, roles.stopped, *aliases, *late):
             raise StudyError(f'covariates: "{name}" is the arm or an outcome. List only what is known at time zero.')
         if name in ("arm", *_OUTCOME_NAMES) or "`" in name or list(roles.covariates).count(name) > 1:
             raise StudyError(f'covariates: "{name}" is repeated, or has a meaning in formulas. Rename the column.')
     named = {name for written in settings.formulas if written for name in formula_variables(written)}
-    for name in sorted(named & {roles.cost, roles.qaly} - set(roles.covariates)):
+    for name in sorted(named & late - set(roles.covariates)):
         raise StudyError(f'A formula uses "{name}", which is an outcome. Remove it.')
     named = (named & set(frame.columns)) - {*aliases, *_OUTCOME_NAMES, *roles.time_varying}
     grouping = (*settings.censoring_strata, *settings.subgroups)
@@ -184,16 +160,16 @@ def _deaths(frame: pl.DataFrame, roles: Roles, measure: Array) -> Array | None:
     if roles.event is None:
         if roles.horizon or roles.qaly:
             raise StudyError("horizon and qaly apply to survival times. Name the event column, or leave them out.")
+        if roles.stopped or any(each.settled for each in roles.outcomes):
+            raise StudyError("stopped, and the times at which outcomes are settled, need follow-up. Name it as time=.")
         return None
-    event = numbers(frame, roles.event, "event")
-    if not np.isin(event, (0, 1)).all():
-        raise DataError(f'event: "{roles.event}" holds values other than 0 and 1. Write 1 for a death, 0 otherwise.')
+    died = flags(frame, roles.event, "event", "a death")
     if (measure <= 0).any():
         raise DataError(
             f'effect: "{roles.effect}" is zero or negative for {(measure <= 0).sum():,} people. A survival time must '
             "be positive: count the first day as one day."
         )
-    return event == 1
+    return died
 
 
 def _ids(frame: pl.DataFrame, name: str | None) -> pl.Series | None:
@@ -202,7 +178,10 @@ def _ids(frame: pl.DataFrame, name: str | None) -> pl.Series | None:
     column(frame, name, "id")
     ids = frame.get_column(name)
     if repeats := len(ids) - ids.n_unique():
-        raise DataError(f'id: "{name}" repeats in {repeats:,} rows. Supply one row per person.')
+        raise DataError(
+            f'id: "{name}" repeats in {repeats:,} rows. Supply one row per person; for '
+            "repeated entries give each an id, and name the person as cluster=."
+        )
     return id_text(ids)
 
 

@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
+from itertools import chain
 
 import numpy as np
 
@@ -10,7 +11,7 @@ from claims_ce.estimation.inputs.data import Array, Data
 from claims_ce.estimation.inputs.scores import standardized
 
 _FEWEST, _MOST = 10, 120  # spans
-_HISTORY_TERMS = 7
+_HISTORY_TERMS = 12  # at most, and one for each outcome
 
 
 @dataclass(frozen=True)
@@ -67,7 +68,7 @@ def _stride(data: Data) -> int:
     return 1 if data.period_starts is None else -(-len(data.period_starts) // _MOST)
 
 
-def _periods_seen(data: Data, cuts: Array) -> Array:
+def periods_seen(data: Data, cuts: Array) -> Array:
     return np.searchsorted(data.period_ends, np.nextafter(cuts, np.inf), "right")
 
 
@@ -75,29 +76,30 @@ def _running(history: Array) -> Array:
     return np.cumsum(np.pad(history, ((0, 0), (1, 0))), axis=1)
 
 
-def accrued(data: Data, cuts: Array) -> dict[int, Array]:
-    """Person by cut: the QALYs (0) and the cost (1) of the periods that have ended, where there is a history."""
-    histories = {0: data.qaly_history, 1: data.cost_history}
-    return {
-        place: _running(history)[:, _periods_seen(data, cuts)]
-        for place, history in histories.items()
-        if history is not None
-    }
-
-
 def with_recent_history(spans: Spans, data: Data) -> Spans:
-    """Adds the cost of the last period, of the last two and of an average one, and likewise the QALYs."""
-    if data.period_starts is None or not _periods_seen(data, spans.cuts).any():
-        return spans
-    names, x = [], np.empty((_HISTORY_TERMS, len(spans.person)))  # Rows that are never written take no memory.
-    for row, (name, values) in zip(x, _history_terms(spans, data), strict=False):
+    """Adds the cost of the last period, of the last two and of an average one, and likewise the QALYs.
+
+    Where people stop their treatment, also recent admissions and which outcomes have occurred.
+    """
+    names: list[str] = []
+    x = np.empty((_HISTORY_TERMS + len(data.outcomes), len(spans.person)))  # Rows never written take no memory.
+    has_periods = data.period_starts is not None and periods_seen(data, spans.cuts).any()
+    for name, values in chain(_history_terms(spans, data) if has_periods else (), _outcome_terms(spans, data)):
+        x[len(names)] = values
         names.append(name)
-        row[:] = values
-    return spans.extended(names, x[: len(names)])
+    return spans.extended(names, x[: len(names)]) if names else spans
+
+
+def _outcome_terms(spans: Spans, data: Data) -> Iterator[tuple[str, Array]]:
+    for outcome in (data.effect_and_cost[0], *data.outcomes) if data.stops.any() else ():
+        if outcome.kind in ("time", "flag", "absence") and outcome.settled is not None:
+            occurred = outcome.settled[spans.person] <= np.nextafter(spans.cuts, np.inf)[spans.span]
+            if occurred.any():
+                yield f"{outcome.name} has occurred", 2.0 * occurred
 
 
 def _history_terms(spans: Spans, data: Data) -> Iterator[tuple[str, Array]]:
-    stride, seen = _stride(data), _periods_seen(data, spans.cuts)
+    stride, seen = _stride(data), periods_seen(data, spans.cuts)
     windows = {"last period": stride, "last two periods": 2 * stride, "all periods": int(seen.max())}
 
     def per_period(running: Array, periods: int) -> Array:
@@ -105,9 +107,24 @@ def _history_terms(spans: Spans, data: Data) -> Iterator[tuple[str, Array]]:
         amounts = (running[:, seen] - running[:, since]) * (stride / np.maximum(seen - since, 1))
         return amounts[spans.person, spans.span]
 
-    if data.cost_history is not None and (data.cost_history > 0).any():
-        running = _running(data.cost_history)
-        usual = stride * np.mean(data.cost_history, where=data.cost_history > 0) / 4
+    if data.admissions is not None and data.admissions.any():
+        running = _running(data.admissions)
+        last, two = (
+            per_period(running, periods) * np.minimum(seen, periods)[spans.span] for periods in (stride, 2 * stride)
+        )
+        yield "admitted, last period", 2.0 * (last > 0)
+        yield "admitted, the period before", 2.0 * (two - last > 1e-9)
+        yield (
+            "admissions, all periods",
+            np.minimum(standardized(np.sqrt(per_period(running, windows["all periods"]))), 8.0),
+        )
+    spending = data.cost_history if data.spending is None else data.spending
+    if spending is not None and (spending > 0).any():
+        running = _running(spending)
+        usual = stride * np.mean(spending, where=spending > 0) / 4
+        if data.stops.any():  # With a period of grace, the choice to stop is made a period before it shows.
+            before = 2 * per_period(running, 2 * stride) - per_period(running, stride)
+            yield "log cost, the period before", standardized(np.log1p(np.maximum(before, 0) / usual))
         for name, periods in windows.items():
             cost = np.maximum(per_period(running, periods), 0) / usual
             yield f"log cost, {name}", standardized(np.log1p(cost))

@@ -4,14 +4,16 @@ Each arm's law is its own complete outcomes under the signed weights of `models.
 propensity and censoring models are, or if the regressions are, and its error is the product of theirs.
 """
 
-from functools import cached_property
+from collections.abc import Iterator, Sequence
 from typing import TYPE_CHECKING
 
 import numpy as np
 
+from claims_ce.errors import EstimationError
 from claims_ce.estimation.inputs.basis import Basis
-from claims_ce.estimation.inputs.data import Array, discounted
-from claims_ce.estimation.inputs.spans import accrued
+from claims_ce.estimation.inputs.data import Array
+from claims_ce.estimation.inputs.outcome import Outcome
+from claims_ce.estimation.inputs.spans import periods_seen
 from claims_ce.estimation.methods.estimator import Estimator, Laws
 from claims_ce.estimation.methods.identification import require_overlap, require_restricted
 from claims_ce.estimation.methods.ranks import Points
@@ -33,7 +35,7 @@ class Augmented(Estimator):
         from claims_ce.estimation.models.flexible import FlexibleModels
 
         self.models = FlexibleModels(models)
-        self.calibrations: list[list[Calibration]] = []  # group by arm
+        self.calibrated: list[list[list[Calibration]]] = []  # each of `follow_ups` by group by arm
 
     def require_identified(self) -> None:
         require_restricted(self.data, self.name)
@@ -43,22 +45,44 @@ class Augmented(Estimator):
         assert (counts == 1).all()
         data, models, fitted = self.data, self.models, Fitted(counts)
         fitted.add_propensity(models.propensity())
-        losses = None
-        if censoring := models.censoring():
-            fitted.add_censoring(censoring)
-            assert fitted.censoring
-            cuts = models.spans.cuts
-            hazards = censoring.hazards_before(fitted.censoring, np.append(np.nextafter(cuts[1:], np.inf), np.inf))
-            losses = Losses(models.spans, data.time, data.complete, np.diff(hazards, prepend=0.0), accrued(data, cuts))
-        odds, self.calibrations = self.treatment_weights(fitted.chances), []
+        censoring = models.censoring()
+        for name, model in (({"censoring": censoring} if censoring else {}) | models.stopping()).items():
+            fitted.add_censoring(model, name)
+        odds, members = self.treatment_weights(fitted.chances), self.target(fitted.chances)
+        if not (self.groups @ members).all():
+            raise EstimationError(
+                "The arms do not overlap, so nobody is in the target population. Check the covariates."
+            )
+        targets, self.calibrated = [group * members / (group @ members) for group in self.groups], []
+        for (view, _), losses in zip(self.follow_ups, self._losses(fitted), strict=True):
+            order = np.argsort(view.time, kind="stable")
+            arms = [[order[each[order] > 0] for each in self.by_arm(group)] for group in self.groups]
+            self.calibrated.append(
+                [
+                    [Calibration(own, odds[own], target, self.basis.x, losses) for own in people]
+                    for people, target in zip(arms, targets, strict=True)
+                ]
+            )
         fitted.arm_weights = np.zeros(data.size)
-        for group in self.groups:
-            target = group * self.target / (group @ self.target)
-            arms = [np.flatnonzero(members) for members in self.by_arm(group)]
-            self.calibrations.append([Calibration(own, odds[own], target, self.basis.x, losses) for own in arms])
-            for each in self.calibrations[-1]:
-                fitted.arm_weights[each.people] = each.arm_weights
+        for each in (each for arms_of_group in self.calibrations for each in arms_of_group):
+            fitted.arm_weights[each.people] = each.arm_weights
         return fitted
+
+    def _losses(self, fitted: Fitted) -> Iterator[Losses | None]:
+        for view, _ in self.follow_ups:
+            if view.complete.all():
+                yield None
+                continue
+            spans = self.models.spans
+            ends = np.append(np.nextafter(spans.cuts[1:], np.inf), np.inf)
+            hazards = self.fitted_to(fitted, view).hazards_before(ends)
+            seen = None if self.data.period_starts is None else periods_seen(self.data, spans.cuts)
+            yield Losses(spans, view.time, view.complete, np.diff(hazards, prepend=0.0), seen)
+
+    @property
+    def calibrations(self) -> list[list[Calibration]]:
+        """Group by arm, for the effect and the cost together."""
+        return self.calibrated[0]
 
     def fit_everyone(self) -> Fitted:
         fitted = super().fit_everyone()
@@ -72,33 +96,16 @@ class Augmented(Estimator):
     def basis(self) -> Basis:
         return self.models.regressors
 
-    def outcomes_of(self, calibration: Calibration) -> Array:
-        """The effect and the cost of an arm's people, as two rows. Only the complete ones count."""
-        return np.array([self.data.effect[calibration.people], self.data.cost[calibration.people]])
-
     def points_of(self, calibration: Calibration) -> Points:
-        complete = self.data.complete[calibration.people]
-        effect, cost = self.outcomes_of(calibration)
-        return Points(effect[complete], cost[complete], calibration.weights[complete])
+        complete = self.paired.complete[calibration.people]
+        people = calibration.people[complete]
+        return Points(self.data.effect[people], self.data.cost[people], calibration.weights[complete])
 
     def laws(self, fitted: Fitted, group: int, points: Array) -> Laws:
-        arms = self.calibrations[group]
-        means = np.array([each.means(self.outcomes_of(each)) for each in arms])
-        return [[self.points_of(each)] for each in arms], self.possible(means)
+        means = self.means(fitted, group, self.outcomes[:2], np.zeros(0))
+        return [[self.points_of(each)] for each in self.calibrations[group]], means
 
-    @cached_property
-    def effect_range(self) -> Array:
-        """Arm by (least, greatest) effect that anyone could have. Infinite where nothing bounds it."""
-        data = self.data
-        if data.died is None:
-            binary = np.isin(data.measure, (0, 1)).all()
-            return np.tile([0.0, 1.0] if binary else [-np.inf, np.inf], (data.compared, 1))
-        if data.qalys is not None:
-            return np.tile([min(data.qalys.min(), 0.0), max(data.qalys.max(), 0.0)], (data.compared, 1))
-        longest = discounted(np.max(data.time if data.restricted else data.measure), data.discount_rate)
-        return np.sort(np.outer(data.utility[: data.compared], [0.0, longest]))
-
-    def possible(self, means: Array) -> Array:
-        """Signed weights can carry a mean past what is possible, when few people differ from the rest."""
-        least, greatest = self.effect_range.T
-        return np.stack([np.clip(means[..., 0], least, greatest), np.maximum(means[..., 1], 0.0)], axis=-1)
+    def means(self, fitted: Fitted, group: int, outcomes: Sequence[Outcome], costs: Array) -> Array:
+        arms = {id(view): each[group] for (view, _), each in zip(self.follow_ups, self.calibrated, strict=True)}
+        means = [[arm.mean(each) for arm in arms[id(self.watched(each.settled))]] for each in outcomes]
+        return np.column_stack([np.clip(mean, *each.bounds) for mean, each in zip(means, outcomes, strict=True)])

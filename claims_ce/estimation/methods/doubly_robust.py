@@ -1,8 +1,12 @@
 """Standardization, corrected by weighting. It has the models of both, and refuses what either refuses."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 
+import numpy as np
+
 from claims_ce.estimation.inputs.data import Array
+from claims_ce.estimation.inputs.outcome import Outcome
 from claims_ce.estimation.methods.estimator import Laws
 from claims_ce.estimation.methods.standardization import Standardization
 from claims_ce.estimation.methods.weighting import Weighting
@@ -20,10 +24,20 @@ class DoublyRobust(Weighting, Standardization):
         """
         arms, means = Standardization.laws(self, fitted, group, points)
         weights = self.balancing_weights(fitted, group)
-        observed, observed_means = self.weighted_laws(fitted, weights, self.outcomes.cost.design.blocks[0].person.x)
+        observed, observed_means = self.observed_laws(fitted, weights, self.models.cost.design.blocks[0].person.x)
         means += observed_means
         for arm, listed in enumerate(arms):
             modelled, modelled_means = self.modelled_laws(fitted, weights[arm], points)
             listed += [*observed[arm], *(replace(each, weight=-each.weight) for each in modelled[arm])]
             means[arm] -= modelled_means[arm]
         return arms, means
+
+    def means(self, fitted: Fitted, group: int, outcomes: Sequence[Outcome], costs: Array) -> Array:
+        return Standardization.means(self, fitted, group, outcomes, costs)
+
+    def linear_means(self, fitted: Fitted, group: int, outcomes: Sequence[Outcome]) -> Array:
+        """Corrected in the same way."""
+        weights, coefficients = self.balancing_weights(fitted, group), self.regressions(fitted, outcomes)
+        target = fitted.counts * self.groups[group] * self.target(fitted.chances)
+        own = np.array([self.predicted(coefficients, row)[arm] for arm, row in enumerate(weights)])
+        return self.predicted(coefficients, target) + self.observed_means(fitted, weights, outcomes) - own

@@ -5,14 +5,19 @@ A resample is the number of times that each person was drawn, so no data are eve
 
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import cached_property
+from hashlib import blake2b
 from typing import TYPE_CHECKING, ClassVar
 
 import numpy as np
 
 from claims_ce.errors import EstimationError
 from claims_ce.estimation.inputs.data import Array, Data
-from claims_ce.estimation.inputs.follow_up import beyond_follow_up, reaches_horizon
+from claims_ce.estimation.inputs.follow_up import beyond_follow_up, reaches_horizon, watched
+from claims_ce.estimation.inputs.outcome import Outcome
+from claims_ce.estimation.methods import targets
+from claims_ce.estimation.methods.partitioned import partitioned_means
 from claims_ce.estimation.methods.ranks import Points, quick_separation, separation
 from claims_ce.estimation.models.censoring import CensoringModel
 from claims_ce.estimation.models.fitted import Fitted
@@ -28,7 +33,7 @@ Laws = tuple[Sequence[list[Points]], Array]  # each arm's weighted points, and a
 
 @dataclass(frozen=True)
 class Value:
-    means: Array  # group by arm by (effect, cost)
+    means: Array  # group by arm by outcome: the effect, the cost, and then any others
     theta: Array  # group by pair by WTP
 
 
@@ -42,18 +47,52 @@ class Estimator(ABC):
 
     def __init__(self, models: "Catalogue") -> None:
         self.data, self.groups = models.data, models.groups  # group by person, 0 or 1
-        self.wtp, self.treated_only = np.array(models.settings.wtp), models.settings.target == "treated"
+        self.wtp, self.target_name = np.array(models.settings.wtp), models.settings.target
+        others = self.data.outcomes if models.further else ()
+        self.outcomes = (*self.data.effect_and_cost, *others, *(each.exposure for each in others if each.exposure))
+        self._watched: dict[bytes, Data] = {}
+        self.paired = self.watched(self.data.settled)
         self.points = np.zeros((1, 4, 0))  # scramble by dimension by draw, for a method that draws
         self.full: dict[str, Fit] = {}
-        self.censoring: CensoringModel | None = None
+        self.losses: dict[str, CensoringModel] = {}
         self.require_identified()
         self.build(models)
 
     def build(self, models: "Catalogue") -> None:
-        self.censoring = models.censoring()
+        if censoring := models.censoring():
+            self.losses["censoring"] = censoring
+
+    def watched(self, settled: Array | None) -> Data:
+        """Follow-up until an outcome is settled. Outcomes that are settled together get the same object."""
+        if settled is None:
+            return self.data
+        key = blake2b(settled.tobytes()).digest()
+        if key not in self._watched:
+            cells = [members > 0 for group in self.groups for members in self.by_arm(group)]
+            self._watched[key] = watched(self.data, settled, cells)
+        return self._watched[key]
+
+    @cached_property
+    def follow_ups(self) -> list[tuple[Data, list[int]]]:
+        """Each distinct follow-up with the places of its outcomes. First is that of the effect and cost together."""
+        found: dict[int, tuple[Data, list[int]]] = {id(self.paired): (self.paired, [])}
+        for place, outcome in enumerate(self.outcomes):
+            view = self.watched(outcome.settled)
+            found.setdefault(id(view), (view, []))[1].append(place)
+        return list(found.values())
 
     def require_identified(self) -> None:
-        data = self.data
+        for view, _ in self.follow_ups:
+            self._require_followed(view)
+        if (cluster := self.data.cluster) is not None:
+            for arm, name in enumerate(self.data.arms[: self.data.compared]):
+                if any(np.ptp(cluster[(self.data.arm == arm) & (group > 0)]) == 0 for group in self.groups):
+                    raise EstimationError(
+                        f'cluster: the arm "{name}", or a subgroup of it, lies in a single cluster, so its difference '
+                        "cannot be told from that cluster's. Supply more clusters."
+                    )
+
+    def _require_followed(self, data: Data) -> None:
         arms = [data.arm == arm for arm in range(data.compared)]
         for name, members in zip(data.arms, arms, strict=False):
             if not data.complete[members].any() and data.horizon == np.inf:
@@ -62,21 +101,23 @@ class Estimator(ABC):
                     "counted up to a horizon, give it."
                 )
             if not (reaches_horizon(data, members) if self.needs_horizon else data.complete[members].any()):
-                modelled = all(data.died_in_horizon[each].any() for each in arms)
+                plain = self.data.has_life_years and data is self.data and not data.stops.any()
+                modelled = plain and all(data.died_in_horizon[each].any() for each in arms)
                 other_way = ' method = "standardization" extrapolates there, if its models hold.' * modelled
                 raise beyond_follow_up(data, f' in the arm "{name}"', arms, other_way)
 
     @classmethod
     def lack(cls, data: Data, members: Array) -> str | None:
         """What these people, one arm of a subgroup, have too little of."""
+        data = watched(data, data.settled, [members])
         if data.complete[members].sum() < FEWEST_COMPLETE:
             return f"fewer than {FEWEST_COMPLETE} complete costs"
         return "nobody followed to the horizon" if cls.needs_horizon and not reaches_horizon(data, members) else None
 
     def fit(self, counts: Array) -> Fitted:
         fitted = Fitted(counts, self.full)
-        if self.censoring:
-            fitted.add_censoring(self.censoring)
+        for name, model in self.losses.items():
+            fitted.add_censoring(model, name)
         return fitted
 
     def fit_everyone(self) -> Fitted:
@@ -89,18 +130,34 @@ class Estimator(ABC):
     @abstractmethod
     def laws(self, fitted: Fitted, group: int, points: Array) -> Laws: ...
 
+    @abstractmethod
+    def means(self, fitted: Fitted, group: int, outcomes: Sequence[Outcome], costs: Array) -> Array:
+        """Arm by outcome. `costs` are the arms' mean costs by `laws`, to which any parts of the cost must add up."""
+
     def value(self, fitted: Fitted, points: Array, wtp: Array | None = None, exact: bool = False) -> Value:
         rank = separation if exact else quick_separation
         means, theta = [], []
         for group in range(len(self.groups)):
             arms, arm_means = self.laws(fitted, group, points)
-            means.append(arm_means)
+            others = [self.means(fitted, group, self.outcomes[2:], arm_means[:, 1])] if self.outcomes[2:] else []
+            means.append(np.hstack([arm_means, *others]))
             theta.append(np.clip(rank(arms, self.data.pairs, self.wtp if wtp is None else wtp), 0, 1))
         return Value(np.array(means), np.array(theta))
 
-    @property
-    def target(self) -> Array:
-        return self.data.is_treated if self.treated_only else np.ones(self.data.size)
+    def target(self, chances: Array | None = None) -> Array:
+        return targets.membership(self.target_name, self.data, chances)
+
+    @cached_property
+    def bounds(self) -> Array:
+        """(Least, greatest) by arm by outcome: what anyone could have."""
+        arms = self.data.compared
+        return np.array([[np.broadcast_to(end, arms) for end in each.bounds] for each in self.outcomes]).transpose(
+            1, 2, 0
+        )
+
+    def possible(self, means: Array) -> Array:
+        """Signed weights and linear models can carry a mean past what is possible, when few people differ."""
+        return np.clip(means, *self.bounds[..., : means.shape[-1]])
 
     @property
     def pooled_points(self) -> list[Array]:
@@ -112,20 +169,45 @@ class Estimator(ABC):
         if chances is None:
             return np.ones(self.data.size)
         own = np.maximum(chances[self.data.arm, np.arange(self.data.size)], 1e-100)
-        return (chances[1 : self.data.compared].sum(axis=0) if self.treated_only else 1.0) / own
+        return targets.tilt(self.target_name, self.data, chances) / own
 
     def arm_weights(self, fitted: Fitted, chances: Array | None) -> Array:
         """What balances the arms: the method's own corrected weights, or else those of the chances."""
         return self.treatment_weights(chances) if fitted.arm_weights is None else fitted.arm_weights
 
-    def observed_laws(self, fitted: Fitted, weights: Array) -> Laws:
+    def censoring_weights(self, fitted: Fitted, view: Data) -> Array:
+        """Of each outcome that is settled in this follow-up, and 0 for the rest."""
+        return self.fitted_to(fitted, view).censoring_weights
+
+    def fitted_to(self, fitted: Fitted, view: Data) -> Fitted:
+        return fitted if view is self.data else fitted.until(view)
+
+    def observed_laws(self, fitted: Fitted, weights: Array, x: Array | None = None) -> Laws:
         """The complete outcomes as they were seen, weighted for censoring and by one row of `weights` an arm."""
-        data, censoring, arms = self.data, fitted.censoring_weights, []
-        for row in weights * censoring:
+        data, arms = self.data, []
+        for row in weights * self.censoring_weights(fitted, self.paired):
             seen = np.flatnonzero(row != 0)
             arms.append([Points(data.effect[seen], data.cost[seen], row[seen] / row.sum())])
-        means = [weights @ (censoring * total) / (weights @ censoring) for total in (data.effect, data.cost)]
-        return arms, np.column_stack(means)
+        effect, cost = data.effect_and_cost
+        return arms, self.observed_means(fitted, weights, [replace(effect, history=data.effect_history), cost], x)
+
+    def observed_means(
+        self, fitted: Fitted, weights: Array, outcomes: Sequence[Outcome], x: Array | None = None
+    ) -> Array:
+        """Likewise. Where there is a history they are taken period by period, and regressed on `x`."""
+        means, histories = np.empty((len(weights), len(outcomes))), {}
+        for place, outcome in enumerate(outcomes):
+            if fitted.losses and outcome.history is not None and outcome.settled is None:
+                histories[place] = outcome.history
+            else:
+                censoring = self.censoring_weights(fitted, self.watched(outcome.settled))
+                means[:, place] = weights @ (censoring * outcome.values) / (weights @ censoring)
+        if histories:
+            by_period = fitted.period_weights
+            means[:, list(histories)] = partitioned_means(
+                list(histories.values()), weights, by_period, fitted.counts, x
+            )
+        return means
 
     def by_arm(self, weights: Array) -> Array:
         """The weights of each compared arm's own people: arm by person."""

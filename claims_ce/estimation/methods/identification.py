@@ -6,6 +6,7 @@ import numpy as np
 
 from claims_ce.errors import EstimationError, StudyError
 from claims_ce.estimation.inputs.data import Array, Data
+from claims_ce.estimation.methods.targets import membership
 from claims_ce.estimation.models.propensity import RARE, PropensityModel, poor_overlap, rarity
 
 if TYPE_CHECKING:
@@ -33,20 +34,27 @@ def require_overlap(
     never &= (never.sum(axis=1) * shares >= fewest_absent)[:, None]
 
     def overlaps(target: Array) -> bool:
-        impossible = never[:, target > 0].any(axis=0).mean()
+        impossible = float(np.average(never.any(axis=0), weights=target))
         return poor_overlap(data, chances, target) <= MOST_RARE and impossible <= MOST_IMPOSSIBLE
 
-    if overlaps(estimator.target):
+    target = estimator.target(chances)
+    if target.any() and overlaps(target):
         return
-    lacking = (never | (rarity(data, chances) < RARE)) & (estimator.target > 0)
+    lacking = (never | (rarity(data, chances) < RARE)) & ((target > 0) | (not target.any()))
     arm, x = int(lacking.sum(axis=1).argmax()), model.regression.x
     gaps = np.abs(x[1:] @ lacking[arm]) / np.maximum(x[1:].std(axis=1), 1e-9)
     term = model.names[1 + int(gaps.argmax())]
-    other = ""
-    if not estimator.treated_only and overlaps(data.is_treated):
-        other = ' These data can answer another question, the effect among the treated: target = "treated".'
+    others = {
+        "treated": 'the effect among the treated: target = "treated"',
+        "overlap": 'the effect where the arms do overlap: target = "overlap"',
+    }
+    # Where almost nobody overlaps, the last few who do are no answer.
+    weights = {name: membership(name, data, chances) for name in others}
+    answerable = [said for name, said in others.items() if weights[name].mean() > 0.02 and overlaps(weights[name])]
+    other = f" These data can answer another question, {answerable[0]}." if answerable else ""
+    share = np.average(lacking[arm], weights=target) if target.any() else 1.0
     raise EstimationError(
-        f"The arms do not overlap: {lacking[arm].sum() / estimator.target.sum():.0%} of the target population have "
+        f"The arms do not overlap: {share:.0%} of the target population have "
         f'almost no chance of the arm "{data.arms[arm]}", chiefly by their {term}, so nobody can stand in for them. If '
         "that covariate only records the treatment or follows from it, remove it. If not, the comparison needs data "
         'in which such people get every arm; method = "standardization" can at best extrapolate to them.' + other

@@ -1,12 +1,18 @@
 """The paper's method: models of the effect and of cost predict everyone's outcome under each arm (its section 4.2)."""
 
+from collections.abc import Sequence
+from functools import cached_property
 from typing import TYPE_CHECKING
 
 import numpy as np
 
+from claims_ce.errors import StudyError
 from claims_ce.estimation.inputs.data import Array, Data
+from claims_ce.estimation.inputs.design import Design
+from claims_ce.estimation.inputs.outcome import Outcome
 from claims_ce.estimation.methods.estimator import Estimator, Laws
 from claims_ce.estimation.methods.ranks import evenly_weighted
+from claims_ce.estimation.methods.targets import BY_CHANCES
 from claims_ce.estimation.models.fitted import Fitted
 
 if TYPE_CHECKING:
@@ -20,9 +26,28 @@ class Standardization(Estimator):
     name = "standardization"
     in_words = "Standardization: models of survival and cost predict each person's outcome under every arm"
 
+    def require_identified(self) -> None:
+        data = self.data
+        unserved = {
+            "follow-up that ends when treatment stops": data.stops.any(),
+            "an outcome as the effect": data.named_effect is not None and not data.cost_only,
+            "cost alone, with no survival times": data.cost_only and data.died is None,
+            "a cost that ends at an event, or is below 0": data.cost_settled is not None or data.cost.min() < 0,
+            f'target = "{self.target_name}"': self.target_name in BY_CHANCES and type(self) is Standardization,
+        }
+        for design in (design for design, present in unserved.items() if present):
+            raise StudyError(
+                f'method = "{self.name}" models survival and then cost, and cannot serve {design}. Use method = '
+                '"augmented" or "weighting".'
+            )
+        super().require_identified()
+
     def build(self, models: "Catalogue") -> None:
         super().build(models)
-        self.outcomes = models.outcomes()
+        self.models = models.outcomes()
+        if self.outcomes[2:]:
+            said = "linear in the cost model's terms of the person; costs are scaled so that parts add up to the whole"
+            models.words["Models of other outcomes"] = said
         # Sampling error falls as N^(-1/2) and simulation error as about draws^(-3/4), so this keeps their ratio.
         draws = models.settings.draws or max(1_024, int(1.5 * self.data.size ** (2 / 3)))
         self.points = sobol_points(draws, models.settings.seed)
@@ -35,19 +60,56 @@ class Standardization(Estimator):
 
     def fit(self, counts: Array) -> Fitted:
         fitted = super().fit(counts)
-        fitted.add_outcomes(self.outcomes)
+        fitted.add_outcomes(self.models)
         return fitted
 
     def fit_everyone(self) -> Fitted:
         fitted = super().fit_everyone()
-        for name in (self.outcomes.effect.name, "cost"):
+        for name in (self.models.effect.name, "cost"):
             fitted.require_converged(name, self.data)
         assert fitted.outcomes
         self.order = fitted.outcomes.order()
         return fitted
 
     def laws(self, fitted: Fitted, group: int, points: Array) -> Laws:
-        return self.modelled_laws(fitted, fitted.counts * self.groups[group] * self.target, points)
+        return self.modelled_laws(fitted, fitted.counts * self.groups[group] * self.target(fitted.chances), points)
+
+    def means(self, fitted: Fitted, group: int, outcomes: Sequence[Outcome], costs: Array) -> Array:
+        """By linear models, so that parts add up. Every cost is then scaled as the whole must be to equal `costs`."""
+        means = self.linear_means(fitted, group, [self.outcomes[1], *outcomes])
+        scale = np.divide(costs, means[:, 0], out=np.ones(len(costs)), where=means[:, 0] > 0)
+        means = means[:, 1:] * np.where([each.kind == "cost" for each in outcomes], scale[:, None], 1.0)
+        return np.column_stack([np.clip(mean, *each.bounds) for mean, each in zip(means.T, outcomes, strict=True)])
+
+    def linear_means(self, fitted: Fitted, group: int, outcomes: Sequence[Outcome]) -> Array:
+        target = fitted.counts * self.groups[group] * self.target(fitted.chances)
+        return self.predicted(self.regressions(fitted, outcomes), target)
+
+    @cached_property
+    def _terms(self) -> tuple[Design, Array, Array]:
+        """The cost model's terms of the person, with the centre and the spread that put them on one scale."""
+        design = self.models.cost.design.blocks[0].person
+        return design, np.append(0.0, design.x[1:].mean(axis=1)), np.append(1.0, design.x[1:].std(axis=1))
+
+    def regressions(self, fitted: Fitted, outcomes: Sequence[Outcome]) -> Array:
+        """Term by outcome: least squares on the settled outcomes, weighted for censoring."""
+        (design, centre, spread), solvers, found = self._terms, {}, []
+        x = (design.x - centre[:, None]) / spread[:, None]
+        for outcome in outcomes:
+            if id(view := self.watched(outcome.settled)) not in solvers:
+                weighted = x * (fitted.counts * self.censoring_weights(fitted, view))
+                solvers[id(view)] = np.linalg.pinv(weighted @ x.T, 1e-12, hermitian=True), weighted
+            inverse, weighted = solvers[id(view)]
+            found.append(inverse @ (weighted @ outcome.values))
+        return np.transpose(found)
+
+    def predicted(self, coefficients: Array, weights: Array) -> Array:
+        """Arm by outcome, for these weighted people."""
+        design, centre, spread = self._terms
+        shares = weights / weights.sum()
+        x = np.tile(design.x @ shares, (self.data.compared, 1))
+        x[:, design.varying] = design.by_arm[..., 0] if design.by_arm.shape[-1] == 1 else design.by_arm @ shares
+        return (x - centre) / spread @ coefficients
 
     def modelled_laws(self, fitted: Fitted, weights: Array, points: Array) -> Laws:
         """What the models give these weighted people under each arm."""

@@ -1,12 +1,12 @@
 """Each complete outcome, weighted by the inverse chances of its arm and of staying uncensored. No outcome model."""
 
-from functools import partial
+from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
 from claims_ce.estimation.inputs.data import Array
+from claims_ce.estimation.inputs.outcome import Outcome
 from claims_ce.estimation.methods.estimator import Estimator, Laws
 from claims_ce.estimation.methods.identification import require_overlap, require_restricted
-from claims_ce.estimation.methods.partitioned import partitioned_means
 from claims_ce.estimation.models.fitted import Fitted
 
 if TYPE_CHECKING:
@@ -20,6 +20,10 @@ class Weighting(Estimator):
     def build(self, models: "Catalogue") -> None:
         super().build(models)
         self.propensity = models.propensity()
+        if self.data.stops.any():
+            from claims_ce.estimation.models.flexible import FlexibleModels
+
+            self.losses |= FlexibleModels(models).stopping()
 
     def require_identified(self) -> None:
         require_restricted(self.data, self.name)
@@ -37,20 +41,10 @@ class Weighting(Estimator):
         return fitted
 
     def laws(self, fitted: Fitted, group: int, points: Array) -> Laws:
-        return self.weighted_laws(fitted, self.balancing_weights(fitted, group))
+        return self.observed_laws(fitted, self.balancing_weights(fitted, group))
+
+    def means(self, fitted: Fitted, group: int, outcomes: Sequence[Outcome], costs: Array) -> Array:
+        return self.observed_means(fitted, self.balancing_weights(fitted, group), outcomes)
 
     def balancing_weights(self, fitted: Fitted, group: int) -> Array:
         return self.by_arm(fitted.counts * self.groups[group] * self.treatment_weights(fitted.chances))
-
-    def weighted_laws(self, fitted: Fitted, weights: Array, x: Array | None = None) -> Laws:
-        """The observed laws, with means taken period by period where there is a history, and regressed on `x`."""
-        data, (arms, means) = self.data, self.observed_laws(fitted, weights)
-        histories = {
-            place: each for place, each in enumerate((data.effect_history, data.cost_history)) if each is not None
-        }
-        if histories and self.censoring and fitted.censoring:
-            by_period = partial(self.censoring.period_weights, fitted.censoring)
-            means[:, list(histories)] = partitioned_means(
-                list(histories.values()), weights, by_period, fitted.counts, x
-            )
-        return arms, means

@@ -5,12 +5,13 @@ then known corrects what those leave unbalanced. The correction is linear in the
 weight, δ. One set of signed weights then gives every mean and the whole distribution, doubly robustly.
 """
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from claims_ce.estimation.inputs.data import Array
+from claims_ce.estimation.inputs.outcome import Outcome
 from claims_ce.estimation.inputs.spans import Spans
 
 _MOST_LEVERAGE = 0.9
@@ -19,13 +20,13 @@ _CAUTION = 2.0  # Over √n, the variance below which a direction is mostly left
 
 @dataclass(frozen=True)
 class Losses:
-    """Who is censored when, and how likely that was. Each array has a row for everyone in the data."""
+    """Who is censored when, before an outcome is settled, and how likely that was. Arrays have a row for everyone."""
 
     spans: Spans
     time: Array
     complete: Array
     hazards: Array  # of censoring, in each span
-    accrued: dict[int, Array]  # by outcome: what has built up when each span starts
+    seen: Array | None  # how many periods have ended when each span starts
 
 
 class _Ridge:
@@ -73,7 +74,10 @@ def _capped(odds: Array) -> Array:
 
 class Calibration:
     def __init__(self, people: Array, odds: Array, target: Array, x: Array, losses: Losses | None) -> None:
-        """`people` are the arm's, and `odds` their P(target) / P(arm). `target` weighs everyone, and adds up to 1."""
+        """`people` are the arm's, and `odds` their P(target) / P(arm). `target` weighs everyone, and adds up to 1.
+
+        The people come in order of the time of their `losses`.
+        """
         self.people, self.target, self._everyone, self._losses = people, target, x, losses
         self._x = np.empty((len(x) + (len(losses.spans.names) if losses else 0), len(people)))
         self._x[: len(x)] = x.take(people, axis=1)
@@ -81,7 +85,8 @@ class Calibration:
         self._first = _Ridge(self._x[: len(x)], plain, 0.0, x @ target - self._x[: len(x)] @ plain)
         self.arm_weights = plain + self._first.correction
         self.weights = self.arm_weights.copy()  # of each complete outcome
-        self._seen_in_part = np.zeros(2)  # what the effect and the cost gain from the periods that the censored saw
+        # Period by person: the further weight of each amount, by which what the censored had so far counts.
+        self._seen_in_part = np.zeros((0 if losses is None or losses.seen is None else losses.seen[-1], len(people)))
         self.unfollowed = 0.0  # the share of the target that the regressions alone carry to the end
         self._steps = list(self._follow(losses, plain)) if losses else []
 
@@ -112,30 +117,37 @@ class Calibration:
             standing = base * stays * np.searchsorted(time[start:][~stays], time[start:])
             lost, x = weights * (1 - gain), self._terms(span, start)
             ridge = _Ridge(x, standing / standing.sum(), lost.sum(), x @ lost, _CAUTION)
-            for outcome, accrued in losses.accrued.items():
-                self._seen_in_part[outcome] += (lost - ridge.correction) @ accrued[at_risk, span]
+            if losses.seen is not None and losses.seen[span]:
+                self._seen_in_part[losses.seen[span] - 1, start:] += lost - ridge.correction
             weights += ridge.correction - lost
             yield _Step(span, start, ridge, gain)
         self.unfollowed = 1 - float(plain @ gained)
+        np.cumsum(self._seen_in_part[::-1], axis=0, out=self._seen_in_part[::-1])
 
-    def means(self, totals: Array) -> Array:
-        """Of the effect and the cost, given as two rows."""
-        return totals @ self.weights + self._seen_in_part
+    def mean(self, outcome: Outcome) -> float:
+        mean = float(outcome.values.take(self.people) @ self.weights)
+        if outcome.history is not None and (periods := len(self._seen_in_part)):
+            mean += float(np.einsum("ip,pi->", outcome.history[self.people, :periods], self._seen_in_part))
+        return mean
 
-    def influence(self, y: Array, accruing: bool = False) -> tuple[Array, Array]:
+    def influence(self, y: Array, histories: Sequence[Array | None] = ()) -> tuple[Array, Array]:
         """What each person adds to the error of the mean of each row of `y`, which is overwritten.
 
         It has a part for the arm's people, and one for the target's: their weight times a prediction less its mean.
-        Gives the first, and that prediction's slopes. `accruing` rows are the effect and the cost.
+        Gives the first, and that prediction's slopes. The rows may have `histories`, of everyone by period.
         """
-        own = np.zeros_like(y)
+        own, counted = np.zeros_like(y), 0
+        accrued = np.zeros((len(histories), y.shape[1]))  # in the first `counted` periods
         for step in reversed(self._steps):
             assert self._losses
             ahead = values = y[:, step.start :]
-            if accruing:
-                ahead = values.copy()
-                for outcome, accrued in self._losses.accrued.items():
-                    ahead[outcome] -= accrued[self.people[step.start :], step.span]
+            if histories and self._losses.seen is not None:
+                seen = int(self._losses.seen[step.span])
+                for so_far, history in zip(accrued, histories, strict=True):
+                    if history is not None:
+                        between = history[self.people, min(seen, counted) : max(seen, counted)].sum(axis=1)
+                        so_far += between if seen > counted else -between
+                ahead, counted = values - accrued[:, step.start :], seen
             residuals = step.ridge.residuals(self._terms(step.span, step.start), ahead)
             own[:, step.start :] += residuals * (step.ridge.correction * step.ridge.left_out)
             residuals *= (step.gain - 1) * step.ridge.left_out

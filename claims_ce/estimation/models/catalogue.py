@@ -23,9 +23,13 @@ FEWEST_FOR_SPREAD = 5
 
 
 class Catalogue:
-    """With `by`, the groups are that covariate's levels and the arms' effects may differ between them."""
+    """With `by`, the groups are that covariate's levels and the arms' effects may differ between them.
 
-    def __init__(self, designer: Designer, settings: Analysis, by: str | None = None) -> None:
+    With `further`, an estimator also gives the means of the outcomes besides the effect and the cost.
+    """
+
+    def __init__(self, designer: Designer, settings: Analysis, by: str | None = None, further: bool = False) -> None:
+        self.further = further
         self.designer, self.settings, self.by = designer, settings, by
         self.sample, self.data = designer.sample, designer.data
         self.groups: Array = np.ones((1, self.data.size))
@@ -155,9 +159,9 @@ class Catalogue:
         return names, x, by_period
 
     def censoring(self) -> CensoringModel | None:
-        """None if nobody is censored."""
-        data, no_terms = self.data, np.zeros((0, self.data.size))
-        if data.complete.all():
+        """None if nobody is censored, other than by a stop that has a model of its own."""
+        data, no_terms, lost = self.data, np.zeros((0, self.data.size)), self.lost
+        if not lost.any():
             return None
         stratum = self.strata()
         if self.settings.censoring_model == "km":
@@ -169,11 +173,15 @@ class Catalogue:
         self.say_censoring(f"Cox: {written}")
         names, x, by_period = self.censoring_design()
         if not by_period:
-            return CensoringModel(data, stratum, names[1:], x[1:])
+            return CensoringModel(data, stratum, names[1:], x[1:], leaving=lost)
         assert data.period_starts is not None
-        return CensoringModel(
-            data, stratum, [], no_terms, Spans.at(data.period_starts, data).extended(names[1:], x[1:])
-        )
+        spans = Spans.at(data.period_starts, data).extended(names[1:], x[1:])
+        return CensoringModel(data, stratum, [], no_terms, spans, leaving=lost)
+
+    @property
+    def lost(self) -> Array:
+        """Whose censoring the censoring model is for. Kaplan-Meier takes every cause alike."""
+        return ~self.data.complete & ~(self.data.stops & (self.settings.censoring_model != "km"))
 
     def say_censoring(self, model: str, *strata: str) -> None:
         names = dict.fromkeys([*strata, *self.settings.censoring_strata])

@@ -8,6 +8,7 @@ terms that is Kaplan-Meier. With terms it keeps the weights right when many leav
 """
 
 from collections.abc import Iterable
+from copy import copy
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -38,8 +39,14 @@ class CensoringModel:
         spans: Spans | None = None,
         product_limit: bool = False,
         penalty: float = 0.0,
+        leaving: Array | None = None,
     ) -> None:
-        """`x` has the terms that are fixed for a person, and `spans` any that change. A row is a person or a span."""
+        """`x` has the terms that are fixed for a person, and `spans` any that change. A row is a person or a span.
+
+        `leaving` are those whose censoring is this model's, if not all. On a tied day the lost go before the stopped.
+        """
+        leaving = ~data.complete if leaving is None else leaving
+        first_out = data.died_in_horizon | (~data.complete & ~data.stops & ~leaving)
         self.data, self.stratum, self.product_limit, self.penalty = data, stratum, product_limit, penalty
         self.spans = spans or Spans.at(np.zeros(1), data)
         self.terms, self.person = [*terms, *self.spans.names], self.spans.person
@@ -47,17 +54,27 @@ class CensoringModel:
         self.fixed, self.varying = x - x.mean(axis=1, keepdims=True), self.spans.x
         self._centre = self.varying.mean(axis=1)
         last = self.limits()[1] == data.time[self.person]
-        self.censored = last & ~data.complete[self.person]
-        self.dies = last & data.died_in_horizon[self.person]
+        self.censored = last & leaving[self.person]
+        self.dies = last & first_out[self.person]
 
-        self._times = np.unique(data.time[~data.complete])
-        self._grid = np.unique(self._key(stratum, data.time, "left")[~data.complete])
+        self._times = np.unique(data.time[leaving])
+        self._grid = np.unique(self._key(stratum, data.time, "left")[leaving])
         at_cuts = self._position(np.arange(stratum.max() + 1)[:, None], np.append(self.spans.cuts, np.inf), "right")
         self._end = self._position(stratum, data.time, "left")
-        leaves = np.where(data.died_in_horizon, self._end, self._position(stratum, data.time, "right"))
+        leaves = np.where(first_out, self._end, self._position(stratum, data.time, "right"))
         self.first = at_cuts[stratum[self.person], self.spans.span]
         self.last = np.minimum(at_cuts[stratum[self.person], self.spans.span + 1], leaves[self.person])
         self._enters_late = bool(self.first.any())
+        self._watched: Array | bool = True  # for each row
+
+    def until(self, view: Data) -> "CensoringModel":
+        """The same model for follow-up that ends when an outcome is settled: who leaves later is not censored."""
+        model, settled = copy(self), view.complete[self.person]
+        model.data, model._end = view, self._position(self.stratum, view.time, "left")
+        model.last = np.where(settled, np.clip(model._end[self.person], self.first, self.last), self.last)
+        model.censored = self.censored & ~settled
+        model._watched = self.spans.cuts[self.spans.span] < view.time[self.person]
+        return model
 
     def limits(self) -> tuple[Array, Array]:
         """Each row is at risk from just after its start through its stop."""
@@ -163,7 +180,7 @@ class CensoringModel:
         if self.product_limit:
             share = np.clip(steps(weights)[0], 1e-300, 1 - 1e-12)
             increments *= -np.log1p(-share) / share
-        return CensoringFit(fit, np.append(0.0, np.cumsum(increments)), risk)
+        return CensoringFit(fit, np.append(0.0, np.cumsum(increments)), risk * self._watched)
 
     def proportional_hazards_test(self, fitted: CensoringFit) -> float:
         """The p-value of Grambsch and Therneau's score test for terms x × g(t), with g the rank of the time."""

@@ -1,6 +1,7 @@
 """What has been fitted to one set of counts. A method adds the models that it has, and outputs describe those."""
 
 from dataclasses import dataclass, field
+from functools import reduce
 from typing import Any
 
 import numpy as np
@@ -39,6 +40,8 @@ class Fitted:
 
     def __post_init__(self) -> None:
         self.censoring_weights = np.ones(len(self.counts))
+        self.losses: list[tuple[CensoringModel, CensoringFit]] = []  # one for each cause of censoring
+        self._refits: dict[int, Fitted] = {}
 
     def add(self, name: str, model: Any, fit: Fit, coefficients: Array) -> None:
         self.models[name], self.fits[name], self.coefficients[name] = model, fit, coefficients
@@ -47,10 +50,31 @@ class Fitted:
         for name in set(names) & set(self.models):
             del self.models[name], self.fits[name], self.coefficients[name]
 
-    def add_censoring(self, model: CensoringModel) -> None:
-        self.censoring = model.fit(self.counts, self.full.get("censoring"))
-        self.censoring_weights = model.weights(self.censoring)
-        self.add("censoring", model, self.censoring.fit, self.censoring.fit.beta)
+    def add_censoring(self, model: CensoringModel, name: str = "censoring") -> None:
+        found = model.fit(self.counts, self.full.get(name))
+        self.losses.append((model, found))
+        self.censoring_weights = self.censoring_weights * model.weights(found)
+        self.add(name, model, found.fit, found.fit.beta)
+        if name == "censoring":
+            self.censoring = found
+
+    def until(self, view: Data) -> "Fitted":
+        """The models of censoring, fitted again to follow-up that ends when an outcome is settled."""
+        if id(view) not in self._refits:
+            refit = self._refits[id(view)] = Fitted(
+                self.counts, {name: Fit(fit.beta) for name, fit in self.fits.items()}
+            )
+            refit.censoring_weights = 1.0 * view.complete
+            for name, model in self.models.items() if not view.complete.all() else ():
+                if isinstance(model, CensoringModel):
+                    refit.add_censoring(model.until(view), name)
+        return self._refits[id(view)]
+
+    def hazards_before(self, times: Array) -> Array:
+        return reduce(np.add, (model.hazards_before(found, times) for model, found in self.losses))
+
+    def period_weights(self, people: Array) -> Array:
+        return reduce(np.multiply, (model.period_weights(found, people) for model, found in self.losses))
 
     def add_propensity(self, model: PropensityModel) -> None:
         fit = model.fit(self.counts, self.full.get("propensity"))
@@ -116,6 +140,5 @@ class Fitted:
 
     @property
     def listed(self) -> list[str]:
-        return sorted(
-            self.models, key=lambda name: (name == "augmented_censoring", name == "propensity", name == "censoring")
-        )
+        last = ("censoring", "propensity", "augmented_censoring", "stopping")
+        return sorted(self.models, key=lambda name: [name.startswith(each) for each in reversed(last)])

@@ -20,7 +20,7 @@ class FlexibleModels:
     def __init__(self, catalogue: Catalogue) -> None:
         """What the user wrote is built at once, so that its faults show before anything is fitted."""
         self.catalogue, self.data, self.sample = catalogue, catalogue.data, catalogue.sample
-        settings, censored = catalogue.settings, not self.data.complete.all()
+        settings, censored = catalogue.settings, bool(catalogue.lost.any())
         self._propensity = catalogue.propensity() if settings.propensity_formula else None
         self._censoring = catalogue.censoring_design() if censored and settings.censoring_formula else None
         self._strata = catalogue.strata(*["arm"] * (self._censoring is None)) if censored else None
@@ -97,7 +97,29 @@ class FlexibleModels:
         said += [f"recent {name}" for name in ("cost", "QALYs") if any(name in each for each in self._history.names)]
         catalogue.say_censoring(f"Cox with a ridge penalty: {' + '.join(said)}", *["arm"] * (not self._censoring))
         penalty = ridge_penalty(x, spans.x)
-        return CensoringModel(data, self._strata, names, x, spans if spans.names else None, True, penalty)
+        return CensoringModel(
+            data, self._strata, names, x, spans if spans.names else None, True, penalty, catalogue.lost
+        )
+
+    def stopping(self) -> dict[str, CensoringModel]:
+        """For each compared arm in which anyone leaves the treatment, a model of that, by its name."""
+        catalogue, data = self.catalogue, self.data
+        stops = {
+            arm: data.stops & ~catalogue.lost & (data.arm == n) for n, arm in enumerate(data.arms[: data.compared])
+        }
+        if not any(leaving.any() for leaving in stops.values()):
+            return {}
+        spans, basis = self.spans, self.basis
+        history = ", ".join(dict.fromkeys(name.split(",")[0] for name in spans.names)) or "none"
+        catalogue.words["Stopping model"] = (
+            f"Cox with a ridge penalty, in each arm by itself, on the covariate terms and the history so far: {history}"
+        )
+        shared = (basis.names, basis.x, spans if spans.names else None, True, ridge_penalty(basis.x, spans.x))
+        return {
+            f"stopping: {arm}": CensoringModel(data, data.arm, *shared, leaving)
+            for arm, leaving in stops.items()
+            if leaving.any()
+        }
 
 
 def _on_scale(term: Array) -> Array:

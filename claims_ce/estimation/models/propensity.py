@@ -83,4 +83,4 @@ def rarity(data: Data, chances: Array, group: Array | None = None) -> Array:
 
 def poor_overlap(data: Data, chances: Array, target: Array, group: Array | None = None) -> float:
     """The share of the target for whom a compared arm is 20 times rarer than overall."""
-    return float(np.mean(rarity(data, chances, group).min(axis=0)[target > 0] < RARE))
+    return float(np.average(rarity(data, chances, group).min(axis=0) < RARE, weights=target))

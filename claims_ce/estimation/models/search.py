@@ -11,6 +11,7 @@ import numpy as np
 
 from claims_ce.estimation.inputs.basis import Basis, scaled
 from claims_ce.estimation.inputs.data import Array, Data
+from claims_ce.estimation.inputs.follow_up import watched
 from claims_ce.estimation.inputs.scores import normal_scores, standardized
 from claims_ce.estimation.models.propensity import ridge_propensity
 
@@ -78,7 +79,7 @@ def _unexplained(values: Array, x: Array) -> Array:
 
 def _residuals(basis: Basis, data: Data, people: Array) -> Array:
     """Response by person: each arm, then the effect, the cost and its rank among the complete cases of each arm."""
-    arm, complete = data.arm[people], data.complete[people]
+    arm, complete = data.arm[people], watched(data, data.settled).complete[people]
     model = ridge_propensity(data.arms, arm, basis)
     chances = model.chances(model.fit(np.ones(len(people)), None).beta)[: data.compared]
     treatment = _unexplained((arm == np.arange(data.compared)[:, None]) - chances, basis.x)

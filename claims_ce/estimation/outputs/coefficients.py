@@ -14,7 +14,7 @@ from claims_ce.support.progress import log
 
 
 def described_models(result: Inference, models: Catalogue) -> Fitted:
-    """The method's own. If it refitted none, also those of standardization, each wherever it can be fitted."""
+    """The method's own. If it refitted none, also those of standardization, wherever they serve and fit."""
     if result.coefficients:
         return result.fitted
     models, fitted = Catalogue(models.designer, models.settings), Fitted(result.fitted.counts)
@@ -33,16 +33,19 @@ def described_models(result: Inference, models: Catalogue) -> Fitted:
         if quality := models.quality(model):
             fitted.add_quality(quality)
 
-    for add, names in ((effect, ("survival", "effect")), (cost, ("cost", "zero_cost"))):
+    data = models.data
+    described = data.named_effect is None and data.cost_name == "cost" and not data.stops.any()
+    for add, names in ((effect, ("survival", "effect")), (cost, ("cost", "zero_cost"))) if described else ():
         try:
             add()
         except EstimationError:
             log.info("The descriptive model of %s cannot be fitted. The estimates do not use it.", add.__name__)
             fitted.remove(*names)
     own = result.fitted
-    for name, listed in (("propensity", "propensity"), ("censoring", "augmented_censoring")):
-        if name in own.models:
-            fitted.add(listed, own.models[name], own.fits[name], own.coefficients[name])
+    for name, model in own.models.items():
+        fitted.add(
+            "augmented_censoring" if name == "censoring" else name, model, own.fits[name], own.coefficients[name]
+        )
     return fitted
 
 
@@ -52,7 +55,7 @@ def coefficient_table(result: Inference, described: Fitted) -> pl.DataFrame:
         se, lower, upper = fits.se, fits.lower, fits.upper
     else:
         se = np.full(len(value), np.nan)
-        if len(result.means.replicates):
+        if len(result.means.replicates) and result.data.cluster is None:  # These errors take people as independent.
             se = np.concatenate([standard_errors(described, name) for name in described.listed])
         width = special.ndtri((1 + result.means.level) / 2) * se
         lower, upper = value - width, value + width

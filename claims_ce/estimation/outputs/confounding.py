@@ -132,7 +132,7 @@ class _Adjuster:
         )
         order, found = doubled.order(), []
         for points in estimator.pooled_points[:pools]:
-            draws = doubled.draw(_split(estimator.target, self.prior), order, points)
+            draws = doubled.draw(_split(estimator.target(), self.prior), order, points)
             arms = [[each] for each in evenly_weighted(draws.effect, draws.cost)]
             nmb = net_benefit(differences(draws.means, data), estimator.wtp)
             found.append([quick_separation(arms, data.pairs, estimator.wtp), nmb])

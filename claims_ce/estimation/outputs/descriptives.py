@@ -7,7 +7,8 @@ import polars as pl
 
 from claims_ce.estimation.inputs.data import Array, Data
 from claims_ce.estimation.inputs.follow_up import kaplan_meier
-from claims_ce.estimation.inputs.sample import Sample, arm_label
+from claims_ce.estimation.inputs.roles import arm_label
+from claims_ce.estimation.inputs.sample import Sample
 from claims_ce.estimation.models.families import FAMILIES
 from claims_ce.estimation.models.fitted import Fitted
 from claims_ce.estimation.outputs.tables import arm_axis, grid
@@ -123,12 +124,10 @@ def _survival(data: Data, described: Fitted) -> Tables:
 
 def _costs(sample: Sample, result: Inference) -> Tables:
     """Each arm as observed, weighted for censoring period by period, and not adjusted for covariates."""
-    data, fitted, censoring = sample.data, result.fitted, result.fitted.models.get("censoring")
+    data, fitted = sample.data, result.fitted
     if data.cost_history is None:
         return {}
-    weights = np.ones_like(data.cost_history)
-    if censoring and fitted.censoring:
-        weights = censoring.period_weights(fitted.censoring, np.arange(data.size))
+    weights = fitted.period_weights(np.arange(data.size)) if fitted.losses else np.ones_like(data.cost_history)
     members = 1.0 * (data.arm == np.arange(data.compared)[:, None])
 
     def by_period(history: Array) -> Array:

@@ -18,6 +18,8 @@ from claims_ce.estimation.models.families import FAMILIES
 from claims_ce.estimation.models.fitted import Fitted
 from claims_ce.estimation.models.propensity import poor_overlap
 from claims_ce.estimation.outputs.descriptives import own_locations
+from claims_ce.estimation.outputs.outcomes import affected
+from claims_ce.estimation.uncertainty.clusters import effective_clusters
 from claims_ce.estimation.uncertainty.inference import Inference
 from claims_ce.support.resources import read_yaml
 from claims_ce.support.tables import Tables
@@ -85,32 +87,43 @@ def _comparability(result: Inference, tables: Tables, chances: Array) -> Iterato
         chance = min(chance, 0.5) if adjusted else chance
         yield Reading("balance", gap, f'{row["covariate"]} in the arm "{row["arm"]}"', chance, not regressed)
     if tables["balance"].height:
-        yield Reading("overlap", poor_overlap(data, chances, estimator.target))
+        yield Reading("overlap", poor_overlap(data, chances, estimator.target(chances)))
 
 
 def _weights(result: Inference) -> Iterator[Reading]:
     fitted, censoring = result.fitted, result.fitted.models.get("censoring")
-    if censoring and fitted.censoring:
-        yield Reading("largest_censoring_weight", fitted.censoring_weights.max())
-        if censoring.terms and not censoring.penalty:
-            yield Reading("censoring_proportional_hazards", censoring.proportional_hazards_test(fitted.censoring))
+    if fitted.losses:
+        yield Reading(
+            "largest_censoring_weight", result.estimator.censoring_weights(fitted, result.estimator.paired).max()
+        )
+    if censoring and fitted.censoring and censoring.terms and not censoring.penalty:
+        yield Reading("censoring_proportional_hazards", censoring.proportional_hazards_test(fitted.censoring))
 
 
 def support(result: Inference, group: int = 0) -> Iterator[Reading]:
     """How many people, deaths and years stand behind each arm's estimate in a group."""
     data, fitted, estimator = result.data, result.fitted, result.estimator
-    weights = fitted.censoring_weights * estimator.arm_weights(fitted, fitted.chances)
+    weights = estimator.censoring_weights(fitted, estimator.paired) * estimator.arm_weights(fitted, fitted.chances)
+    effect = data.effect_and_cost[0]
     for arm, members in enumerate(estimator.by_arm(estimator.groups[group]) > 0):
         name = data.arms[arm]
         yield Reading("effective_sample_size", _effective_size(weights[members]), name)
+        if data.cluster is not None:
+            yield Reading("clusters", effective_clusters(estimator)[group, arm], name)
+        if effect.kind != "measure" and len(estimator.groups) == 1:
+            yield Reading("events", affected(estimator, effect.as_observed)[arm], name)
         if data.died is None:
             continue
-        yield Reading("deaths", (data.died_in_horizon if data.restricted else data.died)[members].sum(), name)
-        if data.horizon < np.inf and (kaplan_meier(data, members)[1][-1] > 0.01 or not reaches_horizon(data, members)):
+        if data.has_life_years:
+            yield Reading("deaths", (data.died_in_horizon if data.restricted else data.died)[members].sum(), name)
+        surviving = kaplan_meier(data, members)[1][-1] > 0.01 or not reaches_horizon(data, members)
+        if data.horizon < np.inf and surviving and any(view is data for view, _ in estimator.follow_ups):
             yield Reading("followed_at_horizon", (data.time[members] == data.horizon).sum(), name)
-        if fitted.censoring and isinstance(estimator, Augmented):
-            own = estimator.calibrations[group][arm]
-            yield Reading("unfollowed_share", max(own.unfollowed, 0.0), name, 2 * float(np.linalg.norm(own.weights)))
+        if fitted.losses and isinstance(estimator, Augmented):
+            for own in (calibrated[group][arm] for calibrated in estimator.calibrated):
+                yield Reading(
+                    "unfollowed_share", max(own.unfollowed, 0.0), name, 2 * float(np.linalg.norm(own.weights))
+                )
 
 
 def skewed_terms(models: Catalogue) -> Iterator[Reading]:
@@ -122,7 +135,7 @@ def skewed_terms(models: Catalogue) -> Iterator[Reading]:
 def _survival(data: Data, fitted: Fitted, used: bool) -> Iterator[Reading]:
     """Of a model that only describes, it is enough to know whether the data suffice for it."""
     model = fitted.models.get("survival")
-    if not model:
+    if not model or data.cost_only:
         return
     reading = partial(Reading, can_fail=used, advice="" if used else "It only describes; the estimates do not use it.")
     yield reading("deaths_per_parameter", model.died.sum() / len(model.terms))

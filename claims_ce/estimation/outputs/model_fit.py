@@ -76,7 +76,7 @@ def _visible(data: Data, time: Array, effect: Array, cost: Array, limit: float) 
 def _modelled(estimator: Standardization, fitted: Fitted, limit: float) -> list[Points]:
     assert fitted.outcomes
     data, points = estimator.data, np.hstack(estimator.pooled_points[:4])
-    draws = fitted.outcomes.draw(estimator.target, estimator.order, points)
+    draws = fitted.outcomes.draw(estimator.target(), estimator.order, points)
     effect, time = draws.effect, np.minimum(draws.measure, data.horizon)
     if data.died is not None and not data.restricted:
         effect = data.utility[: data.compared, None] * discounted(time, data.discount_rate)

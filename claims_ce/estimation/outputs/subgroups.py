@@ -8,7 +8,8 @@ import polars as pl
 
 from claims_ce.errors import EstimationError, StudyError
 from claims_ce.estimation.inputs.formulas import Designer
-from claims_ce.estimation.inputs.sample import Sample, arm_label
+from claims_ce.estimation.inputs.roles import arm_label
+from claims_ce.estimation.inputs.sample import Sample
 from claims_ce.estimation.methods import METHODS, Estimator
 from claims_ce.estimation.models.catalogue import Catalogue
 from claims_ce.estimation.models.propensity import poor_overlap
@@ -71,4 +72,6 @@ def _checks(result: Inference, group: int) -> Iterator[Reading]:
     yield from support(result, group)
     if (chances := result.fitted.chances) is not None:
         members = result.estimator.groups[group]
-        yield Reading("overlap", poor_overlap(result.data, chances, members * result.estimator.target, members))
+        yield Reading(
+            "overlap", poor_overlap(result.data, chances, members * result.estimator.target(chances), members)
+        )

@@ -54,7 +54,8 @@ def main_tables(result: Inference) -> Tables:
     data = result.data
     axes = curve_axes(result)
     nbs, nmb = against_reference(result)
-    nbs_p = nbs.p_value(0.5) if result.estimator.adjusts else _rank_test(data, nbs.value, result.wtp)
+    resampled = result.estimator.adjusts or data.cluster is not None
+    nbs_p = nbs.p_value(0.5) if resampled else _rank_test(data, nbs.value, result.wtp)
     nbs_band, nmb_band = np.clip(nbs.band(), 0, 1), nmb.band()
     bounded = np.clip([nbs.lower, nbs.upper], 0, 1)
     means = result.means[0]
@@ -64,7 +65,7 @@ def main_tables(result: Inference) -> Tables:
         "ceac": grid(axes, probability=(nmb.replicates > 0).sum(axis=0) / np.float64(len(nmb.replicates))),
         "bands": grid(axes, nbs_lower=nbs_band[0], nbs_upper=nbs_band[1], nmb_lower=nmb_band[0], nmb_upper=nmb_band[1]),
         "increments": _increments(result),
-        "arms": _arms(data, means.value),
+        "arms": _arms(data, result.estimator.watched(data.cost_settled).complete, means.value),
         "replicates": grid(
             [{"replicate": np.arange(len(means.replicates)) + 1}, arm_axis(data)],
             mean_effect=means.replicates[..., 0],
@@ -73,14 +74,14 @@ def main_tables(result: Inference) -> Tables:
     }
 
 
-def _arms(data: Data, means: Array) -> pl.DataFrame:
+def _arms(data: Data, complete: Array, means: Array) -> pl.DataFrame:
     """Arms that are kept in the models and not compared have counts and no means."""
     means = np.vstack([means, np.full((len(data.arms) - data.compared, 2), np.nan)])
     return grid(
         [{"arm": list(data.arms)}],
         people=np.bincount(data.arm),
         deaths=np.nan if data.died is None else np.bincount(data.arm, data.died),
-        complete_costs=np.bincount(data.arm, data.complete),
+        complete_costs=np.bincount(data.arm, complete),
         mean_effect=means[:, 0],
         mean_cost=means[:, 1],
     )

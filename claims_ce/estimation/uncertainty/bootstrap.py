@@ -28,14 +28,21 @@ class Task:
         data = self.estimator.data
         # Each compared arm needs someone with a complete cost in each group, and each group someone in the target.
         cells = [
-            group * data.complete * (data.arm == arm) for group in self.estimator.groups for arm in range(data.compared)
+            group * view.complete * (data.arm == arm)
+            for view, _ in self.estimator.follow_ups
+            for group in self.estimator.groups
+            for arm in range(data.compared)
         ]
-        small = [np.flatnonzero(cell) for cell in cells if cell.sum() < 100]
+        clusters = np.arange(data.size) if data.cluster is None else data.cluster
+        small = [np.flatnonzero(cell) for cell in cells if np.count_nonzero(np.bincount(clusters, cell)) < 100]
         with np.errstate(all="ignore"):
             return [self._replicate(number, small) for number in numbers]
 
     def resample(self, generator: np.random.Generator) -> Array:
         data = self.estimator.data
+        if data.cluster is not None:
+            count = data.cluster.max() + 1
+            return np.bincount(generator.integers(0, count, count), minlength=count).astype(float)[data.cluster]
         if self.estimator.adjusts:
             return np.bincount(generator.integers(0, data.size, data.size), minlength=data.size).astype(float)
         counts = np.empty(data.size)

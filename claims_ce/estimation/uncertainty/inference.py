@@ -11,6 +11,7 @@ from claims_ce.estimation.methods.estimator import Estimator, Value
 from claims_ce.estimation.models.fitted import Fitted
 from claims_ce.estimation.uncertainty import influence
 from claims_ce.estimation.uncertainty.bootstrap import Runner, Task
+from claims_ce.estimation.uncertainty.clusters import widening
 from claims_ce.estimation.uncertainty.intervals import Estimate
 from claims_ce.study.analysis import Analysis
 
@@ -38,6 +39,7 @@ class Inference:
     limits: Array  # group by pair: θ at λ = 0 and at λ = ∞
     simulation_error: float
     troubles: list[tuple[str, ...]]
+    outcomes: Estimate | None = None  # group by arm by each of the estimator's outcomes
 
     @property
     def data(self) -> Data:
@@ -68,16 +70,19 @@ def infer(estimator: Estimator, settings: Analysis, runner: Runner) -> Inference
         result = _from_influence(estimator, fitted, settings)
     else:
         result = _from_resamples(estimator, fitted, settings, runner)
-    means = result.means.mapped(partial(_without_rounding, data=estimator.data))
-    return replace(
-        result, means=means, nbs=result.nbs.mapped(lambda nbs: np.where(abs(nbs - 0.5) < ROUNDING, 0.5, nbs))
-    )
+    outcomes, nbs = result.means, result.nbs
+    if estimator.data.cluster is not None:
+        factors = widening(estimator, settings.bootstrap, settings.seed)
+        outcomes, nbs = outcomes.widened(factors).mapped(estimator.possible), nbs.widened(factors)
+    outcomes = outcomes.mapped(partial(_without_rounding, estimator=estimator))
+    nbs = nbs.mapped(lambda nbs: np.where(abs(nbs - 0.5) < ROUNDING, 0.5, np.clip(nbs, 0, 1)))
+    return replace(result, means=outcomes[..., :2], nbs=nbs, outcomes=outcomes)
 
 
-def _without_rounding(means: Array, data: Data) -> Array:
+def _without_rounding(means: Array, estimator: Estimator) -> Array:
     """Arms whose means differ only by rounding get the same mean, so that rounding decides no ICER or dominance."""
-    noise, means = ROUNDING * np.array([np.abs(data.effect).mean(), data.cost.mean()]), means.copy()
-    for arm, other in data.pairs:
+    noise, means = ROUNDING * np.array([np.abs(each.values).mean() for each in estimator.outcomes]), means.copy()
+    for arm, other in estimator.data.pairs:
         ours, theirs = means[..., arm, :], means[..., other, :]
         np.copyto(ours, theirs, where=np.abs(ours - theirs) <= noise)
     return means

@@ -3,7 +3,7 @@
 The multipliers are standard exponential less 1, as in the Bayesian bootstrap, so replicates are skewed as the data are.
 """
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 from scipy import sparse
@@ -12,8 +12,11 @@ from claims_ce.estimation.inputs.data import Array
 from claims_ce.estimation.methods.augmented import Augmented
 from claims_ce.estimation.methods.estimator import Value
 from claims_ce.estimation.methods.ranks import placements
+from claims_ce.estimation.models.calibration import Calibration
 
-_POOLS = 4_096  # More people than this share multipliers, at random. That gives a standard error an error of 1%.
+_POOLS = (
+    4_096  # More people or clusters than this share multipliers, at random. That gives a standard error an error of 1%.
+)
 _CELLS = 24_000_000  # values held at a time
 _REPLICATES_AT_ONCE = 250
 
@@ -23,29 +26,35 @@ class Influence:
 
     def __init__(self, estimator: Augmented, group: int, seed: int) -> None:
         self.estimator, self.calibrations, size = estimator, estimator.calibrations[group], estimator.data.size
-        self.pools = min(size, _POOLS)
-        pool = np.random.default_rng([seed, 2]).permutation(size) % self.pools
+        cluster = np.arange(size) if estimator.data.cluster is None else estimator.data.cluster
+        self.group, self.pools = group, min(cluster.max() + 1, _POOLS)
+        self._pool = pool = (np.random.default_rng([seed, 2]).permutation(cluster.max() + 1) % self.pools)[cluster]
         everyone = sparse.csr_array((np.ones(size), pool, np.arange(size + 1)), (size, self.pools))
-        self._pooling = [pool[each.people] for each in self.calibrations]
         target, x = self.calibrations[0].target, estimator.basis.x
         self._target_terms = ((x - (x @ target)[:, None]) * target) @ everyone
-        self.complete = [estimator.data.complete[each.people] for each in self.calibrations]
+        self.complete = [estimator.paired.complete[each.people] for each in self.calibrations]
         self.laws = [estimator.points_of(each) for each in self.calibrations]
 
-    def _of_rows(self, arm: int, y: Array, accruing: bool = False) -> Array:
-        own, slopes = self.calibrations[arm].influence(y, accruing)
-        return np.array([np.bincount(self._pooling[arm], row, self.pools) for row in own]) + slopes @ self._target_terms
+    def _of_rows(self, calibration: Calibration, y: Array, histories: Sequence[Array | None] = ()) -> Array:
+        (own, slopes), pool = calibration.influence(y, histories), self._pool[calibration.people]
+        return np.array([np.bincount(pool, row, self.pools) for row in own]) + slopes @ self._target_terms
 
     def of(self, arm: int, values: Array) -> Array:
         """On the arm's mean of each row of values, given for its complete people."""
         y = np.zeros((len(values), len(self.complete[arm])))
         y[:, self.complete[arm]] = values
-        return self._of_rows(arm, y)
+        return self._of_rows(self.calibrations[arm], y)
 
     def means(self) -> Array:
-        """Arm by (effect, cost)."""
-        outcomes = (self.estimator.outcomes_of(each) for each in self.calibrations)
-        return np.array([self._of_rows(arm, y, accruing=True) for arm, y in enumerate(outcomes)])
+        """Arm by outcome."""
+        estimator = self.estimator
+        found = np.zeros((estimator.data.compared, len(estimator.outcomes), self.pools))
+        for (_, places), calibrated in zip(estimator.follow_ups, estimator.calibrated, strict=True):
+            outcomes = [estimator.outcomes[place] for place in places]
+            for arm, calibration in enumerate(calibrated[self.group] if places else ()):
+                y = np.array([each.values[calibration.people] for each in outcomes])
+                found[arm, places] = self._of_rows(calibration, y, [each.history for each in outcomes])
+        return found
 
     def theta(self, wtp: Array) -> Array:
         """Pair by WTP. To first order θ is each arm's mean placement among the other's net benefits."""
@@ -69,7 +78,8 @@ def replicates(estimator: Augmented, value: Value, count: int, seed: int) -> Val
         influence = Influence(estimator, group, seed)
         on_means, on_theta = influence.means(), influence.theta(estimator.wtp)
         unseen_means, unseen_theta = _unseen(influence, value.means[group], value.theta[group])
-        for rows, people, unseen in _multipliers(estimator, influence.pools, count, [seed, 3, group]):
+        stream = [seed, 3, group if estimator.data.cluster is None else 0]  # A cluster can lie in several groups.
+        for rows, people, unseen in _multipliers(estimator, influence.pools, count, stream):
             means[rows, group] = np.tensordot(people, on_means, (1, -1)) + np.tensordot(unseen, unseen_means)
             theta[rows, group] = np.tensordot(people, on_theta, (1, -1)) + np.tensordot(unseen, unseen_theta)
     return Value(estimator.possible(value.means + means), np.clip(value.theta + theta, 0, 1))
@@ -89,15 +99,18 @@ def _unseen(influence: Influence, means: Array, theta: Array) -> tuple[Array, Ar
     """The influence of one more person in each arm, of mean cost and with the least or the greatest possible effect.
 
     A replicate has one or the other. With k deaths that gives the mid-p interval, and with none the rule of three.
+    Other outcomes with bounds get the same, and a count has one more occurrence or none.
     """
     estimator, laws = influence.estimator, influence.laws
     on_means, on_theta = (np.zeros((len(laws), 2, *each.shape)) for each in (means, theta))
-    for arm, (effects, each) in enumerate(zip(estimator.effect_range, influence.calibrations, strict=True)):
-        if not np.isfinite(effects).all():
+    steps = np.array([each.sign * (each.kind == "count") for each in estimator.outcomes])
+    for arm, each in enumerate(influence.calibrations):
+        squares, ends = each.arm_weights @ each.arm_weights, estimator.bounds[:, arm]
+        weight, bounded = squares / (1 + squares), np.isfinite(ends).all(axis=0)
+        on_means[arm, :, arm] = weight * np.where(bounded, ends - means[arm], np.sort([0 * steps, steps], axis=0))
+        if not np.isfinite(ends[:, 0]).all():
             continue
-        squares = each.arm_weights @ each.arm_weights
-        weight = squares / (1 + squares)
-        on_means[arm, :, arm, 0] = weight * (effects - means[arm, 0])
+        effects = ends[:, 0]
         for pair, (ours, theirs) in enumerate(estimator.data.pairs):
             if arm in (ours, theirs):
                 other, sign = (laws[theirs], 1) if arm == ours else (laws[ours], -1)

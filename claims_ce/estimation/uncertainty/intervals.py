@@ -30,6 +30,11 @@ class Estimate:
     def mapped(self, function: Callable[[Array], Array]) -> "Estimate":
         return Estimate(function(self.value), function(self.replicates), self.level)
 
+    def widened(self, factors: Array) -> "Estimate":
+        """With each replicate so many times as far from the estimate."""
+        moved = self.value + (self.replicates - self.value) * factors.reshape(-1, *[1] * self.value.ndim)
+        return Estimate(self.value, np.where(np.isfinite(moved), moved, self.replicates), self.level)
+
     @cached_property
     def se(self) -> Array:
         if not len(self.replicates):

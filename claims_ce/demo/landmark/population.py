@@ -19,7 +19,7 @@ EXCLUSIONS = {
 }
 
 
-def simulate_women(size: int, generator: np.random.Generator) -> pl.DataFrame:
+def simulate(size: int, generator: np.random.Generator) -> pl.DataFrame:
     """`size` members of the cohort, then those who fail a criterion. The young and the well are treated more often."""
     fails = [""] * size + [reason for reason, share in EXCLUSIONS.items() for _ in range(round(share * size))]
     count = len(fails)

@@ -5,7 +5,7 @@ from datetime import date
 import numpy as np
 import polars as pl
 
-from claims_ce.demo.population import HORIZON_DAYS
+from claims_ce.demo.landmark.population import HORIZON_DAYS
 from claims_ce.estimation.inputs.data import Array
 
 _TIME_ZERO = 120

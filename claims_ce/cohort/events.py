@@ -1,0 +1,98 @@
+"""Fills the table of events: code sets, the conditions of comorbidity indices, and the study's named events."""
+
+import re
+from collections.abc import Iterable, Iterator
+from typing import Any
+
+import polars as pl
+
+from claims_ce.ingest.layouts import column_key
+from claims_ce.study import Study
+from claims_ce.study.events import in_order, needed_for
+from claims_ce.study.selections import END, INDICES, SUPPLY, Picking
+from claims_ce.support.database import Database
+from claims_ce.support.resources import read_yaml
+
+ANY_CLAIM = -1
+
+
+class Numbers:
+    """Of the events, by which the SQL knows them."""
+
+    def __init__(self, study: Study) -> None:
+        self.names = {name: number for number, name in enumerate([*study.codes, *study.events])}
+        indices = [index for index in INDICES if any(each.kind == index for each in study.covariates.values())]
+        conditions = [(index, name) for index in indices for name in conditions_of(index)]
+        self.conditions = {condition: number for number, condition in enumerate(conditions, len(self.names))}
+
+    def of(self, names: Iterable[str]) -> list[int]:
+        return sorted({self.names[name] for name in names}) or [ANY_CLAIM]
+
+    def picked(self, picking: Picking) -> dict[str, Any]:
+        return {"events": self.of(picking.codes), "settings": list(picking.setting), "position": picking.position}
+
+
+def conditions_of(index: str) -> dict[str, dict[str, Any]]:
+    conditions: dict[str, dict[str, Any]] = read_yaml(f"schemas/{index}")["conditions"]
+    return conditions
+
+
+def prefixes(written: str) -> Iterator[str]:
+    for entry in written.split():
+        if span := re.fullmatch(r"(\D?)(\d+)-\1(\d+)", entry):
+            yield from (f"{span[1]}{n:0{len(span[2])}}" for n in range(int(span[2]), int(span[3]) + 1))
+        else:
+            yield entry
+
+
+def match_codes(db: Database, study: Study, numbers: Numbers) -> None:
+    patterns: list[tuple[int, str | None, str, str]] = [
+        (numbers.names[name], name, system, pattern)
+        for name, systems in study.codes.items()
+        for system, listed in systems.items()
+        for pattern in listed
+    ]
+    patterns += [
+        (number, None, system, f"{prefix}*")
+        for (index, name), number in numbers.conditions.items()
+        for system in ("icd9dx", "icd10dx")
+        for prefix in prefixes(conditions_of(index)[name][system])
+    ]
+    columns = {"event": pl.Int32} | dict.fromkeys(("code_set", "system", "pattern"), pl.String)
+    db.insert("pattern", pl.DataFrame(patterns, columns, orient="row"))
+    db.step("cohort/matched_codes")
+
+
+def choose_people(db: Database, study: Study, numbers: Numbers, only: str | None) -> None:
+    """Those who could have an index event, or `only` this person."""
+    needed = needed_for(study, study.cohort.index)
+    sets = [name for name in needed or () if name in study.codes]
+    systems = {system for name in sets for system in study.codes[name]}
+    db.step(
+        "cohort/index_people",
+        needed_sets=[numbers.names[name] for name in sets],
+        index_kinds=[*systems, *(system[-2:] for system in systems), "concept"],
+        needed_columns=[column_key(study.events[name].column or "") for name in needed or () if name in study.events],
+        anyone=needed is None,
+        only=only,
+    )
+
+
+def build_events(db: Database, study: Study, numbers: Numbers) -> None:
+    db.step("cohort/events/table")
+    for name in in_order(study):
+        event = study.events[name]
+        made_from: dict[str, Any] = numbers.picked(event) | ({"events": []} if event.column else {})
+        length = {"supply": event.days == SUPPLY, "days": None if event.days == SUPPLY else event.days}
+        db.step("cohort/events/spans", **made_from, **length, column=event.column and column_key(event.column))
+        if event.stockpile:
+            db.step("cohort/events/stockpile")
+        if event.gap_days is not None:
+            db.step("cohort/events/merge", gap_days=event.gap_days)
+        for required, conditions in ((True, event.require), (False, event.exclude)):
+            for each in conditions:
+                first, last = (None if str(end) == END else end for end in study.window(each))
+                limits = {"first_day": first, "last_day": last, "min_days": each.min_days}
+                db.step("cohort/events/condition", **numbers.picked(each), **limits, required=required)
+        placing = {"one_day": event.is_one_day, "at_end": event.at == END, "offset_days": event.offset_days or 0}
+        db.step("cohort/events/store", event=numbers.names[name], **placing)

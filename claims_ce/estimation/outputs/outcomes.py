@@ -1,0 +1,85 @@
+"""The adjusted mean of every outcome under each arm, at the horizon and on the way there."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+import polars as pl
+
+from claims_ce.estimation.inputs.data import Array, Data
+from claims_ce.estimation.inputs.outcome import Outcome
+from claims_ce.estimation.methods.estimator import Estimator
+from claims_ce.estimation.outputs.tables import arm_axis, grid
+from claims_ce.estimation.uncertainty.inference import Inference
+from claims_ce.estimation.uncertainty.intervals import Estimate
+from claims_ce.support.tables import Tables
+
+_MOST_POINTS = 25  # of a curve
+_EFFECT_COLUMNS = ("mean_effect", "delta_effect", "delta_effect_lower", "delta_effect_upper", "icer")
+
+
+def outcome_tables(result: Inference, parts: set[str]) -> Tables:
+    """The `parts` of the cost come last, after the whole, and have no curves."""
+    data, estimator = result.data, result.estimator
+    effect, cost = data.effect_and_cost
+    named = [effect] * (data.named_effect is not None and not data.cost_only)
+    named += [each for each in data.outcomes if each.name not in parts]
+    listed = [*named, cost, *(each for each in data.outcomes if each.name in parts)]
+    curves = _curves(result, [*named, cost] if named or data.cost_name != "cost" else [])
+    rows = [_rows(data, each, _means(result, each), affected(estimator, each.as_observed)) for each in listed]
+    return {"outcomes": pl.concat(rows), "outcome_curves": pl.concat([pl.DataFrame(), *curves], how="diagonal")}
+
+
+def _means(result: Inference, outcome: Outcome) -> Estimate:
+    assert result.outcomes
+    outcomes, means = result.estimator.outcomes, result.outcomes[0]
+    if outcome.exposure is None:
+        return means[:, outcomes.index(outcome)].mapped(lambda mean: outcome.sign * mean + 0.0)
+    own, exposure = outcomes.index(outcome), outcomes.index(outcome.exposure)
+    return means.mapped(lambda mean: outcome.per * mean[..., own] / mean[..., exposure])
+
+
+def affected(estimator: Estimator, outcome: Outcome) -> Array:
+    """For each arm, how many were seen to have the outcome's event, or any of its amount."""
+    data, view = estimator.data, estimator.watched(outcome.settled)
+    seen = outcome.values != 0
+    if outcome.kind in ("time", "absence"):  # Its event is what keeps it from the greatest value.
+        seen = view.complete & (outcome.values < np.asarray(outcome.bounds[1]) * (1 - 1e-9))
+    return np.bincount(data.arm, seen)[: data.compared]
+
+
+def _rows(data: Data, outcome: Outcome, means: Estimate, people: Array) -> pl.DataFrame:
+    gains = means.mapped(lambda mean: mean - mean[..., :1])
+    compared = np.where(np.arange(data.compared) > 0, 1.0, np.nan)
+    labels = {"outcome": [outcome.name], "kind": [outcome.kind], "reference": [data.arms[0]]}
+    return grid(
+        [labels, arm_axis(data)],
+        **means.columns("mean"),
+        **{name: getattr(gains, field) * compared for name, field in (("difference", "value"), ("se", "se"))},
+        lower=gains.lower * compared,
+        upper=gains.upper * compared,
+        per_days=outcome.per if outcome.exposure else np.nan,
+        people=people,
+    )
+
+
+def _curves(result: Inference, outcomes: list[Outcome]) -> Iterator[pl.DataFrame]:
+    data, estimator = result.data, result.estimator
+    if data.period_starts is None or data.horizon == np.inf:
+        return
+    count = len(data.period_starts)
+    for outcome in (replace(each.as_observed, exposure=None) for each in outcomes):
+        for periods in range(count, 0, -count // _MOST_POINTS)[::-1]:
+            time = data.period_ends[periods - 1]
+            if so_far := outcome.so_far(periods, time):
+                means = estimator.means(result.fitted, 0, [so_far], result.means.value[0, :, 1])[:, 0]
+                labels = {"outcome": [outcome.name], "time": [time]}
+                yield grid([labels, arm_axis(data)], mean=means, people=affected(estimator, so_far))
+
+
+def without_effect(tables: Tables) -> Tables:
+    """For a comparison of cost alone. The curves keep a row at a price of 0, where net benefit is cost saved."""
+    dearer = pl.col("delta_cost").sign().replace_strict({1.0: "costlier", -1.0: "cheaper"}, default="equal")
+    tables = tables | {"increments": tables["increments"].with_columns(quadrant=dearer)}
+    unused = ("curves", "disagreements", "decisions", "dominance", "net_benefits", "net_benefit_fit")
+    return {name: table.drop(_EFFECT_COLUMNS, strict=False) for name, table in tables.items() if name not in unused}

@@ -1,0 +1,97 @@
+"""Hands a cohort to estimation: in years, with each of its columns in the role that the study gives it."""
+
+from dataclasses import replace
+
+import polars as pl
+
+from claims_ce.cohort import Cohort
+from claims_ce.estimation.inputs.histories import prepare
+from claims_ce.estimation.inputs.roles import OutcomeRole, Roles
+from claims_ce.estimation.inputs.sample import Sample
+from claims_ce.study import Study
+from claims_ce.study.analysis import NO_EFFECT
+from claims_ce.study.sections import ADMISSIONS, DAYS_IN_YEAR, MEDICAL_COST
+from claims_ce.study.selections import COMPLETE, LAST_DAY
+from claims_ce.study.source import SETTINGS
+from claims_ce.study.timing import OTHER_ENDINGS
+
+_ENTRY, _STOPPED = "`entry", "`stopped"
+
+
+def sample_of(cohort: Cohort, study: Study) -> Sample:
+    """Its costs are already discounted and restated, claim by claim."""
+    analysis, every, on_treatment = study.analysis, study.cohort.entry == "every", bool(study.follow_up.censors)
+    entry = (pl.format("{} {}", "person_id", "index_date") if every else pl.col("person_id")).alias(_ENTRY)
+    stopped = ~pl.col("censor_reason").is_in(OTHER_ENDINGS).fill_null(True)
+    frame = cohort.frame.with_columns(entry, stopped.alias(_STOPPED), time=_years(cohort.frame["follow_up_days"]))
+    periods = cohort.periods.with_columns(entry, start=_years(cohort.periods["start_day"]))
+    outcomes = []
+    for name in study.outcomes:
+        frame, periods, role = _with_outcome(frame, periods, study, name)
+        outcomes.append(role)
+    roles = Roles(
+        arm="arm",
+        reference=study.treatment.reference,
+        compare=study.treatment.compared,
+        cost=analysis.cost or "cost",
+        effect="time",
+        event="died",
+        horizon=study.follow_up.horizon_days / DAYS_IN_YEAR,
+        covariates=list(study.covariates),
+        id=_ENTRY,
+        cost_parts=() if analysis.cost else SETTINGS,
+        days_in_unit=DAYS_IN_YEAR,
+        time_varying=list(study.time_varying),
+        qaly="qaly" if study.valuation.states and not analysis.effect else None,
+        outcomes=outcomes,
+        named_effect=None if analysis.effect == NO_EFFECT else analysis.effect,
+        cost_only=analysis.effect == NO_EFFECT,
+        stopped=_STOPPED if on_treatment else None,
+        cluster=analysis.cluster or ("person_id" if every else None),
+        missing=[name for name, each in study.covariates.items() if each.missing == "level"],
+        spending=MEDICAL_COST if on_treatment else "cost" if analysis.cost else None,
+        admissions=ADMISSIONS if on_treatment else None,
+    )
+    return prepare(frame, periods, roles, analysis, replace(study.valuation, discount_costs=0.0, price_index={}))
+
+
+def _years(days: pl.Series) -> pl.Series:
+    return pl.Series(days.to_numpy() / DAYS_IN_YEAR)
+
+
+def _settled_with(study: Study, name: str) -> list[str]:
+    """The outcomes that must all be final before this one counts as settled.
+
+    Amounts add up if they share their weights. So those with one `until` wait for each other, and those with none go
+    by the cohort's own follow-up.
+    """
+    outcome = study.outcomes[name]
+    if not outcome.builds_up:
+        return [name]
+    return [
+        other for other, each in study.outcomes.items() if each.builds_up and each.until and each.until == outcome.until
+    ]
+
+
+def _with_outcome(
+    frame: pl.DataFrame, periods: pl.DataFrame, study: Study, name: str
+) -> tuple[pl.DataFrame, pl.DataFrame, OutcomeRole]:
+    """Adds when the outcome was settled, and for a rate the days alive in its window."""
+    outcome = study.outcomes[name]
+    role = OutcomeRole(name, "absence" if outcome.absent else outcome.kind, averted=not outcome.more_is_better)
+    first, end = study.window(outcome)[0] - study.time_zero, pl.col(name + LAST_DAY) + 1 - study.time_zero
+    if together := _settled_with(study, name):
+        role = replace(role, settled=f"`settled {name}")
+        last = pl.max_horizontal(each + LAST_DAY for each in together) + 1 - study.time_zero
+        days = frame.select(pl.when(*(each + COMPLETE for each in together)).then(last.clip(0))).to_series()
+        frame = frame.with_columns(_years(days).alias(f"`settled {name}"))
+    if outcome.per_days:
+        role = replace(role, exposure=f"`days {name}", per=outcome.per_days)
+        frame = frame.with_columns((end - first).clip(0).alias(f"`days {name}"))
+        start = pl.col("start_day")
+        since = pl.when(start > 0).then(start.clip(first)).otherwise(first)
+        inside = (pl.min_horizontal(end, start + study.follow_up.period) - since).clip(0)
+        periods = periods.join(frame.select(_ENTRY, name + LAST_DAY), on=_ENTRY).with_columns(
+            inside.alias(f"`days {name}")
+        )
+    return frame, periods, role

@@ -1,0 +1,116 @@
+"""What follows from the definitions of events alone: their order, and how far ahead and back each one looks.
+
+A name that is no event is a code set. Every function but `in_order` takes the events to have no cycle.
+"""
+
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+from graphlib import TopologicalSorter
+
+from claims_ce.study.sections import Study
+from claims_ce.study.selections import END, Covariate, Event, Picking
+
+_LONGEST_PERIOD = 45  # days, for which a history that is brought up to date once a period is still recent
+
+
+def names_in(picking: Picking) -> tuple[str, ...]:
+    return tuple(picking.points or ()) if isinstance(picking, Covariate) and picking.points else picking.codes or ()
+
+
+def in_order(study: Study) -> list[str]:
+    """Each event after those that it names. Raises graphlib.CycleError."""
+    graph = {
+        name: [each for picking in (event, *event.conditions) for each in names_in(picking) if each in study.events]
+        for name, event in study.events.items()
+    }
+    return list(TopologicalSorter(graph).static_order())
+
+
+@dataclass(frozen=True)
+class Nature:
+    """Of an event, or of the union of several."""
+
+    reach: int = 0  # days past its date that must be seen to know that it occurred
+    end_reach: int = 0  # days past the end of its span that must be seen to know that it has ended
+    washout: int = 0  # days before its date in which something must be absent
+    has_claims: bool = True  # False for what comes from the person table
+    has_codes: bool = True  # False for what is picked by its setting alone
+    stretched: bool = False  # Its spans are supplies or the like, and not stays.
+    peeks: bool = False  # A condition reads on to the end of a stretched span.
+
+
+def natures(study: Study) -> dict[str, Nature]:
+    known: dict[str, Nature] = {}
+    for name in in_order(study):
+        known[name] = _nature(study, study.events[name], known)
+    return known
+
+
+def union(names: Iterable[str], known: dict[str, Nature]) -> Nature:
+    each = [known.get(name, Nature()) for name in names] or [Nature(has_codes=False)]
+    joined = {
+        name: (min if name.startswith("has_") else max)(vars(one)[name] for one in each) for name in vars(each[0])
+    }
+    return Nature(**joined)
+
+
+def _nature(study: Study, event: Event, known: dict[str, Nature]) -> Nature:
+    source = union(event.codes or (), known)
+    reach, washout, peeks = source.reach, source.washout, source.peeks
+    stretched, end_reach = source.stretched or bool(event.days), 0 if event.days else source.end_reach
+    if event.gap_days is not None:
+        end_reach = max(end_reach, event.gap_days + 1 + reach)
+    for condition in event.conditions:
+        (first, last), other = study.window(condition), union(condition.codes or (), known)
+        to_end = str(last) == END
+        reach = max(reach, other.reach + (0 if to_end else last))
+        peeks |= other.peeks or (stretched and to_end)
+        if str(first) != END and (other.washout or condition in (event.exclude or ())):
+            washout = max(washout, other.washout - first)
+    if event.is_one_day:
+        shift = event.offset_days or 0
+        reach = max(reach, end_reach * (event.at == END)) - shift
+        washout, end_reach, stretched = washout and washout + shift, 0, False
+    has_claims = source.has_claims and not event.column
+    return Nature(max(reach, 0), end_reach, washout, has_claims, source.has_codes, stretched, peeks)
+
+
+def needed_for(study: Study, names: Iterable[str]) -> set[str] | None:
+    """Code sets and events of a column, of which a person must have one to have any of these. None if anyone might."""
+    needed: set[str] = set()
+    for name in names:
+        event = study.events.get(name)
+        if event is None or event.column:
+            needed.add(name)
+            continue
+        options = (needed_for(study, each.codes) for each in (event, *event.require) if each.codes)
+        if (found := next((option for option in options if option), None)) is None:
+            return None
+        needed |= found
+    return needed
+
+
+def cautions(study: Study) -> Iterator[tuple[str, str, int]]:
+    """The findings about the design itself: a check, the key that it concerns, and a number of days."""
+    known, baseline = natures(study), study.cohort.baseline_days
+    early: dict[str, Picking] = {
+        "cohort.index": Picking(codes=study.cohort.index),
+        "treatment.codes": Picking(codes=study.treatment.codes),
+        **study.criteria,
+        **{f"covariates.{name}": each for name, each in study.covariates.items()},
+    }
+    if (days := union(study.cohort.index, known).washout) > baseline:
+        yield "washout_exceeds_coverage", "cohort.index", days
+    for place, criterion in study.criteria.items():
+        if place.startswith("cohort.exclude") and not criterion.column and -study.window(criterion)[0] > baseline:
+            yield "washout_exceeds_coverage", place, -study.window(criterion)[0]
+    for place, picking in early.items():
+        nature = union(names_in(picking), known)
+        in_gap = isinstance(picking, Covariate) and picking.kind == "days" and nature.end_reach > 1
+        if nature.peeks or (in_gap and study.window(picking)[1] + nature.end_reach - 1 > study.time_zero):  # type: ignore[arg-type]
+            yield "span_looks_ahead", place, 1
+    for name in dict.fromkeys(name for events in study.follow_up.censors.values() for name in events):
+        if reach := union([name], known).reach:
+            yield "censoring_looks_ahead", name, reach
+    if study.follow_up.censors and study.follow_up.period > _LONGEST_PERIOD:
+        yield "periods_long_for_stopping", "follow_up.period_days", study.follow_up.period

@@ -1,0 +1,102 @@
+"""A study's selections, events, covariates and outcomes in words that a clinician can check."""
+
+from datetime import date
+
+from claims_ce.study.sections import Study
+from claims_ce.study.selections import END, SUPPLY, Condition, Covariate, Criterion, Event, Outcome, Picking, Selection
+from claims_ce.study.source import SETTINGS
+
+ENTRIES = "Their index events, each an entry; the steps from here count entries"
+_INDICES = {
+    "charlson1987": "Charlson index from Quan's 2005 codes with Charlson's 1987 weights",
+    "quan2011": "Charlson index from Quan's 2005 codes with Quan's 2011 weights",
+    "van_walraven": "Elixhauser index from Quan's 2005 codes with van Walraven's weights",
+}
+
+
+def written(value: str | float | date) -> str:
+    return f"{value:.10g}" if isinstance(value, float) else str(value)
+
+
+def _narrowing(picking: Picking) -> list[str]:
+    words = [f"({' or '.join(picking.setting)})"] * (picking.setting != SETTINGS)
+    if picking.position:
+        words.append("as principal code" if picking.position == 1 else f"in positions 1 to {picking.position}")
+    return words
+
+
+def picked(picking: Picking) -> str:
+    return " ".join([" or ".join(picking.codes) or "any claim", *_narrowing(picking)])
+
+
+def _days(study: Study, selection: Selection) -> str:
+    first, last = study.window(selection)
+    if str(last) == END:
+        return "on its last day" if str(first) == END else f"from day {first} to its last day"
+    return f"in days {first} to {last}"
+
+
+def describe(study: Study, selection: Selection) -> str:
+    if isinstance(selection, Criterion) and selection.column:
+        low, high = (None if each is None else written(each) for each in (selection.min, selection.max))
+        limits = f"from {low} to {high}" if low and high else f"of at least {low}" if low else f"of at most {high}"
+        return f"{selection.column} {' or '.join(map(written, selection.values)) or limits}"
+    often = f" on {selection.min_days} or more days" * (selection.min_days > 1)
+    return f"{picked(selection)}{often} {_days(study, selection)}"
+
+
+def event_in_words(study: Study, event: Event) -> str:
+    words = [f"The person's {event.column}." if event.column else f"Each occurrence of {picked(event)}."]
+    if event.days:
+        words.append("It lasts for its days' supply." if event.days == SUPPLY else f"It lasts {event.days} days.")
+    if event.stockpile:
+        words.append("One that starts inside earlier supply waits until that has run out.")
+    if event.gap_days is not None:
+        apart = f"are at most {event.gap_days} days apart" if event.gap_days else "touch"
+        words.append(f"Those that overlap or {apart} are one.")
+
+    def listed(conditions: tuple[Condition, ...], joiner: str) -> str:
+        return joiner.join(describe(study, each) for each in conditions)
+
+    needs = [f"with {listed(event.require, ' and ')}"] * bool(event.require)
+    needs += [f"without {listed(event.exclude, ' and without ')}"] * bool(event.exclude)
+    if needs:
+        words.append(f"With its first day as day 0, it counts only {', and '.join(needs)}.")
+    if event.is_one_day:
+        shift = event.offset_days or 0
+        moved = f"{abs(shift)} day{'s' * (abs(shift) > 1)} {'after' if shift > 0 else 'before'}" if shift else "on"
+        words.append(f"It is dated {moved} its {'last' if event.at == END else 'first'} day.")
+    return " ".join(words)
+
+
+def covariate_in_words(study: Study, covariate: Covariate) -> str:
+    if covariate.kind in ("charlson", "elixhauser"):
+        without = f", without {', '.join(covariate.ignore)}" * bool(covariate.ignore)
+        said = " ".join([f"{_INDICES[covariate.weighting]}{without},", *_narrowing(covariate), _days(study, covariate)])
+    elif covariate.kind == "score":
+        points = ", ".join(f"{points:g} for {name}" for name, points in covariate.points.items())
+        said = " ".join([f"points: {points},", *_narrowing(covariate), _days(study, covariate)])
+    elif covariate.reads_events:
+        said = f"{covariate.kind} of {describe(study, covariate)}"
+    else:
+        fixed = {"age": "years at the index date", "index_year": "year of the index date"}
+        said = fixed.get(covariate.kind, "as recorded")
+    return said + "; if missing, a level of its own, or for a number the median and an indicator" * (
+        covariate.missing == "level"
+    )
+
+
+def outcome_in_words(study: Study, outcome: Outcome) -> str:
+    what = describe(study, outcome) + f", up to the day before the first {outcome.until} after time zero" * bool(
+        outcome.until
+    )
+    said = {
+        "time": f"Years from time zero until death, the horizon or the first {what}",
+        "flag": f"Whether a person is alive at the end without {what}"
+        if outcome.absent
+        else f"Whether there is {what}",
+        "count": f"The number of occurrences of {what}",
+        "days": f"The days spent within {what}",
+        "cost": f"The cost of {what}",
+    }[outcome.kind]
+    return said + (f", per {outcome.per_days:g} days alive." if outcome.per_days else ".")

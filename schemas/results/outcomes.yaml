@@ -1,0 +1,19 @@
+schema_type: polars_dataframe
+api: polars
+name: outcomes
+description: "One row per outcome and compared arm, adjusted by the run's method. The cost and its settings are outcomes too."
+strict: true
+columns:
+  outcome: {dtype: String, description: "Its name; cost_inpatient and the like add up to cost."}
+  arm: {dtype: String, description: "The arm."}
+  reference: {dtype: String, description: "The reference arm."}
+  mean: {dtype: Float64, nullable: true, description: "The mean if the whole target population had this arm, or a rate if per_days is set."}
+  difference: {dtype: Float64, nullable: true, description: "That less the reference's; NULL for the reference."}
+  se: {dtype: Float64, nullable: true, description: "Standard error of the difference."}
+  lower: {dtype: Float64, nullable: true, description: "Lower limit of the difference's interval."}
+  upper: {dtype: Float64, nullable: true, description: "Upper limit of it."}
+  mean_lower: {dtype: Float64, nullable: true, description: "Lower limit of the mean's interval."}
+  mean_upper: {dtype: Float64, nullable: true, description: "Upper limit of it."}
+  kind: {dtype: String, description: "time (in years), flag, absence (a flag with absent = true), count, days, cost, or measure for any other number."}
+  per_days: {dtype: Float64, nullable: true, description: "For a rate, the days alive that it is for."}
+  people: {dtype: Int64, description: "People of the arm who were seen to have its event or any of its amount. For a time or an absence, death is an event."}

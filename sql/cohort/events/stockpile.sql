@@ -1,0 +1,15 @@
+-- A span that starts inside earlier supply moves to the day after it. Laid end to end from any earlier fill, the
+-- supplies since reach a certain day, and the latest of those days is where this one starts.
+create or replace table span as
+with stocked as (
+    select *, end_day - day + 1 as days, sum(end_day - day + 1) over so_far - days as days_before
+    from span
+    window so_far as (partition by person order by day, end_day, occurrence rows unbounded preceding)
+),
+
+moved as (
+    select *, (days_before + max(day - days_before) over (partition by person order by days_before))::integer as start
+    from stocked
+)
+
+select person, given_occurrence, given_day, occurrence, start as day, start + days - 1 as end_day from moved;

@@ -1,0 +1,14 @@
+-- Adds the spans that are left to `event`, each with its claims, and as one day if the event has `at` or `offset_days`.
+insert into named_event
+with placed as (
+    select
+        given.person, span.occurrence, claim, setting, position, supply,
+        if($at_end, span.end_day, span.day) + $offset_days::integer as first_day,
+        if($one_day, first_day, span.end_day) as last_day
+    from span
+    join given on given.person = span.person and given.occurrence = given_occurrence and given.day = given_day
+)
+
+select person, $event, occurrence, claim, first_day, last_day, setting, min(position), max(supply)
+from placed
+group by person, occurrence, claim, first_day, last_day, setting;

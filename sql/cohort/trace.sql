@@ -1,0 +1,15 @@
+-- For a workspace of one person: their events and their claims, with names and ids in place of numbers.
+create view claim_name as
+select distinct claim_of(claim_id) as claim, claim_id from claim_record semi join scope using (person_id);
+
+create view traced_event as
+select event, day, end_day, coalesce(string_agg(distinct claim_id, ', ' order by claim_id), '') as claims
+from event
+left join claim_name using (claim)
+where event >= 0
+group by event, occurrence, day, end_day;
+
+create table traced_claim as
+select entry, rule, claim_id, day, end_day, setting::varchar as setting, amount
+from counted_claims($prorate)
+join claim_name using (claim);

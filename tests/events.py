@@ -1,0 +1,124 @@
+"""Events in plain Python, one patient at a time: slow, and easy to check against docs/events.md."""
+
+from dataclasses import dataclass, replace
+
+
+@dataclass(frozen=True)
+class Occurrence:
+    name: object  # Occurrences with one name count once: the services of a claim, or the same merged span.
+    first: int
+    last: int
+    claims: frozenset  # of (the claim's number, the position of its code)
+
+
+def listed(names):
+    return [names] if isinstance(names, str) else list(names)
+
+
+def lines_of(claim, study):
+    """Each line with its first and last day. A stay is one thing, and a date outside its claim is not believed."""
+    by_line = claim["setting"] != "inpatient" and study.get("source", {}).get("service_dates") != "claim"
+    for each in claim["lines"] or [{"day": None, "paid": claim["paid"], "code": None}]:
+        first, last = claim["start"], claim["end"]
+        if by_line and each["day"] is not None and first <= each["day"] <= last:
+            first, last = each["day"], each["end"] if each["day"] <= each["end"] <= last else each["day"]
+        yield each | {"first": first, "last": last}
+
+
+def matches(code, patterns):
+    return any(code.startswith(each[:-1]) if each.endswith("*") else code == each for each in patterns)
+
+
+def services(patient, study, code_set):
+    """A line's own code falls on its day, and the claim's diagnoses on that of its first line."""
+    for number, claim in enumerate(patient["claims"]):
+        lines = list(lines_of(claim, study))
+        found = [(each["first"], None) for each in lines]
+        if code_set:
+            own, shared = (code_set.get(system, ()) for system in ("hcpcs", claim["system"]))
+            found = [(each["first"], 1) for each in lines if each["code"] and matches(each["code"], own)]
+            first = min(each["first"] for each in lines)
+            found += [(first, at) for at, code in enumerate(claim["codes"], 1) if matches(code, shared)]
+        for first, position in found:
+            last = max(each["last"] for each in lines if each["first"] == first)
+            yield Occurrence(number, first, last, frozenset([(number, position)]))
+
+
+def picked(patient, study, rule):
+    """The occurrences of a selection, whatever its window."""
+
+    def fits(number, position):
+        if "setting" in rule and patient["claims"][number]["setting"] not in listed(rule["setting"]):
+            return False
+        return "position" not in rule or position <= rule["position"]
+
+    found = []
+    for name in listed(rule.get("codes", [None])):
+        named = name in study.get("events", {})
+        for each in event(patient, study, name) if named else services(patient, study, study["codes"].get(name)):
+            claims = frozenset(claim for claim in each.claims if fits(*claim))
+            found += [replace(each, claims=claims)] * bool(claims or not each.claims)
+    return found
+
+
+def event(patient, study, name):
+    keys = study["events"][name]
+    if "column" in keys:
+        day = patient["died"] if keys["column"] == "death_date" else patient["columns"][keys["column"]]
+        spans = [] if day is None else [Occurrence(("day", day), day, day, frozenset())]
+    else:
+        spans = _united(picked(patient, study, keys))
+    if "days" in keys:
+        spans = [replace(each, last=each.first + _length(patient, keys["days"], each) - 1) for each in spans]
+    if keys.get("stockpile"):
+        spans = list(_stockpiled(spans))
+    if "gap_days" in keys:
+        spans = _merged(spans, keys["gap_days"])
+    spans = [
+        each
+        for each in spans
+        if all(_meets(patient, study, each, rule) for rule in keys.get("require", ()))
+        and not any(_meets(patient, study, each, rule) for rule in keys.get("exclude", ()))
+    ]
+    if "at" in keys or "offset_days" in keys:
+        days = [(each.last if keys.get("at") == "end" else each.first) + keys.get("offset_days", 0) for each in spans]
+        spans = [replace(each, first=day, last=day) for each, day in zip(spans, days, strict=True)]
+    return spans
+
+
+def _united(spans):
+    """What several names find of one claim on one day is one service."""
+    found = {}
+    for each in spans:
+        same = found.get((each.name, each.first), each)
+        found[each.name, each.first] = replace(each, last=max(each.last, same.last), claims=each.claims | same.claims)
+    return list(found.values())
+
+
+def _length(patient, days, span):
+    return days if days != "supply" else max(patient["claims"][number]["supply"] or 1 for number, _ in span.claims)
+
+
+def _stockpiled(spans):
+    free = -1_000_000
+    for each in sorted(spans, key=lambda each: (each.first, each.last)):
+        first = max(each.first, free)
+        free = first + each.last - each.first + 1
+        yield replace(each, first=first, last=free - 1)
+
+
+def _merged(spans, gap):
+    merged = []
+    for each in sorted(spans, key=lambda each: each.first):
+        if merged and each.first - merged[-1].last - 1 <= gap:
+            before = merged.pop()
+            each = replace(before, last=max(before.last, each.last), claims=before.claims | each.claims)
+        merged.append(each)
+    return [replace(each, name=(each.first, each.last)) for each in merged]
+
+
+def _meets(patient, study, span, rule):
+    window = rule.get("window", (-study["cohort"]["baseline_days"], -1))
+    first, last = (span.last if end == "end" else span.first + end for end in window)
+    days = {each.first for each in picked(patient, study, rule) if first <= each.first <= last}
+    return len(days) >= rule.get("min_days", 1)
