@@ -133,6 +133,9 @@ def estimate(
     started, at = now(), Place()
     valued = {spec.name: settings.pop(spec.name) for spec in fields(Valuation) if spec.name in settings}
     people, listed = to_polars(frame), _listed(covariates)
+    for role, name in {"effect": effect, "time": time, "event": event, "stopped": stopped, "cost": cost}.items():
+        if not isinstance(name, str | None):
+            raise StudyError(f"{role}: found a {type(name).__name__}. Give the name of one column.")
     if effect == NO_EFFECT and effect not in people.columns:
         effect = None
     cost_only = effect is None and qaly is None
@@ -175,7 +178,8 @@ def estimate(
         qaly=qaly,
     )
     sample = prepare(people, None if periods is None else to_polars(periods), roles, analysis, valuation)
-    if settings.get("method") is None and sample.data.needs_extrapolation:  # as with no horizon, which is a lifetime
+    lifetime = sample.data.needs_extrapolation and not named_effect and not sample.data.stops.any()  # with no horizon
+    if settings.get("method") is None and lifetime:
         analysis = replace(analysis, method="standardization")
     for name in sorted(set(sample.variables.columns) - {*sample.covariates, *sample.set_by_arm, *analysis.subgroups}):
         if name not in analysis.censoring_strata:

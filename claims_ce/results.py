@@ -12,10 +12,13 @@ from claims_ce.errors import StudyError, suggest
 from claims_ce.study.analysis import NO_EFFECT
 from claims_ce.support import findings
 from claims_ce.support.display import Displayable, Section, Whole, interval, number, outcome_rows
+from claims_ce.support.tables import conform
 
 if TYPE_CHECKING:
     import pandas
     from matplotlib.axes import Axes
+
+_People = tuple[pl.DataFrame, pl.DataFrame] | None
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -33,7 +36,7 @@ class Results(Displayable):
     study: str = ""
     run_id: int | None = None
     unchanged: bool = False  # `run` found these results already published
-    _people: Callable[[], tuple[pl.DataFrame, pl.DataFrame]] | None = None  # gives `frame` and `periods`
+    _people: _People | Callable[[], _People] = None  # `frame` and `periods`, or what reads them
 
     def __getattr__(self, name: str) -> pl.DataFrame:
         if name.startswith("_") or name == "tables" or name not in self.tables:
@@ -49,11 +52,15 @@ class Results(Displayable):
 
     @cached_property
     def _frames(self) -> tuple[pl.DataFrame, pl.DataFrame]:
-        if self._people is None:
+        if self.run_id is None:
+            raise StudyError("These results come from `estimate`, which keeps no people. Use the table you passed.")
+        found = self._people() if callable(self._people) else self._people
+        if found is None or not conform("cohort", found[0]).equals(self.cohort):
             raise StudyError(
-                "These results come from `estimate`, which keeps no people. Use the table that you passed."
+                "A database keeps covariates and periods only for a study's latest run, which this is not. "
+                "Load the latest, or build the cohort again from runs.study_text."
             )
-        return self._people()
+        return found
 
     @property
     def frame(self) -> pl.DataFrame:

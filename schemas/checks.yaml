@@ -288,3 +288,7 @@ periods_long_for_stopping:
   action: noted
   rule: Censoring at an event with periods of over 45 days. Rows counts the days of a period.
   warning: "The model of stopping sees each person's history only every {rows} days, and misses what happened just before a stop. Set follow_up.period_days = 30."
+outcome_ends_follow_up:
+  action: noted
+  rule: An outcome that more people have on the day after their follow-up or window closes than inside it. The table name is the outcome.
+  warning: "{rows} people have the outcome \"{table}\" on the very day that ends their follow-up or its window, so it is not counted. If it is part of a censoring event or of its until, remove it there."

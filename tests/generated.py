@@ -157,7 +157,7 @@ def study_with_events(seed):
         try:
             load_study(study, given={})
         except ce.StudyError as error:
-            assert re.search("past time zero|before its period|has no c", str(error)), error
+            assert re.search("past time zero|before its period|has no c|never be seen|hide every", str(error)), error
         else:
             return study
 

@@ -19,7 +19,12 @@ _PARSED = {"date": "day_number({}::date)", "money": "{}::double"}
 def person_column(db: Database, study: Study, written: str, place: str, dates: bool = False) -> str:
     """Its name in the person table."""
     available = [name for name in db.columns("person") if name != "person_id" and (dates or name not in _DATES)]
-    if (column := column_key(written)) not in available:
+    if (column := column_key(written)) in _DATES and not dates:
+        raise StudyError(
+            f'{place}: "{column}" cannot be used as it is. Use the age, or an event with this column, whose window '
+            "keeps the future out."
+        )
+    if column not in available:
         raise StudyError(
             f'{place}: the person table has no {"column" if dates else "covariate"} "{column}". '
             + suggest(column, available)

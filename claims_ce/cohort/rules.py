@@ -59,7 +59,7 @@ def load_rules(db: Database, study: Study, rules: list[Rule], numbers: Numbers) 
         picks = (sorted(set(chosen.setting)), chosen.position, chosen.min_days, bool(chosen.codes))
         row = dict(zip(_RULE, (number, rule.purpose, rule.kind, *rule.window, seen_until, *picks), strict=True))
         if isinstance(chosen, Outcome):
-            row |= {"until": endings.get(chosen.until or ""), "absent": chosen.absent}
+            row |= {"rule_name": rule.column, "until": endings.get(chosen.until or ""), "absent": chosen.absent}
         rows.append(row)
         events += [(number, *each) for each in _events(chosen, numbers) if rule.kind != "column"]
         if rule.purpose == "state":

@@ -3,6 +3,7 @@
 import json
 import platform
 from contextlib import suppress
+from dataclasses import replace
 from datetime import UTC, datetime
 from functools import partial
 from importlib.metadata import version
@@ -46,8 +47,8 @@ def run_study(study: Study, store: Store, engine: Engine, *, force: bool = False
                 tables = _tables(study, cohort, estimates, run_row(study, started, verified=verify, **hashes))
             with stage("publish"):
                 run_id = write.publish(store, study.name, tables)
-            people = partial(tuple, [tables["cohort_"], tables["periods_"]])
-            return Results({name: tables[name] for name in NAMES}, study.name, run_id, False, people)  # type: ignore[arg-type]
+            people = tables["cohort_"], tables["periods_"]
+            return Results({name: tables[name] for name in NAMES}, study.name, run_id, False, people)
     except BusyError:
         raise
     except Exception as error:
@@ -59,9 +60,9 @@ def run_study(study: Study, store: Store, engine: Engine, *, force: bool = False
 
 
 def published(store: Store, study: str, run_id: int, unchanged: bool = False) -> Results:
-    return Results(
-        read.tables_of(store, run_id), study, run_id, unchanged, partial(read.people_of, store, study, run_id)
-    )
+    """The people are read from a file when they are asked for. A connection may be closed by then."""
+    people = partial(read.people_of, replace(store, path=store.path and store.path.absolute()), study, run_id)
+    return Results(read.tables_of(store, run_id), study, run_id, unchanged, people() if store.connection else people)
 
 
 def needs_cohort(study: Study, store: Store, inputs: str, force: bool) -> bool:

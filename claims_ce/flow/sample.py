@@ -60,17 +60,25 @@ def _years(days: pl.Series) -> pl.Series:
 
 
 def _settled_with(study: Study, name: str) -> list[str]:
-    """The outcomes that must all be final before this one counts as settled.
+    """The outcomes that must all be final before this one counts as settled. With none, it goes by follow-up.
 
-    Amounts add up if they share their weights. So those with one `until` wait for each other, and those with none go
-    by the cohort's own follow-up.
+    Amounts add up if they share their weights, so those with one `until` wait for each other. The cohort's follow-up
+    loses nothing of a window that ends with a period, except the joint law of the effect and the cost.
     """
-    outcome = study.outcomes[name]
+    outcome, analysis = study.outcomes[name], study.analysis
     if not outcome.builds_up:
         return [name]
-    return [
-        other for other, each in study.outcomes.items() if each.builds_up and each.until and each.until == outcome.until
+    if outcome.until:
+        return [other for other, each in study.outcomes.items() if each.builds_up and each.until == outcome.until]
+    last = study.window(outcome)[1]
+    days = last + 1 - study.time_zero
+    main = [
+        study.window(each)[1]
+        for other, each in study.outcomes.items()
+        if other in (analysis.effect, analysis.cost) and each.builds_up
     ]
+    shares = last == study.last_day or (days > 0 and not days % study.follow_up.period and last not in main)
+    return [] if shares else [name]
 
 
 def _with_outcome(

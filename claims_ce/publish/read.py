@@ -75,14 +75,9 @@ def _people(db: Database, study: str, run_id: int) -> tuple[pl.DataFrame, pl.Dat
     return (frame, periods) if frame.height else None
 
 
-def people_of(store: Store, study: str, run_id: int) -> tuple[pl.DataFrame, pl.DataFrame]:
-    """A run's cohort with all its columns, and its periods."""
-    if (found := store.read(lambda db: _people(db, study, run_id))) is None:
-        raise StudyError(
-            f"{store} keeps covariates and periods only for a study's latest run, which is not run {run_id}. Load the "
-            "latest, or build the cohort again from runs.study_text."
-        )
-    return found
+def people_of(store: Store, study: str, run_id: int) -> tuple[pl.DataFrame, pl.DataFrame] | None:
+    """A run's cohort with all its columns, and its periods, if they are still there."""
+    return store.read(lambda db: _people(db, study, run_id))
 
 
 def stored_cohort(store: Store, study: str, hashes: dict[str, str]) -> Cohort | None:

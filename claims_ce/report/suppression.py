@@ -25,7 +25,7 @@ def shareable(tables: Mapping[str, pl.DataFrame], min_cell: int) -> Tables:
     rule = _Rule(min_cell)
     shared = {name: frame for name, frame in tables.items() if name not in PERSON_LEVEL}
     rows = {name: shared[name].to_dicts() for name in _COUNTING}
-    rule.arms(rows["arms"])
+    rule.arms(rows["arms"], rows["outcomes"])
     rows["attrition"] = rule.attrition(rows["attrition"], rows["arms"])
     rule.baseline(rows["baseline"], rows["arms"])
     rule.balance(rows["balance"], rows["baseline"])
@@ -100,18 +100,21 @@ class _Rule:
             hidden.add(place)
         return hidden
 
-    def _few_events(self, arms: list[Row]) -> list[int]:
-        """The arms in which the mean of a 0/1 effect, times the people, would be a small count."""
+    def _few_events(self, arms: list[Row], outcomes: list[Row]) -> list[int]:
+        """The arms in which the mean of a 0/1 effect or of a count, times the people, would be a small count."""
         found = []
         for place, row in enumerate(arms):
             if row["deaths"] is None and row["mean_effect"] is not None and 0 <= row["mean_effect"] <= 1:
                 events = round(row["mean_effect"] * row["people"])
                 found += [place] * self.small(events, row["people"] - events)
+            for each in outcomes if row["mean_effect"] is not None else ():
+                if (each["arm"], each["mean"]) == (row["arm"], abs(row["mean_effect"])) and each["kind"] != "cost":
+                    found += [place] * self.small(each["people"], row["people"] - each["people"])
         return found
 
-    def arms(self, arms: list[Row]) -> None:
+    def arms(self, arms: list[Row], outcomes: list[Row]) -> None:
         """An arm's people are those who died, the other complete costs, and the censored."""
-        hidden = self.with_complements([row["people"] for row in arms], self._few_events(arms))
+        hidden = self.with_complements([row["people"] for row in arms], self._few_events(arms, outcomes))
         for place, row in enumerate(arms):
             people, deaths, complete = row["people"], row["deaths"] or 0, row["complete_costs"]
             if place in hidden:

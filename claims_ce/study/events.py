@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from graphlib import TopologicalSorter
 
 from claims_ce.study.sections import Study
-from claims_ce.study.selections import END, Covariate, Event, Picking
+from claims_ce.study.selections import END, Covariate, Event, Picking, Selection
 
 _LONGEST_PERIOD = 45  # days, for which a history that is brought up to date once a period is still recent
 
@@ -93,21 +93,21 @@ def needed_for(study: Study, names: Iterable[str]) -> set[str] | None:
 def cautions(study: Study) -> Iterator[tuple[str, str, int]]:
     """The findings about the design itself: a check, the key that it concerns, and a number of days."""
     known, baseline = natures(study), study.cohort.baseline_days
-    early: dict[str, Picking] = {
-        "cohort.index": Picking(codes=study.cohort.index),
-        "treatment.codes": Picking(codes=study.treatment.codes),
-        **study.criteria,
+    early: dict[str, Selection] = {
+        "cohort.index": Selection(codes=study.cohort.index, window=(0, 0)),
+        "treatment.codes": Selection(codes=study.treatment.codes, window=study.treatment.window),
+        **{place: criterion for place, criterion in study.criteria.items() if not criterion.column},
         **{f"covariates.{name}": each for name, each in study.covariates.items()},
     }
-    if (days := union(study.cohort.index, known).washout) > baseline:
-        yield "washout_exceeds_coverage", "cohort.index", days
-    for place, criterion in study.criteria.items():
-        if place.startswith("cohort.exclude") and not criterion.column and -study.window(criterion)[0] > baseline:
-            yield "washout_exceeds_coverage", place, -study.window(criterion)[0]
-    for place, picking in early.items():
-        nature = union(names_in(picking), known)
-        in_gap = isinstance(picking, Covariate) and picking.kind == "days" and nature.end_reach > 1
-        if nature.peeks or (in_gap and study.window(picking)[1] + nature.end_reach - 1 > study.time_zero):  # type: ignore[arg-type]
+    for place, selection in early.items():
+        nature, (first, last) = union(names_in(selection), known), study.window(selection)
+        excludes = place.startswith("cohort.exclude")
+        days = -first if excludes else nature.washout - max(first, 0)
+        if days > baseline and (excludes or nature.washout) and not isinstance(selection, Covariate):
+            yield "washout_exceeds_coverage", place, days
+        # Whether a day lies in a gap that is bridged depends on the next fill.
+        bridged = isinstance(selection, Covariate) and selection.kind == "days" and nature.end_reach > 1
+        if nature.peeks or (bridged and last + nature.end_reach - 1 > study.time_zero):
             yield "span_looks_ahead", place, 1
     for name in dict.fromkeys(name for events in study.follow_up.censors.values() for name in events):
         if reach := union([name], known).reach:

@@ -45,8 +45,17 @@ def check_timing(study: Study, at: Place) -> None:
             timing.outcome(outcome, at / "outcomes" / name)
     for events in study.follow_up.censors.values() if study.follow_up else ():
         timing.names(events, at / "follow_up" / "censor")
+        for name in (name for name in events if _is_death(study, name)):
+            (at / "follow_up" / "censor").fault(
+                f'"{name}" would hide every death, which ends follow-up as it is. Remove it.'
+            )
         for name in set(events) & set(OTHER_ENDINGS):
             (at / "follow_up" / "censor").fault(f'"{name}" is already a reason for follow-up to end. Rename the event.')
+
+
+def _is_death(study: Study, name: str) -> bool:
+    event = (study.events or {}).get(name)
+    return bool(event and (event.column or "").lower() == "death_date" and (event.offset_days or 0) <= 0)
 
 
 def _checked_natures(study: Study, at: Place) -> dict[str, Nature]:
@@ -123,6 +132,14 @@ class _Timing:
         study = self.study
         self.selection(outcome, at)
         self.names([outcome.until] if outcome.until else [], at / "until")
+        censors = study.follow_up.censors if study.follow_up else {}
+        arms = study.treatment.arms if study.treatment and study.treatment.codes else (None,)
+        closing = set.intersection(*({outcome.until, *censors.get(None, ()), *censors.get(arm, ())} for arm in arms))
+        if not outcome.builds_up and outcome.codes and set(outcome.codes) <= closing:
+            at.fault(
+                "its own event closes its window or ends follow-up on the day before, so it could never be seen. "
+                "Remove that event from until or follow_up.censor: the outcome is settled once it occurs."
+            )
         if not (outcome.window and study.follow_up and study.follow_up.horizon_days):
             return
         if self.zero is None or self.baseline_days is None:

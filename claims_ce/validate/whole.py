@@ -52,6 +52,12 @@ def data_quality(counted: pl.DataFrame, tallies: pl.DataFrame, study: Study) -> 
         months = _months_of_run_out(tallies, study.follow_up.data_end)
         found.append(("claims_run_out", "claim", months))
         found += [*_code_set_findings(tallies, counted, study), *_unmatched_values(tallies, study), *cautions(study)]
+        seen, missed = tally_of(tallies, "outcome seen"), tally_of(tallies, "outcome just missed")
+        found += [
+            ("outcome_ends_follow_up", name, missed[name])
+            for name in study.outcomes
+            if missed.get(name, 0) > seen.get(name, 0)
+        ]
     whole = pl.DataFrame(found, _FINDING, orient="row")
     return findings.data_quality(pl.concat([counted, whole, _equal_line_amounts(tallies)], how="diagonal"))
 

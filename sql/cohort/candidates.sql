@@ -9,7 +9,7 @@ with timed as (
         year(index_date) - year(birth_date)
             - ((month(index_date), day(index_date)) < (month(birth_date), day(birth_date)))::integer as age
     from entry
-    join person using (person_id)
+    join (select person_id, birth_date, death_date from person) using (person_id)
 ),
 
 followed as (

@@ -69,3 +69,12 @@ select
         else coalesce(total, 0)::double
     end as value
 from seen;
+
+-- An event that also ends follow-up, or closes its own window, comes one day too late to be seen.
+insert into tally
+select 'outcome ' || if(day > last_seen, 'just missed', 'seen') as name, rule_name, count(distinct entry)
+from selected
+join watched using (entry, rule)
+join (select rule, rule_name, last_day as window_end from rule where kind in ('time', 'flag', 'count')) using (rule)
+where day > $treatment_end and day <= least(last_seen + 1, window_end)
+group by name, rule_name;

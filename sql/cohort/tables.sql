@@ -3,8 +3,9 @@
 -- A condition has no code_set.
 create table pattern (event integer, code_set varchar, system varchar, pattern varchar);
 create table rule (
-    rule integer, purpose varchar, kind varchar, first_day integer, last_day integer, seen_until integer,
-    settings setting[], position integer, min_days integer, coded boolean, until integer, absent boolean
+    rule integer, rule_name varchar, purpose varchar, kind varchar, first_day integer, last_day integer,
+    seen_until integer, settings setting[], position integer, min_days integer, coded boolean, until integer,
+    absent boolean
 );
 create table rule_event (rule integer, event integer, weight double, outranked_by integer);
 create table censoring (arm varchar, rank integer, rule integer, reason varchar);  -- No arm means every arm.

@@ -153,7 +153,7 @@ def test_criteria_on_columns_say_what_they_cannot_judge():
     ]
     with pytest.raises(ce.DataError, match=r"cohort.exclude\[1\].*1 values that are not numbers"):
         cohort_of(patients, cohort={"exclude": [{"column": "size", "min": 10}]})
-    with pytest.raises(ce.StudyError, match='no covariate "death_date"'):
+    with pytest.raises(ce.StudyError, match='"death_date" cannot be used as it is'):
         cohort_of(patients, cohort={"exclude": [{"column": "death_date", "max": day(900)}]})
 
 
@@ -173,3 +173,22 @@ def test_elixhauser_agrees_with_pycomorb(version):
     rows = pl.DataFrame({"id": list(patients), "code": histories}).explode("code")
     theirs = ElixhauserComorbidityIndex(rows, icd_version=f"icd{version}")
     assert ours == dict(theirs.rows()) and len(set(ours.values())) > 20
+
+
+def test_a_person_column_may_have_any_name():
+    names = ("entry", "index_day", "index_date", "person", "value", "name", "day")
+    patients = {"p": patient(**dict.fromkeys(names, 1)), "q": patient(**dict.fromkeys(names, 2))}
+    covariates = {name: {"kind": "column"} for name in ("entry", "value", "name")}
+    cohort = cohort_of(
+        patients, cohort={"exclude": [{"column": name, "min": 2} for name in names]}, covariates=covariates
+    )
+    assert column(cohort, "value") == {"p": 1}
+
+
+def test_an_outcome_that_a_censoring_event_hides_is_named():
+    changes = {"events": {"trouble": {"codes": ["b", "c"]}}, "follow_up": {"censor": ["trouble"]}}
+    outcomes = {"struck": {"kind": "flag", "codes": "c"}, "visits": {"kind": "count"}}
+    cohort = cohort_of({"p": patient(claim(3), claim(9, codes=["C1"]))}, **changes, outcomes=outcomes)
+    assert cohort.data_quality.filter(check_name="outcome_ends_follow_up").select("table_name", "rows").rows() == [
+        ("struck", 1)
+    ]

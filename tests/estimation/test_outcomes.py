@@ -168,3 +168,17 @@ def test_a_rate_is_per_day_alive_in_its_window(tmp_path):
     assert row(results, "admissions", "new_drug")["mean"] == pytest.approx(
         30 * own["admissions"].sum() / days, rel=0.03
     )
+
+
+@pytest.mark.parametrize(
+    ("changes", "message"),
+    [
+        ({"horizon": 50, "outcomes": {"event": "settled"}}, "past the horizon"),
+        ({"horizon": None, "effect": "event"}, "horizon: missing"),
+        ({"cost": "days", "outcomes": ["cost"]}, "Rename that column"),
+        ({"effect": ["event"]}, "name of one column"),
+    ],
+)
+def test_a_call_that_cannot_be_meant_is_refused(changes, message):
+    with pytest.raises(ce.ClaimsCEError, match=message):
+        ce.estimate(PEOPLE.with_columns(died=pl.col("days") == 100), **FOLLOWED | changes)

@@ -8,7 +8,8 @@ import polars as pl
 import pytest
 from any_claims import claims_for
 from population import write_files
-from support import merged, query, slow, write_study
+from support import claim, frames, merged, patient, query, slow, write_study
+from tiny import STUDY
 
 import claims_ce as ce
 
@@ -58,7 +59,7 @@ def test_each_published_study_runs(name):
 @pytest.mark.parametrize("method", ["augmented", "weighting", "standardization", "doubly_robust"])
 def test_parts_add_up_to_the_whole(method):
     results = ce.run(
-        example("bariatric", follow_up={"period_days": 100}),
+        example("bariatric"),
         overrides={"analysis.method": method, "analysis.target": "everyone", "analysis.bootstrap": 20},
     )
     whole = means(results, "cost")
@@ -204,3 +205,26 @@ def test_a_shared_outcome_rests_on_enough_people(cli):
     shown = results.outcome_curves.filter(curves["mean"].is_not_null())
     steps = shown.select(pl.col("people") - pl.col("people").shift(fill_value=0).over("outcome", "arm"))["people"]
     assert shown.height and not steps.abs().is_between(1, 10).any()
+
+
+@pytest.mark.parametrize("method", ["augmented", "weighting", "nonparametric"])
+def test_leaving_after_a_window_has_closed_loses_nothing(method):
+    """The costly half of one arm leaves in the first period, long after both windows."""
+    patients = {
+        f"p{n}": patient(
+            *(claim(when, 1_000 + 2_000 * (n % 2)) for when in (-5, 5)),
+            *[claim(0, codes=["A"])] * (n < 100),
+            spans=[(-30, 200 if n % 2 and n < 100 else None)],
+        )
+        for n in range(200)
+    }
+    outcomes = {"first_month": {"kind": "cost", "window": [0, 29]}, "before": {"kind": "cost", "window": [-30, -1]}}
+    analysis = {"cost": "first_month", "effect": "none", "method": method, "bootstrap": 0}
+    study = merged(STUDY, outcomes=outcomes, follow_up={"horizon_days": 2_500}, analysis=analysis)
+    assert ce.run(study, source=frames(patients)).outcomes["mean"].to_list() == pytest.approx([2_000] * 4)
+
+
+def test_a_rate_over_no_days_has_no_value():
+    rate = {"kind": "count", "window": [100, 110], "until": "home", "per_days": 30}
+    outcomes = ce.run(example("ascert", 600, outcomes={"never": rate})).outcomes.filter(outcome="never")
+    assert not outcomes.select("mean", "mean_upper", "difference", "se", "lower").count().sum_horizontal().item()

@@ -47,6 +47,18 @@ def assert_same(ours, local):
         assert_frame_equal(ours.tables[name], local.tables[name], rel_tol=0, abs_tol=1e-9)
 
 
+def cohorts_that_follow_the_rules(cluster, several, people, mapping, folder):
+    """How many of the studies have a cohort."""
+    source = mapping | {"path": write_files(line_frames(people), folder, "parquet")}
+    loaded = [load_study(study | {"source": source}) for study in several]
+    with engine_for(cluster[0]) as engine:
+        outcomes = engine.shares(loaded)
+    return sum(
+        assert_follows_the_rules(partial(assemble, shares, one), study, people)
+        for shares, one, study in zip(outcomes, loaded, several, strict=True)
+    )
+
+
 def spoiled(layout):
     """The layout's tables with rows that belong to nobody, a bad row, and a file that fits no table."""
     tables = LAYOUTS[layout]()
@@ -93,30 +105,14 @@ def test_every_layout_equals_the_local_run(layout, cluster, tmp_path):
 @settings(max_examples=2, phases=[Phase.generate], suppress_health_check=list(HealthCheck))
 @given(several=st.lists(studies(), min_size=4, max_size=4))
 def test_lines_follow_the_rules_in_plain_python(several, cluster, tmp_path_factory):
-    people = patients_with_lines(1, 400)
-    source = LINES | {"path": write_files(line_frames(people), tmp_path_factory.mktemp("lines"), "parquet")}
-    loaded = [load_study(study | {"source": source}) for study in several]
-    with engine_for(cluster[0]) as engine:
-        outcomes = engine.shares(loaded)
-    built = [
-        assert_follows_the_rules(partial(assemble, shares, one), study, people)
-        for shares, one, study in zip(outcomes, loaded, several, strict=True)
-    ]
-    assume(any(built))
+    folder = tmp_path_factory.mktemp("lines")
+    assume(cohorts_that_follow_the_rules(cluster, several, patients_with_lines(1, 400), LINES, folder))
 
 
 @pytest.mark.slow
 def test_events_and_outcomes_follow_the_rules_in_plain_python(cluster, tmp_path):
     people, several = patients_with_columns(1, 400), [study_with_events(seed) for seed in range(8)]
-    source = LINES_WITH_COLUMNS | {"path": write_files(line_frames(people), tmp_path / "lines", "parquet")}
-    loaded = [load_study(study | {"source": source}) for study in several]
-    with engine_for(cluster[0]) as engine:
-        outcomes = engine.shares(loaded)
-    built = [
-        assert_follows_the_rules(partial(assemble, shares, one), study, people)
-        for shares, one, study in zip(outcomes, loaded, several, strict=True)
-    ]
-    assert sum(built) >= 4
+    assert cohorts_that_follow_the_rules(cluster, several, people, LINES_WITH_COLUMNS, tmp_path / "lines") >= 4
 
 
 @pytest.mark.slow

@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 import polars as pl
 
-from claims_ce.errors import DataError
+from claims_ce.errors import DataError, StudyError
 from claims_ce.estimation.inputs.data import Array, Data
 from claims_ce.estimation.inputs.outcome import Outcome
 from claims_ce.estimation.inputs.roles import OutcomeRole, Roles, with_gaps
@@ -20,9 +20,11 @@ def read_outcome(frame: pl.DataFrame, role: OutcomeRole, roles: Roles, time: Arr
     settled = None
     if role.settled:
         settled = with_gaps(frame, role.settled, "outcomes", np.inf)
-        if (settled < 0).any():
+        limit = np.minimum(time, roles.horizon or np.inf) * (1 + TIME_TOLERANCE)
+        if outside := int(((settled < 0) | ((settled > limit) & (settled < np.inf))).sum()):
             raise DataError(
-                f'outcomes: "{role.settled}" is negative in places. Give times from the start of follow-up.'
+                f'outcomes: "{role.settled}" lies outside follow-up or past the horizon for {outside:,} people. Count '
+                "each outcome up to the earlier of those, and leave its time missing if it was not settled by then."
             )
         censored = censored & (settled > time * (1 + TIME_TOLERANCE))
     values = with_gaps(frame, role.name, "outcomes", 0.0, censored)
@@ -45,6 +47,8 @@ def with_outcomes(data: Data, frame: pl.DataFrame, roles: Roles) -> Data:
     found = {role.name: read_outcome(frame, role, roles, data.measure, ~data.complete) for role in roles.outcomes}
     if cost := found.pop(roles.cost, None):
         data = replace(data, cost_name=cost.name, cost_settled=cost.settled)
+    if data.cost_name in found:
+        raise StudyError(f'outcomes: "cost" is what the results call "{roles.cost}". Rename that column.')
     if roles.cost_only:
         nothing = Outcome("effect", "measure", np.zeros(data.size), settled=data.cost_settled)
         data = replace(data, named_effect=nothing, cost_only=True)

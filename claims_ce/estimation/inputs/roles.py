@@ -73,7 +73,7 @@ def column(frame: pl.DataFrame, name: str, role: str) -> pl.Series:
         values = values.cast(pl.String)
         missing = values.null_count()
     if missing:
-        other_way = ' With missing = "level" they stay in, with a level of their own.' * (role == "covariates")
+        other_way = ' Listed as a covariate with missing = "level", it keeps them in.' * (role == "covariates")
         raise DataError(
             f'{role}: "{name}" is missing or infinite in {missing:,} of {len(values):,} rows. Fill those in, or '
             f"leave out the column or those people.{other_way}"

@@ -70,7 +70,7 @@ class Augmented(Estimator):
 
     def _losses(self, fitted: Fitted) -> Iterator[Losses | None]:
         for view, _ in self.follow_ups:
-            if view.complete.all():
+            if not self.fitted_to(fitted, view).losses:
                 yield None
                 continue
             spans = self.models.spans

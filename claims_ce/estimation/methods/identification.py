@@ -17,6 +17,8 @@ _IMPOSSIBLE = 1e-5
 
 
 def require_restricted(data: Data, method: str) -> None:
+    if data.needs_extrapolation and (data.stops.any() or (data.named_effect and not data.cost_only)):
+        raise StudyError("horizon: missing. With censoring, outcomes are estimated up to a time. Give that time.")
     if data.needs_extrapolation:
         raise StudyError(
             f'method = "{method}" cannot identify lifetime life-years from censored data. Use method = '

@@ -20,7 +20,8 @@ class Nonparametric(Estimator):
     def require_identified(self) -> None:
         unseen = max(int((~view.complete).sum()) for view, _ in self.follow_ups)
         if unseen := self.data.unseen_effects if self.data.has_life_years else unseen:
-            other = 'Use method = "standardization", or leave' if self.data.has_life_years else "Leave"
+            modelled = self.data.has_life_years and not self.data.stops.any()
+            other = 'Use method = "standardization", or leave' if modelled else "Leave"
             raise EstimationError(
                 f'method = "nonparametric" needs uncensored outcomes, and {unseen:,} people are censored. {other} out '
                 'method for the default, "augmented".'

@@ -1,14 +1,12 @@
 """The paper's method: models of the effect and of cost predict everyone's outcome under each arm (its section 4.2)."""
 
 from collections.abc import Sequence
-from functools import cached_property
 from typing import TYPE_CHECKING
 
 import numpy as np
 
 from claims_ce.errors import StudyError
 from claims_ce.estimation.inputs.data import Array, Data
-from claims_ce.estimation.inputs.design import Design
 from claims_ce.estimation.inputs.outcome import Outcome
 from claims_ce.estimation.methods.estimator import Estimator, Laws
 from claims_ce.estimation.methods.ranks import evenly_weighted
@@ -32,7 +30,7 @@ class Standardization(Estimator):
             "follow-up that ends when treatment stops": data.stops.any(),
             "an outcome as the effect": data.named_effect is not None and not data.cost_only,
             "cost alone, with no survival times": data.cost_only and data.died is None,
-            "a cost that ends at an event, or is below 0": data.cost_settled is not None or data.cost.min() < 0,
+            "a cost that ends before the horizon, or is below 0": data.cost_settled is not None or data.cost.min() < 0,
             f'target = "{self.target_name}"': self.target_name in BY_CHANCES and type(self) is Standardization,
         }
         for design in (design for design, present in unserved.items() if present):
@@ -46,7 +44,10 @@ class Standardization(Estimator):
         super().build(models)
         self.models = models.outcomes()
         if self.outcomes[2:]:
-            said = "linear in the cost model's terms of the person; costs are scaled so that parts add up to the whole"
+            design = models.designer.person(models.designer.default("arm", *models.sample.covariates), "outcome")
+            # With the centre and the spread that put its terms on one scale.
+            self._terms = design, np.append(0.0, design.x[1:].mean(axis=1)), np.append(1.0, design.x[1:].std(axis=1))
+            said = "linear in the arm and the covariates; costs are scaled so that parts add up to the whole"
             models.words["Models of other outcomes"] = said
         # Sampling error falls as N^(-1/2) and simulation error as about draws^(-3/4), so this keeps their ratio.
         draws = models.settings.draws or max(1_024, int(1.5 * self.data.size ** (2 / 3)))
@@ -84,12 +85,6 @@ class Standardization(Estimator):
     def linear_means(self, fitted: Fitted, group: int, outcomes: Sequence[Outcome]) -> Array:
         target = fitted.counts * self.groups[group] * self.target(fitted.chances)
         return self.predicted(self.regressions(fitted, outcomes), target)
-
-    @cached_property
-    def _terms(self) -> tuple[Design, Array, Array]:
-        """The cost model's terms of the person, with the centre and the spread that put them on one scale."""
-        design = self.models.cost.design.blocks[0].person
-        return design, np.append(0.0, design.x[1:].mean(axis=1)), np.append(1.0, design.x[1:].std(axis=1))
 
     def regressions(self, fitted: Fitted, outcomes: Sequence[Outcome]) -> Array:
         """Term by outcome: least squares on the settled outcomes, weighted for censoring."""

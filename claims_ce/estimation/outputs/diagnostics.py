@@ -178,5 +178,5 @@ def _computation(result: Inference, tables: Tables) -> Iterator[Reading]:
         yield Reading("troubled_replicates", float(np.mean(list(map(bool, result.troubles)))), where, 0, bool(grave))
     if result.fitted.outcomes:
         yield Reading("simulation_error", result.simulation_error)
-    if result.data.compared > 2:
+    if result.data.compared > 2 and not result.data.cost_only:
         yield Reading("circular_order", tables["pairs"].filter("in_cycle")["wtp"].n_unique())

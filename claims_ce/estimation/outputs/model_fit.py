@@ -43,7 +43,7 @@ def model_fit(
             binomial = np.sqrt(expected * (1 - expected) * (theirs.weight @ theirs.weight))
             errors = np.maximum(np.linalg.norm(observed.of(arm, below), axis=1), binomial)
             found.append([points, expected, np.clip(np.maximum.accumulate(shares), 0, 1)])
-            where = f'"{data.arms[arm]}" at a WTP of {value:,.10g}'
+            where = _where(data, arm, value)
             gaps = zip(np.abs(expected - shares), errors, strict=True)
             readings += [Reading("net_benefit_fit", gap, where, _SHARE_CHANCE * error) for gap, error in gaps]
 
@@ -51,11 +51,15 @@ def model_fit(
     by_model, by_data = (separation([[each] for each in laws], pairs, wtp) for laws in (modelled, observed.laws))
     errors = np.linalg.norm(observed.theta(wtp), axis=-1)
     for (pair, place), gap in np.ndenumerate(np.abs(by_model - by_data)):
-        where = f'"{data.arms[pair + 1]}" at a WTP of {wtp[place]:,.10g}'
+        where = _where(data, pair + 1, wtp[place])
         readings.append(Reading("nbs_fit", gap, where, _NBS_CHANCE * errors[pair, place]))
     columns = np.moveaxis(np.reshape(found, (data.compared, len(wtp), 3, -1)), 2, 0)
     named = dict(zip(("net_benefit", "modelled", "observed"), columns, strict=True))
     return grid([arm_axis(data), {"wtp": wtp}, {"percentile": PERCENTILES}], **named), readings
+
+
+def _where(data: Data, arm: int, wtp: float) -> str:
+    return f'"{data.arms[arm]}"' + f" at a WTP of {wtp:,.10g}" * (not data.cost_only)
 
 
 def _seen_until(data: Data) -> float:

@@ -52,7 +52,7 @@ def _rows(data: Data, outcome: Outcome, means: Estimate, people: Array) -> pl.Da
     gains = means.mapped(lambda mean: mean - mean[..., :1])
     compared = np.where(np.arange(data.compared) > 0, 1.0, np.nan)
     labels = {"outcome": [outcome.name], "kind": [outcome.kind], "reference": [data.arms[0]]}
-    return grid(
+    table = grid(
         [labels, arm_axis(data)],
         **means.columns("mean"),
         **{name: getattr(gains, field) * compared for name, field in (("difference", "value"), ("se", "se"))},
@@ -60,6 +60,11 @@ def _rows(data: Data, outcome: Outcome, means: Estimate, people: Array) -> pl.Da
         upper=gains.upper * compared,
         per_days=outcome.per if outcome.exposure else np.nan,
         people=people,
+    )
+    # A rate over no days has no value, and so no limits.
+    limits = {"mean": ("mean_lower", "mean_upper"), "difference": ("se", "lower", "upper")}
+    return table.with_columns(
+        pl.when(pl.col(name).is_finite()).then(pl.col(name, *own)) for name, own in limits.items()
     )
 
 
