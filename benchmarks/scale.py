@@ -38,7 +38,7 @@ def build(folder: Path, shape: str = "clean", everyone: bool = False) -> float:
     return timed(ce.build_cohort, study_of(folder, shape, everyone))
 
 
-def measured(size: int, names: list[str], keep: Path | None) -> Iterator[list[object]]:
+def measured(size: int, names: list[str], keep: Path | None, once: bool) -> Iterator[list[object]]:
     for share, kind, shape, everyone, repeats in map(CASES.__getitem__, names):
         rows = int(share * size)
         with nullcontext(keep) if keep else tempfile.TemporaryDirectory() as parent:
@@ -46,7 +46,8 @@ def measured(size: int, names: list[str], keep: Path | None) -> Iterator[list[ob
             if not folder.exists():
                 generate(folder, rows // 2 if shape.startswith("lines") else rows, kind, shape)
             rounds = [
-                (alone(hash_every_column, folder)[0], *alone(build, folder, shape, everyone)) for _ in range(repeats)
+                (alone(hash_every_column, folder)[0], *alone(build, folder, shape, everyone))
+                for _ in range(1 if once else repeats)
             ]
         (baseline, seconds, _), peak = np.median(rounds, axis=0), np.max(rounds, axis=0)[2]
         times = (f"{value:.1f}" for value in (baseline, seconds, seconds / baseline))
@@ -58,8 +59,9 @@ if __name__ == "__main__":
     parser.add_argument("--rows", "--claims", type=int, default=50_000_000, help="claims, or lines in a table of lines")
     parser.add_argument("--only", nargs="+", choices=CASES, default=list(CASES))
     parser.add_argument("--keep", type=Path, help="a folder in which the generated files stay for the next run")
+    parser.add_argument("--once", action="store_true", help="repeat no case")
     options = parser.parse_args()
     table(
         ["rows", "files", "shape", "hash, s", "cohort, s", "ratio", "peak GB"],
-        measured(options.rows, options.only, options.keep),
+        measured(options.rows, options.only, options.keep, options.once),
     )

@@ -19,7 +19,7 @@ CONVENTIONS = {
     "date_order": ("mdy", "dmy", "the day or the month could come first"),
     "decimal": (".", ",", "the mark could be a decimal or a thousands separator"),
 }
-_LONG_TABLE, _NARROW_TABLE = 100_000, 12  # rows, columns
+_LONG_TABLE, _ROWS_FOR_A_COLUMN = 100_000, 10_000  # A wide table has many empty columns, whose look gains nothing.
 _SPREADSHEET_NUMBER = r"-?\d+([.,]\d+)?[eE]\+\d+"
 # Dates of birth and death help to identify a person, so messages do not quote them.
 _PRIVATE = ("id", "birth", "death")
@@ -135,7 +135,8 @@ class Typist:
 
     def _is_clean(self, part: Part, column: str, cleaned: str) -> bool:
         """One look at a long column's distinct values costs far less than cleaning it on every later scan."""
-        if len(part.columns) > _NARROW_TABLE or self.work.value(f"select count(*) from {part.relation}") < _LONG_TABLE:
+        rows = self.work.value(f"select count(*) from {part.relation}")
+        if rows < max(_LONG_TABLE, _ROWS_FOR_A_COLUMN * len(part.columns)):
             return False
         values = f"select distinct {column} from {part.relation}"
         return not self.work.value(f"select count_if({column} is distinct from {cleaned}) from ({values})")

@@ -136,14 +136,21 @@ join scope using (person_id);
 
 -- Those rows, each on its day. A code that a claim's lines share falls on the first of them.
 create macro dated_codes(chosen) as table
-with dated as (
+with dated as not materialized (
     select
-        person, claim, spelling, position, setting, start_date, end_date, days_supply, shared and split as once,
+        person, claim, spelling, position, setting, start_date, end_date, days_supply, shared, split,
         if(has_own_date(service_date, setting, start_date, end_date), service_date, start_date) as day
     from query_table(chosen)
     join claim using (person, claim)
+),
+
+once as (
+    from dated where (shared and split) is not true
+    union all
+    select * replace (min(position) as position, min(day) as day) from dated where shared and split group by all
 )
 
-select * exclude (once) rename (day as service_date) from dated where once is not true
-union all
-select * exclude (once) replace (min(position) as position, min(day) as day) from dated where once group by all;
+select
+    person, claim, spelling, position, setting, days_supply, day as service_date,
+    if(day = start_date, end_date, day) as end_date  -- unless a line of that day says more
+from once;

@@ -16,7 +16,7 @@ create table named_event (
 create view event as
 select
     person, event, claim as occurrence, claim, day_number(service_date) as day,
-    day_number(coalesce(last_date, if(service_date = start_date, end_date, service_date))) as end_day,
+    day_number(coalesce(last_date, end_date)) as end_day,
     setting, position, days_supply as supply
 from service
 join matched_spelling using (spelling)
