@@ -111,6 +111,7 @@ def test_the_sql_equals_the_rules_in_plain_python(study, people):
     assert_follows_the_rules(lambda: ce.build_cohort(study, source=frames(people)), study, people)
 
 
+@pytest.mark.slow
 @settings(max_examples=12, suppress_health_check=list(HealthCheck))
 @given(studies(), st.integers(0, 999), st.sampled_from(["line", "line", "line", "claim"]))
 def test_the_sql_equals_the_rules_on_lines(study, seed, dates):

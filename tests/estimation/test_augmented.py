@@ -72,6 +72,7 @@ def test_confounders_that_interact_are_found_and_named():
     assert np.abs(errors(ce.estimate(**call, method="weighting", bootstrap=40, jobs=1), true)).max() > 4
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("settings", [{}, {"censoring_formula": "arm + age"}, {"propensity_formula": "1"}])
 def test_recent_cost_enters_the_censoring_model_unasked(settings):
     world = replace(lives.World(), leaving_after_cost=1.1)

@@ -39,6 +39,7 @@ def test_the_papers_second_scenario(cost_model):
     assert results.nmb["estimate"].to_numpy() / [96.5, 680.9] == pytest.approx(1, abs=0.025)
 
 
+@pytest.mark.slow
 def test_intervals_and_bands_cover():
     true, covered, errors = paper_truth(2, PAPER["wtp"], MANY)[0], [], []
     for seed in range(40):
@@ -53,6 +54,7 @@ def test_intervals_and_bands_cover():
     assert np.std(errors) == pytest.approx(1, abs=0.33)
 
 
+@pytest.mark.slow
 def test_time_varying_censoring_needs_its_weights():
     people, periods = hard(150_000, 1)
     true = np.concatenate([hard_truth(HARD["wtp"], arm, MANY)[0] for arm in (1, 2)])

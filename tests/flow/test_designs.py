@@ -228,3 +228,11 @@ def test_a_rate_over_no_days_has_no_value():
     rate = {"kind": "count", "window": [100, 110], "until": "home", "per_days": 30}
     outcomes = ce.run(example("ascert", 600, outcomes={"never": rate})).outcomes.filter(outcome="never")
     assert not outcomes.select("mean", "mean_upper", "difference", "se", "lower").count().sum_horizontal().item()
+
+
+def test_standardization_takes_a_named_cost_that_runs_to_the_horizon():
+    study = tomllib.loads(example("rituximab").read_text()) | {
+        "outcomes": {"stays": {"kind": "cost", "setting": "inpatient"}}
+    }
+    results = ce.run(merged(study, analysis={"method": "standardization", "cost": "stays", "bootstrap": 0}))
+    assert results.outcome_curves["mean"][-2:].to_list() == pytest.approx(results.arms["mean_cost"].to_list())

@@ -76,6 +76,7 @@ def test_tuva_totals(ingested):
     assert dict(ask(outside))["medical_claim"] == 758
 
 
+@pytest.mark.slow
 def test_the_tuva_sample_repeats_institutional_totals_on_their_lines(ingested, shared):
     lines = pl.read_csv(shared / "data/tuva/medical_claim.csv", infer_schema_length=None)
     once = col("claim_id").is_first_distinct() | (col("claim_type") != "institutional")
@@ -113,6 +114,7 @@ def test_desynpuf_procedure_columns_get_their_caution(revascularization):
     assert quality.filter(check_name="procedure_may_be_diagnosis").height > 0
 
 
+@pytest.mark.slow
 def test_ccw_totals(ingested):
     totals = ingested("ccw", "ccw")(
         "select count(*), sum(paid_amount) from claims.claim where setting = 'professional'"

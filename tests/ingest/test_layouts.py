@@ -105,6 +105,7 @@ def test_header_amounts_count_once(clean):
     assert cohort.frame.equals(clean.frame)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("layout", "container"), [("mapped", "csv"), ("mapped", "duckdb"), ("tuva", "parquet"), ("omop", "parquet")]
 )

@@ -96,6 +96,7 @@ def test_macros_agree_with_the_tables(demo):
     ]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("file", ["ce.duckdb", "claims.duckdb", 'it\'s; a "db".duckdb', "memory.duckdb"])
 def test_any_file_name_works(file, study, cli):
     cli("ingest", study, "--db", file)

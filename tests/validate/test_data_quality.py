@@ -59,6 +59,7 @@ def test_reversals_denials_and_duplicates():
     assert found(cohort, "missing_amount")[0] == 1
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("amounts", ["line", "header"])
 @pytest.mark.parametrize("numbered", [True, False])
 def test_the_short_way_for_regular_claims_agrees_with_the_long_way(amounts, numbered, monkeypatch):

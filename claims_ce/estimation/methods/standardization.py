@@ -43,7 +43,7 @@ class Standardization(Estimator):
     def build(self, models: "Catalogue") -> None:
         super().build(models)
         self.models = models.outcomes()
-        if self.outcomes[2:]:
+        if self.outcomes[2:] or self.data.cost_name != "cost":  # A named cost has a curve.
             design = models.designer.person(models.designer.default("arm", *models.sample.covariates), "outcome")
             # With the centre and the spread that put its terms on one scale.
             self._terms = design, np.append(0.0, design.x[1:].mean(axis=1)), np.append(1.0, design.x[1:].std(axis=1))
