@@ -94,6 +94,12 @@ class Canvas:
         ax.grid(axis="y" if isinstance(y, str) else "x", color="#e6e9ec")
         ax.set_axisbelow(True)
 
+    def from_zero(self) -> None:
+        """Bring 0 into the vertical axis, with room above the highest point."""
+        low, high = self.ax.dataLim.intervaly
+        if high > 0:
+            self.ax.set_ylim(min(0.0, 1.06 * low), 1.06 * high)
+
     def height(self, inches: float) -> None:
         if self.own:
             self.ax.figure.set_figheight(max(inches, 3.0))  # type: ignore[union-attr]

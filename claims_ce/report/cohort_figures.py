@@ -71,7 +71,7 @@ def cumulative_cost(canvas: Canvas) -> None:
         )
     canvas.label(canvas.time, f"Mean cost so far ({canvas.money} per person)")
     canvas.ax.set_xlim(left=0)
-    canvas.ax.set_ylim(bottom=0)
+    canvas.from_zero()
 
 
 def balance(canvas: Canvas) -> None:

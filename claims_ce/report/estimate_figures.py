@@ -138,7 +138,7 @@ def outcome(canvas: Canvas, outcome: str) -> None:
     canvas.label(canvas.time, f"{outcome}: {what.get(kind, 'number per person so far')}")
     canvas.ax.set_xlim(0, 1.03 * float(_values(curves, "time").max()))
     if kind not in ("time", "absence"):
-        canvas.ax.set_ylim(bottom=min(0, canvas.ax.dataLim.y0))
+        canvas.from_zero()
 
 
 def _forest(canvas: Canvas, table: str, name: pl.Expr, measure: str, wtp: float | None) -> None:

@@ -3,7 +3,7 @@ create or replace table tested as
 select
     person_id, value, parsed,
     coalesce(
-        list_position($texts::varchar[], lower(value)),
+        list_position([nfc_normalize(text) for text in $texts::varchar[]], nfc_normalize(lower(value))),
         list_position($numbers::double[], coalesce(try_cast(replace(value, ',', '.') as double), 'nan'))
     ) as listed
 from person_value

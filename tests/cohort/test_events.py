@@ -192,3 +192,10 @@ def test_an_outcome_that_a_censoring_event_hides_is_named():
     assert cohort.data_quality.filter(check_name="outcome_ends_follow_up").select("table_name", "rows").rows() == [
         ("struck", 1)
     ]
+
+
+def test_a_criterions_value_matches_however_its_accent_is_stored():
+    patients = {"p": patient(site="Zoe\u0308"), "q": patient(site="Zoe")}
+    assert list(column(cohort_of(patients, cohort={"exclude": [{"column": "site", "values": ["Zoë"]}]}), "arm")) == [
+        "q"
+    ]
