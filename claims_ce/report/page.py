@@ -67,7 +67,7 @@ def write_report(
 ) -> None:
     shared, min_cell = _shared(tables, min_cell)
     run = shared["runs"].row(0, named=True)
-    answers = wording.answers(shared)
+    answers, cost_only = wording.answers(shared), run["effect_unit"] == NO_EFFECT
     grid = list(answers)
     shown = sorted({min(grid, key=lambda wtp: abs(wtp - run[name])) for name in ("wtp_low", "primary_wtp", "wtp_high")})
     checks = read_yaml("schemas/checks")
@@ -85,8 +85,8 @@ def write_report(
         "tables": {
             name: frame.to_dicts() for name, frame in shared.items() if name not in ("replicates", "net_benefits")
         },
-        "cost_only": run["effect_unit"] == NO_EFFECT,
-        "costs": wording.cost_answers(shared),
+        "cost_only": cost_only,
+        "costs": wording.cost_answers(shared) if cost_only else [],
         "outcome_rows": outcome_rows(shared["outcomes"]),
         "curved": _curved(shared),
         "entries": any(rule.startswith(ENTRIES) for rule in shared["attrition"]["rule"]),

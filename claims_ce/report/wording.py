@@ -24,10 +24,7 @@ def answers(tables: Tables) -> dict[float, dict[str, Any]]:
 
 def _answer(row: dict[str, Any], currency: str) -> dict[str, str]:
     arm, reference, nmb, share = row["arm"], row["reference"], row["nmb"], row["probability"]
-    said = {"arm": arm, "reference": reference}
-    for name in ("nbs", "nmb"):
-        said[name], _, limits = interval(row, name).partition(" (")
-        said[f"{name}_interval"] = limits.rstrip(")") or "not estimated"
+    said = _figures(row, "nbs", "nmb")
     said["nbs_sentence"] = (
         f"Of two people drawn independently, one given {arm} and one given {reference}, the first has the higher net "
         f"benefit {row['nbs']:.1%} of the time.{_doubt(row, 'nbs', 0.5)}"
@@ -51,10 +48,7 @@ def cost_answers(tables: Tables) -> list[dict[str, str]]:
     ranks = tables["pairs"].filter(wtp=0).rename({"comparator": "reference"})
     for row in tables["increments"].join(ranks, on=["arm", "reference"], maintain_order="left").to_dicts():
         arm, reference, extra = row["arm"], row["reference"], row["delta_cost"]
-        answer = {"arm": arm, "reference": reference}
-        for name in ("delta_cost", "nbs"):
-            answer[name], _, limits = interval(row, name).partition(" (")
-            answer[f"{name}_interval"] = limits.rstrip(")") or "not estimated"
+        answer = _figures(row, "delta_cost", "nbs")
         size = f"{number(abs(extra))} {currency}".strip()
         answer["delta_cost_sentence"] = (
             f"On average, cost is {size} {'higher' if extra >= 0 else 'lower'} per person under {arm} than under "
@@ -65,6 +59,15 @@ def cost_answers(tables: Tables) -> list[dict[str, str]]:
             f"{row['nbs']:.1%} of the time.{_doubt(row, 'nbs', 0.5)}"
         )
         said.append(answer)
+    return said
+
+
+def _figures(row: dict[str, Any], *names: str) -> dict[str, str]:
+    """A comparison's arms, and each of these estimates apart from its interval."""
+    said = {"arm": row["arm"], "reference": row["reference"]}
+    for name in names:
+        said[name], _, limits = interval(row, name).partition(" (")
+        said[f"{name}_interval"] = limits.rstrip(")") or "not estimated"
     return said
 
 

@@ -55,7 +55,8 @@ def _rows(data: Data, outcome: Outcome, means: Estimate, people: Array) -> pl.Da
     table = grid(
         [labels, arm_axis(data)],
         **means.columns("mean"),
-        **{name: getattr(gains, field) * compared for name, field in (("difference", "value"), ("se", "se"))},
+        difference=gains.value * compared,
+        se=gains.se * compared,
         lower=gains.lower * compared,
         upper=gains.upper * compared,
         per_days=outcome.per if outcome.exposure else np.nan,
