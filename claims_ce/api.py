@@ -15,7 +15,7 @@ from claims_ce.errors import StudyError
 from claims_ce.flow.job import now, published, run_row, run_study
 from claims_ce.flow.local import Local
 from claims_ce.flow.pipeline import Engine, cohort_of
-from claims_ce.ingest.inventory import is_database
+from claims_ce.ingest.files import is_duckdb
 from claims_ce.publish import DEFAULT_WAIT, Store, read
 from claims_ce.results import Results
 from claims_ce.study import Study, StudyLike, load_study
@@ -35,7 +35,7 @@ def build_cohort(study: StudyLike, *, source: Any = None, spark: Any = None) -> 
     """Derive a study's cohort. Nothing is written.
 
     `study` is the path of a study file, or a dict with the same keys. `source` takes the place of `source.path`: an
-    open DuckDB connection, or a dict of frames by table name. `spark` is a Spark session or a master's address.
+    open DuckDB or ADBC connection, or a dict of frames by table name. `spark` is a Spark session or a master's address.
 
     >>> cohort = ce.build_cohort("study.toml")
     >>> cohort.attrition
@@ -220,7 +220,7 @@ def store_for(study: Study, db: DatabaseLike | None, wait: float) -> Store:
     if isinstance(study.given, duckdb.DuckDBPyConnection):
         if (own := Store.of(study.given, wait)).path:
             return own
-    elif study.given is None and study.source.path and is_database(study.path(study.source.path)):
+    elif study.given is None and study.source.path and is_duckdb(study.path(study.source.path)):
         return Store(study.path(study.source.path), wait)
     return Store(Path("results.duckdb"), wait)
 
@@ -228,7 +228,8 @@ def store_for(study: Study, db: DatabaseLike | None, wait: float) -> Store:
 @contextmanager
 def engine_for(spark: Any, wait: float = DEFAULT_WAIT) -> Iterator[Engine]:
     if spark is None:
-        yield Local(wait)
+        with Local(wait) as local:
+            yield local
         return
     try:
         from claims_ce.flow.spark import cluster

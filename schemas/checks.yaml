@@ -6,8 +6,50 @@ rows_kept: {action: kept, rule: The claim rows and money that reach the canonica
 unread_file:
   counts: files
   action: noted
-  rule: A data file in the source folder belongs to no table of the layout.
-  warning: "{table} was not read: its name fits no table. If it holds claims, name it under [source.files]."
+  rule: A data file or a sheet in the source belongs to no table of the layout.
+  warning: "{table} was not read: it fits no table. If it holds claims, name it under [source.files], or in a mapping's `from`."
+unreadable_file:
+  counts: files
+  action: noted
+  rule: A file in the source is in a format that is not read, or is an unfinished download.
+  warning: "{table} was not read: its format is not known. If it holds claims, convert it to CSV or Parquet, or finish its download."
+hidden_file:
+  counts: files
+  action: noted
+  rule: A data file whose name starts with a dot or an underscore, or a folder that starts with an underscore.
+  warning: "{table} was not read: its name marks it as hidden. If it holds claims, rename it. If it is the log of a Delta table, the files beside it can hold old rows: export the table."
+other_file: {counts: files, action: noted, rule: A document or a program in the source is not read.}
+no_final_line_end:
+  counts: files
+  action: noted
+  rule: A text file ends without a line end. Its last line is read as it stands.
+  warning: "{table} ends without a line end, so it may be cut off. Check its last line, and then add a line end."
+mixed_encoding:
+  counts: files
+  action: changed
+  rule: A file that is partly UTF-8 and partly not. The other bytes are read as Windows-1252.
+  warning: "{table} is partly UTF-8 and partly in another encoding, which was read as Windows-1252. Check its accented letters."
+quote_spans_rows:
+  counts: lines
+  action: noted
+  rule: A quoted value that runs over lines with as many delimiters as whole rows have. It is read as one value.
+  warning: "{table}: {rows} lines that look like rows lie between two quote marks, and were read as part of one value. Remove the stray quote marks."
+cell_without_value:
+  counts: values
+  action: changed
+  rule: A workbook's cells that hold an error, or a formula that was saved without its value, are read as empty.
+  warning: "{table}: {rows} cells hold an error or a formula with no value, and count as empty. Correct them in Excel, and save it again."
+full_sheet:
+  counts: files
+  action: noted
+  rule: A sheet has 1,048,576 rows, the most that Excel keeps.
+  warning: "{table} fills a whole sheet, so Excel has probably dropped its later rows. Export it as CSV."
+timestamp_in_utc:
+  counts: values
+  action: noted
+  rule: Timestamps whose zone is UTC or unknown take their day in UTC. The table name is the column.
+  warning: "{table}: {rows} timestamps have no local zone, and took their day in UTC, which moves evening care to the next day. Set time_zone under [source]."
+id_written_as_float: {counts: values, action: changed, rule: An id such as 1001.0 is read as 1001 unless other ids of its column have decimals.}
 empty_row: {action: skipped, rule: A row with no value in any column that is read.}
 windows_1252:
   counts: files
@@ -129,12 +171,58 @@ unreadable_value:
   action: changed
   rule: A line's date or payment, a supply or months of Part D that cannot be read are left empty. The table name gives the column.
   warning: "{table}: {rows} values cannot be read and were left empty. Their rows count. If they are dates, date_order or two_digit_years_from under [source] may settle them."
+no_claim_id: {action: noted, rule: In a mapped table with no claim id each row is a claim.}
+repeated_row:
+  action: noted
+  rule: Identical rows in a table with no claim id could be real repeats, so all count.
+  warning: "{table} has no claim id, and {rows} rows repeat another; all were counted. Map claim_id if there is one."
+reversal_unmatched:
+  action: noted
+  rule: A flagged reversal with no other row of its claim, and none of its person and amount. If positive it is set aside as reversed; if negative it nets off.
+  warning: "{table}: {rows} reversals match no claim. Positive ones were set aside, and negative ones lower the cost. If the flag marks claims that were voided, map it as `denied`."
+paid_amount_doubtful:
+  action: noted
+  rule: By its name, a mapping's paid_amount is the patient's share, another payer's, or a charge.
+  warning: "The paid amount does not look like the insurer's payment ({table}). Check paid_amount in the mapping."
+paid_above_allowed:
+  action: noted
+  rule: In over a fifth of a mapped table's first 100,000 rows the paid amount exceeds the allowed amount.
+  warning: "{table}: in {rows} rows more was paid than allowed. Check paid_amount and allowed_amount in the mapping."
+start_date_doubtful:
+  action: noted
+  rule: By its name, a mapping's start_date is the day of a payment or of paperwork.
+  warning: "{table} does not look like the day of the care. Check start_date in the mapping."
+setting_doubtful:
+  action: noted
+  rule: A mapping translates to "other" a value that names another setting.
+  warning: "{table}: {rows} rows have the setting \"other\", although their value names a setting. Check `values` in the mapping."
+copied_claims:
+  action: noted
+  rule: Over a tenth of a claim table's first 100,000 payments are in another too, by person, day and amount. Both count.
+  warning: "The tables {table} share {rows} payments with the same person, day and amount, which count twice. If one is a copy, remove it from the mapping."
+claim_before_birth:
+  action: noted
+  rule: A claim that starts before its person's birth. Both dates stand.
+  warning: "{table}: {rows} claim rows start before their person's birth, so ages can be wrong or below 0. Check the birth dates, and two_digit_years_from."
 claim_after_death:
   action: noted
   rule: A claim that starts after death adds no cost. See `death_dates` if dates are known only to the month.
 claim_outside_coverage:
   action: noted
   rule: A claim that starts on an uncovered day. It counts only inside a window or a bridged gap.
+claims_mostly_uncovered:
+  action: noted
+  rule: Over a quarter of the claim rows of a canonical or mapped source start on uncovered days.
+  warning: "{rows} claim rows, over a quarter of all, start on days without coverage. Check that the enrollment table is the right one, and is whole."
+coverage_assumed:
+  action: changed
+  rule: With no enrolment, everyone counts as covered between two dates. Rows counts people.
+  warning: "The data have no enrolment, so all {rows} people count as covered throughout. Whoever joined late or left looks healthy and cheap instead of censored."
+unknown_flag:
+  counts: values
+  action: noted
+  rule: A monthly flag that says neither yes nor no counts as not covered.
+  warning: "{rows} monthly flags say neither yes nor no, and count as not covered. List the values that mean covered in covered_as."
 overlapping_span: {action: noted, rule: Spans that overlap and several plans in one month are merged.}
 open_ended_span: {action: changed, rule: An end date in 2200 or later such as 9999-12-31 means still covered.}
 placeholder_death_date: {action: changed, rule: A death date in 2200 or later means alive.}
@@ -156,6 +244,14 @@ covered_after_death:
   rule: One row of a person has a death and another has none, and coverage starts over 31 days after it. The death stands.
   warning: "{rows} people have a death that another of their rows lacks, and new coverage after it. They count as dead: remove the deaths that were withdrawn."
 birth_date_imputed: {action: changed, rule: A birth with no month falls on 1 July and one with no day on the 15th.}
+birth_century:
+  action: changed
+  rule: A birth with a year of two digits that falls over a year after coverage starts is moved back 100 years.
+  warning: "{rows} people would have a birth date long after their coverage starts, and were taken to be 100 years older. Set an earlier two_digit_years_from."
+death_without_person:
+  action: set aside
+  rule: A row of a mapping's table of deaths whose person is not in the person table.
+  warning: "{rows} deaths belong to no known person. Check that ids are written alike in every file."
 death_without_date:
   action: noted
   rule: A person flagged as dead with no death date is censored when coverage ends.
@@ -177,13 +273,21 @@ coverage_ends_before_death:
   warning: "{rows} people lose coverage within 31 days before their death, and count as censored. If coverage ended because they died, set death_gap_days = 31 under [source]."
 coverage_extended_to_death: {action: changed, rule: Coverage ending at most `death_gap_days` before a death runs on to it.}
 code_padded: {action: changed, rule: Hyphenated NDCs become 11 digits; DRGs get 3 digits and revenue codes 4.}
+code_list: {action: changed, rule: A cell with several codes gives each of them; their positions count on from the cell's.}
+code_repaired:
+  action: changed
+  rule: A code loses a .0 that its system cannot have, and an HCPCS code its modifiers. An ICD-9 code such as 41.04 gets back its zero.
+code_misfit:
+  action: noted
+  rule: A code without the shape of its system is matched as written. The table name gives the commonest shape, with 9 for a digit and A for a letter.
+  warning: "{rows} codes do not fit their system ({table}). Check the system of each column of codes, and the ICD version."
 ndc_ambiguous:
   action: noted
   rule: An NDC of 10 digits without hyphens has three possible 11-digit forms and is matched as written.
   warning: "{rows} NDCs have 10 digits and no hyphens, and will not match 11-digit codes. Export them with hyphens or 11 digits."
 code_too_short:
   action: noted
-  rule: A code shorter than any in its system has probably lost leading zeros. It is matched as written.
+  rule: A code shorter than any in its system has probably lost leading zeros. It is matched as written, but for HCPCS 100 to 1999, which get five digits.
   warning: "{rows} codes are too short for their system: leading zeros may be lost. Export the code columns as text."
 code_system_inferred:
   action: noted
@@ -225,6 +329,21 @@ code_set_one_icd_version:
   action: noted
   rule: A code set with ICD-9 or ICD-10 alone while the data hold both. Rows counts codes of the other version.
   warning: "Code set \"{table}\" covers only one of ICD-9 and ICD-10, and the data hold both. Add the other version's codes."
+pattern_misfit:
+  counts: patterns
+  action: noted
+  rule: A pattern that matches nothing, and that no code of its system could match. The table name lists them.
+  warning: "{rows} patterns do not fit their system, and match nothing ({table}). Check the system, and look for lost zeros."
+pattern_lacks_star:
+  counts: patterns
+  action: noted
+  rule: An ICD pattern with no * that matches nothing, while longer codes in the data start with it. The table name lists them.
+  warning: "{rows} patterns match nothing, but longer codes start with them ({table}). To match those, end each with *."
+code_sets_alike:
+  counts: keys
+  action: noted
+  rule: Code sets whose names differ only in case or punctuation stay apart.
+  warning: "The code sets {table} are named alike, and are separate sets. If they are one, write its name in one way."
 descendants_not_matched:
   action: noted
   rule: Codes that descend from a concept of a code set and are not in it. The table name is the code set.
@@ -259,6 +378,14 @@ missing_days_supply:
   action: changed
   rule: In an event with `days = "supply"`, a claim with no supply, or with 0, lasts 1 day. Rows counts such claims of people who could have an index event.
   warning: "{rows} claims have no days' supply and count as lasting 1 day, so treatment seems to stop early. Supply days_supply, or give the event a number of days."
+levels_merged:
+  action: changed
+  rule: Levels of a covariate that differ only in case, in spacing or by a final .0 take their commonest spelling. The table name is the covariate.
+  warning: "{table}: {rows} people have a level that differs from another only in case, spacing or a final .0, and were counted with it."
+labelled_numbers:
+  action: noted
+  rule: A Stata column with labels for only some of its values is a number. One with labels for all is a category.
+  warning: "{table}: {rows} people have a labelled value, which is used as a number. If it is a code, such as for \"unknown\", empty it, or set type = \"category\"."
 criterion_column_empty:
   action: noted
   rule: An empty value meets no criterion, so `require` removes the person and `exclude` keeps them. The table name is the criterion.

@@ -3,8 +3,12 @@
 It holds only what every layout can express: coverage in whole calendar years, ICD-9, and one procedure a claim.
 """
 
+import bz2
 import gzip
+import lzma
+import sqlite3
 import zipfile
+from contextlib import closing
 from datetime import date, timedelta
 from functools import cache
 
@@ -12,6 +16,7 @@ import duckdb
 import numpy as np
 import polars as pl
 import pyreadstat
+import xlsxwriter
 from polars import col, lit
 from sas import write_sas
 
@@ -357,9 +362,21 @@ def source_of(layout, **keys):
     return {"layout": layout, **keys} | (MAPPING if layout == "mapped" else {})
 
 
+def write_workbook(path, sheets, **options):
+    """A sheet is a frame, or a list of rows. Dates are Excel's own."""
+    with xlsxwriter.Workbook(path, {"default_date_format": "m/d/yy", **options}) as book:
+        for name, rows in sheets.items():
+            sheet = book.add_worksheet(name[:31])
+            for number, row in enumerate([rows.columns, *rows.iter_rows()] if isinstance(rows, pl.DataFrame) else rows):
+                sheet.write_row(number, 0, row)
+
+
 def write_files(frames, folder, container):
     """Returns what source.path should be."""
     folder.mkdir(parents=True, exist_ok=True)
+    if container == "workbook":
+        write_workbook(folder / "claims.xlsx", frames)
+        return str(folder / "claims.xlsx")
     for name, frame in frames.items():
         if container == "parquet":
             frame.write_parquet(folder / f"{name}.parquet")
@@ -373,11 +390,19 @@ def write_files(frames, folder, container):
             pyreadstat.write_dta(frame, str(folder / f"{name}.dta"))
         elif container == "sas7bdat":
             write_sas(frame, folder / f"{name}.sas7bdat")
-        elif container == "csv.gz":
-            (folder / f"{name}.csv.gz").write_bytes(gzip.compress(frame.write_csv().encode()))
+        elif container == "xlsx":
+            write_workbook(folder / f"{name}.xlsx", {"Sheet1": frame})
+        elif container == "sqlite":
+            with closing(sqlite3.connect(folder / "claims.db")) as connection, connection:
+                names = ", ".join(f'"{each}"' for each in frame.columns)
+                connection.execute(f'create table "{name}" ({names})')
+                rows = frame.with_columns(col(pl.Date).cast(str)).iter_rows()
+                connection.executemany(f'insert into "{name}" values ({", ".join("?" * frame.width)})', rows)
+        elif packer := {"csv.gz": gzip, "csv.bz2": bz2, "csv.xz": lzma}.get(container):
+            (folder / f"{name}.{container}").write_bytes(packer.compress(frame.write_csv().encode()))
         elif container in ("zip", "one zip"):
             with zipfile.ZipFile(folder / f"{name if container == 'zip' else 'all'}.zip", "a") as archive:
                 archive.writestr(f"{name}.csv", frame.write_csv())
         else:
             frame.write_csv(folder / f"{name}.{container}", separator={"csv": ",", "tsv": "\t", "txt": "|"}[container])
-    return str(folder / {"duckdb": "claims.duckdb", "one zip": "all.zip"}.get(container, ""))
+    return str(folder / {"duckdb": "claims.duckdb", "one zip": "all.zip", "sqlite": "claims.db"}.get(container, ""))

@@ -11,8 +11,18 @@ from claims_ce.cli.terminal import logging_to_stderr
 from claims_ce.errors import ClaimsCEError
 
 
+def _print_failure(code: int, message: str) -> None:
+    print(json.dumps({"exit_code": code, "error": message, "runs": []}))
+
+
 def main(arguments: Sequence[str] | None = None) -> int:
-    options = parser().parse_args(arguments)
+    arguments = sys.argv[1:] if arguments is None else arguments
+    try:
+        options = parser().parse_args(arguments)
+    except SystemExit as usage:
+        if usage.code and "--json" in arguments:
+            _print_failure(2, "The command line is wrong. The cause is on standard error.")
+        raise
     stopped: list[int] = []
 
     def stop(number: int, _: Any) -> None:
@@ -29,17 +39,20 @@ def main(arguments: Sequence[str] | None = None) -> int:
 
             return int(getattr(commands, options.command)(options) or 0)
     except BaseException as error:
-        if stopped:  # DuckDB and Polars turn an interruption into errors of their own.
-            print("claims-ce: stopped. Earlier results are untouched.", file=sys.stderr)
-            return 128 + stopped[0]
-        if isinstance(error, BrokenPipeError):
+        if isinstance(error, BrokenPipeError) and not stopped:
             return 0
-        if not isinstance(error, ClaimsCEError):
-            raise
-        print(f"claims-ce: {error}", file=sys.stderr)
+        if stopped:  # DuckDB and Polars turn an interruption into errors of their own.
+            code, message = 128 + stopped[0], "stopped. Earlier results are untouched."
+        elif isinstance(error, ClaimsCEError):
+            code, message = error.exit_code, str(error)
+        else:  # Only our own messages are sure to hold no person's id.
+            code, message = 1, f"Unexpected {type(error).__name__}."
         if getattr(options, "json", False):
-            print(json.dumps({"exit_code": error.exit_code, "error": str(error), "runs": []}))
-        return error.exit_code
+            _print_failure(code, message)
+        if not (stopped or isinstance(error, ClaimsCEError)):
+            raise
+        print(f"claims-ce: {message}", file=sys.stderr)
+        return code
     finally:
         for number, handler in before.items():
             signal.signal(number, handler)

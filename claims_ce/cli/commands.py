@@ -4,12 +4,14 @@ import json
 import math
 import re
 from argparse import Namespace
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 import polars as pl
 
 from claims_ce import api
+from claims_ce.cohort import assemble
 from claims_ce.cohort.trace import trace
 from claims_ce.errors import BusyError, ClaimsCEError, EstimationError, StudyError
 from claims_ce.flow import pipeline
@@ -27,6 +29,7 @@ from claims_ce.support.database import machine_errors
 from claims_ce.support.display import as_text
 from claims_ce.support.progress import log, measured, part, stage
 from claims_ce.support.workspace import private_folder
+from claims_ce.validate.code_findings import pattern_table
 from claims_ce.validate.whole import data_quality
 
 STRICT_FAILURE = 5
@@ -68,7 +71,9 @@ def check(options: Namespace) -> None:
     if options.person is not None:
         return _trace(study, options)
     with api.engine_for(options.spark) as engine:
-        cohort = pipeline.cohort_of(study, engine)
+        shares = pipeline.shares_for(replace(study, lists_patterns=True), engine)
+    print(as_text([("Code sets", pattern_table(pl.concat(share.tallies for share in shares), study))]), end="\n\n")
+    cohort = assemble(shares, study)
     print(as_text([("Data quality", cohort.data_quality)]), cohort, sep="\n\n")
     try:
         plan(sample_of(cohort, study), study.analysis)
@@ -80,7 +85,7 @@ def check(options: Namespace) -> None:
 def _trace(study: Study, options: Namespace) -> None:
     if options.spark:
         raise StudyError("--person reads the source on this machine. Leave out --spark, and name files in source.path.")
-    with Local().opened(study) as (work, inventory):
+    with Local() as engine, engine.opened(study) as (work, inventory):
         with measured():
             checked = pipeline.checked_source(work, study, inventory)
         print(as_text(trace(checked, study, options.person.strip())))
@@ -89,7 +94,7 @@ def _trace(study: Study, options: Namespace) -> None:
 def ingest(options: Namespace) -> None:
     study = load_study(options.file, overrides=dict(options.set), source_only=True)
     store = api.store_for(study, options.db, options.wait)
-    with Local(options.wait).opened(study) as (work, inventory), measured():
+    with Local(options.wait) as engine, engine.opened(study) as (work, inventory), measured():
         with part(0, 0.2 + 0.3 * inventory.share_of_text()):
             checked = pipeline.checked_source(work, study, inventory)
         quality = data_quality(work.frame("from finding"), work.frame("from tally"), study)

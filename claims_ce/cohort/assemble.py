@@ -6,18 +6,18 @@ from typing import TYPE_CHECKING
 
 import polars as pl
 
+from claims_ce.cohort.column_types import typed_columns
 from claims_ce.cohort.derive import Share
 from claims_ce.cohort.steps import members_among, steps_of
 from claims_ce.errors import DataError
-from claims_ce.ingest import layout_of
-from claims_ce.ingest.layouts import column_key
 from claims_ce.study import Study
 from claims_ce.study.selections import COMPLETE, LAST_DAY
 from claims_ce.study.words import ENTRIES
 from claims_ce.support import findings
 from claims_ce.support.display import Displayable, Section
+from claims_ce.support.findings import tally_of
 from claims_ce.support.resources import read_yaml
-from claims_ce.validate.whole import data_quality, tally_of
+from claims_ce.validate.whole import data_quality
 
 if TYPE_CHECKING:
     import pandas
@@ -93,9 +93,8 @@ def assemble(shares: Sequence[Share], study: Study) -> Cohort:
     people = people.sort(keys).with_columns(
         cost_complete=pl.col("died") | (pl.col("follow_up_days") >= study.follow_up.horizon_days)
     )
-    people = people.with_columns(
-        _typed(people[name], study) for name, each in study.covariates.items() if each.kind == "column"
-    )
+    people, doubts = typed_columns(people, tallies, study)
+    quality = findings.data_quality(pl.concat([quality, doubts], how="diagonal"))
     periods = periods.sort(*keys, "period")
     periods.insert_column(len(keys) + 1, (pl.col("period") * study.follow_up.period).alias("start_day"))
     columns = [*read_yaml("schemas/results/cohort")["columns"], *study.treatment.codes, *study.covariates]
@@ -120,25 +119,3 @@ def _require_people(people: pl.DataFrame, attrition: pl.DataFrame, quality: pl.D
                 f'treatment: nobody is in the arm "{arm}". The cohort has {present}. Check the treatment\'s codes and '
                 f"window, or compare other arms.{hints}"
             )
-
-
-def _typed(values: pl.Series, study: Study) -> pl.Series:
-    """A person column as numbers when it plainly holds numbers. Otherwise its values are categories."""
-    covariate = study.covariates[values.name]
-    is_category = column_key(covariate.column or values.name) in ("sex", *layout_of(study.source).categories)
-    if covariate.type == "category" or (is_category and covariate.type is None):
-        return values
-    given = values.drop_nulls()
-    if covariate.type is None and given.str.contains(r"^0\d").any():
-        return values
-    commas = study.source.decimal == "," or given.str.contains(r"^-?\d+,(\d{1,2}|\d{4,})$").any()
-    numbers = (values.str.replace(",", ".", literal=True) if commas else values).cast(pl.Float64, strict=False)
-    unread = numbers.null_count() - values.null_count()
-    if not unread:
-        return numbers
-    if covariate.type == "number" or unread < len(given) / 2 or given.str.contains(r"^[$-]?[\d,.]+$").all():
-        raise DataError(
-            f"covariates.{values.name}: {unread:,} of {len(given):,} values are not plain numbers. Correct them, or "
-            'set type = "category" for this covariate.'
-        )
-    return values

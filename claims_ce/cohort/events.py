@@ -61,6 +61,8 @@ def match_codes(db: Database, study: Study, numbers: Numbers) -> None:
     columns = {"event": pl.Int32} | dict.fromkeys(("code_set", "system", "pattern"), pl.String)
     db.insert("pattern", pl.DataFrame(patterns, columns, orient="row"))
     db.step("cohort/matched_codes")
+    if study.lists_patterns:
+        db.step("cohort/pattern_people")
 
 
 def choose_people(db: Database, study: Study, numbers: Numbers, only: str | None) -> None:

@@ -1,5 +1,6 @@
 """Hashes that tell whether a run, or its cohort, would come out as before."""
 
+import glob
 import hashlib
 import json
 from concurrent.futures import ThreadPoolExecutor
@@ -10,19 +11,21 @@ from typing import Any
 import duckdb
 
 from claims_ce import __version__
-from claims_ce.ingest import layout_of, unread_files
+from claims_ce.ingest import files_behind, layout_of, unread_files
 from claims_ce.ingest.inventory import Inventory, Item
+from claims_ce.ingest.zones import zones_of
 from claims_ce.study import Study
-from claims_ce.support.database import Database
+from claims_ce.support.database import Database, literal
 
 # Row hashes are added, so neither the order of rows nor the layout of the file matters.
 _TABLE_HASH = "select count(*), sum(md5_number(to_json(each)::varchar) >> 64) from {} as each"
+_COPY_HASH = "select count(*), sum(hash(hash(*columns(*)))) from {}"  # many times faster, for columns of plain types
 
 
 def settings_of(study: Study) -> dict[str, Any]:
     """Everything in the study that bears on the results."""
     settings = asdict(replace(study, given=None))
-    for name in ("text", "folder", "given", "resources"):
+    for name in ("text", "folder", "given", "resources", "lists_patterns"):
         del settings[name]
     del settings["analysis"]["jobs"]
     return settings
@@ -32,11 +35,16 @@ def input_fingerprint(work: Database, study: Study, inventory: Inventory) -> str
     """By content, never by time of change. Only the tables that are read count, so our own results never do."""
     layout = layout_of(study.source)
     items = {item.label: item for listed in inventory.for_layout(layout).values() for item in listed}
-    files = {label: item.path for label, item in items.items() if item.path}
+    files = {label: files_behind(item, study.source, inventory) for label, item in items.items() if not item.fetched}
+    paths = list({path for listed in files.values() for path in listed})
     with ThreadPoolExecutor(study.resources.threads) as pool:
-        hashes: dict[str, Any] = dict(zip(files, pool.map(file_hash, files.values()), strict=True))
-    hashes |= {label: _table_hash(work, item) for label, item in items.items() if not item.path}
-    return digest([sorted(hashes.items()), unread_files(layout, inventory)])
+        of_file = dict(zip(paths, pool.map(file_hash, paths), strict=True))
+    hashes = {
+        label: [of_file[path] for path in files[label]] if files.get(label) else _table_hash(work, item)
+        for label, item in items.items()
+    }
+    unread = [label for check, label in unread_files(layout, inventory, study.source) if check != "other_file"]
+    return digest([sorted(hashes.items()), unread])
 
 
 def fingerprints(study: Study, inputs: str) -> dict[str, str]:
@@ -63,6 +71,9 @@ def _table_hash(work: Database, item: Item) -> Any:
     def measure(db: Database, relation: str) -> Any:
         return db.columns(relation), db.rows(_TABLE_HASH.format(relation))
 
+    if item.fetched:
+        relation = f"read_parquet({literal(glob.escape(str(item.path)))}, hive_partitioning = false)"
+        return work.columns(relation), zones_of(item.path), work.rows(_COPY_HASH.format(relation))
     with item.readable():
         if item.table:
             return measure(work, item.table)

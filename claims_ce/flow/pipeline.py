@@ -58,11 +58,15 @@ def shares_of(work: Workspace, studies: Sequence[Study], inventory: Inventory) -
     return shares
 
 
-def cohort_of(study: Study, engine: Engine) -> Cohort:
+def shares_for(study: Study, engine: Engine) -> list[Share]:
     [shares] = engine.shares([study])
     if isinstance(shares, ClaimsCEError):
         raise shares
-    return assemble(shares, study)
+    return shares
+
+
+def cohort_of(study: Study, engine: Engine) -> Cohort:
+    return assemble(shares_for(study, engine), study)
 
 
 def estimates_of(cohort: Cohort, study: Study, engine: Engine, verify: bool) -> Tables:

@@ -2,6 +2,7 @@
 
 import re
 from dataclasses import dataclass, replace
+from pathlib import Path
 
 import polars as pl
 
@@ -12,6 +13,7 @@ from claims_ce.ingest.inventory import Inventory, Item
 from claims_ce.ingest.layouts import Layout, RawTable, shipped_layout
 from claims_ce.ingest.mapped import mapped_layout
 from claims_ce.ingest.origins import Origins
+from claims_ce.ingest.text_copies import header_of
 from claims_ce.ingest.values import Typist
 from claims_ce.study.source import LAYOUT_OPTIONS, Source
 from claims_ce.support import findings
@@ -43,12 +45,26 @@ def _with_visit_costs_on_details(table: RawTable) -> RawTable:
     return replace(table, link=replace(table.link, to={**table.link.to, "visit": table.link.to["visitdetail"]}))
 
 
-def unread_files(layout: Layout, inventory: Inventory) -> list[str]:
-    if inventory.folder is None:
+def unread_files(layout: Layout, inventory: Inventory, source: Source) -> list[tuple[str, str]]:
+    """Each file or sheet that is not read, after the check that names it. Other tables of a database are no concern."""
+    read = [item for items in inventory.for_layout(layout).values() for item in items]
+    labels, entries = {item.label for item in read}, {item.entry for item in read}
+    used = frozenset(path for item in read for path in files_behind(item, source, inventory))
+    unread = {
+        ("unread_file", item.label if item.entry in entries else item.entry)
+        for item in inventory.items
+        if item.label not in labels and (item.is_sheet or (inventory.folder and item.path not in used))
+        if not re.fullmatch(layout.ignored, item.member or item.name, re.IGNORECASE)
+    }
+    return sorted(unread) + inventory.passed_over(but=used)
+
+
+def files_behind(item: Item, source: Source, inventory: Inventory) -> list[Path]:
+    """Every file whose content bears on the item's rows."""
+    if item.path is None:
         return []
-    read = {item.label for items in inventory.for_layout(layout).values() for item in items}
-    unread = [item for item in inventory.items if item.label not in read]
-    return sorted({item.entry for item in unread if not re.fullmatch(layout.ignored, item.name, re.I)})
+    header, log = header_of(item, source, inventory.folder), item.path.with_name(f"{item.path.name}-wal")
+    return [item.path, *[header] * isinstance(header, Path), *[log] * (log.is_file() and log.stat().st_size > 0)]  # type: ignore[list-item]
 
 
 def set_up(work: Workspace, source: Source) -> None:
@@ -73,13 +89,13 @@ def ingest(work: Workspace, source: Source, inventory: Inventory) -> Ingested:
     items = inventory.for_layout(layout)
     set_up(work, source)
     sizes = {name: sum(item.bytes_to_copy for item in listed) + 1 for name, listed in items.items()}
-    typist, pace = Typist(work, source, origins), Pace(sum(sizes.values()))
+    pace = Pace(sum(sizes.values()))
     for table in layout.tables:
         with pace.step(sizes[table.name]):
             with part(0, 0.8):
                 opener = Opener(work, source, inventory, origins, Pace(sizes[table.name]))
                 parts = opener.parts(table, items[table.name])
-            typist.create_raw_table(table, parts)
+            Typist(opener).create_raw_table(table, parts)
         if items[table.name] or table.select:
             work.execute(
                 f"insert into finding select 'rows_read', ?, count(*), sum({table.money or 'null::integer'}) "
@@ -88,8 +104,8 @@ def ingest(work: Workspace, source: Source, inventory: Inventory) -> Ingested:
             )
     files = [(number, file.label, file.table) for number, file in enumerate(origins.files)]
     work.insert("file", pl.DataFrame(files, schema=["file", "label", "table_name"], orient="row"))
-    for label in unread_files(layout, inventory):
-        findings.record(work, "unread_file", label, 1)
+    for check, label in unread_files(layout, inventory, source):
+        findings.record_once(work, check, label)
     _carry_alarms(Opener(work, source, inventory, Origins()), items.get("claim", []))
     for statements in layout.sql:
         work.execute(statements)

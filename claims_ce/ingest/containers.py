@@ -8,20 +8,26 @@ from itertools import accumulate
 from pathlib import Path
 
 import duckdb
+import pyarrow
 
 from claims_ce.errors import DataError, StudyError, suggest
-from claims_ce.ingest.delimited import text_to_parquet
-from claims_ce.ingest.inventory import ORIGIN_COLUMN, Inventory, Item, unzipped
+from claims_ce.ingest.files import is_archive, unzip
+from claims_ce.ingest.inventory import ORIGIN_COLUMN, Inventory, Item, folder_inventory
 from claims_ce.ingest.layouts import RawTable, column_key
 from claims_ce.ingest.origins import RECORD_BITS, File, Origins
 from claims_ce.ingest.plain_text import Copy
 from claims_ce.ingest.statistical import statistical_to_parquet
-from claims_ce.ingest.text_files import sniff
+from claims_ce.ingest.text_copies import Copier
 from claims_ce.ingest.user_sql import tables_read
+from claims_ce.ingest.zones import ZONED, on_the_clock, zones_of
 from claims_ce.study.source import Source
+from claims_ce.support import findings
 from claims_ce.support.database import identifier, literal, without_values
 from claims_ce.support.progress import Pace
 from claims_ce.support.workspace import Workspace
+
+_MAP_IT = 'Rename or add the column, or describe the file with layout = "mapped".'
+_NAME_THEM = "If it has none, name its columns under [source.headers]."
 
 
 @dataclass(frozen=True)
@@ -33,10 +39,19 @@ class Part:
     origin: str
     columns: dict[str, str]  # name as written: DuckDB type
     copies: tuple[Copy, ...] = ()  # if its files are text, whose values are trimmed as they are copied
+    zones: dict[str, str] = field(default_factory=dict)  # of its timestamps, where they are known
 
     @property
     def trimmed(self) -> bool:
         return bool(self.copies)
+
+
+@dataclass(frozen=True)
+class _Stored:
+    path: Path
+    file: File
+    zones: dict[str, str] | None = None  # None if the file says so itself
+    partitioned: bool = False
 
 
 @dataclass(frozen=True)
@@ -49,33 +64,60 @@ class Opener:
 
     def parts(self, table: RawTable, items: list[Item]) -> list[Part]:
         if table.select:
-            return self._parquet([(self._select(table), File(f"the select of {table.name}", table.name))], own=True)
-        parts, theirs, ours, texts = [], [], [], []
-        for item in (member for each in items for member in unzipped(each, self.work)):
+            return self._parquet([_Stored(self._select(table), File(f"the select of {table.name}", table.name))])
+        parts, stored, texts = [], [], []
+        for item in (member for each in items for member in self._unzipped(each)):
             file = File(item.label, table.name)
             suffix = item.path.suffix.lower() if item.path else None
             if item.share_of and item.path:
                 first = self.origins.add(File(label, table.name) for label in item.share_of)
                 relation = _read_parquet([item.path], partitioned=False)
                 columns = {name: kind for name, kind in self.work.columns(relation).items() if name != ORIGIN_COLUMN}
-                parts.append(Part(item.label, relation, f"{first << RECORD_BITS} + {ORIGIN_COLUMN}", columns))
+                origin = f"{first << RECORD_BITS} + {ORIGIN_COLUMN}"
+                parts.append(Part(item.label, relation, origin, columns, zones=zones_of(item.path)))
             elif item.table and self._has_row_ids(item.table):
                 origin = f"{(self.origins.add([file]) << RECORD_BITS) + 1} + rowid"
                 parts.append(Part(item.label, item.table, origin, self.work.columns(item.table)))
             elif item.path is None:
-                ours.append((self._copy_frame(item), file))
+                stored.append(self._copy_frame(item, file))
             elif suffix in (".parquet", ".pq"):
-                theirs.append((item.path, file))
+                # Only folders inside the source, such as year=2019, add columns.
+                stored.append(_Stored(item.path, file, partitioned=bool(partitions_of(item.label))))
             elif suffix in (".sas7bdat", ".dta"):
-                target = self.work.new_folder() / "copy.parquet"
                 with self.pace.step(item.bytes_to_copy):
-                    ours.append((statistical_to_parquet(item.path, item.label, table, target), file))
+                    stored.append(_Stored(statistical_to_parquet(self.work, item.path, item.label, table), file))
             else:
-                text = sniff(item.path, item.label, table.spellings, self.source.encoding)
+                spare = item.is_sheet and sum(other.path == item.path for other in items) > 1
                 with self.pace.step(item.bytes_to_copy):
-                    copy, text = text_to_parquet(self.work, text, table, self.source)
-                texts.append((copy, replace(file, text=text)))
-        return parts + self._parquet(theirs, own=False) + self._parquet(ours, own=True) + self._texts(texts)
+                    texts.append(Copier(self.work, self.source, self.inventory.folder, table).copy(item, spare))
+        if texts and not any(texts):
+            raise DataError(f"No sheet of {items[0].path and items[0].path.name} has the columns of {table.name}.")
+        return parts + self._parquet(stored) + self._texts([each for each in texts if each])
+
+    def local(self, part: Part, name: str) -> str:
+        """SQL for a column, with a timestamp as the clocks of its place showed it."""
+        column = identifier(name)
+        if part.columns[name] != ZONED:
+            return column
+        if local := on_the_clock(self.work, column, self.source.time_zone or part.zones.get(name)):
+            return local
+        if self.source.time_zone is None:
+            timed = self.work.value(f"select count_if({column} <> date_trunc('day', {column})) from {part.relation}")
+            findings.record_once(self.work, "timestamp_in_utc", column_key(name), timed or 0)
+        return f"{column}::timestamp"
+
+    def _unzipped(self, item: Item) -> list[Item]:
+        """The data files in a zip file, or any other item as it is."""
+        if item.path is None or not is_archive(item.path):
+            return [item]
+        inside = folder_inventory(unzip(item.path, item.label, self.work.new_folder()), item.label)
+        if not inside.items:
+            raise DataError(f"{item.label} holds no data file. Fetch it again, or remove it.")
+        for check, label in inside.passed_over():
+            findings.record_once(self.work, check, f"{item.label}:{label}")
+        return [
+            replace(each, name=item.name, label=f"{item.label}:{each.label.rsplit('/')[-1]}") for each in inside.items
+        ]
 
     def _texts(self, files: list[tuple[Copy, File]]) -> list[Part]:
         groups = defaultdict(list)
@@ -94,24 +136,26 @@ class Opener:
             parts.append(Part(group[0][1].label, relation, origin, dict(schema), copies))
         return parts
 
-    def _parquet(self, files: list[tuple[Path, File]], own: bool) -> list[Part]:
+    def _parquet(self, files: list[_Stored]) -> list[Part]:
         groups = defaultdict(list)
-        for path, file in files:
-            # Only folders inside the source, such as year=2019, add columns.
-            partitions = () if own else tuple(partitions_of(file.label))
+        for each in files:
             try:
-                columns = self.work.columns(_read_parquet([path], bool(partitions)))
-            except duckdb.Error as error:
+                columns = self.work.columns(_read_parquet([each.path], each.partitioned))
+                zones = each.zones
+                if zones is None:
+                    zones = zones_of(each.path) if ZONED in columns.values() else {}
+            except (duckdb.Error, pyarrow.ArrowException, OSError, UnicodeError) as error:
                 raise DataError(
-                    f"{file.label} is not a readable Parquet file ({without_values(error)}). Write it again."
+                    f"{each.file.label} is not a readable Parquet file ({without_values(error)}). Write it again."
                 ) from None
-            groups[tuple(columns.items()), partitions].append((path, file))
+            partitions = tuple(partitions_of(each.file.label)) * each.partitioned
+            groups[tuple(columns.items()), partitions, tuple(zones.items())].append(each)
         parts = []
-        for (schema, partitions), group in groups.items():
-            first = self.origins.add(file for _, file in group)
-            relation = _read_parquet([path for path, _ in group], bool(partitions))
+        for (schema, partitions, known), group in groups.items():
+            first = self.origins.add(each.file for each in group)
+            relation = _read_parquet([each.path for each in group], bool(partitions))
             origin = f"((file_index::bigint + {first}) << {RECORD_BITS}) + file_row_number + 1"
-            parts.append(Part(group[0][1].label, relation, origin, dict(schema)))
+            parts.append(Part(group[0].file.label, relation, origin, dict(schema), zones=dict(known)))
         return parts
 
     def _has_row_ids(self, table: str) -> bool:
@@ -127,10 +171,10 @@ class Opener:
         self.work.copy_in_order(query, path)
         return path
 
-    def _copy_frame(self, item: Item) -> Path:
+    def _copy_frame(self, item: Item, file: File) -> _Stored:
         with item.readable():
             if item.table:
-                return self._copy(f"select * from {item.table}")
+                return _Stored(self._copy(f"select * from {item.table}"), file)
             frame = item.frame
             if isinstance(frame, tuple):
                 connection, name = frame
@@ -138,7 +182,11 @@ class Opener:
             elif isinstance(frame, duckdb.DuckDBPyRelation):
                 frame = frame.to_arrow_reader()
             with self.work.lent(frame) as relation:
-                return self._copy(f"select * from {relation}")
+                return _Stored(self._copy(f"select * from {relation}"), file, zones_of(frame))
+
+    def _everything(self, part: Part) -> str:
+        listed = ", ".join(f"{self.local(part, name)} as {identifier(name)}" for name in part.columns)
+        return f"select {listed} from {part.relation}"
 
     def _select(self, table: RawTable) -> Path:
         """Run the user's query, with each table that it names in a schema of its own."""
@@ -148,7 +196,7 @@ class Opener:
             for name in tables_read(table.select, table.name):
                 whole = RawTable(table.name, {}, keeps_other_columns=True)
                 parts = self.parts(whole, self.inventory.written(name))
-                union = " union all by name ".join(f"select * from {part.relation}" for part in parts)
+                union = " union all by name ".join(map(self._everything, parts))
                 *schema, view = map(identifier, name.split(".") if self.inventory.folder is None else [name])
                 self.work.execute(f"create schema if not exists named.{(schema or ['main'])[0]}")
                 self.work.execute(f"create view named.{'.'.join([*(schema or ['main']), view])} as {union}")
@@ -181,11 +229,10 @@ def match_columns(table: RawTable, part: Part) -> dict[str, str]:
         # A file with no header has data where names should be, so names are shown only when some are recognised.
         spare = [key for key, names in written.items() if names[0] not in matched.values()]
         hint = suggest(missing[0], spare) if spare else "It has no other column."
-        hint = hint if matched else "No line of it looks like the header."
-        raise DataError(
-            f"{part.label} has no column {', '.join(dict.fromkeys(missing))}. {hint} Rename or add the column, or "
-            'describe the file with layout = "mapped".'
-        )
+        remedy = table.advice.get(missing[0], table.advice.get("*", _MAP_IT))
+        if not matched:
+            hint, remedy = "No line of it looks like the header.", f"{_NAME_THEM} {remedy}"
+        raise DataError(f"{part.label} has no column {', '.join(dict.fromkeys(missing))}. {hint} {remedy}")
     if table.keeps_other_columns:
         matched |= {key: names[0] for key, names in written.items() if key and names[0] not in matched.values()}
         for reserved in {"origin", "as_of"} & set(matched):

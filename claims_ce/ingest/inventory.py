@@ -2,31 +2,25 @@
 
 import glob
 import re
-import shutil
-import zipfile
-from collections import Counter
-from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
-from dataclasses import dataclass
+from collections import defaultdict
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from dataclasses import dataclass, field, replace
 from itertools import takewhile
 from pathlib import Path
 from typing import Any
 
 import duckdb
 
-from claims_ce.errors import BusyError, DataError, StudyError
+from claims_ce.errors import DataError
+from claims_ce.ingest.files import Listing, is_packed, is_sqlite, is_workbook, listing, stem
 from claims_ce.ingest.layouts import Layout, RawTable
+from claims_ce.ingest.sqlite_files import sqlite_tables
 from claims_ce.ingest.user_sql import tables_read
-from claims_ce.study import Study
-from claims_ce.support.database import identifier, is_lock_conflict, literal, without_values
-from claims_ce.support.workspace import Workspace
+from claims_ce.ingest.workbooks import sheet_names
+from claims_ce.support.database import without_values
 
-_SUFFIX = re.compile(r"(\.(csv|tsv|txt|psv|dat)(\.gz|\.zip)?|(\.\w+)?\.(parquet|pq)|\.(sas7bdat|dta|zip|gz))$", re.I)
 ORIGIN_COLUMN = "claims_ce_origin"
-_TABLES = """
-select table_catalog, table_schema, table_name from information_schema.tables
-where table_catalog in (?, ?) and table_schema <> 'ce' order by table_schema <> ?, table_schema <> 'claims', 2, 3
-"""
 
 
 @dataclass(frozen=True)
@@ -37,13 +31,19 @@ class Item:
     label: str  # what messages call it
     path: Path | None = None
     table: str | None = None
-    frame: Any = None
+    frame: Any = field(default=None, compare=False)
     share_of: tuple[str, ...] = ()  # the files that `path` holds some rows of; ORIGIN_COLUMN says which rows
+    member: str | None = None  # a sheet or table inside `path`
+    fetched: bool = False  # `path` is our copy of a server's table, with its rows in any order
 
     @property
     def entry(self) -> str:
         """The file or folder that gives the item its name."""
-        return _entry(self.label)
+        return self.label if self.member else _entry(self.label)
+
+    @property
+    def is_sheet(self) -> bool:
+        return bool(self.member and self.path and is_workbook(self.path))
 
     @property
     def bytes_to_copy(self) -> int:
@@ -66,46 +66,78 @@ class Inventory:
     items: list[Item]
     folder: Path | None = None
     assigned: dict[str, list[Item]] | None = None  # the items of each raw table, if they were found elsewhere
+    files: Listing = field(default_factory=Listing)
+    deep: bool = False  # Files in any subfolder go by their own names.
 
     def named(self, pattern: str) -> list[Item]:
-        found = [item for item in self.items if re.fullmatch(pattern, item.name, re.IGNORECASE)]
-        if self.folder is None:  # of two tables with one name, the first schema wins
-            return list({item.name.lower(): item for item in reversed(found)}.values())[::-1]
+        """A sheet or table goes by its own name. So do all the sheets of a workbook in which none has the name."""
+
+        def fits(name: str | None) -> bool:
+            return bool(name and re.fullmatch(pattern, name, re.IGNORECASE))
+
+        books = {item.path for item in self.items if fits(item.member)}
+        found = [
+            item
+            for item in self.items
+            if fits(item.member)
+            or (fits(item.name) and item.path not in books)
+            or (self.deep and item.path and not item.member and fits(stem(item.path.name)))
+        ]
+        if self.folder is None and not any(item.member for item in found):
+            return list({item.name.lower(): item for item in reversed(found)}.values())[::-1]  # The first schema wins.
         return found
 
     def written(self, entry: str) -> list[Item]:
-        """What the study names: a glob, a file, a folder or a table."""
-        if self.folder is None:
-            return [item for item in self.items if item.label.lower() == entry.lower()] or self.named(re.escape(entry))
+        """What the study names: a glob, a file, a folder, a sheet or a table."""
+        labelled = [item for item in self.items if item.label.lower() == entry.lower()]
+        if self.folder is None or any(item.member for item in labelled):
+            return labelled or self.named(re.escape(entry))
         exact = self.folder / Path(entry).expanduser()
         paths = [exact] if exact.exists() else sorted(glob.glob(entry, root_dir=self.folder, recursive=True))
-        files = [file for path in paths for file in _files(self.folder / path)]
-        return [_item(file, self.folder) for file in dict.fromkeys(files)] or self.named(re.escape(entry))
+        files = dict.fromkeys(file for path in paths for file in listing(self.folder / path).data)
+        return [item for file in files for item in items_of(file, self.folder)] or self.named(re.escape(entry))
 
     def of(self, table: RawTable) -> list[Item]:
         names = tables_read(table.select, table.name) if table.select else table.files
         for entry in names:
             if not self.written(entry):
-                raise DataError(f'{self.place} has nothing named "{entry}" (for {table.name}). {self._contents()}')
+                raise DataError(f'{self.place} has nothing named "{entry}" (for {table.name}). {self.contents()}')
         items = [item for entry in names for item in self.written(entry)] if names else self.named(table.pattern)
-        items = list({item.label: item for item in items}.values())
         if not items and not table.optional and not table.select:
             raise DataError(
-                f"{self.place} has no {table.name} table. {self._contents()} Add it, check `layout`, or name its "
+                f"{self.place} has no {table.name} table. {self.contents()} Add it, check `layout`, or name its "
                 "files under [source.files]."
             )
-        for stem, copies in Counter(_SUFFIX.sub("", item.label) for item in items).items():
-            if copies > 1:
-                raise DataError(f"{self.place} holds {stem} in {copies} formats. Keep one, or name one in the study.")
-        return items
+        return self._in_one_format(list({item.label: item for item in items}.values()))
+
+    def _in_one_format(self, items: list[Item]) -> list[Item]:
+        """A workbook or packed file gives way to an export of it, and is then named as unread."""
+        formats = defaultdict(set)
+        for item in items:
+            formats[stem(_file_label(item))].add(_file_label(item))
+        spare = set()
+        for name, labels in formats.items():
+            exports = {label for label in labels if not (is_workbook(Path(label)) or is_packed(Path(label)))}
+            if len(exports or labels) > 1:
+                raise DataError(
+                    f"{self.place} holds {name} in {len(labels)} formats. Keep one, or name one in the study."
+                )
+            spare |= labels - (exports or labels)
+        return [item for item in items if _file_label(item) not in spare]
 
     def for_layout(self, layout: Layout) -> dict[str, list[Item]]:
         if self.assigned is not None:
             return {table.name: self.assigned.get(table.name, []) for table in layout.tables}
-        found = {table.name: self.of(table) for table in layout.tables}
-        claims = [table.name for table in layout.tables if table.money]
-        if not any(found[table.name] or table.select for table in layout.tables if table.money):
-            raise DataError(f"{self.place} has no claims. Add one of: {', '.join(claims)}. {self._contents()}")
+        try:
+            found = {table.name: self.of(table) for table in layout.tables}
+            if not any(found[table.name] or table.select for table in layout.tables if table.money):
+                claims = ", ".join(table.name for table in layout.tables if table.money)
+                raise DataError(f"{self.place} has no claims. Add one of: {claims}. {self.contents()}")
+        except DataError:
+            if self.folder and not self.deep:
+                with suppress(DataError):
+                    return replace(self, deep=True).for_layout(layout)
+            raise
         return found
 
     def share_of_text(self) -> float:
@@ -113,84 +145,33 @@ class Inventory:
         size = sum(item.path.stat().st_size for item in self.items if item.path)
         return sum(item.bytes_to_copy for item in self.items) / max(1, size)
 
-    def _contents(self) -> str:
+    def contents(self) -> str:
         names = sorted({item.label for item in self.items})
-        return f"It holds: {', '.join(names[:12])}{', …' * (len(names) > 12)}." if names else "It holds no data."
+        held = f"It holds: {_some(names)}." if names else "It holds no data that can be read."
+        foreign = [label for check, label in self.passed_over() if check == "unreadable_file"]
+        return held + f" The format of {_some(foreign)} is not read: convert to CSV or Parquet." * bool(foreign)
 
-
-def take_inventory(work: Workspace, study: Study) -> Inventory:
-    if isinstance(study.given, Mapping):
-        return Inventory("The source", [Item(name, name, frame=frame) for name, frame in study.given.items()])
-    if isinstance(study.given, duckdb.DuckDBPyConnection):
-        return _connection(study.given)
-    if study.given is not None:
-        raise StudyError("source= takes an open DuckDB connection, or a dict of frames by table name.")
-    if study.source.catalog:
-        raise StudyError("source.catalog names tables of a Spark catalog. Run with --spark, or give a path.")
-    path = study.path(study.source.path or ".")
-    place = str(study.source.path)
-    if not path.exists():
-        raise DataError(f"source.path: {path} does not exist. Correct it; it is relative to the study file.")
-    if is_archive(path):
-        path = unzip(path, work.new_folder())
-        while len(inside := [each for each in path.iterdir() if _is_visible(each)]) == 1 and inside[0].is_dir():
-            path = inside[0]
-    if path.is_dir():
-        return folder_inventory(path, place)
-    return Inventory(place, _attach(work, path))
+    def passed_over(self, but: frozenset[Path] = frozenset()) -> list[tuple[str, str]]:
+        return self.files.findings(self.folder, but) if self.folder else []
 
 
 def folder_inventory(folder: Path, place: str) -> Inventory:
-    return Inventory(place, [_item(file, folder) for file in _files(folder)], folder)
+    files = listing(folder)
+    return Inventory(place, [item for file in files.data for item in items_of(file, folder)], folder, files=files)
 
 
-def is_archive(path: Path) -> bool:
-    return path.is_file() and path.suffix.lower() == ".zip"
+def items_of(file: Path, folder: Path) -> list[Item]:
+    label = (file.relative_to(folder) if file.is_relative_to(folder) else file).as_posix()
+    name = stem(_entry(label).split("/")[-1])
+    if is_sqlite(file):
+        return [Item(table, f"{label}:{table}", file, member=table) for table in sqlite_tables(file, label)]
+    if is_workbook(file):
+        return [Item(name, f"{label}:{sheet}", file, member=sheet) for sheet in sheet_names(file, label)]
+    return [Item(name, label, file)]
 
 
-def is_database(path: Path) -> bool:
-    return path.is_file() and not _SUFFIX.search(path.name)
-
-
-def unzip(archive: Path, folder: Path) -> Path:
-    try:
-        with zipfile.ZipFile(archive) as opened:
-            if sum(member.file_size for member in opened.infolist()) > shutil.disk_usage(folder).free:
-                raise DataError(f"{archive.name} unpacks to more than the disk holds. Choose a larger spill_folder.")
-            opened.extractall(folder)
-    except (zipfile.BadZipFile, NotImplementedError, RuntimeError, EOFError) as error:
-        raise DataError(
-            f"{archive.name} cannot be unpacked ({error}). Unpack it yourself, or fetch it again."
-        ) from None
-    return folder
-
-
-def unzipped(item: Item, work: Workspace) -> list[Item]:
-    """The data files in a zip file; any other item as it is."""
-    if item.path is None or item.path.suffix.lower() != ".zip":
-        return [item]
-    files = _files(unzip(item.path, work.new_folder()))
-    members = [file for file in files if not re.match("readme|licen[cs]e", file.name, re.IGNORECASE)]
-    if not members:
-        raise DataError(f"{item.label} holds no data file. Fetch it again, or remove it.")
-    return [Item(item.name, f"{item.label}:{file.name}", file) for file in members]
-
-
-def _is_visible(path: Path) -> bool:
-    return not path.name.startswith((".", "_", "~$")) and not path.name.endswith(".pending")
-
-
-def _files(path: Path) -> list[Path]:
-    if not path.is_dir():
-        return [path]
-    inside = [each for each in sorted(path.iterdir()) if _is_visible(each)]
-    return [file for each in inside if each.is_dir() or _SUFFIX.search(each.name) for file in _files(each)]
-
-
-def _item(file: Path, folder: Path) -> Item:
-    relative = file.relative_to(folder) if file.is_relative_to(folder) else file
-    label = relative.as_posix()
-    return Item(_SUFFIX.sub("", _entry(label).split("/")[-1]), label, file)
+def _file_label(item: Item) -> str:
+    return item.label.removesuffix(f":{item.member}") if item.is_sheet else item.label
 
 
 def _entry(label: str) -> str:
@@ -199,31 +180,5 @@ def _entry(label: str) -> str:
     return "/".join(parts[: 1 + len(list(takewhile(str.isdigit, parts)))])
 
 
-def _attach(work: Workspace, path: Path) -> list[Item]:
-    if not is_database(path):
-        raise DataError(f"source.path: {path.name} is one data file. Name the folder that holds all the tables.")
-    try:
-        work.execute(f"attach {literal(path)} as source (type duckdb, read_only)")
-    except duckdb.Error as error:
-        if is_lock_conflict(error):
-            raise BusyError(
-                f"The source {path} is open for writing. Close it, or pass the open connection as source=."
-            ) from None
-        raise DataError(
-            f"source.path: {path.name} is not a DuckDB database ({without_values(error)}). Name a folder of data "
-            "files, a zip file or a DuckDB file."
-        ) from None
-    return [
-        Item(name, f"{schema}.{name}", table=f"source.{identifier(schema)}.{identifier(name)}")
-        for _, schema, name in work.rows(_TABLES, "source", "source", "main")
-    ]
-
-
-def _connection(connection: duckdb.DuckDBPyConnection) -> Inventory:
-    try:
-        [(catalog, current)] = connection.execute("select current_database(), current_schema()").fetchall()
-        tables = connection.execute(_TABLES, [catalog, "temp", current]).fetchall()
-    except duckdb.ConnectionException:
-        raise StudyError("source= is a closed connection. Open it again.") from None
-    items = [Item(row[2], f"{row[1]}.{row[2]}", frame=(connection, ".".join(map(identifier, row)))) for row in tables]
-    return Inventory("The connection", items)
+def _some(names: list[str]) -> str:
+    return ", ".join(names[:12]) + ", …" * (len(names) > 12)

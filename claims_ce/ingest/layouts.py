@@ -5,14 +5,17 @@ A layout's folder under sql/layouts/ holds tables.yaml and its steps. The steps 
 """
 
 import re
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from itertools import product
 from typing import Any
 
+from claims_ce.errors import DataError
 from claims_ce.support.resources import read_yaml, sql_text
 
 STEPS = ("person", "enrollment", "claim", "claim_code")
+DATES = ("date", "birth", "death", "month")
+TYPES = {"money": "decimal(18, 4)", "integer": "integer", **dict.fromkeys(DATES, "date")}  # The other kinds are text.
 _MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sept", "oct", "nov", "dec")
 
 
@@ -23,12 +26,15 @@ def column_key(name: str) -> str:
 
 @dataclass(frozen=True)
 class Column:
-    # id, text, word (text in lower case), label (text or a whole number), code, numeric_code, written_code (to be
-    # cleaned once for each spelling), date, birth, death, month, money or integer
+    # id, text, own (the user's text, which keeps a final .0), word (text in lower case), label (text or a whole
+    # number), code, numeric_code (of a system with no dots), written_code (to be cleaned once for each spelling), date,
+    # birth, death, month, money or integer
     kind: str
     spellings: tuple[str, ...]
     optional: bool = False
     lenient: bool = False  # The row is of use without it, so a value that cannot be read is counted and left empty.
+    or_row: bool = False  # In a file without it, each row gets a value of its own.
+    translation: tuple[tuple[str, str], ...] = ()  # applied to its text before that is read
 
 
 @dataclass(frozen=True)
@@ -52,6 +58,7 @@ class RawTable:
     keeps_other_columns: bool = False
     person: str | None = None  # the column that says whose row it is; a table without one has a `link`
     link: Link | None = None
+    advice: Mapping[str, str] = field(default_factory=dict)  # for a file that lacks a column; "*" stands for any
 
     @property
     def spellings(self) -> set[str]:
@@ -65,6 +72,18 @@ class RawTable:
     def lacks_columns(self, keys: Iterable[str]) -> bool:
         present = set(keys)
         return any(not column.optional and present.isdisjoint(column.spellings) for column in self.columns.values())
+
+
+def kept_columns(header: Sequence[str], label: str, table: RawTable) -> dict[int, str]:
+    """The columns to copy, by their place. If one is lacking all are kept, for the message to choose from."""
+    keys, wanted = [column_key(cell) for cell in header], table.spellings
+    kept = {index: key for index, key in enumerate(keys) if key in wanted or (key and table.keeps_other_columns)}
+    for key in kept.values():
+        if keys.count(key) > 1:
+            raise DataError(f"{label} has two columns named {key}. Remove or rename one.")
+    if table.lacks_columns(keys):
+        kept = {index: key for index, key in enumerate(keys) if key and keys.count(key) == 1}
+    return kept or {0: "unnamed"}
 
 
 @dataclass(frozen=True)

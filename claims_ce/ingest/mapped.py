@@ -1,95 +1,45 @@
-"""Builds a layout from the mapping in a study file. The user's names and values enter SQL only as quoted text."""
+"""Builds a layout from the mapping in a study file."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass, field
 
-from claims_ce.ingest.layouts import CodeColumn, Column, Layout, RawTable, column_key
-from claims_ce.study.source import ClaimMap, CodeMap, EnrollmentMap, Field, Marker, PersonMap, Source, TableMap
-from claims_ce.support.database import identifier, literal
-
-_CASTS = {"money": "decimal(18, 4)", "integer": "integer", "date": "date", "birth": "date", "death": "date"}
-
-
-@dataclass
-class _Table:
-    """A raw table that gains a column each time that the mapping refers to one."""
-
-    name: str
-    mapping: TableMap
-    columns: dict[str, Column] = field(default_factory=dict)
-
-    def column(self, written: str, kind: str, optional: bool = False, lenient: bool = False) -> str:
-        column = Column(kind, (column_key(written),), optional, lenient)
-        name = next((name for name, known in self.columns.items() if known == column), f"c{len(self.columns)}")
-        self.columns[name] = column
-        return name
-
-    def get(self, key: str, kind: str, optional: bool = False) -> str:
-        """A key of the mapping as SQL. A key that is left out means the column of that name."""
-        given: Field | None = getattr(self.mapping, key)
-        return self.read(given, kind) if given else self.column(key, kind, optional)
-
-    def extra(self, key: str, kind: str) -> str:
-        """The same, for a value that a row can do without."""
-        given: Field | None = getattr(self.mapping, key)
-        return self.read(given, kind, lenient=True) if given else self.column(key, kind, True, lenient=True)
-
-    def read(self, given: Field, kind: str, lenient: bool = False) -> str:
-        if given.column and not given.values:
-            return self.column(given.column, kind, lenient=lenient)
-        if given.column:
-            column = self.column(given.column, "text")
-            cases = " ".join(
-                f"when {_same(column, theirs)} then {literal(ours)}"
-                for theirs, ours in given.values.items()
-                if theirs != "*"
-            )
-            rest = literal(given.values["*"]) if "*" in given.values else column
-            value = f"case {cases} else {rest} end" if cases else rest
-        else:
-            value = literal(given.value)
-        return f"({value})::{_CASTS[kind]}" if kind in _CASTS else value
-
-    def marks(self, marker: Marker | None) -> str:
-        if marker is None:
-            return "false"
-        column = self.column(marker.column, "text")
-        return "(" + " or ".join(_same(column, value) for value in marker.values) + ")"
-
-    def raw(self, money: str | None = None) -> RawTable:
-        mapping, person = self.mapping, self.get("person_id", "id")
-        plain = person if person in self.columns else None
-        return RawTable(self.name, self.columns, files=mapping.from_, select=mapping.select, money=money, person=plain)
-
-
-def _same(column: str, value: str) -> str:
-    return f"coalesce(upper({column}), '') = upper({literal(value)})"
+from claims_ce.ingest import mapping_checks
+from claims_ce.ingest.layouts import CodeColumn, Column, Layout, Link
+from claims_ce.ingest.mapped_people import assumed_enrollment_sql, enrollment_sql, person_sql
+from claims_ce.ingest.mapped_table import MappedTable
+from claims_ce.study.source import ClaimMap, CodeMap, Source
 
 
 def mapped_layout(source: Source) -> Layout:
     assert source.person and source.enrollment
-    person, enrollment = _Table("person", source.person), _Table("enrollment", source.enrollment)
-    sql = [_person(person, source.person), _enrollment(enrollment, source.enrollment)]
-    tables, claims = [person.raw(), enrollment.raw()], []
+    person = MappedTable("person", source.person)
+    deaths = MappedTable("death", source.death) if source.death else None
+    sql = [person_sql(person, source.person, deaths)]
+    tables = [table.raw() for table in (person, deaths) if table]
+    if source.enrollment.assume:
+        sql.append(assumed_enrollment_sql(source.enrollment))
+    else:
+        enrollment = MappedTable("enrollment", source.enrollment)
+        sql.append(enrollment_sql(enrollment, source.enrollment))
+        tables.append(enrollment.raw())
+    claims: list[_Claims] = []
     codes: list[CodeColumn] = []
-    attached: list[str] = []
     for number, mapping in enumerate(source.claim, 1):
-        table = _Table(_numbered("claim", number), mapping)
-        claims.append(_claims(table, mapping, number))
-        codes += _code_columns(table, mapping, number)
-        if mapping.reversal:
-            paid = table.get("paid_amount", "money")
-            sql.append(
-                f"insert into finding select 'reversal_sign', '{table.name}', count(*), 2 * sum({paid}) "
-                f"from raw.{table.name} where {table.marks(mapping.reversal)} and {paid} > 0"
-            )
-        tables.append(table.raw(money=table.get("paid_amount", "money")))
-    for number, code_map in enumerate(source.claim_code, 1):
-        table = _Table(_numbered("claim_code", number), code_map)
-        attached.append(_long_codes(table, code_map))
-        tables.append(table.raw())
+        has_codes_apart = any(each.claim_table == number for each in source.claim_code)
+        claims.append(each := _Claims(mapping, number, has_codes_apart))
+        sql += [*each.reversals(), f"create view mapped_{each.table.name} as {each.query()}"]
+        sql += mapping_checks.of_claims(each.table, mapping, each.claim_id)
+        codes += each.code_columns()
+        tables.append(each.table.raw(money=each.table.amount("paid_amount")))
+    names = [each.table.name for each in claims]
     stored = "table" if any(mapping.version for mapping in source.claim) else "view"  # a window is worth storing
-    sql.append(f"create {stored} layout.claim as {' union all '.join(claims)}")
+    sql.append(f"create {stored} layout.claim as {' union all '.join(f'from mapped_{name}' for name in names)}")
+    sql += mapping_checks.of_copies(names)
+    attached = []
+    for number, code_map in enumerate(source.claim_code, 1):
+        table, owner = MappedTable(_numbered("claim_code", number), code_map), claims[code_map.claim_table - 1]
+        attached.append(_long_codes(table, code_map, owner))
+        link = Link(table.get("claim_id", "id"), {"claim": f"{owner.table.name}.{owner.claim_id}"})
+        tables.append(table.raw(link=None if code_map.has_person else link))
     if attached:
         sql.append(f"create view layout.listed_code as {' union all '.join(attached)}")
         sql.append("create view layout.attachment as from layout.listed_code")
@@ -100,109 +50,106 @@ def _numbered(name: str, number: int) -> str:
     return name if number == 1 else f"{name}_{number}"
 
 
-def _claim_id(table: _Table, claim_table: int) -> str:
-    """Ids of the second claim table start with "2:", and so on: two tables may use the same ids."""
-    return f"'{claim_table}:' || " * (claim_table > 1) + table.get("claim_id", "id")
+class _Claims:
+    """One table of claims."""
 
-
-def _keys(table: _Table, claim_table: int) -> str:
-    return f"origin, {table.get('person_id', 'id')} as person_id, {_claim_id(table, claim_table)} as claim_id"
-
-
-def _person(table: _Table, mapping: PersonMap) -> str:
-    count = ""
-    if mapping.birth_year:
-        birth = f"try(make_date({table.get('birth_year', 'integer')}, 7, 1))"
-        count = "insert into finding select 'birth_date_imputed', 'person', count(*), null from raw.person;"
-    else:
-        birth = table.get("birth_date", "birth")
-    others = "".join(
-        f", {table.read(given, 'text')} as {identifier(column_key(name))}" for name, given in mapping.columns.items()
-    )
-    return f"""{count} create view layout.person as
-        select origin, {table.get("person_id", "id")} as person_id, {birth} as birth_date,
-            {table.get("sex", "text", True)} as sex, {table.get("death_date", "death")} as death_date {others}
-        from raw.person"""
-
-
-def _enrollment(table: _Table, mapping: EnrollmentMap) -> str:
-    if mapping.month:
-        month = table.get("month", "month")
-        start, end = f"date_trunc('month', {month})::date", f"last_day({month})"
-    else:
-        start, end = table.get("start_date", "date"), table.get("end_date", "date")
-    covered = table.marks(mapping.covered) if mapping.covered else "true"
-    drug = table.marks(mapping.drug_coverage) if mapping.drug_coverage else "null::boolean"
-    return f"""create view layout.enrollment as
-        select origin, {table.get("person_id", "id")} as person_id, {start} as start_date, {end} as end_date,
-            if({covered}, null, 'not_covered') as set_aside,
-            [{table.get("plan", "text", True)}] as plans, {drug} as drug
-        from raw.enrollment;
-        create view layout.benefit as from layout.enrollment"""
-
-
-def _amounts(mapping: ClaimMap) -> str:
-    return mapping.amounts or ("line" if mapping.line or mapping.line_date else "claim")
-
-
-def _line_dates(table: _Table, mapping: ClaimMap) -> tuple[str, str]:
-    first, last = (
-        table.extra(key, "date") if getattr(mapping, key) else "null::date" for key in ("line_date", "line_end_date")
-    )
-    return first, last
-
-
-def _has_own_dates(mapping: ClaimMap) -> bool:
-    """In a table of lines that has no other dates for them, each line's start and end are its own."""
-    return _amounts(mapping) != "claim" and not mapping.line_date
-
-
-def _claims(table: _Table, mapping: ClaimMap, number: int) -> str:
-    amounts, (service_date, service_end) = _amounts(mapping), _line_dates(table, mapping)
-    centres = [table.column(column, "numeric_code") for column in mapping.codes.get("revenue", ())]
-    sums_claim = f"padded('revenue', {centres[0]}) is not distinct from '0001'" if len(centres) == 1 else "false"
-    line = table.get("line", "label") if mapping.line else "0" if amounts == "claim" else "null::integer"
-    reversal = table.marks(mapping.reversal)
-    paid, allowed = table.get("paid_amount", "money"), table.get("allowed_amount", "money", True)
-    superseded = ""
-    if mapping.version:
-        version = f"coalesce({table.get('version', 'integer')}, 0)"
-        claim = f"{table.get('person_id', 'id')}, {table.get('claim_id', 'id')}"
-        superseded = f"""when {version} < max({version}) over (partition by {claim}) then 'replaced_version'
-            when {reversal} then 'reversed_claim'"""
-    return f"""select {_keys(table, number)}, {line} as line,
-            {table.get("start_date", "date")} as start_date, {table.get("end_date", "date", True)} as end_date,
-            {service_date} as service_date, {service_end} as service_end, {_has_own_dates(mapping)} as own_dates,
-            {table.extra("days_supply", "integer")} as days_supply, {sums_claim} as sums_claim,
-            lower({table.get("setting", "text")}) as setting,
-            if({reversal}, -abs({paid}), {paid}) as paid_amount,
-            if({reversal}, -abs({allowed}), {allowed}) as allowed_amount,
-            {amounts == "header"} as repeats_total, {reversal} as reversal,
-            case {superseded} when {table.marks(mapping.denied)} then 'denied_line' end as set_aside
-        from raw.{table.name}"""
-
-
-def _code_columns(table: _Table, mapping: ClaimMap, number: int) -> Iterator[CodeColumn]:
-    date = table.get("start_date", "date") if _has_own_dates(mapping) else _line_dates(table, mapping)[0]
-    for kind, columns in mapping.codes.items():
-        if kind not in ("dx", "px"):
-            version = "null"
-        elif mapping.icd_version:
-            version = table.get("icd_version", "text")
+    def __init__(self, mapping: ClaimMap, number: int, has_codes_apart: bool) -> None:
+        self.mapping, self.table = mapping, MappedTable(_numbered("claim", number), mapping)
+        self.prefix = f"'{number}:' || " * (number > 1)  # Two tables may use the same ids.
+        self.amounts = mapping.amounts or ("line" if mapping.line or mapping.line_date else "claim")
+        self.person = self.table.get("person_id", "id")
+        if mapping.claim_id or mapping.version or has_codes_apart or self.amounts != "claim":
+            self.claim_id = self.table.get("claim_id", "id")
         else:
-            # A stay is coded in the version in force on its last day.
-            day = f"coalesce({table.get('end_date', 'date', True)}, {table.get('start_date', 'date')})"
-            version = f"if({day} >= date '{mapping.icd10_from}', 10, 9)"
-        stored = "numeric_code" if kind in ("drg", "revenue", "concept") else "code"
-        for position, name in enumerate(columns, 1):
-            keys = (table.get("person_id", "id"), _claim_id(table, number))
-            yield CodeColumn(
-                f"raw.{table.name}", table.column(name, stored), kind, *keys, position, version, date, guessed=False
-            )
+            self.claim_id = self.table.add(Column("id", ("claim_id",), optional=True, or_row=True))
+        # In a table of lines that has no other dates for them, each line's start and end are its own.
+        self.has_own_dates = self.amounts != "claim" and not mapping.line_date
+        self.lone = f"lone_reversal_{number}" if mapping.reversal and not mapping.version else None
+
+    def reversals(self) -> Iterator[str]:
+        """A row that is marked as reversed, is positive and has nothing to cancel is itself the claim that was."""
+        table, name = self.table, self.table.name
+        paid, marked = table.amount("paid_amount"), table.marks(self.mapping.reversal)
+        if self.lone:
+            yield f"""create table {self.lone} as
+                with rows as not materialized (
+                    select origin, {self.person} as person, {self.claim_id} as claim, {paid} as paid, {marked} as marked
+                    from raw.{name}
+                )
+                select origin, paid from rows as reversal
+                anti join (from rows where not marked) as same_claim using (person, claim)
+                anti join (from rows where not marked) as same_amount
+                    on same_amount.person = reversal.person and same_amount.paid = abs(reversal.paid)
+                where marked and paid <> 0;
+                insert into finding select 'reversal_unmatched', '{name}', count(*), sum(paid) from {self.lone}"""
+        if self.mapping.reversal:
+            yield f"""insert into finding select 'reversal_sign', '{name}', count(*), 2 * sum({paid})
+                from raw.{name} where {marked} and {paid} > 0 and not {self._is_void}"""
+
+    @property
+    def _is_void(self) -> str:
+        return f"(origin in (select origin from {self.lone} where paid > 0))" if self.lone else "false"
+
+    def _line_date(self, key: str) -> str:
+        return self.table.extra(key, "date") if getattr(self.mapping, key) else "null::date"
+
+    def query(self) -> str:
+        table, mapping = self.table, self.mapping
+        centres = [table.column(column, "numeric_code") for column in mapping.codes.get("revenue", ())]
+        sums_claim = f"padded('revenue', {centres[0]}) is not distinct from '0001'" if len(centres) == 1 else "false"
+        line = table.get("line", "label") if mapping.line else "0" if self.amounts == "claim" else "null::integer"
+        reversal = table.marks(mapping.reversal) + f" and not {self._is_void}" * bool(self.lone)
+        paid, allowed = table.amount("paid_amount"), table.amount("allowed_amount", True)
+        superseded = f"when {self._is_void} then 'reversed_claim'" * bool(self.lone)
+        if mapping.version:
+            version = f"coalesce({table.get('version', 'integer')}, 0)"
+            superseded = f"""when {version} < max({version}) over (partition by {self.person}, {self.claim_id})
+                then 'replaced_version' when {reversal} then 'reversed_claim'"""
+        return f"""select origin, {self.person} as person_id, {self.prefix}{self.claim_id} as claim_id, {line} as line,
+                {table.get("start_date", "date")} as start_date, {table.get("end_date", "date", True)} as end_date,
+                {self._line_date("line_date")} as service_date, {self._line_date("line_end_date")} as service_end,
+                {self.has_own_dates} as own_dates,
+                {table.extra("days_supply", "integer")} as days_supply, {sums_claim} as sums_claim,
+                lower({table.get("setting", "text")}) as setting,
+                if({reversal}, -abs({paid}), {paid}) as paid_amount,
+                if({reversal}, -abs({allowed}), {allowed}) as allowed_amount,
+                {self.amounts == "header"} as repeats_total, {reversal} as reversal,
+                case {superseded} when {table.marks(*mapping.denied)} then 'denied_line' end as set_aside
+            from raw.{table.name}"""
+
+    def code_columns(self) -> Iterator[CodeColumn]:
+        table, mapping, keys = self.table, self.mapping, (self.person, self.prefix + self.claim_id)
+        date = table.get("start_date", "date") if self.has_own_dates else self._line_date("line_date")
+        for kind, columns in mapping.codes.items():
+            if kind not in ("dx", "px"):
+                version = "null"
+            elif mapping.icd_version:
+                version = table.get("icd_version", "text")
+            else:
+                # A stay is coded in the version in force on its last day.
+                day = f"coalesce({table.get('end_date', 'date', True)}, {table.get('start_date', 'date')})"
+                version = f"if({day} >= date '{mapping.icd10_from}', 10, 9)"
+            stored = "numeric_code" if kind in ("hcpcs", "drg", "revenue", "concept") else "code"
+            for position, name in enumerate(columns, 1):
+                column = table.column(name, stored)
+                yield CodeColumn(f"raw.{table.name}", column, kind, *keys, position, version, date, guessed=False)
 
 
-def _long_codes(table: _Table, mapping: CodeMap) -> str:
-    return f"""select {_keys(table, mapping.claim_table)}, lower({table.get("system", "text")}) as system,
-            {table.get("code", "written_code")} as code, {table.get("position", "integer", True)} as position,
-            {table.extra("service_date", "date")} as service_date, false as inferred, false as shared
-        from raw.{table.name}"""
+def _long_codes(table: MappedTable, mapping: CodeMap, owner: _Claims) -> str:
+    claim, rows = table.get("claim_id", "id"), f"raw.{table.name}"
+    if mapping.has_person:
+        person = table.get("person_id", "id")
+    else:
+        owners = f"select distinct {owner.claim_id} as claim, {owner.person} as person from raw.{owner.table.name}"
+        person, rows = "coalesce(person, '')", f"{rows} left join ({owners}) on claim = {claim}"
+    code, day = table.get("code", "written_code"), table.extra("service_date", "date")
+    system, inferred = f"lower({table.get('system', 'text')})", "false"
+    given = mapping.system and {mapping.system.value, *mapping.system.values.values()}
+    if mapping.icd_version or {"dx", "px"} & (given or set()):
+        version = table.get("icd_version", "text") if mapping.icd_version else f"icd_era({day})"
+        inferred = f"{system} in ('dx', 'px') and {mapping.icd_version is None}"
+        system = f"if({system} in ('dx', 'px'), icd_system(upper(tidy({code})), {system}, {version}), {system})"
+    position = table.get("position", "integer", True)
+    return f"""select origin, {person} as person_id, {owner.prefix}{claim} as claim_id, {system} as system,
+            {code} as code, {position} as position, {day} as service_date, {inferred} as inferred, false as shared
+        from {rows}"""

@@ -14,6 +14,7 @@ class File:
     label: str
     table: str
     text: TextFile | None = None
+    header_row: int = 0  # of a sheet
 
 
 @dataclass
@@ -40,7 +41,7 @@ class Origins:
             lines = text.line_numbers(wanted) if text else {}
             for record in wanted:
                 found[(number << RECORD_BITS) + record] = (
-                    f"line {lines[record]}" if record in lines else f"row {record}"
+                    f"line {lines[record]}" if record in lines else f"row {record + self.files[number].header_row}"
                 )
         return found
 

@@ -7,7 +7,7 @@ what is wrong and where.
 
 from collections.abc import Iterable, Mapping
 from concurrent.futures import ThreadPoolExecutor
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from itertools import pairwise
 from pathlib import Path
 from threading import Event
@@ -40,7 +40,11 @@ class Copy:
     paths: tuple[Path, ...]
     rows: tuple[int, ...] = ()  # of each path, if there are several
     may_have_empty_rows: bool = True
-    may_have_plus: bool = True  # as in 1.23E+15
+    marked: frozenset[str] | None = None  # the columns with a plus or a point, as in 1.23E+15 and 7.0, if known
+    numeric: frozenset[str] = frozenset()  # the columns with numbers that would be spoilt codes
+
+    def may_have_marks(self, column: str) -> bool:
+        return self.marked is None or column in self.marked
 
 
 def copy_if_plain(file: TextFile, columns: Mapping[int, str], folder: Path, threads: int) -> Copy | None:
@@ -68,7 +72,8 @@ def copy_if_plain(file: TextFile, columns: Mapping[int, str], folder: Path, thre
             piece.target.unlink(missing_ok=True)
         return None
     paths, rows = tuple(piece.target for piece in pieces), tuple(piece.rows for piece in pieces)
-    return Copy(paths, rows, any(piece.gaps for piece in pieces), any(piece.plus for piece in pieces))
+    marked = {name for piece in pieces for name in piece.marked}
+    return Copy(paths, rows, any(piece.gaps for piece in pieces), frozenset(marked))
 
 
 @dataclass
@@ -84,7 +89,7 @@ class _Piece:
     done: int = 0
     rows: int = 0
     gaps: bool = False
-    plus: bool = False
+    marked: set[str] = field(default_factory=set)
 
     def copy(self) -> None:
         schema = pa.schema(dict.fromkeys(self.columns.values(), pa.string()))
@@ -94,12 +99,12 @@ class _Piece:
                 pyarrow.parquet.ParquetWriter(self.target, schema, write_statistics=False) as writer,
             ):
                 stream = whole if self.file.compressed else whole.get_stream(self.start, self.end - self.start)
-                for table in _gathered(self._batches(stream), min(_MOST_ROWS, _VALUES_AT_ONCE // len(schema))):
+                for table in gathered(self._batches(stream), min(_MOST_ROWS, _VALUES_AT_ONCE // len(schema))):
                     if self.refused.is_set():
                         return
-                    tidied = [self._tidy(column.combine_chunks()) for column in table.columns]
-                    writer.write_table(pa.table(tidied, schema=schema))
-                    self.gaps |= all(column.null_count for column in tidied)
+                    values = list(map(self._tidy, schema.names, (column.combine_chunks() for column in table.columns)))
+                    writer.write_table(pa.table(values, schema=schema))
+                    self.gaps |= all(column.null_count for column in values)
                     self.rows += len(table)
                     self.done = whole.tell() if self.file.compressed else self.done + _BLOCK * table[0].num_chunks
         except (pa.ArrowInvalid, _NotPlainError):
@@ -108,7 +113,7 @@ class _Piece:
     def _batches(self, stream: pa.NativeFile) -> Iterable[pa.RecordBatch]:
         fields = list(map(str, self.columns))
         reading = pyarrow.csv.ReadOptions(
-            skip_rows=int(self.start == 0),
+            skip_rows=int(self.start == 0 and self.file.header_line > 0),
             column_names=list(map(str, range(len(self.file.header)))),
             block_size=_BLOCK,
             use_threads=False,
@@ -127,14 +132,15 @@ class _Piece:
         )
         return batches
 
-    def _tidy(self, values: pa.StringArray) -> pa.StringArray:
+    def _tidy(self, name: str, values: pa.StringArray) -> pa.StringArray:
         """Without quote marks and padding, and null where missing. A look at the bytes shows that most need nothing."""
         ends = np.frombuffer(values.buffers()[1], np.int32)[values.offset :][: len(values) + 1]
         if ends[0] == ends[-1]:
             return values
         text = np.frombuffer(values.buffers()[2], np.uint8)[ends[0] : ends[-1]]
         lowest = text.min()
-        self.plus |= bool(lowest <= ord("+") and (text == ord("+")).any())
+        if lowest <= ord(".") and name not in self.marked and ((text == ord("+")).any() or (text == ord(".")).any()):
+            self.marked.add(name)
         if lowest <= ord('"') and (quotes := np.count_nonzero(text == ord('"'))):
             quoted = pc.and_(pc.starts_with(values, '"'), pc.ends_with(values, '"'))
             quoted = pc.and_(quoted, pc.greater(pc.binary_length(values), 1))
@@ -145,11 +151,15 @@ class _Piece:
             starts = ends[:-1][(np.diff(ends) - 1).view(np.uint32) < max(map(len, _MISSING))] - ends[0]
             if not _STARTS_MISSING[text[starts]].any():
                 return values
-        values = pc.utf8_trim(values, _PADDING)
-        return pc.if_else(pc.is_in(pc.ascii_upper(values), pa.array(_MISSING)), pa.scalar(None, pa.string()), values)
+        return tidied(values)
 
 
-def _gathered(batches: Iterable[pa.RecordBatch], rows: int) -> Iterable[pa.Table]:
+def tidied(values: pa.StringArray) -> pa.StringArray:
+    values = pc.utf8_trim(values, _PADDING)
+    return pc.if_else(pc.is_in(pc.ascii_upper(values), pa.array(_MISSING)), pa.scalar(None, pa.string()), values)
+
+
+def gathered(batches: Iterable[pa.RecordBatch], rows: int) -> Iterable[pa.Table]:
     held: list[pa.RecordBatch] = []
     for batch in batches:
         held.append(batch)

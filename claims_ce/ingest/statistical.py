@@ -1,5 +1,6 @@
 """Copies a SAS or Stata file to Parquet, a chunk at a time."""
 
+import json
 import re
 from pathlib import Path
 from typing import Any
@@ -9,6 +10,7 @@ import polars as pl
 from claims_ce.errors import DataError, StudyError
 from claims_ce.ingest.layouts import RawTable, column_key
 from claims_ce.support.progress import reach
+from claims_ce.support.workspace import Workspace
 
 CELLS_AT_ONCE = 5_000_000
 # Both programs store a time as a count since 1960, and only a column's display format says of what.
@@ -22,13 +24,16 @@ _UNITS_IN_A_DAY = {
 _DAYS_FROM_1960_TO_1970 = 3_653
 
 
-def statistical_to_parquet(path: Path, label: str, table: RawTable, target: Path) -> Path:
+def statistical_to_parquet(work: Workspace, path: Path, label: str, table: RawTable) -> Path:
     import pyarrow.parquet
 
     _, described = _read(path, label, metadataonly=True)
-    names = described.column_names
+    names, target = described.column_names, work.new_folder() / "copy.parquet"
     if not (table.keeps_other_columns or table.lacks_columns(map(column_key, names))):
         names = [name for name in names if column_key(name) in table.spellings]
+    for name in set(names) & set(described.variable_value_labels) if table.name == "person" else ():
+        key = json.dumps([column_key(name), [[*each] for each in described.variable_value_labels[name].items()]])
+        work.execute("insert into tally values ('value labels', ?, 1)", key)
     types = {name: _stored_type(described.readstat_variable_types[name]) for name in names}
     columns = [_decoded(name, types[name], described.original_variable_types[name] or "") for name in names]
     rows, offset = max(1, CELLS_AT_ONCE // len(names)), 0
@@ -40,7 +45,10 @@ def statistical_to_parquet(path: Path, label: str, table: RawTable, target: Path
             offset += chunk.height
             reach(offset / max(1, described.number_rows or offset))
             if chunk.height < rows or offset == described.number_rows:
-                return target
+                break
+    if offset < (described.number_rows or 0):
+        raise DataError(f"{label} is cut off, after {offset:,} of its {described.number_rows:,} rows. Fetch it again.")
+    return target
 
 
 def _read(path: Path, label: str, **options: Any) -> tuple[Any, Any]:

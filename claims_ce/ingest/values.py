@@ -4,8 +4,9 @@ import re
 from dataclasses import dataclass
 
 from claims_ce.errors import DataError
-from claims_ce.ingest.containers import Part, match_columns
-from claims_ce.ingest.layouts import Column, RawTable, column_key
+from claims_ce.ingest.containers import Opener, Part, match_columns
+from claims_ce.ingest.first_reading import FirstReading
+from claims_ce.ingest.layouts import TYPES, Column, RawTable, column_key
 from claims_ce.ingest.origins import Origins
 from claims_ce.study.source import Source
 from claims_ce.support import findings
@@ -13,13 +14,10 @@ from claims_ce.support.database import identifier, literal
 from claims_ce.support.workspace import Workspace
 
 QUARANTINE_REMEDY = 'Correct them, or set on_invalid = "quarantine" under [source] to run without these rows.'
-_DATES = ("date", "birth", "death", "month")
-_TYPES = {"money": "decimal(18, 4)", "integer": "integer", **dict.fromkeys(_DATES, "date")}
 CONVENTIONS = {
     "date_order": ("mdy", "dmy", "the day or the month could come first"),
     "decimal": (".", ",", "the mark could be a decimal or a thousands separator"),
 }
-_LONG_TABLE, _ROWS_FOR_A_COLUMN = 100_000, 10_000  # A wide table has many empty columns, whose look gains nothing.
 _SPREADSHEET_NUMBER = r"-?\d+([.,]\d+)?[eE]\+\d+"
 # Dates of birth and death help to identify a person, so messages do not quote them.
 _PRIVATE = ("id", "birth", "death")
@@ -27,22 +25,35 @@ _PRIVATE = ("id", "birth", "death")
 
 @dataclass(frozen=True)
 class Typist:
-    work: Workspace
-    source: Source
-    origins: Origins
+    opener: Opener
+
+    @property
+    def work(self) -> Workspace:
+        return self.opener.work
+
+    @property
+    def source(self) -> Source:
+        return self.opener.source
+
+    @property
+    def origins(self) -> Origins:
+        return self.opener.origins
 
     def create_raw_table(self, table: RawTable, parts: list[Part]) -> None:
         """Create raw.<table> with our names and types, and written.<table> with the values as they were."""
         matched = [match_columns(table, part) for part in parts]
-        others = {name: Column("text", (name,)) for names in matched for name in names if name not in table.columns}
+        others = {name: Column("own", (name,)) for names in matched for name in names if name not in table.columns}
         columns = {**table.columns, **others}
         nulls = {
-            name: f"null::{_TYPES.get(column.kind, 'varchar')} as {identifier(name)}"
-            for name, column in columns.items()
+            name: f"null::{TYPES.get(column.kind, 'varchar')} as {identifier(name)}" for name, column in columns.items()
         }
+        _require_deaths_throughout(table, parts, matched)
         typed, written = [], []
         for part, names in zip(parts, matched, strict=True):
-            listed = ", ".join(identifier(name) if name in names else null for name, null in nulls.items())
+            made = {name: f"'row ' || origin as {name}" for name, column in columns.items() if column.or_row}
+            listed = ", ".join(
+                identifier(name) if name in names else made.get(name, null) for name, null in nulls.items()
+            )
             typed.append(f"select origin, {listed} from ({self._typed(table, columns, part, names)})")
             texts = {identifier(theirs): identifier(column_name(columns[ours])) for ours, theirs in names.items()}
             listed = ", ".join(f"{theirs}::varchar as {ours}" for theirs, ours in texts.items())
@@ -60,7 +71,7 @@ class Typist:
         work = self.work
         selected, to_parse = [f"{part.origin} as origin"], {}
         for name, theirs in names.items():
-            expression, is_text = self._first_reading(part, theirs, columns[name].kind, columns[name].lenient)
+            expression, is_text = FirstReading(self.opener, table, part).of(theirs, columns[name])
             selected.append(f"{expression} as {identifier(name)}")
             if is_text:
                 to_parse[name] = columns[name]
@@ -80,76 +91,13 @@ class Typist:
         self._settle_conventions(to_parse, f"{table.name}, {part.label}")
         work.step("layouts/parsed_values")
         self._handle_invalid(to_parse, {name: f"{table.name}.{column_key(names[name])}" for name in to_parse})
+        work.execute(
+            "insert into tally select distinct 'two-digit births', '', 1 from reading "
+            "where two_digit_year and kind = 'birth'"
+        )
         months = work.value("select sum(rows) from parsed where month_only and kind = 'death'")
         findings.record(work, "death_month_only", table.name, months or 0)
         return self._parsed(to_parse, query)
-
-    def _first_reading(self, part: Part, theirs: str, kind: str, lenient: bool) -> tuple[str, bool]:
-        """The column as our type where its own type allows. Otherwise as text, with True: that needs checking."""
-        column, stored = identifier(theirs), part.columns[theirs]
-        fractional = stored in ("FLOAT", "DOUBLE")
-        numeric = fractional or "INT" in stored or stored.startswith("DECIMAL")
-        if kind in _DATES and stored.startswith(("DATE", "TIMESTAMP")):
-            return f"{column}::date", False
-        if kind == "money" and numeric:
-            exact = f"nullif({column}, 'nan')::varchar" if fractional else column
-            return f"{'try_' * lenient}cast({exact} as decimal(18, 4))", False
-        if kind == "label" and stored in ("TINYINT", "SMALLINT", "INTEGER", "BIGINT"):
-            return column, False
-        if kind == "integer" and stored in ("TINYINT", "SMALLINT", "INTEGER", "UTINYINT", "USMALLINT"):
-            return f"{column}::integer", False
-        if (
-            kind in ("code", "written_code")
-            and numeric
-            and self.work.rows(f"select 1 from {part.relation} where {column} > 0 limit 1")
-        ):
-            raise DataError(
-                f"{part.label}, column {theirs}: the codes are stored as numbers, which have lost any leading and "
-                "trailing zeros. Export them as text."
-            )
-        text = f"{column}::varchar"
-        if fractional:
-            # Past 2**53 (2**24 in single precision) a float has lost digits: it is written so that it is refused.
-            limit = 2**53 if stored == "DOUBLE" else 2**24
-            text = f"""case when isnan({column}) then null when abs({column}) >= {limit} then printf('%E', {column})
-                when {column} = floor({column}) then {column}::bigint::varchar else {text} end"""
-        elif stored.startswith("DECIMAL"):
-            text = rf"regexp_replace({text}, '\.0+$', '')"
-        # Trimming the ids of a large Parquet file costs as much as reading it, and padding shows at once or never.
-        if kind == "written_code" or (kind == "text" and "INT" in stored):
-            return text, False
-        untidy = kind != "id" or fractional or self._looks_untidy(part, text)
-        cleaned = f"tidy({text})" if untidy and not part.trimmed else text
-        if kind == "word":
-            cleaned = f"lower({cleaned})"
-        if kind in ("code", "numeric_code"):
-            cleaned = f"undotted({cleaned})"
-        if (
-            kind in ("code", "text", "word")
-            and stored == "VARCHAR"
-            and cleaned != text
-            and self._is_clean(part, column, cleaned)
-        ):
-            cleaned = text
-        return cleaned, kind in _TYPES or (kind == "id" and untidy)
-
-    def _is_clean(self, part: Part, column: str, cleaned: str) -> bool:
-        """One look at a long column's distinct values costs far less than cleaning it on every later scan."""
-        rows = self.work.value(f"select count(*) from {part.relation}")
-        if rows < max(_LONG_TABLE, _ROWS_FOR_A_COLUMN * len(part.columns)):
-            return False
-        values = f"select distinct {column} from {part.relation}"
-        return not self.work.value(f"select count_if({column} is distinct from {cleaned}) from ({values})")
-
-    def _looks_untidy(self, part: Part, text: str) -> bool:
-        if part.trimmed:
-            return any(copy.may_have_plus for copy in part.copies)
-        return bool(
-            self.work.rows(
-                f"select 1 from (select {text} as id from {part.relation} limit 200000) "
-                "where id is distinct from tidy(id) or contains(id, '+') limit 1"
-            )
-        )
 
     def _collect_spellings(self, columns: dict[str, Column]) -> None:
         by_column = [
@@ -252,13 +200,23 @@ class Typist:
                     f"left join parsed as p{index} on p{index}.name = {literal(name)} and p{index}.value = {value}"
                 )
                 value = f"p{index}.parsed"
-            replaced.append(f"{value}::{_TYPES[column.kind]} as {identifier(name)}")
+            replaced.append(f"{value}::{TYPES[column.kind]} as {identifier(name)}")
         parsed = f"select unparsed.* replace ({', '.join(replaced)}) from ({query}) as unparsed {' '.join(joins)}"
         if not joins:
             return parsed  # Casting on each scan costs less than a copy.
         path = literal(self.work.new_folder() / "typed.parquet")
         self.work.execute(f"copy ({parsed}) to {path} (write_bloom_filter false)")
         return f"select * from read_parquet({path}, hive_partitioning = false)"
+
+
+def _require_deaths_throughout(table: RawTable, parts: list[Part], matched: list[dict[str, str]]) -> None:
+    for name in (name for name, column in table.columns.items() if column.kind == "death"):
+        lacking = [part.label for part, names in zip(parts, matched, strict=True) if name not in names]
+        if 0 < len(lacking) < len(parts):
+            raise DataError(
+                f"{lacking[0]} has no column {column_name(table.columns[name])}, which other files of {table.name} "
+                "have. Rename it, or add it."
+            )
 
 
 def column_name(column: Column) -> str:

@@ -13,7 +13,7 @@ from claims_ce.study.codes import decode, read_code_file
 from claims_ce.study.consistency import check_design
 from claims_ce.study.reading import Place, section
 from claims_ce.study.sections import Study
-from claims_ce.study.source import check_source
+from claims_ce.study.source_faults import check_choices, check_source, refuse_passwords
 
 __all__ = ["Study", "StudyLike", "load_study"]
 
@@ -30,24 +30,28 @@ def load_study(
         title, folder, text = str(study), Path(study).absolute().parent, _read(Path(study))
     else:
         raise StudyError(f"A study cannot be a {type(study).__name__}. Pass the path of a study file, or a dict.")
+    refuse_passwords(text)
     try:
         written = tomllib.loads(text)
-    except tomllib.TOMLDecodeError as error:
+    except (tomllib.TOMLDecodeError, RecursionError) as error:
         raise StudyError(
             f"{title} is not valid TOML: {error}. Correct that line; a path with backslashes needs 'single quotes'."
         ) from None
     if overrides:
         text = _override(text, overrides)
+        refuse_passwords(text)
         written = tomllib.loads(text)
     if source_only:
         written = {name: written[name] for name in ("name", "source", "resources") if name in written}
 
     at = Place()
+    check_choices(written.get("source"), at / "source")
+    at.raise_faults(title)
     parsed = replace(section(Study)(written, at), text=text, folder=folder, given=given)
     if parsed.source:
         check_source(parsed.source, written.get("source", {}), at / "source")
-        if given is None and not {"path", "catalog"} & set(written.get("source", {})):
-            (at / "source" / "path").fault("missing. Name the folder or DuckDB file that holds the claims.")
+        if given is None and not {"path", "url", "catalog"} & set(written.get("source", {})):
+            (at / "source" / "path").fault("missing. Name the folder or file that holds the claims, or give a url.")
     if not source_only:
         for name in ("cohort", "treatment", "follow_up"):
             if name not in written:

@@ -3,6 +3,7 @@
 import codecs
 import csv
 import re
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
@@ -16,10 +17,10 @@ CodeSets = dict[str, dict[str, tuple[str, ...]]]
 def pattern(value: Any, at: Place) -> Any:
     if not isinstance(value, str):
         return at.expected('the code in quotes, such as "0420": a number loses its zeros', value)
-    cleaned = value.strip().upper().replace(".", "")
-    if not re.fullmatch(r"\*|[A-Z0-9_]+\*?|\d{4,5}-\d{3,4}-(\d{1,2}|\*)", cleaned):
+    cleaned = value.strip().upper()  # Its dot stays, since that can show a lost zero.
+    if not re.fullmatch(r"\*|[A-Z0-9_]+\*?|\d{4,5}-\d{3,4}-(\d{1,2}|\*)", cleaned.replace(".", "")):
         return at.expected('one code, or a prefix and a final *, such as "E11*"; ranges are not read', value)
-    return cleaned
+    return cleaned.rstrip(".")
 
 
 def code_set(value: Any, at: Place) -> Any:
@@ -49,19 +50,33 @@ def decode(content: bytes) -> str:
 def read_code_file(path: Path, at: Place) -> CodeSets:
     """Code sets from a file with the columns code_set, system and code."""
     try:
-        lines = decode(path.read_bytes()).splitlines()
+        lines = decode(path.read_bytes()).replace("\x1a", "").splitlines()
     except OSError as error:
         at.fault(f"cannot read {path} ({error.strerror}). Correct the path; it is relative to the study file.")
         return {}
     wanted = ("code_set", "system", "code")
     for delimiter in ",;\t|":
-        rows = [[cell.strip() for cell in row] for row in csv.reader(lines, delimiter=delimiter, skipinitialspace=True)]
+        try:
+            rows = [[cell.strip() for cell in row] for row in _records(lines, delimiter)]
+        except csv.Error:
+            continue
         for start, row in enumerate(rows[:50], 1):
             header = [cell.lower().replace(" ", "_") for cell in row]
             if set(wanted) <= set(header):
                 return _code_rows(rows, start, [header.index(name) for name in wanted], Place(path.name, at.faults))
     at.fault(f"{path.name} has no header with {', '.join(wanted)}. Add those columns.")
     return {}
+
+
+def _records(lines: list[str], delimiter: str) -> Iterator[list[str]]:
+    """A quoted value may run over lines, unless it would swallow one that is a whole row."""
+    reader, start = csv.reader(lines, delimiter=delimiter, skipinitialspace=True), 0
+    for row in reader:
+        own, start = lines[start : reader.line_num], reader.line_num
+        if any(system in line.lower() for line in own[1:] for system in SYSTEMS if line.count(delimiter) >= 2):
+            yield from (line.replace('"', "").split(delimiter) for line in own)
+        else:
+            yield from (row, *[[]] * (len(own) - 1))
 
 
 def _code_rows(rows: list[list[str]], start: int, columns: list[int], file: Place) -> CodeSets:

@@ -157,7 +157,8 @@ class Study:
 
     text: str = ""
     folder: Path = Path()
-    # An open DuckDB connection or a mapping of frames, read in place of source.path.
+    lists_patterns: bool = False  # whether the people of each pattern are counted
+    # An open connection or a mapping of frames, read in place of source.path.
     given: Any | Mapping[str, Any] = field(default=None, compare=False, repr=False)
 
     def path(self, written: str) -> Path:

@@ -1,18 +1,34 @@
 """The keys of [source], with the tables of the mapped layout."""
 
 import codecs
+import math
 import re
+import zoneinfo
 from collections.abc import Mapping
 from dataclasses import dataclass
 from datetime import date
 from typing import Any
 
 from claims_ce.study.codes import SYSTEMS
-from claims_ce.study.reading import Place, choice, day, integer, key, named, section, several, text
+from claims_ce.study.reading import (
+    Place,
+    choice,
+    day,
+    flag,
+    integer,
+    interval,
+    key,
+    named,
+    number,
+    section,
+    several,
+    text,
+)
 
 LAYOUTS = ("canonical", "desynpuf", "tuva", "omop", "ccw", "mapped")
 LAYOUT_OPTIONS = {"coverage": "omop", "paid_column": "omop", "institutional_amounts": "tuva", "visit_costs": "omop"}
 SETTINGS = ("inpatient", "outpatient", "professional", "pharmacy", "other")
+Header = tuple[str, ...] | dict[str, int] | str  # names, widths by name, or the file that describes the fields
 
 
 def _scalar(value: Any, at: Place) -> Any:
@@ -30,12 +46,26 @@ class Field:
     value: str | None = key(_scalar, None)
 
 
-def _field(value: Any, at: Place) -> Any:
+@dataclass(frozen=True, kw_only=True)
+class Amount(Field):
+    times: float = key(number(-math.inf), 1.0)
+
+
+def _field(value: Any, at: Place, kind: type[Field] = Field) -> Any:
     if not isinstance(value, Mapping):
-        return Field(column=text(value, at))
+        return kind(column=text(value, at))
     if ("column" in value) == ("value" in value):
         return at.fault('write a column name, { column = "…", values = { … } } or { value = "…" }.')
-    return section(Field)(value, at)
+    return section(kind)(value, at)
+
+
+def _amount(value: Any, at: Place) -> Any:
+    return _field(value, at, Amount)
+
+
+def _field_or_constant(value: Any, at: Place) -> Any:
+    """A date or a number cannot be the name of a column, so it stands for itself."""
+    return Field(value=_scalar(value, at)) if isinstance(value, date | int) else _field(value, at)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -72,16 +102,28 @@ class TableMap:
 class PersonMap(TableMap):
     birth_date: Field | None = key(_field, None)
     birth_year: Field | None = key(_field, None)
+    age: Field | None = key(_field, None)
+    age_on: Field | None = key(_field_or_constant, None)
+    age_in: Field | None = key(_field_or_constant, None)
     sex: Field | None = key(_field, None)
     death_date: Field | None = key(_field, None)
     columns: dict[str, Field] = key(named(_field), {})
 
 
 @dataclass(frozen=True, kw_only=True)
+class DeathMap(TableMap):
+    death_date: Field | None = key(_field, None)
+
+
+@dataclass(frozen=True, kw_only=True)
 class EnrollmentMap(TableMap):
+    assume: tuple[date, date] | None = key(interval(day), None)
     start_date: Field | None = key(_field, None)
     end_date: Field | None = key(_field, None)
     month: Field | None = key(_field, None)
+    year: Field | None = key(_field_or_constant, None)
+    flags: tuple[str, ...] = key(_columns, ())
+    covered_as: tuple[str, ...] = key(several(_scalar), ())
     covered: Marker | None = key(section(Marker), None)
     plan: Field | None = key(_field, None)
     drug_coverage: Marker | None = key(section(Marker), None)
@@ -97,10 +139,10 @@ class ClaimMap(TableMap):
     line_end_date: Field | None = key(_field, None)
     days_supply: Field | None = key(_field, None)
     setting: Field | None = key(_field, None)
-    paid_amount: Field | None = key(_field, None)
-    allowed_amount: Field | None = key(_field, None)
+    paid_amount: tuple[Amount, ...] = key(several(_amount), ())
+    allowed_amount: tuple[Amount, ...] = key(several(_amount), ())
     amounts: str | None = key(choice("claim", "line", "header"), None)
-    denied: Marker | None = key(section(Marker), None)
+    denied: tuple[Marker, ...] = key(several(section(Marker)), ())
     reversal: Marker | None = key(section(Marker), None)
     version: Field | None = key(_field, None)
     codes: dict[str, tuple[str, ...]] = key(named(_columns, choice("dx", "px", *SYSTEMS)), {})
@@ -112,7 +154,9 @@ class ClaimMap(TableMap):
 class CodeMap(TableMap):
     claim_table: int = key(integer(1, 100), 1)
     claim_id: Field | None = key(_field, None)
+    has_person: bool = key(flag, True)
     system: Field | None = key(_field, None)
+    icd_version: Field | None = key(_field, None)
     code: Field | None = key(_field, None)
     position: Field | None = key(_field, None)
     service_date: Field | None = key(_field, None)
@@ -126,6 +170,24 @@ def _encoding(value: Any, at: Place) -> Any:
         return at.expected('the name of an encoding, such as "cp1250"', value)
 
 
+def _time_zone(value: Any, at: Place) -> Any:
+    known = isinstance(value, str) and value in zoneinfo.available_timezones()
+    return value if known else at.expected('the name of a time zone, such as "America/New_York"', value)
+
+
+def _url(value: Any, at: Place) -> Any:
+    """It is never quoted, in case it holds a secret."""
+    if isinstance(value, str) and re.fullmatch(r"postgres(ql)?://([^/@:\s]+@)?[^/@\s]*(/[^@?\s]*)?(\?\S*)?", value):
+        return value
+    return at.fault('write "postgresql://user@host:5432/database". Other servers are passed in Python, as source=.')
+
+
+def _header(value: Any, at: Place) -> Any:
+    if isinstance(value, Mapping):
+        return named(integer(1, 100_000))(value, at) or at.fault("the table is empty. Give each field's width.")
+    return text(value, at) if isinstance(value, str) else _columns(value, at)
+
+
 def _drug_coverage(value: Any, at: Place) -> Any:
     return value if isinstance(value, bool) else several(_scalar)(value, at)
 
@@ -134,13 +196,17 @@ def _drug_coverage(value: Any, at: Place) -> Any:
 class Source:
     layout: str = key(choice(*LAYOUTS), "canonical")
     path: str | None = key(text, None)
+    url: str | None = key(_url, None)
+    schema: str | None = key(text, None)
     catalog: str | None = key(text, None)
     files: dict[str, tuple[str, ...]] = key(named(several(text)), {})
+    headers: dict[str, Header] = key(named(_header, text), {})
     on_invalid: str = key(choice("stop", "quarantine"), "stop")
     encoding: str | None = key(_encoding, None)
     date_order: str | None = key(choice("mdy", "dmy"), None)
     two_digit_years_from: int | None = key(integer(1850, 2099), None)
     decimal: str | None = key(choice(".", ","), None)
+    time_zone: str | None = key(_time_zone, None)
     death_dates: str = key(choice("day", "month"), "day")
     death_gap_days: int = key(integer(0, 366), 0)
     coverage: str = key(choice("observation", "payer"), "observation")
@@ -151,6 +217,7 @@ class Source:
     plans: tuple[str, ...] = key(several(_scalar), ())
     drug_coverage: bool | tuple[str, ...] = key(_drug_coverage, False)
     person: PersonMap | None = key(section(PersonMap), None)
+    death: DeathMap | None = key(section(DeathMap), None)
     enrollment: EnrollmentMap | None = key(section(EnrollmentMap), None)
     claim: tuple[ClaimMap, ...] = key(several(section(ClaimMap)), ())
     claim_code: tuple[CodeMap, ...] = key(several(section(CodeMap)), ())
@@ -159,48 +226,3 @@ class Source:
     def drug_plans(self) -> tuple[str, ...]:
         """The plans that the study names as those that cover drugs."""
         return self.drug_coverage if isinstance(self.drug_coverage, tuple) else ()
-
-
-def check_source(source: Source, written: Mapping[str, Any], at: Place) -> None:
-    """The faults that involve more than one key."""
-    if source.path and source.catalog:
-        (at / "catalog").fault("give either path or catalog.")
-    for name, layout in LAYOUT_OPTIONS.items():
-        if name in written and source.layout != layout:
-            (at / name).fault(f'only layout = "{layout}" has this choice. Remove the key.')
-    if source.layout in ("desynpuf", "ccw"):
-        if source.plans:
-            (at / "plans").fault("Medicare files name no plans. To require Part D, set drug_coverage = true.")
-        if source.drug_plans:
-            (at / "drug_coverage").fault("Medicare files name no plans. To require Part D, write true.")
-    if source.layout == "omop" and source.plans and source.coverage != "payer":
-        (at / "plans").fault('observation periods have no plans. Set coverage = "payer" too.')
-    if source.layout != "mapped":
-        for name in {"person", "enrollment", "claim", "claim_code"} & set(written):
-            (at / name).fault('only layout = "mapped" takes a mapping. Set the layout, or remove the table.')
-        return
-    if source.files:
-        (at / "files").fault("the mapped layout names its files in each table's `from`. Move them there.")
-    for name in ("person", "enrollment", "claim"):
-        if name not in written:
-            (at / name).fault("missing. Add it, or draft it with `claims-ce init DIR --from DATA`.")
-    tables: list[tuple[TableMap | None, Place]] = [(source.person, at / "person")]
-    tables.append((source.enrollment, at / "enrollment"))
-    tables += [(table, at / "claim" / index) for index, table in enumerate(source.claim or ())]
-    tables += [(table, at / "claim_code" / index) for index, table in enumerate(source.claim_code or ())]
-    for table, place in tables:
-        if table and bool(table.from_) == bool(table.select):
-            place.fault("give either `from` (files or a table) or `select` (your own SQL).")
-        if isinstance(table, PersonMap) and table.birth_date and table.birth_year:
-            place.fault("give either birth_date or birth_year.")
-        if isinstance(table, EnrollmentMap) and table.month and (table.start_date or table.end_date):
-            place.fault("give either month, or start_date and end_date.")
-        if isinstance(table, CodeMap) and source.claim and (table.claim_table or 1) > len(source.claim):
-            (place / "claim_table").fault(f"there are {len(source.claim)} claim tables. Give the number of one.")
-        if isinstance(table, ClaimMap):
-            if {"dx", "px"} & set(table.codes or ()) and bool(table.icd_version) == bool(table.icd10_from):
-                place.fault("dx and px codes need one of icd_version (a column) and icd10_from (a date). Add one.")
-            if table.line_end_date and not table.line_date:
-                place.fault("line_end_date needs line_date. Add it.")
-            if table.line and table.amounts == "claim":
-                place.fault('a table with lines has amounts = "line" or "header". Choose one.')

@@ -10,6 +10,16 @@ def record(db: Database, check: str, table: str, rows: int, amount: object = Non
     db.execute("insert into finding values (?, ?, ?, ?)", check, table, rows, amount)
 
 
+def record_once(db: Database, check: str, file: str, rows: int = 1) -> None:
+    """For a finding about a file, which several tables may read."""
+    db.execute("delete from finding where check_name = ? and table_name = ?", check, file)
+    record(db, check, file, rows)
+
+
+def tally_of(tallies: pl.DataFrame, name: str) -> dict[str, int]:
+    return dict(tallies.filter(pl.col("name") == name).group_by("key").agg(pl.col("value").sum()).iter_rows())
+
+
 def data_quality(findings: pl.DataFrame) -> pl.DataFrame:
     """One row per check and table. Findings add up, so those of any split of the people give the same table."""
     checks = read_yaml("schemas/checks")

@@ -3,10 +3,10 @@
 import shutil
 import tempfile
 import time
-from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from collections.abc import Callable, Iterator
+from contextlib import AbstractContextManager, ExitStack, contextmanager, suppress
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import duckdb
 from filelock import FileLock, Timeout
@@ -25,6 +25,14 @@ class Workspace(Database):
     def __init__(self, connection: duckdb.DuckDBPyConnection, folder: Path) -> None:
         super().__init__(connection)
         self.folder = folder
+        self.closing = ExitStack()
+        self._held: dict[object, Any] = {}
+
+    def held(self, key: object, opening: Callable[[], AbstractContextManager[Any]]) -> Any:
+        """Something that is opened once, and closed with the workspace."""
+        if key not in self._held:
+            self._held[key] = self.closing.enter_context(opening())
+        return self._held[key]
 
     def new_folder(self) -> Path:
         return Path(tempfile.mkdtemp(dir=self.folder))
@@ -86,4 +94,6 @@ def workspace(study: "Study") -> Iterator[Workspace]:
             connection.execute("set enable_progress_bar = false; set enable_progress_bar_print = false")
             connection.execute("set timezone = 'UTC'; set streaming_buffer_size = '32MB'")
             connection.execute("set arrow_output_version = '1.4'; set produce_arrow_string_view = true")
-            yield Workspace(connection, folder)
+            work = Workspace(connection, folder)
+            with work.closing:
+                yield work

@@ -69,7 +69,8 @@ def validate(work: Workspace, source: Source, ingested: Ingested) -> Checked:
     with part(0.25, 0.35):
         if ingested.layout.one_row_per_person:
             work.step("validate/person_keys")
-        work.step("validate/people", month_only=source.death_dates == "month")
+        short = bool(work.rows("from tally where name = 'two-digit births'"))
+        work.step("validate/people", month_only=source.death_dates == "month", two_digit_births=short)
         work.step("validate/plans", drug_plans=[plan.lower() for plan in source.drug_plans], chosen=bool(source.plans))
         work.step("validate/coverage", death_gap_days=source.death_gap_days, needs_drugs=bool(source.drug_coverage))
     with part(0.35, 0.95):

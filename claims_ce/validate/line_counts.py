@@ -21,6 +21,7 @@ _CHECKS = {
     "missing_end_date": (Mark.NO_END, True),
     "service_outside_claim": (Mark.OUTSIDE_CLAIM, True),
     "invalid_days_supply": (Mark.ODD_SUPPLY, True),
+    "claim_before_birth": (Mark.BEFORE_BIRTH, True),
     "claim_after_death": (Mark.AFTER_DEATH, True),
     "claim_outside_coverage": (Mark.COVERED, False),
 }

@@ -28,21 +28,22 @@ class Mark(IntEnum):
     COVERED = 1 << 3
     AFTER_DEATH = 1 << 4
     KNOWN = 1 << 5
-    UNPAID = 1 << 6
-    NO_START = 1 << 7
-    NO_END = 1 << 8
-    OUTSIDE_CLAIM = 1 << 9
-    ODD_SUPPLY = 1 << 10
-    HAS_ALLOWED = 1 << 11
-    NUMBERED = 1 << 12
-    REPEATS_TOTAL = 1 << 13
-    REVERSAL = 1 << 14
-    SUMS_CLAIM = 1 << 15
-    DATED = 1 << 16
-    LEFT_OUT = 1 << 17
+    BEFORE_BIRTH = 1 << 6
+    UNPAID = 1 << 7
+    NO_START = 1 << 8
+    NO_END = 1 << 9
+    OUTSIDE_CLAIM = 1 << 10
+    ODD_SUPPLY = 1 << 11
+    HAS_ALLOWED = 1 << 12
+    NUMBERED = 1 << 13
+    REPEATS_TOTAL = 1 << 14
+    REVERSAL = 1 << 15
+    SUMS_CLAIM = 1 << 16
+    DATED = 1 << 17
+    LEFT_OUT = 1 << 18
 
 
-_OF_TIMELINE = (Mark.COVERED, Mark.AFTER_DEATH, Mark.KNOWN)
+_OF_TIMELINE = (Mark.COVERED, Mark.AFTER_DEATH, Mark.KNOWN, Mark.BEFORE_BIRTH)
 
 
 def marked(marks: NDArray[Any], mark: int) -> Mask:
@@ -75,7 +76,12 @@ def line_batches(db: Database, rows: int) -> Iterator[Columns]:
         from screened_line"""
     for batch in db.arrays(query, rows):
         people, start = batch["person"].astype(np.intp), batch["start"]
-        states = (timeline.covered(people, start), timeline.dead(people, start), people > 0)
+        states = (
+            timeline.covered(people, start),
+            timeline.dead(people, start),
+            people > 0,
+            timeline.unborn(people, start),
+        )
         packed = sum(state.view(np.uint8) * np.uint8(mark) for state, mark in zip(states, _OF_TIMELINE, strict=True))
         changed = {"days": batch["end"] - start, "person": people.astype("u2"), "marks": batch["marks"] | packed}
         yield batch | changed | _place(batch["origin"])

@@ -40,7 +40,7 @@ def loading_schemas() -> Iterator[None]:
 
 
 def check_rows(work: Workspace, source: Source, origins: Origins, sizes: dict[str, int]) -> None:
-    messages = []
+    messages, versions = [], []
     for table, size in sizes.items():
         schema = pandera_schema(f"claims/{table}")
         if size > LONG_TABLE and _passes_whole(work, table, schema):
@@ -59,6 +59,12 @@ def check_rows(work: Workspace, source: Source, origins: Origins, sizes: dict[st
                     failed.select("origin", reason=pl.lit(reason)).write_parquet(folder / f"{total}-{number}.parquet")
         for reason, fault in faults.items():
             column, cause = reason.split(": ", 1)
+            if column == "system" and (fault.value or "").startswith("ICD version "):
+                versions.append(
+                    f"{origins.place(fault.origin)}: {fault.rows:,} codes have an ICD version that is not 9, 0 or 10 "
+                    f'("{(fault.value or "")[12:42]}"). Correct that column; in a mapping, check icd_version.'
+                )
+                continue
             shown = f': "{fault.value[:30]}"' if column in _QUOTABLE and fault.value else ""
             messages.append(
                 f"{origins.file(fault.origin).label}, column {column}: {fault.rows:,} of {total:,} values are {cause} "
@@ -70,8 +76,8 @@ def check_rows(work: Workspace, source: Source, origins: Origins, sizes: dict[st
                 "from read_parquet(?, hive_partitioning = false) group by origin",
                 str(folder / "*.parquet"),
             )
-    if messages and source.on_invalid == "stop":
-        raise DataError("\n".join([*messages, QUARANTINE_REMEDY]))
+    if (messages or versions) and source.on_invalid == "stop":
+        raise DataError("\n".join([*versions, *messages, *[QUARANTINE_REMEDY] * bool(messages)]))
 
 
 def _passes_whole(work: Workspace, table: str, schema: Any) -> bool:

@@ -1,4 +1,4 @@
-"""Says of each claim line whether its person is known, covered and alive on its first day."""
+"""Says of each claim line whether its person is known, born, covered and alive on its first day."""
 
 import numpy as np
 from numpy.typing import NDArray
@@ -15,6 +15,7 @@ class Timeline:
     def __init__(self, db: Database) -> None:
         people = db.frame("from timeline order by person")
         self.death, self.first, self.last = (people[name].to_numpy() for name in ("death", "first_day", "last_day"))
+        self.birth = people["birth"].to_numpy()
         gaps = db.frame("from gap order by person, first_day")
         self.has_gaps = np.zeros(people.height, bool)
         self.has_gaps[gaps["person"].to_numpy()] = True
@@ -27,6 +28,10 @@ class Timeline:
         rows = np.flatnonzero(self.has_gaps.take(people))
         covered[rows] &= self.ends.searchsorted(_moment(people.take(rows), days.take(rows)), "right") % 2 == 0
         return covered
+
+    def unborn(self, people: NDArray[np.intp], days: Days) -> NDArray[np.bool_]:
+        unborn: NDArray[np.bool_] = days < self.birth.take(people)
+        return unborn
 
     def dead(self, people: NDArray[np.intp], days: Days) -> NDArray[np.bool_]:
         dead: NDArray[np.bool_] = days > self.death.take(people)

@@ -16,15 +16,13 @@ from claims_ce.study.events import cautions
 from claims_ce.study.source import Source
 from claims_ce.study.words import written
 from claims_ce.support import findings
+from claims_ce.support.findings import tally_of
 from claims_ce.validate import require_linked_tables
+from claims_ce.validate.code_findings import misfits, pattern_findings
 
 _FINDING = pl.Schema({"check_name": pl.String, "table_name": pl.String, "rows": pl.Int64})
 _RUN_OUT_SHARE = 0.7
 _FEWEST_CLAIMS = 30  # expected in a month; below this a fall could be chance
-
-
-def tally_of(tallies: pl.DataFrame, name: str) -> dict[str, int]:
-    return dict(tallies.filter(pl.col("name") == name).group_by("key").agg(pl.col("value").sum()).iter_rows())
 
 
 def data_quality(counted: pl.DataFrame, tallies: pl.DataFrame, study: Study) -> pl.DataFrame:
@@ -43,6 +41,7 @@ def data_quality(counted: pl.DataFrame, tallies: pl.DataFrame, study: Study) -> 
             "Convert them to one."
         )
     found = [*_missing_files(tallies, study), *_visit_costs(tallies, study.source)]
+    found += [*_mapping_doubts(tallies, counted, study.source), *misfits(tallies)]
     deaths = tally_of(tallies, "deaths")
     if not deaths:
         found.append(("no_deaths", "person", tally_of(tallies, "rows")["person"]))
@@ -52,6 +51,7 @@ def data_quality(counted: pl.DataFrame, tallies: pl.DataFrame, study: Study) -> 
         months = _months_of_run_out(tallies, study.follow_up.data_end)
         found.append(("claims_run_out", "claim", months))
         found += [*_code_set_findings(tallies, counted, study), *_unmatched_values(tallies, study), *cautions(study)]
+        found += pattern_findings(tallies, study)
         seen, missed = tally_of(tallies, "outcome seen"), tally_of(tallies, "outcome just missed")
         found += [
             ("outcome_ends_follow_up", name, missed[name])
@@ -95,6 +95,24 @@ def _visit_costs(tallies: pl.DataFrame, source: Source) -> Iterator[tuple[str, s
         fit = min(details) <= min(costs) and max(costs) <= max(details)
         if fit and any(tally_of(tallies, "visit details").values()):
             yield "visit_cost_ids_ambiguous", "cost", domains["visit"]
+
+
+def _mapping_doubts(tallies: pl.DataFrame, counted: pl.DataFrame, source: Source) -> Iterator[tuple[str, str, int]]:
+    sought, copies = tally_of(tallies, "payments looked for"), {}
+    for pair, count in sorted(tally_of(tallies, "payments found").items()):
+        if count > sought[pair] / 10:  # Two kinds of claim can agree by chance, as with a fixed fee.
+            copies[" and ".join(sorted(pair.split(" and ")))] = count
+    yield from (("copied_claims", pair, count) for pair, count in copies.items())
+    within = tally_of(tallies, "paid within allowed")
+    for table, count in tally_of(tallies, "paid above allowed").items():
+        if count > within.get(table, 0) / 4:
+            yield "paid_above_allowed", table, count
+    if source.layout in ("canonical", "mapped") and not (source.plans or source.drug_coverage):
+        outside, kept = (
+            counted.filter(check_name=name)["rows"].sum() for name in ("claim_outside_coverage", "rows_kept")
+        )
+        if outside > kept / 4:
+            yield "claims_mostly_uncovered", "enrollment", int(outside)
 
 
 def _equal_line_amounts(tallies: pl.DataFrame) -> pl.DataFrame:

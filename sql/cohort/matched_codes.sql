@@ -1,29 +1,46 @@
--- One row per code set and distinct code in the data that it matches.
-create table matched_code as
-with codes as (select system, code, sum(rows) as rows from code_spelling group by system, code),
+-- One row per pattern, with the start that a code must have.
+create table pattern_start as
+with listed as (
+    select *, pattern like '%*' as is_prefix, rtrim(pattern, '*') as piece from pattern where system <> 'descendants'
+)
 
-patterns as (
-    select event, code_set, system, pattern like '%*' as is_prefix, rtrim(pattern, '*') as stem,
-        if(is_prefix and not contains(stem, '-'), stem, padded(system, stem)) as start
-    from pattern
-    where system <> 'descendants'
-    union all
-    select event, code_set, 'concept', false, concept, concept
-    from (
-        select event, code_set, pattern as concept from pattern where system = 'descendants'
-        union all
-        select event, code_set, descendant_concept_id
-        from pattern
-        join concept_ancestor on system = 'descendants' and ancestor_concept_id = pattern
-    )
-),
+select
+    event, code_set, system as listed_under, pattern, system, is_prefix,
+    coalesce(if(is_prefix and not contains(piece, '-'), bare, code), '') as start
+from compared('listed')
+union all
+select event, code_set, system, pattern, 'concept', false, pattern from pattern where system = 'descendants'
+union all
+select event, code_set, system, pattern, 'concept', false, descendant_concept_id
+from pattern
+join concept_ancestor on system = 'descendants' and ancestor_concept_id = pattern;
+
+-- One row per pattern and distinct code in the data that starts with it.
+create table started_code as
+with codes as (select system, code, sum(rows) as rows from code_spelling group by system, code),
 
 starts as (select system, code, rows, unnest([code[:size] for size in range(length(code) + 1)]) as start from codes)
 
-select distinct event, code_set, system, code, rows
-from patterns
-join starts using (system, start)
-where is_prefix or start = code;
+select distinct
+    event, code_set, to_json([code_set, listed_under, pattern])::varchar as pattern_key, system, code, rows,
+    is_prefix or start = code as matches
+from pattern_start
+join starts using (system, start);
+
+create table matched_code as select distinct event, code_set, system, code, rows from started_code where matches;
+
+insert into tally
+select if(matches, 'pattern rows', 'pattern starts'), pattern_key, sum(rows)
+from started_code
+where code_set is not null and (matches or system like 'icd%')
+group by all
+union all
+select 'pattern misfit', to_json([code_set, listed_under, pattern]), 1
+from pattern_start
+join code_shape using (system)
+where code_set is not null
+    and not list_bool_or([regexp_full_match(start || repeat('0', size), shape) for size in range(if(is_prefix, 11, 1))])
+    and start <> '';
 
 insert into tally select 'code set', code_set, sum(rows) from matched_code where code_set is not null group by code_set;
 
@@ -48,6 +65,6 @@ group by code_set;
 
 -- One row per code set and spelling that it matches.
 create table matched_spelling as
-select event, spelling, system, written from matched_code join code_spelling using (system, code);
+select event, spelling, place, system, written from matched_code join code_spelling using (system, code);
 
-create table wanted_spelling as select distinct spelling, system, written from matched_spelling;
+create table wanted_spelling as select distinct spelling, place, system, written from matched_spelling;

@@ -44,6 +44,9 @@ create macro tidy(value) as case
     when upper(trimmed(value)) not in ('', '.', 'NULL', 'NA', 'N/A', '#N/A', 'NAN', '\N') then trimmed(value)
 end;
 
+-- A whole number that was exported as a float, without its .0.
+create macro whole(value) as if(contains(value, '.0'), regexp_replace(value, '^(\d+)\.0+$', '\1'), value);
+
 create macro undotted(code) as nullif(upper(replace(code, '.', '')), '');
 create macro cleaned(code) as undotted(tidy(code));
 
@@ -58,7 +61,7 @@ end;
 
 -- Only diagnoses that start with E or V, and no procedures, can be either version.
 create macro icd_by_shape(code, kind, day) as case
-    when kind = 'px' then if(length(code) = 7, 'icd10px', 'icd9px')
+    when kind = 'px' then if(regexp_matches(replace(code, '.', ''), '^\W*\w{7}\b'), 'icd10px', 'icd9px')
     when code < 'A' or (code[1] in ('E', 'V') and day < date '2015-10-01') then 'icd9dx'
     else 'icd10dx'
 end;
@@ -82,6 +85,7 @@ create macro padded(system, code) as case
             || if(code like '%-', '', lpad(split_part(code, '-', 3), 2, '0'))
     when system = 'drg' and regexp_full_match(code, '\d{1,2}') then lpad(code, 3, '0')
     when system = 'revenue' and regexp_full_match(code, '\d{1,3}') then lpad(code, 4, '0')
+    when system = 'hcpcs' and regexp_full_match(code, '[1-9]\d\d|1\d{3}') then lpad(code, 5, '0')  -- anaesthesia
     else code
 end;
 

@@ -129,9 +129,9 @@ group by all;
 
 -- One row per code with a spelling in `wanted`.
 create macro chosen_codes(wanted) as table
-select person, claim_of(claim_id) as claim, spelling, position, service_date, shared
+select person, claim_of(claim_id) as claim, spelling, position + place as position, service_date, shared
 from kept_code
-join (select spelling, system, written as code from query_table(wanted)) using (system, code)
+join (select spelling, place, system, written as code from query_table(wanted)) using (system, code)
 join scope using (person_id);
 
 -- Those rows, each on its day. A code that a claim's lines share falls on the first of them.

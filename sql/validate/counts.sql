@@ -8,22 +8,18 @@ group by all
 union all
 select 'rows_kept', table_name, 0, 0 from finding where check_name = 'rows_read' and amount is not null;
 
+-- A cell could hold anything, so only its shape is kept. Words for "other" and "unknown" stand where a code was withheld.
+insert into tally
+select 'misfit ' || system, regexp_replace(regexp_replace(upper(written)[:16], '\d', '9', 'g'), '\pL', 'A', 'g') as shape, sum(rows)
+from code_spelling
+where not fits and check_name is distinct from 'code_too_short'
+    and not regexp_full_match(code, 'OTH(ER)?|UNK(NOWN)?|NONE|XX0*|0+|-+')
+group by system, shape;
+
 insert into finding
-select check_name, 'claim_code', sum(rows), null
-from (
-    select rows, case
-        when code <> cleaned(written) then 'code_padded'
-        when system = 'ndc' and regexp_full_match(code, '\d{10}') then 'ndc_ambiguous'
-        when regexp_full_match(code, '\d+')
-            and length(code) < map {'icd9dx': 3, 'icd9px': 3, 'icd10px': 7, 'hcpcs': 5, 'ndc': 10}[system]
-            then 'code_too_short'
-    end as check_name
-    from code_spelling
-)
-where check_name is not null
-group by check_name
+select check_name, 'claim_code', sum(rows), null from code_spelling where check_name is not null and place = 0 group by all
 union all
-select 'code_system_inferred', 'claim_code', coalesce(sum(inferred), 0), null from code_spelling;
+select 'code_system_inferred', 'claim_code', coalesce(sum(inferred), 0), null from code_spelling where place = 0;
 
 insert into tally
 with alive as (

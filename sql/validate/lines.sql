@@ -1,12 +1,13 @@
 -- `timeline` has one row per person, and `gap` one per gap in their coverage, for validate/timeline.py.
 create macro day_number(day) as (day - date '1970-01-01')::integer;
-create table numbered as select person_id, (row_number() over ())::integer as person, death_date from person;
+create table numbered as select person_id, (row_number() over ())::integer as person, birth_date, death_date from person;
 
 create view timeline as
 select
-    person, day_number(coalesce(death_date, date '9999-12-31')) as death,
+    person, day_number(coalesce(birth_date, date '0001-01-01')) as birth,
+    day_number(coalesce(death_date, date '9999-12-31')) as death,
     coalesce(day_number(start_date), 1) as first_day, coalesce(day_number(final_day), 0) as last_day
-from (from numbered union all select null, 0, null)
+from (from numbered union all select null, 0, null, null)
 left join (select person_id, start_date, final_day from coverage where previous_end is null) using (person_id);
 
 create view gap as

@@ -6,8 +6,20 @@ semi join (
     select person_id from all_person semi join (from removed where reason is not null) using (origin)
 ) using (person_id);
 
+-- A year of two digits that puts a birth long after the start of coverage is of the century before.
+create table born_earlier as
+select person_id, birth_date
+from person_record
+join (select person_id, min(start_date) as first_day from all_enrollment group by person_id) using (person_id)
+where birth_date > first_day + 366 and birth_date >= date '2000-01-01' and $two_digit_births;
+
+insert into finding select 'birth_century', 'person', count(distinct person_id), null from born_earlier;
+
 create table person_row as
 select * replace (
+    if(
+        $two_digit_births and (person_id, birth_date) in (from born_earlier), birth_date - interval 100 year, birth_date
+    )::date as birth_date,
     case when upper(sex) in ('F', 'FEMALE') then 'F' when upper(sex) in ('M', 'MALE') then 'M' else sex end as sex,
     case
         when death_date >= date '2200-01-01' then null
@@ -72,3 +84,4 @@ from person_record
 where $month_only and death_date <> last_day(death_date);
 
 drop table person_row;
+drop table born_earlier;

@@ -16,10 +16,14 @@ from support import found, merged, query, slow, write_study
 import claims_ce as ce
 
 CONTAINERS = ["csv", "tsv", "txt", "csv.gz", "zip", "one zip", "parquet", "partitioned", "duckdb", "dta", "sas7bdat"]
+CONTAINERS += ["xlsx", "workbook", "sqlite", "csv.bz2", "csv.xz"]
 # The quick suite has every container, and every layout in two of them.
 QUICK = {("canonical", container) for container in CONTAINERS} | {("ccw", "sas7bdat")}
 QUICK |= {(layout, CONTAINERS[(2 * n + step) % 10]) for n, layout in enumerate(list(LAYOUTS)[1:]) for step in (0, 5)}
 CASES = [case if case in QUICK else slow(*case) for case in product(LAYOUTS, CONTAINERS)]
+CASES = [
+    case for case in CASES if getattr(case, "values", case) != ("desynpuf", "workbook")
+]  # names too long for a sheet
 
 
 def digests(folder):

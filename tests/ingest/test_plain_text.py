@@ -7,7 +7,7 @@ from population import STUDY, canonical, write_files
 import claims_ce as ce
 from claims_ce.ingest import delimited, set_up
 from claims_ce.ingest.layouts import RawTable
-from claims_ce.ingest.text_files import sniff
+from claims_ce.ingest.text_files import sniff, text_file
 from claims_ce.study import load_study
 from claims_ce.support.workspace import workspace
 
@@ -47,7 +47,9 @@ def test_it_reads_what_duckdb_reads_or_steps_aside(odd, tmp_path, monkeypatch):
         with workspace(study) as work:
             set_up(work, study.source)
             table = RawTable("file", {}, keeps_other_columns=True)
-            copy, _ = delimited.text_to_parquet(work, sniff(path, "file", ["c0"], None), table, study.source)
+            copy, _ = delimited.text_to_parquet(
+                work, sniff(text_file(path, "file", None), ["c0"]), table, study.source, True
+            )
             return len(copy.paths), [row for each in copy.paths for row in work.rows(f"from '{each}'")]
 
     pieces, quickly = read()

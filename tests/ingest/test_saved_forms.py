@@ -190,7 +190,7 @@ def test_quarantine_keeps_the_rows_with_their_reasons(tmp_path):
     assert "soon" in cohort.quarantine.filter(check_name="invalid_value")["record"][0]
 
 
-def test_a_file_of_fixed_width_is_named_as_such(tmp_path):
+def test_a_file_of_fixed_width_with_no_description_is_named_as_such(tmp_path):
     with pytest.raises(ce.DataError, match=r"claim\.dat.*fixed width"):
         build(tmp_path, "claim", lambda frame: frame.write_csv(separator=" ", include_header=False), "claim.dat")
 

@@ -74,7 +74,8 @@ class Cluster:
         with _spark_errors(_FAILED):
             source = read_source(self.session, study)
             shapes = [(group.labels, group.frame.dtypes) for group in source.groups]
-            return digest([shapes, source.totals(Group.row_hash), source.unread])
+            unread = [label for check, label in source.unread if check != "other_file"]
+            return digest([shapes, source.totals(Group.row_hash), unread])
 
     def shares(self, studies: Sequence[Study]) -> list[list[Share] | ClaimsCEError]:
         with _spark_errors(_FAILED), stage("ingest, validate and cohort on Spark"):
@@ -116,7 +117,7 @@ def _gathered(shares: Sequence[Any], own_findings: pl.DataFrame) -> list[Share] 
 
 def _own_findings(source: Source, rows: list[int]) -> pl.DataFrame:
     """What no share can count: files that nobody read, and the rows of tables that are copied to many shares."""
-    found = [("unread_file", label, 1, None) for label in source.unread]
+    found = [(check, label, 1, None) for check, label in source.unread]
     found += [
         ("rows_read", group.table.name, count, None)
         for group, count in zip(source.groups, rows, strict=True)

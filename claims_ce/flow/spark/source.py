@@ -21,6 +21,7 @@ from claims_ce.ingest.containers import Part, match_columns, partitions_of
 from claims_ce.ingest.inventory import ORIGIN_COLUMN, Inventory, Item, folder_inventory
 from claims_ce.ingest.layouts import RawTable
 from claims_ce.ingest.origins import RECORD_BITS
+from claims_ce.ingest.zones import zones_of
 from claims_ce.study import Study
 
 
@@ -36,10 +37,15 @@ class Group:
     labels: tuple[str, ...]
     frame: DataFrame
     names: dict[str, str]  # each of our columns, as it is written here
+    zones: dict[str, str]  # of its timestamps
 
     def plan(self) -> Plan:
         link = self.table.link
-        return Plan(self.table.name, self.labels, to_arrow_schema(self.frame.schema), bool(link and not link.kind))
+        schema = pyarrow.schema(
+            each.with_type(pyarrow.timestamp("us", self.zones[each.name])) if each.name in self.zones else each
+            for each in to_arrow_schema(self.frame.schema)
+        )
+        return Plan(self.table.name, self.labels, schema, bool(link and not link.kind))
 
     def row_hash(self) -> Column:
         # A hash passes over nulls, so where they are is hashed too.
@@ -49,7 +55,7 @@ class Group:
 @dataclass(frozen=True)
 class Source:
     groups: list[Group]
-    unread: list[str]
+    unread: list[tuple[str, str]]
 
     def totals(self, value: Callable[[Group], Column]) -> list[int]:
         """The sum of a value over the rows of each group, in one job."""
@@ -78,8 +84,13 @@ def read_source(session: SparkSession, study: Study) -> Source:
             given = {name: kind for name, kind in frame.dtypes if name != ORIGIN_COLUMN}
             names = match_columns(table, Part(alike[0].label, "", "", given))
             kept = [*dict.fromkeys(names.values()), *([ORIGIN_COLUMN] if alike[0].path else [])]
-            groups.append(Group(table, tuple(item.label for item in alike), frame.select(*map(column, kept)), names))
-    return Source(groups, unread_files(layout, inventory))
+            stamps = [name for name in kept if given.get(name) == "timestamp"]
+            zones = dict.fromkeys(stamps, session.conf.get("spark.sql.session.timeZone") or "UTC")
+            if stamps and alike[0].path:
+                zones = {name: zone for name, zone in zones_of(alike[0].path).items() if name in stamps}
+            labels = tuple(item.label for item in alike)
+            groups.append(Group(table, labels, frame.select(*map(column, kept)), names, zones))
+    return Source(groups, unread_files(layout, inventory, study.source))
 
 
 def _inventory(session: SparkSession, study: Study) -> Inventory:
@@ -89,6 +100,8 @@ def _inventory(session: SparkSession, study: Study) -> Inventory:
         ):
             raise StudyError("On Spark, source= takes a dict of Spark DataFrames by table name.")
         return Inventory("The source", [Item(name, name, frame=frame) for name, frame in study.given.items()])
+    if study.source.url:
+        raise StudyError("source.url is read on this machine. Leave out --spark, or name tables with source.catalog.")
     if catalog := study.source.catalog:
         try:
             tables = session.catalog.listTables(catalog)

@@ -3,7 +3,7 @@ tables:
   person:
     names: persons?|people
     keeps_other_columns: true
-    columns: {person_id: id, birth_date: birth, sex: text, death_date: death}
+    columns: {person_id: id, birth_date: birth, sex: text, death_date: "death?"}
   enrollment:
     names: enroll?ments?
     columns: {person_id: id, start_date: date, end_date: date, plan: "text?"}

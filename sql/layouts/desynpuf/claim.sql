@@ -61,4 +61,4 @@ from raw.drug;
 insert into finding
 select 'diagnosis_as_procedure', 'inpatient', count(*), null
 from (select unnest(list_value(*columns('^icd9_prcdr_cd_[2-6]'))) as code from raw.inpatient)
-where not regexp_full_match(code, '\d{3,4}');
+where not regexp_full_match(undotted(code), '\d{3,4}');

@@ -2,7 +2,10 @@
 create view beneficiary_year as
 select
     beneficiary.*,
-    try_cast(regexp_extract(label, '((?:19|20)\d\d)\D*beneficiary', 1, 'i') as integer) as year
+    coalesce(
+        try_cast(regexp_extract(label, '((?:19|20)\d\d)\D*beneficiary', 1, 'i') as integer),
+        try_cast(regexp_extract(label, '.*(20(08|09|10))', 1) as integer)
+    ) as year
 from raw.beneficiary
 join file on file.file = file_of(origin);
 

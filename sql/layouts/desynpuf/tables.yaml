@@ -28,8 +28,9 @@ tables:
         clm_pmt_amt: money
         nch_prmry_pyr_clm_pd_amt: money?
         nch_bene_blood_ddctbl_lblty_am: money?
-        icd9_dgns_cd_{1..10}: code
-        icd9_prcdr_cd_{1..6}: code
+        icd9_dgns_cd_1: code
+        icd9_dgns_cd_{2..10}: code?
+        icd9_prcdr_cd_{1..6}: code?
         hcpcs_cd_{1..45}: code?
       clm_pass_thru_per_diem_amt: money
       clm_utlztn_day_cnt: integer
@@ -53,9 +54,11 @@ tables:
       clm_id: id
       clm_from_dt: date
       clm_thru_dt: date
-      icd9_dgns_cd_{1..8}: code
-      line_icd9_dgns_cd_{1..13}: code
-      hcpcs_cd_{1..13}: code
+      icd9_dgns_cd_1: code
+      icd9_dgns_cd_{2..8}: code?
+      line_icd9_dgns_cd_{1..13}: code?
+      hcpcs_cd_1: code
+      hcpcs_cd_{2..13}: code?
       line_nch_pmt_amt_{1..13}: money
       line_alowd_chrg_amt_{1..13}: money
       line_prcsg_ind_cd_{1..13}: text

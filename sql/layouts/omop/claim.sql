@@ -17,7 +17,7 @@ order by concept_id, vocabulary_id, code;
 
 create table event_row as
 with drugs as (
-    select drug_exposure.*, coalesce(if(code is null, like_hcpcs(drug_source_value), system = 'hcpcs'), false) as given
+    select drug_exposure.*, coalesce(if(code is null, like_hcpcs(whole(drug_source_value)), system = 'hcpcs'), false) as given
     from raw.drug_exposure
     left join known_concept on concept_id = drug_source_concept_id
 ),

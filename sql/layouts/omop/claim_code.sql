@@ -3,6 +3,7 @@ create table layout.listed_code as
 with described as (
     select
         event_row.*,
+        undotted(if(length(source_value) > 6, whole(source_value), source_value)) as bare,
         if(principal, 1, 2) as position,
         source.system as stated,
         coalesce(source.code, source_value) as source_code,
@@ -10,13 +11,13 @@ with described as (
         standard.code as standard_code,
         case
             when source.vocabulary_id is not null then null
-            when domain = 'condition' then icd_by_shape(source_value, 'dx', end_date)
-            when regexp_full_match(source_value, '\d{10,11}|\d+-\d+-\d+') then 'ndc'
-            when like_hcpcs(source_value) then 'hcpcs'
-            when domain = 'procedure' and regexp_full_match(source_value, '\d{3,4}|[A-Z0-9]{7}')
-                then icd_by_shape(source_value, 'px', end_date)
-            when domain <> 'drug' and regexp_full_match(source_value, '[A-Z]\d[A-Z0-9]{1,5}')
-                then icd_by_shape(source_value, 'dx', end_date)
+            when domain = 'condition' then icd_by_shape(bare, 'dx', end_date)
+            when regexp_full_match(bare, '\d{10,11}|\d+-\d+-\d+') then 'ndc'
+            when like_hcpcs(bare) then 'hcpcs'
+            when domain = 'procedure' and regexp_full_match(bare, '\d{3,4}|[A-Z0-9]{7}')
+                then icd_by_shape(bare, 'px', end_date)
+            when domain <> 'drug' and regexp_full_match(bare, '[A-Z]\d[A-Z0-9]{1,5}')
+                then icd_by_shape(bare, 'dx', end_date)
         end as guessed
     from event_row
     left join known_concept as source on source.concept_id = source_concept_id
@@ -28,7 +29,7 @@ listed as (
         {system: coalesce(stated, guessed), code: source_code, inferred: stated is null},
         {
             system: standard_system,
-            code: if((standard_system, standard_code) = (coalesce(stated, guessed, ''), source_code), null, standard_code),
+            code: if((standard_system, standard_code) = (coalesce(stated, guessed, ''), undotted(source_code)), null, standard_code),
             inferred: false
         },
         {system: 'concept', code: nullif(concept_id, '0'), inferred: false},

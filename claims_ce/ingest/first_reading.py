@@ -1,0 +1,121 @@
+"""SQL for a stored column as our type where its own type allows, and otherwise as clean text."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+from claims_ce.errors import DataError
+from claims_ce.ingest.containers import Opener, Part
+from claims_ce.ingest.layouts import DATES, TYPES, Column, RawTable
+from claims_ce.support import findings
+from claims_ce.support.database import identifier, literal
+
+_LONG_TABLE, _ROWS_FOR_A_COLUMN = 100_000, 10_000  # A wide table has many empty columns, whose look gains nothing.
+
+
+def is_among(column: str, values: Iterable[str]) -> str:
+    """SQL that compares text with a user's values. Case and a final .0 do not count, and "" is an empty value."""
+    listed = ", ".join(f"upper(whole({literal(value)}))" for value in values)
+    return f"(coalesce(upper({column}), '') in ({listed}))" if listed else "false"
+
+
+def translated(column: str, translation: Iterable[tuple[str, str]]) -> str:
+    """SQL for text with some values replaced. "*" stands for the rest."""
+    values = {theirs: f"nullif({literal(ours)}, '')" for theirs, ours in translation}
+    rest = values.pop("*", column)
+    cases = " ".join(f"when {is_among(column, [theirs])} then {ours}" for theirs, ours in values.items())
+    return f"case {cases} else {rest} end" if cases else rest
+
+
+@dataclass(frozen=True)
+class FirstReading:
+    opener: Opener
+    table: RawTable
+    part: Part
+
+    def of(self, theirs: str, wanted: Column) -> tuple[str, bool]:
+        """With True if it is text whose spellings need checking."""
+        kind, stored = wanted.kind, self.part.columns[theirs]
+        column = self.opener.local(self.part, theirs)
+        fractional = stored in ("FLOAT", "DOUBLE")
+        numeric = fractional or "INT" in stored or stored.startswith("DECIMAL")
+        if not wanted.translation:
+            if kind in DATES and stored.startswith(("DATE", "TIMESTAMP")):
+                return f"{column}::date", False
+            if kind == "money" and numeric:
+                exact = f"nullif({column}, 'nan')::varchar" if fractional else column
+                return f"{'try_' * wanted.lenient}cast({exact} as decimal(18, 4))", False
+            if kind == "label" and stored in ("TINYINT", "SMALLINT", "INTEGER", "BIGINT"):
+                return column, False
+            if kind == "integer" and stored in ("TINYINT", "SMALLINT", "INTEGER", "UTINYINT", "USMALLINT"):
+                return f"{column}::integer", False
+        if kind in ("code", "written_code"):
+            self._refuse_numbers(theirs, numeric)
+        text = f"{column}::varchar"
+        if fractional:
+            # Past 2**53 (2**24 in single precision) a float has lost digits: it is written so that it is refused.
+            limit = 2**53 if stored == "DOUBLE" else 2**24
+            text = f"""case when isnan({column}) then null when abs({column}) >= {limit} then printf('%E', {column})
+                when {column} = floor({column}) then {column}::bigint::varchar else {text} end"""
+        elif stored.startswith("DECIMAL"):
+            text = rf"regexp_replace({text}, '\.0+$', '')"
+        if kind == "written_code" or (kind in ("text", "own") and "INT" in stored):
+            return text, False
+        if kind == "id":
+            return self._id(theirs, text, fractional)
+        cleaned = self._cleaned(theirs, text, kind, bool(wanted.translation))
+        if stored == "VARCHAR" and kind not in TYPES and cleaned != text and self._is_clean(column, cleaned):
+            cleaned = text
+        if wanted.translation and kind == "money" and numeric:  # whose point is no thousands mark
+            cleaned = rf"regexp_replace({cleaned}, '(\.\d{{3}})$', '\10')"
+        return translated(cleaned, wanted.translation), kind in TYPES
+
+    def _cleaned(self, theirs: str, text: str, kind: str, to_translate: bool) -> str:
+        cleaned = text if self.part.trimmed else f"tidy({text})"
+        if (to_translate or kind in ("text", "label", "numeric_code")) and self._may_have_marks(theirs):
+            cleaned = f"whole({cleaned})"
+        function = {"word": "lower", "code": "upper", "numeric_code": "undotted"}.get(kind)
+        return f"{function}({cleaned})" if function else cleaned
+
+    def _may_have_marks(self, theirs: str) -> bool:
+        return not self.part.trimmed or any(copy.may_have_marks(theirs) for copy in self.part.copies)
+
+    def _refuse_numbers(self, theirs: str, numeric: bool) -> None:
+        """A whole number of five digits or more is safe: no ICD-9 code is longer, and other codes have one length."""
+        column, part = identifier(theirs), self.part
+        spoilt = f"select 1 from {part.relation} where {column} > 0 and ({column} < 10000 or {column} % 1 > 0) limit 1"
+        if any(theirs in copy.numeric for copy in part.copies) or (numeric and self.opener.work.rows(spoilt)):
+            raise DataError(
+                f"{part.label}, column {theirs}: the codes are stored as numbers, which have lost any leading and "
+                "trailing zeros. Export them as text."
+            )
+
+    def _id(self, theirs: str, text: str, fractional: bool) -> tuple[str, bool]:
+        """Trimming the ids of a large Parquet file costs as much as reading it, and padding shows at once or never."""
+        part, work = self.part, self.opener.work
+        if part.trimmed:
+            untidy = self._may_have_marks(theirs)
+        else:
+            first = f"(select {text} as id from {part.relation} limit 200000)"
+            odd = "id is distinct from tidy(id) or contains(id, '+') or ends_with(id, '.0') or ends_with(id, '.00')"
+            untidy = fractional or bool(work.rows(f"select 1 from {first} where {odd} limit 1"))
+        if not untidy:
+            return text, False
+        cleaned = text if part.trimmed else f"tidy({text})"
+        [(zeros, others)] = work.rows(
+            rf"""select count_if(id <> whole(id)), count_if(regexp_full_match(id, '\d+\.\d*[1-9]\d*'))
+            from (select {cleaned} as id from {part.relation}) where contains(id, '.')"""
+        )
+        if zeros and not others:  # Beside 7.1 and 7.2, 7.0 is a suffix of its own.
+            findings.record(work, "id_written_as_float", self.table.name, zeros)
+            cleaned = f"whole({cleaned})"
+        return cleaned, True
+
+    def _is_clean(self, column: str, cleaned: str) -> bool:
+        """One look at a long column's distinct values costs far less than cleaning it on every later scan."""
+        part, work = self.part, self.opener.work
+        if work.value(f"select count(*) from {part.relation}") < max(
+            _LONG_TABLE, _ROWS_FOR_A_COLUMN * len(part.columns)
+        ):
+            return False
+        values = f"select distinct {column} from {part.relation}"
+        return not work.value(f"select count_if({column} is distinct from {cleaned}) from ({values})")

@@ -1,0 +1,57 @@
+"""SQL that looks for the usual mistakes of a mapping: the wrong amount or date, a lost setting, a copy of a table."""
+
+from collections.abc import Iterator, Sequence
+from itertools import permutations
+
+from claims_ce.ingest.column_names import PAPERWORK, SETTING_WORDS, instead_of_paid, says
+from claims_ce.ingest.mapped_table import MappedTable
+from claims_ce.study.source import ClaimMap
+from claims_ce.support.database import literal
+
+_SAMPLE = 100_000
+
+
+def _finding(check: str, subject: str, rows: str) -> str:
+    return f"insert into finding select '{check}', {literal(subject)}, count(*), null from {rows}"
+
+
+def of_claims(table: MappedTable, mapping: ClaimMap, claim_id: str) -> Iterator[str]:
+    name, raw = table.name, f"raw.{table.name}"
+    columns = [each.column for each in mapping.paid_amount if each.column and each.times > 0]
+    if columns and all(map(instead_of_paid, columns)):
+        yield _finding("paid_amount_doubtful", f"{name}.{columns[0]}, {instead_of_paid(columns[0])}", raw)
+    if mapping.start_date and says(mapping.start_date.column or "", PAPERWORK):
+        yield _finding("start_date_doubtful", f"{name}.{mapping.start_date.column}", raw)
+    if mapping.setting and mapping.setting.column and mapping.setting.values:
+        known = "|".join(SETTING_WORDS.values())
+        yield rf"""insert into finding select 'setting_doubtful', {literal(f"{name}.{mapping.setting.column}")},
+                coalesce(sum(rows), 0), null
+            from (
+                select {table.column(mapping.setting.column, "text")} as written, count(*) as rows from {raw}
+                where lower({table.get("setting", "text")}) = 'other' group by written
+            )
+            where regexp_matches(written, '\D\D') and regexp_full_match(lower(written), {literal(known)})"""
+    if mapping.allowed_amount:
+        yield f"""insert into tally
+            select if(paid_amount > allowed_amount + 1, 'paid above allowed', 'paid within allowed'), '{name}', count(*)
+            from (from mapped_{name} limit {_SAMPLE}) where paid_amount > 0 and allowed_amount > 0 group by all"""
+    if claim_id in table.columns and table.columns[claim_id].or_row:
+        unnamed = f"{raw} where (select list_contains(names, '{claim_id}') from absent where table_name = '{name}')"
+        yield _finding("no_claim_id", name, unnamed)
+        yield f"""insert into finding select 'repeated_row', '{name}',
+            count(*) - count(distinct hash(*columns(* exclude (origin, {claim_id})))), null from {unnamed}"""
+
+
+def of_copies(names: Sequence[str]) -> Iterator[str]:
+    """Looks for the first rows of each claim table in each of the others."""
+    payment = "select person_id, start_date, paid_amount from mapped_{} where paid_amount <> 0"
+    for one, other in permutations(names, 2):
+        yield f"""insert into tally
+            with first as materialized (select distinct * from ({payment.format(one)} limit {_SAMPLE}))
+            select 'payments looked for', '{one} and {other}', count(*) from first
+            union all
+            select 'payments found', '{one} and {other}', count(*)
+            from (
+                select distinct * from ({payment.format(other)})
+                semi join first using (person_id, start_date, paid_amount)
+            )"""

@@ -1,0 +1,244 @@
+"""Copies the tables of a database server to Parquet through ADBC, all in one transaction that only reads."""
+
+import os
+import re
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager, suppress
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import pyarrow as pa
+import pyarrow.parquet
+
+from claims_ce.errors import DataError, StudyError
+from claims_ce.ingest.inventory import Inventory, Item
+from claims_ce.ingest.layouts import Layout, RawTable, kept_columns
+from claims_ce.ingest.plain_text import gathered
+from claims_ce.study import Study
+from claims_ce.support.database import identifier, literal
+from claims_ce.support.progress import log
+
+_ROWS_AT_ONCE = 120_000
+_POSTGRES_TABLES = """
+select nspname::text, relname::text from pg_class join pg_namespace on pg_namespace.oid = relnamespace
+where relkind in ('r', 'p', 'v', 'm', 'f') and not relispartition and nspname = any ({schemas})
+    and pg_class.oid not in (select inhrelid from pg_inherits)
+order by array_position({schemas}, nspname), relname
+"""
+_POSTGRES_COLUMNS = """
+select attname::text, coalesce(base.typname, own.typname)::text, (atttypmod - 4) & 65535
+from pg_attribute join pg_type as own on own.oid = atttypid left join pg_type as base on base.oid = own.typbasetype
+where attrelid = {}::regclass and attnum > 0 and not attisdropped order by attnum
+"""
+
+
+def is_on_server(study: Study) -> bool:
+    return hasattr(study.given, "adbc_get_info") or (study.given is None and bool(study.source.url))
+
+
+class _Server:
+    """Any database that has an ADBC driver."""
+
+    def __init__(self, connection: Any, schema: str | None) -> None:
+        self.connection, self.schema = connection, schema
+
+    def rows(self, query: str) -> list[Any]:
+        with self.connection.cursor() as cursor:
+            cursor.execute(query)
+            return list(cursor.fetchall())
+
+    def quoted(self, *names: str) -> str:
+        vendor = self.connection.adbc_get_info().get("vendor_name", "")
+        mark = "`" if re.search("bigquery|mysql|maria|databricks|spark", vendor, re.IGNORECASE) else '"'
+        return ".".join(mark + name.replace(mark, 2 * mark) + mark for name in names if name)
+
+    def tables(self) -> list[tuple[str, str]]:
+        catalog, current = None, None
+        with suppress(Exception):  # Not every driver knows.
+            catalog = self.connection.adbc_current_catalog
+            current = self.connection.adbc_current_db_schema
+        objects = self.connection.adbc_get_objects(depth="tables", catalog_filter=catalog or None).read_all()
+        return [
+            (schema["db_schema_name"] or "", table["table_name"])
+            for each in objects.to_pylist()
+            for schema in each["catalog_db_schemas"] or ()
+            if (self.schema or current or "").lower() in ("", (schema["db_schema_name"] or "").lower())
+            for table in schema["db_schema_tables"] or ()
+            if not re.search("index|trigger|system", table["table_type"] or "", re.IGNORECASE)
+        ]
+
+    @contextmanager
+    def one_moment(self, tables: list[str]) -> Iterator[None]:
+        """The connection's own transaction decides."""
+        yield
+
+    def columns(self, table: str) -> dict[str, tuple[str, pa.DataType | None]]:
+        """For each column, the SQL that reads it and any type that it then needs."""
+        with self.connection.cursor() as cursor:
+            cursor.execute(f"select * from {table} where 1 = 0")
+            return {each[0]: (self.quoted(each[0]), None) for each in cursor.description}
+
+
+class _Postgres(_Server):
+    def __init__(self, connection: Any, schema: str | None, own: bool) -> None:
+        super().__init__(connection, schema)
+        self.own = own
+
+    def tables(self) -> list[tuple[str, str]]:
+        schemas = "current_schemas(false)"
+        if self.schema:
+            known = [name for (name,) in self.rows("select nspname::text from pg_namespace")]
+            schemas = f"array[{self._text(self.schema if self.schema in known else self.schema.lower())}]::name[]"
+        return self.rows(_POSTGRES_TABLES.format(schemas=schemas))
+
+    @contextmanager
+    def one_moment(self, tables: list[str]) -> Iterator[None]:
+        if not self.own:
+            yield
+            return
+        listed = ", ".join(map(self._text, tables))
+        lockable = self.rows(
+            f"""select oid::regclass::text from pg_class where oid = any (array[{listed}]::regclass[])
+            and relkind in ('r', 'p') and has_table_privilege(oid, 'select')"""
+        )
+        self.connection.rollback()
+        with self.connection.cursor() as cursor:
+            cursor.execute("set transaction isolation level repeatable read, read only")
+            # A table that is emptied with TRUNCATE looks empty even to an earlier snapshot.
+            for (name,) in lockable:
+                cursor.execute(f"lock table {name} in access share mode")
+        yield
+
+    def columns(self, table: str) -> dict[str, tuple[str, pa.DataType | None]]:
+        [(zone,)] = self.rows("select current_setting('TimeZone')")
+        described = self.rows(_POSTGRES_COLUMNS.format(self._text(table)))
+        return {name: self._reading(identifier(name), kind, scale, zone) for name, kind, scale in described}
+
+    @staticmethod
+    def _text(value: str) -> str:
+        return "E" + literal(value.replace("\\", "\\\\"))
+
+    @staticmethod
+    def _reading(column: str, kind: str, scale: int, zone: str) -> tuple[str, pa.DataType | None]:
+        if kind in ("numeric", "money"):
+            if kind == "numeric" and scale <= 18:
+                return f"nullif({column}, 'NaN')", pa.decimal128(38, scale)
+            return f"round(nullif({column}::numeric, 'NaN'), 10)", pa.decimal128(38, 10)
+        if kind in ("date", "timestamp", "timestamptz"):  # They can be infinite.
+            finite = (
+                f"case when {column} > '9999-12-30' then '9999-12-30' when {column} < '0001-01-02' then '0001-01-02'"
+            )
+            return f"{finite} else {column} end", pa.timestamp("us", zone) if kind == "timestamptz" else None
+        plain = kind in ("int2", "int4", "int8", "float4", "float8", "bool", "text", "varchar")
+        return column if plain else f"{column}::text", None
+
+
+@contextmanager
+def _failures(subject: str, remedy: str) -> Iterator[None]:
+    from adbc_driver_manager import Error
+
+    try:
+        yield
+    except (Error, pa.ArrowException, OSError) as error:
+        if isinstance(error, MemoryError) or getattr(error, "errno", None):
+            raise
+        cause = re.sub(r"^\w+: |\[\w+\] ", "", " ".join(str(error).split("Query was")[0].split()))[:300]
+        if "connect" not in subject:
+            cause = re.sub(r""": ["'].*|'.*'""", " …", cause)  # a value, perhaps
+        if password := os.environ.get("PGPASSWORD"):
+            cause = re.sub(rf"(?<!\w){re.escape(password)}(?!\w)", "…", cause)
+        raise DataError(f"{subject} ({cause.rstrip('. ')}). {remedy}") from None
+
+
+@contextmanager
+def _server(study: Study) -> Iterator[_Server]:
+    given: Any = study.given
+    schema = study.source.schema
+    with ExitStack() as stack:
+        if given is None:
+            try:
+                from adbc_driver_postgresql.dbapi import connect
+            except ImportError:
+                raise StudyError(
+                    'source.url needs the PostgreSQL driver. Install it: pip install ".[postgres]".'
+                ) from None
+            url = study.source.url or ""
+            if "connect_timeout" not in url and "PGCONNECT_TIMEOUT" not in os.environ:
+                url += ("&" if "?" in url else "?") + "connect_timeout=30"
+            remedy = "Check the address. A password goes in PGPASSWORD or in the file ~/.pgpass."
+            with _failures("source.url: cannot connect", remedy):
+                server: _Server = _Postgres(connect(url), schema, own=True)
+            stack.callback(_close, server.connection)
+        else:
+            with _failures("source= cannot be used", "Pass a connection that is open."):
+                server = _Server(given, schema)
+                if given.adbc_get_info().get("vendor_name") == "PostgreSQL":
+                    server = _beside(_Postgres(given, schema, own=False), stack)
+        yield server
+
+
+def _beside(theirs: _Postgres, stack: ExitStack) -> _Postgres:
+    """A second connection like the caller's, whose transaction is ours to set, unless theirs sees more."""
+    [(private, role, path, zone)] = theirs.rows(
+        """select txid_current_if_assigned() is not null or exists (
+            select from pg_class where relnamespace = pg_my_temp_schema()
+        ), current_user::text, current_setting('search_path'), current_setting('TimeZone')"""
+    )
+    if private:
+        log.warning("The connection has temporary tables or uncommitted changes, so its own transaction is read.")
+        return theirs
+    ours = _Postgres(theirs.connection.adbc_clone(), theirs.schema, own=True)
+    stack.callback(_close, ours.connection)
+    for name, value in {"role": role, "search_path": path, "TimeZone": zone}.items():
+        ours.rows(f"select set_config('{name}', {ours._text(value)}, false)")
+    ours.connection.commit()
+    return ours
+
+
+def _close(connection: Any) -> None:
+    with suppress(Exception):  # It may be lost already.
+        connection.close()
+
+
+def snapshot(study: Study, layout: Layout | None, folder: Path) -> Inventory:
+    """The server's tables, with a copy in `folder` of those that the layout reads. With no layout, of all."""
+    place = f"The schema {study.source.schema}" if study.source.schema else "The database"
+    remedy = "If the connection was lost, run again. Nothing was published."
+    with _server(study) as server:
+        with _failures(f"{place} cannot be listed", remedy):
+            items = [
+                Item(name, f"{schema}.{name}".lstrip("."), table=server.quoted(schema, name))
+                for schema, name in server.tables()
+            ]
+        readers: dict[Item, list[RawTable]] = {} if layout else {item: [] for item in items}
+        if layout:
+            for table, listed in zip(layout.tables, Inventory(place, items).for_layout(layout).values(), strict=True):
+                for item in listed:
+                    readers.setdefault(item, []).append(table)
+        with _failures(f"{place} cannot be read", remedy), server.one_moment([item.table or "" for item in readers]):
+            for number, (item, tables) in enumerate(readers.items()):
+                with _failures(f"{item.label} could not be read to its end", remedy):
+                    _copy(server, item, tables, path := folder / f"{number}.parquet")
+                items[items.index(item)] = replace(item, path=path, table=None, fetched=True)
+    return Inventory(place, items)
+
+
+def _copy(server: _Server, item: Item, readers: list[RawTable], target: Path) -> None:
+    columns = server.columns(item.table or "")
+    if readers and not any(table.select for table in readers):
+        places = {place for table in readers for place in kept_columns(list(columns), item.label, table)}
+        columns = {name: reading for place, (name, reading) in enumerate(columns.items()) if place in places}
+    with server.connection.cursor() as cursor:
+        cursor.execute(f"select {', '.join(sql for sql, _ in columns.values())} from {item.table}")
+        reader = cursor.fetch_record_batch()
+        schema = pa.schema(
+            (name, kind or getattr(given.type, "storage_type", given.type))
+            for (name, (_, kind)), given in zip(columns.items(), reader.schema, strict=True)
+        )
+        with pyarrow.parquet.ParquetWriter(
+            target, schema, write_statistics=False, store_decimal_as_integer=True
+        ) as writer:
+            for rows in gathered(reader, _ROWS_AT_ONCE):
+                plain = [getattr(each.combine_chunks(), "storage", each) for each in rows.columns]
+                writer.write_table(pa.table(plain, schema.names).cast(schema), _ROWS_AT_ONCE * 2)

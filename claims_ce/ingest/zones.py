@@ -1,0 +1,35 @@
+"""Timestamps with a zone. DuckDB keeps only the instant, so the zone is taken from the frame or file itself."""
+
+import re
+from pathlib import Path
+from typing import Any
+
+import polars as pl
+import pyarrow.parquet
+
+from claims_ce.support.database import Database, literal
+
+ZONED = "TIMESTAMP WITH TIME ZONE"
+_UTC = re.compile(r"(Etc/)?(UTC|GMT|UCT|Universal|Zulu)|Z|[-+]00:?00", re.IGNORECASE)
+
+
+def zones_of(data: Any) -> dict[str, str]:
+    """The zone of each column that has one, in a Parquet file or in a Polars, pandas or Arrow frame."""
+    if isinstance(data, pl.DataFrame | pl.LazyFrame):
+        zones = {name: getattr(kind, "time_zone", None) for name, kind in data.collect_schema().items()}
+    elif hasattr(data, "dtypes"):
+        zones = {name: getattr(getattr(kind, "pyarrow_dtype", kind), "tz", None) for name, kind in data.dtypes.items()}
+    else:
+        schema = pyarrow.parquet.read_schema(data) if isinstance(data, Path) else getattr(data, "schema", ())
+        zones = {each.name: getattr(each.type, "tz", None) for each in schema}
+    return {str(name): re.sub(r"^UTC(?=[-+])", "", str(zone)) for name, zone in zones.items() if zone}
+
+
+def on_the_clock(db: Database, column: str, zone: str | None) -> str | None:
+    """SQL for the time that the zone's clocks showed. None if the zone is unknown, or UTC, which is seldom local."""
+    if zone is None or _UTC.fullmatch(zone):
+        return None
+    if offset := re.fullmatch(r"([-+])(\d\d):?(\d\d)", zone):
+        return f"({column}::timestamp {offset[1]} interval {60 * int(offset[2]) + int(offset[3])} minute)"
+    known = db.rows("from pg_timezone_names() where lower(name) = lower(?)", zone)
+    return f"timezone({literal(zone)}, {column})" if known else None

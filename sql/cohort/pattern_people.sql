@@ -1,0 +1,13 @@
+-- How many people have a code that each pattern matches. It reads every code, so only `check` asks for it.
+insert into tally
+with spellings as (
+    select distinct pattern_key, system, written as code
+    from started_code
+    join code_spelling using (system, code)
+    where matches and code_set is not null
+)
+
+select 'pattern people', pattern_key, count(distinct person_id)
+from kept_code
+join spellings using (system, code)
+group by pattern_key;
