@@ -60,7 +60,7 @@ def init(options: Namespace) -> None:
     from claims_ce.draft import write_study
 
     with machine_errors():
-        print(write_study(options.folder, options.data, options.design))
+        print(write_study(options.folder, options.data, options.design, options.schema))
 
 
 def check(options: Namespace) -> None:

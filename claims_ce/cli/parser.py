@@ -60,7 +60,10 @@ def parser() -> ArgumentParser:
 
     init = command("init", "write a commented study file to start from")
     init.add_argument("folder", metavar="DIR", type=Path)
-    init.add_argument("--from", dest="data", metavar="DATA", type=Path, help="recognise these data, or draft a mapping")
+    init.add_argument(
+        "--from", dest="data", metavar="DATA", help="a folder, a file or a PostgreSQL address to draft from"
+    )
+    init.add_argument("--schema", help="the schema that holds the claims, on a server")
     designs = ("landmark", "new-user", "episode")
     init.add_argument("--design", choices=designs, default=designs[0], help="the template to start from (landmark)")
 

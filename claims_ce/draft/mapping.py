@@ -1,201 +1,292 @@
-"""Guesses a mapping from the names of tables and columns. What it cannot guess, it leaves as a TODO."""
+"""Drafts a mapping: gives each table its part, and says why any is left out."""
 
-import re
-from collections import defaultdict
-from dataclasses import dataclass
-from typing import Any
+from dataclasses import dataclass, field, replace
+from itertools import permutations
 
-import tomlkit
+import polars as pl
 
-from claims_ce.ingest.containers import Part
-from claims_ce.ingest.layouts import column_key
-from claims_ce.support.database import Database, identifier
+from claims_ce.draft import coverage
+from claims_ce.draft.claims import Claims, claim_id_of, date_keys, draft_claims
+from claims_ce.draft.codes import listed_code_keys
+from claims_ce.draft.copies import COPY_NAME, repeated_in, without_copies
+from claims_ce.draft.money import amounts_of, is_payment, is_plain_amount
+from claims_ce.draft.people import People, death_keys, find_people, person_keys
+from claims_ce.draft.sighting import FIRST_YEAR, SAMPLE, Table, entries, share
+from claims_ce.draft.writing import Keys, choose, is_open, percent
+from claims_ce.ingest.column_names import says
+from claims_ce.ingest.inventory import Inventory
+from claims_ce.ingest.values import CONVENTIONS
+from claims_ce.support.database import identifier
 
-# Patterns for a column's name without its underscores, the likeliest first.
-_DAY = "(date|dt|dat|day)"
-_NAMES = {
-    "person_id": [
-        "(person|patient|member|bene|beneficiary|enrol|enrollee|pat|mbr|memb|indiv)(id|key|num|nbr|no|number)?"
-    ],
-    "birth_date": [f".*dob|.*birth{_DAY}?"],
-    "birth_year": ["dobyr|yob|yrdob|birth(year|yr)|yearofbirth"],
-    "sex": [".*(sex|gender|gdr)(cd|code)?"],
-    "death_date": [f"dod|ymdod|.*death{_DAY}?|deceased{_DAY}"],
-    "month": ["(member|elig|cov|coverage|enroll|enrollment)?(yyyymm|yearmonth|yrmo|month|mth|ym)"],
-    "start_date": [
-        f".*(start|begin|from|first|fst|eff|effective).*{_DAY}",
-        ".*(start|begin|from|eff)",
-        f"dos|(svc|service|srvc|fill|filled|dispense|dispensing|rx|admit|admission|adm|claim)?{_DAY}|dateofservice",
-    ],
-    "end_date": [
-        f".*(end|thru|through|to|last|lst|term|termination|stop|discharge|disch){_DAY}",
-        ".*(end|thru|through|term|stop)|(svc|service|dos|cov|elig)to",
-    ],
-    "claim_id": [
-        "(claim|clm)(id|key|num|nbr|no|number)?|icn",
-        ".*(claim|clm|rx|fill|pde|script)(id|key|num|nbr|no|number)",
-    ],
-    "line": ["(claim|clm)?(line|ln)(id|num|nbr|no|number|seq)?|clmseq"],
-    "paid_amount": [
-        "(plan|net|payer|total)?(paid|pay|payment|pmt)(amount|amt)?|(amount|amt)paid",
-        f"(?!.*{_DAY}$).*paid.*",
-    ],
-    "days_supply": ["days?(supply|suply|supp?|ssply)(num|cnt|qty)?|supplydays"],
-    "allowed_amount": [".*allow(ed)?.*"],
-    "setting": ["setting|(claim|clm|service)(type|typ|category)(cd|code)?"],
-    "place": ["(pos|placeof(service|svc)|stdplac)(cd|code)?"],
-    "icd_version": [".*(icd|dx|diag|code)(ver|vrsn|version|flag|ind|indicator|type)(cd)?"],
-    "status": ["(claim|clm|line|paid|pay)?(status|stat)(cd|code)?"],
-    "system": ["(code)?(system|type)|vocabulary"],
-    "code": ["code"],
-    "position": ["position|pos|seq|rank"],
-}
-_CODES = {
-    "dx": r"(p|principal|primary|icd)?(dx|diag|dgns|diagnosis)(cd|code)?",
-    "px": r"(icd(proc|prcdr|px|procedure)|px|icdpcs)(cd|code)?",
-    "hcpcs": r"(cpt|hcpcs|cpthcpcs|proc|procedure)(cd|code)?",
-    "ndc": r"ndc(cd|code|num)?",
-    "drg": r"(ms)?drg(cd|code)?",
-    "revenue": r"(rev|revenue|rvnu)(cntr|center)?(cd|code)?",
-}
-_SETTINGS = {
-    "inpatient": r"inp|^ip?$|\bip\b",
-    "outpatient": r"outp|^op?$|\bop\b",
-    "pharmacy": r"pharm|rx|drug",
-    "professional": r"prof|phys|carrier|^p$|^pr$",
-}
-# CMS's place-of-service codes.
-_PLACES = {
-    **dict.fromkeys(("21", "51", "61"), "inpatient"),
-    **dict.fromkeys(("19", "22", "23", "24"), "outpatient"),
-    **dict.fromkeys(("01", "1"), "pharmacy"),
-    "*": "professional",
-}
+CLAIMS_NAME = r"claim|clm|medical|pharm|\brx\b|inpat|outpat|carrier|profession|facility|institution|encounter|fills"
+_OTHER_MONEY = (
+    r"premium|auth|summary|totals?\b|budget|risk|quote|estimate|appoint|accumul|invoice|enrol|elig|member ?month"
+)
+_REMOVE = "If it holds no claims of its own, remove this whole [[source.claim]]."
 
 
-@dataclass(frozen=True)
-class Sighting:
-    names: list[str]
-    part: Part
-    db: Database
+@dataclass
+class Draft:
+    inventory: Inventory
+    source: Keys = field(default_factory=Keys)
+    sections: list[Keys] = field(default_factory=list)
+    left_out: dict[str, str] = field(default_factory=dict)  # the cause, by label
+    used: list[tuple[Table, Keys]] = field(default_factory=list)
 
-    def find(self, key: str) -> str | None:
-        matches = (name for pattern in _NAMES[key] for name in self.part.columns if re.fullmatch(pattern, _bare(name)))
-        return next(matches, None)
+    def place(self, table: Table) -> Keys:
+        keys = Keys()
+        names = entries([file.item for file in table.files], self.inventory)
+        keys.set(*(("select", table.select) if table.select else ("from", names if names[1:] else names[0])))
+        return keys
 
-    def values(self, column: str) -> list[str]:
-        """Its values, if they are few enough to be categories and so name nobody."""
-        text = f"upper(tidy({identifier(column)}::varchar))"
-        rows = self.db.rows(
-            f"select distinct {text} as value from {self.part.relation} where value is not null limit 31"
-        )
-        return sorted(row[0] for row in rows) if len(rows) <= 30 else []
+    def add(self, title: str, table: Table, keys: Keys) -> None:
+        section = replace(self.place(table), title=title)
+        section.update(keys)
+        self.sections.append(section)
+        self.used.append((table, section))
 
-
-def _bare(name: str) -> str:
-    return column_key(name).replace("_", "")
-
-
-def _setting_like(text: str) -> str:
-    return next(
-        (name for name, pattern in _SETTINGS.items() if re.search(pattern, text.lower().replace("_", " "))), "other"
-    )
+    def leave(self, table: Table, cause: str) -> None:
+        self.left_out |= {file.item.label: cause for file in table.files}
 
 
-def draft_mapping(tables: list[Sighting]) -> tuple[str, list[str]]:
-    """The TOML, and a note on each table that is left out."""
-    keyed = [table for table in tables if table.find("person_id")]
-    claims = [table for table in keyed if table.find("paid_amount")]
-    others = [table for table in keyed if table not in claims]
-    codes = [table for table in others if all(map(table.find, ("claim_id", "system", "code")))]
-    people = [table for table in others if table.find("birth_date") or table.find("birth_year")][:1]
-    covered = [
-        table for table in others if not table.find("claim_id") and (table.find("month") or table.find("end_date"))
-    ]
-    covered = sorted(covered, key=lambda table: table in people)[:1]
+def draft_mapping(inventory: Inventory, tables: list[Table]) -> Draft:
+    draft = Draft(inventory)
+    people = find_people(tables)
+    if people is None:
+        cause = "no table has ids with a birth date, a birth year or an age. Describe the tables by hand."
+        draft.source.set("person", choose(), cause)
+        return draft
+    tables = [people.table, *(table for table in tables if table.files[0] not in people.table.files)]
+    linked = _linked(draft, tables, people)
+    claims = _without_repeats(draft, _claims(draft, linked))
+    paying = [each.table.files for each in claims]
 
-    blocks = []
-    for table in people:
-        birth = "birth_date" if table.find("birth_date") else "birth_year"
-        blocks.append(_block("[source.person]", table, [birth, "death_date"], ["sex"]) + _covariates(table))
-    for table in covered:
-        blocks.append(
-            _block(
-                "[source.enrollment]", table, ["start_date", "end_date"] if table.find("end_date") else ["month"], []
+    keys = person_keys(people, is_flat=any(file in people.table.files for files in paying for file in files))
+    draft.add("[source.person]", people.table, keys)
+    if people.rivals:
+        options = [draft.place(table).values["from"] for table in (people.table, *people.rivals)]
+        draft.sections[0].set("from", choose(*options), "each has people whom the others lack. Check its columns too.")
+    for table, link in linked.items() if "death_date" not in keys.values else ():
+        if (deaths := death_keys(table)).values:
+            draft.add(
+                "[source.death]",
+                table,
+                Keys(values=link.values | deaths.values, evidence=link.evidence | deaths.evidence),
             )
+            break
+    if not claims:
+        draft.source.set(
+            "claim", choose(), "no table has the people's ids with a date and an amount. Describe it by hand."
         )
-    for table in claims:
-        block = _block(
-            "[[source.claim]]",
-            table,
-            ["claim_id", "start_date", "paid_amount"],
-            ["end_date", "allowed_amount", "line", "days_supply"],
+        return draft
+    _add_coverage(draft, linked, claims)
+    for each in claims:
+        draft.add("[[source.claim]]", each.table, each.keys)
+    taken = {file.item.label for table, _ in draft.used for file in table.files}
+    for table in (each for each in tables if each.files[0].item.label not in taken):
+        _add_codes(draft, table, people, claims)
+    _add_conventions(draft)
+    for table, _ in draft.used:
+        for file in table.files:
+            draft.left_out.pop(file.item.label, None)
+    return draft
+
+
+def _linked(draft: Draft, tables: list[Table], people: People) -> dict[Table, Keys]:
+    """The tables that have a column of people, each sampled by that."""
+    links = {table: link for table in tables if (link := people.link(table))}
+    one_in = min(max(table.rows for table in tables) // SAMPLE, len(people.ids) // 200) + 1
+    linked = {table.sampled(link.column("person_id") or "", one_in): link for table, link in links.items()}
+    linked = {
+        each if each.frame.height else table: link for table, (each, link) in zip(links, linked.items(), strict=True)
+    }
+    for lines in (table for table in tables if table not in links and any(map(is_payment, amounts_of(table, set())))):
+        for header, link in list(linked.items()):
+            if (joined := _joined(draft, lines, header, link)) is not None:
+                linked[joined] = link
+                break
+        else:
+            if date_keys(lines).values:
+                linked[lines] = keys = Keys()
+                keys.set(
+                    "person_id", choose(), f"{lines.label} has payments, and no column with the people's ids. {_REMOVE}"
+                )
+    return linked
+
+
+def _joined(draft: Draft, lines: Table, header: Table, link: Keys) -> Table | None:
+    """Lines with money, beside a table of their claims that has the people."""
+    theirs, ours = claim_id_of(header, link.column("person_id")), claim_id_of(lines, None)
+    if not (theirs and ours and header.frame[theirs].is_unique().all()):
+        return None
+    ids = header.work.frame(f"select {identifier(theirs)} from ({header.query})").to_series()
+    names = [draft.place(table).values["from"] for table in (lines, header)]
+    if share(lines.frame[ours].is_in(ids.implode())) < 0.9 or not all(isinstance(name, str) for name in names):
+        return None
+    added = [name for name in header.frame.columns if name not in lines.frame.columns and name != theirs]
+    listed = ", ".join(f"header.{identifier(name)}" for name in added)
+    on = f"header.{identifier(theirs)} = line.{identifier(ours)}"
+    first, second = map(identifier, names)
+    select = f"select line.*, {listed} from {first} as line left join {second} as header on {on}"
+    with lines.work.lent(header.frame) as sample:
+        rows = lines.work.frame(f"select line.*, {listed} from ({lines.query}) as line join {sample} as header on {on}")
+    return Table(lines.work, (*lines.files, *header.files), select=select, given=rows)
+
+
+def _claims(draft: Draft, linked: dict[Table, Keys]) -> list[Claims]:
+    found = []
+    for table, link in linked.items():
+        amounts = amounts_of(table, set())
+        if not amounts or (says(table.name, _OTHER_MONEY) and not says(table.name, "claim|clm")):
+            continue
+        overlap = False
+        if len(table.files) > 1 and not table.select:
+            sifted = without_copies(table.work, table.files)
+            draft.left_out |= sifted.copies
+            table, overlap = replace(table, files=tuple(sifted.kept)) if sifted.copies else table, sifted.overlap
+        keys = draft.place(table)
+        keys.update(link)
+        if (each := draft_claims(table, keys)) is None:
+            if any(map(is_payment, amounts)) and says(table.name, CLAIMS_NAME) and not says(table.name, COPY_NAME):
+                keys.set("start_date", choose(), f"{table.label} has payments and no dates that can be read. {_REMOVE}")
+                found.append(Claims(table, keys, _NO_ROWS))
+            continue
+        paid, named = each.keys.column("paid_amount") or "", says(table.name, CLAIMS_NAME)
+        has_parts = "codes" in keys.values or says(keys.column("claim_id") or "", "claim|clm")
+        if not (named or is_payment(paid) or (has_parts and is_plain_amount(paid))):
+            draft.leave(table, "none of its amounts is a payment")
+            continue
+        if "from" in keys.values and overlap and "claim_id" not in keys.values:
+            keys.set(
+                "from",
+                choose(*(file.item.label for file in table.files)),
+                "these files share some rows. List those to read.",
+            )
+        elif "from" in keys.values and not (named or has_parts):
+            keys.set("from", choose(keys.values["from"]), f"it has payments, but no claim id and no codes. {_REMOVE}")
+        found.append(each)
+    if len(found) == 1 and is_open(found[0].keys.values.get("from")) and len(found[0].table.files) == 1:
+        found[0].keys.update(draft.place(found[0].table))  # It has no rival.
+    return found
+
+
+_NO_ROWS = pl.DataFrame(schema={"person": pl.String, "claim": pl.String, "start": pl.Date, "paid": pl.Float64})
+
+
+def _without_repeats(draft: Draft, claims: list[Claims]) -> list[Claims]:
+    """Of two tables with the same claims, the one that says less about them goes first."""
+
+    def worth(each: Claims) -> tuple[object, ...]:
+        decided = not any(map(is_open, each.keys.values.values()))
+        name = each.table.name
+        return decided, not each.table.select, not says(name, COPY_NAME), "codes" in each.keys.values, -len(name)
+
+    left = sorted(claims, key=worth)
+    for one in list(left):
+        others = [each for each in left if each is not one and each.rows.height]
+        found = [(*repeated_in(one.rows, each.rows), each) for each in others]
+        if others[1:]:  # It could join several of them.
+            whole = repeated_in(one.rows, pl.concat(each.rows for each in others))
+            nearest = max(found, key=lambda each: each[:2])[3]
+            found += [(*whole, nearest)] * (says(one.table.name, f"{COPY_NAME}|\\ball\\b|combin") and whole[1] > 0.99)
+        for known, equal, words, other in found:
+            priced = is_payment(one.keys.column("paid_amount") or "") or not is_payment(
+                other.keys.column("paid_amount") or ""
+            )
+            if equal > 0.99 or (known > 0.99 and not priced):
+                draft.leave(one.table, f"{words} are in {other.table.label}")
+                left.remove(one)
+                break
+    for one, other in permutations(left, 2):
+        known, _, words = repeated_in(one.rows, other.rows)
+        if (known > 0.05 and worth(one) <= worth(other)) or known > 0.5:
+            key = "select" if one.table.select else "from"
+            value = draft.place(one.table).values[key]
+            one.keys.set(
+                key, choose(value), f"{words} are in {other.table.label} too, and would count twice. {_REMOVE}"
+            )
+    return [each for each in claims if any(each is kept for kept in left)]
+
+
+def _add_coverage(draft: Draft, linked: dict[Table, Keys], claims: list[Claims]) -> None:
+    rows = pl.concat(each.rows for each in claims)
+    found: list[coverage.Coverage] = []
+    paying = {file.item.label for each in claims for file in each.table.files} | set(draft.left_out)
+    alike: dict[object, list[Table]] = {}
+    for table, link in linked.items():
+        if link.column("person_id") and not table.select:
+            named = says(table.name, coverage.COVERAGE) and not says(table.name, f"{COPY_NAME}|{coverage.OTHER_SPANS}")
+            alike.setdefault(frozenset(table.frame.columns) if named else table, []).append(table)
+    for first, *others in alike.values():
+        table = (
+            replace(first, files=tuple(file for each in (first, *others) for file in each.files)) if others else first
         )
-        blocks.append(block + _claim_details(table))
-    blocks += [_block("[[source.claim_code]]", table, ["claim_id", "system", "code"], ["position"]) for table in codes]
-    absent = [name for name, found in (("person", people), ("enrollment", covered), ("claim", claims)) if not found]
-    blocks += [f"# TODO: no table looks like the {name} table. Add source.{name}.\n" for name in absent]
-    unused = [name for table in tables if table not in (*people, *covered, *claims, *codes) for name in table.names]
-    return "\n" + "\n".join(blocks), [f"{name} is not in the mapping." for name in unused]
-
-
-def _line(key: str, value: Any, remark: str = "") -> str:
-    if isinstance(value, dict):
-        table = tomlkit.inline_table()
-        table.update(value)
-        value = table
-    return f"{key} = {tomlkit.item(value).as_string()}" + f"  # {remark}" * bool(remark) + "\n"
-
-
-def _block(title: str, table: Sighting, required: list[str], optional: list[str]) -> str:
-    lines = [f"{title}\n", _line("from", table.names)]
-    for key in ("person_id", *required, *optional):
-        if found := table.find(key):
-            lines.append(_line(key, found))
-        elif key in required:
-            lines.append(f'# TODO: {key} = "the column that holds it"\n')
-    return "".join(lines)
-
-
-def _covariates(table: Sighting) -> str:
-    """The person table's other columns that hold categories."""
-    used = {table.find(key) for key in _NAMES}
-    others = {column_key(name): name for name in table.part.columns if name not in used}
-    free = [key for key in others if key.isidentifier() and key not in (*_NAMES, "origin", "as_of")]
-    columns = {key: others[key] for key in free if len(table.values(others[key])) > 1}
-    return _line("columns", columns, 'for covariates of kind "column"') if columns else ""
-
-
-def _claim_details(table: Sighting) -> str:
-    lines = []
-    if table.find("line"):
-        lines.append(_line("amounts", "line", 'or "header", if every line repeats its claim\'s total'))
-    if (column := table.find("setting")) and (values := table.values(column)):
-        translated = {value: value.lower() if value.lower() in _SETTINGS else _setting_like(value) for value in values}
-        lines.append(_line("setting", {"column": column, "values": translated}, "check each"))
-    elif column := table.find("place"):
-        remark = "check: a doctor's bill for a hospital visit counts as the hospital's"
-        lines.append(_line("setting", {"column": column, "values": _PLACES}, remark))
+        link = draft.place(table)
+        link.update(linked[first])
+        found += coverage.candidates(table, link, rows, table.files[0].item.label in paying)
+    chosen, keys = coverage.decide(found, rows)
+    if chosen:
+        draft.add("[source.enrollment]", chosen.table, keys)
     else:
-        lines.append(
-            _line(
-                "setting", {"value": _setting_like(table.names[0])}, "or inpatient, outpatient, professional, pharmacy"
+        draft.source.update(keys)
+
+
+def _add_codes(draft: Draft, table: Table, people: People, claims: list[Claims]) -> None:
+    """If the table has codes, of systems that the claims with its ids lack."""
+    link = people.link(table)
+    person = link.column("person_id") if link else None
+    if not (claim := claim_id_of(table, person)) or says(table.name, COPY_NAME):
+        return
+    for number, each in enumerate(claims, 1):
+        if not (theirs := each.keys.column("claim_id")) or each.table.select:
+            continue
+        pair = [(claim, theirs), *[(person, each.keys.column("person_id"))] * bool(person)]
+        on = " and ".join(f"ours.{identifier(one or '')} = theirs.{identifier(other or '')}" for one, other in pair)
+        with table.work.lent(table.frame) as sample:
+            joined = table.work.value(
+                f"select count(*) from {sample} as ours semi join ({each.table.query}) as theirs on {on}"
             )
-        )
-    if column := table.find("status"):
-        for key, pattern in (("denied", "D|DEN.*|REJ.*"), ("reversal", "REV.*|VOID.*")):
-            if values := [value for value in table.values(column) if re.fullmatch(pattern, value)]:
-                lines.append(_line(key, {"column": column, "values": values}, "check"))
-    codes = defaultdict(list)
-    for name in table.part.columns:
-        for kind, pattern in _CODES.items():
-            if series := re.fullmatch(pattern + r"(?P<place>\d*)", _bare(name)):
-                codes[kind].append((int(series["place"] or 0), name))
-    if codes:
-        lines.append(_line("codes", {kind: [name for _, name in sorted(found)] for kind, found in codes.items()}))
-    if {"dx", "px"} & set(codes):
-        version = table.find("icd_version")
-        lines.append(
-            _line("icd_version", version) if version else "icd10_from = 2015-10-01  # the switch in the United States\n"
-        )
-    return "".join(lines)
+        codes = listed_code_keys(table, {claim, person or ""})
+        if "codes" in codes.values:
+            known = {system[-2:] for system in each.keys.values.get("codes", ())}
+            is_repeat = table.files[0].item.label in draft.left_out
+            codes.values["codes"] = {
+                k: v for k, v in codes.values["codes"].items() if not (is_repeat and k[-2:] in known)
+            }
+        if joined >= 0.1 * table.frame.height and (codes.values.get("codes") or "code" in codes.values):
+            keys = Keys()
+            keys.set(*(("person_id", person) if person else ("has_person", False)))
+            keys.set(
+                "claim_id",
+                claim,
+                f"{percent(joined / table.frame.height)} of its rows have a claim of {each.table.label}",
+            )
+            if number > 1:
+                keys.set("claim_table", number)
+            keys.update(codes)
+            if (day := date_keys(table).values.get("start_date")) and not is_open(day):
+                keys.set("service_date", day)
+            draft.add("[[source.claim_code]]", table, keys)
+
+
+def _add_conventions(draft: Draft) -> None:
+    """What one table leaves open about dates and decimals, the others may settle."""
+    for setting, kind in (("date_order", "dates"), ("decimal", "numbers")):
+        needs = []
+        for table, keys in draft.used:
+            names = {keys.column(key) for key in keys.values if key not in ("person_id", "claim_id")}
+            readings = [each for name, each in getattr(table, kind).items() if name in names and table.files[0].is_text]
+            needs.append({each.needs for each in readings} - {None})
+            if any(each.short_years for each in readings):
+                draft.source.set(
+                    "two_digit_years_from", FIRST_YEAR, "years have two digits; this is the earliest that they mean"
+                )
+        if {"either"} in needs:
+            usual, other, doubt = CONVENTIONS[setting]
+            ways = [way for name, way in (("usual", usual), ("other", other)) if any(name in each for each in needs)]
+            decided = len(ways) == 1
+            draft.source.set(
+                setting,
+                ways[0] if decided else choose(usual, other),
+                "as other tables show" if decided else f"{doubt}.",
+            )

@@ -129,9 +129,8 @@ class _Claims:
                 # A stay is coded in the version in force on its last day.
                 day = f"coalesce({table.get('end_date', 'date', True)}, {table.get('start_date', 'date')})"
                 version = f"if({day} >= date '{mapping.icd10_from}', 10, 9)"
-            stored = "numeric_code" if kind in ("hcpcs", "drg", "revenue", "concept") else "code"
             for position, name in enumerate(columns, 1):
-                column = table.column(name, stored)
+                column = table.column(name, _stored(kind))
                 yield CodeColumn(f"raw.{table.name}", column, kind, *keys, position, version, date, guessed=False)
 
 
@@ -142,14 +141,28 @@ def _long_codes(table: MappedTable, mapping: CodeMap, owner: _Claims) -> str:
     else:
         owners = f"select distinct {owner.claim_id} as claim, {owner.person} as person from raw.{owner.table.name}"
         person, rows = "coalesce(person, '')", f"{rows} left join ({owners}) on claim = {claim}"
-    code, day = table.get("code", "written_code"), table.extra("service_date", "date")
-    system, inferred = f"lower({table.get('system', 'text')})", "false"
-    given = mapping.system and {mapping.system.value, *mapping.system.values.values()}
-    if mapping.icd_version or {"dx", "px"} & (given or set()):
-        version = table.get("icd_version", "text") if mapping.icd_version else f"icd_era({day})"
-        inferred = f"{system} in ('dx', 'px') and {mapping.icd_version is None}"
-        system = f"if({system} in ('dx', 'px'), icd_system(upper(tidy({code})), {system}, {version}), {system})"
-    position = table.get("position", "integer", True)
-    return f"""select origin, {person} as person_id, {owner.prefix}{claim} as claim_id, {system} as system,
-            {code} as code, {position} as position, {day} as service_date, {inferred} as inferred, false as shared
-        from {rows}"""
+    day, given = table.extra("service_date", "date"), mapping.system
+    version = table.get("icd_version", "text") if mapping.icd_version else f"icd_era({day})"
+
+    def listed(system: str, code: str, position: object, either: bool) -> str:
+        is_open = f"{system} in ('dx', 'px')"
+        if either:
+            system = f"if({is_open}, icd_system(upper(tidy({code})), {system}, {version}), {system})"
+        return f"""select origin, {person} as person_id, {owner.prefix}{claim} as claim_id, {system} as system,
+                {code} as code, {position} as position, {day} as service_date,
+                {is_open if either and not mapping.icd_version else "false"} as inferred, false as shared
+            from {rows}"""
+
+    if not mapping.codes:
+        either = bool(mapping.icd_version or (given and {"dx", "px"} & {given.value, *given.values.values()}))
+        system, code = f"lower({table.get('system', 'text')})", table.get("code", "written_code")
+        return listed(system, code, table.get("position", "integer", True), either)
+    return " union all ".join(
+        listed(f"'{kind}'", code, position, kind in ("dx", "px")) + f" where {code} is not null"
+        for kind, columns in mapping.codes.items()
+        for position, code in enumerate((table.column(name, _stored(kind)) for name in columns), 1)
+    )
+
+
+def _stored(kind: str) -> str:
+    return "numeric_code" if kind in ("hcpcs", "drg", "revenue", "concept") else "code"

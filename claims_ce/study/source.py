@@ -158,6 +158,7 @@ class CodeMap(TableMap):
     system: Field | None = key(_field, None)
     icd_version: Field | None = key(_field, None)
     code: Field | None = key(_field, None)
+    codes: dict[str, tuple[str, ...]] = key(named(_columns, choice("dx", "px", *SYSTEMS)), {})
     position: Field | None = key(_field, None)
     service_date: Field | None = key(_field, None)
 

@@ -101,6 +101,8 @@ def _faults(table: TableMap | None) -> Iterator[str]:
             yield "covered_as lists the values of `flags`. Add those."
     if isinstance(table, CodeMap) and table.person_id and table.has_person is False:
         yield "give either person_id or has_person = false."
+    if isinstance(table, CodeMap) and table.codes and (table.system or table.code or table.position):
+        yield "give either codes, or system, code and position."
     if isinstance(table, ClaimMap):
         if {"dx", "px"} & set(table.codes or ()) and bool(table.icd_version) == bool(table.icd10_from):
             yield "dx and px codes need one of icd_version (a column) and icd10_from (a date). Add one."

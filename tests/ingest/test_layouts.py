@@ -1,6 +1,5 @@
 import hashlib
 import lzma
-import re
 import tomllib
 from itertools import product
 from pathlib import Path
@@ -151,13 +150,6 @@ def test_a_zipped_source_is_run_again_only_when_it_changes(tmp_path):
     (tmp_path / "data/all.zip").unlink()
     write_files(tables | {"claim": tables["claim"][1:]}, tmp_path / "data", "one zip")
     assert not ce.run(study).unchanged
-
-
-def test_init_marks_what_it_cannot_guess(tmp_path, cli):
-    tables = mapped()
-    write_files(tables | {"rx": tables["rx"].rename({"fill_date": "zzz"})}, tmp_path / "data", "csv")
-    assert "has no column start_date" in cli("init", "new", "--from", "data").out
-    assert re.search("# TODO: start_date", (tmp_path / "new/study.toml").read_text())
 
 
 def test_ingested_tables_are_a_source(tmp_path, cli, clean):

@@ -1,0 +1,47 @@
+"""Reads all the data as a draft describes them, and gives the figures by which their owner would know them."""
+
+from dataclasses import dataclass
+from datetime import date
+
+import polars as pl
+
+from claims_ce.flow.pipeline import checked_source
+from claims_ce.ingest.inventory import Inventory
+from claims_ce.study import Study
+from claims_ce.support import findings
+from claims_ce.support.display import Section
+from claims_ce.support.workspace import Workspace
+from claims_ce.validate.whole import data_quality
+
+
+@dataclass(frozen=True)
+class Summary:
+    sections: list[Section]
+    last_day: date | None
+    repeats_totals: bool
+
+
+def summarise(work: Workspace, study: Study, inventory: Inventory) -> Summary:
+    checked = checked_source(work, study, inventory)
+    quality = data_quality(work.frame("from finding"), work.frame("from tally"), study)
+    checked.create_canonical_tables()
+    people = work.frame(
+        """select (select count(*) from person) as people, (select count(death_date) from person) as deaths,
+            count(distinct person_id) as covered, min(start_date) as "from",
+            if(count(end_date) < count(*), 'open', max(end_date)::varchar) as "to"
+        from enrollment"""
+    )
+    claims = work.frame(
+        """select coalesce(setting, 'all') as setting, count(*) as claims, count(distinct person_id) as people,
+            sum(paid_amount)::double as paid, min(start_date) as "from", max(start_date) as "to"
+        from canonical.claim group by rollup (setting) order by claim.setting nulls last"""
+    )
+    codes = work.frame("select system, sum(rows)::bigint as codes from code_spelling group by system order by system")
+    named = ["unread_file", "unreadable_file", "hidden_file"]  # The draft lists those, with their causes.
+    sections: list[Section] = [
+        ("People and coverage. Do you recognise these figures?", people),
+        ("Claims", claims.with_columns(pl.col("paid").map_elements("{:,.2f}".format, pl.String).str.pad_start(12))),
+        ("Codes", codes),
+        ("Warnings", findings.warnings(quality.filter(~pl.col("check_name").is_in(named)))),
+    ]
+    return Summary(sections, claims["to"][-1], "totals_on_lines" in quality["check_name"])
