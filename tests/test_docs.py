@@ -24,8 +24,10 @@ from claims_ce.study import analysis, sections, source, valuation
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+GUIDE = ROOT / "docs/own-claims.md"
 BLOCK = re.compile(r"^```(\w+)\n(.*?)^```", re.MULTILINE | re.DOTALL)
 RUNNABLE = [page for page in PAGES if re.search(r"```(python|toml|sh\nclaims-ce (?!demo))", page.read_text())]
+RUNNABLE.remove(GUIDE)
 
 
 @pytest.fixture(scope="module")
@@ -58,6 +60,19 @@ def test_examples_run(page, in_demo, cli, monkeypatch):
             for line in code.splitlines():
                 if line.startswith("claims-ce ") and not line.startswith("claims-ce demo"):
                     assert cli(*shlex.split(line, comments=True)[1:]).out
+
+
+def test_the_guide_leads_from_a_folder_to_a_report(cli, tmp_path):
+    write_files(mapped(), tmp_path / "extract", "csv")
+    study, out = tmp_path / "mine/study.toml", ""
+    for language, code in BLOCK.findall(GUIDE.read_text()):
+        if language == "sh":
+            out = cli(*shlex.split(code)[1:]).out
+        elif language == "toml":
+            study.write_text(re.sub(r"(?m)^\[codes\]\n(.+\n)+", code, study.read_text()))
+        else:
+            assert code in out
+    assert "Net benefit separation" in (tmp_path / "mine/report.html").read_text()
 
 
 @pytest.mark.slow

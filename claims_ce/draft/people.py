@@ -20,7 +20,10 @@ _NO_PERSON = (
     r"|\bage\b|sex|gender|name|date|\bdt\b|month|year|\byr\b|paid|amt|amount|days|qty|quantity|code|type|status|seq|\bcount"
 )
 _NOT_PEOPLE = r"provider|physician|doctor|practitioner|staff|prescriber|npi"
-_IDENTIFYING = r"name|address|street|phone|mail|ssn|social|zip|postal|city|licen|passport|birth|death|deceas|died|(?<!medica)id$|mrn|num(ber)?$|key$"
+_IDENTIFYING = (
+    r"name|address|street|phone|mail|ssn|social|zip|postal|city|"
+    r"licen|passport|birth|death|deceas|died|(?<!medica)id$|mrn|num(ber)?$|key$"
+)
 _CLAIM_DAY = r"serv|svc|\bdos\b|from|start|fill|visit|admi"
 
 

@@ -2,7 +2,8 @@
 
 import os
 import re
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import replace
 from pathlib import Path
@@ -121,10 +122,10 @@ class _Postgres(_Server):
 
     @staticmethod
     def _reading(column: str, kind: str, scale: int, zone: str) -> tuple[str, pa.DataType | None]:
-        if kind in ("numeric", "money"):
+        if kind in ("numeric", "money"):  # The server writes their digits faster than the driver does.
             if kind == "numeric" and scale <= 18:
-                return f"nullif({column}, 'NaN')", pa.decimal128(38, scale)
-            return f"round(nullif({column}::numeric, 'NaN'), 10)", pa.decimal128(38, 10)
+                return f"nullif({column}, 'NaN')::text", pa.decimal128(38, scale)
+            return f"round(nullif({column}::numeric, 'NaN'), 10)::text", pa.decimal128(38, 10)
         if kind in ("date", "timestamp", "timestamptz"):  # They can be infinite.
             finite = (
                 f"case when {column} > '9999-12-30' then '9999-12-30' when {column} < '0001-01-02' then '0001-01-02'"
@@ -236,9 +237,20 @@ def _copy(server: _Server, item: Item, readers: list[RawTable], target: Path) ->
             (name, kind or getattr(given.type, "storage_type", given.type))
             for (name, (_, kind)), given in zip(columns.items(), reader.schema, strict=True)
         )
-        with pyarrow.parquet.ParquetWriter(
-            target, schema, write_statistics=False, store_decimal_as_integer=True
-        ) as writer:
-            for rows in gathered(reader, _ROWS_AT_ONCE):
-                plain = [getattr(each.combine_chunks(), "storage", each) for each in rows.columns]
-                writer.write_table(pa.table(plain, schema.names).cast(schema), _ROWS_AT_ONCE * 2)
+        _write(gathered(reader, _ROWS_AT_ONCE), schema, target)
+
+
+def _write(tables: Iterable[pa.Table], schema: pa.Schema, target: Path) -> None:
+    """On a thread of its own, since the driver keeps one core busy."""
+    options = {"write_statistics": False, "store_decimal_as_integer": True, "dictionary_pagesize_limit": 1 << 16}
+    with pyarrow.parquet.ParquetWriter(target, schema, **options) as writer, ThreadPoolExecutor(1) as pool:
+
+        def write(rows: pa.Table) -> None:
+            plain = [getattr(each.combine_chunks(), "storage", each) for each in rows.columns]
+            writer.write_table(pa.table(plain, schema.names).cast(schema))
+
+        last = pool.submit(write, schema.empty_table())
+        for rows in tables:
+            last.result()
+            last = pool.submit(write, rows)
+        last.result()

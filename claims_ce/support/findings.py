@@ -5,6 +5,8 @@ import polars as pl
 from claims_ce.support.database import Database
 from claims_ce.support.resources import read_yaml
 
+_FILES_ONE_BY_ONE = 3
+
 
 def record(db: Database, check: str, table: str, rows: int, amount: object = None) -> None:
     db.execute("insert into finding values (?, ?, ?, ?)", check, table, rows, amount)
@@ -42,8 +44,17 @@ def warnings(quality: pl.DataFrame) -> list[str]:
     """A sentence for each finding that could change the result."""
     checks = read_yaml("schemas/checks")
     sentences = []
-    for row in quality.iter_rows(named=True):
-        if warning := checks[row["check_name"]].get("warning"):
+    for (name,), found in quality.group_by("check_name", maintain_order=True):
+        warning, tables = checks[name].get("warning"), found["table_name"]
+        if (
+            warning
+            and len(tables) > _FILES_ONE_BY_ONE
+            and checks[name].get("counts") == "files"
+            and warning.startswith("{table} ")
+        ):
+            sentences.append(warning.format(table=f"Each of {len(tables):,} files ({', '.join(tables)})"))
+            continue
+        for row in found.iter_rows(named=True) if warning else ():
             count = "(number withheld)" if row["rows"] is None else f"{row['rows']:,}"
             sentences.append(warning.format(table=row["table_name"], rows=count))
     return sentences

@@ -11,8 +11,9 @@ from claims_ce.study.codes import SYSTEMS
 from claims_ce.support.findings import tally_of
 
 
-def misfits(tallies: pl.DataFrame) -> Iterator[tuple[str, str, int]]:
-    for system in SYSTEMS:
+def misfits(tallies: pl.DataFrame, counted: pl.DataFrame) -> Iterator[tuple[str, str, int]]:
+    is_known = counted.filter(check_name="diagnosis_as_procedure")["rows"].sum()  # DE-SynPUF's have their own checks.
+    for system in (each for each in SYSTEMS if not (is_known and each == "icd9px")):
         if shapes := tally_of(tallies, f"misfit {system}"):
             yield (
                 "code_misfit",

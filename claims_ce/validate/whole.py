@@ -41,7 +41,7 @@ def data_quality(counted: pl.DataFrame, tallies: pl.DataFrame, study: Study) -> 
             "Convert them to one."
         )
     found = [*_missing_files(tallies, study), *_visit_costs(tallies, study.source)]
-    found += [*_mapping_doubts(tallies, counted, study.source), *misfits(tallies)]
+    found += [*_mapping_doubts(tallies, counted, study.source), *misfits(tallies, counted)]
     deaths = tally_of(tallies, "deaths")
     if not deaths:
         found.append(("no_deaths", "person", tally_of(tallies, "rows")["person"]))
