@@ -11,7 +11,7 @@ from claims_ce.ingest.column_names import says
 
 _SHAPES = {
     "icd10dx": r"[A-Z]\d[0-9A-Z](\.?[0-9A-Z]{1,4})?",
-    "icd9dx": r"\d{2,3}(\.?\d{1,2})?|V\d\d(\.?\d{1,2})?|E\d{3}(\.?\d)?",
+    "icd9dx": r"\d{2,3}(\.?\d{1,2})?|V\d\d(\.?\d{1,2})?|E(0[0-3]|[89]\d)\d(\.?\d)?",
     "hcpcs": r"\d{4}[0-9A-Z]|[A-V]\d{4}",
     "icd10px": r"[0-9A-HJ-NP-Z]{7}",
     "icd9px": r"\d{1,2}\.\d{1,2}|\d{3,4}",

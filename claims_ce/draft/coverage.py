@@ -17,7 +17,7 @@ from claims_ce.ingest.column_names import PAPERWORK, says
 from claims_ce.ingest.mapped_people import NO, YES
 
 OTHER_SPANS = (
-    r"episode|visit|admi|auth|\bstay|program|address|resid|\bpcp\b|provider|hospice|employ|dental|vision|pharm|\brx\b"
+    r"episode|visit|admi|auth|\bstay|program|address|resid|zip|\bpcp\b|provider|hospice|employ|dental|vision|pharm|\brx\b"
     r"|drug|part ?d\b|\bcase|care ?(plan|manag)|condition|referr|premium|\bcob\b|attribut|consent"
     r"|study|trial|hmo|risk|wellness"
 )
@@ -36,12 +36,13 @@ class Coverage:
     covers: float = 0.0
 
     @property
-    def is_other(self) -> bool:
-        return says(f"{self.table.name} {self.names}", OTHER_SPANS)
+    def all_names(self) -> str:
+        return " ".join([self.table.name, *self.table.columns])
 
     @property
     def is_named(self) -> bool:
-        return says(f"{self.table.name} {self.names}", f"{COVERAGE}|\\bplan|span") and not self.is_other
+        names = f"{self.table.name} {self.names}"
+        return says(names, f"{COVERAGE}|\\bplan|span") and not says(names, OTHER_SPANS)
 
     def months(self) -> pl.DataFrame:
         """The middles of the months that it covers, by which two forms of the same coverage are equal."""
@@ -205,7 +206,7 @@ def decide(found: list[Coverage], claims: pl.DataFrame) -> tuple[Coverage | None
     """The coverage with its keys, or else None with a key of [source] that lists the candidates."""
     found = sorted(found, key=lambda each: (each.covers, "start_date" in each.keys.values), reverse=True)
     likely = [each for each in found if each.is_named and each.covers >= 0.6]
-    likely = likely or [each for each in found if not each.is_other and each.covers >= 0.9]
+    likely = likely or [each for each in found if not says(each.all_names, OTHER_SPANS) and each.covers >= 0.8]
     close = [each for each in likely if each.covers >= likely[0].covers - 0.02]
     if close and all(each.months().equals(close[0].months()) for each in close[1:]):
         best = close[0]

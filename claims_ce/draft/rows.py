@@ -143,5 +143,5 @@ def line_keys(table: Table, rows: pl.DataFrame, stands: pl.Series, paid_name: st
     elif equal > 0.5 and not says(paid_name, _LINE):
         keys.set("amounts", choose("line", "header"), f'{evidence}. "line" adds them, and "header" counts it once.')
     else:
-        keys.set("amounts", "line", f"only {evidence}")
+        keys.set("amounts", "line", evidence)
     return keys

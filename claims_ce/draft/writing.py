@@ -73,5 +73,5 @@ def as_toml(value: Any) -> str:
 
 
 def percent(share: float) -> str:
-    """Never rounded up to all."""
-    return f"{int(100 * share + 1e-9)}%"
+    """Never rounded to all or to none."""
+    return "under 1%" if 0 < share < 0.01 else f"{int(100 * share + 1e-9)}%"

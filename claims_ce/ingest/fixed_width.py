@@ -3,6 +3,7 @@
 import re
 from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from itertools import accumulate, chain, islice
 from pathlib import Path
@@ -82,7 +83,7 @@ def as_delimited(file: TextFile, record: Record, kept: Sequence[int], target: Pa
     implied = [(place, span.decimals) for place, span in enumerate(spans) if span.decimals]
     # Latin-1 keeps every byte as it is, so places count bytes and the text is decoded later.
     wide = file.encoding.startswith(("utf-16", "utf-32"))
-    rows = 0
+    utf8, rows = file.encoding.startswith("utf-8"), 0
     with (
         replace(file, encoding=file.encoding if wide else "latin-1").opened() as old,
         target.open("w", encoding="utf-8" if wide else "latin-1", newline="") as new,
@@ -90,18 +91,25 @@ def as_delimited(file: TextFile, record: Record, kept: Sequence[int], target: Pa
         lines = (line.rstrip("\n\x1a") for line in old)
         first = list(islice(lines, 1_000))
         first[:1] = [line.removeprefix("\xef\xbb\xbf") for line in first[:1]]
-        length = _usual_length(first, end)
+        length = _usual_length(first, end, utf8)
         for number, line in enumerate(chain(first, lines), 1):
             if not line.strip():
                 new.write("\n")
                 continue
-            fits = len(line) == length if length else len(line.rstrip()) <= end
-            fields = [line[place] for place in places] if fits and (length or line.isascii()) else None
-            fields = fields or _by_characters(line, places, length, end, wide)
-            if fields is None:
+            ways = [
+                each for each in _ways(line, utf8) if len(each) == length or (not length and len(each.rstrip()) <= end)
+            ]
+            if not ways:
                 raise DataError(
                     f"{file.label}: line {number} has {len(line):,} characters, where {length or end:,} are expected. "
                     "Check the widths of its fields. If it was cut off, fetch it again."
+                )
+            fields = _fields(ways[0], places, ways[0] is not line)
+            if ways[1:] and [*map(str.strip, fields)] != [*map(str.strip, _fields(ways[1], places, True))]:
+                raise DataError(
+                    f"{file.label}: line {number} has a letter of several bytes, and the file does not show whether "
+                    'its widths count bytes. If they do, set encoding = "latin-1" under [source]; if not, save it as '
+                    "cp1252."
                 )
             for place, decimals in implied:
                 if digits := re.fullmatch(r" *(-?)(\d+) *", fields[place]):
@@ -117,21 +125,24 @@ def as_delimited(file: TextFile, record: Record, kept: Sequence[int], target: Pa
     return TextFile(target, file.label, False, encoding, _SEPARATOR, tuple(span.name for span in spans), 0)
 
 
-def _usual_length(lines: list[str], end: int) -> int | None:
+def _ways(line: str, utf8: bool) -> list[str]:
+    """The line with a place for each byte, and if that differs, with a place for each letter."""
+    if utf8 and not line.isascii():
+        with suppress(UnicodeError):
+            return [line, line.encode("latin-1").decode()]
+    return [line]
+
+
+def _fields(line: str, places: list[slice], is_decoded: bool) -> list[str]:
+    return [line[place].encode().decode("latin-1") if is_decoded else line[place] for place in places]
+
+
+def _usual_length(lines: list[str], end: int, utf8: bool) -> int | None:
     """None if the blanks at the ends of lines have been removed, so that they differ."""
-    lengths = Counter(len(line) for line in lines if line.strip())
-    [(length, count)] = lengths.most_common(1) or [(0, 0)]
-    trimmed = not any(line.endswith(" ") for line in lines) and len(lengths) > 1 and length <= end
-    short = sum(len(line) < length for line in lines[:-1] if line.strip())
-    return length if length >= end and count >= lengths.total() / 2 and not (trimmed and short) else None
-
-
-def _by_characters(line: str, places: list[slice], length: int | None, end: int, wide: bool) -> list[str] | None:
-    """The fields of a line in which a letter of several bytes takes one place."""
-    try:
-        text, coding = (line, "") if wide else (line.encode("latin-1").decode(), "utf-8")
-    except UnicodeError:
-        text, coding = line, ""
-    if len(text) != length if length else len(text.rstrip()) > end:
-        return None
-    return [text[place].encode().decode("latin-1") if coding else text[place] for place in places]
+    sizes = [{len(each) for each in _ways(line, utf8)} for line in lines if line.strip()]
+    counts = Counter(size for each in sizes for size in each if size >= end)
+    length = max(counts, key=lambda size: (counts[size], -size), default=0)
+    is_padded = any(line.endswith(" ") for line in lines if line.strip())
+    has_evidence = is_padded or {length} in sizes  # Letters of several bytes can give any length.
+    varies = sum(length not in each for each in sizes) > 1 or (len(sizes) < 20 and not is_padded and length == end)
+    return length if length and has_evidence and (is_padded or not varies) else None

@@ -4,6 +4,7 @@ import codecs
 import csv
 import gzip
 import io
+import re
 import zlib
 from collections import Counter
 from collections.abc import Collection, Iterator, Sequence
@@ -94,6 +95,9 @@ def text_file(path: Path, label: str, encoding: str | None) -> TextFile:
         compressed = stream.read(2) == b"\x1f\x8b"
     with _binary(path, label, compressed) as stream:
         start = stream.read(4096)
+    is_text = _encoding(start) or (b"\n" in start.replace(b"\r", b"\n") and not re.search(rb"[\0-\x08]", start))
+    if path.suffix.lower() == ".gz" and not (compressed or is_text):
+        raise DataError(f"{label} is a damaged or incomplete gzip file. Fetch it again.")
     if start.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
         raise DataError(f"{label} is a spreadsheet or an archive under another name. Rename it, or save it as CSV.")
     return TextFile(path, label, compressed, _encoding(start) or encoding or "utf-8")
