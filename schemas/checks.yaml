@@ -7,7 +7,7 @@ unread_file:
   counts: files
   action: noted
   rule: A data file or a sheet in the source belongs to no table of the layout.
-  warning: "{table} was not read: it fits no table. If it holds claims, name it under [source.files], or in a mapping's `from`."
+  warning: "{table} was not read: it fits no table. If it holds claims that no other file has, add it to the mapping, or for a shipped layout name it under [source.files]."
 unreadable_file:
   counts: files
   action: noted
@@ -184,6 +184,10 @@ paid_amount_doubtful:
   action: noted
   rule: By its name, a mapping's paid_amount is the patient's share, another payer's, or a charge.
   warning: "The paid amount does not look like the insurer's payment ({table}). Check paid_amount in the mapping."
+amounts_like_cents:
+  action: noted
+  rule: Outside hospital, a mapped table's first 100,000 payments are all whole numbers, and half reach 5,000.
+  warning: "{table}: the payments are whole numbers, and large. If they are cents, write paid_amount = {{ column = \"...\", times = 0.01 }} in the mapping."
 paid_above_allowed:
   action: noted
   rule: In over a fifth of a mapped table's first 100,000 rows the paid amount exceeds the allowed amount.

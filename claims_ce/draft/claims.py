@@ -6,12 +6,13 @@ from dataclasses import dataclass
 import polars as pl
 
 from claims_ce.draft.codes import code_keys
-from claims_ce.draft.money import money_keys
+from claims_ce.draft.money import amounts_of, money_keys
 from claims_ce.draft.people import BIRTH, DEATH
 from claims_ce.draft.rows import line_keys, status_keys
 from claims_ce.draft.sighting import Table, share
 from claims_ce.draft.writing import Keys, choose, percent
 from claims_ce.ingest.column_names import PAPERWORK, SETTING_WORDS, says, setting_named
+from claims_ce.support.database import identifier
 
 START = r"start|from|begin|\bbeg|first|\bfst|\b1 st|\beff"
 END = r"\bend|end ?(date|dt|$)|thru|through|\bto\b|todate|last|\blst|stop|disch|dschrg|\bterm|expir|until"
@@ -33,6 +34,7 @@ class Claims:
     table: Table
     keys: Keys
     rows: pl.DataFrame  # person, claim, start and paid, of the sample's rows that count
+    spans: pl.DataFrame | None = None  # person, start, end, and a list of every amount, if rows have an end
 
 
 def claim_id_of(table: Table, person: str | None) -> str | None:
@@ -197,8 +199,7 @@ def draft_claims(table: Table, keys: Keys) -> Claims | None:
             if (table.frame[name].is_in(ids.implode()) & (table.frame[name] != ids) & stands & (money > 0)).any():
                 earlier = ids.is_in(table.frame[name].drop_nulls().implode())
                 if (earlier & stands).any() and not (money < 0).any():
-                    doubt = f"{name} names earlier claims. If these replace them, keep only the last, with `select`."
-                    keys.set("claim_id", choose(claim), doubt)
+                    keys.update(_replacements(keys, claim, name))
     else:
         keys.values = {key: value for key, value in keys.values.items() if not key.startswith("line")}
         paying = rows.filter(stands & (money > 0))
@@ -214,7 +215,26 @@ def draft_claims(table: Table, keys: Keys) -> Claims | None:
     counted = rows.filter(stands)
     if keys.values.get("amounts") == "header":
         counted = counted.unique(["person", "claim"], keep="first", maintain_order=True)
-    return Claims(table, keys, counted)
+    spans = None
+    if end:
+        amounts = pl.concat_list(each.fill_null(0) for each in amounts_of(table, taken | set(coded)).values())
+        spans = rows.select("person", "start", end=table.dates[end].values, amounts=amounts).filter(stands)
+    return Claims(table, keys, counted, spans)
+
+
+def _replacements(keys: Keys, claim: str, earlier: str) -> Keys:
+    found, doubt = Keys(), f"{earlier} names earlier claims."
+    if isinstance(name := keys.values.get("from"), str):
+        table, ours, theirs = map(identifier, (name, claim, earlier))
+        later = f"select {theirs} from {table} where {theirs} <> {ours}"
+        queries = (f"select * from {table} where {ours} not in ({later})", f"select * from {table}")
+        del keys.values["from"]
+        found.set("select", choose(*queries), f"{doubt} The first query is for claims that replace them.")
+    else:
+        found.set(
+            "claim_id", choose(), f"{doubt} If these replace them, keep the last with `select`. Then name {claim}."
+        )
+    return found
 
 
 def _in_series(name: str, series: str) -> bool:

@@ -31,7 +31,7 @@ _NAMES = {
 }
 _NO_CODE = (
     r"type|vers|vrsn|\bver\b|\bind\b|flag|poa|desc|name|date|\bdt\b|modif|\bmod\b|qual|admi|admt|point|count|\bapr"
-    r"|system|seq"
+    r"|system|seq|position|rank"
 )
 _SWITCH = date(2015, 10, 1)
 

@@ -75,3 +75,17 @@ def repeated_in(one: pl.DataFrame, other: pl.DataFrame) -> tuple[float, float, s
         found.append((same, same, "payments, by person, day and amount,"))
     known_share, equal_share = max(each[0] for each in found), max(each[1] for each in found)
     return known_share, equal_share, f"{percent(known_share)} of its {max(found)[2]}"
+
+
+def summed_in(spans: pl.DataFrame | None, other: pl.DataFrame) -> float:
+    """The share of a table's rows, such as stays or episodes, with an amount that is the other's total for its days."""
+    if spans is None or (spans := spans.filter(pl.col("amounts").list.max() > 0)).is_empty():
+        return 0
+    so_far = other.drop_nulls("start").group_by("person", day="start").agg(pl.col("paid").sum()).sort("day")
+    so_far = so_far.with_columns(pl.col("paid").cum_sum().over("person"))
+    for name, day in (("before", pl.col("start") - pl.duration(days=1)), ("after", pl.col("end"))):
+        spans = spans.with_columns(day=day).sort("day")
+        spans = spans.join_asof(so_far.rename({"paid": name}), on="day", by="person", check_sortedness=False)
+    total = pl.col("after").fill_null(0) - pl.col("before").fill_null(0)
+    gaps = (pl.col("amounts") - total).list.eval(pl.element().abs()).list.min()
+    return share(spans.select((total > 0) & (gaps < 0.021)).to_series())

@@ -23,7 +23,10 @@ OTHER_SPANS = (
 )
 _MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
 _YEAR = r"year|\byr\b"
-_COVERED = r"MED\w*|M|HEALTH.*|ACTIVE|ENROLLED|ELIGIBLE|COVERED|MEDICAL.*|" + "|".join(YES)
+_COVERED = r"MED(?!ICARE|ICAID)\w*|M|HEALTH.*|ACTIVE|ENROLLED|ELIGIBLE|COVERED|MEDICAL.*|" + "|".join(YES)
+_KINDS = rf"{COVERAGE}|medical|\bmed\b|stat(us|\b)|active|benefit|product|type|flag|plan|\blob\b|categ|\bind\b"
+_STRUCK = r"void|cancel|delet|waive|inactive"
+_NOT_MEDICAL = rf"dent|^den$|^dnt|vis|pharm|\brx\b|drug|\blife|{_STRUCK}|not |inelig"
 _OPEN_END = date(9999, 12, 31)
 
 
@@ -179,27 +182,43 @@ def _flags(
 
 def _covered_rows(table: Table, keys: Keys, spans: pl.DataFrame, claims: pl.DataFrame) -> pl.Series | None:
     """Adds `covered` if a column marks rows of no coverage, or of another kind, in which claims do not fall."""
-    whole = _covered(spans, claims)
-    for name in table.named(
-        f"{COVERAGE}|medical|\\bmed\\b|status|active|benefit|product|type|flag", but=f"{OTHER_SPANS}|dual|{DEATH}"
-    ):
-        levels = table.levels(name)
-        yes = [level for level in levels if re.fullmatch(_COVERED, level) and not re.match("MEDIC(ARE|AID)", level)]
-        no = [
-            level
-            for level in levels
-            if says(level, r"dent|vis|pharm|\brx\b|drug|\blife|void|cancel|delet|inactive|not |inelig") or level in NO
-        ]
-        if not no or len(no) == len(levels) or name in table.dates:
+    whole, doubts = _covered(spans, claims), Keys()
+    for name in (name for name in table.columns if name not in table.dates and not says(name, f"{BIRTH}|{DEATH}")):
+        levels, values = table.levels(name), table.upper(name)
+        if not 1 < len(levels) <= 12:
             continue
-        rest = [level for level in levels if level not in no]
-        kept = table.upper(name).is_in(rest)
-        if _covered(spans.filter(kept), claims) >= whole - 0.25 * share(~kept) and (yes or set(no) - set(NO)):
-            keys.set(
-                "covered", {"column": name, "values": rest}, f"claims do not fall in the other rows ({', '.join(no)})"
-            )
-            return kept
+        is_struck = says(name, _STRUCK) and set(levels) <= {*YES, *NO}
+        no = [level for level in levels if (level not in NO if is_struck else says(level, _NOT_MEDICAL) or level in NO)]
+        is_plain = is_struck or set(no) - set(NO) or any(re.fullmatch(_COVERED, level) for level in levels)
+        if no and is_plain and (is_struck or (says(name, _KINDS) and not says(name, f"{OTHER_SPANS}|dual"))):
+            rest = [level for level in levels if level not in no]
+            if rest and _covered(spans.filter(kept := values.is_in(rest)), claims) >= whole - 0.25 * share(~kept):
+                evidence = f"claims do not fall in the other rows ({', '.join(no)})"
+                keys.set("covered", {"column": name, "values": rest}, evidence)
+                return kept
+        if says(name, _KINDS) and (idle := [each for each in levels if _is_idle(spans, values == each, claims)]):
+            options = ({"column": name, "values": each} for each in ([v for v in levels if v not in idle], levels))
+            doubt = f"no claims fall in the days that only {', '.join(idle)} covers. Is that medical coverage?"
+            doubts.set("covered", choose(*options), doubt)
+    keys.update(doubts)
     return None
+
+
+def _is_idle(spans: pl.DataFrame, rows: pl.Series, claims: pl.DataFrame) -> bool:
+    """Whether these rows add days in which claims would be expected, and no claims."""
+    first, last = pl.lit(claims["start"].min()), pl.lit(claims["start"].max())
+
+    def days(some: pl.DataFrame) -> int:
+        start, end = pl.col("start").cast(pl.Int32), pl.col("end").cast(pl.Int32)
+        inside = some.drop_nulls().with_columns(pl.col("start").clip(first), pl.col("end").clip(None, last))
+        since = pl.max_horizontal(start - 1, end.cum_max().shift().over("person"))
+        return int(inside.sort("start").select((end - since).clip(0).sum()).item())
+
+    others = spans.filter(~rows.fill_null(False))
+    visits = claims.unique(["person", "start"])
+    with_them, without = _covered(spans, visits), _covered(others, visits)
+    expected = without * visits.height * (days(spans) / max(1, days(others)) - 1)
+    return expected >= 12 and (with_them - without) * visits.height < expected / 20
 
 
 def decide(found: list[Coverage], claims: pl.DataFrame) -> tuple[Coverage | None, Keys]:

@@ -7,8 +7,8 @@ import polars as pl
 
 from claims_ce.draft import coverage
 from claims_ce.draft.claims import Claims, claim_id_of, date_keys, draft_claims
-from claims_ce.draft.codes import listed_code_keys
-from claims_ce.draft.copies import COPY_NAME, repeated_in, without_copies
+from claims_ce.draft.codes import code_keys, listed_code_keys
+from claims_ce.draft.copies import COPY_NAME, repeated_in, summed_in, without_copies
 from claims_ce.draft.money import amounts_of, is_payment, is_plain_amount
 from claims_ce.draft.people import People, death_keys, find_people, person_keys
 from claims_ce.draft.sighting import FIRST_YEAR, SAMPLE, Table, entries, share
@@ -53,7 +53,7 @@ def draft_mapping(inventory: Inventory, tables: list[Table]) -> Draft:
     draft = Draft(inventory)
     people = find_people(tables)
     if people is None:
-        cause = "no table has ids with a birth date, a birth year or an age. Describe the tables by hand."
+        cause = "no table has one column of ids with a birth or an age. Map by hand; `select` can join two columns."
         draft.source.set("person", choose(), cause)
         return draft
     tables = [people.table, *(table for table in tables if table.files[0] not in people.table.files)]
@@ -76,7 +76,9 @@ def draft_mapping(inventory: Inventory, tables: list[Table]) -> Draft:
             break
     if not claims:
         draft.source.set(
-            "claim", choose(), "no table has the people's ids with a date and an amount. Describe it by hand."
+            "claim",
+            choose(),
+            "no table looks like claims, with the people's ids, a date and an amount. Describe it by hand.",
         )
         return draft
     _add_coverage(draft, linked, claims)
@@ -137,7 +139,12 @@ def _claims(draft: Draft, linked: dict[Table, Keys]) -> list[Claims]:
     found = []
     for table, link in linked.items():
         amounts = amounts_of(table, set())
-        if not amounts or (says(table.name, _OTHER_MONEY) and not says(table.name, "claim|clm")):
+        is_care = says(table.name, "claim|clm") or (
+            says(table.name, "invoice") and code_keys(table, set(), None).values
+        )
+        if not amounts or (says(table.name, _OTHER_MONEY) and not is_care):
+            if amounts:
+                draft.leave(table, "by its name, its money is not that of claims")
             continue
         overlap = False
         if len(table.files) > 1 and not table.select:
@@ -165,9 +172,25 @@ def _claims(draft: Draft, linked: dict[Table, Keys]) -> list[Claims]:
         elif "from" in keys.values and not (named or has_parts):
             keys.set("from", choose(keys.values["from"]), f"it has payments, but no claim id and no codes. {_REMOVE}")
         found.append(each)
+    found = [each for each in found if each.rows.height or not _is_lines_of(each.table, each.keys, found)]
     if len(found) == 1 and is_open(found[0].keys.values.get("from")) and len(found[0].table.files) == 1:
         found[0].keys.update(draft.place(found[0].table))  # It has no rival.
     return found
+
+
+def _is_lines_of(table: Table, link: Keys, claims: list[Claims]) -> bool:
+    """Whether the table's money is that of claims in another table. It can then give them their codes."""
+    person = link.column("person_id")
+    claim, paid = (
+        claim_id_of(table, person),
+        [each for name, each in amounts_of(table, set()).items() if is_payment(name)],
+    )
+    if not (person and claim):
+        return False
+    lines = pl.DataFrame({"person": table.frame[person], "claim": table.frame[claim], "line": paid[0]})
+    totals = lines.group_by("person", "claim").agg(pl.col("line").sum())
+    joined = (totals.join(each.rows, on=["person", "claim"], how="left") for each in claims)
+    return any(share(((each["line"] - each["paid"]).abs() < 0.021).fill_null(False)) > 0.99 for each in joined)
 
 
 _NO_ROWS = pl.DataFrame(schema={"person": pl.String, "claim": pl.String, "start": pl.Date, "paid": pl.Float64})
@@ -197,21 +220,35 @@ def _without_repeats(draft: Draft, claims: list[Claims]) -> list[Claims]:
                 draft.leave(one.table, f"{words} are in {other.table.label}")
                 left.remove(one)
                 break
+    for one in list(left):
+        others = [each for each in left if each is not one and each.rows.height]
+        wholes = [(each.rows, each.table.label) for each in others]
+        wholes += [(pl.concat(each.rows for each in others), "the other tables")] if others[1:] else []
+        summed, label = max(((summed_in(one.spans, rows), label) for rows, label in wholes), default=(0, ""))
+        cause = f"{percent(summed)} of its rows hold the total of {label} for their days"
+        if summed > 0.99:
+            draft.leave(one.table, cause)
+            left.remove(one)
+        elif summed > 0.2:
+            _doubt_table(draft, one, cause)
     for one, other in permutations(left, 2):
         known, _, words = repeated_in(one.rows, other.rows)
         if (known > 0.05 and worth(one) <= worth(other)) or known > 0.5:
-            key = "select" if one.table.select else "from"
-            value = draft.place(one.table).values[key]
-            one.keys.set(
-                key, choose(value), f"{words} are in {other.table.label} too, and would count twice. {_REMOVE}"
-            )
+            _doubt_table(draft, one, f"{words} are in {other.table.label} too")
     return [each for each in claims if any(each is kept for kept in left)]
+
+
+def _doubt_table(draft: Draft, claims: Claims, cause: str) -> None:
+    [(key, value)] = draft.place(claims.table).values.items()
+    if not is_open(claims.keys.values.get("select")):
+        claims.keys.set(key, choose(value), f"{cause}, and would count twice. {_REMOVE}")
 
 
 def _add_coverage(draft: Draft, linked: dict[Table, Keys], claims: list[Claims]) -> None:
     rows = pl.concat(each.rows for each in claims)
     found: list[coverage.Coverage] = []
-    paying = {file.item.label for each in claims for file in each.table.files} | set(draft.left_out)
+    paying = {file.item.label for each in claims for file in each.table.files}
+    paying |= {label for label in draft.left_out if not says(label, coverage.COVERAGE)}
     alike: dict[object, list[Table]] = {}
     for table, link in linked.items():
         if link.column("person_id") and not table.select:

@@ -93,7 +93,8 @@ class _Amounts:
             if found := next((each for each in parts if self.adds_up(whole, *each)), None):
                 return [whole], [*reasons, f"it is the sum of {' and '.join(found)}"]
         for name in left if len(left) > 1 else ():
-            for limit in self.allowed:
+            alone = (self.values[name].fill_null(0) == 0) & (self.total(tuple(left)) != 0)
+            for limit in self.allowed if share(alone) < 0.02 else ():  # Otherwise some rows are paid in another column.
                 if added := self.with_shares(limit, name):
                     return [name], [*reasons, f"with {' and '.join(added)} it makes {limit}"]
         return left, reasons

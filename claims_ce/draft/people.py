@@ -164,7 +164,7 @@ def person_keys(people: People, is_flat: bool) -> Keys:
     table, keys = people.table, Keys()
     keys.set("person_id", people.id, f"{len(people.ids):,} people")
     keys.update(_birth(table) or Keys())
-    if sexes := table.named(r"sex|gender|gndr"):
+    if sexes := table.named(r"sex|gender|gndr|\bgdr\b"):
         levels = table.levels(sexes[0])
         keys.set("sex", sexes[0], f"values {', '.join(filter(None, levels))}" if len(levels) < 6 else "")
     keys.update(death_keys(table))

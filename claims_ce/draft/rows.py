@@ -19,10 +19,10 @@ _STRUCK = r"\bden(y|ied|ial)|isdenied|void|reject|delet|cancel|duplicate|superse
 _STANDS = r"final|current|latest|\bvalid\b|\bactive\b|paid (flag|ind)|is ?paid"
 _PAID = (
     r"P|PD|A|F|O|(PART\w* |FULLY )?PAID.*|APPROVED|ACCEPTED|FINAL\w*|CLOSED|COMPLETED?|PROCESSED|ORIG\w*|PARTIAL\w*"
-    r"|SETTLED|ACTIVE|ADJUDICATED|ADJUST\w*|ADJ|OK"
+    r"|SETTLED|ACTIVE|ADJUDICATED|ADJUST\w*|ADJ|OK|B1"
 )
 _DENIED = r"D|DN|DEN|DENY|DENI\w+.*|REJ\w*|DECLINED|DUP\w*|DELETED|NOT PAID|UNPAID|SUPERSEDED|REPLACED"
-_UNDONE = r"R|RV|V|REV|REVERS\w+|VOID\w*|CANCEL\w*|BACKOUT|RECOUP\w*"
+_UNDONE = r"R|RV|V|REV|REVERS\w+|VOID\w*|CANCEL\w*|B2|BACKOUT|RECOUP\w*"
 _LINE = r"line|\bln\b|\bseq|detail|\bdtl|\bitem"
 _VERSION = r"version|\bver\b|vrsn|revision|(adj\w*|amend\w*) ?(seq|no|num|nbr|count)|iteration"
 
@@ -60,7 +60,9 @@ def status_keys(table: Table, rows: pl.DataFrame) -> tuple[Keys, pl.Series]:
     if doubts:
         name, known, unknown = doubts[0]
         options = [[*denied, {"column": name, "values": each}] for each in (known + unknown, known) if each]
-        rest = "" if known else " If all were paid, remove this key."
+        rest = " If they cancel other rows, they are a `reversal`." + " If all were paid, remove this key." * (
+            not known
+        )
         listed = ", ".join(f'"{each}"' for each in unknown)
         keys.set("denied", choose(*options), f"rows with {listed} in {name} have money. Were they paid?{rest}")
     elif denied:

@@ -20,7 +20,7 @@ NOT_A_PAYMENT = (
     r"|\bper\b|\brate\b|\bunit"
 )
 PAID = (
-    r"paid|\bpd\b|pmt|pymt|pay(?!er|or|ee)|reimb|payer ?cov|\bnet\b"
+    r"paid|\bpd\b|pmt|pymt|pay(?!er|or|ee)|reimb|payer ?cov|net\b"
     r"|(plan|insurer|insurance|payer|payor|benefit) ?(am|cost|share|portion|resp|liab)"
 )
 
@@ -32,7 +32,8 @@ PAPERWORK = (
 
 SETTING_WORDS = {
     "inpatient": r"i|ip|inp|ipt|inpat|inpt|in ?patient.*|.* inpatient|hospitali[sz]ation|admission|21|60|61",
-    "outpatient": r"o|op|out|outp|opt|outpt|outpat|out ?patient.*|.* outpatient|er|ed|emergency.*|asc|19|2[234]|40",
+    "outpatient": r"o|op|out|outp|opt|outpt|outpat|out ?patient.*|.* outpatient|er|ed|emergency.*|asc|ambulatory"
+    r"|19|2[234]|40",
     "professional": r"car|carr|b?carrier|pro|prof|professional.*|phys|physician.*|office.*|cms ?1500|hcfa.*|11|7[12]",
     "pharmacy": r"rx|ph|pharm|pharmacy.*|drugs?|pde|prescriptions?|ncpdp|part ?d",
 }

@@ -31,6 +31,10 @@ def of_claims(table: MappedTable, mapping: ClaimMap, claim_id: str) -> Iterator[
                 where lower({table.get("setting", "text")}) = 'other' group by written
             )
             where regexp_matches(written, '\D\D') and regexp_full_match(lower(written), {literal(known)})"""
+    if columns and all(each.times in (1, -1) for each in mapping.paid_amount):
+        yield f"""insert into finding select 'amounts_like_cents', '{name}', count(*), null
+            from (from mapped_{name} limit {_SAMPLE}) where paid_amount > 0 and lower(setting) <> 'inpatient'
+            having count(*) >= 30 and bool_and(paid_amount % 1 = 0) and median(paid_amount) >= 5000"""
     if mapping.allowed_amount:
         yield f"""insert into tally
             select if(paid_amount > allowed_amount + 1, 'paid above allowed', 'paid within allowed'), '{name}', count(*)

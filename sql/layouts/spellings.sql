@@ -37,7 +37,7 @@ dates as (
 
 -- Most amounts are written plainly, and need none of the patterns below.
 plainness as materialized (
-    select *, regexp_full_match(value, '-?\d+(\.(\d\d?|\d{4,}))?') as plain
+    select *, regexp_full_match(value, '-?\d+(\.(\d\d?|\d{4,}))?|-?\d\.\d+[eE][-+]?\d+') as plain
     from spelling
     where kind in ('money', 'integer')
 ),

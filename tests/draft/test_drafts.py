@@ -77,6 +77,16 @@ RIGHT = {
         "claims": with_rows(*({"claim_id": "C4", "paid_amount": 30.0, "status": each} for each in "PR"), status="P")
     },
     "versions": {"claims": with_rows({"paid_amount": 90.0, "version": 1}, version=2)},
+    "totals of episodes": {
+        "episodes": pl.DataFrame({"member_id": ["A", "B"], "total_paid": [100.0, 750.0], "dx1": "E119"}).with_columns(
+            episode_start=lit("2021-03-01"), episode_end=lit("2021-06-30")
+        )
+    },
+    "invoices": {"claims": None, "invoices": CLAIMS.rename({"claim_id": "invoice_no"})},
+    "lines with no dates": {
+        "claims": CLAIMS.drop("dx1"),
+        "claim_lines": CLAIMS.drop("service_date").rename({"paid_amount": "line_paid"}),
+    },
     "a day of payment": {"claims": CLAIMS.select(lit("2022-02-01").alias("paid_date"), pl.all())},
     "lines apart": {
         "claims": CLAIMS.drop("paid_amount"),
@@ -102,6 +112,7 @@ OPEN = {
     "enrollment": {"eligibility": None},
     "denied": {"claims": with_rows({"claim_id": "C4", "paid_amount": 30.0, "status": "X"}, status="Paid")},
     "amounts": {"claims": with_rows({"dx1": "I10"})},
+    "select": {"claims": with_rows({"claim_id": "C4", "original_claim_id": "C1"})},
     "from": {"claims_revised": CLAIMS.with_columns(PAID + 1)},
     "age_on": {"members": TABLES["members"].drop("dob").with_columns(age=70)},
     "date_order": {"claims": CLAIMS.with_columns(service_date=lit("03/04/2021"))},
@@ -114,6 +125,34 @@ OPEN = {
 def test_what_the_data_leave_open_stops_the_study(key, draft, cli):
     assert f".{key}: " in draft(TABLES | OPEN[key])[0]
     assert f"{key}: the data do not decide" in cli("ingest", "new/study.toml", code=2).err
+
+
+def test_a_payment_in_two_columns_is_not_taken_for_one(draft):
+    to_member = col("claim_id") == "C1"
+    parts = {"paid_to_provider": PAID * ~to_member, "paid_to_member": PAID * to_member}
+    _, source = draft(TABLES | {"claims": CLAIMS.with_columns(**parts, copay=5, allowed=PAID + 5).drop("paid_amount")})
+    assert list(parts) in source["claim"][0]["paid_amount"]["choose"]
+
+
+@pytest.mark.parametrize(
+    ("column", "usual", "other"), [("benefit", "MED", "DEN"), ("void_flag", "N", "Y"), ("status", "A", "T")]
+)
+def test_spans_without_claims_do_not_pass_for_coverage(column, usual, other, draft):
+    ids = [f"M{n}" for n in range(40)]
+    days = pl.DataFrame({"service_date": [f"2021-{month:02}-15" for month in range(1, 13)]})
+    claims = pl.DataFrame({"member_id": ids[:30]}).join(days, how="cross").with_row_index("claim_id", 1_000)
+    spans = {"member_id": ids, "eff_date": "2021-01-01", "term_date": "2021-12-31", column: [usual] * 30 + [other] * 10}
+    members = pl.DataFrame({"member_id": ids, "dob": "1950-02-03"})
+    out, source = draft(
+        {
+            "members": members,
+            "eligibility": pl.DataFrame(spans),
+            "claims": claims.with_columns(paid=6_700, dx1=lit("I10")),
+        }
+    )
+    covered = source["enrollment"]["covered"]
+    assert covered.get("choose", [covered])[0] == {"column": column, "values": [usual]}
+    assert ("choose" in covered) == (column == "status") != ("If they are cents" in " ".join(out.split()))
 
 
 def test_settings_and_codes_by_their_values(draft):
