@@ -15,7 +15,10 @@ from claims_ce.ingest.column_names import PAPERWORK, SETTING_WORDS, says, settin
 from claims_ce.support.database import identifier
 
 START = r"start|from|begin|\bbeg|first|\bfst|\b1 st|\beff"
-END = r"\bend|end ?(date|dt|$)|thru|through|\bto\b|todate|last|\blst|stop|disch|dschrg|\bterm|expir|until"
+END = (
+    r"\bend|end ?(date|dt|$)|thru|through|\bto\b|to(date|dt)|(elig|cov|cover(age|ed)|enrol\w*|date|dt|dos|svc|service"
+    r"|valid|effective|period)to\b|last|\blst|stop|disch|dschrg|\bterm|expir|until"
+)
 COVERAGE = r"cover|cvrg|\bcov\b|enrol|\benr\b|elig|\beff|\bterm|member ?(ship|month|mth)|policy|insur"
 _CARE = r"serv|svc|srvc|\bdos\b|fill|dispens|incurred|visit|encounter|treat|\bcare|claim|clm"
 _ID = r"\bid\b|(?<!pa)(?<!medica)(?<!vo)id$|\bno\b|no$|num|nbr|key|\bref|control"

@@ -144,9 +144,10 @@ def _flags(
     for name in table.frame.columns:
         if dated := re.search(r"((?:19|20)\d\d)_?(0[1-9]|1[0-2])(?!\d)", name):
             series[name.replace(dated[0], "#")][12 * int(dated[1]) + int(dated[2]) - 1] = name
-        elif word := re.search(rf"(?<![a-z])({'|'.join(_MONTHS)})[a-z]*", name):
-            series[name.replace(word[0], "#")][_MONTHS.index(word[1])] = name
-        elif number := re.search(r"(\d{1,2})(\D*)$", name):
+            continue
+        for word in re.finditer(rf"(?=({'|'.join(_MONTHS)})[a-z]*(.*))", name):  # Words may be run together.
+            series[f"{name[: word.start()]}#{word[2]}"][_MONTHS.index(word[1])] = name
+        if number := re.search(r"(\d{1,2})(\D*)$", name):
             series[f"{name[: number.start()]}#{number[2]}"][int(number[1]) - 1] = name
     for stem, months in series.items():
         first, names = min(months), [months[number] for number in sorted(months)]

@@ -70,6 +70,9 @@ RIGHT = {
             "member_id", episode_start=lit("2021-01-01"), episode_end=lit("2021-06-30")
         )
     },
+    "words run together": {
+        "eligibility": TABLES["eligibility"].select("member_id", EligFrom=pl.nth(1), EligTo=pl.nth(2))
+    },
     "a voided claim": {
         "claims": with_rows({"claim_id": "C4", "paid_amount": 30.0, "status": "Reversed"}, status="Paid")
     },
@@ -202,7 +205,7 @@ def test_a_layout_is_known_whatever_its_files_are_called(layout, draft, clean):
     assert ce.build_cohort(STUDY | {"source": source | {"path": "data"}}).frame.equals(clean.frame)
 
 
-@pytest.mark.parametrize("seed", [0, 1, *map(slow, range(2, 25))])
+@pytest.mark.parametrize("seed", [0, *map(slow, [*range(1, 25), 1011])])
 def test_a_generated_extract_is_right_unless_it_has_no_enrolment(seed):
     extract = extracts.Extract(seed)
     assert extracts.outcome(seed) == ("right" if extract.names["spans"] in extract.tables else "stopped")

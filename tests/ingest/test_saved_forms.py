@@ -67,6 +67,7 @@ SAME = {
         for word in ("NULL", "NA", ".")
     },
     "accounting amounts": ("claim", money(lambda value: f"${value:,.2f}" if value > 0 else f"({-value:.2f})")),
+    "amounts with exponents": ("claim", money(lambda value: f"{value:.3E}" if value < 0 else f"{value:.9E}")),
     "European amounts": ("claim", money(lambda value: f"{value:,.2f} €".translate(str.maketrans(",.", ".,")))),
     **{
         form: ("claim", dates(form))
