@@ -320,8 +320,8 @@ def _shifted(first: int, keep: Path | None, seed: int) -> str:
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--first", type=int, default=1_000, help="the first seed")
-    parser.add_argument("--count", type=int, default=100)
+    parser.add_argument("--first", type=int, default=2_000, help="the first seed")
+    parser.add_argument("--count", type=int, default=300)
     parser.add_argument("--keep", type=Path, help="a folder in which the extracts and their drafts stay")
     options = parser.parse_args()
     outcomes = repeat(partial(_shifted, options.first, options.keep), options.count)
