@@ -129,6 +129,7 @@ def estimate(
     from claims_ce.estimation.inputs.frames import to_polars
     from claims_ce.estimation.inputs.histories import prepare
     from claims_ce.estimation.inputs.roles import OutcomeRole, Roles
+    from claims_ce.sharing.people import People
 
     started, at = now(), Place()
     valued = {spec.name: settings.pop(spec.name) for spec in fields(Valuation) if spec.name in settings}
@@ -194,7 +195,8 @@ def estimate(
     study = Study(name="", analysis=analysis, valuation=valuation, report=Report(currency=""))
     unit = NO_EFFECT if cost_only else "QALY" if qaly or valuation.effect_unit == "QALY" else f"unit of {effect}"
     tables["runs"] = run_row(study, started, verified=verify, effect_unit=unit)
-    return _warned(Results({name: conform(name, tables.get(name)) for name in NAMES}))
+    tables = {name: conform(name, tables.get(name)) for name in NAMES}
+    return _warned(Results(tables, _estimated=People.of_sample(sample)))
 
 
 def _warned(results: Results) -> Results:

@@ -1,6 +1,7 @@
 """The results of one run, as Python users hold them."""
 
 from collections.abc import Callable, Mapping
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
@@ -8,8 +9,9 @@ from typing import TYPE_CHECKING, Any
 
 import polars as pl
 
-from claims_ce.errors import StudyError, suggest
+from claims_ce.errors import ClaimsCEError, StudyError, suggest
 from claims_ce.study.analysis import NO_EFFECT
+from claims_ce.study.labels import Labels
 from claims_ce.support import findings
 from claims_ce.support.display import Displayable, Section, Whole, interval, number, outcome_rows
 from claims_ce.support.tables import conform
@@ -17,6 +19,8 @@ from claims_ce.support.tables import conform
 if TYPE_CHECKING:
     import pandas
     from matplotlib.axes import Axes
+
+    from claims_ce.sharing.people import People
 
 _People = tuple[pl.DataFrame, pl.DataFrame] | None
 
@@ -37,6 +41,7 @@ class Results(Displayable):
     run_id: int | None = None
     unchanged: bool = False  # `run` found these results already published
     _people: _People | Callable[[], _People] = None  # `frame` and `periods`, or what reads them
+    _estimated: "People | None" = None  # in their place, for sharing the results of `estimate`
 
     def __getattr__(self, name: str) -> pl.DataFrame:
         if name.startswith("_") or name == "tables" or name not in self.tables:
@@ -120,6 +125,17 @@ class Results(Displayable):
             ICER=pl.Series([row["quadrant"] if row["icer"] is None else number(row["icer"]) for row in rows]),
         )
 
+    def _scenario_rows(self) -> pl.DataFrame:
+        rows = self.scenarios.filter("is_primary", pl.col("refusal").is_null())
+        names = {"NBS": "nbs", "NMB": "nmb"}
+        if self._run["effect_unit"] == NO_EFFECT:
+            names = {"extra_cost": "delta_cost", "chance_of_costing_less": "nbs"}
+        shown = [
+            pl.Series(title, [interval(row, name) for row in rows.to_dicts()], pl.String)
+            for title, name in names.items()
+        ]
+        return rows.select("scenario", "arm", "reference", "people", *["wtp"] * ("NBS" in names), *shown, "cautions")
+
     def _sections(self) -> list[Section]:
         run = self._run
         disagreements = [
@@ -131,6 +147,7 @@ class Results(Displayable):
         name = f"{self.study}, run {self.run_id}" if self.study else "Arms"
         name += f", by the {run['method'].replace('_', ' ')} method"
         alarms = findings.alarms(self.data_quality)
+        refused = self.scenarios.select("scenario", "refusal").drop_nulls().unique(maintain_order=True)
         outcomes = pl.DataFrame(outcome_rows(self.outcomes) if self.outcomes["outcome"].n_unique() > 1 else None)
         return [
             ("Read this first", alarms),
@@ -138,6 +155,8 @@ class Results(Displayable):
             ("On treatment", self.protocol.filter(item="On treatment")["text"].to_list()),
             self._headline(),
             ("Outcomes, adjusted", outcomes),
+            ("Scenarios", self._scenario_rows()),
+            ("Scenarios with no estimate", [f"{name}: {why}" for name, why in refused.iter_rows()]),
             ("Do not use these figures", alarms),
             ("Where NBS and NMB disagree", disagreements),
             ("Diagnostics", self.diagnostics.drop("message")),
@@ -148,13 +167,18 @@ class Results(Displayable):
     def write_report(self, path: str | Path) -> None:
         """Write the self-contained HTML report, with small counts withheld."""
         from claims_ce.report.page import write_report
+        from claims_ce.report.release import Release
 
-        write_report(self.tables, self.study, self.run_id, Path(path))
+        people: Any = self._estimated
+        with suppress(ClaimsCEError):  # The database may be gone, or hold a later run's people.
+            people = people or self._frames
+        write_report(Release.of(self.study, self.run_id, self.tables, people, None), Path(path))
 
     def _plot(self, name: str, ax: "Axes | None", **options: Any) -> "Axes":
         from claims_ce.report.figures import draw
+        from claims_ce.report.naming import labelled
 
-        return draw(name, self.tables, ax, **options)
+        return draw(name, labelled(self.tables), ax, **options)
 
     def plot_ced(self, ax: "Axes | None" = None) -> "Axes":
         """The CED curve of each compared arm, with intervals; grey outside the primary WTP range."""
@@ -198,7 +222,7 @@ class Results(Displayable):
 
     def plot_outcome(self, outcome: str, ax: "Axes | None" = None) -> "Axes":
         """One named outcome over time under each arm, adjusted."""
-        return self._plot("outcome", ax, outcome=outcome)
+        return self._plot("outcome", ax, outcome=Labels.of(self._run)(outcome))
 
     def plot_design(self, ax: "Axes | None" = None) -> "Axes":
         """The study's windows around the index date."""
@@ -223,3 +247,7 @@ class Results(Displayable):
     def plot_subgroups(self, ax: "Axes | None" = None, *, measure: str = "nbs", wtp: float | None = None) -> "Axes":
         """A forest plot of the subgroups. `measure` is "nbs" or "nmb"."""
         return self._plot("subgroups", ax, measure=measure, wtp=wtp)
+
+    def plot_scenarios(self, ax: "Axes | None" = None, *, measure: str = "nbs", wtp: float | None = None) -> "Axes":
+        """How far each scenario moves the estimate, the farthest first. `measure` is "nbs" or "nmb"."""
+        return self._plot("scenarios", ax, measure=measure, wtp=wtp)

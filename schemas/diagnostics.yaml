@@ -1,14 +1,15 @@
 # Every check that can appear in ce.diagnostics. The names are stable.
-# A value past `warn` or `fail` gets that status. `counts` marks a value from which a count of people could be worked out.
+# A value past `warn` or `fail` gets that status. A value is shared only if `digits` says how
+# precisely. `counts_people` marks one that is a number of people.
 # A failure is logged for Python callers, and with `logged` a warning is too.
 balance:
+  digits: 2
   warn: 0.1
   fail: 0.25
   means: The largest standardized difference between an arm and the reference, after propensity weights if the method adjusts.
   problem: The arms stay unlike in {where}.
   advice: Use method = "augmented", or add terms for that covariate to the formulas. If the arms stay unlike, see overlap.
 overlap:
-  counts: true
   warn: 0.05
   fail: 0.2
   means: The share of the target population for whom some compared arm is 20 times rarer than it is overall.
@@ -21,16 +22,16 @@ largest_censoring_weight:
   problem: One complete cost stands for very many censored people.
   advice: Supply longer follow-up, or simplify the censoring model. A shorter horizon is another question, with a firmer answer.
 effective_sample_size:
+  counts_people: true
   low_is_bad: true
-  counts: true
   warn: 30
   fail: 10
   means: What the weighted complete costs of the smallest arm are worth in people.
   problem: The costs of the arm "{where}" rest on few people.
   advice: Supply more people or longer follow-up. Until then the intervals may be too narrow.
 followed_at_horizon:
+  counts_people: true
   low_is_bad: true
-  counts: true
   warn: 10
   fail: 1
   means: The fewest people of an arm who are still followed at the horizon.
@@ -44,22 +45,21 @@ unfollowed_share:
   advice: Supply longer follow-up, or report that assumption. A shorter horizon or an earlier end of the index period is another question, with a firmer answer.
 people_with_cost:
   low_is_bad: true
-  counts: true
   fail: 1
   means: How many people have any cost.
   problem: Every cost is zero, so the data hold no money and the result compares effects alone.
   advice: Check the column of amounts, and which settings count as cost.
 deaths:
+  counts_people: true
   low_is_bad: true
-  counts: true
   logged: true
   warn: 10
   means: The fewest deaths in a compared arm, by the horizon unless life-years are lifetime.
   problem: The arm "{where}" has few or no deaths, so the data say little about its survival.
   advice: Go by the interval of the extra effect, not by its estimate or the ICER. Only the augmented method widens it for deaths that were not seen.
 events:
+  counts_people: true
   low_is_bad: true
-  counts: true
   logged: true
   warn: 10
   means: Where an outcome is the effect, the fewest people of a compared arm who were seen to have its event.
@@ -67,7 +67,6 @@ events:
   advice: Go by the interval of the extra effect, not by its estimate or the ICER, and check that the event's codes match the data.
 clusters:
   low_is_bad: true
-  counts: true
   logged: true
   warn: 20
   fail: 4
@@ -82,42 +81,47 @@ skewed_term:
   advice: Write its log1p in its place, or leave the formula to its default, which takes its normal scores.
 deaths_per_parameter:
   low_is_bad: true
-  counts: true
   warn: 10
   fail: 1
   means: Deaths for each parameter of the survival model.
   problem: The survival model has few deaths per parameter, so it is unstable.
   advice: Use fewer terms in survival_formula, or method = "augmented", which has no survival model.
 extrapolated_share:
+  digits: 2
   warn: 0.25
   fail: 0.95
   means: The largest share of an arm's life-years that is extrapolated past its longest follow-up.
   problem: Much of the life-years of the arm "{where}" are extrapolated past the data.
   advice: Use life_years = "restricted" with a horizon that the arm reaches, and compare the survival families.
 survival_fit:
+  digits: 2
   warn: 0.03
   fail: 0.15
   means: The largest relative gap between an arm's fitted and Kaplan-Meier restricted mean survival.
   problem: Fitted survival in the arm "{where}" is far from Kaplan-Meier.
   advice: Check that survival_formula has the arm, and try another survival_model, shape_by_arm = true or method = "augmented".
 cost_fit:
+  digits: 2
   warn: 0.05
   fail: 0.25
   means: The largest relative gap between an arm's modelled and censoring-weighted observed mean cost.
   problem: Modelled mean cost in the arm "{where}" is far from the weighted observed mean.
   advice: Add terms such as log(time) to cost_formula, prefer a gamma model to a log-normal one, or use method = "augmented".
 net_benefit_fit:
+  digits: 1
   warn: 0.02
   means: The largest gap between an arm's modelled and weighted observed distribution of net benefit, as a share of people.
   problem: The models do not follow the distribution of net benefit in the arm {where}, and NBS depends on all of it.
   advice: Use method = "augmented", or try shape_by_arm, dispersion_by_arm and cost_model = "empirical".
 nbs_fit:
+  digits: 2
   warn: 0.01
   fail: 0.02
   means: The largest gap between the models' NBS and that of the weighted observed net benefits.
   problem: The models put NBS for the arm {where} away from what the data show.
   advice: Use method = "augmented", which assumes no distribution.
 censoring_proportional_hazards:
+  digits: 2
   low_is_bad: true
   warn: 0.001
   means: The p-value of a test that the censoring model's hazard ratios do not change with time.
@@ -130,22 +134,26 @@ troubled_replicates:
   problem: "Many replicates met a special case, most often: {where}. They are kept, so intervals may be wide."
   advice: Use fewer terms in that model.
 simulation_error:
+  digits: 2
   warn: 0.0005
   fail: 0.005
   means: The largest standard deviation that the random draws give an NBS estimate.
   problem: The random draws add noise to NBS.
   advice: Raise draws.
 circular_order:
+  digits: 4
   warn: 0
   means: At how many WTP values NBS orders the arms in a circle.
   problem: At some WTP values NBS orders the arms in a circle, so it cannot name a best arm there.
   advice: See in_cycle in the pairs table, and decide by NMB.
 verification:
+  digits: 2
   fail: 0.0001
   means: The largest difference from a coefficient refitted by lifelines or statsmodels, with terms scaled to SD 1.
   problem: The {where} model differs from its refit by lifelines or statsmodels, or they could not fit it.
   advice: Simplify that model; if the difference stays, report it as a fault.
 repeated_totals:
+  digits: 2
   fail: 0
   means: The share of all money in the claims that lines add by repeating their claim's total. Listed only when they plainly do.
   problem: Most facility claims of several lines have one amount on every line, and all lines were added, so every cost here is probably far too high.

@@ -28,6 +28,7 @@ tables:
   - subgroup_differences
   - bias_analysis
   - tipping_points
+  - scenarios
   - baseline
   - balance
   - overlap

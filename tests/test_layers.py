@@ -6,7 +6,7 @@ from pathlib import Path
 import pytest
 
 PACKAGE = Path(__file__).parents[1] / "claims_ce"
-STAGES = ["support", "study", "ingest", "validate", "cohort", "estimation", "publish", "report", "flow"]
+STAGES = ["support", "study", "ingest", "validate", "cohort", "estimation", "publish", "sharing", "report", "flow"]
 ESTIMATION = ["inputs", "models", "methods", "uncertainty", "outputs"]
 
 

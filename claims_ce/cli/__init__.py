@@ -3,6 +3,7 @@
 import json
 import signal
 import sys
+import traceback
 from collections.abc import Sequence
 from typing import Any
 
@@ -50,7 +51,10 @@ def main(arguments: Sequence[str] | None = None) -> int:
         if getattr(options, "json", False):
             _print_failure(code, message)
         if not (stopped or isinstance(error, ClaimsCEError)):
-            raise
+            from claims_ce.support.quoting import shaped
+
+            traceback.print_tb(error.__traceback__)
+            message += f" This is a fault in claims_ce; please report it with these lines ({shaped(str(error))})."
         print(f"claims-ce: {message}", file=sys.stderr)
         return code
     finally:

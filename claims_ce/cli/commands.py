@@ -2,7 +2,6 @@
 
 import json
 import math
-import re
 from argparse import Namespace
 from dataclasses import replace
 from pathlib import Path
@@ -16,12 +15,12 @@ from claims_ce.cohort.trace import trace
 from claims_ce.errors import BusyError, ClaimsCEError, EstimationError, StudyError
 from claims_ce.flow import pipeline
 from claims_ce.flow.batch import Batch
-from claims_ce.flow.job import needs_cohort, run_study
+from claims_ce.flow.job import run_study, to_derive
 from claims_ce.flow.local import Local
 from claims_ce.publish import Store, read, write
 from claims_ce.publish.claims import publish_claims
 from claims_ce.publish.diff import differences
-from claims_ce.report.export import export as export_tables
+from claims_ce.report.files import file_name
 from claims_ce.results import Results
 from claims_ce.study import Study, load_study
 from claims_ce.support import findings
@@ -118,8 +117,8 @@ def run(options: Namespace) -> int:
     """Every study gets its turn. The exit code is that of the first one to go wrong."""
     studies = [_loaded(file, options) for file in options.files]
 
-    def needs(study: Study, inputs: str) -> bool:
-        return needs_cohort(study, api.store_for(study, options.db, options.wait), inputs, options.force)
+    def needs(study: Study, engine: pipeline.Engine) -> list[Study]:
+        return to_derive(study, api.store_for(study, options.db, options.wait), engine, options.force, options.verify)
 
     with api.engine_for(options.spark, options.wait) as engine:
         batch = Batch(engine, [each for each in studies if isinstance(each, Study)], needs)
@@ -137,15 +136,16 @@ def _loaded(file: str, options: Namespace) -> Study | ClaimsCEError:
         return error
 
 
-def _run_one(file: str, study: Study | ClaimsCEError, options: Namespace, engine: pipeline.Engine) -> dict[str, Any]:
+def _run_one(file: str, study: Study | ClaimsCEError, options: Namespace, batch: Batch) -> dict[str, Any]:
     outcome: dict[str, Any] = {"file": file, "study": None, "status": "failed", "exit_code": 0, "error": None}
     try:
         if isinstance(study, ClaimsCEError):
             raise study
+        batch.begin(study)
         store = api.store_for(study, options.db, options.wait)
         outcome |= {"study": study.name, "db": str(store)}
         page = options.report and _report_path(options, study.name)
-        results = run_study(study, store, engine, force=options.force, verify=options.verify)
+        results = run_study(study, store, batch, force=options.force, verify=options.verify)
         outcome |= {"status": "unchanged" if results.unchanged else "published", **_facts(results)}
         if results.unchanged and not options.json:
             print(f"{study.name} is unchanged since run {results.run_id} in {store}. --force runs it again.")
@@ -167,7 +167,7 @@ def _run_one(file: str, study: Study | ClaimsCEError, options: Namespace, engine
 
 def _report_path(options: Namespace, study: str) -> Path:
     """With several studies, --report names a folder."""
-    name = re.sub(r"[^\w-]", lambda mark: f"%{ord(mark[0]):02X}", study) + ".html"
+    name = file_name(study, ".html")
     if options.report is True:
         return Path(name)
     if options.report.suffix == ".toml":
@@ -184,7 +184,7 @@ def _facts(results: Results) -> dict[str, Any]:
         ]
 
     tables = {"arms": results.arms, "estimates": results.summary(), "outcomes": results.outcomes}
-    tables["diagnostics"] = results.diagnostics
+    tables |= {"diagnostics": results.diagnostics, "scenarios": results.scenarios.filter("is_primary")}
     warnings = findings.warnings(results.data_quality)
     return {
         "run_id": results.run_id,
@@ -195,20 +195,25 @@ def _facts(results: Results) -> dict[str, Any]:
 
 
 def report(options: Namespace) -> None:
+    from claims_ce.report.export import release_of
     from claims_ce.report.page import write_figures, write_report
 
     store = Store.of(options.db, options.wait)
-    study, run_id = read.find_run(store, options.study)
-    tables = read.tables_of(store, run_id)
-    write_report(tables, study, run_id, options.out, options.min_cell)
-    figures = write_figures(tables, options.figures, options.format, options.min_cell) if options.figures else []
+    release = release_of(store, *read.find_run(store, options.study), options.min_cell)
+    write_report(release, options.out)
+    figures = write_figures(release, options.figures, options.format) if options.figures else []
     print(options.out, *figures, sep="\n")
 
 
 def export(options: Namespace) -> None:
+    from claims_ce.report.export import export as export_tables
+    from claims_ce.report.export import export_workbooks
+
+    store = Store.of(options.db, options.wait)
+    if options.format == "xlsx":
+        return print(*export_workbooks(store, options.out, options.study, options.min_cell), sep="\n")
     if options.min_cell is not None and not options.shareable:
         raise StudyError("--min-cell applies to a shareable export. Add --shareable.")
-    store = Store.of(options.db, options.wait)
     files = export_tables(store, options.out, options.format, options.study, options.shareable, options.min_cell)
     print(f"{len(files)} tables written to {options.out}")
 

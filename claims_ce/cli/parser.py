@@ -90,8 +90,9 @@ def parser() -> ArgumentParser:
     report.add_argument("--format", choices=("png", "svg", "pdf"), default="png", help="of the figures (png)")
 
     export = command("export", "write the last runs' tables as files", "db", "study", "min cell")
-    export.add_argument("--out", metavar="DIR", type=Path, required=True)
-    export.add_argument("--format", choices=("parquet", "csv"), default="parquet")
+    export.add_argument("--out", metavar="DIR", type=Path, required=True, help="a folder, or for xlsx also a file")
+    purpose = "a file per table (parquet), or with xlsx a workbook per study, which is always shareable"
+    export.add_argument("--format", choices=("parquet", "csv", "xlsx"), default="parquet", help=purpose)
     export.add_argument("--shareable", action="store_true", help="withhold small counts and person-level tables")
 
     command("runs", "list the runs", "db", "study")

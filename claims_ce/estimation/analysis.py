@@ -41,13 +41,14 @@ def plan(sample: Sample, settings: Analysis) -> Plan:
         from claims_ce.estimation.outputs.confounding import prevalences
 
         prevalences(sample.data, settings.confounder)
-    models = Catalogue(designer, settings, further=True)
-    return Plan(models, METHODS[settings.method](models), subgroup_estimators(designer, settings))
+    with sample.masking_levels():
+        models = Catalogue(designer, settings, further=True)
+        return Plan(models, METHODS[settings.method](models), subgroup_estimators(designer, settings))
 
 
 def analyse(sample: Sample, settings: Analysis, runner: Runner, primary_wtp: float, verify: bool = False) -> Tables:
     # One BLAS thread is the fastest for matrices this small, and adds up in the same order on any number of cores.
-    with threadpool_limits(1), np.errstate(all="ignore"):
+    with threadpool_limits(1), np.errstate(all="ignore"), sample.masking_levels():
         planned = plan(sample, settings)
         result = infer(planned.estimator, settings, runner)
         tables = main_tables(result) | curve_tables(result) | decision_tables(result)

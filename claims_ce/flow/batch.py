@@ -1,11 +1,11 @@
 """Several studies in one run. Those of one source share its fingerprint, its reading and its checks."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import replace
 from typing import TYPE_CHECKING
 
 from claims_ce.cohort import Share
 from claims_ce.errors import BusyError, ClaimsCEError
+from claims_ce.flow.fingerprint import source_of
 from claims_ce.flow.pipeline import Engine
 from claims_ce.study import Study
 
@@ -14,24 +14,28 @@ if TYPE_CHECKING:
 
 
 class Batch:
-    """An engine that, when one study needs its cohort, also derives those of the studies that will."""
+    """An engine that, when one cohort is needed, also derives those that later studies will need from its source."""
 
-    def __init__(self, engine: Engine, studies: Sequence[Study], needs_cohort: Callable[[Study, str], bool]) -> None:
-        self.engine, self.to_come, self.needs_cohort = engine, list(studies), needs_cohort
+    def __init__(
+        self, engine: Engine, studies: Sequence[Study], to_derive: Callable[[Study, Engine], list[Study]]
+    ) -> None:
+        self.engine, self.to_come, self.to_derive = engine, list(studies), to_derive
         self.fingerprints: dict[str, str] = {}
         self.derived: dict[int, list[Share] | ClaimsCEError] = {}
 
     def fingerprint(self, study: Study) -> str:
-        self.to_come = [other for other in self.to_come if other is not study]
-        if (source := _source_of(study)) not in self.fingerprints:
+        if (source := source_of(study)) not in self.fingerprints:
             self.fingerprints[source] = self.engine.fingerprint(study)
         return self.fingerprints[source]
 
+    def begin(self, study: Study) -> None:
+        self.to_come = [other for other in self.to_come if other is not study]
+
     def shares(self, studies: Sequence[Study]) -> list[list[Share] | ClaimsCEError]:
         if wanted := [study for study in studies if id(study) not in self.derived]:
-            source = _source_of(wanted[0])
-            alike = [other for other in self.to_come if _source_of(other) == source and id(other) not in self.derived]
-            wanted += [other for other in alike if self._will_derive(other, self.fingerprints[source])]
+            source = source_of(wanted[0])
+            later = [each for other in self.to_come if source_of(other) == source for each in self._needs(other)]
+            wanted += [each for each in later if source_of(each) == source and id(each) not in self.derived]
             try:
                 outcomes = self.engine.shares(wanted)
             except BusyError:
@@ -44,14 +48,8 @@ class Batch:
     def runner(self, jobs: int | None) -> "Runner":
         return self.engine.runner(jobs)
 
-    def _will_derive(self, study: Study, inputs: str) -> bool:
+    def _needs(self, study: Study) -> list[Study]:
         try:
-            return self.needs_cohort(study, inputs)
+            return self.to_derive(study, self)
         except ClaimsCEError:  # which the study will meet again in its own turn
-            return False
-
-
-def _source_of(study: Study) -> str:
-    """Equal for studies that read the same data in the same way, wherever their files lie."""
-    path = study.source.path and str(study.path(study.source.path).resolve())
-    return repr((replace(study.source, path=path), study.resources))
+            return []

@@ -3,6 +3,7 @@
 import glob
 import hashlib
 import json
+from collections.abc import Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import asdict, replace
 from pathlib import Path
@@ -24,7 +25,8 @@ _COPY_HASH = "select count(*), sum(hash(hash(*columns(*)))) from {}"  # many tim
 
 def settings_of(study: Study) -> dict[str, Any]:
     """Everything in the study that bears on the results."""
-    settings = asdict(replace(study, given=None))
+    settings = asdict(replace(study, given=None, scenarios={}))
+    settings["scenarios"] = {name: each.changes for name, each in study.scenarios.items()}
     for name in ("text", "folder", "given", "resources", "lists_patterns"):
         del settings[name]
     del settings["analysis"]["jobs"]
@@ -47,14 +49,27 @@ def input_fingerprint(work: Database, study: Study, inventory: Inventory) -> str
     return digest([sorted(hashes.items()), unread])
 
 
-def fingerprints(study: Study, inputs: str) -> dict[str, str]:
-    settings = settings_of(study)
-    before_analysis = {name: value for name, value in settings.items() if name not in ("analysis", "report")}
-    before_analysis["cluster"] = study.analysis.cluster  # a column of the cohort
+def source_of(study: Study) -> str:
+    """Equal for studies that read the same data in the same way, wherever their files lie."""
+    path = study.source.path and str(study.path(study.source.path).resolve())
+    return repr((replace(study.source, path=path), study.resources))
+
+
+def cohort_rules(study: Study) -> dict[str, Any]:
+    """All that the cohort depends on, besides the data."""
+    if not study.valuation.states:  # Time alive is then valued in the analysis.
+        study = replace(study, valuation=replace(study.valuation, utility=None, discount_effects=0.0))
+    rules = {key: value for key, value in settings_of(study).items() if key not in ("analysis", "report", "scenarios")}
+    return rules | {"cluster": study.analysis.cluster}  # a column of the cohort
+
+
+def fingerprints(study: Study, inputs: str, other_inputs: Sequence[str] = ()) -> dict[str, str]:
+    """`other_inputs` are of the sources that only scenarios read."""
+    scenarios = [settings_of(each.study) for each in study.scenarios.values()]  # with their files of codes
     return {
         "input_fingerprint": inputs,
-        "cohort_fingerprint": digest([__version__, inputs, before_analysis]),
-        "fingerprint": digest([__version__, inputs, settings]),
+        "cohort_fingerprint": digest([__version__, inputs, cohort_rules(study)]),
+        "fingerprint": digest([__version__, inputs, settings_of(study), *scenarios, *other_inputs]),
     }
 
 

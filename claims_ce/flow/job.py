@@ -16,7 +16,8 @@ from claims_ce.cohort import Cohort
 from claims_ce.cohort.steps import steps_of
 from claims_ce.errors import BusyError, ClaimsCEError
 from claims_ce.flow.fingerprint import fingerprints, settings_of
-from claims_ce.flow.pipeline import Engine, cohort_of, estimates_of
+from claims_ce.flow.pipeline import Engine, estimates_of
+from claims_ce.flow.scenarios import Cohorts, other_cohorts, other_inputs, scenario_table
 from claims_ce.publish import Store, pending, read, write
 from claims_ce.results import Results
 from claims_ce.study import Study
@@ -36,14 +37,16 @@ def run_study(study: Study, store: Store, engine: Engine, *, force: bool = False
     try:
         with machine_errors():
             with stage("fingerprint"):
-                hashes = fingerprints(study, engine.fingerprint(study))
+                hashes = _hashes(study, engine)
             if not force and _answers(latest, hashes, verify):
                 log.info("%s is unchanged since run %d.", study.name, latest["run_id"])
                 return published(store, study.name, latest["run_id"], unchanged=True)
             tables = None if force else pending.kept(store, study.name, hashes["fingerprint"], verify)
             if tables is None:
-                cohort = (None if force else read.stored_cohort(store, study.name, hashes)) or cohort_of(study, engine)
-                estimates = estimates_of(cohort, study, engine, verify)
+                cohorts = Cohorts(study, engine, None if force else read.stored_cohort(store, study.name, hashes))
+                estimates = estimates_of(cohort := cohorts[study], study, engine, verify)
+                if study.scenarios:
+                    estimates["scenarios"] = scenario_table(study, cohorts, engine)
                 tables = _tables(study, cohort, estimates, run_row(study, started, verified=verify, **hashes))
             with stage("publish"):
                 run_id = write.publish(store, study.name, tables)
@@ -65,13 +68,16 @@ def published(store: Store, study: str, run_id: int, unchanged: bool = False) ->
     return Results(read.tables_of(store, run_id), study, run_id, unchanged, people() if store.connection else people)
 
 
-def needs_cohort(study: Study, store: Store, inputs: str, force: bool) -> bool:
-    """Whether a run of the study on these inputs would build its cohort."""
-    return (
-        force
-        or read.latest_run(store, study.name).get("cohort_fingerprint")
-        != fingerprints(study, inputs)["cohort_fingerprint"]
-    )
+def to_derive(study: Study, store: Store, engine: Engine, force: bool, verify: bool) -> list[Study]:
+    """Those whose cohorts a run of the study would build: its own, and its scenarios'."""
+    latest, hashes = {} if force else read.latest_run(store, study.name), _hashes(study, engine)
+    if _answers(latest, hashes, verify):
+        return []
+    return [study] * (latest.get("cohort_fingerprint") != hashes["cohort_fingerprint"]) + other_cohorts(study)
+
+
+def _hashes(study: Study, engine: Engine) -> dict[str, str]:
+    return fingerprints(study, engine.fingerprint(study), other_inputs(study, engine))
 
 
 def _answers(run: dict[str, Any], hashes: dict[str, str], verify: bool) -> bool:

@@ -9,6 +9,7 @@ from claims_ce.errors import ClaimsCEError
 from claims_ce.ingest import ingest
 from claims_ce.ingest.inventory import Inventory
 from claims_ce.study import Study
+from claims_ce.study.analysis import Analysis
 from claims_ce.support.progress import measured, part, stage
 from claims_ce.support.tables import Tables
 from claims_ce.support.workspace import Workspace
@@ -69,12 +70,13 @@ def cohort_of(study: Study, engine: Engine) -> Cohort:
     return assemble(shares_for(study, engine), study)
 
 
-def estimates_of(cohort: Cohort, study: Study, engine: Engine, verify: bool) -> Tables:
+def estimates_of(cohort: Cohort, study: Study, engine: Engine, verify: bool, only: Analysis | None = None) -> Tables:
+    """`only` is the study's analysis with some of its further analyses left out."""
     with stage("estimate"):
         from claims_ce.estimation.analysis import analyse
         from claims_ce.flow.sample import sample_of
 
-        settings = study.analysis
+        settings = only or study.analysis
         return analyse(
             sample_of(cohort, study),
             settings,

@@ -11,6 +11,7 @@ from claims_ce.ingest.origins import Origins
 from claims_ce.study.source import Source
 from claims_ce.support import findings
 from claims_ce.support.database import identifier, literal
+from claims_ce.support.quoting import quoted
 from claims_ce.support.workspace import Workspace
 
 QUARANTINE_REMEDY = 'Correct them, or set on_invalid = "quarantine" under [source] to run without these rows.'
@@ -224,4 +225,4 @@ def column_name(column: Column) -> str:
 
 
 def _quoted(column: Column, value: str) -> str:
-    return "" if column.kind in _PRIVATE else f': "{value[:30]}"'
+    return "" if column.kind in _PRIVATE else f": {quoted(value)}"

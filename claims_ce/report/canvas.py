@@ -4,6 +4,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from textwrap import fill
 from typing import Any
 
+import numpy as np
 import polars as pl
 from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
@@ -13,6 +14,7 @@ from claims_ce.errors import StudyError
 from claims_ce.study.analysis import NO_EFFECT
 
 INK, GREY = "#22303c", "#a9b0b7"
+GUIDE: dict[str, Any] = {"color": INK, "lw": 0.8, "linestyle": (0, (4, 3))}
 _COLOURS = ("#4d4d4d", "#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9")
 _MARKERS = "os^Dv<>"
 STYLE = {
@@ -28,6 +30,11 @@ STYLE = {
 }
 
 
+def finite(rows: pl.DataFrame, column: str) -> np.ndarray:
+    values = rows[column].cast(pl.Float64).to_numpy()
+    return np.where(np.isfinite(values), values, np.nan)
+
+
 def _tick(value: float, _: Any) -> str:
     for size, suffix in ((1e9, "bn"), (1e6, "m"), (1e3, "k")):
         if abs(value) >= size:
@@ -39,7 +46,7 @@ class Canvas:
     def __init__(self, tables: Mapping[str, pl.DataFrame], ax: Axes, own: bool) -> None:
         self.tables, self.ax, self.own = tables, ax, own
         self.run = tables["runs"].row(0, named=True)
-        self.arms: list[str] = tables["arms"]["arm"].to_list()
+        self.arms: list[str] = list(dict.fromkeys([*tables["arms"]["arm"], *tables["scenarios"]["arm"]]))
         self.money: str = self.run["currency"] or "units of cost"
         self.effect: str = self.run["effect_unit"]
         self.time = "Years from time zero" if self.run["currency"] else "Time from time zero (units of follow-up)"

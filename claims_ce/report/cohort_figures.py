@@ -54,7 +54,7 @@ def survival(canvas: Canvas) -> None:
     for _, rows, colour in canvas.by_arm(table):
         seen = rows.drop_nulls("kaplan_meier")
         # Where points are withheld, a line would claim to know what lies between the others.
-        whole = "suppressed" not in rows.columns or rows["suppressed"].mean() < 0.5  # type: ignore[operator]
+        whole = "suppressed" not in rows.columns or seen.height > rows.height / 2
         canvas.ax.plot(seen["time"], seen["kaplan_meier"], "-" if whole else "o", color=colour, lw=1.8, markersize=3.5)
         canvas.ax.plot(rows["time"], rows["fitted"].to_numpy(), color=colour, lw=1.1, linestyle=dashed)
     canvas.key("Kaplan-Meier", color=GREY, lw=1.8, marker="o", markersize=3.5)
@@ -65,7 +65,7 @@ def survival(canvas: Canvas) -> None:
 
 
 def cumulative_cost(canvas: Canvas) -> None:
-    for arm, rows, colour in canvas.by_arm(canvas.tables["cumulative_cost"]):
+    for arm, rows, colour in canvas.by_arm(canvas.tables["cumulative_cost"].drop_nulls("mean_cost")):
         canvas.ax.plot(
             rows["time"], rows["mean_cost"].to_numpy(), color=colour, marker=canvas.marker(arm), markersize=4
         )
@@ -78,9 +78,8 @@ def balance(canvas: Canvas) -> None:
     level, ax = pl.col("level"), canvas.ax
     mirror = (level.n_unique().over("covariate") == 2) & (level == level.first().over("covariate"))
     rows = canvas.tables["balance"].filter(~mirror.fill_null(False))
-    rows = rows.with_columns(name=pl.concat_str("covariate", "level", separator=" = ", ignore_nulls=True))
     withheld = (
-        pl.when(pl.col("weighted").is_null().all().over("name")).then(pl.lit(" (withheld)")).otherwise(pl.lit(""))
+        pl.when(pl.col("unweighted").is_null().all().over("name")).then(pl.lit(" (withheld)")).otherwise(pl.lit(""))
     )
     rows = rows.with_columns(pl.col("name") + withheld)
     names, count = rows["name"].unique(maintain_order=True).to_list(), rows["arm"].n_unique()
@@ -99,20 +98,18 @@ def balance(canvas: Canvas) -> None:
 
 def overlap(canvas: Canvas) -> None:
     table = canvas.tables["overlap"].filter(pl.col("chance_of") != canvas.arms[0])
-    if table.is_empty():
-        canvas.ax.text(0.5, 0.5, "Withheld", ha="center")
-        canvas.ax.set_axis_off()
-        return
     scored, count = table["chance_of"].unique(maintain_order=True).to_list(), table["arm"].n_unique()
+    first = int(table.group_by("arm").agg(pl.col("percentile").min())["percentile"].max())  # type: ignore[arg-type]
+    marks = (first, max(first, 25), 50, min(100 - first, 75), 100 - first)
     for index, (_, rows, colour) in enumerate(canvas.by_arm(table)):
         for place, name in enumerate(scored):
-            percentiles, at = rows.filter(chance_of=name)["chance"], place + (index - (count - 1) / 2) * 0.7 / count
-            canvas.ax.hlines(at, percentiles[0], percentiles[98], color=colour, lw=1.2)
-            canvas.ax.hlines(at, percentiles[24], percentiles[74], color=colour, lw=8)
-            canvas.ax.plot(percentiles[49], at, "|", color="white", markersize=8, markeredgewidth=1.5)
-    canvas.label(
-        "Propensity score (probability): percentiles 1, 25, 50, 75 and 99", [f"chance of {name}" for name in scored]
-    )
+            own, at = rows.filter(chance_of=name), place + (index - (count - 1) / 2) * 0.7 / count
+            low, lower, middle, upper, high = np.interp(marks, own["percentile"], own["chance"])
+            canvas.ax.hlines(at, low, high, color=colour, lw=1.2)
+            canvas.ax.hlines(at, lower, upper, color=colour, lw=8)
+            canvas.ax.plot(middle, at, "|", color="white", markersize=8, markeredgewidth=1.5)
+    said = ", ".join(map(str, dict.fromkeys(marks)))
+    canvas.label(f"Propensity score (probability): percentiles {said}", [f"chance of {name}" for name in scored])
     canvas.height(1.6 + 0.3 * count * len(scored))
     canvas.ax.set_xlim(left=0)
 

@@ -1,34 +1,37 @@
-"""Result tables as Parquet or CSV files, for readers who must not lock the database."""
+"""Result tables as Parquet, CSV or a workbook, for readers who must not lock the database."""
 
-from collections.abc import Iterator
-from contextlib import contextmanager
 from pathlib import Path
-from typing import IO
-from uuid import uuid4
 
 import polars as pl
 
 from claims_ce.errors import StudyError
 from claims_ce.publish import Store, read
-from claims_ce.report.suppression import shareable
-from claims_ce.support.database import machine_errors
+from claims_ce.report.files import file_name, replacing
+from claims_ce.report.release import Release
+from claims_ce.sharing import shareable
 from claims_ce.support.tables import NAMES, PERSON_LEVEL
 
 
-@contextmanager
-def replacing(path: Path) -> Iterator[IO[bytes]]:
-    """A reader of the path sees the old file or the new one, never a part."""
-    if path.is_dir():
-        raise StudyError(f"{path} is a folder. Name a file.")
-    with machine_errors():
-        path.parent.mkdir(parents=True, exist_ok=True)
-        draft = path.with_name(f".{uuid4().hex}.part")
-        try:
-            with draft.open("wb") as stream:
-                yield stream
-            draft.replace(path)
-        finally:
-            draft.unlink(missing_ok=True)
+def _runs(store: Store, study: str | None) -> list[tuple[str, int]]:
+    """The last successful run of this study, or of each."""
+    names = [study] if study else read.history(store).filter(status="success")["study"].unique().sort().to_list()
+    return [read.find_run(store, name) for name in names or [None]]
+
+
+def release_of(store: Store, study: str, run_id: int, min_cell: int | None) -> Release:
+    return Release.of(study, run_id, read.tables_of(store, run_id), read.people_of(store, study, run_id), min_cell)
+
+
+def export_workbooks(store: Store, out: Path, study: str | None, min_cell: int | None) -> list[Path]:
+    """`out` is one study's file, or a folder for a file of each."""
+    from claims_ce.report.workbook import write_workbook
+
+    is_file = out.suffix.lower() == ".xlsx"
+    runs = [read.find_run(store, study)] if is_file else _runs(store, study)
+    paths = [out if is_file else out / file_name(name, ".xlsx") for name, _ in runs]
+    for (name, run_id), path in zip(runs, paths, strict=True):
+        write_workbook(release_of(store, name, run_id, min_cell), path)
+    return paths
 
 
 def export(store: Store, folder: Path, kind: str, study: str | None, share: bool, min_cell: int | None) -> list[Path]:
@@ -36,12 +39,11 @@ def export(store: Store, folder: Path, kind: str, study: str | None, share: bool
     if share:
         for file in (each for name in PERSON_LEVEL for each in folder.glob(f"{name}.*")):
             raise StudyError(f"{file} holds person-level data from another export. Choose an empty folder to share.")
-    names = [study] if study else read.history(store).filter(status="success")["study"].unique().sort().to_list()
     runs = []
-    for name, run_id in [read.find_run(store, name) for name in names or [None]]:
+    for name, run_id in _runs(store, study):
         tables = read.tables_of(store, run_id)
         if share:
-            tables = shareable(tables, tables["runs"]["min_cell"][0] if min_cell is None else min_cell)
+            tables = shareable(tables, read.people_of(store, name, run_id), min_cell)
         keys = (pl.lit(run_id, pl.Int64).alias("run_id"), pl.lit(name).alias("study"))
         runs.append(
             {

@@ -9,37 +9,39 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from claims_ce.errors import StudyError
-from claims_ce.report import cohort_figures, estimate_figures
+from claims_ce.report import cohort_figures, estimate_figures, forests
 from claims_ce.report.canvas import STYLE, Canvas
 from claims_ce.study.analysis import NO_EFFECT
 from claims_ce.support import findings
 
-# For each figure: how it is drawn, and the table without which it cannot be.
-FIGURES: dict[str, tuple[Callable[..., None], str]] = {
-    "ced": (estimate_figures.ced, "ced"),
-    "nmb": (estimate_figures.nmb, "nmb"),
-    "ceac": (estimate_figures.ceac, "replicates"),
-    "plane": (estimate_figures.plane, "replicates"),
-    "net_benefit": (estimate_figures.net_benefit, "net_benefits"),
-    "net_benefit_fit": (estimate_figures.net_benefit_fit, "net_benefit_fit"),
-    "frontier": (estimate_figures.frontier, "replicates"),
-    "evpi": (estimate_figures.evpi, "replicates"),
-    "cross_check": (estimate_figures.cross_check, "cross_check"),
-    "subgroups": (estimate_figures.subgroups, "subgroups"),
-    "outcome": (estimate_figures.outcome, "outcome_curves"),
-    "design": (cohort_figures.design, "windows"),
-    "survival": (cohort_figures.survival, "survival"),
-    "cumulative_cost": (cohort_figures.cumulative_cost, "cumulative_cost"),
-    "balance": (cohort_figures.balance, "balance"),
-    "overlap": (cohort_figures.overlap, "overlap"),
-    "attrition": (cohort_figures.attrition, "attrition"),
+# For each figure: how it is drawn, and the table and column without which it cannot be.
+FIGURES: dict[str, tuple[Callable[..., None], str, str]] = {
+    "ced": (estimate_figures.ced, "ced", "estimate"),
+    "nmb": (estimate_figures.nmb, "nmb", "estimate"),
+    "ceac": (estimate_figures.ceac, "ceac", "probability"),
+    "plane": (estimate_figures.plane, "increments", "delta_effect_lower"),
+    "net_benefit": (estimate_figures.net_benefit, "net_benefits", "net_benefit"),
+    "net_benefit_fit": (estimate_figures.net_benefit_fit, "net_benefit_fit", "net_benefit"),
+    "frontier": (estimate_figures.frontier, "decisions", "probability_best"),
+    "evpi": (estimate_figures.evpi, "decisions", "probability_best"),
+    "cross_check": (forests.cross_check, "cross_check", "nbs"),
+    "subgroups": (forests.subgroups, "subgroups", "nbs"),
+    "scenarios": (forests.scenarios, "scenarios", "nbs"),
+    "outcome": (estimate_figures.outcome, "outcome_curves", "mean"),
+    "design": (cohort_figures.design, "windows", "item"),
+    "survival": (cohort_figures.survival, "survival", "kaplan_meier"),
+    "cumulative_cost": (cohort_figures.cumulative_cost, "cumulative_cost", "mean_cost"),
+    "balance": (cohort_figures.balance, "balance", "unweighted"),
+    "overlap": (cohort_figures.overlap, "overlap", "chance"),
+    "attrition": (cohort_figures.attrition, "attrition", "rule"),
 }
+_OF_REPLICATES = ("ceac", "plane", "frontier", "evpi")
 _OF_NET_BENEFIT = ("ced", "nmb", "ceac", "plane", "net_benefit", "net_benefit_fit", "frontier", "evpi")
 _WITHOUT_COST = ("design", "survival", "balance", "overlap", "attrition")
 _STAMP: dict[str, Any] = {"ha": "center", "va": "center", "color": "#b00020", "weight": "bold", "zorder": 10}
 _STAMP["bbox"] = {"facecolor": "white", "edgecolor": "#b00020", "alpha": 0.85}
 _NEEDS = {
-    "replicates": "bootstrap replicates",
+    "scenarios": "scenarios",
     "cross_check": "cross_check = true",
     "subgroups": "subgroups",
     "net_benefit_fit": 'method = "standardization"',
@@ -54,11 +56,23 @@ def lacking(name: str, tables: Mapping[str, pl.DataFrame]) -> str | None:
     """What a run would need for this figure."""
     if name in _OF_NET_BENEFIT and tables["runs"]["effect_unit"][0] == NO_EFFECT:
         return "an effect"
+    if name in _OF_REPLICATES and not tables["ceac"]["probability"].count():
+        return "bootstrap replicates"
     return _NEEDS.get(FIGURES[name][1], "claims") if tables[FIGURES[name][1]].is_empty() else None
 
 
+def is_blank(name: str, tables: Mapping[str, pl.DataFrame]) -> bool:
+    """Whether the shared tables leave nothing to draw, at the primary WTP if they have one."""
+    _, table, column = FIGURES[name]
+    rows = tables[table]
+    if "wtp" in rows.columns and table != "scenarios":
+        rows = rows.filter(wtp=tables["runs"]["primary_wtp"][0])
+    rows = rows.filter(pl.col("time") > 0) if table == "survival" else rows
+    return bool(lacking(name, tables)) or not rows[column].count()
+
+
 def draw(name: str, tables: Mapping[str, pl.DataFrame], ax: Axes | None, pyplot: bool = True, **options: Any) -> Axes:
-    """Without `pyplot` a new figure has no window and no global state."""
+    """`tables` are labelled. Without `pyplot` a new figure has no window and no global state."""
     if needed := lacking(name, tables):
         raise StudyError(f"The {name} figure needs a run with {needed}, and this one has none.")
     with matplotlib.rc_context(STYLE):  # type: ignore[arg-type]

@@ -4,32 +4,26 @@ import base64
 import io
 import json
 import warnings
-from collections.abc import Mapping
 from hashlib import sha256
 from pathlib import Path
 from typing import Any
 
 import jinja2
 import matplotlib
-import polars as pl
 
-from claims_ce.report import wording
-from claims_ce.report.export import replacing
-from claims_ce.report.figures import FIGURES, draw, lacking
-from claims_ce.report.suppression import shareable
+from claims_ce.report import methods, wording
+from claims_ce.report.figures import FIGURES, draw, is_blank
+from claims_ce.report.files import replacing
+from claims_ce.report.forests import MOST_SCENARIOS
+from claims_ce.report.release import Release
 from claims_ce.study.analysis import NO_EFFECT
 from claims_ce.study.words import ENTRIES
 from claims_ce.support import findings
-from claims_ce.support.display import interval, number, outcome_rows
+from claims_ce.support.display import cell, interval, number, outcome_rows
 from claims_ce.support.resources import read_yaml
 from claims_ce.support.tables import Tables
 
 _HERE = Path(__file__).parent
-
-
-def _shared(tables: Mapping[str, pl.DataFrame], min_cell: int | None) -> tuple[Tables, int]:
-    min_cell = tables["runs"]["min_cell"][0] if min_cell is None else min_cell
-    return shareable(tables, min_cell), min_cell
 
 
 def _curved(tables: Tables) -> list[str]:
@@ -41,8 +35,8 @@ def _pictures(tables: Tables, kind: str) -> dict[str, bytes]:
     """By a name that is fit for a file: outcomes go by their numbers."""
     measures = {measure: {"measure": measure} for measure in ("nbs", "nmb")}
     outcomes = {str(number): {"outcome": name} for number, name in enumerate(_curved(tables), 1)}
-    variants, pictures = {"cross_check": measures, "subgroups": measures, "outcome": outcomes}, {}
-    for name in (name for name in FIGURES if not lacking(name, tables)):
+    variants, pictures = dict.fromkeys(("cross_check", "subgroups", "scenarios"), measures) | {"outcome": outcomes}, {}
+    for name in (name for name in FIGURES if not is_blank(name, tables)):
         for variant, options in variants.get(name, {"": {}}).items():
             with warnings.catch_warnings(), matplotlib.rc_context({"svg.hashsalt": "", "pdf.fonttype": 42}):
                 warnings.simplefilter("ignore")  # about letters that the font lacks
@@ -52,35 +46,28 @@ def _pictures(tables: Tables, kind: str) -> dict[str, bytes]:
     return pictures
 
 
-def write_figures(tables: Mapping[str, pl.DataFrame], folder: Path, kind: str, min_cell: int | None) -> list[Path]:
-    pictures = {
-        folder / f"{name}.{kind}": content for name, content in _pictures(_shared(tables, min_cell)[0], kind).items()
-    }
+def write_figures(release: Release, folder: Path, kind: str) -> list[Path]:
+    pictures = {folder / f"{name}.{kind}": content for name, content in _pictures(release.tables, kind).items()}
     for path, content in pictures.items():
         with replacing(path) as stream:
             stream.write(content)
     return list(pictures)
 
 
-def write_report(
-    tables: Mapping[str, pl.DataFrame], study: str, run_id: int | None, path: Path, min_cell: int | None = None
-) -> None:
-    shared, min_cell = _shared(tables, min_cell)
-    run = shared["runs"].row(0, named=True)
+def write_report(release: Release, path: Path) -> None:
+    shared, run = release.tables, release.run
     answers, cost_only = wording.answers(shared), run["effect_unit"] == NO_EFFECT
     grid = list(answers)
     shown = sorted({min(grid, key=lambda wtp: abs(wtp - run[name])) for name in ("wtp_low", "primary_wtp", "wtp_high")})
-    checks = read_yaml("schemas/checks")
-    harmless = pl.col("check_name").is_in([name for name, check in checks.items() if "counts" in check])
-    told = pl.when(harmless).then(tables["data_quality"]["rows"]).otherwise("rows")
+    sections = methods.sections_of(shared)
     script = (_HERE / "report.js").read_text(encoding="utf-8")
     environment = jinja2.Environment(
         loader=jinja2.FileSystemLoader(_HERE), autoescape=True, undefined=jinja2.StrictUndefined
     )
-    environment.filters |= {"number": number, "interval": interval}
+    environment.filters |= {"number": number, "interval": interval, "cell": cell}
     values: dict[str, Any] = {
-        "study": study or "Results",
-        "run_id": run_id,
+        "study": release.study,
+        "run_id": release.run_id,
         "run": run,
         "tables": {
             name: frame.to_dicts() for name, frame in shared.items() if name not in ("replicates", "net_benefits")
@@ -95,11 +82,15 @@ def write_report(
         "place": grid.index(run["primary_wtp"]),
         "shown": shown,
         "table_one": wording.table_one(shared),
-        "warnings": findings.warnings(shared["data_quality"].with_columns(rows=told)),
+        "warnings": findings.warnings(shared["data_quality"]),
         "alarms": findings.alarms(shared["data_quality"]),
-        "checks": checks,
+        "checks": read_yaml("schemas/checks"),
         "versions": json.loads(run["versions"]),
-        "min_cell": min_cell,
+        "sections": sections,
+        "methods": methods.paragraphs(shared),
+        "checklist": methods.checklist(sections),
+        "most_scenarios": MOST_SCENARIOS,
+        "has_replicates": not shared["replicates"].is_empty(),
         "pictures": {name: base64.b64encode(content).decode() for name, content in _pictures(shared, "svg").items()},
         "script": script,
         "script_hash": base64.b64encode(sha256(script.encode()).digest()).decode(),

@@ -4,8 +4,10 @@ from typing import Any
 
 import polars as pl
 
-from claims_ce.support.display import interval, number
+from claims_ce.support.display import WITHHELD, interval, number
 from claims_ce.support.tables import Tables
+
+_FEW = "This comparison rests on too few people to be shared. The database has it."
 
 
 def answers(tables: Tables) -> dict[float, dict[str, Any]]:
@@ -25,6 +27,8 @@ def answers(tables: Tables) -> dict[float, dict[str, Any]]:
 def _answer(row: dict[str, Any], currency: str) -> dict[str, str]:
     arm, reference, nmb, share = row["arm"], row["reference"], row["nmb"], row["probability"]
     said = _figures(row, "nbs", "nmb")
+    if row["nbs"] is None:
+        return said | {"nbs_sentence": _FEW, "nmb_sentence": "", "acceptability": WITHHELD, "caution": ""}
     said["nbs_sentence"] = (
         f"Of two people drawn independently, one given {arm} and one given {reference}, the first has the higher net "
         f"benefit {row['nbs']:.1%} of the time.{_doubt(row, 'nbs', 0.5)}"
@@ -49,6 +53,10 @@ def cost_answers(tables: Tables) -> list[dict[str, str]]:
     for row in tables["increments"].join(ranks, on=["arm", "reference"], maintain_order="left").to_dicts():
         arm, reference, extra = row["arm"], row["reference"], row["delta_cost"]
         answer = _figures(row, "delta_cost", "nbs")
+        said.append(answer)
+        if row["nbs"] is None:
+            answer |= {"delta_cost_sentence": _FEW, "nbs_sentence": ""}
+            continue
         size = f"{number(abs(extra))} {currency}".strip()
         answer["delta_cost_sentence"] = (
             f"On average, cost is {size} {'higher' if extra >= 0 else 'lower'} per person under {arm} than under "
@@ -58,7 +66,6 @@ def cost_answers(tables: Tables) -> list[dict[str, str]]:
             f"Of two people drawn independently, one given {arm} and one given {reference}, the first costs less "
             f"{row['nbs']:.1%} of the time.{_doubt(row, 'nbs', 0.5)}"
         )
-        said.append(answer)
     return said
 
 
@@ -67,7 +74,7 @@ def _figures(row: dict[str, Any], *names: str) -> dict[str, str]:
     said = {"arm": row["arm"], "reference": row["reference"]}
     for name in names:
         said[name], _, limits = interval(row, name).partition(" (")
-        said[f"{name}_interval"] = limits.rstrip(")") or "not estimated"
+        said[f"{name}_interval"] = limits.rstrip(")") or (WITHHELD if said[name] == WITHHELD else "not estimated")
     return said
 
 
@@ -78,17 +85,19 @@ def _doubt(row: dict[str, Any], name: str, null: float) -> str:
 
 def table_one(tables: Tables) -> list[list[str]]:
     """A row per number or level. Of a 0/1 covariate, only the 1s."""
-    level, rows = pl.col("level"), []
-    absent = (level == "0") & level.is_in(["0", "1"]).all().over("covariate")
-    for (name, value), own in (
-        tables["baseline"].filter(~absent.fill_null(False)).group_by("covariate", "level", maintain_order=True)
+    rows = []
+    for (name, level), own in (
+        tables["baseline"].filter(~pl.col("is_absence")).group_by("name", "level", maintain_order=True)
     ):
-        cells = [f"{name}, mean (SD)" if value is None else f"{name} = {value}"]
+        cells = [f"{name}, mean (SD)" if level is None else name]
         for cell in own.to_dicts():
-            if cell["suppressed"]:
-                cells.append("withheld")
-            elif value is None:
-                cells.append(f"{number(cell['mean'])} ({number(cell['sd'])})")
+            if cell["mean"] is None:
+                cells.append(WITHHELD)
+            elif level is None:
+                figures = [number(cell[each]) for each in ("mean", "sd")]
+                if cell["suppressed"]:  # It is rounded, and a final 0 would claim more.
+                    figures = [each.rstrip("0").rstrip(".") if "." in each else each for each in figures]
+                cells.append("{} ({})".format(*figures))
             else:
                 cells.append(f"{cell['people']:,} ({cell['mean']:.1%})")
         rows.append(cells)

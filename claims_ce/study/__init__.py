@@ -11,8 +11,9 @@ from claims_ce.errors import StudyError
 from claims_ce.study.analysis import NO_EFFECT
 from claims_ce.study.codes import decode, read_code_file
 from claims_ce.study.consistency import check_design
+from claims_ce.study.labels import check_labels
 from claims_ce.study.reading import Place, section
-from claims_ce.study.sections import Study
+from claims_ce.study.sections import Scenario, Study
 from claims_ce.study.source_faults import check_choices, check_source, refuse_passwords
 
 __all__ = ["Study", "StudyLike", "load_study"]
@@ -44,13 +45,33 @@ def load_study(
     if source_only:
         written = {name: written[name] for name in ("name", "source", "resources") if name in written}
 
-    at = Place()
-    check_choices(written.get("source"), at / "source")
+    at, blank = Place(), Study(name="", text=text, folder=folder, given=given)
+    parsed = _parsed(written, blank, at, source_only)
     at.raise_faults(title)
-    parsed = replace(section(Study)(written, at), text=text, folder=folder, given=given)
+    if parsed.scenarios:
+        from claims_ce.study.scenarios import changed, changes_of, in_words
+
+        for name, changes in changes_of(text).items():
+            place = at / "scenarios" / name
+            own = _parsed(changed(written, changes, place, given is not None), blank, place)
+            parsed.scenarios[name] = Scenario(in_words(changes), own)
+        at.raise_faults(title)
+    if not source_only:
+        check_labels(parsed, at / "report" / "labels")
+        at.raise_faults(title)
+    return parsed
+
+
+def _parsed(written: dict[str, Any], blank: Study, at: Place, source_only: bool = False) -> Study:
+    """`blank` has what the keys do not say. The result is whole only if `at` gains no fault."""
+    known = len(at.faults)
+    check_choices(written.get("source"), at / "source")
+    if len(at.faults) > known:
+        return blank
+    parsed = replace(section(Study)(written, at), text=blank.text, folder=blank.folder, given=blank.given)
     if parsed.source:
         check_source(parsed.source, written.get("source", {}), at / "source")
-        if given is None and not {"path", "url", "catalog"} & set(written.get("source", {})):
+        if parsed.given is None and not {"path", "url", "catalog"} & set(written.get("source", {})):
             (at / "source" / "path").fault("missing. Name the folder or file that holds the claims, or give a url.")
     if not source_only:
         for name in ("cohort", "treatment", "follow_up"):
@@ -60,7 +81,6 @@ def load_study(
         if parsed.analysis and parsed.analysis.effect == NO_EFFECT and parsed.report:
             parsed = replace(parsed, report=replace(parsed.report, wtp=None, wtp_range=None))
         check_design(parsed, at)
-    at.raise_faults(title)
     return parsed
 
 
@@ -94,11 +114,25 @@ def _plain(value: Any) -> Any:
     return str(value) if isinstance(value, PathLike) else value
 
 
+def _inline(value: Any) -> Any:
+    """A table on one line, which is set as a whole."""
+    import tomlkit
+
+    if not isinstance(value, Mapping):
+        return value
+    table = tomlkit.inline_table()
+    table.update(value)
+    return table
+
+
 def _as_toml(study: Mapping[str, Any]) -> str:
     import tomlkit
 
     try:
-        return tomlkit.dumps(_plain(study))
+        plain = _plain(study)
+        if isinstance(scenarios := plain.get("scenarios"), dict):
+            plain["scenarios"] = {name: _inline(changes) for name, changes in scenarios.items()}
+        return tomlkit.dumps(plain)
     except (TypeError, ValueError) as error:
         raise StudyError(
             f"The study holds a value that a study file could not ({error}). Pass frames and connections as `source=`."
@@ -117,9 +151,5 @@ def _override(text: str, overrides: Mapping[str, Any]) -> str:
             table = table.setdefault(parent, {})
             if not isinstance(table, Mapping):
                 raise StudyError(f"--set {dotted}: {parent} is not a table of keys. Set {parent} as a whole.")
-        if isinstance(value, Mapping):
-            inline = tomlkit.inline_table()
-            inline.update(value)
-            value = inline
-        table[name] = value
+        table[name] = _inline(value)
     return tomlkit.dumps(document)

@@ -7,6 +7,7 @@ import polars as pl
 
 from claims_ce.study import Study
 from claims_ce.study.analysis import NO_EFFECT, Analysis
+from claims_ce.study.labels import Labels
 from claims_ce.study.sections import DAYS_IN_YEAR
 from claims_ce.study.selections import END, Window
 from claims_ce.study.words import covariate_in_words, describe, event_in_words, outcome_in_words, picked
@@ -39,6 +40,7 @@ def protocol(study: Study, eligibility: list[str], analysis: pl.DataFrame) -> pl
 
 def windows(study: Study) -> pl.DataFrame:
     """What looks at which days, for the diagram of the design. Covariates with one window share a row."""
+    labels = Labels(study.report.labels)
     rows = [("coverage", "Covered", -study.cohort.baseline_days, study.time_zero)]
     for name in study.cohort.index:
         event = study.events.get(name)
@@ -54,9 +56,9 @@ def windows(study: Study) -> pl.DataFrame:
     shared: dict[Window, list[str]] = {}
     for name, covariate in study.covariates.items():
         if covariate.reads_events:
-            shared.setdefault(study.window(covariate), []).append(name)
+            shared.setdefault(study.window(covariate), []).append(labels(name))
     rows += [("covariate", ", ".join(names), *window) for window, names in shared.items()]
-    rows.append(("treatment", " or ".join(study.treatment.codes), *study.treatment.window))
+    rows.append(("treatment", " or ".join(map(labels, study.treatment.codes)), *study.treatment.window))
     rows.append(
         (
             "follow-up",
@@ -68,7 +70,9 @@ def windows(study: Study) -> pl.DataFrame:
     if not study.analysis.cost:
         rows.append(("outcome", "Cost", study.treatment.window[0], study.last_day))
     for name, outcome in study.outcomes.items():
-        rows.append(("outcome", name + f", until {outcome.until}" * bool(outcome.until), *study.window(outcome)))
+        rows.append(
+            ("outcome", labels(name) + f", until {outcome.until}" * bool(outcome.until), *study.window(outcome))
+        )
     return pl.DataFrame(rows, ["role", "item", "first_day", "last_day"], orient="row")
 
 
@@ -78,6 +82,7 @@ def _table(rows: list[tuple[str, str]]) -> pl.DataFrame:
 
 def _design(study: Study, eligibility: list[str]) -> Iterator[tuple[str, str]]:
     cohort, treatment, follow_up = study.cohort, study.treatment, study.follow_up
+    named = Labels(study.report.labels).beside
     if study.report.note:
         yield "Note", study.report.note
     source = study.source
@@ -91,8 +96,11 @@ def _design(study: Study, eligibility: list[str]) -> Iterator[tuple[str, str]]:
     gaps = f" Gaps in coverage of up to {cohort.max_gap_days} days are bridged." * bool(cohort.max_gap_days)
     yield "Eligibility", "; ".join(eligibility) + f".{gaps}"
     start, end = treatment.window
-    compared = ", ".join(treatment.compared)
-    yield "Comparators", f"{compared} against {treatment.reference}, by the treatments seen in days {start} to {end}."
+    compared = ", ".join(map(named, treatment.compared))
+    yield (
+        "Comparators",
+        f"{compared} against {named(treatment.reference)}, by the treatments seen in days {start} to {end}.",
+    )
     yield "Time zero", f"Day {end}, the last day of the treatment window."
     yield (
         "Horizon",
@@ -108,12 +116,12 @@ def _design(study: Study, eligibility: list[str]) -> Iterator[tuple[str, str]]:
             f"Follow-up also ends on the day before the first {', and '.join(ends)}. The results are for a world in "
             "which everyone stayed on treatment.",
         )
-    covariates = [f"{name} ({covariate_in_words(study, each)})" for name, each in study.covariates.items()]
+    covariates = [f"{named(name)} ({covariate_in_words(study, each)})" for name, each in study.covariates.items()]
     yield "Covariates", "; ".join(covariates) + "." if covariates else "None."
     if study.time_varying:
         usual = (-follow_up.period, -1)
         varying = {name: replace(each, window=each.window or usual) for name, each in study.time_varying.items()}
-        said = "; ".join(f"{name} ({each.kind} of {describe(study, each)})" for name, each in varying.items())
+        said = "; ".join(f"{named(name)} ({each.kind} of {describe(study, each)})" for name, each in varying.items())
         yield (
             "Time-varying covariates",
             f"Counted from the first day of each period of {follow_up.period} days: {said}.",
@@ -121,13 +129,13 @@ def _design(study: Study, eligibility: list[str]) -> Iterator[tuple[str, str]]:
     for name, event in study.events.items():
         yield f"Event: {name}", event_in_words(study, event)
     for name, outcome in study.outcomes.items():
-        yield f"Outcome: {name}", outcome_in_words(study, outcome)
+        yield f"Outcome: {named(name)}", outcome_in_words(study, outcome)
     for name, systems in study.codes.items():
         yield f"Codes: {name}", "; ".join(f"{system} {', '.join(codes)}" for system, codes in systems.items())
 
 
 def _valuation(study: Study) -> Iterator[tuple[str, str]]:
-    valuation, cost = study.valuation, study.cost
+    valuation, cost, labels = study.valuation, study.cost, Labels(study.report.labels)
     usual = "The payer: paid amounts." if cost.amount == "paid" else "Payers and patients: allowed amounts."
     if (cost.amount, study.source.layout, study.source.paid_column) == ("paid", "omop", "total_paid"):
         usual = "Payers and patients: the total that they paid."
@@ -136,7 +144,8 @@ def _valuation(study: Study) -> Iterator[tuple[str, str]]:
     days = f"from day {study.treatment.window[0]} to the horizon"
     what = f"{cost.amount.capitalize()} amounts of {', '.join(cost.settings)} claims, {days}."
     if name := study.analysis.cost:
-        what = f"The outcome {name}, in {cost.amount} amounts. {outcome_in_words(study, study.outcomes[name])}"
+        defined = outcome_in_words(study, study.outcomes[name])
+        what = f"The outcome {labels.beside(name)}, in {cost.amount} amounts. {defined}"
     yield "Costs", f"{what} A claim, or a line with its own date, is {timing}."
     yield "Currency", study.report.currency
     index = ", ".join(f"{year}: {value:g}" for year, value in valuation.price_index.items())
@@ -144,13 +153,13 @@ def _valuation(study: Study) -> Iterator[tuple[str, str]]:
     rates = f"Costs {valuation.discount_costs * 100:g}% and effects {valuation.discount_effects * 100:g}% a year."
     yield "Discounting", rates if valuation.discount_costs or valuation.discount_effects else "None."
     if name := study.analysis.effect:
-        unit = f"The outcome {name}. One unit of effect is one {study.effect_unit}."
+        unit = f"The outcome {labels.beside(name)}. One unit of effect is one {study.effect_unit}."
         yield "Effect", "None: the arms are compared on cost alone." if name == NO_EFFECT else unit
         return
     span = "up to the horizon" if study.analysis.life_years == "restricted" else "over a lifetime, extrapolated"
     utilities = []
     if valuation.effect_unit == "QALY":
-        utilities = [f"{arm} {valuation.utility_of(arm, required=True):g}" for arm in study.treatment.arms]
+        utilities = [f"{labels(arm)} {valuation.utility_of(arm, required=True):g}" for arm in study.treatment.arms]
     for name, state in valuation.states.items():
         utilities.append(f"{name} {state.utility:g} for {f'{state.days} days' if state.days else 'life'}")
     yield "Effect", f"QALYs {span}. Utilities: {', '.join(utilities)}." if utilities else f"Life-years {span}."

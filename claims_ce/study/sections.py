@@ -45,6 +45,7 @@ from claims_ce.study.valuation import Valuation, read_valuation
 
 DAYS_IN_YEAR = 365.25
 MAX_PERIODS = 500
+MAX_SCENARIOS = 100
 ADMISSIONS, MEDICAL_COST = "period_admissions", "period_medical_cost"
 
 
@@ -116,6 +117,7 @@ class Report:
     perspective: str | None = key(text, None)
     note: str | None = key(text, None)
     min_cell: int = key(integer(0, 10_000), 11)
+    labels: dict[str, str] = key(named(text, text), {})
 
     def primary_wtp(self, grid: tuple[float, ...]) -> float:
         """Unless one is chosen, the value nearest to the middle of the primary range."""
@@ -136,6 +138,21 @@ class Resources:
     spill_folder: str | None = key(text, None)
 
 
+def _scenarios(value: Any, at: Place) -> Any:
+    """Their keys are read once the study itself is known to be sound."""
+    if isinstance(value, Mapping) and len(value) > MAX_SCENARIOS:
+        return at.fault(f"the limit is {MAX_SCENARIOS} scenarios. Split them between two studies.")
+    return named(lambda each, at: each if isinstance(each, Mapping) else at.expected("a table of keys", each))(
+        value, at
+    )
+
+
+@dataclass(frozen=True)
+class Scenario:
+    changes: str  # in words
+    study: "Study"
+
+
 @dataclass(frozen=True, kw_only=True)
 class Study:
     name: str = key(label)
@@ -154,6 +171,7 @@ class Study:
     analysis: Analysis = key(read_analysis, Analysis())
     report: Report = key(section(Report), Report())
     resources: Resources = key(section(Resources), Resources())
+    scenarios: dict[str, Scenario] = key(_scenarios, {})
 
     text: str = ""
     folder: Path = Path()
@@ -201,7 +219,7 @@ class Study:
         name = self.analysis.effect
         if name is None or name == NO_EFFECT:
             return name or self.valuation.effect_unit
-        outcome = self.outcomes[name]
+        outcome, name = self.outcomes[name], self.report.labels.get(name, name)
         unit = {"time": f"year of {name}", "days": f"day of {name}", "flag": f"person with {name}"}.get(
             outcome.kind, name
         )

@@ -10,6 +10,7 @@ from typing import Any
 import polars as pl
 
 Section = tuple[str, pl.DataFrame | list[str]]
+WITHHELD = "withheld"
 
 
 def number(value: object) -> str:
@@ -28,9 +29,16 @@ def number(value: object) -> str:
     return f"{value:.{max(0, min(6, 2 - math.floor(math.log10(size))))}f}"
 
 
+def cell(row: Mapping[str, Any], name: str, absent: str = "-") -> str:
+    """One value, which may be withheld."""
+    return number(row[name]) if row[name] is not None else WITHHELD if row.get("suppressed") else absent
+
+
 def interval(row: Mapping[str, Any], name: str) -> str:
     """An estimate with its limits, from the columns name, name_lower and name_upper."""
     values = [row[name], row[f"{name}_lower"], row[f"{name}_upper"]]
+    if values[0] is None and row.get("suppressed"):
+        return WITHHELD
     value, lower, upper = (f"{each:.3f}" if name == "nbs" and each is not None else number(each) for each in values)
     return value if values[1] is None else f"{value} ({lower} to {upper})"
 
@@ -47,15 +55,15 @@ def outcome_rows(outcomes: pl.DataFrame) -> list[dict[str, str]]:
     for _, own in outcomes.group_by("outcome", maintain_order=True):
         reference, *compared = own.to_dicts()
         for row in compared:
-            hidden, unit = row.get("suppressed"), outcome_unit(row)
-            gain = {"gain": row["difference"], "gain_lower": row["lower"], "gain_upper": row["upper"]}
+            unit = outcome_unit(row)
+            gain = row | {"gain": row["difference"], "gain_lower": row["lower"], "gain_upper": row["upper"]}
             rows.append(
                 {
                     "outcome": row["outcome"] + f" ({unit})" * bool(unit),
                     "arm": row["arm"],
-                    "mean": "withheld" if hidden and row["mean"] is None else interval(row, "mean"),
-                    "reference_mean": "withheld" if reference.get("suppressed") else interval(reference, "mean"),
-                    "difference": "withheld" if hidden else interval(gain, "gain"),
+                    "mean": interval(row, "mean"),
+                    "reference_mean": interval(reference, "mean"),
+                    "difference": interval(gain, "gain"),
                 }
             )
     return rows

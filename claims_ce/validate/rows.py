@@ -12,6 +12,7 @@ from claims_ce.errors import DataError
 from claims_ce.ingest.origins import Origins
 from claims_ce.ingest.values import QUARANTINE_REMEDY
 from claims_ce.study.source import Source
+from claims_ce.support.quoting import quoted
 from claims_ce.support.resources import pandera_schema
 from claims_ce.support.workspace import Workspace
 
@@ -62,10 +63,10 @@ def check_rows(work: Workspace, source: Source, origins: Origins, sizes: dict[st
             if column == "system" and (fault.value or "").startswith("ICD version "):
                 versions.append(
                     f"{origins.place(fault.origin)}: {fault.rows:,} codes have an ICD version that is not 9, 0 or 10 "
-                    f'("{(fault.value or "")[12:42]}"). Correct that column; in a mapping, check icd_version.'
+                    f"({quoted((fault.value or '')[12:])}). Correct that column; in a mapping, check icd_version."
                 )
                 continue
-            shown = f': "{fault.value[:30]}"' if column in _QUOTABLE and fault.value else ""
+            shown = f": {quoted(fault.value)}" if column in _QUOTABLE and fault.value else ""
             messages.append(
                 f"{origins.file(fault.origin).label}, column {column}: {fault.rows:,} of {total:,} values are {cause} "
                 f"({origins.lines([fault.origin])[fault.origin]}{shown})."

@@ -17,6 +17,7 @@ from claims_ce.study.source import Source
 from claims_ce.study.words import written
 from claims_ce.support import findings
 from claims_ce.support.findings import tally_of
+from claims_ce.support.quoting import listable
 from claims_ce.validate import require_linked_tables
 from claims_ce.validate.code_findings import misfits, pattern_findings
 
@@ -68,6 +69,9 @@ def _require_plans(tallies: pl.DataFrame, source: Source) -> None:
         for name in names:
             if name.lower() not in map(str.lower, plans):
                 common = sorted(plans, key=lambda plan: (-plans[plan], plan))[:12]
+                common = listable(
+                    {plan: plans[plan] for plan in common}, tally_of(tallies, "rows")["person"] < 2 * len(plans)
+                )
                 remedy = f"Choose from: {', '.join(common)}." if plans else "The data name no plans: remove the key."
                 raise DataError(f'source.{key}: no span of coverage has the plan "{name}". {remedy}')
     if source.drug_coverage and not tally_of(tallies, "drug coverage")["spans"]:

@@ -1,6 +1,19 @@
 -- Table macros for the daily questions. A macro finds its tables when it is called, so each needs its schema:
 -- {ce} is ce, or ce.ce in a database that is itself named ce.
 
+-- The study's name, if it has a successful run.
+create or replace macro known_study(study_name) as (
+    select if(
+        list_contains(list(distinct study), study_name), study_name,
+        error(
+            'There is no successful run of the study "' || coalesce(study_name, 'NULL') || '". '
+            || coalesce('Choose from: ' || string_agg(distinct study, ', ' order by study) || '.', 'There is none yet.')
+        )
+    )
+    from {ce}.runs
+    where status = 'success'
+);
+
 -- One row per run and compared arm: NBS on the straight line between the two nearest WTP values of the run's grid.
 create or replace macro nbs_of_runs(study_name, at_wtp) as table
 with neighbours as (
@@ -9,7 +22,7 @@ with neighbours as (
         max(struct_pack(wtp, estimate, lower, upper)) filter (wtp <= at_wtp) as below,
         min(struct_pack(wtp, estimate, lower, upper)) filter (wtp >= at_wtp) as above
     from {ce}.ced
-    where study = study_name
+    where study = {ce}.known_study(study_name)
     group by all
 ),
 
@@ -66,8 +79,8 @@ select
     if(abs(high) > 1e250, high * 'inf'::double, high) as upper,
     acceptability
 from {ce}.increments
-left join limits using (run_id, arm)
-where study = study_name;
+left join (from limits where at_wtp is not null) using (run_id, arm)
+where study = {ce}.known_study(study_name);
 
 create or replace macro nmb_at(study_name, at_wtp) as table
 select * from {ce}.nmb_of_runs(study_name, at_wtp) semi join {ce}.latest_runs using (run_id) order by arm;
@@ -77,11 +90,11 @@ select * from {ce}.nbs_of_runs(study_name, at_wtp) semi join {ce}.latest_runs us
 
 create or replace macro estimates_over_time(study_name, at_wtp) as table
 select
-    run_id, study, finished_at, arm, reference, wtp, people,
+    run_id, study, finished_at, arm, reference, rank.wtp, people,
     rank.estimate as nbs, rank.lower as nbs_lower, rank.upper as nbs_upper, interpolated as nbs_interpolated,
     money.estimate as nmb, money.lower as nmb_lower, money.upper as nmb_upper, acceptability
 from {ce}.nbs_of_runs(study_name, at_wtp) as rank
-join {ce}.nmb_of_runs(study_name, at_wtp) as money using (run_id, study, arm, reference, wtp)
+join {ce}.nmb_of_runs(study_name, at_wtp) as money using (run_id, study, arm, reference)
 join {ce}.arms using (run_id, study, arm)
 join {ce}.runs using (run_id, study)
 order by run_id, arm;
@@ -89,5 +102,6 @@ order by run_id, arm;
 comment on macro table nmb_at is 'NMB, its interval and the acceptability at any WTP, from the latest run of a study.';
 comment on macro table nbs_at is 'NBS at a WTP, interpolated between grid values and NULL outside the grid.';
 comment on macro table estimates_over_time is 'NBS and NMB at a WTP in every successful run of a study.';
+comment on macro known_study is 'Internal: stops a macro that is given an unknown study.';
 comment on macro table nmb_of_runs is 'Internal: use nmb_at or estimates_over_time.';
 comment on macro table nbs_of_runs is 'Internal: use nbs_at or estimates_over_time.';

@@ -1,12 +1,13 @@
 """Checks a table of people and turns it into arrays, in an order that does not depend on the order of its rows."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
 
 import numpy as np
 import polars as pl
 
-from claims_ce.errors import DataError, EstimationError, StudyError, suggest
+from claims_ce.errors import ClaimsCEError, DataError, EstimationError, StudyError, suggest
 from claims_ce.estimation.inputs.data import Array, Data
 from claims_ce.estimation.inputs.follow_up import beyond_follow_up, longest_is_complete
 from claims_ce.estimation.inputs.further import read_outcome, with_outcomes
@@ -15,6 +16,7 @@ from claims_ce.estimation.inputs.roles import Roles, arm_label, column, flags, n
 from claims_ce.estimation.inputs.rounding import snapped
 from claims_ce.study.analysis import Analysis
 from claims_ce.study.formula import formula_variables
+from claims_ce.support.quoting import listable, masked, masks_of
 
 MAX_LEVELS = 100
 _OUTCOME_NAMES = ("time", "effect", "died")
@@ -33,6 +35,18 @@ class Sample:
     cost_parts: dict[str, Array] = field(default_factory=dict)  # cost by setting, person by period
     indicators: dict[str, str] = field(default_factory=dict)  # for a number with gaps, the covariate that marks them
     cluster_name: str | None = None
+
+    @contextmanager
+    def masking_levels(self) -> Iterator[None]:
+        """An error names terms and subgroups by their levels, and a level that few have may be a stray id."""
+        try:
+            yield
+        except ClaimsCEError as error:
+            masks: dict[str, str] = {}
+            for values in (each for each in self.variables if each.n_unique() <= MAX_LEVELS):
+                counts = {arm_label(level): count for level, count in values.rename("level").value_counts().iter_rows()}
+                masks |= masks_of(dict(sorted(counts.items())), () if self.ids is None else self.ids)
+            raise type(error)(masked(str(error), masks)) from None
 
     @property
     def time_varying(self) -> tuple[str, ...]:
@@ -122,7 +136,8 @@ def _arms(labels: pl.Series, roles: Roles) -> tuple[tuple[str, ...], int]:
     ]
     for arm in compared:
         if arm not in present:
-            raise DataError(f'arm: nobody is in the arm "{arm}". {suggest(arm, present)}')
+            choices = listable(dict(labels.rename("arm").value_counts().sort("arm").iter_rows()))
+            raise DataError(f'arm: nobody is in the arm "{arm}". {suggest(arm, choices)}')
     if len(compared) < 2 or len(set(compared)) < len(compared):
         raise DataError(f'arm: there is nothing to compare with "{reference}". Supply other arms, each once.')
     return (*compared, *(arm for arm in present if arm not in compared)), len(compared)

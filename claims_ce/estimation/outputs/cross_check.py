@@ -23,7 +23,8 @@ def cross_check(designer: Designer, settings: Analysis, runner: Runner, main: In
         try:
             result = main
             if name != settings.method:
-                result = infer(METHODS[changed.method](Catalogue(designer, changed)), changed, runner)
+                with designer.sample.masking_levels():
+                    result = infer(METHODS[changed.method](Catalogue(designer, changed)), changed, runner)
             frames.append(grid(axes, **both_measures(*against_reference(result))))
         except ClaimsCEError as refusal:
             frames.append(grid(axes).with_columns(refusal=pl.lit(str(refusal))))

@@ -1,0 +1,109 @@
+"""Runs a study's scenarios. Each source is read once, and each distinct cohort is built once."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+import polars as pl
+
+from claims_ce.cohort import Cohort, Share, assemble
+from claims_ce.errors import BusyError, ClaimsCEError
+from claims_ce.flow.fingerprint import cohort_rules, digest, settings_of, source_of
+from claims_ce.flow.pipeline import Engine, estimates_of
+from claims_ce.sharing.lineage import Lineage
+from claims_ce.sharing.people import People
+from claims_ce.study import Study
+from claims_ce.support import findings
+from claims_ce.support.progress import log
+from claims_ce.support.resources import read_yaml
+from claims_ce.support.tables import Tables, conform
+
+
+def _key(study: Study) -> str:
+    return digest(cohort_rules(study))
+
+
+def other_cohorts(study: Study) -> list[Study]:
+    """One scenario's study for each cohort that is not the study's own."""
+    distinct = {_key(study): study}
+    for each in study.scenarios.values():
+        distinct.setdefault(_key(each.study), each.study)
+    return list(distinct.values())[1:]
+
+
+def other_inputs(study: Study, engine: Engine) -> list[str]:
+    """The fingerprints of the sources that only scenarios read. One that cannot be read has its fault for that."""
+    sources, found = {source_of(each): each for each in other_cohorts(study)}, []
+    for own in (each for source, each in sources.items() if source != source_of(study)):
+        try:
+            found.append(engine.fingerprint(own))
+        except BusyError:
+            raise
+        except ClaimsCEError as error:
+            found.append(str(error))
+    return found
+
+
+class Cohorts:
+    """Those of a study and of its scenarios. When one is asked for, all of its source are derived."""
+
+    def __init__(self, study: Study, engine: Engine, stored: Cohort | None) -> None:
+        self.engine, self.waiting = engine, [study] * (stored is None) + other_cohorts(study)
+        self.found: dict[str, Cohort | list[Share] | ClaimsCEError] = {} if stored is None else {_key(study): stored}
+
+    def __getitem__(self, study: Study) -> Cohort:
+        if (key := _key(study)) not in self.found:
+            alike = [each for each in self.waiting if source_of(each) == source_of(study)]
+            self.found.update(zip(map(_key, alike), self.engine.shares(alike), strict=True))
+        if isinstance(found := self.found[key], ClaimsCEError):
+            raise found
+        if isinstance(found, list):
+            self.found[key] = found = assemble(found, study)
+        return found
+
+
+def scenario_table(study: Study, cohorts: Cohorts, engine: Engine) -> pl.DataFrame:
+    """A scenario that cannot run has its reason in place of numbers."""
+    lineage, frames = Lineage(_people(cohorts[study], study), study.analysis.subgroups), []
+    for name, scenario in study.scenarios.items():
+        own, analysis = scenario.study, scenario.study.analysis
+        log.info("Scenario %s", name)
+        try:
+            cohort = cohorts[own]
+            tables = estimates_of(cohort, own, engine, False, replace(analysis, cross_check=False, subgroups=()))
+            support = lineage.add(_people(cohort, own), tables["arms"].head(len(own.treatment.arms)))
+            rows = _estimates(tables).join(support, on="arm", maintain_order="left")
+            cautions = ", ".join(_cautions(tables, cohort, cohorts[study]))
+            rows = rows.with_columns(cautions=pl.lit(cautions or None, pl.String))
+        except BusyError:
+            raise
+        except ClaimsCEError as refusal:
+            if type(refusal) is ClaimsCEError:  # The machine failed, and the next run may do better.
+                raise
+            rows = pl.DataFrame({"arm": own.treatment.compared}).join(pl.DataFrame({"wtp": analysis.wtp}), how="cross")
+            rows = rows.with_columns(reference=pl.lit(own.treatment.reference), refusal=pl.lit(str(refusal)))
+        said = {"scenario": name, "changes": scenario.changes, "method": analysis.method}
+        said["effect_unit"] = own.effect_unit
+        primary = pl.col("wtp") == own.report.primary_wtp(analysis.wtp)
+        rows = rows.with_columns(*(pl.lit(text).alias(column) for column, text in said.items()), is_primary=primary)
+        frames.append(conform("scenarios", rows))
+    return pl.concat(frames)
+
+
+def _people(cohort: Cohort, study: Study) -> People:
+    return People.of_cohort(cohort.frame, cohort.periods, settings_of(study))
+
+
+def _estimates(tables: Tables) -> pl.DataFrame:
+    sizes = dict(tables["arms"].select("arm", "people").iter_rows())
+    rows = tables["pairs"].rename({"comparator": "reference"})
+    return rows.join(tables["increments"], on=["arm", "reference"], maintain_order="left").with_columns(
+        people=pl.col("arm").replace_strict(sizes), reference_people=pl.col("reference").replace_strict(sizes)
+    )
+
+
+def _cautions(tables: Tables, cohort: Cohort, main: Cohort) -> Iterator[str]:
+    """The failed diagnostics, and the warnings about the data that the study itself lacks."""
+    for diagnostics in (findings.diagnostics(cohort.data_quality), tables["diagnostics"]):
+        yield from diagnostics.filter(status="fail")["name"]
+    new = cohort.data_quality.join(main.data_quality, on=["check_name", "table_name"], how="anti")
+    yield from (name for name in new["check_name"].unique().sort() if "warning" in read_yaml("schemas/checks")[name])

@@ -1,0 +1,142 @@
+"""A methods section, from what the run recorded of itself, and where the report answers CHEERS 2022."""
+
+import json
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+from claims_ce.study.analysis import NO_EFFECT
+from claims_ce.support.resources import read_yaml
+from claims_ce.support.tables import Tables
+
+# By paragraph: the items of the protocol, each with the sentence that takes its text.
+_SENTENCES = {
+    "Data and population": {
+        "Data": "We studied a retrospective cohort, drawn from health-insurance {lower}",
+        "Index date": "{}",
+        "Eligibility": "These rules decided who entered, in this order: {}",
+    },
+    "Comparators and follow-up": {
+        "Comparators": "We compared {}",
+        "Time zero": "Follow-up began on {lower}",
+        "Horizon": "The horizon was {}",
+        "On treatment": "{}",
+    },
+    "Costs and effects": {
+        "Perspective": "Perspective: {}",
+        "Costs": "Cost was measured as {lower}",
+        "Currency": "Amounts are in {}",
+        "Price year": "They were restated in the prices of {}",
+        "Effect": "Effect was measured as {lower}",
+        "Outcome": "{name} was defined thus: {}",
+        "Discounting": "We discounted {lower}",
+    },
+    "Statistical analysis": {
+        "Covariates": "The covariates were {}",
+        "Time-varying covariates": "Time-varying covariates were {lower}",
+        "Method": "The method was this. {}",
+        "model": "{item}: {}",
+        "Heavily skewed covariates": "These covariates were heavily skewed: {}",
+        "Uncertainty": "Uncertainty is given as {}",
+        "Assumptions": "The estimates assume {lower}",
+    },
+}
+_IF_NONE = {
+    "Price year": "They were not adjusted for inflation.",
+    "Effect": "The arms were compared on cost alone.",
+    "Discounting": "Nothing was discounted.",
+    "Covariates": "There were no covariates.",
+    "Uncertainty": "Uncertainty was not estimated.",
+}
+
+
+def paragraphs(tables: Tables) -> list[tuple[str, str]]:
+    """Each with its heading."""
+    protocol, run = tables["protocol"].select("item", "text").rows(), tables["runs"].row(0, named=True)
+    found = {title: list(_sentences(forms, protocol)) for title, forms in _SENTENCES.items()}
+    found["Measures"], found["Further analyses"] = list(_measures(run)), list(_further(tables))
+    found["Software and disclosure"] = [f"The analysis used claims_ce {json.loads(run['versions'])['claims_ce']}."]
+    if run["min_cell"] > 1:
+        found["Software and disclosure"].append(
+            f"Counts from 1 to {run['min_cell'] - 1}, and values that would reveal one, are withheld or rounded."
+        )
+    return [(title, " ".join(sentences)) for title, sentences in found.items() if sentences]
+
+
+def _sentences(forms: Mapping[str, str], protocol: list[tuple[str, str]]) -> Iterator[str]:
+    for subject, form in forms.items():
+        for item, text in protocol:
+            kind, _, name = item.partition(": ")
+            if kind == subject or (subject == "model" and not name and "model" in item.lower()):
+                if text.startswith(("None", "Not estimated")) and item in _IF_NONE:
+                    yield _IF_NONE[item]
+                else:
+                    lower = text if text[:2].isupper() else text[:1].lower() + text[1:]
+                    yield form.format(text, lower=lower, item=item, name=name).removesuffix(".") + "."
+
+
+def _measures(run: Mapping[str, Any]) -> Iterator[str]:
+    if run["effect_unit"] == NO_EFFECT:
+        yield (
+            "We report the difference in mean cost, and the chance that a person given one arm costs less than another "
+            "given the reference, with ties counted as half."
+        )
+        return
+    price = f"{run['primary_wtp']:,.10g} {run['currency']}".strip()
+    yield (
+        "A person's net benefit is their effect valued at a willingness to pay, less their cost. We report net "
+        "monetary benefit, the difference in its mean, and net benefit separation, the chance that a person given one "
+        "arm has a higher net benefit than another given the reference, with ties counted as half. The primary "
+        f"willingness to pay was {price} per {run['effect_unit']}."
+    )
+
+
+def _further(tables: Tables) -> Iterator[str]:
+    def listed(table: str, column: str, ran: bool | None = None) -> str:
+        rows = tables[table] if ran is None else tables[table].filter(tables[table]["refusal"].is_null() == ran)
+        return ", ".join(rows[column].unique(maintain_order=True))
+
+    if ran := listed("cross_check", "method", ran=True):
+        yield f"We compared the estimates of these methods: {ran.replace('_', ' ')}."
+    if refused := listed("cross_check", "method", ran=False):
+        yield f"The data could not support: {refused.replace('_', ' ')}."
+    if levels := listed("subgroups", "name"):
+        yield f"We estimated within subgroups ({levels}), with no adjustment for multiple comparisons."
+    if tables["bias_analysis"].height:
+        yield "We refitted the models under supposed unmeasured confounders, and sought their tipping points."
+    scenarios = tables["scenarios"].unique("scenario", maintain_order=True).to_dicts()
+    if ran := "; ".join(f"{row['scenario']} ({row['changes']})" for row in scenarios if not row["refusal"]):
+        yield f"We repeated the analysis under these scenarios: {ran}."
+    if refused := listed("scenarios", "scenario", ran=False):
+        yield f"These scenarios were planned and could not be estimated: {refused}."
+
+
+def checklist(sections: Mapping[str, str]) -> list[dict[str, Any]]:
+    """The CHEERS items, each with those of `sections` that answer it, and with what is left to the author."""
+    items = []
+    for number, item in enumerate(read_yaml("schemas/cheers")["items"], 1):
+        places = {name: sections[name] for name in item.get("see", ()) if name in sections}
+        left = item.get("author", "") if places else item.get("otherwise", "The author must supply this.")
+        items.append({"number": number, "topic": item["topic"], "asks": item["asks"], "see": places, "author": left})
+    return items
+
+
+def sections_of(tables: Tables) -> dict[str, str]:
+    """The report's headings, by their anchors."""
+    has_effect, of_claims = tables["runs"]["effect_unit"][0] != NO_EFFECT, tables["attrition"].height
+    listed = {
+        "outcomes": ("Outcomes", tables["outcomes"].height),
+        "curves": ("Curves", has_effect and tables["ced"].filter(tables["ced"]["wtp"] > 0)["estimate"].count()),
+        "estimates": ("Estimates", has_effect),
+        "scenarios": ("Scenarios", tables["scenarios"].height),
+        "other-methods": ("Other methods", tables["cross_check"].height),
+        "subgroups": ("Subgroups", tables["subgroups"].height),
+        "confounding": ("Unmeasured confounding", tables["bias_analysis"].height),
+        "cohort": ("The cohort", True),
+        "diagnostics": ("Diagnostics", True),
+        "quality": ("Data quality", tables["data_quality"].height),
+        "methods": ("Methods", True),
+        "protocol": ("Protocol", of_claims),
+        "cheers": ("CHEERS 2022", True),
+        "provenance": ("Provenance", True),
+    }
+    return {name: title for name, (title, is_present) in listed.items() if is_present}

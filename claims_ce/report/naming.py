@@ -1,0 +1,41 @@
+"""The result tables with the study's labels in place of its names, for readers."""
+
+import re
+from collections.abc import Callable, Mapping
+
+import polars as pl
+
+from claims_ce.study.labels import Labels
+from claims_ce.support.tables import Tables
+
+_NAMES = ("arm", "reference", "comparator", "chance_of", "nbs_favours", "nmb_favours", "outcome", "scenario")
+
+
+def labelled(tables: Mapping[str, pl.DataFrame]) -> Tables:
+    """A table of covariates gains `name`, for the covariate with its level, and `is_absence` for a flag's 0."""
+    labels, found = Labels.of(tables["runs"].row(0, named=True)), {}
+    for table, frame in tables.items():
+        changes: dict[str, Callable[[str], str]] = dict.fromkeys(_NAMES + ("versus",) * (table == "dominance"), labels)
+        changes |= dict.fromkeys(("message", "refusal"), labels.within)
+        changes["rule"] = lambda rule: re.sub(
+            r"(?<=In a compared arm \().*(?=\))", lambda arms: ", ".join(map(labels, arms[0].split(", "))), rule
+        )
+        if "covariate" in frame.columns:
+            frame = _with_names(frame, labels)
+        texts = [values for values in frame if values.name in changes and values.dtype == pl.String]
+        found[table] = frame.with_columns(
+            values.replace({text: changes[values.name](text) for text in values.drop_nulls().unique()})
+            for values in texts
+        )
+    return found
+
+
+def _with_names(frame: pl.DataFrame, labels: Labels) -> pl.DataFrame:
+    is_flag = pl.col("level").is_in(["0", "1"]).fill_null(False).all().over("covariate")
+    frame = frame.with_columns(is_flag=is_flag, is_absence=is_flag & (pl.col("level") == "0"))
+    for level, name in (("level", "name"), ("versus", "versus_name")):
+        if level in frame.columns:
+            cells = frame.select("covariate", level, "is_flag").unique()
+            names = pl.Series(name, [labels.level(*cell) for cell in cells.iter_rows()], pl.String)
+            frame = frame.join(cells.with_columns(names), cells.columns, nulls_equal=True, maintain_order="left")
+    return frame

@@ -1,0 +1,167 @@
+"""What the workbook holds: the tables that a paper or a dossier needs."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+
+import polars as pl
+
+from claims_ce.report import methods
+from claims_ce.report.release import Release
+from claims_ce.study.analysis import NO_EFFECT
+from claims_ce.support import findings
+from claims_ce.support.display import outcome_unit
+from claims_ce.support.resources import read_yaml
+
+LONGEST_TEXT = 32_000  # Excel's limit for a cell is a little more.
+_SHEET_OF = {
+    "outcomes": "Outcomes",
+    "curves": "By WTP",
+    "estimates": "Summary",
+    "scenarios": "Scenarios",
+    "other-methods": "Other methods",
+    "subgroups": "Subgroups",
+    "confounding": "Unmeasured confounding",
+    "cohort": "Table 1",
+    "diagnostics": "Diagnostics",
+    "quality": "Data quality",
+    "methods": "Methods",
+    "protocol": "Protocol",
+    "provenance": "About",
+}
+
+
+@dataclass(frozen=True)
+class Sheet:
+    name: str
+    about: str
+    rows: pl.DataFrame
+    headers: Mapping[str, str]  # by column; the others are not shown
+
+
+def _with_limits(name: str, title: str) -> dict[str, str]:
+    return {name: title, f"{name}_lower": f"{title}: lower limit", f"{name}_upper": f"{title}: upper limit"}
+
+
+def _estimates(release: Release) -> Iterator[Sheet]:
+    tables, run = release.tables, release.run
+    has_effect, money = run["effect_unit"] != NO_EFFECT, f" ({run['currency']})" * bool(run["currency"])
+    limits = f"Limits are of {run['level'] * 100:g}% intervals."
+    price = f"At a WTP of {run['primary_wtp']:,.10g} per {run['effect_unit']}. " * has_effect
+    pair, wtp = {"arm": "Arm", "reference": "Reference"}, {"wtp": "WTP"} if has_effect else {}
+    measures = _with_limits("nbs", "NBS" if has_effect else "Chance of costing less")
+    measures |= _with_limits("nmb", ("NMB" if has_effect else "Cost saved") + money)
+    gains = _with_limits("delta_cost", f"Extra cost{money}")
+    if has_effect:
+        gains |= _with_limits("delta_effect", "Extra effect") | {"icer": "ICER", "quadrant": "Quadrant"}
+
+    def primary(name: str) -> pl.DataFrame:
+        return tables[name].filter(wtp=run["primary_wtp"])
+
+    pairs = tables["pairs"].rename({"comparator": "reference"})
+    pairs = pairs.join(tables["ceac"].drop("suppressed"), [*pair, "wtp"], "left", maintain_order="left")
+    summary = pairs.filter(wtp=run["primary_wtp"]).drop("suppressed").join(tables["increments"], list(pair))
+    acceptability = {"probability": "Acceptability"} if has_effect else {}
+    yield Sheet("Summary", price + limits, summary, pair | wtp | measures | acceptability | gains)
+    means = {"mean_cost": f"Mean cost{money}"} | (
+        {"mean_effect": f"Mean effect ({run['effect_unit']})"} if has_effect else {}
+    )
+    counts = {"people": "People", "deaths": "Deaths", "complete_costs": "Complete costs"}
+    yield Sheet(
+        "Arms", "Means are for the target population under each arm.", tables["arms"], {"arm": "Arm"} | counts | means
+    )
+    outcomes = tables["outcomes"].with_columns(
+        unit=pl.Series(map(outcome_unit, tables["outcomes"].to_dicts()), dtype=pl.String)
+    )
+    headers = {"outcome": "Outcome", "unit": "Unit", **pair, **_with_limits("mean", "Mean"), "difference": "Difference"}
+    headers |= {"lower": "Difference: lower limit", "upper": "Difference: upper limit"}
+    yield Sheet("Outcomes", f"Adjusted means per person. {limits}", outcomes, headers)
+    headers = {"scenario": "Scenario", **pair, **wtp, **measures, **gains, "people": "People"}
+    headers |= {"reference_people": "People in the reference", "effect_unit": "Unit of effect", "changes": "Changes"}
+    headers |= {"cautions": "Cautions", "refusal": "Why there is no estimate"}
+    yield Sheet("Scenarios", limits, tables["scenarios"].filter("is_primary"), headers)
+    if has_effect:
+        yield Sheet("By WTP", f"Every pair of arms. {limits}", pairs, pair | wtp | measures | acceptability)
+    headers = {"arm": "Arm", **means, "status": "Status", "versus": "Next cheaper efficient arm", "icer": "ICER"}
+    yield Sheet("Dominance", "The arms in order of cost.", tables["dominance"], headers)
+    headers = {"arm": "Arm", **wtp, "probability_best": "Probability of being best", "evpi": f"EVPI{money}"}
+    yield Sheet("Decisions", "EVPI is per person, and covers sampling error alone.", tables["decisions"], headers)
+    headers = {"method": "Method", **pair, **measures, "refusal": "Why there is no estimate"}
+    yield Sheet("Other methods", price + limits, primary("cross_check"), headers)
+    yield Sheet("Subgroups", price + limits, primary("subgroups"), {"name": "Subgroup"} | pair | measures)
+    headers = {"name": "Subgroup", "versus_name": "Less", **pair, **measures}
+    yield Sheet("Subgroup differences", price + limits, primary("subgroup_differences"), headers)
+    headers = pair | {"prevalence": "Prevalence in the arm", "reference_prevalence": "Prevalence in the reference"}
+    headers |= {"survival_ratio": "Survival ratio", "cost_ratio": "Cost ratio"}
+    yield Sheet("Unmeasured confounding", price + limits, primary("bias_analysis"), headers | measures)
+
+
+def _cohort(release: Release) -> Iterator[Sheet]:
+    tables, is_level = release.tables, pl.col("level").is_not_null()
+    baseline = tables["baseline"].filter(~pl.col("is_absence"))
+    baseline = baseline.with_columns(
+        people=pl.when(is_level).then("people"),
+        share=pl.when(is_level).then("mean"),
+        mean=pl.when(~is_level).then("mean"),
+        suppressed=pl.col("mean").is_null(),
+    )
+    headers = {"name": "Covariate", "arm": "Arm", "people": "People", "share": "Share", "mean": "Mean", "sd": "SD"}
+    yield Sheet("Table 1", "The people of each arm at time zero.", baseline, headers)
+    headers = {
+        "name": "Covariate",
+        "arm": "Arm",
+        "reference": "Reference",
+        "unweighted": "As observed",
+        "weighted": "Weighted",
+    }
+    yield Sheet("Balance", "Standardized differences.", tables["balance"].filter(~pl.col("is_absence")), headers)
+    headers = {"rule": "Rule", "removed": "Removed", "remaining": "Remaining"}
+    attrition = tables["attrition"].with_columns(suppressed=pl.col("removed").is_null())
+    yield Sheet("Attrition", "A step that removes few people is merged with its neighbours.", attrition, headers)
+    over_time = {"arm": "Arm", "time": "Years"}
+    survival = tables["survival"].drop_nulls("kaplan_meier").drop("suppressed")
+    headers = over_time | {"deaths": "Deaths so far", "kaplan_meier": "Share alive"}
+    yield Sheet(
+        "Survival", "Kaplan-Meier, not adjusted. Points that rest on few people are left out.", survival, headers
+    )
+    about = "Weighted for censoring, and not adjusted for covariates."
+    yield Sheet("Cost over time", about, tables["cumulative_cost"], over_time | {"mean_cost": "Mean cost so far"})
+    headers = {"name": "Check", "status": "Status", "value": "Value", "threshold": "Limit", "message": "Meaning"}
+    yield Sheet("Diagnostics", "Checks of the estimates.", tables["diagnostics"], headers)
+    rules = {name: check["rule"].replace("`", "") for name, check in read_yaml("schemas/checks").items()}
+    quality = tables["data_quality"].with_columns(rule=pl.col("check_name").replace(rules))
+    headers = {"check_name": "Check", "table_name": "Table", "rows": "Rows", "amount": "Amount", "action": "Action"}
+    yield Sheet("Data quality", "What was done to the claims.", quality, headers | {"rule": "Rule"})
+
+
+def _texts(name: str, about: str, rows: list[tuple[str, str]]) -> Sheet:
+    pieces = [(item, text[at : at + LONGEST_TEXT]) for item, text in rows for at in range(0, len(text), LONGEST_TEXT)]
+    return Sheet(name, about, pl.DataFrame(pieces, ["item", "text"], orient="row"), {"item": "Item", "text": "Text"})
+
+
+def sheets_of(release: Release) -> list[Sheet]:
+    tables, run = release.tables, release.run
+    sheets = [*_estimates(release), *_cohort(release)]
+    sheets.append(_texts("Methods", "Written from what was run.", methods.paragraphs(tables)))
+    sheets.append(_texts("Protocol", "Every definition.", tables["protocol"].select("item", "text").rows()))
+    sheets = [sheet for sheet in sheets if sheet.rows.height]
+    present = {"About", *(sheet.name for sheet in sheets)}
+    items = methods.checklist({section: name for section, name in _SHEET_OF.items() if name in present})
+    checklist = pl.DataFrame([item | {"see": ", ".join(item["see"].values())} for item in items])
+    headers = {"number": "Item", "topic": "Topic", "asks": "What it asks for", "see": "Sheets", "author": "Left to do"}
+    sheets.append(Sheet("CHEERS 2022", "Where each item is answered.", checklist, headers))
+
+    facts = [("Study", release.study), ("Run", f"{release.run_id}, finished {run['finished_at']:%Y-%m-%d %H:%M} UTC")]
+    facts += [("Do not use these figures", alarm) for alarm in findings.alarms(tables["data_quality"])]
+    facts += tables["protocol"].filter(pl.col("item").is_in(["Note", "On treatment"])).select("item", "text").rows()
+    for row in tables["diagnostics"].filter(pl.col("status") != "pass").to_dicts():
+        facts.append((f"{'Failed' if row['status'] == 'fail' else 'Warning'}: {row['name']}", row["message"]))
+    facts += [("Warning about the data", warning) for warning in findings.warnings(tables["data_quality"])]
+    if run["min_cell"] > 1:
+        few = f"Counts from 1 to {run['min_cell'] - 1} are withheld, with whatever would give them away."
+        facts.append(("Withheld", f"{few} Their cells are empty and grey. Some other values are rounded."))
+    facts += [
+        ("Method", run["method"].replace("_", " ")),
+        ("Software", run["versions"]),
+        ("Fingerprint", run["fingerprint"]),
+    ]
+    return [_texts("About", "Read this first.", facts), *sheets]

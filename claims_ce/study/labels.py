@@ -1,0 +1,68 @@
+"""`report.labels`: readable names for arms, covariates, their levels, outcomes and scenarios."""
+
+import json
+import re
+from collections.abc import Mapping
+from dataclasses import dataclass
+from difflib import get_close_matches
+from typing import Any
+
+from claims_ce.study.reading import Place
+from claims_ce.study.sections import Study
+from claims_ce.study.source import SETTINGS
+from claims_ce.support.progress import log
+
+COSTS = ("cost", *(f"cost_{setting}" for setting in SETTINGS))
+
+
+def check_labels(study: Study, at: Place) -> None:
+    studies = [study, *(each.study for each in study.scenarios.values())]
+    arms = {arm for each in studies for arm in ("none", *each.treatment.codes, *each.treatment.arms)}
+    covariates = {name for each in studies for name in (*each.covariates, *each.time_varying)}
+    outcomes = {name for each in studies for name in (*COSTS, *each.outcomes)}
+    known, labels = arms | covariates | outcomes | set(study.scenarios), study.report.labels
+    for name in labels:
+        if name not in known and name.partition(" = ")[0] not in covariates and not set(name.split("+")) <= arms:
+            cause = "no arm, covariate, outcome or scenario has this name."
+            if close := get_close_matches(name, sorted(known - set(labels)), n=1, cutoff=0.7):
+                (at / name).fault(f'{cause} Did you mean "{close[0]}"?')
+            else:  # An override may have removed it.
+                log.warning("%s: %s The label is not used.", (at / name).path, cause)
+    for names in (arms, covariates, outcomes, study.scenarios):
+        shown = [labels.get(name, name) for name in names]
+        for twice in sorted({each for each in shown if shown.count(each) > 1}):
+            at.fault(f'"{twice}" would stand for two things. Give each its own label.')
+
+
+@dataclass(frozen=True)
+class Labels:
+    written: Mapping[str, str]
+
+    @classmethod
+    def of(cls, run: Mapping[str, Any]) -> "Labels":
+        """From a row of the table of runs."""
+        return cls(json.loads(run["settings"] or "{}").get("report", {}).get("labels", {}))
+
+    def __call__(self, name: str) -> str:
+        if name in self.written:
+            return self.written[name]
+        parts = name.split("+")
+        return " + ".join(self.written.get(part, part) for part in parts) if set(parts) & set(self.written) else name
+
+    def level(self, covariate: str, level: str | None, is_flag: bool = False) -> str:
+        """A labelled flag needs no "= 1"."""
+        if level is None or (is_flag and level == "1" and covariate in self.written):
+            return self.written.get(f"{covariate} = {level}", self(covariate))
+        if covariate not in self.written:
+            return self.written.get(f"{covariate} = {level}", f"{covariate} = {level}")
+        said = "no" if is_flag and level == "0" else level
+        return self.written.get(f"{covariate} = {level}", f"{self(covariate)}: {said}")
+
+    def within(self, message: str) -> str:
+        """The arms and covariates that our own messages name."""
+        places = r'(?<=arm ")[^"]*(?=")|(?<=stay unlike in ).*(?= in the arm ")|(?<=^Among ).*?(?= = )'
+        return re.sub(places, lambda found: self(found[0]), message)
+
+    def beside(self, name: str) -> str:
+        """Where the name itself is still needed, to find its codes."""
+        return name if self(name) == name else f"{self(name)} [{name}]"

@@ -1,0 +1,9 @@
+-- Format 4: scenarios.
+create table scenarios (
+    run_id bigint, study varchar, scenario varchar, arm varchar, reference varchar, wtp double,
+    nbs double, nbs_lower double, nbs_upper double, nmb double, nmb_lower double, nmb_upper double,
+    delta_effect double, delta_effect_lower double, delta_effect_upper double,
+    delta_cost double, delta_cost_lower double, delta_cost_upper double, icer double, quadrant varchar,
+    people bigint, reference_people bigint, is_primary boolean, changes varchar, method varchar, effect_unit varchar,
+    cautions varchar, refusal varchar, cost_support bigint, effect_support bigint
+);
