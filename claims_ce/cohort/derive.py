@@ -123,7 +123,7 @@ def _follow_up(
     utilities = {arm: study.valuation.utility_of(arm, required=False) for arm in members["arm"].unique()}
     utility = pl.col("arm").replace_strict(utilities, return_dtype=pl.Float64)
     with db.lent(members.select("arm", entry=ENTRY, utility=utility)) as relation:
-        db.execute(f"create table admitted as select * from {relation}")
+        db.execute(f"create table admitted as select * replace (utility::double as utility) from {relation}")
     for step in ("follow_up", "costs", "cautions"):
         db.step(f"cohort/{step}", **values)
     followed = _frame(

@@ -33,7 +33,7 @@ _SENTENCES = {
     "Statistical analysis": {
         "Covariates": "The covariates were {}",
         "Time-varying covariates": "Time-varying covariates were {lower}",
-        "Method": "The method was this. {}",
+        "Method": "Method: {lower}",
         "model": "{item}: {}",
         "Heavily skewed covariates": "These covariates were heavily skewed: {}",
         "Uncertainty": "Uncertainty is given as {}",

@@ -82,7 +82,7 @@ def write_report(release: Release, path: Path) -> None:
         "place": grid.index(run["primary_wtp"]),
         "shown": shown,
         "table_one": wording.table_one(shared),
-        "warnings": findings.warnings(shared["data_quality"]),
+        "warnings": release.warnings,
         "alarms": findings.alarms(shared["data_quality"]),
         "checks": read_yaml("schemas/checks"),
         "versions": json.loads(run["versions"]),

@@ -7,7 +7,7 @@ from typing import Any
 import polars as pl
 
 from claims_ce.report.naming import labelled
-from claims_ce.sharing import Persons, shareable
+from claims_ce.sharing import Persons, shareable, warnings_of
 from claims_ce.support.tables import Tables
 
 
@@ -16,12 +16,14 @@ class Release:
     study: str
     run_id: int | None
     tables: Tables
+    warnings: list[str]  # about the data
 
     @classmethod
     def of(
         cls, study: str, run_id: int | None, tables: Mapping[str, pl.DataFrame], people: Persons, min_cell: int | None
     ) -> "Release":
-        return cls(study or "Results", run_id, labelled(shareable(tables, people, min_cell)))
+        shared = shareable(tables, people, min_cell)
+        return cls(study or "Results", run_id, labelled(shared), warnings_of(tables, shared))
 
     @property
     def run(self) -> dict[str, Any]:

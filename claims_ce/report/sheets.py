@@ -155,7 +155,7 @@ def sheets_of(release: Release) -> list[Sheet]:
     facts += tables["protocol"].filter(pl.col("item").is_in(["Note", "On treatment"])).select("item", "text").rows()
     for row in tables["diagnostics"].filter(pl.col("status") != "pass").to_dicts():
         facts.append((f"{'Failed' if row['status'] == 'fail' else 'Warning'}: {row['name']}", row["message"]))
-    facts += [("Warning about the data", warning) for warning in findings.warnings(tables["data_quality"])]
+    facts += [("Warning about the data", warning) for warning in release.warnings]
     if run["min_cell"] > 1:
         few = f"Counts from 1 to {run['min_cell'] - 1} are withheld, with whatever would give them away."
         facts.append(("Withheld", f"{few} Their cells are empty and grey. Some other values are rounded."))

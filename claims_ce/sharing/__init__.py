@@ -12,6 +12,7 @@ import polars as pl
 from claims_ce.sharing import counts, estimates, means, summaries
 from claims_ce.sharing.gate import Gate, Row
 from claims_ce.sharing.people import People
+from claims_ce.support import findings
 from claims_ce.support.progress import log
 from claims_ce.support.quoting import masked, masks_of
 from claims_ce.support.resources import read_yaml
@@ -42,6 +43,7 @@ RULES: dict[str, Callable[[Gate, list[Row]], None]] = {
 }
 BY_RULE = ("count", "summary")
 PROTECTIONS = ("label", "level", "message", "reason", "private", *BY_RULE, *estimates.KINDS)
+_NOT_OF_PEOPLE = ("files", "days", "months", "patterns", "keys")
 Persons = People | tuple[pl.DataFrame, pl.DataFrame] | None
 
 
@@ -69,6 +71,13 @@ def shareable(tables: Mapping[str, pl.DataFrame], people: Persons, min_cell: int
         masks |= masks_of(dict(values.rename("level").value_counts().sort("level").iter_rows()), gate.people.ids)
     shared["runs"] = shared["runs"].with_columns(min_cell=pl.lit(min_cell, pl.Int64))
     return {name: _listed(name, frame, policy[name], masks, min_cell) for name, frame in shared.items()}
+
+
+def warnings_of(tables: Mapping[str, pl.DataFrame], shared: Tables) -> list[str]:
+    """About the data. They keep their numbers of files, days and the like, which are nobody's."""
+    harmless = [name for name, check in read_yaml("schemas/checks").items() if check.get("counts") in _NOT_OF_PEOPLE]
+    told = pl.when(pl.col("check_name").is_in(harmless)).then(tables["data_quality"]["rows"]).otherwise("rows")
+    return findings.warnings(shared["data_quality"].with_columns(rows=told))
 
 
 def _people(tables: Tables, given: Persons) -> People:

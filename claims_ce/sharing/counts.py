@@ -8,9 +8,6 @@ from claims_ce.sharing.gate import Gate, Row, hide, step_over, to_digits, to_ste
 from claims_ce.sharing.people import COUNT
 from claims_ce.sharing.support import support
 from claims_ce.study.words import ENTRIES
-from claims_ce.support.resources import read_yaml
-
-_NOT_OF_PEOPLE = ("files", "days", "months", "patterns", "keys")
 
 
 def arms(gate: Gate, rows: list[Row]) -> None:
@@ -121,7 +118,7 @@ def balance(gate: Gate, rows: list[Row]) -> None:
 
 def data_quality(gate: Gate, rows: list[Row]) -> None:
     """The rows read from a table are the sum of its other rows, so they go when any of those does."""
-    checks, steps = read_yaml("schemas/checks"), gate.shown["attrition"]
+    steps = gate.shown["attrition"]
     totals = [(row["table_name"], row["rows"]) for row in rows if row["action"] in ("read", "kept")]
     shown = {row["remaining"] for row in steps} | {row["people"] for row in gate.shown["arms"]}
     people = {*gate.tables["attrition"]["remaining"], *gate.tables["arms"]["people"]}
@@ -131,7 +128,7 @@ def data_quality(gate: Gate, rows: list[Row]) -> None:
         count, is_total = row["rows"], row["action"] in ("read", "kept")
         if row["amount"] is not None:
             row["amount"] = type(row["amount"])(f"{float(row['amount']):.2g}")
-        if checks.get(row["check_name"], {}).get("counts") in _NOT_OF_PEOPLE or not count:
+        if not count:
             continue
         rests = [whole - count for table, whole in totals if table == row["table_name"] and not is_total]
         gives_away = count in people - shown or (gate.hides_deaths and "death" in row["check_name"])

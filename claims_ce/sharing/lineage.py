@@ -31,43 +31,56 @@ class _Sum:
 class Lineage:
     """A study's sums, and then each scenario's. A scenario's people are not stored, so it is judged as it runs."""
 
-    def __init__(self, people: People, subgroups: Sequence[str]) -> None:
-        self.sums = {
-            arm: [_Sum(unit, people.person[rows], values) for unit, values in self._of_study(people, rows, subgroups)]
+    def __init__(self, people: People, subgroups: Sequence[str], is_unadjusted: bool) -> None:
+        self.judged = {arm: [(each, PLENTY) for each in _main(people, rows)] for arm, rows in people.rows.items()}
+        self.others = {
+            arm: [
+                _Sum(unit, people.person[rows], values)
+                for unit, values in _others(people, rows, subgroups, is_unadjusted)
+            ]
             for arm, rows in people.rows.items()
         }
 
-    @staticmethod
-    def _of_study(people: People, rows: Array, subgroups: Sequence[str]) -> Iterator[tuple[str, Array]]:
-        yield COUNT, np.ones(len(rows), bool)
-        for values in people.levels.values():
-            for members in ((values.gather(rows) == level).to_numpy() for level in values.unique()):
-                yield COUNT, members
-                if values.name in subgroups:
-                    yield MONEY, members * people.cost.values[rows]
-        for measure in (*people.measures.values(), *[people.effect] * (people.effect is not None)):
-            assert measure
-            yield measure.unit, measure.values[rows]
-        if people.cost.history is not None:
-            yield from ((MONEY, each) for each in people.cost.history[rows].cumsum(axis=1).T)
-
     def add(self, people: People, arms: pl.DataFrame) -> pl.DataFrame:
         """The support of each comparison's costs and effects. `arms` are the compared ones, the reference first."""
-        complete = dict(arms.select("arm", "complete_costs").iter_rows())
-        found = {}
+        complete, found = dict(arms.select("arm", "complete_costs").iter_rows()), {}
+        # The arms add up to a step of the attrition, so one that is shown could give away another.
+        members = min(self._judge(arm, _main(people, rows)[0]) for arm, rows in people.rows.items())
         for arm, own in supports(people, {arm: people.rows[arm] for arm in complete}, complete).items():
-            rows, earlier = people.rows[arm], self.sums.setdefault(arm, [])
-            sums = [(COUNT, np.ones(len(rows), bool)), (MONEY, people.cost.values[rows])]
-            sums += [(people.effect.unit, people.effect.values[rows])] if people.effect else []
-            new = [_Sum(unit, people.person[rows], values) for unit, values in sums]
-            least = [min((each.less(old) for old in earlier if old.unit == each.unit), default=PLENTY) for each in new]
-            found[arm] = (min(own.cost, *least[:2]), min(own.effect, *least))
-            earlier += [each for each in new if not any(_is_same(each, old) for old in earlier)]
+            least = [self._judge(arm, each) for each in _main(people, people.rows[arm])]
+            found[arm] = (min(own.cost, members, least[1]), min(own.effect, members, *least))
         reference, *compared = found
         pairs = [(arm, *map(min, found[arm], found[reference])) for arm in compared]
         return pl.DataFrame(pairs, ["arm", "cost_support", "effect_support"], orient="row")
 
+    def _judge(self, arm: str, new: _Sum) -> int:
+        judged = self.judged.setdefault(arm, [])
+        for old, least in judged:
+            if (
+                old.unit == new.unit
+                and np.array_equal(old.person, new.person)
+                and np.array_equal(old.values, new.values)
+            ):
+                return least
+        earlier = [*(old for old, _ in judged), *self.others.get(arm, ())]
+        judged.append((new, min((new.less(old) for old in earlier if old.unit == new.unit), default=PLENTY)))
+        return judged[-1][1]
 
-def _is_same(one: _Sum, other: _Sum) -> bool:
-    same = one.unit == other.unit and np.array_equal(one.person, other.person)
-    return same and np.array_equal(one.values, other.values)
+
+def _main(people: People, rows: Array) -> list[_Sum]:
+    """The people, their cost, and any effect."""
+    measures = filter(None, (people.cost, people.effect))
+    sums = [(COUNT, np.ones(len(rows), bool)), *((each.unit, each.values[rows]) for each in measures)]
+    return [_Sum(unit, people.person[rows], values) for unit, values in sums]
+
+
+def _others(people: People, rows: Array, subgroups: Sequence[str], is_unadjusted: bool) -> Iterator[tuple[str, Array]]:
+    for name, values in people.levels.items():
+        own = values.gather(rows)
+        for members in ((own == level).to_numpy() for level in own.unique()):
+            yield COUNT, members
+            if name in subgroups:
+                yield MONEY, members * people.cost.values[rows]
+    yield from ((measure.unit, measure.values[rows]) for measure in people.measures.values())
+    if is_unadjusted and people.cost.history is not None:  # Only then is the curve of cost a mean of the same kind.
+        yield from ((MONEY, each) for each in people.cost.history[rows].cumsum(axis=1).T)

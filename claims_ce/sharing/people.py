@@ -46,7 +46,10 @@ class Measure:
 
 
 def _lost(values: Array, final: Array, arm: Array | None = None) -> Array:
-    longest = values.max() if arm is None else pl.select(pl.lit(values).max().over(pl.lit(arm))).to_series().to_numpy()
+    """With `arm`, from the longest of one's own arm."""
+    longest = np.full(len(values), values.max())
+    for own in () if arm is None else (arm == each for each in np.unique(arm)):
+        longest[own] = values[own].max()
     return np.where(final & (values < longest * (1 - _SLACK)), longest - values, 0.0)
 
 

@@ -11,14 +11,16 @@ from claims_ce.sharing.gate import Gate, Row, hide, step_over, to_digits, to_ste
 from claims_ce.support.resources import read_yaml
 
 _FEWEST_BLOCKS = 5
+_SCORE_STEP = 0.01
 _COMMON = 0.02  # the share of an arm from which a group could fill a block of percentiles
 
 
 def _size(gate: Gate, arm: str) -> float:
-    """What the arm's weighted complete costs are worth in people."""
-    weighted = gate.tables["diagnostics"].filter(name="effective_sample_size")["value"].drop_nulls().to_list()
-    size = min(gate.arms[arm]["complete_costs"], gate.supports[arm].people)
-    return float(min([size, *weighted * (gate.tables["subgroups"].is_empty())]))
+    """What the arm's weighted complete costs are worth in people, if weights cost it as much as the smallest arm."""
+    smallest = min(gate.arms[each]["complete_costs"] for each in gate.compared)
+    worth = gate.tables["diagnostics"].filter(name="effective_sample_size")["value"].drop_nulls()
+    share = min(1, worth[0] / max(smallest, 1)) if len(worth) and gate.tables["subgroups"].is_empty() else 1
+    return float(min(gate.arms[arm]["complete_costs"] * share, gate.supports[arm].people))
 
 
 def _blocks(rows: list[Row], column: str, people: float, min_cell: int, step: float | None = None) -> list[Row]:
@@ -63,26 +65,34 @@ def net_benefit_fit(gate: Gate, rows: list[Row]) -> None:
     for own in groups:
         values = [row["net_benefit"] for row in own]
         step = step_over((np.ptp(values) or abs(values[0]) or 1.0) / 100) if np.isfinite(values).all() else 1.0
+        last, least = 0.0, gate.min_cell / sizes[own[0]["arm"]]
         for row in own:
-            row["net_benefit"], row["modelled"] = to_step(row["net_benefit"], step), to_step(row["modelled"], 0.01)
-            row["observed"] = to_step(row["observed"], step_over(max(0.01, gate.min_cell / sizes[row["arm"]])))
+            if row["observed"] is not None and last + least <= row["observed"] <= 1 - least:
+                last = row["observed"]
+            else:
+                hide(row, "observed")
+            row["net_benefit"] = to_step(row["net_benefit"], step)
+            row |= {column: to_step(row[column], 0.01) for column in ("modelled", "observed")}
     rows[:] = [row for own in groups for row in own]
 
 
 def overlap(gate: Gate, rows: list[Row]) -> None:
     """A propensity score is a ratio of the counts of people who are alike."""
-    truth = gate.tables["baseline"].with_columns(
-        shown=pl.Series([row["mean"] for row in gate.shown["baseline"]], dtype=pl.Float64)
-    )
-    share = pl.col("people") / pl.col("arm").replace_strict({arm: row["people"] for arm, row in gate.arms.items()})
-    risky = truth.group_by("covariate", "level").agg(hidden=pl.col("shown").is_null().any(), least=share.max())
-    # Of the levels that are withheld together, the rarest is the one at stake.
-    risky = risky.filter("hidden").group_by("covariate").agg(pl.col("least").min()).filter(pl.col("least") >= _COMMON)
-    if risky.height or gate.has_small_strata or gate.hides("arms", "people"):
+    cells = list(zip(gate.tables["baseline"].to_dicts(), gate.shown["baseline"], strict=True))
+    hidden = {(row["covariate"], row["level"]) for row, shown in cells if shown["mean"] is None}
+    is_at_stake = False
+    for level in _grouped(
+        [row for row, _ in cells if (row["covariate"], row["level"]) in hidden], "covariate", "level"
+    ):
+        fills_a_block = any(row["people"] >= _COMMON * gate.arms[row["arm"]]["people"] for row in level)
+        is_at_stake |= fills_a_block and sum(row["people"] for row in level) * _SCORE_STEP < gate.min_cell / 2
+    if is_at_stake or gate.has_small_strata or gate.hides("arms", "people"):
         rows.clear()
     groups = _grouped(rows, "chance_of", "arm")
     sizes = {arm: gate.supports[arm].people for arm in gate.compared}
-    rows[:] = [row for own in groups for row in _blocks(own, "chance", sizes[own[0]["arm"]], gate.min_cell, 0.01)]
+    rows[:] = [
+        row for own in groups for row in _blocks(own, "chance", sizes[own[0]["arm"]], gate.min_cell, _SCORE_STEP)
+    ]
 
 
 def replicates(gate: Gate, rows: list[Row]) -> None:

@@ -65,8 +65,14 @@ def in_words(changes: Changes) -> str:
     """As they would stand in a study file."""
 
     def written(value: Any) -> str:
-        holder: Any = tomlkit.inline_table()
-        holder["value"] = value
-        return holder.item("value").as_string()
+        if isinstance(value, dict):
+            return (
+                "{ "
+                + ", ".join(f"{tomlkit.key(name).as_string()} = {written(each)}" for name, each in value.items())
+                + " }"
+            )
+        return (
+            f"[{', '.join(map(written, value))}]" if isinstance(value, list) else str(tomlkit.item(value).as_string())
+        )
 
     return "; ".join(f"{'.'.join(path)} = {written(value)}" for path, value in changes.items())

@@ -12,7 +12,9 @@ _WORD = (
     r"|home( health)?|medical|drugs?|lab|ip|op|er|rx|snf|dme|hha"
     r"|icd[ -]?(9|10|11)?[ -]?(cm|pcs|dx|px)?|cpt[ -]?4?|snomed|loinc|rxnorm|atc|(ms|apr)[ -]?drg"
 )
-_LEVEL = r"[A-Za-z][a-z]{0,14}([ _/-][a-z]{1,14})*|[A-Z]{1,4}|-?\d\d?(\.\d)?|(19|20)\d\d|[IVX]+[A-C]\d?|\(missing\)"
+_LEVEL = (
+    r"[A-Za-z][a-z]{0,14}([ _/-]([a-z]{1,14}|[A-Z]))*|[A-Z]{1,4}|-?\d\d?(\.\d)?|(19|20)\d\d|[IVX]+[A-C]\d?|\(missing\)"
+)
 FEW = 11
 
 

@@ -176,9 +176,9 @@ def test_json_is_printed_whatever_goes_wrong(study, cli, capsys, monkeypatch):
         cli("run", "--json")
     assert json.loads(capsys.readouterr().out)["exit_code"] == 2
     monkeypatch.setattr("claims_ce.cli.commands.run_study", lambda *_, **__: {}["7000001"])
-    with pytest.raises(KeyError):
-        cli("run", study, "--json")
-    assert json.loads(capsys.readouterr().out) == {"exit_code": 1, "error": "Unexpected KeyError.", "runs": []}
+    out, err = cli("run", study, "--json", code=1)
+    assert json.loads(out) == {"exit_code": 1, "error": "Unexpected KeyError.", "runs": []}
+    assert "commands.py" in err and "('9999999')" in err
 
 
 NAMES = HEADER.strip().split(",")

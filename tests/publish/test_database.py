@@ -96,6 +96,16 @@ def test_macros_agree_with_the_tables(demo):
     ]
 
 
+@pytest.mark.parametrize("macro", ["nmb_at", "nbs_at", "estimates_over_time"])
+def test_macros_name_the_known_studies_and_give_null_for_a_null_price(macro, demo):
+    for name in ("'endometrium'", "null"):
+        with pytest.raises(duckdb.Error, match="Choose from: endometrial"):
+            query(demo / DB, f"from ce.{macro}({name}, 1)")
+    values = "columns('^(wtp|estimate|lower|upper|acceptability|n[bm][sb].*)$')"
+    rows = query(demo / DB, f"select {values} from ce.{macro}('endometrial', null)")
+    assert len(rows) == 2 and {value for row in rows for value in row} == {None}
+
+
 @pytest.mark.slow
 @pytest.mark.parametrize("file", ["ce.duckdb", "claims.duckdb", 'it\'s; a "db".duckdb', "memory.duckdb"])
 def test_any_file_name_works(file, study, cli):

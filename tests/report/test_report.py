@@ -1,4 +1,5 @@
 import shutil
+import zipfile
 from pathlib import Path
 
 import matplotlib.pyplot as plt
@@ -6,6 +7,7 @@ import pytest
 from conftest import require
 from playwright.sync_api import sync_playwright
 from population import STUDY, canonical
+from python_calamine import CalamineWorkbook
 from support import merged, slow
 
 import claims_ce as ce
@@ -43,7 +45,12 @@ def opened():
 
 
 @pytest.fixture(scope="module")
-def everything(tmp_path_factory):
+def everything_db(tmp_path_factory):
+    return tmp_path_factory.mktemp("everything") / "results.duckdb"
+
+
+@pytest.fixture(scope="module")
+def everything(everything_db):
     """A run with every further analysis, and HTML for names."""
     analysis = {
         "cross_check": True,
@@ -61,9 +68,13 @@ def everything(tmp_path_factory):
         "codes": {HTML: STUDY["codes"]["drug"]},
         "treatment": {"codes": [HTML]},
         "time_varying": {"recent": {"kind": "count"}},
+        "scenarios": {HTML: {"cost.settings": ["inpatient"]}, "=1+1": {"cohort.min_age": 140}},
+        "report": {
+            "labels": {"none": "<r>=No drug</r>", "sex = M": "Men", "diabetes": "Diabetes", "visits": "@Visits"}
+        },
     }
     study = merged(STUDY, name=HTML, analysis=analysis, valuation=valuation, **changes)
-    return ce.run(study, tmp_path_factory.mktemp("everything") / "results.duckdb", source=canonical(), verify=True)
+    return ce.run(study, everything_db, source=canonical(), verify=True)
 
 
 @pytest.mark.parametrize("name", ["demo", "revascularization"])
@@ -87,10 +98,37 @@ def test_html_in_a_name_appears_as_text(everything, opened):
     everything.write_report("report.html")
     page = opened("report.html")
     assert page.inner_text("h1") == HTML
-    assert page.inner_text(".answer h3") == f"{HTML} against none"
+    assert page.inner_text(".answer h3") == f"{HTML} against <r>=No drug</r>"
     assert {"Other methods", "Subgroups", "Unmeasured confounding"} < set(page.locator("h2").all_inner_texts())
+    assert page.locator("nav a").all_inner_texts() == page.locator("h2").all_inner_texts()
+    assert page.evaluate("[...document.links].every(link => document.querySelector(link.hash))")
+    assert page.locator(".checklist tbody tr").count() == 28
+    text = page.inner_text("body")
+    assert all(said in text for said in ("Men", "@Visits", "We discounted costs 3%", "could not be estimated: =1+1"))
+    assert "sex = M" not in text and "diabetes = 1" not in text
     assert "USD per QALY" in page.inner_text(".wtp") and HTML not in everything._repr_html_()
     assert everything.diagnostics.filter(name="verification")["status"].item() == "pass"
+
+
+def test_the_workbook_has_numbers_as_numbers_and_text_as_text(everything, everything_db, cli):
+    cli("export", "--db", everything_db, "--out", "book.xlsx", "--format", "xlsx")
+    book = CalamineWorkbook.from_path("book.xlsx")
+    sheets = {name: book.get_sheet_by_name(name).to_python() for name in book.sheet_names}
+    summary, truth = dict(zip(*sheets["Summary"][3:5], strict=True)), everything.summary().row(0, named=True)
+    assert (summary["Arm"], summary["Reference"]) == (HTML, "<r>=No drug</r>")
+    assert (summary["NBS"], summary["NMB (USD)"]) == (round(truth["nbs"], 3), pytest.approx(truth["nmb"], abs=0.5))
+    assert [row[0] for row in sheets["Scenarios"][4:]] == [HTML, "=1+1"] and len(sheets["CHEERS 2022"]) == 4 + 28
+    assert {"Men", "Diabetes"} < {row[0] for row in sheets["Table 1"]}
+    with zipfile.ZipFile("book.xlsx") as parts:
+        assert not [name for name in parts.namelist() if b"<f>" in parts.read(name) or b"hyperlink" in parts.read(name)]
+
+
+@pytest.mark.parametrize(
+    ("labels", "message"), [({"diabetis": "D"}, 'Did you mean "diabetes"'), ({"none": "x", "drug": "x"}, "two things")]
+)
+def test_a_misspelt_or_repeated_label_is_refused(labels, message):
+    with pytest.raises(ce.StudyError, match=message):
+        ce.run(merged(STUDY, report={"labels": labels}), source=canonical())
 
 
 @pytest.mark.parametrize("name", FIGURES)
@@ -110,4 +148,4 @@ def test_the_ced_figure_is_bold_over_the_primary_range(demo):
 @pytest.mark.parametrize(("kind", "start"), [("png", b"\x89PNG"), slow("svg", b"<?xml"), slow("pdf", b"%PDF")])
 def test_figures_as_files(kind, start, revascularization, cli):
     cli("report", "--db", revascularization, "--out", "report.html", "--figures", "figures", "--format", kind)
-    assert [path.read_bytes().startswith(start) for path in Path("figures").iterdir()] == [True] * 13
+    assert [path.read_bytes().startswith(start) for path in Path("figures").iterdir()] == [True] * 12
