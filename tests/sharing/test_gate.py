@@ -104,6 +104,13 @@ def test_propensities_do_not_give_away_a_withheld_cell():
     assert shared["baseline"].filter(level="1")["people"].to_list() == [None, 12]
 
 
+def test_a_small_subgroup_takes_the_others_with_it():
+    people = trial(400, site=np.where(np.arange(400) < 20, "small", "large"), sex=np.arange(400) // 2 % 2)
+    shared = shared_of(estimated(people, subgroups=["sex", "site"]))
+    for name in ("subgroups", "subgroup_differences"):
+        assert shared[name].drop_nulls("nmb")["covariate"].unique().to_list() == ["sex"]
+
+
 def test_entries_of_a_few_people_are_a_few_people():
     def visits(arm, n):
         return [claim(day, 100 + n + day, ["INDEX", "A"][: 1 + arm]) for day in range(0, 1_500, 400)]

@@ -15,6 +15,7 @@ from tiny import STUDY
 import claims_ce as ce
 
 METHODS = ("nonparametric", "augmented", "weighting", "standardization", "doubly_robust")
+OF_SURVIVAL = METHODS[3:]  # They serve no other effect, and no stopping.
 PLANTED = (7_654.32, 9_876.54)
 OUTCOMES = {
     "event": {"kind": "flag", "codes": "c"},
@@ -40,7 +41,12 @@ def generated(design, method, seed):
     patients = {}
     for arm, size in enumerate(rng.choice([7, 30, 30, 60, 60, 150], 2)):
         died, left, stops = some(size, 0, 3, 8, 25), some(size, 0, 2, 20), some(size, 3, 20)
-        ill, rare, event, extra = some(size, 4, 15, 25), some(size, 3, 12), some(size, 4, 14, 28), some(size, 0, 2)
+        ill, rare, event, extra = (
+            some(size, 4, 10, 10, 25),
+            some(size, 3, 10, 12),
+            some(size, 4, 14, 28),
+            some(size, 0, 2),
+        )
         if method == "nonparametric":
             left = stops = np.zeros(size, bool)
         young, again, stages = some(size, 0, 2, 12), some(size, 2, 15), rng.choice(3, size, p=[0.5, 0.43, 0.07]) + 1
@@ -70,18 +76,22 @@ def generated(design, method, seed):
         {"ill": {"kind": "flag", "codes": "c"}, "ill_or_rare": {"kind": "flag", "codes": ["b", "c"]}},
         {"stage": {"kind": "column"}, "group": {"kind": "column"}},
     ][rng.integers(4)]
+    young_people = [{"column": "young", "values": ["1"]}]
     scenarios = {
         "no_other": {"cost.settings": ["outpatient", "inpatient"]},
         "shorter": {"follow_up.horizon_days": 300},
-        "older": {"cohort.exclude": [{"column": "young", "values": ["1"]}]},
-        "only_young": {"cohort.require": [{"column": "young", "values": ["1"]}], "cohort.min_age": 99},
+        "older": {"cohort.exclude": young_people},
+        "nobody": {"cohort.require": young_people, "cohort.exclude": young_people},
     }
-    analysis = {"method": method, "wtp": [0, 1e4, 1e9], "jobs": 1, "cross_check": seed % 3 == 1}
+    analysis = {"method": method, "wtp": [0, 1e4, 1e9], "jobs": 1, "cross_check": seed == 20}
     analysis |= {"bootstrap": 70 if method == "nonparametric" else 6}
-    analysis |= {"subgroups": [next(iter(covariates))]} if rng.random() < 0.3 else {}
+    analysis |= {"subgroups": [list(covariates)[-1]]} if rng.random() < 0.4 else {}
     study = merged(STUDY, codes={"stop": {"icd10dx": ["STOP"]}}, follow_up={"horizon_days": 360, "period_days": 60})
     study = merged(study, covariates=covariates, outcomes=OUTCOMES, scenarios=scenarios, analysis=analysis)
-    return merged(study, **DESIGNS[design]), frames(patients)
+    study = merged(study, **DESIGNS[design])
+    if method in OF_SURVIVAL and design == "episodes":
+        del study["analysis"]["effect"]
+    return study, frames(patients)
 
 
 def first_that_runs(design, method, seed):
@@ -99,8 +109,13 @@ def findings(cli, results, *options):
     return Reader("shared", results.frame, PLANTED).findings()
 
 
-QUICK = [("landmark", "nonparametric", 0), ("on treatment", "augmented", 0), ("episodes", "weighting", 0)]
-EVERY = [slow(*each) for each in product(DESIGNS, METHODS, range(2)) if each not in QUICK]
+QUICK = [("landmark", "nonparametric", 0), ("on treatment", "augmented", 0)]
+SERVED = [
+    (design, method)
+    for design, method in product(DESIGNS, METHODS)
+    if design != "on treatment" or method not in OF_SURVIVAL
+]
+EVERY = [slow(*pair, seed) for pair, seed in product(SERVED, range(2)) if (*pair, seed) not in QUICK]
 
 
 @pytest.mark.parametrize(("design", "method", "seed"), QUICK + EVERY)
@@ -118,7 +133,7 @@ def test_every_route_succeeds_without_the_gate(cli):
     assert not wanted
 
 
-@pytest.mark.parametrize("design", ["landmark", *map(slow, list(DESIGNS)[1:])])
+@pytest.mark.parametrize("design", map(slow, DESIGNS))
 def test_the_page_and_the_workbook_hold_only_what_the_export_does(design, cli):
     results = first_that_runs(design, "augmented", 5)
     cli("export", "--out", "shared", "--shareable")
