@@ -105,6 +105,7 @@ def estimate(
     time: str | None = None,
     stopped: str | None = None,
     outcomes: Sequence[str] | Mapping[str, str | None] = (),
+    controls: Sequence[str] = (),
     cluster: str | None = None,
     missing: str | Mapping[str, str] = "stop",
     verify: bool = False,
@@ -118,6 +119,7 @@ def estimate(
     `outcomes` names further columns, or maps each to a column of the times at which it was settled. `stopped` is 1
     where leaving the treatment ended follow-up. Rows with one `cluster` are resampled together. With `missing` =
     "level", people with a missing covariate stay in.
+    A covariate that holds lists of codes works as kind = "auto" does, and `controls` are negative controls.
     `periods` has a row per person and period: `id`, `start`, and any of `cost`, `qaly`, the outcomes and the
     `time_varying` columns. `settings` are the keys of [analysis] and [valuation].
 
@@ -154,6 +156,8 @@ def estimate(
         choice("stop", "level")(rule, at / "missing")
     at.raise_faults("The call")
     further = dict(outcomes) if isinstance(outcomes, Mapping) else dict.fromkeys(_listed(outcomes))
+    further = dict.fromkeys(_listed(controls)) | further
+    code_lists = [name for name in listed if people.schema.get(name) == pl.List(pl.String)]
     named_effect = effect if time and effect != time else None
     if time and not event:  # Nobody dies.
         people, event = people.with_columns(pl.lit(False).alias("`died")), "`died"
@@ -164,7 +168,9 @@ def estimate(
         effect=time or effect,
         event=event,
         outcomes=[
-            OutcomeRole(name, settled=further.get(name)) for name in dict.fromkeys([named_effect, *further]) if name
+            OutcomeRole(name, settled=further.get(name), control=name in _listed(controls))
+            for name in dict.fromkeys([named_effect, *further])
+            if name
         ],
         named_effect=named_effect,
         cost_only=cost_only,
@@ -172,7 +178,8 @@ def estimate(
         cluster=cluster,
         missing=[name for name, rule in rules.items() if rule == "level"],
         horizon=horizon,
-        covariates=listed,
+        covariates=[name for name in listed if name not in code_lists],
+        code_lists=code_lists,
         compare=_listed(compare),
         id=id,
         time_varying=_listed(time_varying),

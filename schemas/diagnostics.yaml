@@ -15,6 +15,34 @@ overlap:
   means: The share of the target population for whom some compared arm is 20 times rarer than it is overall.
   problem: Many people have almost no chance of one of the arms, so their outcome under it is a guess.
   advice: Remove any covariate that only records the treatment. A narrower cohort, or target = "treated", is another question that may have a firmer answer.
+negative_controls:
+  digits: 1
+  low_is_bad: true
+  logged: true
+  warn: 0.05
+  means: The p-value of a joint test that the arms differ in no negative control.
+  problem: The arms differ in outcomes that the treatment cannot affect, most in {where}. So confounding is probably left in the other estimates too.
+  advice: Add a covariate of kind "auto", or compare with an active treatment. If the treatment changes survival, give the controls per_days or a short window.
+code_balance:
+  digits: 1
+  warn: 0.1
+  means: The largest standardized difference after weighting among the codes that go with an outcome.
+  problem: The arms stay unlike in {where}.
+  advice: Make that code a covariate of its own.
+codes_of_the_arm:
+  digits: 6
+  logged: true
+  warn: 0
+  means: How many codes all but determine the arm.
+  problem: "These codes all but determine the arm, and were not adjusted for: {where}."
+  advice: If one is the treatment under another code, add it to the treatment's code set or to `ignore`. If it rules a treatment in or out, exclude its people.
+candidate_codes:
+  digits: 6
+  logged: true
+  warn: 0
+  means: How many codes, groups and measures of use at least 11 people have.
+  problem: There are more codes than the limit, so only the commonest {where} were used.
+  advice: Shorten the window, or `ignore` some systems.
 largest_censoring_weight:
   warn: 20
   fail: 100

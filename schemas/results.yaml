@@ -28,9 +28,12 @@ tables:
   - subgroup_differences
   - bias_analysis
   - tipping_points
+  - robustness
+  - covariate_strength
   - scenarios
   - baseline
   - balance
+  - code_balance
   - overlap
   - net_benefits
   - net_benefit_fit

@@ -30,7 +30,7 @@ increments:
   cost: [delta_cost, delta_cost_lower, delta_cost_upper]
   effect: [delta_effect, delta_effect_lower, delta_effect_upper, icer, quadrant]
 outcomes:
-  label: [outcome, arm, reference, kind, per_days]
+  label: [outcome, arm, reference, kind, per_days, is_control]
   summary: [mean, mean_lower, mean_upper, difference, se, lower, upper]
   private: [people]
 outcome_curves: {label: [outcome, arm, time], summary: [mean], private: [people]}
@@ -64,6 +64,11 @@ bias_analysis:
 tipping_points:
   label: [varied, scenario, measure, arm, reference, prevalence, reference_prevalence, wtp]
   benefit: [ratio, interval_ratio]
+robustness: {label: [arm, reference, measure, wtp], benefit: [share, interval_share]}
+covariate_strength: {label: [arm, reference, measure, wtp, covariate], summary: [arm_share, outcome_share, bias]}
+code_balance:
+  label: [arm, reference, covariate, code, role, rank]
+  summary: [share, reference_share, unweighted, weighted]
 scenarios:
   label: [scenario, arm, reference, wtp, is_primary, changes, method, effect_unit, cautions]
   chance: [nbs, nbs_lower, nbs_upper]

@@ -8,6 +8,7 @@ from typing import Any
 
 import polars as pl
 
+from claims_ce.cohort.all_codes import all_codes
 from claims_ce.cohort.events import Numbers, build_events, choose_people, match_codes
 from claims_ce.cohort.person_columns import apply_column_criteria, load_person_values, person_column
 from claims_ce.cohort.rules import COST, Rule, load_rules, rules_of
@@ -57,6 +58,8 @@ def derived(checked: Checked, study: Study, only: str | None = None) -> Iterator
             people = _baseline(db, study, rules, values)
             reach(0.8)
             followed, periods = _follow_up(db, study, rules, values, members_among(people, study))
+            for name in study.auto:
+                followed = followed.join(all_codes(db, study, numbers, name).rename({"entry": ENTRY}), on=ENTRY)
             yield Share(
                 people.join(followed, on=ENTRY, how="left").drop(ENTRY),
                 periods.drop(ENTRY),

@@ -34,7 +34,7 @@ def rules_of(study: Study) -> list[Rule]:
     for place, criterion in study.criteria.items():
         rules.append(Rule(f"`{place}", "column" if criterion.column else "flag", criterion, study.window(criterion)))
     for name, each in study.covariates.items():
-        if each.reads_events:
+        if each.reads_events and name not in study.auto:
             rules.append(Rule(name, "score" if each.kind in INDICES else each.kind, each, study.window(each)))
     for name, each in study.time_varying.items():
         rules.append(Rule(name, each.kind, each, each.window or (-study.follow_up.period, -1), "time_varying"))

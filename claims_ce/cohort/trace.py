@@ -73,7 +73,8 @@ def _values(row: dict[str, Any], study: Study) -> Section:
     ending = "death" if row["died"] else row["censor_reason"]
     notes = [f"Followed from {row['time_zero']} through {last} ({row['follow_up_days']:,} days), ended by {ending}."]
     if study.covariates:
-        notes.append("Covariates: " + ", ".join(f"{name} {number(row[name])}" for name in study.covariates) + ".")
+        shown = {name: f"({', '.join(row[name])})" if name in study.auto else row[name] for name in study.covariates}
+        notes.append("Covariates: " + ", ".join(f"{name} {number(value)}" for name, value in shown.items()) + ".")
     for name in study.outcomes:
         state = "complete" if row[name + COMPLETE] else "censored"
         total = number(row[name]) + " in all" * bool(study.outcomes[name].per_days)

@@ -37,7 +37,8 @@ def sample_of(cohort: Cohort, study: Study) -> Sample:
         effect="time",
         event="died",
         horizon=study.follow_up.horizon_days / DAYS_IN_YEAR,
-        covariates=list(study.covariates),
+        covariates=[name for name in study.covariates if name not in study.auto],
+        code_lists=list(study.auto),
         id=_ENTRY,
         cost_parts=() if analysis.cost else SETTINGS,
         days_in_unit=DAYS_IN_YEAR,
@@ -87,6 +88,7 @@ def _with_outcome(
     """Adds when the outcome was settled, and for a rate the days alive in its window."""
     outcome = study.outcomes[name]
     role = OutcomeRole(name, "absence" if outcome.absent else outcome.kind, averted=not outcome.more_is_better)
+    role = replace(role, control=outcome.control)
     first, end = study.window(outcome)[0] - study.time_zero, pl.col(name + LAST_DAY) + 1 - study.time_zero
     if together := _settled_with(study, name):
         role = replace(role, settled=f"`settled {name}")

@@ -26,6 +26,7 @@ RULES: dict[str, Callable[[Gate, list[Row]], None]] = {
         counts.attrition,
         counts.baseline,
         counts.balance,
+        counts.code_balance,
         counts.data_quality,
         means.outcomes,
         means.cost_by_setting,
@@ -37,6 +38,7 @@ RULES: dict[str, Callable[[Gate, list[Row]], None]] = {
         summaries.overlap,
         summaries.replicates,
         summaries.coefficients,
+        summaries.covariate_strength,
         summaries.survival_families,
         summaries.diagnostics,
     )

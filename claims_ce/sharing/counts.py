@@ -1,5 +1,6 @@
 """Counts of people and of rows. A small one is withheld, with whatever would give it away."""
 
+import math
 from collections import defaultdict
 
 import numpy as np
@@ -114,6 +115,22 @@ def balance(gate: Gate, rows: list[Row]) -> None:
         least = max(0.001, *(cell["step"] / (cell["sd"] or cell["step"]) / 2 for cell in both if cell.get("step")), 0)
         for column in ("unweighted", "weighted"):
             row[column] = to_step(row[column], step_over(least))
+
+
+def code_balance(gate: Gate, rows: list[Row]) -> None:
+    """Codes lie within their groups and overlap with covariates, so every share is rounded past any few people."""
+    kept = []
+    for row in rows:
+        sizes = {"share": gate.arms[row["arm"]]["people"], "reference_share": gate.arms[row["reference"]]["people"]}
+        entries = max(gate.ledgers[row[side]].most_entries for side in ("arm", "reference"))
+        counts = [round(each * size) for name, size in sizes.items() for each in (row[name], 1 - row[name])]
+        if gate.small(*(-(-count // entries) for count in counts)):
+            continue
+        sd = math.sqrt(sum(row[name] * (1 - row[name]) for name in sizes) / 2) or 0.5
+        step = step_over(max(0.001, gate.min_cell / min(sizes.values()) / sd / 2))
+        row |= {name: to_step(row[name], step) for name in ("unweighted", "weighted")}
+        kept.append(row | {name: to_step(row[name], step_over(gate.min_cell / size)) for name, size in sizes.items()})
+    rows[:] = kept
 
 
 def data_quality(gate: Gate, rows: list[Row]) -> None:

@@ -162,7 +162,9 @@ class People:
             cost_name=analysis.get("cost") or "cost",
             effect_name=None if named == NO_EFFECT else named,
             effect=measures.get(named) if named else effect,
-            covariates=pl.DataFrame([frame[name] for name in settings["covariates"] if name in frame.columns]),
+            covariates=pl.DataFrame(
+                [frame[name] for name in settings["covariates"] if frame.schema.get(name, pl.List) != pl.List]
+            ),
             period_starts=starts,
             ids=frame["person_id"],
         )

@@ -159,6 +159,15 @@ def _is_plain(term: str, grouping: list[str]) -> bool:
     return len(named) < 2 and not re.search(r"[<>=]|\bC\(", bare)
 
 
+def covariate_strength(gate: Gate, rows: list[Row]) -> None:
+    hidden = {row["covariate"] for row in gate.shown["baseline"] if row["mean"] is None and row["arm"] in gate.compared}
+    for row in rows:
+        needs = "effect" if row["wtp"] else "cost"
+        row |= {column: to_digits(row[column], 2) for column in ("arm_share", "outcome_share", "bias")}
+        if row["covariate"] in hidden or gate.has_small_strata or not gate.all_have(needs):
+            hide(row, "arm_share", "outcome_share", "bias")
+
+
 def survival_families(gate: Gate, rows: list[Row]) -> None:
     for row in rows:
         row["aic"] = to_step(row["aic"], 1)

@@ -2,7 +2,7 @@
 
 from claims_ce.errors import suggest
 from claims_ce.study.analysis import NO_EFFECT
-from claims_ce.study.formula import check_variables
+from claims_ce.study.formula import check_variables, formula_variables
 from claims_ce.study.reading import Place
 from claims_ce.study.sections import MAX_PERIODS, Study
 from claims_ce.study.selections import COMPLETE, INDICES, LAST_DAY
@@ -98,6 +98,8 @@ def _check_measures(study: Study, at: Place) -> None:
             kinds = 'of kind "cost"' if key == "cost" else 'of a kind other than "cost"'
             choices = suggest(name, fitting + [NO_EFFECT] * (key == "effect")) if fitting else "Add it there."
             (at / key).fault(f'"{name}" is not an outcome {kinds} under [outcomes]. {choices}')
+        elif outcomes[name].control:
+            (at / key).fault(f'"{name}" is a control, which the treatment cannot affect. Name another outcome.')
         elif outcomes[name].per_days:
             (at / key).fault(f'"{name}" is a rate, which no single person has. Name an outcome without per_days.')
     valuation = study.valuation
@@ -114,15 +116,19 @@ def _check_analysis(study: Study, at: Place) -> None:
     analysis, place = study.analysis, at / "analysis"
     if study.covariates is None or study.time_varying is None or not (study.treatment and study.treatment.codes):
         return
-    baseline = ["arm", *study.treatment.codes, *study.covariates]
+    named = [name for name in study.covariates if name not in study.auto]
+    baseline = ["arm", *study.treatment.codes, *named]
+    used = {name for written in analysis.formulas if written for name in formula_variables(written)}
+    for name in sorted({*used, *(analysis.subgroups or ()), *(analysis.censoring_strata or ())} & set(study.auto)):
+        place.fault(f'"{name}" stands for many codes. Every model gets their scores, so remove it from this section.')
     check_variables(analysis.survival_formula, baseline, place / "survival_formula")
     check_variables(analysis.effect_formula, baseline, place / "effect_formula")
     check_variables(analysis.cost_formula, [*baseline, "time", "died"], place / "cost_formula")
     check_variables(analysis.censoring_formula, [*baseline, *study.time_varying], place / "censoring_formula")
-    check_variables(analysis.propensity_formula, list(study.covariates), place / "propensity_formula")
+    check_variables(analysis.propensity_formula, named, place / "propensity_formula")
     for part, names, known in (
         ("censoring_strata", analysis.censoring_strata, baseline),
-        ("subgroups", analysis.subgroups, list(study.covariates)),
+        ("subgroups", analysis.subgroups, named),
     ):
         for name in set(names or ()) - set(known):
             (place / part).fault(f'"{name}" is not a covariate. {suggest(name, known)}')

@@ -75,6 +75,12 @@ def _nature(study: Study, event: Event, known: dict[str, Nature]) -> Nature:
     return Nature(max(reach, 0), end_reach, washout, has_claims, source.has_codes, stretched, peeks)
 
 
+def code_sets_in(study: Study, names: Iterable[str]) -> set[str]:
+    """Those that these code sets and events are made from."""
+    found = (code_sets_in(study, study.events[name].codes) if name in study.events else {name} for name in names)
+    return set().union(*found)
+
+
 def needed_for(study: Study, names: Iterable[str]) -> set[str] | None:
     """Code sets and events of a column, of which a person must have one to have any of these. None if anyone might."""
     needed: set[str] = set()

@@ -13,6 +13,7 @@ from claims_ce.study.selections import END, Window
 from claims_ce.study.words import covariate_in_words, describe, event_in_words, outcome_in_words, picked
 
 _MODELS: tuple[str, ...] = (
+    "Model of the codes",
     "Covariate terms",
     "Survival model",
     "Effect model",

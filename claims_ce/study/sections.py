@@ -192,11 +192,19 @@ class Study:
         return self.time_zero + self.follow_up.horizon_days - 1
 
     def window(self, selection: Selection) -> Window:
+        if isinstance(selection, Covariate) and selection.kind == "auto":
+            first, last = selection.window or (-self.cohort.baseline_days, -1)
+            return first, min(last, self.time_zero - 1)
         if selection.window:
             return selection.window
         if isinstance(selection, Outcome):
             return self.treatment.window[selection.kind != "cost"], self.last_day
         return -self.cohort.baseline_days, -1
+
+    @property
+    def auto(self) -> dict[str, Covariate]:
+        """The covariates that stand for every code."""
+        return {name: each for name, each in self.covariates.items() if each and each.kind == "auto"}
 
     @property
     def histories(self) -> dict[str, Outcome]:

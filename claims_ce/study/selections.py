@@ -183,6 +183,7 @@ class Outcome(Selection):
     absent: bool = key(flag, False)
     better: str | None = key(choice("more", "less"), None)
     per_days: float | None = key(number(1e-3, MAX_DAYS), None)
+    control: bool = key(flag, False)
 
     @property
     def more_is_better(self) -> bool:
@@ -205,14 +206,15 @@ COVARIATE_KINDS = {
     "elixhauser": ("setting", "window", "ignore"),
     "score": ("points", "setting", "position", "window"),
     "index_year": (),
+    "auto": ("setting", "window", "ignore"),
 }
 VARYING_KINDS = {kind: COVARIATE_KINDS[kind] for kind in ("flag", "count", "cost")}
 OUTCOME_KINDS = {
-    "time": (*_CLAIM_KEYS, "until"),
-    "flag": (*_CLAIM_KEYS, "until", "min_days", "absent", "better"),
-    "count": (*_CLAIM_KEYS, "until", "per_days", "better"),
-    "days": (*_CLAIM_KEYS, "until", "per_days", "better"),
-    "cost": (*_CLAIM_KEYS, "until", "per_days"),
+    "time": (*_CLAIM_KEYS, "until", "control"),
+    "flag": (*_CLAIM_KEYS, "until", "control", "min_days", "absent", "better"),
+    "count": (*_CLAIM_KEYS, "until", "control", "per_days", "better"),
+    "days": (*_CLAIM_KEYS, "until", "control", "per_days", "better"),
+    "cost": (*_CLAIM_KEYS, "until", "control", "per_days"),
 }
 
 

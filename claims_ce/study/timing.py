@@ -32,7 +32,9 @@ def check_timing(study: Study, at: Place) -> None:
         timing.names(study.treatment.codes, at / "treatment" / "codes")
         timing.by_time_zero(study.treatment.codes, timing.zero, at / "treatment" / "codes")
     for name, covariate in (study.covariates or {}).items():
-        if covariate and covariate.reads_events:
+        if covariate and covariate.kind == "auto":
+            timing.auto(covariate, at / "covariates" / name)
+        elif covariate and covariate.reads_events:
             timing.baseline(covariate, at / "covariates" / name)
     for name, covariate in (study.time_varying or {}).items():
         if covariate:
@@ -101,6 +103,13 @@ class _Timing:
         self.picking(selection, at, getattr(selection, "kind", "") == "cost")
         if not selection.window and self.baseline_days == 0 and not isinstance(selection, Outcome):
             at.fault("the baseline is empty. Give a window, or set cohort.baseline_days.")
+
+    def auto(self, covariate: Covariate, at: Place) -> None:
+        self.names(covariate.ignore, at / "ignore")
+        if self.zero is not None and self.baseline_days is not None:
+            self.selection(covariate, at)
+            if covariate.window and covariate.window[0] >= self.zero:
+                (at / "window").fault(f"no code counts from time zero (day {self.zero}) on. Start the window earlier.")
 
     def by_time_zero(self, names: Iterable[str] | None, last: int | None, at: Place) -> None:
         if last is None or self.zero is None:

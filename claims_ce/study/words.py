@@ -73,6 +73,10 @@ def covariate_in_words(study: Study, covariate: Covariate) -> str:
     if covariate.kind in ("charlson", "elixhauser"):
         without = f", without {', '.join(covariate.ignore)}" * bool(covariate.ignore)
         said = " ".join([f"{_INDICES[covariate.weighting]}{without},", *_narrowing(covariate), _days(study, covariate)])
+    elif covariate.kind == "auto":
+        without = ", ".join([*study.treatment.codes, *covariate.ignore])
+        what = "every diagnosis, procedure and drug code, its group, and measures of use"
+        said = " ".join([what, *_narrowing(covariate), f"{_days(study, covariate)}, without {without}"])
     elif covariate.kind == "score":
         points = ", ".join(f"{points:g} for {name}" for name, points in covariate.points.items())
         said = " ".join([f"points: {points},", *_narrowing(covariate), _days(study, covariate)])
@@ -99,4 +103,5 @@ def outcome_in_words(study: Study, outcome: Outcome) -> str:
         "days": f"The days spent within {what}",
         "cost": f"The cost of {what}",
     }[outcome.kind]
-    return said + (f", per {outcome.per_days:g} days alive." if outcome.per_days else ".")
+    said += f", per {outcome.per_days:g} days alive." if outcome.per_days else "."
+    return said + " It is a negative control, which the treatment should not affect." * outcome.control

@@ -17,3 +17,4 @@ columns:
   kind: {dtype: String, description: "time (in years), flag, absence (a flag with absent = true), count, days, cost, or measure for any other number."}
   per_days: {dtype: Float64, nullable: true, description: "For a rate, the days alive that it is for."}
   people: {dtype: Int64, description: "People of the arm who were seen to have its event or any of its amount. For a time or an absence, death is an event."}
+  is_control: {dtype: Boolean, nullable: true, description: It is a negative control.}

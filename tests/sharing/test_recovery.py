@@ -133,7 +133,7 @@ def test_every_route_succeeds_without_the_gate(cli):
     assert not wanted
 
 
-@pytest.mark.parametrize("design", map(slow, DESIGNS))
+@pytest.mark.parametrize("design", [*map(slow, DESIGNS)])
 def test_the_page_and_the_workbook_hold_only_what_the_export_does(design, cli):
     results = first_that_runs(design, "augmented", 5)
     cli("export", "--out", "shared", "--shareable")

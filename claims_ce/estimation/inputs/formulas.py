@@ -66,6 +66,7 @@ class Designer:
         # A number that was filled in comes with the covariate that says where.
         marks = [self.sample.indicators[name] for name in sorted(names_in(found) & self.sample.indicators.keys())]
         found += plain(*(name for name in dict.fromkeys(marks) if name not in names_in(found)))
+        found += self.default(*self.sample.scores) if found else []
         self.untamed |= {factor.strip("`") for term in found for factor in term} & self.skewed.keys()
         return found
 

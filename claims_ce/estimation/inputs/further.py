@@ -33,7 +33,7 @@ def read_outcome(frame: pl.DataFrame, role: OutcomeRole, roles: Roles, time: Arr
     exposure = None
     if role.exposure:
         exposure = read_outcome(frame, OutcomeRole(role.exposure, "days", role.settled), roles, time, censored)
-    return Outcome(role.name, kind, values, bounds, None, settled, exposure, role.per)
+    return Outcome(role.name, kind, values, bounds, None, settled, exposure, role.per, control=role.control)
 
 
 def _kind_of(values: Array) -> str:

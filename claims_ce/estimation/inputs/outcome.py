@@ -21,6 +21,7 @@ class Outcome:
     exposure: "Outcome | None" = None  # For a rate, what it is divided by.
     per: float = 1.0  # so many units of the exposure
     sign: int = 1  # -1 for an effect that counts as averted; the values have this sign already
+    control: bool = False  # The treatment cannot affect it.
 
     def averted(self) -> "Outcome":
         low, high = self.bounds

@@ -21,6 +21,7 @@ class OutcomeRole:
     exposure: str | None = None
     per: float = 1.0
     averted: bool = False
+    control: bool = False
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -32,6 +33,7 @@ class Roles:
     event: str | None = None
     horizon: float | None = None
     covariates: Sequence[str] = ()
+    code_lists: Sequence[str] = ()  # covariates that are lists of codes
     compare: Sequence[Any] = ()
     id: str | None = None
     time_varying: Sequence[str] = ()

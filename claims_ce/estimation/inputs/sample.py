@@ -8,6 +8,7 @@ import numpy as np
 import polars as pl
 
 from claims_ce.errors import ClaimsCEError, DataError, EstimationError, StudyError, suggest
+from claims_ce.estimation.inputs.codes import Codes, read_codes
 from claims_ce.estimation.inputs.data import Array, Data
 from claims_ce.estimation.inputs.follow_up import beyond_follow_up, longest_is_complete
 from claims_ce.estimation.inputs.further import read_outcome, with_outcomes
@@ -35,6 +36,8 @@ class Sample:
     cost_parts: dict[str, Array] = field(default_factory=dict)  # cost by setting, person by period
     indicators: dict[str, str] = field(default_factory=dict)  # for a number with gaps, the covariate that marks them
     cluster_name: str | None = None
+    codes: Codes | None = None
+    scores: tuple[str, ...] = ()  # the covariates that stand for the codes
 
     @contextmanager
     def masking_levels(self) -> Iterator[None]:
@@ -80,6 +83,9 @@ def make_sample(frame: pl.DataFrame, roles: Roles, settings: Analysis, period_st
     keys += [ids] if ids is not None else variables.get_columns()[::-1]
     named = [name for each in roles.outcomes for name in (each.name, each.settled) if name in frame.columns]
     keys += [*(pl.Series(each) for each in (stopped, cluster) if each is not None), *map(frame.get_column, named)]
+    keys += [
+        frame[name].cast(pl.List(pl.String)).list.sort().list.join(" ") for name in roles.code_lists if ids is None
+    ]
     keyed = pl.DataFrame({str(index): key for index, key in enumerate(keys)})
     order = keyed.select(pl.arg_sort_by(keyed.columns)).to_series().to_numpy()
     variables = variables[order]
@@ -106,6 +112,8 @@ def make_sample(frame: pl.DataFrame, roles: Roles, settings: Analysis, period_st
     distinct = variables.drop(name for name in roles.covariates).group_by("arm").n_unique().drop("arm")
     set_by_arm = ("arm", *(series.name for series in distinct if series.max() == 1))
     sample = Sample(data, variables, tuple(roles.covariates), set_by_arm, aliases, None if ids is None else ids[order])
+    if roles.code_lists:
+        sample = replace(sample, codes=read_codes([frame[name] for name in roles.code_lists], order))
     return replace(sample, indicators=indicators, cluster_name=None if cluster is None else roles.cluster)
 
 

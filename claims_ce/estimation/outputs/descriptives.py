@@ -37,7 +37,7 @@ def descriptive_tables(
 
 def _indicators(sample: Sample) -> Iterator[tuple[str, str | None, Array]]:
     """Each number as it is, and each level of a category or of a two-valued number as 0 or 1."""
-    for name in sample.covariates:
+    for name in (name for name in sample.covariates if name not in sample.scores):
         values = sample.variables[name]
         if values.dtype.is_numeric() and values.n_unique() > 2:
             yield name, None, values.to_numpy()

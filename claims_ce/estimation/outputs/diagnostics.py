@@ -86,7 +86,7 @@ def _comparability(result: Inference, tables: Tables, chances: Array) -> Iterato
         # Weights that rest on a few people are no excuse for a large difference.
         chance = min(chance, 0.5) if adjusted else chance
         yield Reading("balance", gap, f'{row["covariate"]} in the arm "{row["arm"]}"', chance, not regressed)
-    if tables["balance"].height:
+    if tables["balance"].height or "code_balance" in tables:
         yield Reading("overlap", poor_overlap(data, chances, estimator.target(chances)))
 
 

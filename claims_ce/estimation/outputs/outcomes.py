@@ -25,12 +25,13 @@ def outcome_tables(result: Inference, parts: set[str]) -> Tables:
     named = [effect] * (data.named_effect is not None and not data.cost_only)
     named += [each for each in data.outcomes if each.name not in parts]
     listed = [*named, cost, *(each for each in data.outcomes if each.name in parts)]
-    curves = _curves(result, [*named, cost] if named or data.cost_name != "cost" else [])
-    rows = [_rows(data, each, _means(result, each), affected(estimator, each.as_observed)) for each in listed]
+    curved = [each for each in named if not each.control]
+    curves = _curves(result, [*curved, cost] if curved or data.cost_name != "cost" else [])
+    rows = [_rows(data, each, means_of(result, each), affected(estimator, each.as_observed)) for each in listed]
     return {"outcomes": pl.concat(rows), "outcome_curves": pl.concat([pl.DataFrame(), *curves], how="diagonal")}
 
 
-def _means(result: Inference, outcome: Outcome) -> Estimate:
+def means_of(result: Inference, outcome: Outcome) -> Estimate:
     assert result.outcomes
     outcomes, means = result.estimator.outcomes, result.outcomes[0]
     if outcome.exposure is None:
@@ -61,6 +62,7 @@ def _rows(data: Data, outcome: Outcome, means: Estimate, people: Array) -> pl.Da
         upper=gains.upper * compared,
         per_days=outcome.per if outcome.exposure else np.nan,
         people=people,
+        is_control=outcome.control,
     )
     # A rate over no days has no value, and so no limits.
     limits = {"mean": ("mean_lower", "mean_upper"), "difference": ("se", "lower", "upper")}

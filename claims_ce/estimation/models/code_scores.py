@@ -1,0 +1,174 @@
+"""Sums up thousands of codes in a few scores, which then serve as covariates.
+
+A lasso predicts each outcome from the codes, for each person from the other folds. A score for the arm uses only codes
+that also go with an outcome, so that codes that merely predict treatment cost no overlap. It is fitted to everyone,
+since that is what balances each of its codes; their number is kept small beside the people's.
+"""
+
+import warnings
+from dataclasses import dataclass, replace
+
+import numpy as np
+import polars as pl
+from scipy import sparse
+
+from claims_ce.estimation.inputs.basis import make_basis
+from claims_ce.estimation.inputs.data import Array, Data
+from claims_ce.estimation.inputs.follow_up import watched
+from claims_ce.estimation.inputs.sample import Sample
+from claims_ce.estimation.inputs.scores import normal_scores, standardized
+
+FOLDS = 5
+_LASSO = 2.5  # the score test that a code must pass to enter a lasso
+_OUTCOME = 2.0  # the one that it must pass to enter the arm's score, however much it predicts the arm
+_MOST_CHOSEN, _PEOPLE_PER_CODE = 1_000, 20
+_TELLING_ODDS, _TELLING_SHARE, _TELLING_PEOPLE = 30.0, 0.05, 20
+
+
+@dataclass(frozen=True)
+class CodeFit:
+    """Each array has a value for every code."""
+
+    chosen: Array  # It is in the score for the arm.
+    telling: Array  # It all but determines the arm, and is left out.
+    strength: Array  # the product of its correlations with the arm and with an outcome
+
+
+def with_scores(sample: Sample, seed: int) -> tuple[Sample, CodeFit]:
+    """The sample with the scores among its covariates."""
+    assert sample.codes
+    data, x = sample.data, sample.codes.x
+    arms = 1.0 * (data.arm == np.arange(len(data.arms))[:, None])
+    telling = _telling(x, arms[: data.compared])
+    if telling.all():
+        return sample, CodeFit(~telling, telling, np.zeros(len(telling)))
+    known = make_basis([sample.variables[name] for name in sample.covariates], data.size).with_intercept[1]
+    names, responses, lost = _responses(data)
+    held = np.vstack([known, lost])
+    residuals = _residuals(responses, np.vstack([held, arms[1:]]))
+    predicted = _cross_fitted(x, residuals, ~telling, _folds(data, seed))
+    products = (predicted - predicted.mean(axis=1, keepdims=True)) * residuals
+    useful = products.sum(axis=1) > 2 * np.linalg.norm(products, axis=1) + 1e-9
+    scores = {name: score for name, score, is_useful in zip(names, predicted, useful, strict=True) if is_useful}
+
+    # The arms' own effects are taken out once the scores hold confounding, or a code of the arm would seem to matter.
+    effects = _fit(responses, np.vstack([arms[1:], held, predicted[useful]]))[:, : len(arms) - 1]
+    by_outcome = np.abs(_tests(x, _residuals(responses - effects @ arms[1:], held))).max(axis=0)
+    by_arm = np.abs(_tests(x, _residuals(arms[: data.compared], known))).max(axis=0)
+    needed = max(2 * np.log(2 * len(telling)), _OUTCOME**2)
+    merit = ~telling * (by_outcome**2 + np.minimum(by_arm**2, needed - _OUTCOME**2))
+    chosen, most = np.zeros(len(merit), bool), min(_MOST_CHOSEN, data.size // _PEOPLE_PER_CODE)
+    chosen[np.argsort(-merit, kind="stable")[:most]] = True
+    chosen &= merit > needed
+    if chosen.any():
+        scores |= _arm_scores(x[:, chosen], np.vstack([known[1:], *map(standardized, scores.values())]), data)
+
+    added: list[pl.Series] = []
+    for name, score in scores.items():
+        if _residuals(standardized(score)[None], known).std() > 0.03:
+            added.append(pl.Series(f"codes: {name}", standardized(score)))
+            known = np.vstack([known, added[-1].to_numpy()])
+    new = tuple(each.name for each in added)
+    scored = replace(sample, variables=sample.variables.with_columns(added), scores=new)
+    return replace(scored, covariates=sample.covariates + new), CodeFit(
+        chosen, telling, by_arm * by_outcome / data.size
+    )
+
+
+def _telling(x: sparse.csr_array, arms: Array) -> Array:
+    """The codes that are common in some arm and almost never outside it, or the other way round."""
+    inside, sizes = arms @ x, arms.sum(axis=1, keepdims=True)
+    outside, others = inside.sum(axis=0) - inside, sizes.sum() - sizes
+    odds = (inside + 0.5) / (sizes - inside + 0.5) / ((outside + 0.5) / (others - outside + 0.5))
+    is_clear = np.abs(inside / sizes - outside / others) >= _TELLING_SHARE
+    is_clear &= np.abs(inside - sizes * (inside + outside) / sizes.sum()) >= _TELLING_PEOPLE
+    return (is_clear & (np.abs(np.log(odds)) >= np.log(_TELLING_ODDS))).any(axis=0)
+
+
+def _responses(data: Data) -> tuple[list[str], Array, Array]:
+    """What the outcomes say of everyone, however short their follow-up; and terms for how short that was."""
+    effect, view = data.effect_and_cost[0].as_observed, watched(data, data.settled)
+    time = np.ones(data.size) if data.died is None else watched(data, data.cost_settled).time
+    found = {
+        "cost": _winsorized(data.cost),
+        "rate of cost": normal_scores(data.cost / np.maximum(time, time.mean() / 10)),
+    }
+    if data.died is not None and not data.cost_only:
+        found["death"] = _martingale(data.time, data.died_in_horizon)
+    if effect.kind == "time":
+        ended = watched(data, effect.settled).complete & (effect.values < effect.values.max())
+        found["effect"] = _martingale(effect.values, ended)
+    elif not data.has_life_years or data.qalys is not None:
+        found["effect"] = _winsorized(effect.values)
+    lost = 1.0 * ~view.complete
+    terms = np.array([lost, lost * standardized(view.time), lost * standardized(view.time) ** 2])
+    return list(found), np.array([standardized(each) for each in found.values()]), terms[: 3 * lost.any()]
+
+
+def _winsorized(values: Array) -> Array:
+    clipped = np.clip(values, *np.quantile(values, (0.01, 0.99)))
+    return clipped if np.ptp(clipped) else values
+
+
+def _martingale(time: Array, event: Array) -> Array:
+    """Each person's event, less the hazard that they lived through."""
+    _, place, leaving = np.unique(time, return_inverse=True, return_counts=True)
+    return event - np.cumsum(np.bincount(place, event) / np.cumsum(leaving[::-1])[::-1])[place]
+
+
+def _fit(y: Array, x: Array) -> Array:
+    return np.linalg.solve(x @ x.T + 1e-8 * x.shape[1] * np.eye(len(x)), x @ y.T).T
+
+
+def _residuals(y: Array, x: Array) -> Array:
+    left = y - _fit(y, x) @ x
+    return left * (left.std(axis=1, keepdims=True) > 1e-4)  # An exact fit leaves only rounding.
+
+
+def _tests(x: sparse.csr_array, residuals: Array) -> Array:
+    """Response by code. The variance is the larger of the plain and the robust one, so no few people pass a test."""
+    residuals = residuals - residuals.mean(axis=1, keepdims=True)
+    share, squares = np.bincount(x.indices, minlength=x.shape[1]) / x.shape[0], residuals**2
+    total = squares.sum(axis=1, keepdims=True)
+    robust = (squares @ x) * (1 - 2 * share) + total * share**2
+    return (residuals @ x) / np.sqrt(np.maximum(robust, total * share * (1 - share)) + 1e-9)
+
+
+def _folds(data: Data, seed: int) -> Array:
+    cluster = np.arange(data.size) if data.cluster is None else data.cluster
+    return (np.random.default_rng([seed, 7]).permutation(cluster.max() + 1) % FOLDS)[cluster]
+
+
+def _cross_fitted(x: sparse.csr_array, residuals: Array, allowed: Array, folds: Array) -> Array:
+    from sklearn.exceptions import ConvergenceWarning
+    from sklearn.linear_model import Lasso
+
+    predicted = np.zeros_like(residuals)
+    for own in (folds == fold for fold in np.unique(folds) if (folds != fold).any()):
+        others, known, left_out = x[~own], residuals[:, ~own], x[own]
+        for row, tests in enumerate(np.abs(_tests(others, known))):
+            if len(kept := np.flatnonzero(allowed & (tests > _LASSO))):
+                terms = others[:, kept].tocsc()
+                share = np.diff(terms.indptr) / terms.shape[0]
+                spread = np.sqrt(share * (1 - share))
+                terms.data /= np.repeat(spread, np.diff(terms.indptr))
+                # Those that passed are shrunk as if by a lower limit, which leaves the weaker ones some weight.
+                lasso = Lasso(known[row].std() * (_LASSO - 1) / np.sqrt(terms.shape[0]), tol=1e-3, max_iter=200)
+                with warnings.catch_warnings(action="ignore", category=ConvergenceWarning):
+                    lasso.fit(terms, known[row].astype(np.float32))
+                predicted[row, own] = left_out[:, kept] @ (lasso.coef_ / spread) + lasso.intercept_
+    return predicted
+
+
+def _arm_scores(x: sparse.csr_array, known: Array, data: Data) -> dict[str, Array]:
+    """The codes' part of the log odds of each arm against the first by name, with a prior SD of 1 for each code."""
+    from sklearn.exceptions import ConvergenceWarning
+    from sklearn.linear_model import LogisticRegression
+
+    spread = np.sqrt(np.bincount(x.indices) / x.shape[0] + 4 / x.shape[0])
+    by_name = np.argsort(np.argsort(data.arms))
+    terms = sparse.hstack([x.astype(float), sparse.csr_array(known.T * spread.mean())], "csr")
+    with warnings.catch_warnings(action="ignore", category=ConvergenceWarning):
+        slopes = LogisticRegression(tol=1e-6, max_iter=300).fit(terms, by_name[data.arm]).coef_[:, : x.shape[1]]
+    slopes = slopes if len(slopes) == 1 else slopes[1:] - slopes[0]
+    return {f"chance of {arm}": x @ row for arm, row in zip(sorted(data.arms)[1:], slopes, strict=True)}

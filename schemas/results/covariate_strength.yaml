@@ -1,0 +1,14 @@
+schema_type: polars_dataframe
+api: polars
+name: covariate_strength
+description: "The measured covariates on the scale of robustness: one row per covariate and row of that table."
+strict: true
+columns:
+  arm: {dtype: String, description: The compared arm.}
+  reference: {dtype: String, description: The reference arm.}
+  measure: {dtype: String, isin: [nbs, nmb], description: The measure.}
+  wtp: {dtype: Float64, greater_than_or_equal_to: 0, description: "The primary WTP, or the lowest."}
+  covariate: {dtype: String, description: The covariate.}
+  arm_share: {dtype: Float64, nullable: true, description: The share that it explains of what the other covariates leave of the arm.}
+  outcome_share: {dtype: Float64, nullable: true, description: The same for the outcome.}
+  bias: {dtype: Float64, nullable: true, description: The most that an unmeasured confounder with these shares could move the measure.}
