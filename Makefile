@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN = .venv/bin
 PYTEST = POLARS_MAX_THREADS=1 OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -q -n 2 --dist loadgroup
 
-.PHONY: demo test test-all lint docs
+.PHONY: demo test test-all test-oldest lint docs
 
 demo: .venv/package
 	$(BIN)/claims-ce demo
@@ -12,6 +12,13 @@ test: .venv/tools
 
 test-all: .venv/tools
 	$(PYTEST)
+
+# With every dependency at the lowest version that pyproject.toml allows.
+test-oldest:
+	$(PYTHON) -m venv .venv/oldest
+	grep -o '"[^" ]*>=[0-9.]*' pyproject.toml | sed -n 's/^"\([a-z][^[>]*\).*>=/\1==/p' > .venv/oldest/pins.txt
+	.venv/oldest/bin/pip install -q -c .venv/oldest/pins.txt -e ".[dev]"
+	$(subst $(BIN),.venv/oldest/bin,$(PYTEST)) -m "not slow"
 
 lint: .venv/tools
 	$(BIN)/ruff check .

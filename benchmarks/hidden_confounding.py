@@ -38,7 +38,9 @@ def adjusted(world: World, first: int, seed: int) -> list[list[tuple[float, ...]
     """Covariates by (extra cost, NBS) by (estimate, lower, upper)."""
     return [
         [each["increments"].select("^delta_cost.*$").row(0), each["ced"].select("estimate", "lower", "upper").row(0)]
-        for each in estimates(claims(world, 20_000, first + seed), USUAL, AUTO, TRUE_CODES)
+        for each in estimates(
+            claims(world, 20_000, first + seed), USUAL, AUTO, *[TRUE_CODES] * (world.form == "latent")
+        )
     ]
 
 
@@ -49,9 +51,10 @@ def bias(count: int, first: int, only: str) -> None:
         errors, spread = found[..., 0].mean(axis=0) - true, found[..., 0].std(axis=0, ddof=1)
         covers = ((found[..., 1] <= true) & (true <= found[..., 2])).mean(axis=0)
         for column, measure in enumerate(("extra cost", "NBS")):
-            usual, auto, best = errors[:, column]
+            usual, auto, *best = errors[:, column]
             figures = [f"{usual / spread[0, column]:.1f}", f"{auto / spread[1, column]:.2f}"]
-            figures += [f"{1 - auto / usual:.0%}", f"{1 - best / usual:.0%}"] if world.on_arm else ["", ""]
+            oracle = "".join(f" ({1 - each / usual:.0%} by the true codes)" for each in best)
+            figures.append(f"{1 - auto / usual:.0%}{oracle}" if world.on_arm else "")
             rows.append(
                 [name, measure, *figures, f"{covers[1, column]:.0%}", f"{spread[1, column] / spread[0, column]:.2f}"]
             )
@@ -61,7 +64,6 @@ def bias(count: int, first: int, only: str) -> None:
         "bias without, SD",
         "bias with, SD",
         "removed",
-        "by the true codes",
         "coverage",
         "SD ratio",
     ]

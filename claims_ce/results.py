@@ -251,3 +251,15 @@ class Results(Displayable):
     def plot_scenarios(self, ax: "Axes | None" = None, *, measure: str = "nbs", wtp: float | None = None) -> "Axes":
         """How far each scenario moves the estimate, the farthest first. `measure` is "nbs" or "nmb"."""
         return self._plot("scenarios", ax, measure=measure, wtp=wtp)
+
+    def plot_code_balance(self, ax: "Axes | None" = None) -> "Axes":
+        """The standardized difference in every code, before and after weighting."""
+        return self._plot("code_balance", ax)
+
+    def plot_controls(self, ax: "Axes | None" = None) -> "Axes":
+        """The negative controls, in standard errors from zero."""
+        return self._plot("controls", ax)
+
+    def plot_robustness(self, ax: "Axes | None" = None, *, measure: str = "nbs") -> "Axes":
+        """How strong an unmeasured confounder must be to change the conclusion, beside the measured ones."""
+        return self._plot("robustness", ax, measure=measure)

@@ -44,7 +44,7 @@ items:
   - topic: Distributional effects
     asks: How gains and costs fall on different people, and any priority given to some.
     otherwise: The author must supply this. Net benefit separation does not weigh equity.
-  - {topic: Uncertainty, asks: How its sources were dealt with., see: [methods, scenarios, confounding]}
+  - {topic: Uncertainty, asks: How its sources were dealt with., see: [methods, scenarios, controls, confounding]}
   - {topic: Engagement, asks: "How patients, the public, clinicians or payers shaped the design."}
   - {topic: Study parameters, asks: "Every input, with its uncertainty.", see: [protocol, cohort]}
   - {topic: Main results, asks: "Mean costs and outcomes, and the summary measure.", see: [outcomes, estimates]}

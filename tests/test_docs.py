@@ -55,7 +55,10 @@ def test_examples_run(page, in_demo, cli, monkeypatch):
         elif language == "toml":
             keys = tomllib.loads(code)
             example = keys if "name" in keys else merged(study, **keys)
-            assert ce.run(example, overrides={"analysis.bootstrap": 0}).ced.height
+            results = ce.run(example, overrides={} if page.name == "README.md" else {"analysis.bootstrap": 0})
+            assert results.ced.height
+        elif language == "text" and page.name == "README.md":
+            assert code in repr(results)
         elif language == "sh":
             for line in code.splitlines():
                 if line.startswith("claims-ce ") and not line.startswith("claims-ce demo"):

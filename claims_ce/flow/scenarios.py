@@ -65,7 +65,8 @@ def scenario_table(study: Study, cohorts: Cohorts, engine: Engine) -> pl.DataFra
     """A scenario that cannot run has its reason in place of numbers."""
     studies = [each.study for each in study.scenarios.values()]
     is_unadjusted = any(each.analysis.method == "nonparametric" or not each.covariates for each in studies)
-    lineage, frames = Lineage(_people(cohorts[study], study), study.analysis.subgroups, is_unadjusted), []
+    steps = cohorts[study].attrition["remaining"].to_list()
+    lineage, frames = Lineage(_people(cohorts[study], study), study.analysis.subgroups, is_unadjusted, steps), []
     for name, scenario in study.scenarios.items():
         own, analysis = scenario.study, scenario.study.analysis
         log.info("Scenario %s", name)

@@ -9,7 +9,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from claims_ce.errors import StudyError
-from claims_ce.report import cohort_figures, estimate_figures, forests
+from claims_ce.report import bias_figures, cohort_figures, estimate_figures, forests
 from claims_ce.report.canvas import STYLE, Canvas
 from claims_ce.study.analysis import NO_EFFECT
 from claims_ce.support import findings
@@ -27,6 +27,9 @@ FIGURES: dict[str, tuple[Callable[..., None], str, str]] = {
     "cross_check": (forests.cross_check, "cross_check", "nbs"),
     "subgroups": (forests.subgroups, "subgroups", "nbs"),
     "scenarios": (forests.scenarios, "scenarios", "nbs"),
+    "robustness": (bias_figures.robustness, "robustness", "share"),
+    "controls": (bias_figures.controls, "outcomes", "se"),
+    "code_balance": (bias_figures.code_balance, "code_balance", "weighted"),
     "outcome": (estimate_figures.outcome, "outcome_curves", "mean"),
     "design": (cohort_figures.design, "windows", "item"),
     "survival": (cohort_figures.survival, "survival", "kaplan_meier"),
@@ -37,11 +40,13 @@ FIGURES: dict[str, tuple[Callable[..., None], str, str]] = {
 }
 _OF_REPLICATES = ("ceac", "plane", "frontier", "evpi")
 _OF_NET_BENEFIT = ("ced", "nmb", "ceac", "plane", "net_benefit", "net_benefit_fit", "frontier", "evpi")
-_WITHOUT_COST = ("design", "survival", "balance", "overlap", "attrition")
+_WITHOUT_COST = ("design", "survival", "balance", "overlap", "attrition", "code_balance")
 _STAMP: dict[str, Any] = {"ha": "center", "va": "center", "color": "#b00020", "weight": "bold", "zorder": 10}
 _STAMP["bbox"] = {"facecolor": "white", "edgecolor": "#b00020", "alpha": 0.85}
 _NEEDS = {
     "scenarios": "scenarios",
+    "robustness": 'method = "augmented"',
+    "code_balance": 'a covariate of kind "auto"',
     "cross_check": "cross_check = true",
     "subgroups": "subgroups",
     "net_benefit_fit": 'method = "standardization"',
@@ -56,7 +61,9 @@ def lacking(name: str, tables: Mapping[str, pl.DataFrame]) -> str | None:
     """What a run would need for this figure."""
     if name in _OF_NET_BENEFIT and tables["runs"]["effect_unit"][0] == NO_EFFECT:
         return "an effect"
-    if name in _OF_REPLICATES and not tables["ceac"]["probability"].count():
+    if name == "controls" and not tables["outcomes"]["is_control"].any():
+        return "negative controls"
+    if name in (*_OF_REPLICATES, "controls") and not tables["ceac"]["probability"].count():
         return "bootstrap replicates"
     return _NEEDS.get(FIGURES[name][1], "claims") if tables[FIGURES[name][1]].is_empty() else None
 
@@ -68,6 +75,7 @@ def is_blank(name: str, tables: Mapping[str, pl.DataFrame]) -> bool:
     if "wtp" in rows.columns and table != "scenarios":
         rows = rows.filter(wtp=tables["runs"]["primary_wtp"][0])
     rows = rows.filter(pl.col("time") > 0) if table == "survival" else rows
+    rows = rows.filter("is_control") if name == "controls" else rows
     return bool(lacking(name, tables)) or not rows[column].count()
 
 

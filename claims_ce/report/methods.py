@@ -103,6 +103,13 @@ def _further(tables: Tables) -> Iterator[str]:
         yield f"We estimated within subgroups ({levels}), with no adjustment for multiple comparisons."
     if tables["bias_analysis"].height:
         yield "We refitted the models under supposed unmeasured confounders, and sought their tipping points."
+    if controls := ", ".join(tables["outcomes"].filter("is_control")["outcome"].unique(maintain_order=True)):
+        yield f"These outcomes served as negative controls, and were tested together against no difference: {controls}."
+    if tables["robustness"].height:
+        yield (
+            "We found the share of the unexplained variance of the arm and of the outcome that an unmeasured "
+            "confounder must explain to change the conclusion, and set it beside those of the measured covariates."
+        )
     scenarios = tables["scenarios"].unique("scenario", maintain_order=True).to_dicts()
     if ran := "; ".join(f"{row['scenario']} ({row['changes']})" for row in scenarios if not row["refusal"]):
         yield f"We repeated the analysis under these scenarios: {ran}."
@@ -130,7 +137,9 @@ def sections_of(tables: Tables) -> dict[str, str]:
         "scenarios": ("Scenarios", tables["scenarios"].height),
         "other-methods": ("Other methods", tables["cross_check"].height),
         "subgroups": ("Subgroups", tables["subgroups"].height),
-        "confounding": ("Unmeasured confounding", tables["bias_analysis"].height),
+        "codes": ("Adjustment for all codes", tables["code_balance"].height),
+        "controls": ("Negative controls", tables["outcomes"]["is_control"].any()),
+        "confounding": ("Unmeasured confounding", tables["bias_analysis"].height or tables["robustness"].height),
         "cohort": ("The cohort", True),
         "diagnostics": ("Diagnostics", True),
         "quality": ("Data quality", tables["data_quality"].height),

@@ -20,8 +20,10 @@ def labelled(tables: Mapping[str, pl.DataFrame]) -> Tables:
         changes["rule"] = lambda rule: re.sub(
             r"(?<=In a compared arm \().*(?=\))", lambda arms: ", ".join(map(labels, arms[0].split(", "))), rule
         )
-        if "covariate" in frame.columns:
+        if "level" in frame.columns and "covariate" in frame.columns:
             frame = _with_names(frame, labels)
+        elif "covariate" in frame.columns:
+            frame = frame.with_columns(name=pl.col("covariate").replace(dict(labels.written)))
         texts = [values for values in frame if values.name in changes and values.dtype == pl.String]
         found[table] = frame.with_columns(
             values.replace({text: changes[values.name](text) for text in values.drop_nulls().unique()})

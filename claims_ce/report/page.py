@@ -10,6 +10,7 @@ from typing import Any
 
 import jinja2
 import matplotlib
+import polars as pl
 
 from claims_ce.report import methods, wording
 from claims_ce.report.figures import FIGURES, draw, is_blank
@@ -35,7 +36,10 @@ def _pictures(tables: Tables, kind: str) -> dict[str, bytes]:
     """By a name that is fit for a file: outcomes go by their numbers."""
     measures = {measure: {"measure": measure} for measure in ("nbs", "nmb")}
     outcomes = {str(number): {"outcome": name} for number, name in enumerate(_curved(tables), 1)}
-    variants, pictures = dict.fromkeys(("cross_check", "subgroups", "scenarios"), measures) | {"outcome": outcomes}, {}
+    variants, pictures = (
+        dict.fromkeys(("cross_check", "subgroups", "scenarios", "robustness"), measures) | {"outcome": outcomes},
+        {},
+    )
     for name in (name for name in FIGURES if not is_blank(name, tables)):
         for variant, options in variants.get(name, {"": {}}).items():
             with warnings.catch_warnings(), matplotlib.rc_context({"svg.hashsalt": "", "pdf.fonttype": 42}):
@@ -59,7 +63,7 @@ def write_report(release: Release, path: Path) -> None:
     answers, cost_only = wording.answers(shared), run["effect_unit"] == NO_EFFECT
     grid = list(answers)
     shown = sorted({min(grid, key=lambda wtp: abs(wtp - run[name])) for name in ("wtp_low", "primary_wtp", "wtp_high")})
-    sections = methods.sections_of(shared)
+    sections, is_control = methods.sections_of(shared), pl.col("is_control").fill_null(False)
     script = (_HERE / "report.js").read_text(encoding="utf-8")
     environment = jinja2.Environment(
         loader=jinja2.FileSystemLoader(_HERE), autoescape=True, undefined=jinja2.StrictUndefined
@@ -70,11 +74,14 @@ def write_report(release: Release, path: Path) -> None:
         "run_id": release.run_id,
         "run": run,
         "tables": {
-            name: frame.to_dicts() for name, frame in shared.items() if name not in ("replicates", "net_benefits")
+            name: frame.to_dicts()
+            for name, frame in shared.items()
+            if name not in ("replicates", "net_benefits", "code_balance")
         },
         "cost_only": cost_only,
         "costs": wording.cost_answers(shared) if cost_only else [],
-        "outcome_rows": outcome_rows(shared["outcomes"]),
+        "outcome_rows": outcome_rows(shared["outcomes"].filter(~is_control)),
+        "control_rows": outcome_rows(shared["outcomes"].filter(is_control)),
         "curved": _curved(shared),
         "entries": any(rule.startswith(ENTRIES) for rule in shared["attrition"]["rule"]),
         "answers": answers,
@@ -89,6 +96,8 @@ def write_report(release: Release, path: Path) -> None:
         "sections": sections,
         "methods": methods.paragraphs(shared),
         "checklist": methods.checklist(sections),
+        "leading_codes": wording.leading_codes(shared),
+        "robustness": wording.robustness(shared),
         "most_scenarios": MOST_SCENARIOS,
         "has_replicates": not shared["replicates"].is_empty(),
         "pictures": {name: base64.b64encode(content).decode() for name, content in _pictures(shared, "svg").items()},

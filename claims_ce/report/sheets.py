@@ -21,6 +21,7 @@ _SHEET_OF = {
     "other-methods": "Other methods",
     "subgroups": "Subgroups",
     "confounding": "Unmeasured confounding",
+    "controls": "Negative controls",
     "cohort": "Table 1",
     "diagnostics": "Diagnostics",
     "quality": "Data quality",
@@ -74,7 +75,11 @@ def _estimates(release: Release) -> Iterator[Sheet]:
     )
     headers = {"outcome": "Outcome", "unit": "Unit", **pair, **_with_limits("mean", "Mean"), "difference": "Difference"}
     headers |= {"lower": "Difference: lower limit", "upper": "Difference: upper limit"}
-    yield Sheet("Outcomes", f"Adjusted means per person. {limits}", outcomes, headers)
+    is_control = pl.col("is_control").fill_null(False)
+    yield Sheet("Outcomes", f"Adjusted means per person. {limits}", outcomes.filter(~is_control), headers)
+    yield Sheet(
+        "Negative controls", f"The treatment cannot affect these. {limits}", outcomes.filter(is_control), headers
+    )
     headers = {"scenario": "Scenario", **pair, **wtp, **measures, **gains, "people": "People"}
     headers |= {"reference_people": "People in the reference", "effect_unit": "Unit of effect", "changes": "Changes"}
     headers |= {"cautions": "Cautions", "refusal": "Why there is no estimate"}
@@ -93,6 +98,12 @@ def _estimates(release: Release) -> Iterator[Sheet]:
     headers = pair | {"prevalence": "Prevalence in the arm", "reference_prevalence": "Prevalence in the reference"}
     headers |= {"survival_ratio": "Survival ratio", "cost_ratio": "Cost ratio"}
     yield Sheet("Unmeasured confounding", price + limits, primary("bias_analysis"), headers | measures)
+    about = f"{price}Shares of the unexplained variance of the arm and of the outcome."
+    headers = pair | {"measure": "Measure", "share": "To turn the estimate", "interval_share": "To reach the interval"}
+    yield Sheet("Unmeasured confounding", about, primary("robustness"), headers)
+    headers = {"name": "Covariate", **pair, "measure": "Measure", "arm_share": "Of the arm"}
+    headers |= {"outcome_share": "Of the outcome", "bias": "Bias from one as strong"}
+    yield Sheet("Measured confounding", about, primary("covariate_strength"), headers)
 
 
 def _cohort(release: Release) -> Iterator[Sheet]:
@@ -114,6 +125,10 @@ def _cohort(release: Release) -> Iterator[Sheet]:
         "weighted": "Weighted",
     }
     yield Sheet("Balance", "Standardized differences.", tables["balance"].filter(~pl.col("is_absence")), headers)
+    headers = {"code": "Code", "arm": "Arm", "reference": "Reference", "share": "In the arm"}
+    headers |= {"reference_share": "In the reference", "unweighted": "As observed", "weighted": "Weighted"}
+    about = "The codes that were adjusted for, the most important first, with standardized differences."
+    yield Sheet("Codes", about, tables["code_balance"].filter(role="adjusted"), headers)
     headers = {"rule": "Rule", "removed": "Removed", "remaining": "Remaining"}
     attrition = tables["attrition"].with_columns(suppressed=pl.col("removed").is_null())
     yield Sheet("Attrition", "A step that removes few people is merged with its neighbours.", attrition, headers)

@@ -4,9 +4,10 @@ from typing import Any
 
 import polars as pl
 
-from claims_ce.support.display import WITHHELD, interval, number
+from claims_ce.support.display import WITHHELD, cell, interval, number
 from claims_ce.support.tables import Tables
 
+_LEADING_CODES = 15
 _FEW = "This comparison rests on too few people to be shared. The database has it."
 
 
@@ -83,6 +84,29 @@ def _doubt(row: dict[str, Any], name: str, null: float) -> str:
     return " The interval allows either arm to be ahead." if lower is not None and lower <= null <= upper else ""
 
 
+def leading_codes(tables: Tables) -> list[dict[str, Any]]:
+    rows = tables["code_balance"].filter(role="adjusted")
+    return rows.filter(pl.col("rank").rank("dense") <= _LEADING_CODES).to_dicts()
+
+
+def robustness(tables: Tables) -> list[dict[str, Any]]:
+    """Each comparison and measure at the primary WTP, beside the measured covariate that could bias it most."""
+    keys, wtp = ["arm", "reference", "measure"], tables["runs"]["primary_wtp"][0]
+    strongest = tables["covariate_strength"].filter(pl.col("bias") > 0, wtp=wtp).sort("bias").unique(keys, keep="last")
+    rows = tables["robustness"].filter(wtp=wtp).join(strongest, keys, "left", maintain_order="left").to_dicts()
+    for row in rows:
+        for name in ("share", "interval_share"):
+            row[name] = cell(row, name) if row[name] is None else _percent(row[name])
+        row["strongest"] = (
+            row["name"] and f"{row['name']}: {_percent(row['arm_share'])} and {_percent(row['outcome_share'])}"
+        )
+    return rows
+
+
+def _percent(share: float) -> str:
+    return f"{float(f'{100 * share:.2g}'):g}%"
+
+
 def table_one(tables: Tables) -> list[list[str]]:
     """A row per number or level. Of a 0/1 covariate, only the 1s."""
     rows = []
@@ -90,15 +114,15 @@ def table_one(tables: Tables) -> list[list[str]]:
         tables["baseline"].filter(~pl.col("is_absence")).group_by("name", "level", maintain_order=True)
     ):
         cells = [f"{name}, mean (SD)" if level is None else name]
-        for cell in own.to_dicts():
-            if cell["mean"] is None:
+        for row in own.to_dicts():
+            if row["mean"] is None:
                 cells.append(WITHHELD)
             elif level is None:
-                figures = [number(cell[each]) for each in ("mean", "sd")]
-                if cell["suppressed"]:  # It is rounded, and a final 0 would claim more.
+                figures = [cell(row, each) for each in ("mean", "sd")]
+                if row["suppressed"]:  # It is rounded, and a final 0 would claim more.
                     figures = [each.rstrip("0").rstrip(".") if "." in each else each for each in figures]
                 cells.append("{} ({})".format(*figures))
             else:
-                cells.append(f"{cell['people']:,} ({cell['mean']:.1%})")
+                cells.append(f"{row['people']:,} ({row['mean']:.1%})")
         rows.append(cells)
     return rows

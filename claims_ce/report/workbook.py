@@ -74,7 +74,7 @@ class _Book:
 
 
 def _number_format(column: str, value: float | Decimal) -> str:
-    if column == "share":
+    if column.endswith("share"):
         return "0.0%"
     if column.startswith(("nbs", "probability")):
         return "0.000"

@@ -14,7 +14,7 @@ from claims_ce.sharing.gate import Gate, Row
 from claims_ce.sharing.people import People
 from claims_ce.support import findings
 from claims_ce.support.progress import log
-from claims_ce.support.quoting import masked, masks_of
+from claims_ce.support.quoting import masked, masks_of, people_by_level
 from claims_ce.support.resources import read_yaml
 from claims_ce.support.tables import Tables
 
@@ -70,7 +70,7 @@ def shareable(tables: Mapping[str, pl.DataFrame], people: Persons, min_cell: int
                 shared[name] = estimates.protected(gate, name, frame, policy[name])
     masks: dict[str, str] = {}
     for values in gate.people.levels.values():
-        masks |= masks_of(dict(values.rename("level").value_counts().sort("level").iter_rows()), gate.people.ids)
+        masks |= masks_of(people_by_level(values, gate.people.person), gate.people.ids)
     shared["runs"] = shared["runs"].with_columns(min_cell=pl.lit(min_cell, pl.Int64))
     return {name: _listed(name, frame, policy[name], masks, min_cell) for name, frame in shared.items()}
 

@@ -6,9 +6,11 @@ from collections import defaultdict
 import numpy as np
 
 from claims_ce.sharing.gate import Gate, Row, hide, step_over, to_digits, to_step
-from claims_ce.sharing.people import COUNT
+from claims_ce.sharing.people import COUNT, MONEY
 from claims_ce.sharing.support import support
 from claims_ce.study.words import ENTRIES
+
+_MOST_ROWS = 50  # of one person, in one finding
 
 
 def arms(gate: Gate, rows: list[Row]) -> None:
@@ -90,8 +92,10 @@ def _number(gate: Gate, row: Row) -> bool:
         known = people.covariates[name].cast(float).fill_nan(None)
         values = known.fill_null(known.median()).to_numpy()[people.rows[arm]]
         distinct, counts = np.unique(values, return_counts=True)
-        if min(support(values - distinct[counts.argmax()]), support(values)) < gate.min_cell:
+        if support(values - distinct[counts.argmax()]) < gate.min_cell or not ledger.admit(MONEY, values):
             return False
+        if support((values - values.mean()) ** 2) == 1:
+            hide(row, "sd")
         if not gate.small(*counts) and ledger.admit(COUNT, values != 0):
             return True
         gap = float(np.median(np.diff(distinct))) if len(distinct) > 1 else 0.0
@@ -108,7 +112,7 @@ def balance(gate: Gate, rows: list[Row]) -> None:
     cells = {(row["covariate"], row["level"], row["arm"]): row for row in gate.shown["baseline"]}
     for row in rows:
         both = [cells[row["covariate"], row["level"], row[side]] for side in ("arm", "reference")]
-        if any(cell["mean"] is None for cell in both):
+        if any(cell["mean" if row["level"] else "sd"] is None for cell in both):
             hide(row, "unweighted", "weighted")
         elif gate.has_small_strata:
             hide(row, "weighted")
@@ -143,7 +147,9 @@ def data_quality(gate: Gate, rows: list[Row]) -> None:
     hides_everyone = bool(steps) and gate.tables["attrition"]["remaining"][0] != steps[0]["remaining"]
     for row in rows:
         count, is_total = row["rows"], row["action"] in ("read", "kept")
-        if row["amount"] is not None:
+        if row["amount"] and count < (1 if is_total else _MOST_ROWS) * gate.min_cell:  # They may be one person's.
+            hide(row, "amount")
+        elif row["amount"]:
             row["amount"] = type(row["amount"])(f"{float(row['amount']):.2g}")
         if not count:
             continue
@@ -151,7 +157,7 @@ def data_quality(gate: Gate, rows: list[Row]) -> None:
         gives_away = count in people - shown or (gate.hides_deaths and "death" in row["check_name"])
         if gate.small(count, *rests, *(count - each for each in people)) or gives_away or (is_total and hides_everyone):
             hide(row, "rows", "amount")
-    incomplete = {row["table_name"] for row in rows if row.get("suppressed") and row["action"] != "noted"}
+    incomplete = {row["table_name"] for row in rows if row["rows"] is None and row["action"] != "noted"}
     for row in rows:
         if row["action"] == "read" and row["table_name"] in incomplete:
             hide(row, "rows", "amount")

@@ -69,9 +69,9 @@ class Gate:
         for arm, rows in people.rows.items():
             found[arm] = ledger = Ledger(people.person[rows], self.min_cell)
             if self.has(arm, "cost"):
-                ledger.enter(people.cost.unit, people.cost.values[rows])
+                ledger.enter(people.cost.unit, people.cost.values[rows], is_outcome=True)
             if people.effect and self.has(arm, "effect"):
-                ledger.enter(people.effect.unit, people.effect.values[rows])
+                ledger.enter(people.effect.unit, people.effect.values[rows], is_outcome=True)
         return found
 
     def has(self, arm: str, what: str) -> bool:

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from itertools import combinations
 
 import numpy as np
 import polars as pl
@@ -9,6 +10,7 @@ import polars as pl
 from claims_ce.estimation.inputs.outcome import Array
 from claims_ce.sharing.people import COUNT, MONEY, TIME, People
 from claims_ce.sharing.support import PLENTY, repeated, support, supports
+from claims_ce.study.labels import COSTS
 
 
 @dataclass(frozen=True)
@@ -31,7 +33,9 @@ class _Sum:
 class Lineage:
     """A study's sums, and then each scenario's. A scenario's people are not stored, so it is judged as it runs."""
 
-    def __init__(self, people: People, subgroups: Sequence[str], is_unadjusted: bool) -> None:
+    def __init__(self, people: People, subgroups: Sequence[str], is_unadjusted: bool, steps: Sequence[int]) -> None:
+        """`steps` are the people left at each step of the attrition."""
+        self.people, self.steps = people, steps
         self.judged = {arm: [(each, PLENTY) for each in _main(people, rows)] for arm, rows in people.rows.items()}
         self.others = {
             arm: [
@@ -46,6 +50,8 @@ class Lineage:
         complete, found = dict(arms.select("arm", "complete_costs").iter_rows()), {}
         # The arms add up to a step of the attrition, so one that is shown could give away another.
         members = min(self._judge(arm, _main(people, rows)[0]) for arm, rows in people.rows.items())
+        if len(people.arm) != len(self.people.arm):
+            members = min(members, *(abs(len(people.arm) - left) or PLENTY for left in self.steps))
         for arm, own in supports(people, {arm: people.rows[arm] for arm in complete}, complete).items():
             least = [self._judge(arm, each) for each in _main(people, people.rows[arm])]
             found[arm] = (min(own.cost, members, least[1]), min(own.effect, members, *least))
@@ -63,8 +69,30 @@ class Lineage:
             ):
                 return least
         earlier = [*(old for old, _ in judged), *self.others.get(arm, ())]
-        judged.append((new, min((new.less(old) for old in earlier if old.unit == new.unit), default=PLENTY)))
+        gaps = [new.less(old) for old in earlier if old.unit == new.unit]
+        judged.append((new, min([PLENTY, *gaps, *self._smallest_parts(arm, new)])))
         return judged[-1][1]
+
+    def _smallest_parts(self, arm: str, new: _Sum) -> Iterator[int]:
+        """A sum made of some levels, or of some settings, may be the one that is withheld to hide a small one."""
+        people, rows = self.people, self.people.rows.get(arm)
+        if rows is None:
+            return
+        person = people.person[rows]
+        for values in people.levels.values() if new.unit == COUNT else ():
+            inside = pl.DataFrame({"level": values.gather(rows), "inside": np.isin(person, new.person)})
+            levels = inside.group_by("level").agg(
+                pl.len(), kinds=pl.col("inside").n_unique(), share=pl.col("inside").mean()
+            )
+            if levels["kinds"].max() == 1 and levels["share"].n_unique() > 1:
+                yield from levels["len"]
+        parts = [people.measures[name].values[rows] for name in COSTS[1:] if name in people.measures]
+        parts = [part for part in parts if part.any()] if new.unit == MONEY else []
+        some = (
+            chosen for size in range(1, len(parts)) for chosen in combinations([part.sum() for part in parts], size)
+        )
+        if any(np.isclose(sum(chosen), new.values.sum(), rtol=1e-9, atol=0.005) for chosen in some):
+            yield from (support(part, repeated(person)) for part in parts)
 
 
 def _main(people: People, rows: Array) -> list[_Sum]:

@@ -47,7 +47,7 @@ def _admit(gate: Gate, arm: str, measure: Measure) -> bool:
     values, ledger = measure.values[gate.people.rows[arm]], gate.ledgers[arm]
     if measure.unit != TIME and gate.small((values != np.quantile(values, 0.5, method="lower")).sum()):
         return False
-    return ledger.admit(measure.unit, values)
+    return ledger.admit_outcome(measure.unit, values)
 
 
 def as_displayed(value: float | None) -> float | None:

@@ -126,11 +126,7 @@ def coefficients(gate: Gate, rows: list[Row]) -> None:
         "cost": [people.complete & cost, people.died_in_time & cost],
         "zero_cost": [people.complete & cost, people.complete & ~cost, people.died_in_time & cost],
     }
-    grouping = {
-        name: values
-        for name, values in people.levels.items()
-        if values.n_unique() <= 5 or values.name not in _numbers(gate)
-    }
+    grouping = {name: values for name, values in people.levels.items() if name not in _numbers(gate)}
     known = set(gate.tables["baseline"]["covariate"]) <= {*people.covariates.columns, *people.levels}
     for own in _grouped(rows, "model"):
         model = own[0]["model"]

@@ -114,7 +114,10 @@ def read_analysis(value: Any, at: Place) -> Any:
         (at / "target").fault('the nonparametric method adjusts for nothing, so it has no target. Use "weighting".')
     if analysis and (grid := analysis.confounder):
         if analysis.method != "standardization":
-            (at / "confounder").fault('the bias analysis refits the outcome models. Use method = "standardization".')
+            (at / "confounder").fault(
+                'this bias analysis refits the outcome models. Use method = "standardization", or remove the key: the '
+                "augmented method always gives its own, in the table robustness."
+            )
         if analysis.shape_by_arm or analysis.dispersion_by_arm:
             (at / "confounder").fault(
                 "the bias analysis has one shape and one dispersion for all arms. Run it without shape_by_arm and "

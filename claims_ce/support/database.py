@@ -61,6 +61,8 @@ def machine_errors() -> Iterator[None]:
     """Turn the failures of disk and memory into messages."""
     try:
         yield
+    except BrokenPipeError:  # Whoever read the output has left, which is no fault of the disk.
+        raise
     except (duckdb.OutOfMemoryException, MemoryError):
         raise ClaimsCEError(
             "Out of memory, or of room to spill. Raise memory_limit, lower threads, or choose a larger spill_folder "

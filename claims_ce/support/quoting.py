@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Collection, Mapping
+from typing import Any
 
 import polars as pl
 
@@ -46,6 +47,12 @@ def listable(counts: Mapping[str, int], is_one_a_person: bool = False) -> list[s
     common = {level for level, count in counts.items() if count >= FEW and not is_one_a_person}
     shown = (each if each in common or is_plain_level(each) else f"values like {shape(each)}" for each in counts)
     return list(dict.fromkeys(shown))
+
+
+def people_by_level(levels: pl.Series, person: Any) -> dict[Any, int]:
+    """`person` is the same for the rows of one person."""
+    rows = pl.DataFrame({"level": levels, "person": person})
+    return dict(rows.group_by("level").agg(pl.col("person").n_unique()).sort("level").iter_rows())
 
 
 def masks_of(counts: Mapping[str, int], ids: Collection[str] | pl.Series = ()) -> dict[str, str]:

@@ -186,3 +186,19 @@ def test_a_degenerate_table_gets_an_answer_or_one_of_our_errors(seeds):
         assert np.isfinite(results.ced["estimate"].to_numpy()).all() and repr(results), seed
         answered += 1
     assert answered > len(seeds) / 8
+
+
+@pytest.mark.parametrize("name", ["C", "log"])
+def test_a_covariate_may_have_a_functions_name(name):
+    rng = np.random.default_rng(0)
+    columns = {"arm": np.arange(300) % 2, "cost": rng.gamma(2, 99, 300), "group": np.arange(300) % 3}
+    people = pl.DataFrame(columns | {"effect": rng.random(300), "x": 1 + rng.random(300)})
+
+    def costs(x):
+        call = {"arm": "arm", "reference": 0, "cost": "cost", "effect": "effect", "wtp": 1, "bootstrap": 0}
+        formula = f"arm + {x} + C(group) + log({x})"
+        found = ce.estimate(people.rename({"x": x}), covariates=[x], subgroups=["group"], cost_formula=formula, **call)
+        assert f"log({x})" in found.coefficients["term"]
+        return found.subgroups["nmb"].to_list()
+
+    assert costs(name) == pytest.approx(costs("x"))

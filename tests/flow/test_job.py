@@ -152,3 +152,11 @@ def test_logs_and_reports_hold_no_person_id(study, caplog):
 def test_help_imports_nothing_heavy():
     script = "import sys, claims_ce.cli as cli; cli.parser(); print({'numpy', 'polars', 'duckdb'} & set(sys.modules))"
     assert subprocess.run([sys.executable, "-c", script], capture_output=True, text=True).stdout == "set()\n"
+
+
+def test_a_closed_pipe_is_no_fault(study, cli, monkeypatch):
+    def closed(*_, **__):
+        raise BrokenPipeError(32, "Broken pipe")
+
+    monkeypatch.setattr("builtins.print", closed)
+    assert "disk" not in cli("init", "new").err

@@ -64,7 +64,8 @@ def everything(everything_db):
         "states": {"ill": {"codes": "scan", "utility": 0.5, "days": 60}},
     }
     changes = {
-        "outcomes": {"visits": {"kind": "count"}},
+        "outcomes": {"visits": {"kind": "count"}, "scanned": {"kind": "flag", "codes": "scan", "control": True}},
+        "covariates": {"history": {"kind": "auto"}},
         "codes": {HTML: STUDY["codes"]["drug"]},
         "treatment": {"codes": [HTML]},
         "time_varying": {"recent": {"kind": "count"}},
@@ -133,6 +134,7 @@ def test_a_misspelt_or_repeated_label_is_refused(labels, message):
 
 @pytest.mark.parametrize("name", FIGURES)
 def test_each_figure_draws_on_the_given_axes(name, everything):
+    everything = ce.run(STUDY, source=canonical()) if name == "robustness" else everything
     figure, ax = plt.subplots()
     assert getattr(everything, f"plot_{name}")(*["visits"] * (name == "outcome"), ax) is ax
     assert ax.texts if name == "attrition" else "(" in ax.get_xlabel() or ax.get_xlabel().startswith("Years")
@@ -148,4 +150,4 @@ def test_the_ced_figure_is_bold_over_the_primary_range(demo):
 @pytest.mark.parametrize(("kind", "start"), [("png", b"\x89PNG"), slow("svg", b"<?xml"), slow("pdf", b"%PDF")])
 def test_figures_as_files(kind, start, revascularization, cli):
     cli("report", "--db", revascularization, "--out", "report.html", "--figures", "figures", "--format", kind)
-    assert [path.read_bytes().startswith(start) for path in Path("figures").iterdir()] == [True] * 12
+    assert [path.read_bytes().startswith(start) for path in Path("figures").iterdir()] == [True] * 14

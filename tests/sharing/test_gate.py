@@ -1,6 +1,7 @@
 """What the gate lets out, and what it keeps in."""
 
 import lzma
+from datetime import date
 from itertools import combinations, pairwise
 from pathlib import Path
 
@@ -122,6 +123,72 @@ def test_entries_of_a_few_people_are_a_few_people():
         (120, False),
         (None, True),
     ]
+
+
+def test_nbs_does_not_count_the_dead_where_one_arm_always_costs_more():
+    died = np.arange(400) < 14
+    people = trial(400, died=died, time=np.where(died, np.arange(1, 401) / 20, 1.0))
+    options = {"effect": "time", "event": "died", "horizon": 1, "method": "nonparametric"}
+    apart = estimated(people.with_columns(pl.col("cost") + 1e5 * pl.col("arm")), **options)
+    assert apart.curves["nbs_at_infinity"][0] * 200 == pytest.approx(7, abs=0.3)
+    assert [shared_of(each)["curves"]["nbs_at_infinity"].count() for each in (apart, estimated(people, **options))] == [
+        0,
+        1,
+    ]
+
+
+def test_table_one_gives_nobodys_earlier_cost():
+    usual, first = np.random.default_rng(1).gamma(1, 600, 800), np.arange(800) == 0
+    people = trial(
+        800, usual=usual, every=usual + 6e4 * first + 90 * (np.arange(800) % 16 == 1), far=usual[::-1] + 4e5 * first
+    )
+    rows = shared_of(estimated(people, covariates=["usual", "every", "far"]))["baseline"].filter(arm="0")
+    assert rows.select(pl.col("mean", "sd").is_null()).rows() == [(False, False), (True, True), (False, True)]
+
+
+def test_two_outcomes_and_their_union_do_not_give_their_overlap():
+    n = np.arange(800) // 2
+    people = trial(800, stroke=n < 64, infarct=(n >= 61) & (n < 128), either=n < 128)
+    outcomes = shared_of(estimated(people, outcomes=["stroke", "infarct", "either"]))["outcomes"]
+    assert outcomes.filter(pl.col("mean").is_null())["outcome"].unique().to_list() == ["either"]
+
+
+def test_scenarios_do_not_give_away_a_merged_step_a_level_or_a_setting():
+    def one(n):
+        claims = [claim(1, 100 + n), claim(2, 50 + n % 7, setting="professional"), *[claim(0, codes=["A"])] * (n % 2)]
+        claims += [claim(3, 48_211, setting="pharmacy")] * (n == 11)
+        stage = "III" if n in range(10, 14) else ("I", "II")[n // 2 % 2]
+        spans = [(-20 if n >= 180 else -99, None)]
+        return patient(*claims, born=date(2010 if n < 3 else 1950, 1, 1), spans=spans, stage=stage)
+
+    scenarios = {
+        "step": {"cohort.baseline_days": 10},
+        "level": {"cohort.require": [{"column": "stage", "values": ["II"]}], "covariates": {}},
+        "setting": {"cost.settings": ["professional"]},
+        "harmless": {"analysis.method": "weighting"},
+    }
+    changes = {"cohort": {"min_age": 18}, "covariates": {"stage": {"kind": "column"}}, "scenarios": scenarios}
+    study = merged(STUDY, analysis={"bootstrap": 0, "wtp": [0]}, **changes)
+    patients = {f"p{n}": one(n) for n in range(220)} | {
+        "late": patient(claim(1, 9e4), claim(0, codes=["A"]), stage="I")
+    }
+    results = ce.run(study, source=frames(patients))
+    assert results.scenarios["nbs"].count() == 4
+    assert shared_of(results)["scenarios"].drop_nulls("nbs")["scenario"].to_list() == ["harmless"]
+
+
+def test_the_id_of_someone_with_many_entries_is_masked():
+    def visits(n):
+        return [claim(day, 100 + n + day, ["INDEX", "A"][: 1 + n % 2]) for day in range(0, 12 if n == 0 else 2)]
+
+    patients = {
+        f"p{n}": patient(*visits(n), index=None, site="PX0001" if n == 0 else "ab"[n // 2 % 2]) for n in range(90)
+    }
+    study = merged(STUDY, cohort={"entry": "every"}, covariates={"site": {"kind": "column"}}, analysis={"bootstrap": 0})
+    shared = shared_of(ce.run(study, source=frames(patients)))
+    assert "(rare 1, like AA9999)" in shared["baseline"]["level"] and "PX0001" not in str(
+        [each.rows() for each in shared.values()]
+    )
 
 
 @settings(max_examples=60)

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+from formulaic.transforms import TRANSFORMS
 
 from claims_ce.estimation.inputs.data import Array
 
@@ -44,7 +45,8 @@ class Block:
         return [column.reshape(shape) for column in matrix.T[1:]]
 
 
-FUNCTIONS = {"sqrt": np.sqrt, "log1p": np.log1p}
+CALL = "_call_"  # before a function's name, so that a covariate may have the same name
+FUNCTIONS = {CALL + name: function for name, function in (TRANSFORMS | {"sqrt": np.sqrt, "log1p": np.log1p}).items()}
 
 
 @dataclass(frozen=True)

@@ -15,7 +15,7 @@ from formulaic.parser.types import Term as FormulaicTerm
 
 from claims_ce.errors import EstimationError, StudyError, suggest
 from claims_ce.estimation.inputs.data import Array
-from claims_ce.estimation.inputs.design import FUNCTIONS, Block, Design, OutcomeDesign
+from claims_ce.estimation.inputs.design import CALL, FUNCTIONS, Block, Design, OutcomeDesign
 from claims_ce.estimation.inputs.sample import Sample
 from claims_ce.estimation.inputs.scores import is_heavily_skewed, tamed
 from claims_ce.study.formula import MAX_TERMS, Term, terms, variables
@@ -33,7 +33,7 @@ def names_in(model_terms: list[Term]) -> set[str]:
 
 
 def _names(spec: Any) -> list[str]:
-    return [name.replace(TAMED, "") for name in spec.column_names]
+    return [name.replace(TAMED, "").replace(CALL, "") for name in spec.column_names]
 
 
 class Designer:
@@ -127,7 +127,7 @@ class Designer:
                 labels = [":".join(block.outcome)]
             else:
                 _, spec = _matrix([late], pandas.DataFrame(outcomes), model)
-                labels = list(spec.column_names)[1:]
+                labels = _names(spec)[1:]
                 block = Block(person, spec, len(labels))
             blocks.append(block)
             for label, column in zip(labels, block.outcome_columns(outcomes), strict=True):
@@ -172,11 +172,11 @@ def _matrix(source: Any, frame: pandas.DataFrame, model: str, intercept: bool = 
             matrix = source.get_model_matrix(frame, context=FUNCTIONS, **options)
         x = np.ascontiguousarray(np.asarray(matrix, float).T)
     except Exception as error:
-        cause = " ".join(str(error).split())[:300]
+        cause = " ".join(str(error).replace(CALL, "").split())[:300]
         raise StudyError(f"The {model} formula cannot be evaluated: {cause} Correct that term.") from None
     if len(x) > MAX_TERMS:
         raise EstimationError(f"The {model} model has {len(x):,} terms; the limit is {MAX_TERMS}. Merge categories.")
-    for name, row in zip(matrix.model_spec.column_names, x, strict=True):
+    for name, row in zip(_names(matrix.model_spec), x, strict=True):
         if not np.isfinite(row).all():
             raise EstimationError(
                 f"The {model} model: {name} is undefined for {(~np.isfinite(row)).sum():,} people, as the logarithm "
@@ -190,7 +190,8 @@ def _factor(written: str) -> Factor:
         return Factor(written[1:-1], eval_method="lookup")
     if written.startswith("cr(") and "constraints" not in written:  # Its basis would include the intercept.
         written = f"{written[:-1]}, constraints='center')"
-    return Factor(written, eval_method="python")
+    parts = r"""`[^`]*`|"[^"]*"|'[^']*'|(\w+)\s*\("""
+    return Factor(re.sub(parts, lambda found: CALL * bool(found[1]) + found[0], written), eval_method="python")
 
 
 def redundant_terms(x: Array) -> dict[int, list[int]]:

@@ -17,7 +17,7 @@ from claims_ce.estimation.inputs.roles import Roles, arm_label, column, flags, n
 from claims_ce.estimation.inputs.rounding import snapped
 from claims_ce.study.analysis import Analysis
 from claims_ce.study.formula import formula_variables
-from claims_ce.support.quoting import listable, masked, masks_of
+from claims_ce.support.quoting import listable, masked, masks_of, people_by_level
 
 MAX_LEVELS = 100
 _OUTCOME_NAMES = ("time", "effect", "died")
@@ -46,9 +46,10 @@ class Sample:
             yield
         except ClaimsCEError as error:
             masks: dict[str, str] = {}
+            person = np.arange(self.data.size) if self.data.cluster is None else self.data.cluster
             for values in (each for each in self.variables if each.n_unique() <= MAX_LEVELS):
-                counts = {arm_label(level): count for level, count in values.rename("level").value_counts().iter_rows()}
-                masks |= masks_of(dict(sorted(counts.items())), () if self.ids is None else self.ids)
+                counts = {arm_label(level): count for level, count in people_by_level(values, person).items()}
+                masks |= masks_of(counts, () if self.ids is None else self.ids)
             raise type(error)(masked(str(error), masks)) from None
 
     @property

@@ -46,10 +46,8 @@ class Catalogue:
         if not (levels := self._levels):
             return terms
         # The levels replace a linear term in the same covariate, and a user's own interaction is respected.
-        terms = [
-            tuple(levels if each in (f"`{self.by}`", f"`{self.by}{TAMED}`") else each for each in term)
-            for term in terms
-        ]
+        own = (f"`{self.by}`", f"`{self.by}{TAMED}`", f"C({self.by})", f"C(`{self.by}`)")
+        terms = [tuple(levels if each in own else each for each in term) for term in terms]
         interacted = any(levels in term and names_in([term]) & set(by_arm) for term in terms)
         treatments = [term for term in terms if names_in([term]) <= set(by_arm) and not interacted]
         return list(dict.fromkeys([*terms, (levels,), *((*term, levels) for term in treatments)]))
