@@ -10,7 +10,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 import polars as pl
-from scipy import sparse
+from scipy import linalg, sparse
 
 from claims_ce.estimation.inputs.basis import make_basis
 from claims_ce.estimation.inputs.data import Array, Data
@@ -19,7 +19,8 @@ from claims_ce.estimation.inputs.sample import Sample
 from claims_ce.estimation.inputs.scores import normal_scores, standardized
 
 FOLDS = 5
-_LASSO = 2.5  # the score test that a code must pass to enter a lasso
+_SCREEN, _MOST_SCREENED = 2.5, 2_000  # the score test that a code must pass to enter a lasso, and how many can
+_SHRINKAGE = 1.5  # in standard errors; being below the screen, it leaves the weaker codes some weight
 _OUTCOME = 2.0  # the one that it must pass to enter the arm's score, however much it predicts the arm
 _MOST_CHOSEN, _PEOPLE_PER_CODE = 1_000, 20
 _TELLING_ODDS, _TELLING_SHARE, _TELLING_PEOPLE = 30.0, 0.05, 20
@@ -140,24 +141,31 @@ def _folds(data: Data, seed: int) -> Array:
 
 
 def _cross_fitted(x: sparse.csr_array, residuals: Array, allowed: Array, folds: Array) -> Array:
-    from sklearn.exceptions import ConvergenceWarning
-    from sklearn.linear_model import Lasso
-
     predicted = np.zeros_like(residuals)
     for own in (folds == fold for fold in np.unique(folds) if (folds != fold).any()):
         others, known, left_out = x[~own], residuals[:, ~own], x[own]
-        for row, tests in enumerate(np.abs(_tests(others, known))):
-            if len(kept := np.flatnonzero(allowed & (tests > _LASSO))):
-                terms = others[:, kept].tocsc()
-                share = np.diff(terms.indptr) / terms.shape[0]
-                spread = np.sqrt(share * (1 - share))
-                terms.data /= np.repeat(spread, np.diff(terms.indptr))
-                # Those that passed are shrunk as if by a lower limit, which leaves the weaker ones some weight.
-                lasso = Lasso(known[row].std() * (_LASSO - 1) / np.sqrt(terms.shape[0]), tol=1e-3, max_iter=200)
-                with warnings.catch_warnings(action="ignore", category=ConvergenceWarning):
-                    lasso.fit(terms, known[row].astype(np.float32))
-                predicted[row, own] = left_out[:, kept] @ (lasso.coef_ / spread) + lasso.intercept_
+        for row, tests in enumerate(np.abs(_tests(others, known)) * allowed):
+            best = np.argsort(-tests, kind="stable")[:_MOST_SCREENED]
+            if len(kept := np.sort(best[tests[best] > _SCREEN])):
+                intercept, slopes = _lasso(others[:, kept].astype(float), known[row])
+                predicted[row, own] = intercept + left_out[:, kept] @ slopes
     return predicted
+
+
+def _lasso(x: sparse.csr_array, y: Array) -> tuple[float, Array]:
+    """The solver gets a root of the codes' correlations in place of the people, which is the same problem."""
+    from sklearn.exceptions import ConvergenceWarning
+    from sklearn.linear_model import Lasso
+
+    (people, codes), share = x.shape, x.mean(axis=0)
+    spread = np.sqrt(share * (1 - share))
+    correlations = ((x.T @ x).toarray() / people - np.outer(share, share)) / np.outer(spread, spread)
+    root = linalg.cholesky(correlations + 1e-3 * np.eye(codes))
+    response = linalg.solve_triangular(root, (y - y.mean()) @ x / people / spread, trans="T")
+    lasso = Lasso(_SHRINKAGE * y.std() / np.sqrt(people) / codes, fit_intercept=False, max_iter=200)
+    with warnings.catch_warnings(action="ignore", category=ConvergenceWarning):
+        slopes = lasso.fit(root, response).coef_ / spread
+    return float(y.mean() - share @ slopes), slopes
 
 
 def _arm_scores(x: sparse.csr_array, known: Array, data: Data) -> dict[str, Array]:
@@ -169,6 +177,6 @@ def _arm_scores(x: sparse.csr_array, known: Array, data: Data) -> dict[str, Arra
     by_name = np.argsort(np.argsort(data.arms))
     terms = sparse.hstack([x.astype(float), sparse.csr_array(known.T * spread.mean())], "csr")
     with warnings.catch_warnings(action="ignore", category=ConvergenceWarning):
-        slopes = LogisticRegression(tol=1e-6, max_iter=300).fit(terms, by_name[data.arm]).coef_[:, : x.shape[1]]
+        slopes = LogisticRegression(tol=1e-5, max_iter=300).fit(terms, by_name[data.arm]).coef_[:, : x.shape[1]]
     slopes = slopes if len(slopes) == 1 else slopes[1:] - slopes[0]
     return {f"chance of {arm}": x @ row for arm, row in zip(sorted(data.arms)[1:], slopes, strict=True)}
