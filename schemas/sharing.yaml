@@ -2,7 +2,7 @@
 #
 # label       The study's own words and settings, or ours. Released as it is.
 # level       A covariate's level. One that few people have, and that could be an id, is masked.
-# message     Our words, with such levels masked.
+# message     Our words, with such levels masked, and without the share of people above a threshold.
 # reason      The same, and without its numbers.
 # count       A count of people or rows, under the rule of its table in claims_ce/sharing.
 # summary     A mean, curve, distribution or model, which the rule of its table makes coarse or withholds.
@@ -16,7 +16,7 @@ runs:
   label: [status, started_at, finished_at, study_text, settings, fingerprint, input_fingerprint, cohort_fingerprint, seed,
     versions, level, primary_wtp, wtp_low, wtp_high, currency, effect_unit, min_cell, verified, method]
   private: [error]
-protocol: {label: [item, text]}
+protocol: {label: [item], message: [text]}
 windows: {label: [role, item, first_day, last_day]}
 attrition: {label: [step, rule], count: [removed, remaining]}
 data_quality: {label: [check_name, table_name, action], count: [rows], summary: [amount]}

@@ -10,7 +10,7 @@ from claims_ce.draft.mapping import CLAIMS_NAME, Draft, draft_mapping
 from claims_ce.draft.shipped import recognise
 from claims_ce.draft.sighting import sight, tables_of
 from claims_ce.draft.summary import Summary, summarise
-from claims_ce.draft.writing import Keys, as_toml, choose, comment
+from claims_ce.draft.writing import Keys, choose, comment
 from claims_ce.errors import DataError, StudyError
 from claims_ce.ingest import set_up
 from claims_ce.ingest.column_names import says
@@ -22,6 +22,7 @@ from claims_ce.ingest.servers import snapshot
 from claims_ce.ingest.sources import take_inventory
 from claims_ce.study import Study, load_study
 from claims_ce.support.display import Section, as_text
+from claims_ce.support.toml import as_toml
 from claims_ce.support.workspace import Workspace, workspace
 
 _NOTES = r"note|readme|\blog\b|dictionary|layout|doc|about|manifest"

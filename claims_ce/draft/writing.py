@@ -5,9 +5,8 @@ from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
-import tomlkit
-
 from claims_ce.study.source_faults import CHOOSE
+from claims_ce.support.toml import as_toml
 
 
 def choose(*options: Any) -> dict[str, list[Any]]:
@@ -60,16 +59,6 @@ class Keys:
 
 def comment(text: str) -> list[str]:
     return [f"# {line}" for line in textwrap.wrap("".join(c if c.isprintable() else " " for c in text), 116)]
-
-
-def as_toml(value: Any) -> str:
-    if isinstance(value, Mapping):
-        return (
-            "{ "
-            + ", ".join(f"{tomlkit.key(name).as_string()} = {as_toml(each)}" for name, each in value.items())
-            + " }"
-        )
-    return f"[{', '.join(map(as_toml, value))}]" if isinstance(value, list) else str(tomlkit.item(value).as_string())
 
 
 def percent(share: float) -> str:

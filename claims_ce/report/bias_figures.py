@@ -69,9 +69,14 @@ def robustness(canvas: Canvas, measure: str = "nbs") -> None:
             color=colour,
             clip_on=False,
         )
+    named: list[tuple[float, float]] = []
     for row in measured.sort("bias", descending=True).unique("name", maintain_order=True).head(_NAMED).to_dicts():
         point = (100 * row["arm_share"], 100 * row["outcome_share"])
-        if point[0] > 5 * ends[0] or point[1] > 5 * ends[1]:
+        if (
+            all(abs(point[0] - x) > 35 * ends[0] or abs(point[1] - y) > 4 * ends[1] for x, y in named)
+            and max(point) > 0
+        ):
+            named.append(point)
             side = -1 if point[0] > 60 * ends[0] else 1
             ax.annotate(
                 row["name"][:30],

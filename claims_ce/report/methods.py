@@ -27,13 +27,14 @@ _SENTENCES = {
         "Currency": "Amounts are in {}",
         "Price year": "They were restated in the prices of {}",
         "Effect": "Effect was measured as {lower}",
-        "Outcome": "{name} was defined thus: {}",
+        "Outcome": "The outcome {name} was {lower}",
         "Discounting": "We discounted {lower}",
     },
     "Statistical analysis": {
         "Covariates": "The covariates were {}",
         "Time-varying covariates": "Time-varying covariates were {lower}",
         "Method": "Method: {lower}",
+        "Covariate terms": "The covariates entered as {lower}",
         "model": "{item}: {}",
         "Heavily skewed covariates": "These covariates were heavily skewed: {}",
         "Uncertainty": "Uncertainty is given as {}",
@@ -70,7 +71,7 @@ def _sentences(forms: Mapping[str, str], protocol: list[tuple[str, str]]) -> Ite
                 if text.startswith(("None", "Not estimated")) and item in _IF_NONE:
                     yield _IF_NONE[item]
                 else:
-                    lower = text if text[:2].isupper() else text[:1].lower() + text[1:]
+                    lower = text if text[1:2].isupper() else text[:1].lower() + text[1:]
                     yield form.format(text, lower=lower, item=item, name=name).removesuffix(".") + "."
 
 

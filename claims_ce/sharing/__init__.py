@@ -111,6 +111,8 @@ def _listed(
             values = values.replace(masks)
         elif kind in ("message", "reason"):
             texts = {text: masked(text, masks) for text in values.drop_nulls().unique()}
+            if min_cell > 1:
+                texts = {text: re.sub(r"in its top \d+%", "above a threshold", said) for text, said in texts.items()}
             if kind == "reason" and min_cell > 1:
                 texts = {text: _without_numbers(said) for text, said in texts.items()}
             values = values.replace(texts)

@@ -152,7 +152,7 @@ def _is_plain(term: str, grouping: list[str]) -> bool:
     """Whether the term sets apart no group but an arm's level."""
     bare = re.sub(r"\[.*?\]", "", term)
     named = [name for name in grouping if re.search(rf"(?<![\w.]){re.escape(name)}(?![\w.])", bare)]
-    return len(named) < 2 and not re.search(r"[<>=]|\bC\(", bare)
+    return len(named) < 2 and not re.search(r"[<>=]|\bC\(| in its top ", bare)
 
 
 def covariate_strength(gate: Gate, rows: list[Row]) -> None:

@@ -111,7 +111,10 @@ def _design(study: Study, eligibility: list[str]) -> Iterator[tuple[str, str]]:
         ),
     )
     if follow_up.censors:
-        ends = [f"{' or '.join(events)}{f' in the arm {arm}' * bool(arm)}" for arm, events in follow_up.censors.items()]
+        ends = [
+            f"{' or '.join(events)}{f' in the arm {named(arm)}' if arm else ''}"
+            for arm, events in follow_up.censors.items()
+        ]
         yield (
             "On treatment",
             f"Follow-up also ends on the day before the first {', and '.join(ends)}. The results are for a world in "

@@ -10,6 +10,7 @@ from tomlkit.items import InlineTable, Table
 
 from claims_ce.study.reading import Place
 from claims_ce.study.sections import Study
+from claims_ce.support.toml import as_toml
 
 Changes = dict[tuple[str, ...], Any]
 
@@ -62,17 +63,4 @@ def changed(written: dict[str, Any], changes: Changes, at: Place, has_given_sour
 
 
 def in_words(changes: Changes) -> str:
-    """As they would stand in a study file."""
-
-    def written(value: Any) -> str:
-        if isinstance(value, dict):
-            return (
-                "{ "
-                + ", ".join(f"{tomlkit.key(name).as_string()} = {written(each)}" for name, each in value.items())
-                + " }"
-            )
-        return (
-            f"[{', '.join(map(written, value))}]" if isinstance(value, list) else str(tomlkit.item(value).as_string())
-        )
-
-    return "; ".join(f"{'.'.join(path)} = {written(value)}" for path, value in changes.items())
+    return "; ".join(f"{'.'.join(path)} = {as_toml(value)}" for path, value in changes.items())

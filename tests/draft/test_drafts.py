@@ -140,6 +140,7 @@ def test_a_payment_in_two_columns_is_not_taken_for_one(draft):
 @pytest.mark.parametrize(
     ("column", "usual", "other"), [("benefit", "MED", "DEN"), ("void_flag", "N", "Y"), ("status", "A", "T")]
 )
+@pytest.mark.slow
 def test_spans_without_claims_do_not_pass_for_coverage(column, usual, other, draft):
     ids = [f"M{n}" for n in range(40)]
     days = pl.DataFrame({"service_date": [f"2021-{month:02}-15" for month in range(1, 13)]})
@@ -193,6 +194,7 @@ def test_a_rare_status_outside_the_sample_is_seen(draft, monkeypatch):
 
 
 @pytest.mark.parametrize("layout", ["tuva", slow("ccw"), slow("omop"), slow("desynpuf"), slow("canonical")])
+@pytest.mark.slow
 def test_a_layout_is_known_whatever_its_files_are_called(layout, draft, clean):
     tables = {}
     for number, (name, frame) in enumerate(LAYOUTS[layout]().items()):

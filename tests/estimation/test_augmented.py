@@ -129,6 +129,7 @@ def test_qalys_and_discounting_follow_the_history():
     assert ratio.to_numpy() == pytest.approx(1.1**-0.7, rel=0.01)
 
 
+@pytest.mark.slow
 def test_intervals_cover_with_few_people():
     world = lives.World(yearly_hazard=0.01)
     true, found = lives.truth(world, MANY), []

@@ -62,6 +62,7 @@ def test_sound_data_pass_everything():
     found = statuses(PEOPLE, bootstrap=40, verify=True)
     assert set(found.values()) == {"pass"}
     elsewhere = {"circular_order", "clusters", "events", "repeated_totals", "skewed_term", "unfollowed_share"}
+    elsewhere |= {"negative_controls", "candidate_codes", "codes_of_the_arm", "code_balance"}
     assert set(found) == set(BROKEN) | {"verification"} == set(read_yaml("schemas/diagnostics")) - elsewhere
     assert set(statuses(PEOPLE, method="augmented", bootstrap=40, verify=True).values()) == {"pass"}
 

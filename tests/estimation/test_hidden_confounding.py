@@ -5,6 +5,7 @@ import polars as pl
 import pytest
 import statsmodels.api as sm
 from scipy import special
+from support import slow
 
 import claims_ce as ce
 from claims_ce.estimation.inputs import codes
@@ -37,7 +38,7 @@ def status(results, name):
     return results.diagnostics.filter(name=name).row(0, named=True)
 
 
-@pytest.mark.parametrize("arms", [2, 3])
+@pytest.mark.parametrize("arms", [2, slow(3)])
 def test_the_codes_remove_the_bias_and_those_of_the_arm_alone_stay_out(arms):
     people = coded(arms=arms)
     usual, auto = (ce.estimate(people, covariates=each, **CALL) for each in (["age"], ["age", "history"]))
@@ -52,6 +53,7 @@ def test_the_codes_remove_the_bias_and_those_of_the_arm_alone_stay_out(arms):
 
 
 @pytest.mark.parametrize("options", [{"method": "weighting"}, {"propensity_formula": "age"}])
+@pytest.mark.slow
 def test_other_methods_and_written_formulas_get_the_scores(options):
     assert error(ce.estimate(coded(), covariates=["age", "history"], **CALL | options | {"bootstrap": 50})) < 3
 
@@ -94,6 +96,7 @@ def test_controls_warn_until_the_confounder_is_adjusted_for():
 
 
 @pytest.mark.parametrize(("controls", "correlation", "replicates"), [(1, 0, 500), (6, 0.6, 500), (4, 0, 20)])
+@pytest.mark.slow
 def test_the_joint_test_keeps_its_level(controls, correlation, replicates):
     rng, spread = np.random.default_rng(0), correlation + (1 - correlation) * np.eye(controls)
     draws = rng.multivariate_normal(np.zeros(controls), spread, (500, replicates + 1))

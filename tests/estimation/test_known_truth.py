@@ -90,6 +90,7 @@ def test_subgroups_and_the_treated(method):
     assert results.subgroup_differences["nbs"].to_numpy() == pytest.approx(true[1] - true[0], abs=0.014)
 
 
+@pytest.mark.slow
 def test_the_bias_analysis_recovers_the_truth_and_tips_where_it_says():
     people, (true, money) = confounded(30_000, 1), truth(lambda arm: confounded(MANY, 0, arm), CONFOUNDED["wtp"])
     results = ce.estimate(people, **CONFOUNDED, confounder=CONFOUNDER, bootstrap=0)

@@ -146,6 +146,7 @@ def test_a_last_open_episode_stops_nothing_and_many_do():
         with_open(400)
 
 
+@pytest.mark.slow
 def test_the_new_user_demo_is_near_its_truth_and_the_usual_comparison_is_not(tmp_path):
     study, simulated = write_demo(tmp_path, design="new-user")
     results = ce.run(study)

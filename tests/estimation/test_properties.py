@@ -63,6 +63,7 @@ def test_jobs_row_order_and_frame_type_change_nothing(id, method):
     assert not ours.replicates[:40].equals(estimate(id=id, seed=1, method=method).replicates)
 
 
+@pytest.mark.slow
 def test_jobs_work_in_a_script_with_no_main_guard(tmp_path):
     PEOPLE.write_parquet("people.parquet")
     call = f"claims_ce.estimate(polars.read_parquet('people.parquet'), **{CURVED}, draws=64, jobs=2)"

@@ -40,6 +40,7 @@ def test_there_are_twelve_and_each_says_how_it_differs():
 
 
 @pytest.mark.parametrize("name", [name if name in QUICK else slow(name) for name in EXAMPLES])
+@pytest.mark.slow
 def test_each_published_study_runs(name):
     file = example(name, 3_000 if name in ("hypertension", "anticoagulants", "emprise", "lung") else 1_500)
     results, outcomes = ce.run(file), tomllib.loads(file.read_text()).get("outcomes", {})
@@ -96,6 +97,7 @@ def test_an_averted_event_is_the_effect_in_its_own_unit():
     assert all(name in str(results.summary()) for name in row)
 
 
+@pytest.mark.slow
 def test_results_offer_the_cohort_as_it_was_built():
     file = example("screening", 600)
     cohort, first = ce.build_cohort(file), ce.run(file)
@@ -108,6 +110,7 @@ def test_results_offer_the_cohort_as_it_was_built():
     assert "hospital" in ce.run(file, overrides={"analysis.cluster": "hospital"}).frame.columns
 
 
+@pytest.mark.slow
 def test_a_method_that_cannot_serve_a_design_names_one_that_can():
     file = example("rivaroxaban")
     for method in ("standardization", "doubly_robust", "nonparametric"):
@@ -126,6 +129,7 @@ def test_a_method_that_cannot_serve_a_design_names_one_that_can():
         ("episode", {"operation_code": "33361", "comparator_code": "33405"}),
     ],
 )
+@pytest.mark.slow
 def test_a_template_runs_once_it_has_codes(design, codes, cli):
     systems = {name: {{11: "ndc", 5: "hcpcs", 4: "icd10dx"}[len(code)]: [code]} for name, code in codes.items()}
     write_files(claims_for(systems, 800), Path("data"), "parquet")
@@ -154,6 +158,7 @@ def test_one_persons_way_through_a_study_is_shown_and_not_stored(cli, caplog):
     assert "secret" not in cli("check", file, "--person", "secret", code=2).err
 
 
+@pytest.mark.slow
 def test_new_users_in_the_drug_claims_of_desynpuf(shared):
     """Its drug codes are scrambled, so groups of labelers stand in for drugs. The stops are worked out again here."""
     folder, drugs = shared / "data/desynpuf-500", {"one": "000", "other": "5"}

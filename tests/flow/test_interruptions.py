@@ -59,6 +59,7 @@ def published(study, tmp_path, monkeypatch):
 
 
 @pytest.mark.parametrize("moments", [5, slow(20)])
+@pytest.mark.slow
 def test_killed_at_many_moments(published, moments):
     shutil.copy(DB, "before.duckdb")
     options = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "stderr": subprocess.DEVNULL, "text": True}
@@ -102,6 +103,7 @@ def test_a_signal_leaves_no_damage_and_no_workers(published, study, number):
 
 
 @pytest.mark.parametrize("room", [60_000, slow(2_000)])
+@pytest.mark.slow
 def test_a_full_disk(published, study, room):
     """No file can grow past `room` bytes, so writing fails partway as it does on a full disk."""
     run = start("run", study, "--force", preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_FSIZE, (room, room)))

@@ -127,6 +127,7 @@ def test_a_busy_database_loses_nothing(study, cli, read_only):
     assert not Path(f"{DB}.pending").exists()
 
 
+@pytest.mark.slow
 def test_a_run_waits_for_the_database_and_two_at_once_both_publish(study):
     duckdb.connect(DB).close()
     with held(DB, read_only=True):

@@ -42,6 +42,7 @@ def test_the_revascularization_cohort(revascularization):
     assert results.survival_families.height == 3 and results.survival["fitted"].null_count() == 0
 
 
+@pytest.mark.slow
 def test_lifetime_life_years_warn_about_extrapolation(revascularization, shared, tmp_path):
     (tmp_path / "copy.duckdb").write_bytes(revascularization.read_bytes())
     overrides = {"analysis.life_years": "lifetime", "analysis.bootstrap": 300}

@@ -17,6 +17,7 @@ from claims_ce.support import progress
 QUICK = merged(STUDY, source={"path": "claims"}, analysis={"bootstrap": 0})
 
 
+@pytest.mark.slow
 def test_studies_of_one_source_read_and_check_it_once(study, tmp_path, cli, monkeypatch):
     calls = []
 
@@ -66,6 +67,7 @@ def test_a_terminal_shows_the_time_left(capsys, monkeypatch):
     assert re.search(r"ingest \[#{7} +\] 25%, about 3 min left", capsys.readouterr().err)
 
 
+@pytest.mark.slow
 def test_repeated_totals_are_shown_wherever_cost_is(tmp_path, cli):
     tables = tuva()
     total = pl.col("paid_amount").sum().over("claim_id").round(2)

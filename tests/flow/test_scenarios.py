@@ -61,6 +61,7 @@ def test_two_studies_and_their_scenarios_share_one_reading(study, cli, tmp_path)
     assert query("results.duckdb", "select count(nbs) from ce.latest_scenarios where is_primary") == [(2,)]
 
 
+@pytest.mark.slow
 def test_one_that_cannot_run_has_its_reason_and_another_source_is_watched(study, tmp_path):
     scenarios = {
         "nobody": {"cohort.min_age": 140},

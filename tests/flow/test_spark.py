@@ -102,6 +102,16 @@ def test_every_layout_equals_the_local_run(layout, cluster, tmp_path):
 
 
 @pytest.mark.slow
+def test_all_codes_and_scenarios_equal_the_local_run(cluster, tmp_path):
+    source = {"path": write_files(canonical(900), tmp_path / "claims", "parquet")}
+    covariates, scenarios = {"history": {"kind": "auto"}}, {"year": {"follow_up.horizon_days": 365}}
+    study = merged(STUDY, source=source, covariates=covariates, scenarios=scenarios)
+    local, spark = ce.run(study), ce.run(study, "spark.duckdb", spark=cluster[0])
+    assert_same(spark, local)
+    assert spark.frame.equals(local.frame) and spark.code_balance.height and spark.scenarios["nbs"].count()
+
+
+@pytest.mark.slow
 @settings(max_examples=2, phases=[Phase.generate], suppress_health_check=list(HealthCheck))
 @given(several=st.lists(studies(), min_size=4, max_size=4))
 def test_lines_follow_the_rules_in_plain_python(several, cluster, tmp_path_factory):

@@ -192,6 +192,7 @@ def test_any_adbc_connection_is_a_source(tmp_path, clean):
         ce.build_cohort(STUDY, source=connection)
 
 
+@pytest.mark.slow
 def test_a_draft_from_a_server(load, cli, clean):
     keys = load(LAYOUTS["mapped"]())
     cli("init", "new", "--from", keys["url"], "--schema", keys["schema"])

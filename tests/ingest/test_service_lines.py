@@ -143,6 +143,7 @@ def test_a_service_on_a_monthly_bill_has_its_own_day(name):
 
 
 @pytest.mark.parametrize("name", [slow("ccw"), "ccw with line files", "tuva", slow("omop")])
+@pytest.mark.slow
 def test_a_line_dated_outside_its_claim_is_counted_and_takes_the_claims_date(name):
     lines = services().with_columns(
         day=pl.when(paid=200).then(day(51)).when(paid=300).then(date(1915, 2, 12)).otherwise("day")
@@ -173,12 +174,14 @@ def test_a_stay_is_dated_at_admission():
 
 
 @pytest.mark.parametrize(("total", "cost"), [slow(1_000, 600), (305, 300), slow(0, 0)])
+@pytest.mark.slow
 def test_a_claims_total_stands_whatever_its_lines_add_up_to(total, cost):
     lines = services().with_columns(total=pl.when(id="bill").then(total).otherwise("total"))
     cohort = build("ccw with line files", lines, covariates={"all": {"kind": "cost", "window": [0, 60]}})
     assert billed(cohort, "cost", "all") == (cost, total)
 
 
+@pytest.mark.slow
 def test_lines_with_no_money_leave_it_with_their_claim_and_say_so():
     lines = services().with_columns(paid=lit(None, pl.Int64))
     cohort = build("ccw", lines)
@@ -186,6 +189,7 @@ def test_lines_with_no_money_leave_it_with_their_claim_and_say_so():
     assert billed(build("ccw", lines, cost={"allocation": "prorate"}), "cost") == (pytest.approx(610 * 21 / 31),)
 
 
+@pytest.mark.slow
 def test_an_index_service_inside_an_undated_total_is_warned_of():
     lines = services().with_columns(paid=lit(None, pl.Int64)).filter(~col("id").is_in(["s1", "s2"]))
     codes = {"start": {"hcpcs": ["58150", "77412"]}, "a": {"hcpcs": ["58150"]}}
@@ -193,6 +197,7 @@ def test_an_index_service_inside_an_undated_total_is_warned_of():
     assert (billed(cohort, "arm", "cost"), found(cohort, "service_paid_before_cost")) == (("none", 0), (1, 610))
 
 
+@pytest.mark.slow
 def test_a_line_that_a_line_file_has_twice_moves_no_money():
     def doubled(tables):
         return tables | {"outpatient_revenue_2": tables["outpatient_revenue"].filter(CLM_LN=1)}
@@ -221,12 +226,14 @@ def test_a_claim_with_no_end_does_not_run_to_a_far_off_line():
 
 
 @pytest.mark.parametrize("written", [slow("soon"), slow("02/12/15"), "02/12/2015"])
+@pytest.mark.slow
 def test_a_line_date_that_cannot_be_read_loses_no_row(written):
     lines = services().with_columns(day=pl.when(paid=300).then(lit(written)).otherwise(col("day").cast(str)))
     cohort = build("ccw", lines)
     assert (billed(cohort, "cost"), found(cohort, "unreadable_value")[0]) == ((100 + 200,), 1)
 
 
+@pytest.mark.slow
 def test_a_ccw_file_whose_lines_are_missing_is_named():
     def without_lines(tables):
         later = tables["outpatient"].head(1).with_columns(CLM_ID=lit("x"))
@@ -376,6 +383,7 @@ def test_omop_visit_costs_can_name_visit_details():
 @pytest.mark.parametrize(
     ("validated", "died", "check"), [(None, False, "death_withdrawn"), ("V", True, "covered_after_death")]
 )
+@pytest.mark.slow
 def test_a_death_that_a_later_year_lacks(validated, died, check):
     def dead_in_2015(tables):
         years = pl.concat(

@@ -148,6 +148,7 @@ def test_the_ced_figure_is_bold_over_the_primary_range(demo):
 
 
 @pytest.mark.parametrize(("kind", "start"), [("png", b"\x89PNG"), slow("svg", b"<?xml"), slow("pdf", b"%PDF")])
+@pytest.mark.slow
 def test_figures_as_files(kind, start, revascularization, cli):
     cli("report", "--db", revascularization, "--out", "report.html", "--figures", "figures", "--format", kind)
     assert [path.read_bytes().startswith(start) for path in Path("figures").iterdir()] == [True] * 14

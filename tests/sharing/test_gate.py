@@ -231,6 +231,7 @@ def test_the_shareable_export_hides_the_thirteen_deaths(revascularization, cli, 
 
 
 @pytest.mark.parametrize("lost", ["", "drop table ce.cohort_test", "drop table ce.cohort_test; delete from ce.cohort"])
+@pytest.mark.slow
 def test_the_first_format_gets_the_same_protection(lost, cli):
     Path("results.duckdb").write_bytes(
         lzma.decompress((Path(__file__).parents[1] / "fixtures/format-1.duckdb.xz").read_bytes())

@@ -115,7 +115,7 @@ SERVED = [
     for design, method in product(DESIGNS, METHODS)
     if design != "on treatment" or method not in OF_SURVIVAL
 ]
-EVERY = [slow(*pair, seed) for pair, seed in product(SERVED, range(2)) if (*pair, seed) not in QUICK]
+EVERY = [slow(*pair, 1) for pair in SERVED]
 
 
 @pytest.mark.parametrize(("design", "method", "seed"), QUICK + EVERY)

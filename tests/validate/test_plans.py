@@ -45,6 +45,7 @@ def without_drugs(layout, lacking):
 
 
 @pytest.mark.parametrize("layout", [slow(name) if name in ("desynpuf", "tuva", "mapped") else name for name in LAYOUTS])
+@pytest.mark.slow
 def test_people_without_drug_coverage_are_counted_or_left_out(layout, clean):
     lacking = clean.frame["person_id"].head(7).to_list()
     tables, keys = without_drugs(layout, lacking)
