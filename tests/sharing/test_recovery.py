@@ -160,8 +160,8 @@ def test_the_page_and_the_workbook_hold_only_what_the_export_does(design, cli):
         for slide in json.loads(each)
         for said in slide["comparisons"]
         for name, text in said.items()
-        if not name.endswith(("sentence", "ability"))
+        if not name.endswith("sentence")
     ]
-    for text in re.findall(r"(?<![\w.])-?\d[\d,]*\.?\d*", " ".join(shown)):
-        places = len(text.partition(".")[2])
-        assert any(abs(float(text.replace(",", "")) - each) <= 0.5001 * 10**-places for each in numbers), text
+    for text, percent in re.findall(r"(?<![\w.])(-?\d[\d,]*\.?\d*)(%?)", " ".join(shown)):
+        value, places, scale = float(text.replace(",", "")), len(text.partition(".")[2]), 100 if percent else 1
+        assert any(abs(value - scale * each) <= 0.5001 * 10**-places for each in numbers), text + percent
