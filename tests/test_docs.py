@@ -65,6 +65,7 @@ def test_examples_run(page, in_demo, cli, monkeypatch):
                     assert cli(*shlex.split(line, comments=True)[1:]).out
 
 
+@pytest.mark.slow
 def test_the_guide_leads_from_a_folder_to_a_report(cli, tmp_path):
     write_files(mapped(), tmp_path / "extract", "csv")
     study, out = tmp_path / "mine/study.toml", ""

@@ -96,6 +96,7 @@ def test_a_year_of_entry_does_not_let_the_last_entrants_stand_for_all_and_is_fla
 
 
 @pytest.mark.parametrize("formula", [None, "arm + recent"])
+@pytest.mark.slow
 def test_a_time_varying_covariate_keeps_its_value_through_its_periods_last_instant(formula):
     people, periods = hard(60_000, 1)
     left = ~col("died") & (col("time") < 5)

@@ -63,6 +63,7 @@ def test_time_varying_censoring_needs_its_weights():
 
 
 @pytest.mark.parametrize(("right", "misled"), [(RIGHT_PROPENSITY, "standardization"), (RIGHT_OUTCOMES, "weighting")])
+@pytest.mark.slow
 def test_doubly_robust_survives_either_wrong_model(right, misled):
     people, (true, money) = curved(150_000, 1), truth(lambda arm: curved(MANY, 0, arm), CURVED["wtp"])
     table = ce.estimate(people, **CURVED, **right, cross_check=True, bootstrap=0).cross_check
@@ -73,6 +74,7 @@ def test_doubly_robust_survives_either_wrong_model(right, misled):
 
 
 @pytest.mark.parametrize("method", ["augmented", "standardization", "weighting", "doubly_robust"])
+@pytest.mark.slow
 def test_subgroups_and_the_treated(method):
     people, settings = (
         curved(80_000, 2),

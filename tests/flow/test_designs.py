@@ -57,7 +57,7 @@ def test_each_published_study_runs(name):
     assert all(f"Outcome: {each}" in text_of("report.html") for each in outcomes)
 
 
-@pytest.mark.parametrize("method", ["augmented", "weighting", "standardization", "doubly_robust"])
+@pytest.mark.parametrize("method", ["augmented", *map(slow, ("weighting", "standardization", "doubly_robust"))])
 def test_parts_add_up_to_the_whole(method):
     results = ce.run(
         example("bariatric"),
@@ -73,6 +73,7 @@ def test_parts_add_up_to_the_whole(method):
     assert ends["mean"].to_numpy() == pytest.approx(whole[:, 0], rel=1e-9)
 
 
+@pytest.mark.slow
 def test_a_study_of_cost_alone_speaks_of_no_effect(cli):
     file = example("tavr", analysis={"cross_check": True, "subgroups": ["sex"]})
     printed = cli("run", file, "--report", "report.html").out + cli("run", file, "--force", "--json").out
@@ -141,6 +142,7 @@ def test_a_template_runs_once_it_has_codes(design, codes, cli):
     assert "Outcomes, adjusted" in cli("run", "mine/study.toml").out
 
 
+@pytest.mark.slow
 def test_one_persons_way_through_a_study_is_shown_and_not_stored(cli, caplog):
     file = example("tavr", 200)
     frame, before = ce.build_cohort(file).frame, set(Path().rglob("*"))
@@ -199,6 +201,7 @@ def test_new_users_in_the_drug_claims_of_desynpuf(shared):
     assert len(stopped) > 30
 
 
+@pytest.mark.slow
 def test_a_shared_outcome_rests_on_enough_people(cli):
     rare = {"kind": "flag", "setting": "inpatient", "window": [100, 112]}
     results = ce.run(example("anticoagulants", 3_000, outcomes={"rare": rare, "any": {"kind": "count"}}))

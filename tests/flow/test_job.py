@@ -57,6 +57,7 @@ def test_an_unchanged_run_does_nothing_and_any_change_is_noticed(study, cli):
     assert "The input data changed." in changes and "cost changed for 1." in changes
 
 
+@pytest.mark.slow
 def test_a_new_analysis_reuses_the_cohort(study, cli):
     cli("run", study)
     assert "ingest" not in cli("run", study, "--set", "analysis.method=doubly_robust").err
@@ -70,6 +71,7 @@ def test_a_new_analysis_reuses_the_cohort(study, cli):
     assert query(DB, "select distinct run_id from ce.cohort") == [(3,)]
 
 
+@pytest.mark.slow
 def test_a_duckdb_source_takes_the_results_and_our_writes_are_no_change(tmp_path):
     path = write_files(canonical(), tmp_path, "duckdb")
     study = STUDY | {"source": {"path": path}}

@@ -66,6 +66,7 @@ def test_desynpuf_reproduces_cms_totals(ingested, shared):
     assert years == 1_477
 
 
+@pytest.mark.slow
 def test_tuva_totals(ingested):
     ask = ingested("tuva", "tuva")
     totals = ask(

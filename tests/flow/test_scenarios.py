@@ -29,6 +29,7 @@ def stages(caplog, name):
     return sum(message.startswith(f"{name}: ") for message in caplog.messages)
 
 
+@pytest.mark.slow
 def test_ten_scenarios_read_once_and_each_equals_its_own_run(study, caplog):
     caplog.set_level(logging.INFO, "claims_ce")
     results = ce.run(BASE | {"scenarios": OF_ANALYSIS | OF_COHORT})

@@ -200,6 +200,7 @@ def test_a_row_is_placed_rightly_in_a_file_with_no_header():
 
 
 @pytest.mark.parametrize("form", ["padded", "trimmed", "CRLF", "letters by bytes", "letters by characters", "a quote"])
+@pytest.mark.slow
 def test_widths_stand_for_a_header(form):
     text = {
         "trimmed": "".join(line.rstrip() + "\n" for line in FIXED.splitlines()),
@@ -256,6 +257,7 @@ def zoned(zone, hour):
 
 @pytest.mark.parametrize(("zone", "hour"), [("America/New_York", 22), ("Europe/Berlin", 0)])
 @pytest.mark.parametrize("form", ["polars", "pandas", "arrow", "parquet", "offset"])
+@pytest.mark.slow
 def test_a_zoned_timestamp_keeps_its_local_day(zone, hour, form, tmp_path):
     frames = zoned(zone, hour)
     if form == "parquet":

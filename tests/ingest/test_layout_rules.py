@@ -51,6 +51,7 @@ def test_ccw_files_as_they_are_delivered(tmp_path, clean):
     assert cohort.data_quality.filter(check_name="unread_file")["table_name"].to_list() == ["2009/medpar.csv"]
 
 
+@pytest.mark.slow
 def test_ccw_external_causes_drugs_on_lines_and_denials():
     tables = ccw()
     product = pl.when(CLM_LINE_NUM=1).then(lit("00002143380")).otherwise(lit("G123456"))
@@ -91,6 +92,7 @@ def test_tuva_fills_have_their_supply_once():
     }
 
 
+@pytest.mark.slow
 def test_totals_repeated_on_lines_are_noticed_and_can_count_once(clean):
     tables = tuva()
     institutional = col("claim_type") == "institutional"

@@ -1,7 +1,7 @@
 import hashlib
 import lzma
 import tomllib
-from itertools import product
+from itertools import chain, product, repeat
 from pathlib import Path
 
 import duckdb
@@ -16,9 +16,8 @@ import claims_ce as ce
 
 CONTAINERS = ["csv", "tsv", "txt", "csv.gz", "zip", "one zip", "parquet", "partitioned", "duckdb", "dta", "sas7bdat"]
 CONTAINERS += ["xlsx", "workbook", "sqlite", "csv.bz2", "csv.xz"]
-# The quick suite has every container, and every layout in two of them.
-QUICK = {("canonical", container) for container in CONTAINERS} | {("ccw", "sas7bdat")}
-QUICK |= {(layout, CONTAINERS[(2 * n + step) % 10]) for n, layout in enumerate(list(LAYOUTS)[1:]) for step in (0, 5)}
+# The quick suite has every container once, and every layout.
+QUICK = set(zip(chain(LAYOUTS, repeat("canonical")), CONTAINERS, strict=False))
 CASES = [case if case in QUICK else slow(*case) for case in product(LAYOUTS, CONTAINERS)]
 CASES = [
     case for case in CASES if getattr(case, "values", case) != ("desynpuf", "workbook")
@@ -143,6 +142,7 @@ def test_init_reads_place_of_service_and_further_person_columns(tmp_path, cli, c
     assert ce.build_cohort(STUDY | {"source": source | {"path": "data"}}).frame.equals(clean.frame)
 
 
+@pytest.mark.slow
 def test_a_zipped_source_is_run_again_only_when_it_changes(tmp_path):
     tables = canonical()
     study = merged(STUDY, source={"path": write_files(tables, tmp_path / "data", "one zip")}, analysis={"bootstrap": 0})

@@ -89,6 +89,7 @@ def test_ages_at_several_claims_narrow_the_birth_date():
     assert cohort.frame["age"].to_list() == [60] * 4 and not cohort.warnings
 
 
+@pytest.mark.slow
 def test_monthly_flags():
     years = SPANS.select("person_id").join(pl.DataFrame({"year": [2018, 2019, 2020]}), how="cross")
     left = (col("person_id") == "103") & (col("year") == 2019)

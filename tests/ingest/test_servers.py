@@ -93,6 +93,7 @@ def test_the_types_and_tables_of_a_warehouse(server, load):
     assert small.is_right(cohort) and not cohort.warnings and set(cohort.frame["index_date"]) == {date(2019, 3, 15)}
 
 
+@pytest.mark.slow
 def test_an_unchanged_database_is_skipped_and_is_read_once(server, load, monkeypatch):
     keys, copied, copy = load(canonical()), [], servers._copy
     monkeypatch.setattr(servers, "_copy", lambda *given: copied.append(given[1].name) or copy(*given))
@@ -111,6 +112,7 @@ def meanwhile(monkeypatch, action):
 
 
 @pytest.mark.parametrize("own_connection", [False, True])
+@pytest.mark.slow
 def test_all_tables_are_of_one_moment(own_connection, server, load, clean, monkeypatch):
     keys = load(canonical())
     meanwhile(monkeypatch, lambda: in_schema(server, keys, "update claim set paid_amount = 0"))

@@ -134,7 +134,7 @@ def billed(cohort, *names):
     return cohort.frame.filter(person_id="1").select(names).row(0)
 
 
-@pytest.mark.parametrize("name", SOURCES)
+@pytest.mark.parametrize("name", [slow(name) if "ccw" in name else name for name in SOURCES])
 def test_a_service_on_a_monthly_bill_has_its_own_day(name):
     cohort = build(name)
     assert billed(cohort, "arm", "cost", "thrice", "diagnosed_twice", "bills") == ("a", 100 + 200 + 300, 1, 0, 1)
