@@ -58,28 +58,18 @@ def bias(count: int, first: int, only: str) -> None:
             rows.append(
                 [name, measure, *figures, f"{covers[1, column]:.0%}", f"{spread[1, column] / spread[0, column]:.2f}"]
             )
-    header = [
-        "world",
-        "measure",
-        "bias without, SD",
-        "bias with, SD",
-        "removed",
-        "coverage",
-        "SD ratio",
-    ]
-    table(header, rows)
+    table(["world", "measure", "bias without, SD", "bias with, SD", "removed", "coverage", "SD ratio"], rows)
 
 
 def controlled(world: World, first: int, seed: int) -> tuple[float, bool]:
     [tables] = estimates(claims(world, 5_000, first + seed), USUAL, outcomes=CONTROL_OUTCOMES)
-    return tables["increments"]["delta_cost"][0], tables["diagnostics"].filter(name="negative_controls")["status"][
-        0
-    ] == "warn"
+    status = tables["diagnostics"].filter(name="negative_controls")["status"].item()
+    return tables["increments"]["delta_cost"][0], status == "warn"
 
 
 def controls(count: int, first: int) -> None:
     rows = []
-    for on_arm, on_controls in ((0.0, 0.4), (0.22, 0.4), (0.22, 0.2)):
+    for on_arm, on_controls in ((0.0, 0.4), (0.33, 0.4), (0.33, 0.2), (0.22, 0.4)):
         world = World("latent", on_arm, 300, on_controls)
         cost, fired = repeat(partial(controlled, world, first), count * (1 if on_arm else 4)).T
         rows.append(
