@@ -25,7 +25,7 @@ class World:
 def code_name(number: np.ndarray) -> pl.Series:
     """Five neighbours share a group. None belongs to the Charlson index."""
     group = pl.Series(number // 5)
-    letters = pl.Series(list("HLMQRSTWYZ")).gather(group // 100 % 10)
+    letters = pl.Series(list("DLOQRSTWXY")).gather(group // 100 % 10)
     return letters + (group % 100).cast(str).str.zfill(2) + (group // 1_000).cast(str) + pl.Series(number % 5).cast(str)
 
 
