@@ -22,6 +22,9 @@ FOLDS = 5
 _SCREEN, _MOST_SCREENED = 2.5, 2_000  # the score test that a code must pass to enter a lasso, and how many can
 _SHRINKAGE = 1.5  # in standard errors; being below the screen, it leaves the weaker codes some weight
 _OUTCOME = 2.0  # the one that it must pass to enter the arm's score, however much it predicts the arm
+# What its squared tests of an outcome and of the arm must add up to. Many weak confounders bias more than a few hundred
+# needless codes cost, so this makes no allowance for the number of tests.
+_MERIT = 8.0
 _MOST_CHOSEN, _PEOPLE_PER_CODE = 1_000, 20
 _TELLING_ODDS, _TELLING_SHARE, _TELLING_PEOPLE = 30.0, 0.05, 20
 
@@ -56,11 +59,10 @@ def with_scores(sample: Sample, seed: int) -> tuple[Sample, CodeFit]:
     effects = _fit(responses, np.vstack([arms[1:], held, predicted[useful]]))[:, : len(arms) - 1]
     by_outcome = np.abs(_tests(x, _residuals(responses - effects @ arms[1:], held))).max(axis=0)
     by_arm = np.abs(_tests(x, _residuals(arms[: data.compared], known))).max(axis=0)
-    needed = max(2 * np.log(2 * len(telling)), _OUTCOME**2)
-    merit = ~telling * (by_outcome**2 + np.minimum(by_arm**2, needed - _OUTCOME**2))
+    merit = ~telling * (by_outcome**2 + np.minimum(by_arm**2, _MERIT - _OUTCOME**2))
     chosen, most = np.zeros(len(merit), bool), min(_MOST_CHOSEN, data.size // _PEOPLE_PER_CODE)
     chosen[np.argsort(-merit, kind="stable")[:most]] = True
-    chosen &= merit > needed
+    chosen &= merit > _MERIT
     if chosen.any():
         scores |= _arm_scores(x[:, chosen], np.vstack([known[1:], *map(standardized, scores.values())]), data)
 
