@@ -69,7 +69,7 @@ def controlled(world: World, first: int, seed: int) -> tuple[float, bool]:
 
 def controls(count: int, first: int) -> None:
     rows = []
-    for on_arm, on_controls in ((0.0, 0.4), (0.33, 0.4), (0.33, 0.2), (0.22, 0.4)):
+    for on_arm, on_controls in ((0.0, 0.4), (0.22, 0.4), (0.33, 0.4), (0.33, 0.2)):
         world = World("latent", on_arm, 300, on_controls)
         cost, fired = repeat(partial(controlled, world, first), count * (1 if on_arm else 4)).T
         rows.append(
@@ -104,7 +104,7 @@ if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("part", choices=("bias", "controls", "size"))
     parser.add_argument("--count", type=int, default=100, help="of data sets")
-    parser.add_argument("--first", type=int, default=1_000, help="the first seed")
+    parser.add_argument("--first", type=int, default=2_000, help="the first seed")
     parser.add_argument("--world", default="", help="a part of its name")
     options = parser.parse_args()
     if options.part == "size":
