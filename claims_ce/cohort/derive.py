@@ -52,19 +52,19 @@ def derived(checked: Checked, study: Study, only: str | None = None) -> Iterator
             load_person_values(db, study)
             match_codes(db, study, numbers)
             choose_people(db, study, numbers, only)
-        with checked.claims():
-            reach(0.5)
-            build_events(db, study, numbers)
-            people = _baseline(db, study, rules, values)
-            reach(0.8)
-            followed, periods = _follow_up(db, study, rules, values, members_among(people, study))
-            for name in study.auto:
-                followed = followed.join(all_codes(db, study, numbers, name).rename({"entry": ENTRY}), on=ENTRY)
-            yield Share(
-                people.join(followed, on=ENTRY, how="left").drop(ENTRY),
-                periods.drop(ENTRY),
-                *(db.frame(f"from {table}") for table in ("finding", "tally", "quarantine")),
-            )
+        checked.create_claims()
+        reach(0.5)
+        build_events(db, study, numbers)
+        people = _baseline(db, study, rules, values)
+        reach(0.8)
+        followed, periods = _follow_up(db, study, rules, values, members_among(people, study))
+        for name in study.auto:
+            followed = followed.join(all_codes(db, study, numbers, name).rename({"entry": ENTRY}), on=ENTRY)
+        yield Share(
+            people.join(followed, on=ENTRY, how="left").drop(ENTRY),
+            periods.drop(ENTRY),
+            *(db.frame(f"from {table}") for table in ("finding", "tally", "quarantine")),
+        )
 
 
 def _values(study: Study, rules: list[Rule], numbers: Numbers) -> dict[str, Any]:

@@ -1,34 +1,55 @@
 """Makes one row per code from tables whose codes stand side by side in columns.
 
-Each column has a query of its own. A look for some codes then reads only their columns, and counting a column by
-itself is many times faster than turning every row into a list.
+There are two ways in. `claim_code` has a query for each column, so a look for some codes reads only their columns.
+The cells of some people or rows come from one scan of each table, so its ids are read once however wide it is.
 """
 
-from collections.abc import Sequence
+from collections import defaultdict
+from collections.abc import Iterator, Mapping, Sequence
+from functools import cache
 
 from claims_ce.ingest.layouts import CodeColumn
-from claims_ce.support.database import Database
+from claims_ce.support.database import Database, literal
 
 _NO_CODES = """select null::bigint as origin, '' as person_id, '' as claim_id, '' as system, '' as code, 1 as position,
     false as inferred, null::date as service_date, false as shared where false"""
+_NO_CELLS = """select null::bigint as origin, null as person, '' as claim_id, 0 as number, '' as written,
+    0::ubigint as version, null::date as service_date where false"""
+# For each way to choose rows: what to call their person, and the join with the table `chosen`.
+_CHOICES = {
+    "people": ("person", "join (select person_id as owner, person from query_table(chosen)) using (owner)"),
+    "rows": ("null", "semi join query_table(chosen) using (origin)"),
+}
+_COUNTED = "select relation, name, sum(rows) from value_tally group by all"
 
 
 def create_codes(db: Database, columns: Sequence[CodeColumn]) -> None:
-    """Create layout.claim_code and its tally, from these columns and from any layout.listed_code."""
+    """Create layout.claim_code from these columns and from any layout.listed_code, and the columns' cells and tally.
+
+    A cell has the `number` of its column, the code as `written` and a hash of its `version`. The tally has the rest.
+    """
     db.execute(f"create view if not exists layout.listed_code as {_NO_CODES}")
     db.execute(
         """create table layout.column_tally (
-            number integer, system varchar, written varchar, position integer, inferred boolean, rows bigint)"""
+            number integer, written varchar, version ubigint, system varchar, position integer, inferred boolean,
+            shared boolean, rows bigint)"""
     )
     absent = {f"raw.{table}": names for table, names in db.rows("from absent")}
     present = [column for column in columns if column.name not in absent.get(column.relation, ())]
     if present:
-        counts = [_tally(number, column) for number, column in enumerate(present)]
+        counts = [_tally(*each) for each in zip(range(len(present)), present, _counts(db, present), strict=True)]
         db.execute(f"insert into layout.column_tally {_together(present, counts)}")
-    filled = [present[number] for (number,) in db.rows("select distinct number from layout.column_tally order by 1")]
+    numbers = db.rows("select distinct number from layout.column_tally order by 1")
+    filled = [present[number] for (number,) in numbers]
     listed = """select origin, person_id, claim_id, system, code, position, inferred, service_date, shared,
         null::varchar as kind from layout.listed_code"""
     db.execute(f"create view layout.claim_code as {_together(filled, [listed, *map(_rows, filled)])}")
+    tables: dict[tuple[str, str, str], dict[int, CodeColumn]] = defaultdict(dict)
+    for (number,), column in zip(numbers, filled, strict=True):
+        tables[column.relation, column.person, column.claim][number] = column
+    for choice in _CHOICES:
+        queries = [_NO_CELLS, *(_cells(*table, each, choice) for table, each in tables.items())]
+        db.execute(f"create macro layout.cells_of_{choice}(chosen) as table {' union all '.join(queries)}")
 
 
 def _together(columns: Sequence[CodeColumn], queries: Sequence[str]) -> str:
@@ -42,10 +63,37 @@ def _filled(column: CodeColumn) -> str:
     return f'from "of {column.relation}" where {column.name} is not null and ({column.where})'
 
 
-def _tally(number: int, column: CodeColumn) -> str:
-    return f"""select {number}, {column.system}, code, {column.position}, {column.inferred}, rows
-        from (select {column.name} as code, {column.version} as version, count(*) as rows
-            {_filled(column)} group by all)"""
+def _counts(db: Database, columns: Sequence[CodeColumn]) -> Iterator[str]:
+    """For each column, SQL for its rows by code and version. With one version, the counts made in typing will do."""
+    counted = {(relation, name): rows for relation, name, rows in db.rows(_COUNTED)}
+
+    @cache
+    def rows_of(relation: str) -> int:
+        return int(db.value(f"select count(*) from {relation}"))
+
+    @cache
+    def only_version(relation: str, version: str) -> str | None:
+        text, kind = db.rows(f"select ({version})::varchar, typeof({version}) from {relation} limit 1")[0]
+        first = "null" if text is None else f"{literal(text)}::{kind}"
+        if db.rows(f"select 1 from {relation} where ({version}) is distinct from {first} limit 1"):
+            return None
+        return first
+
+    for column in columns:
+        relation, rows = column.relation, counted.get((column.relation, column.name))
+        whole = rows and column.where == "true" and rows == rows_of(relation)
+        if whole and (version := only_version(relation, column.version)):
+            yield f"""select value as code, {version} as version, sum(rows) as rows from value_tally
+                where relation = '{relation}' and name = '{column.name}' and value is not null group by value"""
+        else:
+            yield f"""select {column.name} as code, {column.version} as version, count(*) as rows
+                {_filled(column)} group by all"""
+
+
+def _tally(number: int, column: CodeColumn, counts: str) -> str:
+    return f"""select {number}, code, hash(version), {column.system}, {column.position}, {column.inferred},
+            {column.shared}, rows
+        from ({counts})"""
 
 
 def _rows(column: CodeColumn) -> str:
@@ -56,3 +104,29 @@ def _rows(column: CodeColumn) -> str:
                 {column.version} as version, {column.date} as service_date
             {_filled(column)}
         )"""
+
+
+def _cells(relation: str, person: str, claim: str, columns: Mapping[int, CodeColumn], choice: str) -> str:
+    codes = (each.name if each.where == "true" else f"if({each.where}, {each.name}, null)" for each in columns.values())
+    versions, version = _by_number("version", {number: f"hash({each.version})" for number, each in columns.items()})
+    days, day = _by_number("day", {number: each.date for number, each in columns.items()})
+    called, join = _CHOICES[choice]
+    return f"""select origin, person, claim_id, number, written, {version}, {day}
+        from (
+            select * exclude (codes), unnest(codes) as written, unnest({list(columns)}) as number
+            from (
+                select origin, {called} as person, {claim} as claim_id, [{", ".join(codes)}] as codes,
+                    {versions}, {days}
+                from (select *, {person} as owner from {relation}) {join}
+            )
+        )
+        where written is not null"""
+
+
+def _by_number(name: str, values: Mapping[int, str]) -> tuple[str, str]:
+    """SQL that names each distinct value once for a row, and SQL that picks among those by a cell's number."""
+    names = {value: f"{name}_{place}" for place, value in enumerate(dict.fromkeys(values.values()))}
+    picked, *_ = names.values()
+    for value, each in list(names.items())[1:]:
+        picked = f"if(number in {[number for number in values if values[number] == value]}, {each}, {picked})"
+    return ", ".join(f"{value} as {each}" for value, each in names.items()), picked

@@ -154,7 +154,7 @@ class Opener:
         for (schema, partitions, known), group in groups.items():
             first = self.origins.add(each.file for each in group)
             relation = _read_parquet([each.path for each in group], bool(partitions))
-            origin = f"((file_index::bigint + {first}) << {RECORD_BITS}) + file_row_number + 1"
+            origin = f"((file_index::bigint + {first}) << {RECORD_BITS}) + 1 + file_row_number"
             parts.append(Part(group[0].file.label, relation, origin, dict(schema), zones=dict(known)))
         return parts
 

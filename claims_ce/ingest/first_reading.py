@@ -32,7 +32,7 @@ class FirstReading:
     table: RawTable
     part: Part
 
-    def of(self, theirs: str, wanted: Column) -> tuple[str, bool]:
+    def of(self, theirs: str, ours: str, wanted: Column) -> tuple[str, bool]:
         """With True if it is text whose spellings need checking."""
         kind, stored = wanted.kind, self.part.columns[theirs]
         column = self.opener.local(self.part, theirs)
@@ -63,7 +63,8 @@ class FirstReading:
         if kind == "id":
             return self._id(theirs, text, fractional)
         cleaned = self._cleaned(theirs, text, kind, bool(wanted.translation))
-        if stored == "VARCHAR" and kind not in TYPES and cleaned != text and self._is_clean(column, cleaned):
+        counted = ours if kind in ("code", "numeric_code") and not wanted.translation else None
+        if stored == "VARCHAR" and kind not in TYPES and cleaned != text and self._is_clean(column, cleaned, counted):
             cleaned = text
         if wanted.translation and kind == "money" and numeric:  # whose point is no thousands mark
             cleaned = rf"regexp_replace({cleaned}, '(\.\d{{3}})$', '\10')"
@@ -110,12 +111,20 @@ class FirstReading:
             cleaned = f"whole({cleaned})"
         return cleaned, True
 
-    def _is_clean(self, column: str, cleaned: str) -> bool:
-        """One look at a long column's distinct values costs far less than cleaning it on every later scan."""
+    def _is_clean(self, column: str, cleaned: str, counted_as: str | None) -> bool:
+        """One look at a long column's distinct values costs far less than cleaning it on every later scan. The same
+        look can count them."""
         part, work = self.part, self.opener.work
         if work.value(f"select count(*) from {part.relation}") < max(
             _LONG_TABLE, _ROWS_FOR_A_COLUMN * len(part.columns)
         ):
             return False
-        values = f"select distinct {column} from {part.relation}"
-        return not work.value(f"select count_if({column} is distinct from {cleaned}) from ({values})")
+        values = f"""select {cleaned} as value, {column} is distinct from {cleaned} as changed, "`rows" as rows
+            from (select {column}, count(*) as "`rows" from {part.relation} group by 1)"""
+        if counted_as:
+            work.execute(f"create or replace table looked_at as {values}")
+            values = "from looked_at"
+            work.execute(
+                f"insert into value_tally select ?, ?, value, rows {values}", f"raw.{self.table.name}", counted_as
+            )
+        return not work.value(f"select count_if(changed) from ({values})")

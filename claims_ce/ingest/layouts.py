@@ -64,11 +64,6 @@ class RawTable:
     def spellings(self) -> set[str]:
         return {spelling for column in self.columns.values() for spelling in column.spellings}
 
-    @property
-    def has_code_columns(self) -> bool:
-        """Whether it is a table of claims that holds their codes too."""
-        return bool(self.money) and any(column.kind.endswith("code") for column in self.columns.values())
-
     def lacks_columns(self, keys: Iterable[str]) -> bool:
         present = set(keys)
         return any(not column.optional and present.isdisjoint(column.spellings) for column in self.columns.values())

@@ -63,16 +63,15 @@ class Typist:
         typed = typed or [f"select null::bigint as origin, {', '.join(nulls.values())} where false"]
         written = written or ["select null::bigint as origin where false"]
         self.work.execute(f"create view written.{table.name} as {' union all by name '.join(written)}")
-        self.work.execute(f"create view whole.{table.name} as {' union all '.join(typed)}")
+        self.work.execute(f"create view raw.{table.name} as {' union all '.join(typed)}")
         absent = [name for name in columns if not any(name in names for names in matched)]
         self.work.execute("insert into absent values (?, ?)", table.name, absent)
-        self.work.execute(f"create view raw.{table.name} as from whole.{table.name}")
 
     def _typed(self, table: RawTable, columns: dict[str, Column], part: Part, names: dict[str, str]) -> str:
         work = self.work
         selected, to_parse = [f"{part.origin} as origin"], {}
         for name, theirs in names.items():
-            expression, is_text = FirstReading(self.opener, table, part).of(theirs, columns[name])
+            expression, is_text = FirstReading(self.opener, table, part).of(theirs, name, columns[name])
             selected.append(f"{expression} as {identifier(name)}")
             if is_text:
                 to_parse[name] = columns[name]

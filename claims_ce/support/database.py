@@ -3,7 +3,7 @@
 import random
 import re
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from typing import Any, TypeVar
 
@@ -128,6 +128,15 @@ class Database:
 
     def columns(self, relation: str) -> dict[str, str]:
         return {row[0]: row[1] for row in self.rows(f"describe select * from {relation}")}
+
+    def settled(self, relation: str, conditions: Sequence[str]) -> dict[str, bool]:
+        """Those conditions that DuckDB knows, with no scan, to be true of all rows or false of all."""
+        rows = self.rows(f"select {', '.join(f'stats({each})' for each in conditions)} from {relation} limit 1")
+        return {
+            condition: known["min"]
+            for condition, known in zip(conditions, rows[0] if rows else (), strict=bool(rows))
+            if isinstance(known, dict) and known.get("has_null") is False and known.get("min", 0) == known.get("max", 1)
+        }
 
     def batches(self, sql: str, rows: int = 1_000_000) -> Iterator[pl.DataFrame]:
         for batch in self.connection.sql(sql).to_arrow_reader(rows):

@@ -32,6 +32,12 @@ def cores() -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
+def keep_freed_memory() -> None:
+    """Does for this process what `_ENVIRONMENT` does for helpers: once glibc has freed a large block, it keeps smaller
+    ones for reuse."""
+    bytes(31 << 20)
+
+
 @contextmanager
 def spread(
     task: Callable[[range], T], chunks: Iterable[range], helpers: int, payload: bytes | None = None

@@ -2,6 +2,7 @@
 
 import shutil
 import tempfile
+import threading
 import time
 from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, ExitStack, contextmanager, suppress
@@ -36,6 +37,12 @@ class Workspace(Database):
 
     def new_folder(self) -> Path:
         return Path(tempfile.mkdtemp(dir=self.folder))
+
+    def discard(self, folder: Path) -> None:
+        """Large files take a while to delete, which can pass while DuckDB works."""
+        thread = threading.Thread(target=shutil.rmtree, args=(folder, True))
+        thread.start()
+        self.closing.callback(thread.join)
 
     def copy_in_order(self, query: str, path: Path) -> None:
         """Write Parquet whose row numbers are those of the query's input."""

@@ -6,8 +6,6 @@ from dataclasses import dataclass
 
 from claims_ce.errors import ClaimsCEError, DataError
 from claims_ce.ingest import Ingested
-from claims_ce.ingest.layouts import Layout
-from claims_ce.ingest.narrowing import of_people, of_rows
 from claims_ce.study.source import Source
 from claims_ce.support.progress import part
 from claims_ce.support.resources import read_yaml
@@ -25,7 +23,6 @@ class Checked:
     """A source whose people and coverage are in tables, and whose claims can be put together for any of them."""
 
     work: Workspace
-    layout: Layout
     traits: dict[str, bool]
 
     @contextmanager
@@ -42,18 +39,15 @@ class Checked:
             raise
         self.work.execute(_FORGET)
 
-    @contextmanager
-    def claims(self) -> Iterator[None]:
+    def create_claims(self) -> None:
         """Create `claim`, `claim_day` and `dated_codes` for the people in the table `scope`."""
-        with of_people(self.work, self.layout, "scope"):
-            self.work.step("validate/claims", **self.traits)
-            yield
+        self.work.step("validate/claims", **self.traits)
 
     def create_canonical_tables(self) -> None:
         """For everyone, in schema `canonical`."""
         self.work.execute("create view scope as select person_id, person_id as person from person")
         self.work.execute("create macro claim_of(claim_id) as claim_id")
-        self.work.step("validate/claims", **self.traits)
+        self.create_claims()
         self.work.step("validate/canonical")
 
 
@@ -83,13 +77,12 @@ def validate(work: Workspace, source: Source, ingested: Ingested) -> Checked:
     stop_on_conflicts(work, source, ingested.origins)
 
     if work.rows("from codeless_row limit 1"):
-        with of_rows(work, ingested.layout, "removed"):
-            work.step("validate/dropped_codes")
+        work.step("validate/dropped_codes")
     work.step("validate/codes")
     work.step("validate/counts")
     quarantine_invalid(work, ingested)
     _reconcile(work)
-    return Checked(work, ingested.layout, traits)
+    return Checked(work, traits)
 
 
 def _reconcile(work: Workspace) -> None:

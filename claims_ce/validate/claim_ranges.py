@@ -8,8 +8,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from claims_ce.validate.line_counts import Counts
-from claims_ce.validate.lines import Mark, joined, marked, only, origins_of
-from claims_ce.validate.ranges import Columns, Groups, Keys, Mask, Ranges, leaders
+from claims_ce.validate.lines import Mark, marked, only, origins_of
+from claims_ce.validate.ranges import Columns, Groups, Mask, Ranges, leaders
 from claims_ce.validate.verdicts import irregular, judge
 
 TRAITS = ("several_lines", "totals", "allowed", "negative", "line_dates", "attachments")
@@ -51,51 +51,58 @@ def screen_ranges(lines: Ranges, attached: Ranges, table_of_file: NDArray[np.int
     return screened
 
 
-def _screen_range(lines: Columns, attached: Columns, table_of_file: NDArray[np.intp], screened: Screened) -> None:
-    lines = {**lines, "table": table_of_file.take(lines["file"])}
-    left_out = marked(lines["marks"], Mark.LEFT_OUT)
-    lost = [only(lines, left_out)]
-    if left_out.any():
-        lines = only(lines, ~left_out)
-
-    claims = Groups(leaders(lines["key"]))
-    odd = irregular(lines, claims)
-    uncounted = claims.follows & marked(lines["marks"], Mark.REPEATS_TOTAL) & ~odd
-    repeats = only(lines, uncounted & ~marked(lines["marks"], Mark.UNPAID))
-    screened.counts.add("repeated_claim_total", repeats["table"], repeats["paid"])
-    totals = np.zeros(len(odd), bool)
-    if odd.any():
-        removed = np.zeros(len(odd), bool)
-        removed[odd], uncounted[odd], totals[odd] = _apply_verdicts(only(lines, odd), screened)
-        if removed.any():
-            lost.append(only(lines, removed))
-            lines, uncounted, totals = only(lines, ~removed), uncounted[~removed], totals[~removed]
-            claims = claims.among(~removed)
+def _screen_range(read: Columns, attached: Columns, table_of_file: NDArray[np.intp], screened: Screened) -> None:
+    lines = read = {**read, "table": table_of_file.take(read["file"])}
+    # One grouping serves the lines and the attached rows. A row that names no claim gets a negative place.
+    count = len(attached["key"])
+    places, leader = np.split(leaders(np.concatenate([attached["key"], read["key"]])) - count, [count])
+    claims = as_read = Groups(leader)
+    kept, uncounted, totals = _judged(read, as_read, screened)
+    had_claim = places >= 0
+    if not kept.all():
+        left = np.append(as_read.leaders_among(kept), -1)
+        lines, uncounted, totals = only(read, kept), uncounted.compress(kept), totals.compress(kept)
+        claims, places = Groups(left.take(leader.compress(kept))), left.take(np.maximum(places, -1))
+        gone = only({**read, "leader": leader}, ~kept)
+        paid = {"ten_thousandths": gone["paid"], "unpaid": marked(gone["marks"], Mark.UNPAID)}
+        screened.tables["removed_line"].append(
+            {"origin": origins_of(gone), "with_its_claim": left.take(gone["leader"]) < 0} | paid
+        )
     if uncounted.any():
         lines["paid"][uncounted] = 0
         lines["marks"][uncounted] &= ~int(Mark.UNPAID | Mark.HAS_ALLOWED)
 
     screened.counts.add_lines(lines)
     screened.files |= _files("claims in", lines["file"])
-    screened.traits |= _traits(lines, claims, len(attached["key"]) > 0)
+    screened.traits |= _traits(lines, claims, count > 0)
     if totals.any():
         screened.counts.add_claims(only(lines, ~totals), claims.among(~totals))
     elif claims.follows.any():
         screened.counts.add_claims(lines, claims)
-    gone = joined(lost)
-    # One look among the kept lines serves both the lines that are gone and the attached rows.
-    places = _places(np.concatenate([gone["key"], attached["key"]]), lines["key"])
-    if count := len(gone["key"]):
-        paid = {"ten_thousandths": gone["paid"], "unpaid": marked(gone["marks"], Mark.UNPAID)}
-        screened.tables["removed_line"].append(
-            {"origin": origins_of(gone), "with_its_claim": places[:count] < 0} | paid
-        )
-    if len(attached["key"]):
-        _check_attached({**attached, "place": places[count:]}, lines, claims, gone["key"], table_of_file, screened)
+    if count:
+        _check_attached({**attached, "place": places, "had_claim": had_claim}, lines, claims, table_of_file, screened)
+
+
+def _judged(lines: Columns, claims: Groups, screened: Screened) -> tuple[Mask, Mask, Mask]:
+    """Which lines are kept, which add no money, and which of those are their claim's total line."""
+    kept = ~marked(lines["marks"], Mark.LEFT_OUT)
+    uncounted, totals = np.zeros((2, len(kept)), bool)
+    if not kept.all():
+        rest = kept.copy()
+        kept[rest], uncounted[rest], totals[rest] = _judged(only(lines, rest), claims.among(rest), screened)
+        return kept, uncounted, totals
+    odd = irregular(lines, claims)
+    uncounted = claims.follows & marked(lines["marks"], Mark.REPEATS_TOTAL) & ~odd
+    repeats = np.flatnonzero(uncounted & ~marked(lines["marks"], Mark.UNPAID))
+    screened.counts.add("repeated_claim_total", lines["table"].take(repeats), lines["paid"].take(repeats))
+    if odd.any():
+        rows = np.flatnonzero(odd)
+        kept[rows], uncounted[rows], totals[rows] = _apply_verdicts(only(lines, odd), screened)
+    return kept, uncounted, totals
 
 
 def _apply_verdicts(lines: Columns, screened: Screened) -> tuple[Mask, Mask, Mask]:
-    """Which lines are removed, which add no money, and which of those are their claim's total line."""
+    """The same, for the lines of irregular claims."""
     verdicts, origins, given = judge(lines), origins_of(lines), ~marked(lines["marks"], Mark.UNPAID)
     for check, rows in ({check: rows & given for check, rows in verdicts.uncounted.items()} | verdicts.doubted).items():
         screened.counts.add(check, lines["table"][rows], lines["paid"][rows])
@@ -111,7 +118,7 @@ def _apply_verdicts(lines: Columns, screened: Screened) -> tuple[Mask, Mask, Mas
         screened.tables["judged"].append(
             only({"origin": origins, "counts": ~uncounted, "amended": verdicts.amended}, judged)
         )
-    return removed, uncounted, verdicts.uncounted["total_line"]
+    return ~removed, uncounted, verdicts.uncounted["total_line"]
 
 
 def _traits(lines: Columns, claims: Groups, attached: bool) -> set[str]:
@@ -126,13 +133,8 @@ def _files(name: str, files: NDArray[np.int64]) -> set[tuple[str, int]]:
     return {(name, file) for file in np.flatnonzero(np.bincount(files)).tolist()}
 
 
-def _places(keys: Keys, among: Keys) -> NDArray[np.intp]:
-    """For each key, the place of the last of `among` that equals it, or a negative number."""
-    return leaders(np.concatenate([keys, among]) if len(keys) else keys)[: len(keys)] - len(keys)
-
-
 def _check_attached(
-    attached: Columns, lines: Columns, claims: Groups, gone: Keys, table_of_file: NDArray[np.intp], screened: Screened
+    attached: Columns, lines: Columns, claims: Groups, table_of_file: NDArray[np.intp], screened: Screened
 ) -> None:
     places = attached["place"]
     found = places >= 0
@@ -141,7 +143,7 @@ def _check_attached(
         strays = only(attached, ~found)
         runs = strays["rows"]
         origins = (origins_of(strays) - runs.cumsum() + runs).repeat(runs) + np.arange(runs.sum())
-        had_claim = (_places(strays["key"], gone) >= 0).repeat(runs)
+        had_claim = strays["had_claim"].repeat(runs)
         screened.remove(origins[had_claim], "code_of_removed_claim")
         screened.remove(origins[~had_claim], "code_without_claim")
     if (dated := found & attached["dated"]).any():

@@ -87,9 +87,11 @@ class Counts:
 
 
 def _sums(cells: NDArray[np.intp], amounts: NDArray[np.int64]) -> list[tuple[int, int, int]]:
-    """Each cell with its rows and its exact total. The halves of the amounts are added apart, so none overflows."""
+    """Each cell with its rows and its exact total. Amounts that could overflow are added in two halves."""
     rows = np.bincount(cells)
     high, low = np.zeros((2, len(rows)), np.int64)
-    np.add.at(high, cells, amounts >> 32)
-    np.add.at(low, cells, amounts & 2**32 - 1)
+    if max(int(amounts.max(initial=0)), -int(amounts.min(initial=0))) * len(amounts) >= 2**63:
+        np.add.at(high, cells, amounts >> 32)
+        amounts = amounts & 2**32 - 1
+    np.add.at(low, cells, amounts)
     return [(cell, int(rows[cell]), (int(high[cell]) << 32) + int(low[cell])) for cell in np.flatnonzero(rows).tolist()]

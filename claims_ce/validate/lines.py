@@ -68,12 +68,14 @@ def joined(pieces: Sequence[Columns]) -> dict[str, NDArray[Any]]:
 def line_batches(db: Database, rows: int) -> Iterator[Columns]:
     """Every row of all_claim, some `rows` at a time."""
     timeline = Timeline(db)
-    marks = [mark for mark in Mark if mark not in _OF_TIMELINE]
-    if not db.rows("from removed limit 1"):
-        marks.remove(Mark.LEFT_OUT)
-    bits = "".join(f" | if({mark.name}, {mark.value}, 0)" for mark in marks)
-    query = f"""select key, person, origin, line, paid, allowed, start, "end", setting {bits} as marks
-        from screened_line"""
+    tests: dict[Mark, str] = {mark: mark.name for mark in Mark if mark not in (*_OF_TIMELINE, Mark.LEFT_OUT)}
+    settled = db.settled("screened_line", list(tests.values()))
+    always = np.int32(sum(mark for mark, test in tests.items() if settled.get(test)))
+    if db.rows("from removed limit 1"):
+        tests[Mark.LEFT_OUT] = "origin in (select origin from removed)"
+    bits = "".join(f" | if({test}, {mark.value}, 0)" for mark, test in tests.items() if test not in settled)
+    allowed = "allowed, " * settled.get(Mark.HAS_ALLOWED.name, True)
+    query = f'select key, person, origin, line, paid, {allowed}start, "end", setting {bits} as marks from screened_line'
     for batch in db.arrays(query, rows):
         people, start = batch["person"].astype(np.intp), batch["start"]
         states = (
@@ -83,7 +85,11 @@ def line_batches(db: Database, rows: int) -> Iterator[Columns]:
             timeline.unborn(people, start),
         )
         packed = sum(state.view(np.uint8) * np.uint8(mark) for state, mark in zip(states, _OF_TIMELINE, strict=True))
-        changed = {"days": batch["end"] - start, "person": people.astype("u2"), "marks": batch["marks"] | packed}
+        changed = {
+            "days": batch["end"] - start,
+            "person": people.astype("u2"),
+            "marks": batch["marks"] | packed | always,
+        }
         yield batch | changed | _place(batch["origin"])
 
 

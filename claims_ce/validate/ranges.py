@@ -35,7 +35,9 @@ class Ranges:
         self.size = 0
 
     def add(self, columns: Columns) -> None:
-        for name, (low, high) in self.limits.items():
+        """A field that `columns` lacks is 0 in every batch."""
+        for name in self.limits.keys() & columns.keys():
+            low, high = self.limits[name]
             self.limits[name] = min(low, int(columns[name].min())), max(high, int(columns[name].max()))
         form = np.dtype([(name, _narrowest(*limits)) for name, limits in self.limits.items() if any(limits)])
         low_halves = columns["key"] & np.uint64(2**32 - 1)
@@ -45,7 +47,8 @@ class Ranges:
         order = ranges.astype(np.min_scalar_type(self.count - 1)).argsort(kind="stable")
         records = np.empty(len(order), form)
         for name in form.names or ():
-            records[name] = columns[name].astype(form[name], copy=False).take(order)
+            records[name] = columns[name]
+        records = records.view(f"V{form.itemsize}").take(order, mode="clip")  # as plain bytes, which is faster
         with self.path.open("ab") as stream:
             self.size += stream.write(records.view(np.uint8).data)
 
@@ -130,10 +133,13 @@ class Groups:
 
     def among(self, rows: Mask) -> "Groups":
         """The groups that some of the rows form."""
-        leader = self.leader.compress(rows)
-        last = np.empty(len(rows), np.intp)
+        return Groups(self.leaders_among(rows).take(self.leader.compress(rows)))
+
+    def leaders_among(self, rows: Mask) -> NDArray[np.intp]:
+        """For each group, the place among these rows of its last one, or -1."""
+        leader, last = self.leader.compress(rows), np.full(len(rows), -1)
         last[leader] = np.arange(len(leader))
-        return Groups(last.take(leader))
+        return last
 
     def spread(self, of_groups: NDArray[Any]) -> NDArray[Any]:
         return of_groups.take(self.leader, mode="clip")

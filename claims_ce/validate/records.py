@@ -18,7 +18,7 @@ _OPTIONAL = {
     "person": ("as_of",),
     "enrollment": ("set_aside", "plans"),
     "claim": ("line", "repeats_total", "reversal", "sums_claim", "own_dates", "set_aside", "days_supply", *_DATED),
-    "claim_code": ("service_date",),
+    "claim_code": (),
     "claim_part": (*_KEYS, *_DATED, "line_number", "paid_amount", "allowed_amount"),
     "attachment": (*_KEYS, "service_date"),
     "benefit": ("origin", "person_id", "start_date", "end_date", "plans", "drug"),
@@ -31,6 +31,7 @@ _DEFAULTS = {"as_of": "0", "line": "0"} | dict.fromkeys(
 
 def create_records(db: Database, source: Source) -> None:
     made = db.tables("layout")
+    db.execute(f"create macro own_day(day) as {'null' if source.service_dates == 'claim' else 'day'}::date")
     for table, optional in _OPTIONAL.items():
         given = db.columns(f"layout.{table}") if table in made else {}
         columns = {name: identifier(name) for name in given}

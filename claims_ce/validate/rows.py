@@ -21,7 +21,7 @@ _ORDERED = {
     "enrollment": ("start_date", "end_date"),
     "claim": ("start_date", "end_date"),
 }
-LONG_TABLE = 1_000_000
+LONG_TABLE = 200_000
 _QUOTABLE = ("setting", "system", "position")
 
 
@@ -50,7 +50,7 @@ def check_rows(work: Workspace, source: Source, origins: Origins, sizes: dict[st
         folder, total = work.new_folder(), 0
         for batch in work.batches(f"select origin, {', '.join(schema.columns)} from {table}_record"):
             total += batch.height
-            for number, (reason, failed) in enumerate(_failures(table, schema, batch)):
+            for number, (reason, failed) in enumerate(_failures(schema, batch, _ORDERED.get(table))):
                 origin, value = failed.sort("origin").row(0)
                 fault = faults.setdefault(reason, _Fault(0, origin, value))
                 fault.rows += failed.height
@@ -82,18 +82,32 @@ def check_rows(work: Workspace, source: Source, origins: Origins, sizes: dict[st
 
 
 def _passes_whole(work: Workspace, table: str, schema: Any) -> bool:
-    """Rows that agree in every checked value pass or fail together, so a long table needs one of each checked."""
-    records = "(select *, cleaned(written) as code from code_tally)" if table == "claim_code" else f"{table}_record"
-    checked = [name for name, column in schema.columns.items() if column.checks]
+    """Whether a long table has no fault. Pandera needs to see each value of a column only once."""
+    records = f"{table}_record"
+    tallied = "(select *, cleaned(written) as code from code_tally)" if table == "claim_code" else records
+    held = work.columns(tallied)
+
+    def has(rows: str, condition: str) -> bool:
+        return bool(work.rows(f"select 1 from {rows} where {condition} limit 1"))
+
+    def passes(name: str, values: str) -> bool:
+        return not any(_failures(schema.select_columns([name]), work.frame(values).with_columns(origin=0)))
+
     for name, column in schema.columns.items():
-        holder = records if name in work.columns(records) else f"{table}_record"
-        if not (column.nullable or column.checks) and work.rows(f"select 1 from {holder} where {name} is null limit 1"):
+        if not column.nullable and has(tallied if name in held else records, f"{name} is null"):
             return False
-    batches = work.batches(f"select distinct 0 as origin, {', '.join(checked)} from {records}")
-    return not any(any(_failures(table, schema.select_columns(checked), batch)) for batch in batches)
+        # Dates are checked against limits, and a file often states its first and last.
+        ends = f"select unnest([min({name}), max({name})]) as {name} from all_{table}"
+        if column.checks and not (
+            (held[name] == "DATE" and passes(name, ends)) or passes(name, f"select distinct {name} from {tallied}")
+        ):
+            return False
+    return not (table in _ORDERED and has(records, " > ".join(_ORDERED[table])))
 
 
-def _failures(table: str, schema: Any, batch: pl.DataFrame) -> Iterator[tuple[str, pl.DataFrame]]:
+def _failures(
+    schema: Any, batch: pl.DataFrame, ordered: tuple[str, str] | None = None
+) -> Iterator[tuple[str, pl.DataFrame]]:
     """Each reason, with the origins and values of the rows that fail for it."""
     from pandera.errors import SchemaErrors
 
@@ -103,8 +117,8 @@ def _failures(table: str, schema: Any, batch: pl.DataFrame) -> Iterator[tuple[st
         for (column, check), cases in errors.failure_cases.group_by("column", "check", maintain_order=True):
             failed = batch[cases["index"]].select("origin", pl.col(column).cast(pl.String))
             yield f"{column}: {_in_words(check, schema.columns[column])}", failed
-    if table in _ORDERED:  # A schema in YAML cannot compare two columns.
-        first, last = _ORDERED[table]
+    if ordered:  # A schema in YAML cannot compare two columns.
+        first, last = ordered
         failed = batch.select("origin", first, last).filter(pl.col(last) < pl.col(first))
         if failed.height:
             yield f"{last}: before {first}", failed.select("origin", pl.col(last).cast(pl.String))

@@ -14,7 +14,7 @@ import polars as pl
 
 from claims_ce.ingest.origins import Origins
 from claims_ce.support import findings
-from claims_ce.support.helpers import spread
+from claims_ce.support.helpers import keep_freed_memory, spread
 from claims_ce.support.progress import part, reach
 from claims_ce.support.workspace import Workspace
 from claims_ce.validate.claim_ranges import TRAITS, Screened, screen_ranges
@@ -33,6 +33,7 @@ _REASONS = {
 
 def screen(work: Workspace, origins: Origins, sizes: dict[str, int]) -> dict[str, bool]:
     """Says for each of `TRAITS` whether any kept line has it. What none has takes no work when claims are assembled."""
+    keep_freed_memory()
     names = list(dict.fromkeys(file.table for file in origins.files))
     table_of_file = np.array([names.index(file.table) for file in origins.files], np.intp)
     folder, count = work.new_folder(), sizes["claim"] // LINES_AT_ONCE + 1
@@ -54,8 +55,7 @@ def screen(work: Workspace, origins: Origins, sizes: dict[str, int]) -> dict[str
             if done == len(chunks) or whole.rows() > LINES_AT_ONCE:
                 _store(work, whole)
             reach(0.75 + 0.25 * done / len(chunks))
-    for ranges in (lines, attached):
-        ranges.path.unlink()
+    work.discard(folder)
     _record(work, whole.counts, names)
     files = [(name, origins.files[file].label, 1) for name, file in whole.files]
     work.insert("tally", pl.DataFrame(files, ["name", "key", "value"], orient="row"))

@@ -1,7 +1,6 @@
 -- The bookkeeping tables and the macros that every layout shares.
 create schema written;  -- each raw table as text, for the quarantine
-create schema whole;    -- each raw table, typed
-create schema raw;      -- the same, or for a while only some of its rows
+create schema raw;      -- each raw table, typed
 create schema layout;   -- the four tables of records that a layout makes
 
 create table finding (check_name varchar, table_name varchar, rows bigint, amount decimal(38, 4));
@@ -12,6 +11,8 @@ create table removed (origin bigint, check_name varchar, reason varchar);
 create table tally (name varchar, key varchar, value bigint);
 create table file (file bigint, label varchar, table_name varchar);
 create table absent (table_name varchar, names varchar[]);  -- the optional columns that no file has
+-- The values of a long column of codes, empty ones too, as they were counted while its type was settled.
+create table value_tally (relation varchar, name varchar, value varchar, rows bigint);
 create table option as
 select $coverage::varchar as coverage, $paid_column::varchar as paid_column,
     $institutional_amounts::varchar as institutional_amounts, $visit_costs::varchar as visit_costs;

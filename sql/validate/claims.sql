@@ -129,10 +129,22 @@ group by all;
 
 -- One row per code with a spelling in `wanted`.
 create macro chosen_codes(wanted) as table
-select person, claim_of(claim_id) as claim, spelling, position + place as position, service_date, shared
-from kept_code
-join (select spelling, place, system, written as code from query_table(wanted)) using (system, code)
-join scope using (person_id);
+with spellings as (select spelling, place, system, written from query_table(wanted)),
+
+codes as (
+    select origin, person, claim_id, spelling, position + place as position, service_date, shared
+    from (from layout.listed_code semi join scope using (person_id) where code in (select written from spellings))
+    join (select * rename (written as code) from spellings) using (system, code)
+    join scope using (person_id)
+    union all
+    select origin, person, claim_id, spelling, position + place, service_date, shared
+    from layout.cells_of_people('scope')
+    join (from layout.column_tally join spellings using (system, written)) using (number, written, version)
+)
+
+select person, claim_of(claim_id) as claim, spelling, position, own_day(service_date) as service_date, shared
+from codes
+anti join codeless_row using (origin);
 
 -- Those rows, each on its day. A code that a claim's lines share falls on the first of them.
 create macro dated_codes(chosen) as table

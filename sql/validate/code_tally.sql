@@ -2,6 +2,4 @@
 create table code_tally as
 select system, code as written, position, inferred, count(*) as rows from layout.listed_code group by all
 union all
-select * exclude (number) from layout.column_tally;
-
-drop table layout.column_tally;
+select system, written, position, inferred, rows from layout.column_tally;

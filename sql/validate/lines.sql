@@ -16,41 +16,41 @@ from coverage
 join numbered using (person_id)
 where previous_end is not null;
 
--- One row per claim row, in numbers, for validate/screening.py.
-create view screened_line as
-with lines as (
-    select
-        person_id,
-        hash(person_id, claim_id) as key,
-        origin,
-        -- With no number, a line is known by what it holds.
-        case
-            when line is null then hash(start_date, end_date, setting, paid_amount, allowed_amount, service_date)
-            when typeof(line) in ('INTEGER', 'BIGINT') then coalesce(try_cast(line as ubigint), hash(line))
-            else hash(line)
-        end as line,
-        coalesce(paid_amount, 0::decimal(18, 4)) as paid,
-        coalesce(allowed_amount, 0::decimal(18, 4)) as allowed,
-        coalesce(start_date, date '1970-01-01') as start,
-        coalesce(last_day_of(start_date, end_date, service_date, service_end), date '1970-01-01') as "end",
-        coalesce(enum_code(try_cast(setting as setting)), 0)::integer as setting,
-        paid_amount is null as unpaid,
-        no_start,
-        coalesce(end_date >= date '2200-01-01', true) as no_end,
-        service_date < start or service_date > "end"
-            or (service_end not between service_date and "end" and service_end < date '2200-01-01') as outside_claim,
-        not is_supply(days_supply) as odd_supply,
-        allowed_amount is not null as has_allowed,
-        line is not null as numbered,
-        service_date is not null as dated,
-        repeats_total,
-        reversal,
-        sums_claim and not repeats_total and (paid <> 0 or allowed <> 0) as sums_claim
-    from all_claim
-)
+-- One row per claim row, in numbers, for validate/lines.py. The first test of a mark is one that DuckDB can settle
+-- with no scan if the source lacks the column.
+create macro hashed(value) as (hash(value) >> 1)::bigint;
 
-select lines.*, coalesce(person, 0) as person, origin in (select origin from removed) as left_out
-from lines
+create view screened_line as
+select
+    hash(person_id, claim_id) as key,
+    coalesce(person, 0) as person,
+    origin,
+    -- With no number, a line is known by what it holds.
+    case
+        when line is null then hashed(hash(start_date, end_date, setting, paid_amount, allowed_amount, service_date))
+        when typeof(line) in ('INTEGER', 'BIGINT') then try_cast(line as bigint)
+        else hashed(line)
+    end as line,
+    coalesce(paid_amount, 0::decimal(18, 4)) as paid,
+    coalesce(allowed_amount, 0::decimal(18, 4)) as allowed,
+    coalesce(start_date, date '1970-01-01') as start,
+    coalesce(last_day_of(start_date, end_date, service_date, service_end), date '1970-01-01') as "end",
+    coalesce(enum_code(try_cast(setting as setting)), 0) as setting,
+    paid_amount is null as unpaid,
+    no_start,
+    coalesce(end_date >= date '2200-01-01', true) as no_end,
+    coalesce(service_date, service_end) is not null and (
+        service_date < start or service_date > "end"
+        or (service_end not between service_date and "end" and service_end < date '2200-01-01')
+    ) as outside_claim,
+    days_supply is not null and not is_supply(days_supply) as odd_supply,
+    allowed_amount is not null as has_allowed,
+    line is not null as numbered,
+    service_date is not null as dated,
+    repeats_total,
+    reversal,
+    sums_claim = true and not repeats_total and (paid <> 0 or allowed <> 0) as sums_claim
+from all_claim
 left join numbered using (person_id);
 
 -- One row per row of a table that adds codes or line amounts to the claims of another.
