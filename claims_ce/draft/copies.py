@@ -29,8 +29,9 @@ def without_copies(work: Workspace, files: Sequence[Seen]) -> Sifted:
     one_in = max(file.rows for file in files) // SAMPLE + 1
     hashes = [
         work.frame(
-            f"select distinct hash(hash({', '.join(map(identifier, sorted(file.columns)))})) as row, {number} as file "
-            f"from ({file.query}) where row % {one_in} = 0"
+            f"""select distinct hash(hash(unpack(sure_hash(columns(*))))) as row, {number} as file
+            from (select {", ".join(map(identifier, sorted(file.columns)))} from ({file.query}))
+            where row % {one_in} = 0"""
         )
         for number, file in enumerate(files)
     ]

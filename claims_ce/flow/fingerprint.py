@@ -20,7 +20,8 @@ from claims_ce.support.database import Database, literal
 
 # Row hashes are added, so neither the order of rows nor the layout of the file matters.
 _TABLE_HASH = "select count(*), sum(md5_number(to_json(each)::varchar) >> 64) from {} as each"
-_COPY_HASH = "select count(*), sum(hash(hash(*columns(*)))) from {}"  # many times faster, for columns of plain types
+# Many times faster, for columns of plain types.
+_COPY_HASH = "select count(*), sum(hash(hash(unpack(sure_hash(columns(*)))))) from {}"
 
 
 def settings_of(study: Study) -> dict[str, Any]:

@@ -91,7 +91,7 @@ def _counts(db: Database, columns: Sequence[CodeColumn]) -> Iterator[str]:
 
 
 def _tally(number: int, column: CodeColumn, counts: str) -> str:
-    return f"""select {number}, code, hash(version), {column.system}, {column.position}, {column.inferred},
+    return f"""select {number}, code, sure_hash(version), {column.system}, {column.position}, {column.inferred},
             {column.shared}, rows
         from ({counts})"""
 
@@ -108,7 +108,9 @@ def _rows(column: CodeColumn) -> str:
 
 def _cells(relation: str, person: str, claim: str, columns: Mapping[int, CodeColumn], choice: str) -> str:
     codes = (each.name if each.where == "true" else f"if({each.where}, {each.name}, null)" for each in columns.values())
-    versions, version = _by_number("version", {number: f"hash({each.version})" for number, each in columns.items()})
+    versions, version = _by_number(
+        "version", {number: f"sure_hash({each.version})" for number, each in columns.items()}
+    )
     days, day = _by_number("day", {number: each.date for number, each in columns.items()})
     called, join = _CHOICES[choice]
     return f"""select origin, person, claim_id, number, written, {version}, {day}

@@ -43,7 +43,8 @@ def of_claims(table: MappedTable, mapping: ClaimMap, claim_id: str) -> Iterator[
         unnamed = f"{raw} where (select list_contains(names, '{claim_id}') from absent where table_name = '{name}')"
         yield _finding("no_claim_id", name, unnamed)
         yield f"""insert into finding select 'repeated_row', '{name}',
-            count(*) - count(distinct hash(*columns(* exclude (origin, {claim_id})))), null from {unnamed}"""
+            count(*) - count(distinct hash(unpack(sure_hash(columns(* exclude (origin, {claim_id})))))), null
+            from {unnamed}"""
 
 
 def of_copies(names: Sequence[str]) -> Iterator[str]:

@@ -102,5 +102,6 @@ def workspace(study: "Study") -> Iterator[Workspace]:
             connection.execute("set timezone = 'UTC'; set streaming_buffer_size = '32MB'")
             connection.execute("set arrow_output_version = '1.4'; set produce_arrow_string_view = true")
             work = Workspace(connection, folder)
+            work.step("hashes")
             with work.closing:
                 yield work

@@ -73,7 +73,6 @@ def validate(work: Workspace, source: Source, ingested: Ingested) -> Checked:
             sizes["claim_code"] if work.rows("from all_attachment limit 1") else 0
         )  # for the progress bar
         traits = screen(work, ingested.origins, sizes)
-        work.execute("drop table numbered")
     stop_on_conflicts(work, source, ingested.origins)
 
     if work.rows("from codeless_row limit 1"):

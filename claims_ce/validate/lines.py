@@ -9,11 +9,11 @@ from numpy.typing import NDArray
 
 from claims_ce.ingest.origins import RECORD_BITS
 from claims_ce.support.database import Database
-from claims_ce.validate.ranges import Columns, Mask
+from claims_ce.validate.ranges import Columns, Keys, Mask
 from claims_ce.validate.timeline import Timeline
 
 # Amounts are in ten-thousandths, days count from 1970, and `key` is a hash. The last bits of the `person`'s
-# number tell apart two claims whose keys collide.
+# own hash tell apart two claims whose keys collide.
 LINE = {"key": "u8", "person": "u2", "line": "u8", "start": "i4", "days": "i4", "marks": "i4"}
 LINE |= dict.fromkeys(("file", "record", "paid", "allowed"), "i8")
 # Rows of a table of codes or line amounts that follow one another, and name one claim and one day.
@@ -75,32 +75,30 @@ def line_batches(db: Database, rows: int) -> Iterator[Columns]:
         tests[Mark.LEFT_OUT] = "origin in (select origin from removed)"
     bits = "".join(f" | if({test}, {mark.value}, 0)" for mark, test in tests.items() if test not in settled)
     allowed = "allowed, " * settled.get(Mark.HAS_ALLOWED.name, True)
-    query = f'select key, person, origin, line, paid, {allowed}start, "end", setting {bits} as marks from screened_line'
+    query = f"""select person, claim, origin, line, paid, {allowed}start, "end", setting {bits} as marks
+        from screened_line"""
     for batch in db.arrays(query, rows):
-        people, start = batch["person"].astype(np.intp), batch["start"]
-        states = (
-            timeline.covered(people, start),
-            timeline.dead(people, start),
-            people > 0,
-            timeline.unborn(people, start),
-        )
-        packed = sum(state.view(np.uint8) * np.uint8(mark) for state, mark in zip(states, _OF_TIMELINE, strict=True))
-        changed = {
-            "days": batch["end"] - start,
-            "person": people.astype("u2"),
-            "marks": batch["marks"] | packed | always,
-        }
+        person, start = batch["person"], batch["start"]
+        states = zip(timeline.states(person, start), _OF_TIMELINE, strict=True)
+        marks = batch["marks"] | sum(state.view(np.uint8) * np.uint8(mark) for state, mark in states) | always
+        changed = {"key": _keys(batch), "person": person.astype("u2"), "days": batch["end"] - start, "marks": marks}
         yield batch | changed | _place(batch["origin"])
 
 
 def attached_batches(db: Database, rows: int) -> Iterator[Columns]:
-    for batch in db.arrays(f"select key, origin, coalesce(day, {_UNDATED}) as day from screened_attachment", rows):
-        key, origin, day = batch["key"], batch["origin"], batch["day"]
+    query = f"select person, claim, origin, coalesce(day, {_UNDATED}) as day from screened_attachment"
+    for batch in db.arrays(query, rows):
+        key, origin, day = _keys(batch), batch["origin"], batch["day"]
         continues = (key[1:] == key[:-1]) & (day[1:] == day[:-1]) & (origin[1:] == origin[:-1] + 1)
         starts = np.flatnonzero(np.append(True, ~continues))
         day = day.take(starts)
         runs = {"key": key.take(starts), "rows": np.diff(starts, append=len(key)), "dated": day != _UNDATED}
         yield runs | _place(origin.take(starts)) | {"day": day * runs["dated"]}
+
+
+def _keys(batch: Columns) -> Keys:
+    """Both hashes are well mixed already. The factor tells a person and a claim from the same two ids swapped."""
+    return batch["person"] * np.uint64(3) + batch["claim"]
 
 
 def _place(origins: NDArray[np.int64]) -> dict[str, NDArray[Any]]:

@@ -4,39 +4,59 @@ import numpy as np
 from numpy.typing import NDArray
 
 from claims_ce.support.database import Database
+from claims_ce.validate.ranges import Keys, Mask
 
 Days = NDArray[np.int32]
+# All that a line needs of its person lies together, so lines in any order cost one look in memory each.
+_DAYS = ("birth", "death", "first_day", "last_day", "gaps_from", "gaps_until")
+_PERSON = np.dtype([("person", "u8"), *((name, "i4") for name in _DAYS)])
+_BYTES = np.dtype((np.void, _PERSON.itemsize))
 
 
 class Timeline:
-    """People are numbered from 1, and 0 is anyone unknown. Arrays by person do in one step what a join on ranges of
-    days does in several; only the few people with a gap in their coverage need a search."""
+    """People are known by the hashes of their ids, in whose order they stand. Arrays by person do in one step what a
+    join on ranges of days does in several; only a day among the gaps in a person's coverage needs a search."""
 
     def __init__(self, db: Database) -> None:
-        people = db.frame("from timeline order by person")
-        self.death, self.first, self.last = (people[name].to_numpy() for name in ("death", "first_day", "last_day"))
-        self.birth = people["birth"].to_numpy()
-        gaps = db.frame("from gap order by person, first_day")
-        self.has_gaps = np.zeros(people.height, bool)
-        self.has_gaps[gaps["person"].to_numpy()] = True
+        given = db.frame("from timeline").sort("person")
+        self.count = given.height
+        self.people = np.zeros(self.count + 1, _PERSON)
+        self.people["person"][-1] = 2**64 - 1  # where every search ends
+        for name in given.columns:
+            self.people[name][:-1] = given[name].to_numpy()
+        # For each value of a hash's first bits, the place at which its search starts.
+        bits = (4 * self.count + 1).bit_length()
+        self.shift = np.uint64(64 - bits)
+        sizes = np.bincount((self.people["person"][:-1] >> self.shift).view(np.intp) + 1, minlength=1 << bits)
+        self.starts = sizes.cumsum(dtype=np.int32)
+
+        gaps = db.frame("from gap").sort("person", "first_day")
+        places, _ = self._find(gaps["person"].to_numpy())
         # A day lies in a gap when an odd number of these ends is at or before it.
-        ends = [_moment(gaps["person"].to_numpy(), gaps[name].to_numpy()) for name in ("first_day", "next_day")]
+        ends = [_moment(places, gaps[name].to_numpy()) for name in ("first_day", "next_day")]
         self.ends = np.stack(ends, axis=1).ravel()
 
-    def covered(self, people: NDArray[np.intp], days: Days) -> NDArray[np.bool_]:
-        covered: NDArray[np.bool_] = (days >= self.first.take(people)) & (days <= self.last.take(people))
-        rows = np.flatnonzero(self.has_gaps.take(people))
-        covered[rows] &= self.ends.searchsorted(_moment(people.take(rows), days.take(rows)), "right") % 2 == 0
-        return covered
+    def states(self, hashes: Keys, days: Days) -> tuple[Mask, Mask, Mask, Mask]:
+        """Covered, dead, known and unborn. Nobody unknown is any of them."""
+        places, found = self._find(hashes)
+        known = (found["person"] == hashes) & (places < self.count)
+        covered = known & (days >= found["first_day"]) & (days <= found["last_day"])
+        rows = np.flatnonzero(covered & (days >= found["gaps_from"]) & (days < found["gaps_until"]))
+        covered[rows] = self.ends.searchsorted(_moment(places.take(rows), days.take(rows)), "right") % 2 == 0
+        return covered, known & (days > found["death"]), known, known & (days < found["birth"])
 
-    def unborn(self, people: NDArray[np.intp], days: Days) -> NDArray[np.bool_]:
-        unborn: NDArray[np.bool_] = days < self.birth.take(people)
-        return unborn
+    def _find(self, hashes: Keys) -> tuple[NDArray[np.int32], NDArray[np.void]]:
+        """The place and the record of the first person whose hash is no smaller."""
+        places = self.starts.take((hashes >> self.shift).view(np.intp), mode="clip")
+        found = self.people.take(places, mode="clip")
+        rows = np.flatnonzero(found["person"] < hashes)
+        while len(rows):
+            places[rows] += 1
+            further = self.people.take(places.take(rows))
+            found.view(_BYTES)[rows] = further.view(_BYTES)
+            rows = rows.compress(further["person"] < hashes.take(rows))
+        return places, found
 
-    def dead(self, people: NDArray[np.intp], days: Days) -> NDArray[np.bool_]:
-        dead: NDArray[np.bool_] = days > self.death.take(people)
-        return dead
 
-
-def _moment(people: NDArray[np.intp], days: Days) -> NDArray[np.int64]:
-    return (people.astype(np.int64) << 32) + days
+def _moment(places: NDArray[np.int32], days: Days) -> NDArray[np.int64]:
+    return (places.astype(np.int64) << 32) + days

@@ -18,4 +18,4 @@ from (
     select person_id from person where coalesce(person_id = $only::varchar, $anyone)
 );
 
-create macro claim_of(claim_id) as hash(claim_id);
+create macro claim_of(claim_id) as sure_hash(claim_id);

@@ -1,29 +1,30 @@
 -- `timeline` has one row per person, and `gap` one per gap in their coverage, for validate/timeline.py.
 create macro day_number(day) as (day - date '1970-01-01')::integer;
-create table numbered as select person_id, (row_number() over ())::integer as person, birth_date, death_date from person;
+
+create view gap as
+select sure_hash(person_id) as person, day_number(previous_end) + 1 as first_day, day_number(start_date) as next_day
+from coverage
+where previous_end is not null;
 
 create view timeline as
 select
-    person, day_number(coalesce(birth_date, date '0001-01-01')) as birth,
+    sure_hash(person_id) as person, day_number(coalesce(birth_date, date '0001-01-01')) as birth,
     day_number(coalesce(death_date, date '9999-12-31')) as death,
-    coalesce(day_number(start_date), 1) as first_day, coalesce(day_number(final_day), 0) as last_day
-from (from numbered union all select null, 0, null, null)
-left join (select person_id, start_date, final_day from coverage where previous_end is null) using (person_id);
-
-create view gap as
-select person, day_number(previous_end) + 1 as first_day, day_number(start_date) as next_day
-from coverage
-join numbered using (person_id)
-where previous_end is not null;
+    coalesce(day_number(start_date), 1) as first_day, coalesce(day_number(final_day), 0) as last_day,
+    coalesce(gaps_from, 0) as gaps_from, coalesce(gaps_until, 0) as gaps_until
+from (select person_id, birth_date, death_date from person)
+left join (select person_id, start_date, final_day from coverage where previous_end is null) using (person_id)
+left join (select person, min(first_day) as gaps_from, max(next_day) as gaps_until from gap group by person) as gaps
+    on gaps.person = sure_hash(person_id);
 
 -- One row per claim row, in numbers, for validate/lines.py. The first test of a mark is one that DuckDB can settle
 -- with no scan if the source lacks the column.
-create macro hashed(value) as (hash(value) >> 1)::bigint;
+create macro hashed(value) as (sure_hash(value) >> 1)::bigint;
 
 create view screened_line as
 select
-    hash(person_id, claim_id) as key,
-    coalesce(person, 0) as person,
+    sure_hash(person_id) as person,
+    sure_hash(claim_id) as claim,
     origin,
     -- With no number, a line is known by what it holds.
     case
@@ -50,11 +51,10 @@ select
     repeats_total,
     reversal,
     sums_claim = true and not repeats_total and (paid <> 0 or allowed <> 0) as sums_claim
-from all_claim
-left join numbered using (person_id);
+from all_claim;
 
 -- One row per row of a table that adds codes or line amounts to the claims of another.
 create view screened_attachment as
-select hash(person_id, claim_id) as key, origin, day_number(service_date) as day
+select sure_hash(person_id) as person, sure_hash(claim_id) as claim, origin, day_number(service_date) as day
 from all_attachment
 anti join removed using (origin);

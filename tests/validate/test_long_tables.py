@@ -1,0 +1,112 @@
+"""The short cuts that long tables take give what the plain way gives, and no hash makes two ids one."""
+
+import itertools
+import random
+
+import numpy as np
+import polars as pl
+import pytest
+from polars import col
+from population import LAYOUTS, mapped, source_of
+from population import STUDY as POPULATION_STUDY
+from support import LINES, claim, found, frames, line, line_frames, merged, patient, slow
+from tiny import BOTH_ARMS, STUDY, cohort_of, column
+
+import claims_ce as ce
+from claims_ce.study import load_study
+from claims_ce.support.workspace import workspace
+from claims_ce.validate.line_counts import Counts
+
+# A date and a count. DuckDB's own hash gives some of these the same value.
+DATED_IDS = [f"2015010{day}0000000{count}" for day in range(10) for count in "0123456789ABCDEFabcdef"]
+
+
+def test_ids_that_differ_in_any_two_places_have_different_hashes():
+    places = [
+        (size, *pair) for size in (9, 12, 13, 14, 15, 16, 17, 24, 31) for pair in itertools.combinations(range(size), 2)
+    ]
+    study = load_study(merged(STUDY, source={"path": "."}))
+    with workspace(study) as work, work.lent(pl.DataFrame(places, ["n", "i", "j"], orient="row")) as pairs:
+        [(ids, hashes)] = work.rows(
+            f"""with signs as (select unnest(split('0123456789ABCDEFGHIJKLMNOPQRSTUVWXYZ', '')) as sign)
+            select count(distinct id), count(distinct sure_hash(id))
+            from (
+                select repeat('0', i) || a.sign || repeat('0', j - i - 1) || b.sign || repeat('0', n - j - 1) as id
+                from {pairs}, signs as a, signs as b
+            )"""
+        )
+    assert hashes == ids > 1_000_000
+
+
+@pytest.mark.parametrize("name", ["claim_id", "line"])
+def test_long_ids_of_one_person_stay_apart(name):
+    parts = [line(5, paid) for paid in range(1, len(DATED_IDS) + 1)]
+    claims = [claim(5, lines=parts)] if name == "line" else [claim(5, each["paid"], ["C1"]) for each in parts]
+    tables = line_frames({"p": patient(*claims)} | BOTH_ARMS)
+    ids = col("paid_amount").cast(int).replace_strict(dict(enumerate(DATED_IDS, 1)), default=col(name).cast(str))
+    tables["lines"] = tables["lines"].with_columns(ids.alias(name))
+    study = merged(STUDY, source=LINES, outcomes={"visits": {"kind": "count", "window": [1, 30]}})
+    cohort = ce.build_cohort(study, source=tables)
+    assert column(cohort, "cost") == {"p": sum(each["paid"] for each in parts)}
+    assert column(cohort, "visits") == {"p": len(claims)}
+
+
+def test_long_ids_of_people_stay_apart():
+    """Everyone has the same claim ids, and every other person has died by the day of their second claim."""
+    people = {who: patient(claim(20, 1), died=10 if number % 2 else None) for number, who in enumerate(DATED_IDS)}
+    cohort = cohort_of(people)
+    assert found(cohort, "claim_after_death")[0] == len(DATED_IDS) // 2
+    assert column(cohort, "cost") == {who: each["died"] is None for who, each in people.items()}
+
+
+def test_each_line_meets_its_own_persons_coverage():
+    rng, people = random.Random(1), {}
+    for number in range(300):
+        ends = sorted(rng.sample(range(1, 200), 2 * rng.randrange(5)))
+        spans = [(-100, 0), *zip(ends[::2], ends[1::2], strict=True)]
+        people[str(number)] = patient(*(claim(day, 1) for day in rng.sample(range(-110, 210), 40)), spans=spans)
+    tables = frames(people | BOTH_ARMS)
+    strangers = [str(number) for number in range(0, 300, 7)]
+    tables["person"] = tables["person"].filter(~col("person_id").is_in(strangers))
+    cohort = ce.build_cohort(STUDY, source=tables)
+    outside = sum(
+        not any(first <= each["start"] <= last for first, last in person["spans"])
+        for who, person in people.items()
+        if who not in strangers
+        for each in person["claims"]
+    )
+    assert found(cohort, "claim_outside_coverage") == (outside, outside)
+    assert found(cohort, "claim_without_person")[0] == 41 * len(strangers)
+
+
+def untidy(mixed):
+    tables = mapped()
+    row = pl.int_range(pl.len())
+    tables["medical"] = tables["medical"].with_columns(
+        cpt=pl.when(row % 5 == 0).then(" " + col("cpt")).when(row % 17 == 0).then(pl.lit("NA")).otherwise("cpt"),
+        icd_version=pl.when(pl.lit(mixed) & (row % 9 == 0)).then(pl.lit("10")).otherwise("icd_version"),
+    )
+    return tables
+
+
+@pytest.mark.parametrize(
+    ("layout", "tables"),
+    [("mapped", lambda: untidy(False)), ("mapped", lambda: untidy(True)), *(slow(*each) for each in LAYOUTS.items())],
+)
+def test_short_cuts_change_nothing(layout, tables, monkeypatch):
+    def built():
+        cohort = ce.build_cohort(POPULATION_STUDY | {"source": source_of(layout)}, source=tables())
+        return cohort.frame.rows(), cohort.data_quality.rows()
+
+    plain = built()
+    for name in ("ingest.first_reading._LONG_TABLE", "ingest.first_reading._ROWS_FOR_A_COLUMN"):
+        monkeypatch.setattr(f"claims_ce.{name}", 0)
+    monkeypatch.setattr("claims_ce.validate.rows.LONG_TABLE", 0)
+    assert built() == plain
+
+
+@pytest.mark.parametrize("amount", [7, 10**18 - 1, 1 - 10**18])
+def test_money_adds_up_exactly_at_any_size(amount):
+    counts = Counts()
+    counts.add("rows_kept", np.zeros(100, np.intp), np.full(100, amount))
+    assert counts.money["rows_kept", 0] == 100 * amount
