@@ -51,7 +51,7 @@ def derived(checked: Checked, study: Study, only: str | None = None) -> Iterator
             load_rules(db, study, rules, numbers)
             load_person_values(db, study)
             match_codes(db, study, numbers)
-            choose_people(db, study, numbers, only)
+            choose_people(checked, study, numbers, only)
         checked.create_claims()
         reach(0.5)
         build_events(db, study, numbers)

@@ -6,12 +6,14 @@ from typing import Any
 
 import polars as pl
 
+from claims_ce.ingest.code_columns import people_with
 from claims_ce.ingest.layouts import column_key
 from claims_ce.study import Study
 from claims_ce.study.events import in_order, needed_for
 from claims_ce.study.selections import END, INDICES, SUPPLY, Picking
 from claims_ce.support.database import Database
 from claims_ce.support.resources import read_yaml
+from claims_ce.validate import Checked
 
 ANY_CLAIM = -1
 
@@ -65,15 +67,14 @@ def match_codes(db: Database, study: Study, numbers: Numbers) -> None:
         db.step("cohort/pattern_people")
 
 
-def choose_people(db: Database, study: Study, numbers: Numbers, only: str | None) -> None:
+def choose_people(checked: Checked, study: Study, numbers: Numbers, only: str | None) -> None:
     """Those who could have an index event, or `only` this person."""
-    needed = needed_for(study, study.cohort.index)
-    sets = [name for name in needed or () if name in study.codes]
-    systems = {system for name in sets for system in study.codes[name]}
+    db, needed = checked.work, needed_for(study, study.cohort.index)
+    sets = [numbers.names[name] for name in needed or () if name in study.codes and only is None]
+    db.step("cohort/index_codes", needed_sets=sets)
+    db.execute(f"create view with_index_cell as {people_with(db, checked.code_columns, 'index_cell')}")
     db.step(
         "cohort/index_people",
-        needed_sets=[numbers.names[name] for name in sets],
-        index_kinds=[*systems, *(system[-2:] for system in systems), "concept"],
         needed_columns=[column_key(study.events[name].column or "") for name in needed or () if name in study.events],
         anyone=needed is None,
         only=only,

@@ -10,7 +10,7 @@ from claims_ce.errors import StudyError, suggest
 from claims_ce.ingest.code_columns import create_codes
 from claims_ce.ingest.containers import Opener
 from claims_ce.ingest.inventory import Inventory, Item
-from claims_ce.ingest.layouts import Layout, RawTable, shipped_layout
+from claims_ce.ingest.layouts import CodeColumn, Layout, RawTable, shipped_layout
 from claims_ce.ingest.mapped import mapped_layout
 from claims_ce.ingest.origins import Origins
 from claims_ce.ingest.text_copies import header_of
@@ -25,6 +25,7 @@ from claims_ce.support.workspace import Workspace
 class Ingested:
     layout: Layout
     origins: Origins
+    code_columns: dict[int, CodeColumn]
 
 
 def layout_of(source: Source) -> Layout:
@@ -109,5 +110,4 @@ def ingest(work: Workspace, source: Source, inventory: Inventory) -> Ingested:
     _carry_alarms(Opener(work, source, inventory, Origins()), items.get("claim", []))
     for statements in layout.sql:
         work.execute(statements)
-    create_codes(work, layout.code_columns)
-    return Ingested(layout, origins)
+    return Ingested(layout, origins, create_codes(work, layout.code_columns))

@@ -1,11 +1,12 @@
 """Makes one row per code from tables whose codes stand side by side in columns.
 
-There are two ways in. `claim_code` has a query for each column, so a look for some codes reads only their columns.
-The cells of some people or rows come from one scan of each table, so its ids are read once however wide it is.
+A cell has the `number` of its column, the code as `written` and a hash of its `version`. All else about it, such as its
+system, is worked out once for each distinct cell, in layout.column_tally. Cells come from one scan of each table, so
+its ids are read once however wide it is.
 """
 
 from collections import defaultdict
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from functools import cache
 
 from claims_ce.ingest.layouts import CodeColumn
@@ -15,18 +16,22 @@ _NO_CODES = """select null::bigint as origin, '' as person_id, '' as claim_id, '
     false as inferred, null::date as service_date, false as shared where false"""
 _NO_CELLS = """select null::bigint as origin, null as person, '' as claim_id, 0 as number, '' as written,
     0::ubigint as version, null::date as service_date where false"""
-# For each way to choose rows: what to call their person, and the join with the table `chosen`.
+# Each macro that gives cells, with what it calls their person and the join that chooses their rows.
 _CHOICES = {
-    "people": ("person", "join (select person_id as owner, person from query_table(chosen)) using (owner)"),
-    "rows": ("null", "semi join query_table(chosen) using (origin)"),
+    "all_cells()": ("owner", ""),
+    "cells_of_people(chosen)": (
+        "person",
+        "join (select person_id as owner, person from query_table(chosen)) using (owner)",
+    ),
+    "cells_of_rows(chosen)": ("owner", "semi join query_table(chosen) using (origin)"),
 }
 _COUNTED = "select relation, name, sum(rows) from value_tally group by all"
 
 
-def create_codes(db: Database, columns: Sequence[CodeColumn]) -> None:
-    """Create layout.claim_code from these columns and from any layout.listed_code, and the columns' cells and tally.
+def create_codes(db: Database, columns: Sequence[CodeColumn]) -> dict[int, CodeColumn]:
+    """Create the tally and the macros, and layout.claim_code from these columns and any layout.listed_code.
 
-    A cell has the `number` of its column, the code as `written` and a hash of its `version`. The tally has the rest.
+    Gives the columns that hold any code, by their numbers.
     """
     db.execute(f"create view if not exists layout.listed_code as {_NO_CODES}")
     db.execute(
@@ -37,22 +42,39 @@ def create_codes(db: Database, columns: Sequence[CodeColumn]) -> None:
     absent = {f"raw.{table}": names for table, names in db.rows("from absent")}
     present = [column for column in columns if column.name not in absent.get(column.relation, ())]
     if present:
-        counts = [_tally(*each) for each in zip(range(len(present)), present, _counts(db, present), strict=True)]
+        counts = [_tally(number, present[number], each) for number, each in enumerate(_counts(db, present))]
         db.execute(f"insert into layout.column_tally {_together(present, counts)}")
     numbers = db.rows("select distinct number from layout.column_tally order by 1")
-    filled = [present[number] for (number,) in numbers]
-    listed = """select origin, person_id, claim_id, system, code, position, inferred, service_date, shared,
-        null::varchar as kind from layout.listed_code"""
-    db.execute(f"create view layout.claim_code as {_together(filled, [listed, *map(_rows, filled)])}")
+    filled = {number: present[number] for (number,) in numbers}
     tables: dict[tuple[str, str, str], dict[int, CodeColumn]] = defaultdict(dict)
-    for (number,), column in zip(numbers, filled, strict=True):
+    for number, column in filled.items():
         tables[column.relation, column.person, column.claim][number] = column
-    for choice in _CHOICES:
-        queries = [_NO_CELLS, *(_cells(*table, each, choice) for table, each in tables.items())]
-        db.execute(f"create macro layout.cells_of_{choice}(chosen) as table {' union all '.join(queries)}")
+    for macro, choice in _CHOICES.items():
+        queries = [_NO_CELLS, *(_cells(*table, each, *choice) for table, each in tables.items())]
+        db.execute(f"create macro layout.{macro} as table {' union all '.join(queries)}")
+    db.execute(
+        """create view layout.claim_code as
+        select origin, person_id, claim_id, system, code, position, service_date from layout.listed_code
+        union all
+        select origin, person::varchar, claim_id, system, written, position, service_date
+        from layout.all_cells()
+        join layout.column_tally using (number, written, version)"""
+    )
+    return filled
 
 
-def _together(columns: Sequence[CodeColumn], queries: Sequence[str]) -> str:
+def people_with(db: Database, columns: Mapping[int, CodeColumn], cells: str) -> str:
+    """SQL for the person of each row with one of these cells, in any version. It leaves other columns unread."""
+    sought = {number: columns[number] for (number,) in db.rows(f"select distinct number from {cells}")}
+    queries = [
+        f"""select {column.person} from "of {column.relation}"
+        semi join (select written from {cells} where number = {number}) on written = {column.name}"""
+        for number, column in sought.items()
+    ]
+    return _together(sought.values(), ["select '' as person_id where false", *queries])
+
+
+def _together(columns: Iterable[CodeColumn], queries: Sequence[str]) -> str:
     """Naming each relation once spares DuckDB from working out its columns for every query."""
     relations = dict.fromkeys(column.relation for column in columns)
     named = ", ".join(f'"of {relation}" as not materialized (from {relation})' for relation in relations)
@@ -96,23 +118,12 @@ def _tally(number: int, column: CodeColumn, counts: str) -> str:
         from ({counts})"""
 
 
-def _rows(column: CodeColumn) -> str:
-    return f"""select origin, person_id, claim_id, {column.system}, code, {column.position}, {column.inferred},
-            service_date, {column.shared}, '{column.kind}'
-        from (
-            select origin, {column.person} as person_id, {column.claim} as claim_id, {column.name} as code,
-                {column.version} as version, {column.date} as service_date
-            {_filled(column)}
-        )"""
-
-
-def _cells(relation: str, person: str, claim: str, columns: Mapping[int, CodeColumn], choice: str) -> str:
+def _cells(relation: str, person: str, claim: str, columns: Mapping[int, CodeColumn], called: str, join: str) -> str:
     codes = (each.name if each.where == "true" else f"if({each.where}, {each.name}, null)" for each in columns.values())
     versions, version = _by_number(
         "version", {number: f"sure_hash({each.version})" for number, each in columns.items()}
     )
     days, day = _by_number("day", {number: each.date for number, each in columns.items()})
-    called, join = _CHOICES[choice]
     return f"""select origin, person, claim_id, number, written, {version}, {day}
         from (
             select * exclude (codes), unnest(codes) as written, unnest({list(columns)}) as number

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass
+from functools import cached_property
 
 from claims_ce.errors import DataError
 from claims_ce.ingest.containers import Opener, Part
@@ -111,17 +112,20 @@ class FirstReading:
             cleaned = f"whole({cleaned})"
         return cleaned, True
 
+    @cached_property
+    def _rows(self) -> int:
+        return int(self.opener.work.value(f"select count(*) from {self.part.relation}"))
+
     def _is_clean(self, column: str, cleaned: str, counted_as: str | None) -> bool:
         """One look at a long column's distinct values costs far less than cleaning it on every later scan. The same
         look can count them."""
         part, work = self.part, self.opener.work
-        if work.value(f"select count(*) from {part.relation}") < max(
-            _LONG_TABLE, _ROWS_FOR_A_COLUMN * len(part.columns)
-        ):
+        if self._rows < max(_LONG_TABLE, _ROWS_FOR_A_COLUMN * len(part.columns)):
             return False
         values = f"""select {cleaned} as value, {column} is distinct from {cleaned} as changed, "`rows" as rows
             from (select {column}, count(*) as "`rows" from {part.relation} group by 1)"""
-        if counted_as:
+        # Counts are trusted when they add up to the table's rows, so none may be of a row that the table leaves out.
+        if counted_as and not any(copy.may_have_empty_rows for copy in part.copies):
             work.execute(f"create or replace table looked_at as {values}")
             values = "from looked_at"
             work.execute(

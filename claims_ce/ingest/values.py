@@ -70,8 +70,9 @@ class Typist:
     def _typed(self, table: RawTable, columns: dict[str, Column], part: Part, names: dict[str, str]) -> str:
         work = self.work
         selected, to_parse = [f"{part.origin} as origin"], {}
+        reading = FirstReading(self.opener, table, part)
         for name, theirs in names.items():
-            expression, is_text = FirstReading(self.opener, table, part).of(theirs, name, columns[name])
+            expression, is_text = reading.of(theirs, name, columns[name])
             selected.append(f"{expression} as {identifier(name)}")
             if is_text:
                 to_parse[name] = columns[name]

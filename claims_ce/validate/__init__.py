@@ -6,6 +6,7 @@ from dataclasses import dataclass
 
 from claims_ce.errors import ClaimsCEError, DataError
 from claims_ce.ingest import Ingested
+from claims_ce.ingest.layouts import CodeColumn
 from claims_ce.study.source import Source
 from claims_ce.support.progress import part
 from claims_ce.support.resources import read_yaml
@@ -23,6 +24,7 @@ class Checked:
     """A source whose people and coverage are in tables, and whose claims can be put together for any of them."""
 
     work: Workspace
+    code_columns: dict[int, CodeColumn]
     traits: dict[str, bool]
 
     @contextmanager
@@ -81,7 +83,7 @@ def validate(work: Workspace, source: Source, ingested: Ingested) -> Checked:
     work.step("validate/counts")
     quarantine_invalid(work, ingested)
     _reconcile(work)
-    return Checked(work, traits)
+    return Checked(work, ingested.code_columns, traits)
 
 
 def _reconcile(work: Workspace) -> None:

@@ -18,7 +18,6 @@ _OPTIONAL = {
     "person": ("as_of",),
     "enrollment": ("set_aside", "plans"),
     "claim": ("line", "repeats_total", "reversal", "sums_claim", "own_dates", "set_aside", "days_supply", *_DATED),
-    "claim_code": (),
     "claim_part": (*_KEYS, *_DATED, "line_number", "paid_amount", "allowed_amount"),
     "attachment": (*_KEYS, "service_date"),
     "benefit": ("origin", "person_id", "start_date", "end_date", "plans", "drug"),

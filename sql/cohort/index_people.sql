@@ -1,15 +1,10 @@
 -- One row per person who could have an index event. Only their claims are put together, with numbers for ids.
-create table index_code as
-select distinct system, written as code from matched_spelling where list_contains($needed_sets::integer[], event);
-
 create table scope as
 select person_id, (row_number() over ())::integer as person
 from (
-    select person_id
-    from all_claim_code
-    semi join index_code using (system, code)
-    where (kind is null or list_contains($index_kinds::varchar[], kind))  -- which leaves the other columns unread
-        and $only::varchar is null
+    select person_id from layout.listed_code semi join (select system, written as code from index_code) using (system, code)
+    union
+    select person_id from with_index_cell
     union
     select person_id
     from person_value

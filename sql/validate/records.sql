@@ -19,5 +19,5 @@ union all
 select origin from removed_line semi join (from removed where check_name = 'exact_duplicate') using (origin)
 where with_its_claim;
 
-create view kept_code as select * from all_claim_code anti join codeless_row using (origin);
+create view kept_code as select * from layout.claim_code anti join codeless_row using (origin);
 create view claim_code_record as select * replace (cleaned(code) as code) from kept_code;

@@ -59,6 +59,15 @@ def test_long_ids_of_people_stay_apart():
     assert column(cohort, "cost") == {who: each["died"] is None for who, each in people.items()}
 
 
+def test_rows_with_no_claim_id_that_differ_in_a_long_person_id_are_no_repeats():
+    tables = line_frames({who: patient() for who in DATED_IDS} | BOTH_ARMS)
+    tables["lines"] = tables["lines"].drop("claim_id")
+    source = LINES | {"claim": {"from": "lines", "codes": {"icd10dx": "dx1"}}}
+    cohort = ce.build_cohort(merged(STUDY, source=source), source=tables)
+    assert found(cohort, "no_claim_id")[0] == tables["lines"].height
+    assert found(cohort, "repeated_row")[0] == 0
+
+
 def test_each_line_meets_its_own_persons_coverage():
     rng, people = random.Random(1), {}
     for number in range(300):
@@ -103,6 +112,19 @@ def test_short_cuts_change_nothing(layout, tables, monkeypatch):
         monkeypatch.setattr(f"claims_ce.{name}", 0)
     monkeypatch.setattr("claims_ce.validate.rows.LONG_TABLE", 0)
     assert built() == plain
+
+
+def test_counts_of_a_long_file_do_not_stand_for_a_short_one_beside_it(tmp_path, monkeypatch):
+    """The long file has an empty row, so it has as many rows as the two together have claims."""
+    monkeypatch.setattr("claims_ce.ingest.first_reading._LONG_TABLE", 3)
+    monkeypatch.setattr("claims_ce.ingest.first_reading._ROWS_FOR_A_COLUMN", 0)
+    tables = line_frames({"p": patient()} | BOTH_ARMS)
+    lines = tables.pop("lines")
+    short, long = lines.filter(dx1="A").drop("days_supply"), lines.filter(col("dx1") != "A")
+    for name, frame in (tables | {"lines_1": pl.concat([long, long.clear(1)]), "lines_2": short}).items():
+        frame.write_csv(tmp_path / f"{name}.csv")
+    study = merged(STUDY, source=LINES | {"path": tmp_path, "claim": LINES["claim"] | {"from": "lines_*.csv"}})
+    assert ce.build_cohort(study).frame.filter(arm="a")["person_id"].to_list() == ["treated"]
 
 
 @pytest.mark.parametrize("amount", [7, 10**18 - 1, 1 - 10**18])
