@@ -88,6 +88,26 @@ def test_each_line_meets_its_own_persons_coverage():
     assert found(cohort, "claim_without_person")[0] == 41 * len(strangers)
 
 
+@pytest.mark.parametrize("form", ["row groups", "files", "no statistics"])
+def test_an_oddity_in_the_last_rows_alone_is_counted(form, tmp_path):
+    """What the start of a table says of its columns does not hold for the rest."""
+    tables = frames({"p": patient(*[claim(5, 1)] * 9_000)} | BOTH_ARMS)
+    claims = tables.pop("claim")
+    last = claims.tail(1).with_columns(claim_id=pl.lit("last"), paid_amount=None, end_date=None, days_supply=-1)
+    parts = [claims, last.cast(claims.schema)]
+    for name, frame in tables.items():
+        frame.write_parquet(tmp_path / f"{name}.parquet")
+    for number, frame in enumerate(parts if form == "files" else [pl.concat(parts)]):
+        frame = frame.with_columns(col("paid_amount").cast(pl.Decimal(18, 4)))
+        frame.write_parquet(
+            tmp_path / f"claim_{number}.parquet", row_group_size=2_048, statistics=form != "no statistics"
+        )
+    cohort = ce.build_cohort(merged(STUDY, source={"path": tmp_path}))
+    assert [found(cohort, check)[0] for check in ("missing_amount", "missing_end_date", "invalid_days_supply")] == [
+        1
+    ] * 3
+
+
 def untidy(mixed):
     tables = mapped()
     row = pl.int_range(pl.len())
