@@ -86,7 +86,10 @@ def _filled(column: CodeColumn) -> str:
 
 
 def _counts(db: Database, columns: Sequence[CodeColumn]) -> Iterator[str]:
-    """For each column, SQL for its rows by code and version. With one version, the counts made in typing will do."""
+    """For each column, SQL for its rows by code and version. With one version, the counts made in typing will do.
+
+    Counting a column by itself is many times faster than turning every row into a list.
+    """
     counted = {(relation, name): rows for relation, name, rows in db.rows(_COUNTED)}
 
     @cache

@@ -5,7 +5,7 @@ from claims_ce.support.database import Database, identifier, literal
 
 _TYPES = {
     **dict.fromkeys(("paid_amount", "allowed_amount"), "decimal(18, 4)"),
-    **dict.fromkeys(("position", "days_supply", "as_of"), "integer"),
+    **dict.fromkeys(("days_supply", "as_of"), "integer"),
     **dict.fromkeys(("start_date", "end_date", "service_date", "service_end"), "date"),
     **dict.fromkeys(("repeats_total", "reversal", "sums_claim", "own_dates", "drug"), "boolean"),
     "origin": "bigint",

@@ -133,6 +133,7 @@ with spellings as (select spelling, place, system, written from query_table(want
 
 codes as (
     select origin, person, claim_id, spelling, position + place as position, service_date, shared
+    -- The inner filters change no result. They reach the scan, which then decodes fewer claim ids.
     from (from layout.listed_code semi join scope using (person_id) where code in (select written from spellings))
     join (select * rename (written as code) from spellings) using (system, code)
     join scope using (person_id)

@@ -17,10 +17,10 @@ left join (select person_id, start_date, final_day from coverage where previous_
 left join (select person, min(first_day) as gaps_from, max(next_day) as gaps_until from gap group by person) as gaps
     on gaps.person = sure_hash(person_id);
 
+create macro as_bigint(hashed) as (hashed >> 1)::bigint;
+
 -- One row per claim row, in numbers, for validate/lines.py. The first test of a mark is one that DuckDB can settle
 -- with no scan if the source lacks the column.
-create macro hashed(value) as (sure_hash(value) >> 1)::bigint;
-
 create view screened_line as
 select
     sure_hash(person_id) as person,
@@ -28,9 +28,9 @@ select
     origin,
     -- With no number, a line is known by what it holds.
     case
-        when line is null then hashed(hash(start_date, end_date, setting, paid_amount, allowed_amount, service_date))
+        when line is null then as_bigint(hash(start_date, end_date, setting, paid_amount, allowed_amount, service_date))
         when typeof(line) in ('INTEGER', 'BIGINT') then try_cast(line as bigint)
-        else hashed(line)
+        else as_bigint(sure_hash(line))
     end as line,
     coalesce(paid_amount, 0::decimal(18, 4)) as paid,
     coalesce(allowed_amount, 0::decimal(18, 4)) as allowed,

@@ -3,15 +3,16 @@ create macro words_of(plans) as regexp_replace(
     regexp_replace(lower(array_to_string(plans, ' ')), '[^a-z]+', ' ', 'g'),
     '\b(no|non|not|without|excl[a-z]*) ?(rx|drugs?|prescriptions?( drugs?)?|pharmacy|part ?d)\b', '', 'g'
 );
-create macro is_unnamed(plans) as list_any_value(plans) is null;  -- which spares the patterns below
-create macro names_drugs(plans) as regexp_matches(words_of(plans), 'part ?d\b|pdp|\bma ?pd\b|drug|pharmacy|rx');
+-- Most spans name no plan, and are spared the patterns.
+create macro names_drugs(plans) as
+if(list_any_value(plans) is null, false, regexp_matches(words_of(plans), 'part ?d\b|pdp|\bma ?pd\b|drug|pharmacy|rx'));
 create macro names_care(plans) as regexp_matches(words_of(plans), 'medical|parts? ?[abc]\b|hmo|\bppo|advantage|\bma ?pd\b');
 
 create table drug_plan_name as select unnest($drug_plans::varchar[]) as name;
 create macro covers_drugs(drug, plans) as case
     when exists (from drug_plan_name) then list_has_any([lower(plan) for plan in plans], (select list(name) from drug_plan_name))
     when drug is not null then drug
-    else if(is_unnamed(plans), false, names_drugs(plans))
+    else names_drugs(plans)
 end;
 
 create view drug_span as
@@ -32,7 +33,7 @@ insert into finding
 select 'drug_plan', key, value, null from tally where name = 'plans' and names_drugs([key]) and len($drug_plans::varchar[]) = 0;
 
 -- The people with a day on which nothing but a drug plan covers them.
-create table drug_plan as from enrollment_record where not $chosen and if(is_unnamed(plans), false, names_drugs(plans) and not names_care(plans));
+create table drug_plan as from enrollment_record where not $chosen and if(names_drugs(plans), not names_care(plans), false);
 create view other_plan as from enrollment_record semi join drug_plan using (person_id) anti join drug_plan using (origin);
 
 insert into finding
