@@ -18,7 +18,7 @@ from claims_ce.study.sections import DAYS_IN_YEAR
 from claims_ce.study.selections import COMPLETE, LAST_DAY
 from claims_ce.support.database import Database, identifier
 from claims_ce.support.progress import part, reach
-from claims_ce.validate import Checked
+from claims_ce.validate.checked import Checked
 
 ENTRY = "`entry"  # Like every column of our own that has a backtick, it cannot clash with a user's names.
 _FLAGS = ("age", "old_enough", "young_enough", "alive", "in_data", "enrolled")
@@ -35,13 +35,13 @@ class Share:
     quarantine: pl.DataFrame
 
 
-def derive(checked: Checked, study: Study) -> Share:
-    with derived(checked, study) as share:
+def derive(checked: Checked, study: Study, last: bool) -> Share:
+    with derived(checked, study, last=last) as share:
         return share
 
 
 @contextmanager
-def derived(checked: Checked, study: Study, only: str | None = None) -> Iterator[Share]:
+def derived(checked: Checked, study: Study, only: str | None = None, last: bool = True) -> Iterator[Share]:
     """The share of everyone, or of `only` one person, while the tables that it came from still stand."""
     db, rules, numbers = checked.work, rules_of(study), Numbers(study)
     values = _values(study, rules, numbers)
@@ -52,8 +52,8 @@ def derived(checked: Checked, study: Study, only: str | None = None) -> Iterator
             load_person_values(db, study)
             match_codes(db, study, numbers)
             choose_people(checked, study, numbers, only)
-        checked.create_claims()
-        reach(0.5)
+        with part(0.1, 0.4):
+            checked.create_claims(last)
         build_events(db, study, numbers)
         people = _baseline(db, study, rules, values)
         reach(0.8)

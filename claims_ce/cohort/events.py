@@ -13,7 +13,7 @@ from claims_ce.study.events import in_order, needed_for
 from claims_ce.study.selections import END, INDICES, SUPPLY, Picking
 from claims_ce.support.database import Database
 from claims_ce.support.resources import read_yaml
-from claims_ce.validate import Checked
+from claims_ce.validate.checked import Checked
 
 ANY_CLAIM = -1
 

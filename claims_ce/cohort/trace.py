@@ -15,7 +15,7 @@ from claims_ce.study import Study
 from claims_ce.study.selections import COMPLETE, LAST_DAY
 from claims_ce.support.database import Database
 from claims_ce.support.display import Section, number
-from claims_ce.validate import Checked
+from claims_ce.validate.checked import Checked
 
 _EPOCH = date(1970, 1, 1)
 

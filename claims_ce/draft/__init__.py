@@ -17,11 +17,11 @@ from claims_ce.ingest.column_names import says
 from claims_ce.ingest.containers import Opener
 from claims_ce.ingest.damage import naming_damage
 from claims_ce.ingest.inventory import Inventory
-from claims_ce.ingest.origins import Origins
 from claims_ce.ingest.servers import snapshot
 from claims_ce.ingest.sources import take_inventory
 from claims_ce.study import Study, load_study
 from claims_ce.support.display import Section, as_text
+from claims_ce.support.origins import Origins
 from claims_ce.support.toml import as_toml
 from claims_ce.support.workspace import Workspace, workspace
 

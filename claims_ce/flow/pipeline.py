@@ -13,7 +13,8 @@ from claims_ce.study.analysis import Analysis
 from claims_ce.support.progress import measured, part, stage
 from claims_ce.support.tables import Tables
 from claims_ce.support.workspace import Workspace
-from claims_ce.validate import Checked, validate
+from claims_ce.validate.checked import Checked, validate
+from claims_ce.validate.rows import loading_schemas
 
 if TYPE_CHECKING:
     from claims_ce.estimation.uncertainty.bootstrap import Runner
@@ -33,10 +34,11 @@ class Engine(Protocol):
 def checked_source(work: Workspace, study: Study, inventory: Inventory) -> Checked:
     """Stages 1 and 2. Text takes about twice as long to read as to check, and Parquet next to no time."""
     reading = 0.05 + 0.6 * inventory.share_of_text()
-    with stage("ingest"), part(0, reading):
-        ingested = ingest(work, study.source, inventory)
-    with stage("validate"), part(reading, 1):
-        return validate(work, study.source, ingested)
+    with loading_schemas():
+        with stage("ingest"), part(0, reading):
+            ingested = ingest(work, study.source, inventory)
+        with stage("validate"), part(reading, 1):
+            return validate(work, study.source, ingested)
 
 
 def shares_of(work: Workspace, studies: Sequence[Study], inventory: Inventory) -> list[Share | ClaimsCEError]:
@@ -50,10 +52,10 @@ def shares_of(work: Workspace, studies: Sequence[Study], inventory: Inventory) -
     with measured():
         with part(0, ends[0]):
             checked = checked_source(work, studies[0], inventory)
-        for study, stretch in zip(studies, pairwise(ends), strict=True):
+        for number, (study, stretch) in enumerate(zip(studies, pairwise(ends), strict=True), 1):
             try:
                 with stage("cohort"), part(*stretch):
-                    shares.append(derive(checked, study))
+                    shares.append(derive(checked, study, last=number == len(studies)))
             except ClaimsCEError as error:
                 shares.append(error)
     return shares

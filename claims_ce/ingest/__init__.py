@@ -12,11 +12,11 @@ from claims_ce.ingest.containers import Opener
 from claims_ce.ingest.inventory import Inventory, Item
 from claims_ce.ingest.layouts import CodeColumn, Layout, RawTable, shipped_layout
 from claims_ce.ingest.mapped import mapped_layout
-from claims_ce.ingest.origins import Origins
 from claims_ce.ingest.text_copies import header_of
 from claims_ce.ingest.values import Typist
 from claims_ce.study.source import LAYOUT_OPTIONS, Source
 from claims_ce.support import findings
+from claims_ce.support.origins import Origins
 from claims_ce.support.progress import Pace, part
 from claims_ce.support.workspace import Workspace
 

@@ -14,7 +14,6 @@ from claims_ce.errors import DataError, StudyError, suggest
 from claims_ce.ingest.files import is_archive, unzip
 from claims_ce.ingest.inventory import ORIGIN_COLUMN, Inventory, Item, folder_inventory
 from claims_ce.ingest.layouts import RawTable, column_key
-from claims_ce.ingest.origins import RECORD_BITS, File, Origins
 from claims_ce.ingest.plain_text import Copy
 from claims_ce.ingest.statistical import statistical_to_parquet
 from claims_ce.ingest.text_copies import Copier
@@ -23,6 +22,7 @@ from claims_ce.ingest.zones import ZONED, on_the_clock, zones_of
 from claims_ce.study.source import Source
 from claims_ce.support import findings
 from claims_ce.support.database import identifier, literal, without_values
+from claims_ce.support.origins import RECORD_BITS, File, Origins
 from claims_ce.support.progress import Pace
 from claims_ce.support.workspace import Workspace
 

@@ -14,7 +14,6 @@ from claims_ce.ingest.delimited import text_to_parquet
 from claims_ce.ingest.files import is_packed, stem, unpacked
 from claims_ce.ingest.inventory import Item
 from claims_ce.ingest.layouts import RawTable, kept_columns
-from claims_ce.ingest.origins import File
 from claims_ce.ingest.plain_text import Copy
 from claims_ce.ingest.sqlite_files import opened_sqlite
 from claims_ce.ingest.text_damage import survey
@@ -22,6 +21,7 @@ from claims_ce.ingest.text_files import TITLE_LINES, find_header, sniff, text_fi
 from claims_ce.ingest.workbooks import FULL_SHEET, sheet_rows, unknown_cells
 from claims_ce.study.source import Header, Source
 from claims_ce.support import findings
+from claims_ce.support.origins import File
 from claims_ce.support.workspace import Workspace
 
 

@@ -7,10 +7,10 @@ from claims_ce.errors import DataError
 from claims_ce.ingest.containers import Opener, Part, match_columns
 from claims_ce.ingest.first_reading import FirstReading
 from claims_ce.ingest.layouts import TYPES, Column, RawTable, column_key
-from claims_ce.ingest.origins import Origins
 from claims_ce.study.source import Source
 from claims_ce.support import findings
 from claims_ce.support.database import identifier, literal
+from claims_ce.support.origins import Origins
 from claims_ce.support.quoting import quoted
 from claims_ce.support.workspace import Workspace
 

@@ -7,12 +7,11 @@ from functools import partial
 import numpy as np
 from numpy.typing import NDArray
 
+from claims_ce.validate.groups import Columns, Groups, Mask, is_constant, leaders, taken
 from claims_ce.validate.line_counts import Counts
-from claims_ce.validate.lines import Mark, marked, only, origins_of
-from claims_ce.validate.ranges import Columns, Groups, Mask, Ranges, leaders
-from claims_ce.validate.verdicts import irregular, judge
-
-TRAITS = ("several_lines", "totals", "allowed", "negative", "line_dates", "attachments")
+from claims_ce.validate.lines import Mark, marked, only, origins_of, without_money
+from claims_ce.validate.ranges import Ranges
+from claims_ce.validate.verdicts import Fates
 
 
 @dataclass
@@ -22,7 +21,6 @@ class Screened:
     counts: Counts = field(default_factory=Counts)
     tables: dict[str, list[Columns]] = field(default_factory=partial(defaultdict, list))  # rows to insert
     removed: dict[str, list[NDArray[np.int64]]] = field(default_factory=partial(defaultdict, list))  # origins by check
-    traits: set[str] = field(default_factory=set)
     # The files with "claims in" them, and those with rows "attached to" any of their claims.
     files: set[tuple[str, int]] = field(default_factory=set)
 
@@ -32,7 +30,6 @@ class Screened:
 
     def update(self, other: "Screened") -> None:
         self.counts.update(other.counts)
-        self.traits |= other.traits
         self.files |= other.files
         for name, pieces in other.tables.items():
             self.tables[name] += pieces
@@ -52,85 +49,61 @@ def screen_ranges(lines: Ranges, attached: Ranges, table_of_file: NDArray[np.int
 
 
 def _screen_range(read: Columns, attached: Columns, table_of_file: NDArray[np.intp], screened: Screened) -> None:
-    lines = read = {**read, "table": table_of_file.take(read["file"])}
+    files = read["file"]
+    tables = np.broadcast_to(table_of_file[files[0]], len(files)) if is_constant(files) else table_of_file.take(files)
+    read = {**read, "table": tables}
     # One grouping serves the lines and the attached rows. A row that names no claim gets a negative place.
     count = len(attached["key"])
     places, leader = np.split(leaders(np.concatenate([attached["key"], read["key"]])) - count, [count])
-    claims = as_read = Groups(leader)
-    kept, uncounted, totals = _judged(read, as_read, screened)
-    had_claim = places >= 0
+    as_read = Groups(leader)
+    fates = Fates(read, as_read)
+    _note(fates, read, screened)
+    kept, claims = fates.kept, as_read.without(~fates.kept)
+    heirs = _heirs(as_read, claims, kept) if count or not kept.all() else leader
+    lines = without_money(read, fates.uncounted)
     if not kept.all():
-        left = np.append(as_read.leaders_among(kept), -1)
-        lines, uncounted, totals = only(read, kept), uncounted.compress(kept), totals.compress(kept)
-        claims, places = Groups(left.take(leader.compress(kept))), left.take(np.maximum(places, -1))
         gone = only({**read, "leader": leader}, ~kept)
         paid = {"ten_thousandths": gone["paid"], "unpaid": marked(gone["marks"], Mark.UNPAID)}
         screened.tables["removed_line"].append(
-            {"origin": origins_of(gone), "with_its_claim": left.take(gone["leader"]) < 0} | paid
+            {"origin": origins_of(gone), "with_its_claim": heirs.take(gone["leader"]) < 0} | paid
         )
-    if uncounted.any():
-        lines["paid"][uncounted] = 0
-        lines["marks"][uncounted] &= ~int(Mark.UNPAID | Mark.HAS_ALLOWED)
+        lines = {**lines, "marks": lines["marks"] * kept}
 
     screened.counts.add_lines(lines)
-    screened.files |= _files("claims in", lines["file"])
-    screened.traits |= _traits(lines, claims, count > 0)
-    if totals.any():
-        screened.counts.add_claims(only(lines, ~totals), claims.among(~totals))
-    elif claims.follows.any():
-        screened.counts.add_claims(lines, claims)
+    screened.files |= _files("claims in", files, kept)
+    if fates.totals.any():
+        screened.tables["total_line"].append({"origin": origins_of(only(lines, fates.totals))})
+    if claims.follows.any():
+        screened.counts.add_claims(lines, claims.without(fates.totals))
     if count:
-        _check_attached({**attached, "place": places, "had_claim": had_claim}, lines, claims, table_of_file, screened)
+        attached = {**attached, "place": heirs.take(np.maximum(places, -1)), "had_claim": places >= 0}
+        _check_attached(attached, lines, claims, table_of_file, screened)
 
 
-def _judged(lines: Columns, claims: Groups, screened: Screened) -> tuple[Mask, Mask, Mask]:
-    """Which lines are kept, which add no money, and which of those are their claim's total line."""
-    kept = ~marked(lines["marks"], Mark.LEFT_OUT)
-    uncounted, totals = np.zeros((2, len(kept)), bool)
-    if not kept.all():
-        rest = kept.copy()
-        kept[rest], uncounted[rest], totals[rest] = _judged(only(lines, rest), claims.among(rest), screened)
-        return kept, uncounted, totals
-    odd = irregular(lines, claims)
-    uncounted = claims.follows & marked(lines["marks"], Mark.REPEATS_TOTAL) & ~odd
-    repeats = np.flatnonzero(uncounted & ~marked(lines["marks"], Mark.UNPAID))
-    screened.counts.add("repeated_claim_total", lines["table"].take(repeats), lines["paid"].take(repeats))
-    if odd.any():
-        rows = np.flatnonzero(odd)
-        kept[rows], uncounted[rows], totals[rows] = _apply_verdicts(only(lines, odd), screened)
-    return kept, uncounted, totals
+def _heirs(before: Groups, after: Groups, kept: Mask) -> NDArray[np.intp]:
+    """For the line that led each claim, the one that leads what is kept of it, or -1. The last place is no claim's."""
+    heirs, moved = np.append(before.leader, -1), np.flatnonzero(kept & (after.leader != before.leader))
+    heirs[np.flatnonzero(~kept)] = -1
+    heirs[before.leader.take(moved)] = after.leader.take(moved)
+    return heirs
 
 
-def _apply_verdicts(lines: Columns, screened: Screened) -> tuple[Mask, Mask, Mask]:
-    """The same, for the lines of irregular claims."""
-    verdicts, origins, given = judge(lines), origins_of(lines), ~marked(lines["marks"], Mark.UNPAID)
+def _note(fates: Fates, lines: Columns, screened: Screened) -> None:
+    repeats = np.flatnonzero(fates.repeats & ~marked(lines["marks"], Mark.UNPAID))
+    screened.counts.add("repeated_claim_total", lines["table"][repeats], lines["paid"][repeats])
+    if not (verdicts := fates.verdicts):
+        return
+    odd = fates.irregular_lines
+    origins, given = origins_of(odd), ~marked(odd["marks"], Mark.UNPAID)
     for check, rows in ({check: rows & given for check, rows in verdicts.uncounted.items()} | verdicts.doubted).items():
-        screened.counts.add(check, lines["table"][rows], lines["paid"][rows])
+        screened.counts.add(check, odd["table"][rows], odd["paid"][rows])
     for check, rows in verdicts.removed.items():
         screened.remove(origins[rows], check)
-    removed, uncounted = (
-        np.logical_or.reduce(list(masks.values())) for masks in (verdicts.removed, verdicts.uncounted)
-    )
-    judged = ~removed & (uncounted | verdicts.amended | marked(lines["marks"], Mark.REPEATS_TOTAL))
-    if (judged & verdicts.amended).any():
-        screened.traits.add("negative")
-    if judged.any():
-        screened.tables["judged"].append(
-            only({"origin": origins, "counts": ~uncounted, "amended": verdicts.amended}, judged)
-        )
-    return ~removed, uncounted, verdicts.uncounted["total_line"]
 
 
-def _traits(lines: Columns, claims: Groups, attached: bool) -> set[str]:
-    marks = np.bitwise_or.reduce(lines["marks"])
-    several = claims.follows.any()
-    dated = marks & Mark.DATED or (several and (claims.vary(lines["start"]) | claims.vary(lines["days"])).any())
-    found = (several, marks & Mark.REPEATS_TOTAL, marks & Mark.HAS_ALLOWED, (lines["paid"] < 0).any(), dated, attached)
-    return {name for name, present in zip(TRAITS, found, strict=True) if present}
-
-
-def _files(name: str, files: NDArray[np.int64]) -> set[tuple[str, int]]:
-    return {(name, file) for file in np.flatnonzero(np.bincount(files)).tolist()}
+def _files(name: str, files: NDArray[np.int64], rows: Mask) -> set[tuple[str, int]]:
+    found = files[: int(rows.any())] if is_constant(files) else files.compress(rows)
+    return {(name, file) for file in np.flatnonzero(np.bincount(found)).tolist()}
 
 
 def _check_attached(
@@ -138,7 +111,7 @@ def _check_attached(
 ) -> None:
     places = attached["place"]
     found = places >= 0
-    screened.files |= _files("attached to", lines["file"].take(places.compress(found)))
+    screened.files |= _files("attached to", taken(lines["file"], places), found)
     if not found.all():
         strays = only(attached, ~found)
         runs = strays["rows"]

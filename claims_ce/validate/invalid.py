@@ -4,9 +4,9 @@ import polars as pl
 
 from claims_ce.errors import DataError
 from claims_ce.ingest import Ingested
-from claims_ce.ingest.origins import Origins
 from claims_ce.ingest.values import QUARANTINE_REMEDY
 from claims_ce.study.source import Source
+from claims_ce.support.origins import Origins
 from claims_ce.support.workspace import Workspace
 
 MAX_QUARANTINED = 1_000_000

@@ -6,9 +6,8 @@ from dataclasses import dataclass, field
 import numpy as np
 from numpy.typing import NDArray
 
-from claims_ce.study.source import SETTINGS
+from claims_ce.validate.groups import Columns, Groups
 from claims_ce.validate.lines import SETTING_BITS, Mark, marked
-from claims_ce.validate.ranges import Columns, Groups
 
 _NEGATIVE = 1  # in the place of the setting
 _COUNTED = Mark.HAS_ALLOWED - 1 - SETTING_BITS
@@ -34,7 +33,7 @@ class Counts:
 
     rows: Counter[tuple[str, int]] = field(default_factory=Counter)
     money: Counter[tuple[str, int]] = field(default_factory=Counter)
-    tallies: Counter[tuple[str, str, int]] = field(default_factory=Counter)
+    tallies: Counter[tuple[str, int, int]] = field(default_factory=Counter)  # by setting too
     covered: NDArray[np.int64] = field(default_factory=lambda: np.zeros(DAYS, np.int64))  # lines by day
 
     def update(self, other: "Counts") -> None:
@@ -50,12 +49,13 @@ class Counts:
                 self.money[check, table] += money
 
     def add_lines(self, lines: Columns) -> None:
+        """Those that are left out have no marks."""
         marks, paid = lines["marks"], lines["paid"]
         cells = lines["table"] * int(Mark.HAS_ALLOWED) + (marks & int(_COUNTED) | (paid < 0))
         for cell, rows, money in _sums(cells, paid):
             table = cell // Mark.HAS_ALLOWED
             for check, (bit, is_set) in _CHECKS.items():
-                if bool(cell & bit) == is_set:
+                if cell & Mark.KNOWN and bool(cell & bit) == is_set:
                     self.rows[check, table] += rows
                     if not cell & Mark.UNPAID:
                         self.money[check, table] += money
@@ -71,19 +71,18 @@ class Counts:
             lacking = ~allowed & (paid != 0) & claims.spread(claims.any(allowed))
             self.add("missing_line_allowed_amount", claims.spread(tables).compress(lacking))
         lined = (claims.sizes > 1) & (claims.reduce(np.add, paid) != 0) & ~marked(marks, Mark.REPEATS_TOTAL)
-        equal = lined & ~claims.any(claims.vary(paid))
-        cells = tables * len(SETTINGS) + claims.reduce(np.minimum, marks & SETTING_BITS)
-        cents = ((claims.sizes.compress(equal) - 1) * paid.compress(equal) + 50) // 100
-        for cell, count in enumerate(np.bincount((cells + 1) * lined)[1:].tolist()):
+        equal = np.flatnonzero(lined & ~claims.any(claims.vary(paid)))
+        cells = tables * (SETTING_BITS + 1) + claims.reduce(np.minimum, marks & SETTING_BITS)
+        cents = ((claims.sizes.take(equal) - 1) * paid.take(equal) + 50) // 100
+        for cell, count in enumerate(np.bincount(cells.compress(lined)).tolist()):
             self._tally("several lines", cell, count)
-        for cell, count, money in _sums(cells.compress(equal), cents):
+        for cell, count, money in _sums(cells.take(equal), cents):
             self._tally("equal lines", cell, count)
             self._tally("equal lines, cents", cell, money)
 
     def _tally(self, name: str, cell: int, value: int) -> None:
-        table, setting = divmod(cell, len(SETTINGS))
-        kind = SETTINGS[setting] if SETTINGS[setting] in ("professional", "pharmacy") else "facility"
-        self.tallies[name, kind, table] += value
+        table, setting = divmod(cell, SETTING_BITS + 1)
+        self.tallies[name, setting, table] += value
 
 
 def _sums(cells: NDArray[np.intp], amounts: NDArray[np.int64]) -> list[tuple[int, int, int]]:

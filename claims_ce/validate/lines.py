@@ -1,25 +1,25 @@
 """Claim lines as columns of numbers: all that the checks across rows need to know of them."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from enum import IntEnum
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from claims_ce.ingest.origins import RECORD_BITS
-from claims_ce.support.database import Database
-from claims_ce.validate.ranges import Columns, Keys, Mask
-from claims_ce.validate.timeline import Timeline
+from claims_ce.support.origins import RECORD_BITS
+from claims_ce.validate.groups import Columns, Mask, taken
 
-# Amounts are in ten-thousandths, days count from 1970, and `key` is a hash. The last bits of the `person`'s
-# own hash tell apart two claims whose keys collide.
-LINE = {"key": "u8", "person": "u2", "line": "u8", "start": "i4", "days": "i4", "marks": "i4"}
+# Amounts are in ten-thousandths, days count from 1970, and `key` is a hash. `person` is a place in the timeline, and
+# tells apart two claims whose keys collide. `supply` is one more than the days supplied, or 0.
+LINE = {"key": "u8", "line": "u8"} | dict.fromkeys(("person", "start", "days", "supply", "marks"), "i4")
 LINE |= dict.fromkeys(("file", "record", "paid", "allowed"), "i8")
 # Rows of a table of codes or line amounts that follow one another, and name one claim and one day.
 ATTACHED = {"key": "u8", "file": "i8", "record": "i8", "rows": "i8", "dated": "?", "day": "i4"}
 SETTING_BITS = 0b111
-_UNDATED = -(2**31) + 1
+# A key is the hash of a claim's id plus this many times that of its person's. Both are well mixed already, and the
+# factor tells a person and a claim from the same two ids swapped.
+PERSON_FACTOR = np.uint64(3)
 
 
 class Mark(IntEnum):
@@ -36,14 +36,12 @@ class Mark(IntEnum):
     ODD_SUPPLY = 1 << 11
     HAS_ALLOWED = 1 << 12
     NUMBERED = 1 << 13
-    REPEATS_TOTAL = 1 << 14
-    REVERSAL = 1 << 15
-    SUMS_CLAIM = 1 << 16
-    DATED = 1 << 17
-    LEFT_OUT = 1 << 18
-
-
-_OF_TIMELINE = (Mark.COVERED, Mark.AFTER_DEATH, Mark.KNOWN, Mark.BEFORE_BIRTH)
+    DATED = 1 << 14
+    SHORTER = 1 << 15
+    REPEATS_TOTAL = 1 << 16
+    REVERSAL = 1 << 17
+    SUMS_CLAIM = 1 << 18
+    LEFT_OUT = 1 << 19
 
 
 def marked(marks: NDArray[Any], mark: int) -> Mask:
@@ -58,48 +56,15 @@ def origins_of(rows: Columns) -> NDArray[np.int64]:
 
 def only(columns: Columns, rows: Mask) -> dict[str, NDArray[Any]]:
     places = np.flatnonzero(rows)
-    return {name: values.take(places) for name, values in columns.items()}
+    return {name: taken(values, places) for name, values in columns.items()}
+
+
+def without_money(lines: Columns, rows: Mask) -> Columns:
+    if not rows.any():
+        return lines
+    marks = lines["marks"] & ~(rows * np.int32(Mark.UNPAID | Mark.HAS_ALLOWED))
+    return {**lines, "paid": lines["paid"] * ~rows, "marks": marks}
 
 
 def joined(pieces: Sequence[Columns]) -> dict[str, NDArray[Any]]:
     return {name: np.concatenate([each[name] for each in pieces]) for name in pieces[0]}
-
-
-def line_batches(db: Database, rows: int) -> Iterator[Columns]:
-    """Every row of all_claim, some `rows` at a time."""
-    timeline = Timeline(db)
-    tests: dict[Mark, str] = {mark: mark.name for mark in Mark if mark not in (*_OF_TIMELINE, Mark.LEFT_OUT)}
-    settled = db.settled("screened_line", list(tests.values()))
-    always = np.int32(sum(mark for mark, test in tests.items() if settled.get(test)))
-    if db.rows("from removed limit 1"):
-        tests[Mark.LEFT_OUT] = "origin in (select origin from removed)"
-    bits = "".join(f" | if({test}, {mark.value}, 0)" for mark, test in tests.items() if test not in settled)
-    allowed = "allowed, " * settled.get(Mark.HAS_ALLOWED.name, True)
-    query = f"""select person, claim, origin, line, paid, {allowed}start, "end", setting {bits} as marks
-        from screened_line"""
-    for batch in db.arrays(query, rows):
-        person, start = batch["person"], batch["start"]
-        states = zip(timeline.states(person, start), _OF_TIMELINE, strict=True)
-        marks = batch["marks"] | sum(state.view(np.uint8) * np.uint8(mark) for state, mark in states) | always
-        changed = {"key": _keys(batch), "person": person.astype("u2"), "days": batch["end"] - start, "marks": marks}
-        yield batch | changed | _place(batch["origin"])
-
-
-def attached_batches(db: Database, rows: int) -> Iterator[Columns]:
-    query = f"select person, claim, origin, coalesce(day, {_UNDATED}) as day from screened_attachment"
-    for batch in db.arrays(query, rows):
-        key, origin, day = _keys(batch), batch["origin"], batch["day"]
-        continues = (key[1:] == key[:-1]) & (day[1:] == day[:-1]) & (origin[1:] == origin[:-1] + 1)
-        starts = np.flatnonzero(np.append(True, ~continues))
-        day = day.take(starts)
-        runs = {"key": key.take(starts), "rows": np.diff(starts, append=len(key)), "dated": day != _UNDATED}
-        yield runs | _place(origin.take(starts)) | {"day": day * runs["dated"]}
-
-
-def _keys(batch: Columns) -> Keys:
-    """Both hashes are well mixed already. The factor tells a person and a claim from the same two ids swapped."""
-    return batch["person"] * np.uint64(3) + batch["claim"]
-
-
-def _place(origins: NDArray[np.int64]) -> dict[str, NDArray[Any]]:
-    return {"file": origins >> RECORD_BITS, "record": origins & (1 << RECORD_BITS) - 1}

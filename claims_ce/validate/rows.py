@@ -9,9 +9,9 @@ from typing import Any
 import polars as pl
 
 from claims_ce.errors import DataError
-from claims_ce.ingest.origins import Origins
 from claims_ce.ingest.values import QUARANTINE_REMEDY
 from claims_ce.study.source import Source
+from claims_ce.support.origins import Origins
 from claims_ce.support.quoting import quoted
 from claims_ce.support.resources import pandera_schema
 from claims_ce.support.workspace import Workspace
@@ -35,6 +35,8 @@ class _Fault:
 @contextmanager
 def loading_schemas() -> Iterator[None]:
     """Pandera takes a second to load, which can pass while DuckDB works."""
+    import pandas  # noqa: F401  DuckDB and Polars look into it, and must not find it half loaded.
+
     with ThreadPoolExecutor(1) as pool:
         pool.submit(pandera_schema, "claims/claim")
         yield

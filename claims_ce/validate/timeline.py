@@ -3,8 +3,9 @@
 import numpy as np
 from numpy.typing import NDArray
 
+from claims_ce.errors import DataError
 from claims_ce.support.database import Database
-from claims_ce.validate.ranges import Keys, Mask
+from claims_ce.validate.groups import Keys, Mask
 
 Days = NDArray[np.int32]
 # All that a line needs of its person lies together, so lines in any order cost one look in memory each.
@@ -20,6 +21,11 @@ class Timeline:
     def __init__(self, db: Database) -> None:
         given = db.frame("from timeline").sort("person")
         self.count = given.height
+        if (given["person"] == given["person"].shift()).any():
+            raise DataError(
+                "person: two ids have the same hash, which befalls one in 400,000 sets of ten million people. Add a "
+                "letter to the front of the person ids in every table."
+            )
         self.people = np.zeros(self.count + 1, _PERSON)
         self.people["person"][-1] = 2**64 - 1  # where every search ends
         for name in given.columns:
@@ -36,14 +42,28 @@ class Timeline:
         ends = [_moment(places, gaps[name].to_numpy()) for name in ("first_day", "next_day")]
         self.ends = np.stack(ends, axis=1).ravel()
 
-    def states(self, hashes: Keys, days: Days) -> tuple[Mask, Mask, Mask, Mask]:
-        """Covered, dead, known and unborn. Nobody unknown is any of them."""
-        places, found = self._find(hashes)
-        known = (found["person"] == hashes) & (places < self.count)
-        covered = known & (days >= found["first_day"]) & (days <= found["last_day"])
-        rows = np.flatnonzero(covered & (days >= found["gaps_from"]) & (days < found["gaps_until"]))
+    @property
+    def hashes(self) -> Keys:
+        return self.people["person"][:-1].copy()
+
+    def states(self, hashes: Keys, days: Days) -> tuple[NDArray[np.int32], Mask, Mask, Mask, Mask]:
+        """The person's place; and covered, dead, known and unborn. Nobody unknown has a place or is any of them."""
+        starts = np.flatnonzero(np.append(True, hashes[1:] != hashes[:-1]))
+        if len(starts) < len(hashes) // 4:  # One look serves each run of a person's lines.
+            lengths = np.diff(starts, append=len(hashes))
+            person = {name: values.repeat(lengths) for name, values in self._people(hashes.take(starts)).items()}
+        else:
+            person = self._people(hashes)
+        places, known = person["place"], person["place"] < self.count
+        covered = known & (days >= person["first_day"]) & (days <= person["last_day"])
+        rows = np.flatnonzero(covered & (days >= person["gaps_from"]) & (days < person["gaps_until"]))
         covered[rows] = self.ends.searchsorted(_moment(places.take(rows), days.take(rows)), "right") % 2 == 0
-        return covered, known & (days > found["death"]), known, known & (days < found["birth"])
+        return places, covered, known & (days > person["death"]), known, known & (days < person["birth"])
+
+    def _people(self, hashes: Keys) -> dict[str, Days]:
+        places, found = self._find(hashes)
+        places[found["person"] != hashes] = self.count
+        return {"place": places} | {name: found[name] for name in _DAYS}
 
     def _find(self, hashes: Keys) -> tuple[NDArray[np.int32], NDArray[np.void]]:
         """The place and the record of the first person whose hash is no smaller."""

@@ -1,4 +1,4 @@
-"""What becomes of each line of a claim that has duplicates, reversals or a total among its lines."""
+"""What becomes of each line, which takes thought where a claim has duplicates, reversals or a total among its lines."""
 
 from dataclasses import dataclass
 from typing import Any
@@ -6,18 +6,39 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from claims_ce.validate.lines import SETTING_BITS, Mark, marked, origins_of
-from claims_ce.validate.ranges import Columns, Groups, Mask, combined, leaders
+from claims_ce.validate.groups import Columns, Groups, Mask, combined, leaders
+from claims_ce.validate.lines import SETTING_BITS, Mark, marked, only, origins_of
 
 _ALIKE = SETTING_BITS | Mark.UNPAID | Mark.HAS_ALLOWED
+
+_COST_OF_JUDGING = 32  # of a line, against a look at whether it needs it
+
+
+class Fates:
+    """Which lines are `kept`; which of those add no money, as `repeats` of a plain claim's total, as `totals` of the
+    other lines, or otherwise; and which are of a claim that a reversal has `amended`."""
+
+    def __init__(self, lines: Columns, claims: Groups) -> None:
+        self.kept = ~marked(lines["marks"], Mark.LEFT_OUT)
+        claims = claims.without(~self.kept)
+        odd = irregular(lines, claims) & self.kept
+        self.totals, self.amended = np.zeros((2, len(odd)), bool)
+        self.repeats = claims.follows & marked(lines["marks"], Mark.REPEATS_TOTAL) & ~odd
+        self.uncounted, self.irregular_lines = self.repeats.copy(), only(lines, odd)
+        self.verdicts = judge(self.irregular_lines) if odd.any() else None
+        if self.verdicts:
+            places = np.flatnonzero(odd)
+            self.kept[places] = ~np.logical_or.reduce(list(self.verdicts.removed.values()))
+            self.uncounted[places] = np.logical_or.reduce(list(self.verdicts.uncounted.values()))
+            self.totals[places], self.amended[places] = self.verdicts.uncounted["total_line"], self.verdicts.amended
 
 
 def irregular(lines: Columns, claims: Groups) -> Mask:
     """The lines that `judge` must see. All others count, but for the repeats of a claim's total."""
     marks = lines["marks"]
     odd = ~marked(marks, Mark.KNOWN) | marked(marks, Mark.REVERSAL)
-    if not claims.follows.any():
-        return odd
+    if np.count_nonzero(claims.follows) <= len(odd) // _COST_OF_JUDGING:
+        return claims.spread(claims.any(odd | claims.follows))
     header = marked(marks, Mark.REPEATS_TOTAL)
     odd |= marked(marks, Mark.SUMS_CLAIM) | (lines["paid"] < 0) | claims.vary(lines["person"])
     if header.any():
@@ -65,19 +86,21 @@ def judge(lines: Columns) -> Verdicts:
     surplus = copy > 1 + np.where(negative, same_size.total(~negative), negatives)
     adjusted, line_adjusted = claim.total(negative) > 0, same_line.total(negative) > 0
 
-    totals_differ = claim.total(given & (alike_in(paid, given).rank(order) == 1)) > 1
-    # With no line numbers, a total paid again cannot be told from one that is repeated.
-    paid_again = claim.total(~numbered & ~negative & (negatives > 0) & (copy > negatives)) > 0
+    conflicts = repeat = header
+    if header.any():
+        totals_differ = claim.total(given & (alike_in(paid, given).rank(order) == 1)) > 1
+        # With no line numbers, a total paid again cannot be told from one that is repeated.
+        paid_again = claim.total(~numbered & ~negative & (negatives > 0) & (copy > negatives)) > 0
+        conflicts = header & ((totals_differ & ~adjusted) | paid_again)
     faults = {
         "duplicate_key": numbered & (same_line.total(copy == 1) > 1) & ~line_adjusted,
-        "conflicting_claim_total": header & ((totals_differ & ~adjusted) | paid_again),
+        "conflicting_claim_total": conflicts,
         "exact_duplicate": numbered & surplus,
     }
     sound = ~np.logical_or.reduce(list(faults.values()))
-    repeat = header & (
-        (alike_in(paid, given, sound, np.where(numbered, copy, 1)).rank(order) > 1)
-        | (~given & (claim.total(given) > 0))
-    )
+    if header.any():
+        again = alike_in(paid, given, sound, np.where(numbered, copy, 1)).rank(order) > 1
+        repeat = header & (again | (~given & (claim.total(given) > 0)))
     counted = paid * (sound & ~repeat)
 
     # A service stands while anything is owed for it, as when a payment is taken back and put under the deductible.

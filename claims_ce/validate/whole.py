@@ -18,7 +18,7 @@ from claims_ce.study.words import written
 from claims_ce.support import findings
 from claims_ce.support.findings import tally_of
 from claims_ce.support.quoting import listable
-from claims_ce.validate import require_linked_tables
+from claims_ce.validate.checked import require_linked_tables
 from claims_ce.validate.code_findings import misfits, pattern_findings
 
 _FINDING = pl.Schema({"check_name": pl.String, "table_name": pl.String, "rows": pl.Int64})

@@ -39,7 +39,7 @@ select 'pattern misfit', to_json([code_set, listed_under, pattern]), 1
 from pattern_start
 join code_shape using (system)
 where code_set is not null
-    and not list_bool_or([regexp_full_match(start || repeat('0', size), shape) for size in range(if(is_prefix, 11, 1))])
+    and not list_bool_or([has_shape(system, start || repeat('0', size)) for size in range(if(is_prefix, 11, 1))])
     and start <> '';
 
 insert into tally select 'code set', code_set, sum(rows) from matched_code where code_set is not null group by code_set;

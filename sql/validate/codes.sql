@@ -1,9 +1,21 @@
 create table code_shape as
 from (values
-    ('icd9dx', '\d{3,5}|V\d{2,4}|E\d{3,4}', 3, 3), ('icd10dx', '[A-Z][0-9A][A-Z0-9]{1,5}', 0, 0),
-    ('icd9px', '\d{3,4}', 2, 3), ('icd10px', '[0-9A-HJ-NP-Z]{7}', 0, 7), ('hcpcs', '[A-Z0-9]{5}', 0, 5),
-    ('ndc', '\d{10,11}', 0, 10), ('drg', '\d{3,4}', 0, 0), ('revenue', '\d{4}', 0, 0), ('concept', '\d+', 0, 0)
-) as each (system, shape, before_dot, fewest_digits);
+    ('icd9dx', 3, 3), ('icd10dx', 0, 0), ('icd9px', 2, 3), ('icd10px', 0, 7), ('hcpcs', 0, 5), ('ndc', 0, 10),
+    ('drg', 0, 0), ('revenue', 0, 0), ('concept', 0, 0)
+) as each (system, before_dot, fewest_digits);
+
+-- Patterns in a column would be compiled anew for each row.
+create macro has_shape(system, code) as case system
+    when 'icd9dx' then regexp_full_match(code, '\d{3,5}|V\d{2,4}|E\d{3,4}')
+    when 'icd10dx' then regexp_full_match(code, '[A-Z][0-9A][A-Z0-9]{1,5}')
+    when 'icd9px' then regexp_full_match(code, '\d{3,4}')
+    when 'icd10px' then regexp_full_match(code, '[0-9A-HJ-NP-Z]{7}')
+    when 'hcpcs' then regexp_full_match(code, '[A-Z0-9]{5}')
+    when 'ndc' then regexp_full_match(code, '\d{10,11}')
+    when 'drg' then regexp_full_match(code, '\d{3,4}')
+    when 'revenue' then regexp_full_match(code, '\d{4}')
+    when 'concept' then regexp_full_match(code, '\d+')
+end;
 
 -- Adds the form in which each `piece` is compared. A dot shows where a spreadsheet took a zero away, or where a float
 -- export added one.
@@ -46,7 +58,7 @@ select * exclude (pieces), unnest(pieces), generate_subscripts(pieces, 1) - 1, l
 
 -- One row per distinct cell and each code in it. A cell is a list only if every piece of it is a code.
 create table code_spelling as
-with judged as (select *, coalesce(regexp_full_match(code, shape), false) as fits from compared('code_piece'))
+with judged as (select *, coalesce(has_shape(system, code), false) as fits from compared('code_piece'))
 
 select
     (row_number() over ())::integer as spelling, system, written, code, place::integer as place, rows, inferred, fits,

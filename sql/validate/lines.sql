@@ -30,6 +30,7 @@ select
     case
         when line is null then as_bigint(hash(start_date, end_date, setting, paid_amount, allowed_amount, service_date))
         when typeof(line) in ('INTEGER', 'BIGINT') then try_cast(line as bigint)
+        when line::varchar = '0' then 0  -- the claim as a whole
         else as_bigint(sure_hash(line))
     end as line,
     coalesce(paid_amount, 0::decimal(18, 4)) as paid,
@@ -47,7 +48,11 @@ select
     days_supply is not null and not is_supply(days_supply) as odd_supply,
     allowed_amount is not null as has_allowed,
     line is not null as numbered,
-    service_date is not null as dated,
+    if(is_supply(days_supply), days_supply + 1, 0) as supply,
+    days_supply is not null as has_supply,
+    own_dates or service_date is not null as dated,
+    not own_dates and service_date is not null
+        and (service_date > start or coalesce(service_end, service_date) < "end") as shorter,
     repeats_total,
     reversal,
     sums_claim = true and not repeats_total and (paid <> 0 or allowed <> 0) as sums_claim
@@ -56,5 +61,4 @@ from all_claim;
 -- One row per row of a table that adds codes or line amounts to the claims of another.
 create view screened_attachment as
 select sure_hash(person_id) as person, sure_hash(claim_id) as claim, origin, day_number(service_date) as day
-from all_attachment
-anti join removed using (origin);
+from all_attachment;

@@ -15,7 +15,7 @@ create macro covers_drugs(drug, plans) as case
     else names_drugs(plans)
 end;
 
-create view drug_span as
+create table drug_span as
 select person_id, start_date, if(end_date < date '2200-01-01', end_date, null) as end_date
 from all_benefit
 anti join removed using (origin)

@@ -8,9 +8,8 @@ create view claim_record as select * from all_claim anti join removed using (ori
 
 -- The claim rows that are left out, and whether nothing of their claim is left.
 create table removed_line (origin bigint, ten_thousandths bigint, unpaid boolean, with_its_claim boolean);
--- The kept rows of irregular claims that repeat or add up a total, and whether their money counts; and those of claims
--- that a cancelled line has `amended`.
-create table judged (origin bigint, counts boolean, amended boolean);
+-- The kept rows that add up the other lines of their claim, and so add no money.
+create table total_line (origin bigint);
 
 -- A duplicate line could differ in its codes, so those stay while its claim does.
 create view codeless_row as

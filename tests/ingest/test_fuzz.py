@@ -22,11 +22,11 @@ from claims_ce.ingest.containers import Opener
 from claims_ce.ingest.fixed_width import read_description
 from claims_ce.ingest.inventory import Inventory, items_of
 from claims_ce.ingest.layouts import Column, RawTable
-from claims_ce.ingest.origins import Origins
 from claims_ce.study import load_study
 from claims_ce.study.codes import read_code_file
 from claims_ce.study.reading import Place
 from claims_ce.support.database import machine_errors
+from claims_ce.support.origins import Origins
 from claims_ce.support.workspace import workspace
 
 SEEDS = [0, *map(slow, range(1, 6))]

@@ -5,7 +5,8 @@ from collections import defaultdict
 import numpy as np
 import pytest
 
-from claims_ce.validate.ranges import Groups, Ranges, leaders
+from claims_ce.validate.groups import Groups, leaders
+from claims_ce.validate.ranges import Ranges
 
 
 @pytest.mark.parametrize("limit", [5, 2**20, 2**64])
@@ -20,7 +21,11 @@ def test_groups_of_equal_keys(limit):
     assert groups.leader.tolist() == [max(places[key]) for key in keys]
     assert groups.total(values).tolist() == [values[places[key]].sum() for key in keys]
     assert groups.rank(order).tolist() == [places[key].index(place) + 1 for place, key in enumerate(keys)]
-    assert groups.among(values > 0).leader.tolist() == leaders(keys[values > 0]).tolist()
+    left = [
+        max(each for each in places[key] if values[each] > 0) if values[place] > 0 else place
+        for place, key in enumerate(keys)
+    ]
+    assert groups.without(values <= 0).leader.tolist() == left
 
 
 def test_records_come_back_whole_however_wide_they_grow(tmp_path):

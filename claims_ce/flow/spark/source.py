@@ -20,9 +20,9 @@ from claims_ce.ingest import layout_of, unread_files
 from claims_ce.ingest.containers import Part, match_columns, partitions_of
 from claims_ce.ingest.inventory import ORIGIN_COLUMN, Inventory, Item, folder_inventory
 from claims_ce.ingest.layouts import RawTable
-from claims_ce.ingest.origins import RECORD_BITS
 from claims_ce.ingest.zones import zones_of
 from claims_ce.study import Study
+from claims_ce.support.origins import RECORD_BITS
 
 
 def column(name: str) -> Column:

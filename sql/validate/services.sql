@@ -1,50 +1,14 @@
--- The claims of the people in `scope`, put together from their lines. `scope` says what to call each person, and
--- the macro `claim_of` each claim.
+-- The days on which the money and the codes of each claim fall. `scope` says what to call each person, and the macro
+-- `claim_of` each claim.
 create view kept_line as
 select
-    origin, person, claim_of(claim_id) as claim, start_date, setting::setting as setting,
+    person, claim_of(claim_id) as claim, repeats_total,
     if(own_dates, start_date, line.service_date) as service_date, if(own_dates, end_date, line.service_end) as service_end,
-    last_day_of(start_date, end_date, line.service_date, line.service_end) as end_date,
-    repeats_total and counts is null as header,  -- one of equal rows that each hold the claim's total
-    if(counts = false, 0::decimal(18, 4), coalesce(paid_amount, 0::decimal(18, 4))) as paid_amount,
-    if(counts = false, null, allowed_amount) as allowed_amount,
-    if(is_supply(days_supply), days_supply, null) as days_supply,
-    repeats_total,
-    line.paid_amount < 0 and coalesce(line.line::varchar, '1') <> '0' as negative_line,
-    amended  -- Codes in a table of their own do not go with the line that was cancelled.
+    if(repeats_total or is_total, 0, coalesce(line.paid_amount, 0)) as paid_amount,
+    if(repeats_total or is_total, null, line.allowed_amount) as allowed_amount
 from claim_record as line
 join scope using (person_id)
-left join judged using (origin);
-
--- One row per claim. It is `split` if a line could fall on other days than the whole claim, and `adjusted` if a
--- negative row could have cancelled a service whose code stays.
-create table claim as
-with merged as (
-    select
-        person, claim, min(start_date) as first_day, max(end_date) as last_day, min(setting) as setting,
-        if($totals and bool_or(header), max(paid_amount), sum(paid_amount))::decimal(18, 4) as paid,
-        case
-            when not $allowed then null
-            when $totals and bool_or(header) then max(allowed_amount)
-            when count(allowed_amount) > 0 then sum(coalesce(allowed_amount, paid_amount))
-        end::decimal(18, 4) as allowed,
-        max(days_supply) as days_supply,
-        $negative and (bool_or(negative_line or (amended and $attachments))
-            or (min(paid_amount) < 0 and paid <= 0)) as adjusted,
-        $line_dates and (max(service_date) > first_day or min(coalesce(service_end, service_date)) < last_day) as split
-    from kept_line
-    where $several_lines
-    group by person, claim
-)
-
-select
-    person, claim, start_date, end_date, setting, paid_amount, allowed_amount, days_supply,
-    $negative and ((amended and $attachments) or paid_amount < 0) as adjusted,
-    $line_dates and (service_date > start_date or coalesce(service_end, service_date) < end_date) as split
-from kept_line
-where not $several_lines
-union all
-from merged;
+left join (select origin, true as is_total from total_line) using (origin);
 
 -- A stay is one thing, dated at admission, and a date outside its claim is not believed.
 create macro has_own_date(day, setting, first_day, last_day) as
@@ -53,12 +17,10 @@ coalesce(setting <> 'inpatient' and day between first_day and last_day, false);
 -- One row per claim and range of days of its lines, for the claims whose services do not all span the whole claim.
 create table line_share as
 with parts as (
-    select
-        person, claim, service_date, service_end,
-        if(repeats_total, 0, paid_amount) as paid_amount, if(repeats_total, null, allowed_amount) as allowed_amount
+    select person, claim, service_date, service_end, paid_amount, allowed_amount
     from kept_line
     semi join (from claim where split and setting <> 'inpatient') using (person, claim)
-    where $line_dates and (service_date is not null or not repeats_total)
+    where $any_split and (service_date is not null or not repeats_total)
     union all
     select person, claim_of(claim_id), service_date, service_end, coalesce(paid_amount, 0), allowed_amount
     from (
@@ -133,10 +95,9 @@ with spellings as (select spelling, place, system, written from query_table(want
 
 codes as (
     select origin, person, claim_id, spelling, position + place as position, service_date, shared
-    -- The inner filters change no result. They reach the scan, which then decodes fewer claim ids.
-    from (from layout.listed_code semi join scope using (person_id) where code in (select written from spellings))
+    -- The inner filter changes no result. It reaches the scan, which then decodes fewer claim ids.
+    from (from layout.listed_code join scope using (person_id) where code in (select written from spellings))
     join (select * rename (written as code) from spellings) using (system, code)
-    join scope using (person_id)
     union all
     select origin, person, claim_id, spelling, position + place, service_date, shared
     from layout.cells_of_people('scope')

@@ -3,8 +3,10 @@
 from collections import defaultdict
 from collections.abc import Iterable
 from dataclasses import dataclass, field
+from typing import TYPE_CHECKING
 
-from claims_ce.ingest.text_files import TextFile
+if TYPE_CHECKING:
+    from claims_ce.ingest.text_files import TextFile
 
 RECORD_BITS = 40
 
@@ -13,7 +15,7 @@ RECORD_BITS = 40
 class File:
     label: str
     table: str
-    text: TextFile | None = None
+    text: "TextFile | None" = None
     header_row: int = 0  # of a sheet
 
 

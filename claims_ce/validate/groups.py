@@ -1,0 +1,115 @@
+"""Groups the rows of NumPy columns by a hashed key, without moving them."""
+
+from collections.abc import Mapping
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+Columns = Mapping[str, NDArray[Any]]
+Mask = NDArray[np.bool_]
+Keys = NDArray[np.uint64]
+_SCRAMBLE = np.uint64(0x9E3779B97F4A7C15)
+
+
+def is_constant(values: NDArray[Any]) -> bool:
+    """Whether one value in memory stands for all rows."""
+    return values.strides == (0,) and len(values) > 0
+
+
+def taken(values: NDArray[Any], places: NDArray[np.intp]) -> NDArray[Any]:
+    return np.broadcast_to(values[0], len(places)) if is_constant(values) else values.take(places, mode="clip")
+
+
+def combined(keys: Keys, *values: NDArray[Any]) -> Keys:
+    """A key for each combination of a key and these values."""
+    for each in values:
+        keys = (keys ^ keys >> np.uint64(29)) * _SCRAMBLE + each.astype(np.uint64)
+    return (keys ^ keys >> np.uint64(29)) * _SCRAMBLE
+
+
+def leaders(keys: Keys) -> NDArray[np.intp]:
+    """For each key, the place of the last one that equals it.
+
+    Each row writes its place into the slot of its key, and reads back the winner. Rows that lost their slot to another
+    key try again with other slots.
+    """
+    found = _winners(keys, np.arange(len(keys), dtype=np.int32))
+    rows = np.flatnonzero(keys.take(found, mode="clip") != keys)
+    mixed = keys.take(rows)
+    while len(rows):
+        mixed = mixed * _SCRAMBLE
+        found[rows] = winners = _winners(mixed, rows.astype(np.int32))
+        losers = np.flatnonzero(keys.take(winners) != keys.take(rows))
+        rows, mixed = rows.take(losers), mixed.take(losers)
+    return found
+
+
+def _winners(keys: Keys, rows: NDArray[np.int32]) -> NDArray[np.intp]:
+    bits = (2 * len(rows) + 1).bit_length()
+    slots, table = (keys >> np.uint64(64 - bits)).view(np.intp), np.empty(1 << bits, np.int32)
+    table[slots] = rows
+    return table.take(slots, mode="clip").astype(np.intp)
+
+
+class Groups:
+    """Rows with equal keys. A value of a group is held at the place of its leading row."""
+
+    def __init__(self, leader: NDArray[np.intp]) -> None:
+        self.leader = leader
+        self.follows: Mask = leader != np.arange(len(leader))
+
+    @cached_property
+    def _followers(self) -> tuple[NDArray[np.intp], NDArray[np.intp]]:
+        """The rows that do not lead, and their leaders."""
+        rows = np.flatnonzero(self.follows)
+        return rows, self.leader.take(rows, mode="clip")
+
+    @cached_property
+    def sizes(self) -> NDArray[np.intp]:
+        return np.bincount(self.leader, minlength=len(self.leader))
+
+    def any(self, rows: Mask) -> Mask:
+        found = rows & ~self.follows
+        found[self.leader.take(np.flatnonzero(rows & self.follows), mode="clip")] = True
+        return found
+
+    def reduce(self, operation: np.ufunc, values: NDArray[Any]) -> NDArray[Any]:
+        if is_constant(values) and (operation.identity is None or values[0] == operation.identity):
+            return values
+        reduced, (rows, led_by) = values.copy(), self._followers
+        operation.at(reduced, led_by, values.take(rows, mode="clip"))
+        return reduced
+
+    def without(self, rows: Mask) -> "Groups":
+        """The groups that are left when each of these rows stands alone."""
+        if not rows.any():
+            return self
+        leader, (followers, led_by) = self.leader.copy(), self._followers
+        orphans = followers.compress(rows.take(led_by) & ~rows.take(followers))
+        lost = self.leader.take(orphans)
+        leader[lost] = orphans
+        leader[orphans] = leader.take(lost)
+        alone = np.flatnonzero(rows)
+        leader[alone] = alone
+        return Groups(leader)
+
+    def spread(self, of_groups: NDArray[Any]) -> NDArray[Any]:
+        return taken(of_groups, self.leader)
+
+    def total(self, values: NDArray[Any]) -> NDArray[np.int64]:
+        """For each row, the sum over its group."""
+        return self.spread(self.reduce(np.add, values.astype(np.int64)))
+
+    def rank(self, order: NDArray[np.intp]) -> NDArray[np.intp]:
+        """For each row, its number in its group, from 1, when all rows are taken in this order."""
+        grouped = order.take(self.leader.take(order).argsort(kind="stable"))
+        ranks = np.empty_like(order)
+        ranks[grouped] = np.arange(1, len(order) + 1)
+        return ranks - self.spread(self.sizes.cumsum() - self.sizes)
+
+    def vary(self, values: NDArray[Any]) -> Mask:
+        """Which rows differ from the one that leads their group."""
+        differs: Mask = values != self.spread(values)
+        return differs
