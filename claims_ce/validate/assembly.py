@@ -46,7 +46,7 @@ def _merged(lines: Columns, claims: Groups) -> Columns:
     """Each claim's values, at the place of its leading line."""
     marks, start, end = lines["marks"], lines["start"], lines["start"] + lines["days"]
     first, last = claims.reduce(np.minimum, start), claims.reduce(np.maximum, end)
-    inside = marked(marks, Mark.SHORTER) | (start > claims.spread(first)) | (end < claims.spread(last))
+    inside = marked(marks, Mark.OTHER_DAYS) | (start > claims.spread(first)) | (end < claims.spread(last))
     paid, has_allowed = _total(claims, lines["paid"]), marked(marks, Mark.HAS_ALLOWED)
     merged = {
         "first_day": first,

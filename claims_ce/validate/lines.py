@@ -37,7 +37,7 @@ class Mark(IntEnum):
     HAS_ALLOWED = 1 << 12
     NUMBERED = 1 << 13
     DATED = 1 << 14
-    SHORTER = 1 << 15
+    OTHER_DAYS = 1 << 15
     REPEATS_TOTAL = 1 << 16
     REVERSAL = 1 << 17
     SUMS_CLAIM = 1 << 18

@@ -11,6 +11,7 @@ from claims_ce.validate.lines import SETTING_BITS, Mark, marked, only, origins_o
 
 _ALIKE = SETTING_BITS | Mark.UNPAID | Mark.HAS_ALLOWED
 
+_COUNTED = _ALIKE | Mark.NO_START | Mark.NO_END | Mark.OUTSIDE_CLAIM | Mark.ODD_SUPPLY
 _COST_OF_JUDGING = 32  # of a line, against a look at whether it needs it
 
 
@@ -43,7 +44,8 @@ def irregular(lines: Columns, claims: Groups) -> Mask:
     odd |= marked(marks, Mark.SUMS_CLAIM) | (lines["paid"] < 0) | claims.vary(lines["person"])
     if header.any():
         odd |= claims.vary(header)
-        for values in (*(lines[name] for name in ("paid", "allowed", "start", "days")), marks & int(_ALIKE)):
+        # Where the findings would tell the repeats apart, it matters which of them holds the money.
+        for values in (*(lines[name] for name in ("paid", "allowed", "start", "days", "file")), marks & int(_COUNTED)):
             odd |= header & claims.vary(values)
     # Each line adds one of 64 bits. If two of a claim's lines are the same, its sum has fewer bits than it has lines.
     bits = claims.reduce(np.add, np.uint64(1) << (lines["line"] & np.uint64(63)))

@@ -52,7 +52,7 @@ select
     days_supply is not null as has_supply,
     own_dates or service_date is not null as dated,
     not own_dates and service_date is not null
-        and (service_date > start or coalesce(service_end, service_date) < "end") as shorter,
+        and (service_date > start or coalesce(service_end, service_date) <> "end") as other_days,
     repeats_total,
     reversal,
     sums_claim = true and not repeats_total and (paid <> 0 or allowed <> 0) as sums_claim

@@ -61,18 +61,19 @@ def test_reversals_denials_and_duplicates():
 
 @pytest.mark.slow
 @pytest.mark.parametrize("amounts", ["line", "header"])
-@pytest.mark.parametrize("numbered", [True, False])
-def test_the_short_way_for_regular_claims_agrees_with_the_long_way(amounts, numbered, monkeypatch):
+@pytest.mark.parametrize(("numbered", "claims"), [(True, 12), (False, 12), (True, 100), (False, 1_000)])
+def test_the_short_way_for_regular_claims_agrees_with_the_long_way(amounts, numbered, claims, monkeypatch):
     rng, size = np.random.default_rng(1), 3_000
     lines = pl.DataFrame(
         {
             "person_id": rng.integers(100, size=size).astype(str),
-            "claim_id": rng.integers(12, size=size).astype(str),
+            "claim_id": rng.integers(claims, size=size).astype(str),
             "number": rng.integers(1, 5, size),
             "start_date": [day(int(each)) for each in rng.choice([5, 5, 5, 40], size)],
             "setting": rng.choice(["other", "other", "inpatient"], size),
             "status": rng.choice(list("PPPPPPPPRD"), size),
             "paid_amount": rng.choice([10, 10, 10, 10, 10, 10, 3, 0, -10, np.nan], size),
+            "days_supply": rng.choice([30, 30, -1], size),
             "allowed_amount": rng.choice([12, 12, 12, 12, 4, np.nan], size),
         }
     )

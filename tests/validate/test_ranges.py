@@ -39,3 +39,17 @@ def test_records_come_back_whole_however_wide_they_grow(tmp_path):
         return sorted(row for each in columns for row in zip(each["key"].tolist(), each["paid"].tolist(), strict=True))
 
     assert rows([*ranges.take(range(7)), *ranges.take(range(7, 300))]) == rows(batches)
+
+
+def test_chosen_records_come_back_with_the_values_that_were_not_stored(tmp_path):
+    """A field is not stored until it has had a second value."""
+    rng, ranges = np.random.default_rng(1), Ranges(tmp_path / "records", {"key": "u8", "who": "i4", "day": "i4"}, 9)
+    expected = []
+    for people, days in (([3], [-7]), ([1, 2, 3], [-7]), ([2, 3], [5, 70_000])):
+        batch = {"key": rng.integers(2**64, size=50, dtype=np.uint64)}
+        batch |= {"who": rng.choice(people, 50), "day": rng.choice(days, 50)}
+        ranges.add(batch)
+        expected += [row for row in zip(*batch.values(), strict=True) if row[1] != 2]
+    wanted = np.array([False, True, False, True])
+    picked = [ranges.pick(numbers, "who", wanted) for numbers in (range(4), range(4, 9))]
+    assert sorted(row for each in picked for row in zip(*each.values(), strict=True)) == sorted(expected)
