@@ -18,10 +18,10 @@ CASES = {
     "few_lines": (0.1, "parquet", "lines", False, 3),
     "lines": (1, "parquet", "lines", False, 3),
     "new_users": (1, "parquet", "lines_with_fills", False, 3),
-    "by_date": (1, "parquet", "lines_by_date", False, 1),
+    "by_date": (1, "parquet", "lines_by_date", False, 3),
     "everyone": (1, "parquet", "lines", True, 1),
-    "clean": (1, "parquet", "clean", False, 1),
-    "untidy": (1, "parquet", "untidy", False, 1),
+    "clean": (1, "parquet", "clean", False, 3),
+    "untidy": (1, "parquet", "untidy", False, 3),
     "csv": (1, "csv", "clean", False, 1),
 }
 

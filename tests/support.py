@@ -24,6 +24,13 @@ SCHEMAS = {
     },
     "claim_code": {"person_id": str, "claim_id": str, "system": str, "code": str, "position": pl.Int32},
 }
+# A date and a count. DuckDB's own hash gives some of these the same value.
+DATED_IDS = [f"2015010{day}0000000{count}" for day in range(10) for count in "0123456789ABCDEFabcdef"]
+
+
+def ids_hashed_alike():
+    pairs = "select list(id order by id) as ids from unnest(?) as each (id) group by hash(id) having count(*) > 1"
+    return duckdb.execute(f"{pairs} order by ids", [DATED_IDS]).fetchone()[0][:2]
 
 
 def slow(*values):

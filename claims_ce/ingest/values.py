@@ -103,12 +103,16 @@ class Typist:
     def _collect_spellings(self, columns: dict[str, Column]) -> None:
         by_column = [
             f"""select {literal(name)} as name, '{column.kind}' as kind, value, count(*) as rows, min(origin) as origin
-            from (select origin, {identifier(name)} as value from unparsed)
+            from (select origin, {identifier(name)} as value from texts)
             where {"contains(value, '+')" if column.kind == "id" else "value is not null"}
             group by value"""
             for name, column in columns.items()
         ]
-        self.work.execute(f"create or replace table spelling as {' union all '.join(by_column)}")
+        # Naming the view once spares DuckDB from working out all its columns for each of them.
+        self.work.execute(
+            "create or replace table spelling as with texts as not materialized (from unparsed) "
+            + " union all ".join(by_column)
+        )
         spoiled = self._first(f"kind = 'id' and regexp_full_match(value, '{_SPREADSHEET_NUMBER}')", columns, "spelling")
         if spoiled:
             raise DataError(

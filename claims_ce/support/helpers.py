@@ -9,6 +9,7 @@ import pickle
 import subprocess
 import sys
 import threading
+import time
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager, suppress
@@ -22,6 +23,7 @@ _ENVIRONMENT = {
     "MALLOC_MMAP_THRESHOLD_": str(32 << 20),
     "MALLOC_TRIM_THRESHOLD_": str(256 << 20),
 }
+_MOST_UNREAD = 4  # results, which can be large
 _START = (
     "import pickle, sys; sys.path[:] = pickle.load(sys.stdin.buffer); "
     "from claims_ce.support.helpers import serve; serve()"
@@ -92,7 +94,7 @@ class _Helper:
         self.process.stdin.flush()
 
     def _feed(self, payload: bytes, waiting: deque[range], done: "SimpleQueue[Any]") -> None:
-        """The helper always has its next chunk in the pipe, so it never waits for this thread."""
+        """The helper always has its next chunk in the pipe, so it waits only for a slow reader of results."""
         sent: deque[range] = deque()
         try:
             self._send(pickle.dumps(sys.path) + payload)
@@ -106,6 +108,8 @@ class _Helper:
                     return
                 done.put((sent[0], pickle.load(self.process.stdout)))
                 sent.popleft()
+                while done.qsize() > _MOST_UNREAD and self.process.poll() is None:
+                    time.sleep(0.01)
         except (OSError, EOFError, ValueError, pickle.UnpicklingError):
             waiting.extend(sent)  # The helper has gone; others take over its chunks.
 

@@ -101,6 +101,7 @@ def workspace(study: "Study") -> Iterator[Workspace]:
             connection.execute("set enable_progress_bar = false; set enable_progress_bar_print = false")
             connection.execute("set timezone = 'UTC'; set streaming_buffer_size = '32MB'")
             connection.execute("set arrow_output_version = '1.4'; set produce_arrow_string_view = true")
+            connection.execute("set parquet_metadata_cache = true")
             work = Workspace(connection, folder)
             work.step("hashes")
             with work.closing:

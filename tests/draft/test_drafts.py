@@ -9,7 +9,7 @@ import polars as pl
 import pytest
 from polars import col, lit
 from population import LAYOUTS, STUDY, write_files
-from support import query, slow
+from support import ids_hashed_alike, query, slow
 
 import claims_ce as ce
 
@@ -108,6 +108,15 @@ def test_the_draft_is_right(case, draft, cli):
     assert source["enrollment"]["from"] == "eligibility"
     cli("ingest", "new/study.toml")
     assert query("results.duckdb", "select count(*), sum(paid_amount) from claims.claim") == [(3, 850)]
+
+
+@pytest.mark.slow
+def test_a_file_that_differs_only_in_a_long_id_is_no_copy(draft):
+    files = {
+        f"claims_{number}": CLAIMS[:1].with_columns(claim_id=lit(each))
+        for number, each in enumerate(ids_hashed_alike(), 1)
+    }
+    assert "all 2 1 200.00" in " ".join(draft(TABLES | {"claims": None} | files)[0].split())
 
 
 OPEN = {

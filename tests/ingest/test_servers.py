@@ -3,7 +3,7 @@
 import json
 import tomllib
 from datetime import date
-from itertools import count
+from itertools import count, pairwise
 from pathlib import Path
 
 import adbc_driver_sqlite.dbapi
@@ -13,7 +13,7 @@ import pytest
 import small
 from conftest import require
 from population import LAYOUTS, STUDY, canonical, source_of, write_files
-from support import merged, query, slow, write_study
+from support import ids_hashed_alike, merged, query, slow, write_study
 
 import claims_ce as ce
 from claims_ce.ingest import servers
@@ -103,6 +103,9 @@ def test_an_unchanged_database_is_skipped_and_is_read_once(server, load, monkeyp
     assert ce.run(study).unchanged
     in_schema(server, keys, "update claim set paid_amount = paid_amount + 0.01 where claim_id = '10000'")
     assert not ce.run(study).unchanged
+    for old, new in pairwise(["10000", *ids_hashed_alike()]):
+        in_schema(server, keys, f"update claim set claim_id = '{new}' where claim_id = '{old}'")
+        assert not ce.run(study).unchanged
 
 
 def meanwhile(monkeypatch, action):

@@ -9,16 +9,13 @@ import pytest
 from polars import col
 from population import LAYOUTS, mapped, source_of
 from population import STUDY as POPULATION_STUDY
-from support import LINES, claim, found, frames, line, line_frames, merged, patient, slow
+from support import DATED_IDS, LINES, claim, found, frames, line, line_frames, merged, patient, slow
 from tiny import BOTH_ARMS, STUDY, cohort_of, column
 
 import claims_ce as ce
 from claims_ce.study import load_study
 from claims_ce.support.workspace import workspace
 from claims_ce.validate.line_counts import Counts
-
-# A date and a count. DuckDB's own hash gives some of these the same value.
-DATED_IDS = [f"2015010{day}0000000{count}" for day in range(10) for count in "0123456789ABCDEFabcdef"]
 
 
 def test_ids_that_differ_in_any_two_places_have_different_hashes():
