@@ -70,7 +70,7 @@ def _screen_range(read: Columns, attached: Columns, table_of_file: NDArray[np.in
         lines = {**lines, "marks": lines["marks"] * kept}
 
     screened.counts.add_lines(lines)
-    screened.files |= _files("claims in", files, kept)
+    screened.files |= _files("claims in", taken(files, np.flatnonzero(kept)))
     if fates.totals.any():
         screened.tables["total_line"].append({"origin": origins_of(only(lines, fates.totals))})
     if claims.follows.any():
@@ -101,9 +101,8 @@ def _note(fates: Fates, lines: Columns, screened: Screened) -> None:
         screened.remove(origins[rows], check)
 
 
-def _files(name: str, files: NDArray[np.int64], rows: Mask) -> set[tuple[str, int]]:
-    found = files[: int(rows.any())] if is_constant(files) else files.compress(rows)
-    return {(name, file) for file in np.flatnonzero(np.bincount(found)).tolist()}
+def _files(name: str, files: NDArray[np.int64]) -> set[tuple[str, int]]:
+    return {(name, file) for file in np.flatnonzero(np.bincount(files[:1] if is_constant(files) else files)).tolist()}
 
 
 def _check_attached(
@@ -111,7 +110,7 @@ def _check_attached(
 ) -> None:
     places = attached["place"]
     found = places >= 0
-    screened.files |= _files("attached to", taken(lines["file"], places), found)
+    screened.files |= _files("attached to", taken(lines["file"], places.compress(found)))
     if not found.all():
         strays = only(attached, ~found)
         runs = strays["rows"]

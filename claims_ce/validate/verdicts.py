@@ -1,4 +1,4 @@
-"""What becomes of each line, which takes thought where a claim has duplicates, reversals or a total among its lines."""
+"""What becomes of each line of a claim, which may have duplicates, reversals or a total among its lines."""
 
 from dataclasses import dataclass
 from typing import Any
@@ -10,7 +10,6 @@ from claims_ce.validate.groups import Columns, Groups, Mask, combined, leaders
 from claims_ce.validate.lines import SETTING_BITS, Mark, marked, only, origins_of
 
 _ALIKE = SETTING_BITS | Mark.UNPAID | Mark.HAS_ALLOWED
-
 _COUNTED = _ALIKE | Mark.NO_START | Mark.NO_END | Mark.OUTSIDE_CLAIM | Mark.ODD_SUPPLY
 _COST_OF_JUDGING = 32  # of a line, against a look at whether it needs it
 
@@ -38,7 +37,7 @@ def irregular(lines: Columns, claims: Groups) -> Mask:
     """The lines that `judge` must see. All others count, but for the repeats of a claim's total."""
     marks = lines["marks"]
     odd = ~marked(marks, Mark.KNOWN) | marked(marks, Mark.REVERSAL)
-    if np.count_nonzero(claims.follows) <= len(odd) // _COST_OF_JUDGING:
+    if np.count_nonzero(claims.follows) <= len(odd) // _COST_OF_JUDGING:  # Judging them all is quicker.
         return claims.spread(claims.any(odd | claims.follows))
     header = marked(marks, Mark.REPEATS_TOTAL)
     odd |= marked(marks, Mark.SUMS_CLAIM) | (lines["paid"] < 0) | claims.vary(lines["person"])

@@ -9,7 +9,7 @@ import polars as pl
 import pytest
 from population import STUDY as POPULATION_STUDY
 from population import mapped, source_of
-from support import LINES, claim, line, line_frames, merged, patient
+from support import LINES, claim, found, frames, line, line_frames, merged, patient
 from tiny import BOTH_ARMS, STUDY, cohort_of, column
 
 import claims_ce as ce
@@ -39,6 +39,17 @@ def test_claims_of_two_people_with_one_key_stay_apart(monkeypatch):
         monkeypatch.setattr(f"claims_ce.validate.{module}.PERSON_FACTOR", np.uint64(0))
     people = {str(paid): patient(claim(5, end=9, lines=[line(5, paid), line(9, 100)])) for paid in range(1, 9)}
     assert column(from_lines(people), "cost") == {who: int(who) + 100 for who in people}
+
+
+def test_ranges_with_codes_and_no_claims(monkeypatch):
+    monkeypatch.setattr("claims_ce.validate.screening.LINES_AT_ONCE", 1)
+    tables = frames({"p": patient(claim(5, 7))} | BOTH_ARMS)
+    strays = pl.concat([tables["claim_code"][0].with_columns(claim_id=pl.lit(f"x{number}")) for number in range(99)])
+    tables["claim_code"] = pl.concat([tables["claim_code"], strays])
+    cohort = ce.build_cohort(STUDY, source=tables)
+    assert (column(cohort, "cost"), found(cohort, "code_without_claim")[0]) == ({"p": 7}, 99)
+    with pytest.raises(ce.DataError, match="No usable row is left in claim"):
+        ce.build_cohort(STUDY, source=tables | {"claim": tables["claim"].clear()})
 
 
 def test_people_with_one_hash_are_refused(monkeypatch):
