@@ -23,7 +23,7 @@ def test_studies_of_one_source_read_and_check_it_once(study, tmp_path, cli, monk
 
     def counted(module, name):
         function = getattr(module, name)
-        monkeypatch.setattr(module, name, lambda *arguments: calls.append(name) or function(*arguments))
+        monkeypatch.setattr(module, name, lambda *given, **named: calls.append(name) or function(*given, **named))
 
     for module, name in ((local, "input_fingerprint"), (pipeline, "ingest"), (pipeline, "derive")):
         counted(module, name)
