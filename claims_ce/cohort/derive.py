@@ -54,12 +54,13 @@ def derived(checked: Checked, study: Study, only: str | None = None, last: bool 
             choose_people(checked, study, numbers, only)
         with part(0.1, 0.4):
             checked.create_claims(last)
+        checked.choose_codes("wanted_spelling")
         build_events(db, study, numbers)
         people = _baseline(db, study, rules, values)
         reach(0.8)
         followed, periods = _follow_up(db, study, rules, values, members_among(people, study))
         for name in study.auto:
-            followed = followed.join(all_codes(db, study, numbers, name).rename({"entry": ENTRY}), on=ENTRY)
+            followed = followed.join(all_codes(checked, study, numbers, name).rename({"entry": ENTRY}), on=ENTRY)
         yield Share(
             people.join(followed, on=ENTRY, how="left").drop(ENTRY),
             periods.drop(ENTRY),

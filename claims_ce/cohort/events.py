@@ -73,12 +73,11 @@ def choose_people(checked: Checked, study: Study, numbers: Numbers, only: str | 
     sets = [numbers.names[name] for name in needed or () if name in study.codes and only is None]
     db.step("cohort/index_codes", needed_sets=sets)
     db.execute(f"create view with_index_cell as {people_with(db, checked.code_columns, 'index_cell')}")
-    db.step(
-        "cohort/index_people",
-        needed_columns=[column_key(study.events[name].column or "") for name in needed or () if name in study.events],
-        anyone=needed is None,
-        only=only,
-    )
+    columns = [column_key(study.events[name].column or "") for name in needed or () if name in study.events]
+    with db.lent(pl.DataFrame({"hash": checked.listed.people_with("index_code")})) as listed:
+        db.step(
+            "cohort/index_people", with_listed_code=listed, needed_columns=columns, anyone=needed is None, only=only
+        )
 
 
 def build_events(db: Database, study: Study, numbers: Numbers) -> None:

@@ -25,7 +25,11 @@ def trace(checked: Checked, study: Study, person_id: str) -> list[Section]:
     if not (dates := db.rows("select birth_date, death_date from person where person_id = ?", person_id)):
         raise StudyError("--person: the person table has nobody with this id. Write it as it is there, with any zeros.")
     [(born, died)] = dates
-    spans = db.rows("select start_date, end_date from coverage where person_id = ? order by 1", person_id)
+    spans = db.rows(
+        """with own as (from enrollment where person_id = ?)
+        select start_date, end_date from merged_spans('own', 0) order by 1""",
+        person_id,
+    )
     facts = [f"Born {born}" + f", died {died}" * bool(died) + "."]
     facts += [f"Covered from {first}" + (" on." if last == date.max else f" to {last}.") for first, last in spans]
     with derived(checked, study, only=person_id) as share:

@@ -13,7 +13,7 @@ from claims_ce.ingest.layouts import CodeColumn
 from claims_ce.support.database import Database, literal
 
 _NO_CODES = """select null::bigint as origin, '' as person_id, '' as claim_id, '' as system, '' as code, 1 as position,
-    false as inferred, null::date as service_date, false as shared where false"""
+    false as inferred, null::date as service_date where false"""
 _NO_CELLS = """select null::bigint as origin, null as person, '' as claim_id, 0 as number, '' as written,
     0::ubigint as version, null::date as service_date where false"""
 # Each macro that gives cells, with what it calls their person and the join that chooses their rows.

@@ -122,13 +122,16 @@ class FirstReading:
         part, work = self.part, self.opener.work
         if self._rows < max(_LONG_TABLE, _ROWS_FOR_A_COLUMN * len(part.columns)):
             return False
-        values = f"""select {cleaned} as value, {column} is distinct from {cleaned} as changed, "`rows" as rows
-            from (select {column}, count(*) as "`rows" from {part.relation} group by 1)"""
         # Counts are trusted when they add up to the table's rows, so none may be of a row that the table leaves out.
-        if counted_as and not any(copy.may_have_empty_rows for copy in part.copies):
-            work.execute(f"create or replace table looked_at as {values}")
-            values = "from looked_at"
-            work.execute(
-                f"insert into value_tally select ?, ?, value, rows {values}", f"raw.{self.table.name}", counted_as
-            )
-        return not work.value(f"select count_if(changed) from ({values})")
+        if not counted_as or any(copy.may_have_empty_rows for copy in part.copies):
+            values = work.distinct(part.relation, column)
+            return not work.value(f"select count_if({column} is distinct from {cleaned}) from ({values})")
+        work.execute(
+            f"""create or replace table looked_at as
+            select {cleaned} as value, {column} is distinct from {cleaned} as changed, "`rows" as rows
+            from (select {column}, count(*) as "`rows" from {part.relation} group by 1)"""
+        )
+        work.execute(
+            "insert into value_tally select ?, ?, value, rows from looked_at", f"raw.{self.table.name}", counted_as
+        )
+        return not work.value("select count_if(changed) from looked_at")

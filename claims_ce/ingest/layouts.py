@@ -120,6 +120,7 @@ class Layout:
     one_row_per_person: bool = False
     categories: tuple[str, ...] = ()  # person columns that look like numbers and are not
     ignored: str = field(default="$^")  # files that the format defines and that we do not need
+    codes_apart: bool = False  # Its listed codes are rows of their own, whose claims may be missing.
 
 
 def shipped_layout(name: str, files: Mapping[str, tuple[str, ...]]) -> Layout:
@@ -148,6 +149,7 @@ def shipped_layout(name: str, files: Mapping[str, tuple[str, ...]]) -> Layout:
         manifest.get("one_row_per_person", False),
         tuple(manifest.get("categories", ())),
         manifest.get("ignored", "$^"),
+        manifest.get("codes_apart", False),
     )
 
 

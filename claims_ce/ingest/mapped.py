@@ -42,8 +42,7 @@ def mapped_layout(source: Source) -> Layout:
         tables.append(table.raw(link=None if code_map.has_person else link))
     if attached:
         sql.append(f"create view layout.listed_code as {' union all '.join(attached)}")
-        sql.append("create view layout.attachment as from layout.listed_code")
-    return Layout("mapped", tuple(tables), tuple(sql), tuple(codes))
+    return Layout("mapped", tuple(tables), tuple(sql), tuple(codes), codes_apart=True)
 
 
 def _numbered(name: str, number: int) -> str:
@@ -150,7 +149,7 @@ def _long_codes(table: MappedTable, mapping: CodeMap, owner: _Claims) -> str:
             system = f"if({is_open}, icd_system(upper(tidy({code})), {system}, {version}), {system})"
         return f"""select origin, {person} as person_id, {owner.prefix}{claim} as claim_id, {system} as system,
                 {code} as code, {position} as position, {day} as service_date,
-                {is_open if either and not mapping.icd_version else "false"} as inferred, false as shared
+                {is_open if either and not mapping.icd_version else "false"} as inferred
             from {rows}"""
 
     if not mapping.codes:

@@ -17,6 +17,7 @@ from claims_ce.support.progress import log
 from claims_ce.support.resources import sql_text
 
 T = TypeVar("T")
+_FIRST_ROWS, _FEW = 100_000, 8
 
 
 def identifier(name: str) -> str:
@@ -81,7 +82,8 @@ def machine_errors() -> Iterator[None]:
         ) from None
 
 
-def _digits(column: Any) -> NDArray[Any]:
+def digits(column: Any) -> NDArray[Any]:
+    """A column of `stream` that has numbers and no nulls. Dates come as days, and short decimals as their digits."""
     kind = "u" if str(column.type).startswith("uint") else "i"
     return np.frombuffer(column.buffers()[1], f"{kind}{column.type.byte_width}")[column.offset :][: len(column)]
 
@@ -138,19 +140,36 @@ class Database:
             if isinstance(known, dict) and known.get("has_null") is False and known.get("min", 0) == known.get("max", 1)
         }
 
+    def distinct(self, relation: str, column: str) -> str:
+        """SQL for the values of a column of text, which holds until the next call. A filter costs far less than a
+        grouping, so where the first rows have few values, only the rows with others are grouped."""
+        first = f"select {column} as value from {relation} where {column} is not null limit {_FIRST_ROWS}"
+        self.execute(f"set variable common = (select list(distinct value) from ({first}))")
+        count = self.value("select len(getvariable('common')::varchar[])")
+        if not count or count > _FEW:
+            return f"select distinct {column} from {relation}"
+        common = ", ".join(f"getvariable('common')[{place + 1}]" for place in range(count))
+        return f"""select {column} from {relation} where {column} not in ({common}) or {column} is null
+            union select unnest(getvariable('common'))"""
+
     def batches(self, sql: str, rows: int = 1_000_000) -> Iterator[pl.DataFrame]:
         for batch in self.connection.sql(sql).to_arrow_reader(rows):
             yield pl.DataFrame(batch)
 
-    def arrays(self, sql: str, rows: int) -> Iterator[dict[str, NDArray[Any]]]:
-        """Batches of a query of numbers with no nulls. Dates come as days, and short decimals as their digits."""
+    def stream(self, sql: str, rows: int) -> Iterator[Any]:
+        """Arrow batches, none of them empty, of a query that runs on while the caller works."""
         # DuckDB counts the caller as one of its threads, and the caller is busy with the batches.
         threads = self.threads()
         self.execute(f"set arrow_output_version = '1.5'; set threads = {threads + (threads > 1)}")
         for batch in self.connection.sql(sql).to_arrow_reader(rows):
             if batch.num_rows:
-                yield {name: _digits(batch[name]) for name in batch.schema.names}
+                yield batch
         self.execute(f"set arrow_output_version = '1.4'; set threads = {threads}")
+
+    def arrays(self, sql: str, rows: int) -> Iterator[dict[str, NDArray[Any]]]:
+        """The same, for a query of numbers with no nulls."""
+        for batch in self.stream(sql, rows):
+            yield {name: digits(batch[name]) for name in batch.schema.names}
 
     @contextmanager
     def lent(self, frame: Any) -> Iterator[str]:

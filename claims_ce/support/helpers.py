@@ -12,10 +12,12 @@ import threading
 import time
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import contextmanager, suppress
 from queue import Empty, SimpleQueue
 from typing import Any, TypeVar
 
+S = TypeVar("S")
 T = TypeVar("T")
 _ENVIRONMENT = {
     **dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS"), "1"),
@@ -38,6 +40,18 @@ def keep_freed_memory() -> None:
     """Does for this process what `_ENVIRONMENT` does for helpers: once glibc has freed a large block, it keeps smaller
     ones for reuse."""
     bytes(31 << 20)
+
+
+def threaded(task: Callable[[S], T], items: Iterable[S], threads: int) -> Iterator[T]:
+    """What the task gives for each item, in order, with only a few results in hand at a time."""
+    with ThreadPoolExecutor(threads) as pool:
+        started: deque[Future[T]] = deque()
+        for item in items:
+            started.append(pool.submit(task, item))
+            if len(started) > 2 * threads:
+                yield started.popleft().result()
+        while started:
+            yield started.popleft().result()
 
 
 @contextmanager

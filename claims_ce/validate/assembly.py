@@ -15,7 +15,7 @@ from claims_ce.validate.verdicts import Fates
 @dataclass(frozen=True)
 class Dealt:
     lines: Ranges
-    people: Keys  # the hashes of their ids, by their places
+    people: Keys  # the hashes of their ids, from place 1 on
     codes_apart: bool  # in a table of their own
 
 
@@ -37,7 +37,7 @@ def assemble_ranges(dealt: Dealt, scope: NDArray[np.int32], by_origin: bool, num
     leading = only({name: lines[name] for name in ("person", "key", "file", "record")}, leads)
     names: Columns = {"origin": origins_of(leading)}
     if not by_origin:
-        hashes = leading["key"] - dealt.people.take(leading["person"]) * PERSON_FACTOR
+        hashes = leading["key"] - dealt.people.take(leading["person"] - 1) * PERSON_FACTOR
         names = {"person": scope.take(leading["person"]), "claim": hashes}
     return {**names, **only(_merged(lines, claims), leads)}
 

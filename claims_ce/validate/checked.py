@@ -8,15 +8,16 @@ from claims_ce.errors import ClaimsCEError, DataError
 from claims_ce.ingest import Ingested
 from claims_ce.ingest.layouts import CodeColumn
 from claims_ce.study.source import Source
-from claims_ce.support.progress import part
+from claims_ce.support.progress import Pace
 from claims_ce.support.resources import read_yaml
 from claims_ce.support.workspace import Workspace
 from claims_ce.validate.assembly import Dealt
-from claims_ce.validate.claims import create_claims
+from claims_ce.validate.claims import create_chosen_codes, create_claims
 from claims_ce.validate.invalid import quarantine_invalid, stop_on_conflicts
+from claims_ce.validate.listed_codes import ListedCodes
 from claims_ce.validate.records import create_records
 from claims_ce.validate.rows import check_rows
-from claims_ce.validate.screening import screen
+from claims_ce.validate.screening import Screening
 
 _FORGET = "reset search_path; drop schema scratch cascade"
 
@@ -28,6 +29,7 @@ class Checked:
     work: Workspace
     code_columns: dict[int, CodeColumn]
     dealt: Dealt
+    listed: ListedCodes
 
     @contextmanager
     def scratch(self) -> Iterator[None]:
@@ -49,6 +51,10 @@ class Checked:
         if last:
             self.work.discard(self.dealt.lines.path.parent)
 
+    def choose_codes(self, spellings: str) -> None:
+        """Create `chosen_code`: the codes of the people in `scope` that have a spelling in this table."""
+        create_chosen_codes(self.work, self.listed, spellings)
+
     def create_canonical_tables(self) -> None:
         """For everyone, in schema `canonical`."""
         create_claims(self.work, self.dealt, with_ids=True)
@@ -57,36 +63,43 @@ class Checked:
 
 
 def validate(work: Workspace, source: Source, ingested: Ingested) -> Checked:
-    with part(0, 0.2):
-        create_records(work, source)
-        work.step("validate/records")
-        work.step("validate/code_tally")
-        sizes = {name: work.value(f"select count(*) from all_{name}") for name in ("person", "enrollment", "claim")}
+    create_records(work, source)
+    work.step("validate/records")
+    sizes = {name: work.value(f"select count(*) from all_{name}") for name in ("person", "enrollment", "claim")}
+    listed, screening = ListedCodes(work), Screening(work, sizes["claim"], ingested.layout.codes_apart)
+    reading = 0.4 * listed.size / max(1, sizes["claim"])  # in the time of all else
+    pace = Pace(1 + reading)
+    with pace.step(reading):
+        screening.read_codes(listed)
+        _tally_codes(work, listed, any_left_out=False)
         sizes["claim_code"] = work.value("select coalesce(sum(rows), 0) from code_tally")
-    with part(0.2, 0.25):
+    with pace.step(0.1):
         check_rows(work, source, ingested.origins, sizes)
-    with part(0.25, 0.35):
+    with pace.step(0.1):
         if ingested.layout.one_row_per_person:
             work.step("validate/person_keys")
         short = bool(work.rows("from tally where name = 'two-digit births'"))
         work.step("validate/people", month_only=source.death_dates == "month", two_digit_births=short)
         work.step("validate/plans", drug_plans=[plan.lower() for plan in source.drug_plans], chosen=bool(source.plans))
         work.step("validate/coverage", death_gap_days=source.death_gap_days, needs_drugs=bool(source.drug_coverage))
-    with part(0.35, 0.95):
+    with pace.step(0.75):
         work.step("validate/lines")
-        sizes["attached"] = (
-            sizes["claim_code"] if work.rows("from all_attachment limit 1") else 0
-        )  # for the progress bar
-        dealt = screen(work, ingested.origins, sizes)
+        dealt = screening.screen(ingested.origins, listed)
     stop_on_conflicts(work, source, ingested.origins)
 
     if work.rows("from codeless_row limit 1"):
-        work.step("validate/dropped_codes")
+        listed.leave_out()
+        _tally_codes(work, listed, any_left_out=True)
     work.step("validate/codes")
     work.step("validate/counts")
     quarantine_invalid(work, ingested)
     _reconcile(work)
-    return Checked(work, ingested.code_columns, dealt)
+    return Checked(work, ingested.code_columns, dealt, listed)
+
+
+def _tally_codes(work: Workspace, listed: ListedCodes, any_left_out: bool) -> None:
+    with work.lent(listed.tally()) as relation:
+        work.step("validate/code_tally", listed=relation, any_left_out=any_left_out)
 
 
 def _reconcile(work: Workspace) -> None:

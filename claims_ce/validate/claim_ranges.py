@@ -11,6 +11,7 @@ from claims_ce.validate.groups import Columns, Groups, Mask, is_constant, leader
 from claims_ce.validate.line_counts import Counts
 from claims_ce.validate.lines import Mark, marked, only, origins_of, without_money
 from claims_ce.validate.ranges import Ranges
+from claims_ce.validate.runs import counted_from
 from claims_ce.validate.verdicts import Fates
 
 
@@ -114,7 +115,7 @@ def _check_attached(
     if not found.all():
         strays = only(attached, ~found)
         runs = strays["rows"]
-        origins = (origins_of(strays) - runs.cumsum() + runs).repeat(runs) + np.arange(runs.sum())
+        origins = counted_from(origins_of(strays), runs)
         had_claim = strays["had_claim"].repeat(runs)
         screened.remove(origins[had_claim], "code_of_removed_claim")
         screened.remove(origins[~had_claim], "code_without_claim")

@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from claims_ce.validate.groups import Columns, Mask
+from claims_ce.validate.groups import Columns, Mask, is_constant
 
 
 class Ranges:
@@ -38,7 +38,8 @@ class Ranges:
             if not self.size:
                 self.first[name] = int(columns[name][0])
             low, high = self.limits.get(name, [self.first[name]] * 2)
-            self.limits[name] = min(low, int(columns[name].min())), max(high, int(columns[name].max()))
+            values = columns[name][:1] if is_constant(columns[name]) else columns[name]
+            self.limits[name] = min(low, int(values.min())), max(high, int(values.max()))
         form = np.dtype([(name, _narrowest(low, high)) for name, (low, high) in self.limits.items() if low < high])
         low_halves = columns["key"] & np.uint64(2**32 - 1)
         ranges = (low_halves * np.uint64(self.count) >> np.uint64(32)).astype(np.min_scalar_type(self.count - 1))

@@ -100,9 +100,10 @@ def _passes_whole(work: Workspace, table: str, schema: Any) -> bool:
             return False
         # Dates are checked against limits, and a file often states its first and last.
         ends = f"select unnest([min({name}), max({name})]) as {name} from all_{table}"
-        if column.checks and not (
-            (held[name] == "DATE" and passes(name, ends)) or passes(name, f"select distinct {name} from {tallied}")
-        ):
+        if not column.checks or (held[name] == "DATE" and passes(name, ends)):
+            continue
+        is_text = held[name] == "VARCHAR"
+        if not passes(name, work.distinct(tallied, name) if is_text else f"select distinct {name} from {tallied}"):
             return False
     return not (table in _ORDERED and has(records, " > ".join(_ORDERED[table])))
 

@@ -1,6 +1,7 @@
 """Reads claim lines, and the rows that name them, as columns of numbers."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
+from functools import reduce
 from typing import Any
 
 import numpy as np
@@ -8,12 +9,13 @@ from numpy.typing import NDArray
 
 from claims_ce.support.database import Database
 from claims_ce.support.origins import RECORD_BITS
-from claims_ce.validate.groups import Columns, Keys
-from claims_ce.validate.lines import PERSON_FACTOR, Mark
+from claims_ce.validate.groups import Columns, Keys, Mask, is_constant
+from claims_ce.validate.lines import PERSON_FACTOR, Mark, only
+from claims_ce.validate.runs import Runs, changes
 from claims_ce.validate.timeline import Timeline
 
 _OF_TIMELINE = (Mark.COVERED, Mark.AFTER_DEATH, Mark.KNOWN, Mark.BEFORE_BIRTH)
-_UNDATED = -(2**31) + 1
+_UNDATED = -(2**31) + 1  # from the macro `day_or_none`
 
 
 def line_batches(db: Database, timeline: Timeline, rows: int) -> Iterator[Columns]:
@@ -36,20 +38,38 @@ def line_batches(db: Database, timeline: Timeline, rows: int) -> Iterator[Column
 
 
 def attached_batches(db: Database, rows: int) -> Iterator[Columns]:
-    dated = db.settled("screened_attachment", ["day is not null"]).get("day is not null", True)
-    day = f", coalesce(day, {_UNDATED}) as day" * dated
     removed = " anti join removed using (origin)" * bool(db.rows("from removed limit 1"))
-    for batch in db.arrays(f"select person, claim, origin{day} from screened_attachment{removed}", rows):
-        origin = batch.pop("origin")
-        opens = np.append(True, origin[1:] != origin[:-1] + 1)
-        for values in batch.values():
-            opens[1:] |= values[1:] != values[:-1]
-        starts = np.flatnonzero(opens)
-        first = {name: values.take(starts, mode="clip") for name, values in batch.items()}
-        runs = {"key": _keys(first), "rows": np.diff(starts, append=len(origin))} | _place(origin.take(starts))
-        if dated:
-            runs |= {"dated": first["day"] != _UNDATED, "day": first["day"] * (first["day"] != _UNDATED)}
-        yield runs
+    naming = naming_columns(db, "screened_attachment")
+    for batch in db.arrays(f"select {', '.join(naming)} from screened_attachment{removed}", rows):
+        yield attached_runs(naming_runs(batch))
+
+
+def naming_columns(db: Database, relation: str) -> list[str]:
+    """Those by which its rows name a claim, and a day if any could have one."""
+    dated = db.settled(relation, ["dated"]).get("dated", True)
+    return ["person", "claim", "origin", *["day"] * dated]
+
+
+def naming_runs(batch: Columns) -> dict[str, Runs]:
+    """`shift` is a row's origin less its place, and holds while rows follow one another."""
+    size = len(batch["origin"])
+    columns = {"person": batch["person"], "claim": batch["claim"], "shift": batch["origin"] - np.arange(size)}
+    days = Runs.of(batch["day"]) if "day" in batch else Runs.constant(np.int32(_UNDATED), size)
+    return {name: Runs.of(values) for name, values in columns.items()} | {"day": days}
+
+
+def attached_runs(named: Mapping[str, Runs], kept: Mask | None = None) -> Columns:
+    """The rows, or those `kept`, as records of the kind ATTACHED."""
+    opens = reduce(np.logical_or, (each.opens for each in named.values()))
+    starts = np.flatnonzero(opens if kept is None else opens | changes(kept))
+    # A column with as many runs has the same ones.
+    first = {name: each.values if len(each.values) == len(starts) else each.at(starts) for name, each in named.items()}
+    runs = {"key": _keys(first), "rows": np.diff(starts, append=len(opens))} | _place(first["shift"] + starts)
+    if is_constant(first["day"]) and first["day"][0] == _UNDATED:
+        runs |= dict.fromkeys(("dated", "day"), np.broadcast_to(0, len(starts)))
+    else:
+        runs |= {"dated": first["day"] != _UNDATED, "day": first["day"] * (first["day"] != _UNDATED)}
+    return runs if kept is None else only(runs, kept.take(starts))
 
 
 def _keys(batch: Columns) -> Keys:

@@ -4,7 +4,7 @@ It leaves the rows that do not count in `removed`, and the lines on disk, from w
 as are needed.
 """
 
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from datetime import date, timedelta
 from decimal import Decimal
@@ -25,8 +25,9 @@ from claims_ce.validate.claim_ranges import Screened, screen_ranges
 from claims_ce.validate.groups import Columns
 from claims_ce.validate.line_counts import FIRST_DAY, Counts
 from claims_ce.validate.lines import ATTACHED, LINE, joined
+from claims_ce.validate.listed_codes import ListedCodes
 from claims_ce.validate.ranges import Ranges
-from claims_ce.validate.scans import attached_batches, line_batches
+from claims_ce.validate.scans import attached_batches, attached_runs, line_batches
 from claims_ce.validate.timeline import Timeline
 
 T = TypeVar("T")
@@ -39,33 +40,57 @@ _REASONS = {
 }
 
 
-def screen(work: Workspace, origins: Origins, sizes: dict[str, int]) -> Dealt:
-    keep_freed_memory()
+class Screening:
+    """Of a source with `size` claim rows. The codes come first, as the checks of single rows need their tally."""
+
+    def __init__(self, work: Workspace, size: int, codes_apart: bool) -> None:
+        keep_freed_memory()
+        self.work, self.size, self.codes_apart = work, size, codes_apart
+        # Each batch is read in as many pieces as there are ranges, so very long tables take longer batches.
+        self.batch = max(LINES_AT_ONCE, size // 1_000)
+        self.attached = self._ranges(ATTACHED)
+
+    def _ranges(self, fields: Mapping[str, str]) -> Ranges:
+        return Ranges(self.work.new_folder() / "records", fields, self.size // LINES_AT_ONCE + 1)
+
+    def read_codes(self, codes: ListedCodes) -> None:
+        for named in codes.read(2 * self.batch):
+            if self.codes_apart:
+                self.attached.add(attached_runs(named))
+
+    def screen(self, origins: Origins, codes: ListedCodes) -> Dealt:
+        work, lines = self.work, self._ranges(LINE)
+        if codes.leave_out() and self.codes_apart:  # An invalid code is not looked for among the claims.
+            work.discard(self.attached.path.parent)
+            self.attached = self._ranges(ATTACHED)
+            for records in codes.attached():
+                self.attached.add(records)
+        others = work.value("select count(*) from all_attachment")
+        weight = 0.75 * others / max(1, 2 * self.size + others)
+        with part(0, weight):
+            _deal(attached_batches(work, 2 * self.batch), self.attached, others)
+        timeline = Timeline(work)
+        with part(weight, 0.75):
+            _deal(line_batches(work, timeline, self.batch), lines, self.size)
+        with part(0.75, 1):
+            _judge(work, lines, self.attached, origins)
+        work.discard(self.attached.path.parent)
+        return Dealt(lines, timeline.numbering.keys, codes_apart=self.attached.size > 0)
+
+
+def _judge(work: Workspace, lines: Ranges, attached: Ranges, origins: Origins) -> None:
     names = list(dict.fromkeys(file.table for file in origins.files))
     table_of_file = np.array([names.index(file.table) for file in origins.files], np.intp)
-    folder, count = work.new_folder(), sizes["claim"] // LINES_AT_ONCE + 1
-    lines, attached = Ranges(work.new_folder() / "lines", LINE, count), Ranges(folder / "attached", ATTACHED, count)
-    # Each batch is read in as many pieces as there are ranges, so very long tables take longer batches.
-    batch = max(LINES_AT_ONCE, sizes["claim"] // 1_000)
-    weight = sizes["claim"] / max(1, sizes["claim"] + sizes["attached"] / 3)
-    with part(0, 0.75 * (1 - weight)):
-        _deal(attached_batches(work, 2 * batch), attached, sizes["attached"])
-    timeline = Timeline(work)
-    with part(0.75 * (1 - weight), 0.75):
-        _deal(line_batches(work, timeline, batch), lines, sizes["claim"])
-
     whole = Screened()
-    with part(0.75, 1), over_ranges(work, partial(screen_ranges, lines, attached, table_of_file), count) as results:
+    with over_ranges(work, partial(screen_ranges, lines, attached, table_of_file), lines.count) as results:
         for screened in results:
             whole.update(screened)
             if whole.rows() > 5 * LINES_AT_ONCE:
                 _store(work, whole)
     _store(work, whole)
-    work.discard(folder)
     _record(work, whole.counts, names)
     files = [(name, origins.files[file].label, 1) for name, file in whole.files]
     work.insert("tally", pl.DataFrame(files, ["name", "key", "value"], orient="row"))
-    return Dealt(lines, timeline.hashes, codes_apart=attached.size > 0)
 
 
 @contextmanager

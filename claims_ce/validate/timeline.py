@@ -1,82 +1,106 @@
 """Says of each claim line whether its person is known, born, covered and alive on its first day."""
 
+from collections.abc import Iterator
+
 import numpy as np
+import polars as pl
 from numpy.typing import NDArray
 
 from claims_ce.errors import DataError
-from claims_ce.support.database import Database
+from claims_ce.support import findings
+from claims_ce.support.workspace import Workspace
 from claims_ce.validate.groups import Keys, Mask
+from claims_ce.validate.numbering import Numbering
+from claims_ce.validate.runs import Runs, changes
 
 Days = NDArray[np.int32]
 # All that a line needs of its person lies together, so lines in any order cost one look in memory each.
-_DAYS = ("birth", "death", "first_day", "last_day", "gaps_from", "gaps_until")
-_PERSON = np.dtype([("person", "u8"), *((name, "i4") for name in _DAYS)])
-_BYTES = np.dtype((np.void, _PERSON.itemsize))
+_PERSON = np.dtype([(name, "i4") for name in ("birth", "death", "first_day", "last_day", "gaps_from", "gaps_until")])
+_NEVER = 2_932_896  # 9999-12-31, the end of what has none
+_NOBODY = (-_NEVER, _NEVER, 1, 0, 0, 0)
+_HALF = 2**31
 
 
 class Timeline:
-    """People are known by the hashes of their ids, in whose order they stand. Arrays by person do in one step what a
-    join on ranges of days does in several; only a day among the gaps in a person's coverage needs a search."""
+    """A person's place is the number of their id's hash, and 0 is nobody's. Arrays by place do in one step what a join
+    on ranges of days does in several; only a day among the gaps in a person's coverage needs a search."""
 
-    def __init__(self, db: Database) -> None:
-        given = db.frame("from timeline").sort("person")
-        self.count = given.height
-        if (given["person"] == given["person"].shift()).any():
+    def __init__(self, work: Workspace) -> None:
+        lives = work.frame("from life")
+        self.numbering = Numbering()
+        places, new = self.numbering.add(lives["person"].to_numpy())
+        if len(new) < lives.height:
             raise DataError(
                 "person: two ids have the same hash, which befalls one in 400,000 sets of ten million people. Add a "
                 "letter to the front of the person ids in every table."
             )
-        self.people = np.zeros(self.count + 1, _PERSON)
-        self.people["person"][-1] = 2**64 - 1  # where every search ends
-        for name in given.columns:
-            self.people[name][:-1] = given[name].to_numpy()
-        # For each value of a hash's first bits, the place at which its search starts.
-        bits = (4 * self.count + 1).bit_length()
-        self.shift = np.uint64(64 - bits)
-        sizes = np.bincount((self.people["person"][:-1] >> self.shift).view(np.intp) + 1, minlength=1 << bits)
-        self.starts = sizes.cumsum(dtype=np.int32)
+        self.people = np.full(lives.height + 1, np.array(_NOBODY, _PERSON))
+        for name in ("birth", "death"):
+            self.people[name][places] = lives[name].to_numpy()
 
-        gaps = db.frame("from gap").sort("person", "first_day")
-        places, _ = self._find(gaps["person"].to_numpy())
+        spans = work.frame("from covered_span")
+        owners = Runs.of(spans["person"].to_numpy())
+        places = self.numbering.find(owners.values).repeat(owners.lengths)
+        firsts, lasts, overlaps = _merged(
+            *(_moment(places, spans[end].to_numpy()) for end in ("first_day", "last_day"))
+        )
+        findings.record(work, "overlapping_span", "enrollment", overlaps)
+        places, first_days, last_days = firsts >> 32, _day(firsts), _day(lasts)
+        work.insert("tally", _coverage_changes(first_days, np.minimum(last_days, self.people["death"].take(places))))
+
+        opens = changes(places)
+        closes = np.roll(opens, -1)
+        for name, rows, days in (
+            ("first_day", opens, first_days),
+            ("last_day", closes, last_days),
+            ("gaps_from", opens & ~closes, last_days + 1),
+            ("gaps_until", closes & ~opens, first_days),
+        ):
+            self.people[name][places.compress(rows)] = days.compress(rows)
         # A day lies in a gap when an odd number of these ends is at or before it.
-        ends = [_moment(places, gaps[name].to_numpy()) for name in ("first_day", "next_day")]
-        self.ends = np.stack(ends, axis=1).ravel()
-
-    @property
-    def hashes(self) -> Keys:
-        return self.people["person"][:-1].copy()
+        self.ends = np.stack([lasts.compress(~closes) + 1, firsts.compress(~opens)], axis=1).ravel()
 
     def states(self, hashes: Keys, days: Days) -> tuple[NDArray[np.int32], Mask, Mask, Mask, Mask]:
-        """The person's place; and covered, dead, known and unborn. Nobody unknown has a place or is any of them."""
-        starts = np.flatnonzero(np.append(True, hashes[1:] != hashes[:-1]))
-        if len(starts) < len(hashes) // 4:  # One look serves each run of a person's lines.
-            lengths = np.diff(starts, append=len(hashes))
-            person = {name: values.repeat(lengths) for name, values in self._people(hashes.take(starts)).items()}
-        else:
-            person = self._people(hashes)
-        places, known = person["place"], person["place"] < self.count
-        covered = known & (days >= person["first_day"]) & (days <= person["last_day"])
-        rows = np.flatnonzero(covered & (days >= person["gaps_from"]) & (days < person["gaps_until"]))
-        covered[rows] = self.ends.searchsorted(_moment(places.take(rows), days.take(rows)), "right") % 2 == 0
-        return places, covered, known & (days > person["death"]), known, known & (days < person["birth"])
+        """The person's place; and covered, dead, known and unborn. Nobody unknown is any of them."""
+        places, birth, death, first_day, last_day, gaps_from, gaps_until = self._people(hashes)
+        covered = (days >= first_day) & (days <= last_day)
+        rows = np.flatnonzero((days >= gaps_from) & (days < gaps_until))
+        covered[rows] = self.ends.searchsorted(_moment(places.take(rows), days.take(rows)), "right") & 1 == 0
+        return places, covered, days > death, places > 0, days < birth
 
-    def _people(self, hashes: Keys) -> dict[str, Days]:
-        places, found = self._find(hashes)
-        places[found["person"] != hashes] = self.count
-        return {"place": places} | {name: found[name] for name in _DAYS}
-
-    def _find(self, hashes: Keys) -> tuple[NDArray[np.int32], NDArray[np.void]]:
-        """The place and the record of the first person whose hash is no smaller."""
-        places = self.starts.take((hashes >> self.shift).view(np.intp), mode="clip")
+    def _people(self, hashes: Keys) -> Iterator[Days]:
+        """Each line's place, and each of its person's days. One look can serve a whole run of a person's lines."""
+        opens = changes(hashes)
+        runs = Runs(hashes.compress(opens), opens) if 4 * np.count_nonzero(opens) < len(hashes) else None
+        places = self.numbering.find(runs.values if runs else hashes)
         found = self.people.take(places, mode="clip")
-        rows = np.flatnonzero(found["person"] < hashes)
-        while len(rows):
-            places[rows] += 1
-            further = self.people.take(places.take(rows))
-            found.view(_BYTES)[rows] = further.view(_BYTES)
-            rows = rows.compress(further["person"] < hashes.take(rows))
-        return places, found
+        for values in (places, *(found[name] for name in _PERSON.names or ())):
+            yield values.repeat(runs.lengths) if runs else values
 
 
 def _moment(places: NDArray[np.int32], days: Days) -> NDArray[np.int64]:
-    return (places.astype(np.int64) << 32) + days
+    """One number, in order of person and day."""
+    return (places.astype(np.int64) << 32) + days + _HALF
+
+
+def _day(moments: NDArray[np.int64]) -> NDArray[np.int64]:
+    return (moments & 2**32 - 1) - _HALF
+
+
+def _merged(firsts: NDArray[np.int64], lasts: NDArray[np.int64]) -> tuple[NDArray[np.int64], NDArray[np.int64], int]:
+    """The ends of each run of spans that overlap or touch, and how many spans start inside an earlier one.
+
+    The two ends can be sorted apart: a run closes where as many spans have ended as have started.
+    """
+    firsts, lasts = np.sort(firsts), np.sort(lasts)
+    opens = np.ones(len(firsts), bool)
+    opens[1:] = firsts[1:] > lasts[:-1] + 1
+    return firsts.compress(opens), lasts.compress(np.roll(opens, -1)), int((firsts[1:] <= lasts[:-1]).sum())
+
+
+def _coverage_changes(first_days: NDArray[np.int64], last_days: NDArray[np.int64]) -> pl.DataFrame:
+    """Tallies of how many more people are alive and covered on a day than on the day before."""
+    spans = pl.DataFrame({"first": first_days, "next": last_days + 1}).filter(pl.col("first") < pl.col("next"))
+    steps = [spans.select(key="first", step=1), spans.filter(pl.col("next") <= _NEVER).select(key="next", step=-1)]
+    by_day = pl.concat(steps).group_by("key").agg(value=pl.col("step").sum())
+    return by_day.with_columns(pl.col("key").cast(pl.Int32).cast(pl.Date).cast(pl.String), name=pl.lit("coverage"))

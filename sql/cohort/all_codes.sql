@@ -1,37 +1,13 @@
--- For a covariate of kind "auto". `code_term`: what each spelling counts as, which is its own code and its group.
-create or replace table usable_spelling as
-select spelling, place, system, written, code
-from code_spelling
-where system not in ('drg', 'revenue') and code <> ''
-    and spelling not in (select spelling from matched_spelling where list_contains($ignored::integer[], event));
-
-create or replace table code_term as
-with sized as (
-    select *, case system
-        when 'icd9dx' then if(code like 'E%', 4, 3)
-        when 'icd9px' then 2
-        when 'ndc' then 9
-        when 'concept' then null
-        else 3
-    end as size
-    from usable_spelling
-)
-
-select spelling, system || ' ' || code as term, true as is_own from sized
-union all
-select spelling, system || ' ' || code[:size] || '*', false from sized where size is not null;
-
+-- One row per member and code that a covariate of kind "auto" counts.
 -- A claim that is still open at time zero gets its codes with knowledge of what came after.
-create or replace table usable_code as from chosen_codes('usable_spelling');
-
 create or replace table member_code as
 select entry, claim, spelling, setting, day_number(service_date) as day
-from dated_codes('usable_code')
+from dated_codes('chosen_code')
 join member using (person)
 where day - index_day between $first_day and $last_day and day_number(end_date) - index_day < $time_zero
     and list_contains($settings::setting[], setting);
 
-drop table usable_code;
+drop table chosen_code;
 
 -- How much care each entry had.
 create or replace table member_use as

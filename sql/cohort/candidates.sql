@@ -1,5 +1,5 @@
 -- One row per entry: the rules that need no more claims, and how long the person could be followed.
-create view indexed_span as select person_id, start_date, end_date from coverage semi join entry using (person_id);
+create view indexed_span as select person_id, start_date, end_date from enrollment semi join entry using (person_id);
 
 create table indexed as
 with timed as (

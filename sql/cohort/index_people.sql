@@ -2,7 +2,7 @@
 create table scope as
 select person_id, (row_number() over ())::integer as person
 from (
-    select person_id from layout.listed_code semi join (select system, written as code from index_code) using (system, code)
+    select person_id from person where sure_hash(person_id) in (select hash from query_table($with_listed_code))
     union
     select person_id from with_index_cell
     union

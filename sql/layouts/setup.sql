@@ -22,6 +22,9 @@ create type setting as enum ('inpatient', 'outpatient', 'professional', 'pharmac
 
 create macro file_of(origin) as origin >> 40;
 
+create macro day_number(day) as (day - date '1970-01-01')::integer;
+create macro day_or_none(day) as coalesce(day_number(day), -2147483647);
+
 create macro is_supply(days) as days between 0 and 366;
 -- A claim with no end lasts through its line, if that is within a year.
 create macro last_day_of(first_day, last_day, service_date, service_end) as if(
@@ -90,24 +93,18 @@ create macro padded(system, code) as case
     else code
 end;
 
--- Each span, with the last day that the person's earlier spans cover, and that any covers.
-create macro ordered_spans(spans) as table
-select
-    *,
-    max(coalesce(end_date, date '9999-12-31')) over (earlier rows between unbounded preceding and 1 preceding) as covered_until,
-    max(coalesce(end_date, date '9999-12-31')) over (earlier rows between unbounded preceding and unbounded following) as final_day
-from query_table(spans)
-window earlier as (partition by person_id order by start_date, end_date);
-
--- A span opens a merged span when more than `gap` days before it are uncovered; the next opener closes it.
-create macro opening_spans(ordered, gap) as table
-select
-    * exclude (end_date, covered_until), covered_until as previous_end,
-    coalesce(lead(covered_until) over (partition by person_id order by start_date), final_day) as end_date
-from query_table(ordered)
-where covered_until is null or start_date - covered_until - 1 > gap;
-
+-- One row per run of a person's spans with at most `gap` uncovered days between them. A span opens a run when more
+-- days than that lie between it and all earlier ones, and the next opener closes it.
 create macro merged_spans(spans, gap) as table
-with in_order as (from ordered_spans(spans))
+with in_order as (
+    select
+        person_id, start_date,
+        max(coalesce(end_date, date '9999-12-31')) over (earlier rows between unbounded preceding and 1 preceding) as covered_until,
+        max(coalesce(end_date, date '9999-12-31')) over (earlier rows between unbounded preceding and unbounded following) as final_day
+    from query_table(spans)
+    window earlier as (partition by person_id order by start_date, end_date)
+)
 
-select person_id, start_date, end_date from opening_spans('in_order', gap);
+select person_id, start_date, coalesce(lead(covered_until) over (partition by person_id order by start_date), final_day) as end_date
+from in_order
+where covered_until is null or start_date - covered_until - 1 > gap;

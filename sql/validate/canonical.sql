@@ -4,7 +4,14 @@ create view canonical.person as from main.person;
 create view canonical.enrollment as from main.enrollment;
 create view canonical.claim as
 select * exclude (adjusted, split) replace (setting::varchar as setting) rename (person as person_id, claim as claim_id) from main.claim;
-create view chosen_code as from chosen_codes('code_spelling');
+create view chosen_code as
+from chosen_cells('code_spelling')
+union all
+select person, claim_id, spelling, position + place, own_day(service_date), false
+from layout.listed_code
+join scope using (person_id)
+join (select spelling, place, system, written as code from code_spelling) using (system, code)
+anti join codeless_row using (origin);
 create view dated_code as from dated_codes('chosen_code');
 create view canonical.claim_code as
 select person as person_id, claim as claim_id, system, code, position, service_date

@@ -22,17 +22,9 @@ union all
 select 'code_system_inferred', 'claim_code', coalesce(sum(inferred), 0), null from code_spelling where place = 0;
 
 insert into tally
-with alive as (
-    select start_date, least(end_date, death_date) as end_date
-    from coverage
-    where death_date is null or death_date >= start_date
-)
-
 select 'rows', 'person', count(*) from person
 union all select 'rows', 'enrollment', count(*) from enrollment
 union all select 'system', system, sum(rows) from code_spelling group by system
-union all select 'coverage', start_date, count(*) from alive group by start_date
-union all select 'coverage', end_date + 1, -count(*) from alive where end_date < date '9999-12-31' group by end_date
 union all
 select 'deaths', if(day(death_date) = 1, 'first of month', 'other day') as key, count(*)
 from person

@@ -1,4 +1,4 @@
--- `enrollment` has one row per span. `coverage` has one per run of spans that overlap or touch.
+-- `enrollment` has one row per span.
 create table needed_drug_coverage as from drug_coverage where $needs_drugs;
 
 create view given_span as
@@ -52,25 +52,30 @@ select
     end as note
 from judged;
 
-create table ordered_span as from ordered_spans('enrollment');
-create table coverage as from opening_spans('ordered_span', 0);
+create table late_span as select person_id from enrollment where start_date > death_date + 31;
 
 insert into finding
 select note, 'enrollment', count(distinct person_id), null from enrollment where note is not null group by note
 union all
 select 'open_ended_span', 'enrollment', count(*), null from enrollment_record where end_date >= date '2200-01-01'
 union all
-select 'enrollment_without_person', 'enrollment', count(*), null from enrollment_record anti join person using (person_id)
+-- The spans that are lost are those with no person, unless drug coverage has cut them too.
+select 'enrollment_without_person', 'enrollment', count(*) - (select count(*) from enrollment), null
+from enrollment_record
+having not $needs_drugs
+union all
+select 'enrollment_without_person', 'enrollment', count(*), null
+from enrollment_record
+anti join person using (person_id)
+where $needs_drugs
 union all
 select 'covered_after_death', 'person', count(distinct person_id), null
-from enrollment
-semi join (from person_record where death_date is null) using (person_id)
-where start_date > death_date + 31
+from person_record
+semi join late_span using (person_id)
+where death_date is null
 union all
-select set_aside, 'enrollment', count(*), null from all_enrollment where set_aside is not null group by set_aside
-union all
-select 'overlapping_span', 'enrollment', count(*), null from ordered_span where start_date <= covered_until;
+select set_aside, 'enrollment', count(*), null from all_enrollment where set_aside is not null group by set_aside;
 
-drop table ordered_span;
+drop table late_span;
 alter table enrollment drop column note;
 alter table enrollment drop column death_date;

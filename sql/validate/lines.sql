@@ -1,21 +1,15 @@
--- `timeline` has one row per person, and `gap` one per gap in their coverage, for validate/timeline.py.
-create macro day_number(day) as (day - date '1970-01-01')::integer;
-
-create view gap as
-select sure_hash(person_id) as person, day_number(previous_end) + 1 as first_day, day_number(start_date) as next_day
-from coverage
-where previous_end is not null;
-
-create view timeline as
+-- One row per person, and per span of coverage, for validate/timeline.py.
+create view life as
 select
     sure_hash(person_id) as person, day_number(coalesce(birth_date, date '0001-01-01')) as birth,
-    day_number(coalesce(death_date, date '9999-12-31')) as death,
-    coalesce(day_number(start_date), 1) as first_day, coalesce(day_number(final_day), 0) as last_day,
-    coalesce(gaps_from, 0) as gaps_from, coalesce(gaps_until, 0) as gaps_until
-from (select person_id, birth_date, death_date from person)
-left join (select person_id, start_date, final_day from coverage where previous_end is null) using (person_id)
-left join (select person, min(first_day) as gaps_from, max(next_day) as gaps_until from gap group by person) as gaps
-    on gaps.person = sure_hash(person_id);
+    day_number(coalesce(death_date, date '9999-12-31')) as death
+from person;
+
+create view covered_span as
+select
+    sure_hash(person_id) as person, day_number(start_date) as first_day,
+    day_number(coalesce(end_date, date '9999-12-31')) as last_day
+from enrollment;
 
 create macro as_bigint(hashed) as (hashed >> 1)::bigint;
 
@@ -58,7 +52,9 @@ select
     sums_claim = true and not repeats_total and (paid <> 0 or allowed <> 0) as sums_claim
 from all_claim;
 
--- One row per row of a table that adds codes or line amounts to the claims of another.
+-- One row per row of a table that adds columns of codes or line amounts to the claims of another.
 create view screened_attachment as
-select sure_hash(person_id) as person, sure_hash(claim_id) as claim, origin, day_number(service_date) as day
+select
+    sure_hash(person_id) as person, sure_hash(claim_id) as claim, origin, day_or_none(service_date) as day,
+    service_date is not null as dated
 from all_attachment;

@@ -89,24 +89,24 @@ select
 from pieces
 group by all;
 
--- One row per code with a spelling in `wanted`.
-create macro chosen_codes(wanted) as table
-with spellings as (select spelling, place, system, written from query_table(wanted)),
+-- One row per code in a column of codes that has a spelling in `wanted`.
+create macro chosen_cells(wanted) as table
+with spellings as (select spelling, place, system, written from query_table(wanted))
 
-codes as (
-    select origin, person, claim_id, spelling, position + place as position, service_date, shared
-    -- The inner filter changes no result. It reaches the scan, which then decodes fewer claim ids.
-    from (from layout.listed_code join scope using (person_id) where code in (select written from spellings))
-    join (select * rename (written as code) from spellings) using (system, code)
-    union all
-    select origin, person, claim_id, spelling, position + place, service_date, shared
-    from layout.cells_of_people('scope')
-    join (from layout.column_tally join spellings using (system, written)) using (number, written, version)
-)
-
-select person, claim_of(claim_id) as claim, spelling, position, own_day(service_date) as service_date, shared
-from codes
+select
+    person, claim_of(claim_id) as claim, spelling, position + place as position, own_day(service_date) as service_date,
+    shared
+from layout.cells_of_people('scope')
+join (from layout.column_tally join spellings using (system, written)) using (number, written, version)
 anti join codeless_row using (origin);
+
+-- The same for listed codes, from the rows that validate/listed_codes.py has `picked`.
+create macro chosen_listed(wanted, picked) as table
+select
+    person, claim, spelling, position + place as position,
+    date '1970-01-01' + nullif(day, day_or_none(null::date)) as service_date, false as shared
+from query_table(picked)
+join (from listed_cell join query_table(wanted) using (system, written)) using (cell);
 
 -- Those rows, each on its day. A code that a claim's lines share falls on the first of them.
 create macro dated_codes(chosen) as table

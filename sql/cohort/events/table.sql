@@ -1,6 +1,5 @@
 -- `event`: one row per occurrence and claim that makes it up. Days count from 1970. The rows of one occurrence share
 -- their `occurrence` and their days. The steps beside this one add the study's named events, one key at a time.
-create table chosen_code as from chosen_codes('wanted_spelling');
 create table service as from dated_codes('chosen_code');
 drop table chosen_code;
 

@@ -1,10 +1,7 @@
 -- One row per code on a claim.
-create view layout.listed_code as select *, false as inferred, false as shared from raw.claim_code;
+create view layout.listed_code as select *, false as inferred from raw.claim_code;
 
-create view layout.attachment as
-select origin, person_id, claim_id, service_date from raw.claim_code
-union all
-select origin, person_id, claim_id, start_date from raw.claim_day;
+create view layout.attachment as select origin, person_id, claim_id, start_date as service_date from raw.claim_day;
 
 create view layout.concept_ancestor as select * from raw.concept_ancestor;
 

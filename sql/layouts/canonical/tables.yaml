@@ -1,4 +1,5 @@
 one_row_per_person: true
+codes_apart: true
 tables:
   person:
     names: persons?|people

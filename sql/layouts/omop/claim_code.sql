@@ -46,7 +46,7 @@ listed as (
     from cost_row
 )
 
-select *, false as shared from listed where system is not null and code is not null;
+from listed where system is not null and code is not null;
 
 create view layout.concept_ancestor as from raw.concept_ancestor;
 
