@@ -16,15 +16,8 @@ _NO_CODES = """select null::bigint as origin, '' as person_id, '' as claim_id, '
     false as inferred, null::date as service_date where false"""
 _NO_CELLS = """select null::bigint as origin, null as person, '' as claim_id, 0 as number, '' as written,
     0::ubigint as version, null::date as service_date where false"""
-# Each macro that gives cells, with what it calls their person and the join that chooses their rows.
-_CHOICES = {
-    "all_cells()": ("owner", ""),
-    "cells_of_people(chosen)": (
-        "person",
-        "join (select person_id as owner, person from query_table(chosen)) using (owner)",
-    ),
-    "cells_of_rows(chosen)": ("owner", "semi join query_table(chosen) using (origin)"),
-}
+# Each macro that gives cells, with the join that chooses their rows.
+_CHOICES = {"all_cells()": "", "cells_of_rows(chosen)": "semi join query_table(chosen) using (origin)"}
 _COUNTED = "select relation, name, sum(rows) from value_tally group by all"
 
 
@@ -46,11 +39,8 @@ def create_codes(db: Database, columns: Sequence[CodeColumn]) -> dict[int, CodeC
         db.execute(f"insert into layout.column_tally {_together(present, counts)}")
     numbers = db.rows("select distinct number from layout.column_tally order by 1")
     filled = {number: present[number] for (number,) in numbers}
-    tables: dict[tuple[str, str, str], dict[int, CodeColumn]] = defaultdict(dict)
-    for number, column in filled.items():
-        tables[column.relation, column.person, column.claim][number] = column
-    for macro, choice in _CHOICES.items():
-        queries = [_NO_CELLS, *(_cells(*table, each, *choice) for table, each in tables.items())]
+    for macro, join in _CHOICES.items():
+        queries = [_NO_CELLS, *(_cells(each, "owner", join) for each in _by_table(filled))]
         db.execute(f"create macro layout.{macro} as table {' union all '.join(queries)}")
     db.execute(
         """create view layout.claim_code as
@@ -65,13 +55,31 @@ def create_codes(db: Database, columns: Sequence[CodeColumn]) -> dict[int, CodeC
 
 def people_with(db: Database, columns: Mapping[int, CodeColumn], cells: str) -> str:
     """SQL for the person of each row with one of these cells, in any version. It leaves other columns unread."""
-    sought = {number: columns[number] for (number,) in db.rows(f"select distinct number from {cells}")}
+    sought = _holding(db, columns, cells)
     queries = [
         f"""select {column.person} from "of {column.relation}"
         semi join (select written from {cells} where number = {number}) on written = {column.name}"""
         for number, column in sought.items()
     ]
     return _together(sought.values(), ["select '' as person_id where false", *queries])
+
+
+def cells_in_scope(db: Database, columns: Mapping[int, CodeColumn], cells: str) -> str:
+    """SQL for these cells, among others, of the people in `scope`. It leaves other columns unread."""
+    join = "join (select person_id as owner, person from scope) using (owner)"
+    queries = [_cells(own, "person", join) for own in _by_table(_holding(db, columns, cells))]
+    return " union all ".join([_NO_CELLS, *queries])
+
+
+def _holding(db: Database, columns: Mapping[int, CodeColumn], cells: str) -> dict[int, CodeColumn]:
+    return {number: columns[number] for (number,) in db.rows(f"select distinct number from {cells} order by 1")}
+
+
+def _by_table(columns: Mapping[int, CodeColumn]) -> Iterable[dict[int, CodeColumn]]:
+    tables: dict[tuple[str, str, str], dict[int, CodeColumn]] = defaultdict(dict)
+    for number, column in columns.items():
+        tables[column.relation, column.person, column.claim][number] = column
+    return tables.values()
 
 
 def _together(columns: Iterable[CodeColumn], queries: Sequence[str]) -> str:
@@ -121,7 +129,10 @@ def _tally(number: int, column: CodeColumn, counts: str) -> str:
         from ({counts})"""
 
 
-def _cells(relation: str, person: str, claim: str, columns: Mapping[int, CodeColumn], called: str, join: str) -> str:
+def _cells(columns: Mapping[int, CodeColumn], called: str, join: str) -> str:
+    """Of one table, with what to call their person, and what chooses their rows."""
+    first, *_ = columns.values()
+    relation, person, claim = first.relation, first.person, first.claim
     codes = (each.name if each.where == "true" else f"if({each.where}, {each.name}, null)" for each in columns.values())
     versions, version = _by_number(
         "version", {number: f"sure_hash({each.version})" for number, each in columns.items()}

@@ -154,7 +154,8 @@ class Opener:
         for (schema, partitions, known), group in groups.items():
             first = self.origins.add(each.file for each in group)
             relation = _read_parquet([each.path for each in group], bool(partitions))
-            origin = f"((file_index::bigint + {first}) << {RECORD_BITS}) + 1 + file_row_number"
+            file = f"(file_index::bigint + {first})" if len(group) > 1 else f"{first}::bigint"
+            origin = f"(({file} << {RECORD_BITS}) + 1) + file_row_number"
             parts.append(Part(group[0].file.label, relation, origin, dict(schema), zones=dict(known)))
         return parts
 

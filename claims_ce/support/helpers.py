@@ -25,6 +25,7 @@ _ENVIRONMENT = {
     "MALLOC_MMAP_THRESHOLD_": str(32 << 20),
     "MALLOC_TRIM_THRESHOLD_": str(256 << 20),
 }
+_MOST_THREADS = 4  # They share Python's lock.
 _MOST_UNREAD = 4  # results, which can be large
 _START = (
     "import pickle, sys; sys.path[:] = pickle.load(sys.stdin.buffer); "
@@ -44,11 +45,12 @@ def keep_freed_memory() -> None:
 
 def threaded(task: Callable[[S], T], items: Iterable[S], threads: int) -> Iterator[T]:
     """What the task gives for each item, in order, with only a few results in hand at a time."""
+    threads = min(threads, _MOST_THREADS)
     with ThreadPoolExecutor(threads) as pool:
         started: deque[Future[T]] = deque()
         for item in items:
             started.append(pool.submit(task, item))
-            if len(started) > 2 * threads:
+            if len(started) > threads:
                 yield started.popleft().result()
         while started:
             yield started.popleft().result()

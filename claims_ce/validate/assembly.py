@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from claims_ce.validate.groups import Columns, Groups, Keys, Mask, combined, leaders
-from claims_ce.validate.lines import PERSON_FACTOR, SETTING_BITS, Mark, marked, only, origins_of, without_money
+from claims_ce.validate.lines import SETTING_BITS, Mark, claims_of, marked, only, origins_of, without_money
 from claims_ce.validate.ranges import Ranges
 from claims_ce.validate.verdicts import Fates
 
@@ -37,7 +37,7 @@ def assemble_ranges(dealt: Dealt, scope: NDArray[np.int32], by_origin: bool, num
     leading = only({name: lines[name] for name in ("person", "key", "file", "record")}, leads)
     names: Columns = {"origin": origins_of(leading)}
     if not by_origin:
-        hashes = leading["key"] - dealt.people.take(leading["person"] - 1) * PERSON_FACTOR
+        hashes = claims_of(leading["key"], dealt.people, leading["person"])
         names = {"person": scope.take(leading["person"]), "claim": hashes}
     return {**names, **only(_merged(lines, claims), leads)}
 

@@ -47,17 +47,17 @@ class Checked:
 
     def create_claims(self, last: bool) -> None:
         """Create `claim`, `claim_day` and `dated_codes` for the people in `scope`. The `last` study frees the disk."""
-        create_claims(self.work, self.dealt, with_ids=False)
+        create_claims(self.work, self.dealt, self.listed.people)
         if last:
             self.work.discard(self.dealt.lines.path.parent)
 
     def choose_codes(self, spellings: str) -> None:
         """Create `chosen_code`: the codes of the people in `scope` that have a spelling in this table."""
-        create_chosen_codes(self.work, self.listed, spellings)
+        create_chosen_codes(self.work, self.code_columns, self.listed, spellings)
 
     def create_canonical_tables(self) -> None:
         """For everyone, in schema `canonical`."""
-        create_claims(self.work, self.dealt, with_ids=True)
+        create_claims(self.work, self.dealt, people=None)
         self.work.discard(self.dealt.lines.path.parent)
         self.work.step("validate/canonical")
 
@@ -66,7 +66,8 @@ def validate(work: Workspace, source: Source, ingested: Ingested) -> Checked:
     create_records(work, source)
     work.step("validate/records")
     sizes = {name: work.value(f"select count(*) from all_{name}") for name in ("person", "enrollment", "claim")}
-    listed, screening = ListedCodes(work), Screening(work, sizes["claim"], ingested.layout.codes_apart)
+    screening = Screening(work, sizes["claim"], ingested.layout.codes_apart)
+    listed = ListedCodes(work, screening.people)
     reading = 0.4 * listed.size / max(1, sizes["claim"])  # in the time of all else
     pace = Pace(1 + reading)
     with pace.step(reading):
@@ -87,7 +88,7 @@ def validate(work: Workspace, source: Source, ingested: Ingested) -> Checked:
         dealt = screening.screen(ingested.origins, listed)
     stop_on_conflicts(work, source, ingested.origins)
 
-    if work.rows("from codeless_row limit 1"):
+    if work.rows("from removed limit 1"):
         listed.leave_out()
         _tally_codes(work, listed, any_left_out=True)
     work.step("validate/codes")

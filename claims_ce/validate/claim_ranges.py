@@ -7,7 +7,7 @@ from functools import partial
 import numpy as np
 from numpy.typing import NDArray
 
-from claims_ce.validate.groups import Columns, Groups, Mask, is_constant, leaders, taken
+from claims_ce.validate.groups import Columns, Groups, Mask, any_of, is_constant, leaders_and_matches, taken
 from claims_ce.validate.line_counts import Counts
 from claims_ce.validate.lines import Mark, marked, only, origins_of, without_money
 from claims_ce.validate.ranges import Ranges
@@ -52,10 +52,9 @@ def screen_ranges(lines: Ranges, attached: Ranges, table_of_file: NDArray[np.int
 def _screen_range(read: Columns, attached: Columns, table_of_file: NDArray[np.intp], screened: Screened) -> None:
     files = read["file"]
     tables = np.broadcast_to(table_of_file[files[0]], len(files)) if is_constant(files) else table_of_file.take(files)
-    read = {**read, "table": tables}
-    # One grouping serves the lines and the attached rows. A row that names no claim gets a negative place.
+    read = dict(read, table=tables)
     count = len(attached["key"])
-    places, leader = np.split(leaders(np.concatenate([attached["key"], read["key"]])) - count, [count])
+    leader, places = leaders_and_matches(read["key"], attached["key"])
     as_read = Groups(leader)
     fates = Fates(read, as_read)
     _note(fates, read, screened)
@@ -71,13 +70,13 @@ def _screen_range(read: Columns, attached: Columns, table_of_file: NDArray[np.in
         lines = {**lines, "marks": lines["marks"] * kept}
 
     screened.counts.add_lines(lines)
-    screened.files |= _files("claims in", taken(files, np.flatnonzero(kept)))
+    screened.files |= _files("claims in", files, kept)
     if fates.totals.any():
         screened.tables["total_line"].append({"origin": origins_of(only(lines, fates.totals))})
     if claims.follows.any():
         screened.counts.add_claims(lines, claims.without(fates.totals))
     if count:
-        attached = {**attached, "place": heirs.take(np.maximum(places, -1)), "had_claim": places >= 0}
+        attached = {**attached, "place": heirs.take(places), "had_claim": places >= 0}
         _check_attached(attached, lines, claims, table_of_file, screened)
 
 
@@ -90,8 +89,9 @@ def _heirs(before: Groups, after: Groups, kept: Mask) -> NDArray[np.intp]:
 
 
 def _note(fates: Fates, lines: Columns, screened: Screened) -> None:
-    repeats = np.flatnonzero(fates.repeats & ~marked(lines["marks"], Mark.UNPAID))
-    screened.counts.add("repeated_claim_total", lines["table"][repeats], lines["paid"][repeats])
+    if fates.repeats.any():
+        repeats = np.flatnonzero(fates.repeats & ~marked(lines["marks"], Mark.UNPAID))
+        screened.counts.add("repeated_claim_total", lines["table"][repeats], lines["paid"][repeats])
     if not (verdicts := fates.verdicts):
         return
     odd = fates.irregular_lines
@@ -102,8 +102,9 @@ def _note(fates: Fates, lines: Columns, screened: Screened) -> None:
         screened.remove(origins[rows], check)
 
 
-def _files(name: str, files: NDArray[np.int64]) -> set[tuple[str, int]]:
-    return {(name, file) for file in np.flatnonzero(np.bincount(files[:1] if is_constant(files) else files)).tolist()}
+def _files(name: str, files: NDArray[np.int64], rows: Mask) -> set[tuple[str, int]]:
+    chosen = files[: int(rows.any())] if is_constant(files) else files.compress(rows)
+    return {(name, file) for file in np.flatnonzero(np.bincount(chosen)).tolist()}
 
 
 def _check_attached(
@@ -111,7 +112,8 @@ def _check_attached(
 ) -> None:
     places = attached["place"]
     found = places >= 0
-    screened.files |= _files("attached to", taken(lines["file"], places.compress(found)))
+    if found.any():
+        screened.files |= _files("attached to", taken(lines["file"], places), found)
     if not found.all():
         strays = only(attached, ~found)
         runs = strays["rows"]
@@ -119,7 +121,7 @@ def _check_attached(
         had_claim = strays["had_claim"].repeat(runs)
         screened.remove(origins[had_claim], "code_of_removed_claim")
         screened.remove(origins[~had_claim], "code_without_claim")
-    if (dated := found & attached["dated"]).any():
+    if any_of(attached["dated"]) and (dated := found & attached["dated"]).any():
         rows = only(attached, dated)
         first, last = (
             claims.reduce(np.minimum, lines["start"]),

@@ -1,53 +1,61 @@
 """Creates the tables of some people's claims and codes, and what dates their services."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from functools import partial
 
 import numpy as np
 import polars as pl
 from numpy.typing import NDArray
 
+from claims_ce.ingest.code_columns import cells_in_scope
+from claims_ce.ingest.layouts import CodeColumn
+from claims_ce.support.helpers import threaded
 from claims_ce.support.workspace import Workspace
 from claims_ce.validate.assembly import Dealt, assemble_ranges
-from claims_ce.validate.groups import Columns, Keys
+from claims_ce.validate.groups import Columns
 from claims_ce.validate.lines import joined
 from claims_ce.validate.listed_codes import ListedCodes
-from claims_ce.validate.screening import over_ranges
+from claims_ce.validate.numbering import Numbering
 
 CLAIMS_AT_ONCE = 500_000
 
 
-def create_claims(work: Workspace, dealt: Dealt, with_ids: bool) -> None:
-    """For the people in `scope`, known by its numbers and the hashes of their claims; or for everyone, `with_ids`."""
-    scope = np.ones(len(dealt.people), np.int32) if with_ids else _numbers_in_scope(work, dealt.people)
-    task = partial(assemble_ranges, dealt, np.append(np.int32(0), scope), with_ids)  # The first place is nobody's.
+def create_claims(work: Workspace, dealt: Dealt, people: Numbering | None) -> None:
+    """For those `people` who are in `scope`, known by its numbers and the hashes of their claims; or with None for
+    everyone, under their own ids."""
+    with_ids = people is None
+    scope = np.ones(len(dealt.people) + 1, np.int32) if people is None else _numbers_in_scope(work, people)
+    task = partial(assemble_ranges, dealt, scope, with_ids)
     work.step("validate/assembled")
     table = "unnamed_claim" if with_ids else "claim"
-    with over_ranges(work, task, dealt.lines.count) as results:
-        for number, claims in enumerate(_gathered(results)):
-            with work.lent(claims) as relation:
-                start = f"insert into {table}" if number else f"create table {table} as"
-                work.execute(f"{start} from typed('{relation}')")
+    assembled = threaded(task, dealt.lines.chunks(), work.threads())
+    for number, claims in enumerate(_gathered(assembled)):
+        with work.lent(claims) as relation:
+            start = f"insert into {table}" if number else f"create table {table} as"
+            work.execute(f"{start} from typed('{relation}')")
     if with_ids:
         work.step("validate/claim_ids")
     work.step("validate/services", any_split=bool(work.rows("from claim where split limit 1")))
 
 
-def create_chosen_codes(work: Workspace, listed: ListedCodes, spellings: str) -> None:
-    work.execute(
-        f"""create table chosen_code (
-            person integer, claim ubigint, spelling integer, position integer, service_date date, shared boolean);
-        insert into chosen_code from chosen_cells('{spellings}')"""
-    )
-    for codes in _gathered(listed.in_scope(spellings)):
+def create_chosen_codes(
+    work: Workspace, columns: Mapping[int, CodeColumn], listed: ListedCodes, spellings: str
+) -> None:
+    work.step("validate/chosen_codes", spellings=spellings)
+    cells = cells_in_scope(work, columns, "wanted_cell")
+    work.execute(f"insert into chosen_code with cells as ({cells}) from chosen_cells('cells', '{spellings}')")
+    for codes in _gathered(listed.of_people(_numbers_in_scope(work, listed.people), spellings)):
         with work.lent(codes) as relation:
             work.execute(f"insert into chosen_code from chosen_listed('{spellings}', '{relation}')")
 
 
-def _numbers_in_scope(work: Workspace, people: Keys) -> NDArray[np.int32]:
-    scope = work.frame("select sure_hash(person_id) as hash, person from scope semi join person using (person_id)")
-    placed = pl.DataFrame({"hash": people}).join(scope, on="hash", how="left", maintain_order="left")
-    return placed["person"].fill_null(0).to_numpy()
+def _numbers_in_scope(work: Workspace, people: Numbering) -> NDArray[np.int32]:
+    """By place, with 0 for those outside it."""
+    scope = work.frame("select sure_hash(person_id) as hash, person from scope")
+    numbers = np.zeros(len(people.keys) + 1, np.int32)
+    numbers[people.find(scope["hash"].to_numpy())] = scope["person"].to_numpy()
+    numbers[0] = 0
+    return numbers
 
 
 def _gathered(results: Iterable[Columns]) -> Iterator[pl.DataFrame]:

@@ -18,6 +18,10 @@ def is_constant(values: NDArray[Any]) -> bool:
     return values.strides == (0,) and len(values) > 0
 
 
+def any_of(values: NDArray[Any]) -> bool:
+    return bool((values[:1] if is_constant(values) else values).any())
+
+
 def taken(values: NDArray[Any], places: NDArray[np.intp]) -> NDArray[Any]:
     return np.broadcast_to(values[0], len(places)) if is_constant(values) else values.take(places, mode="clip")
 
@@ -30,27 +34,36 @@ def combined(keys: Keys, *values: NDArray[Any]) -> Keys:
 
 
 def leaders(keys: Keys) -> NDArray[np.intp]:
-    """For each key, the place of the last one that equals it.
+    """For each key, the place of the last one that equals it."""
+    return leaders_and_matches(keys, keys[:0])[0]
+
+
+def leaders_and_matches(keys: Keys, sought: Keys) -> tuple[NDArray[np.intp], NDArray[np.intp]]:
+    """The leaders; and the same for each `sought` key, or -1 if none equals it.
 
     Each row writes its place into the slot of its key, and reads back the winner. Rows that lost their slot to another
     key try again with other slots.
     """
-    found = _winners(keys, np.arange(len(keys), dtype=np.int32))
-    rows = np.flatnonzero(keys.take(found, mode="clip") != keys)
-    mixed = keys.take(rows)
-    while len(rows):
-        mixed = mixed * _SCRAMBLE
-        found[rows] = winners = _winners(mixed, rows.astype(np.int32))
-        losers = np.flatnonzero(keys.take(winners) != keys.take(rows))
-        rows, mixed = rows.take(losers), mixed.take(losers)
-    return found
+    if not len(keys):
+        return np.empty(0, np.intp), np.full(len(sought), -1)
+    shift = np.uint64(64 - (2 * len(keys) + 1).bit_length())
+    slots, table = (keys >> shift).view(np.intp), np.zeros(1 << 64 - int(shift), np.int32)
+    table[slots] = np.arange(len(keys), dtype=np.int32)
+    found, lost = _read_back(table, slots, keys, keys)
+    matches, missed = _read_back(table, (sought >> shift).view(np.intp), keys, sought)
+    matches[missed] = -1
+    if len(lost):
+        again, later = leaders_and_matches(keys.take(lost) * _SCRAMBLE, sought.take(missed) * _SCRAMBLE)
+        found[lost], matches[missed] = lost.take(again), np.append(lost, -1).take(later)
+    return found, matches
 
 
-def _winners(keys: Keys, rows: NDArray[np.int32]) -> NDArray[np.intp]:
-    bits = (2 * len(rows) + 1).bit_length()
-    slots, table = (keys >> np.uint64(64 - bits)).view(np.intp), np.empty(1 << bits, np.int32)
-    table[slots] = rows
-    return table.take(slots, mode="clip").astype(np.intp)
+def _read_back(
+    table: NDArray[np.int32], slots: NDArray[np.intp], keys: Keys, readers: Keys
+) -> tuple[NDArray[np.intp], NDArray[np.intp]]:
+    """Each slot's winner, and the readers whose key is not that winner's."""
+    winners = table.take(slots, mode="clip").astype(np.intp)
+    return winners, np.flatnonzero(keys.take(winners, mode="clip") != readers)
 
 
 class Groups:

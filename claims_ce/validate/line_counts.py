@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 import numpy as np
 from numpy.typing import NDArray
 
-from claims_ce.validate.groups import Columns, Groups
+from claims_ce.validate.groups import Columns, Groups, is_constant
 from claims_ce.validate.lines import SETTING_BITS, Mark, marked
 
 _NEGATIVE = 1  # in the place of the setting
@@ -51,7 +51,7 @@ class Counts:
     def add_lines(self, lines: Columns) -> None:
         """Those that are left out have no marks."""
         marks, paid = lines["marks"], lines["paid"]
-        cells = lines["table"] * int(Mark.HAS_ALLOWED) + (marks & int(_COUNTED) | (paid < 0))
+        cells = _cells(lines["table"], int(Mark.HAS_ALLOWED), marks & int(_COUNTED) | (paid < 0))
         for cell, rows, money in _sums(cells, paid):
             table = cell // Mark.HAS_ALLOWED
             for check, (bit, is_set) in _CHECKS.items():
@@ -59,8 +59,9 @@ class Counts:
                     self.rows[check, table] += rows
                     if not cell & Mark.UNPAID:
                         self.money[check, table] += money
-        days = np.bincount((lines["start"] - (FIRST_DAY - 1)) * marked(marks, Mark.COVERED))[1:]
-        self.covered[: len(days)] += days
+        if len(days := lines["start"].compress(marked(marks, Mark.COVERED))):
+            counts = np.bincount(np.subtract(days, first := days.min(), dtype=np.intp))
+            self.covered[first - FIRST_DAY :][: len(counts)] += counts
 
     def add_claims(self, lines: Columns, claims: Groups) -> None:
         """A claim belongs to the first of its lines' tables, and takes the first of their settings."""
@@ -72,7 +73,7 @@ class Counts:
             self.add("missing_line_allowed_amount", claims.spread(tables).compress(lacking))
         lined = (claims.sizes > 1) & (claims.reduce(np.add, paid) != 0) & ~marked(marks, Mark.REPEATS_TOTAL)
         equal = np.flatnonzero(lined & ~claims.any(claims.vary(paid)))
-        cells = tables * (SETTING_BITS + 1) + claims.reduce(np.minimum, marks & SETTING_BITS)
+        cells = _cells(tables, SETTING_BITS + 1, claims.reduce(np.minimum, marks & SETTING_BITS))
         cents = ((claims.sizes.take(equal) - 1) * paid.take(equal) + 50) // 100
         for cell, count in enumerate(np.bincount(cells.compress(lined)).tolist()):
             self._tally("several lines", cell, count)
@@ -83,6 +84,12 @@ class Counts:
     def _tally(self, name: str, cell: int, value: int) -> None:
         table, setting = divmod(cell, SETTING_BITS + 1)
         self.tallies[name, setting, table] += value
+
+
+def _cells(tables: NDArray[np.intp], size: int, within: NDArray[np.int32]) -> NDArray[np.intp]:
+    """One number for a table and one of its `size` kinds of row."""
+    cells: NDArray[np.intp] = np.add(within, (tables[0] if is_constant(tables) else tables) * size, dtype=np.intp)
+    return cells
 
 
 def _sums(cells: NDArray[np.intp], amounts: NDArray[np.int64]) -> list[tuple[int, int, int]]:

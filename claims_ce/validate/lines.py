@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from claims_ce.support.origins import RECORD_BITS
-from claims_ce.validate.groups import Columns, Mask, taken
+from claims_ce.validate.groups import Columns, Keys, Mask, taken
 
 # Amounts are in ten-thousandths, days count from 1970, and `key` is a hash. `person` is a place in the timeline, and
 # tells apart two claims whose keys collide. `supply` is one more than the days supplied, or 0.
@@ -52,6 +52,16 @@ def marked(marks: NDArray[Any], mark: int) -> Mask:
 def origins_of(rows: Columns) -> NDArray[np.int64]:
     origins: NDArray[np.int64] = rows["file"] << RECORD_BITS | rows["record"]
     return origins
+
+
+def keys_of(rows: Columns) -> Keys:
+    """From the hashes `person` and `claim`."""
+    return rows["person"] * PERSON_FACTOR + rows["claim"]
+
+
+def claims_of(keys: Keys, people: Keys, places: NDArray[Any]) -> Keys:
+    """The hashes of the claims' ids again. `people` are those of the people's, from place 1 on."""
+    return keys - people.take(places - 1) * PERSON_FACTOR
 
 
 def only(columns: Columns, rows: Mask) -> dict[str, NDArray[Any]]:

@@ -12,18 +12,19 @@ import numpy as np
 import polars as pl
 from numpy.typing import NDArray
 
+from claims_ce.study.codes import SYSTEMS
 from claims_ce.support.database import digits
 from claims_ce.support.helpers import threaded
 from claims_ce.support.progress import reach
 from claims_ce.support.workspace import Workspace
 from claims_ce.validate.groups import Columns, Keys
+from claims_ce.validate.lines import claims_of
 from claims_ce.validate.numbering import Numbering
-from claims_ce.validate.runs import Places, Runs, counted_from
+from claims_ce.validate.runs import Places, Runs, changes, counted_from
 from claims_ce.validate.scans import attached_runs, naming_columns, naming_runs
 
 T = TypeVar("T")
-_MOST_THREADS = 4
-_CELL = ["system", "written", "position", "inferred"]
+_CELL = ["system_number", "written", "position", "inferred"]
 _GONE = 0  # the cell of a row that is left out
 
 
@@ -63,9 +64,9 @@ class ListedCodes:
     """The rows of layout.listed_code. A row's `cell` is its number in the table `listed_cell`, which has each distinct
     system, spelling and position."""
 
-    def __init__(self, work: Workspace) -> None:
-        work.step("validate/listed_codes")
-        self.work, self.path = work, work.new_folder() / "codes"
+    def __init__(self, work: Workspace, people: Numbering) -> None:
+        work.step("validate/listed_codes", systems=list(SYSTEMS))
+        self.work, self.people, self.path = work, people, work.new_folder() / "codes"
         self.size = int(work.value("select count(*) from layout.listed_code"))
         self.batches: list[_Batch] = []
         self.rows = np.zeros(1, np.int64)  # by cell
@@ -81,13 +82,15 @@ class ListedCodes:
                     described.append(pl.DataFrame(batch.select(_CELL))[new].to_arrow())
                 earlier, self.rows = self.rows, np.bincount(cells, minlength=len(numbering.keys) + 1)
                 self.rows[: len(earlier)] += earlier
-                named = naming_runs({name: digits(batch[name]) for name in naming})
+                named = naming_runs({name: digits(batch[name]) for name in naming}, self.people)
                 self._store(stream, cells.astype(np.min_scalar_type(len(numbering.keys))), named)
                 yield named
                 done += len(cells)
                 reach(done / max(done, self.size))
         if described:
-            self.work.insert("listed_cell", pl.concat(map(pl.DataFrame, described)).with_row_index("cell", offset=1))
+            frame = pl.concat(map(pl.DataFrame, described)).with_row_index("cell", offset=1)
+            system = pl.lit(pl.Series(SYSTEMS)).gather("system_number")
+            self.work.insert("listed_cell", frame.with_columns(system=system).drop("system_number"))
 
     def _store(self, stream: BinaryIO, cells: NDArray[Any], named: dict[str, Runs]) -> None:
         runs = {
@@ -101,20 +104,25 @@ class ListedCodes:
 
     def leave_out(self) -> bool:
         """The rows in `codeless_row` lose their cells. Says whether any had one."""
-        if not self.batches or not self.work.rows("from codeless_row limit 1"):
+        if not self.batches:
             return False
-        origins = Runs.of(np.sort(self.work.frame("from codeless_row")["origin"].to_numpy())).values
-        before = self.rows[_GONE]
-        with self.path.open("r+b") as stream:
-            for batch in self.batches:
-                if len(rows := _rows_among(batch.column("shift", stream), origins)):
-                    cells = batch.cells.read(stream)
-                    np.subtract.at(self.rows, cells.take(rows), 1)
-                    self.rows[_GONE] += len(rows)
-                    cells[rows] = _GONE
-                    stream.seek(batch.cells.place)
-                    stream.write(cells.data)
-        return bool(self.rows[_GONE] > before)
+        origins = np.sort(self.work.frame("from codeless_row")["origin"].to_numpy())
+        origins = origins.compress(changes(origins))
+
+        def lost_cells(batch: _Batch) -> NDArray[Any]:
+            with self.path.open("r+b") as stream:
+                if not len(rows := _rows_among(batch.column("shift", stream), origins)):
+                    return rows
+                cells = batch.cells.read(stream)
+                lost, cells[rows] = cells.take(rows), _GONE
+                stream.seek(batch.cells.place)
+                stream.write(cells.data)
+                return lost
+
+        before = self.rows.sum()
+        for lost in threaded(lost_cells, self.batches if len(origins) else (), self.work.threads()):
+            np.subtract.at(self.rows, lost.compress(lost != _GONE), 1)
+        return bool(self.rows.sum() < before)
 
     def attached(self) -> Iterator[Columns]:
         """The rows that are not left out, as records of the kind ATTACHED."""
@@ -125,38 +133,31 @@ class ListedCodes:
 
     def people_with(self, spellings: str) -> Keys:
         """The hashes of the people with any code whose `system` and `written` are in this table."""
+        found = np.zeros(len(self.people.keys) + 1, bool)
+        for places in self._over_rows_with(spellings, lambda _, rows, column: column("person").at(rows)):
+            found[places] = True
+        return self.people.keys.compress(found[1:])
 
-        def owners(stream: BinaryIO, batch: _Batch, rows: Places, _: NDArray[Any]) -> Keys:
-            return Runs.of(batch.column("person", stream).at(rows)).values
+    def of_people(self, scope: NDArray[np.int32], spellings: str) -> Iterator[Columns]:
+        """The rows with any such code of the people whose places have a number in `scope`, under those numbers."""
 
-        people = Numbering()
-        for hashes in self._over_rows_with(spellings, owners):
-            people.add(hashes)
-        return people.keys
-
-    def in_scope(self, spellings: str) -> Iterator[Columns]:
-        """The rows with any such code of the people in `scope`, under their numbers there."""
-        if not self.batches:
-            return iter(())
-        scope = self.work.frame("select sure_hash(person_id) as hash, person from scope")
-        numbering, numbers = Numbering(scope["hash"].to_numpy()), scope["person"].to_numpy()
-
-        def chosen(stream: BinaryIO, batch: _Batch, rows: Places, cells: NDArray[Any]) -> Columns:
-            owners = batch.column("person", stream)
-            if len(owners.values) < len(rows):
-                places = Runs(numbering.find(owners.values), owners.opens).at(rows)
-            else:
-                places = numbering.find(owners.at(rows))
-            rows, people = rows.compress(places > 0), numbers.take(places.compress(places > 0) - 1)
-            own = {name: batch.column(name, stream).at(rows) for name in ("claim", "day")}
-            return own | {"person": people, "cell": cells.take(rows).astype(np.int32)}
+        def chosen(cells: NDArray[Any], rows: Places, column: Callable[[str], Runs]) -> Columns:
+            places = column("person").at(rows)
+            wanted = np.flatnonzero(scope.take(places))
+            rows, places = rows.take(wanted), places.take(wanted)
+            return {
+                "person": scope.take(places),
+                "claim": claims_of(column("key").at(rows), self.people.keys, places),
+                "cell": cells.take(rows).astype(np.int32),
+                "day": column("day").at(rows),
+            }
 
         return self._over_rows_with(spellings, chosen)
 
     def _over_rows_with(
-        self, spellings: str, task: Callable[[BinaryIO, _Batch, Places, NDArray[Any]], T]
+        self, spellings: str, task: Callable[[NDArray[Any], Places, Callable[[str], Runs]], T]
     ) -> Iterator[T]:
-        """What the task makes of each batch, the rows of it that have such a code, and the cells of all its rows."""
+        """What the task makes of each batch's cells, its rows with such a code, and its other columns by name."""
         found = self.work.frame(f"select cell from listed_cell semi join {spellings} using (system, written)")
         wanted = np.zeros(len(self.rows), bool)
         wanted[found["cell"].to_numpy()] = True
@@ -164,9 +165,10 @@ class ListedCodes:
         def of_batch(batch: _Batch) -> T:
             with self.path.open("rb") as stream:
                 cells = batch.cells.read(stream)
-                return task(stream, batch, np.flatnonzero(wanted.take(cells, mode="clip")), cells)
+                rows = np.flatnonzero(wanted.take(cells, mode="clip"))
+                return task(cells, rows, lambda name: batch.column(name, stream))
 
-        return threaded(of_batch, self.batches if found.height else (), min(_MOST_THREADS, self.work.threads()))
+        return threaded(of_batch, self.batches if found.height else (), self.work.threads())
 
 
 def _rows_among(shifts: Runs, origins: NDArray[np.int64]) -> Places:

@@ -4,20 +4,23 @@ import numpy as np
 from numpy.typing import NDArray
 
 from claims_ce.validate.groups import Groups, Keys, leaders
+from claims_ce.validate.runs import Runs
 
 
 class Numbering:
     """Keys count from 1 in the order of their adding, and 0 stands for any other. A key whose slot in the table is
     taken has the next free one."""
 
-    def __init__(self, distinct: Keys | None = None) -> None:
+    def __init__(self) -> None:
         self._keys, self._table = np.zeros(1, np.uint64), np.zeros(2, np.int32)
-        if distinct is not None:
-            self._append(distinct)
 
     @property
     def keys(self) -> Keys:
         return self._keys[1:]
+
+    def guess(self, keys: Keys) -> NDArray[np.int32]:
+        """Right for about nine keys in ten, with one look in memory."""
+        return self._table.take(self._slots(keys), mode="clip")
 
     def find(self, keys: Keys) -> NDArray[np.int32]:
         slots = self._slots(keys)
@@ -31,6 +34,11 @@ class Numbering:
             other = self._keys.take(further) != keys.take(rows)
             rows, slots = rows.compress(other), slots.compress(other)
         return numbers
+
+    def find_runs(self, keys: Keys) -> Runs:
+        """One look serves each run of equal keys."""
+        runs = Runs.of(keys)
+        return Runs(self.find(runs.values), runs.opens)
 
     def add(self, keys: Keys) -> tuple[NDArray[np.int32], NDArray[np.intp]]:
         """The number of each key; and for each new number, a place of its key."""

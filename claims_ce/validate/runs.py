@@ -33,7 +33,10 @@ class Runs:
 
     @classmethod
     def of(cls, column: NDArray[Any]) -> "Runs":
+        """Where nearly every row differs from the one before, each is a run of its own."""
         opens = changes(column)
+        if 4 * np.count_nonzero(opens) > 3 * len(column):
+            return cls(column, np.ones(len(column), bool))
         return cls(column.compress(opens), opens)
 
     @classmethod
@@ -50,10 +53,16 @@ class Runs:
     def lengths(self) -> Places:
         return np.diff(self.starts, append=len(self.opens))
 
+    def spread(self, of_runs: NDArray[Any]) -> NDArray[Any]:
+        """For each row, what belongs to its run."""
+        return of_runs if len(self.values) == len(self.opens) else of_runs.repeat(self.lengths)
+
     def at(self, rows: Places) -> NDArray[Any]:
         """The values of some rows, which are in order."""
         if len(self.values) == 1:
             return np.broadcast_to(self.values, len(rows))
+        if len(self.values) == len(self.opens):
+            return self.values.take(rows, mode="clip")
         if 8 * len(self.values) < len(rows):
             return self.values.repeat(np.diff(rows.searchsorted(self.starts), append=len(rows)))
         # A row's run is the number of openings up to it, counted 64 rows at a time.

@@ -9,8 +9,9 @@ from numpy.typing import NDArray
 
 from claims_ce.support.database import Database
 from claims_ce.support.origins import RECORD_BITS
-from claims_ce.validate.groups import Columns, Keys, Mask, is_constant
-from claims_ce.validate.lines import PERSON_FACTOR, Mark, only
+from claims_ce.validate.groups import Columns, Mask, is_constant
+from claims_ce.validate.lines import Mark, keys_of, only
+from claims_ce.validate.numbering import Numbering
 from claims_ce.validate.runs import Runs, changes
 from claims_ce.validate.timeline import Timeline
 
@@ -33,15 +34,15 @@ def line_batches(db: Database, timeline: Timeline, rows: int) -> Iterator[Column
     for batch in db.arrays(query, rows):
         places, *states = timeline.states(batch["person"], batch["start"])
         found = sum(state.view(np.uint8) * np.uint8(mark) for state, mark in zip(states, _OF_TIMELINE, strict=True))
-        changed = {"key": _keys(batch), "person": places, "marks": batch["marks"] | found | always}
+        changed = {"key": keys_of(batch), "person": places, "marks": batch["marks"] | found | always}
         yield batch | changed | {"days": batch["end"] - batch["start"]} | _place(batch["origin"])
 
 
-def attached_batches(db: Database, rows: int) -> Iterator[Columns]:
+def attached_batches(db: Database, people: Numbering, rows: int) -> Iterator[Columns]:
     removed = " anti join removed using (origin)" * bool(db.rows("from removed limit 1"))
     naming = naming_columns(db, "screened_attachment")
     for batch in db.arrays(f"select {', '.join(naming)} from screened_attachment{removed}", rows):
-        yield attached_runs(naming_runs(batch))
+        yield attached_runs(naming_runs(batch, people))
 
 
 def naming_columns(db: Database, relation: str) -> list[str]:
@@ -50,12 +51,15 @@ def naming_columns(db: Database, relation: str) -> list[str]:
     return ["person", "claim", "origin", *["day"] * dated]
 
 
-def naming_runs(batch: Columns) -> dict[str, Runs]:
+def naming_runs(batch: Columns, people: Numbering) -> dict[str, Runs]:
     """`shift` is a row's origin less its place, and holds while rows follow one another."""
     size = len(batch["origin"])
-    columns = {"person": batch["person"], "claim": batch["claim"], "shift": batch["origin"] - np.arange(size)}
-    days = Runs.of(batch["day"]) if "day" in batch else Runs.constant(np.int32(_UNDATED), size)
-    return {name: Runs.of(values) for name, values in columns.items()} | {"day": days}
+    return {
+        "person": people.find_runs(batch["person"]),
+        "key": Runs.of(keys_of(batch)),
+        "shift": Runs.of(batch["origin"] - np.arange(size)),
+        "day": Runs.of(batch["day"]) if "day" in batch else Runs.constant(np.int32(_UNDATED), size),
+    }
 
 
 def attached_runs(named: Mapping[str, Runs], kept: Mask | None = None) -> Columns:
@@ -64,16 +68,12 @@ def attached_runs(named: Mapping[str, Runs], kept: Mask | None = None) -> Column
     starts = np.flatnonzero(opens if kept is None else opens | changes(kept))
     # A column with as many runs has the same ones.
     first = {name: each.values if len(each.values) == len(starts) else each.at(starts) for name, each in named.items()}
-    runs = {"key": _keys(first), "rows": np.diff(starts, append=len(opens))} | _place(first["shift"] + starts)
+    runs = first | {"rows": np.diff(starts, append=len(opens))} | _place(first["shift"] + starts)
     if is_constant(first["day"]) and first["day"][0] == _UNDATED:
         runs |= dict.fromkeys(("dated", "day"), np.broadcast_to(0, len(starts)))
     else:
         runs |= {"dated": first["day"] != _UNDATED, "day": first["day"] * (first["day"] != _UNDATED)}
     return runs if kept is None else only(runs, kept.take(starts))
-
-
-def _keys(batch: Columns) -> Keys:
-    return batch["person"] * PERSON_FACTOR + batch["claim"]
 
 
 def _place(origins: NDArray[np.int64]) -> dict[str, NDArray[Any]]:

@@ -4,12 +4,10 @@ It leaves the rows that do not count in `removed`, and the lines on disk, from w
 as are needed.
 """
 
-from collections.abc import Callable, Iterable, Iterator, Mapping
-from contextlib import contextmanager
+from collections.abc import Iterable, Mapping
 from datetime import date, timedelta
 from decimal import Decimal
 from functools import partial
-from typing import TypeVar
 
 import numpy as np
 import polars as pl
@@ -26,14 +24,15 @@ from claims_ce.validate.groups import Columns
 from claims_ce.validate.line_counts import FIRST_DAY, Counts
 from claims_ce.validate.lines import ATTACHED, LINE, joined
 from claims_ce.validate.listed_codes import ListedCodes
+from claims_ce.validate.numbering import Numbering
 from claims_ce.validate.ranges import Ranges
 from claims_ce.validate.scans import attached_batches, attached_runs, line_batches
 from claims_ce.validate.timeline import Timeline
 
-T = TypeVar("T")
 LINES_AT_ONCE = 200_000
 RANGES_FOR_A_HELPER = 32  # They take twice as long as the helper's start.
-_RANGES_AT_ONCE, _MOST_HELPERS = 4, 3
+_MOST_HELPERS = 3
+_MOST_IN_A_RANGE = 4  # times its usual lines
 _REASONS = {
     "duplicate_key": "share a person_id, claim_id and line with a different row",
     "conflicting_claim_total": "repeat a total that other lines of their claim contradict",
@@ -48,10 +47,12 @@ class Screening:
         self.work, self.size, self.codes_apart = work, size, codes_apart
         # Each batch is read in as many pieces as there are ranges, so very long tables take longer batches.
         self.batch = max(LINES_AT_ONCE, size // 1_000)
-        self.attached = self._ranges(ATTACHED)
+        self.attached, self.people = self._ranges(ATTACHED), Numbering()
+        self.people.add(work.frame("select sure_hash(person_id) from all_person").to_series().to_numpy())
 
-    def _ranges(self, fields: Mapping[str, str]) -> Ranges:
-        return Ranges(self.work.new_folder() / "records", fields, self.size // LINES_AT_ONCE + 1)
+    def _ranges(self, fields: Mapping[str, str], by_person: bool = True) -> Ranges:
+        count = 1 << (self.size // LINES_AT_ONCE).bit_length()
+        return Ranges(self.work.new_folder() / "records", fields, count, by_person)
 
     def read_codes(self, codes: ListedCodes) -> None:
         for named in codes.read(2 * self.batch):
@@ -59,52 +60,55 @@ class Screening:
                 self.attached.add(attached_runs(named))
 
     def screen(self, origins: Origins, codes: ListedCodes) -> Dealt:
-        work, lines = self.work, self._ranges(LINE)
-        if codes.leave_out() and self.codes_apart:  # An invalid code is not looked for among the claims.
-            work.discard(self.attached.path.parent)
-            self.attached = self._ranges(ATTACHED)
-            for records in codes.attached():
-                self.attached.add(records)
-        others = work.value("select count(*) from all_attachment")
-        weight = 0.75 * others / max(1, 2 * self.size + others)
-        with part(0, weight):
-            _deal(attached_batches(work, 2 * self.batch), self.attached, others)
-        timeline = Timeline(work)
-        with part(weight, 0.75):
-            _deal(line_batches(work, timeline, self.batch), lines, self.size)
+        work, timeline = self.work, Timeline(self.work, self.people)
+        if codes.leave_out():  # An invalid code is not looked for among the claims.
+            self._deal_codes_again(codes, by_person=True)
+        with part(0, 0.75):
+            lines = self._deal_lines(timeline)
+        # An id that stands for everyone unidentified can have more lines than memory should hold.
+        if lines.rows.max() > _MOST_IN_A_RANGE * LINES_AT_ONCE:
+            work.discard(lines.path.parent)
+            self._deal_codes_again(codes, by_person=False)
+            with part(0.75, 0.75):
+                lines = self._deal_lines(timeline)
         with part(0.75, 1):
             _judge(work, lines, self.attached, origins)
         work.discard(self.attached.path.parent)
-        return Dealt(lines, timeline.numbering.keys, codes_apart=self.attached.size > 0)
+        return Dealt(lines, self.people.keys, codes_apart=self.attached.size > 0)
+
+    def _deal_codes_again(self, codes: ListedCodes, by_person: bool) -> None:
+        self.work.discard(self.attached.path.parent)
+        self.attached = self._ranges(ATTACHED, by_person)
+        for records in codes.attached() if self.codes_apart else ():
+            self.attached.add(records)
+
+    def _deal_lines(self, timeline: Timeline) -> Ranges:
+        """The lines, and the rows other than codes that name them, in the way that the codes were dealt."""
+        work, lines = self.work, self._ranges(LINE, self.attached.by_person)
+        others = work.value("select count(*) from all_attachment")
+        weight = others / max(1, 2 * self.size + others)
+        with part(0, weight):
+            _deal(attached_batches(work, self.people, 2 * self.batch), self.attached, others)
+        with part(weight, 1):
+            _deal(line_batches(work, timeline, self.batch), lines, self.size)
+        return lines
 
 
 def _judge(work: Workspace, lines: Ranges, attached: Ranges, origins: Origins) -> None:
     names = list(dict.fromkeys(file.table for file in origins.files))
     table_of_file = np.array([names.index(file.table) for file in origins.files], np.intp)
     whole = Screened()
-    with over_ranges(work, partial(screen_ranges, lines, attached, table_of_file), lines.count) as results:
-        for screened in results:
+    task, chunks = partial(screen_ranges, lines, attached, table_of_file), lines.chunks()
+    with spread(task, chunks, min(_MOST_HELPERS, work.threads() - 1, lines.count // RANGES_FOR_A_HELPER)) as results:
+        for done, (_, screened) in enumerate(results, 1):
             whole.update(screened)
+            reach(done / len(chunks))
             if whole.rows() > 5 * LINES_AT_ONCE:
                 _store(work, whole)
     _store(work, whole)
     _record(work, whole.counts, names)
     files = [(name, origins.files[file].label, 1) for name, file in whole.files]
     work.insert("tally", pl.DataFrame(files, ["name", "key", "value"], orient="row"))
-
-
-@contextmanager
-def over_ranges(work: Workspace, task: Callable[[range], T], count: int) -> Iterator[Iterator[T]]:
-    """What the task gives for each few ranges, in any order."""
-    chunks = [range(first, min(count, first + _RANGES_AT_ONCE)) for first in range(0, count, _RANGES_AT_ONCE)]
-
-    def reported(results: Iterable[tuple[range, T]]) -> Iterator[T]:
-        for done, (_, result) in enumerate(results, 1):
-            yield result
-            reach(done / len(chunks))
-
-    with spread(task, chunks, min(_MOST_HELPERS, work.threads() - 1, count // RANGES_FOR_A_HELPER)) as results:
-        yield reported(results)
 
 
 def _deal(batches: Iterable[Columns], ranges: Ranges, rows: int) -> None:

@@ -1,7 +1,5 @@
 """Says of each claim line whether its person is known, born, covered and alive on its first day."""
 
-from collections.abc import Iterator
-
 import numpy as np
 import polars as pl
 from numpy.typing import NDArray
@@ -15,32 +13,34 @@ from claims_ce.validate.runs import Runs, changes
 
 Days = NDArray[np.int32]
 # All that a line needs of its person lies together, so lines in any order cost one look in memory each.
-_PERSON = np.dtype([(name, "i4") for name in ("birth", "death", "first_day", "last_day", "gaps_from", "gaps_until")])
+_DAYS = ("birth", "death", "first_day", "last_day", "gaps_from", "gaps_until")
+_PERSON = np.dtype([("hash", "u8"), *((name, "i4") for name in _DAYS)])
+_BYTES = np.dtype((np.void, _PERSON.itemsize))
 _NEVER = 2_932_896  # 9999-12-31, the end of what has none
-_NOBODY = (-_NEVER, _NEVER, 1, 0, 0, 0)
 _HALF = 2**31
 
 
 class Timeline:
-    """A person's place is the number of their id's hash, and 0 is nobody's. Arrays by place do in one step what a join
-    on ranges of days does in several; only a day among the gaps in a person's coverage needs a search."""
+    """A person's place is the number of their id's hash. Arrays by place do in one step what a join on ranges of days
+    does in several; only a day among the gaps in a person's coverage needs a search."""
 
-    def __init__(self, work: Workspace) -> None:
+    def __init__(self, work: Workspace, numbering: Numbering) -> None:
         lives = work.frame("from life")
-        self.numbering = Numbering()
-        places, new = self.numbering.add(lives["person"].to_numpy())
-        if len(new) < lives.height:
+        self.numbering, places = numbering, numbering.find(lives["person"].to_numpy())
+        if np.bincount(places).max(initial=0) > 1:
             raise DataError(
                 "person: two ids have the same hash, which befalls one in 400,000 sets of ten million people. Add a "
                 "letter to the front of the person ids in every table."
             )
-        self.people = np.full(lives.height + 1, np.array(_NOBODY, _PERSON))
+        self.people = np.zeros(len(numbering.keys) + 1, _PERSON)
+        self.people["hash"][1:] = numbering.keys
+        self.people["birth"], self.people["death"], self.people["first_day"] = -_NEVER, _NEVER, 1  # of the unknown
         for name in ("birth", "death"):
             self.people[name][places] = lives[name].to_numpy()
 
         spans = work.frame("from covered_span")
-        owners = Runs.of(spans["person"].to_numpy())
-        places = self.numbering.find(owners.values).repeat(owners.lengths)
+        owners = numbering.find_runs(spans["person"].to_numpy())
+        places = owners.spread(owners.values)
         firsts, lasts, overlaps = _merged(
             *(_moment(places, spans[end].to_numpy()) for end in ("first_day", "last_day"))
         )
@@ -62,20 +62,17 @@ class Timeline:
 
     def states(self, hashes: Keys, days: Days) -> tuple[NDArray[np.int32], Mask, Mask, Mask, Mask]:
         """The person's place; and covered, dead, known and unborn. Nobody unknown is any of them."""
-        places, birth, death, first_day, last_day, gaps_from, gaps_until = self._people(hashes)
-        covered = (days >= first_day) & (days <= last_day)
+        owners = Runs.of(hashes)
+        places = self.numbering.guess(owners.values)
+        found = self.people.take(places, mode="clip")
+        wrong = np.flatnonzero(found["hash"] != owners.values)
+        places[wrong] = self.numbering.find(owners.values.take(wrong))
+        found.view(_BYTES)[wrong] = self.people.take(places.take(wrong)).view(_BYTES)
+        birth, death, first_day, last_day, gaps_from, gaps_until = (owners.spread(found[name]) for name in _DAYS)
+        places, covered = owners.spread(places), (days >= first_day) & (days <= last_day)
         rows = np.flatnonzero((days >= gaps_from) & (days < gaps_until))
         covered[rows] = self.ends.searchsorted(_moment(places.take(rows), days.take(rows)), "right") & 1 == 0
-        return places, covered, days > death, places > 0, days < birth
-
-    def _people(self, hashes: Keys) -> Iterator[Days]:
-        """Each line's place, and each of its person's days. One look can serve a whole run of a person's lines."""
-        opens = changes(hashes)
-        runs = Runs(hashes.compress(opens), opens) if 4 * np.count_nonzero(opens) < len(hashes) else None
-        places = self.numbering.find(runs.values if runs else hashes)
-        found = self.people.take(places, mode="clip")
-        for values in (places, *(found[name] for name in _PERSON.names or ())):
-            yield values.repeat(runs.lengths) if runs else values
+        return places, covered, days > death, birth > -_NEVER, days < birth
 
 
 def _moment(places: NDArray[np.int32], days: Days) -> NDArray[np.int64]:

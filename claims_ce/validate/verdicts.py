@@ -48,13 +48,12 @@ def irregular(lines: Columns, claims: Groups) -> Mask:
             odd |= header & claims.vary(values)
     # Each line adds one of 64 bits. If two of a claim's lines are the same, its sum has fewer bits than it has lines.
     bits = claims.reduce(np.add, np.uint64(1) << (lines["line"] & np.uint64(63)))
-    crowded = claims.spread(np.bitwise_count(bits) < claims.sizes)
-    # With no line numbers, the rows that repeat a total look alike.
-    compared = np.flatnonzero(crowded & (marked(marks, Mark.NUMBERED) | ~header))
-    odd[
-        compared.compress(Groups(leaders(combined(lines["key"].take(compared), lines["line"].take(compared)))).follows)
-    ] = True
-    return claims.spread(claims.any(odd))
+    if (crowded := np.bitwise_count(bits) < claims.sizes).any():
+        # With no line numbers, the rows that repeat a total look alike.
+        compared = np.flatnonzero(claims.spread(crowded) & (marked(marks, Mark.NUMBERED) | ~header))
+        alike = Groups(leaders(combined(lines["key"].take(compared), lines["line"].take(compared))))
+        odd[compared.compress(alike.follows)] = True
+    return claims.spread(claims.any(odd)) if odd.any() else odd
 
 
 @dataclass(frozen=True)

@@ -87,11 +87,11 @@ costs as (
     select
         entry, period,
         sum(amount)::double as cost,
-        sum(amount) filter (setting = 'inpatient')::double as cost_inpatient,
-        sum(amount) filter (setting = 'outpatient')::double as cost_outpatient,
-        sum(amount) filter (setting = 'professional')::double as cost_professional,
-        sum(amount) filter (setting = 'pharmacy')::double as cost_pharmacy,
-        sum(amount) filter (setting = 'other')::double as cost_other
+        sum(if(setting = 'inpatient', amount, null))::double as cost_inpatient,
+        sum(if(setting = 'outpatient', amount, null))::double as cost_outpatient,
+        sum(if(setting = 'professional', amount, null))::double as cost_professional,
+        sum(if(setting = 'pharmacy', amount, null))::double as cost_pharmacy,
+        sum(if(setting = 'other', amount, null))::double as cost_other
     from period_cost
     semi join (from total_cost where total >= 0) using (entry)
     where rule = $cost_rule

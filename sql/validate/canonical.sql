@@ -4,8 +4,9 @@ create view canonical.person as from main.person;
 create view canonical.enrollment as from main.enrollment;
 create view canonical.claim as
 select * exclude (adjusted, split) replace (setting::varchar as setting) rename (person as person_id, claim as claim_id) from main.claim;
+create view any_cell as from layout.all_cells();
 create view chosen_code as
-from chosen_cells('code_spelling')
+from chosen_cells('any_cell', 'code_spelling')
 union all
 select person, claim_id, spelling, position + place, own_day(service_date), false
 from layout.listed_code

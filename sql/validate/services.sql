@@ -89,14 +89,14 @@ select
 from pieces
 group by all;
 
--- One row per code in a column of codes that has a spelling in `wanted`.
-create macro chosen_cells(wanted) as table
+-- One row per code among these `cells` of columns of codes that has a spelling in `wanted`.
+create macro chosen_cells(cells, wanted) as table
 with spellings as (select spelling, place, system, written from query_table(wanted))
 
 select
     person, claim_of(claim_id) as claim, spelling, position + place as position, own_day(service_date) as service_date,
     shared
-from layout.cells_of_people('scope')
+from query_table(cells)
 join (from layout.column_tally join spellings using (system, written)) using (number, written, version)
 anti join codeless_row using (origin);
 

@@ -35,8 +35,7 @@ def test_many_ranges_and_a_helper_give_the_same_cohort(monkeypatch):
 
 def test_claims_of_two_people_with_one_key_stay_apart(monkeypatch):
     """With no share of the person in it, everyone's second claim has the same key."""
-    for module in ("scans", "assembly"):
-        monkeypatch.setattr(f"claims_ce.validate.{module}.PERSON_FACTOR", np.uint64(0))
+    monkeypatch.setattr("claims_ce.validate.lines.PERSON_FACTOR", np.uint64(0))
     people = {str(paid): patient(claim(5, end=9, lines=[line(5, paid), line(9, 100)])) for paid in range(1, 9)}
     assert column(from_lines(people), "cost") == {who: int(who) + 100 for who in people}
 

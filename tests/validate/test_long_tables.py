@@ -2,6 +2,7 @@
 
 import itertools
 import random
+from collections import Counter
 
 import numpy as np
 import polars as pl
@@ -149,3 +150,30 @@ def test_money_adds_up_exactly_at_any_size(amount):
     counts = Counts()
     counts.add("rows_kept", np.zeros(100, np.intp), np.full(100, amount))
     assert counts.money["rows_kept", 0] == 100 * amount
+
+
+def test_spans_that_overlap_nest_and_touch_cover_each_day_once():
+    rng, people = random.Random(1), {}
+    for number in range(200):
+        spans = [(first, first + rng.randrange(9)) for first in rng.choices(range(1, 40), k=rng.randrange(7))]
+        spans += [(-100, 0), *[(45, None)] * (number % 2)]
+        people[str(number)] = patient(*(claim(each, 1) for each in range(1, 50)), spans=spans)
+    overlapping = outside = 0
+    for person in people.values():
+        covered = set()
+        for first, last in sorted(person["spans"], key=lambda span: span[0]):
+            overlapping += first in covered
+            covered |= set(range(first, 99 if last is None else last + 1))
+        outside += len(set(range(1, 50)) - covered)
+    cohort = cohort_of(people)
+    assert (found(cohort, "overlapping_span")[0], found(cohort, "claim_outside_coverage")[0]) == (overlapping, outside)
+
+
+@pytest.mark.parametrize(
+    "values", [["a'", "b\0"] * 3 + ["late", None], [None] * 6 + ["late"], list("abcdefghijklm"), []], ids=len
+)
+def test_values_beyond_the_first_rows_are_among_the_distinct(values, monkeypatch):
+    monkeypatch.setattr("claims_ce.support.database._FIRST_ROWS", 4 if len(values) < 9 else 12)
+    study = load_study(merged(STUDY, source={"path": "."}))
+    with workspace(study) as work, work.lent(pl.DataFrame({"value": values}, {"value": pl.String})) as rows:
+        assert Counter(value for (value,) in work.rows(work.distinct(rows, "value"))) == Counter(set(values))
