@@ -2,12 +2,14 @@
 
 import logging
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import AbstractContextManager, contextmanager
 from contextvars import ContextVar
 from dataclasses import dataclass
 from threading import Event, Thread
+from typing import TypeVar
 
+T = TypeVar("T")
 log = logging.getLogger("claims_ce")
 # The stretch of the bar that the work in hand fills.
 _stretch: ContextVar[tuple[float, float] | None] = ContextVar("stretch", default=None)
@@ -64,6 +66,13 @@ class Pace:
 def reach(share: float) -> None:
     if stretch := _stretch.get():
         _report(_within(stretch, share))
+
+
+def reported(steps: Iterable[T], count: int) -> Iterator[T]:
+    """The work in hand has `count` equal steps, and each is done when the next is asked for."""
+    for done, step in enumerate(steps, 1):
+        yield step
+        reach(done / count)
 
 
 @contextmanager

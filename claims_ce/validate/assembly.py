@@ -6,8 +6,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from claims_ce.validate.groups import Columns, Groups, Keys, Mask, combined, leaders
+from claims_ce.validate.groups import Columns, Groups, Mask, combined, leaders
 from claims_ce.validate.lines import SETTING_BITS, Mark, claims_of, marked, only, origins_of, without_money
+from claims_ce.validate.numbering import Numbering
 from claims_ce.validate.ranges import Ranges
 from claims_ce.validate.verdicts import Fates
 
@@ -15,7 +16,7 @@ from claims_ce.validate.verdicts import Fates
 @dataclass(frozen=True)
 class Dealt:
     lines: Ranges
-    people: Keys  # the hashes of their ids, from place 1 on
+    people: Numbering  # of the hashes of their ids
     codes_apart: bool  # in a table of their own
 
 
@@ -37,7 +38,7 @@ def assemble_ranges(dealt: Dealt, scope: NDArray[np.int32], by_origin: bool, num
     leading = only({name: lines[name] for name in ("person", "key", "file", "record")}, leads)
     names: Columns = {"origin": origins_of(leading)}
     if not by_origin:
-        hashes = claims_of(leading["key"], dealt.people, leading["person"])
+        hashes = claims_of(leading["key"], dealt.people.keys, leading["person"])
         names = {"person": scope.take(leading["person"]), "claim": hashes}
     return {**names, **only(_merged(lines, claims), leads)}
 

@@ -47,7 +47,7 @@ class Checked:
 
     def create_claims(self, last: bool) -> None:
         """Create `claim`, `claim_day` and `dated_codes` for the people in `scope`. The `last` study frees the disk."""
-        create_claims(self.work, self.dealt, self.listed.people)
+        create_claims(self.work, self.dealt, with_ids=False)
         if last:
             self.work.discard(self.dealt.lines.path.parent)
 
@@ -57,7 +57,7 @@ class Checked:
 
     def create_canonical_tables(self) -> None:
         """For everyone, in schema `canonical`."""
-        create_claims(self.work, self.dealt, people=None)
+        create_claims(self.work, self.dealt, with_ids=True)
         self.work.discard(self.dealt.lines.path.parent)
         self.work.step("validate/canonical")
 

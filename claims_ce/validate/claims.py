@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 from claims_ce.ingest.code_columns import cells_in_scope
 from claims_ce.ingest.layouts import CodeColumn
 from claims_ce.support.helpers import threaded
+from claims_ce.support.progress import reported
 from claims_ce.support.workspace import Workspace
 from claims_ce.validate.assembly import Dealt, assemble_ranges
 from claims_ce.validate.groups import Columns
@@ -20,15 +21,14 @@ from claims_ce.validate.numbering import Numbering
 CLAIMS_AT_ONCE = 500_000
 
 
-def create_claims(work: Workspace, dealt: Dealt, people: Numbering | None) -> None:
-    """For those `people` who are in `scope`, known by its numbers and the hashes of their claims; or with None for
-    everyone, under their own ids."""
-    with_ids = people is None
-    scope = np.ones(len(dealt.people) + 1, np.int32) if people is None else _numbers_in_scope(work, people)
+def create_claims(work: Workspace, dealt: Dealt, with_ids: bool) -> None:
+    """For the people in `scope`, known by its numbers and the hashes of their claims; or for everyone, `with_ids`."""
+    scope = np.ones(len(dealt.people.keys) + 1, np.int32) if with_ids else _numbers_in_scope(work, dealt.people)
     task = partial(assemble_ranges, dealt, scope, with_ids)
     work.step("validate/assembled")
     table = "unnamed_claim" if with_ids else "claim"
-    assembled = threaded(task, dealt.lines.chunks(), work.threads())
+    chunks = dealt.lines.chunks()
+    assembled = reported(threaded(task, chunks, work.threads()), len(chunks))
     for number, claims in enumerate(_gathered(assembled)):
         with work.lent(claims) as relation:
             start = f"insert into {table}" if number else f"create table {table} as"

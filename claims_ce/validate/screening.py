@@ -16,7 +16,7 @@ from claims_ce.study.source import SETTINGS
 from claims_ce.support import findings
 from claims_ce.support.helpers import keep_freed_memory, spread
 from claims_ce.support.origins import Origins
-from claims_ce.support.progress import part, reach
+from claims_ce.support.progress import part, reach, reported
 from claims_ce.support.workspace import Workspace
 from claims_ce.validate.assembly import Dealt
 from claims_ce.validate.claim_ranges import Screened, screen_ranges
@@ -74,7 +74,7 @@ class Screening:
         with part(0.75, 1):
             _judge(work, lines, self.attached, origins)
         work.discard(self.attached.path.parent)
-        return Dealt(lines, self.people.keys, codes_apart=self.attached.size > 0)
+        return Dealt(lines, self.people, codes_apart=self.attached.size > 0)
 
     def _deal_codes_again(self, codes: ListedCodes, by_person: bool) -> None:
         self.work.discard(self.attached.path.parent)
@@ -100,9 +100,8 @@ def _judge(work: Workspace, lines: Ranges, attached: Ranges, origins: Origins) -
     whole = Screened()
     task, chunks = partial(screen_ranges, lines, attached, table_of_file), lines.chunks()
     with spread(task, chunks, min(_MOST_HELPERS, work.threads() - 1, lines.count // RANGES_FOR_A_HELPER)) as results:
-        for done, (_, screened) in enumerate(results, 1):
+        for _, screened in reported(results, len(chunks)):
             whole.update(screened)
-            reach(done / len(chunks))
             if whole.rows() > 5 * LINES_AT_ONCE:
                 _store(work, whole)
     _store(work, whole)
