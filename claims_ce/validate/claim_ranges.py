@@ -9,10 +9,12 @@ from numpy.typing import NDArray
 
 from claims_ce.validate.groups import Columns, Groups, Mask, any_of, is_constant, leaders_and_matches, taken
 from claims_ce.validate.line_counts import Counts
-from claims_ce.validate.lines import Mark, marked, only, origins_of, without_money
+from claims_ce.validate.lines import Mark, joined, marked, only, origins_of, without_money
 from claims_ce.validate.ranges import Ranges
 from claims_ce.validate.runs import counted_from
-from claims_ce.validate.verdicts import Fates
+from claims_ce.validate.verdicts import Fates, irregular, repeated_totals
+
+_JUDGED_AT_ONCE = 30_000  # lines. Judging has many steps, so the few odd claims of several ranges share them.
 
 
 @dataclass
@@ -43,41 +45,62 @@ class Screened:
 
 
 def screen_ranges(lines: Ranges, attached: Ranges, table_of_file: NDArray[np.intp], numbers: range) -> Screened:
-    screened = Screened()
-    for pair in zip(lines.take(numbers), attached.take(numbers), strict=True):
-        _screen_range(*pair, table_of_file, screened)
+    screened, waiting = Screened(), []
+    for number, read, naming in zip(numbers, lines.take(numbers), attached.take(numbers), strict=True):
+        waiting.append(_count_plain(_with_tables(read, table_of_file), _with_tables(naming, table_of_file), screened))
+        if number == numbers[-1] or sum(len(each["key"]) for each, _ in waiting) > _JUDGED_AT_ONCE:
+            _count_judged(joined([each for each, _ in waiting]), joined([each for _, each in waiting]), screened)
+            waiting = []
     return screened
 
 
-def _screen_range(read: Columns, attached: Columns, table_of_file: NDArray[np.intp], screened: Screened) -> None:
-    files = read["file"]
+def _with_tables(rows: Columns, table_of_file: NDArray[np.intp]) -> Columns:
+    files = rows["file"]
     tables = np.broadcast_to(table_of_file[files[0]], len(files)) if is_constant(files) else table_of_file.take(files)
-    read = dict(read, table=tables)
-    count = len(attached["key"])
+    return {**rows, "table": tables}
+
+
+def _count_plain(read: Columns, attached: Columns, screened: Screened) -> tuple[Columns, Columns]:
+    """Count the claims that lose no line. Gives back the others, and the attached rows that name no plain claim."""
+    leader, places = leaders_and_matches(read["key"], attached["key"])
+    claims = Groups(leader)
+    odd = irregular(read, claims)
+    plain = ~odd
+    lines = {**read, "marks": read["marks"] * plain} if odd.any() else read
+    if (claims.follows & plain).any():
+        repeats = repeated_totals(lines, claims)
+        _count_repeats(lines, repeats, screened)
+        lines = without_money(lines, repeats | odd)
+        screened.counts.add_claims(lines, claims)
+    settled = np.append(plain, False).take(places)
+    _count_kept(lines, plain, claims, {**attached, "place": places}, settled, screened)
+    return only(read, odd), only(attached, ~settled)
+
+
+def _count_judged(read: Columns, attached: Columns, screened: Screened) -> None:
     leader, places = leaders_and_matches(read["key"], attached["key"])
     as_read = Groups(leader)
     fates = Fates(read, as_read)
     _note(fates, read, screened)
     kept, claims = fates.kept, as_read.without(~fates.kept)
-    heirs = _heirs(as_read, claims, kept) if count or not kept.all() else leader
-    lines = without_money(read, fates.uncounted)
+    heirs = _heirs(as_read, claims, kept)
     if not kept.all():
         gone = only({**read, "leader": leader}, ~kept)
         paid = {"ten_thousandths": gone["paid"], "unpaid": marked(gone["marks"], Mark.UNPAID)}
         screened.tables["removed_line"].append(
             {"origin": origins_of(gone), "with_its_claim": heirs.take(gone["leader"]) < 0} | paid
         )
-        lines = {**lines, "marks": lines["marks"] * kept}
-
-    screened.counts.add_lines(lines)
-    screened.files |= _files("claims in", files, kept)
+    lines = without_money({**read, "marks": read["marks"] * kept}, fates.uncounted)
     if fates.totals.any():
         screened.tables["total_line"].append({"origin": origins_of(only(lines, fates.totals))})
     if claims.follows.any():
         screened.counts.add_claims(lines, claims.without(fates.totals))
-    if count:
-        attached = {**attached, "place": heirs.take(places), "had_claim": places >= 0}
-        _check_attached(attached, lines, claims, table_of_file, screened)
+    attached = {**attached, "place": heirs.take(places), "had_claim": places >= 0}
+    _count_kept(lines, kept, claims, attached, attached["place"] >= 0, screened)
+    strays = only(attached, attached["place"] < 0)
+    origins, had_claim = counted_from(origins_of(strays), strays["rows"]), strays["had_claim"].repeat(strays["rows"])
+    screened.remove(origins[had_claim], "code_of_removed_claim")
+    screened.remove(origins[~had_claim], "code_without_claim")
 
 
 def _heirs(before: Groups, after: Groups, kept: Mask) -> NDArray[np.intp]:
@@ -89,9 +112,7 @@ def _heirs(before: Groups, after: Groups, kept: Mask) -> NDArray[np.intp]:
 
 
 def _note(fates: Fates, lines: Columns, screened: Screened) -> None:
-    if fates.repeats.any():
-        repeats = np.flatnonzero(fates.repeats & ~marked(lines["marks"], Mark.UNPAID))
-        screened.counts.add("repeated_claim_total", lines["table"][repeats], lines["paid"][repeats])
+    _count_repeats(lines, fates.repeats, screened)
     if not (verdicts := fates.verdicts):
         return
     odd = fates.irregular_lines
@@ -102,25 +123,23 @@ def _note(fates: Fates, lines: Columns, screened: Screened) -> None:
         screened.remove(origins[rows], check)
 
 
+def _count_repeats(lines: Columns, repeats: Mask, screened: Screened) -> None:
+    if repeats.any():
+        rows = np.flatnonzero(repeats & ~marked(lines["marks"], Mark.UNPAID))
+        screened.counts.add("repeated_claim_total", taken(lines["table"], rows), taken(lines["paid"], rows))
+
+
 def _files(name: str, files: NDArray[np.int64], rows: Mask) -> set[tuple[str, int]]:
     chosen = files[: int(rows.any())] if is_constant(files) else files.compress(rows)
     return {(name, file) for file in np.flatnonzero(np.bincount(chosen)).tolist()}
 
 
-def _check_attached(
-    attached: Columns, lines: Columns, claims: Groups, table_of_file: NDArray[np.intp], screened: Screened
-) -> None:
-    places = attached["place"]
-    found = places >= 0
+def _count_kept(lines: Columns, kept: Mask, claims: Groups, attached: Columns, found: Mask, screened: Screened) -> None:
+    """The `kept` lines, and the attached rows that have `found` one of their claims, whose leader is at `place`."""
+    screened.counts.add_lines(lines)
+    screened.files |= _files("claims in", lines["file"], kept)
     if found.any():
-        screened.files |= _files("attached to", taken(lines["file"], places), found)
-    if not found.all():
-        strays = only(attached, ~found)
-        runs = strays["rows"]
-        origins = counted_from(origins_of(strays), runs)
-        had_claim = strays["had_claim"].repeat(runs)
-        screened.remove(origins[had_claim], "code_of_removed_claim")
-        screened.remove(origins[~had_claim], "code_without_claim")
+        screened.files |= _files("attached to", taken(lines["file"], attached["place"]), found)
     if any_of(attached["dated"]) and (dated := found & attached["dated"]).any():
         rows = only(attached, dated)
         first, last = (
@@ -128,5 +147,4 @@ def _check_attached(
             claims.reduce(np.maximum, lines["start"] + lines["days"]),
         )
         outside = only(rows, (rows["day"] < first.take(rows["place"])) | (rows["day"] > last.take(rows["place"])))
-        tables = table_of_file.take(outside["file"])
-        screened.counts.add("service_outside_claim", tables.repeat(outside["rows"]))
+        screened.counts.add("service_outside_claim", outside["table"].repeat(outside["rows"]))

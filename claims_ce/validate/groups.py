@@ -88,6 +88,12 @@ class Groups:
         found[self.leader.take(np.flatnonzero(rows & self.follows), mode="clip")] = True
         return found
 
+    def whole(self, rows: Mask) -> Mask:
+        """These rows, and all that share a group with any."""
+        found, (followers, led_by) = self.any(rows), self._followers
+        found[followers] = found.take(led_by, mode="clip")
+        return found
+
     def reduce(self, operation: np.ufunc, values: NDArray[Any]) -> NDArray[Any]:
         if is_constant(values) and (operation.identity is None or values[0] == operation.identity):
             return values

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from claims_ce.support.origins import RECORD_BITS
-from claims_ce.validate.groups import Columns, Keys, Mask, taken
+from claims_ce.validate.groups import Columns, Keys, Mask, is_constant, taken
 
 # Amounts are in ten-thousandths, days count from 1970, and `key` is a hash. `person` is a place in the timeline, and
 # tells apart two claims whose keys collide. `supply` is one more than the days supplied, or 0.
@@ -77,4 +77,11 @@ def without_money(lines: Columns, rows: Mask) -> Columns:
 
 
 def joined(pieces: Sequence[Columns]) -> dict[str, NDArray[Any]]:
-    return {name: np.concatenate([each[name] for each in pieces]) for name in pieces[0]}
+    return {name: _end_to_end([each[name] for each in pieces]) for name in pieces[0]}
+
+
+def _end_to_end(pieces: Sequence[NDArray[Any]]) -> NDArray[Any]:
+    filled = [each for each in pieces if len(each)] or pieces[:1]
+    if all(is_constant(each) and each[0] == filled[0][0] for each in filled):
+        return np.broadcast_to(filled[0][0], sum(map(len, filled)))
+    return np.concatenate(filled)

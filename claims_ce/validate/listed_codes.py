@@ -13,7 +13,6 @@ import polars as pl
 from numpy.typing import NDArray
 
 from claims_ce.study.codes import SYSTEMS
-from claims_ce.support.database import digits
 from claims_ce.support.helpers import threaded
 from claims_ce.support.progress import reach
 from claims_ce.support.workspace import Workspace
@@ -24,7 +23,6 @@ from claims_ce.validate.runs import Places, Runs, changes, counted_from
 from claims_ce.validate.scans import attached_runs, naming_columns, naming_runs
 
 T = TypeVar("T")
-_CELL = ["system_number", "written", "position", "inferred"]
 _GONE = 0  # the cell of a row that is left out
 
 
@@ -73,24 +71,22 @@ class ListedCodes:
 
     def read(self, rows: int) -> Iterator[dict[str, Runs]]:
         """Scan the source. On the way it gives what each batch of `rows` names."""
-        numbering, described, done = Numbering(), [], 0
+        numbering, examples, done = Numbering(), [np.empty(0, np.int64)], 0
         naming = naming_columns(self.work, "numbered_code")
         with self.path.open("wb") as stream:
-            for batch in self.work.stream(f"select {', '.join([*naming, 'cell', *_CELL])} from numbered_code", rows):
-                cells, new = numbering.add(digits(batch["cell"]))
-                if len(new):  # Polars' own text would keep the whole batch in memory.
-                    described.append(pl.DataFrame(batch.select(_CELL))[new].to_arrow())
+            for batch in self.work.arrays(f"select {', '.join(naming)}, cell from numbered_code", rows):
+                cells, new = numbering.add(batch["cell"])
+                examples.append(batch["origin"].take(new))
                 earlier, self.rows = self.rows, np.bincount(cells, minlength=len(numbering.keys) + 1)
                 self.rows[: len(earlier)] += earlier
-                named = naming_runs({name: digits(batch[name]) for name in naming}, self.people)
+                named = naming_runs(batch, self.people)
                 self._store(stream, cells.astype(np.min_scalar_type(len(numbering.keys))), named)
                 yield named
                 done += len(cells)
                 reach(done / max(done, self.size))
-        if described:
-            frame = pl.concat(map(pl.DataFrame, described)).with_row_index("cell", offset=1)
-            system = pl.lit(pl.Series(SYSTEMS)).gather("system_number")
-            self.work.insert("listed_cell", frame.with_columns(system=system).drop("system_number"))
+        origins = np.concatenate(examples)
+        with self.work.lent(pl.DataFrame({"hash": numbering.keys, "origin": origins}).with_row_index("cell", 1)) as new:
+            self.work.step("validate/listed_cells", examples=new, last_origin=int(origins.max(initial=0)))
 
     def _store(self, stream: BinaryIO, cells: NDArray[Any], named: dict[str, Runs]) -> None:
         runs = {

@@ -6,7 +6,7 @@ not grow with the data, and the order of the source's rows does not matter.
 
 from collections import defaultdict
 from collections.abc import Iterator, Mapping
-from itertools import pairwise
+from itertools import islice
 from pathlib import Path
 from typing import Any, BinaryIO
 
@@ -14,51 +14,71 @@ import numpy as np
 from numpy.typing import NDArray
 
 from claims_ce.validate.groups import Columns, Keys, Mask, is_constant
-from claims_ce.validate.runs import Runs, changes
+from claims_ce.validate.runs import Places, Runs, changes
 
-_AT_ONCE = 4
+_AT_ONCE = 8
 _BUFFER = 1 << 18
-_COST_OF_A_RUN = 20  # against that of moving one record
+_COST_OF_A_RUN = 100  # against that of moving one record
+_BLOCKS_IN_A_RANGE = 8  # at least, so that people with many claims even out
+_Form = np.dtype[np.void]  # the fields that are stored, and their types
+_Part = tuple[Columns, int]  # the stored fields of some records of one form, and how many these are
 
 
 class Ranges:
-    """A file of batches of records, each in order of range. The `count` of ranges is a power of two.
+    """A file of batches of records. A batch lies in order of range, and a range one field after another.
+
+    The `count` of ranges is a power of two. Each takes a few blocks of neighbours among all the `people`, so claims in
+    the order of the person table hardly move.
 
     Writing is the larger part of the cost, so a field is stored in the fewest bytes that have held its values so far,
     and in none while it has had only one value.
     """
 
-    def __init__(self, path: Path, fields: Mapping[str, str], count: int, by_person: bool = True) -> None:
+    def __init__(
+        self, path: Path, fields: Mapping[str, str], count: int, by_person: bool = True, people: int = 0
+    ) -> None:
         self.path, self.fields, self.count, self.by_person = path, fields, count, by_person
+        self.block_bits = (people // (2 * _BLOCKS_IN_A_RANGE * count)).bit_length()
         self.rows = np.zeros(count, np.int64)  # by range
         path.touch()
         self.first = dict.fromkeys(fields, 0)  # the value of a field that is not stored
         self.limits = {"key": (0, 2**64 - 1)}
         # For each form that records have had, and each of its batches: the bytes at which the ranges start and end.
-        self.batches: dict[np.dtype[np.void], list[NDArray[np.int64]]] = defaultdict(list)
+        self.batches: dict[_Form, list[NDArray[np.int64]]] = defaultdict(list)
         self.size = 0
 
     def add(self, columns: Columns) -> None:
         """`person` and `key` decide the range. A field that `columns` lacks is 0 in every batch."""
+        form, size = self._form_for(columns), len(columns["key"])
+        order, ranges, starts, lengths = _arranged(self._ranges_of(columns["person"], columns["key"]), self.count)
+        content, fields = _side_by_side(form, size)
+        for name, values in fields.items():
+            if order is None:
+                values[:] = columns[name]
+            else:
+                columns[name].astype(values.dtype, copy=False).take(order, out=values, mode="clip")
+        firsts, sizes = (each.T.ravel() for each in _bytes_of(fields, starts, lengths))
+        pieces = np.tile(ranges, len(fields)).argsort(kind="stable")
+        with self.path.open("ab", buffering=_BUFFER) as stream:
+            stream.writelines(_pieces(content, firsts.take(pieces), sizes.take(pieces)))
+        rows = np.bincount(ranges, lengths, self.count).astype(np.int64)
+        self.batches[form].append(np.append(0, rows.cumsum()) * form.itemsize + self.size)
+        self.size += content.nbytes
+        self.rows += rows
+
+    def _form_for(self, columns: Columns) -> _Form:
         for name in (name for name in self.fields if name in columns and name != "key"):
             if not self.size:
                 self.first[name] = int(columns[name][0])
             low, high = self.limits.get(name, [self.first[name]] * 2)
             values = columns[name][:1] if is_constant(columns[name]) else columns[name]
             self.limits[name] = min(low, int(values.min())), max(high, int(values.max()))
-        form = np.dtype([(name, _narrowest(low, high)) for name, (low, high) in self.limits.items() if low < high])
-        records = np.empty(len(columns["key"]), form)
-        for name in form.names or ():
-            records[name] = columns[name]
-        with self.path.open("ab", buffering=_BUFFER) as stream:
-            sizes = _write(stream, records, self._ranges_of(columns["person"], columns["key"]), self.count)
-        self.batches[form].append(np.append(0, sizes.cumsum()) * form.itemsize + self.size)
-        self.size += records.nbytes
-        self.rows += sizes
+        kinds = [(name, _narrowest(low, high)) for name, (low, high) in self.limits.items() if low < high]
+        return np.dtype(sorted(kinds, key=lambda each: -each[1].itemsize))  # which keeps each field aligned
 
     def _ranges_of(self, people: NDArray[Any], keys: Keys) -> NDArray[Any]:
         """An unknown id can stand on any number of claims, so the records of place 0 always go by their claim."""
-        ranges = (people & self.count - 1).astype(np.min_scalar_type(self.count - 1))
+        ranges = (people >> self.block_bits).astype(np.min_scalar_type(self.count - 1)) & self.count - 1
         strays = np.flatnonzero(people == 0) if self.by_person else np.arange(len(keys))
         ranges[strays] = keys.take(strays) & np.uint64(self.count - 1)
         return ranges
@@ -69,73 +89,91 @@ class Ranges:
 
     def take(self, numbers: range) -> Iterator[Columns]:
         """Some ranges in a row, which share their reads."""
-        read = list(self._read(numbers))
+        read = self._read(numbers)
         for place in range(len(numbers)):
-            parts = [
-                np.frombuffer(b"".join(_pieces(records, bounds[:, place], bounds[:, place + 1])), records.dtype)
-                for records, bounds in read
-            ]
-            yield self._columns(parts)
+            parts = [(fields, slice(*bounds[place : place + 2])) for fields, bounds in read]
+            yield self._columns(
+                [({name: each[name][rows] for name in each}, rows.stop - rows.start) for each, rows in parts]
+            )
 
-    def pick(self, numbers: range, name: str, wanted: Mask) -> Columns:
-        """The records of these ranges whose field `name` is a place that is `wanted`."""
-        read = (records for records, _ in self._read(numbers))
-        return self._columns([_at(each, np.flatnonzero(wanted.take(self._field(each, name)))) for each in read])
+    def pick(self, numbers: range, by: str, wanted: Mask) -> Columns:
+        """The records of these ranges whose field `by` is a place that is `wanted`."""
+        parts: list[_Part] = []
+        for fields, bounds in self._read(numbers):
+            rows = np.flatnonzero(wanted.take(self._field(by, (fields, bounds[-1])), mode="clip"))
+            parts.append(({name: values.take(rows, mode="clip") for name, values in fields.items()}, len(rows)))
+        return self._columns(parts)
 
-    def _read(self, numbers: range) -> Iterator[tuple[NDArray[np.void], NDArray[np.int64]]]:
-        """For each form, its records; and for each of its batches, the bytes of those at which the ranges lie."""
+    def _read(self, numbers: range) -> list[tuple[Columns, list[int]]]:
+        """For each form, its fields, and the rows of those at which the ranges start and end."""
         with self.path.open("rb") as stream:
-            for form, batches in self.batches.items():
-                stored = np.array([bounds[numbers.start : numbers.stop + 1] for bounds in batches])
-                ends = (stored[:, -1] - stored[:, 0]).cumsum()
-                bounds = stored + (ends - stored[:, -1])[:, None]
-                content = np.empty(ends[-1], np.uint8)
-                for place, start, end in zip(stored[:, 0].tolist(), bounds[:, 0].tolist(), ends.tolist(), strict=True):
-                    stream.seek(place)
-                    if stream.readinto(content[start:end].data) < end - start:
-                        raise OSError(f"{self.path} was cut short")
-                yield content.view(form), bounds
+            return [
+                _read_form(stream, form, np.array([bounds[numbers.start : numbers.stop + 1] for bounds in batches]))
+                for form, batches in self.batches.items()
+            ]
 
-    def _columns(self, parts: list[NDArray[np.void]]) -> Columns:
-        ends = np.cumsum([0, *map(len, parts)]).tolist()
+    def _columns(self, parts: list[_Part]) -> Columns:
+        parts = [(fields, size) for fields, size in parts if size] or [({}, 0)]
         columns = {}
         for name, kind in self.fields.items():
-            if any(name in (records.dtype.names or ()) for records in parts):
-                columns[name] = np.empty(ends[-1], kind)
-                for records, (start, end) in zip(parts, pairwise(ends), strict=True):
-                    columns[name][start:end] = self._field(records, name)
+            if len(parts) > 1 and any(name in fields for fields, _ in parts):
+                columns[name] = np.concatenate(
+                    [self._field(name, each) for each in parts], dtype=kind, casting="unsafe"
+                )
             else:
-                columns[name] = np.broadcast_to(np.array(self.first[name], kind), ends[-1])
+                whole = parts[0][0], sum(size for _, size in parts)
+                columns[name] = self._field(name, whole).astype(kind, copy=False)
         return columns
 
-    def _field(self, records: NDArray[np.void], name: str) -> NDArray[Any]:
-        if name in (records.dtype.names or ()):
-            return records[name]
-        return np.broadcast_to(np.array(self.first[name], self.fields[name]), len(records))
+    def _field(self, name: str, part: _Part) -> NDArray[Any]:
+        fields, size = part
+        return fields[name] if name in fields else np.broadcast_to(np.array(self.first[name], self.fields[name]), size)
 
 
-def _write(stream: BinaryIO, records: NDArray[np.void], ranges: NDArray[Any], count: int) -> NDArray[Any]:
-    """In order of range, and says how many each has. Where a person's records lie together they move as one."""
+def _read_form(stream: BinaryIO, form: _Form, bounds: NDArray[np.int64]) -> tuple[Columns, list[int]]:
+    """Each piece is read straight into its place. `bounds` are by batch and range."""
+    bounds = bounds[bounds[:, -1] > bounds[:, 0]]
+    rows = np.diff(bounds) // form.itemsize
+    starts, filled = rows.T.cumsum().reshape(rows.T.shape).T - rows, rows > 0
+    content, fields = _side_by_side(form, int(rows.sum()))
+    pieces = _pieces(content, *(each.ravel() for each in _bytes_of(fields, starts[filled], rows[filled])))
+    missing = content.nbytes
+    for place, count in zip(bounds[:, 0].tolist(), filled.sum(axis=1).tolist(), strict=True):
+        stream.seek(place)
+        missing -= sum(map(stream.readinto, islice(pieces, count * len(fields))))  # type: ignore[attr-defined]
+    if missing:
+        raise OSError(f"{stream.name} was cut short")
+    return fields, [0, *rows.sum(axis=0).cumsum().tolist()]
+
+
+def _side_by_side(form: _Form, size: int) -> tuple[NDArray[np.uint8], Columns]:
+    """Room for this many records, one field after another, as bytes and as those fields."""
+    content = np.empty(size * form.itemsize, np.uint8)
+    fields = (form.fields or {}).items()
+    return content, {name: content[at * size :][: size * kind.itemsize].view(kind) for name, (kind, at, *_) in fields}
+
+
+def _bytes_of(fields: Columns, starts: Places, lengths: Places) -> tuple[Places, Places]:
+    """Where each field of some runs of those records starts, and its size, by run and field."""
+    widths, sizes = np.array([(values.itemsize, values.nbytes) for values in fields.values()]).T
+    return sizes.cumsum() - sizes + np.outer(starts, widths), np.outer(lengths, widths)
+
+
+def _arranged(ranges: NDArray[Any], count: int) -> tuple[Places | None, NDArray[Any], Places, Places]:
+    """An order in which the records make long runs of one range, unless they do already; and the range, start and
+    length of each run."""
     opens = changes(ranges)
-    if _COST_OF_A_RUN * np.count_nonzero(opens) > len(ranges):
-        order = ranges.argsort(kind="stable")
-        stream.write(_at(records, order).view(np.uint8).data)
-        return np.diff(ranges.searchsorted(np.arange(count, dtype=ranges.dtype), sorter=order), append=len(order))
-    runs = Runs(ranges.compress(opens), opens)
-    order = runs.values.argsort(kind="stable")
-    starts, sizes = runs.starts.take(order) * records.itemsize, runs.lengths.take(order) * records.itemsize
-    stream.writelines(_pieces(records, starts, starts + sizes))
-    return np.bincount(runs.values, runs.lengths, count).astype(np.int64)
+    if _COST_OF_A_RUN * np.count_nonzero(opens) <= len(ranges):
+        runs = Runs(ranges.compress(opens), opens)
+        return None, runs.values, runs.starts, runs.lengths
+    order, numbers = ranges.argsort(kind="stable"), np.arange(count, dtype=ranges.dtype)
+    starts = ranges.searchsorted(numbers, sorter=order)
+    return order, numbers, starts, np.diff(starts, append=len(order))
 
 
-def _pieces(records: NDArray[np.void], starts: NDArray[Any], ends: NDArray[Any]) -> Iterator[memoryview]:
-    """Between these bytes. They come one at a time, since thousands at once would wake the garbage collector."""
-    return map(records.view(np.uint8).data.__getitem__, map(slice, starts.tolist(), ends.tolist()))
-
-
-def _at(records: NDArray[np.void], places: NDArray[np.intp]) -> NDArray[np.void]:
-    """As plain bytes, which is faster."""
-    return records.view(f"V{records.itemsize}").take(places, mode="clip").view(records.dtype)
+def _pieces(content: NDArray[np.uint8], starts: NDArray[Any], sizes: NDArray[Any]) -> Iterator[memoryview]:
+    """They come one at a time, since thousands at once would wake the garbage collector."""
+    return map(content.data.__getitem__, map(slice, starts.tolist(), (starts + sizes).tolist()))
 
 
 def _narrowest(low: int, high: int) -> np.dtype[Any]:

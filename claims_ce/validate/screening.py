@@ -30,9 +30,9 @@ from claims_ce.validate.scans import attached_batches, attached_runs, line_batch
 from claims_ce.validate.timeline import Timeline
 
 LINES_AT_ONCE = 200_000
-RANGES_FOR_A_HELPER = 32  # They take twice as long as the helper's start.
+RANGES_FOR_A_HELPER = 64  # They take twice as long as the helper's start.
 _MOST_HELPERS = 3
-_MOST_IN_A_RANGE = 4  # times its usual lines
+_MOST_IN_A_RANGE = 4  # times LINES_AT_ONCE, of which it usually has under half
 _REASONS = {
     "duplicate_key": "share a person_id, claim_id and line with a different row",
     "conflicting_claim_total": "repeat a total that other lines of their claim contradict",
@@ -47,12 +47,14 @@ class Screening:
         self.work, self.size, self.codes_apart = work, size, codes_apart
         # Each batch is read in as many pieces as there are ranges, so very long tables take longer batches.
         self.batch = max(LINES_AT_ONCE, size // 1_000)
-        self.attached, self.people = self._ranges(ATTACHED), Numbering()
-        self.people.add(work.frame("select sure_hash(person_id) from all_person").to_series().to_numpy())
+        self.people = Numbering()
+        hashes = work.frame("select sure_hash(person_id) from all_person order by origin")
+        self.people.add(hashes.to_series().to_numpy())
+        self.attached = self._ranges(ATTACHED)
 
     def _ranges(self, fields: Mapping[str, str], by_person: bool = True) -> Ranges:
-        count = 1 << (self.size // LINES_AT_ONCE).bit_length()
-        return Ranges(self.work.new_folder() / "records", fields, count, by_person)
+        count = 1 << (2 * self.size // LINES_AT_ONCE).bit_length()
+        return Ranges(self.work.new_folder() / "records", fields, count, by_person, len(self.people.keys))
 
     def read_codes(self, codes: ListedCodes) -> None:
         for named in codes.read(2 * self.batch):

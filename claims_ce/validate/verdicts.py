@@ -23,7 +23,7 @@ class Fates:
         claims = claims.without(~self.kept)
         odd = irregular(lines, claims) & self.kept
         self.totals, self.amended = np.zeros((2, len(odd)), bool)
-        self.repeats = claims.follows & marked(lines["marks"], Mark.REPEATS_TOTAL) & ~odd
+        self.repeats = repeated_totals(lines, claims) & ~odd
         self.uncounted, self.irregular_lines = self.repeats.copy(), only(lines, odd)
         self.verdicts = judge(self.irregular_lines) if odd.any() else None
         if self.verdicts:
@@ -33,12 +33,17 @@ class Fates:
             self.totals[places], self.amended[places] = self.verdicts.uncounted["total_line"], self.verdicts.amended
 
 
+def repeated_totals(lines: Columns, claims: Groups) -> Mask:
+    """In claims that need no judging."""
+    return claims.follows & marked(lines["marks"], Mark.REPEATS_TOTAL)
+
+
 def irregular(lines: Columns, claims: Groups) -> Mask:
-    """The lines that `judge` must see. All others count, but for the repeats of a claim's total."""
+    """The lines of the claims that `judge` must see. All others count, but for the repeats of a claim's total."""
     marks = lines["marks"]
-    odd = ~marked(marks, Mark.KNOWN) | marked(marks, Mark.REVERSAL)
+    odd: Mask = marks & int(Mark.KNOWN | Mark.REVERSAL | Mark.LEFT_OUT) != int(Mark.KNOWN)
     if np.count_nonzero(claims.follows) <= len(odd) // _COST_OF_JUDGING:  # Judging them all is quicker.
-        return claims.spread(claims.any(odd | claims.follows))
+        return claims.whole(odd | claims.follows)
     header = marked(marks, Mark.REPEATS_TOTAL)
     odd |= marked(marks, Mark.SUMS_CLAIM) | (lines["paid"] < 0) | claims.vary(lines["person"])
     if header.any():
@@ -53,7 +58,7 @@ def irregular(lines: Columns, claims: Groups) -> Mask:
         compared = np.flatnonzero(claims.spread(crowded) & (marked(marks, Mark.NUMBERED) | ~header))
         alike = Groups(leaders(combined(lines["key"].take(compared), lines["line"].take(compared))))
         odd[compared.compress(alike.follows)] = True
-    return claims.spread(claims.any(odd)) if odd.any() else odd
+    return claims.whole(odd) if odd.any() else odd
 
 
 @dataclass(frozen=True)

@@ -90,7 +90,8 @@ def test_the_short_way_for_regular_claims_agrees_with_the_long_way(amounts, numb
             return work.rows("from canonical.claim order by all"), data_quality(work.frame("from finding")).rows()
 
     short = claims_and_findings()
-    monkeypatch.setattr("claims_ce.validate.verdicts.irregular", lambda lines, _: np.ones(len(lines["key"]), bool))
+    for module in ("verdicts", "claim_ranges"):
+        monkeypatch.setattr(f"claims_ce.validate.{module}.irregular", lambda lines, _: np.ones(len(lines["key"]), bool))
     assert claims_and_findings() == short
 
 
