@@ -95,7 +95,11 @@ def assemble(shares: Sequence[Share], study: Study) -> Cohort:
     )
     people, doubts = typed_columns(people, tallies, study)
     quality = findings.data_quality(pl.concat([quality, doubts], how="diagonal"))
-    periods = periods.sort(*keys, "period")
+    # One number sorts far faster than an id and a period.
+    ranks = periods.select(keys).join(
+        people.select(keys).with_row_index("rank"), on=keys, how="left", maintain_order="left"
+    )
+    periods = periods.sort(ranks["rank"].cast(pl.Int64) * 2**32 + periods["period"])
     periods.insert_column(len(keys) + 1, (pl.col("period") * study.follow_up.period).alias("start_day"))
     columns = [*read_yaml("schemas/results/cohort")["columns"], *study.treatment.codes, *study.covariates]
     columns += [name + end for name in study.outcomes for end in ("", COMPLETE, LAST_DAY)]

@@ -82,8 +82,8 @@ def machine_errors() -> Iterator[None]:
         ) from None
 
 
-def digits(column: Any) -> NDArray[Any]:
-    """A column of `stream` that has numbers and no nulls. Dates come as days, and short decimals as their digits."""
+def _digits(column: Any) -> NDArray[Any]:
+    """An Arrow column that has numbers and no nulls. Dates come as days, and short decimals as their digits."""
     kind = "u" if str(column.type).startswith("uint") else "i"
     return np.frombuffer(column.buffers()[1], f"{kind}{column.type.byte_width}")[column.offset :][: len(column)]
 
@@ -156,20 +156,15 @@ class Database:
         for batch in self.connection.sql(sql).to_arrow_reader(rows):
             yield pl.DataFrame(batch)
 
-    def stream(self, sql: str, rows: int) -> Iterator[Any]:
-        """Arrow batches, none of them empty, of a query that runs on while the caller works."""
+    def arrays(self, sql: str, rows: int) -> Iterator[dict[str, NDArray[Any]]]:
+        """Batches, none of them empty, of a query of numbers with no nulls, which runs on while the caller works."""
         # DuckDB counts the caller as one of its threads, and the caller is busy with the batches.
         threads = self.threads()
         self.execute(f"set arrow_output_version = '1.5'; set threads = {threads + (threads > 1)}")
         for batch in self.connection.sql(sql).to_arrow_reader(rows):
             if batch.num_rows:
-                yield batch
+                yield {name: _digits(batch[name]) for name in batch.schema.names}
         self.execute(f"set arrow_output_version = '1.4'; set threads = {threads}")
-
-    def arrays(self, sql: str, rows: int) -> Iterator[dict[str, NDArray[Any]]]:
-        """The same, for a query of numbers with no nulls."""
-        for batch in self.stream(sql, rows):
-            yield {name: digits(batch[name]) for name in batch.schema.names}
 
     @contextmanager
     def lent(self, frame: Any) -> Iterator[str]:

@@ -27,6 +27,10 @@ class Screened:
     # The files with "claims in" them, and those with rows "attached to" any of their claims.
     files: set[tuple[str, int]] = field(default_factory=set)
 
+    def insert(self, table: str, rows: Columns) -> None:
+        if len(rows["origin"]):
+            self.tables[table].append(rows)
+
     def remove(self, origins: NDArray[np.int64], check: str) -> None:
         if len(origins):
             self.removed[check].append(origins)
@@ -81,18 +85,11 @@ def _count_judged(read: Columns, attached: Columns, screened: Screened) -> None:
     leader, places = leaders_and_matches(read["key"], attached["key"])
     as_read = Groups(leader)
     fates = Fates(read, as_read)
-    _note(fates, read, screened)
     kept, claims = fates.kept, as_read.without(~fates.kept)
     heirs = _heirs(as_read, claims, kept)
-    if not kept.all():
-        gone = only({**read, "leader": leader}, ~kept)
-        paid = {"ten_thousandths": gone["paid"], "unpaid": marked(gone["marks"], Mark.UNPAID)}
-        screened.tables["removed_line"].append(
-            {"origin": origins_of(gone), "with_its_claim": heirs.take(gone["leader"]) < 0} | paid
-        )
+    _note(fates, {**read, "claim_is_gone": heirs.take(leader) < 0}, screened)
     lines = without_money({**read, "marks": read["marks"] * kept}, fates.uncounted)
-    if fates.totals.any():
-        screened.tables["total_line"].append({"origin": origins_of(only(lines, fates.totals))})
+    screened.insert("total_line", {"origin": origins_of(only(lines, fates.totals))})
     if claims.follows.any():
         screened.counts.add_claims(lines, claims.without(fates.totals))
     attached = {**attached, "place": heirs.take(places), "had_claim": places >= 0}
@@ -113,14 +110,18 @@ def _heirs(before: Groups, after: Groups, kept: Mask) -> NDArray[np.intp]:
 
 def _note(fates: Fates, lines: Columns, screened: Screened) -> None:
     _count_repeats(lines, fates.repeats, screened)
+    left_out = only(lines, marked(lines["marks"], Mark.LEFT_OUT) & ~marked(lines["marks"], Mark.UNPAID))
+    screened.insert("left_out_line", {"origin": origins_of(left_out), "ten_thousandths": left_out["paid"]})
     if not (verdicts := fates.verdicts):
         return
-    odd = fates.irregular_lines
+    odd = only(lines, fates.judged)
     origins, given = origins_of(odd), ~marked(odd["marks"], Mark.UNPAID)
     for check, rows in ({check: rows & given for check, rows in verdicts.uncounted.items()} | verdicts.doubted).items():
         screened.counts.add(check, odd["table"][rows], odd["paid"][rows])
     for check, rows in verdicts.removed.items():
         screened.remove(origins[rows], check)
+        screened.counts.add_money(check, odd["table"][rows & given], odd["paid"][rows & given])
+    screened.insert("lost_duplicate", {"origin": origins[verdicts.removed["exact_duplicate"] & odd["claim_is_gone"]]})
 
 
 def _count_repeats(lines: Columns, repeats: Mask, screened: Screened) -> None:

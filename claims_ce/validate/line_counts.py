@@ -48,6 +48,11 @@ class Counts:
             if paid is not None:
                 self.money[check, table] += money
 
+    def add_money(self, check: str, tables: NDArray[np.intp], paid: NDArray[np.int64]) -> None:
+        """Of rows that are counted elsewhere."""
+        for table, _, money in _sums(tables, paid):
+            self.money[check, table] += money
+
     def add_lines(self, lines: Columns) -> None:
         """Those that are left out have no marks."""
         marks, paid = lines["marks"], lines["paid"]

@@ -48,14 +48,21 @@ class _Stored:
         return values
 
 
-@dataclass(frozen=True)
+@dataclass
 class _Batch:
-    cells: _Stored
+    stored_cells: _Stored
     runs: dict[str, tuple[_Stored, _Stored]]  # values, and a bit for each row that opens a run
+    gone: NDArray[np.uint8] | None = None  # a bit for each row that is left out
+
+    def cells(self, stream: BinaryIO) -> NDArray[Any]:
+        cells = self.stored_cells.read(stream)
+        if self.gone is not None:
+            cells *= np.unpackbits(~self.gone, count=len(cells))
+        return cells
 
     def column(self, name: str, stream: BinaryIO) -> Runs:
         values, opens = (each.read(stream) for each in self.runs[name])
-        return Runs(values, np.unpackbits(opens, count=self.cells.size).view(bool))
+        return Runs(values, np.unpackbits(opens, count=self.stored_cells.size).view(bool))
 
 
 class ListedCodes:
@@ -106,13 +113,12 @@ class ListedCodes:
         origins = origins.compress(changes(origins))
 
         def lost_cells(batch: _Batch) -> NDArray[Any]:
-            with self.path.open("r+b") as stream:
+            with self.path.open("rb") as stream:
                 if not len(rows := _rows_among(batch.column("shift", stream), origins)):
                     return rows
-                cells = batch.cells.read(stream)
+                cells = batch.cells(stream)
                 lost, cells[rows] = cells.take(rows), _GONE
-                stream.seek(batch.cells.place)
-                stream.write(cells.data)
+                batch.gone = np.packbits(cells == _GONE)
                 return lost
 
         before = self.rows.sum()
@@ -124,7 +130,7 @@ class ListedCodes:
         """The rows that are not left out, as records of the kind ATTACHED."""
         with self.path.open("rb") as stream:
             for batch in self.batches:
-                if (kept := batch.cells.read(stream) != _GONE).any():
+                if (kept := batch.cells(stream) != _GONE).any():
                     yield attached_runs({name: batch.column(name, stream) for name in batch.runs}, kept)
 
     def people_with(self, spellings: str) -> Keys:
@@ -160,7 +166,7 @@ class ListedCodes:
 
         def of_batch(batch: _Batch) -> T:
             with self.path.open("rb") as stream:
-                cells = batch.cells.read(stream)
+                cells = batch.cells(stream)
                 rows = np.flatnonzero(wanted.take(cells, mode="clip"))
                 return task(cells, rows, lambda name: batch.column(name, stream))
 

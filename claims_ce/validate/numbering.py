@@ -6,6 +6,8 @@ from numpy.typing import NDArray
 from claims_ce.validate.groups import Groups, Keys, leaders
 from claims_ce.validate.runs import Runs
 
+_FITS_THE_CACHE = 1 << 19  # slots, up to which a sparser table is a faster one
+
 
 class Numbering:
     """Keys count from 1 in the order of their adding, and 0 stands for any other. A key whose slot in the table is
@@ -55,8 +57,9 @@ class Numbering:
 
     def _append(self, keys: Keys) -> None:
         first, self._keys = len(self._keys), np.concatenate([self._keys, keys])
-        if 4 * len(self._keys) > len(self._table):
-            first, self._table = 1, np.zeros(1 << (4 * len(self._keys)).bit_length(), np.int32)
+        slots_wanted = max(4 * len(self._keys), min(16 * len(self._keys), _FITS_THE_CACHE - 1))
+        if slots_wanted > len(self._table):
+            first, self._table = 1, np.zeros(1 << slots_wanted.bit_length(), np.int32)
         numbers, slots = np.arange(first, len(self._keys), dtype=np.int32), self._slots(self._keys[first:])
         while len(numbers):
             free = self._table.take(slots) == 0

@@ -132,9 +132,9 @@ def _store(work: Workspace, screened: Screened) -> None:
 
 
 def _record(work: Workspace, counts: Counts, names: list[str]) -> None:
-    for key, rows in counts.rows.items():
+    for key in counts.rows.keys() | counts.money.keys():
         money = Decimal(counts.money[key]).scaleb(-4) if key in counts.money else None
-        findings.record(work, key[0], names[key[1]], rows, money)
+        findings.record(work, key[0], names[key[1]], counts.rows[key], money)
     kinds = [setting if setting in ("professional", "pharmacy") else "facility" for setting in SETTINGS]
     tallies = [
         (name, f"{kinds[setting]} {names[table]}", value)

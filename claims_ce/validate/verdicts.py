@@ -16,18 +16,19 @@ _COST_OF_JUDGING = 32  # of a line, against a look at whether it needs it
 
 class Fates:
     """Which lines are `kept`; which of those add no money, as `repeats` of a plain claim's total, as `totals` of the
-    other lines, or otherwise; and which are of a claim that a reversal has `amended`."""
+    other lines, or otherwise; and which are of a claim that a reversal has `amended`. The `verdicts` are on
+    those that are `judged`."""
 
     def __init__(self, lines: Columns, claims: Groups) -> None:
         self.kept = ~marked(lines["marks"], Mark.LEFT_OUT)
         claims = claims.without(~self.kept)
-        odd = irregular(lines, claims) & self.kept
-        self.totals, self.amended = np.zeros((2, len(odd)), bool)
-        self.repeats = repeated_totals(lines, claims) & ~odd
-        self.uncounted, self.irregular_lines = self.repeats.copy(), only(lines, odd)
-        self.verdicts = judge(self.irregular_lines) if odd.any() else None
+        self.judged = irregular(lines, claims) & self.kept
+        self.totals, self.amended = np.zeros((2, len(self.kept)), bool)
+        self.repeats = repeated_totals(lines, claims) & ~self.judged
+        self.uncounted = self.repeats.copy()
+        self.verdicts = judge(only(lines, self.judged)) if self.judged.any() else None
         if self.verdicts:
-            places = np.flatnonzero(odd)
+            places = np.flatnonzero(self.judged)
             self.kept[places] = ~np.logical_or.reduce(list(self.verdicts.removed.values()))
             self.uncounted[places] = np.logical_or.reduce(list(self.verdicts.uncounted.values()))
             self.totals[places], self.amended[places] = self.verdicts.uncounted["total_line"], self.verdicts.amended
@@ -126,16 +127,17 @@ def judge(lines: Columns) -> Verdicts:
         removed[check] = kept & rows
         kept = kept & ~rows
     total = marked(marks, Mark.SUMS_CLAIM)
-    # A total line is judged by its payment, or with none by its allowed amount.
-    amounts = np.where(claim.total(counted * total) != 0, counted, allowed)
-    parts = claim.total(amounts * ~total)
-    sums_parts = claim.total(amounts * total) == parts
+    sums_parts = has_parts = total
+    if total.any():  # A total line is judged by its payment, or with none by its allowed amount.
+        amounts = np.where(claim.total(counted * total) != 0, counted, allowed)
+        parts = claim.total(amounts * ~total)
+        sums_parts, has_parts = claim.total(amounts * total) == parts, parts != 0
     return Verdicts(
         removed,
         {"repeated_claim_total": kept & repeat, "total_line": kept & total & sums_parts},
         {
             "repeated_line": kept & ~numbered & ~header & surplus,
-            "total_line_differs": kept & total & ~sums_parts & (parts != 0),
+            "total_line_differs": kept & total & ~sums_parts & has_parts,
         },
         amended=claim.total(removed["reversed_claim"]) > 0,
     )

@@ -1,5 +1,6 @@
 -- One row per entry: the rules that need no more claims, and how long the person could be followed.
-create view indexed_span as select person_id, start_date, end_date from enrollment semi join entry using (person_id);
+create view indexed_span as
+select person as person_id, start_date, end_date from enrollment join (select distinct person_id, person from entry) using (person_id);
 
 create table indexed as
 with timed as (
@@ -16,7 +17,7 @@ followed as (
     select timed.*, span.end_date as coverage_end, least(death_date, span.end_date, $data_end) as last_day
     from timed
     left join merged_spans('indexed_span', $max_gap_days) as span
-        on span.person_id = timed.person_id
+        on span.person_id = timed.person
         and span.start_date <= index_date - $baseline_days::integer
         and span.end_date >= time_zero
 )

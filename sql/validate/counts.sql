@@ -1,9 +1,12 @@
 -- The findings about claims and codes, and the tallies for the checks that need the whole data set.
 insert into finding
-select check_name, table_name, count(*), (sum(ten_thousandths) filter (not unpaid))::decimal(34, 0) * 0.0001
-from removed
-left join removed_line using (origin)
-join file on file = file_of(origin)
+select check_name, table_name, sum(rows), sum(ten_thousandths)::decimal(34, 0) * 0.0001
+from (
+    select check_name, file_of(origin) as file, count(*) as rows from removed group by all
+    union all by name
+    select check_name, file_of(origin) as file, ten_thousandths from left_out_line join removed using (origin)
+)
+join file using (file)
 group by all
 union all
 select 'rows_kept', table_name, 0, 0 from finding where check_name = 'rows_read' and amount is not null;
