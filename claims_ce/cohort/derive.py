@@ -52,9 +52,9 @@ def derived(checked: Checked, study: Study, only: str | None = None, last: bool 
             load_person_values(db, study)
             match_codes(db, study, numbers)
             choose_people(checked, study, numbers, only)
-        with part(0.1, 0.4):
-            checked.create_claims(last)
         checked.choose_codes("wanted_spelling")
+        with part(0.3, 0.6):
+            checked.create_claims(last)
         build_events(db, study, numbers)
         people = _baseline(db, study, rules, values)
         reach(0.8)

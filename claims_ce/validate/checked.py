@@ -91,7 +91,9 @@ def validate(work: Workspace, source: Source, ingested: Ingested) -> Checked:
     if work.rows("from removed limit 1"):
         listed.leave_out()
         _tally_codes(work, listed, any_left_out=True)
+    work.discard(screening.attached.path.parent)
     work.step("validate/codes")
+    work.step("validate/code_choices")
     work.step("validate/counts")
     quarantine_invalid(work, ingested)
     _reconcile(work)

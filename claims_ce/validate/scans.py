@@ -22,13 +22,14 @@ _UNDATED = -(2**31) + 1  # from the macro `day_or_none`
 def line_batches(db: Database, timeline: Timeline, rows: int) -> Iterator[Columns]:
     """Every row of all_claim, some `rows` at a time."""
     tests: dict[Mark, str] = {mark: mark.name for mark in Mark if mark not in (*_OF_TIMELINE, Mark.LEFT_OUT)}
-    optional = {"allowed": Mark.HAS_ALLOWED.name, "supply": "has_supply", "line": "has_line"}
-    settled = db.settled("screened_line", [*tests.values(), optional["supply"], optional["line"]])
+    optional = {"allowed": Mark.HAS_ALLOWED.name, "supply": "has_supply"}
+    settled = db.settled("screened_line", [*tests.values(), optional["supply"]])
     always = np.int32(sum(mark for mark, test in tests.items() if settled.get(test)))
     if db.rows("from removed limit 1"):
         tests[Mark.LEFT_OUT] = "origin in (select origin from removed)"
     bits = "".join(f" | if({test}, {mark.value}, 0)" for mark, test in tests.items() if test not in settled)
     given = "".join(f"{name}, " for name, test in optional.items() if settled.get(test, True))
+    given += "line, " * ("line" in db.columns("layout.claim"))
     query = f"""select person, claim, origin, paid, {given}start, "end", setting {bits} as marks
         from screened_line"""
     for batch in db.arrays(query, rows):

@@ -4,17 +4,19 @@ It leaves the rows that do not count in `removed`, and the lines on disk, from w
 as are needed.
 """
 
-from collections.abc import Iterable, Mapping
+from collections import deque
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from datetime import date, timedelta
 from decimal import Decimal
 from functools import partial
+from typing import TypeVar
 
 import numpy as np
 import polars as pl
 
 from claims_ce.study.source import SETTINGS
 from claims_ce.support import findings
-from claims_ce.support.helpers import keep_freed_memory, spread
+from claims_ce.support.helpers import keep_freed_memory, spread, threaded
 from claims_ce.support.origins import Origins
 from claims_ce.support.progress import part, reach, reported
 from claims_ce.support.workspace import Workspace
@@ -26,9 +28,11 @@ from claims_ce.validate.lines import ATTACHED, LINE, joined
 from claims_ce.validate.listed_codes import ListedCodes
 from claims_ce.validate.numbering import Numbering
 from claims_ce.validate.ranges import Ranges
+from claims_ce.validate.runs import Runs
 from claims_ce.validate.scans import attached_batches, attached_runs, line_batches
 from claims_ce.validate.timeline import Timeline
 
+T = TypeVar("T")
 LINES_AT_ONCE = 200_000
 RANGES_FOR_A_HELPER = 64  # They take twice as long as the helper's start.
 _MOST_HELPERS = 3
@@ -57,9 +61,11 @@ class Screening:
         return Ranges(self.work.new_folder() / "records", fields, count, by_person, len(self.people.keys))
 
     def read_codes(self, codes: ListedCodes) -> None:
-        for named in codes.read(2 * self.batch):
+        def attach(named: dict[str, Runs]) -> None:
             if self.codes_apart:
                 self.attached.add(attached_runs(named))
+
+        _behind(attach, codes.read(2 * self.batch))
 
     def screen(self, origins: Origins, codes: ListedCodes) -> Dealt:
         work, timeline = self.work, Timeline(self.work, self.people)
@@ -75,7 +81,6 @@ class Screening:
                 lines = self._deal_lines(timeline)
         with part(0.75, 1):
             _judge(work, lines, self.attached, origins)
-        work.discard(self.attached.path.parent)
         return Dealt(lines, self.people, codes_apart=self.attached.size > 0)
 
     def _deal_codes_again(self, codes: ListedCodes, by_person: bool) -> None:
@@ -113,11 +118,19 @@ def _judge(work: Workspace, lines: Ranges, attached: Ranges, origins: Origins) -
 
 
 def _deal(batches: Iterable[Columns], ranges: Ranges, rows: int) -> None:
-    done = 0
-    for batch in batches:
-        ranges.add(batch)
-        done += int(batch["rows"].sum()) if "rows" in batch else len(batch["key"])
-        reach(done / max(rows, done))
+    def counted() -> Iterator[Columns]:
+        done = 0
+        for batch in batches:
+            yield batch
+            done += int(batch["rows"].sum()) if "rows" in batch else len(batch["key"])
+            reach(done / max(rows, done))
+
+    _behind(ranges.add, counted())
+
+
+def _behind(task: Callable[[T], None], batches: Iterable[T]) -> None:
+    """In order, on a thread of its own, so that the scan need not wait for it."""
+    deque(threaded(task, batches, 1), maxlen=0)
 
 
 def _store(work: Workspace, screened: Screened) -> None:

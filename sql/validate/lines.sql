@@ -42,7 +42,6 @@ select
     days_supply is not null and not is_supply(days_supply) as odd_supply,
     allowed_amount is not null as has_allowed,
     line is not null as numbered,
-    line::varchar is distinct from '0' as has_line,
     if(is_supply(days_supply), days_supply + 1, 0) as supply,
     days_supply is not null as has_supply,
     own_dates or service_date is not null as dated,
