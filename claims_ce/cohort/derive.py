@@ -54,7 +54,9 @@ def derived(checked: Checked, study: Study, only: str | None = None, last: bool 
             choose_people(checked, study, numbers, only)
         checked.choose_codes("wanted_spelling")
         with part(0.3, 0.6):
-            checked.create_claims(last)
+            checked.create_claims()
+        if last:
+            checked.free_disk(keep_codes=bool(study.auto))
         build_events(db, study, numbers)
         people = _baseline(db, study, rules, values)
         reach(0.8)

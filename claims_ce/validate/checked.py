@@ -45,11 +45,9 @@ class Checked:
             raise
         self.work.execute(_FORGET)
 
-    def create_claims(self, last: bool) -> None:
-        """Create `claim`, `claim_day` and `dated_codes` for the people in `scope`. The `last` study frees the disk."""
+    def create_claims(self) -> None:
+        """Create `claim`, `claim_day` and `dated_codes` for the people in `scope`."""
         create_claims(self.work, self.dealt, with_ids=False)
-        if last:
-            self.work.discard(self.dealt.lines.path.parent)
 
     def choose_codes(self, spellings: str) -> None:
         """Create `chosen_code`: the codes of the people in `scope` that have a spelling in this table."""
@@ -58,8 +56,14 @@ class Checked:
     def create_canonical_tables(self) -> None:
         """For everyone, in schema `canonical`."""
         create_claims(self.work, self.dealt, with_ids=True)
-        self.work.discard(self.dealt.lines.path.parent)
+        self.free_disk(keep_codes=False)
         self.work.step("validate/canonical")
+
+    def free_disk(self, keep_codes: bool) -> None:
+        """After this no claims can be created, and unless they are kept no codes can be chosen."""
+        self.work.discard(self.dealt.lines.path.parent)
+        if not keep_codes:
+            self.work.discard(self.listed.path.parent)
 
 
 def validate(work: Workspace, source: Source, ingested: Ingested) -> Checked:

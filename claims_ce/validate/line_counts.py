@@ -64,9 +64,8 @@ class Counts:
                     self.rows[check, table] += rows
                     if not cell & Mark.UNPAID:
                         self.money[check, table] += money
-        if len(days := lines["start"].compress(marked(marks, Mark.COVERED))):
-            counts = np.bincount(np.subtract(days, first := days.min(), dtype=np.intp))
-            self.covered[first - FIRST_DAY :][: len(counts)] += counts
+        days = np.bincount((lines["start"] - (FIRST_DAY - 1)) * marked(marks, Mark.COVERED))[1:]
+        self.covered[: len(days)] += days
 
     def add_claims(self, lines: Columns, claims: Groups) -> None:
         """A claim belongs to the first of its lines' tables, and takes the first of their settings."""
@@ -76,8 +75,10 @@ class Counts:
         if allowed.any():
             lacking = ~allowed & (paid != 0) & claims.spread(claims.any(allowed))
             self.add("missing_line_allowed_amount", claims.spread(tables).compress(lacking))
-        lined = (claims.sizes > 1) & (claims.reduce(np.add, paid) != 0) & ~marked(marks, Mark.REPEATS_TOTAL)
-        equal = np.flatnonzero(lined & ~claims.any(claims.vary(paid)))
+        differ = claims.any(claims.vary(paid))
+        has_money = claims.reduce(np.add, paid) != 0 if paid.min() < 0 else differ | (paid != 0)
+        lined = (claims.sizes > 1) & has_money & ~marked(marks, Mark.REPEATS_TOTAL)
+        equal = np.flatnonzero(lined & ~differ)
         cells = _cells(tables, SETTING_BITS + 1, claims.reduce(np.minimum, marks & SETTING_BITS))
         cents = ((claims.sizes.take(equal) - 1) * paid.take(equal) + 50) // 100
         for cell, count in enumerate(np.bincount(cells.compress(lined)).tolist()):
