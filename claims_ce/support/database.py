@@ -158,13 +158,11 @@ class Database:
 
     def arrays(self, sql: str, rows: int) -> Iterator[dict[str, NDArray[Any]]]:
         """Batches, none of them empty, of a query of numbers with no nulls, which runs on while the caller works."""
-        # DuckDB counts the caller as one of its threads, and the caller is busy with the batches.
-        threads = self.threads()
-        self.execute(f"set arrow_output_version = '1.5'; set threads = {threads + (threads > 1)}")
+        self.execute("set arrow_output_version = '1.5'")
         for batch in self.connection.sql(sql).to_arrow_reader(rows):
             if batch.num_rows:
                 yield {name: _digits(batch[name]) for name in batch.schema.names}
-        self.execute(f"set arrow_output_version = '1.4'; set threads = {threads}")
+        self.execute("set arrow_output_version = '1.4'")
 
     @contextmanager
     def lent(self, frame: Any) -> Iterator[str]:

@@ -92,8 +92,9 @@ class ListedCodes:
                 done += len(cells)
                 reach(done / max(done, self.size))
         origins = np.concatenate(examples)
-        with self.work.lent(pl.DataFrame({"hash": numbering.keys, "origin": origins}).with_row_index("cell", 1)) as new:
-            self.work.step("validate/listed_cells", examples=new, last_origin=int(origins.max(initial=0)))
+        numbered = pl.DataFrame({"hash": numbering.keys, "origin": origins}).with_row_index("cell", 1)
+        with self.work.lent(numbered) as relation:
+            self.work.step("validate/listed_cells", examples=relation, last_origin=int(origins.max(initial=0)))
 
     def _store(self, stream: BinaryIO, cells: NDArray[Any], named: dict[str, Runs]) -> None:
         runs = {

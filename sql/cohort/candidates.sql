@@ -1,6 +1,8 @@
 -- One row per entry: the rules that need no more claims, and how long the person could be followed.
 create view indexed_span as
-select person as person_id, start_date, end_date from enrollment join (select distinct person_id, person from entry) using (person_id);
+select person as person_id, start_date, end_date
+from enrollment
+join (select distinct person_id, person from entry) using (person_id);
 
 create table indexed as
 with timed as (
