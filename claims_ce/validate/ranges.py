@@ -6,9 +6,10 @@ not grow with the data, and the order of the source's rows does not matter.
 
 from collections import defaultdict
 from collections.abc import Iterator, Mapping
+from io import BufferedReader, FileIO
 from itertools import islice
 from pathlib import Path
-from typing import Any, BinaryIO
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -106,11 +107,10 @@ class Ranges:
 
     def _read(self, numbers: range) -> list[tuple[Columns, list[int]]]:
         """For each form, its fields, and the rows of those at which the ranges start and end."""
-        with self.path.open("rb") as stream:
-            return [
-                _read_form(stream, form, np.array([bounds[numbers.start : numbers.stop + 1] for bounds in batches]))
-                for form, batches in self.batches.items()
-            ]
+        return [
+            _read_form(self.path, form, np.array([bounds[numbers.start : numbers.stop + 1] for bounds in batches]))
+            for form, batches in self.batches.items()
+        ]
 
     def _columns(self, parts: list[_Part]) -> Columns:
         parts = [(fields, size) for fields, size in parts if size] or [({}, 0)]
@@ -130,19 +130,21 @@ class Ranges:
         return fields[name] if name in fields else np.broadcast_to(np.array(self.first[name], self.fields[name]), size)
 
 
-def _read_form(stream: BinaryIO, form: _Form, bounds: NDArray[np.int64]) -> tuple[Columns, list[int]]:
-    """Each piece is read straight into its place. `bounds` are by batch and range."""
+def _read_form(path: Path, form: _Form, bounds: NDArray[np.int64]) -> tuple[Columns, list[int]]:
+    """`bounds` are by batch and range. A batch's pieces share one read, since at each read threads would contend for
+    Python's lock."""
     bounds = bounds[bounds[:, -1] > bounds[:, 0]]
     rows = np.diff(bounds) // form.itemsize
     starts, filled = rows.T.cumsum().reshape(rows.T.shape).T - rows, rows > 0
     content, fields = _side_by_side(form, int(rows.sum()))
     pieces = _pieces(content, *(each.ravel() for each in _bytes_of(fields, starts[filled], rows[filled])))
     missing = content.nbytes
-    for place, count in zip(bounds[:, 0].tolist(), filled.sum(axis=1).tolist(), strict=True):
-        stream.seek(place)
-        missing -= sum(map(stream.readinto, islice(pieces, count * len(fields))))  # type: ignore[attr-defined]
+    with BufferedReader(FileIO(path), min(_BUFFER, (bounds[:, -1] - bounds[:, 0]).max(initial=1))) as stream:
+        for place, count in zip(bounds[:, 0].tolist(), filled.sum(axis=1).tolist(), strict=True):
+            stream.seek(place)
+            missing -= sum(map(stream.readinto, islice(pieces, count * len(fields))))
     if missing:
-        raise OSError(f"{stream.name} was cut short")
+        raise OSError(f"{path} was cut short")
     return fields, [0, *rows.sum(axis=0).cumsum().tolist()]
 
 
