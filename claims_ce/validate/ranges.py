@@ -26,7 +26,7 @@ _Part = tuple[Columns, int]  # the stored fields of some records of one form, an
 
 
 class Ranges:
-    """A file of batches of records. A batch lies in order of range, and a range one field after another.
+    """A file of batches of records. A batch lies in order of chunk, then field, then range.
 
     The `count` of ranges is a power of two. Each takes a few blocks of neighbours among all the `people`, so claims in
     the order of the person table hardly move.
@@ -44,7 +44,8 @@ class Ranges:
         path.touch()
         self.first = dict.fromkeys(fields, 0)  # the value of a field that is not stored
         self.limits = {"key": (0, 2**64 - 1)}
-        # For each form that records have had, and each of its batches: the bytes at which the ranges start and end.
+        # For each form that records have had, and each of its batches: its first byte, plus the sizes of no range,
+        # of one, of two and so on.
         self.batches: dict[_Form, list[NDArray[np.int64]]] = defaultdict(list)
         self.size = 0
 
@@ -58,10 +59,8 @@ class Ranges:
                 values[:] = columns[name]
             else:
                 columns[name].astype(values.dtype, copy=False).take(order, out=values, mode="clip")
-        firsts, sizes = (each.T.ravel() for each in _bytes_of(fields, starts, lengths))
-        pieces = np.tile(ranges, len(fields)).argsort(kind="stable")
         with self.path.open("ab", buffering=_BUFFER) as stream:
-            stream.writelines(_pieces(content, firsts.take(pieces), sizes.take(pieces)))
+            stream.writelines(_pieces(content, *_in_file_order(ranges, *_bytes_of(fields, starts, lengths))))
         rows = np.bincount(ranges, lengths, self.count).astype(np.int64)
         self.batches[form].append(np.append(0, rows.cumsum()) * form.itemsize + self.size)
         self.size += content.nbytes
@@ -85,12 +84,12 @@ class Ranges:
         return ranges
 
     def chunks(self) -> list[range]:
-        """All the ranges, in as many as are read together."""
+        """All the ranges, in the chunks that are read together."""
         return [range(first, min(self.count, first + _AT_ONCE)) for first in range(0, self.count, _AT_ONCE)]
 
     def take(self, numbers: range) -> Iterator[Columns]:
-        """Some ranges in a row, which share their reads."""
-        read = self._read(numbers)
+        """Each range of a chunk."""
+        read = self._read(numbers, by_range=True)
         for place in range(len(numbers)):
             parts = [(fields, slice(*bounds[place : place + 2])) for fields, bounds in read]
             yield self._columns(
@@ -98,17 +97,18 @@ class Ranges:
             )
 
     def pick(self, numbers: range, by: str, wanted: Mask) -> Columns:
-        """The records of these ranges whose field `by` is a place that is `wanted`."""
+        """The records of a chunk whose field `by` is a place that is `wanted`."""
         parts: list[_Part] = []
-        for fields, bounds in self._read(numbers):
+        for fields, bounds in self._read(numbers, by_range=False):
             rows = np.flatnonzero(wanted.take(self._field(by, (fields, bounds[-1])), mode="clip"))
             parts.append(({name: values.take(rows, mode="clip") for name, values in fields.items()}, len(rows)))
         return self._columns(parts)
 
-    def _read(self, numbers: range) -> list[tuple[Columns, list[int]]]:
-        """For each form, its fields, and the rows of those at which the ranges start and end."""
+    def _read(self, numbers: range, by_range: bool) -> list[tuple[Columns, list[int]]]:
+        """For each form, its fields, and the rows of those at which the ranges, or the whole chunk, start and end."""
+        ends = slice(numbers.start, numbers.stop + 1, 1 if by_range else len(numbers))
         return [
-            _read_form(self.path, form, np.array([bounds[numbers.start : numbers.stop + 1] for bounds in batches]))
+            _read_form(self.path, form, np.array([bounds[ends] for bounds in batches]))
             for form, batches in self.batches.items()
         ]
 
@@ -137,7 +137,8 @@ def _read_form(path: Path, form: _Form, bounds: NDArray[np.int64]) -> tuple[Colu
     rows = np.diff(bounds) // form.itemsize
     starts, filled = rows.T.cumsum().reshape(rows.T.shape).T - rows, rows > 0
     content, fields = _side_by_side(form, int(rows.sum()))
-    pieces = _pieces(content, *(each.ravel() for each in _bytes_of(fields, starts[filled], rows[filled])))
+    firsts, sizes = (each.swapaxes(1, 2) for each in _bytes_of(fields, starts, rows))
+    pieces = _pieces(content, firsts[sizes > 0], sizes[sizes > 0])
     missing = content.nbytes
     with BufferedReader(FileIO(path), min(_BUFFER, (bounds[:, -1] - bounds[:, 0]).max(initial=1))) as stream:
         for place, count in zip(bounds[:, 0].tolist(), filled.sum(axis=1).tolist(), strict=True):
@@ -156,9 +157,9 @@ def _side_by_side(form: _Form, size: int) -> tuple[NDArray[np.uint8], Columns]:
 
 
 def _bytes_of(fields: Columns, starts: Places, lengths: Places) -> tuple[Places, Places]:
-    """Where each field of some runs of those records starts, and its size, by run and field."""
+    """Where each field of some runs of those records starts, and its size, with the fields on a last axis."""
     widths, sizes = np.array([(values.itemsize, values.nbytes) for values in fields.values()]).T
-    return sizes.cumsum() - sizes + np.outer(starts, widths), np.outer(lengths, widths)
+    return sizes.cumsum() - sizes + starts[..., None] * widths, lengths[..., None] * widths
 
 
 def _arranged(ranges: NDArray[Any], count: int) -> tuple[Places | None, NDArray[Any], Places, Places]:
@@ -171,6 +172,15 @@ def _arranged(ranges: NDArray[Any], count: int) -> tuple[Places | None, NDArray[
     order, numbers = ranges.argsort(kind="stable"), np.arange(count, dtype=ranges.dtype)
     starts = ranges.searchsorted(numbers, sorter=order)
     return order, numbers, starts, np.diff(starts, append=len(order))
+
+
+def _in_file_order(ranges: NDArray[Any], starts: Places, sizes: Places) -> tuple[Places, Places]:
+    """Of pieces by run and field, whose runs belong to these ranges. Those that then follow on in memory become one."""
+    runs, fields = (each.ravel() for each in np.indices(starts.shape))
+    order = np.lexsort((ranges.take(runs), fields, ranges.take(runs) // _AT_ONCE))
+    starts, sizes = starts.take(order), sizes.take(order)
+    opens = np.flatnonzero(changes(starts - sizes.cumsum() + sizes))
+    return starts.take(opens), np.add.reduceat(sizes, opens)
 
 
 def _pieces(content: NDArray[np.uint8], starts: NDArray[Any], sizes: NDArray[Any]) -> Iterator[memoryview]:

@@ -1,6 +1,9 @@
 """Claims as they are: each oddity follows its rule, and is counted under its name."""
 
+import random
+from collections import Counter
 from datetime import date
+from itertools import product
 
 import numpy as np
 import polars as pl
@@ -57,6 +60,29 @@ def test_reversals_denials_and_duplicates():
     assert found(cohort, "denied_line") == (1, 500)
     assert found(cohort, "exact_duplicate") == (1, 25)
     assert found(cohort, "missing_amount")[0] == 1
+
+
+@pytest.mark.parametrize("judged_at_once", [0, 25, 10_000])
+def test_odd_claims_of_many_ranges_keep_their_rows_and_money(judged_at_once, monkeypatch):
+    """They are judged range by range, a few ranges together, or a whole chunk at once."""
+    monkeypatch.setattr("claims_ce.validate.screening.LINES_AT_ONCE", 100)
+    monkeypatch.setattr("claims_ce.validate.claim_ranges._JUDGED_AT_ONCE", judged_at_once)
+    rng, rows = random.Random(1), []
+    costs, counts, money = Counter(), Counter(), Counter()
+    # The statuses of a line's rows, and the finding that it gives with so many rows and times its amount.
+    kinds = [("PP", "exact_duplicate", 1, 1), ("D", "denied_line", 1, 1), ("PR", "reversed_claim", 2, 0)]
+    for who, claim_id, number in product(map(str, range(60)), "1234", (1, 2)):
+        statuses, check, removed, times = rng.choice(kinds + [("P", "", 0, 0)] * 6)
+        paid = rng.randrange(1, 900)
+        rows += [(who, claim_id, number, 1, status, paid) for status in statuses]
+        costs[who] += paid * (statuses in ("P", "PP"))
+        counts[check] += removed
+        money[check] += paid * times
+    rng.shuffle(rows)
+    cohort = from_lines(rows, denied={"column": "status", "values": "D"}, reversal={"column": "status", "values": "R"})
+    assert column(cohort, "cost") == costs
+    for _, check, *_ in kinds:
+        assert found(cohort, check) == (counts[check], money[check])
 
 
 @pytest.mark.slow

@@ -47,6 +47,19 @@ def test_each_code_is_counted_once_as_invalid_stray_or_kept(shuffled, small_batc
     assert column(cohort, "visits") == Counter(who for who, _ in visits)
 
 
+@pytest.mark.parametrize("kind", ["parquet", "csv"])
+def test_a_spelling_is_found_in_whichever_file_first_has_it(kind, tmp_path, small_batches):
+    """The text of each cell is fetched after the scan, from one row that has it."""
+    people = {str(who): patient(*(claim(5 + n, 1, [f"C{who}{n}"]) for n in range(1 + who % 4))) for who in range(90)}
+    tables = frames(people | BOTH_ARMS)
+    codes = tables.pop("claim_code").sample(fraction=1, shuffle=True, seed=1)
+    tables |= {f"claim_code_{number}": part for number, part in enumerate(codes.iter_slices(70))}
+    for name, table in tables.items():
+        getattr(table, f"write_{kind}")(tmp_path / f"{name}.{kind}")
+    cohort = ce.build_cohort(merged(COUNTED, source={"path": tmp_path}))
+    assert column(cohort, "visits") == {str(who): 1 + who % 4 for who in range(90)}
+
+
 def test_a_code_set_whose_only_rows_have_no_claim_is_unmatched():
     tables = frames({"p": patient(claim(5, 1, ["C1"]))} | BOTH_ARMS)
     tables["claim"] = tables["claim"].filter(col("start_date") != day(5))

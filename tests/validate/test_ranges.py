@@ -1,11 +1,13 @@
 """The grouping of records by key, against plain Python."""
 
 from collections import defaultdict
+from itertools import pairwise
 
 import numpy as np
 import pytest
 
 from claims_ce.validate.groups import Groups, leaders, leaders_and_matches
+from claims_ce.validate.lines import joined
 from claims_ce.validate.numbering import Numbering
 from claims_ce.validate.ranges import Ranges
 from claims_ce.validate.runs import Runs
@@ -22,6 +24,7 @@ def test_groups_of_equal_keys(limit):
     groups = Groups(leaders(keys))
     assert groups.leader.tolist() == [max(places[key]) for key in keys]
     assert groups.total(values).tolist() == [values[places[key]].sum() for key in keys]
+    assert groups.whole(values > 90).tolist() == [values[places[key]].max() > 90 for key in keys]
     assert groups.rank(order).tolist() == [places[key].index(place) + 1 for place, key in enumerate(keys)]
     left = [
         max(each for each in places[key] if values[each] > 0) if values[place] > 0 else place
@@ -40,12 +43,12 @@ def test_records_come_back_whole_however_wide_they_grow(tmp_path):
     def rows(columns):
         return sorted(row for each in columns for row in zip(each["key"].tolist(), each["paid"].tolist(), strict=True))
 
-    assert rows([*ranges.take(range(7)), *ranges.take(range(7, 512))]) == rows(batches)
+    assert rows(each for chunk in ranges.chunks() for each in ranges.take(chunk)) == rows(batches)
 
 
 def test_chosen_records_come_back_with_the_values_that_were_not_stored(tmp_path):
     """A field is not stored until it has had a second value."""
-    rng, ranges = np.random.default_rng(1), Ranges(tmp_path / "records", {"key": "u8", "person": "i4", "day": "i4"}, 8)
+    rng, ranges = np.random.default_rng(1), Ranges(tmp_path / "records", {"key": "u8", "person": "i4", "day": "i4"}, 16)
     expected = []
     for people, days in (([3], [-7]), ([1, 2, 3], [-7]), ([2, 3], [5, 70_000])):
         batch = {"key": rng.integers(2**64, size=50, dtype=np.uint64)}
@@ -53,7 +56,7 @@ def test_chosen_records_come_back_with_the_values_that_were_not_stored(tmp_path)
         ranges.add(batch)
         expected += [row for row in zip(*batch.values(), strict=True) if row[1] != 2]
     wanted = np.array([False, True, False, True])
-    picked = [ranges.pick(numbers, "person", wanted) for numbers in (range(4), range(4, 8))]
+    picked = [ranges.pick(numbers, "person", wanted) for numbers in ranges.chunks()]
     assert sorted(row for each in picked for row in zip(*each.values(), strict=True)) == sorted(expected)
 
 
@@ -77,6 +80,43 @@ def test_a_claim_lies_in_one_range_in_any_order(tmp_path, together, by_person):
     assert sorted(found) == list(zip(range(5_400), keys.tolist(), people.tolist(), strict=True))
     spread = {name for name, numbers in homes.items() if len(numbers) > 1}
     assert spread == {("person", place) for place in range(1 if by_person else 9)}
+
+
+@pytest.mark.parametrize("order", ["sorted", "falling", "blocks", "shuffled"])
+def test_neighbours_share_a_range_and_every_record_comes_back(tmp_path, order):
+    """Long runs are written as they lie, and short ones are sorted first. The fields differ in width."""
+    rng, people, size = np.random.default_rng(1), 8_192, 200_000
+    ranges = Ranges(tmp_path / "records", {"key": "u8", "person": "i4", "row": "i8", "flag": "i4"}, 32, people=people)
+    owners = np.sort(rng.integers(1, people, size))
+    blocks = rng.permutation(owners.reshape(-1, 1_000)).ravel()
+    owners = {"sorted": owners, "falling": owners[::-1], "blocks": blocks, "shuffled": rng.permutation(owners)}[order]
+    given = {"key": rng.integers(2**64, size=size, dtype=np.uint64), "person": owners, "row": np.arange(size)}
+    given["flag"] = rng.integers(-1, 2, size)
+    for rows in np.split(np.arange(size), [1, 300, 70_001]):
+        ranges.add({name: values[rows] for name, values in given.items()})
+
+    def assert_holds(pieces, rows):
+        found = joined(pieces)
+        assert all(np.array_equal(found[name][found["row"].argsort()], given[name][rows]) for name in given)
+
+    taken = [each for chunk in ranges.chunks() for each in ranges.take(chunk)]
+    assert_holds(taken, slice(None))
+    wanted = rng.random(people) < 0.2
+    assert_holds([ranges.pick(chunk, "person", wanted) for chunk in ranges.chunks()], wanted[owners])
+    homes = sorted((person, number) for number, each in enumerate(taken) for person in set(each["person"].tolist()))
+    assert [person for person, _ in homes] == sorted(set(owners.tolist()))
+    assert sum(before[1] != after[1] for before, after in pairwise(homes)) < people / 8
+    assert ranges.rows.max() < 1.2 * size / 32
+
+
+def test_a_file_of_records_that_was_cut_short_is_refused(tmp_path):
+    ranges = Ranges(tmp_path / "records", {"key": "u8", "person": "i4"}, 4)
+    ranges.add({"key": np.arange(99, dtype=np.uint64), "person": np.arange(99)})
+    ranges.path.write_bytes(ranges.path.read_bytes()[:-1])
+    with pytest.raises(OSError, match="cut short"):
+        list(ranges.take(range(4)))
+    with pytest.raises(OSError, match="cut short"):
+        ranges.pick(range(4), "person", np.ones(99, bool))
 
 
 @pytest.mark.parametrize("limit", [40, 2**20, 2**64])
