@@ -8,6 +8,7 @@ its ids are read once however wide it is.
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from functools import cache
+from itertools import chain
 
 from claims_ce.ingest.layouts import CodeColumn
 from claims_ce.support.database import Database, literal
@@ -130,30 +131,34 @@ def _tally(number: int, column: CodeColumn, counts: str) -> str:
 
 
 def _cells(columns: Mapping[int, CodeColumn], called: str, join: str) -> str:
-    """Of one table, with what to call their person, and what chooses their rows."""
+    """Of one table, with what to call their person, and what chooses their rows. Empty cells are among them.
+
+    A cross join passes over each column where it lies, and so is faster than unnesting a list of them.
+    """
     first, *_ = columns.values()
-    relation, person, claim = first.relation, first.person, first.claim
-    codes = (each.name if each.where == "true" else f"if({each.where}, {each.name}, null)" for each in columns.values())
-    versions, version = _by_number(
-        "version", {number: f"sure_hash({each.version})" for number, each in columns.items()}
-    )
-    days, day = _by_number("day", {number: each.date for number, each in columns.items()})
-    return f"""select origin, person, claim_id, number, written, {version}, {day}
+    numbers = sorted(columns)
+    fields = list(zip(*(_fields(columns[number]) for number in numbers), strict=True))
+    names = {value: f"value_{place}" for place, value in enumerate(dict.fromkeys(chain(*fields)))}
+    picked = (_picked(numbers, [names[value] for value in field]) for field in fields)
+    return f"""select origin, person, claim_id, number, {", ".join(picked)}
         from (
-            select * exclude (codes), unnest(codes) as written, unnest({list(columns)}) as number
-            from (
-                select origin, {called} as person, {claim} as claim_id, [{", ".join(codes)}] as codes,
-                    {versions}, {days}
-                from (select *, {person} as owner from {relation}) {join}
-            )
+            select origin, {called} as person, {first.claim} as claim_id,
+                {", ".join(f"{value} as {name}" for value, name in names.items())}
+            from (select *, {first.person} as owner from {first.relation}) {join}
         )
-        where written is not null"""
+        cross join (values {", ".join(f"({number})" for number in numbers)}) as numbers (number)"""
 
 
-def _by_number(name: str, values: Mapping[int, str]) -> tuple[str, str]:
-    """SQL that names each distinct value once for a row, and SQL that picks among those by a cell's number."""
-    names = {value: f"{name}_{place}" for place, value in enumerate(dict.fromkeys(values.values()))}
-    picked, *_ = names.values()
-    for value, each in list(names.items())[1:]:
-        picked = f"if(number in {[number for number in values if values[number] == value]}, {each}, {picked})"
-    return ", ".join(f"{value} as {each}" for value, each in names.items()), picked
+def _fields(column: CodeColumn) -> tuple[str, str, str]:
+    """SQL for a cell's code as written, its version and its day."""
+    written = column.name if column.where == "true" else f"if({column.where}, {column.name}, null)"
+    return written, f"sure_hash({column.version})", column.date
+
+
+def _picked(numbers: Sequence[int], choices: Sequence[str]) -> str:
+    """SQL for the choice that goes with a cell's number. These are in order, so a few tests find one among many."""
+    if len(set(choices)) == 1:
+        return choices[0]
+    half = len(numbers) // 2
+    lower, upper = _picked(numbers[:half], choices[:half]), _picked(numbers[half:], choices[half:])
+    return f"if(number < {numbers[half]}, {lower}, {upper})"
