@@ -17,13 +17,13 @@ from contextlib import contextmanager, suppress
 from queue import Empty, SimpleQueue
 from typing import Any, TypeVar
 
+from claims_ce.support.memory import KEEPING_ENVIRONMENT
+
 S = TypeVar("S")
 T = TypeVar("T")
 _ENVIRONMENT = {
     **dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS"), "1"),
-    # Otherwise a fresh process hands each temporary array back to the system, and pays to get it again.
-    "MALLOC_MMAP_THRESHOLD_": str(32 << 20),
-    "MALLOC_TRIM_THRESHOLD_": str(256 << 20),
+    **KEEPING_ENVIRONMENT,
 }
 _MOST_THREADS = 4  # They share Python's lock.
 _MOST_UNREAD = 4  # results, which can be large
@@ -35,12 +35,6 @@ _START = (
 
 def cores() -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-
-
-def keep_freed_memory() -> None:
-    """Does for this process what `_ENVIRONMENT` does for helpers: once glibc has freed a large block, it keeps smaller
-    ones for reuse."""
-    bytes(31 << 20)
 
 
 def threaded(task: Callable[[S], T], items: Iterable[S], threads: int) -> Iterator[T]:

@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 from claims_ce.ingest.code_columns import cells_in_scope
 from claims_ce.ingest.layouts import CodeColumn
 from claims_ce.support.helpers import threaded
+from claims_ce.support.memory import return_freed_memory
 from claims_ce.support.progress import reported
 from claims_ce.support.workspace import Workspace
 from claims_ce.validate.assembly import Dealt, assemble_ranges
@@ -33,6 +34,7 @@ def create_claims(work: Workspace, dealt: Dealt, with_ids: bool) -> None:
         with work.lent(claims) as relation:
             start = f"insert into {table}" if number else f"create table {table} as"
             work.execute(f"{start} from typed('{relation}')")
+    return_freed_memory()
     if with_ids:
         work.step("validate/claim_ids")
     work.step("validate/services", any_split=bool(work.rows("from claim where split limit 1")))

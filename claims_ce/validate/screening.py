@@ -16,7 +16,8 @@ import polars as pl
 
 from claims_ce.study.source import SETTINGS
 from claims_ce.support import findings
-from claims_ce.support.helpers import keep_freed_memory, spread, threaded
+from claims_ce.support.helpers import spread, threaded
+from claims_ce.support.memory import keep_freed_memory
 from claims_ce.support.origins import Origins
 from claims_ce.support.progress import part, reach, reported
 from claims_ce.support.workspace import Workspace
