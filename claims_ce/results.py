@@ -176,9 +176,12 @@ class Results(Displayable):
 
     def _plot(self, name: str, ax: "Axes | None", **options: Any) -> "Axes":
         from claims_ce.report.figures import draw
+        from claims_ce.report.lettering import add_fonts
         from claims_ce.report.naming import labelled
 
-        return draw(name, labelled(self.tables), ax, **options)
+        ax = draw(name, labelled(self.tables), ax, **options)
+        add_fonts(ax)
+        return ax
 
     def plot_ced(self, ax: "Axes | None" = None) -> "Axes":
         """The CED curve of each compared arm, with intervals; grey outside the primary WTP range."""

@@ -18,15 +18,17 @@ from claims_ce.flow.batch import Batch
 from claims_ce.flow.job import run_study, to_derive
 from claims_ce.flow.local import Local
 from claims_ce.publish import Store, read, write
-from claims_ce.publish.claims import publish_claims
+from claims_ce.publish.claims import publish_claims, require_own_tables
 from claims_ce.publish.diff import differences
-from claims_ce.report.files import file_name
+from claims_ce.report.files import REPORT, file_name
 from claims_ce.results import Results
 from claims_ce.study import Study, load_study
 from claims_ce.support import findings
 from claims_ce.support.database import machine_errors
+from claims_ce.support.destinations import require_different, require_writable
 from claims_ce.support.display import as_text
 from claims_ce.support.progress import log, measured, part, stage
+from claims_ce.support.tables import PERSON_LEVEL
 from claims_ce.support.workspace import private_folder
 from claims_ce.validate.code_findings import pattern_table
 from claims_ce.validate.whole import data_quality
@@ -37,12 +39,12 @@ STRICT_FAILURE = 5
 def demo(options: Namespace) -> None:
     from claims_ce.demo import DEMOS, write_demo
 
-    store = Store.of(options.db, options.wait)
+    store, page = Store.of(options.db, options.wait), Path(options.db).with_suffix(".html")
+    _require_report_path(page, store)
     with machine_errors(), private_folder() as scratch:
         with stage("simulate"):
             study, people = write_demo(options.keep or scratch, design=options.design)
         results = run_study(load_study(study), store, Local())
-    page = Path(options.db).with_suffix(".html")
     with stage("report"):
         results.write_report(page)
     truth = DEMOS[options.design].against_truth(results, people)
@@ -93,6 +95,7 @@ def _trace(study: Study, options: Namespace) -> None:
 def ingest(options: Namespace) -> None:
     study = load_study(options.file, overrides=dict(options.set), source_only=True)
     store = api.store_for(study, options.db, options.wait)
+    store.require_writable(lambda db: require_own_tables(db, store))
     with Local(options.wait) as engine, engine.opened(study) as (work, inventory), measured():
         with part(0, 0.2 + 0.3 * inventory.share_of_text()):
             checked = pipeline.checked_source(work, study, inventory)
@@ -144,7 +147,8 @@ def _run_one(file: str, study: Study | ClaimsCEError, options: Namespace, batch:
         batch.begin(study)
         store = api.store_for(study, options.db, options.wait)
         outcome |= {"study": study.name, "db": str(store)}
-        page = options.report and _report_path(options, study.name)
+        if page := options.report and _report_path(options, study.name):
+            _require_report_path(page, store)
         results = run_study(study, store, batch, force=options.force, verify=options.verify)
         outcome |= {"status": "unchanged" if results.unchanged else "published", **_facts(results)}
         if results.unchanged and not options.json:
@@ -175,6 +179,11 @@ def _report_path(options: Namespace, study: str) -> Path:
     return Path(options.report / name if len(options.files) > 1 or options.report.is_dir() else options.report)
 
 
+def _require_report_path(page: Path, store: Store) -> None:
+    require_writable(page, REPORT)
+    require_different(page, store.path)
+
+
 def _facts(results: Results) -> dict[str, Any]:
     def rows(frame: pl.DataFrame) -> list[dict[str, Any]]:
         """JSON has no infinity, so that is written as text."""
@@ -196,26 +205,42 @@ def _facts(results: Results) -> dict[str, Any]:
 
 def report(options: Namespace) -> None:
     from claims_ce.report.export import release_of
-    from claims_ce.report.page import write_figures, write_report
+    from claims_ce.report.page import write_report
+    from claims_ce.report.pictures import figure_folder, write_figures
 
-    store = Store.of(options.db, options.wait)
+    store, folder = Store.of(options.db, options.wait), options.figures and figure_folder(options.figures)
+    _require_report_path(options.out, store)
+    if folder:
+        require_different(options.out, folder.path)
+        folder.earlier_files()
     release = release_of(store, *read.find_run(store, options.study), options.min_cell)
     write_report(release, options.out)
-    figures = write_figures(release, options.figures, options.format) if options.figures else []
+    figures = write_figures(release, folder, options.format) if folder else []
     print(options.out, *figures, sep="\n")
 
 
 def export(options: Namespace) -> None:
-    from claims_ce.report.export import export as export_tables
-    from claims_ce.report.export import export_workbooks
+    from claims_ce.report.export import export_tables, export_workbooks, exported_runs
 
-    store = Store.of(options.db, options.wait)
-    if options.format == "xlsx":
+    store, is_workbook = Store.of(options.db, options.wait), options.format == "xlsx"
+    if options.person_level and (options.shareable or is_workbook):
+        raise StudyError(
+            "--person-level writes rows of people, which neither a workbook nor a shareable export can hold. Export "
+            "them apart, as parquet or csv."
+        )
+    if is_workbook:
         return print(*export_workbooks(store, options.out, options.study, options.min_cell), sep="\n")
     if options.min_cell is not None and not options.shareable:
         raise StudyError("--min-cell applies to a shareable export. Add --shareable.")
-    files = export_tables(store, options.out, options.format, options.study, options.shareable, options.min_cell)
+    runs = exported_runs(store, options.study, options.shareable, options.person_level, options.min_cell)
+    files = export_tables(runs, options.out, options.format)
     print(f"{len(files)} tables written to {options.out}")
+    if of_people := [file.name for file in files if file.stem in PERSON_LEVEL]:
+        print(f"{' and '.join(of_people)} hold person-level rows, with ids. Only their owner can read them.")
+    if not options.shareable:
+        print("The numbers are exact, and not for sharing; --shareable rounds them and withholds the small ones.")
+    elif any(tables["runs"]["min_cell"][0] <= 1 for tables in runs.values()):
+        print("min_cell turns the protection off, so the numbers are exact, and not for sharing.")
 
 
 def runs(options: Namespace) -> None:

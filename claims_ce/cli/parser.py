@@ -50,7 +50,7 @@ def parser() -> ArgumentParser:
         if "study" in shared:
             new.add_argument("--study", metavar="NAME", help="which study of the database")
         if "min cell" in shared:
-            new.add_argument("--min-cell", metavar="N", type=int, help="withhold counts below N (the study's: 11)")
+            new.add_argument("--min-cell", metavar="N", type=int, help="protect counts below N (the study's: 11)")
         return new
 
     demo = command("demo", "simulate claims, run a study whose truth is known, and print the results", "db")
@@ -93,7 +93,8 @@ def parser() -> ArgumentParser:
     export.add_argument("--out", metavar="DIR", type=Path, required=True, help="a folder, or for xlsx also a file")
     purpose = "a file per table (parquet), or with xlsx a workbook per study, which is always shareable"
     export.add_argument("--format", choices=("parquet", "csv", "xlsx"), default="parquet", help=purpose)
-    export.add_argument("--shareable", action="store_true", help="withhold small counts and person-level tables")
+    export.add_argument("--shareable", action="store_true", help="round the numbers, and withhold those of few people")
+    export.add_argument("--person-level", action="store_true", help="also write the rows of people, with their ids")
 
     command("runs", "list the runs", "db", "study")
     diff = command("diff", "say what changed between two runs", "db", "study")

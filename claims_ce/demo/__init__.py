@@ -3,6 +3,8 @@
 Each is a folder with a study.toml, `simulate`, `claims_of`, `against_truth` and its usual `SIZE`.
 """
 
+import io
+from contextlib import suppress
 from pathlib import Path
 
 import numpy as np
@@ -10,6 +12,7 @@ import polars as pl
 
 from claims_ce.demo import landmark, new_user
 from claims_ce.errors import StudyError
+from claims_ce.support.destinations import OutputKind, write_files
 
 DEMOS = {"landmark": landmark, "new-user": new_user}
 
@@ -19,14 +22,23 @@ def write_demo(
 ) -> tuple[Path, pl.DataFrame]:
     """Write the claims and the study file. Returns that file, and the people as the simulator knows them."""
     demo = DEMOS[design]
-    study, text = folder / "study.toml", (Path(demo.__path__[0]) / "study.toml").read_text(encoding="utf-8")
-    ours = study.exists() and study.read_text(encoding="utf-8") == text
-    if not ours and (study.exists() or (folder / "claims").exists()):
-        raise StudyError(f"{folder} already holds a study or claims. Choose another folder for the demo.")
+    study, text = folder / "study.toml", (Path(demo.__path__[0]) / "study.toml").read_bytes()
+    if (folder / "claims").exists() and not study.exists():
+        raise StudyError(f"{folder / 'claims'} already exists. It was left as it was. Choose another folder.")
     generator = np.random.default_rng(seed)
     people = demo.simulate(size or demo.SIZE, generator)
-    (folder / "claims").mkdir(parents=True, exist_ok=True)
-    study.write_text(text, encoding="utf-8")
-    for name, table in demo.claims_of(people, generator).items():
-        table.write_parquet(folder / "claims" / f"{name}.parquet")
+    tables = {f"{name}.parquet": table for name, table in demo.claims_of(people, generator).items()}
+    contents = {study: text}
+    for name, table in tables.items():
+        table.write_parquet(stream := io.BytesIO())
+        contents[folder / "claims" / name] = stream.getvalue()
+
+    def is_unchanged(file: Path) -> bool:
+        """The simulation is seeded, so a file that the demo wrote earlier has the same content."""
+        content = file.read_bytes()
+        with suppress(pl.exceptions.PolarsError):
+            return content == text or (file.name in tables and pl.read_parquet(content).equals(tables[file.name]))
+        return False
+
+    write_files(contents, OutputKind("a file as this demo writes it", is_unchanged))
     return study, people

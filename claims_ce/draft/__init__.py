@@ -20,19 +20,20 @@ from claims_ce.ingest.inventory import Inventory
 from claims_ce.ingest.servers import snapshot
 from claims_ce.ingest.sources import take_inventory
 from claims_ce.study import Study, load_study
+from claims_ce.support.destinations import OutputKind, require_writable, write_files
 from claims_ce.support.display import Section, as_text
 from claims_ce.support.origins import Origins
 from claims_ce.support.toml import as_toml
 from claims_ce.support.workspace import Workspace, workspace
 
+_DRAFT = OutputKind("for init to replace, since it may hold your changes", lambda _: False)
 _NOTES = r"note|readme|\blog\b|dictionary|layout|doc|about|manifest"
 
 
 def write_study(folder: Path, data: str | None, design: str = "landmark", schema: str | None = None) -> str:
     """Returns what to tell the user."""
     file = folder / "study.toml"
-    if file.exists():
-        raise StudyError(f"{file} already exists. Choose another folder, or remove it.")
+    require_writable(file, _DRAFT)
     text = "".join(
         (Path(__file__).parent / f"templates/{part}.toml").read_text(encoding="utf-8") for part in ("head", design)
     )
@@ -47,8 +48,7 @@ def write_study(folder: Path, data: str | None, design: str = "landmark", schema
         start, end = text.index("[source]\n"), text.index("\n# Fill these in")
         text = f"{text[:start]}[source]\n{lines}{source}{text[end:]}"
         text = text.replace("2024-12-31  #", f"{summary.last_day}  #") if summary and summary.last_day else text
-    folder.mkdir(parents=True, exist_ok=True)
-    file.write_text(text, encoding="utf-8")
+    write_files({file: text.encode()}, _DRAFT)
     return "\n\n".join(
         filter(None, [f"Wrote {file}.", as_text(sections), f"Fill in its codes, then: claims-ce check {file}"])
     )

@@ -33,6 +33,7 @@ _LIBRARIES = ("duckdb", "polars", "numpy", "scipy", "pandera", "formulaic")
 def run_study(study: Study, store: Store, engine: Engine, *, force: bool = False, verify: bool = False) -> Results:
     """The whole flow."""
     started, hashes = now(), {}
+    write.require_publishable(store, study.name)
     latest = read.latest_run(store, study.name)
     try:
         with machine_errors():

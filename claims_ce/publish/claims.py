@@ -13,14 +13,22 @@ from claims_ce.support.resources import read_yaml
 from claims_ce.support.workspace import Workspace
 
 CANONICAL = ("person", "enrollment", "claim", "claim_code", "claim_day", "drug_coverage", "concept_ancestor")
+_FINDINGS = ("data_quality", "quarantine")
 _MARK = " Written by claims-ce ingest."
+
+
+def require_own_tables(db: Database, store: Store) -> None:
+    """Refuse a database in which a user's table has the name of one that `ingest` writes."""
+    for name, remark in db.tables("claims").items():
+        if name in (*CANONICAL, *_FINDINGS) and not (remark or "").endswith(_MARK):
+            raise StudyError(f"{store} has a table claims.{name} that ingest did not make. Use another --db.")
 
 
 def publish_claims(work: Workspace, store: Store, quality: pl.DataFrame) -> dict[str, int]:
     """Replace the tables, and count their rows. They go by way of files, because the source may be this database."""
     folder = work.new_folder()
     schemas = {name: read_yaml(f"schemas/claims/{name}") for name in CANONICAL}
-    schemas |= {name: read_yaml(f"schemas/results/{name}") for name in ("data_quality", "quarantine")}
+    schemas |= {name: read_yaml(f"schemas/results/{name}") for name in _FINDINGS}
     with work.lent(quality) as relation:
         work.execute(f"create table canonical.data_quality as from {relation}")
     for done, name in enumerate(schemas):
@@ -29,9 +37,7 @@ def publish_claims(work: Workspace, store: Store, quality: pl.DataFrame) -> dict
     work.execute("detach database if exists source")
 
     def change(db: Database) -> dict[str, int]:
-        for name, remark in db.tables("claims").items():
-            if name in schemas and not (remark or "").endswith(_MARK):
-                raise StudyError(f"{store} has a table claims.{name} that ingest did not make. Use another --db.")
+        require_own_tables(db, store)
         catalog = db.value("select current_database()")
         db.execute(f"create schema if not exists {identifier(catalog)}.claims")
         db.use(catalog, "claims")

@@ -23,15 +23,19 @@ def enter(db: Database, name: str) -> int:
     return version
 
 
+def require_own_schema(db: Database, name: str) -> int:
+    """Enter the schema and return its format, but refuse one in which a user's table has a name that we need."""
+    version = enter(db, name)
+    ours = {"summary", *NAMES, *(f"latest_{table}" for table in NAMES)}
+    for table in sorted(ours & set(db.tables("ce"))) if not version else ():
+        raise StudyError(f"{name} has a table ce.{table} that claims_ce did not make. Rename it, or use another db.")
+    return version
+
+
 def upgrade(db: Database, name: str) -> None:
     """Bring the schema to the current format, inside the caller's transaction."""
-    version, catalog = enter(db, name), db.value("select current_database()")
+    version, catalog = require_own_schema(db, name), db.value("select current_database()")
     if not version:
-        ours = {"summary", *NAMES, *(f"latest_{table}" for table in NAMES)}
-        for table in sorted(ours & set(db.tables("ce"))):
-            raise StudyError(
-                f"{name} has a table ce.{table} that claims_ce did not make. Rename it, or use another db."
-            )
         db.execute(f"create schema if not exists {identifier(catalog)}.ce")
         db.use(catalog, "ce")
     if version < FORMAT:

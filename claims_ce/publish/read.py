@@ -39,14 +39,9 @@ def require_own_name(db: Database, study: str) -> None:
 
 
 def latest_run(store: Store, study: str) -> dict[str, Any]:
-    """Empty if there is none, or the database is busy. A database that could not take this study is refused."""
-
-    def query(db: Database) -> dict[str, Any]:
-        require_own_name(db, study)
-        return _latest(db, study)
-
+    """Empty if there is none, or the database is busy."""
     with suppress(NoResults, BusyError):
-        return _hurried(store).read(query)
+        return _hurried(store).read(lambda db: _latest(db, study))
     return {}
 
 
@@ -124,3 +119,17 @@ def find_run(store: Store, study: str | None, run_id: int | None = None) -> tupl
     if len(names := runs["study"].unique().sort()) > 1:
         raise StudyError(f"{store} holds several studies. Name one of: {', '.join(names)}.")
     return names[0], runs["run_id"][-1]
+
+
+def last_runs(store: Store, study: str | None) -> list[tuple[str, int]]:
+    """Return the name and the last successful run of this study, or of each study."""
+    names = [study] if study else history(store).filter(status="success")["study"].unique().sort().to_list()
+    return [find_run(store, name) for name in names or [None]]
+
+
+def summary_of(store: Store, run_id: int) -> pl.DataFrame:
+    """Return a run's rows of the view `summary`, which has each study's last run alone."""
+    rows = store.read(lambda db: db.frame("from summary where run_id = ? order by arm", run_id))
+    if rows.is_empty():
+        raise BusyError(f"{store} took a new run while it was being read. Run the command again.")
+    return rows.drop("run_id", "study")

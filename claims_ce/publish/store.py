@@ -13,10 +13,26 @@ import duckdb
 from claims_ce.errors import BusyError, StudyError
 from claims_ce.publish.formats import enter
 from claims_ce.support.database import Database, is_lock_conflict, machine_errors, patiently, without_values
+from claims_ce.support.destinations import OutputKind, require_writable
 from claims_ce.support.workspace import private_folder
 
 T = TypeVar("T")
 DEFAULT_WAIT = 60.0
+
+
+def _is_database(path: Path) -> bool:
+    """Tell whether the file is DuckDB's own. Without the prefix, DuckDB would open a SQLite file too, and write to it.
+
+    DuckDB is asked, since opening and closing the file here would release any lock that this process holds on it.
+    """
+    try:
+        duckdb.connect(f"duckdb:{path}", read_only=True).close()
+    except duckdb.Error as error:
+        return "not a valid DuckDB" not in str(error)
+    return True
+
+
+_DATABASE = OutputKind("a database of DuckDB", _is_database)
 
 
 @dataclass(frozen=True)
@@ -52,6 +68,20 @@ class Store:
     @property
     def pending(self) -> Path | None:
         return self.path and self.path.with_name(self.path.name + ".pending")
+
+    def require_writable(self, objection: Callable[[Database], None]) -> None:
+        """Refuse, before any work is done, a database that could not take what is to be written.
+
+        `objection` raises if the database has a table in the way. A busy one is asked again when it is written.
+        """
+        if self.path and not self.connection:
+            require_writable(self.path, _DATABASE)
+        if self.exists:
+            with suppress(BusyError), machine_errors(), self._transaction(write=False) as db:
+                is_read_only = "select readonly from duckdb_databases() where database_name = current_database()"
+                if self.connection and db.value(is_read_only):
+                    raise StudyError(f"{self} is open read-only. Open it for writing, or name another db.")
+                objection(db)
 
     def read(self, query: Callable[[Database], T]) -> T:
         """The query runs in schema ce, and sees one state of the database."""
@@ -102,10 +132,6 @@ class Store:
         except duckdb.TransactionException as error:
             if "conflict" in str(error).lower():
                 raise BusyError(f"{self} is being written by another thread.") from None
-            raise
-        except duckdb.InvalidInputException as error:
-            if "read-only" in str(error):
-                raise StudyError(f"{self} is open read-only. Open it for writing, or name another db.") from None
             raise
         finally:
             with suppress(duckdb.Error):  # What is committed is safe in the log, even if this checkpoint fails.

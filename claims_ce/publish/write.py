@@ -4,7 +4,7 @@ from dataclasses import replace
 
 from claims_ce.errors import BusyError, StudyError
 from claims_ce.publish import pending
-from claims_ce.publish.formats import KEYS, comment, descriptions, upgrade
+from claims_ce.publish.formats import KEYS, comment, descriptions, require_own_schema, upgrade
 from claims_ce.publish.read import require_own_name
 from claims_ce.publish.store import Store
 from claims_ce.support.database import Database, identifier
@@ -20,6 +20,16 @@ _PERIOD_COLUMNS = {
     "cost": "Cost in the period. Period 0 includes the treatment window.",
     "qaly": "Discounted QALYs in the period.",
 }
+
+
+def require_publishable(store: Store, study: str) -> None:
+    """Refuse a database that could not take a run of this study."""
+
+    def objection(db: Database) -> None:
+        if require_own_schema(db, str(store)):
+            require_own_name(db, study)
+
+    store.require_writable(objection)
 
 
 def publish(store: Store, study: str, tables: Tables) -> int:

@@ -1,21 +1,16 @@
 """Result tables as Parquet, CSV or a workbook, for readers who must not lock the database."""
 
+import io
 from pathlib import Path
 
 import polars as pl
 
-from claims_ce.errors import StudyError
 from claims_ce.publish import Store, read
-from claims_ce.report.files import file_name, replacing
+from claims_ce.report.files import EXPORTED_TABLES, WORKBOOK, export_folder, file_name
 from claims_ce.report.release import Release
 from claims_ce.sharing import shareable
-from claims_ce.support.tables import NAMES, PERSON_LEVEL
-
-
-def _runs(store: Store, study: str | None) -> list[tuple[str, int]]:
-    """The last successful run of this study, or of each."""
-    names = [study] if study else read.history(store).filter(status="success")["study"].unique().sort().to_list()
-    return [read.find_run(store, name) for name in names or [None]]
+from claims_ce.support.destinations import write_files
+from claims_ce.support.tables import PERSON_LEVEL, Tables
 
 
 def release_of(store: Store, study: str, run_id: int, min_cell: int | None) -> Release:
@@ -23,41 +18,49 @@ def release_of(store: Store, study: str, run_id: int, min_cell: int | None) -> R
 
 
 def export_workbooks(store: Store, out: Path, study: str | None, min_cell: int | None) -> list[Path]:
-    """`out` is one study's file, or a folder for a file of each."""
-    from claims_ce.report.workbook import write_workbook
+    """Write one study's workbook to the file `out`, or each study's to the folder `out`, and return their paths."""
+    from claims_ce.report.workbook import workbook_of
 
-    is_file = out.suffix.lower() == ".xlsx"
-    runs = [read.find_run(store, study)] if is_file else _runs(store, study)
-    paths = [out if is_file else out / file_name(name, ".xlsx") for name, _ in runs]
-    for (name, run_id), path in zip(runs, paths, strict=True):
-        write_workbook(release_of(store, name, run_id, min_cell), path)
-    return paths
+    if out.suffix.lower() == ".xlsx":
+        write_files({out: workbook_of(release_of(store, *read.find_run(store, study), min_cell))}, WORKBOOK)
+        return [out]
+    releases = (release_of(store, name, run_id, min_cell) for name, run_id in read.last_runs(store, study))
+    return export_folder(out).replace({file_name(each.study, ".xlsx"): workbook_of(each) for each in releases})
 
 
-def export(store: Store, folder: Path, kind: str, study: str | None, share: bool, min_cell: int | None) -> list[Path]:
-    """One file per table, with the last successful run of each study."""
-    if share:
-        for file in (each for name in PERSON_LEVEL for each in folder.glob(f"{name}.*")):
-            raise StudyError(f"{file} holds person-level data from another export. Choose an empty folder to share.")
-    runs = []
-    for name, run_id in _runs(store, study):
-        tables = read.tables_of(store, run_id)
-        if share:
+def exported_runs(
+    store: Store, study: str | None, is_shareable: bool, has_people: bool, min_cell: int | None
+) -> dict[tuple[str, int], Tables]:
+    """Return the tables that leave for the last successful run of this study, or of each, by its name and id."""
+    runs = {}
+    for name, run_id in read.last_runs(store, study):
+        tables = read.tables_of(store, run_id) | {"summary": read.summary_of(store, run_id)}
+        if is_shareable:
             tables = shareable(tables, read.people_of(store, name, run_id), min_cell)
-        keys = (pl.lit(run_id, pl.Int64).alias("run_id"), pl.lit(name).alias("study"))
-        runs.append(
-            {
-                table: frame.with_columns(keys).select("run_id", "study", *frame.columns)
-                for table, frame in tables.items()
-            }
-        )
-    files = {table: folder / f"{table}.{kind}" for table in NAMES if table in runs[0]}
-    for table, path in files.items():
-        frame = pl.concat(tables[table] for tables in runs)
-        with replacing(path) as stream:
-            if kind == "csv":
-                # A spreadsheet runs text that starts like a formula; an apostrophe keeps it text.
-                frame.with_columns(pl.col(pl.String).str.replace(r"^(\s*[=+\-@]|[\t\r])", "'$1")).write_csv(stream)
-            else:
-                frame.write_parquet(stream)
-    return list(files.values())
+        elif not has_people:
+            tables = {table: frame for table, frame in tables.items() if table not in PERSON_LEVEL}
+        runs[name, run_id] = tables
+    return runs
+
+
+def export_tables(runs: dict[tuple[str, int], Tables], folder: Path, kind: str) -> list[Path]:
+    """Write a file for each table, with the rows of all these runs, and return their paths."""
+    contents = {}
+    for table in (name for name in EXPORTED_TABLES if name in next(iter(runs.values()))):
+        frames = [
+            tables[table].with_columns(run_id=pl.lit(run_id, pl.Int64), study=pl.lit(study))
+            for (study, run_id), tables in runs.items()
+        ]
+        frame = pl.concat(frames).select("run_id", "study", pl.exclude("run_id", "study"))
+        contents[f"{table}.{kind}"] = _file_of(frame, kind)
+    return export_folder(folder).replace(contents, private=[f"{table}.{kind}" for table in PERSON_LEVEL])
+
+
+def _file_of(frame: pl.DataFrame, kind: str) -> bytes:
+    stream = io.BytesIO()
+    if kind == "csv":
+        # A spreadsheet runs text that starts like a formula; an apostrophe keeps it text.
+        frame.with_columns(pl.col(pl.String).str.replace(r"^(\s*[=+\-@]|[\t\r])", "'$1")).write_csv(stream)
+    else:
+        frame.write_parquet(stream)
+    return stream.getvalue()

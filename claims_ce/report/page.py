@@ -1,61 +1,27 @@
-"""One self-contained HTML report, and the figures as files. Both see only what may be shared."""
+"""One self-contained HTML report. It sees only what may be shared."""
 
 import base64
-import io
 import json
-import warnings
 from hashlib import sha256
 from pathlib import Path
 from typing import Any
 
 import jinja2
-import matplotlib
 import polars as pl
 
 from claims_ce.report import methods, wording
-from claims_ce.report.figures import FIGURES, draw, is_blank
-from claims_ce.report.files import replacing
+from claims_ce.report.files import REPORT
 from claims_ce.report.forests import MOST_SCENARIOS
+from claims_ce.report.pictures import curved_outcomes, pictures_of
 from claims_ce.report.release import Release
 from claims_ce.study.analysis import NO_EFFECT
 from claims_ce.study.words import ENTRIES
 from claims_ce.support import findings
+from claims_ce.support.destinations import write_files
 from claims_ce.support.display import cell, interval, number, outcome_rows
 from claims_ce.support.resources import read_yaml
-from claims_ce.support.tables import Tables
 
 _HERE = Path(__file__).parent
-
-
-def _curved(tables: Tables) -> list[str]:
-    """The outcomes that have a curve to show."""
-    return tables["outcome_curves"].drop_nulls("mean")["outcome"].unique(maintain_order=True).to_list()
-
-
-def _pictures(tables: Tables, kind: str) -> dict[str, bytes]:
-    """By a name that is fit for a file: outcomes go by their numbers."""
-    measures = {measure: {"measure": measure} for measure in ("nbs", "nmb")}
-    outcomes = {str(number): {"outcome": name} for number, name in enumerate(_curved(tables), 1)}
-    variants, pictures = (
-        dict.fromkeys(("cross_check", "subgroups", "scenarios", "robustness"), measures) | {"outcome": outcomes},
-        {},
-    )
-    for name in (name for name in FIGURES if not is_blank(name, tables)):
-        for variant, options in variants.get(name, {"": {}}).items():
-            with warnings.catch_warnings(), matplotlib.rc_context({"svg.hashsalt": "", "pdf.fonttype": 42}):
-                warnings.simplefilter("ignore")  # about letters that the font lacks
-                ax, stream = draw(name, tables, None, pyplot=False, **options), io.BytesIO()
-                ax.figure.savefig(stream, format=kind, dpi=200)  # type: ignore[union-attr]
-            pictures[f"{name}_{variant}" if variant else name] = stream.getvalue()
-    return pictures
-
-
-def write_figures(release: Release, folder: Path, kind: str) -> list[Path]:
-    pictures = {folder / f"{name}.{kind}": content for name, content in _pictures(release.tables, kind).items()}
-    for path, content in pictures.items():
-        with replacing(path) as stream:
-            stream.write(content)
-    return list(pictures)
 
 
 def write_report(release: Release, path: Path) -> None:
@@ -82,7 +48,7 @@ def write_report(release: Release, path: Path) -> None:
         "costs": wording.cost_answers(shared) if cost_only else [],
         "outcome_rows": outcome_rows(shared["outcomes"].filter(~is_control)),
         "control_rows": outcome_rows(shared["outcomes"].filter(is_control)),
-        "curved": _curved(shared),
+        "curved": curved_outcomes(shared),
         "entries": any(rule.startswith(ENTRIES) for rule in shared["attrition"]["rule"]),
         "answers": answers,
         "slides": list(answers.values()),
@@ -100,10 +66,9 @@ def write_report(release: Release, path: Path) -> None:
         "robustness": wording.robustness(shared),
         "most_scenarios": MOST_SCENARIOS,
         "has_replicates": not shared["replicates"].is_empty(),
-        "pictures": {name: base64.b64encode(content).decode() for name, content in _pictures(shared, "svg").items()},
+        "pictures": {name: base64.b64encode(content).decode() for name, content in pictures_of(release, "svg").items()},
         "script": script,
         "script_hash": base64.b64encode(sha256(script.encode()).digest()).decode(),
     }
     page = environment.get_template("report.html").render(values)
-    with replacing(path) as stream:
-        stream.write(page.encode())
+    write_files({path: page.encode()}, REPORT)

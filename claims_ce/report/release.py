@@ -26,5 +26,10 @@ class Release:
         return cls(study or "Results", run_id, labelled(shared), warnings_of(tables, shared))
 
     @property
+    def is_exact(self) -> bool:
+        """Whether the gate was turned off, so that this is not for sharing."""
+        return bool(self.run["min_cell"] <= 1)
+
+    @property
     def run(self) -> dict[str, Any]:
         return self.tables["runs"].row(0, named=True)

@@ -3,13 +3,11 @@
 import io
 import math
 from decimal import Decimal
-from pathlib import Path
 from typing import Any
 
 import polars as pl
 import xlsxwriter
 
-from claims_ce.report.files import replacing
 from claims_ce.report.release import Release
 from claims_ce.report.sheets import LONGEST_TEXT, Sheet, sheets_of
 from claims_ce.support import findings
@@ -84,11 +82,10 @@ def _number_format(column: str, value: float | Decimal) -> str:
     return "0.0E+00" if size < 1e-4 else "0." + "0" * (2 - math.floor(math.log10(size)))
 
 
-def write_workbook(release: Release, path: Path) -> None:
+def workbook_of(release: Release) -> bytes:
     stream = io.BytesIO()
     book = _Book(stream)
     with book.book:
         for sheet in sheets_of(release):
             book.add(sheet, findings.alarms(release.tables["data_quality"]))
-    with replacing(path) as file:
-        file.write(stream.getvalue())
+    return stream.getvalue()
