@@ -10,7 +10,7 @@ if TYPE_CHECKING:
     from claims_ce.cohort import Cohort
     from claims_ce.results import Results
 
-__version__ = "0.2.0"
+__version__ = "0.3.0"
 __all__ = [
     "BusyError",
     "ClaimsCEError",

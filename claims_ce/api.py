@@ -131,7 +131,7 @@ def estimate(
     from claims_ce.estimation.inputs.frames import to_polars
     from claims_ce.estimation.inputs.histories import prepare
     from claims_ce.estimation.inputs.roles import OutcomeRole, Roles
-    from claims_ce.sharing.people import People
+    from claims_ce.sharing.support import People, support_of
 
     started, at = now(), Place()
     valued = {spec.name: settings.pop(spec.name) for spec in fields(Valuation) if spec.name in settings}
@@ -203,7 +203,7 @@ def estimate(
     unit = NO_EFFECT if cost_only else "QALY" if qaly or valuation.effect_unit == "QALY" else f"unit of {effect}"
     tables["runs"] = run_row(study, started, verified=verify, effect_unit=unit)
     tables = {name: conform(name, tables.get(name)) for name in NAMES}
-    return _warned(Results(tables, _estimated=People.of_sample(sample)))
+    return _warned(Results(tables | {"support": support_of(People.of_sample(sample), tables)}))
 
 
 def _warned(results: Results) -> Results:

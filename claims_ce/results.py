@@ -20,8 +20,6 @@ if TYPE_CHECKING:
     import pandas
     from matplotlib.axes import Axes
 
-    from claims_ce.sharing.people import People
-
 _People = tuple[pl.DataFrame, pl.DataFrame] | None
 
 
@@ -41,7 +39,6 @@ class Results(Displayable):
     run_id: int | None = None
     unchanged: bool = False  # `run` found these results already published
     _people: _People | Callable[[], _People] = None  # `frame` and `periods`, or what reads them
-    _estimated: "People | None" = None  # in their place, for sharing the results of `estimate`
 
     def __getattr__(self, name: str) -> pl.DataFrame:
         if name.startswith("_") or name == "tables" or name not in self.tables:
@@ -165,14 +162,17 @@ class Results(Displayable):
         ]
 
     def write_report(self, path: str | Path) -> None:
-        """Write the self-contained HTML report, with small counts withheld."""
+        """Write the self-contained HTML report, which is rounded for sharing. It replaces no file but a report."""
         from claims_ce.report.page import write_report
         from claims_ce.report.release import Release
+        from claims_ce.sharing.earlier_runs import with_support
 
-        people: Any = self._estimated
-        with suppress(ClaimsCEError):  # The database may be gone, or hold a later run's people.
-            people = people or self._frames
-        write_report(Release.of(self.study, self.run_id, self.tables, people, None), Path(path))
+        def frames() -> _People:
+            with suppress(ClaimsCEError):  # The database may be gone, or hold a later run's people.
+                return self._frames
+            return None
+
+        write_report(Release.of(self.study, self.run_id, with_support(self.tables, frames), None), Path(path))
 
     def _plot(self, name: str, ax: "Axes | None", **options: Any) -> "Axes":
         from claims_ce.report.figures import draw

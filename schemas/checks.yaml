@@ -1,6 +1,6 @@
 # Every check that can appear in ce.data_quality. The names are stable.
 # Actions: read = kept + set aside + quarantined, in rows and in money; "not counted" takes money alone out.
-# `counts` marks a check that counts something other than rows or people. An `alarm` is shown wherever cost is.
+# `counts` marks a check that counts something other than rows. An `alarm` is shown wherever cost is.
 rows_read: {action: read, rule: The rows of a source table and their money as written.}
 rows_kept: {action: kept, rule: The claim rows and money that reach the canonical tables.}
 unread_file:
@@ -110,6 +110,7 @@ lines_exceed_total:
 other_plan: {action: set aside, rule: A span under none of the study's `plans`.}
 without_drug_coverage: {action: changed, rule: With `drug_coverage` a span loses the days on which drugs are not covered.}
 drug_plan_only:
+  counts: people
   action: noted
   rule: On some days a person is covered only by a plan whose name speaks of drugs and not of medical care.
   warning: "{rows} people count as covered on days when they have only a drug plan, so their other claims are missing. Name the medical plans in `plans` under [source]."
@@ -131,10 +132,12 @@ repeated_line:
   rule: Identical lines in a table with no line number could be real repeats, so all count.
   warning: "{table}: {rows} lines repeat another line of their claim and all were counted. Map `line` to tell them apart."
 equal_line_amounts:
+  counts: claims
   action: noted
   rule: Most of a table's facility, professional or pharmacy claims of several lines have one amount on every line. All lines count; the amount is the excess.
   warning: "{table}: {rows} claims have the same amount on every line, and all lines were added. If that is the claim's total, cost is too high: set amounts = \"header\" in the mapping, or for Tuva's institutional claims institutional_amounts = \"header\" under [source]."
 totals_on_lines:
+  counts: claims
   action: noted
   rule: The same, in facility claims, where equal lines are seldom real. It fails the diagnostic `repeated_totals`.
   alarm: "COST IS PROBABLY FAR TOO HIGH: lines repeat their claim's total"
@@ -219,9 +222,10 @@ claims_mostly_uncovered:
   rule: Over a quarter of the claim rows of a canonical or mapped source start on uncovered days.
   warning: "{rows} claim rows, over a quarter of all, start on days without coverage. Check that the enrollment table is the right one, and is whole."
 coverage_assumed:
+  counts: people
   action: changed
   rule: With no enrolment, everyone counts as covered between two dates. Rows counts people.
-  warning: "The data have no enrolment, so all {rows} people count as covered throughout. Whoever joined late or left looks healthy and cheap instead of censored."
+  warning: "The data have no enrolment, so everyone counts as covered throughout. Whoever joined late or left looks healthy and cheap instead of censored."
 unknown_flag:
   counts: values
   action: noted
@@ -231,24 +235,29 @@ overlapping_span: {action: noted, rule: Spans that overlap and several plans in 
 open_ended_span: {action: changed, rule: An end date in 2200 or later such as 9999-12-31 means still covered.}
 placeholder_death_date: {action: changed, rule: A death date in 2200 or later means alive.}
 conflicting_birth_date:
+  counts: people
   action: changed
   rule: Where a person has several rows the most frequent birth date is used; on a tie the earliest.
   warning: "{rows} people have conflicting birth dates. The most frequent was used."
 conflicting_death_date:
+  counts: people
   action: changed
   rule: Where a person has several rows the earliest death date is used.
   warning: "{rows} people have conflicting death dates. The earliest was used."
 conflicting_person_value: {action: changed, rule: Other person columns take the value of the earliest row that has one.}
 death_withdrawn:
+  counts: people
   action: changed
   rule: A CCW death that was never validated is dropped when a later year's file shows the person alive and entitled.
   warning: "{rows} people have an unvalidated death and are alive in a later year's file, which was believed."
 covered_after_death:
+  counts: people
   action: noted
   rule: One row of a person has a death and another has none, and coverage starts over 31 days after it. The death stands.
   warning: "{rows} people have a death that another of their rows lacks, and new coverage after it. They count as dead: remove the deaths that were withdrawn."
-birth_date_imputed: {action: changed, rule: A birth with no month falls on 1 July and one with no day on the 15th.}
+birth_date_imputed: {counts: people, action: changed, rule: A birth with no month falls on 1 July and one with no day on the 15th.}
 birth_century:
+  counts: people
   action: changed
   rule: A birth with a year of two digits that falls over a year after coverage starts is moved back 100 years.
   warning: "{rows} people would have a birth date long after their coverage starts, and were taken to be 100 years older. Set an earlier two_digit_years_from."
@@ -257,6 +266,7 @@ death_without_person:
   rule: A row of a mapping's table of deaths whose person is not in the person table.
   warning: "{rows} deaths belong to no known person. Check that ids are written alike in every file."
 death_without_date:
+  counts: people
   action: noted
   rule: A person flagged as dead with no death date is censored when coverage ends.
   warning: "{rows} people are flagged as dead with no date, and are treated as censored. Supply their death dates."
@@ -264,18 +274,21 @@ death_month_only:
   action: changed
   rule: A death written as a month (2019-03) falls on its last day. So does every death with `death_dates = "month"`.
 no_deaths:
+  counts: people
   action: noted
   rule: Nobody in the data has a death date. Rows counts people.
   warning: "Nobody in the data has a death date, so everyone counts as alive. Check the column of death dates."
 deaths_on_first_of_month:
+  counts: people
   action: noted
   rule: Ten or more deaths and all on the first of a month are taken as given.
-  warning: "All {rows} deaths fall on the first of a month, so later claims of that month add no cost. To count them, set death_dates = \"month\" under [source]."
+  warning: "{rows} deaths are recorded, and all fall on the first of a month, so later claims of that month add no cost. To count them, set death_dates = \"month\" under [source]."
 coverage_ends_before_death:
+  counts: people
   action: noted
   rule: Coverage that ends 1 to 31 days before a death censors the person and hides the death.
   warning: "{rows} people lose coverage within 31 days before their death, and count as censored. If coverage ended because they died, set death_gap_days = 31 under [source]."
-coverage_extended_to_death: {action: changed, rule: Coverage ending at most `death_gap_days` before a death runs on to it.}
+coverage_extended_to_death: {counts: people, action: changed, rule: Coverage ending at most `death_gap_days` before a death runs on to it.}
 code_padded: {action: changed, rule: Hyphenated NDCs become 11 digits; DRGs get 3 digits and revenue codes 4.}
 code_list: {action: changed, rule: A cell with several codes gives each of them; their positions count on from the cell's.}
 code_repaired:
@@ -326,6 +339,7 @@ procedure_may_be_diagnosis:
 denied_service: {action: changed, rule: A carrier or DME line that was not allowed adds no codes. Rows counts lines.}
 apr_drg: {action: skipped, rule: An APR-DRG is not read as a `drg` code; its numbers mean other things than an MS-DRG's.}
 code_set_unmatched:
+  counts: keys
   action: noted
   rule: A code set that matches no code in the data. The table name is the code set.
   warning: "Code set \"{table}\" matches nothing in the data. Check its system and its codes; a prefix ends in *."
@@ -353,18 +367,22 @@ descendants_not_matched:
   rule: Codes that descend from a concept of a code set and are not in it. The table name is the code set.
   warning: "Code set \"{table}\" leaves out {rows} codes that descend from its concepts. To include them, write `descendants` in place of `concept`."
 drug_codes_without_coverage:
+  counts: people
   action: noted
   rule: In a study of drug codes, the people who lack drug coverage on some day from the baseline to the end of their cost.
   warning: "{rows} people of the cohort lack drug coverage for some of the study, and count as taking no drugs then. To require it, set drug_coverage = true under [source]."
 code_on_negative_amount:
+  counts: people
   action: noted
   rule: People whose index or treatment code is on a claim with a negative row, if the claim has lines or nets to nothing or less.
   warning: "{rows} people have an index or treatment code on a claim with a negative amount, and it still counts. If such rows cancel services, supply only the final version of each claim."
 stay_spans_cost_start:
+  counts: people
   action: noted
   rule: People in hospital since before the first day of the cost. The amount is that of those stays.
   warning: "{rows} people are in an inpatient stay that began before the cost window, so it counts as baseline and not as cost (unless prorated). If it is the index stay, index on the stay's own codes, or start treatment.window before admission."
 service_paid_before_cost:
+  counts: people
   action: noted
   rule: People whose index or treatment service is on a claim that began before the cost window, with money that no line dates.
   warning: "{rows} people have their index or treatment on a claim that began before the cost window, and its undated money is not in their cost. Supply the lines' payments, or set allocation = \"prorate\" under [cost] or service_dates = \"claim\" under [source]."
@@ -377,20 +395,23 @@ missing_allowed_amount:
   action: changed
   rule: With `amount = "allowed"` a claim with no allowed amount counts at its paid amount.
   warning: "{rows} claims of the cohort have no allowed amount and count at their paid amount."
-negative_total_cost: {action: changed, rule: A person's negative total cost becomes 0. Rows counts people.}
+negative_total_cost: {counts: people, action: changed, rule: A person's negative total cost becomes 0. Rows counts people.}
 missing_days_supply:
   action: changed
   rule: In an event with `days = "supply"`, a claim with no supply, or with 0, lasts 1 day. Rows counts such claims of people who could have an index event.
   warning: "{rows} claims have no days' supply and count as lasting 1 day, so treatment seems to stop early. Supply days_supply, or give the event a number of days."
 levels_merged:
+  counts: people
   action: changed
   rule: Levels of a covariate that differ only in case, in spacing or by a final .0 take their commonest spelling. The table name is the covariate.
   warning: "{table}: {rows} people have a level that differs from another only in case, spacing or a final .0, and were counted with it."
 labelled_numbers:
+  counts: people
   action: noted
   rule: A Stata column with labels for only some of its values is a number. One with labels for all is a category.
   warning: "{table}: {rows} people have a labelled value, which is used as a number. If it is a code, such as for \"unknown\", empty it, or set type = \"category\"."
 criterion_column_empty:
+  counts: people
   action: noted
   rule: An empty value meets no criterion, so `require` removes the person and `exclude` keeps them. The table name is the criterion.
   warning: "{rows} people have no value in the column of {table}, and count as not meeting it."
@@ -420,6 +441,7 @@ periods_long_for_stopping:
   rule: Censoring at an event with periods of over 45 days. Rows counts the days of a period.
   warning: "The model of stopping sees each person's history only every {rows} days, and misses what happened just before a stop. Set follow_up.period_days = 30."
 outcome_ends_follow_up:
+  counts: people
   action: noted
   rule: An outcome that more people have on the day after their follow-up or window closes than inside it. The table name is the outcome.
   warning: "{rows} people have the outcome \"{table}\" on the very day that ends their follow-up or its window, so it is not counted. If it is part of a censoring event or of its until, remove it there."

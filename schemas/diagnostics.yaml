@@ -3,7 +3,6 @@
 # precisely. `counts_people` marks one that is a number of people.
 # A failure is logged for Python callers, and with `logged` a warning is too.
 balance:
-  digits: 2
   warn: 0.1
   fail: 0.25
   means: The largest standardized difference between an arm and the reference, after propensity weights if the method adjusts.
@@ -24,7 +23,6 @@ negative_controls:
   problem: The arms differ in outcomes that the treatment cannot affect, most in {where}. So confounding is probably left in the other estimates too.
   advice: Add a covariate of kind "auto", or compare with an active treatment. If the treatment changes survival, give the controls per_days or a short window.
 code_balance:
-  digits: 1
   warn: 0.1
   means: The largest standardized difference after weighting among the codes that go with an outcome.
   problem: The arms stay unlike in {where}.

@@ -41,4 +41,5 @@ tables:
   - survival_families
   - cumulative_cost
   - cost_by_setting
+  - support
 person_level: [cohort, quarantine]

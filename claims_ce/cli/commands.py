@@ -22,6 +22,7 @@ from claims_ce.publish.claims import publish_claims, require_own_tables
 from claims_ce.publish.diff import differences
 from claims_ce.report.files import REPORT, file_name
 from claims_ce.results import Results
+from claims_ce.sharing.rounding import CountRule
 from claims_ce.study import Study, load_study
 from claims_ce.support import findings
 from claims_ce.support.database import machine_errors
@@ -239,7 +240,7 @@ def export(options: Namespace) -> None:
         print(f"{' and '.join(of_people)} hold person-level rows, with ids. Only their owner can read them.")
     if not options.shareable:
         print("The numbers are exact, and not for sharing; --shareable rounds them and withholds the small ones.")
-    elif any(tables["runs"]["min_cell"][0] <= 1 for tables in runs.values()):
+    elif any(CountRule(tables["runs"]["min_cell"][0]).is_off for tables in runs.values()):
         print("min_cell turns the protection off, so the numbers are exact, and not for sharing.")
 
 

@@ -17,9 +17,10 @@ from claims_ce.cohort.steps import steps_of
 from claims_ce.errors import BusyError, ClaimsCEError
 from claims_ce.flow.fingerprint import fingerprints, settings_of
 from claims_ce.flow.pipeline import Engine, estimates_of
-from claims_ce.flow.scenarios import Cohorts, other_cohorts, other_inputs, scenario_table
+from claims_ce.flow.scenarios import Cohorts, other_cohorts, other_inputs, scenario_tables
 from claims_ce.publish import Store, pending, read, write
 from claims_ce.results import Results
+from claims_ce.sharing.support import People, support_of
 from claims_ce.study import Study
 from claims_ce.study.protocol import protocol, windows
 from claims_ce.support import findings
@@ -47,7 +48,7 @@ def run_study(study: Study, store: Store, engine: Engine, *, force: bool = False
                 cohorts = Cohorts(study, engine, None if force else read.stored_cohort(store, study.name, hashes))
                 estimates = estimates_of(cohort := cohorts[study], study, engine, verify)
                 if study.scenarios:
-                    estimates["scenarios"] = scenario_table(study, cohorts, engine)
+                    estimates |= scenario_tables(study, cohorts, engine)
                 tables = _tables(study, cohort, estimates, run_row(study, started, verified=verify, **hashes))
             with stage("publish"):
                 run_id = write.publish(store, study.name, tables)
@@ -93,6 +94,8 @@ def _tables(study: Study, cohort: Cohort, estimates: Tables, run: pl.DataFrame) 
         conform("diagnostics", each) for each in (findings.diagnostics(cohort.data_quality), estimates["diagnostics"])
     )
     tables = {name: conform(name, found.get(name)) for name in NAMES}
+    people = People.of_cohort(cohort.frame, cohort.periods, settings_of(study))
+    tables["support"] = pl.concat([support_of(people, tables), tables["support"]])
     validate_tables(tables)
     return tables | {"cohort_": cohort.frame, "periods_": cohort.periods}
 

@@ -9,8 +9,7 @@ from claims_ce.cohort import Cohort, Share, assemble
 from claims_ce.errors import BusyError, ClaimsCEError
 from claims_ce.flow.fingerprint import cohort_rules, digest, settings_of, source_of
 from claims_ce.flow.pipeline import Engine, estimates_of
-from claims_ce.sharing.lineage import Lineage
-from claims_ce.sharing.people import People
+from claims_ce.sharing.support import People, main_support
 from claims_ce.study import Study
 from claims_ce.support import findings
 from claims_ce.support.progress import log
@@ -61,20 +60,18 @@ class Cohorts:
         return found
 
 
-def scenario_table(study: Study, cohorts: Cohorts, engine: Engine) -> pl.DataFrame:
-    """A scenario that cannot run has its reason in place of numbers."""
-    studies = [each.study for each in study.scenarios.values()]
-    is_unadjusted = any(each.analysis.method == "nonparametric" or not each.covariates for each in studies)
-    steps = cohorts[study].attrition["remaining"].to_list()
-    lineage, frames = Lineage(_people(cohorts[study], study), study.analysis.subgroups, is_unadjusted, steps), []
+def scenario_tables(study: Study, cohorts: Cohorts, engine: Engine) -> Tables:
+    """Return the scenarios' estimates and their support. One that cannot run has its reason in place of numbers."""
+    frames, supports = [], [conform("support")]
     for name, scenario in study.scenarios.items():
         own, analysis = scenario.study, scenario.study.analysis
         log.info("Scenario %s", name)
         try:
             cohort = cohorts[own]
             tables = estimates_of(cohort, own, engine, False, replace(analysis, cross_check=False, subgroups=()))
-            support = lineage.add(_people(cohort, own), tables["arms"].head(len(own.treatment.arms)))
-            rows = _estimates(tables).join(support, on="arm", maintain_order="left")
+            support = main_support(People.of_cohort(cohort.frame, None, settings_of(own)))
+            supports.append(support.with_columns(scenario=pl.lit(name)))
+            rows = _estimates(tables, support)
             cautions = ", ".join(_cautions(tables, cohort, cohorts[study]))
             rows = rows.with_columns(cautions=pl.lit(cautions or None, pl.String))
         except BusyError:
@@ -89,18 +86,21 @@ def scenario_table(study: Study, cohorts: Cohorts, engine: Engine) -> pl.DataFra
         primary = pl.col("wtp") == own.report.primary_wtp(analysis.wtp)
         rows = rows.with_columns(*(pl.lit(text).alias(column) for column, text in said.items()), is_primary=primary)
         frames.append(conform("scenarios", rows))
-    return pl.concat(frames)
+    return {"scenarios": pl.concat(frames), "support": pl.concat(supports)}
 
 
-def _people(cohort: Cohort, study: Study) -> People:
-    return People.of_cohort(cohort.frame, cohort.periods, settings_of(study))
+def _estimates(tables: Tables, support: pl.DataFrame) -> pl.DataFrame:
+    def fewest(measure: str) -> pl.Expr:
+        people = dict(support.filter(measure=measure).select("arm", "people").iter_rows())
+        return pl.min_horizontal(pl.col("arm", "reference").replace_strict(people, default=None, return_dtype=pl.Int64))
 
-
-def _estimates(tables: Tables) -> pl.DataFrame:
     sizes = dict(tables["arms"].select("arm", "people").iter_rows())
     rows = tables["pairs"].rename({"comparator": "reference"})
     return rows.join(tables["increments"], on=["arm", "reference"], maintain_order="left").with_columns(
-        people=pl.col("arm").replace_strict(sizes), reference_people=pl.col("reference").replace_strict(sizes)
+        people=pl.col("arm").replace_strict(sizes),
+        reference_people=pl.col("reference").replace_strict(sizes),
+        cost_support=fewest("cost"),
+        effect_support=fewest("effect"),
     )
 
 

@@ -11,6 +11,7 @@ from matplotlib.lines import Line2D
 from matplotlib.ticker import FuncFormatter, MaxNLocator
 
 from claims_ce.errors import StudyError
+from claims_ce.sharing.rounding import CountRule
 from claims_ce.study.analysis import NO_EFFECT
 
 INK, GREY = "#22303c", "#a9b0b7"
@@ -47,6 +48,8 @@ class Canvas:
         self.tables, self.ax, self.own = tables, ax, own
         self.run = tables["runs"].row(0, named=True)
         self.arms: list[str] = list(dict.fromkeys([*tables["arms"]["arm"], *tables["scenarios"]["arm"]]))
+        # The plots of `Results` are drawn from tables that have not passed the gate.
+        self.counts = CountRule(self.run["min_cell"] if "suppressed" in self.run else 0)
         self.money: str = self.run["currency"] or "units of cost"
         self.effect: str = self.run["effect_unit"]
         self.time = "Years from time zero" if self.run["currency"] else "Time from time zero (units of follow-up)"

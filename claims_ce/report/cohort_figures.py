@@ -5,7 +5,7 @@ from textwrap import fill, shorten
 import numpy as np
 import polars as pl
 
-from claims_ce.report.canvas import GREY, INK, Canvas
+from claims_ce.report.canvas import GREY, INK, Canvas, finite
 from claims_ce.study.words import ENTRIES
 
 _ROLES = {
@@ -52,12 +52,17 @@ def design(canvas: Canvas) -> None:
 def survival(canvas: Canvas) -> None:
     table, dashed = canvas.tables["survival"], (0, (3, 2))
     for _, rows, colour in canvas.by_arm(table):
-        seen = rows.drop_nulls("kaplan_meier")
-        # Where points are withheld, a line would claim to know what lies between the others.
-        whole = "suppressed" not in rows.columns or seen.height > rows.height / 2
-        canvas.ax.plot(seen["time"], seen["kaplan_meier"], "-" if whole else "o", color=colour, lw=1.8, markersize=3.5)
-        canvas.ax.plot(rows["time"], rows["fitted"].to_numpy(), color=colour, lw=1.1, linestyle=dashed)
-    canvas.key("Kaplan-Meier", color=GREY, lw=1.8, marker="o", markersize=3.5)
+        canvas.ax.plot(rows["time"], finite(rows, "kaplan_meier"), color=colour, lw=1.8)
+        canvas.ax.plot(rows["time"], finite(rows, "fitted"), color=colour, lw=1.1, linestyle=dashed)
+        if not canvas.counts.is_off:
+            # While the deaths are withheld, the curve is known only to lie above what that many could take from it.
+            few = rows.filter(pl.col("deaths").is_null())
+            lowest = 1 - canvas.counts.floor / finite(few, "followed")
+            canvas.ax.fill_between(few["time"], lowest, 1, color=colour, alpha=0.2, lw=0)
+    if table["kaplan_meier"].count():
+        canvas.key("Kaplan-Meier", color=GREY, lw=1.8)
+    if not canvas.counts.is_off:
+        canvas.key(f"under {canvas.counts.floor} deaths so far", color=GREY, alpha=0.4, lw=8)
     if table["fitted"].count():
         canvas.key("fitted", color=GREY, lw=1.1, linestyle=dashed)
     canvas.label(canvas.time, "Share alive")
@@ -115,17 +120,14 @@ def overlap(canvas: Canvas) -> None:
 
 
 def attrition(canvas: Canvas) -> None:
-    def people(count: int | None) -> str:
-        return "withheld" if count is None else f"{count:,}"
-
-    ax, top = canvas.ax, 0.0
+    ax, counts, top = canvas.ax, canvas.counts, 0.0
     box = {"boxstyle": "round,pad=0.4", "facecolor": "#f2f5f7", "edgecolor": GREY}
     for number, step in enumerate(canvas.tables["attrition"].to_dicts()):
-        text = f"{fill(step['rule'], 48)}\nn = {people(step['remaining'])}"
+        text = f"{fill(step['rule'], 48)}\nn = {counts.shown(step['remaining'])}".replace("= <", "< ")
         if number:
             ax.annotate("", (0.42, top + 1.5), (0.42, top), arrowprops={"arrowstyle": "->", "color": INK, "lw": 0.8})
-            if not step["rule"].startswith(ENTRIES):
-                ax.text(0.45, top + 0.75, f"{people(step['removed'])} removed", va="center", fontsize=9)
+            if not step["rule"].startswith(ENTRIES) and step["remaining"] is not None:
+                ax.text(0.45, top + 0.75, f"{counts.shown_removal(step['removed'])} removed", va="center", fontsize=9)
             top += 1.9
         ax.text(0.42, top, text, ha="center", va="top", fontsize=9, bbox=box)
         top += text.count("\n") + 1.3

@@ -78,9 +78,8 @@ def plane(canvas: Canvas) -> None:
         )
         ax.plot(effect, cost, ".", color=colour, alpha=0.25, markersize=4, markeredgewidth=0)
         point = (finite(row, "delta_effect"), finite(row, "delta_cost"))
-        if replicates.is_empty():  # They are withheld.
-            ax.hlines(point[1], finite(row, "delta_effect_lower"), finite(row, "delta_effect_upper"), color=colour)
-            ax.vlines(point[0], finite(row, "delta_cost_lower"), finite(row, "delta_cost_upper"), color=colour)
+        if not canvas.counts.is_off:
+            ax.fill(*_ellipse(row), facecolor=(colour, 0.15), edgecolor=colour, lw=1)
         ax.plot(*point, canvas.marker(arm), color=colour, markeredgecolor="white", markersize=8, zorder=3)
     wtp = canvas.run["primary_wtp"]
     ax.axline((0, 0), slope=wtp, **GUIDE)
@@ -88,9 +87,25 @@ def plane(canvas: Canvas) -> None:
     canvas.label(f"Extra effect per person ({canvas.effect})", f"Extra cost per person ({canvas.money})")
 
 
+def _ellipse(row: pl.DataFrame) -> tuple[np.ndarray, np.ndarray]:
+    """Return the outline that spans the intervals of the extra effect and the extra cost, with their correlation."""
+    angles = np.linspace(0, 2 * np.pi, 121)
+    waves = {"delta_effect": np.cos(angles), "delta_cost": np.cos(angles - np.arccos(finite(row, "correlation")))}
+    effect, cost = (
+        finite(row, f"{name}_lower") * (1 - wave) / 2 + finite(row, f"{name}_upper") * (1 + wave) / 2
+        for name, wave in waves.items()
+    )
+    return effect, cost
+
+
 def net_benefit(canvas: Canvas, wtp: float | None = None) -> None:
     """The density is the smoothed slope of the distribution function through the stored percentiles."""
     rows, where = canvas.at_wtp("net_benefits", wtp)
+    if not canvas.counts.is_off:  # Deciles are too few for a density.
+        for arm, own, colour in canvas.by_arm(rows):
+            below = finite(own, "percentile") / 100
+            canvas.ax.plot(finite(own, "net_benefit"), below, color=colour, marker=canvas.marker(arm), markersize=4)
+        return _label_distribution(canvas, where)
     values = finite(rows, "net_benefit")
     margin = 0.1 * (np.nanmax(values) - np.nanmin(values)) or 1.0
     edges = np.linspace(np.nanmin(values) - margin, np.nanmax(values) + margin, 241)
@@ -113,6 +128,10 @@ def net_benefit_fit(canvas: Canvas, wtp: float | None = None) -> None:
         canvas.ax.plot(benefit, finite(own, "observed"), "o", color=colour, markersize=4)
     canvas.key("modelled", color=GREY, lw=1.6)
     canvas.key("observed", color=GREY, marker="o", markersize=4, linestyle="")
+    _label_distribution(canvas, where)
+
+
+def _label_distribution(canvas: Canvas, where: str) -> None:
     canvas.label(f"Individual net benefit {where} ({canvas.money})", "Share of people at or below it")
     canvas.ax.set_ylim(-0.02, 1.02)
 

@@ -9,12 +9,18 @@ from claims_ce.publish import Store, read
 from claims_ce.report.files import EXPORTED_TABLES, WORKBOOK, export_folder, file_name
 from claims_ce.report.release import Release
 from claims_ce.sharing import shareable
+from claims_ce.sharing.earlier_runs import with_support
+from claims_ce.sharing.levels import without_ids
 from claims_ce.support.destinations import write_files
 from claims_ce.support.tables import PERSON_LEVEL, Tables
 
 
+def _supported(store: Store, study: str, run_id: int) -> Tables:
+    return with_support(read.tables_of(store, run_id), lambda: read.people_of(store, study, run_id))
+
+
 def release_of(store: Store, study: str, run_id: int, min_cell: int | None) -> Release:
-    return Release.of(study, run_id, read.tables_of(store, run_id), read.people_of(store, study, run_id), min_cell)
+    return Release.of(study, run_id, _supported(store, study, run_id), min_cell)
 
 
 def export_workbooks(store: Store, out: Path, study: str | None, min_cell: int | None) -> list[Path]:
@@ -34,10 +40,11 @@ def exported_runs(
     """Return the tables that leave for the last successful run of this study, or of each, by its name and id."""
     runs = {}
     for name, run_id in read.last_runs(store, study):
-        tables = read.tables_of(store, run_id) | {"summary": read.summary_of(store, run_id)}
+        tables = _supported(store, name, run_id) | {"summary": read.summary_of(store, run_id)}
         if is_shareable:
-            tables = shareable(tables, read.people_of(store, name, run_id), min_cell)
+            tables = shareable(tables, min_cell)
         elif not has_people:
+            tables = without_ids(tables, only_known=True)
             tables = {table: frame for table, frame in tables.items() if table not in PERSON_LEVEL}
         runs[name, run_id] = tables
     return runs
@@ -51,7 +58,7 @@ def export_tables(runs: dict[tuple[str, int], Tables], folder: Path, kind: str) 
             tables[table].with_columns(run_id=pl.lit(run_id, pl.Int64), study=pl.lit(study))
             for (study, run_id), tables in runs.items()
         ]
-        frame = pl.concat(frames).select("run_id", "study", pl.exclude("run_id", "study"))
+        frame = pl.concat(frames, how="diagonal").select("run_id", "study", pl.exclude("run_id", "study"))
         contents[f"{table}.{kind}"] = _file_of(frame, kind)
     return export_folder(folder).replace(contents, private=[f"{table}.{kind}" for table in PERSON_LEVEL])
 

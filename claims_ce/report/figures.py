@@ -74,7 +74,7 @@ def is_blank(name: str, tables: Mapping[str, pl.DataFrame]) -> bool:
     rows = tables[table]
     if "wtp" in rows.columns and table != "scenarios":
         rows = rows.filter(wtp=tables["runs"]["primary_wtp"][0])
-    rows = rows.filter(pl.col("time") > 0) if table == "survival" else rows
+    column = "followed" if "followed" in rows.columns else column
     rows = rows.filter("is_control") if name == "controls" else rows
     return bool(lacking(name, tables)) or not rows[column].count()
 

@@ -4,6 +4,7 @@ import json
 from collections.abc import Iterator, Mapping
 from typing import Any
 
+from claims_ce.sharing.rounding import CountRule
 from claims_ce.study.analysis import NO_EFFECT
 from claims_ce.support.resources import read_yaml
 from claims_ce.support.tables import Tables
@@ -56,9 +57,10 @@ def paragraphs(tables: Tables) -> list[tuple[str, str]]:
     found = {title: list(_sentences(forms, protocol)) for title, forms in _SENTENCES.items()}
     found["Measures"], found["Further analyses"] = list(_measures(run)), list(_further(tables))
     found["Software and disclosure"] = [f"The analysis used claims_ce {json.loads(run['versions'])['claims_ce']}."]
-    if run["min_cell"] > 1:
+    if not (counts := CountRule(run["min_cell"])).is_off:
         found["Software and disclosure"].append(
-            f"Counts from 1 to {run['min_cell'] - 1}, and values that would reveal one, are withheld or rounded."
+            f"Counts under {counts.floor} were withheld, other counts were rounded to the nearest {counts.unit}, and "
+            f"estimates were rounded past what {counts.unit} people could change."
         )
     return [(title, " ".join(sentences)) for title, sentences in found.items() if sentences]
 

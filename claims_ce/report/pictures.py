@@ -37,7 +37,7 @@ def pictures_of(release: Release, kind: str) -> dict[str, bytes]:
                 warnings.simplefilter("ignore")  # Missing letters are reported once, below.
                 ax, stream = draw(name, tables, None, pyplot=False, **options), io.BytesIO()
                 lacking |= add_fonts(ax)
-                if release.is_exact:
+                if release.counts.is_off:
                     ax.figure.suptitle("Exact numbers: not for sharing", color="#b00020", fontsize=9)
                 metadata = {"Software" if kind == "png" else "Creator": FIGURE_MARK}
                 ax.figure.savefig(stream, format=kind, dpi=200, metadata=metadata)  # type: ignore[union-attr]

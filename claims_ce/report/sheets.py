@@ -5,9 +5,10 @@ from dataclasses import dataclass
 
 import polars as pl
 
-from claims_ce.report import methods
+from claims_ce.report import methods, wording
 from claims_ce.report.release import Release
 from claims_ce.study.analysis import NO_EFFECT
+from claims_ce.study.words import ENTRIES
 from claims_ce.support import findings
 from claims_ce.support.display import outcome_unit
 from claims_ce.support.resources import read_yaml
@@ -43,8 +44,21 @@ def _with_limits(name: str, title: str) -> dict[str, str]:
     return {name: title, f"{name}_lower": f"{title}: lower limit", f"{name}_upper": f"{title}: upper limit"}
 
 
+def _counted(rows: pl.DataFrame, text: str, *columns: str, where: pl.Expr | bool = True) -> pl.DataFrame:
+    """Return the rows with this text, such as "<15", in place of each count that was withheld."""
+    withheld = rows.select(pl.col(columns).is_null() & pl.col("suppressed") & where)
+    return rows.with_columns(
+        pl.Series(
+            name,
+            [text if hidden else count for count, hidden in zip(rows[name], withheld[name], strict=True)],
+            pl.Object,
+        )
+        for name in columns
+    )
+
+
 def _estimates(release: Release) -> Iterator[Sheet]:
-    tables, run = release.tables, release.run
+    tables, run, small = release.tables, release.run, release.counts.shown(None)
     has_effect, money = run["effect_unit"] != NO_EFFECT, f" ({run['currency']})" * bool(run["currency"])
     limits = f"Limits are of {run['level'] * 100:g}% intervals."
     price = f"At a WTP of {run['primary_wtp']:,.10g} per {run['effect_unit']}. " * has_effect
@@ -67,9 +81,10 @@ def _estimates(release: Release) -> Iterator[Sheet]:
         {"mean_effect": f"Mean effect ({run['effect_unit']})"} if has_effect else {}
     )
     counts = {"people": "People", "deaths": "Deaths", "complete_costs": "Complete costs"}
-    yield Sheet(
-        "Arms", "Means are for the target population under each arm.", tables["arms"], {"arm": "Arm"} | counts | means
-    )
+    if tables["survival"].is_empty():
+        del counts["deaths"]
+    arms = _counted(tables["arms"], small, *counts)
+    yield Sheet("Arms", "Means are for the target population under each arm.", arms, {"arm": "Arm"} | counts | means)
     outcomes = tables["outcomes"].with_columns(
         unit=pl.Series(map(outcome_unit, tables["outcomes"].to_dicts()), dtype=pl.String)
     )
@@ -83,7 +98,8 @@ def _estimates(release: Release) -> Iterator[Sheet]:
     headers = {"scenario": "Scenario", **pair, **wtp, **measures, **gains, "people": "People"}
     headers |= {"reference_people": "People in the reference", "effect_unit": "Unit of effect", "changes": "Changes"}
     headers |= {"cautions": "Cautions", "refusal": "Why there is no estimate"}
-    yield Sheet("Scenarios", limits, tables["scenarios"].filter("is_primary"), headers)
+    scenarios, ran = tables["scenarios"].filter("is_primary"), pl.col("refusal").is_null()
+    yield Sheet("Scenarios", limits, _counted(scenarios, small, "people", "reference_people", where=ran), headers)
     if has_effect:
         yield Sheet("By WTP", f"Every pair of arms. {limits}", pairs, pair | wtp | measures | acceptability)
     headers = {"arm": "Arm", **means, "status": "Status", "versus": "Next cheaper efficient arm", "icer": "ICER"}
@@ -107,14 +123,15 @@ def _estimates(release: Release) -> Iterator[Sheet]:
 
 
 def _cohort(release: Release) -> Iterator[Sheet]:
-    tables, is_level = release.tables, pl.col("level").is_not_null()
+    tables, counts, is_level = release.tables, release.counts, pl.col("level").is_not_null()
     baseline = tables["baseline"].filter(~pl.col("is_absence"))
     baseline = baseline.with_columns(
         people=pl.when(is_level).then("people"),
         share=pl.when(is_level).then("mean"),
         mean=pl.when(~is_level).then("mean"),
-        suppressed=pl.col("mean").is_null(),
+        suppressed=pl.col("mean").is_null() | (~is_level & pl.col("sd").is_null()),
     )
+    baseline = _counted(baseline, counts.shown(None), "people", where=is_level)
     headers = {"name": "Covariate", "arm": "Arm", "people": "People", "share": "Share", "mean": "Mean", "sd": "SD"}
     yield Sheet("Table 1", "The people of each arm at time zero.", baseline, headers)
     headers = {
@@ -130,22 +147,25 @@ def _cohort(release: Release) -> Iterator[Sheet]:
     about = "The codes that were adjusted for, the most important first, with standardized differences."
     yield Sheet("Codes", about, tables["code_balance"].filter(role="adjusted"), headers)
     headers = {"rule": "Rule", "removed": "Removed", "remaining": "Remaining"}
-    attrition = tables["attrition"].with_columns(suppressed=pl.col("removed").is_null())
-    yield Sheet("Attrition", "A step that removes few people is merged with its neighbours.", attrition, headers)
+    is_removal = pl.col("remaining").is_not_null() & (pl.col("step") > 0) & (pl.col("rule") != ENTRIES)
+    attrition = _counted(tables["attrition"], counts.shown_removal(None), "removed", where=is_removal)
+    attrition = _counted(attrition, counts.shown(None), "remaining").drop("suppressed")
+    yield Sheet("Attrition", "From the people in the data to the cohort.", attrition, headers)
     over_time = {"arm": "Arm", "time": "Years"}
-    survival = tables["survival"].drop_nulls("kaplan_meier").drop("suppressed")
+    survival = _counted(tables["survival"], counts.shown(None), "deaths")
     headers = over_time | {"deaths": "Deaths so far", "kaplan_meier": "Share alive"}
-    yield Sheet(
-        "Survival", "Kaplan-Meier, not adjusted. Points that rest on few people are left out.", survival, headers
-    )
+    yield Sheet("Survival", "Kaplan-Meier, not adjusted.", survival, headers)
     about = "Weighted for censoring, and not adjusted for covariates."
     yield Sheet("Cost over time", about, tables["cumulative_cost"], over_time | {"mean_cost": "Mean cost so far"})
     headers = {"name": "Check", "status": "Status", "value": "Value", "threshold": "Limit", "message": "Meaning"}
     yield Sheet("Diagnostics", "Checks of the estimates.", tables["diagnostics"], headers)
     rules = {name: check["rule"].replace("`", "") for name, check in read_yaml("schemas/checks").items()}
     quality = tables["data_quality"].with_columns(rule=pl.col("check_name").replace(rules))
-    headers = {"check_name": "Check", "table_name": "Table", "rows": "Rows", "amount": "Amount", "action": "Action"}
-    yield Sheet("Data quality", "What was done to the claims.", quality, headers | {"rule": "Rule"})
+    extent = {"rows": "Rows", "amount": "Amount"}
+    if not counts.is_off:
+        extent, quality = {"share": "Share", "share_of": "Of"}, _counted(quality, counts.shown(None), "share")
+    headers = {"check_name": "Check", "table_name": "Table", **extent, "action": "Action", "rule": "Rule"}
+    yield Sheet("Data quality", "What was done to the claims.", quality, headers)
 
 
 def _texts(name: str, about: str, rows: list[tuple[str, str]]) -> Sheet:
@@ -166,14 +186,12 @@ def sheets_of(release: Release) -> list[Sheet]:
     sheets.append(Sheet("CHEERS 2022", "Where each item is answered.", checklist, headers))
 
     facts = [("Study", release.study), ("Run", f"{release.run_id}, finished {run['finished_at']:%Y-%m-%d %H:%M} UTC")]
+    facts.append(("Sharing", wording.on_sharing(release.counts)))
     facts += [("Do not use these figures", alarm) for alarm in findings.alarms(tables["data_quality"])]
     facts += tables["protocol"].filter(pl.col("item").is_in(["Note", "On treatment"])).select("item", "text").rows()
     for row in tables["diagnostics"].filter(pl.col("status") != "pass").to_dicts():
         facts.append((f"{'Failed' if row['status'] == 'fail' else 'Warning'}: {row['name']}", row["message"]))
     facts += [("Warning about the data", warning) for warning in release.warnings]
-    if run["min_cell"] > 1:
-        few = f"Counts from 1 to {run['min_cell'] - 1} are withheld, with whatever would give them away."
-        facts.append(("Withheld", f"{few} Their cells are empty and grey. Some other values are rounded."))
     facts += [
         ("Method", run["method"].replace("_", " ")),
         ("Software", run["versions"]),

@@ -4,11 +4,23 @@ from typing import Any
 
 import polars as pl
 
+from claims_ce.sharing.rounding import CountRule, Row
 from claims_ce.support.display import WITHHELD, cell, interval, number
 from claims_ce.support.tables import Tables
 
 _LEADING_CODES = 15
 _FEW = "This comparison rests on too few people to be shared. The database has it."
+
+
+def on_sharing(counts: CountRule) -> str:
+    """Return what a reader must know of how the numbers were protected, or that they were not."""
+    if counts.is_off:
+        return "Not for sharing: the numbers are exact, and may give away a small count or one person's cost."
+    return (
+        f"Rounded for sharing. Counts are to the nearest {counts.unit}, or shown as {counts.shown(None)}, which may be "
+        f"0. Estimates are rounded past what {counts.unit} people could change, and their intervals outwards. What "
+        "rests on few people is withheld. The database has the exact numbers."
+    )
 
 
 def answers(tables: Tables) -> dict[float, dict[str, Any]]:
@@ -19,55 +31,60 @@ def answers(tables: Tables) -> dict[float, dict[str, Any]]:
     return {
         wtp: {
             "wtp": f"{wtp:,.10g} {run['currency']}".strip() + f" per {run['effect_unit']}",
-            "comparisons": [_answer(row, run["currency"]) for row in own.to_dicts()],
+            "comparisons": [_answer(row, run) for row in own.to_dicts()],
         }
         for (wtp,), own in rows.group_by("wtp", maintain_order=True)
     }
 
 
-def _answer(row: dict[str, Any], currency: str) -> dict[str, str]:
-    arm, reference, nmb, share = row["arm"], row["reference"], row["nmb"], row["probability"]
-    said = _figures(row, "nbs", "nmb")
+def _answer(row: Row, run: Row) -> dict[str, str]:
+    nmb, share, said = row["nmb"], row["probability"], _figures(row, "nbs", "nmb")
     if row["nbs"] is None:
         return said | {"nbs_sentence": _FEW, "nmb_sentence": "", "acceptability": WITHHELD, "caution": ""}
-    said["nbs_sentence"] = (
-        f"Of two people drawn independently, one given {arm} and one given {reference}, the first has the higher net "
-        f"benefit {row['nbs']:.1%} of the time.{_doubt(row, 'nbs', 0.5)}"
-    )
-    said["nmb_sentence"] = "The mean net benefit cannot be estimated."
-    if nmb is not None:
-        size = f"{number(abs(nmb))} {currency}".strip()
-        said["nmb_sentence"] = (
-            f"On average, net benefit is {size} {'higher' if nmb >= 0 else 'lower'} per person under {arm} than under "
-            f"{reference}.{_doubt(row, 'nmb', 0)}"
-        )
-    said["acceptability"] = "not estimated" if share is None else f"{share:.1%}"
+    said["nbs_sentence"] = _of_two_people(row, run, "has the higher net benefit")
+    said["nmb_sentence"] = _on_average(row, run, "nmb", "net benefit")
+    said["acceptability"] = "not estimated" if share is None else _chance(share, run)
     disagree = nmb is not None and (row["nbs"] - 0.5) * nmb < 0
-    said["caution"] = "NBS and NMB favour different arms at this WTP." * disagree
+    said["caution"] = "NBS and NMB favour different arms at this WTP." if disagree else ""
     return said
 
 
 def cost_answers(tables: Tables) -> list[dict[str, str]]:
     """For a comparison of cost alone."""
-    currency, said = tables["runs"]["currency"][0], []
+    run, said = tables["runs"].row(0, named=True), []
     ranks = tables["pairs"].filter(wtp=0).rename({"comparator": "reference"})
     for row in tables["increments"].join(ranks, on=["arm", "reference"], maintain_order="left").to_dicts():
-        arm, reference, extra = row["arm"], row["reference"], row["delta_cost"]
-        answer = _figures(row, "delta_cost", "nbs")
-        said.append(answer)
-        if row["nbs"] is None:
-            answer |= {"delta_cost_sentence": _FEW, "nbs_sentence": ""}
-            continue
-        size = f"{number(abs(extra))} {currency}".strip()
-        answer["delta_cost_sentence"] = (
-            f"On average, cost is {size} {'higher' if extra >= 0 else 'lower'} per person under {arm} than under "
-            f"{reference}.{_doubt(row, 'delta_cost', 0)}"
-        )
-        answer["nbs_sentence"] = (
-            f"Of two people drawn independently, one given {arm} and one given {reference}, the first costs less "
-            f"{row['nbs']:.1%} of the time.{_doubt(row, 'nbs', 0.5)}"
-        )
+        sentences = {"delta_cost_sentence": _FEW, "nbs_sentence": ""}
+        if row["nbs"] is not None:
+            sentences["delta_cost_sentence"] = _on_average(row, run, "delta_cost", "cost")
+            sentences["nbs_sentence"] = _of_two_people(row, run, "costs less")
+        said.append(_figures(row, "delta_cost", "nbs") | sentences)
     return said
+
+
+def _about(run: Row) -> str:
+    return "" if CountRule(run["min_cell"]).is_off else "about "
+
+
+def _chance(share: float, run: Row) -> str:
+    return f"{_about(run)}{round(100 * share, 1):g}%"
+
+
+def _of_two_people(row: Row, run: Row, does_better: str) -> str:
+    return (
+        f"Of two people drawn independently, one given {row['arm']} and one given {row['reference']}, the first "
+        f"{does_better} {_chance(row['nbs'], run)} of the time.{_doubt(row, 'nbs', 0.5)}"
+    )
+
+
+def _on_average(row: Row, run: Row, name: str, what: str) -> str:
+    value, arms = row[name], f"under {row['arm']} than under {row['reference']}"
+    if value is None:
+        return f"The mean {what} {'is withheld' if row['suppressed'] else 'cannot be estimated'}."
+    if not value and _about(run):
+        return f"The arms differ in mean {what} by less than the rounding.{_doubt(row, name, 0)}"
+    size, direction = f"{number(abs(value))} {run['currency']}".strip(), "higher" if value >= 0 else "lower"
+    return f"On average, {what} is {_about(run)}{size} {direction} per person {arms}.{_doubt(row, name, 0)}"
 
 
 def _figures(row: dict[str, Any], *names: str) -> dict[str, str]:
@@ -81,7 +98,9 @@ def _figures(row: dict[str, Any], *names: str) -> dict[str, str]:
 
 def _doubt(row: dict[str, Any], name: str, null: float) -> str:
     lower, upper = row[f"{name}_lower"], row[f"{name}_upper"]
-    return " The interval allows either arm to be ahead." if lower is not None and lower <= null <= upper else ""
+    # A limit that was rounded outwards to the null did not pass it.
+    is_open = lower is not None and (lower < null < upper or lower == upper == null)
+    return " The interval allows either arm to be ahead." if is_open else ""
 
 
 def leading_codes(tables: Tables) -> list[dict[str, Any]]:
@@ -104,10 +123,10 @@ def robustness(tables: Tables) -> list[dict[str, Any]]:
 
 
 def _percent(share: float) -> str:
-    return f"{float(f'{100 * share:.2g}'):g}%"
+    return f"{float(f'{100 * share:.2g}'):.10f}".rstrip("0").rstrip(".") + "%"
 
 
-def table_one(tables: Tables) -> list[list[str]]:
+def table_one(tables: Tables, counts: CountRule) -> list[list[str]]:
     """A row per number or level. Of a 0/1 covariate, only the 1s."""
     rows = []
     for (name, level), own in (
@@ -115,14 +134,19 @@ def table_one(tables: Tables) -> list[list[str]]:
     ):
         cells = [f"{name}, mean (SD)" if level is None else name]
         for row in own.to_dicts():
-            if row["mean"] is None:
-                cells.append(WITHHELD)
-            elif level is None:
-                figures = [cell(row, each) for each in ("mean", "sd")]
-                if row["suppressed"]:  # It is rounded, and a final 0 would claim more.
-                    figures = [each.rstrip("0").rstrip(".") if "." in each else each for each in figures]
-                cells.append("{} ({})".format(*figures))
+            if level is None:
+                cells.append(WITHHELD if row["mean"] is None else f"{cell(row, 'mean')} ({cell(row, 'sd')})")
+            elif row["mean"] is None:
+                cells.append(counts.shown(None))
             else:
-                cells.append(f"{row['people']:,} ({row['mean']:.1%})")
+                share = f"{row['mean']:.1%}" if counts.is_off else _percent(row["mean"])
+                cells.append(f"{row['people']:,} ({share})")
         rows.append(cells)
     return rows
+
+
+def extent_of(finding: Row, counts: CountRule) -> str:
+    """Return how much of the data a shared finding concerns, if that is known."""
+    if finding["share"] is not None:
+        return f"{_percent(finding['share'])} of {finding['share_of']}"
+    return counts.shown(None) if finding["suppressed"] else "-"

@@ -51,7 +51,7 @@ class _Book:
         )
         for column, (name, header) in enumerate(headers.items()):
             values = rows[name]
-            is_number = values.dtype.is_numeric()
+            is_number = values.dtype.is_numeric() or values.dtype == pl.Object  # The latter has "<15" among counts.
             look = {"bold": True, "bottom": 1, "bg_color": "#F4F6F8", "text_wrap": True, "valign": "bottom"}
             self.text(page, 3, column, header, align="right" if is_number else "left", **look)
             longest = 12 if is_number else max(map(len, map(str, [*values.drop_nulls(), *header.split()])))
@@ -64,7 +64,14 @@ class _Book:
                 elif isinstance(value, int | float | Decimal) and math.isfinite(value):
                     page.write_number(row, column, float(value), self.format(num_format=_number_format(name, value)))
                 else:
-                    self.text(page, row, column, str(value), text_wrap=longest > _WIDEST)
+                    self.text(
+                        page,
+                        row,
+                        column,
+                        str(value),
+                        text_wrap=longest > _WIDEST,
+                        align="right" if is_number else "left",
+                    )
         page.freeze_panes(4, 1)
         page.set_landscape()
         page.fit_to_pages(1, 0)
@@ -73,7 +80,7 @@ class _Book:
 
 def _number_format(column: str, value: float | Decimal) -> str:
     if column.endswith("share"):
-        return "0.0%"
+        return "0.0%" if not 0 < value < 0.001 else "0.0000%"
     if column.startswith(("nbs", "probability")):
         return "0.000"
     size = abs(float(value))
@@ -84,8 +91,10 @@ def _number_format(column: str, value: float | Decimal) -> str:
 
 def workbook_of(release: Release) -> bytes:
     stream = io.BytesIO()
-    book = _Book(stream)
+    book, alarms = _Book(stream), findings.alarms(release.tables["data_quality"])
+    if release.counts.is_off:
+        alarms.append("Exact numbers: not for sharing")
     with book.book:
         for sheet in sheets_of(release):
-            book.add(sheet, findings.alarms(release.tables["data_quality"]))
+            book.add(sheet, alarms)
     return stream.getvalue()

@@ -1,126 +1,74 @@
 """The one gate between the result tables and whatever leaves: the report, its figures, the workbook and exports.
 
-schemas/sharing.yaml says how each column is protected. What it does not name stays in.
+It reads the result tables alone, and looks at one number at a time. schemas/sharing.yaml says how each table leaves.
 """
 
-import json
 import re
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
+from typing import Any
 
 import polars as pl
 
-from claims_ce.sharing import counts, estimates, means, summaries
-from claims_ce.sharing.gate import Gate, Row
-from claims_ce.sharing.people import People
-from claims_ce.support import findings
-from claims_ce.support.progress import log
-from claims_ce.support.quoting import masked, masks_of, people_by_level
+from claims_ce.errors import StudyError
+from claims_ce.sharing import columns
+from claims_ce.sharing.floors import Floors
+from claims_ce.sharing.forms import FORMS
+from claims_ce.sharing.levels import with_rare_levels_pooled, without_ids
+from claims_ce.sharing.rounding import CountRule
 from claims_ce.support.resources import read_yaml
 from claims_ce.support.tables import Tables
 
-# In this order: of two numbers that differ by a few people, the later one gives way.
-RULES: dict[str, Callable[[Gate, list[Row]], None]] = {
-    rule.__name__: rule
-    for rule in (
-        counts.arms,
-        counts.attrition,
-        counts.baseline,
-        counts.balance,
-        counts.code_balance,
-        counts.data_quality,
-        means.outcomes,
-        means.cost_by_setting,
-        means.survival,
-        means.outcome_curves,
-        means.cumulative_cost,
-        summaries.net_benefits,
-        summaries.net_benefit_fit,
-        summaries.overlap,
-        summaries.replicates,
-        summaries.coefficients,
-        summaries.covariate_strength,
-        summaries.survival_families,
-        summaries.diagnostics,
-    )
-}
-BY_RULE = ("count", "summary")
-PROTECTIONS = ("label", "level", "message", "reason", "private", *BY_RULE, *estimates.KINDS)
-_NOT_OF_PEOPLE = ("files", "days", "months", "patterns", "keys")
-Persons = People | tuple[pl.DataFrame, pl.DataFrame] | None
+_ADDED_TYPES = {"share_of": pl.String, "followed": pl.Int64}  # Any other added column is a float.
 
 
-def shareable(tables: Mapping[str, pl.DataFrame], people: Persons, min_cell: int | None = None) -> Tables:
-    """One run's tables as they may be shared. `people` are its cohort and periods, if those are still known.
+def shareable(tables: Mapping[str, pl.DataFrame], min_cell: int | None = None) -> Tables:
+    """Return one run's tables as they may be shared. The table of runs has the `min_cell` that was used.
 
-    A withheld value is NULL, and its row has `suppressed` set. The table of runs has the `min_cell` that was used.
+    A withheld value is NULL, and its row has `suppressed` set.
     """
-    policy = read_yaml("schemas/sharing")
-    min_cell = tables["runs"]["min_cell"][0] if min_cell is None else min_cell
-    gate = Gate(dict(tables), _people(dict(tables), people), min_cell)
-    shared = {name: tables[name].with_columns(suppressed=False) for name in tables if name in policy}
-    if min_cell > 1:
-        for name, rule in RULES.items():
-            gate.shown[name] = rows = shared[name].to_dicts()
-            rule(gate, rows)
-            shared[name] = pl.DataFrame(rows, shared[name].schema)
-            if name == "data_quality":
-                estimates.judge_subgroups(gate)
-        for name, frame in shared.items():
-            if frame.height and set(policy[name]) & set(estimates.KINDS):
-                shared[name] = estimates.protected(gate, name, frame, policy[name])
-    masks: dict[str, str] = {}
-    for values in gate.people.levels.values():
-        masks |= masks_of(people_by_level(values, gate.people.person), gate.people.ids)
-    shared["runs"] = shared["runs"].with_columns(min_cell=pl.lit(min_cell, pl.Int64))
-    return {name: _listed(name, frame, policy[name], masks, min_cell) for name, frame in shared.items()}
+    counts = CountRule(tables["runs"]["min_cell"][0] if min_cell is None else min_cell)
+    if counts.min_cell < 0:
+        raise StudyError("--min-cell: give 0 for exact numbers, or the smallest count that needs no protection.")
+    rules = {name: rule for name, rule in read_yaml("schemas/sharing")["tables"].items() if name in tables}
+    if counts.is_off:
+        shared = {name: frame.with_columns(suppressed=False) for name, frame in without_ids(tables).items()}
+    else:
+        floors = Floors(with_rare_levels_pooled(_without_small_other_arms(tables, counts), counts), counts)
+        shared = {name: _released(floors, floors.tables[name], rule) for name, rule in rules.items()}
+    shared["runs"] = shared["runs"].with_columns(min_cell=pl.lit(counts.min_cell, pl.Int64))
+    return {name: shared[name] for name in rules}
 
 
-def warnings_of(tables: Mapping[str, pl.DataFrame], shared: Tables) -> list[str]:
-    """About the data. They keep their numbers of files, days and the like, which are nobody's."""
-    harmless = [name for name, check in read_yaml("schemas/checks").items() if check.get("counts") in _NOT_OF_PEOPLE]
-    told = pl.when(pl.col("check_name").is_in(harmless)).then(tables["data_quality"]["rows"]).otherwise("rows")
-    return findings.warnings(shared["data_quality"].with_columns(rows=told))
+def protections_of(names: list[str], rule: Mapping[str, Any]) -> dict[str, str]:
+    """Return the protection of each of a table's columns that has one."""
+    listed = {
+        column: protection
+        for source in (read_yaml("schemas/sharing")["columns"], rule)
+        for protection in columns.PROTECTIONS
+        for column in source.get(protection, ())
+    }
+    found = {name: listed.get(name) or listed.get(re.sub(r"_(lower|upper)$", "", name)) for name in names}
+    return {name: protection for name, protection in found.items() if protection}
 
 
-def _people(tables: Tables, given: Persons) -> People:
-    if isinstance(given, People):
-        return given
-    frame, periods = given or (tables["cohort"], None)
-    sizes = dict(tables["arms"].select("arm", "people").iter_rows())
-    if given and dict(frame["arm"].value_counts().iter_rows()) != sizes:  # Someone has edited it.
-        frame, periods = tables["cohort"], None
-    if dict(frame["arm"].value_counts().iter_rows()) != sizes:
-        log.warning("The run's people are gone, so its results are protected by their counts alone.")
-        settings = json.loads(tables["runs"]["settings"][0])["analysis"]
-        return People.of_counts(tables["arms"], settings).completed(tables)
-    return People.of_cohort(frame, periods, json.loads(tables["runs"]["settings"][0])).completed(tables)
+def _without_small_other_arms(tables: Mapping[str, pl.DataFrame], counts: CountRule) -> Tables:
+    """An arm that is not compared is listed only if somebody is in it, so its row would say that its count is not 0."""
+    compared = [*tables["pairs"]["arm"].unique(), *tables["pairs"]["comparator"].unique()]
+    kept = tables["arms"].filter(pl.col("arm").is_in(compared) | (pl.col("people") >= counts.floor))
+    return {**tables, "arms": kept, "baseline": tables["baseline"].filter(pl.col("arm").is_in(kept["arm"].implode()))}
 
 
-def _listed(
-    name: str, frame: pl.DataFrame, kinds: Mapping[str, list[str]], masks: Mapping[str, str], min_cell: int
-) -> pl.DataFrame:
-    """The columns that have a protection, and a rule if that needs one. A private column is kept, empty."""
-    columns = []
-    for values in frame:
-        kind = next((kind for kind, listed in kinds.items() if values.name in listed), None)
-        if kind in BY_RULE and name not in RULES:
-            kind = "private"
-        if kind == "private" and (min_cell > 1 or values.dtype == pl.String):
-            values = values.clear(len(values))
-        elif kind == "level":
-            values = values.replace(masks)
-        elif kind in ("message", "reason"):
-            texts = {text: masked(text, masks) for text in values.drop_nulls().unique()}
-            if min_cell > 1:
-                texts = {text: re.sub(r"in its top \d+%", "above a threshold", said) for text, said in texts.items()}
-            if kind == "reason" and min_cell > 1:
-                texts = {text: _without_numbers(said) for text, said in texts.items()}
-            values = values.replace(texts)
-        if kind in PROTECTIONS or (values.name == "suppressed" and set(kinds) - {"label", "private"}):
-            columns.append(values)
-    return pl.DataFrame(columns)
-
-
-def _without_numbers(text: str) -> str:
-    """Words in quotes are the user's own."""
-    return re.sub(r'"[^"]*"|(?<![\w.])\d([\d,.]*\d)?', lambda found: found[0] if found[0][0] == '"' else "…", text)
+def _released(floors: Floors, exact: pl.DataFrame, rule: Mapping[str, Any]) -> pl.DataFrame:
+    protections, added = protections_of(exact.columns, rule), rule.get("adds", [])
+    leaving = [*protections, *rule.get("shapes", ()), *added]
+    frame = exact.with_row_index("`row").with_columns(suppressed=False)
+    if "form" in rule:
+        schema: dict[str, Any] = {**frame.schema, **{name: _ADDED_TYPES.get(name, pl.Float64) for name in added}}
+        frame = pl.DataFrame(list(FORMS[rule["form"]](floors, frame.to_dicts())), schema)
+    frame = columns.protected(floors, frame, protections)
+    before = exact[frame["`row"]]
+    is_withheld = [frame[name].is_null() & before[name].is_not_null() for name in leaving if name not in added]
+    return frame.select(
+        *(frame[name] if name in leaving else frame[name].clear(frame.height) for name in (*exact.columns, *added)),
+        suppressed=pl.any_horizontal("suppressed", *is_withheld),
+    )

@@ -1,135 +1,185 @@
-"""How many people a number rests on: alone, and in its difference from each number that is already out."""
+"""Makes the table `support`, which says how many people each estimate rests on, and how far ten could move it.
 
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
-from itertools import combinations
+It is made once, from a run's people. The gate then needs nothing but the result tables.
+"""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import polars as pl
 
-from claims_ce.estimation.inputs.outcome import Array
-from claims_ce.sharing.people import COUNT, MONEY, TIME, People
+from claims_ce.estimation.inputs.missing import LEVEL as MISSING
+from claims_ce.estimation.inputs.outcome import Outcome
+from claims_ce.estimation.inputs.roles import arm_label
+from claims_ce.study.labels import COSTS
+from claims_ce.study.sections import DAYS_IN_YEAR
+from claims_ce.study.selections import COMPLETE
+from claims_ce.support.tables import Tables, conform
 
-PLENTY = 2**31 - 1  # also for a number that rests on nobody, as a count of 0 does
-_MOST_OF_ONE = 0.8
-_APART = 0.35  # from one half, for the chance that one arm costs more
+if TYPE_CHECKING:
+    from claims_ce.estimation.inputs.sample import Sample
+
+TEN = 10  # the people whose reach is stored
 _NOISE = 1e-9
 
 
-def support(values: Array, person: Array | None = None, scale: float = 0.0) -> int:
-    """The people who add anything to a sum, or 1 if one of them gives over four fifths of it."""
-    sizes = np.abs(values, dtype=float)
-    kept = sizes > _NOISE * max(scale, sizes.max(initial=0))
-    sizes = sizes[kept] if person is None else np.bincount(np.unique(person[kept], return_inverse=True)[1], sizes[kept])
-    return PLENTY if not len(sizes) else 1 if sizes.max() > _MOST_OF_ONE * sizes.sum() else len(sizes)
+@dataclass(frozen=True)
+class Measure:
+    """What each entry adds to a mean."""
 
-
-def repeated(person: Array) -> Array | None:
-    return person if pl.Series(person).n_unique() < len(person) else None
+    kind: str  # as in the table of outcomes
+    values: pl.Series
+    is_final: pl.Series | bool = True
 
 
 @dataclass(frozen=True)
-class Support:
-    """Of one arm's estimates."""
+class People:
+    """The entries of a run. `entries` has each one's `arm`, `person` (a number) and `time` of follow-up."""
 
-    people: int
-    cost: int
-    effect: int  # of a comparison's effect
-    events: int  # of the arm's own mean effect
+    entries: pl.DataFrame
+    cost: Measure
+    effect: Measure | None
+    outcomes: Mapping[str, Measure]
+    covariates: pl.DataFrame
+
+    @cached_property
+    def has_repeats(self) -> bool:
+        return self.entries["person"].n_unique() < self.entries.height
+
+    @classmethod
+    def of_cohort(cls, frame: pl.DataFrame, periods: pl.DataFrame | None, settings: Mapping[str, Any]) -> "People":
+        """Take a study's cohort, with the settings of its run. Whatever the frames lack is left out."""
+        analysis, complete = settings["analysis"], frame["cost_complete"]
+        years = frame["follow_up_days"] / DAYS_IN_YEAR
+        time = years.clip(0, settings["follow_up"]["horizon_days"] / DAYS_IN_YEAR)
+        outcomes = {"cost": Measure("cost", frame["cost"], complete)}
+        if periods is not None:
+            keys = [name for name in ("person_id", "index_date") if name in periods.columns]
+            parts = periods.group_by(keys).agg(pl.col(name).sum() for name in COSTS[1:] if name in periods.columns)
+            parts = frame.select(keys).join(parts, keys, "left", maintain_order="left").drop(keys).fill_null(0)
+            outcomes |= {part.name: Measure("cost", part, complete) for part in parts}
+        for name, outcome in settings.get("outcomes", {}).items():
+            if name in frame.columns:
+                outcomes[name] = Measure(outcome["kind"], frame[name], frame[name + COMPLETE])
+        life = Measure("time", time if analysis["life_years"] == "restricted" else years, complete)
+        unknown = Measure("cost", frame["cost"], is_final=False)
+        return cls(
+            entries=frame.select("arm", person=pl.col("person_id").rank("dense"), time=time),
+            cost=outcomes.get(analysis.get("cost") or "cost", unknown),
+            effect=outcomes.get(analysis["effect"]) if analysis.get("effect") else life,
+            outcomes=outcomes,
+            covariates=frame[[name for name in settings["covariates"] if name in frame.columns]],
+        )
+
+    @classmethod
+    def of_sample(cls, sample: "Sample") -> "People":
+        """Take the table of people that `estimate` was given."""
+        data = sample.data
+
+        def measure(outcome: Outcome) -> Measure:
+            is_final = data.complete if outcome.settled is None else outcome.settled < np.inf
+            return Measure(outcome.kind, pl.Series(outcome.values), pl.Series(is_final))
+
+        effect, cost = data.effect_and_cost
+        time = data.time if data.died is not None else np.full(data.size, np.inf)
+        return cls(
+            entries=sample.variables.select("arm", person=pl.int_range(pl.len()), time=time),
+            cost=measure(cost),
+            effect=replace(measure(effect), kind="time") if data.has_life_years else measure(effect),
+            outcomes={each.name: measure(each) for each in (effect, cost, *data.outcomes)},
+            covariates=sample.variables,
+        )
 
 
-def supports(
-    people: People, rows: Mapping[str, Array], complete: Mapping[str, int] | None = None
-) -> dict[str, Support]:
-    """`rows` has the people of each arm, or those in a subgroup."""
-    found, effect = {}, people.effect
-    alone, ordered = set(), set()
-    for one, other in combinations(rows, 2) if effect else ():
-        assert effect
-        if support(np.concatenate([effect.values[rows[arm]] / len(rows[arm]) for arm in (one, other)])) == 1:
-            alone |= {one, other}
-        if abs(_share_dearer(people.cost.values[rows[one]], people.cost.values[rows[other]]) - 0.5) > _APART:
-            ordered |= {one, other}
-    for arm, own in rows.items():
-        person, costs = repeated(people.person[own]), people.cost.values[own]
-        size = support(np.ones(len(own)), person)
-        finished = complete[arm] if complete else int(people.complete[own].sum())
-        cost = min(size, finished or PLENTY, _either_way(costs, person))
-        events = PLENTY if effect is None else _either_way(effect.values[own], person)
-        # Life-years do not tell how many died, unless all lost the same. NBS does, if cost alone leaves no doubt.
-        is_counted = effect is not None and (effect.unit == COUNT or len(np.unique(effect.values[own])) <= 2)
-        is_counted |= arm in ordered or bool((costs == np.median(costs)).mean() > 0.5)
-        found[arm] = Support(size, cost, min(cost, 1 if arm in alone else events if is_counted else PLENTY), events)
-    return found
+def main_support(people: People) -> pl.DataFrame:
+    """Return the support of each arm's count, cost and effect, which is all that a scenario needs."""
+    return pl.concat(conform("support", rows) for rows in _main(people))
 
 
-def _share_dearer(ours: Array, theirs: Array) -> float:
-    theirs = np.sort(theirs)
-    return float(np.mean([np.searchsorted(theirs, ours, side).mean() for side in ("left", "right")]) / len(theirs))
+def support_of(people: People, tables: Tables) -> pl.DataFrame:
+    """Return the support of every estimate in these tables, but for the scenarios."""
+    parts = [*_main(people), *_outcomes(people, tables["outcomes"]), *_covariates(people, tables)]
+    times = pl.concat(tables[name]["time"] for name in ("survival", "cumulative_cost", "outcome_curves"))
+    return pl.concat(conform("support", rows) for rows in (*parts, *_followed(people, times.unique().sort())))
 
 
-def _either_way(values: Array, person: Array | None) -> int:
-    """Those who have any of it, and those who differ from the usual value."""
-    usual = np.quantile(values, 0.5, method="lower")
-    return min(support(values, person), support(values - usual, person, float(abs(usual))))
+def _main(people: People, level: pl.Series | None = None) -> Iterator[pl.DataFrame]:
+    for name, measure in (("people", None), ("cost", people.cost), ("effect", people.effect)):
+        if measure or name == "people":
+            yield _summary(people, measure, level).with_columns(measure=pl.lit(name))
 
 
-class Ledger:
-    """The sums over one arm's people that are out. A new one is let out only if it rests on enough people."""
+def _summary(people: People, measure: Measure | None, level: pl.Series | None = None) -> pl.DataFrame:
+    """Return a row for each arm, or each arm and level. With no measure, it is about the entries themselves."""
+    groups, value, distance = ["arm"] if level is None else ["arm", "level"], pl.col("value"), pl.col("distance")
+    rows = people.entries.with_columns(level=level, entries=1, distance=1.0, is_final=True)
+    least = 0.0
+    if measure:
+        rows = rows.with_columns(
+            value=pl.lit(measure.values).cast(pl.Float64).fill_nan(None), is_final=measure.is_final
+        )
+        if measure.kind == "time":
+            # A censored time says nothing of the mean. However few died, ten more could, and lose half of the time.
+            rows, least = rows.with_columns(pl.when("is_final").then(value)), rows.select(value.max()).item() or 0.0
+        median = value.quantile(0.5, "lower").over(groups)
+        gap = (value - median).abs()
+        rows = rows.with_columns(distance=pl.when(gap > _NOISE * median.abs()).then(gap).otherwise(0.0))
+    if people.has_repeats:
+        rows = rows.group_by(*groups, "person").agg(pl.col("entries", "distance").sum(), pl.col("is_final").any())
+    return (
+        rows.group_by(groups)
+        .agg(
+            pl.col("entries").sum(),
+            people=pl.col("is_final").sum(),
+            events=(distance > 0).sum(),
+            largest_share=(distance.max() / distance.sum()).fill_nan(0),
+            reach=distance.top_k(TEN).sum().clip(TEN * least / 2) / pl.col("entries").sum(),
+        )
+        .with_columns(pl.col("largest_share", "reach").round_sig_figs(9), kind=pl.lit(measure and measure.kind))
+        .sort(groups)
+    )
 
-    def __init__(self, person: Array, min_cell: int) -> None:
-        self.person, self.min_cell, self.size = repeated(person), min_cell, len(person)
-        self.most_entries = 1 if self.person is None else int(np.unique(person, return_counts=True)[1].max())
-        self.out: dict[str, list[tuple[Array, float, float]]] = {unit: [] for unit in (MONEY, COUNT, TIME)}
-        self.outcomes: dict[str, list[Array]] = {unit: [] for unit in self.out}
-        for unit in self.out:
-            self.enter(unit, np.zeros(self.size, bool))
 
-    def enter(self, unit: str, values: Array, is_outcome: bool = False) -> None:
-        """A count of some people is also a count of the others."""
-        is_flag = unit == COUNT and (values.dtype == bool or bool(np.isin(values, (0, 1)).all()))
-        self.outcomes[unit] += [values] * is_outcome
-        for each in (values == 1, values == 0) if is_flag else (values,):
-            self.out[unit].append((each, float(each.sum()), float(np.abs(each).max(initial=0))))
+def _outcomes(people: People, outcomes: pl.DataFrame) -> Iterator[pl.DataFrame]:
+    for (name,), estimates in outcomes.group_by("outcome", maintain_order=True):
+        if (measure := people.outcomes.get(name)) is None:
+            continue
+        rows = curve = _summary(people, measure).with_columns(subject=pl.lit(name))
+        if measure.kind == "time":  # Its curve is a share of the people.
+            curve = rows.drop("reach").join(_summary(people, None).select("arm", "reach"), "arm")
+        if estimates["per_days"][0]:  # The estimate is a rate, and the curve is not.
+            amounts = people.entries.with_columns(amount=measure.values).group_by("arm").agg(pl.col("amount").mean())
+            rows = rows.join(estimates.select("arm", "mean").join(amounts, "arm"), "arm", maintain_order="left")
+            rows = rows.with_columns(pl.col("reach") * (pl.col("mean") / pl.col("amount")).abs())
+        yield rows.with_columns(measure=pl.lit("outcome"))
+        yield curve.sort("arm").with_columns(measure=pl.lit("curve"))
 
-    def allows(self, unit: str, values: Array) -> bool:
-        total, largest = float(values.sum()), float(np.abs(values).max(initial=0))
-        for other, other_total, other_largest in self.out[unit]:
-            scale = largest + other_largest
-            if abs(total - other_total) >= self.min_cell * self.most_entries * scale:
-                continue
-            gap = np.subtract(values, other, dtype=float)
-            # The difference of two counts is itself a count only if one group lies within the other.
-            if (unit != COUNT or gap.min() * gap.max() >= 0) and support(gap, self.person, scale) < self.min_cell:
-                return False
-        return True
 
-    def admit(self, unit: str, values: Array) -> bool:
-        if allowed := self.allows(unit, values):
-            self.enter(unit, values)
-        return allowed
+def _covariates(people: People, tables: Tables) -> Iterator[pl.DataFrame]:
+    baseline, subgroups = tables["baseline"], set(tables["subgroups"]["covariate"])
+    numbers = set(baseline.filter(pl.col("level").is_null())["covariate"])
+    for values in people.covariates:
+        name = pl.lit(values.name)
+        if values.name in numbers:
+            known = values.cast(pl.Float64).fill_nan(None)
+            yield _summary(people, Measure("measure", known)).with_columns(measure=pl.lit("covariate"), subject=name)
+            squares = people.entries.select((pl.lit(known) - pl.lit(known).mean().over("arm")) ** 2).to_series()
+            yield _summary(people, Measure("measure", squares)).with_columns(measure=pl.lit("variance"), subject=name)
+        if values.name in subgroups or values.name in set(baseline["covariate"]) - numbers:
+            labels = {value: arm_label(value) for value in values.drop_nulls().unique()}
+            level = values.replace_strict(labels, default=MISSING, return_dtype=pl.String)
+            if values.name in subgroups:
+                yield from (rows.with_columns(covariate=name) for rows in _main(people, level))
+            else:
+                yield _summary(people, None, level).with_columns(measure=pl.lit("people"), covariate=name)
 
-    def admit_outcome(self, unit: str, values: Array) -> bool:
-        """One outcome is often made of two others, and the three then give their overlap."""
-        for one, other in combinations(self.outcomes[unit], 2):
-            for gap in (values - one - other, one - values - other, other - values - one):
-                if (unit != COUNT or gap.min() * gap.max() >= 0) and support(
-                    gap, self.person, np.abs(values).max()
-                ) < self.min_cell:
-                    return False
-        if allowed := self.allows(unit, values):
-            self.enter(unit, values, is_outcome=True)
-        return allowed
 
-    def admit_parts(self, unit: str, parts: Sequence[Array]) -> list[bool]:
-        """Of a whole that is out. What is left of the whole must pass too, so a small part takes another with it."""
-        left, shown = np.sum(parts, axis=0, dtype=float), [False] * len(parts)
-        used = [place for place, part in enumerate(parts) if part.any()]
-        for place in sorted(used, key=lambda place: -np.count_nonzero(parts[place])):
-            rest = left - parts[place]
-            if self.allows(unit, rest) and self.admit(unit, parts[place]):
-                left, shown[place] = rest, True
-        if all(shown[place] for place in used):
-            return [True] * len(parts)
-        self.enter(unit, left)
-        return shown
+def _followed(people: People, times: pl.Series) -> Iterator[pl.DataFrame]:
+    """Count those who are still followed at each of these times."""
+    for (arm,), own in sorted(people.entries.group_by("arm"), key=lambda group: group[0]):
+        ends = {"entries": own["time"], "people": own.group_by("person").agg(pl.col("time").max())["time"]}
+        counts = {name: len(end) - end.sort().search_sorted(times * (1 - _NOISE), "left") for name, end in ends.items()}
+        yield pl.DataFrame({"time": times, **counts}).with_columns(measure=pl.lit("people"), arm=pl.lit(arm))

@@ -26,7 +26,13 @@ def number(value: object) -> str:
         return f"{value:.0e}"
     if size >= 1_000 or value == int(value):
         return f"{value:,.0f}"
-    return f"{value:.{max(0, min(6, 2 - math.floor(math.log10(size))))}f}"
+    return _decimals(float(value), max(0, min(6, 2 - math.floor(math.log10(size)))))
+
+
+def _decimals(value: float, places: int) -> str:
+    """Return the value with so many decimals, or fewer if it has no more: final zeros would hide that it is rounded."""
+    text = f"{value:.{places}f}"
+    return text.rstrip("0").rstrip(".") if places and float(text) == value else text
 
 
 def cell(row: Mapping[str, Any], name: str, absent: str = "-") -> str:
@@ -39,7 +45,9 @@ def interval(row: Mapping[str, Any], name: str) -> str:
     values = [row[name], row[f"{name}_lower"], row[f"{name}_upper"]]
     if values[0] is None and row.get("suppressed"):
         return WITHHELD
-    value, lower, upper = (f"{each:.3f}" if name == "nbs" and each is not None else number(each) for each in values)
+    value, lower, upper = (
+        _decimals(each, 3) if name == "nbs" and each is not None else number(each) for each in values
+    )
     return value if values[1] is None else f"{value} ({lower} to {upper})"
 
 

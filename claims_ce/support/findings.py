@@ -55,7 +55,8 @@ def warnings(quality: pl.DataFrame) -> list[str]:
             sentences.append(warning.format(table=f"Each of {len(tables):,} files ({', '.join(tables)})"))
             continue
         for row in found.iter_rows(named=True) if warning else ():
-            count = "(number withheld)" if row["rows"] is None else f"{row['rows']:,}"
+            some = "Some" if warning.startswith("{rows}") else "some"  # The count is withheld.
+            count = some if row["rows"] is None else f"{row['rows']:,}"
             sentences.append(warning.format(table=row["table_name"], rows=count))
     return sentences
 

@@ -67,4 +67,4 @@ def masked(text: str, masks: Mapping[str, str]) -> str:
     if not masks:
         return text
     levels = "|".join(map(re.escape, sorted(masks, key=len, reverse=True)))
-    return re.sub(rf"(\[T\.|\[| = )({levels})(?=\]|:|\s|$)", lambda found: found[1] + masks[found[2]], text)
+    return re.sub(rf"(\[T\.|(?<=\S)\[| = )({levels})(?=\]|:|\s|$)", lambda found: found[1] + masks[found[2]], text)

@@ -23,7 +23,7 @@ columns:
   wtp_high: {dtype: Float64, description: End of the primary WTP range.}
   currency: {dtype: String, description: Unit of cost.}
   effect_unit: {dtype: String, description: Unit of effect; none if cost alone is compared.}
-  min_cell: {dtype: Int64, description: Shared output withholds counts from 1 to one less than this.}
+  min_cell: {dtype: Int64, description: Shared output gives away no count from 1 to one less than this.}
   verified: {dtype: Boolean, description: The models were refitted by lifelines and statsmodels.}
   error: {dtype: String, nullable: true, description: Why the run failed.}
   method:

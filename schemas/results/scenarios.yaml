@@ -30,5 +30,5 @@ columns:
   effect_unit: {dtype: String, description: Its unit of effect.}
   cautions: {dtype: String, nullable: true, description: "The diagnostics that it fails, and the checks of the data that warn for it alone."}
   refusal: {dtype: String, nullable: true, description: Why it gives no estimate.}
-  cost_support: {dtype: Int64, nullable: true, description: "The fewest people on whom its costs and counts rest, or their difference from the study's or an earlier scenario's. Below min_cell they are not shared."}
+  cost_support: {dtype: Int64, nullable: true, description: The fewest people of either arm on whom its costs rest. The table support has more.}
   effect_support: {dtype: Int64, nullable: true, description: The same for its effects.}

@@ -1,0 +1,120 @@
+"""Protects one number at a time, by the protection that schemas/sharing.yaml gives its column."""
+
+import math
+import re
+from collections.abc import Mapping
+from typing import Any
+
+import polars as pl
+
+from claims_ce.sharing.floors import Floors, Group
+from claims_ce.sharing.rounding import Row, roughly, step_over, to_digits, to_step
+from claims_ce.study.analysis import NO_EFFECT
+
+_ESTIMATES = ("cost", "effect", "arm_effect", "benefit", "icer", "outcome", "arm_outcome", "curve")
+PROTECTIONS = ("label", "message", "reason", "count", "time", *_ESTIMATES, "chance", "verdict", "decision")
+
+
+def protected(floors: Floors, frame: pl.DataFrame, protections: Mapping[str, str]) -> pl.DataFrame:
+    """Return the table with each of these columns protected."""
+    rows, columns = frame.to_dicts(), []
+    for column, protection in protections.items():
+        if protection == "time" and (end := frame.select(pl.col(column).max()).item()):
+            columns.append((frame[column] / end * to_digits(end, 3)).round_sig_figs(9))
+        elif protection not in ("label", "message", "time"):
+            values = [None if row[column] is None else _released(floors, row, column, protection) for row in rows]
+            columns.append(pl.Series(column, values, frame.schema[column]))
+    shared = frame.with_columns(columns)
+    return _interpolated(floors, shared, protections) if rows and "benefit" in protections.values() else shared
+
+
+def _released(floors: Floors, row: Row, column: str, protection: str) -> Any:
+    value = row[column]
+    if protection == "count":
+        return floors.counts.rounded(value)
+    if protection == "reason":
+        return _without_numbers(value)
+    groups = floors.compared if protection == "decision" else floors.groups_of(row)
+    if "time" in row and floors.counts.is_small(floors.count(Group(row["arm"], time=row["time"]))):
+        return None  # The few who are still followed stand for everyone.
+    if protection in _ESTIMATES:
+        return to_step(value, step_over(_reach(floors, row, groups, protection)), column)
+    if floors.benefit_reach(groups, _wtp_of(floors, row, column)) is None:
+        return None
+    return to_step(value, floors.chance_step(groups), column) if protection == "chance" else roughly(value)
+
+
+def _wtp_of(floors: Floors, row: Row, column: str) -> float | None:
+    """Return the WTP that a number is about: 0 if it is about cost alone, and None if it is about every WTP."""
+    if column == "nbs_at_zero" or row.get("effect_unit", floors.tables["runs"]["effect_unit"][0]) == NO_EFFECT:
+        return 0
+    return None if column == "quadrant" else row.get("wtp")
+
+
+def _reach(floors: Floors, row: Row, groups: list[Group], protection: str) -> float | None:
+    outcome = f"cost_{row['setting']}" if "setting" in row else row.get("outcome")
+    match protection:
+        case "cost":
+            return _or_of_all_arms(floors, groups, "cost")
+        case "effect":
+            return floors.reach(groups, "effect", of_difference=True)
+        case "arm_effect":
+            return floors.reach(groups, "effect")
+        case "benefit":
+            return floors.benefit_reach(groups, row["wtp"])
+        case "icer":
+            return _icer_reach(floors, row, groups)
+        case "outcome":
+            return floors.reach(groups, "outcome", outcome, of_difference=True)
+        case "arm_outcome":
+            return _or_of_all_arms(floors, groups[:1], "outcome", outcome)
+    return None if floors.counts.is_small(row["people"]) else _or_of_all_arms(floors, groups, "curve", outcome)
+
+
+def _or_of_all_arms(floors: Floors, groups: list[Group], measure: str, subject: str | None = None) -> float | None:
+    """Where an arm's own people are all alike, what a model adds to its mean comes from those of the other arms."""
+    reach = floors.reach(groups, measure, subject)
+    return floors.reach(floors.compared, measure, subject) if reach == 0 else reach
+
+
+def _icer_reach(floors: Floors, row: Row, groups: list[Group]) -> float | None:
+    """A ratio is withheld if a few people could move it by half of itself."""
+    gain = row.get("delta_effect")
+    if "versus" in row:  # In the table of dominance, the ratio is against the next cheaper arm.
+        groups = [*groups, Group(row["versus"])]
+        gain = row["mean_effect"] - floors.tables["arms"].filter(arm=row["versus"])["mean_effect"].item()
+    reach = floors.benefit_reach(groups, abs(row["icer"]))
+    if reach is None or not gain or not math.isfinite(row["icer"]) or reach > abs(row["icer"] * gain) / 2:
+        return None
+    return reach / abs(gain)
+
+
+def _interpolated(floors: Floors, frame: pl.DataFrame, protections: Mapping[str, str]) -> pl.DataFrame:
+    """Keep net benefit at four WTP values of each curve, and join them by straight lines.
+
+    Net benefit is a straight line in the WTP, so its rounded values at many of them would give it back unrounded. Its
+    limits bend away from it, so the lines between them still hold the exact interval. Those that are kept are the
+    first, the last, the primary one, and the last at which cost sets the step, where the limits bend most.
+    """
+    benefits = [name for name, protection in protections.items() if protection == "benefit"]
+    curve = [name for name, protection in protections.items() if protection == "label"]
+    curve = [name for name in curve if name not in ("wtp", "is_primary")]
+    steps = [step_over(floors.benefit_reach(floors.groups_of(row), row["wtp"])) for row in frame.to_dicts()]
+    wtp, step = pl.col("wtp"), pl.col("`step")
+    is_primary = pl.col("is_primary") if "is_primary" in frame else wtp == floors.tables["runs"]["primary_wtp"][0]
+    is_kept = (wtp == wtp.min()) | (wtp == wtp.max()) | is_primary | (wtp == wtp.filter(step == step.min()).max())
+    lines = frame.with_columns(pl.Series("`step", steps, pl.Float64)).select(
+        pl.when(is_kept).then(pl.col(benefits)).interpolate_by("wtp").over(curve)
+    )
+    # A tenth of a step is fine enough to keep the lines straight.
+    fine_steps = [each and each / 10 for each in steps]
+    return frame.with_columns(
+        pl.Series(line.name, [to_step(*each, line.name) for each in zip(line, fine_steps, strict=True)], pl.Float64)
+        for line in lines
+    )
+
+
+def _without_numbers(text: str) -> str:
+    """Return a refusal without its numbers, or the levels in its terms. Words in quotes are the user's own."""
+    hidden = r'"[^"]*"|(?<=\S\[)[^\]]*(?=\])|(?<![\w.])\d([\d,.]*\d)?'
+    return re.sub(hidden, lambda found: found[0] if found[0].startswith('"') else "…", text)

@@ -1,0 +1,102 @@
+"""Reads the table `support`: which estimates rest on enough people to leave, and the step that each is rounded to."""
+
+from collections.abc import Iterable, Mapping
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import polars as pl
+
+from claims_ce.sharing.rounding import CountRule, Row, step_over
+from claims_ce.sharing.support import TEN
+
+_MOST_OF_ONE = 0.5  # the largest share of a mean that one person may give
+_COARSEST_CHANCE = 0.25  # Ten people may be at most a quarter of an arm.
+_FINEST_CHANCE = 0.001
+
+
+class Group(NamedTuple):
+    """Some people of one arm."""
+
+    arm: str
+    scenario: str | None = None
+    covariate: str | None = None
+    level: str | None = None
+    time: float | None = None
+
+
+class Floors:
+    """What the gate knows of one run: its tables as they were written, and the rule for counts."""
+
+    def __init__(self, tables: Mapping[str, pl.DataFrame], counts: CountRule) -> None:
+        self.tables, self.counts = tables, counts
+        self._support = {
+            (row["measure"], row["subject"], Group(*(row[name] for name in Group._fields))): row
+            for row in tables["support"].to_dicts()
+        }
+
+    @cached_property
+    def compared(self) -> list[Group]:
+        pairs = self.tables["pairs"]
+        return [Group(arm) for arm in sorted({*pairs["arm"], *pairs["comparator"]})]
+
+    @cached_property
+    def sizes(self) -> dict[str, int]:
+        return dict(self.tables["arms"].select("arm", "people").iter_rows())
+
+    def count(self, group: Group, measure: str = "people", column: str = "people") -> int:
+        """Return one count of a group's support, which is 0 if none is stored."""
+        return int(self._support.get((measure, None, group), {}).get(column, 0))
+
+    def groups_of(self, row: Row) -> list[Group]:
+        """Return the groups that a row of a result table is about: its arms, within its scenario or its levels."""
+        arms = [row[side] for side in ("arm", "reference", "comparator") if side in row]
+        if "level" in row:
+            levels = [row[side] for side in ("level", "versus") if side in row]
+            return [Group(arm, None, row["covariate"], level) for arm in arms for level in levels]
+        scenario = row["scenario"] if "changes" in row else None
+        return [Group(arm, scenario) for arm in arms]
+
+    def reach(
+        self, groups: Iterable[Group], measure: str, subject: str | None = None, of_difference: bool = False
+    ) -> float | None:
+        """Return how far a few people of any of these groups could move a mean, or None if one is below a floor."""
+        reaches = []
+        for group in groups:
+            support = self._support.get((measure, subject, group))
+            if support is None or self.share_of_few([group]) is None or not self._is_enough(support, of_difference):
+                return None
+            reaches.append(support["reach"] * max(1, self.counts.unit / TEN))
+        return max(reaches)
+
+    def _is_enough(self, support: Mapping[str, Any], of_difference: bool) -> bool:
+        if self.counts.is_small(support["people"]):
+            return False
+        if support["kind"] == "time" and of_difference:  # Time that is lost counts nobody, however few lost it.
+            return True
+        if support["kind"] == "cost" and not support["events"]:  # The arm has one price, or no such cost at all.
+            return True
+        return not self.counts.is_small(support["events"]) and support["largest_share"] <= _MOST_OF_ONE
+
+    def share_of_few(self, groups: Iterable[Group]) -> float | None:
+        """Return the largest share of any of these groups that a few people make up, or None if it is too large."""
+        shares = []
+        for group in groups:
+            support = self._support.get(("people", None, group))
+            if support is None or self.counts.is_small(support["people"]):
+                return None
+            shares.append(support["reach"] * self.counts.unit / TEN)
+        return max(shares) if max(shares) <= _COARSEST_CHANCE else None
+
+    def chance_step(self, groups: Iterable[Group]) -> float | None:
+        """Return the step for a share of these people. One half, which is no difference, is a multiple of each."""
+        if (share := self.share_of_few(groups)) is None:
+            return None
+        return _COARSEST_CHANCE if share > 0.1 else step_over(max(share, _FINEST_CHANCE))
+
+    def benefit_reach(self, groups: list[Group], wtp: float | None) -> float | None:
+        """Return the reach for net benefit. With no WTP, a number is about both cost and effect."""
+        cost = self.reach(groups, "cost")
+        if wtp == 0 or cost is None:
+            return cost
+        effect = self.reach(groups, "effect", of_difference=True)
+        return None if effect is None else max(cost, (wtp or 0) * effect)

@@ -1,0 +1,84 @@
+"""The coarse forms of Table 1, and of the tables that compare the arms' covariates and codes."""
+
+import math
+from collections.abc import Iterator
+
+import polars as pl
+
+from claims_ce.sharing.floors import Floors, Group
+from claims_ce.sharing.rounding import Row, step_over, to_step
+
+_FINEST_DIFFERENCE = 0.001  # of a standardized one
+
+
+def _rounded_share(floors: Floors, count: int, arm: str) -> float | None:
+    part, whole = floors.counts.rounded(count), floors.counts.rounded(floors.sizes[arm])
+    return part / whole if part and whole else None
+
+
+def table_one(floors: Floors, rows: list[Row]) -> Iterator[Row]:
+    """A level's share comes from the rounded counts. A number's mean and SD are estimates like any other."""
+    for row in rows:
+        if row["level"] is not None:
+            yield row | {"mean": _rounded_share(floors, row["people"], row["arm"])}
+            continue
+        of_mean, of_variance = (
+            floors.reach([Group(row["arm"])], measure, row["covariate"]) for measure in ("covariate", "variance")
+        )
+        sd_step = step_over(max(of_mean, of_variance / row["sd"] / 2)) if of_mean and of_variance else None
+        # An SD that rounds to 0 would say that everyone is alike.
+        yield row | {"mean": to_step(row["mean"], step_over(of_mean)), "sd": to_step(row["sd"], sd_step) or None}
+
+
+def _standardized(floors: Floors, row: Row, shares: list[float | None]) -> Row:
+    """Return the differences in a level or a code, from the rounded shares of the arm and of the reference."""
+    (one, other), few = shares, floors.share_of_few([Group(row["arm"]), Group(row["reference"])])
+    if one is None or other is None or few is None or one == other == 1:
+        return {"unweighted": None, "weighted": None}
+    sd = math.sqrt((one * (1 - one) + other * (1 - other)) / 2)
+    step = step_over(max(few / sd, _FINEST_DIFFERENCE))
+    return {"unweighted": round((one - other) / sd, 3), "weighted": to_step(row["weighted"], step)}
+
+
+def balance(floors: Floors, rows: list[Row]) -> Iterator[Row]:
+    """A difference leaves only if Table 1 shows that covariate for both arms."""
+    shown = table_one(floors, floors.tables["baseline"].to_dicts())
+    cells = {(cell["covariate"], cell["level"], cell["arm"]): cell for cell in shown}
+    for row in rows:
+        arms = [row["arm"], row["reference"]]
+        both = [cells[row["covariate"], row["level"], arm] for arm in arms]
+        if row["level"] is not None:
+            yield row | _standardized(floors, row, [cell["mean"] for cell in both])
+            continue
+        reach, sds = floors.reach(map(Group, arms), "covariate", row["covariate"]), [cell["sd"] for cell in both]
+        step = step_over(max(reach / max(sds), _FINEST_DIFFERENCE)) if reach and all(sds) else None
+        yield row | {column: to_step(row[column], step) for column in ("unweighted", "weighted")}
+
+
+def code_balance(floors: Floors, rows: list[Row]) -> Iterator[Row]:
+    """A code leaves only if enough people of both arms have it, and enough lack it."""
+
+    def shown(share: float, arm: str) -> float | None:
+        size, few = floors.sizes[arm], floors.share_of_few([Group(arm)])
+        if few is None:
+            return None
+        count, entries_each = round(share * size), round(few * size / floors.counts.unit, 3)
+        is_small = floors.counts.is_small(min(count, size - count) / entries_each)
+        return None if is_small else _rounded_share(floors, count, arm)
+
+    for row in rows:
+        shares = [shown(row["share"], row["arm"]), shown(row["reference_share"], row["reference"])]
+        if None not in shares:
+            yield row | {"share": shares[0], "reference_share": shares[1]} | _standardized(floors, row, shares)
+
+
+def with_small_cells(floors: Floors) -> set[str]:
+    """Return the covariates of which some level is small in a compared arm."""
+    cells = floors.tables["baseline"].filter(pl.col("arm").is_in([group.arm for group in floors.compared]))
+    return set(cells.filter(pl.col("level").is_not_null(), pl.col("people") < floors.counts.floor)["covariate"])
+
+
+def covariate_strength(floors: Floors, rows: list[Row]) -> Iterator[Row]:
+    """How much a category explains of the arm is a function of its counts, so none of them may be small."""
+    small, withheld = with_small_cells(floors), dict.fromkeys(("arm_share", "outcome_share", "bias"))
+    return (row | withheld if row["covariate"] in small else row for row in rows)

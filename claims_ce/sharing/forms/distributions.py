@@ -1,0 +1,84 @@
+"""The coarse forms of distributions: an ellipse for the replicates, deciles for percentiles, and a life table."""
+
+from collections.abc import Iterator
+from itertools import groupby
+
+import polars as pl
+
+from claims_ce.sharing.floors import Floors, Group
+from claims_ce.sharing.forms.covariates import with_small_cells
+from claims_ce.sharing.rounding import Row, step_over, to_step
+
+_FINEST_QUANTILE = 0.01  # of the distribution's width
+_FINEST_RATIO = 0.01
+
+
+def no_rows(floors: Floors, rows: list[Row]) -> Iterator[Row]:
+    """Replicates are sums over resamples that the seed gives away, and coefficients can be ratios of small counts."""
+    return iter(())
+
+
+def ellipse(floors: Floors, rows: list[Row]) -> Iterator[Row]:
+    """With the intervals, the correlation of the two increments draws an ellipse in place of the replicates."""
+    replicates, means = floors.tables["replicates"], ("mean_effect", "mean_cost")
+    for row in rows:
+        own, other = (replicates.filter(arm=row[side]).select(means) for side in ("arm", "reference"))
+        gains = (own - other).drop_nulls()
+        is_shown = gains.height and floors.benefit_reach(floors.groups_of(row), None) is not None
+        correlation = gains.select(pl.corr(*means).fill_nan(0)).item() if is_shown else None
+        yield row | {"correlation": to_step(correlation, 0.1)}
+
+
+def _quantiles(floors: Floors, rows: list[Row], column: str, people: int, least_step: float = 0.0) -> list[Row]:
+    """Return the deciles of one distribution, or its quartiles if a tenth of its people would be few.
+
+    A quantile is somebody's own value, so it is rounded past the distance that a few people usually span.
+    """
+    for parts in (10, 4):
+        kept = [row for row in rows if row["percentile"] % (100 // parts) == 0 and row[column] is not None]
+        if kept and not floors.counts.is_small(people / parts):
+            width = (kept[-1][column] - kept[0][column]) / (1 - 2 / parts)
+            step = step_over(max(least_step, width * max(floors.counts.unit / people, _FINEST_QUANTILE)))
+            return [row | {column: to_step(row[column], step)} for row in kept]
+    return []
+
+
+def net_benefits(floors: Floors, rows: list[Row]) -> Iterator[Row]:
+    """Only the primary WTP leaves. One person's net benefit at many of them would give their cost."""
+    wtp = floors.tables["runs"]["primary_wtp"][0]
+    for arm, own in groupby((row for row in rows if row["wtp"] == wtp), lambda row: row["arm"]):
+        if floors.benefit_reach([Group(arm)], wtp) is not None:
+            yield from _quantiles(floors, list(own), "net_benefit", floors.count(Group(arm), "cost"))
+
+
+def overlap(floors: Floors, rows: list[Row]) -> Iterator[Row]:
+    """With categories alone, a propensity score is a ratio of counts, so none of them may be small."""
+    has_numbers = floors.tables["baseline"]["level"].has_nulls()
+    if floors.chance_step(floors.compared) and (has_numbers or not with_small_cells(floors)):
+        for (_, arm), own in groupby(rows, lambda row: (row["chance_of"], row["arm"])):
+            step = 0 if has_numbers else max(_FINEST_RATIO, floors.chance_step([Group(arm)]) or 0)
+            yield from _quantiles(floors, list(own), "chance", floors.count(Group(arm)), step)
+
+
+def survival(floors: Floors, rows: list[Row]) -> Iterator[Row]:
+    """The curve is a life table of the rounded deaths, and of the rounded numbers who are still followed."""
+    for arm, own in groupby(rows, lambda row: row["arm"]):
+        alive, dead_before, followed_before = 1.0, 0, floors.counts.rounded(floors.sizes[arm])
+        for row in own:
+            dead = floors.counts.rounded(row["deaths"])
+            followed = floors.counts.rounded(floors.count(Group(arm, time=row["time"]), column="entries"))
+            shown: Row = {"kaplan_meier": None, "fitted": None, "followed": followed}
+            if dead and followed and followed_before:
+                # Those who were censored since the last time were at risk for half of the time between.
+                at_risk = (followed_before + followed + dead - dead_before) / 2
+                alive, dead_before = alive * (1 - (dead - dead_before) / at_risk), dead
+                shown["kaplan_meier"] = round(alive, 3)
+                shown["fitted"] = to_step(row["fitted"], floors.chance_step([Group(arm)]))
+            followed_before = followed
+            yield row | shown
+
+
+def survival_families(floors: Floors, rows: list[Row]) -> Iterator[Row]:
+    """A model's AIC grows with its deaths, by several points for each."""
+    step = floors.counts.unit if floors.reach(floors.compared, "effect") is not None else None
+    return (row | {"aic": to_step(row["aic"], step)} for row in rows)
