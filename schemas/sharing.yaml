@@ -17,6 +17,7 @@
 # chance       A share of people, such as NBS. It needs what `benefit` does, and is rounded past ten people's share.
 # verdict      Words, or a number that weighs evidence and is no mean of people. It needs what `benefit` does.
 # decision     A verdict among all arms, which needs that of each.
+# empty        It does not leave from this table.
 #
 # A table that needs more than this names a function of claims_ce/sharing/forms as its `form`. That function must
 # protect the columns that it `shapes`, and those that it `adds`.
@@ -50,8 +51,8 @@ tables:
   ceac: {verdict: [probability]}
   bands: {}
   increments: {form: ellipse, adds: [correlation]}
-  outcomes: {label: [kind, per_days, is_control], arm_outcome: [mean], outcome: [difference, se, lower, upper]}
-  outcome_curves: {curve: [mean]}
+  outcomes: {label: [kind, per_days, is_control], arm_outcome: [mean], outcome: [difference, se, lower, upper], empty: [people]}
+  outcome_curves: {curve: [mean], empty: [people]}
   replicates: {form: no_rows}
   coefficients: {form: no_rows}
   diagnostics: {label: [name], message: [message], form: diagnostics, shapes: [value, threshold, status]}

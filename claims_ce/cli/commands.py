@@ -2,6 +2,7 @@
 
 import json
 import math
+import os
 from argparse import Namespace
 from dataclasses import replace
 from pathlib import Path
@@ -177,7 +178,7 @@ def _report_path(options: Namespace, study: str) -> Path:
         return Path(name)
     if options.report.suffix == ".toml":
         raise StudyError(f"--report would overwrite {options.report}. Put --report after the study files.")
-    return Path(options.report / name if len(options.files) > 1 or options.report.is_dir() else options.report)
+    return Path(options.report / name if len(options.files) > 1 or os.path.isdir(options.report) else options.report)
 
 
 def _require_report_path(page: Path, store: Store) -> None:

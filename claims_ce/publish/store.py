@@ -51,7 +51,7 @@ class Store:
             except duckdb.ConnectionException:
                 raise StudyError("The connection is closed. Open it again.") from None
             return cls(path and Path(path), wait, db)
-        if not isinstance(db, str | os.PathLike) or str(db).startswith(":memory:") or Path(db).is_dir():
+        if not isinstance(db, str | os.PathLike) or str(db).startswith(":memory:") or os.path.isdir(db):
             raise StudyError(f"db: {db} is not a database file. Name a file, or pass an open DuckDB connection.")
         if re.search(r"\.(csv|tsv|json|jsonl|ndjson|parquet|xlsx)(\.\w+)?$", str(db), re.IGNORECASE):
             # DuckDB would open it as a view in memory, and what we wrote would be lost.

@@ -1,5 +1,6 @@
 """The kinds of file that readers get, how each is told from a user's own file, and the folders that hold them."""
 
+import os
 import re
 from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass
@@ -81,7 +82,7 @@ class OutputFolder:
 
     def earlier_files(self) -> list[Path]:
         """Return what an earlier output left here, and refuse a folder that cannot take a new one."""
-        if self.path.exists() and not self.path.is_dir():
+        if os.path.exists(self.path) and not os.path.isdir(self.path):
             raise StudyError(f"{self.path} is a file. It was left as it was. Name a folder.")
         require_writable(self.path / "*", self.kind)
         with machine_errors():

@@ -14,7 +14,7 @@ _NAMES = ("arm", "reference", "comparator", "chance_of", "nbs_favours", "nmb_fav
 def labelled(tables: Mapping[str, pl.DataFrame]) -> Tables:
     """A table of covariates gains `name`, for the covariate with its level, and `is_absence` for a flag's 0."""
     labels, found = Labels.of(tables["runs"].row(0, named=True)), {}
-    for table, frame in tables.items():
+    for table, frame in ((table, frame) for table, frame in tables.items() if table != "support"):
         changes: dict[str, Callable[[str], str]] = dict.fromkeys(_NAMES + ("versus",) * (table == "dominance"), labels)
         changes |= dict.fromkeys(("message", "refusal"), labels.within)
         changes["rule"] = lambda rule: re.sub(

@@ -17,7 +17,14 @@ from claims_ce.support.tables import Tables
 _BY_MEASURE = ("cross_check", "subgroups", "scenarios", "robustness")
 _FILE_NAME = re.compile(rf"({'|'.join(FIGURES)})(_nbs|_nmb|_\d+)?\.(png|svg|pdf)")
 # An SVG keeps its text as text, for the reader's browser to draw with whatever fonts it needs.
-_SAVING = {"svg.hashsalt": "", "svg.fonttype": "none", "pdf.fonttype": 42}
+_SAVING = {"svg.hashsalt": "claims_ce", "svg.fonttype": "none", "pdf.fonttype": 42}
+
+_METADATA = {
+    "png": {"Software": FIGURE_MARK},
+    "svg": {"Creator": FIGURE_MARK, "Date": None},
+    "pdf": {"Creator": FIGURE_MARK, "CreationDate": None},
+}
+_NOT_XML = re.compile(rb"[\x00-\x08\x0b\x0c\x0e-\x1f]")  # A level from the data may hold one, and would spoil an SVG.
 
 
 def curved_outcomes(tables: Tables) -> list[str]:
@@ -39,9 +46,8 @@ def pictures_of(release: Release, kind: str) -> dict[str, bytes]:
                 lacking |= add_fonts(ax)
                 if release.counts.is_off:
                     ax.figure.suptitle("Exact numbers: not for sharing", color="#b00020", fontsize=9)
-                metadata = {"Software" if kind == "png" else "Creator": FIGURE_MARK}
-                ax.figure.savefig(stream, format=kind, dpi=200, metadata=metadata)  # type: ignore[union-attr]
-            pictures[variant] = stream.getvalue()
+                ax.figure.savefig(stream, format=kind, dpi=200, metadata=_METADATA[kind])  # type: ignore[union-attr]
+            pictures[variant] = _NOT_XML.sub(b" ", stream.getvalue()) if kind == "svg" else stream.getvalue()
     if lacking and kind != "svg":
         log.warning(
             "No installed font has the letters %s, so the figures show boxes for them. Install a font that has them, "

@@ -48,7 +48,7 @@ def protections_of(names: list[str], rule: Mapping[str, Any]) -> dict[str, str]:
         for column in source.get(protection, ())
     }
     found = {name: listed.get(name) or listed.get(re.sub(r"_(lower|upper)$", "", name)) for name in names}
-    return {name: protection for name, protection in found.items() if protection}
+    return {name: protection for name, protection in found.items() if protection and name not in rule.get("empty", ())}
 
 
 def _without_small_other_arms(tables: Mapping[str, pl.DataFrame], counts: CountRule) -> Tables:

@@ -106,8 +106,8 @@ def _interpolated(floors: Floors, frame: pl.DataFrame, protections: Mapping[str,
     lines = frame.with_columns(pl.Series("`step", steps, pl.Float64)).select(
         pl.when(is_kept).then(pl.col(benefits)).interpolate_by("wtp").over(curve)
     )
-    # A tenth of a step is fine enough to keep the lines straight.
-    fine_steps = [each and each / 10 for each in steps]
+    # A hundredth of a step is fine enough to keep the lines straight.
+    fine_steps = [each and each / 100 for each in steps]
     return frame.with_columns(
         pl.Series(line.name, [to_step(*each, line.name) for each in zip(line, fine_steps, strict=True)], pl.Float64)
         for line in lines

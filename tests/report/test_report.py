@@ -1,16 +1,22 @@
+import base64
+import re
 import shutil
 import zipfile
 from pathlib import Path
 
 import matplotlib.pyplot as plt
+import polars as pl
 import pytest
 from conftest import require
+from fontTools.fontBuilder import FontBuilder
+from fontTools.pens.ttGlyphPen import TTGlyphPen
 from playwright.sync_api import sync_playwright
 from population import STUDY, canonical
 from python_calamine import CalamineWorkbook
 from support import merged, slow
 
 import claims_ce as ce
+from claims_ce.report import lettering
 from claims_ce.report.figures import FIGURES
 
 QUIET = """--disable-gpu --disable-quic --no-first-run --disable-background-networking --disable-component-update
@@ -83,15 +89,17 @@ def test_the_report_answers_on_its_first_screen_and_the_slider_works(name, reque
     db = request.getfixturevalue(name)
     db = db / "results.duckdb" if name == "demo" else db
     cli("report", "--db", db, "--out", "report.html")
-    results = ce.load(db)
+    cli("export", "--db", db, "--out", "shared", "--shareable")
+    pairs = pl.read_parquet("shared/pairs.parquet")
     for width in (1_280, 390):
         page = opened("report.html", width)
         assert page.locator("[data-field=nmb_sentence]").first.bounding_box()["y"] < 800
+        assert "Rounded for sharing" in page.inner_text("section") and "ot for sharing" not in page.content()
         for wtp in (100_000, 0):
             page.locator("#slider").fill(str(wtp // 5_000))
-            summary = results.summary(wtp)
-            assert page.locator("[data-field=nbs]").all_inner_texts() == [f"{each:.3f}" for each in summary["nbs"]]
-            assert page.locator("[data-field=nmb]").all_inner_texts() == [f"{each:,.0f}" for each in summary["nmb"]]
+            shared = pairs.filter(wtp=wtp, comparator=pairs["comparator"][0])
+            assert page.locator("[data-field=nbs]").all_inner_texts() == [f"{each:g}" for each in shared["nbs"]]
+            assert page.locator("[data-field=nmb]").all_inner_texts() == [f"{each:,.0f}" for each in shared["nmb"]]
     assert page.pdf().startswith(b"%PDF")
 
 
@@ -115,9 +123,11 @@ def test_the_workbook_has_numbers_as_numbers_and_text_as_text(everything, everyt
     cli("export", "--db", everything_db, "--out", "book.xlsx", "--format", "xlsx")
     book = CalamineWorkbook.from_path("book.xlsx")
     sheets = {name: book.get_sheet_by_name(name).to_python() for name in book.sheet_names}
-    summary, truth = dict(zip(*sheets["Summary"][3:5], strict=True)), everything.summary().row(0, named=True)
+    cli("export", "--db", everything_db, "--out", "shared", "--shareable")
+    summary = dict(zip(*sheets["Summary"][3:5], strict=True))
     assert (summary["Arm"], summary["Reference"]) == (HTML, "<r>=No drug</r>")
-    assert (summary["NBS"], summary["NMB (USD)"]) == (round(truth["nbs"], 3), pytest.approx(truth["nmb"], abs=0.5))
+    assert (summary["NBS"], summary["NMB (USD)"]) == pl.read_parquet("shared/summary.parquet")["nbs", "nmb"].row(0)
+    assert sheets["Survival"][4][2] == "<15" and sheets["Survival"][-1][2] % 10 == 0
     assert [row[0] for row in sheets["Scenarios"][4:]] == [HTML, "=1+1"] and len(sheets["CHEERS 2022"]) == 4 + 28
     assert {"Men", "Diabetes"} < {row[0] for row in sheets["Table 1"]}
     with zipfile.ZipFile("book.xlsx") as parts:
@@ -151,4 +161,52 @@ def test_the_ced_figure_is_bold_over_the_primary_range(demo):
 @pytest.mark.slow
 def test_figures_as_files(kind, start, revascularization, cli):
     cli("report", "--db", revascularization, "--out", "report.html", "--figures", "figures", "--format", kind)
-    assert [path.read_bytes().startswith(start) for path in Path("figures").iterdir()] == [True] * 14
+    assert [path.read_bytes().startswith(start) for path in Path("figures").iterdir()] == [True] * 15
+
+
+def svgs_of(file):
+    return [base64.b64decode(each).decode() for each in re.findall(r"base64,([\w+/=]+)", Path(file).read_text())]
+
+
+def test_exact_output_says_on_its_face_that_it_is_not_for_sharing(everything, everything_db, opened, cli):
+    cli("report", "--db", everything_db, "--out", "report.html", "--min-cell", 0)
+    page, exact = opened("report.html"), everything.summary().row(0, named=True)
+    assert page.inner_text(".alert").startswith("Not for sharing") and page.title().startswith("Not for sharing")
+    assert page.inner_text("[data-field=nmb]") == f"{exact['nmb']:,.0f}"
+    assert all("not for sharing" in each for each in svgs_of("report.html"))
+    cli("export", "--db", everything_db, "--out", "book.xlsx", "--format", "xlsx", "--min-cell", 0)
+    book = CalamineWorkbook.from_path("book.xlsx")
+    assert all("not for sharing" in book.get_sheet_by_name(name).to_python()[1][0] for name in book.sheet_names)
+    assert "not for sharing" in cli("export", "--db", everything_db, "--out", "out", "--shareable", "--min-cell", 0).out
+
+
+def font_with(letters, path):
+    """A font that draws each of these letters as a triangle."""
+    builder, pen = FontBuilder(1_000), TTGlyphPen(None)
+    pen.moveTo((0, 0)), pen.lineTo((400, 800)), pen.lineTo((800, 0)), pen.closePath()
+    names = [".notdef", "triangle"]
+    builder.setupGlyphOrder(names)
+    builder.setupCharacterMap(dict.fromkeys(map(ord, letters), "triangle"))
+    builder.setupGlyf(dict.fromkeys(names, pen.glyph()))
+    builder.setupHorizontalMetrics(dict.fromkeys(names, (900, 0)))
+    builder.setupHorizontalHeader(ascent=800, descent=-200)
+    builder.setupNameTable({"familyName": "Triangles", "styleName": "Regular", "psName": "Triangles"})
+    builder.setupOS2()
+    builder.setupPost()
+    builder.save(path)
+    return str(Path(path).absolute())
+
+
+def test_figures_draw_labels_in_any_script_or_name_the_letters_that_no_font_has(opened, cli, monkeypatch):
+    monkeypatch.setattr(lettering, "_system_fonts", lambda: [font_with("手術のみ", "triangles.ttf")])
+    labels = {"none": "手術のみ", "drug": "방사선 <b>&"}
+    source = canonical()
+    source["person"] = source["person"].with_columns(pl.col("sex") + "\x01x")
+    results = ce.run(merged(STUDY, report={"labels": labels}, analysis={"bootstrap": 0}), source=source)
+    said = cli("report", "--out", "report.html", "--figures", "figures").err
+    assert "No installed font has the letters 방 사 선, " in said and said.count("No installed font") == 1
+    assert any("방사선 &lt;b&gt;&amp;" in each for each in svgs_of("report.html"))
+    opened("report.html")
+    fonts = {text.get_text(): text.get_fontfamily() for text in results.plot_cumulative_cost().get_legend().get_texts()}
+    plt.close()
+    assert "Triangles" in fonts["手術のみ"]

@@ -1,112 +1,32 @@
-"""Small generated studies, of every design and method, against the reader of reader.py."""
+"""Small generated studies, of every design and method, against the reader of reader.py and census.py."""
 
 import json
 import re
 from itertools import product
 from pathlib import Path
 
-import numpy as np
+import duckdb
+import polars as pl
 import pytest
+from census import small_counts
 from python_calamine import CalamineWorkbook
 from reader import Reader
-from support import claim, frames, merged, patient, slow
-from tiny import STUDY
+from studies import DESIGNS, METHODS, OF_SURVIVAL, PLANTED, first_that_runs, generated
+from support import day, slow
 
 import claims_ce as ce
 
-METHODS = ("nonparametric", "augmented", "weighting", "standardization", "doubly_robust")
-OF_SURVIVAL = METHODS[3:]  # They serve no other effect, and no stopping.
-PLANTED = (7_654.32, 9_876.54)
-OUTCOMES = {
-    "event": {"kind": "flag", "codes": "c"},
-    "event_or_rare": {"kind": "flag", "codes": ["c", "b"]},
-    "free": {"kind": "time", "codes": "c"},
-    "usual_cost": {"kind": "cost", "setting": ["outpatient", "inpatient"]},
-}
-DESIGNS = {
-    "landmark": {"treatment": {"window": [0, 5]}},
-    "on treatment": {"follow_up": {"censor": ["stop"]}, "analysis": {"effect": "free"}},
-    "episodes": {"cohort": {"entry": "every"}, "analysis": {"effect": "event"}},
-    "cost alone": {"analysis": {"effect": "none"}},
-}
 
-
-def generated(design, method, seed):
-    """Few of everything, and sometimes just enough."""
-    rng = np.random.default_rng([seed, METHODS.index(method), list(DESIGNS).index(design)])
-
-    def some(size, *counts):
-        return rng.permutation(size) < min(rng.choice(counts), size // 2)
-
-    patients = {}
-    for arm, size in enumerate(rng.choice([7, 30, 30, 60, 60, 150], 2)):
-        died, left, stops = some(size, 0, 3, 8, 25), some(size, 0, 2, 20), some(size, 3, 20)
-        ill, rare, event, extra = (
-            some(size, 4, 10, 10, 25),
-            some(size, 3, 10, 12),
-            some(size, 4, 14, 28),
-            some(size, 0, 2),
-        )
-        if method == "nonparametric":
-            left = stops = np.zeros(size, bool)
-        young, again, stages = some(size, 0, 2, 12), some(size, 2, 15), rng.choice(3, size, p=[0.5, 0.43, 0.07]) + 1
-        for n in range(size):
-            end = int(rng.integers(20, 330))
-            days = [0, *rng.integers(1, 280, 3)]
-            claims = [claim(int(day), round(rng.gamma(2, 600)) + 0.13) for day in days]
-            claims += [claim(0, codes=["A"])] * arm + [claim(-9, codes=["C1"])] * int(ill[n])
-            claims += [claim(-9, codes=["B1"])] * int(rare[n]) + [claim(12, codes=["B1"])] * int(extra[n])
-            claims += [claim(int(rng.integers(6, 300)), codes=["C1"])] * int(event[n])
-            claims += [claim(end, codes=["STOP"])] * int(stops[n])
-            claims += [claim(1, codes=["INDEX", "A"][: 1 + arm])] * int(again[n] and design == "episodes")
-            if n == 0:
-                claims += [claim(2, PLANTED[0], setting="other"), claim(340, PLANTED[1])] * arm
-                died[0] = left[0] = False
-            patients[f"MBR{arm}{n:03}"] = patient(
-                *(each for each in claims if each["start"] <= end or not (died[n] or left[n])),
-                died=end if died[n] else None,
-                spans=[(-1_000, end if left[n] else None)],
-                stage=int(stages[n]),
-                young=str(int(young[n])),
-                group="MBR0000" if n == arm == 0 else "xy"[n % 2],
-            )
-    covariates = [
-        {"rare": {"kind": "flag", "codes": "b"}},
-        {"stage": {"kind": "column"}, "ill": {"kind": "flag", "codes": "c"}},
-        {"ill": {"kind": "flag", "codes": "c"}, "ill_or_rare": {"kind": "flag", "codes": ["b", "c"]}},
-        {"stage": {"kind": "column"}, "group": {"kind": "column"}},
-    ][rng.integers(4)]
-    young_people = [{"column": "young", "values": ["1"]}]
-    scenarios = {
-        "no_other": {"cost.settings": ["outpatient", "inpatient"]},
-        "shorter": {"follow_up.horizon_days": 300},
-        "older": {"cohort.exclude": young_people},
-        "nobody": {"cohort.require": young_people, "cohort.exclude": young_people},
-    }
-    analysis = {"method": method, "wtp": [0, 1e4, 1e9], "jobs": 1, "cross_check": seed == 20}
-    analysis |= {"bootstrap": 70 if method == "nonparametric" else 6}
-    analysis |= {"subgroups": [list(covariates)[-1]]} if rng.random() < 0.4 else {}
-    study = merged(STUDY, codes={"stop": {"icd10dx": ["STOP"]}}, follow_up={"horizon_days": 360, "period_days": 60})
-    study = merged(study, covariates=covariates, outcomes=OUTCOMES, scenarios=scenarios, analysis=analysis)
-    study = merged(study, **DESIGNS[design])
-    if method in OF_SURVIVAL and design == "episodes":
-        del study["analysis"]["effect"]
-    return study, frames(patients)
-
-
-def first_that_runs(design, method, seed):
-    for attempt in range(20):
-        study, source = generated(design, method, 20 * seed + attempt)
-        try:
-            return ce.run(study, source=source)
-        except (ce.EstimationError, ce.DataError) as refusal:
-            assert "MBR" not in str(refusal)
-    pytest.fail("no generated study could be estimated")
-
-
-def findings(cli, results, *options):
+def reader_of(cli, results, *options):
     cli("export", "--out", "shared", "--shareable", *options)
-    return Reader("shared", results.frame, PLANTED).findings()
+    return Reader("shared", results.frame, PLANTED)
+
+
+def assert_nothing_is_found(reader):
+    assert not reader.findings() and not reader.names_an_id()
+    if not reader.people["person_id"].is_duplicated().any():  # The census counts people, and not entries.
+        assert not small_counts(reader, knows_of_somebody=False)
+        assert not [each for each in small_counts(reader, knows_of_somebody=True).values() if each.low == each.high]
 
 
 QUICK = [("landmark", "nonparametric", 0), ("on treatment", "augmented", 0)]
@@ -120,26 +40,50 @@ EVERY = [slow(*pair, 1) for pair in SERVED]
 
 @pytest.mark.parametrize(("design", "method", "seed"), QUICK + EVERY)
 def test_nothing_small_can_be_recovered(design, method, seed, cli):
-    assert not findings(cli, first_that_runs(design, method, seed))
+    assert_nothing_is_found(reader_of(cli, first_that_runs(design, method, seed)))
 
 
-@pytest.mark.slow
-def test_every_route_succeeds_without_the_gate(cli):
-    wanted = {name for name in dir(Reader) if name.startswith("by_")} - {"by_finding_an_id"}
-    for seed, method in product(range(30), ("nonparametric", "weighting")):
-        wanted -= findings(cli, first_that_runs("landmark", method, seed), "--min-cell", 0)
-        if not wanted:
-            break
-    assert not wanted
+def test_every_route_succeeds_without_the_gate_and_none_with_it(cli):
+    study, source = generated("landmark", "nonparametric", 0, sizes=(163, 66))
+    results = ce.run(study, source=source)
+    reader = reader_of(cli, results, "--min-cell", 0)
+    routes = {name for name in dir(Reader) if name.startswith("by_")}
+    assert reader.findings() == routes - {"by_a_verdict"} and not reader.names_an_id()
+    found = small_counts(reader, knows_of_somebody=False)
+    assert found["age = 90 or over in a"] == (1, 1)  # an arm less two scenarios
+    assert found["grade IV"] == (3, 3)  # a step of the attrition less a finding
+    assert found["site = other in none"] == (3, 3)  # an arm less its common levels
+    assert found["outcome = rare in a"] == (2, 2)  # one share less another
+
+    shared = reader_of(cli, results)
+    assert shared.values("increments", "delta_cost") and shared.values("scenarios", "delta_cost", scenario="no_other")
+    assert_nothing_is_found(shared)
+
+    with duckdb.connect("results.duckdb") as connection:  # As in a run from before format 5.
+        connection.execute("delete from ce.support")
+    earlier = reader_of(cli, results)
+    assert_nothing_is_found(earlier)
+    assert all(table.equals(shared.tables[name]) for name, table in earlier.tables.items() if name != "scenarios")
+    assert earlier.values("scenarios", "delta_cost", scenario="no_other")
 
 
-@pytest.mark.parametrize("design", [*map(slow, DESIGNS)])
+def test_a_verdict_gives_away_a_few_who_are_followed_only_without_the_gate(cli):
+    study, source = generated("landmark", "augmented", 0, sizes=(60, 60))
+    spans = source["enrollment"].with_row_index()
+    ends = spans.select(pl.when(pl.col("index") % 12 > 0).then(day(290)).alias("early"))["early"]
+    source["enrollment"] = source["enrollment"].with_columns(end_date=ends)
+    results = ce.run(study | {"scenarios": {}, "analysis": {"bootstrap": 0}}, source=source)
+    assert "by_a_verdict" in reader_of(cli, results, "--min-cell", 0).findings()
+    assert not reader_of(cli, results).findings()
+
+
+@pytest.mark.parametrize("design", ["landmark", *map(slow, list(DESIGNS)[1:])])
 def test_the_page_and_the_workbook_hold_only_what_the_export_does(design, cli):
     results = first_that_runs(design, "augmented", 5)
     cli("export", "--out", "shared", "--shareable")
     cli("export", "--out", "book.xlsx", "--format", "xlsx")
     results.write_report("page.html")
-    tables = Reader("shared", None, ()).tables.values()
+    tables = Reader("shared", None).tables.values()
     numbers = {
         float(each) for table in tables for values in table if values.dtype.is_numeric() for each in values.drop_nulls()
     }
@@ -153,7 +97,10 @@ def test_the_page_and_the_workbook_hold_only_what_the_export_does(design, cli):
     page = Path("page.html").read_text()
     assert "MBR" not in re.sub(r'src="data:.*?"', "", page) + str(cells)
     slides = re.findall(r'id="slides".*?>(.*?)</script>', page)
-    shown = re.findall(r"<td>([^<]*)</td>", page[page.index('id="outcomes"') : page.index('id="cohort"')])
+    shown = re.findall(r"<td>([^<]*)</td>", page[page.index('id="outcomes"') : page.index('id="diagnostics"')])
+    shown = [text for text in shown if not re.search("[A-Za-z]{3}", text.replace("withheld", ""))]  # not names
+    shown = [text.replace("&lt;15", "") for text in shown]
+    assert not re.search(r"\b[Ss]ome \d|\d people", " ".join(re.findall(r'<p class="alert">(.*?)</p>', page)))
     shown += [
         text
         for each in slides

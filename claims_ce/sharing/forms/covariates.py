@@ -9,6 +9,7 @@ from claims_ce.sharing.floors import Floors, Group
 from claims_ce.sharing.rounding import Row, step_over, to_step
 
 _FINEST_DIFFERENCE = 0.001  # of a standardized one
+_BALANCED = 0.1
 
 
 def _rounded_share(floors: Floors, count: int, arm: str) -> float | None:
@@ -16,9 +17,15 @@ def _rounded_share(floors: Floors, count: int, arm: str) -> float | None:
     return part / whole if part and whole else None
 
 
+def _without_absences(rows: list[Row]) -> list[Row]:
+    """Leave out the 0 of each flag. Its count would round the flag's a second time, and so narrow it."""
+    others = {row["covariate"] for row in rows if row["level"] not in ("0", "1")}
+    return [row for row in rows if row["level"] != "0" or row["covariate"] in others]
+
+
 def table_one(floors: Floors, rows: list[Row]) -> Iterator[Row]:
     """A level's share comes from the rounded counts. A number's mean and SD are estimates like any other."""
-    for row in rows:
+    for row in _without_absences(rows):
         if row["level"] is not None:
             yield row | {"mean": _rounded_share(floors, row["people"], row["arm"])}
             continue
@@ -30,29 +37,36 @@ def table_one(floors: Floors, rows: list[Row]) -> Iterator[Row]:
         yield row | {"mean": to_step(row["mean"], step_over(of_mean)), "sd": to_step(row["sd"], sd_step) or None}
 
 
+def _difference(value: float | None, reach: float) -> float | None:
+    """Round a standardized difference. A 0 that could stand for over 0.1 would claim a balance, and is withheld."""
+    rounded = to_step(value, step_over(max(reach, _FINEST_DIFFERENCE)))
+    return None if rounded == 0 and reach > 2 * _BALANCED else rounded
+
+
 def _standardized(floors: Floors, row: Row, shares: list[float | None]) -> Row:
     """Return the differences in a level or a code, from the rounded shares of the arm and of the reference."""
     (one, other), few = shares, floors.share_of_few([Group(row["arm"]), Group(row["reference"])])
     if one is None or other is None or few is None or one == other == 1:
         return {"unweighted": None, "weighted": None}
     sd = math.sqrt((one * (1 - one) + other * (1 - other)) / 2)
-    step = step_over(max(few / sd, _FINEST_DIFFERENCE))
-    return {"unweighted": round((one - other) / sd, 3), "weighted": to_step(row["weighted"], step)}
+    return {"unweighted": round((one - other) / sd, 3), "weighted": _difference(row["weighted"], few / sd)}
 
 
 def balance(floors: Floors, rows: list[Row]) -> Iterator[Row]:
     """A difference leaves only if Table 1 shows that covariate for both arms."""
     shown = table_one(floors, floors.tables["baseline"].to_dicts())
     cells = {(cell["covariate"], cell["level"], cell["arm"]): cell for cell in shown}
-    for row in rows:
+    for row in (row for row in rows if (row["covariate"], row["level"], row["arm"]) in cells):
         arms = [row["arm"], row["reference"]]
         both = [cells[row["covariate"], row["level"], arm] for arm in arms]
         if row["level"] is not None:
             yield row | _standardized(floors, row, [cell["mean"] for cell in both])
             continue
         reach, sds = floors.reach(map(Group, arms), "covariate", row["covariate"]), [cell["sd"] for cell in both]
-        step = step_over(max(reach / max(sds), _FINEST_DIFFERENCE)) if reach and all(sds) else None
-        yield row | {column: to_step(row[column], step) for column in ("unweighted", "weighted")}
+        yield row | {
+            column: _difference(row[column], reach / max(sds)) if reach and all(sds) else None
+            for column in ("unweighted", "weighted")
+        }
 
 
 def code_balance(floors: Floors, rows: list[Row]) -> Iterator[Row]:
