@@ -225,7 +225,7 @@ coverage_assumed:
   counts: people
   action: changed
   rule: With no enrolment, everyone counts as covered between two dates. Rows counts people.
-  warning: "The data have no enrolment, so everyone counts as covered throughout. Whoever joined late or left looks healthy and cheap instead of censored."
+  warning: "The data have no enrolment, so all {rows} people count as covered throughout. Whoever joined late or left looks healthy and cheap instead of censored."
 unknown_flag:
   counts: values
   action: noted
@@ -282,7 +282,7 @@ deaths_on_first_of_month:
   counts: people
   action: noted
   rule: Ten or more deaths and all on the first of a month are taken as given.
-  warning: "{rows} deaths are recorded, and all fall on the first of a month, so later claims of that month add no cost. To count them, set death_dates = \"month\" under [source]."
+  warning: "All {rows} deaths fall on the first of a month, so later claims of that month add no cost. To count them, set death_dates = \"month\" under [source]."
 coverage_ends_before_death:
   counts: people
   action: noted

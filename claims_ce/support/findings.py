@@ -1,5 +1,7 @@
 """Data-quality findings. schemas/checks.yaml names every check, with its action and its rule."""
 
+import re
+
 import polars as pl
 
 from claims_ce.support.database import Database
@@ -55,10 +57,17 @@ def warnings(quality: pl.DataFrame) -> list[str]:
             sentences.append(warning.format(table=f"Each of {len(tables):,} files ({', '.join(tables)})"))
             continue
         for row in found.iter_rows(named=True) if warning else ():
-            some = "Some" if warning.startswith("{rows}") else "some"  # The count is withheld.
-            count = some if row["rows"] is None else f"{row['rows']:,}"
-            sentences.append(warning.format(table=row["table_name"], rows=count))
+            if row["rows"] is None:
+                sentences.append(_without_count(warning).format(table=row["table_name"]))
+            else:
+                sentences.append(warning.format(table=row["table_name"], rows=f"{row['rows']:,}"))
     return sentences
+
+
+def _without_count(warning: str) -> str:
+    """Return a warning's template for a reader from whom its count is withheld."""
+    warning = re.sub(r"\b([Aa]ll) \{rows\}", r"\1", warning)
+    return re.sub(r"^\{rows\}", "Some", warning).replace("{rows}", "some")
 
 
 def alarms(quality: pl.DataFrame) -> list[str]:
