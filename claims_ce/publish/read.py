@@ -121,15 +121,13 @@ def find_run(store: Store, study: str | None, run_id: int | None = None) -> tupl
     return names[0], runs["run_id"][-1]
 
 
-def last_runs(store: Store, study: str | None) -> list[tuple[str, int]]:
-    """Return the name and the last successful run of this study, or of each study."""
+def study_names(store: Store, study: str | None) -> list[str]:
+    """Return this study's name, or each study's, and refuse one with no successful run."""
     names = [study] if study else history(store).filter(status="success")["study"].unique().sort().to_list()
-    return [find_run(store, name) for name in names or [None]]
+    return [find_run(store, name)[0] for name in names or [None]]
 
 
-def summary_of(store: Store, run_id: int) -> pl.DataFrame:
-    """Return a run's rows of the view `summary`, which has each study's last run alone."""
-    rows = store.read(lambda db: db.frame("from summary where run_id = ? order by arm", run_id))
-    if rows.is_empty():
-        raise BusyError(f"{store} took a new run while it was being read. Run the command again.")
-    return rows.drop("run_id", "study")
+def last_summary(store: Store, study: str) -> tuple[int, pl.DataFrame]:
+    """Return the id of a study's last successful run, and its rows of the view `summary`, as of one moment."""
+    rows = "select * exclude (run_id, study) from summary where study = ? order by arm"
+    return store.read(lambda db: (_latest(db, study)["run_id"], db.frame(rows, study)))

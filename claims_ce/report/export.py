@@ -30,7 +30,7 @@ def export_workbooks(store: Store, out: Path, study: str | None, min_cell: int |
     if out.suffix.lower() == ".xlsx":
         write_files({out: workbook_of(release_of(store, *read.find_run(store, study), min_cell))}, WORKBOOK)
         return [out]
-    releases = (release_of(store, name, run_id, min_cell) for name, run_id in read.last_runs(store, study))
+    releases = (release_of(store, *read.find_run(store, name), min_cell) for name in read.study_names(store, study))
     return export_folder(out).replace({file_name(each.study, ".xlsx"): workbook_of(each) for each in releases})
 
 
@@ -39,8 +39,9 @@ def exported_runs(
 ) -> dict[tuple[str, int], Tables]:
     """Return the tables that leave for the last successful run of this study, or of each, by its name and id."""
     runs = {}
-    for name, run_id in read.last_runs(store, study):
-        tables = _supported(store, name, run_id) | {"summary": read.summary_of(store, run_id)}
+    for name in read.study_names(store, study):
+        run_id, summary = read.last_summary(store, name)
+        tables = _supported(store, name, run_id) | {"summary": summary}
         if is_shareable:
             tables = shareable(tables, min_cell)
         elif not has_people:

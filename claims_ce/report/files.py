@@ -47,6 +47,19 @@ def _study_of_workbook(path: Path) -> str | None:
     return about.get("Study") if '"claims_ce"' in about.get("Software", "") else None
 
 
+def _csv_columns(path: Path) -> list[str]:
+    """Return the columns of a CSV file, or none if we would not write it so, as after a spreadsheet has saved it."""
+    content = path.read_bytes()
+    table = pl.read_csv(content, infer_schema=False, schema_overrides={"run_id": pl.Int64})
+    return table.columns if table.write_csv().encode() == content else []
+
+
+def _parquet_columns(path: Path) -> list[str]:
+    """Return the columns of a Parquet file, or none if another library wrote it, as for a copy made in SQL."""
+    metadata = pq.read_metadata(path)
+    return list(metadata.schema.names) if metadata.created_by.startswith("Polars") else []
+
+
 def _is_exported(path: Path) -> bool:
     """Tell whether the file is a workbook of ours, or has no columns but those of the table that it is named after."""
     if path.suffix == ".xlsx":
@@ -54,11 +67,7 @@ def _is_exported(path: Path) -> bool:
     if path.stem not in EXPORTED_TABLES:
         return False
     try:
-        if path.suffix == ".csv":
-            columns = pl.scan_csv(path, infer_schema=False, glob=False).collect_schema().names()
-        else:
-            metadata = pq.read_metadata(path)
-            columns = metadata.schema.names if metadata.created_by.startswith("Polars") else []
+        columns = _csv_columns(path) if path.suffix == ".csv" else _parquet_columns(path)
     except (pl.exceptions.PolarsError, pa.ArrowException):
         return False
     table = read_yaml("schemas/summary") if path.stem == "summary" else described(path.stem)

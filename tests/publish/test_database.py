@@ -129,7 +129,8 @@ def test_names_stay_names(cli):
     assert ce.run(merged(STUDY, name=study, analysis={"seed": 2}, **changes), source=canonical()).cohort.equals(
         results.cohort
     )
-    cli("export", "--out", "out", "--format", "csv")
+    for _ in range(2):  # The second must know the files of the first, whatever their text.
+        cli("export", "--out", "out", "--format", "csv")
     with Path("out/baseline.csv").open() as stream:
         rows = list(csv.DictReader(stream))
     assert (rows[-1]["study"], rows[-1]["covariate"]) == (f"'{study}", f"'{covariate}")

@@ -127,6 +127,14 @@ def test_a_users_table_with_one_of_our_names_stops_the_whole_export(own, kind, h
     assert_refused(cli, ["export", "--out", "out", "--shareable"], str(file))
 
 
+@pytest.mark.parametrize(("old", "new"), [(b"\n", b"\r\n"), (b"run_id", b"\xef\xbb\xbfrun_id"), (b"\n1,", b"\nTotal,")])
+def test_a_csv_file_is_replaced_until_a_spreadsheet_saves_it(old, new, here, cli):
+    for _ in range(2):
+        cli("export", "--out", "out", "--format", "csv", "--person-level")
+    Path("out/arms.csv").write_bytes(Path("out/arms.csv").read_bytes().replace(old, new))
+    assert_refused(cli, ["export", "--out", "out", "--format", "csv"], "out/arms.csv")
+
+
 def test_a_users_copy_of_a_table_or_of_a_plot_is_not_ours(here, cli):
     Path("out").mkdir()
     query("results.duckdb", "copy ce.ced to 'out/ced.parquet'")
