@@ -60,7 +60,7 @@ tables:
   disagreements: {verdict: [wtp_from, wtp_to, nbs_favours, nmb_favours]}
   pairs: {verdict: [in_cycle]}
   decisions: {benefit: [net_benefit], decision: [probability_best, on_frontier, evpi]}
-  dominance: {decision: [status, versus]}
+  dominance: {decision: [status, versus], form: dominance}
   cross_check: {}
   subgroups: {label: [level]}
   subgroup_differences: {label: [level, versus], verdict: [nbs_p_value, nmb_p_value]}

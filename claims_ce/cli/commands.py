@@ -27,7 +27,7 @@ from claims_ce.sharing.rounding import CountRule
 from claims_ce.study import Study, load_study
 from claims_ce.support import findings
 from claims_ce.support.database import machine_errors
-from claims_ce.support.destinations import require_different, require_writable
+from claims_ce.support.destinations import require_apart, require_writable
 from claims_ce.support.display import as_text
 from claims_ce.support.progress import log, measured, part, stage
 from claims_ce.support.tables import PERSON_LEVEL
@@ -183,7 +183,8 @@ def _report_path(options: Namespace, study: str) -> Path:
 
 def _require_report_path(page: Path, store: Store) -> None:
     require_writable(page, REPORT)
-    require_different(page, store.path)
+    require_apart(page, store.path)
+    require_apart(page, store.path and Path(f"{store.path}.wal"))  # DuckDB's log
 
 
 def _facts(results: Results) -> dict[str, Any]:
@@ -213,7 +214,7 @@ def report(options: Namespace) -> None:
     store, folder = Store.of(options.db, options.wait), options.figures and figure_folder(options.figures)
     _require_report_path(options.out, store)
     if folder:
-        require_different(options.out, folder.path)
+        require_apart(options.out, folder.path)
         folder.earlier_files()
     release = release_of(store, *read.find_run(store, options.study), options.min_cell)
     write_report(release, options.out)
@@ -232,6 +233,11 @@ def export(options: Namespace) -> None:
         )
     if is_workbook:
         return print(*export_workbooks(store, options.out, options.study, options.min_cell), sep="\n")
+    if options.out.suffix.lower() in (".xlsx", ".csv") and not os.path.exists(options.out):
+        raise StudyError(
+            f"{options.out} is named like a file, and this export writes a folder of them. Name a folder, or for one "
+            "workbook add --format xlsx."
+        )
     if options.min_cell is not None and not options.shareable:
         raise StudyError("--min-cell applies to a shareable export. Add --shareable.")
     runs = exported_runs(store, options.study, options.shareable, options.person_level, options.min_cell)

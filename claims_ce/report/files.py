@@ -87,7 +87,7 @@ class OutputFolder:
 
     path: Path
     kind: OutputKind
-    claims: Callable[[Path], bool]  # whether an output of this kind, in any format, could have that file's name
+    is_member: Callable[[Path], bool]  # whether an output of this kind, in any format, could have that file's name
 
     def earlier_files(self) -> list[Path]:
         """Return what an earlier output left here, and refuse a folder that cannot take a new one."""
@@ -95,7 +95,7 @@ class OutputFolder:
             raise StudyError(f"{self.path} is a file. It was left as it was. Name a folder.")
         require_writable(self.path / "*", self.kind)
         with machine_errors():
-            found = sorted(filter(self.claims, self.path.glob("*")))
+            found = sorted(filter(self.is_member, self.path.glob("*")))
         for file in found:
             require_writable(file, self.kind)
         return found
@@ -116,12 +116,12 @@ class OutputFolder:
 def export_folder(path: Path) -> OutputFolder:
     """Return the folder of an export. A workbook belongs to the export only under its study's own name."""
 
-    def claims(file: Path) -> bool:
+    def is_member(file: Path) -> bool:
         if file.suffix == ".xlsx" and file.is_file():
             return file.name == file_name(_study_of_workbook(file) or "", ".xlsx")
         return file.suffix in (".csv", ".parquet") and file.stem in EXPORTED_TABLES
 
-    return OutputFolder(path, EXPORT, claims)
+    return OutputFolder(path, EXPORT, is_member)
 
 
 def file_name(study: str, suffix: str) -> str:

@@ -73,7 +73,7 @@ def _chance(share: float, run: Row) -> str:
 def _of_two_people(row: Row, run: Row, does_better: str) -> str:
     return (
         f"Of two people drawn independently, one given {row['arm']} and one given {row['reference']}, the first "
-        f"{does_better} {_chance(row['nbs'], run)} of the time.{_doubt(row, 'nbs', 0.5)}"
+        f"{does_better} {_chance(row['nbs'], run)} of the time.{_doubt(row, run, 'nbs', 0.5)}"
     )
 
 
@@ -82,9 +82,9 @@ def _on_average(row: Row, run: Row, name: str, what: str) -> str:
     if value is None:
         return f"The mean {what} {'is withheld' if row['suppressed'] else 'cannot be estimated'}."
     if not value and _about(run):
-        return f"The arms differ in mean {what} by less than the rounding.{_doubt(row, name, 0)}"
+        return f"The arms differ in mean {what} by less than the rounding.{_doubt(row, run, name, 0)}"
     size, direction = f"{number(abs(value))} {run['currency']}".strip(), "higher" if value >= 0 else "lower"
-    return f"On average, {what} is {_about(run)}{size} {direction} per person {arms}.{_doubt(row, name, 0)}"
+    return f"On average, {what} is {_about(run)}{size} {direction} per person {arms}.{_doubt(row, run, name, 0)}"
 
 
 def _figures(row: dict[str, Any], *names: str) -> dict[str, str]:
@@ -96,11 +96,11 @@ def _figures(row: dict[str, Any], *names: str) -> dict[str, str]:
     return said
 
 
-def _doubt(row: dict[str, Any], name: str, null: float) -> str:
+def _doubt(row: Row, run: Row, name: str, null: float) -> str:
     lower, upper = row[f"{name}_lower"], row[f"{name}_upper"]
     # A limit that was rounded outwards to the null did not pass it.
     is_open = lower is not None and (lower < null < upper or lower == upper == null)
-    return " The interval allows either arm to be ahead." if is_open else ""
+    return f" The {'rounded ' if _about(run) else ''}interval allows either arm to be ahead." if is_open else ""
 
 
 def leading_codes(tables: Tables) -> list[dict[str, Any]]:

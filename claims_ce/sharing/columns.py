@@ -8,6 +8,7 @@ from typing import Any
 import polars as pl
 
 from claims_ce.sharing.floors import Floors, Group
+from claims_ce.sharing.lines import with_straight_lines
 from claims_ce.sharing.rounding import Row, roughly, step_over, to_digits, to_step
 from claims_ce.study.analysis import NO_EFFECT
 
@@ -25,7 +26,9 @@ def protected(floors: Floors, frame: pl.DataFrame, protections: Mapping[str, str
             values = [None if row[column] is None else _released(floors, row, column, protection) for row in rows]
             columns.append(pl.Series(column, values, frame.schema[column]))
     shared = frame.with_columns(columns)
-    return _interpolated(floors, shared, protections) if rows and "benefit" in protections.values() else shared
+    if "benefit" not in protections.values() or not rows:
+        return shared
+    return with_straight_lines(floors, shared, protections)
 
 
 def _released(floors: Floors, row: Row, column: str, protection: str) -> Any:
@@ -55,7 +58,7 @@ def _reach(floors: Floors, row: Row, groups: list[Group], protection: str) -> fl
     outcome = f"cost_{row['setting']}" if "setting" in row else row.get("outcome")
     match protection:
         case "cost":
-            return _or_of_all_arms(floors, groups, "cost")
+            return _reach_of_mean(floors, groups, "cost")
         case "effect":
             return floors.reach(groups, "effect", of_difference=True)
         case "arm_effect":
@@ -67,12 +70,15 @@ def _reach(floors: Floors, row: Row, groups: list[Group], protection: str) -> fl
         case "outcome":
             return floors.reach(groups, "outcome", outcome, of_difference=True)
         case "arm_outcome":
-            return _or_of_all_arms(floors, groups[:1], "outcome", outcome)
-    return None if floors.counts.is_small(row["people"]) else _or_of_all_arms(floors, groups, "curve", outcome)
+            return _reach_of_mean(floors, groups[:1], "outcome", outcome)
+    return None if floors.counts.is_small(row["people"]) else _reach_of_mean(floors, groups, "curve", outcome)
 
 
-def _or_of_all_arms(floors: Floors, groups: list[Group], measure: str, subject: str | None = None) -> float | None:
-    """Where an arm's own people are all alike, what a model adds to its mean comes from those of the other arms."""
+def _reach_of_mean(floors: Floors, groups: list[Group], measure: str, subject: str | None = None) -> float | None:
+    """Return the groups' reach, or that of all arms if their people are all alike.
+
+    What a model then adds to their mean comes from the people of the other arms.
+    """
     reach = floors.reach(groups, measure, subject)
     return floors.reach(floors.compared, measure, subject) if reach == 0 else reach
 
@@ -87,31 +93,6 @@ def _icer_reach(floors: Floors, row: Row, groups: list[Group]) -> float | None:
     if reach is None or not gain or not math.isfinite(row["icer"]) or reach > abs(row["icer"] * gain) / 2:
         return None
     return reach / abs(gain)
-
-
-def _interpolated(floors: Floors, frame: pl.DataFrame, protections: Mapping[str, str]) -> pl.DataFrame:
-    """Keep net benefit at four WTP values of each curve, and join them by straight lines.
-
-    Net benefit is a straight line in the WTP, so its rounded values at many of them would give it back unrounded. Its
-    limits bend away from it, so the lines between them still hold the exact interval. Those that are kept are the
-    first, the last, the primary one, and the last at which cost sets the step, where the limits bend most.
-    """
-    benefits = [name for name, protection in protections.items() if protection == "benefit"]
-    curve = [name for name, protection in protections.items() if protection == "label"]
-    curve = [name for name in curve if name not in ("wtp", "is_primary")]
-    steps = [step_over(floors.benefit_reach(floors.groups_of(row), row["wtp"])) for row in frame.to_dicts()]
-    wtp, step = pl.col("wtp"), pl.col("`step")
-    is_primary = pl.col("is_primary") if "is_primary" in frame else wtp == floors.tables["runs"]["primary_wtp"][0]
-    is_kept = (wtp == wtp.min()) | (wtp == wtp.max()) | is_primary | (wtp == wtp.filter(step == step.min()).max())
-    lines = frame.with_columns(pl.Series("`step", steps, pl.Float64)).select(
-        pl.when(is_kept).then(pl.col(benefits)).interpolate_by("wtp").over(curve)
-    )
-    # A hundredth of a step is fine enough to keep the lines straight.
-    fine_steps = [each and each / 100 for each in steps]
-    return frame.with_columns(
-        pl.Series(line.name, [to_step(*each, line.name) for each in zip(line, fine_steps, strict=True)], pl.Float64)
-        for line in lines
-    )
 
 
 def _without_numbers(text: str) -> str:

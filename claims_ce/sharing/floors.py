@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Mapping
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import polars as pl
 
@@ -60,19 +60,21 @@ class Floors:
         self, groups: Iterable[Group], measure: str, subject: str | None = None, of_difference: bool = False
     ) -> float | None:
         """Return how far a few people of any of these groups could move a mean, or None if one is below a floor."""
-        reaches = []
-        for group in groups:
-            support = self._support.get((measure, subject, group))
-            if support is None or self.share_of_few([group]) is None or not self._is_enough(support, of_difference):
-                return None
-            reaches.append(support["reach"] * max(1, self.counts.unit / TEN))
-        return max(reaches)
+        groups = list(groups)
+        supports = [found for group in groups if (found := self._support.get((measure, subject, group)))]
+        if len(supports) < len(groups) or self.share_of_few(groups) is None:
+            return None
+        if any(self.counts.is_small(support["people"]) for support in supports):
+            return None
+        if of_difference and supports[0]["kind"] == "time":
+            # Time that is lost is no count of people, so a few may have lost it. But it must not be one person's.
+            shares = [support["largest_share"] for support in supports if support["events"]]
+            is_enough = min(shares, default=0) <= _MOST_OF_ONE
+        else:
+            is_enough = all(map(self._has_enough_events, supports))
+        return max(support["reach"] for support in supports) * max(1, self.counts.unit / TEN) if is_enough else None
 
-    def _is_enough(self, support: Mapping[str, Any], of_difference: bool) -> bool:
-        if self.counts.is_small(support["people"]):
-            return False
-        if support["kind"] == "time" and of_difference:  # Time that is lost counts nobody, however few lost it.
-            return True
+    def _has_enough_events(self, support: Row) -> bool:
         if support["kind"] == "cost" and not support["events"]:  # The arm has one price, or no such cost at all.
             return True
         return not self.counts.is_small(support["events"]) and support["largest_share"] <= _MOST_OF_ONE

@@ -35,8 +35,9 @@ def with_rare_levels_pooled(tables: Mapping[str, pl.DataFrame], counts: CountRul
     found["baseline"] = (
         found["baseline"]
         .join(rare.with_columns(pooled=pl.lit(RARE)), _KEYS, "left", maintain_order="left")
-        .with_columns(level=pl.coalesce("pooled", "level"), first_row=pl.int_range(pl.len()).min().over("covariate"))
-        .sort("first_row", pl.col("pooled").is_not_null(), maintain_order=True)
+        .with_columns(level=pl.coalesce("pooled", "level"))
+        .with_row_index("row")
+        .sort(pl.col("row").min().over("covariate"), pl.col("pooled").is_not_null(), maintain_order=True)
         .group_by(*_KEYS, "arm", maintain_order=True)
         .agg(pl.col("people", "mean").sum(), pl.col("sd").first())
     )

@@ -2,6 +2,7 @@
 
 import errno
 import os
+import shutil
 import stat
 import tempfile
 from collections.abc import Callable, Collection, Mapping
@@ -48,14 +49,14 @@ def require_writable(path: Path, kind: OutputKind) -> None:
         ) from None
 
 
-def require_different(one: Path, other: Path | None) -> None:
-    """Refuse two outputs of one command that have the same path, which need not exist yet."""
-    if other and os.path.realpath(one) == os.path.realpath(other):
-        raise StudyError(f"{one} is named for two different outputs. Give each a name of its own.")
+def require_apart(file: Path, other: Path | None) -> None:
+    """Refuse a file whose path another output of the same command needs, or lies below. Neither need exist yet."""
+    if other and Path(os.path.realpath(other)).is_relative_to(os.path.realpath(file)):
+        raise StudyError(f"{file} cannot be the report, since {other} needs that name. Choose another.")
 
 
 def write_files(contents: Mapping[Path, bytes], kind: OutputKind, private: Collection[Path] = ()) -> None:
-    """Write each file, of which the `private` ones can be read by their owner alone.
+    """Write each file, of which the `private` ones can be read by their owner alone. Others keep their permissions.
 
     All are drafted before any is replaced, so a full disk changes none, and a reader never sees a part of a file.
     """
@@ -69,6 +70,8 @@ def write_files(contents: Mapping[Path, bytes], kind: OutputKind, private: Colle
                 target.parent.mkdir(parents=True, exist_ok=True)
                 drafts[target] = draft = target.with_name(f".{uuid4().hex}.part")
                 draft.touch(0o600 if path in private else 0o666)
+                if target.exists() and path not in private:
+                    shutil.copymode(target, draft)
                 draft.write_bytes(content)
             for target, draft in drafts.items():
                 draft.replace(target)

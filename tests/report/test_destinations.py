@@ -88,16 +88,23 @@ def test_python_refuses_the_same_files_and_follows_links(here):
             results.write_report(file)
     assert snapshot() == before
     Path("latest.html").symlink_to("report.html")
-    Path("empty.html").touch()
+    Path("empty.html").touch(0o600)
     for file in ("latest.html", "empty.html"):
         results.write_report(file)
+    assert stat.S_IMODE(Path("empty.html").stat().st_mode) == 0o600
     assert Path("latest.html").is_symlink() and Path("empty.html").read_bytes() == Path("report.html").read_bytes()
 
 
 def test_two_outputs_of_one_command_cannot_share_a_name(here, cli):
     assert_refused(cli, ["run", "study.toml", "--db", "new", "--report", "./new"], "new")
     assert_refused(cli, ["report", "--out", "new", "--figures", "new"], "new")
+    assert_refused(cli, ["report", "--out", "new", "--figures", "new/figures"], "new")
+    assert_refused(cli, ["report", "--out", "results.duckdb.wal"], "results.duckdb.wal")
     assert_refused(cli, ["demo", "--db", "new.html"], "new.html")
+
+
+def test_exact_tables_do_not_go_where_a_workbook_was_meant(here, cli):
+    assert_refused(cli, ["export", "--out", "tables.xlsx"], "--format xlsx")
 
 
 def test_a_workbook_is_replaced_until_another_program_saves_it(here, cli):

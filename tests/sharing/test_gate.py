@@ -126,6 +126,15 @@ def test_shared_intervals_hold_the_exact_ones_at_every_wtp():
         assert ((shared[name]["estimate"] - exact["estimate"]).abs() < exact["upper"] - exact["lower"]).all()
 
 
+@pytest.mark.parametrize("seed", range(6))
+def test_shared_net_benefit_never_has_the_wrong_sign(seed):
+    rng, arm = np.random.default_rng(seed), np.arange(180) % 2
+    people = trial(180, cost=rng.gamma(2, 3_000, 180) + 4_000 * arm, score=rng.normal(0.2 * arm, 1))
+    results = estimated(people, wtp=list(range(0, 200_001, 5_000)), bootstrap=0)
+    agreement = shared_of(results)["nmb"]["estimate"] * results.nmb["estimate"]
+    assert agreement.min() >= 0 and agreement.max() > 0
+
+
 def test_a_fine_grid_does_not_give_net_benefit_back_unrounded():
     """Moving the extra cost through one step changes what leaves a few times, and not once for each WTP."""
     results = estimated(trial(400), wtp=list(range(0, 20_001, 100)), bootstrap=0)
@@ -198,6 +207,21 @@ def test_few_deaths_leave_the_comparison_but_no_arms_own_survival():
     assert not shared["arms"]["mean_effect"].count() and not shared["survival"]["kaplan_meier"].count()
 
 
+@pytest.mark.parametrize(("deaths", "is_shown"), [(0, True), (1, False), (6, True)])
+def test_the_time_that_one_person_lost_does_not_leave_as_a_crossing(deaths, is_shown):
+    died = np.arange(400) < deaths
+    shared = shared_of(estimated(trial(400, died=died, time=np.where(died, 0.4, 1.0)), **SURVIVAL))
+    assert shared["ceac"]["probability"].is_not_null().to_list() == [True, is_shown]
+    assert is_shown or not (shared["disagreements"]["wtp_from"].count() or shared["curves"]["crossing_wtp"].count())
+
+
+@pytest.mark.parametrize("cost", [123.0, 11_000.0, 99_999.0])
+def test_the_order_of_rows_does_not_rank_a_withheld_cost(cost):
+    people = trial(402, arm=np.where(np.arange(402) < 2, 2, np.arange(402) % 2))
+    people = people.with_columns(cost=pl.when(arm=2).then(cost).otherwise(pl.col("cost") + 3_000 * pl.col("arm")))
+    assert shared_of(estimated(people, method="nonparametric"))["dominance"]["arm"].to_list() == ["0", "1", "2"]
+
+
 def test_the_life_table_of_rounded_counts_follows_kaplan_meier():
     rng = np.random.default_rng(2)
     death, loss = rng.exponential(1.5, 2_000), rng.exponential(2, 2_000)
@@ -232,12 +256,18 @@ def test_propensities_do_not_give_away_a_withheld_cell():
 
 def test_rare_levels_are_pooled_and_named_nowhere():
     site = np.array([f"Ward{n // 2 % 10}" if n < 200 else "Main" if n < 500 else "East" for n in range(800)])
-    results = estimated(trial(800, site=site), covariates=["site"], subgroups=["site"], method="nonparametric")
+    results = estimated(
+        trial(800, site=site, age=np.arange(800) % 9),
+        covariates=["site", "age"],
+        subgroups=["site"],
+        method="nonparametric",
+    )
     shared = shared_of(results)
     assert shared["baseline"].filter(arm="0").select("level", "people").rows() == [
         ("East", 150),
         ("Main", 150),
         ("(rare levels)", 100),
+        (None, 360),
     ]
     assert "Ward" in str(results.diagnostics.rows()) and "Ward" not in str([each.rows() for each in shared.values()])
     assert shared["subgroups"].drop_nulls("nmb")["level"].unique().sort().to_list() == ["East", "Main"]

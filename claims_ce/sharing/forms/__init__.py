@@ -21,6 +21,7 @@ FORMS: dict[str, Callable[[Floors, list[Row]], Iterator[Row]]] = {
         covariates.code_balance,
         covariates.covariate_strength,
         distributions.no_rows,
+        distributions.dominance,
         distributions.ellipse,
         distributions.net_benefits,
         distributions.overlap,

@@ -18,6 +18,13 @@ def no_rows(floors: Floors, rows: list[Row]) -> Iterator[Row]:
     return iter(())
 
 
+def dominance(floors: Floors, rows: list[Row]) -> Iterator[Row]:
+    """The rows are in order of cost, so an arm whose cost is withheld goes last, in order of its name."""
+    withheld = [row for row in rows if floors.reach([Group(row["arm"])], "cost") is None]
+    yield from (row for row in rows if row not in withheld)
+    yield from sorted(withheld, key=lambda row: row["arm"])
+
+
 def ellipse(floors: Floors, rows: list[Row]) -> Iterator[Row]:
     """With the intervals, the correlation of the two increments draws an ellipse in place of the replicates."""
     replicates, means = floors.tables["replicates"], ("mean_effect", "mean_cost")
@@ -46,8 +53,8 @@ def _quantiles(floors: Floors, rows: list[Row], column: str, people: int, least_
 def net_benefits(floors: Floors, rows: list[Row]) -> Iterator[Row]:
     """Only the primary WTP leaves. One person's net benefit at many of them would give their cost."""
     wtp = floors.tables["runs"]["primary_wtp"][0]
-    for arm, own in groupby((row for row in rows if row["wtp"] == wtp), lambda row: row["arm"]):
-        if floors.benefit_reach([Group(arm)], wtp) is not None:
+    if floors.benefit_reach(floors.compared, wtp) is not None:
+        for arm, own in groupby((row for row in rows if row["wtp"] == wtp), lambda row: row["arm"]):
             yield from _quantiles(floors, list(own), "net_benefit", floors.count(Group(arm), "cost"))
 
 
