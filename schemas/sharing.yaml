@@ -68,7 +68,7 @@ tables:
   tipping_points: {label: [varied, prevalence, reference_prevalence], verdict: [ratio, interval_ratio]}
   robustness: {verdict: [share, interval_share]}
   covariate_strength: {verdict: [arm_share, outcome_share, bias], form: covariate_strength}
-  scenarios: {label: [is_primary, changes], verdict: [cautions]}
+  scenarios: {label: [is_primary, changes, cautions]}
   baseline: {label: [level], form: table_one, shapes: [mean, sd]}
   balance: {label: [level], form: balance, shapes: [unweighted, weighted]}
   code_balance: {label: [code, role, rank], form: code_balance, shapes: [share, reference_share, unweighted, weighted]}
