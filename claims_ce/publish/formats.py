@@ -1,11 +1,14 @@
 """The format of schema ce. Each file of sql/results/migrations moves it one version forward."""
 
+import re
+
 from claims_ce.errors import StudyError
 from claims_ce.support.database import Database, identifier, literal
 from claims_ce.support.resources import ROOT, read_yaml, sql_text
 from claims_ce.support.tables import NAMES, described
 
-FORMAT = len(list((ROOT / "sql" / "results" / "migrations").glob("*.sql")))
+_MIGRATIONS = sorted((ROOT / "sql" / "results" / "migrations").glob("*.sql"))
+FORMAT = len(_MIGRATIONS)
 KEYS = {"run_id": "The run that wrote the row; see runs.", "study": "Name of the study."}
 
 
@@ -23,11 +26,18 @@ def enter(db: Database, name: str) -> int:
     return version
 
 
+def tables_in_format(version: int) -> set[str]:
+    """Return the tables that we have made in a database of this format. Any other table there is a user's own."""
+    migrations = "".join(file.read_text(encoding="utf-8") for file in _MIGRATIONS[:version])
+    return set(re.findall(r"create table (\w+)", migrations))
+
+
 def require_own_schema(db: Database, name: str) -> int:
     """Enter the schema and return its format, but refuse one in which a user's table has a name that we need."""
     version = enter(db, name)
-    ours = {"summary", *NAMES, *(f"latest_{table}" for table in NAMES)}
-    for table in sorted(ours & set(db.tables("ce"))) if not version else ():
+    new = set(NAMES) - tables_in_format(version)
+    needed = {*new, *(f"latest_{table}" for table in new), *(() if version else ("summary",))}
+    for table in sorted(needed & set(db.tables("ce"))):
         raise StudyError(f"{name} has a table ce.{table} that claims_ce did not make. Rename it, or use another db.")
     return version
 

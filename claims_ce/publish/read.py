@@ -8,6 +8,7 @@ import polars as pl
 
 from claims_ce.cohort import Cohort
 from claims_ce.errors import BusyError, StudyError, suggest
+from claims_ce.publish.formats import enter, tables_in_format
 from claims_ce.publish.store import NoResults, Store
 from claims_ce.support.database import Database, identifier
 from claims_ce.support.progress import log
@@ -53,7 +54,7 @@ def _rows(db: Database, table: str, run_id: int) -> pl.DataFrame:
 
 def tables_of(store: Store, run_id: int) -> Tables:
     def query(db: Database) -> Tables:
-        present = db.tables("ce")
+        present = tables_in_format(enter(db, str(store))) & set(db.tables("ce"))
         tables = {name: conform(name, _rows(db, name, run_id) if name in present else None) for name in NAMES}
         # Reading migrates nothing, and format 1 has the method among the settings alone.
         method = pl.coalesce("method", pl.col("settings").str.json_path_match("$.analysis.method"))

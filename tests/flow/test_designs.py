@@ -211,8 +211,10 @@ def test_a_shared_outcome_rests_on_enough_people(cli):
     assert outcomes.filter(outcome="rare")["difference"].is_null().all() and outcomes["people"].is_null().all()
     assert outcomes.filter(outcome="stroke_free")["mean"].is_not_null().any()
     shown = results.outcome_curves.filter(curves["mean"].is_not_null())
-    steps = shown.select(pl.col("people") - pl.col("people").shift(fill_value=0).over("outcome", "arm"))["people"]
-    assert shown.height and not steps.abs().is_between(1, 10).any()
+    assert shown["people"].min() >= 15
+    for arm, size in results.arms.select("arm", "people").iter_rows():
+        shares = curves.filter(outcome="stroke_free", arm=arm)["mean"].drop_nulls().unique().sort()
+        assert len(shares) > 1 and shares.diff().min() * size >= 10
 
 
 @pytest.mark.parametrize("method", ["augmented", "weighting", "nonparametric"])

@@ -39,6 +39,18 @@ def test_every_released_format_opens_whole_and_takes_new_runs(version):
     assert query(DB, "select version, note from ce.format_version, notes") == [(formats.FORMAT, "mine")]
 
 
+@pytest.mark.parametrize("own", ["table ce.support", "view ce.latest_support"])
+def test_a_users_table_with_a_name_that_a_later_format_needs_is_neither_read_nor_replaced(own, study, cli):
+    stored(4)
+    with duckdb.connect(DB) as connection:
+        connection.execute(f"create {own} as select 'mine' as note")
+    before = Path(DB).read_bytes()
+    assert ce.load(DB).support.is_empty() and formats.tables_in_format(formats.FORMAT) == {*NAMES, "format_version"}
+    cli("export", "--out", "out", "--shareable")
+    assert f"{own.split()[1]} that claims_ce did not make" in cli("run", study, code=2).err
+    assert Path(DB).read_bytes() == before
+
+
 def test_a_later_migration_runs_once_and_a_newer_database_is_refused_untouched(monkeypatch, study, cli):
     stored(1)
     with monkeypatch.context() as later:
