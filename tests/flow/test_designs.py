@@ -214,7 +214,8 @@ def test_a_shared_outcome_rests_on_enough_people(cli):
     assert shown["people"].min() >= 15
     for arm, size in results.arms.select("arm", "people").iter_rows():
         shares = curves.filter(outcome="stroke_free", arm=arm)["mean"].drop_nulls().unique().sort()
-        assert len(shares) > 1 and shares.diff().min() * size >= 10
+        events = results.outcomes.filter(outcome="stroke_free", arm=arm)["people"].item()
+        assert shares.is_empty() if events < 15 else shares.diff().min() * size >= 10
 
 
 @pytest.mark.parametrize("method", ["augmented", "weighting", "nonparametric"])
