@@ -115,7 +115,7 @@ class Reader:
 
     def by_a_small_subgroup(self):
         for row in (row for row in self.rows("subgroups") if row["nmb"] is not None):
-            members = self.people.filter(pl.col(row["covariate"]).cast(str) == row["level"])
+            members = self.people.filter(pl.col(row["covariate"]).cast(str).str.strip_suffix(".0") == row["level"])
             yield members["arm"].value_counts()["count"].min() <= 10
 
     def by_the_mean_and_sd_of_a_stage(self):
