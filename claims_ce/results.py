@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any
 import polars as pl
 
 from claims_ce.errors import ClaimsCEError, StudyError, suggest
+from claims_ce.sharing.earlier_runs import Frames, with_support
 from claims_ce.study.analysis import NO_EFFECT
 from claims_ce.study.labels import Labels
 from claims_ce.support import findings
@@ -19,8 +20,6 @@ from claims_ce.support.tables import conform
 if TYPE_CHECKING:
     import pandas
     from matplotlib.axes import Axes
-
-_People = tuple[pl.DataFrame, pl.DataFrame] | None
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -38,7 +37,7 @@ class Results(Displayable):
     study: str = ""
     run_id: int | None = None
     unchanged: bool = False  # `run` found these results already published
-    _people: _People | Callable[[], _People] = None  # `frame` and `periods`, or what reads them
+    _people: Frames | Callable[[], Frames] = None  # `frame` and `periods`, or what reads them
 
     def __getattr__(self, name: str) -> pl.DataFrame:
         if name.startswith("_") or name == "tables" or name not in self.tables:
@@ -165,9 +164,8 @@ class Results(Displayable):
         """Write the self-contained HTML report, which is rounded for sharing. It replaces no file but a report."""
         from claims_ce.report.page import write_report
         from claims_ce.report.release import Release
-        from claims_ce.sharing.earlier_runs import with_support
 
-        def frames() -> _People:
+        def frames() -> Frames:
             with suppress(ClaimsCEError):  # The database may be gone, or hold a later run's people.
                 return self._frames
             return None

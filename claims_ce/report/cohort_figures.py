@@ -123,7 +123,8 @@ def attrition(canvas: Canvas) -> None:
     ax, counts, top = canvas.ax, canvas.counts, 0.0
     box = {"boxstyle": "round,pad=0.4", "facecolor": "#f2f5f7", "edgecolor": GREY}
     for number, step in enumerate(canvas.tables["attrition"].to_dicts()):
-        text = f"{fill(step['rule'], 48)}\nn = {counts.shown(step['remaining'])}".replace("= <", "< ")
+        size = f"n < {counts.floor}" if step["remaining"] is None else f"n = {step['remaining']:,}"
+        text = f"{fill(step['rule'], 48)}\n{size}"
         if number:
             ax.annotate("", (0.42, top + 1.5), (0.42, top), arrowprops={"arrowstyle": "->", "color": INK, "lw": 0.8})
             if not step["rule"].startswith(ENTRIES) and step["remaining"] is not None:

@@ -11,6 +11,7 @@ from claims_ce.report.figures import FIGURES, draw, is_blank
 from claims_ce.report.files import FIGURE, FIGURE_MARK, OutputFolder
 from claims_ce.report.lettering import add_fonts
 from claims_ce.report.release import Release
+from claims_ce.report.wording import NOT_FOR_SHARING
 from claims_ce.support.progress import log
 from claims_ce.support.tables import Tables
 
@@ -45,7 +46,7 @@ def pictures_of(release: Release, kind: str) -> dict[str, bytes]:
                 ax, stream = draw(name, tables, None, pyplot=False, **options), io.BytesIO()
                 lacking |= add_fonts(ax)
                 if release.counts.is_off:
-                    ax.figure.suptitle("Exact numbers: not for sharing", color="#b00020", fontsize=9)
+                    ax.figure.suptitle(NOT_FOR_SHARING, color="#b00020", fontsize=9)
                 ax.figure.savefig(stream, format=kind, dpi=200, metadata=_METADATA[kind])  # type: ignore[union-attr]
             pictures[variant] = _NOT_XML.sub(b" ", stream.getvalue()) if kind == "svg" else stream.getvalue()
     if lacking and kind != "svg":

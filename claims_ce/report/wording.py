@@ -4,10 +4,11 @@ from typing import Any
 
 import polars as pl
 
-from claims_ce.sharing.rounding import CountRule, Row
+from claims_ce.sharing.rounding import CountRule, Row, to_digits
 from claims_ce.support.display import WITHHELD, cell, interval, number
 from claims_ce.support.tables import Tables
 
+NOT_FOR_SHARING = "Exact numbers: not for sharing"  # on each figure and sheet
 _LEADING_CODES = 15
 _FEW = "This comparison rests on too few people to be shared. The database has it."
 
@@ -123,7 +124,7 @@ def robustness(tables: Tables) -> list[dict[str, Any]]:
 
 
 def _percent(share: float) -> str:
-    return f"{float(f'{100 * share:.2g}'):.10f}".rstrip("0").rstrip(".") + "%"
+    return f"{to_digits(100 * share, 2):.10f}".rstrip("0").rstrip(".") + "%"
 
 
 def table_one(tables: Tables, counts: CountRule) -> list[list[str]]:

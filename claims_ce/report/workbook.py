@@ -10,6 +10,7 @@ import xlsxwriter
 
 from claims_ce.report.release import Release
 from claims_ce.report.sheets import LONGEST_TEXT, Sheet, sheets_of
+from claims_ce.report.wording import NOT_FOR_SHARING
 from claims_ce.support import findings
 
 _WIDEST = 90
@@ -93,7 +94,7 @@ def workbook_of(release: Release) -> bytes:
     stream = io.BytesIO()
     book, alarms = _Book(stream), findings.alarms(release.tables["data_quality"])
     if release.counts.is_off:
-        alarms.append("Exact numbers: not for sharing")
+        alarms.append(NOT_FOR_SHARING)
     with book.book:
         for sheet in sheets_of(release):
             book.add(sheet, alarms)

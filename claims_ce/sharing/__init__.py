@@ -11,7 +11,7 @@ import polars as pl
 
 from claims_ce.errors import StudyError
 from claims_ce.sharing import columns
-from claims_ce.sharing.floors import Floors
+from claims_ce.sharing.floors import Floors, compared_arms
 from claims_ce.sharing.forms import FORMS
 from claims_ce.sharing.levels import with_rare_levels_pooled, without_ids
 from claims_ce.sharing.rounding import CountRule
@@ -53,8 +53,7 @@ def protections_of(names: list[str], rule: Mapping[str, Any]) -> dict[str, str]:
 
 def _without_small_other_arms(tables: Mapping[str, pl.DataFrame], counts: CountRule) -> Tables:
     """An arm that is not compared is listed only if somebody is in it, so its row would say that its count is not 0."""
-    compared = [*tables["pairs"]["arm"].unique(), *tables["pairs"]["comparator"].unique()]
-    kept = tables["arms"].filter(pl.col("arm").is_in(compared) | (pl.col("people") >= counts.floor))
+    kept = tables["arms"].filter(pl.col("arm").is_in(compared_arms(tables)) | (pl.col("people") >= counts.floor))
     return {**tables, "arms": kept, "baseline": tables["baseline"].filter(pl.col("arm").is_in(kept["arm"].implode()))}
 
 

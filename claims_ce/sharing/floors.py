@@ -24,6 +24,11 @@ class Group(NamedTuple):
     time: float | None = None
 
 
+def compared_arms(tables: Mapping[str, pl.DataFrame]) -> list[str]:
+    """Return the arms that the run compares, the reference among them."""
+    return sorted({*tables["pairs"]["arm"], *tables["pairs"]["comparator"]})
+
+
 class Floors:
     """What the gate knows of one run: its tables as they were written, and the rule for counts."""
 
@@ -36,8 +41,7 @@ class Floors:
 
     @cached_property
     def compared(self) -> list[Group]:
-        pairs = self.tables["pairs"]
-        return [Group(arm) for arm in sorted({*pairs["arm"], *pairs["comparator"]})]
+        return [Group(arm) for arm in compared_arms(self.tables)]
 
     @cached_property
     def sizes(self) -> dict[str, int]:

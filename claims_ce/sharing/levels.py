@@ -23,7 +23,7 @@ def _people_by_level(tables: Mapping[str, pl.DataFrame]) -> pl.DataFrame:
 def with_rare_levels_pooled(tables: Mapping[str, pl.DataFrame], counts: CountRule) -> Tables:
     """Pool in Table 1 the levels that are small in every arm, and leave them out of the other tables.
 
-    The 0 and 1 of a flag say nothing of anybody, and stay.
+    The 0 and 1 of a flag say nothing of anybody, and are never pooled.
     """
     levels = _people_by_level(tables).group_by(_KEYS, maintain_order=True).agg(pl.col("people").max())
     is_flag = pl.col("level").is_in(["0", "1"]).all().over("covariate")

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 
 import polars as pl
 
-from claims_ce.sharing.floors import Floors, Group
+from claims_ce.sharing.floors import Floors, Group, compared_arms
 from claims_ce.sharing.rounding import Row, step_over, to_step
 
 _FINEST_DIFFERENCE = 0.001  # of a standardized one
@@ -88,7 +88,7 @@ def code_balance(floors: Floors, rows: list[Row]) -> Iterator[Row]:
 
 def with_small_cells(floors: Floors) -> set[str]:
     """Return the covariates of which some level is small in a compared arm."""
-    cells = floors.tables["baseline"].filter(pl.col("arm").is_in([group.arm for group in floors.compared]))
+    cells = floors.tables["baseline"].filter(pl.col("arm").is_in(compared_arms(floors.tables)))
     return set(cells.filter(pl.col("level").is_not_null(), pl.col("people") < floors.counts.floor)["covariate"])
 
 
