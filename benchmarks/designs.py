@@ -17,6 +17,7 @@ from claims_ce.demo import new_user, write_demo
 
 logging.disable(logging.WARNING)
 WTP = 100_000
+ROLES = {"arm": "arm", "reference": 0, "cost": "cost", "effect": "time", "event": "died", "horizon": 1.0}
 STOPPING = ("cost", "stroke_free", "nbs", "stroke", "admissions", "cost_inpatient")
 MEASURES = ("cost", "effect", "nbs")
 
@@ -27,12 +28,19 @@ def limits(results: ce.Results, names: tuple[str, ...]) -> np.ndarray:
     return np.array([list(found[name].values()) for name in names], float)
 
 
-def stopping_run(size: int, seed: int) -> list[np.ndarray]:
-    """The new-user demo, from its claims."""
+def stopping_results(size: int, seed: int) -> ce.Results:
+    """The new-user demo, from its claims. A run that fails a diagnostic counts like any other."""
     with tempfile.TemporaryDirectory() as folder:
         study, _ = write_demo(Path(folder), size, 1_000 + seed, "new-user")
         changes = {"analysis.seed": seed, "analysis.wtp": [WTP], "resources.threads": 1}
-        results = ce.run(study, Path(folder) / "results.duckdb", overrides=changes)
+        try:
+            return ce.run(study, Path(folder) / "results.duckdb", overrides=changes)
+        except ce.DiagnosticError as failure:
+            return failure.results
+
+
+def stopping_run(size: int, seed: int) -> list[np.ndarray]:
+    results = stopping_results(size, seed)
     usual = new_user.ignoring_why_people_stop(results.frame, results.periods, WTP)
     return [limits(results, STOPPING), limits(usual, STOPPING)]
 
@@ -77,8 +85,7 @@ def varied(seed: object, arm: int | None = None, size: int = 3_000) -> pl.DataFr
 
 
 def estimated(frame: pl.DataFrame, **settings: object) -> np.ndarray:
-    roles = {"arm": "arm", "reference": 0, "cost": "cost", "effect": "time", "event": "died", "horizon": 1.0}
-    results = ce.estimate(frame, **roles, wtp=[WTP], jobs=1, **settings)
+    results = ce.estimate(frame, **ROLES, wtp=[WTP], jobs=1, **settings)
     gains = [[results.increments[f"delta_{name}{end}"][0] for end in ("", "_lower", "_upper")] for name in MEASURES[:2]]
     return np.array([*gains, results.ced.select("estimate", "lower", "upper").row(0)], float)
 

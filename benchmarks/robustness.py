@@ -108,7 +108,7 @@ TRUE_MODELS = {
 def check_run(name: str, seed: int) -> tuple[float, bool, bool]:
     """NBS, whether either check warns or fails, and whether one fails."""
     keywords = TRUE_MODELS[name](seed) if name in TRUE_MODELS else worlds.observe(worlds.WORLDS[name], SIZE, seed)
-    results = ce.estimate(**keywords, method="standardization", bootstrap=0, seed=seed)
+    results = ce.estimate(**keywords | {"method": "standardization"}, bootstrap=0, seed=seed)
     statuses = set(results.diagnostics.filter(pl.col("name").is_in(CHECKS))["status"])
     return results.ced["estimate"][0], statuses != {"pass"}, "fail" in statuses
 

@@ -38,10 +38,11 @@ def paper_truth(scenario: int, wtp: Sequence[float], size: int = 8_000_000) -> t
 
 
 ROLES = {"arm": "a", "reference": 0, "cost": "y", "effect": "time", "event": "died"}
+LOGNORMAL = {"method": "standardization", "cost_model": "lognormal"}
 PAPER = {
     **ROLES,
     "covariates": ["l1", "l2"],
-    "cost_model": "lognormal",
+    **LOGNORMAL,
     "censoring_model": "km",
     "censoring_strata": ["l2"],
     "wtp": [2, 12],
@@ -84,7 +85,7 @@ def hard_truth(wtp: Sequence[float], arm: int, size: int = 4_000_000) -> tuple[n
     return truth(lambda given: hard(size, 0, given)[0], wtp, arm)
 
 
-HARD = {**ROLES, "id": "id", "horizon": 5, "covariates": ["l1", "l2"], "cost_model": "lognormal", "wtp": [0, 30]}
+HARD = {**ROLES, "id": "id", "horizon": 5, "covariates": ["l1", "l2"], **LOGNORMAL, "wtp": [0, 30]}
 
 
 def workload(size: int, seed: object = 1) -> pl.DataFrame:
@@ -115,7 +116,7 @@ WORKLOAD = {
     **ROLES,
     "horizon": 10,
     "covariates": ["age", "charlson", "admissions", "stage2", "prior_rt", "prior_ct"],
-    "cost_model": "lognormal",
+    **LOGNORMAL,
     "wtp": [5_000.0 * step for step in range(41)],
 }
 
@@ -158,5 +159,5 @@ def confounded(size: int, seed: object, arm: int | None = None) -> pl.DataFrame:
     return pl.DataFrame({"a": treated, "l1": l1, "time": np.minimum(time, lost), "died": died & seen, "y": cost * seen})
 
 
-CONFOUNDED = {**ROLES, "horizon": 5, "covariates": ["l1"], "wtp": [0, 20]}
+CONFOUNDED = {**ROLES, "method": "standardization", "horizon": 5, "covariates": ["l1"], "wtp": [0, 20]}
 CONFOUNDER = {"prevalence": {0: 0.2, 1: 0.6}, "survival_ratio": 2.0, "cost_ratio": 0.6}

@@ -50,7 +50,10 @@ def plain_replicate(people: pandas.DataFrame, rng: np.random.Generator) -> np.nd
 
 
 def ours(size: int, replicates: int, jobs: int = 1, method: str | None = None) -> float:
-    people, settings = workload(size), (WORKLOAD | {"method": method} if method else WORKLOAD | {"cost_model": None})
+    people, settings = (
+        workload(size),
+        WORKLOAD | ({"method": method} if method else {"method": None, "cost_model": None}),
+    )
     ce.estimate(people.head(2_000), **WORKLOAD, bootstrap=0)  # imports
     return timed(ce.estimate, people, **settings, bootstrap=replicates, jobs=jobs)
 

@@ -3,19 +3,20 @@
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-from claims_ce.errors import BusyError, ClaimsCEError, DataError, EstimationError, StudyError
+from claims_ce.errors import BusyError, ClaimsCEError, DataError, DiagnosticError, EstimationError, StudyError
 
 if TYPE_CHECKING:
     from claims_ce.api import build_cohort, estimate, load, run
     from claims_ce.cohort import Cohort
     from claims_ce.results import Results
 
-__version__ = "0.3.0"
+__version__ = "0.4.0"
 __all__ = [
     "BusyError",
     "ClaimsCEError",
     "Cohort",
     "DataError",
+    "DiagnosticError",
     "EstimationError",
     "Results",
     "StudyError",

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from dataclasses import fields, replace
+from dataclasses import fields
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -12,7 +12,7 @@ import polars as pl
 
 from claims_ce.cohort import Cohort
 from claims_ce.errors import StudyError
-from claims_ce.flow.job import now, published, run_row, run_study
+from claims_ce.flow.job import now, published, require_trusted, run_row, run_study
 from claims_ce.flow.local import Local
 from claims_ce.flow.pipeline import Engine, cohort_of
 from claims_ce.ingest.files import is_duckdb
@@ -21,9 +21,10 @@ from claims_ce.results import Results
 from claims_ce.study import Study, StudyLike, load_study
 from claims_ce.study.analysis import NO_EFFECT, read_analysis
 from claims_ce.study.reading import Place, choice, number
-from claims_ce.study.sections import Report
+from claims_ce.study.sections import Report, read_accept
 from claims_ce.study.valuation import Valuation, read_valuation
 from claims_ce.support import findings
+from claims_ce.support.cautions import alarms_of, with_accepted, with_verdict
 from claims_ce.support.progress import log
 from claims_ce.support.resources import read_yaml
 from claims_ce.support.tables import NAMES, conform
@@ -43,7 +44,7 @@ def build_cohort(study: StudyLike, *, source: Any = None, spark: Any = None) -> 
     loaded = load_study(study, given=source)
     with engine_for(spark) as engine:
         cohort = cohort_of(loaded, engine)
-    for warning in cohort.warnings:
+    for warning in (*cohort.warnings, *cohort.diagnostics.filter(pl.col("status") != "pass")["message"]):
         log.warning(warning)
     return cohort
 
@@ -57,6 +58,7 @@ def run(
     overrides: Mapping[str, Any] | None = None,
     force: bool = False,
     verify: bool = False,
+    strict: bool = False,
     wait: float = DEFAULT_WAIT,
 ) -> Results:
     """Run a study and publish its results in schema `ce` of `db`, a DuckDB file or an open connection.
@@ -66,12 +68,16 @@ def run(
     model with lifelines and statsmodels, and `wait` is how many seconds to wait for a busy database. The other
     arguments are those of `build_cohort`.
 
+    If a diagnostic fails that the study does not accept, the results are stored and marked, and `DiagnosticError` is
+    raised, with them as its `results`. With `strict`, so it is for any warning that the study does not accept.
+
     >>> results = ce.run("study.toml", db="results.duckdb", overrides={"analysis.bootstrap": 200})
     >>> results.summary()
     """
     loaded = load_study(study, overrides=overrides, given=source)
     with engine_for(spark, wait) as engine:
-        return _warned(run_study(loaded, store_for(loaded, db, wait), engine, force=force, verify=verify))
+        results = run_study(loaded, store_for(loaded, db, wait), engine, force=force, verify=verify, strict=strict)
+    return require_trusted(_warned(results))
 
 
 def load(db: DatabaseLike, study: str | None = None, *, run_id: int | None = None) -> Results:
@@ -82,8 +88,8 @@ def load(db: DatabaseLike, study: str | None = None, *, run_id: int | None = Non
     store = Store.of(db)
     name, run_id = read.find_run(store, study, run_id)
     results = published(store, name, run_id)
-    for alarm in findings.alarms(results.data_quality):
-        log.warning("%s. See the warnings of these results.", alarm)
+    for alarm in alarms_of(results.tables):
+        log.warning("%s. See the cautions of these results.", alarm)
     return results
 
 
@@ -108,6 +114,7 @@ def estimate(
     controls: Sequence[str] = (),
     cluster: str | None = None,
     missing: str | Mapping[str, str] = "stop",
+    accept: Sequence[str] | Mapping[str, bool] = (),
     verify: bool = False,
     **settings: Any,
 ) -> Results:
@@ -123,13 +130,16 @@ def estimate(
     `periods` has a row per person and period: `id`, `start`, and any of `cost`, `qaly`, the outcomes and the
     `time_varying` columns. `settings` are the keys of [analysis] and [valuation].
 
+    It returns even if a diagnostic fails. The results then print that failure first, and their `summary` has no
+    estimate, until `accept` names the diagnostic.
+
     >>> people = ce.build_cohort("study.toml").frame
     >>> ce.estimate(people, arm="arm", reference="none", compare=["rt"], cost="cost", effect="follow_up_days",
     ...             event="died", horizon=3652, covariates=["age"], wtp=[150, 300], bootstrap=100)
     """
     from claims_ce.estimation.analysis import analyse
     from claims_ce.estimation.inputs.frames import to_polars
-    from claims_ce.estimation.inputs.histories import prepare
+    from claims_ce.estimation.inputs.histories import LONGEST_LIFE, prepare
     from claims_ce.estimation.inputs.roles import OutcomeRole, Roles
     from claims_ce.sharing.support import People, support_of
 
@@ -144,6 +154,9 @@ def estimate(
     cost_only = effect is None and qaly is None
     settings |= {"effect": NO_EFFECT} if cost_only else {}
     analysis, valuation = read_analysis(settings, at), read_valuation(valued, at)
+    accepted = read_accept(
+        accept if isinstance(accept, Mapping) else dict.fromkeys(_listed(accept), True), at / "accept"
+    )
     if horizon is not None:
         horizon = number(1e-12)(horizon, at / "horizon")
     if valued.get("states"):
@@ -186,23 +199,20 @@ def estimate(
         qaly=qaly,
     )
     sample = prepare(people, None if periods is None else to_polars(periods), roles, analysis, valuation)
-    lifetime = sample.data.needs_extrapolation and not named_effect and not sample.data.stops.any()  # with no horizon
-    if settings.get("method") is None and lifetime:
-        analysis = replace(analysis, method="standardization")
-    for name in sorted(set(sample.variables.columns) - {*sample.covariates, *sample.set_by_arm, *analysis.subgroups}):
+    for name in sorted(set(sample.variables.columns) - {*sample.covariates, *sample.constant, *sample.set_by_arm}):
         if name not in analysis.censoring_strata:
             log.warning('"%s" is in a formula and not in covariates=, so the other models do not adjust for it.', name)
-    tables = analyse(
-        sample,
-        analysis,
-        Local().runner(analysis.jobs),
-        Report().primary_wtp(analysis.wtp),
-        verify,
+    # The default WTP is a life-year's. It values no other effect, nor survival times that are plainly not in years.
+    is_in_years = sample.data.has_life_years and sample.data.time.max() <= LONGEST_LIFE
+    has_wtp = cost_only or is_in_years or settings.get("wtp") is not None
+    study = Study(
+        name="", analysis=analysis, valuation=valuation, report=Report(currency=""), accept=accepted, has_wtp=has_wtp
     )
-    study = Study(name="", analysis=analysis, valuation=valuation, report=Report(currency=""))
+    tables = analyse(sample, analysis, Local().runner(analysis.jobs), study.primary_wtp, verify)
+    tables["diagnostics"] = with_accepted(tables["diagnostics"], accepted)
     unit = NO_EFFECT if cost_only else "QALY" if qaly or valuation.effect_unit == "QALY" else f"unit of {effect}"
     tables["runs"] = run_row(study, started, verified=verify, effect_unit=unit)
-    tables = {name: conform(name, tables.get(name)) for name in NAMES}
+    tables = with_verdict({name: conform(name, tables.get(name)) for name in NAMES})
     return _warned(Results(tables | {"support": support_of(People.of_sample(sample), tables)}))
 
 

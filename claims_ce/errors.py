@@ -2,6 +2,10 @@
 
 from collections.abc import Iterable
 from difflib import get_close_matches
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from claims_ce.results import Results
 
 
 class ClaimsCEError(Exception):
@@ -26,6 +30,20 @@ class EstimationError(ClaimsCEError):
     """The data cannot support the models."""
 
     exit_code = 4
+
+
+class DiagnosticError(ClaimsCEError):
+    """The run failed a diagnostic that the study does not accept. Its `results` were stored, and marked as failed."""
+
+    exit_code = 5
+
+    def __init__(self, message: str, results: "Results") -> None:
+        super().__init__(message)
+        self.results = results
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        """Let the error pass between processes, as an orchestrator's tasks need."""
+        return type(self), (str(self), self.results)
 
 
 class BusyError(ClaimsCEError):

@@ -10,11 +10,12 @@ from typing import TYPE_CHECKING, Any
 import polars as pl
 
 from claims_ce.errors import ClaimsCEError, StudyError, suggest
+from claims_ce.publish.derived import summary_of
+from claims_ce.report.printed import printed_sections
 from claims_ce.sharing.earlier_runs import Frames, with_support
 from claims_ce.study.analysis import NO_EFFECT
 from claims_ce.study.labels import Labels
-from claims_ce.support import findings
-from claims_ce.support.display import Displayable, Section, Whole, interval, number, outcome_rows
+from claims_ce.support.display import Displayable, Section, Whole
 from claims_ce.support.tables import conform
 
 if TYPE_CHECKING:
@@ -37,6 +38,7 @@ class Results(Displayable):
     study: str = ""
     run_id: int | None = None
     unchanged: bool = False  # `run` found these results already published
+    later_run_failed: bool = False  # when these results were loaded
     _people: Frames | Callable[[], Frames] = None  # `frame` and `periods`, or what reads them
 
     def __getattr__(self, name: str) -> pl.DataFrame:
@@ -80,85 +82,20 @@ class Results(Displayable):
         return self.tables[table].to_pandas()
 
     def summary(self, wtp: float | None = None) -> pl.DataFrame:
-        """One row per compared arm at a WTP of the grid: by default the primary one.
+        """This run's rows of the view `ce.summary`, one per compared arm. `wtp` replaces the primary WTP.
 
-        If cost alone is compared there is no WTP, and NBS is the chance that a person costs less under the arm.
+        A failed run has its `cautions` in place of its estimates. If cost alone is compared, NBS is the chance that a
+        person costs less under the arm, and NMB the cost saved.
         """
-        if self._run["effect_unit"] == NO_EFFECT:
-            ranks = self.pairs.select("arm", "nbs", "nbs_lower", "nbs_upper", reference="comparator")
-            costs = self.increments.select("arm", "reference", pl.col("^delta_cost.*$"))
-            return Whole(costs.join(ranks, on=["arm", "reference"], maintain_order="left"))
-        wtp = self._run["primary_wtp"] if wtp is None else wtp
-        if wtp not in self.ced["wtp"].to_list():
-            raise StudyError(f"wtp: {wtp} is not on the grid of this run. Choose one of ced.wtp.")
-        measures = self.pairs.filter(wtp=wtp).drop("in_cycle").rename({"comparator": "reference"})
-        acceptability = self.ceac.rename({"probability": "acceptability"})
-        increments = self.increments.select("arm", "delta_effect", "delta_cost", "icer", "quadrant")
-        measures = measures.join(acceptability, on=["arm", "reference", "wtp"], maintain_order="left")
-        return Whole(measures.join(increments, on="arm", maintain_order="left"))
-
-    def _headline(self) -> Section:
-        run, summary = self._run, self.summary()
-        rows, intervals = summary.to_dicts(), f"with {run['level'] * 100:g}% intervals"
-
-        def shown(name: str) -> pl.Series:
-            return pl.Series([interval(row, name) for row in rows])
-
-        if run["effect_unit"] == NO_EFFECT:
-            costs = summary.select(
-                "arm", "reference", extra_cost=shown("delta_cost"), chance_of_costing_less=shown("nbs")
-            )
-            return f"Cost per person, {intervals}", costs
-        price = f"{number(run['primary_wtp'])} {run['currency']}".strip()
-        return f"At a WTP of {price} per {run['effect_unit']}, {intervals}", summary.select(
-            "arm",
-            "reference",
-            NBS=shown("nbs"),
-            NMB=shown("nmb"),
-            acceptability="acceptability",
-            extra_effect="delta_effect",
-            extra_cost="delta_cost",
-            ICER=pl.Series([row["quadrant"] if row["icer"] is None else number(row["icer"]) for row in rows]),
-        )
-
-    def _scenario_rows(self) -> pl.DataFrame:
-        rows = self.scenarios.filter("is_primary", pl.col("refusal").is_null())
-        names = {"NBS": "nbs", "NMB": "nmb"}
-        if self._run["effect_unit"] == NO_EFFECT:
-            names = {"extra_cost": "delta_cost", "chance_of_costing_less": "nbs"}
-        shown = [
-            pl.Series(title, [interval(row, name) for row in rows.to_dicts()], pl.String)
-            for title, name in names.items()
-        ]
-        return rows.select("scenario", "arm", "reference", "people", *["wtp"] * ("NBS" in names), *shown, "cautions")
+        run = self.runs
+        if wtp is not None and self._run["effect_unit"] != NO_EFFECT:
+            if wtp not in self.ced["wtp"].to_list():
+                raise StudyError(f"wtp: {wtp} is not on the grid of this run. Choose one of ced.wtp.")
+            run = run.with_columns(primary_wtp=float(wtp))
+        return Whole(summary_of({**self.tables, "runs": run}, self.later_run_failed))
 
     def _sections(self) -> list[Section]:
-        run = self._run
-        disagreements = [
-            f"From {number(row['wtp_from'])} to {number(row['wtp_to'])}, NBS favours {row['nbs_favours']} and NMB "
-            f"favours {row['nmb_favours']}."
-            for row in self.disagreements.to_dicts()
-        ]
-        problems = self.diagnostics.filter(pl.col("status") != "pass").to_dicts()
-        name = f"{self.study}, run {self.run_id}" if self.study else "Arms"
-        name += f", by the {run['method'].replace('_', ' ')} method"
-        alarms = findings.alarms(self.data_quality)
-        refused = self.scenarios.select("scenario", "refusal").drop_nulls().unique(maintain_order=True)
-        outcomes = pl.DataFrame(outcome_rows(self.outcomes) if self.outcomes["outcome"].n_unique() > 1 else None)
-        return [
-            ("Read this first", alarms),
-            (name, self.arms.drop(["mean_effect"] * (run["effect_unit"] == NO_EFFECT))),
-            ("On treatment", self.protocol.filter(item="On treatment")["text"].to_list()),
-            self._headline(),
-            ("Outcomes, adjusted", outcomes),
-            ("Scenarios", self._scenario_rows()),
-            ("Scenarios with no estimate", [f"{name}: {why}" for name, why in refused.iter_rows()]),
-            ("Do not use these figures", alarms),
-            ("Where NBS and NMB disagree", disagreements),
-            ("Diagnostics", self.diagnostics.drop("message")),
-            ("What to do", [f"{row['status'].upper()} {row['name']}: {row['message']}" for row in problems]),
-            ("Warnings about the data", findings.warnings(self.data_quality)),
-        ]
+        return printed_sections(self.tables, self.study, self.run_id)
 
     def write_report(self, path: str | Path) -> None:
         """Write the self-contained HTML report, which is rounded for sharing. It replaces no file but a report."""

@@ -32,7 +32,7 @@ def generated() -> dict[str, str]:
     for name, check in read_yaml("schemas/diagnostics").items():
         side = "below" if check.get("low_is_bad") else "above"
         ends = (f"{side} {check[end]:g}" if end in check else "never" for end in ("warn", "fail"))
-        limits.append((f"`{name}`", check["means"], *ends, check["advice"]))
+        limits.append((f"`{name}`", check["means"], *ends, check["advice"].format()))
     return {
         "result-tables.md": f"\n### summary (a view)\n\n{summary['description']}\n"
         + table("column | meaning", ((f"`{name}`", said) for name, said in summary["columns"].items()))

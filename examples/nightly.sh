@@ -6,7 +6,7 @@ cd "$1" || exit 2
 data_end=$(date -d '90 days ago' +%F 2>/dev/null || date -v-90d +%F)
 
 claims-ce run study.toml --db results.duckdb --set "follow_up.data_end=$data_end" \
-    --strict --wait 600 --json >last-run.json 2>>run.log
+    --wait 600 --json >last-run.json 2>>run.log
 status=$?
 
 # Cron mails whatever is printed.

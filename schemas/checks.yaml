@@ -445,3 +445,11 @@ outcome_ends_follow_up:
   action: noted
   rule: An outcome that more people have on the day after their follow-up or window closes than inside it. The table name is the outcome.
   warning: "{rows} people have the outcome \"{table}\" on the very day that ends their follow-up or its window, so it is not counted. If it is part of a censoring event or of its until, remove it there."
+entry_is_no_outcome:
+  counts: people
+  action: noted
+  rule: The service that lets a person in or sets their arm, and a stay that starts with it, do not count as an outcome that has no window. The table name is the outcome.
+cost_capped:
+  counts: people
+  action: changed
+  rule: A cost above `cap` is held at it. The amount is what was taken off. The table name is `cohort` for the study's cost, or else the outcome.

@@ -1,6 +1,7 @@
 # Every check that can appear in ce.diagnostics. The names are stable.
 # A value past `warn` or `fail` gets that status. A value is shared only if `digits` says how
 # precisely. `counts_people` marks one that is a number of people.
+# `weighted` marks a weighted such number. `of_cohort` marks a check that is made when the cohort is built.
 # A failure is logged for Python callers, and with `logged` a warning is too.
 balance:
   warn: 0.1
@@ -14,6 +15,65 @@ overlap:
   means: The share of the target population for whom some compared arm is 20 times rarer than it is overall.
   problem: Many people have almost no chance of one of the arms, so their outcome under it is a guess.
   advice: Remove any covariate that only records the treatment. A narrower cohort, or target = "treated", is another question that may have a firmer answer.
+calendar_time:
+  digits: 1
+  logged: true
+  warn: 0.1
+  fail: 0.5
+  means: How many years apart an arm's index dates and the reference's lie, after weighting.
+  problem: The index dates of the arm "{where}" differ from the reference's, so changes in prices and care over calendar time count as its effect.
+  advice: 'Add calendar = {{ kind = "index_date" }} under [covariates]. If an arm was not in use throughout, narrow cohort.index_period to when both were.'
+deaths_before_time_zero:
+  of_cohort: true
+  logged: true
+  warn: 0.005
+  fail: 0.02
+  means: The largest share of an arm by which its deaths in the treatment window differ from those at the reference's rate.
+  problem: Deaths before time zero differ between the arm "{where}" and the reference. The estimate is for those who live to time zero, and leaves these deaths out.
+  advice: Shorten treatment.window. A grace period would count them, by following everyone from the window's first day; this version has none.
+unequal_survival:
+  logged: true
+  warn: 0.001
+  fail: 0.003
+  means: Where the effect does not count deaths, the largest share by which life-years differ between an arm and the reference. It fails only if the deaths flatter an arm.
+  problem: Survival is shorter in the arm {where}. The dead have no events and no costs, so their deaths count in that arm's favour.
+  advice: Let the effect be life-years, an outcome of kind "time", or a flag with absent = true. The table outcomes has the life_years of each arm.
+cost_stops_at_horizon:
+  logged: true
+  warn: 0.01
+  fail: 0.05
+  means: With lifetime life-years, the largest share of an arm that outlives the horizon.
+  problem: Life-years run for a lifetime, but cost stops at the horizon. The later years seem free, so the ICER and NMB are not a lifetime's.
+  advice: Use life_years = "restricted". A lifetime of both needs a [lifetime] model of later cost; this version has none.
+unequal_windows:
+  digits: 6
+  logged: true
+  warn: 0
+  means: By how many days the effect and the cost can end apart.
+  problem: "{where}. So the ICER and NMB set different times against each other."
+  advice: Give the two the same window and the same until.
+outcome_counts_entry:
+  of_cohort: true
+  logged: true
+  warn: 0.1
+  fail: 0.5
+  means: The largest share of the cohort for whom an outcome counts the service that let them in or set their arm. A count only warns.
+  problem: For many people the outcome "{where}" counts the very service that let them in or set their arm, or its stay.
+  advice: Start its window after that day, or leave the window out.
+one_person_cost:
+  logged: true
+  warn: 2
+  fail: 5
+  means: How far one person, or one cluster, moves an extra cost, in standard errors without the three who move it most. It fails only past a tenth of the estimate.
+  problem: One person or cluster moves the extra cost of the arm "{where}" by about {size}, which is more than all the others leave in doubt.
+  advice: Check that person's claims. If they are right, set cap under [cost], as a stop-loss does, or clip the column of costs that you pass to estimate.
+one_person_effect:
+  logged: true
+  warn: 2
+  fail: 5
+  means: The same for an effect that is not life-years.
+  problem: One person or cluster moves the extra effect of the arm "{where}" by about {size}, which is more than all the others leave in doubt.
+  advice: Check that person's data. If they are right, use an effect that is bounded, such as an outcome of kind "flag" or "time".
 negative_controls:
   digits: 1
   low_is_bad: true
@@ -48,6 +108,7 @@ largest_censoring_weight:
   problem: One complete cost stands for very many censored people.
   advice: Supply longer follow-up, or simplify the censoring model. A shorter horizon is another question, with a firmer answer.
 effective_sample_size:
+  weighted: true
   counts_people: true
   low_is_bad: true
   warn: 30
@@ -179,6 +240,7 @@ verification:
   problem: The {where} model differs from its refit by lifelines or statsmodels, or they could not fit it.
   advice: Simplify that model; if the difference stays, report it as a fault.
 repeated_totals:
+  of_cohort: true
   digits: 2
   fail: 0
   means: The share of all money in the claims that lines add by repeating their claim's total. Listed only when they plainly do.

@@ -20,7 +20,8 @@
 # empty        It does not leave from this table.
 #
 # A table that needs more than this names a function of claims_ce/sharing/forms as its `form`. That function must
-# protect the columns that it `shapes`, and those that it `adds`.
+# protect the columns that it `shapes`, and those that it `adds`. A run's verdict and cautions, and its `summary`, are
+# worked out again from the tables that have passed the gate.
 
 # These columns mean the same in every table.
 columns:
@@ -37,14 +38,15 @@ columns:
   reason: [refusal]
 
 tables:
-  summary: {label: [warned_diagnostics, failed_diagnostics, finished_at], verdict: [acceptability]}
   runs:
     label: [status, started_at, finished_at, study_text, settings, fingerprint, input_fingerprint, cohort_fingerprint,
-      seed, versions, level, primary_wtp, wtp_low, wtp_high, min_cell, verified]
+      seed, versions, level, primary_wtp, wtp_low, wtp_high, min_cell, verified, strict, question, horizon_days,
+      data_end, overrides, confirmed_at]
+    shapes: [verdict, cautions]
   protocol: {label: [item], message: [text]}
   windows: {label: [role, item, first_day, last_day]}
   attrition: {label: [step, rule], count: [remaining], form: attrition, shapes: [removed]}
-  data_quality: {label: [check_name, table_name, action], form: findings, adds: [share, share_of]}
+  data_quality: {label: [check_name, table_name, action, severity, accepted], form: findings, shapes: [message], adds: [share, share_of]}
   arms: {}
   ced: {chance: [estimate, se, lower, upper], verdict: [p_value]}
   nmb: {benefit: [estimate, se, lower, upper], verdict: [p_value]}
@@ -55,20 +57,20 @@ tables:
   outcome_curves: {curve: [mean], empty: [people]}
   replicates: {form: no_rows}
   coefficients: {form: no_rows}
-  diagnostics: {label: [name], message: [message], form: diagnostics, shapes: [value, threshold, status]}
+  diagnostics: {label: [name, accepted], message: [message], form: diagnostics, shapes: [value, threshold, status]}
   curves: {chance: [nbs_at_zero, nbs_at_infinity], verdict: [crossing_wtp, crossings]}
   disagreements: {verdict: [wtp_from, wtp_to, nbs_favours, nmb_favours]}
   pairs: {verdict: [in_cycle]}
   decisions: {benefit: [net_benefit], decision: [probability_best, on_frontier, evpi]}
   dominance: {decision: [status, versus], form: dominance}
   cross_check: {}
-  subgroups: {label: [level]}
-  subgroup_differences: {label: [level, versus], verdict: [nbs_p_value, nmb_p_value]}
+  subgroups: {label: [level], form: levels, shapes: [cautions], empty: [refusal]}
+  subgroup_differences: {label: [level, versus], verdict: [nbs_p_value, nmb_p_value], form: level_differences}
   bias_analysis: {label: [prevalence, reference_prevalence, survival_ratio, cost_ratio]}
   tipping_points: {label: [varied, prevalence, reference_prevalence], verdict: [ratio, interval_ratio]}
   robustness: {verdict: [share, interval_share]}
-  covariate_strength: {verdict: [arm_share, outcome_share, bias], form: covariate_strength}
-  scenarios: {label: [is_primary, changes, cautions]}
+  covariate_strength: {verdict: [arm_share, outcome_share, bias, confounder_arm_share, confounder_outcome_share], form: covariate_strength}
+  scenarios: {label: [is_primary, changes], form: cautions, shapes: [cautions]}
   baseline: {label: [level], form: table_one, shapes: [mean, sd]}
   balance: {label: [level], form: balance, shapes: [unweighted, weighted]}
   code_balance: {label: [code, role, rank], form: code_balance, shapes: [share, reference_share, unweighted, weighted]}
@@ -78,4 +80,4 @@ tables:
   survival: {form: survival, shapes: [kaplan_meier, fitted], adds: [followed]}
   survival_families: {label: [family, chosen], form: survival_families, shapes: [aic]}
   cumulative_cost: {}
-  cost_by_setting: {label: [setting], arm_outcome: [mean_cost]}
+  cost_by_setting: {label: [setting], arm_outcome: [mean_cost, adjusted_mean_cost]}

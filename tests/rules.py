@@ -8,9 +8,9 @@ from events import lines_of, listed, picked
 from support import DAY_0, day
 
 
-def amounts(patient, study, rule, first, last, prorate=False):
+def amounts(patient, study, rule, first, last, prorate=False, skipped=()):
     """What a count, a number of days or a cost gains on each day of a window."""
-    found, gains = picked(patient, study, rule), Counter()
+    found, gains = [each for each in picked(patient, study, rule) if each not in skipped], Counter()
     if rule["kind"] == "count":
         inside = [each for each in found if first <= each.first <= last]
         gains.update(min(each.first for each in inside if each.name == name) for name in {one.name for one in inside})
@@ -24,9 +24,10 @@ def amounts(patient, study, rule, first, last, prorate=False):
     return gains
 
 
-def day_met(patient, study, rule, first, last):
+def day_met(patient, study, rule, first, last, skipped=()):
     """When a flag goes up in a window, if it does."""
-    days = sorted({each.first for each in picked(patient, study, rule) if first <= each.first <= last})
+    found = [each for each in picked(patient, study, rule) if each not in skipped]
+    days = sorted({each.first for each in found if first <= each.first <= last})
     return next(iter(days[rule.get("min_days", 1) - 1 :]), None)
 
 
@@ -81,16 +82,18 @@ def _entry(patient, study, index):
         covered >= set(range(index - rules["baseline_days"], zero + 1)),
         *(measure(patient, study, rule, index) for rule in rules["require"]),
         *(not measure(patient, study, rule, index) for rule in rules["exclude"]),
-        treatment["other_arms"] == "keep" or arm in (treatment["reference"], *treatment["compare"]),
     ]
+    censor = study["follow_up"].get("censor", [])
+    stops = {
+        name: _first_after(patient, study, name, _start(patient, study, index))
+        for name in (censor.get(arm, []) if isinstance(censor, dict) else censor)
+    }
+    if treatment["other_arms"] == "exclude":
+        passes.append(arm in (treatment["reference"], *treatment["compare"]))
+    passes.append(all(stop is None or stop > zero for stop in stops.values()))
     if not all(passes):
         return list(map(bool, passes)).index(False)
 
-    censor = study["follow_up"].get("censor", [])
-    stops = {
-        name: _first_after(patient, study, name, zero)
-        for name in (censor.get(arm, []) if isinstance(censor, dict) else censor)
-    }
     for end in range(zero, data_end + 1):
         reasons = (
             [None] * (end == death) + ["data_end"] * (end == data_end) + ["disenrolled"] * (end + 1 not in covered)
@@ -114,6 +117,39 @@ def _entry(patient, study, index):
     return row | given | covariates | outcomes, periods
 
 
+def _treatments(patient, study, index):
+    first, last = (index + each for each in study["treatment"]["window"])
+    found = picked(patient, study, {"codes": study["treatment"]["codes"]})
+    return [each for each in found if first <= each.first <= last]
+
+
+def _start(patient, study, index):
+    """The day of the first treatment, or for the untreated the first day of the window."""
+    return min(
+        (each.first for each in _treatments(patient, study, index)), default=index + study["treatment"]["window"][0]
+    )
+
+
+def _entry_services(patient, study, index, rule):
+    """The occurrences of an outcome that are the index or treatment service, or a stay that starts with it."""
+    deciding = [each for each in picked(patient, study, {"codes": study["cohort"]["index"]}) if each.first == index]
+    deciding = [
+        (each.first, number) for each in deciding + _treatments(patient, study, index) for number, _ in each.claims
+    ]
+
+    def is_one(own, other):
+        ours, theirs = (patient["claims"][number]["setting"] for number in (own, other))
+        return own == other or (ours == "inpatient" and theirs in ("inpatient", "professional"))
+
+    found = picked(patient, study, rule)
+    entries = {
+        (each.name, each.first)
+        for each in found
+        if any(day == each.first and is_one(own, other) for own, _ in each.claims for day, other in deciding)
+    }
+    return [each for each in found if (each.name, each.first) in entries]
+
+
 def _first_after(patient, study, name, zero):
     return day_met(patient, study, {"codes": name}, zero + 1, 1_000_000)
 
@@ -133,11 +169,15 @@ def _follow(patient, study, index, zero, end):
     for name, rule in {"cost": total, **study.get("outcomes", {})}.items():
         usual = (index + study["treatment"]["window"][0] if rule["kind"] == "cost" else zero, horizon)
         first, last = (index + each for each in rule["window"]) if "window" in rule else usual
-        if "until" in rule and (closing := _first_after(patient, study, rule["until"], zero)) is not None:
+        skips = "window" not in rule and rule["kind"] in ("time", "flag", "count")
+        skipped = _entry_services(patient, study, index, rule) if skips else ()
+        is_stop = study.get("events", {}).get(rule.get("until"), {}).get("at") == "end"
+        since = _start(patient, study, index) if is_stop else zero
+        if "until" in rule and (closing := _first_after(patient, study, rule["until"], since)) is not None:
             last = min(last, closing - 1)
         seen, complete = min(last, end), died or end >= last
         if rule["kind"] in ("time", "flag"):
-            met = day_met(patient, study, rule, first, seen)
+            met = day_met(patient, study, rule, first, seen, skipped)
             value = int(met is None and not (died and end < last)) if rule.get("absent") else int(met is not None)
             if met is not None:
                 seen, complete = met, True
@@ -145,7 +185,7 @@ def _follow(patient, study, index, zero, end):
                 seen, complete = min(end, horizon), died or end >= horizon
             value = (seen - zero + 1) / 365.25 if rule["kind"] == "time" else value
         else:
-            gains = amounts(patient, study, rule, first, seen, study["cost"]["allocation"] == "prorate")
+            gains = amounts(patient, study, rule, first, seen, study["cost"]["allocation"] == "prorate", skipped)
             gains = {} if name == "cost" and sum(gains.values()) < 0 else gains
             for number, period in enumerate(periods):
                 period[name] = float(

@@ -9,6 +9,8 @@ import polars as pl
 import pytest
 import tomlkit
 
+import claims_ce as ce
+
 DAY_0 = date(2015, 1, 1)
 SCHEMAS = {
     "person": {"person_id": str, "birth_date": date, "sex": str, "death_date": date},
@@ -155,3 +157,15 @@ def start(*arguments, **options):
     """The command line in a process of its own."""
     command = [sys.executable, "-m", "claims_ce", *map(str, arguments)]
     return subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.PIPE, text=True, **options)
+
+
+def results_of(study, *arguments, **options):
+    """A run's results, whatever its verdict."""
+    try:
+        return ce.run(study, *arguments, **options)
+    except ce.DiagnosticError as failure:
+        return failure.results
+
+
+def diagnostic(results, name):
+    return results.diagnostics.filter(name=name).row(0, named=True)

@@ -7,7 +7,7 @@ import pytest
 
 PACKAGE = Path(__file__).parents[1] / "claims_ce"
 STAGES = ["support", "study", "ingest", "validate", "cohort", "estimation", "publish", "sharing", "report", "flow"]
-ESTIMATION = ["inputs", "models", "methods", "uncertainty", "outputs"]
+ESTIMATION = ["inputs", "models", "core", "uncertainty", "outputs", "methods", "further"]
 
 
 def imported(folder):

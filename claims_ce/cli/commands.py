@@ -16,7 +16,7 @@ from claims_ce.cohort.trace import trace
 from claims_ce.errors import BusyError, ClaimsCEError, EstimationError, StudyError
 from claims_ce.flow import pipeline
 from claims_ce.flow.batch import Batch
-from claims_ce.flow.job import run_study, to_derive
+from claims_ce.flow.job import require_trusted, run_study, to_derive
 from claims_ce.flow.local import Local
 from claims_ce.publish import Store, read, write
 from claims_ce.publish.claims import publish_claims, require_own_tables
@@ -35,7 +35,7 @@ from claims_ce.support.workspace import private_folder
 from claims_ce.validate.code_findings import pattern_table
 from claims_ce.validate.whole import data_quality
 
-STRICT_FAILURE = 5
+_SAID_ELSEWHERE = ("message", "accepted")  # The warnings are printed under the table of findings.
 
 
 def demo(options: Namespace) -> None:
@@ -57,6 +57,7 @@ def demo(options: Namespace) -> None:
         f"Tables: {store}, schema ce. Report: {page}",
         sep="\n\n",
     )
+    require_trusted(results)
 
 
 def init(options: Namespace) -> None:
@@ -77,7 +78,7 @@ def check(options: Namespace) -> None:
         shares = pipeline.shares_for(replace(study, lists_patterns=True), engine)
     print(as_text([("Code sets", pattern_table(pl.concat(share.tallies for share in shares), study))]), end="\n\n")
     cohort = assemble(shares, study)
-    print(as_text([("Data quality", cohort.data_quality)]), cohort, sep="\n\n")
+    print(as_text([("Data quality", cohort.data_quality.drop(_SAID_ELSEWHERE))]), cohort, sep="\n\n")
     try:
         plan(sample_of(cohort, study), study.analysis)
         print("\nThe study and its data are valid.")
@@ -110,7 +111,7 @@ def ingest(options: Namespace) -> None:
         as_text(
             [
                 ("Read this first", findings.alarms(quality)),
-                ("Data quality", quality),
+                ("Data quality", quality.drop(_SAID_ELSEWHERE)),
                 ("Warnings", findings.warnings(quality)),
                 (f"{store}, schema claims", written),
             ]
@@ -130,7 +131,7 @@ def run(options: Namespace) -> int:
         outcomes = [_run_one(file, study, options, batch) for file, study in zip(options.files, studies, strict=True)]
     exit_code = next((outcome["exit_code"] for outcome in outcomes if outcome["exit_code"]), 0)
     if options.json:
-        print(json.dumps({"exit_code": exit_code, "runs": outcomes}, allow_nan=False))
+        print(json.dumps({"exit_code": exit_code, "runs": outcomes}, allow_nan=False, default=str))
     return exit_code
 
 
@@ -151,7 +152,7 @@ def _run_one(file: str, study: Study | ClaimsCEError, options: Namespace, batch:
         outcome |= {"study": study.name, "db": str(store)}
         if page := options.report and _report_path(options, study.name):
             _require_report_path(page, store)
-        results = run_study(study, store, batch, force=options.force, verify=options.verify)
+        results = run_study(study, store, batch, force=options.force, verify=options.verify, strict=options.strict)
         outcome |= {"status": "unchanged" if results.unchanged else "published", **_facts(results)}
         if results.unchanged and not options.json:
             print(f"{study.name} is unchanged since run {results.run_id} in {store}. --force runs it again.")
@@ -161,9 +162,7 @@ def _run_one(file: str, study: Study | ClaimsCEError, options: Namespace, batch:
             with stage("report"):
                 results.write_report(page)
             log.info("Report: %s", page)
-        if options.strict and (failed := results.diagnostics.filter(status="fail")["name"].to_list()):
-            log.error("claims-ce: %s failed these diagnostics: %s.", study.name, ", ".join(failed))
-            outcome["exit_code"] = STRICT_FAILURE
+        require_trusted(results)
     except ClaimsCEError as error:
         log.error("claims-ce: %s", error)
         outcome |= {"exit_code": error.exit_code, "error": str(error)}
@@ -200,6 +199,7 @@ def _facts(results: Results) -> dict[str, Any]:
     warnings = findings.warnings(results.data_quality)
     return {
         "run_id": results.run_id,
+        "verdict": results.runs["verdict"][0],
         "method": results.runs["method"][0],
         **{name: rows(frame) for name, frame in tables.items()},
         "warnings": warnings,

@@ -9,7 +9,7 @@ from claims_ce import __version__
 
 _EXIT_CODES = (
     "Exit codes: 0 done, 1 disk or memory, 2 bad study or usage, 3 bad data, 4 estimation failed, "
-    "5 a diagnostic failed under --strict, 75 database busy."
+    "5 a diagnostic failed, 75 database busy."
 )
 
 
@@ -78,7 +78,7 @@ def parser() -> ArgumentParser:
     run.add_argument("files", metavar="STUDY", nargs="+")
     run.add_argument("--force", action="store_true", help="compute everything, even if nothing has changed")
     run.add_argument("--verify", action="store_true", help="refit every model with lifelines and statsmodels")
-    run.add_argument("--strict", action="store_true", help="exit with 5 if a diagnostic fails")
+    run.add_argument("--strict", action="store_true", help="fail the run for any warning that is not under [accept]")
     run.add_argument("--json", action="store_true", help="print one JSON summary")
     run.add_argument(
         "--report", metavar="FILE", type=Path, nargs="?", const=True, help="write the report too (default: NAME.html)"

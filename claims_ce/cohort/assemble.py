@@ -8,12 +8,14 @@ import polars as pl
 
 from claims_ce.cohort.column_types import typed_columns
 from claims_ce.cohort.derive import Share
+from claims_ce.cohort.diagnostics import cohort_diagnostics
 from claims_ce.cohort.steps import members_among, steps_of
 from claims_ce.errors import DataError
 from claims_ce.study import Study
 from claims_ce.study.selections import COMPLETE, LAST_DAY
 from claims_ce.study.words import ENTRIES
 from claims_ce.support import findings
+from claims_ce.support.cautions import with_accepted
 from claims_ce.support.display import Displayable, Section
 from claims_ce.support.findings import tally_of
 from claims_ce.support.resources import read_yaml
@@ -28,7 +30,8 @@ class Cohort(Displayable):
     """The people of a study, as Polars frames.
 
     `frame` has one row per entry, which is usually a person, `periods` one per entry and period of follow-up, and
-    `attrition` one per rule. `data_quality` and `quarantine` say what was done to the claims.
+    `attrition` one per rule. `data_quality` and `quarantine` say what was done to the claims, and
+    `diagnostics` has those that need no estimate.
 
     >>> cohort = ce.build_cohort("study.toml")
     >>> cohort.frame.group_by("arm").len()
@@ -39,6 +42,7 @@ class Cohort(Displayable):
     data_quality: pl.DataFrame
     periods: pl.DataFrame
     quarantine: pl.DataFrame
+    diagnostics: pl.DataFrame
     name: str = field(default="", compare=False)
 
     @property
@@ -55,21 +59,23 @@ class Cohort(Displayable):
         entries = f"{self.frame.height:,} entries of " * (self.frame.height > people)
         counts = (pl.len().alias("entries" if entries else "people"), pl.col("died", "cost_complete").sum())
         reasons = self.frame.filter(~pl.col("cost_complete")).group_by("arm", "censor_reason").agg(counts[0])
+        doubts = self.diagnostics.filter(pl.col("status") != "pass")
         return [
             ("Read this first", findings.alarms(self.data_quality)),
             (f"Cohort {self.name}: {entries}{people:,} people", self.attrition.drop("step")),
             ("Arms", self.frame.group_by("arm").agg(*counts).sort("arm")),
             ("Censored before the horizon", reasons.sort("arm", "censor_reason")),
             ("Warnings", self.warnings),
+            ("Diagnostics", [f"{row['status'].upper()} {row['name']}: {row['message']}" for row in doubts.to_dicts()]),
         ]
 
 
 def assemble(shares: Sequence[Share], study: Study) -> Cohort:
-    people, periods, found, tallies, quarantine = (
+    entries, periods, found, tallies, quarantine = (
         pl.concat(getattr(share, name) for share in shares)
         for name in ("people", "periods", "findings", "tallies", "quarantine")
     )
-    quality = data_quality(found, tallies, study)
+    people, quality = entries, data_quality(found, tallies, study)
     every = study.cohort.entry == "every"
     counts = [("People in the data", tally_of(tallies, "rows")["person"])]
     counts.append((f"Has an index claim ({' or '.join(study.cohort.index)})", people["person_id"].n_unique()))
@@ -104,7 +110,9 @@ def assemble(shares: Sequence[Share], study: Study) -> Cohort:
     columns = [*read_yaml("schemas/results/cohort")["columns"], *study.treatment.codes, *study.covariates]
     columns += [name + end for name in study.outcomes for end in ("", COMPLETE, LAST_DAY)]
     frame = people.select(*dict.fromkeys([*columns, study.analysis.cluster or "person_id"]))
-    return Cohort(frame, attrition, quality, periods, quarantine.sort(pl.all()), study.name)
+    diagnostics = cohort_diagnostics(entries, frame.height, tallies, quality, study)
+    quality, diagnostics = (with_accepted(table, study.accept) for table in (quality, diagnostics))
+    return Cohort(frame, attrition, quality, periods, quarantine.sort(pl.all()), diagnostics, study.name)
 
 
 def _require_people(people: pl.DataFrame, attrition: pl.DataFrame, quality: pl.DataFrame, study: Study) -> None:

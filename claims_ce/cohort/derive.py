@@ -21,7 +21,12 @@ from claims_ce.support.progress import part, reach
 from claims_ce.validate.checked import Checked
 
 ENTRY = "`entry"  # Like every column of our own that has a backtick, it cannot clash with a user's names.
-_FLAGS = ("age", "old_enough", "young_enough", "alive", "in_data", "enrolled")
+_FLAGS = ("age", "old_enough", "young_enough", "alive", "death_day", "in_data", "enrolled")
+_OF_THE_ENTRY = {
+    "age": "indexed.age::integer",
+    "index_year": "year(indexed.index_date)::integer",
+    "index_date": f"1970 + indexed.index_day::double / {DAYS_IN_YEAR}",
+}
 
 
 @dataclass(frozen=True)
@@ -94,6 +99,7 @@ def _values(study: Study, rules: list[Rule], numbers: Numbers) -> dict[str, Any]
         "allowed": study.cost.amount == "allowed",
         "prorate": study.cost.allocation == "prorate",
         "settings": list(study.cost.settings),
+        "cap": study.cost.cap,
         "restated": bool(study.valuation.price_index),
         "cost_force": math.log1p(study.valuation.discount_costs) / DAYS_IN_YEAR,
         "effect_force": math.log1p(study.valuation.discount_effects) / DAYS_IN_YEAR,
@@ -102,21 +108,26 @@ def _values(study: Study, rules: list[Rule], numbers: Numbers) -> dict[str, Any]
 
 def _baseline(db: Database, study: Study, rules: list[Rule], values: dict[str, Any]) -> pl.DataFrame:
     """Every entry, with all that is known of it at time zero."""
-    for step in ("entries", "candidates", "selected", "measures"):
+    for step in ("entries", "candidates", "selected", "starts", "measures"):
         db.step(f"cohort/{step}", **values)
     apply_column_criteria(db, rules)
     columns = {f"`{name}": f"indexed.{name}" for name in ("entry", *_FLAGS)}
+    columns |= {f"`{name}": f"started.{name}" for name in ("first_start", "last_start")}
+    columns["`stopped_arms"] = "coalesce(early_stop.stopped_arms, [])"
     columns |= {name: f"indexed.{name}" for name in ("person_id", "index_date", "time_zero")}
     for name, covariate in study.covariates.items():
         if covariate.kind == "column":
             column = person_column(db, study, covariate.column or name, f"covariates.{name}")
             columns[name] = f"details.{identifier(column)}"
-        elif covariate.kind in ("age", "index_year"):
-            columns[name] = "indexed.age::integer" if covariate.kind == "age" else "year(indexed.index_date)::integer"
+        elif covariate.kind in _OF_THE_ENTRY:
+            columns[name] = _OF_THE_ENTRY[covariate.kind]
     if (cluster := study.analysis.cluster) and cluster not in columns:
         columns[cluster] = f"details.{identifier(person_column(db, study, cluster, 'analysis.cluster'))}"
     listed = ", ".join(f"{value} as {identifier(name)}" for name, value in columns.items())
-    people = db.frame(f"select {listed} from indexed join person as details using (person_id)")
+    people = db.frame(
+        f"""select {listed} from indexed join person as details using (person_id)
+        left join started on started.entry = indexed.entry left join early_stop on early_stop.entry = indexed.entry"""
+    )
     people = _with_values(people, _frame(db, "from measure"), rules, "baseline")
     seen = [pl.when(pl.col(name) == 1).then(pl.lit(name)) for name in study.treatment.codes]
     return people.with_columns(arm=pl.concat_str(seen, separator="+", ignore_nulls=True).replace("", "none"))
@@ -130,7 +141,8 @@ def _follow_up(
     utility = pl.col("arm").replace_strict(utilities, return_dtype=pl.Float64)
     with db.lent(members.select("arm", entry=ENTRY, utility=utility)) as relation:
         db.execute(f"create table admitted as select * replace (utility::double as utility) from {relation}")
-    for step in ("follow_up", "costs", "cautions"):
+    capping = ["cap"] if study.cost.cap else []
+    for step in ("follow_up", "costs", *capping, "cost_totals", "cautions"):
         db.step(f"cohort/{step}", **values)
     followed = _frame(
         db,

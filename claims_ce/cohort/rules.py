@@ -44,14 +44,20 @@ def rules_of(study: Study) -> list[Rule]:
     cost = Outcome(kind="cost", setting=study.cost.settings)
     for name, outcome in {COST: cost, **study.outcomes, **study.histories}.items():
         rules.append(Rule(name, outcome.kind, outcome, study.window(outcome), "outcome"))
-    endings = [name for events in study.follow_up.censors.values() for name in events]
-    for name in dict.fromkeys([*endings, *(outcome.until for outcome in study.outcomes.values() if outcome.until)]):
-        rules.append(Rule(name, "flag", Selection(codes=(name,)), (study.time_zero + 1, 9 * MAX_DAYS), "ending"))
+    endings = [(name, True) for events in study.follow_up.censors.values() for name in events]
+    endings += [(each.until, study.is_a_stop(each.until)) for each in study.outcomes.values() if each.until]
+    for name, window in dict.fromkeys((name, _ending_window(study, is_stop)) for name, is_stop in endings):
+        rules.append(Rule(name, "flag", Selection(codes=(name,)), window, "ending"))
     return rules
 
 
+def _ending_window(study: Study, is_stop: bool) -> Window:
+    """A stop counts inside the treatment window too, or whoever stopped there would seem never to stop."""
+    return (study.treatment.window[0] if is_stop else study.time_zero) + 1, 9 * MAX_DAYS
+
+
 def load_rules(db: Database, study: Study, rules: list[Rule], numbers: Numbers) -> None:
-    endings = {rule.column: number for number, rule in enumerate(rules) if rule.purpose == "ending"}
+    endings = {(rule.column, rule.window): number for number, rule in enumerate(rules) if rule.purpose == "ending"}
     rows, events = [], []
     for number, rule in enumerate(rules):
         chosen = rule.selection
@@ -59,7 +65,10 @@ def load_rules(db: Database, study: Study, rules: list[Rule], numbers: Numbers) 
         picks = (sorted(set(chosen.setting)), chosen.position, chosen.min_days, bool(chosen.codes))
         row = dict(zip(_RULE, (number, rule.purpose, rule.kind, *rule.window, seen_until, *picks), strict=True))
         if isinstance(chosen, Outcome):
-            row |= {"rule_name": rule.column, "until": endings.get(chosen.until or ""), "absent": chosen.absent}
+            until = chosen.until and endings[chosen.until, _ending_window(study, study.is_a_stop(chosen.until))]
+            is_history = rule.column in study.histories
+            row |= {"rule_name": rule.column, "until": until, "absent": chosen.absent}
+            row |= {"skips_entry": chosen.skips_entry and not is_history, "capped": not is_history}
         rows.append(row)
         events += [(number, *each) for each in _events(chosen, numbers) if rule.kind != "column"]
         if rule.purpose == "state":
@@ -70,7 +79,8 @@ def load_rules(db: Database, study: Study, rules: list[Rule], numbers: Numbers) 
     db.insert("rule_event", pl.DataFrame(events, columns, orient="row"))
     for arm, names in study.follow_up.censors.items():
         for rank, name in enumerate(names):
-            db.execute("insert into censoring values (?, ?, ?, ?)", arm, rank, endings[name], name)
+            ending = endings[name, _ending_window(study, is_stop=True)]
+            db.execute("insert into censoring values (?, ?, ?, ?)", arm, rank, ending, name)
     valuation = study.valuation
     for year, index in valuation.price_index.items():
         db.execute("insert into price values (?, ?)", year, valuation.price_index[valuation.price_year or year] / index)

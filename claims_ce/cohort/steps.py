@@ -12,6 +12,7 @@ from claims_ce.study.words import describe
 class Step:
     rule: str
     passes: pl.Expr
+    depends_on_treatment: bool = False
 
 
 def steps_of(study: Study) -> list[Step]:
@@ -23,7 +24,7 @@ def steps_of(study: Study) -> list[Step]:
     if cohort.max_age is not None:
         steps.append(Step(f"Aged {cohort.max_age} or under", pl.col("`young_enough")))
     steps += [
-        Step(f"Alive at time zero (day {treatment.window[1]})", pl.col("`alive")),
+        Step(f"Alive at time zero (day {treatment.window[1]})", pl.col("`alive"), depends_on_treatment=True),
         Step(f"Time zero on or before {study.follow_up.data_end}", pl.col("`in_data")),
         Step(f"Enrolled from day {-cohort.baseline_days} through time zero", pl.col("`enrolled")),
     ]
@@ -32,12 +33,26 @@ def steps_of(study: Study) -> list[Step]:
         rule = f"{'Has' if required else 'Does not have'} {describe(study, criterion)}"
         steps.append(Step(rule, pl.col(f"`{place}") == int(required)))
     if treatment.other_arms == "exclude":
-        steps.append(Step(f"In a compared arm ({', '.join(treatment.arms)})", pl.col("arm").is_in(treatment.arms)))
+        is_compared = pl.col("arm").is_in(treatment.arms)
+        steps.append(Step(f"In a compared arm ({', '.join(treatment.arms)})", is_compared, depends_on_treatment=True))
+    if study.follow_up.censors and treatment.window[0] < treatment.window[1]:
+        stopped = pl.col("`stopped_arms").list
+        has_stopped = stopped.contains("") | stopped.contains(pl.col("arm"))
+        steps.append(Step("Still on treatment at time zero", ~has_stopped, depends_on_treatment=True))
     return steps
 
 
 def members_among(entries: pl.DataFrame, study: Study) -> pl.DataFrame:
-    passing = entries.filter(*(step.passes for step in steps_of(study)))
+    return _passing(entries, steps_of(study), study)
+
+
+def eligible_among(entries: pl.DataFrame, study: Study) -> pl.DataFrame:
+    """Return the entries that would be members, but for what happens to them in the treatment window."""
+    return _passing(entries, [step for step in steps_of(study) if not step.depends_on_treatment], study)
+
+
+def _passing(entries: pl.DataFrame, steps: list[Step], study: Study) -> pl.DataFrame:
+    passing = entries.filter(*(step.passes for step in steps))
     if study.cohort.entry != "first_eligible":
         return passing
     return passing.filter(pl.col("index_date") == pl.col("index_date").min().over("person_id"))

@@ -101,5 +101,5 @@ def _costs(db: Database, study: Study, row: dict[str, Any]) -> Iterator[Section]
             name = "cost" if each.column == COST else each.column
             title, listed = f"{name}: {row[name]:,.2f}", claims["total"].sum()
             if abs(listed - row[name]) > 0.005:
-                title += f", from claims of {listed:,.2f}, once prorated, restated, discounted or raised to 0"
+                title += f", from claims of {listed:,.2f}, once prorated, restated, discounted, capped or raised to 0"
             yield title, claims.drop("total") if claims.height else ["No claim."]

@@ -28,7 +28,7 @@ def settings_of(study: Study) -> dict[str, Any]:
     """Everything in the study that bears on the results."""
     settings = asdict(replace(study, given=None, scenarios={}))
     settings["scenarios"] = {name: each.changes for name, each in study.scenarios.items()}
-    for name in ("text", "folder", "given", "resources", "lists_patterns"):
+    for name in ("text", "folder", "given", "resources", "lists_patterns", "overridden"):
         del settings[name]
     del settings["analysis"]["jobs"]
     return settings
@@ -60,7 +60,8 @@ def cohort_rules(study: Study) -> dict[str, Any]:
     """All that the cohort depends on, besides the data."""
     if not study.valuation.states:  # Time alive is then valued in the analysis.
         study = replace(study, valuation=replace(study.valuation, utility=None, discount_effects=0.0))
-    rules = {key: value for key, value in settings_of(study).items() if key not in ("analysis", "report", "scenarios")}
+    later = ("analysis", "report", "scenarios", "accept", "has_wtp")
+    rules = {key: value for key, value in settings_of(study).items() if key not in later}
     return rules | {"cluster": study.analysis.cluster}  # a column of the cohort
 
 

@@ -14,16 +14,18 @@ import polars as pl
 from claims_ce import __version__
 from claims_ce.cohort import Cohort
 from claims_ce.cohort.steps import steps_of
-from claims_ce.errors import BusyError, ClaimsCEError
+from claims_ce.errors import BusyError, ClaimsCEError, DiagnosticError
 from claims_ce.flow.fingerprint import fingerprints, settings_of
 from claims_ce.flow.pipeline import Engine, estimates_of
 from claims_ce.flow.scenarios import Cohorts, other_cohorts, other_inputs, scenario_tables
 from claims_ce.publish import Store, pending, read, write
+from claims_ce.publish.derived import with_question
 from claims_ce.results import Results
 from claims_ce.sharing.support import People, support_of
 from claims_ce.study import Study
 from claims_ce.study.protocol import protocol, windows
-from claims_ce.support import findings
+from claims_ce.study.source import SETTINGS
+from claims_ce.support.cautions import failure_of, with_verdict
 from claims_ce.support.database import machine_errors
 from claims_ce.support.progress import log, stage
 from claims_ce.support.tables import NAMES, Tables, conform, validate_tables
@@ -31,8 +33,10 @@ from claims_ce.support.tables import NAMES, Tables, conform, validate_tables
 _LIBRARIES = ("duckdb", "polars", "numpy", "scipy", "pandera", "formulaic")
 
 
-def run_study(study: Study, store: Store, engine: Engine, *, force: bool = False, verify: bool = False) -> Results:
-    """The whole flow."""
+def run_study(
+    study: Study, store: Store, engine: Engine, *, force: bool = False, verify: bool = False, strict: bool = False
+) -> Results:
+    """The whole flow. A run that fails a diagnostic is published too, and marked; `require_trusted` then raises."""
     started, hashes = now(), {}
     write.require_publishable(store, study.name)
     latest = read.latest_run(store, study.name)
@@ -40,20 +44,21 @@ def run_study(study: Study, store: Store, engine: Engine, *, force: bool = False
         with machine_errors():
             with stage("fingerprint"):
                 hashes = _hashes(study, engine)
-            if not force and _answers(latest, hashes, verify):
-                log.info("%s is unchanged since run %d.", study.name, latest["run_id"])
-                return published(store, study.name, latest["run_id"], unchanged=True)
+            if not force and _answers(latest, hashes, verify) and (same := _unchanged(store, latest, strict)):
+                return same
             tables = None if force else pending.kept(store, study.name, hashes["fingerprint"], verify)
             if tables is None:
                 cohorts = Cohorts(study, engine, None if force else read.stored_cohort(store, study.name, hashes))
                 estimates = estimates_of(cohort := cohorts[study], study, engine, verify)
                 if study.scenarios:
-                    estimates |= scenario_tables(study, cohorts, engine)
+                    estimates |= scenario_tables(study, estimates, cohorts, engine, strict)
                 tables = _tables(study, cohort, estimates, run_row(study, started, verified=verify, **hashes))
+            tables = _judged(tables, strict)
+            validate_tables(tables)
             with stage("publish"):
                 run_id = write.publish(store, study.name, tables)
             people = tables["cohort_"], tables["periods_"]
-            return Results({name: tables[name] for name in NAMES}, study.name, run_id, False, people)
+            return Results({name: tables[name] for name in NAMES}, study.name, run_id, _people=people)
     except BusyError:
         raise
     except Exception as error:
@@ -64,10 +69,39 @@ def run_study(study: Study, store: Store, engine: Engine, *, force: bool = False
         raise
 
 
-def published(store: Store, study: str, run_id: int, unchanged: bool = False) -> Results:
+def require_trusted(results: Results) -> Results:
+    """Return the results, unless their verdict is that the run failed."""
+    if failure := failure_of(results.tables):
+        opening = f"{results.study} failed a check, so run {results.run_id} is stored with no estimate in its summary."
+        raise DiagnosticError("\n  ".join([opening, *failure]), results)
+    return results
+
+
+def published(store: Store, study: str, run_id: int) -> Results:
     """The people are read from a file when they are asked for. A connection may be closed by then."""
     people = partial(read.people_of, replace(store, path=store.path and store.path.absolute()), study, run_id)
-    return Results(read.tables_of(store, run_id), study, run_id, unchanged, people() if store.connection else people)
+    return Results(
+        read.tables_of(store, run_id),
+        study,
+        run_id,
+        later_run_failed=read.later_run_failed(store, run_id),
+        _people=people() if store.connection else people,
+    )
+
+
+def _unchanged(store: Store, run: dict[str, Any], strict: bool) -> Results | None:
+    """Return the published results of the same study and data, unless `strict` gives them another verdict."""
+    results = published(store, run["study"], run["run_id"])
+    if _judged(dict(results.tables), strict)["runs"]["verdict"][0] != results.runs["verdict"][0]:
+        return None
+    log.info("%s is unchanged since run %d.", run["study"], run["run_id"])
+    if results.later_run_failed:
+        write.confirm(store, run["run_id"], now())
+    return replace(results, unchanged=True, later_run_failed=False)
+
+
+def _judged(tables: Tables, strict: bool) -> Tables:
+    return with_verdict(tables | {"runs": tables["runs"].with_columns(strict=strict)})
 
 
 def to_derive(study: Study, store: Store, engine: Engine, force: bool, verify: bool) -> list[Study]:
@@ -87,16 +121,13 @@ def _answers(run: dict[str, Any], hashes: dict[str, str], verify: bool) -> bool:
 
 
 def _tables(study: Study, cohort: Cohort, estimates: Tables, run: pl.DataFrame) -> Tables:
-    in_words = protocol(study, [step.rule for step in steps_of(study)], estimates["protocol"])
+    settings = [setting for setting in SETTINGS if (cohort.periods[f"cost_{setting}"] != 0).any()]
+    in_words = protocol(study, [step.rule for step in steps_of(study)], settings, estimates["protocol"])
     found = estimates | {"runs": run, "protocol": in_words, "windows": windows(study), "cohort": cohort.frame}
-    found |= {name: getattr(cohort, name) for name in ("attrition", "data_quality", "quarantine")}
-    found["diagnostics"] = pl.concat(
-        conform("diagnostics", each) for each in (findings.diagnostics(cohort.data_quality), estimates["diagnostics"])
-    )
+    found |= {"attrition": cohort.attrition, "quarantine": cohort.quarantine}
     tables = {name: conform(name, found.get(name)) for name in NAMES}
     people = People.of_cohort(cohort.frame, cohort.periods, settings_of(study))
     tables["support"] = pl.concat([support_of(people, tables), tables["support"]])
-    validate_tables(tables)
     return tables | {"cohort_": cohort.frame, "periods_": cohort.periods}
 
 
@@ -117,7 +148,7 @@ def run_row(study: Study, started: datetime, error: str | None = None, **more: A
         "seed": analysis.seed,
         "versions": json.dumps(versions | {name: version(name) for name in _LIBRARIES}),
         "level": analysis.level,
-        "primary_wtp": report.primary_wtp(analysis.wtp),
+        "primary_wtp": study.primary_wtp,
         "wtp_low": low,
         "wtp_high": high,
         "currency": report.currency,
@@ -126,5 +157,7 @@ def run_row(study: Study, started: datetime, error: str | None = None, **more: A
         "verified": False,
         "error": error,
         "method": analysis.method,
+        "strict": False,
+        "overrides": ", ".join(study.overridden) or None,
     }
-    return conform("runs", pl.DataFrame([row | more]))
+    return with_question(conform("runs", pl.DataFrame([row | more])))

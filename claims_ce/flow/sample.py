@@ -10,12 +10,12 @@ from claims_ce.estimation.inputs.roles import OutcomeRole, Roles
 from claims_ce.estimation.inputs.sample import Sample
 from claims_ce.study import Study
 from claims_ce.study.analysis import NO_EFFECT
-from claims_ce.study.sections import ADMISSIONS, DAYS_IN_YEAR, MEDICAL_COST
+from claims_ce.study.sections import ADMISSIONS, DAYS_IN_YEAR
 from claims_ce.study.selections import COMPLETE, LAST_DAY
 from claims_ce.study.source import SETTINGS
 from claims_ce.study.timing import OTHER_ENDINGS
 
-_ENTRY, _STOPPED = "`entry", "`stopped"
+_ENTRY, _STOPPED, _ENTERED = "`entry", "`stopped", "`entered"
 
 
 def sample_of(cohort: Cohort, study: Study) -> Sample:
@@ -24,11 +24,13 @@ def sample_of(cohort: Cohort, study: Study) -> Sample:
     entry = (pl.format("{} {}", "person_id", "index_date") if every else pl.col("person_id")).alias(_ENTRY)
     stopped = ~pl.col("censor_reason").is_in(OTHER_ENDINGS).fill_null(True)
     frame = cohort.frame.with_columns(entry, stopped.alias(_STOPPED), time=_years(cohort.frame["follow_up_days"]))
+    frame = frame.with_columns(_years(frame["index_date"].to_physical()).alias(_ENTERED))
     periods = cohort.periods.with_columns(entry, start=_years(cohort.periods["start_day"]))
     outcomes = []
     for name in study.outcomes:
         frame, periods, role = _with_outcome(frame, periods, study, name)
         outcomes.append(role)
+    spending = next((name for name, each in study.histories.items() if each.kind == "cost"), None)
     roles = Roles(
         arm="arm",
         reference=study.treatment.reference,
@@ -50,7 +52,8 @@ def sample_of(cohort: Cohort, study: Study) -> Sample:
         stopped=_STOPPED if on_treatment else None,
         cluster=analysis.cluster or ("person_id" if every else None),
         missing=[name for name, each in study.covariates.items() if each.missing == "level"],
-        spending=MEDICAL_COST if on_treatment else "cost" if analysis.cost else None,
+        entered=_ENTERED,
+        spending=spending or ("cost" if analysis.cost else None),
         admissions=ADMISSIONS if on_treatment else None,
     )
     return prepare(frame, periods, roles, analysis, replace(study.valuation, discount_costs=0.0, price_index={}))

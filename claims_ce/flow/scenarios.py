@@ -1,6 +1,5 @@
 """Runs a study's scenarios. Each source is read once, and each distinct cohort is built once."""
 
-from collections.abc import Iterator
 from dataclasses import replace
 
 import polars as pl
@@ -11,9 +10,9 @@ from claims_ce.flow.fingerprint import cohort_rules, digest, settings_of, source
 from claims_ce.flow.pipeline import Engine, estimates_of
 from claims_ce.sharing.support import People, main_support
 from claims_ce.study import Study
-from claims_ce.support import findings
+from claims_ce.study.sections import BASE_CASE
+from claims_ce.support.cautions import cautions_of, verdict_of
 from claims_ce.support.progress import log
-from claims_ce.support.resources import read_yaml
 from claims_ce.support.tables import Tables, conform
 
 
@@ -60,20 +59,21 @@ class Cohorts:
         return found
 
 
-def scenario_tables(study: Study, cohorts: Cohorts, engine: Engine) -> Tables:
-    """Return the scenarios' estimates and their support. One that cannot run has its reason in place of numbers."""
-    frames, supports = [], [conform("support")]
+def scenario_tables(study: Study, main: Tables, cohorts: Cohorts, engine: Engine, strict: bool) -> Tables:
+    """Return the scenarios' estimates, under the `main` ones as the base case, and their support.
+
+    A scenario that cannot run has its reason in place of numbers.
+    """
+    base = _estimates(main, _support(cohorts[study], study)).with_columns(**_verdict(main, main, strict))
+    frames, supports = [_named(base, BASE_CASE, None, study)], [conform("support")]
     for name, scenario in study.scenarios.items():
         own, analysis = scenario.study, scenario.study.analysis
         log.info("Scenario %s", name)
         try:
-            cohort = cohorts[own]
-            tables = estimates_of(cohort, own, engine, False, replace(analysis, cross_check=False, subgroups=()))
-            support = main_support(People.of_cohort(cohort.frame, None, settings_of(own)))
+            tables = estimates_of(cohorts[own], own, engine, False, replace(analysis, cross_check=False, subgroups=()))
+            support = _support(cohorts[own], own)
             supports.append(support.with_columns(scenario=pl.lit(name)))
-            rows = _estimates(tables, support)
-            cautions = ", ".join(_cautions(tables, cohort, cohorts[study]))
-            rows = rows.with_columns(cautions=pl.lit(cautions or None, pl.String))
+            rows = _estimates(tables, support).with_columns(**_verdict(tables, main, strict))
         except BusyError:
             raise
         except ClaimsCEError as refusal:
@@ -81,12 +81,18 @@ def scenario_tables(study: Study, cohorts: Cohorts, engine: Engine) -> Tables:
                 raise
             rows = pl.DataFrame({"arm": own.treatment.compared}).join(pl.DataFrame({"wtp": analysis.wtp}), how="cross")
             rows = rows.with_columns(reference=pl.lit(own.treatment.reference), refusal=pl.lit(str(refusal)))
-        said = {"scenario": name, "changes": scenario.changes, "method": analysis.method}
-        said["effect_unit"] = own.effect_unit
-        primary = pl.col("wtp") == own.report.primary_wtp(analysis.wtp)
-        rows = rows.with_columns(*(pl.lit(text).alias(column) for column, text in said.items()), is_primary=primary)
-        frames.append(conform("scenarios", rows))
+        frames.append(_named(rows, name, scenario.changes, own))
     return {"scenarios": pl.concat(frames), "support": pl.concat(supports)}
+
+
+def _support(cohort: Cohort, study: Study) -> pl.DataFrame:
+    return main_support(People.of_cohort(cohort.frame, None, settings_of(study)))
+
+
+def _named(rows: pl.DataFrame, name: str, changes: str | None, study: Study) -> pl.DataFrame:
+    said = {"scenario": name, "changes": changes, "method": study.analysis.method, "effect_unit": study.effect_unit}
+    rows = rows.with_columns(pl.lit(text).alias(column) for column, text in said.items())
+    return conform("scenarios", rows.with_columns(is_primary=pl.col("wtp") == (study.primary_wtp or 0.0)))
 
 
 def _estimates(tables: Tables, support: pl.DataFrame) -> pl.DataFrame:
@@ -104,9 +110,12 @@ def _estimates(tables: Tables, support: pl.DataFrame) -> pl.DataFrame:
     )
 
 
-def _cautions(tables: Tables, cohort: Cohort, main: Cohort) -> Iterator[str]:
-    """The failed diagnostics, and the warnings about the data that the study itself lacks."""
-    for diagnostics in (findings.diagnostics(cohort.data_quality), tables["diagnostics"]):
-        yield from diagnostics.filter(status="fail")["name"]
-    new = cohort.data_quality.join(main.data_quality, on=["check_name", "table_name"], how="anti")
-    yield from (name for name in new["check_name"].unique().sort() if "warning" in read_yaml("schemas/checks")[name])
+def _verdict(tables: Tables, main: Tables, strict: bool) -> dict[str, pl.Expr]:
+    """Return a scenario's verdict, with its failed diagnostics and the warnings about the data that the study lacks."""
+    new = tables["data_quality"].join(main["data_quality"], on=["check_name", "table_name"], how="anti")
+    names = [
+        *tables["diagnostics"].filter(status="fail")["name"],
+        *new.filter(pl.col("severity") != "info")["check_name"].unique().sort(),
+    ]
+    verdict = verdict_of(cautions_of(tables | {"runs": pl.DataFrame({"strict": [strict]})}))
+    return {"verdict": pl.lit(verdict), "cautions": pl.lit(", ".join(names) or None, pl.String)}

@@ -19,6 +19,11 @@ def differences(old: Results, new: Results) -> list[Section]:
     ]
     if old.runs["input_fingerprint"][0] != new.runs["input_fingerprint"][0]:
         settings.append("The input data changed.")
+    before_run, after_run = (each.runs.row(0, named=True) for each in (old, new))
+    if before_run["question"] != after_run["question"]:
+        settings.append("The runs ask different questions, so a change in the estimates is not one in the data alone.")
+    if before_run["verdict"] != after_run["verdict"]:
+        settings.append(f"The verdict went from {before_run['verdict']} to {after_run['verdict']}.")
     statuses = old.diagnostics.join(new.diagnostics, on="name", suffix="_new").filter(
         pl.col("status") != pl.col("status_new")
     )
@@ -58,10 +63,12 @@ def _estimates(old: Results, new: Results) -> list[Section]:
     """At the WTP that both grids hold and that is nearest to the new run's primary one."""
     keys, measures = ["arm", "reference", "measure"], ["nbs", "nmb", "acceptability", "delta_effect", "delta_cost"]
     units, shared = {each.runs["effect_unit"][0] for each in (old, new)}, set(old.ced["wtp"]) & set(new.ced["wtp"])
-    if NO_EFFECT in units:
-        title, frames = "Estimates", [each.increments.select(*keys[:2], "delta_cost") for each in (old, new)]
+    primary = new.runs["primary_wtp"][0]
+    if NO_EFFECT in units or len(units) > 1 or primary is None:  # No one WTP then values both effects.
+        unvalued = ["delta_cost"] if NO_EFFECT in units or len(units) > 1 else ["delta_effect", "delta_cost"]
+        title, frames = "Estimates", [each.summary().select(*keys[:2], *unvalued) for each in (old, new)]
     elif shared:
-        wtp = min(sorted(shared), key=lambda value: abs(value - new.runs["primary_wtp"][0]))
+        wtp = min(sorted(shared), key=lambda value: abs(value - primary))
         title, frames = (
             f"Estimates at a WTP of {number(wtp)}",
             [each.summary(wtp).select(*keys[:2], *measures) for each in (old, new)],

@@ -2,7 +2,10 @@
 
 import re
 
+import polars as pl
+
 from claims_ce.errors import StudyError
+from claims_ce.publish.derived import as_in_this_format
 from claims_ce.support.database import Database, identifier, literal
 from claims_ce.support.resources import ROOT, read_yaml, sql_text
 from claims_ce.support.tables import NAMES, described
@@ -51,6 +54,7 @@ def upgrade(db: Database, name: str) -> None:
     if version < FORMAT:
         for step in range(version + 1, FORMAT + 1):
             db.step(f"results/migrations/{step:03}")
+        _complete_earlier_runs(db)
         db.execute("update format_version set version = ?", FORMAT)
         comment(db, "table format_version", "The format of this schema.", {"version": "Its number."})
         for table in NAMES:
@@ -60,6 +64,25 @@ def upgrade(db: Database, name: str) -> None:
     db.execute(sql_text("results/macros").replace("{ce}", "ce.ce" if catalog.lower() == "ce" else "ce"))
 
 
+def _complete_earlier_runs(db: Database) -> None:
+    """Store for each run from before format 6 what reading it would work out."""
+    filled = {
+        "runs": ("verdict", "cautions", "strict", "question", "horizon_days", "data_end"),
+        "diagnostics": ("accepted",),
+        "data_quality": ("severity", "message", "accepted"),
+    }
+    earlier = "run_id in (select run_id from runs where question is null)"
+    stored = {name: db.frame(f"select *, rowid from {name} where {earlier} order by rowid") for name in filled}
+    completed = [
+        as_in_this_format({name: rows.filter(run_id=run_id) for name, rows in stored.items()})
+        for run_id in stored["runs"]["run_id"]
+    ]
+    for name, columns in filled.items() if completed else ():
+        with db.lent(pl.concat(run[name].select(*columns, stored_at="rowid") for run in completed)) as relation:
+            changes = ", ".join(f"{column} = new.{column}" for column in columns)
+            db.execute(f"update {name} set {changes} from {relation} as new where {name}.rowid = new.stored_at")
+
+
 def _create_views(db: Database) -> None:
     db.step("results/views")
     summary = read_yaml("schemas/summary")
@@ -67,7 +90,12 @@ def _create_views(db: Database) -> None:
     for table in NAMES:
         if table != "runs":
             db.execute(f"create or replace view latest_{table} as from {table} semi join latest_runs using (run_id)")
-        comment(db, f"view latest_{table}", f"{table}, for the last successful run of each study.", descriptions(table))
+        comment(
+            db,
+            f"view latest_{table}",
+            f"{table}, for the last run of each study that has results. latest_runs has its verdict.",
+            descriptions(table),
+        )
 
 
 def descriptions(table: str) -> dict[str, str]:

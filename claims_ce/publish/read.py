@@ -2,16 +2,19 @@
 
 from contextlib import suppress
 from dataclasses import replace
+from datetime import datetime
 from typing import Any
 
 import polars as pl
 
 from claims_ce.cohort import Cohort
 from claims_ce.errors import BusyError, StudyError, suggest
+from claims_ce.publish.derived import as_in_this_format
 from claims_ce.publish.formats import enter, tables_in_format
 from claims_ce.publish.store import NoResults, Store
 from claims_ce.support.database import Database, identifier
 from claims_ce.support.progress import log
+from claims_ce.support.resources import read_yaml
 from claims_ce.support.tables import NAMES, Tables, conform
 
 _GLANCE = 2.0  # seconds; what is stored only saves work, so a run does not wait long for it
@@ -58,7 +61,19 @@ def tables_of(store: Store, run_id: int) -> Tables:
         tables = {name: conform(name, _rows(db, name, run_id) if name in present else None) for name in NAMES}
         # Reading migrates nothing, and format 1 has the method among the settings alone.
         method = pl.coalesce("method", pl.col("settings").str.json_path_match("$.analysis.method"))
-        return tables | {"runs": tables["runs"].with_columns(method)}
+        return as_in_this_format(tables | {"runs": tables["runs"].with_columns(method)})
+
+    return store.read(query)
+
+
+def later_run_failed(store: Store, run_id: int) -> bool:
+    """Tell whether the study has stopped with an error since this run, and since it last found this run unchanged."""
+
+    def query(db: Database) -> bool:
+        run = db.frame("from runs where run_id = ?", run_id).row(0, named=True)
+        later = "select max(finished_at) from runs where study = ? and run_id > ? and status = 'failed'"
+        failed_at = db.value(later, run["study"], run_id)
+        return failed_at is not None and failed_at > (run.get("confirmed_at") or datetime.min)
 
     return store.read(query)
 
@@ -87,10 +102,12 @@ def stored_cohort(store: Store, study: str, hashes: dict[str, str]) -> Cohort | 
         if not conform("cohort", people[0]).equals(_rows(db, "cohort", run["run_id"])):
             return None  # Someone has edited it.
         log.info("Reusing the cohort of run %d.", run["run_id"])
-        attrition, quality, quarantine = (
-            _rows(db, name, run["run_id"]) for name in ("attrition", "data_quality", "quarantine")
+        attrition, quality, quarantine, diagnostics = (
+            _rows(db, name, run["run_id"]) for name in ("attrition", "data_quality", "quarantine", "diagnostics")
         )
-        return Cohort(people[0], attrition, quality, people[1], quarantine, study)
+        own = [name for name, check in read_yaml("schemas/diagnostics").items() if check.get("of_cohort")]
+        diagnostics = diagnostics.filter(pl.col("name").is_in(own))
+        return Cohort(people[0], attrition, quality, people[1], quarantine, diagnostics, study)
 
     with suppress(NoResults, BusyError):
         return _hurried(store).read(query)
@@ -100,11 +117,13 @@ def stored_cohort(store: Store, study: str, hashes: dict[str, str]) -> Cohort | 
 def history(store: Store, study: str | None = None) -> pl.DataFrame:
     runs = store.read(
         lambda db: db.frame(
-            """select run_id, study, status, finished_at, epoch(finished_at - started_at) as seconds, people, error
+            """select *, epoch(finished_at - started_at) as seconds
             from runs left join (select run_id, sum(people)::bigint as people from arms group by run_id) using (run_id)
             order by run_id"""
         )
     )
+    shown = ("run_id", "study", "status", "verdict", "question", "finished_at", "seconds", "people", "error")
+    runs = runs.select(name for name in shown if name in runs.columns)  # An earlier format has no verdict or question.
     if study is not None and study not in runs["study"].to_list():
         raise StudyError(f'{store} has no study "{study}". {suggest(study, runs["study"].unique().sort())}')
     return runs if study is None else runs.filter(study=study)
@@ -126,9 +145,3 @@ def study_names(store: Store, study: str | None) -> list[str]:
     """Return this study's name, or each study's, and refuse one with no successful run."""
     names = [study] if study else history(store).filter(status="success")["study"].unique().sort().to_list()
     return [find_run(store, name)[0] for name in names or [None]]
-
-
-def last_summary(store: Store, study: str) -> tuple[int, pl.DataFrame]:
-    """Return the id of a study's last successful run, and its rows of the view `summary`, as of one moment."""
-    rows = "select * exclude (run_id, study) from summary where study = ? order by arm"
-    return store.read(lambda db: (_latest(db, study)["run_id"], db.frame(rows, study)))

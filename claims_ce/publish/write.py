@@ -1,6 +1,8 @@
 """Changes to the results database. Each is one transaction."""
 
+from contextlib import suppress
 from dataclasses import replace
+from datetime import datetime
 
 from claims_ce.errors import BusyError, StudyError
 from claims_ce.publish import pending
@@ -79,6 +81,17 @@ def _add(db: Database, study: str, tables: Tables) -> int:
         other = "A treatment (0 or 1), a covariate, an outcome, or the cost of one setting; see the study."
         comment(db, f"table {table}", _PER_STUDY[name], KEYS | {each: said.get(each, other) for each in frame.columns})
     return run_id
+
+
+def confirm(store: Store, run_id: int, when: datetime) -> None:
+    """Note that a run still answers its study, so that the failures since then no longer mark it. This can wait."""
+
+    def change(db: Database) -> None:
+        upgrade(db, str(store))
+        db.execute("update runs set confirmed_at = ? where run_id = ?", when, run_id)
+
+    with suppress(BusyError):
+        replace(store, wait=min(store.wait, 2.0)).write(change)
 
 
 def prune(store: Store, keep: int, study: str | None) -> int:

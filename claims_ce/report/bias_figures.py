@@ -44,17 +44,19 @@ def controls(canvas: Canvas) -> None:
 
 
 def robustness(canvas: Canvas, measure: str = "nbs") -> None:
-    """A confounder beyond an arm's curve could change the conclusion. The dots are the measured covariates."""
+    """A confounder beyond an arm's curve could change the conclusion. Each dot is one as strong as a covariate."""
     if measure not in ("nbs", "nmb"):
         raise StudyError(f'measure: "{measure}" is not allowed. Choose "nbs" or "nmb".')
     (needed, where), ax = canvas.at_wtp("robustness", None), canvas.ax
     needed = needed.filter(measure=measure).drop_nulls("share")
     measured = (
-        canvas.tables["covariate_strength"].filter(measure=measure, wtp=canvas.run["primary_wtp"]).drop_nulls("bias")
+        canvas.tables["covariate_strength"]
+        .filter(measure=measure, wtp=canvas.run["primary_wtp"])
+        .drop_nulls(["bias", "confounder_arm_share"])
     )
     ends = [
         min(1, 1.2 * max(0.005, 2 * finite(needed, "share").max(initial=0), *measured[name]))
-        for name in ("arm_share", "outcome_share")
+        for name in ("confounder_arm_share", "confounder_outcome_share")
     ]
     shares = np.linspace(0, ends[0], 400)[1:]
     for arm, own, colour in canvas.by_arm(needed):
@@ -63,15 +65,15 @@ def robustness(canvas: Canvas, measure: str = "nbs") -> None:
                 ax.plot(100 * shares, 100 * share**2 / (1 - share) * (1 - shares) / shares, style, color=colour, lw=1.6)
         dots = measured.filter(arm=arm)
         ax.plot(
-            100 * finite(dots, "arm_share"),
-            100 * finite(dots, "outcome_share"),
+            100 * finite(dots, "confounder_arm_share"),
+            100 * finite(dots, "confounder_outcome_share"),
             canvas.marker(arm),
             color=colour,
             clip_on=False,
         )
     named: list[tuple[float, float]] = []
     for row in measured.sort("bias", descending=True).unique("name", maintain_order=True).head(_NAMED).to_dicts():
-        point = (100 * row["arm_share"], 100 * row["outcome_share"])
+        point = (100 * row["confounder_arm_share"], 100 * row["confounder_outcome_share"])
         if (
             all(abs(point[0] - x) > 35 * ends[0] or abs(point[1] - y) > 4 * ends[1] for x, y in named)
             and max(point) > 0
@@ -89,5 +91,5 @@ def robustness(canvas: Canvas, measure: str = "nbs") -> None:
             )
     canvas.key("for the interval", color=GREY, linestyle="--")
     what = {"nbs": "rank of ", "nmb": ""}[measure] + ("cost" if canvas.effect == NO_EFFECT else f"net benefit {where}")
-    canvas.label("Share of the arm that it explains (%)", f"Share of the {what} (%)")
+    canvas.label("Share of the treatment weights that it explains (%)", f"Share of the {what} (%)")
     ax.set(xlim=(0, 100 * ends[0]), ylim=(0, 100 * ends[1]))

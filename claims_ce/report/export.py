@@ -6,11 +6,13 @@ from pathlib import Path
 import polars as pl
 
 from claims_ce.publish import Store, read
+from claims_ce.publish.derived import summary_of
 from claims_ce.report.files import EXPORTED_TABLES, WORKBOOK, export_folder, file_name
 from claims_ce.report.release import Release
 from claims_ce.sharing import shareable
 from claims_ce.sharing.earlier_runs import with_support
 from claims_ce.sharing.levels import without_ids
+from claims_ce.support.cautions import with_verdict
 from claims_ce.support.destinations import write_files
 from claims_ce.support.tables import PERSON_LEVEL, Tables
 
@@ -40,13 +42,17 @@ def exported_runs(
     """Return the tables that leave for the last successful run of this study, or of each, by its name and id."""
     runs = {}
     for name in read.study_names(store, study):
-        run_id, summary = read.last_summary(store, name)
-        tables = _supported(store, name, run_id) | {"summary": summary}
-        if is_shareable:
-            tables = shareable(tables, min_cell)
-        elif not has_people:
-            tables = without_ids(tables, only_known=True)
+        run_id = read.find_run(store, name)[1]
+        exact, is_stale = _supported(store, name, run_id), read.later_run_failed(store, run_id)
+        tables = shareable(exact, min_cell) if is_shareable else exact
+        if not is_shareable and not has_people:
+            tables = with_verdict(without_ids(tables, only_known=True))
             tables = {table: frame for table, frame in tables.items() if table not in PERSON_LEVEL}
+        summary = summary_of(tables, is_stale)
+        if is_shareable:
+            is_withheld = (each.is_not_null() & summary[each.name].is_null() for each in summary_of(exact, is_stale))
+            summary = summary.with_columns(suppressed=pl.any_horizontal(is_withheld))
+        tables["summary"] = summary
         runs[name, run_id] = tables
     return runs
 

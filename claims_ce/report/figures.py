@@ -12,7 +12,7 @@ from claims_ce.errors import StudyError
 from claims_ce.report import bias_figures, cohort_figures, estimate_figures, forests
 from claims_ce.report.canvas import STYLE, Canvas
 from claims_ce.study.analysis import NO_EFFECT
-from claims_ce.support import findings
+from claims_ce.support.cautions import alarms_of
 
 # For each figure: how it is drawn, and the table and column without which it cannot be.
 FIGURES: dict[str, tuple[Callable[..., None], str, str]] = {
@@ -93,6 +93,6 @@ def draw(name: str, tables: Mapping[str, pl.DataFrame], ax: Axes | None, pyplot:
         FIGURES[name][0](canvas, **options)
         canvas.finish()
         if name not in _WITHOUT_COST:
-            for alarm in findings.alarms(tables["data_quality"]):
+            for alarm in alarms_of(tables):
                 canvas.ax.text(0.5, 0.5, alarm.replace(": ", ":\n"), transform=canvas.ax.transAxes, **_STAMP)
     return canvas.ax

@@ -48,7 +48,7 @@ def cross_check(canvas: Canvas, measure: str = "nbs", wtp: float | None = None) 
 def subgroups(canvas: Canvas, measure: str = "nbs", wtp: float | None = None) -> None:
     _require(measure)
     rows, where = canvas.at_wtp("subgroups", wtp)
-    _forest(canvas, rows.with_columns(refusal=None), measure, where)
+    _forest(canvas, rows, measure, where)
 
 
 def scenarios(canvas: Canvas, measure: str = "nbs", wtp: float | None = None) -> None:
@@ -57,7 +57,9 @@ def scenarios(canvas: Canvas, measure: str = "nbs", wtp: float | None = None) ->
     main, where = canvas.at_wtp("pairs", wtp)
     price = main["wtp"][0]
     main = main.rename({"comparator": "reference"}).filter(reference=canvas.arms[0])
-    rows = canvas.tables["scenarios"].filter("is_primary" if wtp is None else pl.col("wtp") == wtp)
+    rows = (
+        canvas.tables["scenarios"].drop_nulls("changes").filter("is_primary" if wtp is None else pl.col("wtp") == wtp)
+    )
     names = []
     for row in rows.to_dicts():
         notes = [f"vs {row['reference']}"] * (row["reference"] != canvas.arms[0])
@@ -75,5 +77,5 @@ def scenarios(canvas: Canvas, measure: str = "nbs", wtp: float | None = None) ->
     rows = rows.sort(pl.col("scenario").is_null(), move, descending=True, nulls_last=True, maintain_order=True)
     shown = rows["name"].unique(maintain_order=True).head(MOST_SCENARIOS + 1)
     _forest(canvas, rows.filter(pl.col("name").is_in(shown.implode())), measure, where)
-    if rows["cautions"].count():
+    if any(rows["cautions"]):
         canvas.key("* has cautions", linestyle="")

@@ -38,6 +38,7 @@ _SENTENCES = {
         "Covariate terms": "The covariates entered as {lower}",
         "model": "{item}: {}",
         "Heavily skewed covariates": "These covariates were heavily skewed: {}",
+        "Terms left out": "These terms were left out of the models: {}",
         "Uncertainty": "Uncertainty is given as {}",
         "Assumptions": "The estimates assume {lower}",
     },
@@ -84,6 +85,12 @@ def _measures(run: Mapping[str, Any]) -> Iterator[str]:
             "given the reference, with ties counted as half."
         )
         return
+    if not run["has_wtp"]:
+        yield (
+            "We report the differences in mean effect and in mean cost, and their ratio. No willingness to pay per "
+            f"{run['effect_unit']} was stated, so net benefit is shown only as curves over a range of them."
+        )
+        return
     price = f"{run['primary_wtp']:,.10g} {run['currency']}".strip()
     yield (
         "A person's net benefit is their effect valued at a willingness to pay, less their cost. We report net "
@@ -110,10 +117,10 @@ def _further(tables: Tables) -> Iterator[str]:
         yield f"These outcomes served as negative controls, and were tested together against no difference: {controls}."
     if tables["robustness"].height:
         yield (
-            "We found the share of the unexplained variance of the arm and of the outcome that an unmeasured "
+            "We found the share of the treatment weights and of the outcome's unexplained variance that an unmeasured "
             "confounder must explain to change the conclusion, and set it beside those of the measured covariates."
         )
-    scenarios = tables["scenarios"].unique("scenario", maintain_order=True).to_dicts()
+    scenarios = tables["scenarios"].drop_nulls("changes").unique("scenario", maintain_order=True).to_dicts()
     if ran := "; ".join(f"{row['scenario']} ({row['changes']})" for row in scenarios if not row["refusal"]):
         yield f"We repeated the analysis under these scenarios: {ran}."
     if refused := listed("scenarios", "scenario", ran=False):

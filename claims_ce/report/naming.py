@@ -12,7 +12,10 @@ _NAMES = ("arm", "reference", "comparator", "chance_of", "nbs_favours", "nmb_fav
 
 
 def labelled(tables: Mapping[str, pl.DataFrame]) -> Tables:
-    """A table of covariates gains `name`, for the covariate with its level, and `is_absence` for a flag's 0."""
+    """A table of covariates gains `name`, for the covariate with its level, and `is_absence` for a flag's 0.
+
+    The run gains `has_wtp`. If it has none, whatever is shown at one WTP is shown at 0.
+    """
     labels, found = Labels.of(tables["runs"].row(0, named=True)), {}
     for table, frame in ((table, frame) for table, frame in tables.items() if table != "support"):
         changes: dict[str, Callable[[str], str]] = dict.fromkeys(_NAMES + ("versus",) * (table == "dominance"), labels)
@@ -29,7 +32,8 @@ def labelled(tables: Mapping[str, pl.DataFrame]) -> Tables:
             values.replace({text: changes[values.name](text) for text in values.drop_nulls().unique()})
             for values in texts
         )
-    return found
+    has_wtp = pl.col("primary_wtp").is_not_null()
+    return found | {"runs": found["runs"].with_columns(pl.col("primary_wtp").fill_null(0.0), has_wtp=has_wtp)}
 
 
 def _with_names(frame: pl.DataFrame, labels: Labels) -> pl.DataFrame:

@@ -17,9 +17,11 @@ from claims_ce.report.release import Release
 from claims_ce.study.analysis import NO_EFFECT
 from claims_ce.study.words import ENTRIES
 from claims_ce.support import findings
+from claims_ce.support.cautions import alarms_of, cautions_of
 from claims_ce.support.destinations import write_files
 from claims_ce.support.display import cell, interval, number, outcome_rows
 from claims_ce.support.resources import read_yaml
+from claims_ce.support.trade_off import icer_in_words
 
 _HERE = Path(__file__).parent
 
@@ -29,6 +31,7 @@ def write_report(release: Release, path: Path) -> None:
     answers, cost_only = wording.answers(shared), run["effect_unit"] == NO_EFFECT
     grid = list(answers)
     shown = sorted({min(grid, key=lambda wtp: abs(wtp - run[name])) for name in ("wtp_low", "primary_wtp", "wtp_high")})
+    shown = shown if run["has_wtp"] else []
     sections, is_control = methods.sections_of(shared), pl.col("is_control").fill_null(False)
     script = (_HERE / "report.js").read_text(encoding="utf-8")
     environment = jinja2.Environment(
@@ -58,8 +61,11 @@ def write_report(release: Release, path: Path) -> None:
         "counts": release.counts,
         "on_sharing": wording.on_sharing(release.counts),
         "extent_of": wording.extent_of,
-        "warnings": release.warnings,
-        "alarms": findings.alarms(shared["data_quality"]),
+        "warnings": findings.warnings(shared["data_quality"]),
+        "alarms": alarms_of(shared),
+        "cautions": cautions_of(shared),
+        "trade_offs": [] if run["has_wtp"] else wording.trade_offs(shared),
+        "icer_in_words": icer_in_words,
         "checks": read_yaml("schemas/checks"),
         "versions": json.loads(run["versions"]),
         "sections": sections,

@@ -10,6 +10,7 @@ from claims_ce.report.release import Release
 from claims_ce.study.analysis import NO_EFFECT
 from claims_ce.study.words import ENTRIES
 from claims_ce.support import findings
+from claims_ce.support.cautions import alarms_of, failure_of
 from claims_ce.support.display import outcome_unit
 from claims_ce.support.resources import read_yaml
 
@@ -76,7 +77,13 @@ def _estimates(release: Release) -> Iterator[Sheet]:
     pairs = pairs.join(tables["ceac"].drop("suppressed"), [*pair, "wtp"], "left", maintain_order="left")
     summary = pairs.filter(wtp=run["primary_wtp"]).drop("suppressed").join(tables["increments"], list(pair))
     acceptability = {"probability": "Acceptability"} if has_effect else {}
-    yield Sheet("Summary", price + limits, summary, pair | wtp | measures | acceptability | gains)
+    if failure := failure_of(tables):
+        yield _texts("Summary", "The run has no estimate to rely on.", [("Why", line) for line in failure])
+    elif run["has_wtp"]:
+        yield Sheet("Summary", price + limits, summary, pair | wtp | measures | acceptability | gains)
+    else:
+        about = f"No WTP per {run['effect_unit']} was stated. {limits}"
+        yield Sheet("Summary", about, summary, pair | gains)
     means = {"mean_cost": f"Mean cost{money}"} | (
         {"mean_effect": f"Mean effect ({run['effect_unit']})"} if has_effect else {}
     )
@@ -108,17 +115,23 @@ def _estimates(release: Release) -> Iterator[Sheet]:
     yield Sheet("Decisions", "EVPI is per person, and covers sampling error alone.", tables["decisions"], headers)
     headers = {"method": "Method", **pair, **measures, "refusal": "Why there is no estimate"}
     yield Sheet("Other methods", price + limits, primary("cross_check"), headers)
-    yield Sheet("Subgroups", price + limits, primary("subgroups"), {"name": "Subgroup"} | pair | measures)
+    headers = {"name": "Subgroup", **pair, **measures, **gains, "people": "People"}
+    headers |= {"reference_people": "People in the reference", "cautions": "Cautions"}
+    headers |= {"refusal": "Why there is no estimate"}
+    levels = _counted(primary("subgroups"), small, "people", "reference_people")
+    yield Sheet("Subgroups", price + limits, levels, headers)
     headers = {"name": "Subgroup", "versus_name": "Less", **pair, **measures}
     yield Sheet("Subgroup differences", price + limits, primary("subgroup_differences"), headers)
     headers = pair | {"prevalence": "Prevalence in the arm", "reference_prevalence": "Prevalence in the reference"}
     headers |= {"survival_ratio": "Survival ratio", "cost_ratio": "Cost ratio"}
     yield Sheet("Unmeasured confounding", price + limits, primary("bias_analysis"), headers | measures)
-    about = f"{price}Shares of the unexplained variance of the arm and of the outcome."
+    about = f"{price}Shares of the treatment weights, and of the outcome's unexplained variance."
     headers = pair | {"measure": "Measure", "share": "To turn the estimate", "interval_share": "To reach the interval"}
     yield Sheet("Unmeasured confounding", about, primary("robustness"), headers)
     headers = {"name": "Covariate", **pair, "measure": "Measure", "arm_share": "Of the arm"}
     headers |= {"outcome_share": "Of the outcome", "bias": "Bias from one as strong"}
+    headers |= {"confounder_arm_share": "One as strong: of the weights"}
+    headers |= {"confounder_outcome_share": "One as strong: of the outcome"}
     yield Sheet("Measured confounding", about, primary("covariate_strength"), headers)
 
 
@@ -187,11 +200,12 @@ def sheets_of(release: Release) -> list[Sheet]:
 
     facts = [("Study", release.study), ("Run", f"{release.run_id}, finished {run['finished_at']:%Y-%m-%d %H:%M} UTC")]
     facts.append(("Sharing", wording.on_sharing(release.counts)))
-    facts += [("Do not use these figures", alarm) for alarm in findings.alarms(tables["data_quality"])]
+    facts += [("Do not use these figures", alarm) for alarm in alarms_of(tables)]
     facts += tables["protocol"].filter(pl.col("item").is_in(["Note", "On treatment"])).select("item", "text").rows()
     for row in tables["diagnostics"].filter(pl.col("status") != "pass").to_dicts():
-        facts.append((f"{'Failed' if row['status'] == 'fail' else 'Warning'}: {row['name']}", row["message"]))
-    facts += [("Warning about the data", warning) for warning in release.warnings]
+        kind = "Accepted" if row["accepted"] else "Failed" if row["status"] == "fail" else "Warning"
+        facts.append((f"{kind}: {row['name']}", row["message"]))
+    facts += [("Warning about the data", warning) for warning in findings.warnings(tables["data_quality"])]
     facts += [
         ("Method", run["method"].replace("_", " ")),
         ("Software", run["versions"]),

@@ -7,6 +7,7 @@ import polars as pl
 from claims_ce.sharing.rounding import CountRule, Row, to_digits
 from claims_ce.support.display import WITHHELD, cell, interval, number
 from claims_ce.support.tables import Tables
+from claims_ce.support.trade_off import trade_off
 
 NOT_FOR_SHARING = "Exact numbers: not for sharing"  # on each figure and sheet
 _LEADING_CODES = 15
@@ -63,6 +64,18 @@ def cost_answers(tables: Tables) -> list[dict[str, str]]:
     return said
 
 
+def trade_offs(tables: Tables) -> list[dict[str, str]]:
+    """For an effect with no WTP: each comparison's extra effect and cost, and what one unit of the effect costs."""
+    run, said = tables["runs"].row(0, named=True), []
+    for row in tables["increments"].to_dicts():
+        sentence = _FEW
+        if row["delta_effect"] is not None and row["delta_cost"] is not None:
+            sentence = trade_off(row, run["effect_unit"], run["currency"], _about(run))
+            sentence += _doubt(row, run, "delta_effect", 0)
+        said.append(_figures(row, "delta_effect", "delta_cost") | {"sentence": sentence})
+    return said
+
+
 def _about(run: Row) -> str:
     return "" if CountRule(run["min_cell"]).is_off else "about "
 
@@ -112,14 +125,14 @@ def leading_codes(tables: Tables) -> list[dict[str, Any]]:
 def robustness(tables: Tables) -> list[dict[str, Any]]:
     """Each comparison and measure at the primary WTP, beside the measured covariate that could bias it most."""
     keys, wtp = ["arm", "reference", "measure"], tables["runs"]["primary_wtp"][0]
-    strongest = tables["covariate_strength"].filter(pl.col("bias") > 0, wtp=wtp).sort("bias").unique(keys, keep="last")
+    measured = tables["covariate_strength"].drop_nulls("confounder_arm_share")
+    strongest = measured.filter(pl.col("bias") > 0, wtp=wtp).sort("bias").unique(keys, keep="last")
     rows = tables["robustness"].filter(wtp=wtp).join(strongest, keys, "left", maintain_order="left").to_dicts()
     for row in rows:
         for name in ("share", "interval_share"):
             row[name] = cell(row, name) if row[name] is None else _percent(row[name])
-        row["strongest"] = (
-            row["name"] and f"{row['name']}: {_percent(row['arm_share'])} and {_percent(row['outcome_share'])}"
-        )
+        shares = (_percent(row[f"confounder_{name}_share"]) for name in ("arm", "outcome"))
+        row["strongest"] = row["name"] and f"{row['name']}: {' and '.join(shares)}"
     return rows
 
 

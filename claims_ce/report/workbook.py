@@ -11,7 +11,7 @@ import xlsxwriter
 from claims_ce.report.release import Release
 from claims_ce.report.sheets import LONGEST_TEXT, Sheet, sheets_of
 from claims_ce.report.wording import NOT_FOR_SHARING
-from claims_ce.support import findings
+from claims_ce.support.cautions import alarms_of
 
 _WIDEST = 90
 
@@ -92,7 +92,7 @@ def _number_format(column: str, value: float | Decimal) -> str:
 
 def workbook_of(release: Release) -> bytes:
     stream = io.BytesIO()
-    book, alarms = _Book(stream), findings.alarms(release.tables["data_quality"])
+    book, alarms = _Book(stream), alarms_of(release.tables)
     if release.counts.is_off:
         alarms.append(NOT_FOR_SHARING)
     with book.book:

@@ -15,6 +15,7 @@ from claims_ce.sharing.floors import Floors, compared_arms
 from claims_ce.sharing.forms import FORMS
 from claims_ce.sharing.levels import with_rare_levels_pooled, without_ids
 from claims_ce.sharing.rounding import CountRule
+from claims_ce.support.cautions import with_verdict
 from claims_ce.support.resources import read_yaml
 from claims_ce.support.tables import Tables
 
@@ -36,7 +37,7 @@ def shareable(tables: Mapping[str, pl.DataFrame], min_cell: int | None = None) -
         floors = Floors(with_rare_levels_pooled(_without_small_other_arms(tables, counts), counts), counts)
         shared = {name: _released(floors, floors.tables[name], rule) for name, rule in rules.items()}
     shared["runs"] = shared["runs"].with_columns(min_cell=pl.lit(counts.min_cell, pl.Int64))
-    return {name: shared[name] for name in rules}
+    return with_verdict({name: shared[name] for name in rules})
 
 
 def protections_of(names: list[str], rule: Mapping[str, Any]) -> dict[str, str]:

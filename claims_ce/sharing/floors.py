@@ -44,6 +44,11 @@ class Floors:
         return [Group(arm) for arm in compared_arms(self.tables)]
 
     @cached_property
+    def primary_wtp(self) -> float:
+        """Return the WTP that the report's tables and figures are for, which is 0 if the effect has none."""
+        return self.tables["runs"]["primary_wtp"][0] or 0.0
+
+    @cached_property
     def sizes(self) -> dict[str, int]:
         return dict(self.tables["arms"].select("arm", "people").iter_rows())
 
@@ -57,7 +62,7 @@ class Floors:
         if "level" in row:
             levels = [row[side] for side in ("level", "versus") if side in row]
             return [Group(arm, None, row["covariate"], level) for arm in arms for level in levels]
-        scenario = row["scenario"] if "changes" in row else None
+        scenario = row["scenario"] if row.get("changes") else None  # The base case has none, and the study's support.
         return [Group(arm, scenario) for arm in arms]
 
     def reach(

@@ -35,7 +35,7 @@ def _is_kept(floors: Floors, frame: pl.DataFrame) -> pl.Expr:
     """Choose a curve's ends, its primary WTP, and the last WTP at which cost sets the step, where its limits bend."""
     wtp, step = pl.col("wtp"), pl.col(_STEP)
     is_end = (wtp == wtp.min()) | (wtp == wtp.max())
-    is_primary = pl.col("is_primary") if "is_primary" in frame else wtp == floors.tables["runs"]["primary_wtp"][0]
+    is_primary = pl.col("is_primary") if "is_primary" in frame else wtp == floors.primary_wtp
     is_bend = wtp == wtp.filter(step == step.min()).max()
     return is_end | is_primary | is_bend
 

@@ -16,7 +16,7 @@ from claims_ce.estimation.inputs.outcome import Outcome
 from claims_ce.estimation.inputs.roles import arm_label
 from claims_ce.study.labels import COSTS
 from claims_ce.study.sections import DAYS_IN_YEAR
-from claims_ce.study.selections import COMPLETE
+from claims_ce.study.selections import COMPLETE, LIFE_YEARS
 from claims_ce.support.tables import Tables, conform
 
 if TYPE_CHECKING:
@@ -44,6 +44,7 @@ class People:
     effect: Measure | None
     outcomes: Mapping[str, Measure]
     covariates: pl.DataFrame
+    subgroups: Mapping[str, pl.Series]
 
     @cached_property
     def has_repeats(self) -> bool:
@@ -55,7 +56,7 @@ class People:
         analysis, complete = settings["analysis"], frame["cost_complete"]
         years = frame["follow_up_days"] / DAYS_IN_YEAR
         time = years.clip(0, settings["follow_up"]["horizon_days"] / DAYS_IN_YEAR)
-        outcomes = {"cost": Measure("cost", frame["cost"], complete)}
+        outcomes = {"cost": Measure("cost", frame["cost"], complete), LIFE_YEARS: Measure("time", time, complete)}
         if periods is not None:
             keys = [name for name in ("person_id", "index_date") if name in periods.columns]
             parts = periods.group_by(keys).agg(pl.col(name).sum() for name in COSTS[1:] if name in periods.columns)
@@ -72,6 +73,7 @@ class People:
             effect=outcomes.get(analysis["effect"]) if analysis.get("effect") else life,
             outcomes=outcomes,
             covariates=frame[[name for name in settings["covariates"] if name in frame.columns]],
+            subgroups={name: frame[name] for name in analysis.get("subgroups", ()) if name in frame.columns},
         )
 
     @classmethod
@@ -89,8 +91,9 @@ class People:
             entries=sample.variables.select("arm", person=pl.int_range(pl.len()), time=time),
             cost=measure(cost),
             effect=replace(measure(effect), kind="time") if data.has_life_years else measure(effect),
-            outcomes={each.name: measure(each) for each in (effect, cost, *data.outcomes)},
+            outcomes={each.name: measure(each) for each in (data.life_years, effect, cost, *data.outcomes)},
             covariates=sample.variables,
+            subgroups=sample.subgroups,
         )
 
 
@@ -159,7 +162,7 @@ def _outcomes(people: People, outcomes: pl.DataFrame) -> Iterator[pl.DataFrame]:
 
 
 def _covariates(people: People, tables: Tables) -> Iterator[pl.DataFrame]:
-    baseline, subgroups = tables["baseline"], set(tables["subgroups"]["covariate"])
+    baseline = tables["baseline"]
     numbers = set(baseline.filter(pl.col("level").is_null())["covariate"])
     for values in people.covariates:
         name = pl.lit(values.name)
@@ -168,13 +171,15 @@ def _covariates(people: People, tables: Tables) -> Iterator[pl.DataFrame]:
             yield _summary(people, Measure("measure", known)).with_columns(measure=pl.lit("covariate"), subject=name)
             squares = people.entries.select((pl.lit(known) - pl.lit(known).mean().over("arm")) ** 2).to_series()
             yield _summary(people, Measure("measure", squares)).with_columns(measure=pl.lit("variance"), subject=name)
-        if values.name in subgroups or values.name in set(baseline["covariate"]) - numbers:
-            labels = {value: arm_label(value) for value in values.drop_nulls().unique()}
-            level = values.replace_strict(labels, default=MISSING, return_dtype=pl.String)
-            if values.name in subgroups:
-                yield from (rows.with_columns(covariate=name) for rows in _main(people, level))
-            else:
-                yield _summary(people, None, level).with_columns(measure=pl.lit("people"), covariate=name)
+        elif values.name in baseline["covariate"] and values.name not in people.subgroups:
+            yield _summary(people, None, _levels(values)).with_columns(measure=pl.lit("people"), covariate=name)
+    for covariate, values in people.subgroups.items():
+        yield from (rows.with_columns(covariate=pl.lit(covariate)) for rows in _main(people, _levels(values)))
+
+
+def _levels(values: pl.Series) -> pl.Series:
+    labels = {value: arm_label(value) for value in values.drop_nulls().unique()}
+    return values.replace_strict(labels, default=MISSING, return_dtype=pl.String)
 
 
 def _followed(people: People, times: pl.Series) -> Iterator[pl.DataFrame]:

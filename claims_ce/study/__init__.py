@@ -54,12 +54,14 @@ def load_study(
         for name, changes in changes_of(text).items():
             place = at / "scenarios" / name
             own = _parsed(changed(written, changes, place, given is not None), blank, place)
+            if not at.faults and not any(path[-1] in ("wtp", "wtp_range") for path in changes):
+                own = _without_wtp_of(parsed, own)
             parsed.scenarios[name] = Scenario(in_words(changes), own)
         at.raise_faults(title)
     if not source_only:
         check_labels(parsed, at / "report" / "labels")
         at.raise_faults(title)
-    return parsed
+    return replace(parsed, overridden=tuple(overrides or ()))
 
 
 def _parsed(written: dict[str, Any], blank: Study, at: Place, source_only: bool = False) -> Study:
@@ -78,10 +80,29 @@ def _parsed(written: dict[str, Any], blank: Study, at: Place, source_only: bool 
             if name not in written:
                 (at / name).fault("missing. Add this section; `claims-ce init DIR` writes an example.")
         _add_code_files(parsed, at / "code_files")
-        if parsed.analysis and parsed.analysis.effect == NO_EFFECT and parsed.report:
-            parsed = replace(parsed, report=replace(parsed.report, wtp=None, wtp_range=None))
+        if parsed.analysis and parsed.report:
+            parsed = _with_wtp(parsed, has_grid=written.get("analysis", {}).get("wtp") is not None)
         check_design(parsed, at)
     return parsed
+
+
+def _with_wtp(study: Study, has_grid: bool) -> Study:
+    """The default grid is what a life-year might be worth. It gains the primary WTP, and values no other effect."""
+    analysis, report = study.analysis, study.report
+    if analysis.effect == NO_EFFECT:
+        return replace(study, report=replace(report, wtp=None, wtp_range=None))
+    if report.wtp is not None and not has_grid:
+        analysis = replace(analysis, wtp=tuple(sorted({*analysis.wtp, report.wtp})))
+    is_stated = has_grid or report.wtp is not None or report.wtp_range is not None
+    return replace(study, analysis=analysis, has_wtp=analysis.effect is None or is_stated)
+
+
+def _without_wtp_of(study: Study, scenario: Study) -> Study:
+    """A scenario with another effect does not inherit the WTP that the study stated for its own."""
+    if scenario.analysis.effect in (study.analysis.effect, NO_EFFECT):
+        return scenario
+    grid = tuple(sorted({0.0, *scenario.analysis.wtp}))
+    return replace(scenario, analysis=replace(scenario.analysis, wtp=grid), has_wtp=False)
 
 
 def _read(path: Path) -> str:

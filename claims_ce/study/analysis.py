@@ -10,6 +10,7 @@ from claims_ce.study.reading import Place, choice, flag, integer, key, label, na
 
 MAX_WTP_VALUES = 2_001
 MAX_REPLICATES = 100_000
+MAX_REPLICATED = 40_000_000  # values of NBS, over all replicates
 MAX_GRID = 500
 NO_EFFECT = "none"
 
@@ -94,16 +95,36 @@ class Analysis:
         return (*outcomes, self.censoring_formula, self.propensity_formula)
 
 
-def _asks_for_outcome_models(analysis: Analysis, written: Mapping[str, Any]) -> bool:
+def excess_of_replicates(replicates: int, wtp_values: int, comparisons: int) -> str | None:
+    """Return what to change if these, each within its own limit, would together take too much memory."""
+    if replicates * wtp_values * comparisons <= MAX_REPLICATED:
+        return None
+    return (
+        f"bootstrap ({replicates:,}) times the values of wtp ({wtp_values:,}) times the comparisons ({comparisons:,}) "
+        f"is over {MAX_REPLICATED:,}, the limit. Use fewer values of wtp, or set bootstrap = "
+        f"{MAX_REPLICATED // (wtp_values * comparisons)} or less."
+    )
+
+
+def _keys_of_outcome_models(analysis: Analysis, written: Mapping[str, Any]) -> list[str]:
+    """Return the keys that are set, and that the default method would not use."""
     keys = ("survival_model", "cost_model", "survival_formula", "effect_formula", "cost_formula", "draws", "confounder")
-    chosen = (analysis.life_years == "lifetime", analysis.shape_by_arm, analysis.dispersion_by_arm)
-    return any(chosen) or any(written.get(name) is not None for name in keys)
+    switches = {
+        "life_years": analysis.life_years == "lifetime",
+        "shape_by_arm": analysis.shape_by_arm,
+        "dispersion_by_arm": analysis.dispersion_by_arm,
+    }
+    return [key for key in keys if written.get(key) is not None] + [key for key, is_on in switches.items() if is_on]
 
 
 def read_analysis(value: Any, at: Place) -> Any:
     analysis = section(Analysis)(value, at)
-    if analysis and value.get("method") is None and _asks_for_outcome_models(analysis, value):
-        analysis = replace(analysis, method="standardization")
+    if analysis and value.get("method") is None and (keys := _keys_of_outcome_models(analysis, value)):
+        method = (at / "method").fault(
+            f"missing, and the default method has no use for {' or '.join(keys)}. Add "
+            f'method = "standardization", or remove {" and ".join(keys)}.'
+        )
+        analysis = replace(analysis, method=method)
     if analysis and analysis.effect == NO_EFFECT:  # Net benefit is then the cost saved, at any price.
         analysis = replace(analysis, wtp=(0.0,))
     if analysis and analysis.censoring_model == "km" and analysis.censoring_formula:
@@ -113,7 +134,7 @@ def read_analysis(value: Any, at: Place) -> Any:
     if analysis and analysis.method == "nonparametric" and analysis.target not in ("everyone", None):
         (at / "target").fault('the nonparametric method adjusts for nothing, so it has no target. Use "weighting".')
     if analysis and (grid := analysis.confounder):
-        if analysis.method != "standardization":
+        if analysis.method not in ("standardization", None):
             (at / "confounder").fault(
                 'this bias analysis refits the outcome models. Use method = "standardization", or remove the key: the '
                 "augmented method always gives its own, in the table robustness."

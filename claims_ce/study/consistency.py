@@ -1,7 +1,9 @@
 """The faults of a study that involve more than one key. A key that could not be read is None, and is passed over."""
 
+import math
+
 from claims_ce.errors import suggest
-from claims_ce.study.analysis import NO_EFFECT
+from claims_ce.study.analysis import NO_EFFECT, excess_of_replicates
 from claims_ce.study.formula import check_variables, formula_variables
 from claims_ce.study.reading import Place
 from claims_ce.study.sections import MAX_PERIODS, Study
@@ -140,5 +142,8 @@ def _check_analysis(study: Study, at: Place) -> None:
         (place / "life_years").fault('health states are observed only up to the horizon. Use "restricted".')
     if study.time_varying and analysis.censoring_model == "km":
         (at / "time_varying").fault('Kaplan-Meier cannot use them. Set censoring_model = "cox".')
+    pairs = math.comb(len(study.treatment.arms), 2)
+    if excess := excess_of_replicates(analysis.bootstrap or 0, len(analysis.wtp or ()), pairs):
+        place.fault(excess)
     if study.report and analysis.wtp and study.report.wtp not in (None, *analysis.wtp):
         (at / "report" / "wtp").fault("it is not one of analysis.wtp. Choose one of those, or add it there.")

@@ -9,6 +9,7 @@ from typing import Any
 
 from claims_ce.study.reading import Place
 from claims_ce.study.sections import Study
+from claims_ce.study.selections import LIFE_YEARS
 from claims_ce.study.source import SETTINGS
 from claims_ce.support.progress import log
 
@@ -19,7 +20,7 @@ def check_labels(study: Study, at: Place) -> None:
     studies = [study, *(each.study for each in study.scenarios.values())]
     arms = {arm for each in studies for arm in ("none", *each.treatment.codes, *each.treatment.arms)}
     covariates = {name for each in studies for name in (*each.covariates, *each.time_varying)}
-    outcomes = {name for each in studies for name in (*COSTS, *each.outcomes)}
+    outcomes = {name for each in studies for name in (*COSTS, LIFE_YEARS, *each.outcomes)}
     known, labels = arms | covariates | outcomes | set(study.scenarios), study.report.labels
     for name in labels:
         if name not in known and name.partition(" = ")[0] not in covariates and not set(name.split("+")) <= arms:

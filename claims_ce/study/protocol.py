@@ -35,8 +35,9 @@ _ENTRIES = {
 }
 
 
-def protocol(study: Study, eligibility: list[str], analysis: pl.DataFrame) -> pl.DataFrame:
-    return pl.concat([_table([*_design(study, eligibility), *_valuation(study)]), analysis])
+def protocol(study: Study, eligibility: list[str], settings: list[str], analysis: pl.DataFrame) -> pl.DataFrame:
+    """`settings` are those in which the cohort has any cost."""
+    return pl.concat([_table([*_design(study, eligibility), *_valuation(study, settings)]), analysis])
 
 
 def windows(study: Study) -> pl.DataFrame:
@@ -138,7 +139,7 @@ def _design(study: Study, eligibility: list[str]) -> Iterator[tuple[str, str]]:
         yield f"Codes: {name}", "; ".join(f"{system} {', '.join(codes)}" for system, codes in systems.items())
 
 
-def _valuation(study: Study) -> Iterator[tuple[str, str]]:
+def _valuation(study: Study, settings: list[str]) -> Iterator[tuple[str, str]]:
     valuation, cost, labels = study.valuation, study.cost, Labels(study.report.labels)
     usual = "The payer: paid amounts." if cost.amount == "paid" else "Payers and patients: allowed amounts."
     if (cost.amount, study.source.layout, study.source.paid_column) == ("paid", "omop", "total_paid"):
@@ -146,11 +147,15 @@ def _valuation(study: Study) -> Iterator[tuple[str, str]]:
     yield "Perspective", study.report.perspective or usual
     timing = "spread over its days" if cost.allocation == "prorate" else "counted on its first day"
     days = f"from day {study.treatment.window[0]} to the horizon"
-    what = f"{cost.amount.capitalize()} amounts of {', '.join(cost.settings)} claims, {days}."
+    present = [setting for setting in cost.settings if setting in settings]
+    what = f"{cost.amount.capitalize()} amounts of {', '.join(present) or 'no'} claims, {days}."
+    if absent := [setting for setting in cost.settings if setting not in settings]:
+        what += f" The data have no cost of {', '.join(absent)} claims for these people."
     if name := study.analysis.cost:
         defined = outcome_in_words(study, study.outcomes[name])
         what = f"The outcome {labels.beside(name)}, in {cost.amount} amounts. {defined}"
-    yield "Costs", f"{what} A claim, or a line with its own date, is {timing}."
+    cap = f" A person's cost is held at {cost.cap:,.15g}." if cost.cap else ""
+    yield "Costs", f"{what} A claim, or a line with its own date, is {timing}.{cap}"
     yield "Currency", study.report.currency
     index = ", ".join(f"{year}: {value:g}" for year, value in valuation.price_index.items())
     yield "Price year", f"{valuation.price_year}, by the index {index}." if index else "None: amounts are as paid."
@@ -174,7 +179,8 @@ def analysis_protocol(
     method: str,
     models: Mapping[str, str],
     tamed: Sequence[str],
-    resampled: bool,
+    left_out: Sequence[str],
+    replicates: str,
     clusters: str | None,
 ) -> pl.DataFrame:
     """What was run. The method and each model that was built come in their own words."""
@@ -184,10 +190,12 @@ def analysis_protocol(
     if tamed:
         how = "Each is replaced by its normal scores, the normal quantiles of its ranks, in every default formula."
         rows.append(("Heavily skewed covariates", f"{', '.join(tamed)}. {how}"))
+    if left_out:
+        why = "Each is the same for everyone, or follows from the other terms."
+        rows.append(("Terms left out", f"{', '.join(left_out)}. {why}"))
     intervals = f"{analysis.level * 100:g}% percentile intervals from {analysis.bootstrap:,}"
-    source = "bootstrap replicates, each refitting every model" if resampled else "replicates of the influence function"
     together = f" Rows with the same {clusters} are drawn together." * bool(clusters)
-    rows.append(("Uncertainty", f"{intervals} {source}.{together}" if analysis.bootstrap else "Not estimated."))
+    rows.append(("Uncertainty", f"{intervals} {replicates}.{together}" if analysis.bootstrap else "Not estimated."))
     if analysis.subgroups:
         rows.append(("Subgroups", ", ".join(analysis.subgroups)))
     rows.append(("Assumptions", "No unmeasured confounding, and censoring that depends only on what its model holds."))

@@ -39,8 +39,7 @@ def changes_of(text: str) -> dict[str, Changes]:
 def changed(written: dict[str, Any], changes: Changes, at: Place, has_given_source: bool) -> dict[str, Any]:
     """The keys of the scenario's own study."""
     own = deepcopy({name: value for name, value in written.items() if name != "scenarios"})
-    if own.get("analysis", {}).pop("confounder", None):  # It would bind the scenario to its method.
-        own["analysis"]["method"] = "standardization"
+    own.get("analysis", {}).pop("confounder", None)  # It would bind the scenario to its method.
     if not changes:
         at.fault('it changes nothing. Add a key, as in { "follow_up.horizon_days" = 365 }.')
     for path, value in changes.items():

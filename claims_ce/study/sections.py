@@ -4,6 +4,7 @@ import re
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from datetime import date
+from difflib import get_close_matches
 from pathlib import Path
 from typing import Any
 
@@ -13,6 +14,7 @@ from claims_ce.study.reading import (
     Place,
     choice,
     day,
+    flag,
     integer,
     interval,
     key,
@@ -25,6 +27,7 @@ from claims_ce.study.reading import (
 )
 from claims_ce.study.selections import (
     COVARIATE_KINDS,
+    END,
     MAX_DAYS,
     OUTCOME_KINDS,
     VARYING_KINDS,
@@ -42,11 +45,14 @@ from claims_ce.study.selections import (
 )
 from claims_ce.study.source import SETTINGS, Source
 from claims_ce.study.valuation import Valuation, read_valuation
+from claims_ce.support.resources import read_yaml
 
 DAYS_IN_YEAR = 365.25
 MAX_PERIODS = 500
 MAX_SCENARIOS = 100
 ADMISSIONS, MEDICAL_COST = "period_admissions", "period_medical_cost"
+UNCAPPED_COST = "period_uncapped_cost"
+BASE_CASE = "base case"  # the study itself, among its scenarios
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -107,6 +113,7 @@ class Cost:
     amount: str = key(choice("paid", "allowed"), "paid")
     settings: tuple[str, ...] = key(settings, SETTINGS)
     allocation: str = key(choice("start", "prorate"), "start")
+    cap: float | None = key(number(0.01, 1e14), None)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -118,11 +125,6 @@ class Report:
     note: str | None = key(text, None)
     min_cell: int = key(integer(0, 10_000), 11)
     labels: dict[str, str] = key(named(text, text), {})
-
-    def primary_wtp(self, grid: tuple[float, ...]) -> float:
-        """Unless one is chosen, the value nearest to the middle of the primary range."""
-        low, high = self.wtp_range or (grid[0], grid[-1])
-        return min(grid[::-1], key=lambda wtp: abs(wtp - (low + high) / 2)) if self.wtp is None else self.wtp
 
 
 def _memory(value: Any, at: Place) -> Any:
@@ -142,9 +144,27 @@ def _scenarios(value: Any, at: Place) -> Any:
     """Their keys are read once the study itself is known to be sound."""
     if isinstance(value, Mapping) and len(value) > MAX_SCENARIOS:
         return at.fault(f"the limit is {MAX_SCENARIOS} scenarios. Split them between two studies.")
+    if isinstance(value, Mapping) and BASE_CASE in value:
+        (at / BASE_CASE).fault("the results list the study itself under this name. Choose another.")
     return named(lambda each, at: each if isinstance(each, Mapping) else at.expected("a table of keys", each))(
         value, at
     )
+
+
+def read_accept(value: Any, at: Place) -> Any:
+    """Return the names of the diagnostics and of the warnings about the data that are set to true."""
+    warnings = [name for name, check in read_yaml("schemas/checks").items() if "warning" in check]
+    known = [*read_yaml("schemas/diagnostics"), *warnings]
+
+    def known_name(name: str, at: Place) -> Any:
+        if name in known:
+            return name
+        close = get_close_matches(str(name), known, n=1)
+        remedy = f'Did you mean "{close[0]}"?' if close else "Use the name that the failure or warning gives."
+        return at.fault(f"no diagnostic, and no warning about the data, has this name. {remedy}")
+
+    chosen = named(flag, known_name)(value, at)
+    return None if chosen is None else tuple(sorted(name for name, is_accepted in chosen.items() if is_accepted))
 
 
 @dataclass(frozen=True)
@@ -172,9 +192,12 @@ class Study:
     report: Report = key(section(Report), Report())
     resources: Resources = key(section(Resources), Resources())
     scenarios: dict[str, Scenario] = key(_scenarios, {})
+    accept: tuple[str, ...] = key(read_accept, ())
 
     text: str = ""
     folder: Path = Path()
+    has_wtp: bool = True  # False for an effect other than life-years or QALYs, until the study says what it is worth
+    overridden: tuple[str, ...] = ()  # the keys that the call or the command set
     lists_patterns: bool = False  # whether the people of each pattern are counted
     # An open connection or a mapping of frames, read in place of source.path.
     given: Any | Mapping[str, Any] = field(default=None, compare=False, repr=False)
@@ -190,6 +213,19 @@ class Study:
     def last_day(self) -> int:
         """Of the horizon, counted from the index date."""
         return self.time_zero + self.follow_up.horizon_days - 1
+
+    @property
+    def primary_wtp(self) -> float | None:
+        """Return the WTP that summaries lead with: unless one is chosen, that nearest to the middle of the range."""
+        if not self.has_wtp:
+            return None
+        grid, report = self.analysis.wtp, self.report
+        low, high = report.wtp_range or (grid[0], grid[-1])
+        return min(grid[::-1], key=lambda wtp: abs(wtp - (low + high) / 2)) if report.wtp is None else report.wtp
+
+    def is_a_stop(self, name: str) -> bool:
+        """Tell whether an event is the end of a span, such as of a drug's supply, which may well not come again."""
+        return name in self.events and self.events[name].at == END
 
     def window(self, selection: Selection) -> Window:
         if isinstance(selection, Covariate) and selection.kind == "auto":
@@ -208,13 +244,17 @@ class Study:
 
     @property
     def histories(self) -> dict[str, Outcome]:
-        """What the model of stopping needs of each period. Drugs are out: a missed fill is the stop itself."""
-        medical = tuple(setting for setting in SETTINGS if setting != "pharmacy")
-        wanted = {
-            ADMISSIONS: Outcome(kind="count", setting=("inpatient",)),
-            MEDICAL_COST: Outcome(kind="cost", setting=medical),
-        }
-        return wanted if self.follow_up and self.follow_up.censors else {}
+        """Return what the models of leaving need of each period, where the study's own cost will not do.
+
+        For stopping, drugs are out: a missed fill is the stop itself. And a cap must not hide what was spent.
+        """
+        if self.follow_up and self.follow_up.censors:
+            medical = tuple(setting for setting in SETTINGS if setting != "pharmacy")
+            return {
+                ADMISSIONS: Outcome(kind="count", setting=("inpatient",)),
+                MEDICAL_COST: Outcome(kind="cost", setting=medical),
+            }
+        return {UNCAPPED_COST: Outcome(kind="cost", setting=self.cost.settings)} if self.cost and self.cost.cap else {}
 
     @property
     def criteria(self) -> dict[str, Criterion]:

@@ -27,6 +27,7 @@ from claims_ce.study.source import SETTINGS
 MAX_DAYS = 40_000
 END, SUPPLY = "end", "supply"
 COMPLETE, LAST_DAY = "_complete", "_last_day"  # follow an outcome's name in two more columns of the cohort
+LIFE_YEARS = "life_years"  # the outcome that every run with another effect has
 INDICES = ("charlson", "elixhauser")  # each has its conditions in schemas/
 Window = tuple[int, int]
 offset = integer(-MAX_DAYS, MAX_DAYS)
@@ -190,6 +191,11 @@ class Outcome(Selection):
         return self.better == "more" if self.better else self.kind == "time" or self.absent
 
     @property
+    def skips_entry(self) -> bool:
+        """Tell whether the index or treatment service itself is left out. A written window is taken at its word."""
+        return self.window is None and self.kind in ("time", "flag", "count")
+
+    @property
     def builds_up(self) -> bool:
         return self.kind not in ("time", "flag")
 
@@ -206,6 +212,7 @@ COVARIATE_KINDS = {
     "elixhauser": ("setting", "window", "ignore"),
     "score": ("points", "setting", "position", "window"),
     "index_year": (),
+    "index_date": (),
     "auto": ("setting", "window", "ignore"),
 }
 VARYING_KINDS = {kind: COVARIATE_KINDS[kind] for kind in ("flag", "count", "cost")}

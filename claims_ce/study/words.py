@@ -83,7 +83,11 @@ def covariate_in_words(study: Study, covariate: Covariate) -> str:
     elif covariate.reads_events:
         said = f"{covariate.kind} of {describe(study, covariate)}"
     else:
-        fixed = {"age": "years at the index date", "index_year": "year of the index date"}
+        fixed = {
+            "age": "years at the index date",
+            "index_year": "year of the index date",
+            "index_date": "the index date, in years",
+        }
         said = fixed.get(covariate.kind, "as recorded")
     return said + "; if missing, a level of its own, or for a number the median and an indicator" * (
         covariate.missing == "level"
@@ -91,9 +95,10 @@ def covariate_in_words(study: Study, covariate: Covariate) -> str:
 
 
 def outcome_in_words(study: Study, outcome: Outcome) -> str:
-    what = describe(study, outcome) + f", up to the day before the first {outcome.until} after time zero" * bool(
-        outcome.until
-    )
+    what = describe(study, outcome)
+    if outcome.until:
+        since = "the treatment starts" if study.is_a_stop(outcome.until) else "time zero"
+        what += f", up to the day before the first {outcome.until} after {since}"
     said = {
         "time": f"Years from time zero until death, the horizon or the first {what}",
         "flag": f"Whether a person is alive at the end without {what}"
@@ -104,4 +109,6 @@ def outcome_in_words(study: Study, outcome: Outcome) -> str:
         "cost": f"The cost of {what}",
     }[outcome.kind]
     said += f", per {outcome.per_days:g} days alive." if outcome.per_days else "."
+    if outcome.skips_entry:
+        said += " The service that let a person in, or set their arm, does not count."
     return said + " It is a negative control, which the treatment should not affect." * outcome.control

@@ -1,6 +1,8 @@
 """Data-quality findings. schemas/checks.yaml names every check, with its action and its rule."""
 
 import re
+from collections.abc import Mapping
+from typing import Any
 
 import polars as pl
 
@@ -28,7 +30,7 @@ def data_quality(findings: pl.DataFrame) -> pl.DataFrame:
     """One row per check and table. Findings add up, so those of any split of the people give the same table."""
     checks = read_yaml("schemas/checks")
     name, amount = pl.col("check_name"), pl.col("amount")
-    return (
+    return with_messages(
         findings.group_by("check_name", "table_name")
         .agg(pl.col("rows").sum(), pl.when(amount.is_not_null().any()).then(amount.sum()))
         .filter((pl.col("rows") > 0) | pl.col("check_name").is_in(["rows_read", "rows_kept", "code_set_unmatched"]))
@@ -42,25 +44,37 @@ def data_quality(findings: pl.DataFrame) -> pl.DataFrame:
     )
 
 
+def with_messages(quality: pl.DataFrame) -> pl.DataFrame:
+    """Return the findings, each with how serious it is and what it means. None of them is accepted yet."""
+    checks = [read_yaml("schemas/checks")[name] for name in quality["check_name"]]
+    severities = ["fail" if "alarm" in check else "warn" if "warning" in check else "info" for check in checks]
+    return quality.with_columns(
+        severity=pl.Series(severities, dtype=pl.String),
+        message=pl.Series([message_of(row) for row in quality.to_dicts()], dtype=pl.String),
+        accepted=False,
+    )
+
+
+def message_of(finding: Mapping[str, Any]) -> str:
+    """Return a finding's warning, or its rule if it has none. Its count of rows may have been withheld."""
+    check = read_yaml("schemas/checks")[finding["check_name"]]
+    if "warning" not in check:
+        return str(check["rule"])
+    if finding["rows"] is None:
+        return _without_count(check["warning"]).format(table=finding["table_name"])
+    return str(check["warning"].format(table=finding["table_name"], rows=f"{finding['rows']:,}"))
+
+
 def warnings(quality: pl.DataFrame) -> list[str]:
     """A sentence for each finding that could change the result."""
-    checks = read_yaml("schemas/checks")
     sentences = []
-    for (name,), found in quality.group_by("check_name", maintain_order=True):
-        warning, tables = checks[name].get("warning"), found["table_name"]
-        if (
-            warning
-            and len(tables) > _FILES_ONE_BY_ONE
-            and checks[name].get("counts") == "files"
-            and warning.startswith("{table} ")
-        ):
-            sentences.append(warning.format(table=f"Each of {len(tables):,} files ({', '.join(tables)})"))
-            continue
-        for row in found.iter_rows(named=True) if warning else ():
-            if row["rows"] is None:
-                sentences.append(_without_count(warning).format(table=row["table_name"]))
-            else:
-                sentences.append(warning.format(table=row["table_name"], rows=f"{row['rows']:,}"))
+    for (name,), found in quality.filter(pl.col("severity") != "info").group_by("check_name", maintain_order=True):
+        check, tables = read_yaml("schemas/checks")[name], found["table_name"]
+        is_of_a_file = check.get("counts") == "files" and check["warning"].startswith("{table} ")
+        if is_of_a_file and len(tables) > _FILES_ONE_BY_ONE:
+            sentences.append(check["warning"].format(table=f"Each of {len(tables):,} files ({', '.join(tables)})"))
+        else:
+            sentences += found["message"].to_list()
     return sentences
 
 
@@ -74,13 +88,3 @@ def alarms(quality: pl.DataFrame) -> list[str]:
     """The few words that must stand beside any cost of these data."""
     checks = read_yaml("schemas/checks")
     return [checks[name]["alarm"] for name in quality["check_name"].unique().sort() if "alarm" in checks[name]]
-
-
-def diagnostics(quality: pl.DataFrame) -> pl.DataFrame:
-    """Repeated totals fail a run as a bad estimate does, so that `--strict` and `ce.summary` show them."""
-    excess, kept = (
-        abs(float(quality.filter(check_name=name)["amount"].sum())) for name in ("totals_on_lines", "rows_kept")
-    )
-    check = read_yaml("schemas/diagnostics")["repeated_totals"]
-    row = {"name": "repeated_totals", "value": excess / max(kept, excess, 1), "threshold": 0.0, "status": "fail"}
-    return pl.DataFrame([row | {"message": f"{check['problem']} {check['advice']}"}]).head(int(excess > 0))

@@ -1,7 +1,7 @@
 schema_type: polars_dataframe
 api: polars
 name: coefficients
-description: One row per model term.
+description: One row per term of the models that the method used.
 strict: true
 columns:
   model:

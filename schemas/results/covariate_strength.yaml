@@ -11,4 +11,6 @@ columns:
   covariate: {dtype: String, description: The covariate.}
   arm_share: {dtype: Float64, nullable: true, description: The share that it explains of what the other covariates leave of the arm.}
   outcome_share: {dtype: Float64, nullable: true, description: The same for the outcome.}
-  bias: {dtype: Float64, nullable: true, description: The most that an unmeasured confounder with these shares could move the measure.}
+  bias: {dtype: Float64, nullable: true, description: The most that an unmeasured confounder as strong as the covariate could move the measure.}
+  confounder_arm_share: {dtype: Float64, nullable: true, description: "What such a confounder could make up of the treatment weights, on the scale of robustness.share."}
+  confounder_outcome_share: {dtype: Float64, nullable: true, description: What it could explain of the outcome.}

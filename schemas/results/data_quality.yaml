@@ -9,3 +9,6 @@ columns:
   rows: {dtype: Int64, greater_than_or_equal_to: 0, description: How many rows it concerns.}
   amount: {dtype: "Decimal(precision=38, scale=4)", nullable: true, description: Their money.}
   action: {dtype: String, description: What was done with them.}
+  severity: {dtype: String, isin: [info, warn, fail], description: "How serious it is: for the record, able to change the result, or the cause of a failed diagnostic."}
+  message: {dtype: String, description: "What is wrong and what to do, or else the rule that was applied."}
+  accepted: {dtype: Boolean, description: "The study names it under [accept]."}

@@ -9,3 +9,4 @@ columns:
   threshold: {dtype: Float64, description: The value past which it no longer passes.}
   status: {dtype: String, isin: [pass, warn, fail], description: The verdict.}
   message: {dtype: String, description: "What the value means, or what is wrong and what to do."}
+  accepted: {dtype: Boolean, description: "The study names it under [accept], so it does not fail the run."}

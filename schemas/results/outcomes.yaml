@@ -1,7 +1,7 @@
 schema_type: polars_dataframe
 api: polars
 name: outcomes
-description: "One row per outcome and compared arm, adjusted by the run's method. The cost and its settings are outcomes too."
+description: "One row per outcome and compared arm, adjusted by the run's method. The cost and its settings are outcomes too, and so is life_years where it is not the effect and somebody dies."
 strict: true
 columns:
   outcome: {dtype: String, description: "Its name; cost_inpatient and the like add up to cost."}

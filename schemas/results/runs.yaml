@@ -4,7 +4,7 @@ name: runs
 description: One row per run.
 strict: true
 columns:
-  status: {dtype: String, isin: [success, failed], description: Only a successful run has rows in the other tables.}
+  status: {dtype: String, isin: [success, failed], description: "Whether the run gave results or stopped with an error. For whether to trust them, see verdict."}
   started_at: {dtype: "Datetime(time_unit='us', time_zone=None)", description: "When the run began, in UTC."}
   finished_at: {dtype: "Datetime(time_unit='us', time_zone=None)", description: "When it ended, in UTC."}
   study_text: {dtype: String, description: "The study file, with any overrides."}
@@ -18,7 +18,7 @@ columns:
   seed: {dtype: Int64, description: Seed of the replicates and the draws.}
   versions: {dtype: String, description: "Versions of claims_ce, Python and the main libraries, as JSON."}
   level: {dtype: Float64, description: Confidence level of every interval.}
-  primary_wtp: {dtype: Float64, description: The WTP that summaries lead with.}
+  primary_wtp: {dtype: Float64, nullable: true, description: "The WTP that summaries lead with; NULL if the effect is not life-years or QALYs, and the study states none."}
   wtp_low: {dtype: Float64, description: Start of the primary WTP range.}
   wtp_high: {dtype: Float64, description: End of the primary WTP range.}
   currency: {dtype: String, description: Unit of cost.}
@@ -30,3 +30,15 @@ columns:
     dtype: String
     isin: [augmented, standardization, weighting, doubly_robust, nonparametric]
     description: "The method that ran, whether it was named or the default."
+  verdict:
+    dtype: String
+    nullable: true
+    isin: [ok, cautions, failed]
+    description: "Whether to trust the results. They have failed if a diagnostic fails that the study does not accept, and have cautions if anything warns or was accepted."
+  cautions: {dtype: String, nullable: true, description: "Each failure and warning in words, the data's among them, one to a line and the worst first."}
+  strict: {dtype: Boolean, description: A warning that the study does not accept fails this run too.}
+  question: {dtype: String, description: "A hash of what the study asks. It stays the same while only the data, data_end, the replicates, the WTP or the report change."}
+  horizon_days: {dtype: Int64, nullable: true, description: "The horizon, in days from time zero."}
+  data_end: {dtype: Date, nullable: true, description: The last day of the data.}
+  overrides: {dtype: String, nullable: true, description: The keys that --set or overrides= changed.}
+  confirmed_at: {dtype: "Datetime(time_unit='us', time_zone=None)", nullable: true, description: "When, after a later error, the study and its data were found to be this run's again."}

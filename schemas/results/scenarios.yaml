@@ -4,7 +4,7 @@ name: scenarios
 description: One row per scenario, compared arm and WTP.
 strict: true
 columns:
-  scenario: {dtype: String, description: Its name.}
+  scenario: {dtype: String, description: "Its name. The study itself comes first, as base case."}
   arm: {dtype: String, description: The compared arm.}
   reference: {dtype: String, description: The reference arm.}
   wtp: {dtype: Float64, greater_than_or_equal_to: 0, description: Willingness to pay for one unit of effect.}
@@ -24,11 +24,12 @@ columns:
   quadrant: {dtype: String, nullable: true, description: As in increments.}
   people: {dtype: Int64, nullable: true, description: "People in the arm, or entries."}
   reference_people: {dtype: Int64, nullable: true, description: The same for the reference.}
-  is_primary: {dtype: Boolean, description: This is the scenario's primary WTP.}
-  changes: {dtype: String, description: The keys that it sets.}
+  is_primary: {dtype: Boolean, description: "This is the scenario's primary WTP, or 0 if it has none."}
+  changes: {dtype: String, nullable: true, description: The keys that it sets; NULL for the base case.}
   method: {dtype: String, description: Its method.}
   effect_unit: {dtype: String, description: Its unit of effect.}
   cautions: {dtype: String, nullable: true, description: "The diagnostics that it fails, and the checks of the data that warn for it alone."}
   refusal: {dtype: String, nullable: true, description: Why it gives no estimate.}
   cost_support: {dtype: Int64, nullable: true, description: The fewest people of either arm on whom its costs rest. The table support has more.}
   effect_support: {dtype: Int64, nullable: true, description: The same for its effects.}
+  verdict: {dtype: String, nullable: true, isin: [ok, cautions, failed], description: "As in runs, had the scenario been run by itself."}

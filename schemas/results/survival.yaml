@@ -18,4 +18,4 @@ columns:
     nullable: true
     greater_than_or_equal_to: 0
     less_than_or_equal_to: 1
-    description: The survival model's mean for the same people.
+    description: "The survival model's mean for the same people, if the method has one."

@@ -1,7 +1,7 @@
 schema_type: polars_dataframe
 api: polars
 name: survival_families
-description: One row per survival family, fitted with the same terms.
+description: "For a method with a survival model: one row per family, fitted with the same terms."
 strict: true
 columns:
   family: {dtype: String, description: The family.}

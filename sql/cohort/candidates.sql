@@ -21,7 +21,7 @@ followed as (
     left join merged_spans('indexed_span', $max_gap_days) as span
         on span.person_id = timed.person
         and span.start_date <= index_date - $baseline_days::integer
-        and span.end_date >= time_zero
+        and span.end_date >= greatest(least(time_zero, death_date), index_date)
 )
 
 select
@@ -29,6 +29,7 @@ select
     age >= $min_age as old_enough,
     age <= $max_age as young_enough,
     coalesce(death_date >= time_zero, true) as alive,
+    if(alive, null, death_date - index_date)::integer as death_day,
     time_zero <= $data_end as in_data,
     coverage_end is not null as enrolled,
     (last_day - time_zero + 1)::integer as follow_up_days,
@@ -36,7 +37,8 @@ select
     case when died then null when last_day = $data_end then 'data_end' else 'disenrolled' end as censor_reason
 from followed;
 
+-- Those who die before time zero never enter. They are candidates so that their deaths can be counted by treatment.
 create table candidate as
 select entry, person, person_id, index_day, index_date, follow_up_days, died, censor_reason
 from indexed
-where old_enough and young_enough and alive and in_data and enrolled;
+where old_enough and young_enough and (alive or death_day >= 0) and in_data and enrolled;

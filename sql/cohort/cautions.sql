@@ -1,8 +1,8 @@
 -- The findings that depend on the study: claims that its windows cut or that were adjusted, and unseen drugs.
 create table deciding_claim as
-select entry, person, claim from selected join member using (entry) where rule < $treatments
+select entry, person, claim, setting, day from selected join member using (entry) where rule < $treatments
 union
-select entry, person, claim
+select entry, person, claim, setting, 0
 from event
 join member using (person)
 where list_contains($index::integer[], event) and day = index_day;

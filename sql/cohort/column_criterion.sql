@@ -18,7 +18,7 @@ where listed is not null or parsed between $low::double and $high::double;
 insert into finding
 select 'criterion_column_empty', $place, count(*), null
 from tested
-semi join candidate using (person_id)
+semi join (from candidate where follow_up_days > 0) using (person_id)
 where value is null;
 
 insert into tally select 'values of ' || $place, listed, count(*) from tested where listed is not null group by listed;

@@ -1,10 +1,3 @@
--- One row per candidate and event that can end follow-up or close a window: its first day after time zero.
-create table ending as
-select entry, rule, min(day) as day
-from selected
-semi join (from rule where purpose = 'ending') using (rule)
-group by all;
-
 -- One row per entry of the cohort. Follow-up ends on the day before a censoring event, unless it has ended by then.
 create table member as
 with stops as (

@@ -1,7 +1,7 @@
 -- `selected`: one row per candidate, rule, and row of `event` that the rule picks. Days count from the index date.
 -- A cost may be paid in the window for a code that came before it, and a span may reach into it.
 create table selected as
-select entry, rule, event, occurrence, claim, day - index_day as day, end_day - index_day as end_day
+select entry, rule, event, occurrence, claim, setting, day - index_day as day, end_day - index_day as end_day
 from event as found
 join (from rule_event join rule using (rule) where coded or kind <> 'cost') as wanted using (event)
 join candidate using (person)

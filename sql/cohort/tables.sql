@@ -5,7 +5,7 @@ create table pattern (event integer, code_set varchar, system varchar, pattern v
 create table rule (
     rule integer, rule_name varchar, purpose varchar, kind varchar, first_day integer, last_day integer,
     seen_until integer, settings setting[], position integer, min_days integer, coded boolean, until integer,
-    absent boolean
+    absent boolean, skips_entry boolean, capped boolean
 );
 create table rule_event (rule integer, event integer, weight double, outranked_by integer);
 create table censoring (arm varchar, rank integer, rule integer, reason varchar);  -- No arm means every arm.

@@ -43,7 +43,7 @@ def test_a_heavily_skewed_covariate_is_tamed_and_the_protocol_says_how(method, s
 
 
 def test_a_written_formula_is_not_tamed_and_its_skewed_term_is_named(caplog):
-    estimate(spenders(), covariates="spent", cost_formula="arm + spent")
+    estimate(spenders(), covariates="spent", method="standardization", cost_formula="arm + spent")
     assert "A formula uses spent as it is" in caplog.text
 
 
@@ -146,15 +146,18 @@ def test_one_late_death_does_not_stand_for_everyone_who_was_lost(method):
     assert (
         estimate(people, method="standardization").diagnostics.filter(name="followed_at_horizon")["value"].item() == 0
     )
-    with pytest.raises(ce.EstimationError, match="has nobody followed to the horizon"):
-        estimate(short_of_the_horizon((col("a") == 1) & (col("l2") == 1), (2.1, True)), method=method, subgroups="l2")
+    in_a_level = short_of_the_horizon((col("a") == 1) & (col("l2") == 1), (2.1, True))
+    levels = estimate(in_a_level, method=method, subgroups="l2").subgroups
+    assert "has nobody followed to the horizon" in levels.filter(level="1")["refusal"][0]
+    assert levels.filter(level="0")["nbs"].null_count() == 0
     assert estimate(PEOPLE.with_columns(died=col("died") | (col("time") == 5)), method=method, horizon=9).ced.height
 
 
 def test_a_subgroup_that_rests_on_one_survivor_is_flagged():
     people = short_of_the_horizon((col("a") == 1) & (col("l2") == 1), (5.0, False))
-    whole, parts = (estimate(people, subgroups=by).diagnostics.filter(name="followed_at_horizon") for by in ([], "l2"))
-    assert whole["status"].item() == "pass" and parts["message"].item().startswith("Among l2 = 1: Few or none")
+    results = estimate(people, subgroups="l2")
+    assert results.diagnostics.filter(name="followed_at_horizon")["status"].item() == "pass"
+    assert "followed_at_horizon" in results.subgroups.filter(level="1")["cautions"][0]
 
 
 @pytest.mark.parametrize("method", ["augmented", "weighting"])
@@ -196,6 +199,7 @@ def test_a_covariate_may_have_a_functions_name(name):
 
     def costs(x):
         call = {"arm": "arm", "reference": 0, "cost": "cost", "effect": "effect", "wtp": 1, "bootstrap": 0}
+        call["method"] = "standardization"
         formula = f"arm + {x} + C(group) + log({x})"
         found = ce.estimate(people.rename({"x": x}), covariates=[x], subgroups=["group"], cost_formula=formula, **call)
         assert f"log({x})" in found.coefficients["term"]

@@ -1,4 +1,4 @@
-"""Which method runs when none is named, and what programs written for standardization still find."""
+"""Which method runs when none is named, and that a run reports the models that it used."""
 
 import numpy as np
 import pytest
@@ -33,8 +33,16 @@ def estimate(people=PEOPLE, **changes):
     ],
     ids=lambda changes: next(iter(changes)),
 )
-def test_a_setting_of_the_outcome_models_keeps_standardization(changes):
-    assert estimate(PEOPLE[:400], **changes).runs["method"].item() == "standardization"
+def test_what_needs_standardization_is_refused_with_the_line_to_add(changes):
+    with pytest.raises(ce.StudyError, match=f'(?s)(?=.*{next(iter(changes))}).*Add method = "standardization"'):
+        estimate(PEOPLE[:400], **changes)
+    assert estimate(PEOPLE[:400], **changes, method="standardization").runs["method"].item() == "standardization"
+
+
+@pytest.mark.parametrize("keys", [{"analysis": {"cost_model": "gamma"}}, {"scenarios": {"s": {"analysis.draws": 64}}}])
+def test_neither_a_study_nor_a_scenario_changes_its_method_by_itself(keys):
+    with pytest.raises(ce.StudyError, match=r'analysis.method: .* Add method = "standardization"'):
+        ce.run(merged(STUDY, **keys), source=canonical())
 
 
 @pytest.mark.parametrize(
@@ -49,7 +57,7 @@ def test_otherwise_the_augmented_method_runs_and_says_so(changes):
 
 def test_a_study_records_its_method_and_cross_checks_the_others():
     results = ce.run(merged(STUDY, analysis={"cross_check": True}), source=canonical())
-    ce.run(merged(STUDY, analysis={"cost_model": "gamma"}), source=canonical())
+    ce.run(merged(STUDY, analysis={"method": "standardization"}), source=canonical())
     assert query("results.duckdb", "select method from ce.runs order by run_id") == [
         ("augmented",),
         ("standardization",),
@@ -60,28 +68,16 @@ def test_a_study_records_its_method_and_cross_checks_the_others():
         )
 
 
-@pytest.mark.parametrize("changes", [{}, {"cost_model": "lognormal", "shape_by_arm": True, "dispersion_by_arm": True}])
-def test_the_papers_models_are_still_described(changes):
-    ours, theirs = (estimate(method=method, bootstrap=400, **changes) for method in ("augmented", "standardization"))
-    assert ours.survival.equals(theirs.survival) and ours.survival_families.equals(theirs.survival_families)
-    kept = ours.coefficients[: theirs.coefficients.height]
-    assert kept.select("model", "term", "estimate").equals(theirs.coefficients.select("model", "term", "estimate"))
-    assert (kept["se"] / theirs.coefficients["se"]).to_numpy() == pytest.approx(1, abs=0.15)
-    assert (
-        ours.coefficients.select((col("lower") < col("estimate")) & (col("estimate") < col("upper")))
-        .to_series()
-        .all(ignore_nulls=False)
+def test_the_default_reports_only_the_models_that_it_used():
+    results = estimate(bootstrap=20)
+    assert set(results.coefficients["model"]) == {"propensity", "augmented_censoring"}
+    assert results.survival_families.is_empty() and results.survival["fitted"].count() == 0
+    assert not {"deaths_per_parameter", "extrapolated_share"} & set(results.diagnostics["name"])
+
+
+def test_the_errors_of_a_model_that_is_fitted_once_are_those_of_its_bootstrap():
+    ours, theirs = (
+        estimate(method=method, bootstrap=400, propensity_formula="l1 + l2").coefficients.filter(model="propensity")
+        for method in ("augmented", "weighting")
     )
-
-
-def test_a_model_that_cannot_be_fitted_is_left_out_and_the_others_stay():
-    no_deaths = estimate(PEOPLE.with_columns(died=False))
-    assert set(no_deaths.coefficients["model"]) == {
-        "cost",
-        "zero_cost",
-        "censoring",
-        "propensity",
-        "augmented_censoring",
-    }
-    assert no_deaths.survival_families.is_empty() and no_deaths.survival["kaplan_meier"].min() == 1
-    assert set(estimate(PEOPLE.with_columns(y=0)).coefficients["model"]) & {"survival", "cost"} == {"survival"}
+    assert (ours["se"] / theirs["se"]).to_numpy() == pytest.approx(1, abs=0.15)

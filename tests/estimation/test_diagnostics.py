@@ -11,7 +11,7 @@ import claims_ce as ce
 from claims_ce.support.resources import read_yaml
 
 PEOPLE = curved(3_000, 1)
-SETTINGS = CURVED | RIGHT_OUTCOMES | {"bootstrap": 0, "jobs": 1}
+SETTINGS = CURVED | RIGHT_OUTCOMES | {"method": "standardization", "bootstrap": 0, "jobs": 1}
 NOISE = np.random.default_rng(5).random((3, 3_000))
 FIRST = pl.int_range(pl.len())
 
@@ -54,6 +54,7 @@ BROKEN = {
     "people_with_cost": (PEOPLE.with_columns(y=0), {"method": "augmented"}),
     "net_benefit_fit": (PEOPLE.with_columns(col("y").round_sig_figs(1) ** 3), {}),
     "nbs_fit": (PEOPLE, {"survival_formula": "arm"}),
+    "one_person_cost": (PEOPLE.with_columns(y=pl.when(col("died").cum_sum() == 1).then(1e5).otherwise("y")), {}),
     "simulation_error": (PEOPLE, {"draws": 64}),
 }
 
@@ -63,6 +64,8 @@ def test_sound_data_pass_everything():
     assert set(found.values()) == {"pass"}
     elsewhere = {"circular_order", "clusters", "events", "repeated_totals", "skewed_term", "unfollowed_share"}
     elsewhere |= {"negative_controls", "candidate_codes", "codes_of_the_arm", "code_balance"}
+    elsewhere |= {"calendar_time", "deaths_before_time_zero", "unequal_survival", "cost_stops_at_horizon"}
+    elsewhere |= {"unequal_windows", "outcome_counts_entry", "one_person_effect"}
     assert set(found) == set(BROKEN) | {"verification"} == set(read_yaml("schemas/diagnostics")) - elsewhere
     assert set(statuses(PEOPLE, method="augmented", bootstrap=40, verify=True).values()) == {"pass"}
 
@@ -76,7 +79,7 @@ def test_the_diagnostic_fires(name):
 REFUSED = [
     (PEOPLE, {"method": "nonparametric"}, 'censored. Use method = "standardization"'),
     (PEOPLE, {"method": "weighting", "life_years": "lifetime"}, "cannot identify"),
-    (PEOPLE, {"method": "augmented", "life_years": "lifetime"}, '"augmented" cannot identify'),
+    (PEOPLE, {"method": "augmented", "life_years": "lifetime"}, "augmented method cannot identify"),
     (PEOPLE.with_columns(died=False), {}, 'Nobody dies.* use method = "augmented"'),
     (PEOPLE.with_columns(died=False), {"life_years": "lifetime"}, r"Nobody dies, .* in the data\.$"),
     (PEOPLE, {"survival_formula": "bs(l1, df=40):poly(l1, 9)"}, "makes over 300 terms"),
@@ -98,13 +101,13 @@ REFUSED = [
         {"id": "id", "periods": {"id": [0.0], "start": [0], "y": [1]}},
         "2,999 people have no row",
     ),
-    (PEOPLE.with_columns(l2=1), {}, '"l2" is constant'),
-    (PEOPLE.with_columns(l2=2 * col("l1")), {}, "l2 is collinear with l1"),
+    (PEOPLE.with_columns(l2=2 * col("a")), {"survival_formula": None}, "l2 is collinear with arm"),
+    (PEOPLE, {"bootstrap": 100_000, "wtp": range(2_001)}, "wtp, or set bootstrap = 19990 or less"),
     (PEOPLE.with_columns(l1=pl.when(FIRST > 3).then("l1")), {}, '"l1" is missing or infinite in 4 of 3,000'),
     (PEOPLE.with_columns(-col("y")), {}, "is negative"),
     (PEOPLE.with_columns(died=col("died") & (col("a") == 0)), {}, "survival model does not converge"),
     (PEOPLE.with_columns(a=col("l1") > 0), {"method": "weighting"}, "do not overlap"),
-    (PEOPLE.with_columns(rare=FIRST < 12), {"subgroups": "rare"}, "rare = 1 is too small to fit"),
+    (PEOPLE.with_columns(given="a"), {"subgroups": "given"}, '"given" follows from the arm'),
 ]
 
 

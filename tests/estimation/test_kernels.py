@@ -8,11 +8,11 @@ from scenarios import HARD, hard
 from scipy import integrate, stats
 
 import claims_ce as ce
+from claims_ce.estimation.core.ranks import Points, quick_separation, separation
 from claims_ce.estimation.inputs.formulas import Designer
 from claims_ce.estimation.inputs.histories import prepare
 from claims_ce.estimation.inputs.sample import Roles
 from claims_ce.estimation.methods import METHODS
-from claims_ce.estimation.methods.ranks import Points, quick_separation, separation
 from claims_ce.estimation.models.catalogue import Catalogue
 from claims_ce.estimation.models.families import FAMILIES
 from claims_ce.estimation.models.verify import differences_from_reference
@@ -80,7 +80,9 @@ def test_penalized_fits_are_at_the_maximum_of_the_reference_likelihoods():
     assert max(differences_from_reference(fitted).values()) < 1e-7
     for fit in fitted.fits.values():
         fit.beta[1] += 0.01
-    assert differences_from_reference(fitted) == pytest.approx({"propensity": 0.01, "censoring": 0.01}, rel=0.05)
+    assert differences_from_reference(fitted) == pytest.approx(
+        {"propensity": 0.01, "augmented_censoring": 0.01}, rel=0.05
+    )
 
 
 def test_a_quick_refit_is_within_a_twentieth_of_a_standard_error_of_the_exact_one():
@@ -114,7 +116,9 @@ def test_weighted_mean_time_equals_the_kaplan_meier_restricted_mean():
 
 def test_aic_equals_lifelines():
     people, _ = tied(900)
-    ours = ce.estimate(people, **ROLES, survival_formula="l1", bootstrap=0).survival_families["aic"]
+    ours = ce.estimate(people, **ROLES, method="standardization", survival_formula="l1", bootstrap=0).survival_families[
+        "aic"
+    ]
     fitters = (lifelines.WeibullAFTFitter, lifelines.LogNormalAFTFitter, lifelines.LogLogisticAFTFitter)
     frame = people.select("time", "died", "l1").to_pandas()
     assert ours.to_list() == pytest.approx([fitter().fit(frame, "time", "died").AIC_ for fitter in fitters], abs=1e-3)

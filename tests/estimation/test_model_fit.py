@@ -33,6 +33,7 @@ def checks(results):
 def test_right_means_with_a_wrong_nbs_fail_and_a_spread_for_each_arm_mends_it(cost_model):
     people, (true, _) = unlike_arms(20_000, 1), truth(lambda arm: unlike_arms(500_000, 0, arm), [0, 5])
     call = ROLES | {"horizon": 5, "covariates": "risk", "wtp": [0, 5], "cost_model": cost_model, "bootstrap": 0}
+    call["method"] = "standardization"
     pooled, apart = ce.estimate(people, **call), ce.estimate(people, **call, **BY_ARM)
     assert np.abs(pooled.ced["estimate"].to_numpy() - true).max() > 0.1
     assert checks(pooled) == ["pass", "warn", "fail"]
@@ -57,7 +58,7 @@ def test_confounding_that_the_models_miss_fails():
     ids=["no horizon", "the treated, in QALYs", "lifetime"],
 )
 def test_true_models_pass_with_the_observed_shares_near_theirs(people, settings):
-    results = ce.estimate(people, **settings, bootstrap=0)
+    results = ce.estimate(people, **settings | {"method": "standardization"}, bootstrap=0)
     assert checks(results)[1:] == ["pass", "pass"]
     table = results.net_benefit_fit
     assert table["observed"].to_numpy() == pytest.approx(table["modelled"].to_numpy(), abs=0.025)

@@ -135,7 +135,7 @@ def test_dominance_and_extended_dominance():
 
 
 def test_decisions_and_acceptability_follow_from_the_replicates():
-    results = estimate(wtp=[8.0], bootstrap=200, **{"survival_formula": "arm * l2 + I(l1**2)"})
+    results = estimate(wtp=[8.0], bootstrap=200, method="standardization", survival_formula="arm * l2 + I(l1**2)")
     benefit = results.replicates.select(8 * col("mean_effect") - col("mean_cost")).to_numpy().reshape(200, 2)
     wins = np.mean(benefit[:, 1] > benefit[:, 0])
     assert 0 < wins < 1
@@ -159,6 +159,7 @@ def test_categories_stay_categories_and_unused_columns_do_no_harm():
 def test_subgroups_interact_with_however_the_formula_names_the_treatment():
     by_arm = estimate(method="standardization", subgroups="l2", bootstrap=0).subgroups["nmb"].to_list()
     formulas = {"survival_formula": "given + l1 + l2", "cost_formula": "given + l1 + l2 + time + died"}
+    formulas["method"] = "standardization"
     by_column = estimate(PEOPLE.with_columns(given="a"), subgroups="l2", bootstrap=0, **formulas).subgroups
     assert by_column["nmb"].to_list() == pytest.approx(by_arm)
 

@@ -87,9 +87,8 @@ def test_killed_at_many_moments(published, moments):
 
 @pytest.mark.parametrize("number", [signal.SIGTERM, slow(signal.SIGINT), slow(signal.SIGKILL)])
 def test_a_signal_leaves_no_damage_and_no_workers(published, study, number):
-    run = start(
-        "run", study, "--set", "analysis.bootstrap=100000", "--set", "analysis.draws=64", "--set", "analysis.jobs=2"
-    )
+    keys = ("method=standardization", "bootstrap=100000", "draws=64", "jobs=2")
+    run = start("run", study, *(f"--set=analysis.{key}" for key in keys))
     while not (workers := [each for each in psutil.Process(run.pid).children() if "-P" in each.cmdline()]):
         assert run.poll() is None
         time.sleep(0.05)

@@ -99,7 +99,7 @@ def test_a_failed_run_is_recorded_and_never_latest(study, cli):
     assert "The cohort is empty" in cli("runs").out
 
 
-def test_json_strict_and_several_studies(study, cli, tmp_path):
+def test_json_and_several_studies(study, cli, tmp_path):
     settings = {
         "analysis": {"method": "standardization", "draws": 64, "bootstrap": 0},
         "follow_up": {"horizon_days": 900},
@@ -112,8 +112,12 @@ def test_json_strict_and_several_studies(study, cli, tmp_path):
         summary["runs"][1]["estimates"][0]["nbs"] == query(DB, "select nbs from ce.summary where study = 'test'")[0][0]
     )
     assert "\r" not in printed.err and "estimate: " in printed.err
-    cli("run", study, "--strict")
-    assert "followed_at_horizon" in cli("run", other, "--strict", code=5).err
+    assert [(each["exit_code"], each.get("verdict")) for each in summary["runs"]] == [
+        (2, None),
+        (0, "cautions"),
+        (5, "failed"),
+    ]
+    assert "followed_at_horizon" in summary["runs"][2]["error"] and summary["runs"][2]["estimates"][0]["nbs"] is None
     assert "holds several studies" in cli("report", "--out", "x.html", code=2).err
 
 

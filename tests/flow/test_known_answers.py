@@ -38,8 +38,7 @@ def test_the_revascularization_cohort(revascularization):
         "warn",
         "pass",
     )
-    assert (statuses["deaths_per_parameter"], statuses["extrapolated_share"]) == ("warn", "pass")
-    assert results.survival_families.height == 3 and results.survival["fitted"].null_count() == 0
+    assert results.runs["verdict"].item() == "cautions"
 
 
 @pytest.mark.slow

@@ -59,7 +59,7 @@ def test_two_studies_and_their_scenarios_share_one_reading(study, cli, tmp_path)
         for name in "ab"
     ]
     assert cli("run", *files).err.count("ingest: ") == 1
-    assert query("results.duckdb", "select count(nbs) from ce.latest_scenarios where is_primary") == [(2,)]
+    assert query("results.duckdb", "select count(nbs) from ce.latest_scenarios where is_primary") == [(2 * 2,)]
 
 
 @pytest.mark.slow

@@ -159,3 +159,18 @@ def test_a_users_own_tables_are_never_replaced(study, cli):
     shutil.copy(study, "text.db")
     assert "not a database" in cli("run", study, "--db", "text.db", code=2).err
     assert Path("text.db").read_text() == study.read_text()
+
+
+def test_an_earlier_run_gets_the_verdict_the_messages_and_the_question_of_a_new_one():
+    stored(5)
+    new = ce.run(STUDY, source=canonical())
+    assert query(DB, "select count(distinct (verdict, cautions, question, data_end)), count(*) from ce.runs") == [
+        (1, 2)
+    ]
+    assert ce.load(DB, run_id=1).data_quality.equals(new.data_quality)
+    stored(5)
+    with duckdb.connect(DB) as connection:
+        connection.execute("update ce.diagnostics set status = 'fail' where name = 'balance'")
+    assert ce.load(DB).summary()["verdict", "nmb"].row(0) == ("failed", None)
+    ce.run(STUDY | {"name": "other"}, source=canonical())
+    assert query(DB, "select verdict, nmb from ce.summary where study = 'test'") == [("failed", None)]

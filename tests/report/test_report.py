@@ -59,6 +59,7 @@ def everything_db(tmp_path_factory):
 def everything(everything_db):
     """A run with every further analysis, and HTML for names."""
     analysis = {
+        "method": "standardization",
         "cross_check": True,
         "subgroups": "sex",
         "confounder": {"prevalence": {"none": 0.1, HTML: 0.4}, "survival_ratio": [1, 2]},
@@ -128,7 +129,8 @@ def test_the_workbook_has_numbers_as_numbers_and_text_as_text(everything, everyt
     assert (summary["Arm"], summary["Reference"]) == (HTML, "<r>=No drug</r>")
     assert (summary["NBS"], summary["NMB (USD)"]) == pl.read_parquet("shared/summary.parquet")["nbs", "nmb"].row(0)
     assert sheets["Survival"][4][2] == "<15" and sheets["Survival"][-1][2] % 10 == 0
-    assert [row[0] for row in sheets["Scenarios"][4:]] == [HTML, "=1+1"] and len(sheets["CHEERS 2022"]) == 4 + 28
+    assert [row[0] for row in sheets["Scenarios"][4:]] == ["base case", HTML, "=1+1"]
+    assert len(sheets["CHEERS 2022"]) == 4 + 28
     assert {"Men", "Diabetes"} < {row[0] for row in sheets["Table 1"]}
     with zipfile.ZipFile("book.xlsx") as parts:
         assert not [name for name in parts.namelist() if b"<f>" in parts.read(name) or b"hyperlink" in parts.read(name)]

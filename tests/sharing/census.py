@@ -77,7 +77,7 @@ def _counts(reader, sees_fates):
             yield people(arm=row["arm"], site=list(set(TRAITS["site"]) - named)), reader.count(row["people"])
     for row in reader.rows("scenarios", wtp=0, refusal=None):
         for arm, column in (("a", "people"), ("none", "reference_people")):
-            yield people(arm=arm, **SCENARIOS[row["scenario"]]), reader.count(row[column])
+            yield people(arm=arm, **(SCENARIOS | {"base case": {}})[row["scenario"]]), reader.count(row[column])
     everyone = reader.values("attrition", "remaining")[0]
     for row in reader.rows("data_quality", check_name="criterion_column_empty"):
         # A share of two digits gives back the rounded count that it was made from.

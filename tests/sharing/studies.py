@@ -4,7 +4,7 @@ from datetime import date
 
 import numpy as np
 import pytest
-from support import claim, frames, merged, patient
+from support import claim, frames, merged, patient, results_of
 from tiny import STUDY
 
 import claims_ce as ce
@@ -110,7 +110,7 @@ def first_that_runs(design, method, seed):
     for attempt in range(20):
         study, source = generated(design, method, 20 * seed + attempt)
         try:
-            return ce.run(study, source=source)
+            return results_of(study, source=source)
         except (ce.EstimationError, ce.DataError) as refusal:
             assert "MBR" not in str(refusal)
     pytest.fail("no generated study could be estimated")

@@ -65,10 +65,10 @@ def test_an_estimate_moves_by_half_a_step_at_most_and_its_limits_outwards(value,
 
 def test_every_table_has_a_line_and_these_columns_alone_have_no_protection():
     rules, unprotected = read_yaml("schemas/sharing")["tables"], set()
-    assert set(rules) == {"summary", *NAMES} - {*PERSON_LEVEL, "support"}
+    assert set(rules) == {*NAMES} - {*PERSON_LEVEL, "support"}
     assert {rule["form"] for rule in rules.values() if "form" in rule} == set(FORMS)
     for name, rule in rules.items():
-        columns = list((read_yaml("schemas/summary") if name == "summary" else described(name))["columns"])
+        columns = list(described(name)["columns"])
         named = {column for key, listed in rule.items() if key not in ("form", "adds") for column in listed}
         assert named <= set(columns), name
         if rule.get("form") != "no_rows":
@@ -77,6 +77,8 @@ def test_every_table_has_a_line_and_these_columns_alone_have_no_protection():
         "runs.error",
         "data_quality.rows",
         "data_quality.amount",
+        "subgroups.verdict",
+        "scenarios.verdict",
         "scenarios.cost_support",
         "scenarios.effect_support",
     }
@@ -177,7 +179,7 @@ def test_the_replicates_leave_as_their_correlation():
     "cost", [[0.0] * 190 + [900.0 + n for n in range(10)], [9e6, *range(199)], [1e3] * 199 + [1_234.5]]
 )
 def test_a_cost_that_is_a_few_peoples_is_withheld(cost):
-    results = estimated(trial(cost=pl.Series(cost, dtype=pl.Float64)))
+    results = estimated(trial(cost=pl.Series(cost, dtype=pl.Float64)), accept=["one_person_cost"])
     assert shared_of(results)["increments"]["delta_cost"].to_list() == [None]
     results.write_report("page.html")
     assert "rests on too few people" in Path("page.html").read_text()
@@ -269,7 +271,7 @@ def test_rare_levels_are_pooled_and_named_nowhere():
         ("(rare levels)", 100),
         (None, 360),
     ]
-    assert "Ward" in str(results.diagnostics.rows()) and "Ward" not in str([each.rows() for each in shared.values()])
+    assert "Ward" in str(results.subgroups.rows()) and "Ward" not in str([each.rows() for each in shared.values()])
     assert shared["subgroups"].drop_nulls("nmb")["level"].unique().sort().to_list() == ["East", "Main"]
 
 

@@ -34,12 +34,12 @@ def test_no_message_quotes_an_id_from_another_column(name, prefix, cli):
     assert prefix.lower() not in str(query("results.duckdb", "select error from ce.runs")).lower()
 
 
-@pytest.mark.parametrize("options", [{"subgroups": ["site"]}, {"covariates": ["site", "twin"]}, {"arm": "site"}])
+@pytest.mark.parametrize("options", [{"covariates": ["site"]}, {"arm": "site"}])
 def test_no_refusal_quotes_an_id_that_became_a_level(options):
-    people = pl.DataFrame(
-        {"arm": np.arange(60) % 2, "cost": 100.0 + np.arange(60), "site": ["MBR001", *"AABB" * 14, *"AAB"]}
-    )
-    people = people.with_columns(twin=pl.col("site") == "MBR001")
+    site = ["MBR001", *"AABB" * 14, *"AAB"]
+    people = pl.DataFrame({"arm": np.arange(60) % 2, "cost": 100.0 + np.arange(60), "site": site})
+    people = people.with_columns(time=1.0 + pl.int_range(60), died=pl.col("site") != "MBR001")
+    roles = {"arm": "arm", "reference": 0, "cost": "cost", "effect": "time", "event": "died"}
     with pytest.raises(ce.ClaimsCEError, match="AAA999") as refusal:
-        ce.estimate(people, **{"arm": "arm", "reference": 0, "cost": "cost", "method": "weighting"} | options)
+        ce.estimate(people, **roles | options, method="standardization")
     assert "MBR001" not in str(refusal.value)

@@ -12,9 +12,7 @@ from census import small_counts
 from python_calamine import CalamineWorkbook
 from reader import Reader
 from studies import DESIGNS, METHODS, OF_SURVIVAL, PLANTED, first_that_runs, generated
-from support import day, slow
-
-import claims_ce as ce
+from support import day, results_of, slow
 
 
 def reader_of(cli, results, *options):
@@ -45,7 +43,7 @@ def test_nothing_small_can_be_recovered(design, method, seed, cli):
 
 def test_every_route_succeeds_without_the_gate_and_none_with_it(cli):
     study, source = generated("landmark", "nonparametric", 0, sizes=(163, 66))
-    results = ce.run(study, source=source)
+    results = results_of(study, source=source)
     reader = reader_of(cli, results, "--min-cell", 0)
     routes = {name for name in dir(Reader) if name.startswith("by_")}
     assert reader.findings() == routes - {"by_a_verdict"} and not reader.names_an_id()
@@ -72,7 +70,7 @@ def test_a_verdict_gives_away_a_few_who_are_followed_only_without_the_gate(cli):
     spans = source["enrollment"].with_row_index()
     ends = spans.select(pl.when(pl.col("index") % 12 > 0).then(day(290)).alias("early"))["early"]
     source["enrollment"] = source["enrollment"].with_columns(end_date=ends)
-    results = ce.run(study | {"scenarios": {}, "analysis": {"bootstrap": 0}}, source=source)
+    results = results_of(study | {"scenarios": {}, "analysis": {"bootstrap": 0}}, source=source)
     assert "by_a_verdict" in reader_of(cli, results, "--min-cell", 0).findings()
     assert not reader_of(cli, results).findings()
 

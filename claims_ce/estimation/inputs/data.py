@@ -6,7 +6,8 @@ from functools import cached_property
 import numpy as np
 
 from claims_ce.estimation.inputs.outcome import Array as Array
-from claims_ce.estimation.inputs.outcome import Outcome
+from claims_ce.estimation.inputs.outcome import Outcome, bounds_of_amounts
+from claims_ce.study.selections import LIFE_YEARS
 
 
 def discounted(years: Array, rate: float) -> Array:
@@ -118,11 +119,18 @@ class Data:
 
     @cached_property
     def effect_and_cost(self) -> tuple[Outcome, Outcome]:
-        least = 0.0 if self.cost.min() >= 0 else -np.inf
-        cost = Outcome(self.cost_name, "cost", self.cost, (least, np.inf), self.cost_history, self.cost_settled)
+        cost = Outcome(
+            self.cost_name, "cost", self.cost, bounds_of_amounts(self.cost), self.cost_history, self.cost_settled
+        )
         return self.named_effect or Outcome(
             "effect", "measure", self.effect, self._effect_bounds, self.qaly_history
         ), cost
+
+    @cached_property
+    def life_years(self) -> Outcome:
+        """Time alive up to the horizon, as an outcome beside another effect. It gives way to a user's of its name."""
+        is_taken = LIFE_YEARS in (each.name for each in (*self.effect_and_cost, *self.outcomes))
+        return Outcome(f"`{LIFE_YEARS}`" if is_taken else LIFE_YEARS, "time", self.time, (0.0, self.time.max()))
 
     @property
     def _effect_bounds(self) -> tuple[Array | float, Array | float]:

@@ -41,6 +41,7 @@ class Designer:
         self.sample, self.data = sample, sample.data
         self.frame = self._with_tamed(_to_pandas(sample, sample.variables))
         self.untamed: set[str] = set()  # heavily skewed, and in a written formula as they are
+        self.left_out: list[str] = []  # terms that are constant, or repeat others
         self._built: dict[tuple[Any, ...], Design] = {}
 
     @cached_property
@@ -95,8 +96,26 @@ class Designer:
                 by_arm = by_arm.reshape(self.data.compared, len(varying), self.data.size)
             if (by_arm == by_arm[..., :1]).all():
                 by_arm = by_arm[..., :1].copy()
-            self._built[key] = Design(_names(spec), x, varying, by_arm)
+            design = Design(_names(spec), x, varying, by_arm)
+            self._built[key] = self._without_repeats(design) if intercept else design
         return self._built[key]
+
+    def _without_repeats(self, design: Design) -> Design:
+        """Leave out each term that earlier ones make up under every arm, since no prediction depends on it.
+
+        A covariate that merely gives away the observed arm stays, and its model is refused.
+        """
+        if not (repeats := set(redundant_terms(design.x))):
+            return design
+        under_arms = [design.x.copy() for _ in design.by_arm]
+        for x, own in zip(under_arms, design.by_arm, strict=True):
+            x[design.varying] = own
+        repeats &= set(redundant_terms(np.hstack([design.x, *under_arms])))
+        self.left_out += [design.names[term] for term in sorted(repeats)]
+        kept = np.array([term for term in range(len(design.x)) if term not in repeats])
+        varying = np.flatnonzero(np.isin(kept, design.varying))
+        by_arm = design.by_arm[:, np.isin(design.varying, kept)]
+        return Design([design.names[term] for term in kept], design.x[kept], varying, by_arm)
 
     def over_periods(self, model_terms: list[Term], model: str) -> tuple[list[str], Array]:
         """A design with one column per row of the sample's time-varying covariates."""
@@ -104,7 +123,8 @@ class Designer:
         frame = self.frame.iloc[self.sample.varying_person].reset_index(drop=True)
         frame = pandas.concat([frame, self._with_tamed(_to_pandas(self.sample, self.sample.varying))], axis=1)
         x, spec = _matrix(model_terms, frame, model)
-        return _names(spec), x
+        design = self._without_repeats(Design(_names(spec), x, np.zeros(0, int), np.zeros((0, 0, 1))))
+        return design.names, design.x
 
     def outcome(self, model_terms: list[Term], model: str) -> OutcomeDesign:
         data = self.data

@@ -8,7 +8,7 @@ import polars as pl
 
 from claims_ce.errors import DataError, StudyError
 from claims_ce.estimation.inputs.data import Array, Data
-from claims_ce.estimation.inputs.outcome import Outcome
+from claims_ce.estimation.inputs.outcome import Outcome, bounds_of_amounts
 from claims_ce.estimation.inputs.roles import OutcomeRole, Roles, with_gaps
 from claims_ce.estimation.inputs.rounding import TIME_TOLERANCE
 
@@ -29,7 +29,7 @@ def read_outcome(frame: pl.DataFrame, role: OutcomeRole, roles: Roles, time: Arr
         censored = censored & (settled > time * (1 + TIME_TOLERANCE))
     values = with_gaps(frame, role.name, "outcomes", 0.0, censored)
     kind = role.kind or ("cost" if role.name == roles.cost else _kind_of(values))
-    bounds = (0.0, roles.horizon or np.inf) if kind == "time" else _BOUNDS.get(kind, (-np.inf, np.inf))
+    bounds = (0.0, roles.horizon or np.inf) if kind == "time" else _BOUNDS.get(kind, bounds_of_amounts(values))
     exposure = None
     if role.exposure:
         exposure = read_outcome(frame, OutcomeRole(role.exposure, "days", role.settled), roles, time, censored)

@@ -8,14 +8,14 @@ import polars as pl
 from claims_ce.errors import DataError, StudyError, suggest
 from claims_ce.estimation.inputs.data import Array, discounted
 from claims_ce.estimation.inputs.further import with_histories
-from claims_ce.estimation.inputs.outcome import Outcome
+from claims_ce.estimation.inputs.outcome import Outcome, bounds_of_amounts
 from claims_ce.estimation.inputs.roles import Roles, arm_label, column, numbers
 from claims_ce.estimation.inputs.rounding import TIME_TOLERANCE, common_starts, common_times
 from claims_ce.estimation.inputs.sample import Sample, id_text, make_sample
 from claims_ce.study.analysis import Analysis
 from claims_ce.study.valuation import Valuation
 
-_LONGEST_LIFE = 150  # years
+LONGEST_LIFE = 150  # years
 
 
 def prepare(
@@ -126,11 +126,14 @@ def _with_periods(sample: Sample, rows: pl.DataFrame, roles: Roles, valuation: V
     elif roles.qaly and valuation.discount_effects:
         raise StudyError(f'Discounting QALYs needs their history. Add "{roles.qaly}" to periods=.')
     data = with_histories(data, lambda name: history(name) if name in rows.columns else None)
-    settings = [Outcome(f"{roles.cost}_{part}", "cost", each.sum(axis=1), history=each) for part, each in parts.items()]
+    totals = {part: each.sum(axis=1) for part, each in parts.items() if each.any()}
+    settings = [
+        Outcome(f"{roles.cost}_{part}", "cost", total, bounds_of_amounts(total), parts[part], is_part=True)
+        for part, total in totals.items()
+    ]
     spending, admissions = (history(name) if name else None for name in (roles.spending, roles.admissions))
-    outcomes = (*data.outcomes, *(part for part in settings if part.values.any()))
-    data = replace(data, outcomes=outcomes, spending=spending, admissions=admissions)
-    sample = replace(sample, data=data, cost_parts=parts)
+    data = replace(data, outcomes=(*data.outcomes, *settings), spending=spending, admissions=admissions)
+    sample = replace(sample, data=data)
     if not roles.time_varying:
         return sample
     if lacking := int(np.searchsorted(starts, data.time).sum() - observed.sum()):
@@ -160,7 +163,7 @@ def _valued(sample: Sample, roles: Roles, valuation: Valuation) -> Sample:
         raise StudyError('life_years = "lifetime" needs life-years as the effect. Leave it out.')
     if data.died is None and (valuation.discount_effects or valuation.utility is not None):
         raise StudyError("discount_effects and utility apply to survival times. Name the event column.")
-    if (valuation.discount_effects or valuation.discount_costs) and data.time.max() > _LONGEST_LIFE:
+    if (valuation.discount_effects or valuation.discount_costs) and data.time.max() > LONGEST_LIFE:
         raise StudyError(
             f'Discount rates are yearly, and "{roles.effect}" runs to {data.time.max():,.0f}. Give it in years.'
         )

@@ -9,6 +9,11 @@ from numpy.typing import NDArray
 Array = NDArray[Any]
 
 
+def bounds_of_amounts(values: Array) -> tuple[float, float]:
+    """Return the bounds of a mean of such amounts: it cannot be negative unless one of them is."""
+    return (0.0 if values.min() >= 0 else -np.inf, np.inf)
+
+
 @dataclass(frozen=True, eq=False)
 class Outcome:
     name: str
@@ -22,6 +27,7 @@ class Outcome:
     per: float = 1.0  # so many units of the exposure
     sign: int = 1  # -1 for an effect that counts as averted; the values have this sign already
     control: bool = False  # The treatment cannot affect it.
+    is_part: bool = False  # It is the cost of one setting, and adds up with the others to the cost.
 
     def averted(self) -> "Outcome":
         low, high = self.bounds

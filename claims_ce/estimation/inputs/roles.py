@@ -46,6 +46,7 @@ class Roles:
     stopped: str | None = None
     cluster: str | None = None
     missing: Sequence[str] = ()  # the covariates that may be
+    entered: str | None = None  # the index date, in years
     spending: str | None = None  # These two are columns of the periods.
     admissions: str | None = None
 

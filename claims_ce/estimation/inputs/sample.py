@@ -7,7 +7,7 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 import polars as pl
 
-from claims_ce.errors import ClaimsCEError, DataError, EstimationError, StudyError, suggest
+from claims_ce.errors import ClaimsCEError, DataError, StudyError, suggest
 from claims_ce.estimation.inputs.codes import Codes, read_codes
 from claims_ce.estimation.inputs.data import Array, Data
 from claims_ce.estimation.inputs.follow_up import beyond_follow_up, longest_is_complete
@@ -33,11 +33,13 @@ class Sample:
     ids: pl.Series | None = None
     varying: pl.DataFrame | None = None  # time-varying covariates, a row for each person and period of follow-up
     varying_person: Array = field(default_factory=lambda: np.zeros(0, int))
-    cost_parts: dict[str, Array] = field(default_factory=dict)  # cost by setting, person by period
     indicators: dict[str, str] = field(default_factory=dict)  # for a number with gaps, the covariate that marks them
     cluster_name: str | None = None
     codes: Codes | None = None
     scores: tuple[str, ...] = ()  # the covariates that stand for the codes
+    constant: tuple[str, ...] = ()  # the covariates that were left out, since everyone has the same value
+    subgroups: dict[str, pl.Series] = field(default_factory=dict)  # No model of the main result sees these.
+    entered: Array | None = None  # the index date, in years
 
     @contextmanager
     def masking_levels(self) -> Iterator[None]:
@@ -47,7 +49,8 @@ class Sample:
         except ClaimsCEError as error:
             masks: dict[str, str] = {}
             person = np.arange(self.data.size) if self.data.cluster is None else self.data.cluster
-            for values in (each for each in self.variables if each.n_unique() <= MAX_LEVELS):
+            columns = (*self.variables.drop("arm"), *self.subgroups.values())
+            for values in (each for each in columns if each.n_unique() <= MAX_LEVELS):
                 counts = {arm_label(level): count for level, count in people_by_level(values, person).items()}
                 masks |= masks_of(counts, () if self.ids is None else self.ids)
             raise type(error)(masked(str(error), masks)) from None
@@ -64,7 +67,9 @@ def make_sample(frame: pl.DataFrame, roles: Roles, settings: Analysis, period_st
     labels = labels.replace_strict({value: arm_label(value) for value in labels.unique()}, return_dtype=pl.String)
     arms, compared = _arms(labels, roles)
     aliases = {roles.effect or "effect": "time", "effect": "time"} | ({roles.event: "died"} if roles.event else {})
-    frame, indicators = filled(frame, roles, (*settings.censoring_strata, *settings.subgroups))
+    by_level = filled(frame, roles, settings.subgroups)[0] if settings.subgroups else frame
+    subgroups = {name: labels if name == "arm" else column(by_level, name, "subgroups") for name in settings.subgroups}
+    frame, indicators = filled(frame, roles, settings.censoring_strata)
     roles = replace(roles, covariates=[*roles.covariates, *dict.fromkeys(indicators.values())])
     variables = pl.DataFrame([labels.alias("arm"), *_variables(frame, roles, settings, aliases)])
     measure = numbers(frame, roles.effect, "effect") if roles.effect else np.zeros(frame.height)
@@ -87,6 +92,7 @@ def make_sample(frame: pl.DataFrame, roles: Roles, settings: Analysis, period_st
     keys += [
         frame[name].cast(pl.List(pl.String)).list.sort().list.join(" ") for name in roles.code_lists if ids is None
     ]
+    keys += subgroups.values()  # Last, so that they order only the people who are alike in all else.
     keyed = pl.DataFrame({str(index): key for index, key in enumerate(keys)})
     order = keyed.select(pl.arg_sort_by(keyed.columns)).to_series().to_numpy()
     variables = variables[order]
@@ -112,7 +118,19 @@ def make_sample(frame: pl.DataFrame, roles: Roles, settings: Analysis, period_st
         raise beyond_follow_up(data, "", [everyone, *(data.arm == arm for arm in range(compared))])
     distinct = variables.drop(name for name in roles.covariates).group_by("arm").n_unique().drop("arm")
     set_by_arm = ("arm", *(series.name for series in distinct if series.max() == 1))
-    sample = Sample(data, variables, tuple(roles.covariates), set_by_arm, aliases, None if ids is None else ids[order])
+    constant = tuple(name for name in roles.covariates if variables[name].n_unique() == 1)
+    covariates = tuple(name for name in roles.covariates if name not in constant)
+    sample = Sample(
+        data,
+        variables,
+        covariates,
+        set_by_arm,
+        aliases,
+        None if ids is None else ids[order],
+        constant=constant,
+        subgroups={name: values[order] for name, values in subgroups.items()},
+        entered=numbers(frame, roles.entered, "entered")[order] if roles.entered else None,
+    )
     if roles.code_lists:
         sample = replace(sample, codes=read_codes([frame[name] for name in roles.code_lists], order))
     return replace(sample, indicators=indicators, cluster_name=None if cluster is None else roles.cluster)
@@ -163,19 +181,14 @@ def _variables(frame: pl.DataFrame, roles: Roles, settings: Analysis, aliases: M
     for name in sorted(named & late - set(roles.covariates)):
         raise StudyError(f'A formula uses "{name}", which is an outcome. Remove it.')
     named = (named & set(frame.columns)) - {*aliases, *_OUTCOME_NAMES, *roles.time_varying}
-    grouping = (*settings.censoring_strata, *settings.subgroups)
-    names = [name for name in dict.fromkeys([*roles.covariates, *sorted(named), *grouping]) if name != "arm"]
+    wanted = [*roles.covariates, *sorted(named), *settings.censoring_strata]
+    names = [name for name in dict.fromkeys(wanted) if name != "arm"]
     series = [column(frame, name, "covariates") for name in names]
     for values in series:
         if not values.dtype.is_numeric() and values.n_unique() > MAX_LEVELS:
             raise DataError(
                 f'covariates: "{values.name}" is text with {values.n_unique():,} distinct values; the limit is '
                 f"{MAX_LEVELS}. Convert it to numbers, or group its values."
-            )
-        if values.name in roles.covariates and values.n_unique() == 1:
-            raise EstimationError(
-                f'covariates: "{values.name}" is constant, so its effect cannot be estimated. Remove it, or check '
-                "its codes, setting and window."
             )
     return series
 

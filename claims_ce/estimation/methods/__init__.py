@@ -1,8 +1,11 @@
-"""One method a file, each an `Estimator`. Bootstrap workers import these, so they load NumPy and SciPy alone."""
+"""One method a file, each an `Estimator` that owns its replicates, its tables and its diagnostics.
 
+Bootstrap workers import these, so whatever needs Polars is imported where it is used.
+"""
+
+from claims_ce.estimation.core.estimator import Estimator
 from claims_ce.estimation.methods.augmented import Augmented
 from claims_ce.estimation.methods.doubly_robust import DoublyRobust
-from claims_ce.estimation.methods.estimator import Estimator
 from claims_ce.estimation.methods.nonparametric import Nonparametric
 from claims_ce.estimation.methods.standardization import Standardization
 from claims_ce.estimation.methods.weighting import Weighting

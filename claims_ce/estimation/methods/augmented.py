@@ -10,18 +10,25 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from claims_ce.errors import EstimationError
+from claims_ce.estimation.core.estimator import Estimator, Laws, Value
+from claims_ce.estimation.core.identification import require_overlap, require_restricted
+from claims_ce.estimation.core.ranks import Points
 from claims_ce.estimation.inputs.basis import Basis
 from claims_ce.estimation.inputs.data import Array
 from claims_ce.estimation.inputs.outcome import Outcome
 from claims_ce.estimation.inputs.spans import periods_seen
-from claims_ce.estimation.methods.estimator import Estimator, Laws
-from claims_ce.estimation.methods.identification import require_overlap, require_restricted
-from claims_ce.estimation.methods.ranks import Points
 from claims_ce.estimation.models.calibration import Calibration, Losses
 from claims_ce.estimation.models.fitted import Fitted
+from claims_ce.estimation.uncertainty import influence
+from claims_ce.estimation.uncertainty.bootstrap import Runner
+from claims_ce.estimation.uncertainty.inference import Inference
+from claims_ce.estimation.uncertainty.intervals import Estimate
+from claims_ce.study.analysis import Analysis
 
 if TYPE_CHECKING:
     from claims_ce.estimation.models.catalogue import Catalogue
+    from claims_ce.support.diagnostics import Reading
+    from claims_ce.support.tables import Tables
 
 
 class Augmented(Estimator):
@@ -30,6 +37,7 @@ class Augmented(Estimator):
         "Augmented: weights for treatment and censoring, corrected by regressions on each person's history, with no "
         "model of how survival or cost is distributed"
     )
+    replicates_in_words = "replicates of the influence function"
 
     def build(self, models: "Catalogue") -> None:
         from claims_ce.estimation.models.flexible import FlexibleModels
@@ -46,7 +54,7 @@ class Augmented(Estimator):
         data, models, fitted = self.data, self.models, Fitted(counts)
         fitted.add_propensity(models.propensity())
         censoring = models.censoring()
-        for name, model in (({"censoring": censoring} if censoring else {}) | models.stopping()).items():
+        for name, model in (({"augmented_censoring": censoring} if censoring else {}) | models.stopping()).items():
             fitted.add_censoring(model, name)
         odds, members = self.treatment_weights(fitted.chances), self.target(fitted.chances)
         if not (self.groups @ members).all():
@@ -91,6 +99,28 @@ class Augmented(Estimator):
         # A penalty hides a group that never gets an arm. Without one, chance alone can part few people by many terms.
         require_overlap(self, fitted.chances, model, chances, fewest_absent=5 + len(model.names) / 2)
         return fitted
+
+    def with_replicates(self, fitted: Fitted, settings: Analysis, runner: Runner) -> Inference:
+        found = self.value(fitted, self.points[0], np.append(self.wtp, [0.0, np.inf]), exact=True)
+        value = Value(found.means, found.theta[..., :-2])
+        drawn, level = influence.replicates(self, value, settings.bootstrap, settings.seed), settings.level
+        means, nbs = Estimate(value.means, drawn.means, level), Estimate(value.theta, drawn.theta, level)
+        return Inference(self, fitted, means, nbs, None, found.theta[..., -2:], 0.0, [])
+
+    def own_outputs(
+        self, result: Inference, models: "Catalogue", primary_wtp: float
+    ) -> tuple["Tables", list["Reading"]]:
+        from claims_ce.estimation.outputs.robustness import robustness_tables
+
+        return robustness_tables(self, models.sample, result, primary_wtp), []
+
+    def own_support(self, fitted: Fitted, group: int) -> Iterator["Reading"]:
+        from claims_ce.support.diagnostics import Reading
+
+        for calibrated in self.calibrated if fitted.losses else ():
+            for name, own in zip(self.data.arms, calibrated[group], strict=False):
+                error = float(np.linalg.norm(own.weights))
+                yield Reading("unfollowed_share", max(own.unfollowed, 0.0), name, 2 * error)
 
     @property
     def basis(self) -> Basis:

@@ -4,17 +4,18 @@ from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
 from claims_ce.errors import EstimationError
+from claims_ce.estimation.core.estimator import Laws
 from claims_ce.estimation.inputs.data import Array
 from claims_ce.estimation.inputs.outcome import Outcome
-from claims_ce.estimation.methods.estimator import Estimator, Laws
+from claims_ce.estimation.methods.resampled import Resampled
 from claims_ce.estimation.models.fitted import Fitted
 
 if TYPE_CHECKING:
     from claims_ce.estimation.models.catalogue import Catalogue
 
 
-class Nonparametric(Estimator):
-    name, adjusts = "nonparametric", False
+class Nonparametric(Resampled):
+    name, adjusts, allows_censoring = "nonparametric", False, False
     in_words = "Nonparametric: the arms as observed, with no adjustment"
 
     def require_identified(self) -> None:

@@ -1,28 +1,33 @@
 """The paper's method: models of the effect and of cost predict everyone's outcome under each arm (its section 4.2)."""
 
 from collections.abc import Sequence
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, ClassVar
 
 import numpy as np
 
 from claims_ce.errors import StudyError
+from claims_ce.estimation.core.estimator import Laws
+from claims_ce.estimation.core.ranks import evenly_weighted
+from claims_ce.estimation.core.targets import BY_CHANCES
 from claims_ce.estimation.inputs.data import Array, Data
 from claims_ce.estimation.inputs.outcome import Outcome
-from claims_ce.estimation.methods.estimator import Estimator, Laws
-from claims_ce.estimation.methods.ranks import evenly_weighted
-from claims_ce.estimation.methods.targets import BY_CHANCES
+from claims_ce.estimation.methods.resampled import Resampled
 from claims_ce.estimation.models.fitted import Fitted
+from claims_ce.estimation.uncertainty.inference import Inference
 
 if TYPE_CHECKING:
     from claims_ce.estimation.models.catalogue import Catalogue
+    from claims_ce.support.diagnostics import Reading
+    from claims_ce.support.tables import Tables
 
 SCRAMBLES = 32
 FEWEST_DEATHS = 5  # in each arm of a subgroup
 
 
-class Standardization(Estimator):
+class Standardization(Resampled):
     name = "standardization"
     in_words = "Standardization: models of survival and cost predict each person's outcome under every arm"
+    refused_targets: ClassVar[tuple[str, ...]] = BY_CHANCES
 
     def require_identified(self) -> None:
         data = self.data
@@ -31,7 +36,7 @@ class Standardization(Estimator):
             "an outcome as the effect": data.named_effect is not None and not data.cost_only,
             "cost alone, with no survival times": data.cost_only and data.died is None,
             "a cost that ends before the horizon, or is below 0": data.cost_settled is not None or data.cost.min() < 0,
-            f'target = "{self.target_name}"': self.target_name in BY_CHANCES and type(self) is Standardization,
+            f'target = "{self.target_name}"': self.target_name in self.refused_targets,
         }
         for design in (design for design, present in unserved.items() if present):
             raise StudyError(
@@ -43,11 +48,11 @@ class Standardization(Estimator):
     def build(self, models: "Catalogue") -> None:
         super().build(models)
         self.models = models.outcomes()
+        self.follows_each_cost = models.settings.cost_model != "lognormal"
         if self.outcomes[2:] or self.data.cost_name != "cost":  # A named cost has a curve.
-            design = models.designer.person(models.designer.default("arm", *models.sample.covariates), "outcome")
-            # With the centre and the spread that put its terms on one scale.
-            self._terms = design, np.append(0.0, design.x[1:].mean(axis=1)), np.append(1.0, design.x[1:].std(axis=1))
-            said = "linear in the arm and the covariates; costs are scaled so that parts add up to the whole"
+            terms = models.designer.person(models.designer.default(*models.sample.covariates), "outcome").x[1:]
+            self._terms = (terms - terms.mean(axis=1, keepdims=True)) / terms.std(axis=1, keepdims=True)
+            said = "linear in the covariates within each arm; costs are scaled so that parts add up to the whole"
             models.words["Models of other outcomes"] = said
         # Sampling error falls as N^(-1/2) and simulation error as about draws^(-3/4), so this keeps their ratio.
         draws = models.settings.draws or max(1_024, int(1.5 * self.data.size ** (2 / 3)))
@@ -72,6 +77,15 @@ class Standardization(Estimator):
         self.order = fitted.outcomes.order()
         return fitted
 
+    def own_outputs(
+        self, result: Inference, models: "Catalogue", primary_wtp: float
+    ) -> tuple["Tables", list["Reading"]]:
+        from claims_ce.estimation.methods.distribution_check import distribution_check
+        from claims_ce.estimation.outputs.outcome_models import outcome_model_readings
+
+        table, gaps = distribution_check(self, result.fitted, models, primary_wtp)
+        return {"net_benefit_fit": table}, [*gaps, *outcome_model_readings(self, result)]
+
     def laws(self, fitted: Fitted, group: int, points: Array) -> Laws:
         return self.modelled_laws(fitted, fitted.counts * self.groups[group] * self.target(fitted.chances), points)
 
@@ -87,24 +101,27 @@ class Standardization(Estimator):
         return self.predicted(self.regressions(fitted, outcomes), target)
 
     def regressions(self, fitted: Fitted, outcomes: Sequence[Outcome]) -> Array:
-        """Term by outcome: least squares on the settled outcomes, weighted for censoring."""
-        (design, centre, spread), solvers, found = self._terms, {}, []
-        x = (design.x - centre[:, None]) / spread[:, None]
-        for outcome in outcomes:
-            if id(view := self.watched(outcome.settled)) not in solvers:
-                weighted = x * (fitted.counts * self.censoring_weights(fitted, view))
-                solvers[id(view)] = np.linalg.pinv(weighted @ x.T, 1e-12, hermitian=True), weighted
-            inverse, weighted = solvers[id(view)]
-            found.append(inverse @ (weighted @ outcome.values))
-        return np.transpose(found)
+        """Return arm by term by outcome: least squares on each arm's settled outcomes, weighted for censoring.
+
+        The arms share no slope, so one in which nobody has a kind of cost is predicted to have none.
+        """
+        found = np.empty((self.data.compared, 1 + len(self._terms), len(outcomes)))
+        views = [self.watched(each.settled) for each in outcomes]
+        for view in {id(each): each for each in views}.values():
+            places = [place for place, each in enumerate(views) if each is view]
+            values = np.column_stack([outcomes[place].values for place in places])
+            for arm, weights in enumerate(self.by_arm(fitted.counts * self.censoring_weights(fitted, view))):
+                rows = np.flatnonzero(weights)
+                shares, x, y = weights[rows] / weights.sum(), self._terms[:, rows], values[rows]
+                centred = x - (x @ shares)[:, None]
+                # A slight ridge gives no slope to a term that is constant in the arm.
+                slopes = np.linalg.solve((centred * shares) @ centred.T + 1e-9 * np.eye(len(x)), centred * shares @ y)
+                found[arm][:, places] = np.vstack([shares @ y - (x @ shares) @ slopes, slopes])
+        return found
 
     def predicted(self, coefficients: Array, weights: Array) -> Array:
-        """Arm by outcome, for these weighted people."""
-        design, centre, spread = self._terms
-        shares = weights / weights.sum()
-        x = np.tile(design.x @ shares, (self.data.compared, 1))
-        x[:, design.varying] = design.by_arm[..., 0] if design.by_arm.shape[-1] == 1 else design.by_arm @ shares
-        return (x - centre) / spread @ coefficients
+        """Return arm by outcome, for these weighted people."""
+        return np.append(1.0, self._terms @ weights / weights.sum()) @ coefficients
 
     def modelled_laws(self, fitted: Fitted, weights: Array, points: Array) -> Laws:
         """What the models give these weighted people under each arm."""

@@ -3,17 +3,18 @@
 from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
+from claims_ce.estimation.core.estimator import Laws
+from claims_ce.estimation.core.identification import require_overlap, require_restricted
 from claims_ce.estimation.inputs.data import Array
 from claims_ce.estimation.inputs.outcome import Outcome
-from claims_ce.estimation.methods.estimator import Estimator, Laws
-from claims_ce.estimation.methods.identification import require_overlap, require_restricted
+from claims_ce.estimation.methods.resampled import Resampled
 from claims_ce.estimation.models.fitted import Fitted
 
 if TYPE_CHECKING:
     from claims_ce.estimation.models.catalogue import Catalogue
 
 
-class Weighting(Estimator):
+class Weighting(Resampled):
     name, needs_horizon = "weighting", True
     in_words = "Weighting by propensity and censoring, with no outcome model"
 

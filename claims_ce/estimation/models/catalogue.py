@@ -191,7 +191,6 @@ class Catalogue:
         if "arm" in names_in(terms):
             raise StudyError("propensity_formula: the arm is what this model predicts. List covariates alone.")
         design = self.designer.person(self._with_levels(terms), "propensity")
-        require_full_rank(design.x, design.names, "propensity")
         self.words["Propensity model"] = f"multinomial logistic: {written or self._sum(*covariates)}"
         return PropensityModel(self.data.arms, self.data.arm, design.names, design.x)
 

@@ -46,10 +46,6 @@ class Fitted:
     def add(self, name: str, model: Any, fit: Fit, coefficients: Array) -> None:
         self.models[name], self.fits[name], self.coefficients[name] = model, fit, coefficients
 
-    def remove(self, *names: str) -> None:
-        for name in set(names) & set(self.models):
-            del self.models[name], self.fits[name], self.coefficients[name]
-
     def add_censoring(self, model: CensoringModel, name: str = "censoring") -> None:
         found = model.fit(self.counts, self.full.get(name))
         self.losses.append((model, found))

@@ -61,12 +61,6 @@ class SurvivalModel:
         )
         return self.law(fit, weights, exact=full is None)
 
-    def scores(self, beta: Array) -> Array:
-        """Parameter by person: the slope of each one's log-likelihood."""
-        scores = self.regression.x * FAMILIES[self.family].likelihood.slope(beta @ self.regression.x, self.died)
-        scores[-1] += self.died / beta[-1]
-        return scores
-
     def coefficients(self, beta: Array) -> Array:
         """Log time ratios, then the logarithm of each scale."""
         scale = 1 / beta[-1]
@@ -154,12 +148,6 @@ class SurvivalByArm(SurvivalModel):
 
     def fit(self, weights: Array, full: Fit | None) -> EffectLaw:
         return self.law(self.maximize(self.regression, self.died, weights, full), weights, exact=full is None)
-
-    def scores(self, beta: Array) -> Array:
-        (predictor, x), terms = self._linearized(beta), len(self.regression.x)
-        scores = x * FAMILIES[self.family].likelihood.slope(predictor, self.died)
-        scores[terms:] += self.members * self.died / beta[terms:, None]
-        return scores
 
     def coefficients(self, beta: Array) -> Array:
         terms = len(self.regression.x)

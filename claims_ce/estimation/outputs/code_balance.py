@@ -9,8 +9,8 @@ from claims_ce.estimation.inputs import codes
 from claims_ce.estimation.inputs.data import Array
 from claims_ce.estimation.inputs.sample import Sample
 from claims_ce.estimation.models.code_scores import FOLDS, CodeFit
-from claims_ce.estimation.outputs.diagnostics import Reading
 from claims_ce.estimation.outputs.tables import comparison_axis, grid
+from claims_ce.support.diagnostics import Reading
 
 _NAMED = 5
 

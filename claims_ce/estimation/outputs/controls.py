@@ -6,9 +6,9 @@ import numpy as np
 from scipy import special
 
 from claims_ce.estimation.inputs.data import Array
-from claims_ce.estimation.outputs.diagnostics import Reading
 from claims_ce.estimation.outputs.outcomes import means_of
 from claims_ce.estimation.uncertainty.inference import Inference
+from claims_ce.support.diagnostics import Reading
 
 _DRAWS = 4_000
 

@@ -11,6 +11,7 @@ from claims_ce.estimation.inputs.roles import arm_label
 from claims_ce.estimation.inputs.sample import Sample
 from claims_ce.estimation.models.families import FAMILIES
 from claims_ce.estimation.models.fitted import Fitted
+from claims_ce.estimation.outputs.outcomes import means_of
 from claims_ce.estimation.outputs.tables import arm_axis, grid
 from claims_ce.estimation.uncertainty.inference import Inference
 from claims_ce.support.tables import Tables
@@ -19,9 +20,7 @@ PERCENTILES = np.arange(1, 100)
 _MOST_WTP_VALUES = 51
 
 
-def descriptive_tables(
-    sample: Sample, result: Inference, described: Fitted, chances: Array, primary_wtp: float
-) -> Tables:
+def descriptive_tables(sample: Sample, result: Inference, chances: Array, primary_wtp: float) -> Tables:
     data = sample.data
     scores = [[np.percentile(row[data.arm == arm], PERCENTILES) for arm in range(data.compared)] for row in chances]
     scored = {"chance_of": arm_axis(data)["arm"]}
@@ -30,8 +29,8 @@ def descriptive_tables(
         "balance": _balance(sample, result.estimator.arm_weights(result.fitted, chances)),
         "overlap": grid([scored, arm_axis(data), {"percentile": PERCENTILES}], chance=scores[: data.compared]),
         "net_benefits": _net_benefits(result, primary_wtp),
-        **_survival(data, described),
-        **_costs(sample, result),
+        **_survival(data, result.fitted),
+        **_costs(result),
     }
 
 
@@ -99,8 +98,8 @@ def own_locations(data: Data, fitted: Fitted, arm: int) -> tuple[Array, float]:
     return spaced, float(law.scales[arm])
 
 
-def _survival(data: Data, described: Fitted) -> Tables:
-    model = described.models.get("survival")
+def _survival(data: Data, models: Fitted) -> Tables:
+    model = models.models.get("survival")
     if data.died is None:
         return {}
     at, curves = np.linspace(0, data.time.max(), 61), []
@@ -110,7 +109,7 @@ def _survival(data: Data, described: Fitted) -> Tables:
         observed = np.where((at <= times[-1]) | (survival[-1] == 0), np.append(1.0, survival)[passed], np.nan)
         fitted = np.full(len(at), np.nan)
         if model:
-            locations, scale = own_locations(data, described, arm)
+            locations, scale = own_locations(data, models, arm)
             fitted = 1 - FAMILIES[model.family].cdf((np.log(at[:, None]) - locations) / scale).mean(axis=1)
         curves.append((np.append(0, np.cumsum(deaths))[passed], observed, fitted))
     deaths, observed, fitted = np.swapaxes(curves, 0, 1)
@@ -122,9 +121,9 @@ def _survival(data: Data, described: Fitted) -> Tables:
     return tables
 
 
-def _costs(sample: Sample, result: Inference) -> Tables:
-    """Each arm as observed, weighted for censoring period by period, and not adjusted for covariates."""
-    data, fitted = sample.data, result.fitted
+def _costs(result: Inference) -> Tables:
+    """Each arm as observed, weighted for censoring period by period. The settings have their adjusted means too."""
+    data, fitted = result.data, result.fitted
     if data.cost_history is None:
         return {}
     weights = fitted.period_weights(np.arange(data.size)) if fitted.losses else np.ones_like(data.cost_history)
@@ -134,9 +133,12 @@ def _costs(sample: Sample, result: Inference) -> Tables:
         return members @ (weights * history) / (members @ weights)
 
     ends = {"time": np.minimum(data.period_ends, data.time.max())}
-    parts = {name: history for name, history in sample.cost_parts.items() if history.any()}
-    totals = np.reshape([by_period(history).sum(axis=1) for history in parts.values()], (len(parts), data.compared))
+    parts = [each for each in data.outcomes if each.is_part and each.history is not None]
+    settings = {"setting": [each.name.removeprefix("cost_") for each in parts]}
+    shape = (len(parts), data.compared)
+    observed = np.reshape([by_period(each.history).sum(axis=1) for each in parts], shape)  # type: ignore[arg-type]
+    adjusted = np.reshape([means_of(result, each).value for each in parts], shape)
     return {
         "cumulative_cost": grid([arm_axis(data), ends], mean_cost=by_period(data.cost_history).cumsum(axis=1)),
-        "cost_by_setting": grid([arm_axis(data), {"setting": list(parts)}], mean_cost=totals.T),
+        "cost_by_setting": grid([arm_axis(data), settings], mean_cost=observed.T, adjusted_mean_cost=adjusted.T),
     }

@@ -6,9 +6,9 @@ from dataclasses import replace
 import numpy as np
 import polars as pl
 
+from claims_ce.estimation.core.estimator import Estimator
 from claims_ce.estimation.inputs.data import Array, Data
 from claims_ce.estimation.inputs.outcome import Outcome
-from claims_ce.estimation.methods.estimator import Estimator
 from claims_ce.estimation.outputs.tables import arm_axis, grid
 from claims_ce.estimation.uncertainty.inference import Inference
 from claims_ce.estimation.uncertainty.intervals import Estimate
@@ -18,13 +18,14 @@ _MOST_POINTS = 25  # of a curve
 _EFFECT_COLUMNS = ("mean_effect", "delta_effect", "delta_effect_lower", "delta_effect_upper", "icer")
 
 
-def outcome_tables(result: Inference, parts: set[str]) -> Tables:
-    """The `parts` of the cost come last, after the whole, and have no curves."""
+def outcome_tables(result: Inference) -> Tables:
+    """The parts of the cost come last, after the whole, and have no curves."""
     data, estimator = result.data, result.estimator
     effect, cost = data.effect_and_cost
-    named = [effect] * (data.named_effect is not None and not data.cost_only)
-    named += [each for each in data.outcomes if each.name not in parts]
-    listed = [*named, cost, *(each for each in data.outcomes if each.name in parts)]
+    named = [effect] if data.named_effect and not data.cost_only else []
+    named += [each for each in data.outcomes if not each.is_part]
+    survival = [estimator.life_years] if estimator.life_years else []
+    listed = [*named, *survival, cost, *(each for each in data.outcomes if each.is_part)]
     curved = [each for each in named if not each.control]
     curves = _curves(result, [*curved, cost] if curved or data.cost_name != "cost" else [])
     rows = [_rows(data, each, means_of(result, each), affected(estimator, each.as_observed)) for each in listed]
@@ -40,13 +41,13 @@ def means_of(result: Inference, outcome: Outcome) -> Estimate:
     return means.mapped(lambda mean: outcome.per * mean[..., own] / mean[..., exposure])
 
 
-def affected(estimator: Estimator, outcome: Outcome) -> Array:
-    """For each arm, how many were seen to have the outcome's event, or any of its amount."""
+def affected(estimator: Estimator, outcome: Outcome, group: int = 0) -> Array:
+    """For each arm of a group, how many were seen to have the outcome's event, or any of its amount."""
     data, view = estimator.data, estimator.watched(outcome.settled)
     seen = outcome.values != 0
     if outcome.kind in ("time", "absence"):  # Its event is what keeps it from the greatest value.
         seen = view.complete & (outcome.values < np.asarray(outcome.bounds[1]) * (1 - 1e-9))
-    return np.bincount(data.arm, seen)[: data.compared]
+    return np.bincount(data.arm, seen * estimator.groups[group])[: data.compared]
 
 
 def _rows(data: Data, outcome: Outcome, means: Estimate, people: Array) -> pl.DataFrame:
@@ -87,7 +88,5 @@ def _curves(result: Inference, outcomes: list[Outcome]) -> Iterator[pl.DataFrame
 
 def without_effect(tables: Tables) -> Tables:
     """For a comparison of cost alone. The curves keep a row at a price of 0, where net benefit is cost saved."""
-    dearer = pl.col("delta_cost").sign().replace_strict({1.0: "costlier", -1.0: "cheaper"}, default="equal")
-    tables = tables | {"increments": tables["increments"].with_columns(quadrant=dearer)}
     unused = ("curves", "disagreements", "decisions", "dominance", "net_benefits", "net_benefit_fit")
     return {name: table.drop(_EFFECT_COLUMNS, strict=False) for name, table in tables.items() if name not in unused}

@@ -1,27 +1,32 @@
 """How strong an unmeasured confounder would have to be to undo the augmented method's conclusion.
 
-Let it explain a share y of what the covariates leave of the outcome, and a share d of what they leave of the arm. It
-can then move the estimate by at most S √(y d / (1 - d)), where S is the residual SD of the outcome times the root mean
-square of the weights (Cinelli and Hazlett 2020; Chernozhukov, Cinelli, Newey, Sharma and Syrgkanis 2022).
+Let it explain a share y of what the covariates leave of the outcome, and make up a share d of the mean square of the
+treatment weights that allow for it. It can then move the estimate by at most S √(y d / (1 - d)), where S is the
+outcome's residual SD in both arms together, times the root mean square of the weights (Chernozhukov, Cinelli, Newey,
+Sharma and Syrgkanis 2022). In a linear model, d is the share that it explains of the arm (Cinelli and Hazlett 2020).
 """
+
+from typing import TYPE_CHECKING
 
 import numpy as np
 import polars as pl
 
+from claims_ce.estimation.core.ranks import placements
 from claims_ce.estimation.inputs.basis import make_basis
 from claims_ce.estimation.inputs.data import Array
 from claims_ce.estimation.inputs.sample import Sample
-from claims_ce.estimation.methods.augmented import Augmented
-from claims_ce.estimation.methods.ranks import placements
 from claims_ce.estimation.uncertainty.inference import Inference
 from claims_ce.support.tables import Tables
 
+if TYPE_CHECKING:
+    from claims_ce.estimation.methods.augmented import Augmented
+
 _MOST_PEOPLE = 25_000  # of an arm, for the regressions
+_NEARLY_ALL = 0.99  # A confounder that explains all of the arm could do anything.
 
 
-def robustness_tables(sample: Sample, result: Inference, primary_wtp: float) -> Tables:
-    estimator, data = result.estimator, result.data
-    assert isinstance(estimator, Augmented)
+def robustness_tables(estimator: "Augmented", sample: Sample, result: Inference, primary_wtp: float) -> Tables:
+    data = result.data
     arms, wtp = estimator.calibrations[0], sorted({result.wtp[0], primary_wtp})
     laws = [estimator.points_of(each) for each in arms]
     placed = {value: placements(laws, value) for value in wtp}
@@ -32,8 +37,10 @@ def robustness_tables(sample: Sample, result: Inference, primary_wtp: float) -> 
         step = -(-max(len(each.people) for each in pair) // _MOST_PEOPLE)
         people = np.sort(np.concatenate([each.people for each in pair]))[::step]
         treated, (x, owners) = 1.0 * (data.arm[people] == arm), _terms(sample, people)
-        by_arm = _Regression(x, np.ones(len(people)), owners).shares(treated)
+        of_arm = _Regression(x, np.ones(len(people)), owners).shares(treated)
+        of_weights = _shares_of_weights(x, np.array(owners), treated > 0)
         outcomes = _Regression(np.vstack([x, treated]), censoring[people], owners)
+        mean_square = sum(len(each.people) for each in pair) * sum(each.arm_weights @ each.arm_weights for each in pair)
         for value in wtp:
             ranks = np.zeros(data.size)
             for one, other in ((arm, 0), (0, arm)):
@@ -44,12 +51,7 @@ def robustness_tables(sample: Sample, result: Inference, primary_wtp: float) -> 
                 "nmb": (result.nmb[place], 0.0, value * data.effect - data.cost),
             }
             for name, (estimate, null, y) in measures.items():
-                squares = outcomes.residuals(y[people]) ** 2
-                variances = [(own := side * censoring[people]) @ squares / own.sum() for side in (treated, 1 - treated)]
-                size = sum(len(each.people) for each in pair)
-                scale = np.sqrt(
-                    size * sum(v * each.arm_weights @ each.arm_weights for v, each in zip(variances, pair, strict=True))
-                )
+                scale = np.sqrt(mean_square * outcomes.weights @ outcomes.residuals(y[people]) ** 2)
                 gap = np.maximum(np.maximum(estimate.lower - null, null - estimate.upper), 0)
                 key = {"arm": data.arms[arm], "reference": data.arms[0], "measure": name, "wtp": float(value)}
                 shares = {
@@ -58,12 +60,41 @@ def robustness_tables(sample: Sample, result: Inference, primary_wtp: float) -> 
                 }
                 needed.append(key | shares)
                 for covariate, share in outcomes.shares(y[people]).items():
-                    bias = float(scale * np.sqrt(share * by_arm[covariate] / (1 - by_arm[covariate])))
-                    measured.append(
-                        key
-                        | {"covariate": covariate, "arm_share": by_arm[covariate], "outcome_share": share, "bias": bias}
-                    )
+                    own = {"covariate": covariate, "arm_share": of_arm[covariate], "outcome_share": share}
+                    d = _upper_limit(max(of_arm[covariate], of_weights[covariate], 0.0), len(people))
+                    measured.append(key | own | _as_strong(d, _upper_limit(share, outcomes.size), scale))
     return {"robustness": pl.DataFrame(needed), "covariate_strength": pl.DataFrame(measured)}
+
+
+def _upper_limit(share: float, people: float) -> float:
+    """Return an explained share plus two standard errors. A bound from the share itself would fail half the time."""
+    return float(min(share + 4 * (1 - share) * np.sqrt(share / people), _NEARLY_ALL))
+
+
+def _as_strong(of_arm: float, of_outcome: float, scale: float) -> dict[str, float]:
+    """Return the shares and the bias of a confounder that is as strong as a covariate with these shares.
+
+    They exceed the covariate's own. Less is left to explain once the covariate is known, and within an arm the two are
+    correlated, which hides a part of the covariate's effect (Cinelli and Hazlett 2020, section 4.4).
+    """
+    d = min(of_arm / (1 - of_arm), _NEARLY_ALL)
+    y = min((1 + d) / (1 - d) * of_outcome / (1 - of_outcome), 1.0)
+    return {"confounder_arm_share": d, "confounder_outcome_share": y, "bias": float(scale * np.sqrt(y * d / (1 - d)))}
+
+
+def _shares_of_weights(x: Array, owners: Array, is_treated: Array) -> dict[str, float]:
+    """Return each covariate's share of the mean square of the least weights that balance both arms' terms.
+
+    A rare trait that all but rules out an arm explains little of the arm, and much of this.
+    """
+    arms = [x[:, members] for members in (is_treated, ~is_treated)]
+    grams, target = [own @ own.T + np.diag(1.0 * (owners != "")) for own in arms], x.mean(axis=1)
+
+    def sum_of_squares(kept: Array) -> float:
+        return float(sum(target[kept] @ np.linalg.solve(gram[np.ix_(kept, kept)], target[kept]) for gram in grams))
+
+    whole = sum_of_squares(np.ones(len(x), bool))
+    return {str(name): 1 - sum_of_squares(owners != name) / whole for name in set(owners) - {""}}
 
 
 def _equal_share(distance: Array, scale: float) -> float:

@@ -64,7 +64,7 @@ def main_tables(result: Inference) -> Tables:
         "nmb": grid(axes, estimate=nmb.value, se=nmb.se, lower=nmb.lower, upper=nmb.upper, p_value=nmb.p_value(0)),
         "ceac": grid(axes, probability=(nmb.replicates > 0).sum(axis=0) / np.float64(len(nmb.replicates))),
         "bands": grid(axes, nbs_lower=nbs_band[0], nbs_upper=nbs_band[1], nmb_lower=nmb_band[0], nmb_upper=nmb_band[1]),
-        "increments": _increments(result),
+        "increments": increments(result),
         "arms": _arms(data, result.estimator.watched(data.cost_settled).complete, means.value),
         "replicates": grid(
             [{"replicate": np.arange(len(means.replicates)) + 1}, arm_axis(data)],
@@ -87,8 +87,8 @@ def _arms(data: Data, complete: Array, means: Array) -> pl.DataFrame:
     )
 
 
-def _increments(result: Inference) -> pl.DataFrame:
-    gains = result.increments[0, : result.data.compared - 1]
+def increments(result: Inference, group: int = 0) -> pl.DataFrame:
+    gains = result.increments[group, : result.data.compared - 1]
     effect, cost = gains[:, 0], gains[:, 1]
     trade_off = effect.value * cost.value > 0
     quadrant = np.select(
@@ -96,6 +96,8 @@ def _increments(result: Inference) -> pl.DataFrame:
         ["more effective, costlier", "less effective, cheaper", "equal", "dominant"],
         "dominated",
     )
+    if result.data.cost_only:
+        quadrant = np.select([cost.value > 0, cost.value < 0], ["costlier", "cheaper"], "equal")
     return grid(
         [comparison_axis(result.data)],
         **effect.columns("delta_effect"),

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from claims_ce.estimation.core.estimator import Estimator
 from claims_ce.estimation.inputs.data import Array
-from claims_ce.estimation.methods.estimator import Estimator
 
 _MAX_REDRAWS = 1_000
 

@@ -2,8 +2,8 @@
 
 import numpy as np
 
+from claims_ce.estimation.core.estimator import Estimator
 from claims_ce.estimation.inputs.data import Array
-from claims_ce.estimation.methods.estimator import Estimator
 
 
 def effective_clusters(estimator: Estimator) -> Array:

@@ -5,11 +5,9 @@ from functools import cache, cached_property, partial
 
 import numpy as np
 
+from claims_ce.estimation.core.estimator import Estimator, Value
 from claims_ce.estimation.inputs.data import Array, Data
-from claims_ce.estimation.methods.augmented import Augmented
-from claims_ce.estimation.methods.estimator import Estimator, Value
 from claims_ce.estimation.models.fitted import Fitted
-from claims_ce.estimation.uncertainty import influence
 from claims_ce.estimation.uncertainty.bootstrap import Runner, Task
 from claims_ce.estimation.uncertainty.clusters import widening
 from claims_ce.estimation.uncertainty.intervals import Estimate
@@ -65,18 +63,23 @@ def point_values(estimator: Estimator, fitted: Fitted, wtp: Array) -> Value:
 
 
 def infer(estimator: Estimator, settings: Analysis, runner: Runner) -> Inference:
-    fitted = estimator.fit_everyone()
-    if isinstance(estimator, Augmented):
-        result = _from_influence(estimator, fitted, settings)
-    else:
-        result = _from_resamples(estimator, fitted, settings, runner)
+    result = estimator.with_replicates(estimator.fit_everyone(), settings, runner)
     outcomes, nbs = result.means, result.nbs
     if estimator.data.cluster is not None:
         factors = widening(estimator, settings.bootstrap, settings.seed)
         outcomes, nbs = outcomes.widened(factors).mapped(estimator.possible), nbs.widened(factors)
+    outcomes = outcomes.mapped(partial(_with_parts_adding_up, estimator=estimator))
     outcomes = outcomes.mapped(partial(_without_rounding, estimator=estimator))
     nbs = nbs.mapped(lambda nbs: np.where(abs(nbs - 0.5) < ROUNDING, 0.5, np.clip(nbs, 0, 1)))
     return replace(result, means=outcomes[..., :2], nbs=nbs, outcomes=outcomes)
+
+
+def _with_parts_adding_up(means: Array, estimator: Estimator) -> Array:
+    """Scale the parts of the cost to the whole. They miss it only where one of them was held at 0."""
+    parts, means = [place for place, each in enumerate(estimator.outcomes) if each.is_part], means.copy()
+    total = means[..., parts].sum(axis=-1, keepdims=True)
+    means[..., parts] *= np.divide(means[..., 1:2], total, out=np.ones_like(total), where=total > 0)
+    return means
 
 
 def _without_rounding(means: Array, estimator: Estimator) -> Array:
@@ -88,15 +91,7 @@ def _without_rounding(means: Array, estimator: Estimator) -> Array:
     return means
 
 
-def _from_influence(estimator: Augmented, fitted: Fitted, settings: Analysis) -> Inference:
-    found = estimator.value(fitted, estimator.points[0], np.append(estimator.wtp, [0.0, np.inf]), exact=True)
-    value = Value(found.means, found.theta[..., :-2])
-    drawn = influence.replicates(estimator, value, settings.bootstrap, settings.seed)
-    means, nbs = Estimate(value.means, drawn.means, settings.level), Estimate(value.theta, drawn.theta, settings.level)
-    return Inference(estimator, fitted, means, nbs, None, found.theta[..., -2:], 0.0, [])
-
-
-def _from_resamples(estimator: Estimator, fitted: Fitted, settings: Analysis, runner: Runner) -> Inference:
+def from_resamples(estimator: Estimator, fitted: Fitted, settings: Analysis, runner: Runner) -> Inference:
     point = cache(lambda: point_values(estimator, fitted, np.append(estimator.wtp, [0.0, np.inf])))
     task = Task(estimator, settings.seed)
     replicates = runner(task, settings.bootstrap, point) if settings.bootstrap else []

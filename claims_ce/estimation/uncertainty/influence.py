@@ -4,15 +4,18 @@ The multipliers are standard exponential less 1, as in the Bayesian bootstrap, s
 """
 
 from collections.abc import Iterator, Sequence
+from typing import TYPE_CHECKING
 
 import numpy as np
 from scipy import sparse
 
+from claims_ce.estimation.core.estimator import Value
+from claims_ce.estimation.core.ranks import placements
 from claims_ce.estimation.inputs.data import Array
-from claims_ce.estimation.methods.augmented import Augmented
-from claims_ce.estimation.methods.estimator import Value
-from claims_ce.estimation.methods.ranks import placements
 from claims_ce.estimation.models.calibration import Calibration
+
+if TYPE_CHECKING:
+    from claims_ce.estimation.methods.augmented import Augmented
 
 _POOLS = (
     4_096  # More people or clusters than this share multipliers, at random. That gives a standard error an error of 1%.
@@ -24,7 +27,7 @@ _REPLICATES_AT_ONCE = 250
 class Influence:
     """The influence of pools of people on one group's estimates. The pools are the last axis of each result."""
 
-    def __init__(self, estimator: Augmented, group: int, seed: int) -> None:
+    def __init__(self, estimator: "Augmented", group: int, seed: int) -> None:
         self.estimator, self.calibrations, size = estimator, estimator.calibrations[group], estimator.data.size
         cluster = np.arange(size) if estimator.data.cluster is None else estimator.data.cluster
         self.group, self.pools = group, min(cluster.max() + 1, _POOLS)
@@ -71,7 +74,7 @@ class Influence:
         return np.array([found[arm, other] - found[other, arm] for arm, other in data.pairs])
 
 
-def replicates(estimator: Augmented, value: Value, count: int, seed: int) -> Value:
+def replicates(estimator: "Augmented", value: Value, count: int, seed: int) -> Value:
     """Replicate k depends on the seed and k alone."""
     means, theta = np.empty((count, *value.means.shape)), np.empty((count, *value.theta.shape))
     for group in range(len(estimator.groups) * bool(count)):
@@ -85,7 +88,9 @@ def replicates(estimator: Augmented, value: Value, count: int, seed: int) -> Val
     return Value(estimator.possible(value.means + means), np.clip(value.theta + theta, 0, 1))
 
 
-def _multipliers(estimator: Augmented, pools: int, count: int, seed: list[int]) -> Iterator[tuple[slice, Array, Array]]:
+def _multipliers(
+    estimator: "Augmented", pools: int, count: int, seed: list[int]
+) -> Iterator[tuple[slice, Array, Array]]:
     """For some replicates at a time: a multiplier for each pool, and for each arm's two unseen people."""
     generator, arms = np.random.default_rng(seed), estimator.data.arms[: estimator.data.compared]
     by_name = np.argsort(np.argsort(arms))  # which does not depend on the reference

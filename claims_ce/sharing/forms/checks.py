@@ -4,8 +4,11 @@ import re
 from collections.abc import Iterator
 
 from claims_ce.sharing.floors import Floors
-from claims_ce.sharing.rounding import Row, to_digits
+from claims_ce.sharing.rounding import Row, to_digits, without_numbers
+from claims_ce.support.findings import message_of
 from claims_ce.support.resources import read_yaml
+
+_NOT_OF_PEOPLE = ("files", "days", "months", "patterns", "keys")
 
 
 def attrition(floors: Floors, rows: list[Row]) -> Iterator[Row]:
@@ -28,6 +31,8 @@ def findings(floors: Floors, rows: list[Row]) -> Iterator[Row]:
             share_of, whole = ("the cohort", steps[-1]) if table == "cohort" else ("people in the data", steps[0])
         part, whole = floors.counts.rounded(row["rows"]), floors.counts.rounded(whole)
         share = to_digits(part / whole, 2) if part and whole else None
+        # A message keeps its number of files, days and the like, which are nobody's.
+        row = row | {"message": row["message"] if unit in _NOT_OF_PEOPLE else message_of(row | {"rows": None})}
         yield row | {"share": share, "share_of": share_of if whole else None, "suppressed": bool(whole) and not part}
 
 
@@ -42,9 +47,31 @@ def diagnostics(floors: Floors, rows: list[Row]) -> Iterator[Row]:
             shown["threshold"] = to_digits(threshold, 1) if has_estimates else None
         if check.get("counts_people") and value is not None:
             shown["value"] = floors.counts.rounded(value)
-            if floors.counts.is_small(value):
+            # Where enough people have a complete cost, a small weighted number of them is no count.
+            is_count = not check.get("weighted") or floors.benefit_reach(floors.compared, 0) is None
+            if floors.counts.is_small(value) and is_count:
                 shown |= _verdict_on_few(check, value, floors.counts.floor)
+        if "{size}" in check["problem"]:
+            shown["message"] = without_numbers(row["message"])
         yield row | shown
+
+
+def cautions(floors: Floors, rows: list[Row]) -> Iterator[Row]:
+    """A scenario's or a level's cautions leave without the diagnostics that count people, which would bound a count."""
+    counting = {name for name, check in read_yaml("schemas/diagnostics").items() if check.get("counts_people")}
+    for row in rows:
+        names = [name for name in (row["cautions"] or "").split(", ") if name not in counting]
+        yield row | {"cautions": ", ".join(names)}
+
+
+def levels(floors: Floors, rows: list[Row]) -> Iterator[Row]:
+    """A level that was refused looks like one that is withheld, since the two have different limits."""
+    return (row | {"suppressed": row["refusal"] is not None} for row in cautions(floors, rows))
+
+
+def level_differences(floors: Floors, rows: list[Row]) -> Iterator[Row]:
+    """A refused level has no rows here, so neither has one that is withheld."""
+    return (row for row in rows if floors.benefit_reach(floors.groups_of(row), 0) is not None)
 
 
 def _verdict_on_few(check: Row, count: float, floor: int) -> Row:

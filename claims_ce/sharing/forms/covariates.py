@@ -94,5 +94,6 @@ def with_small_cells(floors: Floors) -> set[str]:
 
 def covariate_strength(floors: Floors, rows: list[Row]) -> Iterator[Row]:
     """How much a category explains of the arm is a function of its counts, so none of them may be small."""
-    small, withheld = with_small_cells(floors), dict.fromkeys(("arm_share", "outcome_share", "bias"))
+    shares = ("arm_share", "outcome_share", "confounder_arm_share", "confounder_outcome_share")
+    small, withheld = with_small_cells(floors), dict.fromkeys((*shares, "bias"))
     return (row | withheld if row["covariate"] in small else row for row in rows)

@@ -52,7 +52,7 @@ def _quantiles(floors: Floors, rows: list[Row], column: str, people: int, least_
 
 def net_benefits(floors: Floors, rows: list[Row]) -> Iterator[Row]:
     """Only the primary WTP leaves. One person's net benefit at many of them would give their cost."""
-    wtp = floors.tables["runs"]["primary_wtp"][0]
+    wtp = floors.primary_wtp
     if floors.benefit_reach(floors.compared, wtp) is not None:
         for arm, own in groupby((row for row in rows if row["wtp"] == wtp), lambda row: row["arm"]):
             yield from _quantiles(floors, list(own), "net_benefit", floors.count(Group(arm), "cost"))

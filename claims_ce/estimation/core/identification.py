@@ -5,12 +5,12 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from claims_ce.errors import EstimationError, StudyError
+from claims_ce.estimation.core.targets import membership
 from claims_ce.estimation.inputs.data import Array, Data
-from claims_ce.estimation.methods.targets import membership
 from claims_ce.estimation.models.propensity import RARE, PropensityModel, poor_overlap, rarity
 
 if TYPE_CHECKING:
-    from claims_ce.estimation.methods.estimator import Estimator
+    from claims_ce.estimation.core.estimator import Estimator
 
 MOST_RARE, MOST_IMPOSSIBLE = 0.2, 0.01  # shares of the target
 _IMPOSSIBLE = 1e-5
@@ -20,9 +20,11 @@ def require_restricted(data: Data, method: str) -> None:
     if data.needs_extrapolation and (data.stops.any() or (data.named_effect and not data.cost_only)):
         raise StudyError("horizon: missing. With censoring, outcomes are estimated up to a time. Give that time.")
     if data.needs_extrapolation:
+        restricted = "give a horizon" if data.horizon == np.inf else 'leave out life_years = "lifetime"'
         raise StudyError(
-            f'method = "{method}" cannot identify lifetime life-years from censored data. Use method = '
-            '"standardization", which extrapolates, or ask for life-years restricted to a horizon.'
+            f"The {method} method cannot identify lifetime life-years from censored data. Add "
+            'method = "standardization", which extrapolates by its models. For life-years up to a time, which is '
+            f"another question, {restricted}."
         )
 
 

@@ -4,7 +4,7 @@ A resample is the number of times that each person was drawn, so no data are eve
 """
 
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from hashlib import blake2b
@@ -13,18 +13,23 @@ from typing import TYPE_CHECKING, ClassVar
 import numpy as np
 
 from claims_ce.errors import EstimationError
+from claims_ce.estimation.core import targets
+from claims_ce.estimation.core.partitioned import partitioned_means
+from claims_ce.estimation.core.ranks import Points, quick_separation, separation
 from claims_ce.estimation.inputs.data import Array, Data
 from claims_ce.estimation.inputs.follow_up import beyond_follow_up, reaches_horizon, watched
 from claims_ce.estimation.inputs.outcome import Outcome
-from claims_ce.estimation.methods import targets
-from claims_ce.estimation.methods.partitioned import partitioned_means
-from claims_ce.estimation.methods.ranks import Points, quick_separation, separation
 from claims_ce.estimation.models.censoring import CensoringModel
 from claims_ce.estimation.models.fitted import Fitted
 from claims_ce.estimation.models.newton import Fit
+from claims_ce.study.analysis import Analysis, excess_of_replicates
 
 if TYPE_CHECKING:
     from claims_ce.estimation.models.catalogue import Catalogue
+    from claims_ce.estimation.uncertainty.bootstrap import Runner
+    from claims_ce.estimation.uncertainty.inference import Inference
+    from claims_ce.support.diagnostics import Reading
+    from claims_ce.support.tables import Tables
 
 FEWEST_COMPLETE = 10  # in each arm of a subgroup
 
@@ -42,21 +47,38 @@ class Estimator(ABC):
 
     name: ClassVar[str]
     in_words: ClassVar[str]
+    replicates_in_words: ClassVar[str]
     adjusts: ClassVar[bool] = True  # Otherwise the arms are taken as randomized, and resampled apart.
     needs_horizon: ClassVar[bool] = False  # Someone in each arm must be followed to it.
+    allows_censoring: ClassVar[bool] = True
+    follows_each_cost = True  # One extreme cost moves the mean by its full weight.
 
     def __init__(self, models: "Catalogue") -> None:
         self.data, self.groups = models.data, models.groups  # group by person, 0 or 1
         self.wtp, self.target_name = np.array(models.settings.wtp), models.settings.target
+        self.life_years = self._life_years() if models.further else None
         others = self.data.outcomes if models.further else ()
+        others += (self.life_years,) if self.life_years else ()
         self.outcomes = (*self.data.effect_and_cost, *others, *(each.exposure for each in others if each.exposure))
         self._watched: dict[bytes, Data] = {}
         self.paired = self.watched(self.data.settled)
         self.points = np.zeros((1, 4, 0))  # scramble by dimension by draw, for a method that draws
         self.full: dict[str, Fit] = {}
         self.losses: dict[str, CensoringModel] = {}
+        comparisons = len(self.groups) * len(self.data.pairs)
+        if excess := excess_of_replicates(models.settings.bootstrap, len(self.wtp), comparisons):
+            raise EstimationError(excess)
         self.require_identified()
         self.build(models)
+
+    def _life_years(self) -> Outcome | None:
+        """Return survival as one more outcome, if it is not the effect, somebody dies, and the method can tell it."""
+        data = self.data
+        if data.has_life_years or not data.died_in_horizon.any():
+            return None
+        arms = (data.arm == arm for arm in range(data.compared))
+        is_identified = self.allows_censoring and all(reaches_horizon(data, members) for members in arms)
+        return data.life_years if data.complete.all() or (data.horizon < np.inf and is_identified) else None
 
     def build(self, models: "Catalogue") -> None:
         if censoring := models.censoring():
@@ -86,10 +108,10 @@ class Estimator(ABC):
             self._require_followed(view)
         if (cluster := self.data.cluster) is not None:
             for arm, name in enumerate(self.data.arms[: self.data.compared]):
-                if any(np.ptp(cluster[(self.data.arm == arm) & (group > 0)]) == 0 for group in self.groups):
+                if np.ptp(cluster[self.data.arm == arm]) == 0:
                     raise EstimationError(
-                        f'cluster: the arm "{name}", or a subgroup of it, lies in a single cluster, so its difference '
-                        "cannot be told from that cluster's. Supply more clusters."
+                        f'cluster: the arm "{name}" lies in a single cluster, so its difference cannot be told from '
+                        "that cluster's. Supply more clusters."
                     )
 
     def _require_followed(self, data: Data) -> None:
@@ -109,6 +131,8 @@ class Estimator(ABC):
     @classmethod
     def lack(cls, data: Data, members: Array) -> str | None:
         """What these people, one arm of a subgroup, have too little of."""
+        if data.cluster is not None and len(set(data.cluster[members])) == 1:
+            return "a single cluster"
         data = watched(data, data.settled, [members])
         if data.complete[members].sum() < FEWEST_COMPLETE:
             return f"fewer than {FEWEST_COMPLETE} complete costs"
@@ -128,6 +152,20 @@ class Estimator(ABC):
         return fitted
 
     @abstractmethod
+    def with_replicates(self, fitted: Fitted, settings: Analysis, runner: "Runner") -> "Inference":
+        """Return the estimates of this fit to everyone, with their replicates."""
+
+    def own_outputs(
+        self, result: "Inference", models: "Catalogue", primary_wtp: float
+    ) -> tuple["Tables", list["Reading"]]:
+        """Return the tables and the diagnostics that this method adds to those that every method has."""
+        return {}, []
+
+    def own_support(self, fitted: Fitted, group: int) -> Iterable["Reading"]:
+        """Return this method's own diagnostics of whether a group has enough people and follow-up."""
+        return ()
+
+    @abstractmethod
     def laws(self, fitted: Fitted, group: int, points: Array) -> Laws: ...
 
     @abstractmethod
@@ -141,6 +179,8 @@ class Estimator(ABC):
             arms, arm_means = self.laws(fitted, group, points)
             others = [self.means(fitted, group, self.outcomes[2:], arm_means[:, 1])] if self.outcomes[2:] else []
             means.append(np.hstack([arm_means, *others]))
+            # Signed weights and linear models can carry a mean past what anyone had. Only a lifetime may lie there.
+            means[-1][:, 1:] = self.possible(means[-1])[:, 1:]
             theta.append(np.clip(rank(arms, self.data.pairs, self.wtp if wtp is None else wtp), 0, 1))
         return Value(np.array(means), np.array(theta))
 

@@ -8,25 +8,25 @@ from dataclasses import replace
 import numpy as np
 import polars as pl
 
+from claims_ce.estimation.core.ranks import Points, evenly_weighted, separation
 from claims_ce.estimation.inputs.data import Array, Data, discounted
 from claims_ce.estimation.inputs.follow_up import reaches_horizon
 from claims_ce.estimation.inputs.formulas import Designer
 from claims_ce.estimation.methods.augmented import Augmented
-from claims_ce.estimation.methods.ranks import Points, evenly_weighted, separation
 from claims_ce.estimation.methods.standardization import Standardization
 from claims_ce.estimation.models.catalogue import Catalogue
 from claims_ce.estimation.models.fitted import Fitted
-from claims_ce.estimation.outputs.diagnostics import Reading
 from claims_ce.estimation.outputs.tables import arm_axis, grid
 from claims_ce.estimation.uncertainty.influence import Influence
 from claims_ce.study.formula import formula_variables
+from claims_ce.support.diagnostics import Reading
 
 PERCENTILES = np.arange(5, 100, 5)
 # In standard errors of the observed side. The first is the limit for the largest of a hundred or more gaps.
 _SHARE_CHANCE, _NBS_CHANCE = 3.5, 2.5
 
 
-def model_fit(
+def distribution_check(
     estimator: Standardization, fitted: Fitted, models: Catalogue, primary_wtp: float
 ) -> tuple[pl.DataFrame, list[Reading]]:
     data, limit = estimator.data, _seen_until(estimator.data)

@@ -14,8 +14,8 @@ import polars as pl
 from scipy.interpolate import PchipInterpolator
 
 from claims_ce.errors import EstimationError, StudyError, suggest
+from claims_ce.estimation.core.ranks import evenly_weighted, quick_separation
 from claims_ce.estimation.inputs.data import Array, Data
-from claims_ce.estimation.methods.ranks import evenly_weighted, quick_separation
 from claims_ce.estimation.models.cost import PositiveLaw
 from claims_ce.estimation.models.families import FAMILIES
 from claims_ce.estimation.models.newton import Fit, Regression, expit

@@ -1,0 +1,45 @@
+"""Names the question that a run asks, so that estimates are compared over time only where they answer the same one."""
+
+import hashlib
+import json
+from collections.abc import Mapping
+from typing import Any
+
+# The sections that ask the question, each with its keys that do not: where the data lie and how they are spelt, how far
+# they reach, how precisely the answer is worked out, and what is estimated beside it.
+_SECTIONS = {
+    "source": (
+        *("path", "url", "schema", "catalog", "files", "headers"),
+        *("encoding", "date_order", "two_digit_years_from", "decimal"),
+    ),
+    "codes": (),
+    "events": (),
+    "cohort": (),
+    "treatment": (),
+    "covariates": (),
+    "time_varying": (),
+    "follow_up": ("data_end",),
+    "outcomes": (),
+    "cost": (),
+    "valuation": (),
+    "analysis": ("wtp", "bootstrap", "draws", "level", "seed", "cross_check", "subgroups", "confounder"),
+}
+
+
+def question_of(settings: Mapping[str, Any]) -> str:
+    """Return a short hash of a run's settings, as `runs.settings` has them."""
+    asked = {
+        section: {key: value for key, value in (settings.get(section) or {}).items() if key not in left_out}
+        for section, left_out in _SECTIONS.items()
+    }
+    return hashlib.sha256(json.dumps(_what_is_set(asked), sort_keys=True).encode()).hexdigest()[:12]
+
+
+def _what_is_set(value: Any) -> Any:
+    """Leave out the keys that are unset, so that a release with more keys gives the same hash."""
+    if isinstance(value, list):
+        return [_what_is_set(each) for each in value]
+    if not isinstance(value, Mapping):
+        return value
+    kept = {key: _what_is_set(each) for key, each in value.items()}
+    return {key: each for key, each in kept.items() if each is not False and each not in (None, [], {})}
