@@ -2,6 +2,7 @@
 # A value past `warn` or `fail` gets that status. A value is shared only if `digits` says how
 # precisely. `counts_people` marks one that is a number of people.
 # `weighted` marks a weighted such number. `of_cohort` marks a check that is made when the cohort is built.
+# A figure in parentheses, "(by about {size})", is left out when the message is shared.
 # A failure is logged for Python callers, and with `logged` a warning is too.
 balance:
   warn: 0.1
@@ -65,14 +66,14 @@ one_person_cost:
   warn: 2
   fail: 5
   means: How far one person, or one cluster, moves an extra cost, in standard errors without the three who move it most. It fails only past a tenth of the estimate.
-  problem: One person or cluster moves the extra cost of the arm "{where}" by about {size}, which is more than all the others leave in doubt.
+  problem: One person or cluster moves the extra cost of the arm "{where}" by more than all the others leave in doubt (by about {size}).
   advice: Check that person's claims. If they are right, set cap under [cost], as a stop-loss does, or clip the column of costs that you pass to estimate.
 one_person_effect:
   logged: true
   warn: 2
   fail: 5
   means: The same for an effect that is not life-years.
-  problem: One person or cluster moves the extra effect of the arm "{where}" by about {size}, which is more than all the others leave in doubt.
+  problem: One person or cluster moves the extra effect of the arm "{where}" by more than all the others leave in doubt (by about {size}).
   advice: Check that person's data. If they are right, use an effect that is bounded, such as an outcome of kind "flag" or "time".
 negative_controls:
   digits: 1

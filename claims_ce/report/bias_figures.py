@@ -7,7 +7,6 @@ import polars as pl
 
 from claims_ce.errors import StudyError
 from claims_ce.report.canvas import GREY, GUIDE, INK, Canvas, finite
-from claims_ce.study.analysis import NO_EFFECT
 
 _NAMED = 4  # covariates
 _MOST_VECTOR_DOTS = 1_500
@@ -90,6 +89,6 @@ def robustness(canvas: Canvas, measure: str = "nbs") -> None:
                 ha="left" if side > 0 else "right",
             )
     canvas.key("for the interval", color=GREY, linestyle="--")
-    what = {"nbs": "rank of ", "nmb": ""}[measure] + ("cost" if canvas.effect == NO_EFFECT else f"net benefit {where}")
+    what = {"nbs": "rank of ", "nmb": ""}[measure] + (f"net benefit {where}" if where else "cost")
     canvas.label("Share of the treatment weights that it explains (%)", f"Share of the {what} (%)")
     ax.set(xlim=(0, 100 * ends[0]), ylim=(0, 100 * ends[1]))

@@ -76,12 +76,13 @@ class Canvas:
             yield arm, own, self.colour(arm)
 
     def at_wtp(self, table: str, wtp: float | None) -> tuple[pl.DataFrame, str]:
-        """A table's rows at one WTP, and that WTP in words."""
+        """A table's rows at one WTP, and that WTP in words. There are no words if the rows are about cost alone."""
+        is_of_cost = self.effect == NO_EFFECT or (wtp is None and not self.run["has_wtp"])
         wtp = self.run["primary_wtp"] if wtp is None else wtp
         rows = self.tables[table].filter(wtp=wtp)
         if rows.is_empty():
             raise StudyError(f"wtp: {table} has no rows at {wtp}. Choose one of its values.")
-        return rows, "" if self.effect == NO_EFFECT else f"at {wtp:,.10g} per {self.effect}"
+        return rows, "" if is_of_cost else f"at {wtp:,.10g} per {self.effect}"
 
     def against_wtp(self, label: str) -> None:
         self.label(f"Willingness to pay ({self.money} per {self.effect})", label)

@@ -70,6 +70,8 @@ def lacking(name: str, tables: Mapping[str, pl.DataFrame]) -> str | None:
 
 def is_blank(name: str, tables: Mapping[str, pl.DataFrame]) -> bool:
     """Whether the shared tables leave nothing to draw, at the primary WTP if they have one."""
+    if name in _OF_NET_BENEFIT and name != "plane" and not tables["runs"]["has_wtp"][0]:
+        return True  # The default grid is a life-year's.
     _, table, column = FIGURES[name]
     rows = tables[table]
     if "wtp" in rows.columns and table != "scenarios":

@@ -14,7 +14,7 @@ _MAIN = "Main analysis"
 def _forest(canvas: Canvas, rows: pl.DataFrame, measure: str, where: str) -> None:
     """A row with `start` has a bar from there."""
     labels = {"nbs": f"NBS (probability) {where}", "nmb": f"NMB ({canvas.money}) {where}"}
-    if canvas.effect == NO_EFFECT:
+    if not where:
         labels = {"nbs": "Chance of costing less than the reference", "nmb": f"Cost saved per person ({canvas.money})"}
     refused = pl.when(pl.col("refusal").is_not_null().any().over("name")).then(pl.lit(" (refused)"))
     why = refused.when(pl.col(measure).is_null().all().over("name")).then(pl.lit(" (withheld)")).otherwise(pl.lit(""))

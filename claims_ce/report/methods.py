@@ -87,8 +87,8 @@ def _measures(run: Mapping[str, Any]) -> Iterator[str]:
         return
     if not run["has_wtp"]:
         yield (
-            "We report the differences in mean effect and in mean cost, and their ratio. No willingness to pay per "
-            f"{run['effect_unit']} was stated, so net benefit is shown only as curves over a range of them."
+            "We report the differences in mean effect and in mean cost, and their ratio. No willingness to pay was "
+            "stated, so there is no net benefit, and the figures of further analyses are of cost alone."
         )
         return
     price = f"{run['primary_wtp']:,.10g} {run['currency']}".strip()

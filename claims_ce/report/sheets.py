@@ -61,11 +61,12 @@ def _counted(rows: pl.DataFrame, text: str, *columns: str, where: pl.Expr | bool
 def _estimates(release: Release) -> Iterator[Sheet]:
     tables, run, small = release.tables, release.run, release.counts.shown(None)
     has_effect, money = run["effect_unit"] != NO_EFFECT, f" ({run['currency']})" * bool(run["currency"])
+    has_wtp = has_effect and run["has_wtp"]
     limits = f"Limits are of {run['level'] * 100:g}% intervals."
-    price = f"At a WTP of {run['primary_wtp']:,.10g} per {run['effect_unit']}. " * has_effect
-    pair, wtp = {"arm": "Arm", "reference": "Reference"}, {"wtp": "WTP"} if has_effect else {}
-    measures = _with_limits("nbs", "NBS" if has_effect else "Chance of costing less")
-    measures |= _with_limits("nmb", ("NMB" if has_effect else "Cost saved") + money)
+    price = f"At a WTP of {run['primary_wtp']:,.10g} per {run['effect_unit']}. " * has_wtp
+    pair, wtp = {"arm": "Arm", "reference": "Reference"}, {"wtp": "WTP"} if has_wtp else {}
+    measures = _with_limits("nbs", "NBS" if has_wtp else "Chance of costing less")
+    measures |= _with_limits("nmb", ("NMB" if has_wtp else "Cost saved") + money)
     gains = _with_limits("delta_cost", f"Extra cost{money}")
     if has_effect:
         gains |= _with_limits("delta_effect", "Extra effect") | {"icer": "ICER", "quadrant": "Quadrant"}
@@ -76,14 +77,11 @@ def _estimates(release: Release) -> Iterator[Sheet]:
     pairs = tables["pairs"].rename({"comparator": "reference"})
     pairs = pairs.join(tables["ceac"].drop("suppressed"), [*pair, "wtp"], "left", maintain_order="left")
     summary = pairs.filter(wtp=run["primary_wtp"]).drop("suppressed").join(tables["increments"], list(pair))
-    acceptability = {"probability": "Acceptability"} if has_effect else {}
+    acceptability = {"probability": "Acceptability"} if has_wtp else {}
     if failure := failure_of(tables):
         yield _texts("Summary", "The run has no estimate to rely on.", [("Why", line) for line in failure])
-    elif run["has_wtp"]:
-        yield Sheet("Summary", price + limits, summary, pair | wtp | measures | acceptability | gains)
     else:
-        about = f"No WTP per {run['effect_unit']} was stated. {limits}"
-        yield Sheet("Summary", about, summary, pair | gains)
+        yield Sheet("Summary", price + limits, summary, pair | wtp | measures | acceptability | gains)
     means = {"mean_cost": f"Mean cost{money}"} | (
         {"mean_effect": f"Mean effect ({run['effect_unit']})"} if has_effect else {}
     )
@@ -102,17 +100,26 @@ def _estimates(release: Release) -> Iterator[Sheet]:
     yield Sheet(
         "Negative controls", f"The treatment cannot affect these. {limits}", outcomes.filter(is_control), headers
     )
-    headers = {"scenario": "Scenario", **pair, **wtp, **measures, **gains, "people": "People"}
+    priced = {"wtp": "WTP"} | _with_limits("nbs", "NBS") | _with_limits("nmb", f"NMB{money}")
+    has_prices = tables["scenarios"].filter("is_primary", pl.col("wtp") > 0).height
+    headers = {
+        "scenario": "Scenario",
+        **pair,
+        **(priced if has_prices else wtp | measures),
+        **gains,
+        "people": "People",
+    }
     headers |= {"reference_people": "People in the reference", "effect_unit": "Unit of effect", "changes": "Changes"}
     headers |= {"cautions": "Cautions", "refusal": "Why there is no estimate"}
     scenarios, ran = tables["scenarios"].filter("is_primary"), pl.col("refusal").is_null()
     yield Sheet("Scenarios", limits, _counted(scenarios, small, "people", "reference_people", where=ran), headers)
-    if has_effect:
+    if has_wtp:
         yield Sheet("By WTP", f"Every pair of arms. {limits}", pairs, pair | wtp | measures | acceptability)
     headers = {"arm": "Arm", **means, "status": "Status", "versus": "Next cheaper efficient arm", "icer": "ICER"}
     yield Sheet("Dominance", "The arms in order of cost.", tables["dominance"], headers)
     headers = {"arm": "Arm", **wtp, "probability_best": "Probability of being best", "evpi": f"EVPI{money}"}
-    yield Sheet("Decisions", "EVPI is per person, and covers sampling error alone.", tables["decisions"], headers)
+    if has_wtp:
+        yield Sheet("Decisions", "EVPI is per person, and covers sampling error alone.", tables["decisions"], headers)
     headers = {"method": "Method", **pair, **measures, "refusal": "Why there is no estimate"}
     yield Sheet("Other methods", price + limits, primary("cross_check"), headers)
     headers = {"name": "Subgroup", **pair, **measures, **gains, "people": "People"}

@@ -1,6 +1,7 @@
 """Protects one number at a time, by the protection that schemas/sharing.yaml gives its column."""
 
 import math
+import re
 from collections.abc import Mapping
 from typing import Any
 
@@ -8,7 +9,7 @@ import polars as pl
 
 from claims_ce.sharing.floors import Floors, Group
 from claims_ce.sharing.lines import with_straight_lines
-from claims_ce.sharing.rounding import Row, roughly, step_over, to_digits, to_step, without_numbers
+from claims_ce.sharing.rounding import Row, roughly, step_over, to_digits, to_step
 from claims_ce.study.analysis import NO_EFFECT
 
 _ESTIMATES = ("cost", "effect", "arm_effect", "benefit", "icer", "outcome", "arm_outcome", "curve")
@@ -35,7 +36,7 @@ def _released(floors: Floors, row: Row, column: str, protection: str) -> Any:
     if protection == "count":
         return floors.counts.rounded(value)
     if protection == "reason":
-        return without_numbers(value)
+        return _without_numbers(value)
     groups = floors.compared if protection == "decision" else floors.groups_of(row)
     if "time" in row and floors.counts.is_small(floors.count(Group(row["arm"], time=row["time"]))):
         return None  # The few who are still followed stand for everyone.
@@ -92,3 +93,9 @@ def _icer_reach(floors: Floors, row: Row, groups: list[Group]) -> float | None:
     if reach is None or not gain or not math.isfinite(row["icer"]) or reach > abs(row["icer"] * gain) / 2:
         return None
     return reach / abs(gain)
+
+
+def _without_numbers(text: str) -> str:
+    """Return a refusal without its numbers, or the levels in its terms. Words in quotes are the user's own."""
+    hidden = r'"[^"]*"|(?<=\S\[)[^\]]*(?=\])|(?<![\w.])\d([\d,.]*\d)?'
+    return re.sub(hidden, lambda found: found[0] if found[0].startswith('"') else "…", text)

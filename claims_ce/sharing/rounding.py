@@ -1,7 +1,6 @@
 """The rule for one count, and the rounding of one estimate."""
 
 import math
-import re
 from dataclasses import dataclass
 from typing import Any
 
@@ -84,9 +83,3 @@ def roughly(value: Any) -> Any:
     if not isinstance(value, float) or not math.isfinite(value):
         return value
     return round(value, 2) if 1 <= abs(value) < 10 else round(float(f"{value:.2g}"), 3) + 0.0
-
-
-def without_numbers(text: str) -> str:
-    """Return a message without its numbers, or the levels in its terms. Words in quotes are the user's own."""
-    hidden = r'"[^"]*"|(?<=\S\[)[^\]]*(?=\])|(?<![\w.])\d([\d,.]*\d)?'
-    return re.sub(hidden, lambda found: found[0] if found[0].startswith('"') else "…", text)

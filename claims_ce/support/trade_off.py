@@ -28,8 +28,8 @@ def icer_in_words(row: Mapping[str, Any]) -> str:
 def trade_off(row: Mapping[str, Any], unit: str, currency: str, about: str = "") -> str:
     """Return a row of increments as a sentence. `about` goes before each figure that was rounded.
 
-    For example: "Against old, new gives 33 fewer people with stroke per 1,000, and costs 1,200 USD more per person. It
-    pays 36,364 USD for each one averted."
+    For example: "Against old, new gives 33 fewer people with stroke per 1,000, and costs 1,200 USD more per person.
+    That is a cost of 36,364 USD for each one averted."
     """
 
     def money(amount: float) -> str:
@@ -47,5 +47,7 @@ def trade_off(row: Mapping[str, Any], unit: str, currency: str, about: str = "")
     if row["icer"] is None:
         return sentence
     if row["quadrant"].startswith("more"):
-        return f"{sentence} It pays {money(row['icer'])} for each one {'averted' if is_averted else 'gained'}."
-    return f"{sentence} It saves {money(row['icer'])} for each one {'added' if is_averted else 'lost'}."
+        return (
+            f"{sentence} That is a cost of {money(row['icer'])} for each one {'averted' if is_averted else 'gained'}."
+        )
+    return f"{sentence} That is a saving of {money(row['icer'])} for each one {'added' if is_averted else 'lost'}."

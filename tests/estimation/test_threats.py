@@ -67,7 +67,7 @@ def trial(*extreme, size=2_000):
 @pytest.mark.parametrize("method", ["augmented", "weighting", "nonparametric"])
 def test_one_person_who_decides_the_cost_fails_and_the_message_says_by_how_much(extreme, method):
     check = diagnostic(ce.estimate(trial(*extreme), **ROLES, method=method), "one_person_cost")
-    size = float(check["message"].split("about ")[1].split(", ")[0].replace(",", ""))
+    size = float(check["message"].split("about ")[1].split(")")[0].replace(",", ""))
     assert check["status"] == "fail" and "cap" in check["message"] and size == pytest.approx(2e7 / 1_000, rel=0.01)
     assert diagnostic(ce.estimate(trial(), **ROLES, method=method), "one_person_cost")["status"] == "pass"
 

@@ -136,10 +136,16 @@ def test_a_life_years_wtp_is_not_applied_to_another_effect():
     row = results.summary().row(0, named=True)
     assert (row["wtp"], row["nbs"], row["nmb"], row["acceptability"]) == (None,) * 4
     assert results.summary().equals(summary()) and "NMB" not in repr(results)
-    assert re.search(r"fewer visits per person.* It pays \d+ USD for each one averted", " ".join(repr(results).split()))
+    assert re.search(
+        r"fewer visits per person.* That is a cost of \d+ USD for each one averted", " ".join(repr(results).split())
+    )
     results.write_report("r.html")
     top = Path("r.html").read_text().split("<nav")[0]
     assert "for each one averted" in top and "Net monetary" not in top
+    assert (
+        "The CED curve" not in Path("r.html").read_text()
+        and "The cost-effectiveness plane" in Path("r.html").read_text()
+    )
     stated = run(claims(), **VISITS, report={"wtp": 750}).summary().row(0, named=True)
     assert stated["nmb"] == pytest.approx(750 * row["delta_effect"] - row["delta_cost"])
 
@@ -159,8 +165,8 @@ def test_an_icer_of_a_cheaper_and_worse_arm_says_so():
     assert results.increments["quadrant"].item() == "less effective, cheaper" and "saved per unit lost" in repr(results)
     row = {"arm": "new", "reference": "old", "delta_effect": -0.033, "delta_cost": -1_320.0, "icer": 40_000.0}
     assert trade_off(row | {"quadrant": "less effective, cheaper"}, "person with stroke averted", "USD") == (
-        "Against old, new gives 33 more people with stroke per 1,000, and costs 1,320 USD less per person. It saves "
-        "40,000 USD for each one added."
+        "Against old, new gives 33 more people with stroke per 1,000, and costs 1,320 USD less per person. That is a "
+        "saving of 40,000 USD for each one added."
     )
 
 

@@ -4,7 +4,7 @@ import re
 from collections.abc import Iterator
 
 from claims_ce.sharing.floors import Floors
-from claims_ce.sharing.rounding import Row, to_digits, without_numbers
+from claims_ce.sharing.rounding import Row, to_digits
 from claims_ce.support.findings import message_of
 from claims_ce.support.resources import read_yaml
 
@@ -52,7 +52,7 @@ def diagnostics(floors: Floors, rows: list[Row]) -> Iterator[Row]:
             if floors.counts.is_small(value) and is_count:
                 shown |= _verdict_on_few(check, value, floors.counts.floor)
         if "{size}" in check["problem"]:
-            shown["message"] = without_numbers(row["message"])
+            shown["message"] = re.sub(r" \(by about [^()]*\)", "", row["message"])
         yield row | shown
 
 
