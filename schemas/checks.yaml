@@ -453,3 +453,8 @@ cost_capped:
   counts: people
   action: changed
   rule: A cost above `cap` is held at it. The amount is what was taken off. The table name is `cohort` for the study's cost, or else the outcome.
+outcome_before_time_zero:
+  counts: people
+  action: noted
+  rule: An outcome that an arm has more or less often than the reference inside the treatment window, beyond chance. Rows counts the difference in people. The table name is the outcome.
+  warning: "The arms differ by {rows} people in having the outcome \"{table}\" before time zero, where it is not counted. Shorten treatment.window, or start the outcome's window with it."

@@ -20,23 +20,30 @@ calendar_time:
   digits: 1
   logged: true
   warn: 0.1
-  fail: 0.5
+  fail: 0.25
   means: How many years apart an arm's index dates and the reference's lie, after weighting.
   problem: The index dates of the arm "{where}" differ from the reference's, so changes in prices and care over calendar time count as its effect.
-  advice: 'Add calendar = {{ kind = "index_date" }} under [covariates]. If an arm was not in use throughout, narrow cohort.index_period to when both were.'
+  advice: 'If both arms were in use throughout, adjust for calendar = {{ kind = "index_date" }} under [covariates]. If not, narrow cohort.index_period to when both were.'
 deaths_before_time_zero:
   of_cohort: true
   logged: true
   warn: 0.005
   fail: 0.02
-  means: The largest share of an arm by which its deaths in the treatment window differ from those at the reference's rate.
+  means: The largest share of an arm by which its deaths in the treatment window differ from those at the reference's rate, among people of like risk.
   problem: Deaths before time zero differ between the arm "{where}" and the reference. The estimate is for those who live to time zero, and leaves these deaths out.
-  advice: Shorten treatment.window. A grace period would count them, by following everyone from the window's first day; this version has none.
+  advice: Shorten treatment.window, or accept that the answer is for survivors. The design that counts these deaths is a grace period, which this version lacks.
+effect_before_time_zero:
+  logged: true
+  warn: 0
+  fail: 0.02
+  means: The share of the cohort by which the arms differ in having the effect's event before time zero, if that is beyond chance.
+  problem: The arms differ in "{where}" inside the treatment window. Its cost counts there, but as the effect it counts only from time zero.
+  advice: Shorten treatment.window. For a flag or a count, you can also start the outcome's window with it.
 unequal_survival:
   logged: true
   warn: 0.001
   fail: 0.003
-  means: Where the effect does not count deaths, the largest share by which life-years differ between an arm and the reference. It fails only if the deaths flatter an arm.
+  means: Where the effect does not count deaths, the largest share by which time alive differs between an arm and the reference. It fails only if the deaths flatter an arm.
   problem: Survival is shorter in the arm {where}. The dead have no events and no costs, so their deaths count in that arm's favour.
   advice: Let the effect be life-years, an outcome of kind "time", or a flag with absent = true. The table outcomes has the life_years of each arm.
 cost_stops_at_horizon:
@@ -50,7 +57,7 @@ unequal_windows:
   digits: 6
   logged: true
   warn: 0
-  means: By how many days the effect and the cost can end apart.
+  means: By how many days the effect and the cost can start or end apart. The days up to the first after time zero do not count.
   problem: "{where}. So the ICER and NMB set different times against each other."
   advice: Give the two the same window and the same until.
 outcome_counts_entry:
@@ -61,20 +68,27 @@ outcome_counts_entry:
   means: The largest share of the cohort for whom an outcome counts the service that let them in or set their arm. A count only warns.
   problem: For many people the outcome "{where}" counts the very service that let them in or set their arm, or its stay.
   advice: Start its window after that day, or leave the window out.
+capped_share:
+  of_cohort: true
+  logged: true
+  warn: 0.01
+  means: The share of the cohort whose cost is held at the cap.
+  problem: The cap holds down the cost of so many people that it may hide a real difference between the arms.
+  advice: Raise cap under [cost], or add a scenario with a much higher one.
 one_person_cost:
   logged: true
   warn: 2
   fail: 5
   means: How far one person, or one cluster, moves an extra cost, in standard errors without the three who move it most. It fails only past a tenth of the estimate.
-  problem: One person or cluster moves the extra cost of the arm "{where}" by more than all the others leave in doubt (by about {size}).
-  advice: Check that person's claims. If they are right, set cap under [cost], as a stop-loss does, or clip the column of costs that you pass to estimate.
+  problem: One person or cluster moves the extra cost of the arm "{where}" far (by about {size}), past the margin of error of everyone else.
+  advice: Check the highest costs in the cohort. If they are right, hold them at a limit that few people reach, as a stop-loss does. In a study, that is cap under [cost].
 one_person_effect:
   logged: true
   warn: 2
   fail: 5
   means: The same for an effect that is not life-years.
-  problem: One person or cluster moves the extra effect of the arm "{where}" by more than all the others leave in doubt (by about {size}).
-  advice: Check that person's data. If they are right, use an effect that is bounded, such as an outcome of kind "flag" or "time".
+  problem: One person or cluster moves the extra effect of the arm "{where}" far (by about {size}), past the margin of error of everyone else.
+  advice: Check the most extreme values in the cohort. If they are right, use an effect that is bounded, such as an outcome of kind "flag" or "time".
 negative_controls:
   digits: 1
   low_is_bad: true

@@ -141,11 +141,18 @@ def _entry_services(patient, study, index, rule):
         ours, theirs = (patient["claims"][number]["setting"] for number in (own, other))
         return own == other or (ours == "inpatient" and theirs in ("inpatient", "professional"))
 
-    found = picked(patient, study, rule)
+    def is_during_a_stay(own, day):
+        claim, stays = patient["claims"][own], [(first, patient["claims"][number]) for first, number in deciding]
+        is_inside = any(first <= day <= stay["end"] for first, stay in stays if stay["setting"] == "inpatient")
+        return claim["start"] == day and is_inside and (claim["setting"] == "inpatient" or own in with_index_code)
+
+    indexed = picked(patient, study, {"codes": study["cohort"]["index"]})
+    found, with_index_code = picked(patient, study, rule), {number for each in indexed for number, _ in each.claims}
     entries = {
         (each.name, each.first)
         for each in found
-        if any(day == each.first and is_one(own, other) for own, _ in each.claims for day, other in deciding)
+        for own, _ in each.claims
+        if is_during_a_stay(own, each.first) or any(day == each.first and is_one(own, other) for day, other in deciding)
     }
     return [each for each in found if (each.name, each.first) in entries]
 

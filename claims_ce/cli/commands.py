@@ -26,6 +26,7 @@ from claims_ce.results import Results
 from claims_ce.sharing.rounding import CountRule
 from claims_ce.study import Study, load_study
 from claims_ce.support import findings
+from claims_ce.support.cautions import FAILED
 from claims_ce.support.database import machine_errors
 from claims_ce.support.destinations import require_apart, require_writable
 from claims_ce.support.display import as_text
@@ -196,6 +197,9 @@ def _facts(results: Results) -> dict[str, Any]:
 
     tables = {"arms": results.arms, "estimates": results.summary(), "outcomes": results.outcomes}
     tables |= {"diagnostics": results.diagnostics, "scenarios": results.scenarios.filter("is_primary")}
+    if results.runs["verdict"][0] == FAILED:  # As when it is printed, the failure stands in place of every estimate.
+        tables |= {name: tables[name].clear() for name in ("outcomes", "scenarios")}
+        tables["arms"] = results.arms.with_columns(mean_effect=None, mean_cost=None)
     warnings = findings.warnings(results.data_quality)
     return {
         "run_id": results.run_id,

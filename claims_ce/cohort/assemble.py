@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING
 
 import polars as pl
 
+from claims_ce.cohort.before_time_zero import early_outcome_findings
 from claims_ce.cohort.column_types import typed_columns
 from claims_ce.cohort.derive import Share
 from claims_ce.cohort.diagnostics import cohort_diagnostics
@@ -100,7 +101,7 @@ def assemble(shares: Sequence[Share], study: Study) -> Cohort:
         cost_complete=pl.col("died") | (pl.col("follow_up_days") >= study.follow_up.horizon_days)
     )
     people, doubts = typed_columns(people, tallies, study)
-    quality = findings.data_quality(pl.concat([quality, doubts], how="diagonal"))
+    quality = findings.data_quality(pl.concat([quality, doubts, early_outcome_findings(people, study)], how="diagonal"))
     # One number sorts far faster than an id and a period.
     ranks = periods.select(keys).join(
         people.select(keys).with_row_index("rank"), on=keys, how="left", maintain_order="left"

@@ -158,7 +158,9 @@ def _follow_up(
         db.step("cohort/period_measures", **values)
         periods = _with_values(periods, _frame(db, "from period_measure"), rules, "time_varying")
     if study.outcomes or study.histories:
-        db.step("cohort/outcomes", **values)
+        for step in ("entry_services", "outcomes"):
+            db.step(f"cohort/{step}", **values)
+        followed = _with_values(followed, _frame(db, "from early_outcome"), rules, "early")
         amounts = _frame(
             db, "select entry, period::integer as period, rule, value::double as value from period_outcome"
         )

@@ -44,11 +44,23 @@ def rules_of(study: Study) -> list[Rule]:
     cost = Outcome(kind="cost", setting=study.cost.settings)
     for name, outcome in {COST: cost, **study.outcomes, **study.histories}.items():
         rules.append(Rule(name, outcome.kind, outcome, study.window(outcome), "outcome"))
+    window = (max(study.treatment.window[0], 0), study.time_zero - 1)
+    rules += [Rule(early_column(name), "flag", study.outcomes[name], window, "early") for name in early_outcomes(study)]
     endings = [(name, True) for events in study.follow_up.censors.values() for name in events]
     endings += [(each.until, study.is_a_stop(each.until)) for each in study.outcomes.values() if each.until]
     for name, window in dict.fromkeys((name, _ending_window(study, is_stop)) for name, is_stop in endings):
         rules.append(Rule(name, "flag", Selection(codes=(name,)), window, "ending"))
     return rules
+
+
+def early_outcomes(study: Study) -> list[str]:
+    """Return the outcomes that count from time zero by default, if the treatment window has days before that."""
+    has_days = max(study.treatment.window[0], 0) < study.time_zero
+    return [name for name, each in study.outcomes.items() if has_days and each.skips_entry and not each.control]
+
+
+def early_column(outcome: str) -> str:
+    return f"`early {outcome}"
 
 
 def _ending_window(study: Study, is_stop: bool) -> Window:

@@ -1,6 +1,6 @@
 """The stages of a study, joined. `job.run_study` runs them in order and publishes the results."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from itertools import pairwise
 from typing import TYPE_CHECKING, Protocol
 
@@ -8,12 +8,13 @@ import polars as pl
 
 from claims_ce.cohort import Cohort, Share, assemble, derive
 from claims_ce.errors import ClaimsCEError
+from claims_ce.flow.timing import timing_readings
 from claims_ce.ingest import ingest
 from claims_ce.ingest.inventory import Inventory
 from claims_ce.study import Study
-from claims_ce.study.analysis import NO_EFFECT, Analysis
+from claims_ce.study.analysis import Analysis
 from claims_ce.support.cautions import with_accepted
-from claims_ce.support.diagnostics import Reading, judged
+from claims_ce.support.diagnostics import judged
 from claims_ce.support.progress import measured, part, stage
 from claims_ce.support.tables import Tables
 from claims_ce.support.workspace import Workspace
@@ -84,20 +85,6 @@ def estimates_of(cohort: Cohort, study: Study, engine: Engine, verify: bool, onl
 
         settings = only or study.analysis
         tables = analyse(sample_of(cohort, study), settings, engine.runner(settings.jobs), study.primary_wtp, verify)
-    diagnostics = pl.concat([cohort.diagnostics, judged(_unequal_windows(study)), tables["diagnostics"]])
+    diagnostics = pl.concat([cohort.diagnostics, judged(timing_readings(study, cohort)), tables["diagnostics"]])
     checked = {"diagnostics": diagnostics, "data_quality": cohort.data_quality}
     return tables | {name: with_accepted(table, study.accept) for name, table in checked.items()}
-
-
-def _unequal_windows(study: Study) -> Iterator[Reading]:
-    """Measure by how many days the effect and the cost can end apart, where an outcome stands for either."""
-    if study.analysis.effect == NO_EFFECT or not (study.analysis.effect or study.analysis.cost):
-        return
-    ends = []
-    for name in (study.analysis.effect, study.analysis.cost):
-        outcome = study.outcomes.get(name or "")
-        ends.append((study.window(outcome)[1], outcome.until) if outcome else (study.last_day, None))
-    (effect_day, effect_until), (cost_day, cost_until) = ends
-    gap = abs(effect_day - cost_day) if effect_until == cost_until else study.follow_up.horizon_days
-    effect, cost = (f"day {day:,}" + (f' or "{until}"' if until else "") for day, until in ends)
-    yield Reading("unequal_windows", gap, f"The effect is counted up to {effect}, and cost up to {cost}")

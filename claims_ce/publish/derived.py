@@ -7,7 +7,9 @@ from datetime import date
 import duckdb
 import polars as pl
 
+from claims_ce.study.analysis import NO_EFFECT
 from claims_ce.study.question import question_of
+from claims_ce.study.selections import LIFE_YEARS
 from claims_ce.support import findings
 from claims_ce.support.cautions import with_accepted, with_verdict
 from claims_ce.support.database import Database
@@ -38,6 +40,14 @@ def as_in_this_format(tables: Mapping[str, pl.DataFrame]) -> Tables:
     }
     is_success = tables["runs"]["status"][0] == "success"
     return with_verdict({**tables, **completed}) if is_success else {**tables, **completed}
+
+
+def shown_outcomes(tables: Mapping[str, pl.DataFrame]) -> pl.DataFrame:
+    """Return the outcomes for a reader. A study of cost alone speaks of survival only where that differs by arm."""
+    differs = tables["diagnostics"].filter(pl.col("status") != "pass", name="unequal_survival").height
+    if differs or tables["runs"]["effect_unit"][0] != NO_EFFECT:
+        return tables["outcomes"]
+    return tables["outcomes"].filter(pl.col("outcome") != LIFE_YEARS)
 
 
 def summary_of(tables: Mapping[str, pl.DataFrame], later_run_failed: bool) -> pl.DataFrame:

@@ -5,8 +5,10 @@ from typing import Any
 
 import polars as pl
 
+from claims_ce.publish.derived import shown_outcomes
 from claims_ce.results import Results
 from claims_ce.study.analysis import NO_EFFECT
+from claims_ce.support.cautions import FAILED
 from claims_ce.support.display import Section, number
 
 
@@ -15,7 +17,7 @@ def differences(old: Results, new: Results) -> list[Section]:
     settings = [
         f"{key}: {before.get(key, 'unset')} -> {after.get(key, 'unset')}"
         for key in before | after
-        if before.get(key) != after.get(key)
+        if before.get(key) != after.get(key) and key != "has_wtp"  # which no user writes
     ]
     if old.runs["input_fingerprint"][0] != new.runs["input_fingerprint"][0]:
         settings.append("The input data changed.")
@@ -63,6 +65,8 @@ def _estimates(old: Results, new: Results) -> list[Section]:
     """At the WTP that both grids hold and that is nearest to the new run's primary one."""
     keys, measures = ["arm", "reference", "measure"], ["nbs", "nmb", "acceptability", "delta_effect", "delta_cost"]
     units, shared = {each.runs["effect_unit"][0] for each in (old, new)}, set(old.ced["wtp"]) & set(new.ced["wtp"])
+    if FAILED in (each.runs["verdict"][0] for each in (old, new)):
+        return [("Estimates", ["A failed run has none to compare."])]
     primary = new.runs["primary_wtp"][0]
     if NO_EFFECT in units or len(units) > 1 or primary is None:  # No one WTP then values both effects.
         unvalued = ["delta_cost"] if NO_EFFECT in units or len(units) > 1 else ["delta_effect", "delta_cost"]
@@ -79,7 +83,9 @@ def _estimates(old: Results, new: Results) -> list[Section]:
         pl.concat(
             [
                 frame.unpivot(index=keys[:2], variable_name="measure", value_name=name),
-                results.outcomes.filter(pl.col("arm") != pl.col("reference"), pl.col("outcome") != "cost").select(
+                shown_outcomes(results.tables)
+                .filter(pl.col("arm") != pl.col("reference"), pl.col("outcome") != "cost")
+                .select(
                     *keys[:2],
                     pl.format("difference in {}", "outcome").alias("measure"),
                     pl.col("difference").alias(name),

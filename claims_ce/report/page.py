@@ -9,6 +9,7 @@ from typing import Any
 import jinja2
 import polars as pl
 
+from claims_ce.publish.derived import shown_outcomes
 from claims_ce.report import methods, wording
 from claims_ce.report.files import REPORT
 from claims_ce.report.forests import MOST_SCENARIOS
@@ -21,7 +22,7 @@ from claims_ce.support.cautions import alarms_of, cautions_of
 from claims_ce.support.destinations import write_files
 from claims_ce.support.display import cell, interval, number, outcome_rows
 from claims_ce.support.resources import read_yaml
-from claims_ce.support.trade_off import icer_in_words
+from claims_ce.support.trade_off import cap_of, icer_in_words
 
 _HERE = Path(__file__).parent
 
@@ -49,7 +50,7 @@ def write_report(release: Release, path: Path) -> None:
         },
         "cost_only": cost_only,
         "costs": wording.cost_answers(shared) if cost_only else [],
-        "outcome_rows": outcome_rows(shared["outcomes"].filter(~is_control)),
+        "outcome_rows": outcome_rows(shown_outcomes(shared).filter(~is_control)),
         "control_rows": outcome_rows(shared["outcomes"].filter(is_control)),
         "curved": curved_outcomes(shared),
         "entries": any(rule.startswith(ENTRIES) for rule in shared["attrition"]["rule"]),
@@ -65,6 +66,7 @@ def write_report(release: Release, path: Path) -> None:
         "alarms": alarms_of(shared),
         "cautions": cautions_of(shared),
         "trade_offs": [] if run["has_wtp"] else wording.trade_offs(shared),
+        "cap": cap_of(run),
         "icer_in_words": icer_in_words,
         "checks": read_yaml("schemas/checks"),
         "versions": json.loads(run["versions"]),

@@ -5,12 +5,12 @@ from typing import Any
 
 import polars as pl
 
-from claims_ce.publish.derived import summary_of
+from claims_ce.publish.derived import shown_outcomes, summary_of
 from claims_ce.study.analysis import NO_EFFECT
 from claims_ce.support import findings
 from claims_ce.support.cautions import alarms_of, cautions_of, failure_of
 from claims_ce.support.display import Section, interval, number, outcome_rows
-from claims_ce.support.trade_off import icer_in_words, trade_off
+from claims_ce.support.trade_off import cap_of, icer_in_words, trade_off
 
 Run = Mapping[str, Any]
 
@@ -45,7 +45,7 @@ def _estimates(tables: Mapping[str, pl.DataFrame], run: Run) -> list[Section]:
         for row in tables["disagreements"].to_dicts()
     ]
     refused = tables["scenarios"].select("scenario", "refusal").drop_nulls().unique(maintain_order=True)
-    outcomes = tables["outcomes"]
+    outcomes = shown_outcomes(tables)
     return [
         ("On treatment", tables["protocol"].filter(item="On treatment")["text"].to_list()),
         *_headline(tables, run),
@@ -69,6 +69,8 @@ def _columns(rows: list[dict[str, Any]], **titled: str) -> list[pl.Series]:
 def _headline(tables: Mapping[str, pl.DataFrame], run: Run) -> list[Section]:
     summary = summary_of({**tables, "runs": tables["runs"].with_columns(verdict=pl.lit("ok"))}, False)
     rows, arms, intervals = summary.to_dicts(), summary.select("arm", "reference"), f"{run['level'] * 100:g}% intervals"
+    if cap := cap_of(run):
+        intervals += f", and each person's cost capped at {number(cap)}"
     if _is_cost_only(run):
         costs = _columns(rows, extra_cost="delta_cost", chance_of_costing_less="nbs")
         return [(f"Cost per person, with {intervals}", arms.hstack(costs))]
@@ -100,4 +102,4 @@ def _scenarios(scenarios: pl.DataFrame, run: Run) -> pl.DataFrame:
         estimates = _columns(rows, extra_effect="delta_effect", extra_cost="delta_cost", ICER="icer")
     else:
         estimates = [kept["wtp"], *_columns(rows, NBS="nbs", NMB="nmb", ICER="icer")]
-    return shown.hstack([*estimates, kept["cautions"]])
+    return shown.hstack([*estimates, kept["verdict"], kept["cautions"]])

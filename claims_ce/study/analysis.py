@@ -10,7 +10,7 @@ from claims_ce.study.reading import Place, choice, flag, integer, key, label, na
 
 MAX_WTP_VALUES = 2_001
 MAX_REPLICATES = 100_000
-MAX_REPLICATED = 40_000_000  # values of NBS, over all replicates
+MAX_REPLICATED = 25_000_000  # values of NBS, over all replicates. A run then needs a little over 2 GB.
 MAX_GRID = 500
 NO_EFFECT = "none"
 

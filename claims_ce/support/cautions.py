@@ -45,10 +45,13 @@ def verdict_of(cautions: list[Caution]) -> str:
 
 
 def with_verdict(tables: Mapping[str, pl.DataFrame]) -> Tables:
-    """Return a run's tables, with its verdict and its cautions written in the table of runs."""
-    cautions = cautions_of(tables)
-    in_words = pl.lit("\n".join(map(str, cautions)) or None, pl.String)
-    return {**tables, "runs": tables["runs"].with_columns(verdict=pl.lit(verdict_of(cautions)), cautions=in_words)}
+    """Return a run's tables, with its verdict and its cautions in the table of runs. Its subgroups fail with it."""
+    cautions, judged = cautions_of(tables), dict(tables)
+    verdict, in_words = verdict_of(cautions), "\n".join(map(str, cautions)) or None
+    judged["runs"] = tables["runs"].with_columns(verdict=pl.lit(verdict), cautions=pl.lit(in_words, pl.String))
+    if verdict == FAILED and "subgroups" in tables:
+        judged["subgroups"] = tables["subgroups"].with_columns(pl.col("verdict").replace(["ok", "cautions"], FAILED))
+    return judged
 
 
 def failure_of(tables: Mapping[str, pl.DataFrame], in_study: bool = True) -> list[str]:

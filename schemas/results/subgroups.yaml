@@ -35,6 +35,6 @@ columns:
   quadrant: {dtype: String, nullable: true, description: As in increments.}
   people: {dtype: Int64, nullable: true, description: "People of the level in the arm, or entries."}
   reference_people: {dtype: Int64, nullable: true, description: The same for the reference.}
-  verdict: {dtype: String, nullable: true, isin: [ok, cautions, failed], description: "By the level's own diagnostics of people, follow-up and overlap."}
+  verdict: {dtype: String, nullable: true, isin: [ok, cautions, failed], description: "By the level's own diagnostics of people, follow-up, overlap and survival. It has failed too if the run has."}
   cautions: {dtype: String, nullable: true, description: Those of them that warn or fail.}
   refusal: {dtype: String, nullable: true, description: Why the level has no estimate.}

@@ -21,7 +21,8 @@ followed as (
     left join merged_spans('indexed_span', $max_gap_days) as span
         on span.person_id = timed.person
         and span.start_date <= index_date - $baseline_days::integer
-        and span.end_date >= greatest(least(time_zero, death_date), index_date)
+        -- Coverage often ends with the month before a death.
+        and span.end_date >= if(death_date < time_zero, greatest(death_date - 31, index_date), time_zero)
 )
 
 select

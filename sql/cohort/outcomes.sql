@@ -1,23 +1,3 @@
--- One row per member, outcome and occurrence that is the index or treatment service itself: it has that service's claim,
--- or it is a stay that starts on the day of a service that is billed during stays.
-create table entry_occurrence as
-select distinct entry, rule, rule_name, skips_entry, occurrence, day
-from selected
-join (from rule where purpose = 'outcome' and kind in ('time', 'flag', 'count')) using (rule)
-join deciding_claim as deciding using (entry, day)
-where selected.claim = deciding.claim
-    or (selected.setting = 'inpatient' and deciding.setting in ('inpatient', 'professional'));
-
-insert into finding
-select 'entry_is_no_outcome', rule_name, count(distinct person), null
-from entry_occurrence
-join member using (entry)
-where skips_entry
-group by rule_name;
-
-insert into tally
-select 'outcome counts entry', rule_name, count(distinct entry) from entry_occurrence where not skips_entry group by all;
-
 -- One row per member, outcome and row of `selected` in the followed part of the outcome's window.
 create view observed as
 select

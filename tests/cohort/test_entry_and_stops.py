@@ -35,6 +35,14 @@ def test_what_let_a_person_in_is_not_their_outcome():
     assert found(cohort, "entry_is_no_outcome")[0] == 3 * 4
 
 
+def test_nor_are_the_further_bills_of_that_stay():
+    doctor = [claim(day, codes=[code], setting="professional") for day, code in ((2, "INDEX"), (3, "B1"))]
+    people = {"p": patient(stay(0, "INDEX", end=5), stay(3, end=5), *doctor, index=None)}
+    outcomes = {"stay": {"setting": "inpatient"}, "again": {"codes": "start"}, "harm": {"codes": "b"}}
+    cohort = cohort_of(people, outcomes={name: keys | {"kind": "flag"} for name, keys in outcomes.items()})
+    assert cohort.frame.filter(person_id="p")["stay", "again", "harm"].row(0) == (0, 0, 1)
+
+
 def test_nor_is_the_stay_that_sets_their_arm():
     outcomes, window = {"again": {"kind": "flag", "setting": "inpatient"}}, {"window": [0, 30]}
     assert column(cohort_of({"p": patient(stay(30, "A"))}, outcomes=outcomes, treatment=window), "again") == {"p": 0}
@@ -86,7 +94,7 @@ def waiting(dead_of_treatment):
         is_treated, lot = n % 2, n // 2 % 100
         died = 10 if lot < 10 else 40 if lot < 19 else 25 if is_treated and lot < 19 + dead_of_treatment else None
         treatment = [claim(20, codes=["A"])] if is_treated and died != 10 else []
-        people[str(n)] = patient(*treatment, died=died, spans=[(-1_000, died)])
+        people[str(n)] = patient(*treatment, died=died, spans=[(-1_000, died and died - 1)])
     return people
 
 
@@ -99,6 +107,21 @@ def test_deaths_before_time_zero_fail_only_if_they_differ_by_treatment():
     # 60 die on day 25. Of the 301 left, 36 die on day 40, where the reference's rate is 36 in 361.
     assert (fatal["status"], fatal["value"]) == ("fail", pytest.approx((60 + 36 - 301 * 36 / 361 - expected) / 361))
     assert "grace period" in fatal["message"]
+
+
+def test_an_arm_that_gets_the_frail_is_not_blamed_for_their_deaths_or_events():
+    people = {}
+    for n in range(2_000):
+        is_frail, is_treated = n % 2, n // 2 % 5 < (4 if n % 2 else 1)
+        fate = n // 10 % 10 if is_frail else 9
+        own = [claim(0, codes=["A"])] * is_treated + [claim(20, codes=["B1"])] * (fate in (3, 4, 5))
+        people[str(n)] = patient(*own, *[claim(-5, codes=["C1"])] * is_frail, died=30 if fate < 3 else None)
+    study = {"treatment": {"window": [0, 60]}, "outcomes": {"harm": {"kind": "flag", "codes": "b"}}}
+    crude, adjusted = (
+        cohort_of(people, **study, covariates=each) for each in ({}, {"frail": {"kind": "flag", "codes": "c"}})
+    )
+    assert [each.diagnostics["status"].item() for each in (crude, adjusted)] == ["fail", "pass"]
+    assert [found(each, "outcome_before_time_zero")[0] > 0 for each in (crude, adjusted)] == [True, False]
 
 
 def test_a_cost_is_held_at_the_cap_as_it_builds_up():

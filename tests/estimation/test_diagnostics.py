@@ -65,7 +65,13 @@ def test_sound_data_pass_everything():
     elsewhere = {"circular_order", "clusters", "events", "repeated_totals", "skewed_term", "unfollowed_share"}
     elsewhere |= {"negative_controls", "candidate_codes", "codes_of_the_arm", "code_balance"}
     elsewhere |= {"calendar_time", "deaths_before_time_zero", "unequal_survival", "cost_stops_at_horizon"}
-    elsewhere |= {"unequal_windows", "outcome_counts_entry", "one_person_effect"}
+    elsewhere |= {
+        "unequal_windows",
+        "outcome_counts_entry",
+        "one_person_effect",
+        "effect_before_time_zero",
+        "capped_share",
+    }
     assert set(found) == set(BROKEN) | {"verification"} == set(read_yaml("schemas/diagnostics")) - elsewhere
     assert set(statuses(PEOPLE, method="augmented", bootstrap=40, verify=True).values()) == {"pass"}
 
@@ -102,7 +108,7 @@ REFUSED = [
         "2,999 people have no row",
     ),
     (PEOPLE.with_columns(l2=2 * col("a")), {"survival_formula": None}, "l2 is collinear with arm"),
-    (PEOPLE, {"bootstrap": 100_000, "wtp": range(2_001)}, "wtp, or set bootstrap = 19990 or less"),
+    (PEOPLE, {"bootstrap": 100_000, "wtp": range(2_001)}, "wtp, or set bootstrap = 12493 or less"),
     (PEOPLE.with_columns(l1=pl.when(FIRST > 3).then("l1")), {}, '"l1" is missing or infinite in 4 of 3,000'),
     (PEOPLE.with_columns(-col("y")), {}, "is negative"),
     (PEOPLE.with_columns(died=col("died") & (col("a") == 0)), {}, "survival model does not converge"),

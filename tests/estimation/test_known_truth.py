@@ -66,7 +66,7 @@ def test_time_varying_censoring_needs_its_weights():
 @pytest.mark.slow
 def test_doubly_robust_survives_either_wrong_model(right, misled):
     people, (true, money) = curved(150_000, 1), truth(lambda arm: curved(MANY, 0, arm), CURVED["wtp"])
-    table = ce.estimate(people, **CURVED, **right, cross_check=True, bootstrap=0).cross_check
+    table = ce.estimate(people, **CURVED, **right, method="doubly_robust", cross_check=True, bootstrap=0).cross_check
     assert table.filter(method="doubly_robust")["nbs"].to_numpy() == pytest.approx(true, abs=0.005)
     assert table.filter(method="doubly_robust")["nmb"].to_numpy() == pytest.approx(money, abs=0.7)
     for method in (misled, "unadjusted"):

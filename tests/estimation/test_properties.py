@@ -66,7 +66,7 @@ def test_jobs_row_order_and_frame_type_change_nothing(id, method):
 @pytest.mark.slow
 def test_jobs_work_in_a_script_with_no_main_guard(tmp_path):
     PEOPLE.write_parquet("people.parquet")
-    call = f"claims_ce.estimate(polars.read_parquet('people.parquet'), **{CURVED}, draws=64, jobs=2)"
+    call = f"claims_ce.estimate(polars.read_parquet('people.parquet'), **{CURVED}, method='standardization', jobs=2)"
     script = f"import polars, claims_ce\nprint('ran')\n{call}"
     Path("script.py").write_text(script)
     assert subprocess.run([sys.executable, "script.py"], capture_output=True, text=True, check=True).stdout == "ran\n"

@@ -49,6 +49,22 @@ def test_an_effect_that_counts_the_deaths_needs_no_such_check(lived):
     assert "unequal_survival" not in results.diagnostics["name"]
 
 
+def test_a_score_is_not_taken_for_a_time_because_the_times_are_in_days():
+    people = mortal((0.2, 0.6)).with_columns(days=(365 * col("years")).ceil(), score=0.01 + 0.5 * (col("averted") == 0))
+    results = ce.estimate(people, **ROLES, time="days", event="died", horizon=730, effect="score")
+    assert diagnostic(results, "unequal_survival")["status"] == "fail"
+
+
+@pytest.mark.parametrize(
+    ("elsewhere", "verdicts"), [((0.6, 0.2), ["failed", "ok"]), ((0.4, 0.4), ["failed", "failed"])]
+)
+def test_a_subgroup_fails_for_its_own_deaths_and_with_its_run(elsewhere, verdicts):
+    people = pl.concat([mortal(each).with_columns(site=site) for site, each in enumerate([(0.2, 0.6), elsewhere])])
+    results = ce.estimate(people, **ROLES, time="years", event="died", horizon=2, subgroups="site")
+    assert results.subgroups["verdict"].replace("cautions", "ok").to_list() == verdicts
+    assert results.subgroups["cautions"][0] == "unequal_survival"
+
+
 def test_a_lifetime_against_cost_up_to_a_horizon_fails():
     results = ce.estimate(PEOPLE, **CURVED, method="standardization", life_years="lifetime", bootstrap=0)
     check = diagnostic(results, "cost_stops_at_horizon")

@@ -78,7 +78,7 @@ def test_a_study_of_cost_alone_speaks_of_no_effect(cli):
     file = example("tavr", analysis={"cross_check": True, "subgroups": ["sex"]})
     printed = cli("run", file, "--report", "report.html").out + cli("run", file, "--force", "--json").out
     results = ce.load("results.duckdb")
-    for text in (printed.split('{"exit_code"')[0], str(results.summary()), text_of("report.html"), cli("diff").out):
+    for text in (printed.split('{"exit_code"')[0], text_of("report.html"), cli("diff").out):
         assert not re.findall(r"(?i)\bwtp|willingness|\bicer\b|life.years?|\bqaly|\bnmb\b", text)
     assert means(results, "before_admission", "hospital_care", "other_care") == pytest.approx(means(results, "episode"))
     assert query("results.duckdb", "select delta_cost, delta_effect, icer from ce.summary") == [

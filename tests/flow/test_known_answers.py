@@ -6,7 +6,7 @@ import numpy as np
 import polars as pl
 import pytest
 from polars import col
-from support import query, write_study
+from support import query, results_of, write_study
 
 import claims_ce as ce
 
@@ -44,9 +44,10 @@ def test_the_revascularization_cohort(revascularization):
 @pytest.mark.slow
 def test_lifetime_life_years_warn_about_extrapolation(revascularization, shared, tmp_path):
     (tmp_path / "copy.duckdb").write_bytes(revascularization.read_bytes())
-    overrides = {"analysis.life_years": "lifetime", "analysis.bootstrap": 300}
-    results = ce.run(shared / "studies/revascularization.toml", "copy.duckdb", overrides=overrides)
+    overrides = {"analysis.life_years": "lifetime", "analysis.bootstrap": 300, "analysis.method": "standardization"}
+    results = results_of(shared / "studies/revascularization.toml", "copy.duckdb", overrides=overrides)
     assert results.diagnostics.filter(name="extrapolated_share")["status"].item() == "warn"
+    assert results.diagnostics.filter(status="fail")["name"].to_list() == ["cost_stops_at_horizon"]
     assert results.replicates.height == 2 * 300
 
 

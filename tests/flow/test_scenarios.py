@@ -34,7 +34,7 @@ def test_ten_scenarios_read_once_and_each_equals_its_own_run(study, caplog):
     caplog.set_level(logging.INFO, "claims_ce")
     results = ce.run(BASE | {"scenarios": OF_ANALYSIS | OF_COHORT})
     assert [stages(caplog, name) for name in ("fingerprint", "ingest", "validate", "cohort")] == [1, 1, 1, 5]
-    assert results.scenarios.filter("is_primary")["scenario"].to_list() == [*OF_ANALYSIS, *OF_COHORT]
+    assert results.scenarios.filter("is_primary")["scenario"].to_list() == ["base case", *OF_ANALYSIS, *OF_COHORT]
     assert results.ced.equals(ce.run(BASE, "alone.duckdb").ced)
     for name, changes in (OF_ANALYSIS | OF_COHORT).items():
         alone, rows = ce.run(BASE, "alone.duckdb", overrides=changes), results.scenarios.filter(scenario=name)
@@ -69,7 +69,7 @@ def test_one_that_cannot_run_has_its_reason_and_another_source_is_watched(study,
         "censored": {"analysis.method": "nonparametric"},
         "elsewhere": {"source.path": "other"},
     }
-    rows = ce.run(BASE | {"scenarios": scenarios}).scenarios.filter("is_primary")
+    rows = ce.run(BASE | {"scenarios": scenarios}).scenarios.drop_nulls("changes").filter("is_primary")
     assert rows["nbs"].count() == 0
     assert [word in why for word, why in zip(("empty", "censored", "other"), rows["refusal"], strict=True)] == [
         True

@@ -82,6 +82,8 @@ def test_a_failure_stands_in_place_of_the_estimate_until_it_is_accepted(spoiled,
 def test_the_advice_of_a_cap_works_and_a_cap_that_nobody_reaches_changes_nothing(spoiled):
     capped = ce.run(spoiled, overrides={"cost.cap": 2_000})
     assert capped.cohort["cost"].max() == 2_000 and "held at 2,000" in capped.protocol.filter(item="Costs")["text"][0]
+    assert "capped at 2,000" in repr(capped) and diagnostic(capped, "capped_share")["status"] == "pass"
+    assert diagnostic(ce.run(spoiled, overrides={"cost.cap": 900}), "capped_share")["status"] == "warn"
     plain, high = (ce.run(merged(STUDY, cost=cost), source=canonical()) for cost in ({}, {"cap": 1e9}))
     assert high.nmb["lower"].to_list() == pytest.approx(plain.nmb["lower"].to_list())
 
@@ -192,7 +194,23 @@ def test_the_protocol_names_only_the_settings_that_the_data_have():
 
 def test_an_effect_and_a_cost_over_different_days_are_said_beside_the_headline():
     results = run(claims(), outcomes={"month": {"kind": "cost", "window": [0, 29]}}, analysis={"cost": "month"})
-    assert "effect is counted up to day 364, and cost up to day 29" in results.summary()["cautions"].item()
+    assert "effect is counted over days 0 to 364, and cost over days 0 to 29" in results.summary()["cautions"].item()
+    late = run(claims(), outcomes={"late": {"kind": "cost", "window": [12, 364]}}, analysis={"cost": "late"})
+    assert diagnostic(late, "unequal_windows")["status"] == "warn"
+
+
+def test_an_effect_whose_events_fall_inside_the_treatment_window_fails_and_the_advice_counts_them():
+    people = {}
+    for n in range(600):
+        harm = [claim(20 if n % 2 else 200, 900, ["B1"])] * (n // 2 % 10 < (4 if n % 2 else 1))
+        people[f"p{n}"] = patient(*[claim(0, 100, ["A"])] * (n % 2), *harm, claim(100, n % 50))
+    harm, study = {"kind": "flag", "codes": "b"}, {"treatment": {"window": [0, 60]}, "analysis": {"effect": "harm"}}
+    hidden, counted = (
+        run(frames(people), **study, outcomes={"harm": each}) for each in (harm, harm | {"window": [0, 424]})
+    )
+    assert diagnostic(hidden, "effect_before_time_zero")["status"] == "fail"
+    assert [each.increments["delta_effect"][0] for each in (hidden, counted)] == pytest.approx([0.1, -0.3])
+    assert counted.runs["verdict"][0] != "failed"
 
 
 def test_arms_of_different_years_fail_and_the_advice_gives_the_right_cost():

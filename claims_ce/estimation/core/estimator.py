@@ -56,7 +56,7 @@ class Estimator(ABC):
     def __init__(self, models: "Catalogue") -> None:
         self.data, self.groups = models.data, models.groups  # group by person, 0 or 1
         self.wtp, self.target_name = np.array(models.settings.wtp), models.settings.target
-        self.life_years = self._life_years() if models.further else None
+        self.life_years = self._life_years() if models.further or models.by else None
         others = self.data.outcomes if models.further else ()
         others += (self.life_years,) if self.life_years else ()
         self.outcomes = (*self.data.effect_and_cost, *others, *(each.exposure for each in others if each.exposure))
@@ -76,7 +76,7 @@ class Estimator(ABC):
         data = self.data
         if data.has_life_years or not data.died_in_horizon.any():
             return None
-        arms = (data.arm == arm for arm in range(data.compared))
+        arms = (members > 0 for group in self.groups for members in self.by_arm(group))
         is_identified = self.allows_censoring and all(reaches_horizon(data, members) for members in arms)
         return data.life_years if data.complete.all() or (data.horizon < np.inf and is_identified) else None
 

@@ -23,7 +23,7 @@ from claims_ce.estimation.outputs.tables import (
     grid,
     increments,
 )
-from claims_ce.estimation.outputs.threats import one_person
+from claims_ce.estimation.outputs.threats import one_person, unequal_survival
 from claims_ce.estimation.uncertainty.bootstrap import Runner
 from claims_ce.estimation.uncertainty.inference import Inference, infer
 from claims_ce.study.analysis import Analysis
@@ -102,10 +102,12 @@ def _estimates(result: Inference, group: int) -> pl.DataFrame:
 
 
 def _readings(result: Inference, group: int) -> Iterator[Reading]:
-    """A level can lack follow-up or overlap that the whole cohort has, and one person can decide it."""
+    """A level can lack follow-up or overlap that the whole cohort has, and one person or its deaths can decide it."""
     estimator, chances, members = result.estimator, result.fitted.chances, result.estimator.groups[group]
     yield from support(result, group)
-    yield from one_person(result, members * estimator.arm_weights(result.fitted, chances), group)
+    weights = members * estimator.arm_weights(result.fitted, chances)
+    yield from one_person(result, weights, group)
+    yield from unequal_survival(result, weights, group)
     if chances is not None:
         yield Reading("overlap", poor_overlap(result.data, chances, members * estimator.target(chances), members))
 

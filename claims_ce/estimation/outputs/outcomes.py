@@ -32,9 +32,9 @@ def outcome_tables(result: Inference) -> Tables:
     return {"outcomes": pl.concat(rows), "outcome_curves": pl.concat([pl.DataFrame(), *curves], how="diagonal")}
 
 
-def means_of(result: Inference, outcome: Outcome) -> Estimate:
+def means_of(result: Inference, outcome: Outcome, group: int = 0) -> Estimate:
     assert result.outcomes
-    outcomes, means = result.estimator.outcomes, result.outcomes[0]
+    outcomes, means = result.estimator.outcomes, result.outcomes[group]
     if outcome.exposure is None:
         return means[:, outcomes.index(outcome)].mapped(lambda mean: outcome.sign * mean + 0.0)
     own, exposure = outcomes.index(outcome), outcomes.index(outcome.exposure)

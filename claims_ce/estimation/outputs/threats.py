@@ -18,7 +18,7 @@ _SET_ASIDE = 3  # so that two or three extreme people do not hide one another
 
 def threat_readings(result: Inference, weights: Array, entered: Array | None) -> Iterator[Reading]:
     """`weights` balance the arms, and `entered` is each person's index date in years, if that is known."""
-    yield from _unequal_survival(result, weights)
+    yield from unequal_survival(result, weights)
     yield from _cost_stops_at_horizon(result)
     yield from one_person(result, weights)
     if entered is not None:
@@ -39,16 +39,19 @@ def _contributions(result: Inference, weights: Array, outcome: Outcome) -> Array
     return np.where(view.complete, shares * gaps, alone / alone.sum(axis=1, keepdims=True) * np.maximum(gaps, 0))
 
 
-def _unequal_survival(result: Inference, weights: Array) -> Iterator[Reading]:
+def unequal_survival(result: Inference, weights: Array, group: int = 0) -> Iterator[Reading]:
     """The dead have no events and no costs, which flatters their arm unless the effect counts against them."""
     data, life_years = result.data, result.estimator.life_years
     if life_years is None or _counts_deaths(data):
         return
-    years, variances = means_of(result, life_years).value, (_contributions(result, weights, life_years) ** 2).sum(1)
+    years, variances = (
+        means_of(result, life_years, group).value,
+        (_contributions(result, weights, life_years) ** 2).sum(1),
+    )
     for arm in range(1, data.compared):
         shorter, longer = sorted((arm, 0), key=lambda each: years[each])
         gap, error = 1 - years[shorter] / years[longer], np.sqrt(variances[arm] + variances[0]) / years[longer]
-        more_effect, more_cost = result.means.value[0, shorter] - result.means.value[0, longer]
+        more_effect, more_cost = result.means.value[group, shorter] - result.means.value[group, longer]
         is_flattered = more_effect > 0 or (shorter == arm and more_cost < 0)
         where = f'"{data.arms[shorter]}" than in the arm "{data.arms[longer]}"'
         yield Reading("unequal_survival", gap, where, 2 * error, bool(is_flattered and gap > 3 * error))
@@ -62,7 +65,7 @@ def _counts_deaths(data: Data) -> bool:
     if effect.kind == "flag":
         return bool(np.mean(effect.values[data.died_in_horizon] == effect.bounds[0]) > 0.9)
     is_within_life = (effect.values >= 0) & (effect.values <= data.time * (1 + TIME_TOLERANCE))
-    return bool(effect.values.any() and is_within_life.all())
+    return bool(is_within_life.all() and effect.values.max() >= data.time.max() / 2)
 
 
 def _cost_stops_at_horizon(result: Inference) -> Iterator[Reading]:

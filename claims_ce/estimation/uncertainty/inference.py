@@ -68,7 +68,7 @@ def infer(estimator: Estimator, settings: Analysis, runner: Runner) -> Inference
     if estimator.data.cluster is not None:
         factors = widening(estimator, settings.bootstrap, settings.seed)
         outcomes, nbs = outcomes.widened(factors).mapped(estimator.possible), nbs.widened(factors)
-    outcomes = outcomes.mapped(partial(_with_parts_adding_up, estimator=estimator))
+    outcomes = replace(outcomes, value=_with_parts_adding_up(outcomes.value, estimator))
     outcomes = outcomes.mapped(partial(_without_rounding, estimator=estimator))
     nbs = nbs.mapped(lambda nbs: np.where(abs(nbs - 0.5) < ROUNDING, 0.5, np.clip(nbs, 0, 1)))
     return replace(result, means=outcomes[..., :2], nbs=nbs, outcomes=outcomes)

@@ -57,10 +57,11 @@ def diagnostics(floors: Floors, rows: list[Row]) -> Iterator[Row]:
 
 
 def cautions(floors: Floors, rows: list[Row]) -> Iterator[Row]:
-    """A scenario's or a level's cautions leave without the diagnostics that count people, which would bound a count."""
-    counting = {name for name, check in read_yaml("schemas/diagnostics").items() if check.get("counts_people")}
+    """A scenario's or a level's cautions leave without those that would bound a count, or say where one person is."""
+    checks = read_yaml("schemas/diagnostics")
+    personal = {name for name, check in checks.items() if check.get("counts_people") or "{size}" in check["problem"]}
     for row in rows:
-        names = [name for name in (row["cautions"] or "").split(", ") if name not in counting]
+        names = [name for name in (row["cautions"] or "").split(", ") if name not in personal]
         yield row | {"cautions": ", ".join(names)}
 
 
