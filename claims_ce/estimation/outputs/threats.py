@@ -12,7 +12,7 @@ from claims_ce.estimation.outputs.outcomes import affected, means_of
 from claims_ce.estimation.uncertainty.inference import Inference
 from claims_ce.support.diagnostics import Reading
 
-_FEWEST_TO_JUDGE = 20  # people, or clusters. With fewer, each of them matters, and other diagnostics say so.
+_FEWEST_TO_JUDGE = 10  # people or clusters of an arm. With fewer, each of them matters, and other diagnostics say so.
 _SET_ASIDE = 3  # so that two or three extreme people do not hide one another
 
 
@@ -44,10 +44,8 @@ def unequal_survival(result: Inference, weights: Array, group: int = 0) -> Itera
     data, life_years = result.data, result.estimator.life_years
     if life_years is None or _counts_deaths(data):
         return
-    years, variances = (
-        means_of(result, life_years, group).value,
-        (_contributions(result, weights, life_years) ** 2).sum(1),
-    )
+    years = means_of(result, life_years, group).value
+    variances = (_contributions(result, weights, life_years) ** 2).sum(axis=1)
     for arm in range(1, data.compared):
         shorter, longer = sorted((arm, 0), key=lambda each: years[each])
         gap, error = 1 - years[shorter] / years[longer], np.sqrt(variances[arm] + variances[0]) / years[longer]
@@ -94,13 +92,14 @@ def one_person(result: Inference, weights: Array, group: int = 0) -> Iterator[Re
     judged = {}
     if estimator.follows_each_cost:
         judged["one_person_cost"] = (1, cost)
-    if not data.has_life_years and affected(estimator, effect).sum() >= _FEWEST_TO_JUDGE:
+    if not data.has_life_years and affected(estimator, effect, group).min() >= _FEWEST_TO_JUDGE:
         judged["one_person_effect"] = (0, effect)
     units = np.arange(data.size) if data.cluster is None else data.cluster
+    sizes = [np.count_nonzero(np.bincount(units, own)) for own in estimator.by_arm(np.abs(weights))]
     for name, (place, outcome) in judged.items():
         contributions, means = _contributions(result, weights, outcome), result.means.value[group, :, place]
         for arm in range(1, data.compared):
-            if np.count_nonzero(np.bincount(units, weights * np.isin(data.arm, (0, arm)))) < _FEWEST_TO_JUDGE:
+            if min(sizes[arm], sizes[0]) < _FEWEST_TO_JUDGE:
                 continue
             pulls = np.abs(np.bincount(units, contributions[arm] - contributions[0]))
             extreme = np.isin(units, np.argpartition(pulls, -_SET_ASIDE)[-_SET_ASIDE:])
