@@ -34,7 +34,8 @@ def run(moment, *options):
         print("call", "insert into" in arguments[1] and "run_id" in arguments[1], flush=True)
         return execute(*arguments)
     Database.execute = counted
-    main(["run", "study.toml", "--json", "--set", "analysis.bootstrap=2", "--set", "analysis.draws=64", *options])
+    keys = ("method=standardization", "bootstrap=2", "draws=64")
+    main(["run", "study.toml", "--json", *(f"--set=analysis.{key}" for key in keys), *options])
     os._exit(0)
 
 for line in sys.stdin:

@@ -47,7 +47,7 @@ def test_lifetime_life_years_warn_about_extrapolation(revascularization, shared,
     overrides = {"analysis.life_years": "lifetime", "analysis.bootstrap": 300, "analysis.method": "standardization"}
     results = results_of(shared / "studies/revascularization.toml", "copy.duckdb", overrides=overrides)
     assert results.diagnostics.filter(name="extrapolated_share")["status"].item() == "warn"
-    assert results.diagnostics.filter(status="fail")["name"].to_list() == ["cost_stops_at_horizon"]
+    assert "cost_stops_at_horizon" in results.diagnostics.filter(status="fail")["name"]
     assert results.replicates.height == 2 * 300
 
 

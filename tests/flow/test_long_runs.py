@@ -74,7 +74,8 @@ def test_repeated_totals_are_shown_wherever_cost_is(tmp_path, cli):
     tables["medical_claim"] = tables["medical_claim"].with_columns(total)
     source = source_of("tuva", path=write_files(tables, tmp_path / "data", "parquet"))
     file, alarm = write_study(tmp_path / "study.toml", QUICK | {"source": source}), "COST IS PROBABLY FAR TOO HIGH"
-    assert alarm in cli("run", file, "--strict", "--report", "report.html", code=5).out.split("\n")[1]
+    said = cli("run", file, "--strict", "--report", "report.html", code=5).out
+    assert alarm in said.split("Read this first")[1].split("\n")[1]
     assert query("results.duckdb", "select failed_diagnostics > 0 from ce.summary") == [(True,)]
     results = ce.load("results.duckdb")
     assert results.diagnostics.filter(name="repeated_totals")["status"].item() == "fail"
