@@ -111,7 +111,6 @@ def test_the_sql_equals_the_rules_in_plain_python(study, people):
     assert_follows_the_rules(lambda: ce.build_cohort(study, source=frames(people)), study, people)
 
 
-@pytest.mark.slow
 @settings(max_examples=12, suppress_health_check=list(HealthCheck))
 @given(studies(), st.integers(0, 999), st.sampled_from(["line", "line", "line", "claim"]))
 def test_the_sql_equals_the_rules_on_lines(study, seed, dates):
@@ -119,7 +118,6 @@ def test_the_sql_equals_the_rules_on_lines(study, seed, dates):
     assume(assert_follows_the_rules(lambda: ce.build_cohort(study, source=line_frames(people)), study, people))
 
 
-@pytest.mark.slow
 @settings(max_examples=6, suppress_health_check=list(HealthCheck))
 @given(study=studies(), seed=st.integers(0, 999))
 def test_ingested_lines_keep_their_days(study, seed, tmp_path_factory):
