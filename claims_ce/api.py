@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from dataclasses import fields
+from dataclasses import fields, replace
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -21,7 +21,7 @@ from claims_ce.results import Results
 from claims_ce.study import Study, StudyLike, load_study
 from claims_ce.study.analysis import NO_EFFECT, read_analysis
 from claims_ce.study.reading import Place, choice, number
-from claims_ce.study.sections import Report, read_accept
+from claims_ce.study.sections import Report, Resources, read_accept
 from claims_ce.study.valuation import Valuation, read_valuation
 from claims_ce.support import findings
 from claims_ce.support.cautions import alarms_of, with_accepted, with_verdict
@@ -234,6 +234,12 @@ def _listed(values: Any) -> list[Any]:
 
 
 def store_for(study: Study, db: DatabaseLike | None, wait: float) -> Store:
+    """Results are small, so only limits that the study states are put on a file that other threads may open too."""
+    store = _named_or_default(study, db, wait)
+    return store if study.resources == Resources() else replace(store, study=study)
+
+
+def _named_or_default(study: Study, db: DatabaseLike | None, wait: float) -> Store:
     if db is not None:
         return Store.of(db, wait)
     if isinstance(study.given, duckdb.DuckDBPyConnection):

@@ -1,4 +1,4 @@
-"""A scheduled run is skipped while the version is the same, so the version must rise whenever a result can change."""
+"""Users tell results apart by the version, so it must rise whenever a result can change."""
 
 import re
 from pathlib import Path

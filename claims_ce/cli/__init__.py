@@ -16,6 +16,12 @@ def _print_failure(code: int, message: str) -> None:
     print(json.dumps({"exit_code": code, "error": message, "runs": []}))
 
 
+def _stopping_signals() -> list[signal.Signals]:
+    """Return the signals on which a run cleans up and ends. One that is ignored, as under nohup, stays ignored."""
+    names = ("SIGINT", "SIGTERM", "SIGHUP", "SIGQUIT")
+    return [each for each in signal.Signals if each.name in names and signal.getsignal(each) != signal.SIG_IGN]
+
+
 def main(arguments: Sequence[str] | None = None) -> int:
     arguments = sys.argv[1:] if arguments is None else arguments
     try:
@@ -30,7 +36,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
         stopped.append(number)
         raise KeyboardInterrupt
 
-    before = {number: signal.signal(number, stop) for number in (signal.SIGINT, signal.SIGTERM)}
+    before = {number: signal.signal(number, stop) for number in _stopping_signals()}
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="backslashreplace")

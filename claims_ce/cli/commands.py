@@ -98,7 +98,7 @@ def _trace(study: Study, options: Namespace) -> None:
 
 def ingest(options: Namespace) -> None:
     study = load_study(options.file, overrides=dict(options.set), source_only=True)
-    store = api.store_for(study, options.db, options.wait)
+    store = replace(api.store_for(study, options.db, options.wait), study=study)
     store.require_writable(lambda db: require_own_tables(db, store))
     with Local(options.wait) as engine, engine.opened(study) as (work, inventory), measured():
         with part(0, 0.2 + 0.3 * inventory.share_of_text()):

@@ -3,25 +3,23 @@
 import glob
 import hashlib
 import json
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import asdict, replace
+from functools import cache
 from pathlib import Path
 from typing import Any
 
-import duckdb
-
-from claims_ce import __version__
-from claims_ce.ingest import files_behind, layout_of, unread_files
+from claims_ce.errors import DataError
+from claims_ce.ingest import files_behind, items_read, layout_of, unread_files
 from claims_ce.ingest.inventory import Inventory, Item
 from claims_ce.ingest.zones import zones_of
 from claims_ce.study import Study
 from claims_ce.support.database import Database, literal
+from claims_ce.support.resources import shipped_files
 
-# Row hashes are added, so neither the order of rows nor the layout of the file matters.
-_TABLE_HASH = "select count(*), sum(md5_number(to_json(each)::varchar) >> 64) from {} as each"
-# Many times faster, for columns of plain types.
-_COPY_HASH = "select count(*), sum(hash(hash(unpack(sure_hash(columns(*)))))) from {}"
+# Row hashes are added as whole numbers, so neither the order of rows nor the layout of the file matters.
+_TABLE_HASH = "select count(*), sum(hash(hash(unpack(sure_hash(columns(*)))))) from {}"
 
 
 def settings_of(study: Study) -> dict[str, Any]:
@@ -36,18 +34,43 @@ def settings_of(study: Study) -> dict[str, Any]:
 
 def input_fingerprint(work: Database, study: Study, inventory: Inventory) -> str:
     """By content, never by time of change. Only the tables that are read count, so our own results never do."""
-    layout = layout_of(study.source)
-    items = {item.label: item for listed in inventory.for_layout(layout).values() for item in listed}
-    files = {label: files_behind(item, study.source, inventory) for label, item in items.items() if not item.fetched}
+    items = items_read(study.source, inventory)
+    files = {item.label: files_behind(item, study.source, inventory) for item in items if not item.fetched}
     paths = list({path for listed in files.values() for path in listed})
     with ThreadPoolExecutor(study.resources.threads) as pool:
         of_file = dict(zip(paths, pool.map(file_hash, paths), strict=True))
     hashes = {
-        label: [of_file[path] for path in files[label]] if files.get(label) else _table_hash(work, item)
-        for label, item in items.items()
+        item.label: [of_file[path] for path in files.get(item.label, ())] or _table_hash(work, item) for item in items
     }
-    unread = [label for check, label in unread_files(layout, inventory, study.source) if check != "other_file"]
-    return digest([sorted(hashes.items()), unread])
+    return digest([sorted(hashes.items()), _unread(study, inventory)])
+
+
+def _unread(study: Study, inventory: Inventory) -> list[str]:
+    found = unread_files(layout_of(study.source), inventory, study.source)
+    return [label for check, label in found if check != "other_file"]
+
+
+def input_stamp(study: Study, inventory: Inventory) -> str:
+    """Return a mark that differs once any of the source's files was written to, even if it was then put back."""
+    items = items_read(study.source, inventory)
+    return file_stamp(path for item in items for path in files_behind(item, study.source, inventory))
+
+
+def file_stamp(paths: Iterable[Path]) -> str:
+    states = {str(path): path.stat() for path in paths}
+    return digest(sorted((name, at.st_ino, at.st_size, at.st_mtime_ns, at.st_ctime_ns) for name, at in states.items()))
+
+
+def require_same_source(before: str, after: str) -> None:
+    """Refuse a cohort that would be stored under the fingerprint of other data than it came from."""
+    if before != after:
+        raise DataError("The source changed while it was being read. Run again once its delivery is complete.")
+
+
+@cache
+def build_fingerprint() -> str:
+    """Return a hash of our own code, SQL and schemas, since any change to them can change a result."""
+    return digest(sorted((name, file_hash(path)) for name, path in shipped_files().items()))
 
 
 def source_of(study: Study) -> str:
@@ -70,8 +93,8 @@ def fingerprints(study: Study, inputs: str, other_inputs: Sequence[str] = ()) ->
     scenarios = [settings_of(each.study) for each in study.scenarios.values()]  # with their files of codes
     return {
         "input_fingerprint": inputs,
-        "cohort_fingerprint": digest([__version__, inputs, cohort_rules(study)]),
-        "fingerprint": digest([__version__, inputs, settings_of(study), *scenarios, *other_inputs]),
+        "cohort_fingerprint": digest([build_fingerprint(), inputs, cohort_rules(study)]),
+        "fingerprint": digest([build_fingerprint(), inputs, settings_of(study), *scenarios, *other_inputs]),
     }
 
 
@@ -85,17 +108,14 @@ def file_hash(path: Path) -> str:
 
 
 def _table_hash(work: Database, item: Item) -> Any:
-    def measure(db: Database, relation: str) -> Any:
-        return db.columns(relation), db.rows(_TABLE_HASH.format(relation))
+    def measure(relation: str) -> Any:
+        return work.columns(relation), work.rows(_TABLE_HASH.format(relation))
 
     if item.fetched:
         relation = f"read_parquet({literal(glob.escape(str(item.path)))}, hive_partitioning = false)"
-        return work.columns(relation), zones_of(item.path), work.rows(_COPY_HASH.format(relation))
+        return measure(relation), zones_of(item.path)
     with item.readable():
         if item.table:
-            return measure(work, item.table)
-        if isinstance(item.frame, tuple):
-            return measure(Database(item.frame[0]), item.frame[1])
-        frame = item.frame.to_arrow_reader() if isinstance(item.frame, duckdb.DuckDBPyRelation) else item.frame
-        with work.lent(frame) as relation:
-            return measure(work, relation)
+            return measure(item.table)
+        with work.lent(item.rows()) as relation:
+            return measure(relation)

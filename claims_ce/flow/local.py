@@ -3,11 +3,19 @@
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 from functools import partial
+from pathlib import Path
 from typing import TYPE_CHECKING
 
 from claims_ce.cohort import Share
 from claims_ce.errors import ClaimsCEError
-from claims_ce.flow.fingerprint import file_hash, input_fingerprint
+from claims_ce.flow.fingerprint import (
+    file_hash,
+    file_stamp,
+    input_fingerprint,
+    input_stamp,
+    require_same_source,
+    source_of,
+)
 from claims_ce.flow.pipeline import shares_of
 from claims_ce.ingest import layout_of
 from claims_ce.ingest.damage import naming_damage
@@ -31,6 +39,7 @@ class Local:
         self.wait = wait
         self._kept = ExitStack()
         self._snapshots: dict[str, Inventory] = {}
+        self._seen: dict[str, str] = {}  # the state of each source when its fingerprint was taken
 
     def __enter__(self) -> "Local":
         return self
@@ -53,16 +62,35 @@ class Local:
         return self._snapshots[key]
 
     def fingerprint(self, study: Study) -> str:
-        if study.given is None and is_archive(path := study.path(study.source.path or ".")):
-            return file_hash(path)  # without unpacking it
+        if archive := _archive_of(study):
+            self._seen[source_of(study)] = file_stamp([archive])
+            return file_hash(archive)  # without unpacking it
         with self.opened(study) as (work, inventory):
-            return input_fingerprint(work, study, inventory)
+            stamp, fingerprint = _stamp(study, inventory), input_fingerprint(work, study, inventory)
+        self._seen[source_of(study)] = stamp or fingerprint
+        return fingerprint
 
     def shares(self, studies: Sequence[Study]) -> list[list[Share] | ClaimsCEError]:
-        with self.opened(studies[0]) as (work, inventory):
-            return [[each] if isinstance(each, Share) else each for each in shares_of(work, studies, inventory)]
+        study = studies[0]
+        with self.opened(study) as (work, inventory):
+            shares = shares_of(work, studies, inventory)
+            if seen := self._seen.get(source_of(study)):
+                require_same_source(seen, _stamp(study, inventory) or input_fingerprint(work, study, inventory))
+        return [[each] if isinstance(each, Share) else each for each in shares]
 
     def runner(self, jobs: int | None) -> "Runner":
         from claims_ce.estimation.uncertainty.workers import run_replicates
 
         return partial(run_replicates, jobs=jobs)
+
+
+def _archive_of(study: Study) -> Path | None:
+    path = study.path(study.source.path or ".")
+    return path if study.given is None and is_archive(path) else None
+
+
+def _stamp(study: Study, inventory: Inventory) -> str | None:
+    """Return the stamp of a source of files. A table has none, so its content is compared."""
+    if archive := _archive_of(study):
+        return file_stamp([archive])
+    return input_stamp(study, inventory) if all(item.path for item in inventory.items) else None

@@ -46,6 +46,12 @@ def _with_visit_costs_on_details(table: RawTable) -> RawTable:
     return replace(table, link=replace(table.link, to={**table.link.to, "visit": table.link.to["visitdetail"]}))
 
 
+def items_read(source: Source, inventory: Inventory) -> list[Item]:
+    """Return each file or table that the source's layout reads."""
+    found = inventory.for_layout(layout_of(source)).values()
+    return list({item.label: item for items in found for item in items}.values())
+
+
 def unread_files(layout: Layout, inventory: Inventory, source: Source) -> list[tuple[str, str]]:
     """Each file or sheet that is not read, after the check that names it. Other tables of a database are no concern."""
     read = [item for items in inventory.for_layout(layout).values() for item in items]

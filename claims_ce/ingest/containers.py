@@ -176,13 +176,7 @@ class Opener:
         with item.readable():
             if item.table:
                 return _Stored(self._copy(f"select * from {item.table}"), file)
-            frame = item.frame
-            if isinstance(frame, tuple):
-                connection, name = frame
-                frame = connection.sql(f"select * from {name}").to_arrow_reader()
-            elif isinstance(frame, duckdb.DuckDBPyRelation):
-                frame = frame.to_arrow_reader()
-            with self.work.lent(frame) as relation:
+            with self.work.lent(frame := item.rows()) as relation:
                 return _Stored(self._copy(f"select * from {relation}"), file, zones_of(frame))
 
     def _everything(self, part: Part) -> str:

@@ -49,6 +49,11 @@ class Item:
     def bytes_to_copy(self) -> int:
         return self.path.stat().st_size if self.path and self.path.suffix.lower() not in (".parquet", ".pq") else 0
 
+    def rows(self) -> Any:
+        """Return the caller's frame, or the rows of their connection's table, in a form that DuckDB can scan."""
+        frame = self.frame[0].sql(f"select * from {self.frame[1]}") if isinstance(self.frame, tuple) else self.frame
+        return frame.to_arrow_reader() if isinstance(frame, duckdb.DuckDBPyRelation) else frame
+
     @contextmanager
     def readable(self) -> Iterator[None]:
         try:

@@ -12,9 +12,10 @@ import duckdb
 
 from claims_ce.errors import BusyError, StudyError
 from claims_ce.publish.formats import enter
+from claims_ce.study import Study
 from claims_ce.support.database import Database, is_lock_conflict, machine_errors, patiently, without_values
 from claims_ce.support.destinations import OutputKind, require_writable
-from claims_ce.support.workspace import private_folder
+from claims_ce.support.workspace import limits_of, private_folder, spill_folder
 
 T = TypeVar("T")
 DEFAULT_WAIT = 60.0
@@ -40,6 +41,7 @@ class Store:
     path: Path | None  # None for a connection with no file
     wait: float = DEFAULT_WAIT
     connection: duckdb.DuckDBPyConnection | None = None
+    study: Study | None = None  # whose [resources] limit the writing of a file
 
     @classmethod
     def of(cls, db: Any, wait: float = DEFAULT_WAIT) -> "Store":
@@ -101,7 +103,7 @@ class Store:
         """All of the change is made, or none of it."""
 
         def attempt() -> T:
-            with self._transaction(write=True) as db:
+            with self._limits() as limits, self._transaction(write=True, limits=limits) as db:
                 return change(db)
 
         with machine_errors():
@@ -123,8 +125,16 @@ class Store:
                     (folder / "new.duckdb").rename(self.path)
 
     @contextmanager
-    def _transaction(self, write: bool) -> Iterator[Database]:
-        connection = self._connect(write)
+    def _limits(self) -> Iterator[dict[str, Any]]:
+        if self.study is None:
+            yield {}
+        else:
+            with spill_folder(self.study) as folder:
+                yield limits_of(self.study, folder)
+
+    @contextmanager
+    def _transaction(self, write: bool, limits: dict[str, Any] | None = None) -> Iterator[Database]:
+        connection = self._connect(write, limits or {})
         try:
             connection.execute("set enable_progress_bar = false; begin")
             yield Database(connection)
@@ -137,7 +147,7 @@ class Store:
             with suppress(duckdb.Error):  # What is committed is safe in the log, even if this checkpoint fails.
                 connection.close()
 
-    def _connect(self, write: bool) -> duckdb.DuckDBPyConnection:
+    def _connect(self, write: bool, limits: dict[str, Any]) -> duckdb.DuckDBPyConnection:
         if self.connection:
             cursor, catalog = self.connection.cursor(), Database(self.connection).value("select current_database()")
             Database(cursor).use(catalog)
@@ -145,10 +155,8 @@ class Store:
         assert self.path is not None
         try:
             try:
-                return duckdb.connect(self.path.absolute(), read_only=not write)
-            except duckdb.ConnectionException:  # This process has it open in the other mode.
-                if write:
-                    raise
+                return duckdb.connect(self.path.absolute(), read_only=not write, config=limits)
+            except duckdb.ConnectionException:  # This process has it open already, with settings of its own.
                 return duckdb.connect(self.path.absolute())
         except duckdb.Error as error:
             if is_lock_conflict(error):

@@ -11,6 +11,15 @@ _PACKAGE = Path(__file__).parents[1]
 ROOT = _PACKAGE if (_PACKAGE / "sql").is_dir() else _PACKAGE.parent
 
 
+def shipped_files() -> dict[str, Path]:
+    """Return our code, SQL and schemas, under names that are the same in a wheel and in a checkout."""
+    found = {file.relative_to(_PACKAGE).as_posix(): file for file in _PACKAGE.rglob("*.py")}
+    for folder in ("sql", "schemas"):
+        files = (file for file in (ROOT / folder).rglob("*") if file.suffix in (".sql", ".yaml"))
+        found |= {file.relative_to(ROOT).as_posix(): file for file in files}
+    return found
+
+
 @cache
 def sql_text(step: str) -> str:
     return (ROOT / "sql" / f"{step}.sql").read_text(encoding="utf-8")

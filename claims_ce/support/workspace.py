@@ -84,17 +84,29 @@ def _memory_for(threads: int) -> str:
     return f"{min(2_500, 700 + 250 * threads)}MB"
 
 
+def spill_folder(study: "Study") -> AbstractContextManager[Path]:
+    """Return a private folder in the place that the study gives to temporary files."""
+    place = study.resources.spill_folder
+    return private_folder(study.path(place) if place else None)
+
+
+def limits_of(study: "Study", folder: Path) -> dict[str, Any]:
+    """Return the settings that keep a DuckDB database within the study's [resources], spilling into `folder`."""
+    limits = study.resources
+    return {
+        "temp_directory": str(folder / "spill"),
+        "memory_limit": limits.memory_limit or _memory_for(limits.threads or cores()),
+        **({"threads": limits.threads} if limits.threads else {}),
+    }
+
+
 @contextmanager
 def workspace(study: "Study") -> Iterator[Workspace]:
-    limits = study.resources
-    with machine_errors(), private_folder(study.path(limits.spill_folder) if limits.spill_folder else None) as folder:
-        config: dict[str, str | bool | int | float | list[str]] = {
-            "temp_directory": str(folder / "spill"),
-            "memory_limit": limits.memory_limit or _memory_for(limits.threads or cores()),
+    with machine_errors(), spill_folder(study) as folder:
+        config = limits_of(study, folder) | {
             "preserve_insertion_order": False,
             "autoinstall_known_extensions": False,
             "python_enable_replacements": False,
-            **({"threads": limits.threads} if limits.threads else {}),
         }
         # An in-memory database spills to the folder past its limit, and writes nothing below it.
         with duckdb.connect(config=config) as connection:

@@ -6,6 +6,7 @@ import signal
 import subprocess
 import sys
 import time
+from functools import partial
 from pathlib import Path
 
 import duckdb
@@ -86,10 +87,11 @@ def test_killed_at_many_moments(published, moments):
     assert not list(Path("scratch").iterdir())
 
 
-@pytest.mark.parametrize("number", [signal.SIGTERM, slow(signal.SIGINT), slow(signal.SIGKILL)])
+@pytest.mark.parametrize("number", [signal.SIGHUP, *map(slow, (signal.SIGTERM, signal.SIGINT, signal.SIGKILL))])
 def test_a_signal_leaves_no_damage_and_no_workers(published, study, number):
     keys = ("method=standardization", "bootstrap=100000", "draws=64", "jobs=2")
-    run = start("run", study, *(f"--set=analysis.{key}" for key in keys))
+    as_in_a_terminal = partial(signal.signal, signal.SIGHUP, signal.SIG_DFL)
+    run = start("run", study, *(f"--set=analysis.{key}" for key in keys), preexec_fn=as_in_a_terminal)
     while not (workers := [each for each in psutil.Process(run.pid).children() if "-P" in each.cmdline()]):
         assert run.poll() is None
         time.sleep(0.05)

@@ -20,7 +20,7 @@ from pyspark.sql.functions import lit
 from claims_ce.cohort import Share
 from claims_ce.errors import ClaimsCEError, StudyError
 from claims_ce.estimation.uncertainty.bootstrap import Replicate, Runner, Task
-from claims_ce.flow.fingerprint import digest
+from claims_ce.flow.fingerprint import digest, require_same_source, source_of
 from claims_ce.flow.spark import tasks
 from claims_ce.flow.spark.routing import routed
 from claims_ce.flow.spark.source import Group, Source, read_source
@@ -69,13 +69,15 @@ _FAILED = "Spark failed. Check that every worker has claims_ce and can read the 
 class Cluster:
     def __init__(self, session: SparkSession) -> None:
         self.session = session
+        self._seen: dict[str, str] = {}  # the fingerprint of each source
 
     def fingerprint(self, study: Study) -> str:
         with _spark_errors(_FAILED):
             source = read_source(self.session, study)
             shapes = [(group.labels, group.frame.dtypes) for group in source.groups]
             unread = [label for check, label in source.unread if check != "other_file"]
-            return digest([shapes, source.totals(Group.row_hash), unread])
+            self._seen[source_of(study)] = digest([shapes, source.totals(Group.row_hash), unread])
+        return self._seen[source_of(study)]
 
     def shares(self, studies: Sequence[Study]) -> list[list[Share] | ClaimsCEError]:
         with _spark_errors(_FAILED), stage("ingest, validate and cohort on Spark"):
@@ -91,6 +93,8 @@ class Cluster:
             parcels = reduce(lambda one, other: one.union(other), packed).rdd.map(tasks.addressed)
             work = partial(tasks.run_share, [replace(study, given=None) for study in studies], plans)
             outcomes: list[Any] = parcels.partitionBy(count, int).mapPartitions(work).collect()
+        if seen := self._seen.get(source_of(studies[0])):
+            require_same_source(seen, self.fingerprint(studies[0]))
         own = _own_findings(source, rows)
         return [_gathered(shares, own) for shares in zip(*outcomes, strict=True)]
 
