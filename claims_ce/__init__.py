@@ -6,13 +6,15 @@ from typing import TYPE_CHECKING, Any
 from claims_ce.errors import BusyError, ClaimsCEError, DataError, DiagnosticError, EstimationError, StudyError
 
 if TYPE_CHECKING:
-    from claims_ce.api import build_cohort, estimate, load, run
+    from claims_ce.api import build_cohort, estimate, load, load_claims, run
+    from claims_ce.claims import Claims
     from claims_ce.cohort import Cohort
     from claims_ce.results import Results
 
-__version__ = "0.4.0"
+__version__ = "0.5.0"
 __all__ = [
     "BusyError",
+    "Claims",
     "ClaimsCEError",
     "Cohort",
     "DataError",
@@ -23,6 +25,7 @@ __all__ = [
     "build_cohort",
     "estimate",
     "load",
+    "load_claims",
     "run",
 ]
 
@@ -31,7 +34,7 @@ def __getattr__(name: str) -> Any:
     # Imported on first use, so that `claims-ce --help` and bootstrap workers start quickly.
     if name not in __all__:
         raise AttributeError(f"module 'claims_ce' has no attribute {name!r}")
-    module = {"Cohort": "cohort", "Results": "results"}.get(name, "api")
+    module = {"Claims": "claims", "Cohort": "cohort", "Results": "results"}.get(name, "api")
     return getattr(import_module(f"claims_ce.{module}"), name)
 
 

@@ -1,4 +1,4 @@
-"""The four functions that Python users call."""
+"""The functions that Python users call."""
 
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
@@ -10,6 +10,7 @@ from typing import Any
 import duckdb
 import polars as pl
 
+from claims_ce.claims import Claims
 from claims_ce.cohort import Cohort
 from claims_ce.errors import StudyError
 from claims_ce.flow.job import now, published, require_trusted, run_row, run_study
@@ -25,23 +26,45 @@ from claims_ce.study.sections import Report, Resources, read_accept
 from claims_ce.study.valuation import Valuation, read_valuation
 from claims_ce.support import findings
 from claims_ce.support.cautions import alarms_of, with_accepted, with_verdict
-from claims_ce.support.progress import log
+from claims_ce.support.progress import log, working_on
 from claims_ce.support.resources import read_yaml
 from claims_ce.support.tables import NAMES, conform
 
 DatabaseLike = str | PathLike[str] | duckdb.DuckDBPyConnection
 
 
+def load_claims(study: StudyLike, *, source: Any = None, wait: float = DEFAULT_WAIT) -> Claims:
+    """Read and check everyone's claims once, for any number of studies. Only `[source]` and `[resources]` are read.
+
+    >>> claims = ce.load_claims("study.toml")
+    >>> ce.run("study.toml", source=claims, overrides={"cohort.min_age": 70})
+    """
+    if isinstance(source, Claims):
+        raise StudyError("source= is already checked claims. Pass them to build_cohort or run.")
+    loaded = load_study(study, given=source, source_only=True)
+    with working_on(loaded.name):
+        claims = Claims(loaded, wait)
+        for warning in claims.warnings:
+            log.warning(warning)
+    return claims
+
+
+def _with_source(study: StudyLike, source: Any, overrides: Mapping[str, Any] | None = None) -> Study:
+    loaded = load_study(study, overrides=overrides, given=source)
+    return source.as_source_of(loaded) if isinstance(source, Claims) else loaded
+
+
 def build_cohort(study: StudyLike, *, source: Any = None, spark: Any = None) -> Cohort:
     """Derive a study's cohort. Nothing is written.
 
     `study` is the path of a study file, or a dict with the same keys. `source` takes the place of `source.path`: an
-    open DuckDB or ADBC connection, or a dict of frames by table name. `spark` is a Spark session or a master's address.
+    open DuckDB or ADBC connection, a dict of frames by table name, or what `load_claims` returns. `spark` is a Spark
+    session or a master's address.
 
     >>> cohort = ce.build_cohort("study.toml")
     >>> cohort.attrition
     """
-    loaded = load_study(study, given=source)
+    loaded = _with_source(study, source)
     with engine_for(spark) as engine:
         cohort = cohort_of(loaded, engine)
     for warning in (*cohort.warnings, *cohort.diagnostics.filter(pl.col("status") != "pass")["message"]):
@@ -74,8 +97,8 @@ def run(
     >>> results = ce.run("study.toml", db="results.duckdb", overrides={"analysis.bootstrap": 200})
     >>> results.summary()
     """
-    loaded = load_study(study, overrides=overrides, given=source)
-    with engine_for(spark, wait) as engine:
+    loaded = _with_source(study, source, overrides)
+    with working_on(loaded.name), engine_for(spark, wait) as engine:
         results = run_study(loaded, store_for(loaded, db, wait), engine, force=force, verify=verify, strict=strict)
     return require_trusted(_warned(results))
 

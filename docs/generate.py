@@ -4,7 +4,7 @@ from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
-from claims_ce.publish.claims import CANONICAL
+from claims_ce.ingest.stored import CANONICAL
 from claims_ce.support.resources import read_yaml
 from claims_ce.support.tables import NAMES, described
 
@@ -27,7 +27,10 @@ def section(name: str, schema: dict[str, Any]) -> str:
 
 
 def generated() -> dict[str, str]:
-    summary, checks = read_yaml("schemas/summary"), read_yaml("schemas/checks")
+    summary = read_yaml("schemas/summary")
+    checks = {
+        name: each for name, each in read_yaml("schemas/checks").items() if not {"retired", "internal"} & set(each)
+    }
     limits = []
     for name, check in read_yaml("schemas/diagnostics").items():
         side = "below" if check.get("low_is_bad") else "above"

@@ -1,8 +1,22 @@
 # Every check that can appear in ce.data_quality. The names are stable.
 # Actions: read = kept + set aside + quarantined, in rows and in money; "not counted" takes money alone out.
 # `counts` marks a check that counts something other than rows. An `alarm` is shown wherever cost is.
+# What sql/validate/scope/ finds counts the scope. Any other check counts the source, unless it has `counted_in`.
+# A `retired` check is no longer made, and is here for the databases that hold it.
 rows_read: {action: read, rule: The rows of a source table and their money as written.}
+rows_usable: {action: noted, internal: true, rule: The valid claim rows of known people that the layout does not set aside.}
+rows_in_scope: {action: noted, rule: "The usable claim rows of the people with an index code on any row, and their money as written."}
+outside_scope: {action: set aside, rule: "The usable claim rows of everyone else, which cannot change the answer. The rules of lines do not see them."}
 rows_kept: {action: kept, rule: The claim rows and money that reach the canonical tables.}
+ingested_tables_changed:
+  counts: keys
+  action: noted
+  rule: The tables that `ingest` wrote no longer match their stored totals, so they are checked like any other source.
+  warning: "The tables in schema {table} were changed after `ingest`, so they were checked again, and what it found in the original files is not repeated here. Those findings are in claims.data_quality."
+duplicate_file:
+  action: set aside
+  rule: A file of claims whose rows are exactly those of another file of its table. The first by name counts.
+  warning: "{table}: {rows} rows are in a file that is a copy of another, and were left out. Remove the copy, and check that it was not meant to hold other claims."
 unread_file:
   counts: files
   action: noted
@@ -74,12 +88,12 @@ conflicting_claim_total:
 person_quarantined:
   action: set aside
   rule: The other rows of a person with a quarantined person row, whose dates cannot be trusted.
-exact_duplicate: {action: set aside, rule: A second row with the same key and values.}
-replaced_version: {action: set aside, rule: A row of an earlier version of a claim or one that is not final action.}
+exact_duplicate: {action: set aside, rule: "A second row with the same key and values. Line 001 is line 1, and a line is reversed no more often than it is paid."}
+replaced_version: {action: set aside, rule: A row of an earlier version of a claim or line or one that is not final action.}
 denied_line: {action: set aside, rule: A denied claim or line. Its codes go with it.}
 reversed_claim:
   action: set aside
-  rule: A claim, a numbered line or an OMOP event that reversals or negative rows cancel. Its codes go with it.
+  rule: A claim, a line or an OMOP event that reversals or negative rows cancel, under its own claim id or another. Its codes go with it.
 continuation_segment: {action: set aside, rule: DE-SynPUF segment-2 rows have no dates and are not in CMS's totals.}
 cost_without_event:
   action: set aside
@@ -93,6 +107,10 @@ enrollment_without_person:
   action: set aside
   rule: A span whose person is not in the person table.
   warning: "{table}: {rows} spans belong to no known person. Check that ids are written alike in every file."
+code_without_person:
+  action: set aside
+  rule: A code or a line in a table of its own whose person is not in the person table, or cannot be found by its claim id.
+  warning: "{table}: {rows} codes belong to no known person. Check that ids are written alike in every file."
 code_without_claim:
   action: set aside
   rule: A code or a line in a table of its own whose claim is not in the claim table.
@@ -106,7 +124,7 @@ drug_plan:
   rule: The spans of a plan that its name shows to cover drugs. The table name is the plan.
 lines_exceed_total:
   action: changed
-  rule: Claims of people with an index code whose line payments exceed their total. Each line's part shrinks in proportion.
+  rule: Claims whose line payments exceed their total. Each line's part shrinks in proportion.
 other_plan: {action: set aside, rule: A span under none of the study's `plans`.}
 without_drug_coverage: {action: changed, rule: With `drug_coverage` a span loses the days on which drugs are not covered.}
 drug_plan_only:
@@ -117,10 +135,22 @@ drug_plan_only:
 total_line:
   action: not counted
   rule: A line with revenue code 0001 that equals the sum of its claim's other lines is their total.
+line_within_total:
+  action: not counted
+  rule: The other lines of a claim whose line with revenue code 0001 differs from their sum. That total stands.
 total_line_differs:
+  retired: true
   action: noted
   rule: A line with revenue code 0001 that differs from the sum of its claim's other lines. All lines count.
   warning: "{table}: {rows} lines with revenue code 0001, a claim's total, do not equal the other lines, and all were added, so cost is probably too high. Remove either the total lines or the others' amounts."
+interim_bill:
+  counts: claims
+  action: changed
+  rule: An inpatient bill that starts after its admission date joins the first bill with that date, as one stay.
+lines_repeat_totals:
+  counts: claims
+  action: changed
+  rule: Most of a table's facility claims of several lines have one amount on every line, so that is their total, and counts once. A claim of unequal lines still adds them. To add all, state `amounts` or `institutional_amounts` as "line".
 unpaid_line: {action: not counted, rule: Money on DE-SynPUF carrier lines that were not allowed. Their codes are kept.}
 repeated_claim_total: {action: not counted, rule: A claim total counts once however many lines repeat it.}
 reversal_sign:
@@ -132,6 +162,7 @@ repeated_line:
   rule: Identical lines in a table with no line number could be real repeats, so all count.
   warning: "{table}: {rows} lines repeat another line of their claim and all were counted. Map `line` to tell them apart."
 equal_line_amounts:
+  counted_in: scope
   counts: claims
   action: noted
   rule: Most of a table's facility, professional or pharmacy claims of several lines have one amount on every line. All lines count; the amount is the excess.
@@ -139,7 +170,7 @@ equal_line_amounts:
 totals_on_lines:
   counts: claims
   action: noted
-  rule: The same, in facility claims, where equal lines are seldom real. It fails the diagnostic `repeated_totals`.
+  rule: Claims that a version before 0.5.0 ingested with a total added up once for each line. It fails the diagnostic `repeated_totals`, until the files are ingested again.
   alarm: "COST IS PROBABLY FAR TOO HIGH: lines repeat their claim's total"
 cost_at_two_levels:
   action: noted
@@ -161,6 +192,10 @@ missing_start_date:
   rule: A claim with no start date is dated by its line, or else by its end date.
   warning: "{table}: {rows} claim rows have no start date and are dated by their line or their end, which is late for a stay or a long bill."
 missing_end_date: {action: changed, rule: A claim with no end date ends on its start date or with its last line in the next 366 days.}
+claim_lasts_years:
+  action: changed
+  rule: In a claim of over five years, a start by 1970 is taken as unknown, and otherwise the end is.
+  warning: "{table}: {rows} claim rows last over five years, so one of their dates was taken as unknown. Check dates such as 1900-01-01 and 2099-12-31."
 service_outside_claim:
   action: changed
   rule: A line or code dated outside its claim takes the claim's dates. A line that only ends outside it keeps its first day.
@@ -181,19 +216,19 @@ repeated_row:
   warning: "{table} has no claim id, and {rows} rows repeat another; all were counted. Map claim_id if there is one."
 reversal_unmatched:
   action: noted
-  rule: A flagged reversal with no other row of its claim, and none of its person and amount. If positive it is set aside as reversed; if negative it nets off.
-  warning: "{table}: {rows} reversals match no claim. Positive ones were set aside, and negative ones lower the cost. If the flag marks claims that were voided, map it as `denied`."
+  rule: A flagged reversal with no other row of its claim, and none that it mirrors. If it is positive, and its person has no other row of that amount, it is set aside as reversed; otherwise it nets off.
+  warning: "{table}: {rows} reversals match no claim. Those that can only be voided claims were set aside, and the others lower the cost. If the flag marks claims that were voided, map it as `denied`."
 paid_amount_doubtful:
   action: noted
   rule: By its name, a mapping's paid_amount is the patient's share, another payer's, or a charge.
   warning: "The paid amount does not look like the insurer's payment ({table}). Check paid_amount in the mapping."
 amounts_like_cents:
   action: noted
-  rule: Outside hospital, a mapped table's first 100,000 payments are all whole numbers, and half reach 5,000.
+  rule: Outside hospital, a mapped table's payments are all whole numbers, and half reach 5,000.
   warning: "{table}: the payments are whole numbers, and large. If they are cents, write paid_amount = {{ column = \"...\", times = 0.01 }} in the mapping."
 paid_above_allowed:
   action: noted
-  rule: In over a fifth of a mapped table's first 100,000 rows the paid amount exceeds the allowed amount.
+  rule: In over a fifth of a mapped table's rows the paid amount exceeds the allowed amount.
   warning: "{table}: in {rows} rows more was paid than allowed. Check paid_amount and allowed_amount in the mapping."
 start_date_doubtful:
   action: noted
@@ -204,8 +239,9 @@ setting_doubtful:
   rule: A mapping translates to "other" a value that names another setting.
   warning: "{table}: {rows} rows have the setting \"other\", although their value names a setting. Check `values` in the mapping."
 copied_claims:
+  counted_in: scope
   action: noted
-  rule: Over a tenth of a claim table's first 100,000 payments are in another too, by person, day and amount. Both count.
+  rule: Over a tenth of a claim table's payments are in another too, by person, day and amount. Both count.
   warning: "The tables {table} share {rows} payments with the same person, day and amount, which count twice. If one is a copy, remove it from the mapping."
 claim_before_birth:
   action: noted
@@ -218,6 +254,7 @@ claim_outside_coverage:
   action: noted
   rule: A claim that starts on an uncovered day. It counts only inside a window or a bridged gap.
 claims_mostly_uncovered:
+  counted_in: scope
   action: noted
   rule: Over a quarter of the claim rows of a canonical or mapped source start on uncovered days.
   warning: "{rows} claim rows, over a quarter of all, start on days without coverage. Check that the enrollment table is the right one, and is whole."
@@ -314,11 +351,13 @@ source_concept_unknown:
   rule: An OMOP event whose source concept is not in the `concept` table. Its code's system is inferred.
   warning: "{rows} events have a source concept that is not in the concept table, so their code's system was guessed from its shape. Add the concept table."
 lines_missing:
+  counted_in: scope
   counts: files
   action: noted
   rule: A CCW claims file with no HCPCS or revenue codes, in it or in a file of lines. Inpatient files count only in a study of revenue codes.
   warning: "{table} has no HCPCS or revenue codes, so its claims match none: its revenue-centre or line file is missing. Add that file."
 codes_missing:
+  counted_in: scope
   counts: files
   action: noted
   rule: A canonical file of claims of which none has a code.
@@ -367,21 +406,30 @@ descendants_not_matched:
   rule: Codes that descend from a concept of a code set and are not in it. The table name is the code set.
   warning: "Code set \"{table}\" leaves out {rows} codes that descend from its concepts. To include them, write `descendants` in place of `concept`."
 drug_codes_without_coverage:
+  counted_in: cohort
   counts: people
   action: noted
   rule: In a study of drug codes, the people who lack drug coverage on some day from the baseline to the end of their cost.
   warning: "{rows} people of the cohort lack drug coverage for some of the study, and count as taking no drugs then. To require it, set drug_coverage = true under [source]."
 code_on_negative_amount:
+  counted_in: cohort
   counts: people
   action: noted
   rule: People whose index or treatment code is on a claim with a negative row, if the claim has lines or nets to nothing or less.
   warning: "{rows} people have an index or treatment code on a claim with a negative amount, and it still counts. If such rows cancel services, supply only the final version of each claim."
 stay_spans_cost_start:
+  counted_in: cohort
   counts: people
   action: noted
-  rule: People in hospital since before the first day of the cost. The amount is that of those stays.
+  rule: People in hospital since before the first day of the cost, in a stay that holds no index or treatment service. The amount is that of those stays.
   warning: "{rows} people are in an inpatient stay that began before the cost window, so it counts as baseline and not as cost (unless prorated). If it is the index stay, index on the stay's own codes, or start treatment.window before admission."
+claim_holds_service:
+  counted_in: cohort
+  counts: people
+  action: changed
+  rule: A stay or a bill that began before the cost window, and holds the index or treatment service, is cost on that service's day, and not baseline. The amount is its money.
 service_paid_before_cost:
+  retired: true
   counts: people
   action: noted
   rule: People whose index or treatment service is on a claim that began before the cost window, with money that no line dates.
@@ -392,25 +440,30 @@ claims_run_out:
   rule: Rows counts the last months before `data_end` whose claims per covered day are under 70% of the usual rate.
   warning: "Claim volume falls away in the last {rows} months before data_end, so late costs are too low. Set an earlier data_end."
 missing_allowed_amount:
+  counted_in: cohort
   action: changed
   rule: With `amount = "allowed"` a claim with no allowed amount counts at its paid amount.
   warning: "{rows} claims of the cohort have no allowed amount and count at their paid amount."
-negative_total_cost: {counts: people, action: changed, rule: A person's negative total cost becomes 0. Rows counts people.}
+negative_total_cost: {counted_in: cohort, counts: people, action: changed, rule: A person's negative total cost becomes 0. Rows counts people.}
 missing_days_supply:
+  counted_in: scope
   action: changed
   rule: In an event with `days = "supply"`, a claim with no supply, or with 0, lasts 1 day. Rows counts such claims of people who could have an index event.
   warning: "{rows} claims have no days' supply and count as lasting 1 day, so treatment seems to stop early. Supply days_supply, or give the event a number of days."
 levels_merged:
+  counted_in: cohort
   counts: people
   action: changed
   rule: Levels of a covariate that differ only in case, in spacing or by a final .0 take their commonest spelling. The table name is the covariate.
   warning: "{table}: {rows} people have a level that differs from another only in case, spacing or a final .0, and were counted with it."
 labelled_numbers:
+  counted_in: cohort
   counts: people
   action: noted
   rule: A Stata column with labels for only some of its values is a number. One with labels for all is a category.
   warning: "{table}: {rows} people have a labelled value, which is used as a number. If it is a code, such as for \"unknown\", empty it, or set type = \"category\"."
 criterion_column_empty:
+  counted_in: cohort
   counts: people
   action: noted
   rule: An empty value meets no criterion, so `require` removes the person and `exclude` keeps them. The table name is the criterion.
@@ -441,19 +494,23 @@ periods_long_for_stopping:
   rule: Censoring at an event with periods of over 45 days. Rows counts the days of a period.
   warning: "The model of stopping sees each person's history only every {rows} days, and misses what happened just before a stop. Set follow_up.period_days = 30."
 outcome_ends_follow_up:
+  counted_in: cohort
   counts: people
   action: noted
   rule: An outcome that more people have on the day after their follow-up or window closes than inside it. The table name is the outcome.
   warning: "{rows} people have the outcome \"{table}\" on the very day that ends their follow-up or its window, so it is not counted. If it is part of a censoring event or of its until, remove it there."
 entry_is_no_outcome:
+  counted_in: cohort
   counts: people
   action: noted
   rule: The service that lets a person in or sets their arm, and a stay that starts with it, do not count as an outcome that has no window. The table name is the outcome.
 cost_capped:
+  counted_in: cohort
   counts: people
   action: changed
   rule: A cost above `cap` is held at it. The amount is what was taken off. The table name is `cohort` for the study's cost, or else the outcome.
 outcome_before_time_zero:
+  counted_in: cohort
   counts: people
   action: noted
   rule: An outcome that an arm has more or less often than the reference inside the treatment window, beyond chance. Rows counts the difference in people. The table name is the outcome.

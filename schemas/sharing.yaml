@@ -46,7 +46,7 @@ tables:
   protocol: {label: [item], message: [text]}
   windows: {label: [role, item, first_day, last_day]}
   attrition: {label: [step, rule], count: [remaining], form: attrition, shapes: [removed]}
-  data_quality: {label: [check_name, table_name, action, severity, accepted], form: findings, shapes: [message], adds: [share, share_of]}
+  data_quality: {label: [check_name, table_name, action, counted_in, severity, accepted], form: findings, shapes: [message], adds: [share, share_of]}
   arms: {}
   ced: {chance: [estimate, se, lower, upper], verdict: [p_value]}
   nmb: {benefit: [estimate, se, lower, upper], verdict: [p_value]}

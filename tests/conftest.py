@@ -2,14 +2,16 @@ import os
 from pathlib import Path
 
 import pytest
-from hypothesis import settings
+from hypothesis import Phase, settings
 from population import STUDY, canonical, write_files
 from support import write_study
 
 import claims_ce as ce
 from claims_ce.cli import main
 
-settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
+settings.register_profile(
+    "seeded", derandomize=True, deadline=None, database=None, phases=[Phase.explicit, Phase.generate]
+)
 settings.load_profile("seeded")
 os.environ["MPLBACKEND"] = "agg"
 

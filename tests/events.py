@@ -8,7 +8,7 @@ class Occurrence:
     name: object  # Occurrences with one name count once: the services of a claim, or the same merged span.
     first: int
     last: int
-    claims: frozenset  # of (the claim's number, the position of its code)
+    claims: frozenset  # of (the claim's number, the position of its code, the number of the code's own line or None)
 
 
 def listed(names):
@@ -18,11 +18,11 @@ def listed(names):
 def lines_of(claim, study):
     """Each line with its first and last day. A stay is one thing, and a date outside its claim is not believed."""
     by_line = claim["setting"] != "inpatient" and study.get("source", {}).get("service_dates") != "claim"
-    for each in claim["lines"] or [{"day": None, "paid": claim["paid"], "code": None}]:
+    for number, each in enumerate(claim["lines"] or [{"day": None, "paid": claim["paid"], "code": None}]):
         first, last = claim["start"], claim["end"]
         if by_line and each["day"] is not None and first <= each["day"] <= last:
             first, last = each["day"], each["end"] if each["day"] <= each["end"] <= last else each["day"]
-        yield each | {"first": first, "last": last}
+        yield {"supply": claim["supply"]} | each | {"number": number, "first": first, "last": last}
 
 
 def matches(code, patterns):
@@ -33,21 +33,23 @@ def services(patient, study, code_set):
     """A line's own code falls on its day, and the claim's diagnoses on that of its first line."""
     for number, claim in enumerate(patient["claims"]):
         lines = list(lines_of(claim, study))
-        found = [(each["first"], None) for each in lines]
+        found = [(each["first"], None, None) for each in lines]
         if code_set:
             own, shared = (code_set.get(system, ()) for system in ("hcpcs", claim["system"]))
-            found = [(each["first"], 1) for each in lines if each["code"] and matches(each["code"], own)]
+            found = [
+                (each["first"], 1, each["number"]) for each in lines if each["code"] and matches(each["code"], own)
+            ]
             first = min(each["first"] for each in lines)
-            found += [(first, at) for at, code in enumerate(claim["codes"], 1) if matches(code, shared)]
-        for first, position in found:
+            found += [(first, at, None) for at, code in enumerate(claim["codes"], 1) if matches(code, shared)]
+        for first, position, line in found:
             last = max(each["last"] for each in lines if each["first"] == first)
-            yield Occurrence(number, first, last, frozenset([(number, position)]))
+            yield Occurrence(number, first, last, frozenset([(number, position, line)]))
 
 
 def picked(patient, study, rule):
     """The occurrences of a selection, whatever its window."""
 
-    def fits(number, position):
+    def fits(number, position, _):
         if "setting" in rule and patient["claims"][number]["setting"] not in listed(rule["setting"]):
             return False
         return "position" not in rule or position <= rule["position"]
@@ -69,7 +71,7 @@ def event(patient, study, name):
     else:
         spans = _united(picked(patient, study, keys))
     if "days" in keys:
-        spans = [replace(each, last=each.first + _length(patient, keys["days"], each) - 1) for each in spans]
+        spans = [replace(each, last=each.first + _length(patient, study, keys["days"], each) - 1) for each in spans]
     if keys.get("stockpile"):
         spans = list(_stockpiled(spans))
     if "gap_days" in keys:
@@ -95,8 +97,15 @@ def _united(spans):
     return list(found.values())
 
 
-def _length(patient, days, span):
-    return days if days != "supply" else max(patient["claims"][number]["supply"] or 1 for number, _ in span.claims)
+def _length(patient, study, days, span):
+    """A drug has the supply of its own line. A diagnosis has the longest of its claim."""
+    lines = [
+        each
+        for number, _, line in span.claims
+        for each in lines_of(patient["claims"][number], study)
+        if line in (None, each["number"])
+    ]
+    return days if days != "supply" else max(each["supply"] or 1 for each in lines)
 
 
 def _stockpiled(spans):

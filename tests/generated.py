@@ -17,12 +17,18 @@ from claims_ce.study import load_study
 SERVICES = {"start": {"hcpcs": ["OPERATION"]}, "a": {"hcpcs": ["DOSE*"]}, "c": {"hcpcs": ["CHECK"]}}
 CODES = ["INDEX", "A", "A7", "B1", "B12", "C1", "C10", "C21"]
 
+
+def never_mirrored(paid):
+    """A negative amount that takes back no other. Reversals are the work of tests/deliveries.py."""
+    return paid - (paid < 0) / 8
+
+
 # Everything happens within a few days, so that boundary days are the rule.
 claims = st.builds(
     lambda start, length, *rest: claim(start, *rest, end=start + length),
     st.integers(-6, 14),
     st.integers(0, 5),
-    st.integers(-20, 99),
+    st.integers(-20, 99).map(never_mirrored),
     st.lists(st.sampled_from(CODES), max_size=3),
     st.sampled_from(["inpatient", "pharmacy"]),
 )
@@ -110,13 +116,16 @@ def patients_with_lines(seed, count):
             lines.append(
                 line(None, whole(0, 99), code)
                 if rng.random() < 0.2
-                else line(first, whole(-9, 99), code, first + whole(-1, 2))
+                else line(first, never_mirrored(whole(-9, 99)), code, first + whole(-1, 2))
             )
-        # Lines that net to nothing are a reversal, which has tests of its own.
-        lines += [line(start, 1)] * (bool(lines) and not sum(each["paid"] for each in lines))
-        setting = "inpatient" if rng.random() < 0.3 else "pharmacy"
+        setting = rng.choice(["inpatient", "pharmacy", "professional"], p=[0.3, 0.5, 0.2])
         return claim(
-            start, whole(-9, 99), rng.choice(CODES, whole(0, 3)).tolist(), setting, start + length, lines=lines
+            start,
+            never_mirrored(whole(-9, 99)),
+            rng.choice(CODES, whole(0, 3)).tolist(),
+            setting,
+            start + length,
+            lines=lines,
         )
 
     return {
@@ -136,6 +145,8 @@ def patients_with_columns(seed, count):
     rng, people = np.random.default_rng(seed), patients_with_lines(seed, count)
     for each in people.values():
         each["claims"] = [one | {"supply": rng.choice([None, 0, 1, 2, 3, 6])} for one in each["claims"]]
+        for one in (one for one in each["claims"] if rng.random() < 0.5):
+            one["lines"] = [part | {"supply": rng.choice([None, 1, 2, 6])} for part in one["lines"]]
         each["columns"] = {
             "stage": rng.choice(["I", "II", "III", None]),
             "size": rng.choice([1, 2, 3, 10, None]),

@@ -8,7 +8,7 @@ from events import lines_of, listed, picked
 from support import DAY_0, day
 
 
-def amounts(patient, study, rule, first, last, prorate=False, skipped=()):
+def amounts(patient, study, rule, index, first, last, prorate=False, skipped=()):
     """What a count, a number of days or a cost gains on each day of a window."""
     found, gains = [each for each in picked(patient, study, rule) if each not in skipped], Counter()
     if rule["kind"] == "count":
@@ -17,11 +17,52 @@ def amounts(patient, study, rule, first, last, prorate=False, skipped=()):
     elif rule["kind"] == "days":
         gains.update({each for span in found for each in range(max(span.first, first), min(span.last, last) + 1)})
     else:
-        for number in {number for each in found if each.first <= last for number, _ in each.claims}:
-            for line in lines_of(patient["claims"][number], study):
-                days = range(line["first"], 1 + line["last" if prorate else "first"])
-                gains.update({each: Fraction(line["paid"], len(days)) for each in days if first <= each <= last})
+        for line in _paid_lines(patient, study, rule, index, last):
+            days = range(line["first"], 1 + line["last" if prorate else "first"])
+            gains.update({each: Fraction(line["paid"]) / len(days) for each in days if first <= each <= last})
     return gains
+
+
+def _paid_lines(patient, study, rule, index, last):
+    """A drug or a procedure costs its own lines, over the days of its service. A diagnosis costs its whole claim."""
+    coded = [(each.first, number, line) for each in picked(patient, study, rule) for number, _, line in each.claims]
+    whole = {number for when, number, line in coded if line is None and when <= rule.get("seen_until", last)}
+    for number, own in {
+        (number, line) for when, number, line in coded if when <= last and (line is None) == (number in whole)
+    }:
+        lines, held = list(lines_of(patient["claims"][number], study)), _service_held(patient, study, index, number)
+        for line in (each for each in lines if own in (None, each["number"])):
+            end = line["last"] if own is None else max(each["last"] for each in lines if each["first"] == line["first"])
+            is_moved = held is not None and line["first"] < min(held, _cost_start(study, index)) and held <= end
+            yield line | {"first": held if is_moved else line["first"], "last": end}
+
+
+def _cost_start(study, index):
+    return index + max(study["treatment"]["window"][0], 0)
+
+
+def _deciding(patient, study, index):
+    """The day and the claim of each service that lets the patient in or sets their arm."""
+    found = [each for each in picked(patient, study, {"codes": study["cohort"]["index"]}) if each.first == index]
+    return [(each.first, number) for each in found + _treatments(patient, study, index) for number, *_ in each.claims]
+
+
+def _service_held(patient, study, index, number):
+    """The day of the first such service in this claim, if it began before that service and before the cost."""
+    claim, days = patient["claims"][number], []
+    for when, other in _deciding(patient, study, index):
+        service = patient["claims"][other]
+        if claim["setting"] == "inpatient":
+            holds = service["setting"] == "professional"
+        else:
+            holds = other == number and study["cost"]["allocation"] != "prorate"
+        is_given = when >= index + study["treatment"]["window"][0] and any(
+            each["first"] == when for each in lines_of(service, study)
+        )
+        days += [when] * (
+            holds and is_given and claim["start"] < min(when, _cost_start(study, index)) and when <= claim["end"]
+        )
+    return min(days, default=None)
 
 
 def day_met(patient, study, rule, first, last, skipped=()):
@@ -31,7 +72,8 @@ def day_met(patient, study, rule, first, last, skipped=()):
     return next(iter(days[rule.get("min_days", 1) - 1 :]), None)
 
 
-def measure(patient, study, rule, origin):
+def measure(patient, study, rule, index, origin=None):
+    origin = index if origin is None else origin
     if "column" in rule:
         value = patient["columns"][rule["column"]]
         if value is None or "values" in rule:
@@ -43,7 +85,7 @@ def measure(patient, study, rule, origin):
         return sum(points for name, points in rule["points"].items() if flags[name] is not None)
     if rule.get("kind", "flag") == "flag":
         return int(day_met(patient, study, rule, first, last) is not None)
-    return float(sum(amounts(patient, study, rule, first, last).values()))
+    return float(sum(amounts(patient, study, rule, index, first, last).values()))
 
 
 def covered_days(patient, max_gap):
@@ -132,10 +174,7 @@ def _start(patient, study, index):
 
 def _entry_services(patient, study, index, rule):
     """The occurrences of an outcome that are the index or treatment service, or a stay that starts with it."""
-    deciding = [each for each in picked(patient, study, {"codes": study["cohort"]["index"]}) if each.first == index]
-    deciding = [
-        (each.first, number) for each in deciding + _treatments(patient, study, index) for number, _ in each.claims
-    ]
+    deciding = _deciding(patient, study, index)
 
     def is_one(own, other):
         ours, theirs = (patient["claims"][number]["setting"] for number in (own, other))
@@ -147,11 +186,11 @@ def _entry_services(patient, study, index, rule):
         return claim["start"] == day and is_inside and (claim["setting"] == "inpatient" or own in with_index_code)
 
     indexed = picked(patient, study, {"codes": study["cohort"]["index"]})
-    found, with_index_code = picked(patient, study, rule), {number for each in indexed for number, _ in each.claims}
+    found, with_index_code = picked(patient, study, rule), {number for each in indexed for number, *_ in each.claims}
     entries = {
         (each.name, each.first)
         for each in found
-        for own, _ in each.claims
+        for own, *_ in each.claims
         if is_during_a_stay(own, each.first) or any(day == each.first and is_one(own, other) for day, other in deciding)
     }
     return [each for each in found if (each.name, each.first) in entries]
@@ -170,12 +209,17 @@ def _follow(patient, study, index, zero, end):
     )
     starts = range(zero, min(end, horizon) + 1, length)
     periods = [
-        {name: measure(patient, study, rule, start) for name, rule in study["time_varying"].items()} for start in starts
+        {
+            name: measure(patient, study, rule | {"seen_until": horizon}, index, start)
+            for name, rule in study["time_varying"].items()
+        }
+        for start in starts
     ]
     row, total = {}, {"kind": "cost", "setting": listed(study["cost"]["settings"])}
     for name, rule in {"cost": total, **study.get("outcomes", {})}.items():
         usual = (index + study["treatment"]["window"][0] if rule["kind"] == "cost" else zero, horizon)
         first, last = (index + each for each in rule["window"]) if "window" in rule else usual
+        planned = last
         skips = "window" not in rule and rule["kind"] in ("time", "flag", "count")
         skipped = _entry_services(patient, study, index, rule) if skips else ()
         is_stop = study.get("events", {}).get(rule.get("until"), {}).get("at") == "end"
@@ -192,7 +236,16 @@ def _follow(patient, study, index, zero, end):
                 seen, complete = min(end, horizon), died or end >= horizon
             value = (seen - zero + 1) / 365.25 if rule["kind"] == "time" else value
         else:
-            gains = amounts(patient, study, rule, first, seen, study["cost"]["allocation"] == "prorate", skipped)
+            gains = amounts(
+                patient,
+                study,
+                rule | {"seen_until": planned},
+                index,
+                first,
+                seen,
+                study["cost"]["allocation"] == "prorate",
+                skipped,
+            )
             gains = {} if name == "cost" and sum(gains.values()) < 0 else gains
             for number, period in enumerate(periods):
                 period[name] = float(

@@ -113,7 +113,7 @@ def line_frames(patients):
                     (
                         *header,
                         part["paid"],
-                        one["supply"],
+                        part.get("supply", one["supply"]),
                         at,
                         day(part["day"]),
                         day(part["end"]),

@@ -30,11 +30,10 @@ from claims_ce.support.cautions import FAILED
 from claims_ce.support.database import machine_errors
 from claims_ce.support.destinations import require_apart, require_writable
 from claims_ce.support.display import as_text
-from claims_ce.support.progress import log, measured, part, stage
+from claims_ce.support.progress import log, stage, working_on
 from claims_ce.support.tables import PERSON_LEVEL
-from claims_ce.support.workspace import private_folder
+from claims_ce.support.workspace import private_folder, spill_folder
 from claims_ce.validate.code_findings import pattern_table
-from claims_ce.validate.whole import data_quality
 
 _SAID_ELSEWHERE = ("message", "accepted")  # The warnings are printed under the table of findings.
 
@@ -47,7 +46,9 @@ def demo(options: Namespace) -> None:
     with machine_errors(), private_folder() as scratch:
         with stage("simulate"):
             study, people = write_demo(options.keep or scratch, design=options.design)
-        results = run_study(load_study(study), store, Local())
+        loaded = load_study(study)
+        with working_on(loaded.name):
+            results = run_study(loaded, store, Local())
     with stage("report"):
         results.write_report(page)
     truth = DEMOS[options.design].against_truth(results, people)
@@ -75,7 +76,7 @@ def check(options: Namespace) -> None:
     study = load_study(options.file, overrides=dict(options.set))
     if options.person is not None:
         return _trace(study, options)
-    with api.engine_for(options.spark) as engine:
+    with working_on(study.name), api.engine_for(options.spark) as engine:
         shares = pipeline.shares_for(replace(study, lists_patterns=True), engine)
     print(as_text([("Code sets", pattern_table(pl.concat(share.tallies for share in shares), study))]), end="\n\n")
     cohort = assemble(shares, study)
@@ -90,9 +91,8 @@ def check(options: Namespace) -> None:
 def _trace(study: Study, options: Namespace) -> None:
     if options.spark:
         raise StudyError("--person reads the source on this machine. Leave out --spark, and name files in source.path.")
-    with Local() as engine, engine.opened(study) as (work, inventory):
-        with measured():
-            checked = pipeline.checked_source(work, study, inventory)
+    with working_on(study.name), Local() as engine, engine.opened(study) as (work, inventory):
+        checked = pipeline.checked_source(work, study, inventory)
         print(as_text(trace(checked, study, options.person.strip())))
 
 
@@ -100,13 +100,11 @@ def ingest(options: Namespace) -> None:
     study = load_study(options.file, overrides=dict(options.set), source_only=True)
     store = replace(api.store_for(study, options.db, options.wait), study=study)
     store.require_writable(lambda db: require_own_tables(db, store))
-    with Local(options.wait) as engine, engine.opened(study) as (work, inventory), measured():
-        with part(0, 0.2 + 0.3 * inventory.share_of_text()):
-            checked = pipeline.checked_source(work, study, inventory)
-        quality = data_quality(work.frame("from finding"), work.frame("from tally"), study)
-        with stage("publish"), part(0.6, 1):
-            checked.create_canonical_tables()
-            counts = publish_claims(work, store, quality)
+    with working_on(study.name), machine_errors(), spill_folder(study) as folder:
+        with Local(options.wait) as engine, engine.opened(study) as (work, inventory):
+            relations, quality = pipeline.check_everyone(work, study, inventory, folder)
+        with stage("publish"):  # The source is closed by now, since it may be this very database.
+            counts = publish_claims(store, relations, quality)
     written = pl.DataFrame({"table": list(counts), "rows": list(counts.values())})
     print(
         as_text(
@@ -129,7 +127,10 @@ def run(options: Namespace) -> int:
 
     with api.engine_for(options.spark, options.wait) as engine:
         batch = Batch(engine, [each for each in studies if isinstance(each, Study)], needs)
-        outcomes = [_run_one(file, study, options, batch) for file, study in zip(options.files, studies, strict=True)]
+        outcomes = []
+        for file, study in zip(options.files, studies, strict=True):
+            with working_on(study.name if isinstance(study, Study) else file):
+                outcomes.append(_run_one(file, study, options, batch))
     exit_code = next((outcome["exit_code"] for outcome in outcomes if outcome["exit_code"]), 0)
     if options.json:
         print(json.dumps({"exit_code": exit_code, "runs": outcomes}, allow_nan=False, default=str))

@@ -4,55 +4,43 @@ import logging
 import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
+from typing import Any
 
 from claims_ce.support.progress import log
 
-_CLEAR = "\r\x1b[K"
-_SECONDS_TO_JUDGE = 1.0
+_BAR = "{desc} {percentage:3.0f}%|{bar:30}| {remaining} left"
 
 
 class _Handler(logging.Handler):
     def __init__(self, verbose: bool) -> None:
         super().__init__()
-        self.verbose, self.terminal = verbose, sys.stderr.isatty()
-        self.stage = ""
-        self.started: float | None = None  # of the work that reports its share
-        self.share = self.drawn = 0.0
+        self.verbose = verbose
+        self.bar: Any = None
+        self.shown: tuple[str, int] | None = None  # the name and the total of the bar
 
     def emit(self, record: logging.LogRecord) -> None:
-        if hasattr(record, "share"):
-            self._measure(record.share, record.created)
-        elif progress := getattr(record, "progress", None):
-            self.stage, done, total = progress
-            if self.started is None:
-                self._draw(f"{_bar(done / total)} {done:,} of {total:,}" if total else "...")
+        if progress := getattr(record, "progress", None):
+            if sys.stderr.isatty():
+                self._draw(*progress)
         elif self.verbose or record.levelno >= logging.INFO:
-            sys.stderr.write(f"{_CLEAR * self.terminal}{record.getMessage()}\n")
-            self.drawn = 0.0
-        sys.stderr.flush()
+            self.clear()
+            when = logging.Formatter().formatTime(record, "%Y-%m-%d %H:%M:%S")
+            study = getattr(record, "study", "")
+            print(when, *[f"[{study}]"] * bool(study), record.getMessage(), file=sys.stderr, flush=True)
 
-    def _measure(self, share: float | None, now: float) -> None:
-        if share is None:
-            self.started, self.share = None, 0.0
-            sys.stderr.write(_CLEAR * self.terminal)
-            return
-        self.started, self.share = self.started or now, max(self.share, share)
-        if now - self.drawn >= 0.1:
-            self.drawn, spent = now, now - self.started
-            known = self.share >= 0.02 and spent >= _SECONDS_TO_JUDGE
-            left = f", about {_duration(spent * (1 - self.share) / self.share)} left" if known else ""
-            self._draw(f"{_bar(self.share)} {self.share:.0%}{left}")
+    def _draw(self, name: str, done: int, total: int) -> None:
+        from tqdm import tqdm
 
-    def _draw(self, text: str) -> None:
-        sys.stderr.write(f"{_CLEAR}{self.stage} {text}" * self.terminal)
+        if self.shown != (name, total):
+            self.clear()
+            self.shown = name, total
+            self.bar = tqdm(desc=name, total=total, bar_format=_BAR if total else "{desc} ...", leave=False)
+        self.bar.update(done - self.bar.n)
 
-
-def _bar(share: float) -> str:
-    return f"[{'#' * int(30 * share):<30}]"
-
-
-def _duration(seconds: float) -> str:
-    return f"{seconds:.0f} s" if seconds < 100 else f"{seconds / 60:.0f} min"
+    def clear(self) -> None:
+        if self.shown:
+            self.bar.close()
+        self.shown = None
 
 
 @contextmanager
@@ -63,6 +51,6 @@ def logging_to_stderr(verbose: bool) -> Iterator[None]:
     try:
         yield
     finally:
-        sys.stderr.write(_CLEAR * handler.terminal)
+        handler.clear()
         log.removeHandler(handler)
         log.setLevel(level)

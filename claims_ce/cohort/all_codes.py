@@ -5,19 +5,18 @@ import polars as pl
 from claims_ce.cohort.events import Numbers
 from claims_ce.study import Study
 from claims_ce.study.events import code_sets_in
-from claims_ce.validate.checked import Checked
+from claims_ce.support.database import Database
 
 _STEPS = (1, 2, 3, 4, 6, 8, 12, 16, 24, 32, 48, 64, 96, 128)  # An amount of use counts as each step that it reaches.
 
 
-def all_codes(checked: Checked, study: Study, numbers: Numbers, name: str) -> pl.DataFrame:
+def all_codes(db: Database, study: Study, numbers: Numbers, name: str) -> pl.DataFrame:
     """The columns entry and `name`. Until the end terms are numbers, which take a quarter of the memory."""
-    db, covariate = checked.work, study.covariates[name]
+    covariate = study.covariates[name]
     first, last = study.window(covariate)
     ignored = [numbers.names[each] for each in code_sets_in(study, (*study.treatment.codes, *covariate.ignore))]
     limits = {"first_day": first, "last_day": last, "time_zero": study.time_zero, "settings": list(covariate.setting)}
     db.step("cohort/code_terms", ignored=ignored)
-    checked.choose_codes("usable_spelling")
     db.step("cohort/all_codes", **limits)
     terms = db.frame("from code_term")
     steps = pl.DataFrame({"measure": ["admissions", "codes", "days"]}).join(pl.DataFrame({"step": _STEPS}), how="cross")

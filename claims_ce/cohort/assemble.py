@@ -1,7 +1,7 @@
 """Puts the shares together into the cohort, its attrition and its data quality."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING
 
 import polars as pl
@@ -20,6 +20,7 @@ from claims_ce.support.cautions import with_accepted
 from claims_ce.support.display import Displayable, Section
 from claims_ce.support.findings import tally_of
 from claims_ce.support.resources import read_yaml
+from claims_ce.validate.options import with_stored_options
 from claims_ce.validate.whole import data_quality
 
 if TYPE_CHECKING:
@@ -76,6 +77,7 @@ def assemble(shares: Sequence[Share], study: Study) -> Cohort:
         pl.concat(getattr(share, name) for share in shares)
         for name in ("people", "periods", "findings", "tallies", "quarantine")
     )
+    study = replace(study, source=with_stored_options(study.source, tallies))
     people, quality = entries, data_quality(found, tallies, study)
     every = study.cohort.entry == "every"
     counts = [("People in the data", tally_of(tallies, "rows")["person"])]

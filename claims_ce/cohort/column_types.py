@@ -5,8 +5,7 @@ import json
 import polars as pl
 
 from claims_ce.errors import DataError
-from claims_ce.ingest import layout_of
-from claims_ce.ingest.layouts import column_key
+from claims_ce.ingest.layouts import categories_of, column_key
 from claims_ce.study import Study
 from claims_ce.support.findings import tally_of
 
@@ -21,7 +20,7 @@ def typed_columns(people: pl.DataFrame, tallies: pl.DataFrame, study: Study) -> 
         if covariate.kind != "column":
             continue
         values = _one_spelling(people[name])
-        typed, known = _typed(values, study), labels.get(_as_written(covariate.column or name, study))
+        typed, known = _typed(values, study), labels.get(_as_written(column_key(covariate.column or name), tallies))
         if typed.dtype == pl.String:
             found.append(("levels_merged", name, int((values != people[name]).sum())))
         elif known and covariate.type is None and (numbers := set(typed.drop_nulls())) & set(known):
@@ -35,10 +34,9 @@ def typed_columns(people: pl.DataFrame, tallies: pl.DataFrame, study: Study) -> 
     )
 
 
-def _as_written(column: str, study: Study) -> str:
-    mapped = study.source.person.columns if study.source.person else {}
-    given = {column_key(name): each.column for name, each in mapped.items()}.get(column_key(column))
-    return column_key(given or column)
+def _as_written(column: str, tallies: pl.DataFrame) -> str:
+    """Return the source's own name for a column that a mapping renames."""
+    return str(dict(map(json.loads, tally_of(tallies, "person column"))).get(column, column))
 
 
 def _one_spelling(values: pl.Series) -> pl.Series:
@@ -53,7 +51,7 @@ def _one_spelling(values: pl.Series) -> pl.Series:
 def _typed(values: pl.Series, study: Study) -> pl.Series:
     """A person column as numbers when it plainly holds numbers. Otherwise its values are categories."""
     covariate = study.covariates[values.name]
-    is_category = column_key(covariate.column or values.name) in ("sex", *layout_of(study.source).categories)
+    is_category = column_key(covariate.column or values.name) in ("sex", *categories_of(study.source.layout))
     if covariate.type == "category" or (is_category and covariate.type is None):
         return values
     given = values.drop_nulls()

@@ -1,10 +1,9 @@
 """Applies the cohort rules to the people in one workspace. Nothing here looks at more than one person at a time."""
 
 import math
-from collections.abc import Iterator
-from contextlib import contextmanager
-from dataclasses import dataclass
-from typing import Any
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from typing import Any, TypeVar
 
 import polars as pl
 
@@ -15,11 +14,11 @@ from claims_ce.cohort.rules import COST, Rule, load_rules, rules_of
 from claims_ce.cohort.steps import members_among
 from claims_ce.study import Study
 from claims_ce.study.sections import DAYS_IN_YEAR
-from claims_ce.study.selections import COMPLETE, LAST_DAY
+from claims_ce.study.selections import COMPLETE, LAST_DAY, SUPPLY
 from claims_ce.support.database import Database, identifier
-from claims_ce.support.progress import part, reach
 from claims_ce.validate.checked import Checked
 
+T = TypeVar("T")
 ENTRY = "`entry"  # Like every column of our own that has a backtick, it cannot clash with a user's names.
 _FLAGS = ("age", "old_enough", "young_enough", "alive", "death_day", "in_data", "enrolled")
 _OF_THE_ENTRY = {
@@ -40,39 +39,63 @@ class Share:
     quarantine: pl.DataFrame
 
 
-def derive(checked: Checked, study: Study, last: bool) -> Share:
-    with derived(checked, study, last=last) as share:
-        return share
+def derive(checked: Checked, study: Study) -> Share:
+    with checked.scratch():
+        people, periods = zip(*for_each_batch(checked, study, lambda *frames: frames), strict=True)
+        checked.add_findings_of_scope()
+        found = ("from finding", "from tally", "select * exclude (person_id) from quarantine")
+        return Share(pl.concat(people), pl.concat(periods), *map(checked.work.frame, found))
 
 
-@contextmanager
-def derived(checked: Checked, study: Study, only: str | None = None, last: bool = True) -> Iterator[Share]:
-    """The share of everyone, or of `only` one person, while the tables that it came from still stand."""
+def for_each_batch(
+    checked: Checked, study: Study, task: Callable[[pl.DataFrame, pl.DataFrame], T], only: str | None = None
+) -> list[T]:
+    """Return what the task makes of the entries and periods of each batch of the scope, or of `only` one person.
+
+    It runs while the tables that they came from still stand.
+    """
+    study = replace(study, source=checked.source)
     db, rules, numbers = checked.work, rules_of(study), Numbers(study)
     values = _values(study, rules, numbers)
-    with checked.scratch():
-        with part(0, 0.1):
-            db.step("cohort/tables")
-            load_rules(db, study, rules, numbers)
-            load_person_values(db, study)
-            match_codes(db, study, numbers)
-            choose_people(checked, study, numbers, only)
-        checked.choose_codes("wanted_spelling")
-        with part(0.3, 0.6):
-            checked.create_claims()
-        if last:
-            checked.free_disk(keep_codes=bool(study.auto))
+    db.step("cohort/tables")
+    load_rules(db, study, rules, numbers)
+    load_person_values(db, study)
+    match_codes(db, study, numbers)
+    choose_people(checked, study, numbers, only)
+    details = _load_details(db, study)
+
+    def of_batch() -> T:
         build_events(db, study, numbers)
-        people = _baseline(db, study, rules, values)
-        reach(0.8)
+        people = _baseline(db, study, rules, values, details)
         followed, periods = _follow_up(db, study, rules, values, members_among(people, study))
         for name in study.auto:
-            followed = followed.join(all_codes(checked, study, numbers, name).rename({"entry": ENTRY}), on=ENTRY)
-        yield Share(
-            people.join(followed, on=ENTRY, how="left").drop(ENTRY),
-            periods.drop(ENTRY),
-            *(db.frame(f"from {table}") for table in ("finding", "tally", "quarantine")),
-        )
+            followed = followed.join(all_codes(db, study, numbers, name).rename({"entry": ENTRY}), on=ENTRY)
+        return task(people.join(followed, on=ENTRY, how="left").drop(ENTRY), periods.drop(ENTRY))
+
+    has_supply = any(event.days == SUPPLY for event in study.events.values())
+    with_lines = has_supply or any(rule.kind == "cost" and rule.selection.codes for rule in rules)
+    return checked.for_each_batch("cohort", of_batch, with_lines=with_lines, with_ids=only is not None)
+
+
+def _load_details(db: Database, study: Study) -> dict[str, str]:
+    """Create `details`, with the person columns that the cohort needs. Return the column for each of its names."""
+    columns = {
+        name: person_column(db, study, covariate.column or name, f"covariates.{name}")
+        for name, covariate in study.covariates.items()
+        if covariate.kind == "column"
+    }
+    known = (
+        *columns,
+        "person_id",
+        "index_date",
+        "time_zero",
+        *(name for name, each in study.covariates.items() if each.kind in _OF_THE_ENTRY),
+    )
+    if (cluster := study.analysis.cluster) and cluster not in known:
+        columns[cluster] = person_column(db, study, cluster, "analysis.cluster")
+    listed = ", ".join(map(identifier, dict.fromkeys(["person_id", *columns.values()])))
+    db.execute(f"create table details as select {listed} from person_details semi join in_scope using (person_id)")
+    return columns
 
 
 def _values(study: Study, rules: list[Rule], numbers: Numbers) -> dict[str, Any]:
@@ -106,7 +129,9 @@ def _values(study: Study, rules: list[Rule], numbers: Numbers) -> dict[str, Any]
     }
 
 
-def _baseline(db: Database, study: Study, rules: list[Rule], values: dict[str, Any]) -> pl.DataFrame:
+def _baseline(
+    db: Database, study: Study, rules: list[Rule], values: dict[str, Any], details: dict[str, str]
+) -> pl.DataFrame:
     """Every entry, with all that is known of it at time zero."""
     for step in ("entries", "candidates", "selected", "starts", "measures"):
         db.step(f"cohort/{step}", **values)
@@ -115,17 +140,11 @@ def _baseline(db: Database, study: Study, rules: list[Rule], values: dict[str, A
     columns |= {f"`{name}": f"started.{name}" for name in ("first_start", "last_start")}
     columns["`stopped_arms"] = "coalesce(early_stop.stopped_arms, [])"
     columns |= {name: f"indexed.{name}" for name in ("person_id", "index_date", "time_zero")}
-    for name, covariate in study.covariates.items():
-        if covariate.kind == "column":
-            column = person_column(db, study, covariate.column or name, f"covariates.{name}")
-            columns[name] = f"details.{identifier(column)}"
-        elif covariate.kind in _OF_THE_ENTRY:
-            columns[name] = _OF_THE_ENTRY[covariate.kind]
-    if (cluster := study.analysis.cluster) and cluster not in columns:
-        columns[cluster] = f"details.{identifier(person_column(db, study, cluster, 'analysis.cluster'))}"
+    columns |= {name: _OF_THE_ENTRY[each.kind] for name, each in study.covariates.items() if each.kind in _OF_THE_ENTRY}
+    columns |= {name: f"details.{identifier(column)}" for name, column in details.items()}
     listed = ", ".join(f"{value} as {identifier(name)}" for name, value in columns.items())
     people = db.frame(
-        f"""select {listed} from indexed join person as details using (person_id)
+        f"""select {listed} from indexed join details using (person_id)
         left join started on started.entry = indexed.entry left join early_stop on early_stop.entry = indexed.entry"""
     )
     people = _with_values(people, _frame(db, "from measure"), rules, "baseline")

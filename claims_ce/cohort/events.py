@@ -6,7 +6,6 @@ from typing import Any
 
 import polars as pl
 
-from claims_ce.ingest.code_columns import people_with
 from claims_ce.ingest.layouts import column_key
 from claims_ce.study import Study
 from claims_ce.study.events import in_order, needed_for
@@ -62,22 +61,19 @@ def match_codes(db: Database, study: Study, numbers: Numbers) -> None:
     ]
     columns = {"event": pl.Int32} | dict.fromkeys(("code_set", "system", "pattern"), pl.String)
     db.insert("pattern", pl.DataFrame(patterns, columns, orient="row"))
-    db.step("cohort/matched_codes")
+    db.step("cohort/matched_codes", every_code=bool(study.auto))
     if study.lists_patterns:
         db.step("cohort/pattern_people")
 
 
 def choose_people(checked: Checked, study: Study, numbers: Numbers, only: str | None) -> None:
-    """Those who could have an index event, or `only` this person."""
+    """Create `in_scope`: those who could have an index event, or `only` this person."""
     db, needed = checked.work, needed_for(study, study.cohort.index)
     sets = [numbers.names[name] for name in needed or () if name in study.codes and only is None]
     db.step("cohort/index_codes", needed_sets=sets)
-    db.execute(f"create view with_index_cell as {people_with(db, checked.code_columns, 'index_cell')}")
+    db.execute(f"create view with_index_code as {checked.people_with('index_code')}")
     columns = [column_key(study.events[name].column or "") for name in needed or () if name in study.events]
-    with db.lent(pl.DataFrame({"hash": checked.listed.people_with("index_code")})) as listed:
-        db.step(
-            "cohort/index_people", with_listed_code=listed, needed_columns=columns, anyone=needed is None, only=only
-        )
+    db.step("cohort/index_people", needed_columns=columns, anyone=needed is None, only=only)
 
 
 def build_events(db: Database, study: Study, numbers: Numbers) -> None:

@@ -18,7 +18,7 @@ _PARSED = {"date": "day_number({}::date)", "money": "{}::double"}
 
 def person_column(db: Database, study: Study, written: str, place: str, dates: bool = False) -> str:
     """Its name in the person table."""
-    available = [name for name in db.columns("person") if name != "person_id" and (dates or name not in _DATES)]
+    available = [name for name in db.columns("person_details") if name != "person_id" and (dates or name not in _DATES)]
     if (column := column_key(written)) in _DATES and not dates:
         raise StudyError(
             f'{place}: "{column}" cannot be used as it is. Use the age, or an event with this column, whose window '
@@ -46,7 +46,7 @@ def load_person_values(db: Database, study: Study) -> None:
         for place, written, kind in sorted(wanted)
     }
     for (column, kind), place in places.items():
-        values = f"select person_id, {identifier(column)}::varchar as value from person"
+        values = f"select person_id, {identifier(column)}::varchar as value from person_details"
         db.execute(f"create or replace view column_text as {values}")
         readings = "select null::varchar as value, null as parsed"
         if kind in _PARSED:

@@ -6,7 +6,7 @@ from typing import Any
 
 import polars as pl
 
-from claims_ce.cohort.derive import derived
+from claims_ce.cohort.derive import for_each_batch
 from claims_ce.cohort.events import Numbers
 from claims_ce.cohort.rules import COST, rules_of
 from claims_ce.cohort.steps import members_among, steps_of
@@ -32,9 +32,10 @@ def trace(checked: Checked, study: Study, person_id: str) -> list[Section]:
     )
     facts = [f"Born {born}" + f", died {died}" * bool(died) + "."]
     facts += [f"Covered from {first}" + (" on." if last == date.max else f" to {last}.") for first, last in spans]
-    with derived(checked, study, only=person_id) as share:
+
+    def sections_of(people: pl.DataFrame, _: pl.DataFrame) -> list[Section]:
         db.step("cohort/trace", prorate=study.cost.allocation == "prorate")
-        entries = share.people.sort("index_date")
+        entries = people.sort("index_date")
         sections: list[Section] = [(f"Person {person_id}", facts), _events(db, study, entries["index_date"].first())]
         if entries.is_empty():
             index = " or ".join(study.cohort.index)
@@ -46,6 +47,9 @@ def trace(checked: Checked, study: Study, person_id: str) -> list[Section]:
             if row["index_date"] in kept:
                 sections += [_values(row, study), *_costs(db, study, row)]
         return sections
+
+    with checked.scratch():
+        return for_each_batch(checked, study, sections_of, only=person_id)[0]
 
 
 def _events(db: Database, study: Study, index: Any) -> Section:

@@ -2,16 +2,23 @@
 
 from dataclasses import dataclass
 from datetime import date
+from functools import partial
 
 import polars as pl
 
-from claims_ce.flow.pipeline import checked_source
+from claims_ce.flow.pipeline import checked_source, findings_of_everyone
 from claims_ce.ingest.inventory import Inventory
 from claims_ce.study import Study
 from claims_ce.support import findings
 from claims_ce.support.display import Section
 from claims_ce.support.workspace import Workspace
-from claims_ce.validate.whole import data_quality
+from claims_ce.validate.ingested import everyone_in_scope
+
+_CLAIMS = """select
+        enum_code(claim.setting) as rank, coalesce(claim.setting::varchar, 'all') as setting, count(*) as claims,
+        count(distinct person) as people, sum(paid_amount)::double as paid,
+        min(start_date) as "from", max(start_date) as "to"
+    from claim group by rollup (claim.setting)"""
 
 
 @dataclass(frozen=True)
@@ -23,18 +30,24 @@ class Summary:
 
 def summarise(work: Workspace, study: Study, inventory: Inventory) -> Summary:
     checked = checked_source(work, study, inventory)
-    quality = data_quality(work.frame("from finding"), work.frame("from tally"), study)
-    checked.create_canonical_tables()
+    with checked.scratch():
+        everyone_in_scope(work, with_codes=False)
+        by_batch = checked.for_each_batch(
+            "check everyone", partial(work.frame, _CLAIMS), with_lines=False, with_ids=False
+        )
+        quality = findings_of_everyone(checked, study)
     people = work.frame(
         """select (select count(*) from person) as people, (select count(death_date) from person) as deaths,
             count(distinct person_id) as covered, min(start_date) as "from",
             if(count(end_date) < count(*), 'open', max(end_date)::varchar) as "to"
         from enrollment"""
     )
-    claims = work.frame(
-        """select coalesce(setting, 'all') as setting, count(*) as claims, count(distinct person_id) as people,
-            sum(paid_amount)::double as paid, min(start_date) as "from", max(start_date) as "to"
-        from canonical.claim group by rollup (setting) order by claim.setting nulls last"""
+    claims = (
+        pl.concat(by_batch)
+        .group_by("rank", "setting")
+        .agg(pl.col("claims", "people", "paid").sum(), pl.col("from").min(), pl.col("to").max())
+        .sort("rank", nulls_last=True)
+        .drop("rank")
     )
     codes = work.frame("select system, sum(rows)::bigint as codes from code_spelling group by system order by system")
     named = ["unread_file", "unreadable_file", "hidden_file"]  # The draft lists those, with their causes.
@@ -44,4 +57,4 @@ def summarise(work: Workspace, study: Study, inventory: Inventory) -> Summary:
         ("Codes", codes),
         ("Warnings", findings.warnings(quality.filter(~pl.col("check_name").is_in(named)))),
     ]
-    return Summary(sections, claims["to"][-1], "totals_on_lines" in quality["check_name"])
+    return Summary(sections, claims["to"][-1], "lines_repeat_totals" in quality["check_name"])

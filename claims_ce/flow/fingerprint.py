@@ -57,8 +57,13 @@ def input_stamp(study: Study, inventory: Inventory) -> str:
 
 
 def file_stamp(paths: Iterable[Path]) -> str:
-    states = {str(path): path.stat() for path in paths}
-    return digest(sorted((name, at.st_ino, at.st_size, at.st_mtime_ns, at.st_ctime_ns) for name, at in states.items()))
+    def state(path: Path) -> tuple[Any, ...]:
+        found = path.stat()
+        # SQLite changes the status of its log whenever the file is opened.
+        status = 0 if path.name.endswith("-wal") else found.st_ctime_ns
+        return str(path), found.st_ino, found.st_size, found.st_mtime_ns, status
+
+    return digest(sorted(map(state, paths)))
 
 
 def require_same_source(before: str, after: str) -> None:

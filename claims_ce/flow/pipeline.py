@@ -1,7 +1,7 @@
 """The stages of a study, joined. `job.run_study` runs them in order and publishes the results."""
 
 from collections.abc import Sequence
-from itertools import pairwise
+from pathlib import Path
 from typing import TYPE_CHECKING, Protocol
 
 import polars as pl
@@ -9,17 +9,22 @@ import polars as pl
 from claims_ce.cohort import Cohort, Share, assemble, derive
 from claims_ce.errors import ClaimsCEError
 from claims_ce.flow.timing import timing_readings
-from claims_ce.ingest import ingest
+from claims_ce.ingest import ingest, set_up
 from claims_ce.ingest.inventory import Inventory
 from claims_ce.study import Study
 from claims_ce.study.analysis import Analysis
+from claims_ce.support import findings
 from claims_ce.support.cautions import with_accepted
 from claims_ce.support.diagnostics import judged
-from claims_ce.support.progress import measured, part, stage
+from claims_ce.support.progress import stage, working_on
 from claims_ce.support.tables import Tables
 from claims_ce.support.workspace import Workspace
-from claims_ce.validate.checked import Checked, validate
+from claims_ce.validate.checked import Checked
+from claims_ce.validate.decisions import Decisions
+from claims_ce.validate.ingested import open_ingested, write_tables
 from claims_ce.validate.rows import loading_schemas
+from claims_ce.validate.source import check_source
+from claims_ce.validate.whole import data_quality
 
 if TYPE_CHECKING:
     from claims_ce.estimation.uncertainty.bootstrap import Runner
@@ -36,33 +41,55 @@ class Engine(Protocol):
     def runner(self, jobs: int | None) -> "Runner": ...
 
 
-def checked_source(work: Workspace, study: Study, inventory: Inventory) -> Checked:
-    """Stages 1 and 2. Text takes about twice as long to read as to check, and Parquet next to no time."""
-    reading = 0.05 + 0.6 * inventory.share_of_text()
+def checked_source(work: Workspace, study: Study, inventory: Inventory, given: Decisions | None = None) -> Checked:
+    """Stages 1 and 2 for the whole source, unless `ingest` has been through them."""
+    set_up(work, study.source)
+    return open_ingested(work, study.source, inventory) or _checked_anew(work, study, inventory, given)
+
+
+def _checked_anew(work: Workspace, study: Study, inventory: Inventory, given: Decisions | None = None) -> Checked:
     with loading_schemas():
-        with stage("ingest"), part(0, reading):
+        with stage("ingest"):
             ingested = ingest(work, study.source, inventory)
-        with stage("validate"), part(reading, 1):
-            return validate(work, study.source, ingested)
+        with stage("validate"):
+            return check_source(work, study.source, ingested, given)
 
 
-def shares_of(work: Workspace, studies: Sequence[Study], inventory: Inventory) -> list[Share | ClaimsCEError]:
+def check_everyone(
+    work: Workspace, study: Study, inventory: Inventory, folder: Path
+) -> tuple[dict[str, str], pl.DataFrame]:
+    """Write everyone's checked claims into the folder. Return SQL for each table, and the findings."""
+    set_up(work, study.source)
+    checked = _checked_anew(work, study, inventory)
+    with checked.scratch(), stage("check everyone"):
+        relations = write_tables(checked, folder)
+        return relations, findings_of_everyone(checked, study)
+
+
+def findings_of_everyone(checked: Checked, study: Study) -> pl.DataFrame:
+    """Return the findings of a source whose scope was everyone, so that each of them counts the source."""
+    checked.add_findings_of_scope()
+    quality = data_quality(checked.work.frame("from finding"), checked.work.frame("from tally"), study)
+    return findings.data_quality(
+        quality.filter(pl.col("check_name") != "rows_in_scope").with_columns(counted_in=pl.lit("source"))
+    )
+
+
+def shares_of(
+    work: Workspace, studies: Sequence[Study], inventory: Inventory, given: Decisions | None = None
+) -> list[Share | ClaimsCEError]:
     """From raw tables to per-person rows, for everyone or for any share of the people.
 
-    The studies have one source, which is read and checked once. The fault of one study does not stop the others.
+    The studies have one source, which is checked once. The fault of one study does not stop the others.
     """
     shares: list[Share | ClaimsCEError] = []
-    source = 2 + 4 * inventory.share_of_text()  # in the time of a cohort
-    ends = [(source + done) / (source + len(studies)) for done in range(len(studies) + 1)]
-    with measured():
-        with part(0, ends[0]):
-            checked = checked_source(work, studies[0], inventory)
-        for number, (study, stretch) in enumerate(zip(studies, pairwise(ends), strict=True), 1):
-            try:
-                with stage("cohort"), part(*stretch):
-                    shares.append(derive(checked, study, last=number == len(studies)))
-            except ClaimsCEError as error:
-                shares.append(error)
+    checked = checked_source(work, studies[0], inventory, given)
+    for study in studies:
+        try:
+            with working_on(study.name), stage("cohort"):
+                shares.append(derive(checked, study))
+        except ClaimsCEError as error:
+            shares.append(error)
     return shares
 
 
@@ -74,7 +101,8 @@ def shares_for(study: Study, engine: Engine) -> list[Share]:
 
 
 def cohort_of(study: Study, engine: Engine) -> Cohort:
-    return assemble(shares_for(study, engine), study)
+    with working_on(study.name):
+        return assemble(shares_for(study, engine), study)
 
 
 def estimates_of(cohort: Cohort, study: Study, engine: Engine, verify: bool, only: Analysis | None = None) -> Tables:

@@ -12,12 +12,13 @@ from claims_ce.ingest.containers import Opener
 from claims_ce.ingest.inventory import Inventory, Item
 from claims_ce.ingest.layouts import CodeColumn, Layout, RawTable, shipped_layout
 from claims_ce.ingest.mapped import mapped_layout
+from claims_ce.ingest.stored import stored_items
 from claims_ce.ingest.text_copies import header_of
 from claims_ce.ingest.values import Typist
 from claims_ce.study.source import LAYOUT_OPTIONS, Source
 from claims_ce.support import findings
 from claims_ce.support.origins import Origins
-from claims_ce.support.progress import Pace, part
+from claims_ce.support.progress import counted
 from claims_ce.support.workspace import Workspace
 
 
@@ -48,6 +49,8 @@ def _with_visit_costs_on_details(table: RawTable) -> RawTable:
 
 def items_read(source: Source, inventory: Inventory) -> list[Item]:
     """Return each file or table that the source's layout reads."""
+    if stored := stored_items(source, inventory):
+        return list(stored.values())
     found = inventory.for_layout(layout_of(source)).values()
     return list({item.label: item for items in found for item in items}.values())
 
@@ -75,11 +78,11 @@ def files_behind(item: Item, source: Source, inventory: Inventory) -> list[Path]
 
 
 def set_up(work: Workspace, source: Source) -> None:
-    work.step("layouts/setup", **{name: getattr(source, name) for name in LAYOUT_OPTIONS})
+    work.step("layouts/setup", **{name: getattr(source, name) for name in (*LAYOUT_OPTIONS, "service_dates")})
 
 
 def _carry_alarms(opener: Opener, claims: list[Item]) -> None:
-    """Claims that `claims-ce ingest` wrote look clean, but their cost is still that of the files they came from."""
+    """Claims that `ingest` wrote before it counted repeated totals once look clean, but their cost is too high."""
     beside = [item for item in opener.inventory.items if item.label == "claims.data_quality"]
     if beside and [item.label for item in claims] == ["claims.claim"]:
         [quality] = opener.parts(RawTable("data_quality", {}), beside)
@@ -91,24 +94,27 @@ def _carry_alarms(opener: Opener, claims: list[Item]) -> None:
             )
 
 
+def _count_rows(work: Workspace, table: RawTable) -> None:
+    work.execute(
+        f"""create or replace table rows_of_file as
+        select file_of(origin) as file, count(*) as rows, sum({table.money or "null::integer"}) as amount
+        from raw.{table.name} group by file"""
+    )
+    work.execute(
+        "insert into finding select 'rows_read', ?, coalesce(sum(rows), 0), sum(amount) from rows_of_file", table.name
+    )
+    if table.money:
+        work.execute("insert into file_total from rows_of_file")
+
+
 def ingest(work: Workspace, source: Source, inventory: Inventory) -> Ingested:
     layout, origins = layout_of(source), Origins()
     items = inventory.for_layout(layout)
-    set_up(work, source)
-    sizes = {name: sum(item.bytes_to_copy for item in listed) + 1 for name, listed in items.items()}
-    pace = Pace(sum(sizes.values()))
-    for table in layout.tables:
-        with pace.step(sizes[table.name]):
-            with part(0, 0.8):
-                opener = Opener(work, source, inventory, origins, Pace(sizes[table.name]))
-                parts = opener.parts(table, items[table.name])
-            Typist(opener).create_raw_table(table, parts)
+    for table in counted("ingest", layout.tables):
+        opener = Opener(work, source, inventory, origins)
+        Typist(opener).create_raw_table(table, opener.parts(table, items[table.name]))
         if items[table.name] or table.select:
-            work.execute(
-                f"insert into finding select 'rows_read', ?, count(*), sum({table.money or 'null::integer'}) "
-                f"from raw.{table.name}",
-                table.name,
-            )
+            _count_rows(work, table)
     files = [(number, file.label, file.table) for number, file in enumerate(origins.files)]
     work.insert("file", pl.DataFrame(files, schema=["file", "label", "table_name"], orient="row"))
     for check, label in unread_files(layout, inventory, source):

@@ -16,14 +16,12 @@ from claims_ce.support.database import Database, literal
 _NO_CODES = """select null::bigint as origin, '' as person_id, '' as claim_id, '' as system, '' as code, 1 as position,
     false as inferred, null::date as service_date where false"""
 _NO_CELLS = """select null::bigint as origin, null as person, '' as claim_id, 0 as number, '' as written,
-    0::ubigint as version, null::date as service_date where false"""
-# Each macro that gives cells, with the join that chooses their rows.
-_CHOICES = {"all_cells()": "", "cells_of_rows(chosen)": "semi join query_table(chosen) using (origin)"}
+    0::ubigint as version, null::date as service_date, null::bigint as line where false"""
 _COUNTED = "select relation, name, sum(rows) from value_tally group by all"
 
 
 def create_codes(db: Database, columns: Sequence[CodeColumn]) -> dict[int, CodeColumn]:
-    """Create the tally and the macros, and layout.claim_code from these columns and any layout.listed_code.
+    """Create the tally, and layout.claim_code from these columns and any layout.listed_code.
 
     Gives the columns that hold any code, by their numbers.
     """
@@ -40,15 +38,13 @@ def create_codes(db: Database, columns: Sequence[CodeColumn]) -> dict[int, CodeC
         db.execute(f"insert into layout.column_tally {_together(present, counts)}")
     numbers = db.rows("select distinct number from layout.column_tally order by 1")
     filled = {number: present[number] for (number,) in numbers}
-    for macro, join in _CHOICES.items():
-        queries = [_NO_CELLS, *(_cells(each, "owner", join) for each in _by_table(filled))]
-        db.execute(f"create macro layout.{macro} as table {' union all '.join(queries)}")
+    cells = " union all ".join([_NO_CELLS, *(_cells(each, "owner", "") for each in _by_table(filled))])
     db.execute(
-        """create view layout.claim_code as
+        f"""create view layout.claim_code as
         select origin, person_id, claim_id, system, code, position, service_date from layout.listed_code
         union all
         select origin, person::varchar, claim_id, system, written, position, service_date
-        from layout.all_cells()
+        from ({cells})
         join layout.column_tally using (number, written, version)"""
     )
     return filled
@@ -149,10 +145,10 @@ def _cells(columns: Mapping[int, CodeColumn], called: str, join: str) -> str:
         cross join (values {", ".join(f"({number})" for number in numbers)}) as numbers (number)"""
 
 
-def _fields(column: CodeColumn) -> tuple[str, str, str]:
-    """SQL for a cell's code as written, its version and its day."""
+def _fields(column: CodeColumn) -> tuple[str, str, str, str]:
+    """SQL for a cell's code as written, its version, its day and its line."""
     written = column.name if column.where == "true" else f"if({column.where}, {column.name}, null)"
-    return written, f"sure_hash({column.version})", column.date
+    return written, f"sure_hash({column.version})", column.date, column.paying_line
 
 
 def _picked(numbers: Sequence[int], choices: Sequence[str]) -> str:

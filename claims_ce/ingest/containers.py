@@ -23,7 +23,6 @@ from claims_ce.study.source import Source
 from claims_ce.support import findings
 from claims_ce.support.database import identifier, literal, without_values
 from claims_ce.support.origins import RECORD_BITS, File, Origins
-from claims_ce.support.progress import Pace
 from claims_ce.support.workspace import Workspace
 
 _MAP_IT = 'Rename or add the column, or describe the file with layout = "mapped".'
@@ -60,7 +59,6 @@ class Opener:
     source: Source
     inventory: Inventory
     origins: Origins
-    pace: Pace = field(default_factory=Pace)
 
     def parts(self, table: RawTable, items: list[Item]) -> list[Part]:
         if table.select:
@@ -84,12 +82,10 @@ class Opener:
                 # Only folders inside the source, such as year=2019, add columns.
                 stored.append(_Stored(item.path, file, partitioned=bool(partitions_of(item.label))))
             elif suffix in (".sas7bdat", ".dta"):
-                with self.pace.step(item.bytes_to_copy):
-                    stored.append(_Stored(statistical_to_parquet(self.work, item.path, item.label, table), file))
+                stored.append(_Stored(statistical_to_parquet(self.work, item.path, item.label, table), file))
             else:
                 spare = item.is_sheet and sum(other.path == item.path for other in items) > 1
-                with self.pace.step(item.bytes_to_copy):
-                    texts.append(Copier(self.work, self.source, self.inventory.folder, table).copy(item, spare))
+                texts.append(Copier(self.work, self.source, self.inventory.folder, table).copy(item, spare))
         if texts and not any(texts):
             raise DataError(f"No sheet of {items[0].path and items[0].path.name} has the columns of {table.name}.")
         return parts + self._parquet(stored) + self._texts([each for each in texts if each])

@@ -122,7 +122,8 @@ def _handle_malformed(work: Workspace, file: TextFile, table: RawTable, source: 
             f"{_CAUSES.get(cause, 'a fault')}).\nCorrect them{remedy}."
         )
     work.execute(
-        "insert into quarantine select ?, ? || ', line ' || line, 'malformed_row', lower(cause), text from malformed",
+        "insert into quarantine select ?, ? || ', line ' || line, 'malformed_row', lower(cause), text, null "
+        "from malformed",
         table.name,
         file.label,
     )

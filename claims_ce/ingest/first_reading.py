@@ -41,7 +41,7 @@ class FirstReading:
         numeric = fractional or "INT" in stored or stored.startswith("DECIMAL")
         if not wanted.translation:
             if kind in DATES and stored.startswith(("DATE", "TIMESTAMP")):
-                return f"{column}::date", False
+                return self._date(f"{column}::date"), False
             if kind == "money" and numeric:
                 exact = f"nullif({column}, 'nan')::varchar" if fractional else column
                 return f"{'try_' * wanted.lenient}cast({exact} as decimal(18, 4))", False
@@ -62,10 +62,11 @@ class FirstReading:
         if kind == "written_code" or (kind in ("text", "own") and "INT" in stored):
             return text, False
         if kind == "id":
-            return self._id(theirs, text, fractional)
+            return self._id(theirs, text, fractional, is_person=ours == self.table.person)
         cleaned = self._cleaned(theirs, text, kind, bool(wanted.translation))
         counted = ours if kind in ("code", "numeric_code") and not wanted.translation else None
-        if stored == "VARCHAR" and kind not in TYPES and cleaned != text and self._is_clean(column, cleaned, counted):
+        is_scanned = stored == "VARCHAR" and kind not in (*TYPES, "own")  # The user's own columns may never be.
+        if is_scanned and cleaned != text and self._is_clean(column, cleaned, counted):
             cleaned = text
         if wanted.translation and kind == "money" and numeric:  # whose point is no thousands mark
             cleaned = rf"regexp_replace({cleaned}, '(\.\d{{3}})$', '\10')"
@@ -91,26 +92,43 @@ class FirstReading:
                 "trailing zeros. Export them as text."
             )
 
-    def _id(self, theirs: str, text: str, fractional: bool) -> tuple[str, bool]:
-        """Trimming the ids of a large Parquet file costs as much as reading it, and padding shows at once or never."""
+    def _date(self, day: str) -> str:
+        beyond = (
+            f"select bounded(min({day})) <> min({day}) or bounded(max({day})) <> max({day}) from {self.part.relation}"
+        )
+        return f"bounded({day})" if self.opener.work.value(beyond) else day
+
+    def _id(self, theirs: str, text: str, fractional: bool, is_person: bool) -> tuple[str, bool]:
+        """One look at all the ids costs less than cleaning them on every later scan. It also counts each person."""
         part, work = self.part, self.opener.work
+        ids = f"(select {text} as id, 1 as rows from {part.relation})"
+        if is_person:
+            work.execute(f"create or replace table counted_id as select id, count(*) as rows from {ids} group by id")
+            ids = "counted_id"
         if part.trimmed:
             untidy = self._may_have_marks(theirs)
         else:
-            first = f"(select {text} as id from {part.relation} limit 200000)"
-            odd = "id is distinct from tidy(id) or contains(id, '+') or ends_with(id, '.0') or ends_with(id, '.00')"
-            untidy = fractional or bool(work.rows(f"select 1 from {first} where {odd} limit 1"))
-        if not untidy:
-            return text, False
-        cleaned = text if part.trimmed else f"tidy({text})"
-        [(zeros, others)] = work.rows(
-            rf"""select count_if(id <> whole(id)), count_if(regexp_full_match(id, '\d+\.\d*[1-9]\d*'))
-            from (select {cleaned} as id from {part.relation}) where contains(id, '.')"""
-        )
-        if zeros and not others:  # Beside 7.1 and 7.2, 7.0 is a suffix of its own.
-            findings.record(work, "id_written_as_float", self.table.name, zeros)
-            cleaned = f"whole({cleaned})"
-        return cleaned, True
+            untidy = "INT" not in part.columns[theirs] and (fractional or self._has_untidy(ids))
+        cleaning = "tidy({})" if untidy and not part.trimmed else "{}"
+        if untidy:
+            [(zeros, others)] = work.rows(
+                rf"""select sum(rows) filter (id <> whole(id)), count_if(regexp_full_match(id, '\d+\.\d*[1-9]\d*'))
+                from (select {cleaning.format("id")} as id, rows from {ids}) where contains(id, '.')"""
+            )
+            if zeros and not others:  # Beside 7.1 and 7.2, 7.0 is a suffix of its own.
+                findings.record(work, "id_written_as_float", self.table.name, zeros)
+                cleaning = f"whole({cleaning})"
+        if is_person:
+            work.execute(
+                f"insert into id_tally select {cleaning.format('id')}, rows from counted_id; drop table counted_id"
+            )
+        return cleaning.format(text), untidy
+
+    def _has_untidy(self, ids: str) -> bool:
+        work = self.opener.work
+        start_well = work.value(f"select min(id) >= '0' and max(id) < 'N' from {ids}")  # which a file often states
+        first_look = "has_odd_end(id)" if start_well else "true"
+        return bool(work.rows(f"select 1 from {ids} where if({first_look}, is_untidy_id(id), false) limit 1"))
 
     @cached_property
     def _rows(self) -> int:
@@ -124,7 +142,7 @@ class FirstReading:
             return False
         # Counts are trusted when they add up to the table's rows, so none may be of a row that the table leaves out.
         if not counted_as or any(copy.may_have_empty_rows for copy in part.copies):
-            values = work.distinct(part.relation, column)
+            values = f"select distinct {column} from {part.relation}"
             return not work.value(f"select count_if({column} is distinct from {cleaned}) from ({values})")
         work.execute(
             f"""create or replace table looked_at as

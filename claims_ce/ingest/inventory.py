@@ -45,10 +45,6 @@ class Item:
     def is_sheet(self) -> bool:
         return bool(self.member and self.path and is_workbook(self.path))
 
-    @property
-    def bytes_to_copy(self) -> int:
-        return self.path.stat().st_size if self.path and self.path.suffix.lower() not in (".parquet", ".pq") else 0
-
     def rows(self) -> Any:
         """Return the caller's frame, or the rows of their connection's table, in a form that DuckDB can scan."""
         frame = self.frame[0].sql(f"select * from {self.frame[1]}") if isinstance(self.frame, tuple) else self.frame
@@ -144,11 +140,6 @@ class Inventory:
                     return replace(self, deep=True).for_layout(layout)
             raise
         return found
-
-    def share_of_text(self) -> float:
-        """How much of the source, by bytes, must be copied to Parquet before it is read."""
-        size = sum(item.path.stat().st_size for item in self.items if item.path)
-        return sum(item.bytes_to_copy for item in self.items) / max(1, size)
 
     def contents(self) -> str:
         names = sorted({item.label for item in self.items})

@@ -16,6 +16,7 @@ from claims_ce.support.resources import read_yaml, sql_text
 STEPS = ("person", "enrollment", "claim", "claim_code")
 DATES = ("date", "birth", "death", "month")
 TYPES = {"money": "decimal(18, 4)", "integer": "integer", **dict.fromkeys(DATES, "date")}  # The other kinds are text.
+LINE_SYSTEMS = ("hcpcs", "ndc", "revenue")
 _MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sept", "oct", "nov", "dec")
 
 
@@ -83,7 +84,7 @@ def kept_columns(header: Sequence[str], label: str, table: RawTable) -> dict[int
 
 @dataclass(frozen=True)
 class CodeColumn:
-    """A column of codes. Its name, person, claim, version, date and condition are SQL on its relation."""
+    """A column of codes. Its name, person, claim, version, date, line and condition are SQL on its relation."""
 
     relation: str
     name: str
@@ -93,6 +94,7 @@ class CodeColumn:
     position: int = 1
     version: str = "null"  # for dx and px: the version as written, or an `icd_era`
     date: str = "null::date"
+    line: str | None = None  # the number of the line whose code it is, if the table has lines
     where: str = "true"
     of_line: bool = False  # a diagnosis of the line itself
     guessed: bool = True  # whether a system that is told by the code's shape is in any doubt
@@ -106,9 +108,14 @@ class CodeColumn:
         return "coalesce(is_icd_era(version), false)" if self.kind in ("dx", "px") and self.guessed else "false"
 
     @property
+    def paying_line(self) -> str:
+        """A drug or a procedure is paid for by its own line. Any other code describes the claim."""
+        return f"line_of({self.line}, origin)" if self.line and self.kind in LINE_SYSTEMS else "null::bigint"
+
+    @property
     def shared(self) -> bool:
         """Diagnoses, ICD procedures and the DRG describe a claim, so each of its lines may repeat them."""
-        return self.kind not in ("hcpcs", "ndc", "revenue", "concept") and not self.of_line
+        return self.kind not in (*LINE_SYSTEMS, "concept") and not self.of_line
 
 
 @dataclass(frozen=True)
@@ -118,9 +125,14 @@ class Layout:
     sql: tuple[str, ...]
     code_columns: tuple[CodeColumn, ...] = ()
     one_row_per_person: bool = False
-    categories: tuple[str, ...] = ()  # person columns that look like numbers and are not
     ignored: str = field(default="$^")  # files that the format defines and that we do not need
     codes_apart: bool = False  # Its listed codes are rows of their own, whose claims may be missing.
+    checks: tuple[str, ...] = ()  # SQL that only adds findings and tallies, once the copies of files are known
+
+
+def categories_of(name: str) -> tuple[str, ...]:
+    """Return the person columns of a layout that look like numbers and are not."""
+    return () if name == "mapped" else tuple(read_yaml(f"sql/layouts/{name}/tables").get("categories", ()))
 
 
 def shipped_layout(name: str, files: Mapping[str, tuple[str, ...]]) -> Layout:
@@ -147,7 +159,6 @@ def shipped_layout(name: str, files: Mapping[str, tuple[str, ...]]) -> Layout:
         tuple(sql_text(f"layouts/{name}/{step}") for step in STEPS if step != "claim_code" or "codes" not in manifest),
         tuple(_code_columns(manifest)),
         manifest.get("one_row_per_person", False),
-        tuple(manifest.get("categories", ())),
         manifest.get("ignored", "$^"),
         manifest.get("codes_apart", False),
     )
@@ -159,8 +170,9 @@ def _code_columns(manifest: Mapping[str, Any]) -> Iterator[CodeColumn]:
         common = {key: value for key, value in entry.items() if key not in ("from", "columns")}
         for relation, (series, spec) in product(entry["from"], entry["columns"].items()):
             keys = {"person": manifest.get("person", "person_id"), **common, **spec}
-            for position, (name, _) in enumerate(_series(series), keys.pop("position", 1)):
-                yield CodeColumn(relation, name, position=position, **keys)
+            line = keys.pop("line", None)
+            for position, (name, n) in enumerate(_series(series), keys.pop("position", 1)):
+                yield CodeColumn(relation, name, position=position, line=line and line.format(n=n), **keys)
 
 
 def _series(entry: str) -> list[tuple[str, int]]:

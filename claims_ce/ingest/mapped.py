@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 
 from claims_ce.ingest import mapping_checks
-from claims_ce.ingest.layouts import CodeColumn, Column, Layout, Link
+from claims_ce.ingest.layouts import LINE_SYSTEMS, CodeColumn, Column, Layout, Link
 from claims_ce.ingest.mapped_people import assumed_enrollment_sql, enrollment_sql, person_sql
 from claims_ce.ingest.mapped_table import MappedTable
 from claims_ce.study.source import ClaimMap, CodeMap, Source
@@ -23,17 +23,15 @@ def mapped_layout(source: Source) -> Layout:
         tables.append(enrollment.raw())
     claims: list[_Claims] = []
     codes: list[CodeColumn] = []
+    checks: list[str] = []
     for number, mapping in enumerate(source.claim, 1):
         has_codes_apart = any(each.claim_table == number for each in source.claim_code)
         claims.append(each := _Claims(mapping, number, has_codes_apart))
-        sql += [*each.reversals(), f"create view mapped_{each.table.name} as {each.query()}"]
-        sql += mapping_checks.of_claims(each.table, mapping, each.claim_id)
+        sql.append(f"create view mapped_{each.table.name} as {each.query()}")
+        checks += mapping_checks.of_claims(each.table, mapping, each.claim_id)
         codes += each.code_columns()
         tables.append(each.table.raw(money=each.table.amount("paid_amount")))
-    names = [each.table.name for each in claims]
-    stored = "table" if any(mapping.version for mapping in source.claim) else "view"  # a window is worth storing
-    sql.append(f"create {stored} layout.claim as {' union all '.join(f'from mapped_{name}' for name in names)}")
-    sql += mapping_checks.of_copies(names)
+    sql.append(f"create view layout.claim as {' union all '.join(f'from mapped_{each.table.name}' for each in claims)}")
     attached = []
     for number, code_map in enumerate(source.claim_code, 1):
         table, owner = MappedTable(_numbered("claim_code", number), code_map), claims[code_map.claim_table - 1]
@@ -42,7 +40,7 @@ def mapped_layout(source: Source) -> Layout:
         tables.append(table.raw(link=None if code_map.has_person else link))
     if attached:
         sql.append(f"create view layout.listed_code as {' union all '.join(attached)}")
-    return Layout("mapped", tuple(tables), tuple(sql), tuple(codes), codes_apart=True)
+    return Layout("mapped", tuple(tables), tuple(sql), tuple(codes), codes_apart=True, checks=tuple(checks))
 
 
 def _numbered(name: str, number: int) -> str:
@@ -63,31 +61,12 @@ class _Claims:
             self.claim_id = self.table.add(Column("id", ("claim_id",), optional=True, or_row=True))
         # In a table of lines that has no other dates for them, each line's start and end are its own.
         self.has_own_dates = self.amounts != "claim" and not mapping.line_date
-        self.lone = f"lone_reversal_{number}" if mapping.reversal and not mapping.version else None
-
-    def reversals(self) -> Iterator[str]:
-        """A row that is marked as reversed, is positive and has nothing to cancel is itself the claim that was."""
-        table, name = self.table, self.table.name
-        paid, marked = table.amount("paid_amount"), table.marks(self.mapping.reversal)
-        if self.lone:
-            yield f"""create table {self.lone} as
-                with rows as not materialized (
-                    select origin, {self.person} as person, {self.claim_id} as claim, {paid} as paid, {marked} as marked
-                    from raw.{name}
-                )
-                select origin, paid from rows as reversal
-                anti join (from rows where not marked) as same_claim using (person, claim)
-                anti join (from rows where not marked) as same_amount
-                    on same_amount.person = reversal.person and same_amount.paid = abs(reversal.paid)
-                where marked and paid <> 0;
-                insert into finding select 'reversal_unmatched', '{name}', count(*), sum(paid) from {self.lone}"""
-        if self.mapping.reversal:
-            yield f"""insert into finding select 'reversal_sign', '{name}', count(*), 2 * sum({paid})
-                from raw.{name} where {marked} and {paid} > 0 and not {self._is_void}"""
 
     @property
-    def _is_void(self) -> str:
-        return f"(origin in (select origin from {self.lone} where paid > 0))" if self.lone else "false"
+    def line(self) -> str:
+        if self.mapping.line:
+            return f"line_number({self.table.get('line', 'label')})"
+        return "whole_claim()" if self.amounts == "claim" else "null::bigint"
 
     def _line_date(self, key: str) -> str:
         return self.table.extra(key, "date") if getattr(self.mapping, key) else "null::date"
@@ -96,29 +75,28 @@ class _Claims:
         table, mapping = self.table, self.mapping
         centres = [table.column(column, "numeric_code") for column in mapping.codes.get("revenue", ())]
         sums_claim = f"padded('revenue', {centres[0]}) is not distinct from '0001'" if len(centres) == 1 else "false"
-        line = table.get("line", "label") if mapping.line else "0" if self.amounts == "claim" else "null::integer"
-        reversal = table.marks(mapping.reversal) + f" and not {self._is_void}" * bool(self.lone)
-        paid, allowed = table.amount("paid_amount"), table.amount("allowed_amount", True)
-        superseded = f"when {self._is_void} then 'reversed_claim'" * bool(self.lone)
-        if mapping.version:
-            version = f"coalesce({table.get('version', 'integer')}, 0)"
-            superseded = f"""when {version} < max({version}) over (partition by {self.person}, {self.claim_id})
-                then 'replaced_version' when {reversal} then 'reversed_claim'"""
-        return f"""select origin, {self.person} as person_id, {self.prefix}{self.claim_id} as claim_id, {line} as line,
+        version = f"coalesce({table.get('version', 'integer')}, 0)" if mapping.version else "null::integer"
+        of_lines = "null::boolean" if mapping.versions is None else mapping.versions == "line"
+        codes = ", ".join(table.column(name, _stored(kind)) for kind in mapping.codes for name in mapping.codes[kind])
+        service = f"if(coalesce({codes}) is null, null, hash({codes}))" if codes else "null::ubigint"
+        return f"""select origin, {self.person} as person_id, {self.prefix}{self.claim_id} as claim_id,
+                {self.line} as line, {version} as version, {of_lines} as versions_of_lines,
                 {table.get("start_date", "date")} as start_date, {table.get("end_date", "date", True)} as end_date,
                 {self._line_date("line_date")} as service_date, {self._line_date("line_end_date")} as service_end,
-                {self.has_own_dates} as own_dates,
+                {table.extra("admission_date", "date")} as admission_date, {self.has_own_dates} as own_dates,
                 {table.extra("days_supply", "integer")} as days_supply, {sums_claim} as sums_claim,
-                lower({table.get("setting", "text")}) as setting,
-                if({reversal}, -abs({paid}), {paid}) as paid_amount,
-                if({reversal}, -abs({allowed}), {allowed}) as allowed_amount,
-                {self.amounts == "header"} as repeats_total, {reversal} as reversal,
-                case {superseded} when {table.marks(*mapping.denied)} then 'denied_line' end as set_aside
+                lower({table.get("setting", "text")}) as setting, {service} as service,
+                {table.amount("paid_amount")} as paid_amount, {table.amount("allowed_amount", True)} as allowed_amount,
+                {self.amounts == "header"} as repeats_total,
+                {self.amounts == "line" and not mapping.amounts} as may_repeat_total,
+                {table.marks(mapping.reversal)} as reversal,
+                if({table.marks(*mapping.denied)}, 'denied_line', null) as set_aside
             from raw.{table.name}"""
 
     def code_columns(self) -> Iterator[CodeColumn]:
         table, mapping, keys = self.table, self.mapping, (self.person, self.prefix + self.claim_id)
         date = table.get("start_date", "date") if self.has_own_dates else self._line_date("line_date")
+        line = None if self.amounts == "claim" else self.line
         for kind, columns in mapping.codes.items():
             if kind not in ("dx", "px"):
                 version = "null"
@@ -130,7 +108,7 @@ class _Claims:
                 version = f"if({day} >= date '{mapping.icd10_from}', 10, 9)"
             for position, name in enumerate(columns, 1):
                 column = table.column(name, _stored(kind))
-                yield CodeColumn(f"raw.{table.name}", column, kind, *keys, position, version, date, guessed=False)
+                yield CodeColumn(f"raw.{table.name}", column, kind, *keys, position, version, date, line, guessed=False)
 
 
 def _long_codes(table: MappedTable, mapping: CodeMap, owner: _Claims) -> str:
@@ -143,12 +121,15 @@ def _long_codes(table: MappedTable, mapping: CodeMap, owner: _Claims) -> str:
     day, given = table.extra("service_date", "date"), mapping.system
     version = table.get("icd_version", "text") if mapping.icd_version else f"icd_era({day})"
 
+    number = f"line_number({table.get('line', 'label')})" if mapping.line else "null::bigint"
+
     def listed(system: str, code: str, position: object, either: bool) -> str:
+        line = f"if({system} in {LINE_SYSTEMS}, {number}, null)"
         is_open = f"{system} in ('dx', 'px')"
         if either:
             system = f"if({is_open}, icd_system(upper(tidy({code})), {system}, {version}), {system})"
         return f"""select origin, {person} as person_id, {owner.prefix}{claim} as claim_id, {system} as system,
-                {code} as code, {position} as position, {day} as service_date,
+                {code} as code, {position} as position, {day} as service_date, {line} as line,
                 {is_open if either and not mapping.icd_version else "false"} as inferred
             from {rows}"""
 

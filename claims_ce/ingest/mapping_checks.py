@@ -1,14 +1,11 @@
-"""SQL that looks for the usual mistakes of a mapping: the wrong amount or date, a lost setting, a copy of a table."""
+"""SQL that looks for the usual mistakes of a mapping: the wrong amount or date, or a lost setting."""
 
-from collections.abc import Iterator, Sequence
-from itertools import permutations
+from collections.abc import Iterator
 
 from claims_ce.ingest.column_names import PAPERWORK, SETTING_WORDS, instead_of_paid, says
 from claims_ce.ingest.mapped_table import MappedTable
 from claims_ce.study.source import ClaimMap
 from claims_ce.support.database import literal
-
-_SAMPLE = 100_000
 
 
 def _finding(check: str, subject: str, rows: str) -> str:
@@ -32,31 +29,18 @@ def of_claims(table: MappedTable, mapping: ClaimMap, claim_id: str) -> Iterator[
             )
             where regexp_matches(written, '\D\D') and regexp_full_match(lower(written), {literal(known)})"""
     if columns and all(each.times in (1, -1) for each in mapping.paid_amount):
-        yield f"""insert into finding select 'amounts_like_cents', '{name}', count(*), null
-            from (from mapped_{name} limit {_SAMPLE}) where paid_amount > 0 and lower(setting) <> 'inpatient'
-            having count(*) >= 30 and bool_and(paid_amount % 1 = 0) and median(paid_amount) >= 5000"""
+        payments = f"from mapped_{name} where paid_amount > 0 and setting <> 'inpatient'"
+        yield f"""insert into tally select 'payments with cents', '{name}', 1
+            {payments} and paid_amount % 1 <> 0 limit 1;
+            insert into tally select if(paid_amount < 5000, 'small payments', 'large payments'), '{name}', count(*)
+            {payments} and not exists (from tally where name = 'payments with cents' and key = '{name}') group by all"""
     if mapping.allowed_amount:
         yield f"""insert into tally
             select if(paid_amount > allowed_amount + 1, 'paid above allowed', 'paid within allowed'), '{name}', count(*)
-            from (from mapped_{name} limit {_SAMPLE}) where paid_amount > 0 and allowed_amount > 0 group by all"""
+            from mapped_{name} where paid_amount > 0 and allowed_amount > 0 group by all"""
     if claim_id in table.columns and table.columns[claim_id].or_row:
         unnamed = f"{raw} where (select list_contains(names, '{claim_id}') from absent where table_name = '{name}')"
         yield _finding("no_claim_id", name, unnamed)
         yield f"""insert into finding select 'repeated_row', '{name}',
             count(*) - count(distinct hash(unpack(sure_hash(columns(* exclude (origin, {claim_id})))))), null
-            from {unnamed}"""
-
-
-def of_copies(names: Sequence[str]) -> Iterator[str]:
-    """Looks for the first rows of each claim table in each of the others."""
-    payment = "select person_id, start_date, paid_amount from mapped_{} where paid_amount <> 0"
-    for one, other in permutations(names, 2):
-        yield f"""insert into tally
-            with first as materialized (select distinct * from ({payment.format(one)} limit {_SAMPLE}))
-            select 'payments looked for', '{one} and {other}', count(*) from first
-            union all
-            select 'payments found', '{one} and {other}', count(*)
-            from (
-                select distinct * from ({payment.format(other)})
-                semi join first using (person_id, start_date, paid_amount)
-            )"""
+            from {unnamed} and not list_contains(getvariable('copied_files'), file_of(origin))"""

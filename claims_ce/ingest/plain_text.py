@@ -61,7 +61,8 @@ def copy_if_plain(file: TextFile, columns: Mapping[int, str], folder: Path, thre
                 starts.add(stream.tell())
     stretches, refused = list(pairwise(sorted(starts))), Event()
     pieces = [_Piece(file, columns, folder / f"{start}.parquet", start, end, refused) for start, end in stretches]
-    with ThreadPoolExecutor(len(pieces)) as pool, watching(lambda: sum(piece.done for piece in pieces) / size):
+    progress = watching(f"ingest {file.label}", lambda: sum(piece.done for piece in pieces) / size)
+    with ThreadPoolExecutor(len(pieces)) as pool, progress:
         try:
             list(pool.map(_Piece.copy, pieces))
         finally:

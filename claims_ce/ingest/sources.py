@@ -19,12 +19,16 @@ where table_catalog in (?, ?) and table_schema <> 'ce' order by table_schema <> 
 
 
 def take_inventory(work: Workspace, study: Study) -> Inventory:
+    if isinstance(study.given, Inventory):
+        return study.given
     if isinstance(study.given, Mapping):
         return Inventory("The source", [Item(name, name, frame=frame) for name, frame in study.given.items()])
     if isinstance(study.given, duckdb.DuckDBPyConnection):
         return _connection(study.given)
     if study.given is not None:
-        raise StudyError("source= takes an open DuckDB or ADBC connection, or a dict of frames by table name.")
+        raise StudyError(
+            "source= takes an open DuckDB or ADBC connection, a dict of frames by table name, or load_claims()."
+        )
     if study.source.catalog:
         raise StudyError("source.catalog names tables of a Spark catalog. Run with --spark, or give a path.")
     path = study.path(study.source.path or ".")

@@ -9,7 +9,7 @@ import polars as pl
 
 from claims_ce.errors import DataError, StudyError
 from claims_ce.ingest.layouts import RawTable, column_key
-from claims_ce.support.progress import reach
+from claims_ce.support.progress import advance
 from claims_ce.support.workspace import Workspace
 
 CELLS_AT_ONCE = 5_000_000
@@ -43,7 +43,7 @@ def statistical_to_parquet(work: Workspace, path: Path, label: str, table: RawTa
             chunk = pl.DataFrame(values, types, strict=False)
             writer.write_table(chunk.select(columns).to_arrow())
             offset += chunk.height
-            reach(offset / max(1, described.number_rows or offset))
+            advance(f"ingest {label}", offset, described.number_rows or 0)
             if chunk.height < rows or offset == described.number_rows:
                 break
     if offset < (described.number_rows or 0):

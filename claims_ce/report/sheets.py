@@ -181,7 +181,7 @@ def _cohort(release: Release) -> Iterator[Sheet]:
     yield Sheet("Diagnostics", "Checks of the estimates.", tables["diagnostics"], headers)
     rules = {name: check["rule"].replace("`", "") for name, check in read_yaml("schemas/checks").items()}
     quality = tables["data_quality"].with_columns(rule=pl.col("check_name").replace(rules))
-    extent = {"rows": "Rows", "amount": "Amount"}
+    extent = {"rows": "Rows", "amount": "Amount", "counted_in": "Counted in"}
     if not counts.is_off:
         extent, quality = {"share": "Share", "share_of": "Of"}, _counted(quality, counts.shown(None), "share")
     headers = {"check_name": "Check", "table_name": "Table", **extent, "action": "Action", "rule": "Rule"}

@@ -43,7 +43,7 @@ def load_study(
         refuse_passwords(text)
         written = tomllib.loads(text)
     if source_only:
-        written = {name: written[name] for name in ("name", "source", "resources") if name in written}
+        written = {"name": "claims"} | {key: written[key] for key in ("name", "source", "resources") if key in written}
 
     at, blank = Place(), Study(name="", text=text, folder=folder, given=given)
     parsed = _parsed(written, blank, at, source_only)

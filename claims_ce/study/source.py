@@ -135,6 +135,7 @@ class ClaimMap(TableMap):
     line: Field | None = key(_field, None)
     start_date: Field | None = key(_field, None)
     end_date: Field | None = key(_field, None)
+    admission_date: Field | None = key(_field, None)
     line_date: Field | None = key(_field, None)
     line_end_date: Field | None = key(_field, None)
     days_supply: Field | None = key(_field, None)
@@ -145,6 +146,7 @@ class ClaimMap(TableMap):
     denied: tuple[Marker, ...] = key(several(section(Marker)), ())
     reversal: Marker | None = key(section(Marker), None)
     version: Field | None = key(_field, None)
+    versions: str | None = key(choice("claim", "line"), None)
     codes: dict[str, tuple[str, ...]] = key(named(_columns, choice("dx", "px", *SYSTEMS)), {})
     icd_version: Field | None = key(_field, None)
     icd10_from: date | None = key(day, None)
@@ -160,6 +162,7 @@ class CodeMap(TableMap):
     code: Field | None = key(_field, None)
     codes: dict[str, tuple[str, ...]] = key(named(_columns, choice("dx", "px", *SYSTEMS)), {})
     position: Field | None = key(_field, None)
+    line: Field | None = key(_field, None)
     service_date: Field | None = key(_field, None)
 
 
@@ -212,7 +215,7 @@ class Source:
     death_gap_days: int = key(integer(0, 366), 0)
     coverage: str = key(choice("observation", "payer"), "observation")
     paid_column: str = key(choice("total_paid", "paid_by_payer"), "total_paid")
-    institutional_amounts: str = key(choice("line", "header"), "line")
+    institutional_amounts: str | None = key(choice("line", "header"), None)
     visit_costs: str | None = key(choice("visit", "detail"), None)
     service_dates: str = key(choice("line", "claim"), "line")
     plans: tuple[str, ...] = key(several(_scalar), ())

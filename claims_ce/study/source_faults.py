@@ -108,5 +108,7 @@ def _faults(table: TableMap | None) -> Iterator[str]:
             yield "dx and px codes need one of icd_version (a column) and icd10_from (a date). Add one."
         if table.line_end_date and not table.line_date:
             yield "line_end_date needs line_date. Add it."
+        if table.versions and not (table.version and (table.line or table.versions == "claim")):
+            yield "versions needs the column `version`, and for lines also `line`. Add what is missing."
         if table.line and table.amounts == "claim":
             yield 'a table with lines has amounts = "line" or "header". Choose one.'

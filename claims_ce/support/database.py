@@ -3,21 +3,18 @@
 import random
 import re
 import time
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import Any, TypeVar
 
 import duckdb
-import numpy as np
 import polars as pl
-from numpy.typing import NDArray
 
 from claims_ce.errors import BusyError, ClaimsCEError, DataError
 from claims_ce.support.progress import log
 from claims_ce.support.resources import sql_text
 
 T = TypeVar("T")
-_FIRST_ROWS, _FEW = 100_000, 8
 
 
 def identifier(name: str) -> str:
@@ -82,12 +79,6 @@ def machine_errors() -> Iterator[None]:
         ) from None
 
 
-def _digits(column: Any) -> NDArray[Any]:
-    """An Arrow column that has numbers and no nulls. Dates come as days, and short decimals as their digits."""
-    kind = "u" if str(column.type).startswith("uint") else "i"
-    return np.frombuffer(column.buffers()[1], f"{kind}{column.type.byte_width}")[column.offset :][: len(column)]
-
-
 class Database:
     def __init__(self, connection: duckdb.DuckDBPyConnection) -> None:
         self.connection = connection
@@ -98,6 +89,10 @@ class Database:
         for statement in self.connection.extract_statements(sql_text(name)):
             self.connection.execute(statement, {key: values[key] for key in statement.named_parameters} or None)
         log.debug("%s: %.2f s", name, time.perf_counter() - started)
+
+    def set_variable(self, name: str, value: Any) -> None:
+        """Views and macros, which can bind no values, read these with `getvariable`."""
+        self.execute(f"set variable {name} = ?", value)
 
     def threads(self) -> int:
         return int(self.value("select current_setting('threads')"))
@@ -130,39 +125,6 @@ class Database:
 
     def columns(self, relation: str) -> dict[str, str]:
         return {row[0]: row[1] for row in self.rows(f"describe select * from {relation}")}
-
-    def settled(self, relation: str, conditions: Sequence[str]) -> dict[str, bool]:
-        """Those conditions that DuckDB knows, with no scan, to be true of all rows or false of all."""
-        rows = self.rows(f"select {', '.join(f'stats({each})' for each in conditions)} from {relation} limit 1")
-        return {
-            condition: known["min"]
-            for condition, known in zip(conditions, rows[0] if rows else (), strict=bool(rows))
-            if isinstance(known, dict) and known.get("has_null") is False and known.get("min", 0) == known.get("max", 1)
-        }
-
-    def distinct(self, relation: str, column: str) -> str:
-        """SQL for the values of a column of text, which holds until the next call. A filter costs far less than a
-        grouping, so where the first rows have few values, only the rows with others are grouped."""
-        first = f"select {column} as value from {relation} where {column} is not null limit {_FIRST_ROWS}"
-        self.execute(f"set variable common = (select list(distinct value) from ({first}))")
-        count = self.value("select len(getvariable('common')::varchar[])")
-        if not count or count > _FEW:
-            return f"select distinct {column} from {relation}"
-        common = ", ".join(f"getvariable('common')[{place + 1}]" for place in range(count))
-        return f"""select {column} from {relation} where {column} not in ({common}) or {column} is null
-            union select unnest(getvariable('common'))"""
-
-    def batches(self, sql: str, rows: int = 1_000_000) -> Iterator[pl.DataFrame]:
-        for batch in self.connection.sql(sql).to_arrow_reader(rows):
-            yield pl.DataFrame(batch)
-
-    def arrays(self, sql: str, rows: int) -> Iterator[dict[str, NDArray[Any]]]:
-        """Batches, none of them empty, of a query of numbers with no nulls, which runs on while the caller works."""
-        self.execute("set arrow_output_version = '1.5'")
-        for batch in self.connection.sql(sql).to_arrow_reader(rows):
-            if batch.num_rows:
-                yield {name: _digits(batch[name]) for name in batch.schema.names}
-        self.execute("set arrow_output_version = '1.4'")
 
     @contextmanager
     def lent(self, frame: Any) -> Iterator[str]:

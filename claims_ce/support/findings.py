@@ -10,6 +10,7 @@ from claims_ce.support.database import Database
 from claims_ce.support.resources import read_yaml
 
 _FILES_ONE_BY_ONE = 3
+_OF_THE_SCOPE = " This counts only the people with an index code."
 
 
 def record(db: Database, check: str, table: str, rows: int, amount: object = None) -> None:
@@ -30,8 +31,11 @@ def data_quality(findings: pl.DataFrame) -> pl.DataFrame:
     """One row per check and table. Findings add up, so those of any split of the people give the same table."""
     checks = read_yaml("schemas/checks")
     name, amount = pl.col("check_name"), pl.col("amount")
+    usual = name.replace_strict(
+        {key: each.get("counted_in", "source") for key, each in checks.items()}, return_dtype=pl.String
+    )
     return with_messages(
-        findings.group_by("check_name", "table_name")
+        findings.group_by("check_name", "table_name", pl.coalesce("counted_in", usual))
         .agg(pl.col("rows").sum(), pl.when(amount.is_not_null().any()).then(amount.sum()))
         .filter((pl.col("rows") > 0) | pl.col("check_name").is_in(["rows_read", "rows_kept", "code_set_unmatched"]))
         .with_columns(
@@ -39,8 +43,11 @@ def data_quality(findings: pl.DataFrame) -> pl.DataFrame:
             action=name.replace_strict({key: check["action"] for key, check in checks.items()}, return_dtype=pl.String),
         )
         .sort(
-            name.replace_strict({key: order for order, key in enumerate(checks)}, return_dtype=pl.Int64), "table_name"
+            name.replace_strict({key: order for order, key in enumerate(checks)}, return_dtype=pl.Int64),
+            "table_name",
+            "counted_in",
         )
+        .select("check_name", "table_name", "rows", "amount", "action", "counted_in")
     )
 
 
@@ -60,9 +67,10 @@ def message_of(finding: Mapping[str, Any]) -> str:
     check = read_yaml("schemas/checks")[finding["check_name"]]
     if "warning" not in check:
         return str(check["rule"])
+    warning = check["warning"] + _OF_THE_SCOPE * (finding.get("counted_in") == "scope")
     if finding["rows"] is None:
-        return _without_count(check["warning"]).format(table=finding["table_name"])
-    return str(check["warning"].format(table=finding["table_name"], rows=f"{finding['rows']:,}"))
+        return _without_count(warning).format(table=finding["table_name"])
+    return str(warning.format(table=finding["table_name"], rows=f"{finding['rows']:,}"))
 
 
 def warnings(quality: pl.DataFrame) -> list[str]:

@@ -12,20 +12,17 @@ import threading
 import time
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
-from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import contextmanager, suppress
 from queue import Empty, SimpleQueue
 from typing import Any, TypeVar
 
-from claims_ce.support.memory import KEEPING_ENVIRONMENT
-
-S = TypeVar("S")
 T = TypeVar("T")
 _ENVIRONMENT = {
     **dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS"), "1"),
-    **KEEPING_ENVIRONMENT,
+    # Otherwise glibc hands each temporary array back to the system, and pays to get it again.
+    "MALLOC_MMAP_THRESHOLD_": str(32 << 20),
+    "MALLOC_TRIM_THRESHOLD_": str(256 << 20),
 }
-_MOST_THREADS = 4  # They share Python's lock.
 _MOST_UNREAD = 4  # results, which can be large
 _START = (
     "import pickle, sys; sys.path[:] = pickle.load(sys.stdin.buffer); "
@@ -35,19 +32,6 @@ _START = (
 
 def cores() -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-
-
-def threaded(task: Callable[[S], T], items: Iterable[S], threads: int) -> Iterator[T]:
-    """What the task gives for each item, in order, with only a few results in hand at a time."""
-    threads = min(threads, _MOST_THREADS)
-    with ThreadPoolExecutor(threads) as pool:
-        started: deque[Future[T]] = deque()
-        for item in items:
-            started.append(pool.submit(task, item))
-            if len(started) > threads:
-                yield started.popleft().result()
-        while started:
-            yield started.popleft().result()
 
 
 @contextmanager

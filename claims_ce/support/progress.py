@@ -1,18 +1,34 @@
-"""Stage timings for the log, and how far the work has come for a progress bar."""
+"""The log, and the records from which the command line draws a progress bar."""
 
 import logging
 import time
-from collections.abc import Callable, Iterable, Iterator
-from contextlib import AbstractContextManager, contextmanager
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
 from contextvars import ContextVar
-from dataclasses import dataclass
 from threading import Event, Thread
 from typing import TypeVar
 
 T = TypeVar("T")
 log = logging.getLogger("claims_ce")
-# The stretch of the bar that the work in hand fills.
-_stretch: ContextVar[tuple[float, float] | None] = ContextVar("stretch", default=None)
+_study: ContextVar[str] = ContextVar("study", default="")
+
+
+def _name_the_study(record: logging.LogRecord) -> bool:
+    record.study = _study.get()
+    return True
+
+
+log.addFilter(_name_the_study)
+
+
+@contextmanager
+def working_on(study: str) -> Iterator[None]:
+    """Each log record of the block has this name as its attribute `study`."""
+    token = _study.set(study)
+    try:
+        yield
+    finally:
+        _study.reset(token)
 
 
 @contextmanager
@@ -24,65 +40,25 @@ def stage(name: str) -> Iterator[None]:
 
 
 def advance(name: str, done: int, total: int) -> None:
-    """The command line draws these records as a bar when it has a terminal."""
+    """Say how far a piece of work has come. A total of 0 means that its size is not known."""
     log.debug("%s: %d of %d", name, done, total, extra={"progress": (name, done, total)})
 
 
-@contextmanager
-def measured() -> Iterator[None]:
-    """One bar, with the time left, for all the stages inside. They say with `part` and `reach` how far they are."""
-    token = _stretch.set((0.0, 1.0))
-    try:
-        yield
-    finally:
-        _stretch.reset(token)
-        log.debug("done", extra={"share": None})
+def counted(name: str, items: Sequence[T]) -> Iterator[T]:
+    """Yield the items, and count each as done when the next is asked for."""
+    for done, item in enumerate(items):
+        advance(name, done, len(items))
+        yield item
 
 
 @contextmanager
-def part(start: float, end: float) -> Iterator[None]:
-    """The block does this stretch of the work in hand."""
-    outer = _stretch.get()
-    token = _stretch.set(outer and (_within(outer, start), _within(outer, end)))
-    try:
-        yield
-        reach(1)
-    finally:
-        _stretch.reset(token)
-
-
-@dataclass
-class Pace:
-    """Divides the work in hand among steps of known size."""
-
-    total: float = 1.0
-    done: float = 0.0
-
-    def step(self, size: float) -> AbstractContextManager[None]:
-        self.done += size
-        return part((self.done - size) / self.total, self.done / self.total)
-
-
-def reach(share: float) -> None:
-    if stretch := _stretch.get():
-        _report(_within(stretch, share))
-
-
-def reported(steps: Iterable[T], count: int) -> Iterator[T]:
-    """The work in hand has `count` equal steps, and each is done when the next is asked for."""
-    for done, step in enumerate(steps, 1):
-        yield step
-        reach(done / count)
-
-
-@contextmanager
-def watching(share: Callable[[], float]) -> Iterator[None]:
-    """Report a share of the work in hand a few times a second, while the block waits for one long query."""
-    stretch, stop = _stretch.get(), Event()
+def watching(name: str, share: Callable[[], float]) -> Iterator[None]:
+    """Report the share that is done a few times a second, while the block waits for one long task."""
+    stop = Event()
 
     def watch() -> None:
-        while stretch and not stop.wait(0.25):
-            _report(_within(stretch, share()))
+        while not stop.wait(0.25):
+            advance(name, round(100 * min(max(share(), 0), 1)), 100)
 
     watcher = Thread(target=watch, daemon=True)
     watcher.start()
@@ -91,11 +67,3 @@ def watching(share: Callable[[], float]) -> Iterator[None]:
     finally:
         stop.set()
         watcher.join()
-
-
-def _within(stretch: tuple[float, float], share: float) -> float:
-    return stretch[0] + min(max(share, 0), 1) * (stretch[1] - stretch[0])
-
-
-def _report(share: float) -> None:
-    log.debug("%.0f%% done", 100 * share, extra={"share": share})

@@ -30,10 +30,3 @@ def read_yaml(name: str) -> dict[str, Any]:
     loader = getattr(yaml, "CSafeLoader", yaml.SafeLoader)
     content: dict[str, Any] = yaml.load((ROOT / f"{name}.yaml").read_text(encoding="utf-8"), loader)
     return content
-
-
-@cache
-def pandera_schema(name: str) -> Any:
-    import pandera.polars as pandera
-
-    return pandera.DataFrameSchema.from_yaml(ROOT / "schemas" / f"{name}.yaml")

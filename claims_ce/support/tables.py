@@ -6,7 +6,7 @@ from typing import Any
 import polars as pl
 
 from claims_ce.errors import ClaimsCEError
-from claims_ce.support.resources import pandera_schema, read_yaml
+from claims_ce.support.resources import read_yaml
 
 Tables = dict[str, pl.DataFrame]
 NAMES: list[str] = read_yaml("schemas/results")["tables"]
@@ -35,14 +35,11 @@ def _dtype(written: str) -> Any:
 
 
 def validate_tables(tables: Mapping[str, pl.DataFrame]) -> None:
-    from pandera.errors import SchemaError
+    from claims_ce.support.schemas import failures, pandera_schema
 
-    for name in NAMES:
-        try:
-            if tables[name].height:
-                pandera_schema(f"results/{name}").validate(tables[name])
-        except SchemaError as error:
+    for name in (name for name in NAMES if tables[name].height):
+        if (cases := failures(pandera_schema(f"results/{name}"), tables[name])) is not None:
             raise ClaimsCEError(
-                f"The table {name} fails its schema ({error.schema.name}: {error.check}), so nothing was published. "
-                "This is a fault in claims_ce; please report it with this message."
-            ) from None
+                f"The table {name} fails its schema ({cases['column'][0]}: {cases['check'][0]}), so nothing was "
+                "published. This is a fault in claims_ce; please report it with this message."
+            )

@@ -48,7 +48,7 @@ class Workspace(Database):
         """Write Parquet whose row numbers are those of the query's input."""
         self.execute("set preserve_insertion_order = true; set enable_progress_bar = true")
         try:
-            with watching(lambda: self.connection.query_progress() / 100):
+            with watching("ingest", lambda: self.connection.query_progress() / 100):
                 self.execute(f"copy ({query}) to {literal(path)} (format parquet, write_bloom_filter false)")
         finally:
             self.execute("set preserve_insertion_order = false; set enable_progress_bar = false")
@@ -111,7 +111,7 @@ def workspace(study: "Study") -> Iterator[Workspace]:
         # An in-memory database spills to the folder past its limit, and writes nothing below it.
         with duckdb.connect(config=config) as connection:
             connection.execute("set enable_progress_bar = false; set enable_progress_bar_print = false")
-            connection.execute("set timezone = 'UTC'; set streaming_buffer_size = '32MB'")
+            connection.execute("set timezone = 'UTC'")
             connection.execute("set arrow_output_version = '1.4'; set produce_arrow_string_view = true")
             connection.execute("set parquet_metadata_cache = true")
             work = Workspace(connection, folder)

@@ -1,1 +1,1 @@
-"""Stage 2. Checks and counts every record. This file imports nothing, so that a helper process starts quickly."""
+"""Stage 2. Checks the whole source by its totals, and judges the claims of the people in a study's scope."""

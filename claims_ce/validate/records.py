@@ -1,36 +1,41 @@
 """Gives a layout's records one shape, whatever it leaves out: the views all_person, all_claim and so on."""
 
+from claims_ce.ingest.layouts import Layout
 from claims_ce.study.source import Source
 from claims_ce.support.database import Database, identifier, literal
 
+_FLAGS = ("repeats_total", "may_repeat_total", "reversal", "sums_claim", "own_dates")
 _TYPES = {
-    **dict.fromkeys(("paid_amount", "allowed_amount"), "decimal(18, 4)"),
-    **dict.fromkeys(("days_supply", "as_of"), "integer"),
-    **dict.fromkeys(("start_date", "end_date", "service_date", "service_end"), "date"),
-    **dict.fromkeys(("repeats_total", "reversal", "sums_claim", "own_dates", "drug"), "boolean"),
+    **dict.fromkeys(("paid_amount", "allowed_amount", "line_paid_amount", "line_allowed_amount"), "decimal(18, 4)"),
+    **dict.fromkeys(("days_supply", "line_days_supply", "version", "as_of"), "integer"),
+    **dict.fromkeys(("start_date", "end_date", "service_date", "service_end", "admission_date"), "date"),
+    **dict.fromkeys(("versions_of_lines", "drug", *_FLAGS), "boolean"),
     "origin": "bigint",
+    "service": "ubigint",
     "plans": "varchar[]",
 }
 _KEYS = ("origin", "person_id", "claim_id")
 _DATED = ("service_date", "service_end")
-# The columns that a layout may leave out. They are null, unless _DEFAULTS has a value.
+# The columns that a layout may leave out, which docs/architecture.md explains. They are null, or as in _DEFAULTS.
 _OPTIONAL = {
     "person": ("as_of",),
     "enrollment": ("set_aside", "plans"),
-    "claim": ("line", "repeats_total", "reversal", "sums_claim", "own_dates", "set_aside", "days_supply", *_DATED),
-    "claim_part": (*_KEYS, *_DATED, "line_number", "paid_amount", "allowed_amount"),
+    "claim": (
+        *("line", "version", "versions_of_lines", "set_aside", "days_supply", "admission_date", "service"),
+        *_DATED,
+        *_FLAGS,
+    ),
+    "claim_part": (*_KEYS, *_DATED, "line", "paid_amount", "allowed_amount"),
+    "listed_code": ("service_date", "line", "line_paid_amount", "line_allowed_amount", "line_days_supply"),
     "attachment": (*_KEYS, "service_date"),
     "benefit": ("origin", "person_id", "start_date", "end_date", "plans", "drug"),
     "concept_ancestor": ("ancestor_concept_id", "descendant_concept_id"),
 }
-_DEFAULTS = {"as_of": "0", "line": "0"} | dict.fromkeys(
-    ("repeats_total", "reversal", "sums_claim", "own_dates"), "false"
-)
+_DEFAULTS = {"as_of": "0"} | dict.fromkeys(_FLAGS, "false")
 
 
-def create_records(db: Database, source: Source) -> None:
+def create_records(db: Database, source: Source, layout: Layout) -> None:
     made = db.tables("layout")
-    db.execute(f"create macro own_day(day) as {'null' if source.service_dates == 'claim' else 'day'}::date")
     for table, optional in _OPTIONAL.items():
         given = db.columns(f"layout.{table}") if table in made else {}
         columns = {name: identifier(name) for name in given}
@@ -41,16 +46,27 @@ def create_records(db: Database, source: Source) -> None:
             # A person table has the user's own columns too, under any names.
             if (name not in given and name != "line") or (name in _TYPES and table != "person"):
                 columns[name] = f"{value}::{_TYPES.get(name, 'varchar')}"
-        # The fallback keeps filters from reaching the files, so it is there only when it is needed.
-        if table == "claim" and not db.rows("from layout.claim where start_date is null limit 1"):
-            columns["no_start"] = "false"
-        elif table == "claim":
-            last = "if(end_date < date '2200-01-01', end_date, null)"
-            columns["start_date"] = f"coalesce(start_date::date, {columns['service_date']}, {last})"
-            columns["no_start"] = "start_date is null"
+        if table == "claim":
+            columns |= _of_claims(db, columns, has_lines="line" in given)
+        if table == "listed_code":
+            columns["is_apart"] = str(layout.codes_apart)
         if table == "enrollment" and source.plans:
             names = ", ".join(f"lower({literal(plan)})" for plan in source.plans)
             chosen = f"list_has_any([lower(plan) for plan in {columns['plans']}], [{names}])"
             columns["set_aside"] = f"coalesce({columns['set_aside']}, if({chosen}, null, 'other_plan'))"
         listed = ", ".join(f"{value} as {identifier(name)}" for name, value in columns.items())
         db.execute(f"create view all_{table} as select {listed} {f'from layout.{table}' if given else 'where false'}")
+
+
+def _of_claims(db: Database, columns: dict[str, str], has_lines: bool) -> dict[str, str]:
+    """Return the columns that date a row with no start, and that set aside the copy of a file."""
+    last = "if(end_date < date '2200-01-01', end_date, null)"
+    changed = {"no_start": "false", "line": columns["line"] if has_lines else "whole_claim()"}
+    # The fallback keeps filters from reaching the files, so it is there only when it is needed.
+    if db.rows("from layout.claim where start_date is null limit 1"):
+        changed["start_date"] = f"coalesce(start_date::date, {columns['service_date']}, {last})"
+        changed["no_start"] = "start_date is null"
+    if db.value("select len(getvariable('copied_files'))"):
+        is_copy = "list_contains(getvariable('copied_files'), file_of(origin))"
+        changed["set_aside"] = f"if({is_copy}, 'duplicate_file', {columns['set_aside']})"
+    return changed

@@ -1,9 +1,9 @@
-"""Checks every record against its Pandera schema, a batch at a time."""
+"""Checks every record against its Pandera schema. Rows with the same checked values are one case to Pandera."""
 
 from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
-from dataclasses import dataclass
+from importlib import import_module
 from typing import Any
 
 import polars as pl
@@ -11,25 +11,21 @@ import polars as pl
 from claims_ce.errors import DataError
 from claims_ce.ingest.values import QUARANTINE_REMEDY
 from claims_ce.study.source import Source
+from claims_ce.support.database import identifier
 from claims_ce.support.origins import Origins
 from claims_ce.support.quoting import quoted
-from claims_ce.support.resources import pandera_schema
+from claims_ce.support.resources import read_yaml
 from claims_ce.support.workspace import Workspace
 
-_ORDERED = {
-    "person": ("birth_date", "death_date"),
-    "enrollment": ("start_date", "end_date"),
-    "claim": ("start_date", "end_date"),
-}
-LONG_TABLE = 200_000
 _QUOTABLE = ("setting", "system", "position")
-
-
-@dataclass
-class _Fault:
-    rows: int
-    origin: int
-    value: str | None
+_DESCRIPTIVE = {"dtype", "nullable", "required", "description"}  # Any other key of a column is a check.
+# For each schema: the relation that has its rows by their checked values, how it counts them, and the rows themselves.
+_TABLES = {
+    "person": ("checked_person", "count(*)", "person_with_birth"),
+    "enrollment": ("checked_enrollment", "count(*)", "enrollment_record"),
+    "claim": ("(from day_total where set_aside is null)", "sum(rows)", "(from claim_record where set_aside is null)"),
+    "claim_code": ("checked_claim_code", "sum(rows)", "claim_code_record"),
+}
 
 
 @contextmanager
@@ -38,98 +34,99 @@ def loading_schemas() -> Iterator[None]:
     import pandas  # noqa: F401  DuckDB and Polars look into it, and must not find it half loaded.
 
     with ThreadPoolExecutor(1) as pool:
-        pool.submit(pandera_schema, "claims/claim")
+        pool.submit(import_module, "claims_ce.support.schemas")
         yield
 
 
-def check_rows(work: Workspace, source: Source, origins: Origins, sizes: dict[str, int]) -> None:
-    messages, versions = [], []
-    for table, size in sizes.items():
-        schema = pandera_schema(f"claims/{table}")
-        if size > LONG_TABLE and _passes_whole(work, table, schema):
-            continue
-        faults: dict[str, _Fault] = {}
-        folder, total = work.new_folder(), 0
-        for batch in work.batches(f"select origin, {', '.join(schema.columns)} from {table}_record"):
-            total += batch.height
-            for number, (reason, failed) in enumerate(_failures(schema, batch, _ORDERED.get(table))):
-                origin, value = failed.sort("origin").row(0)
-                fault = faults.setdefault(reason, _Fault(0, origin, value))
-                fault.rows += failed.height
-                if origin < fault.origin:
-                    fault.origin, fault.value = origin, value
-                if source.on_invalid == "quarantine":
-                    failed.select("origin", reason=pl.lit(reason)).write_parquet(folder / f"{total}-{number}.parquet")
-        for reason, fault in faults.items():
-            column, cause = reason.split(": ", 1)
-            if column == "system" and (fault.value or "").startswith("ICD version "):
-                versions.append(
-                    f"{origins.place(fault.origin)}: {fault.rows:,} codes have an ICD version that is not 9, 0 or 10 "
-                    f"({quoted((fault.value or '')[12:])}). Correct that column; in a mapping, check icd_version."
-                )
-                continue
-            shown = f": {quoted(fault.value)}" if column in _QUOTABLE and fault.value else ""
-            messages.append(
-                f"{origins.file(fault.origin).label}, column {column}: {fault.rows:,} of {total:,} values are {cause} "
-                f"({origins.lines([fault.origin])[fault.origin]}{shown})."
+def check_rows(work: Workspace, source: Source, origins: Origins) -> None:
+    """Stop on the invalid rows, or add them to `removed`. It leaves `day_total`, of the rows that are left."""
+    records = {"person": "person_with_birth", "enrollment": "enrollment_record", "claim": "claim_record"}
+    for table, relation in (records | {"claim_code": "tallied_code"}).items():
+        work.execute(f"create view checked_{table} as {_with_checked_values(work, table, relation)}")
+    work.step("validate/source/day_totals")
+    faults = [fault for table in _TABLES for fault in _faults(work, table, origins)]
+    if faults and source.on_invalid == "stop":
+        can_be_left_out = any("ICD version" not in fault for fault in faults)
+        raise DataError("\n".join([*faults, *[QUARANTINE_REMEDY] * can_be_left_out]))
+    if faults:
+        work.execute("insert into removed select origin, 'invalid_value', min(reason) from invalid_row group by origin")
+        work.step("validate/source/day_totals")
+
+
+def _checked_columns(table: str) -> dict[str, bool]:
+    """Return the columns that the schema checks, each with True if it checks more than that they are filled."""
+    schema = read_yaml(f"schemas/claims/{table}")
+    compared = {name for check in schema.get("checks", {}).values() for name in check.values()}
+    by_value = {name: name in compared or bool(spec.keys() - _DESCRIPTIVE) for name, spec in schema["columns"].items()}
+    return {name: each for name, each in by_value.items() if each or not schema["columns"][name].get("nullable")}
+
+
+def _with_checked_values(work: Workspace, table: str, relation: str) -> str:
+    """Return SQL for the rows, with what the schema can tell of each column. A file often states that none is empty."""
+
+    def filled(name: str) -> str:
+        return (
+            f"if({name} is null, null, '')"
+            if work.rows(f"select 1 from {relation} where {name} is null limit 1")
+            else "''"
+        )
+
+    listed = (
+        f"{name if by_value else filled(name)} as {_checked(name)}"
+        for name, by_value in _checked_columns(table).items()
+    )
+    return f"select *, {', '.join(listed)} from {relation}"
+
+
+def _checked(column: str) -> str:
+    return identifier(f"checked {column}")
+
+
+def _faults(work: Workspace, table: str, origins: Origins) -> Iterator[str]:
+    """Yield a sentence for each reason why rows fail, and add those rows to `invalid_row`."""
+    from claims_ce.support.schemas import failures, pandera_schema
+
+    (grouped, count, records), names = _TABLES[table], list(_checked_columns(table))
+    listed = ", ".join(f"{_checked(name)} as {name}" for name in names)
+    cases = work.frame(f"select {listed}, {count}::bigint as rows from {grouped} group by all")
+    schema = pandera_schema(f"claims/{table}").select_columns(names)
+    if (failed := failures(schema, cases.drop("rows"))) is None:
+        return
+    reasons = [_reason(schema, *key) for key in failed.select("column", "check").iter_rows()]
+    same_values = " and ".join(f"{_checked(name)} is not distinct from failing.{name}" for name in names)
+    with work.lent(cases[failed["index"]].with_columns(reason=pl.Series(reasons))) as relation:
+        work.execute(
+            f"""create or replace table failing_row as
+            select origin, failing.* from ({_with_checked_values(work, table, records)}) join {relation} as failing
+                on {same_values}"""
+        )
+    work.execute("insert into invalid_row select origin, reason from failing_row")
+    for reason, rows, origin in work.rows(
+        "select reason, count(*), min(origin) from failing_row group by 1 order by 3, 1"
+    ):
+        column, cause = reason.split(": ", 1)
+        value = work.value(
+            f"select min({column}::varchar) from failing_row where origin = ? and reason = ?", origin, reason
+        )
+        if column == "system" and (value or "").startswith("ICD version "):
+            yield (
+                f"{origins.place(origin)}: {rows:,} codes have an ICD version that is not 9, 0 or 10 "
+                f"({quoted(value.removeprefix('ICD version '))}). Correct that column; in a mapping, check icd_version."
             )
-        if faults and source.on_invalid == "quarantine":
-            work.execute(
-                "insert into removed select origin, 'invalid_value', min(reason) "
-                "from read_parquet(?, hive_partitioning = false) group by origin",
-                str(folder / "*.parquet"),
+        else:
+            shown = f": {quoted(value)}" if column in _QUOTABLE and value else ""
+            yield (
+                f"{origins.file(origin).label}, column {column}: {rows:,} of {cases['rows'].sum():,} values are "
+                f"{cause} ({origins.lines([origin])[origin]}{shown})."
             )
-    if (messages or versions) and source.on_invalid == "stop":
-        raise DataError("\n".join([*versions, *messages, *[QUARANTINE_REMEDY] * bool(messages)]))
 
 
-def _passes_whole(work: Workspace, table: str, schema: Any) -> bool:
-    """Whether a long table has no fault. Pandera needs to see each value of a column only once."""
-    records = f"{table}_record"
-    tallied = "(select *, cleaned(written) as code from code_tally)" if table == "claim_code" else records
-    held = work.columns(tallied)
-
-    def has(rows: str, condition: str) -> bool:
-        return bool(work.rows(f"select 1 from {rows} where {condition} limit 1"))
-
-    def passes(name: str, values: str) -> bool:
-        return not any(_failures(schema.select_columns([name]), work.frame(values).with_columns(origin=0)))
-
-    for name, column in schema.columns.items():
-        if not column.nullable and has(tallied if name in held else records, f"{name} is null"):
-            return False
-        # Dates are checked against limits, and a file often states its first and last.
-        ends = f"select unnest([min({name}), max({name})]) as {name} from all_{table}"
-        if not column.checks or (held[name] == "DATE" and passes(name, ends)):
-            continue
-        is_text = held[name] == "VARCHAR"
-        if not passes(name, work.distinct(tallied, name) if is_text else f"select distinct {name} from {tallied}"):
-            return False
-    return not (table in _ORDERED and has(records, " > ".join(_ORDERED[table])))
-
-
-def _failures(
-    schema: Any, batch: pl.DataFrame, ordered: tuple[str, str] | None = None
-) -> Iterator[tuple[str, pl.DataFrame]]:
-    """Each reason, with the origins and values of the rows that fail for it."""
-    from pandera.errors import SchemaErrors
-
-    try:
-        schema.validate(batch, lazy=True)
-    except SchemaErrors as errors:
-        for (column, check), cases in errors.failure_cases.group_by("column", "check", maintain_order=True):
-            failed = batch[cases["index"]].select("origin", pl.col(column).cast(pl.String))
-            yield f"{column}: {_in_words(check, schema.columns[column])}", failed
-    if ordered:  # A schema in YAML cannot compare two columns.
-        first, last = ordered
-        failed = batch.select("origin", first, last).filter(pl.col(last) < pl.col(first))
-        if failed.height:
-            yield f"{last}: before {first}", failed.select("origin", pl.col(last).cast(pl.String))
-
-
-def _in_words(check: str, column: Any) -> str:
+def _reason(schema: Any, column: str, check: str) -> str:
+    """Return a failed check in words, after the column that it blames."""
+    if check.startswith("dates_in_order"):
+        return "{last}: before {first}".format(**schema.checks[0].statistics)
     if check == "not_nullable":
-        return "empty"
+        return f"{column}: empty"
     if check.startswith("isin"):
-        return "not one of " + ", ".join(column.checks[0].statistics["allowed_values"])
-    return "below 1" if column.name == "position" else "outside the years 1850 to 2199"
+        return f"{column}: not one of {', '.join(schema.columns[column].checks[0].statistics['allowed_values'])}"
+    return f"{column}: below 1" if column == "position" else f"{column}: outside the years 1850 to 2199"

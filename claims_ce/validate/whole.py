@@ -18,10 +18,11 @@ from claims_ce.study.words import written
 from claims_ce.support import findings
 from claims_ce.support.findings import tally_of
 from claims_ce.support.quoting import listable
-from claims_ce.validate.checked import require_linked_tables
 from claims_ce.validate.code_findings import misfits, pattern_findings
+from claims_ce.validate.decisions import Decisions
 
 _FINDING = pl.Schema({"check_name": pl.String, "table_name": pl.String, "rows": pl.Int64})
+_FEWEST_PAYMENTS = 30
 _RUN_OUT_SHARE = 0.7
 _FEWEST_CLAIMS = 30  # expected in a month; below this a fall could be chance
 
@@ -29,7 +30,7 @@ _FEWEST_CLAIMS = 30  # expected in a month; below this a fall could be chance
 def data_quality(counted: pl.DataFrame, tallies: pl.DataFrame, study: Study) -> pl.DataFrame:
     """The findings that were counted person by person, with those of the whole data set."""
     _require_plans(tallies, study.source)
-    require_linked_tables(tally_of(tallies, "rows"))
+    _require_linked_tables(tally_of(tallies, "rows"))
     for setting, (usual, other, _) in CONVENTIONS.items():
         for table in sorted(tally_of(tallies, f"{setting} {usual}").keys() & tally_of(tallies, f"{setting} {other}")):
             raise DataError(
@@ -43,6 +44,8 @@ def data_quality(counted: pl.DataFrame, tallies: pl.DataFrame, study: Study) -> 
         )
     found = [*_missing_files(tallies, study), *_visit_costs(tallies, study.source)]
     found += [*_mapping_doubts(tallies, counted, study.source), *misfits(tallies, counted)]
+    equal = tally_of(tallies, "facility claims of equal lines")
+    found += [("lines_repeat_totals", table, equal[table]) for table in Decisions.of(tallies).repeating]
     deaths = tally_of(tallies, "deaths")
     if not deaths:
         found.append(("no_deaths", "person", tally_of(tallies, "rows")["person"]))
@@ -61,6 +64,17 @@ def data_quality(counted: pl.DataFrame, tallies: pl.DataFrame, study: Study) -> 
         ]
     whole = pl.DataFrame(found, _FINDING, orient="row")
     return findings.data_quality(pl.concat([counted, whole, _equal_line_amounts(tallies)], how="diagonal"))
+
+
+def _require_linked_tables(rows: dict[str, int]) -> None:
+    """Refuse data in which a table has nothing left. `rows` counts what is usable of each canonical table."""
+    for table, remedy in {
+        "person": "Check that the person table has rows.",
+        "enrollment": "Check that it has rows, that its person ids are written as in the person table, and `coverage`.",
+        "claim": "Check that it has rows, and that its person ids are written as in the person table.",
+    }.items():
+        if not rows.get(table):
+            raise DataError(f"No usable row is left in {table}. {remedy}")
 
 
 def _require_plans(tallies: pl.DataFrame, source: Source) -> None:
@@ -102,11 +116,15 @@ def _visit_costs(tallies: pl.DataFrame, source: Source) -> Iterator[tuple[str, s
 
 
 def _mapping_doubts(tallies: pl.DataFrame, counted: pl.DataFrame, source: Source) -> Iterator[tuple[str, str, int]]:
-    sought, copies = tally_of(tallies, "payments looked for"), {}
-    for pair, count in sorted(tally_of(tallies, "payments found").items()):
-        if count > sought[pair] / 10:  # Two kinds of claim can agree by chance, as with a fixed fee.
-            copies[" and ".join(sorted(pair.split(" and ")))] = count
-    yield from (("copied_claims", pair, count) for pair, count in copies.items())
+    payments = tally_of(tallies, "payments")
+    for pair, count in sorted(tally_of(tallies, "payments in both").items()):
+        # Two kinds of claim can agree by chance, as with a fixed fee.
+        if count > min(payments[table] for table in pair.split(" and ")) / 10:
+            yield "copied_claims", pair, count
+    small, with_cents = tally_of(tallies, "small payments"), tally_of(tallies, "payments with cents")
+    for table, large in tally_of(tallies, "large payments").items():
+        if table not in with_cents and large >= small.get(table, 0) and large + small.get(table, 0) >= _FEWEST_PAYMENTS:
+            yield "amounts_like_cents", table, large + small.get(table, 0)
     within = tally_of(tallies, "paid within allowed")
     for table, count in tally_of(tallies, "paid above allowed").items():
         if count > within.get(table, 0) / 4:
@@ -123,10 +141,9 @@ def _equal_line_amounts(tallies: pl.DataFrame) -> pl.DataFrame:
     """Equal lines are common enough, as with a course of therapy. On most claims of a kind they are a total."""
     several, cents = tally_of(tallies, "several lines"), tally_of(tallies, "equal lines, cents")
     found = [
-        (check, key.split(" ", 1)[1], claims, Decimal(cents[key]) / 100)
+        ("equal_line_amounts", key.split(" ", 1)[1], claims, Decimal(cents.get(key, 0)) / 100)
         for key, claims in tally_of(tallies, "equal lines").items()
         if claims >= 10 and claims > several[key] / 2
-        for check in ["equal_line_amounts"] + ["totals_on_lines"] * key.startswith("facility")
     ]
     return pl.DataFrame(found, {**_FINDING, "amount": pl.Decimal(38, 4)}, orient="row")
 

@@ -2,6 +2,8 @@ schema_type: polars_dataframe
 api: polars
 name: enrollment
 description: One row per span of coverage.
+checks:
+  dates_in_order: {first: start_date, last: end_date}
 columns:
   person_id: {dtype: String, description: The person's identifier.}
   start_date:

@@ -2,6 +2,8 @@ schema_type: polars_dataframe
 api: polars
 name: person
 description: One row per person. Further columns can serve as covariates.
+checks:
+  dates_in_order: {first: birth_date, last: death_date}
 columns:
   person_id: {dtype: String, description: The person's identifier.}
   birth_date:

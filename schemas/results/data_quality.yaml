@@ -12,3 +12,8 @@ columns:
   severity: {dtype: String, isin: [info, warn, fail], description: "How serious it is: for the record, able to change the result, or the cause of a failed diagnostic."}
   message: {dtype: String, description: "What is wrong and what to do, or else the rule that was applied."}
   accepted: {dtype: Boolean, description: "The study names it under [accept]."}
+  counted_in:
+    dtype: String
+    nullable: true
+    isin: [source, scope, cohort]
+    description: "Whose rows it counts. The scope is everyone with an index code on any row. Empty for a run from before version 0.5.0."

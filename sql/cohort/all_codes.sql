@@ -1,13 +1,12 @@
 -- One row per member and code that a covariate of kind "auto" counts.
 -- A claim that is still open at time zero gets its codes with knowledge of what came after.
 create or replace table member_code as
-select entry, claim, spelling, setting, day_number(service_date) as day
-from dated_codes('chosen_code')
+select entry, claim, spelling, setting, day_number(day) as day
+from claim_code
+semi join usable_spelling using (spelling)
 join member using (person)
-where day - index_day between $first_day and $last_day and day_number(end_date) - index_day < $time_zero
-    and list_contains($settings::setting[], setting);
-
-drop table chosen_code;
+where day_number(claim_code.day) - index_day between $first_day and $last_day
+    and day_number(claim_code.last_day) - index_day < $time_zero and list_contains($settings::setting[], setting);
 
 -- How much care each entry had.
 create or replace table member_use as

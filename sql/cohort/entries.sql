@@ -11,6 +11,6 @@ with days as (
 select
     (row_number() over ())::integer as entry, person, person_id, index_day, date '1970-01-01' + index_day as index_date
 from days
-join scope using (person);
+join batch using (person);
 
 insert into finding select 'missing_days_supply', 'cohort', count(distinct (person, claim)), null from unsupplied;

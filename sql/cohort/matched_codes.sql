@@ -56,15 +56,16 @@ anti join (from matched_code where system = 'concept') using (code_set, code)
 group by code_set;
 
 insert into tally
-select 'later procedures', code_set, sum(code_tally.rows)
+select 'later procedures', code_set, sum(later_rows)
 from matched_code
 join code_spelling using (system, code)
-join code_tally using (system, written)
-where code_set is not null and system = 'icd9px' and position > 1
+where code_set is not null and system = 'icd9px' and later_rows > 0
 group by code_set;
 
 -- One row per code set and spelling that it matches.
 create table matched_spelling as
 select event, spelling, place, system, written from matched_code join code_spelling using (system, code);
 
-create table wanted_spelling as select distinct spelling, place, system, written from matched_spelling;
+-- A covariate of kind "auto" reads every code.
+create table wanted_spelling as
+select spelling, place, system, written from code_spelling where $every_code or spelling in (select spelling from matched_spelling);

@@ -1,13 +1,14 @@
--- How many people have a code that each pattern matches. It reads every code, so only `check` asks for it.
+-- How many people have a code that each pattern matches, on any row. It reads every code, so only `check` asks for it.
 insert into tally
 with spellings as (
-    select distinct pattern_key, system, written as code
+    select distinct pattern_key, system, written
     from started_code
     join code_spelling using (system, code)
     where matches and code_set is not null
 )
 
 select 'pattern people', pattern_key, count(distinct person_id)
-from kept_code
-join spellings using (system, code)
+from person_code
+join spellings using (system, written)
+semi join person using (person_id)
 group by pattern_key;

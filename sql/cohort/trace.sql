@@ -1,6 +1,5 @@
 -- For a workspace of one person: their events and their claims, with names and ids in place of numbers.
-create view claim_name as
-select distinct claim_of(claim_id) as claim, claim_id from claim_record semi join scope using (person_id);
+create view claim_name as select claim, claim_id from claim;
 
 create view traced_event as
 select event, day, end_day, coalesce(string_agg(distinct claim_id, ', ' order by claim_id), '') as claims

@@ -4,26 +4,49 @@ create schema raw;      -- each raw table, typed
 create schema layout;   -- the four tables of records that a layout makes
 
 create table finding (check_name varchar, table_name varchar, rows bigint, amount decimal(38, 4));
-create table quarantine (table_name varchar, place varchar, check_name varchar, reason varchar, record varchar);
+create table quarantine (table_name varchar, place varchar, check_name varchar, reason varchar, record varchar, person_id varchar);
 -- One row per raw row that is left out. An invalid row has a reason.
 create table removed (origin bigint, check_name varchar, reason varchar);
 -- Counts for the checks that need the whole data set. They add up over any split of the people.
 create table tally (name varchar, key varchar, value bigint);
 create table file (file bigint, label varchar, table_name varchar);
+create table file_total (file bigint, rows bigint, amount decimal(38, 4));  -- of each file of claims, as it is read
 create table absent (table_name varchar, names varchar[]);  -- the optional columns that no file has
 -- The values of a long column of codes, empty ones too, as they were counted while its type was settled.
 create table value_tally (relation varchar, name varchar, value varchar, rows bigint);
+-- The rows of each person's id in each part of a table, as they were counted while the ids were cleaned.
+create table id_tally (person_id varchar, rows bigint);
 create table option as
-select $coverage::varchar as coverage, $paid_column::varchar as paid_column,
-    $institutional_amounts::varchar as institutional_amounts, $visit_costs::varchar as visit_costs;
+select $coverage::varchar as coverage, $paid_column::varchar as paid_column, $visit_costs::varchar as visit_costs;
+-- DuckDB reads a variable before it plans a query, so the branch that is not taken costs nothing.
+set variable institutional_amounts = $institutional_amounts::varchar;
+set variable service_dates = $service_dates::varchar;
 
 -- A claim whose lines differ in their setting takes the first of these.
 create type setting as enum ('inpatient', 'outpatient', 'professional', 'pharmacy', 'other');
 
 create macro file_of(origin) as origin >> 40;
 
+-- A date that Python can hold too. Beyond these years a date is invalid or means "open", whatever it is exactly.
+create macro bounded(day) as
+case when day < date '0001-01-01' then date '0001-01-01' when day > date '9999-12-31' then date '9999-12-31' else day end;
 create macro day_number(day) as (day - date '1970-01-01')::integer;
-create macro day_or_none(day) as coalesce(day_number(day), -2147483647);
+-- A line's date, unless the study dates everything by its claim.
+create macro own_day(day) as if(getvariable('service_dates') = 'claim', null, day)::date;
+-- A stay is one thing, dated at admission, and a date outside its claim is not believed.
+create macro has_own_date(day, setting, first_day, last_day) as
+coalesce(setting <> 'inpatient' and day between first_day and last_day, false);
+
+create macro is_facility(setting) as setting::varchar not in ('professional', 'pharmacy');
+
+-- A line's number, however it is padded. A line with a name has its hash, and one with neither is known by its row.
+create macro whole_claim() as -1;
+create macro line_number(line) as case
+    when typeof(line) in ('INTEGER', 'BIGINT') then try_cast(line as bigint)
+    when regexp_full_match(line::varchar, '-?\d{1,18}') then try_cast(line as bigint)
+    when line is not null then (sure_hash(line::varchar) >> 1)::bigint
+end;
+create macro line_of(line, origin) as coalesce(line_number(line), whole_claim() - origin);
 
 create macro is_supply(days) as days between 0 and 366;
 -- A claim with no end lasts through its line, if that is within a year.
@@ -47,6 +70,12 @@ create macro tidy(value) as case
         and (strlen(value) > 4 or value[1] not in ('N', 'n', '\')) then value
     when upper(trimmed(value)) not in ('', '.', 'NULL', 'NA', 'N/A', '#N/A', 'NAN', '\N') then trimmed(value)
 end;
+
+-- An id that may need cleaning: it is padded, or is a word for "missing", or was written as a float.
+create macro is_untidy_id(id) as
+id is distinct from tidy(id) or contains(id, '+') or ends_with(id, '.0') or ends_with(id, '.00');
+-- The same in less time, for a column whose ids all start with a digit or a letter before N.
+create macro has_odd_end(id) as ascii(id[-1]) not between ascii('0') and ascii('z') or contains(id, '.') or contains(id, '+');
 
 -- A whole number that was exported as a float, without its .0.
 create macro whole(value) as if(contains(value, '.0'), regexp_replace(value, '^(\d+)\.0+$', '\1'), value);

@@ -65,8 +65,8 @@ numbers as (
 -- `usual` is month first, or a decimal point; `other` is day first, or a decimal comma.
 select
     name, kind, value, rows, origin, 'date_order' as setting, two_digit_year, month is not null as month_only,
-    coalesce(certain, if(numeric, try_strptime(text, '%m-%d-%Y')::date, null))::varchar as usual,
-    coalesce(certain, if(numeric, try_strptime(text, '%d-%m-%Y')::date, null))::varchar as other
+    bounded(coalesce(certain, if(numeric, try_strptime(text, '%m-%d-%Y')::date, null)))::varchar as usual,
+    bounded(coalesce(certain, if(numeric, try_strptime(text, '%d-%m-%Y')::date, null)))::varchar as other
 from dates
 union all
 select

@@ -1,7 +1,6 @@
 """Several studies of one source, the progress bar, and the alarm that goes wherever cost does."""
 
 import json
-import logging
 import re
 
 import polars as pl
@@ -47,24 +46,20 @@ def test_studies_of_one_source_read_and_check_it_once(study, tmp_path, cli, monk
     assert calls.count("derive") == 1
 
 
-def test_the_share_done_only_grows_and_ends_whole(study, caplog):
-    with caplog.at_level(logging.DEBUG, "claims_ce"):
-        ce.build_cohort(study)
-    *shares, last = [record.share for record in caplog.records if hasattr(record, "share")]
-    assert shares == pytest.approx(sorted(shares))
-    assert (len(set(shares)) > 15, shares[-1], last) == (True, pytest.approx(1), None)
-
-
-def test_a_terminal_shows_the_time_left(capsys, monkeypatch):
+def test_a_terminal_shows_a_bar_with_the_time_left(capsys, monkeypatch):
     clock = [1_000.0]
-    monkeypatch.setattr("time.time", lambda: clock[0])
-    monkeypatch.setattr("time.time_ns", lambda: int(clock[0] * 1e9))
+    monkeypatch.setattr("tqdm.std.time", lambda: clock[0])
     monkeypatch.setattr("sys.stderr.isatty", lambda: True)
-    with logging_to_stderr(False), progress.measured(), progress.stage("ingest"), progress.part(0, 0.5):
-        progress.reach(0)
-        clock[0] += 60
-        progress.reach(0.5)
-    assert re.search(r"ingest \[#{7} +\] 25%, about 3 min left", capsys.readouterr().err)
+    with logging_to_stderr(False):
+        for _ in progress.counted("cohort", range(4)):
+            clock[0] += 60
+    assert re.search(r"cohort  25%\|.*\| 03:00 left", capsys.readouterr().err)
+
+
+def test_each_line_of_the_log_has_the_time_and_the_study(study, cli):
+    lines = cli("run", study, "--set", "analysis.bootstrap=0").err.splitlines()
+    assert len(lines) > 4
+    assert all(re.match(r"\d{4}-\d\d-\d\d \d\d:\d\d:\d\d \[test\] \w", each) for each in lines), lines
 
 
 @pytest.mark.slow

@@ -149,6 +149,7 @@ def test_dates_and_amounts_are_read_back(seed):
         workspace(study) as work,
         work.lent(pl.DataFrame(cases + junk, ["kind", "value", "name"], orient="row")) as rows,
     ):
+        set_up(work, study.source)
         work.execute(f"create table spelling as select *, 1 as rows, 0 as origin from {rows}")
         work.step("layouts/spellings", first_year=1930)
         assert work.rows("select count(*), count_if(name = usual) from reading") == [(2 * len(cases), len(cases))]

@@ -9,9 +9,6 @@ from population import STUDY, ccw, mapped, omop, source_of, tuva, write_files
 from support import found, merged
 
 import claims_ce as ce
-from claims_ce.flow.local import Local
-from claims_ce.flow.pipeline import checked_source
-from claims_ce.study import load_study
 
 
 def build(layout, tables, source=None, **changes):
@@ -20,11 +17,9 @@ def build(layout, tables, source=None, **changes):
 
 def canonical_of(layout, tables):
     """The claims with their codes, and the findings."""
-    study = load_study(STUDY | {"source": source_of(layout)}, given=tables)
-    with Local().opened(study) as (work, inventory):
-        checked_source(work, study, inventory).create_canonical_tables()
-        codes = work.frame("from canonical.claim left join canonical.claim_code using (person_id, claim_id)")
-        return codes, dict(work.rows("select check_name, sum(rows) from finding group by all"))
+    with ce.load_claims({"source": source_of(layout)}, source=tables) as claims:
+        codes = claims.table("claim").join(claims.table("claim_code"), ["person_id", "claim_id"], "left")
+        return codes, dict(claims.data_quality.group_by("check_name").agg(pl.col("rows").sum()).rows())
 
 
 def test_ccw_files_as_they_are_delivered(tmp_path, clean):

@@ -138,7 +138,7 @@ def billed(cohort, *names):
 def test_a_service_on_a_monthly_bill_has_its_own_day(name):
     cohort = build(name)
     assert billed(cohort, "arm", "cost", "thrice", "diagnosed_twice", "bills") == ("a", 100 + 200 + 300, 1, 0, 1)
-    assert found(cohort, "service_outside_claim")[0] == found(cohort, "service_paid_before_cost")[0] == 0
+    assert found(cohort, "service_outside_claim")[0] == found(cohort, "claim_holds_service")[0] == 0
     assert billed(build(name, source={"service_dates": "claim"}), "arm", "cost", "thrice") == ("none", 0, 0)
 
 
@@ -173,7 +173,7 @@ def test_a_stay_is_dated_at_admission():
     assert found(cohort, "stay_spans_cost_start") == (1, 610)
 
 
-@pytest.mark.parametrize(("total", "cost"), [slow(1_000, 600), (305, 300), slow(0, 0)])
+@pytest.mark.parametrize(("total", "cost"), [slow(1_000, 990), (305, 300), slow(0, 0)])
 @pytest.mark.slow
 def test_a_claims_total_stands_whatever_its_lines_add_up_to(total, cost):
     lines = services().with_columns(total=pl.when(id="bill").then(total).otherwise("total"))
@@ -182,19 +182,19 @@ def test_a_claims_total_stands_whatever_its_lines_add_up_to(total, cost):
 
 
 @pytest.mark.slow
-def test_lines_with_no_money_leave_it_with_their_claim_and_say_so():
+def test_the_undated_money_of_a_bill_that_holds_the_treatment_is_cost():
     lines = services().with_columns(paid=lit(None, pl.Int64))
     cohort = build("ccw", lines)
-    assert (billed(cohort, "arm", "cost"), found(cohort, "service_paid_before_cost")) == (("a", 0), (1, 610))
+    assert (billed(cohort, "arm", "cost"), found(cohort, "claim_holds_service")) == (("a", 610), (1, 610))
     assert billed(build("ccw", lines, cost={"allocation": "prorate"}), "cost") == (pytest.approx(610 * 21 / 31),)
 
 
 @pytest.mark.slow
-def test_an_index_service_inside_an_undated_total_is_warned_of():
+def test_an_index_service_inside_an_undated_total_makes_it_cost():
     lines = services().with_columns(paid=lit(None, pl.Int64)).filter(~col("id").is_in(["s1", "s2"]))
     codes = {"start": {"hcpcs": ["58150", "77412"]}, "a": {"hcpcs": ["58150"]}}
     cohort = build("ccw", lines, codes=codes, treatment={"window": [0, 60]})
-    assert (billed(cohort, "arm", "cost"), found(cohort, "service_paid_before_cost")) == (("none", 0), (1, 610))
+    assert (billed(cohort, "arm", "cost"), found(cohort, "claim_holds_service")) == (("none", 610), (1, 610))
 
 
 @pytest.mark.slow
@@ -221,8 +221,10 @@ def test_a_claim_with_no_end_does_not_run_to_a_far_off_line():
     lines = services().with_columns(
         end=lit(None, pl.Date), day=pl.when(paid=300).then(date(2051, 2, 12)).otherwise("day")
     )
-    cohort = build("tuva", lines)
-    assert (billed(cohort, "cost"), found(cohort, "service_outside_claim")) == ((100 + 200,), (1, 300))
+    cohort = build("tuva", lines, cost={"allocation": "prorate"})
+    spread = 300 * (41 - 30 + 1) / (41 - 20 + 1)
+    assert billed(cohort, "cost") == (pytest.approx(100 + 200 + spread),)
+    assert found(cohort, "service_outside_claim") == (1, 300)
 
 
 @pytest.mark.parametrize("written", [slow("soon"), slow("02/12/15"), "02/12/2015"])
@@ -259,11 +261,18 @@ def test_a_service_that_is_taken_back_gives_no_code(name):
     assert found(cohort, "reversed_claim") == (9 if name == "omop" else 6, 0)
 
 
-def test_a_reversal_that_cannot_be_linked_is_warned_of():
-    doses = services().filter(id="bill", code="77412").with_columns(-col("paid"))
-    for reversal in (doses.with_columns(col("line") + 10), doses.with_columns(id=lit("other"))):
-        cohort = build("tuva", pl.concat([services(), reversal]))
-        assert (billed(cohort, "arm", "cost"), found(cohort, "code_on_negative_amount")[0]) == (("a", 0), 1)
+@pytest.mark.parametrize("name", ["tuva", "mapped"])
+@pytest.mark.parametrize("moved", [{"line": col("line") + 10}, {"id": lit("other")}], ids=["line", "claim"])
+def test_a_service_is_taken_back_under_another_line_or_claim(name, moved):
+    doses = services().filter(id="bill", code="77412").with_columns(-col("paid"), **moved)
+    cohort = build(name, pl.concat([services(), doses]))
+    assert (billed(cohort, "arm", "cost"), found(cohort, "reversed_claim")) == (("none", 0), (6, 0))
+
+
+def test_a_negative_row_that_mirrors_nothing_is_warned_of():
+    doses = services().filter(id="bill", code="77412").with_columns(paid=1 - col("paid"), id=lit("other"))
+    cohort = build("tuva", pl.concat([services(), doses]))
+    assert (billed(cohort, "arm", "cost"), found(cohort, "code_on_negative_amount")[0]) == (("a", 3), 1)
 
 
 def test_a_claim_that_nets_to_nothing_goes_unless_the_patient_owes_for_it():
@@ -302,8 +311,11 @@ def test_a_total_line_with_no_payment_does_not_double_the_allowed_amount():
     assert billed(build("tuva", change=deductible, cost={"amount": "allowed"}), "cost") == (600,)
 
 
-@pytest.mark.parametrize(("total", "cost", "check"), [(610, 600, "total_line"), (700, 1_300, "total_line_differs")])
-def test_revenue_code_0001_is_the_claims_total(total, cost, check):
+@pytest.mark.parametrize(
+    ("total", "cost", "check", "uncounted"),
+    [(610, 600, "total_line", (1, 610)), (700, 690, "line_within_total", (4, 610))],
+)
+def test_revenue_code_0001_is_the_claims_total(total, cost, check, uncounted):
     def with_total(tables):
         lines = tables["medical_claim"].with_columns(revenue_center_code=pl.when(claim_id="d").then(1).otherwise(333))
         last = lines.filter(paid_amount=300).with_columns(
@@ -312,7 +324,7 @@ def test_revenue_code_0001_is_the_claims_total(total, cost, check):
         return tables | {"medical_claim": pl.concat([lines, last])}
 
     cohort = build("tuva", change=with_total)
-    assert (cohort.frame["cost"].to_list(), found(cohort, check)) == ([cost, 1, 0], (1, total))
+    assert (cohort.frame["cost"].to_list(), found(cohort, check)) == ([cost, 1, 0], uncounted)
 
 
 def test_a_claim_with_only_an_end_is_dated_by_it():

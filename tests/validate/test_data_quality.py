@@ -11,14 +11,11 @@ import pytest
 from polars import col
 from population import STUDY as POPULATION_STUDY
 from population import canonical
-from support import claim, day, found, frames, merged, patient
+from support import claim, day, found, frames, merged, patient, slow
 from tiny import BOTH_ARMS, STUDY, cohort_of, column
 
 import claims_ce as ce
-from claims_ce.flow.local import Local
-from claims_ce.flow.pipeline import checked_source
-from claims_ce.study import load_study
-from claims_ce.support.findings import data_quality
+from claims_ce.support import database
 
 LINE = ["person_id", "claim_id", "line", "version", "status", "paid_amount"]
 
@@ -56,17 +53,15 @@ def test_reversals_denials_and_duplicates():
         "twice": 25,
         "missing": 0,
     }
-    assert found(cohort, "reversed_claim") == (2, 0)
+    assert found(cohort, "reversed_claim") == (2 + 2, 0)
     assert found(cohort, "denied_line") == (1, 500)
     assert found(cohort, "exact_duplicate") == (1, 25)
     assert found(cohort, "missing_amount")[0] == 1
 
 
-@pytest.mark.parametrize("judged_at_once", [0, 25, 10_000])
-def test_odd_claims_of_many_ranges_keep_their_rows_and_money(judged_at_once, monkeypatch):
-    """They are judged range by range, a few ranges together, or a whole chunk at once."""
-    monkeypatch.setattr("claims_ce.validate.screening.LINES_AT_ONCE", 100)
-    monkeypatch.setattr("claims_ce.validate.claim_ranges._JUDGED_AT_ONCE", judged_at_once)
+@pytest.mark.parametrize("rows_in_a_batch", [200, 10_000])
+def test_irregular_claims_keep_their_rows_and_money_in_any_batches(rows_in_a_batch, monkeypatch):
+    monkeypatch.setattr("claims_ce.validate.checked.ROWS_IN_A_BATCH", rows_in_a_batch)
     rng, rows = random.Random(1), []
     costs, counts, money = Counter(), Counter(), Counter()
     # The statuses of a line's rows, and the finding that it gives with so many rows and times its amount.
@@ -85,9 +80,8 @@ def test_odd_claims_of_many_ranges_keep_their_rows_and_money(judged_at_once, mon
         assert found(cohort, check) == (counts[check], money[check])
 
 
-@pytest.mark.slow
 @pytest.mark.parametrize("amounts", ["line", "header"])
-@pytest.mark.parametrize(("numbered", "claims"), [(True, 12), (False, 12), (True, 100), (False, 1_000)])
+@pytest.mark.parametrize(("numbered", "claims"), [slow(True, 12), slow(False, 12), (True, 100), slow(False, 1_000)])
 def test_the_short_way_for_regular_claims_agrees_with_the_long_way(amounts, numbered, claims, monkeypatch):
     rng, size = np.random.default_rng(1), 3_000
     lines = pl.DataFrame(
@@ -110,23 +104,24 @@ def test_the_short_way_for_regular_claims_agrees_with_the_long_way(amounts, numb
     source |= {"layout": "mapped", "claim": [{"from": "claim"}, mapping], "on_invalid": "quarantine"}
 
     def claims_and_findings():
-        study = load_study(STUDY | {"source": source}, given=tables)
-        with Local().opened(study) as (work, inventory):
-            checked_source(work, study, inventory).create_canonical_tables()
-            return work.rows("from canonical.claim order by all"), data_quality(work.frame("from finding")).rows()
+        claims = ce.load_claims(STUDY | {"source": source}, source=tables)
+        accounts = claims.data_quality.filter(col("action").is_in(["kept", "set aside", "quarantined", "not counted"]))
+        return [claims.table(name).sort(pl.all()).rows() for name in ("claim", "claim_day")], accounts.rows()
 
-    short = claims_and_findings()
-    for module in ("verdicts", "claim_ranges"):
-        monkeypatch.setattr(f"claims_ce.validate.{module}.irregular", lambda lines, _: np.ones(len(lines["key"]), bool))
+    short, text = claims_and_findings(), database.sql_text
+    monkeypatch.setattr(database, "sql_text", lambda step: text(step).replace("where is_irregular", ""))
+    assert "where is_irregular" in text("validate/scope/claims")
     assert claims_and_findings() == short
 
 
-def test_only_the_last_version_of_a_claim_counts():
-    cohort = from_lines(
-        [("p", "1", 1, 1, "P", 100), ("p", "1", 2, 1, "P", 7), ("p", "1", 1, 2, "P", 90)], version="version"
-    )
-    assert column(cohort, "cost") == {"p": 90}
-    assert found(cohort, "replaced_version") == (2, 100 + 7)
+def test_a_version_replaces_its_claim_or_its_lines_and_the_mapping_says_which():
+    rows = [("p", "1", 1, 1, "P", 100), ("p", "1", 2, 1, "P", 7), ("p", "1", 1, 2, "P", 90)]
+    with pytest.raises(ce.DataError, match=r'row 2: .* 1 lines that the highest version .* versions = "claim"'):
+        from_lines(rows, version="version")
+    whole, by_line = (from_lines(rows, version="version", versions=each) for each in ("claim", "line"))
+    assert (column(whole, "cost"), found(whole, "replaced_version")) == ({"p": 90}, (2, 100 + 7))
+    assert (column(by_line, "cost"), found(by_line, "replaced_version")) == ({"p": 90 + 7}, (1, 100))
+    assert column(from_lines([*rows, ("p", "1", 2, 2, "P", 5)], version="version"), "cost") == {"p": 90 + 5}
 
 
 def test_claims_and_spans_that_do_not_fit_their_person():
@@ -147,16 +142,13 @@ def test_claims_and_spans_that_do_not_fit_their_person():
         "open_ended_span": (1, 0),
         "claim_without_person": (2, 900),
         "enrollment_without_person": (1, 0),
-        "code_of_removed_claim": (1, 0),
+        "code_without_person": (1, 0),
         "code_without_claim": (0, 0),
     }
     assert {check: found(cohort, check) for check in expected} == expected
 
 
-@pytest.mark.parametrize("at_once", [97, 1_000_000])
-def test_repeated_claims_and_stray_codes_are_found_in_any_order(at_once, clean, monkeypatch):
-    monkeypatch.setattr("claims_ce.validate.screening.LINES_AT_ONCE", at_once)
-    monkeypatch.setattr("claims_ce.validate.screening.RANGES_FOR_A_HELPER", 2)
+def test_repeated_claims_and_stray_codes_are_found_in_any_order(clean):
     tables = canonical()
     copies = tables["claim"].gather_every(7)
     # Each stray code names a real person and a real claim, but not that person's.
@@ -169,8 +161,7 @@ def test_repeated_claims_and_stray_codes_are_found_in_any_order(at_once, clean, 
     assert cohort.frame.equals(clean.frame)
 
 
-def test_long_tables_have_the_same_faults(monkeypatch):
-    monkeypatch.setattr("claims_ce.validate.rows.LONG_TABLE", 10)
+def test_an_empty_value_is_named_with_its_row():
     for table, name, value in (("claim", "setting", None), ("claim", "claim_id", None), ("claim_code", "code", " . ")):
         tables = canonical()
         tables[table] = tables[table].clone()

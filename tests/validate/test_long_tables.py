@@ -1,10 +1,10 @@
-"""The short cuts that long tables take give what the plain way gives, and no hash makes two ids one."""
+"""Long sources: any split into batches gives the same cohort, no hash makes two ids one, and no row is overlooked."""
 
 import itertools
 import random
 from collections import Counter
+from decimal import Decimal
 
-import numpy as np
 import polars as pl
 import pytest
 from polars import col
@@ -16,7 +16,103 @@ from tiny import BOTH_ARMS, STUDY, cohort_of, column
 import claims_ce as ce
 from claims_ce.study import load_study
 from claims_ce.support.workspace import workspace
-from claims_ce.validate.line_counts import Counts
+
+COUNTED = merged(STUDY, codes={"seen": {"icd10dx": ["C*"]}}, outcomes={"visits": {"kind": "count", "codes": "seen"}})
+
+
+def from_lines(people, change=lambda lines: lines, **sections):
+    tables = line_frames(people | BOTH_ARMS)
+    tables["lines"] = change(tables["lines"])
+    return ce.build_cohort(merged(STUDY, source=LINES, **sections), source=tables)
+
+
+@pytest.mark.parametrize("layout", [name if name == "mapped" else slow(name) for name in LAYOUTS])
+def test_many_batches_give_the_same_cohort(layout, monkeypatch):
+    study = POPULATION_STUDY | {"source": source_of(layout)}
+    whole = ce.build_cohort(study, source=LAYOUTS[layout]())
+    monkeypatch.setattr("claims_ce.validate.checked.ROWS_IN_A_BATCH", 4_000)
+    for source in (LAYOUTS[layout](), ce.load_claims(study, source=LAYOUTS[layout]())):
+        parts = ce.build_cohort(study, source=source)
+        for name in ("frame", "periods", "attrition", "data_quality"):
+            assert getattr(parts, name).equals(getattr(whole, name)), name
+
+
+def test_everyone_can_have_the_same_claim_ids():
+    people = {str(paid): patient(claim(5, end=9, lines=[line(5, paid), line(9, 100)])) for paid in range(1, 9)}
+    assert column(from_lines(people), "cost") == {who: int(who) + 100 for who in people}
+
+
+def test_codes_with_no_claims_are_counted():
+    tables = frames({"p": patient(claim(5, 7))} | BOTH_ARMS)
+    strays = pl.concat([tables["claim_code"][0].with_columns(claim_id=pl.lit(f"x{number}")) for number in range(99)])
+    tables["claim_code"] = pl.concat([tables["claim_code"], strays])
+    cohort = ce.build_cohort(STUDY, source=tables)
+    assert (column(cohort, "cost"), found(cohort, "code_without_claim")[0]) == ({"p": 7}, 99)
+    with pytest.raises(ce.DataError, match="No usable row is left in claim"):
+        ce.build_cohort(STUDY, source=tables | {"claim": tables["claim"].clear()})
+
+
+@pytest.mark.parametrize("count", [2, 19])
+def test_a_claim_too_large_to_add_up_is_refused(count):
+    people = {"p": patient(claim(5, lines=[line(5, 1)] * count))}
+    amount = pl.col("paid_amount").cast(pl.Decimal(18, 4)).replace(Decimal(1), Decimal(97_088_126_703_734))
+    with pytest.raises(ce.DataError, match="15 or more digits"):
+        from_lines(people, lambda lines: lines.with_columns(amount))
+
+
+def test_a_line_that_ends_after_its_claim_falls_on_its_own_day_whatever_the_other_lines():
+    late = line(5, 300, end=999)
+    people = {
+        "alone": patient(claim(5, end=34, lines=[late]), died=14),
+        "beside another": patient(claim(5, end=34, lines=[late, line(9, 0)]), died=14),
+    }
+    assert column(from_lines(people, cost={"allocation": "prorate"}), "cost") == dict.fromkeys(people, 300)
+
+
+@pytest.mark.parametrize("shuffled", [False, True])
+def test_each_code_is_counted_once_as_invalid_stray_or_kept(shuffled):
+    """A stray code that is invalid too counts as invalid."""
+    rng = random.Random(1)
+    people = {
+        str(who): patient(*(claim(5 + n, 1, [f"C{rng.randrange(9_000)}" for _ in range(3)]) for n in range(9)))
+        for who in range(25)
+    }
+    tables = frames(people | BOTH_ARMS)
+    rows, fates, visits = tables["claim_code"].to_dicts(), Counter(), set()
+    for row in (row for row in rows if row["code"].startswith("C")):
+        stray, invalid = rng.random() < 0.2, rng.random() < 0.2
+        row["claim_id"] += "?" * stray
+        row["system"] = "icd11" if invalid else row["system"]
+        fates["invalid_value" if invalid else "code_without_claim" if stray else "kept"] += 1
+        if not (stray or invalid):
+            visits.add((row["person_id"], row["claim_id"]))
+    if shuffled:
+        rng.shuffle(rows)
+    tables["claim_code"] = pl.DataFrame(rows, tables["claim_code"].schema)
+    cohort = ce.build_cohort(merged(COUNTED, source={"on_invalid": "quarantine"}), source=tables)
+    for check in ("invalid_value", "code_without_claim"):
+        assert found(cohort, check)[0] == fates[check] > 50
+    assert column(cohort, "visits") == Counter(who for who, _ in visits)
+
+
+@pytest.mark.parametrize("kind", ["parquet", "csv"])
+def test_a_spelling_is_found_in_whichever_file_first_has_it(kind, tmp_path):
+    people = {str(who): patient(*(claim(5 + n, 1, [f"C{who}{n}"]) for n in range(1 + who % 4))) for who in range(90)}
+    tables = frames(people | BOTH_ARMS)
+    codes = tables.pop("claim_code").sample(fraction=1, shuffle=True, seed=1)
+    tables |= {f"claim_code_{number}": part for number, part in enumerate(codes.iter_slices(70))}
+    for name, table in tables.items():
+        getattr(table, f"write_{kind}")(tmp_path / f"{name}.{kind}")
+    cohort = ce.build_cohort(merged(COUNTED, source={"path": tmp_path}))
+    assert column(cohort, "visits") == {str(who): 1 + who % 4 for who in range(90)}
+
+
+def test_a_table_with_an_unknown_system_in_its_last_row_is_refused():
+    tables = frames({"p": patient()} | BOTH_ARMS)
+    codes = tables["claim_code"]
+    tables["claim_code"] = pl.concat([codes, codes[0].with_columns(system=pl.lit("snomed"))])
+    with pytest.raises(ce.DataError, match=r'column system: 1 of .* "snomed"'):
+        ce.build_cohort(STUDY, source=tables)
 
 
 def test_ids_that_differ_in_any_two_places_have_different_hashes():
@@ -128,7 +224,6 @@ def test_short_cuts_change_nothing(layout, tables, monkeypatch):
     plain = built()
     for name in ("ingest.first_reading._LONG_TABLE", "ingest.first_reading._ROWS_FOR_A_COLUMN"):
         monkeypatch.setattr(f"claims_ce.{name}", 0)
-    monkeypatch.setattr("claims_ce.validate.rows.LONG_TABLE", 0)
     assert built() == plain
 
 
@@ -143,13 +238,6 @@ def test_counts_of_a_long_file_do_not_stand_for_a_short_one_beside_it(tmp_path, 
         frame.write_csv(tmp_path / f"{name}.csv")
     study = merged(STUDY, source=LINES | {"path": tmp_path, "claim": LINES["claim"] | {"from": "lines_*.csv"}})
     assert ce.build_cohort(study).frame.filter(arm="a")["person_id"].to_list() == ["treated"]
-
-
-@pytest.mark.parametrize("amount", [7, 10**18 - 1, 1 - 10**18])
-def test_money_adds_up_exactly_at_any_size(amount):
-    counts = Counts()
-    counts.add("rows_kept", np.zeros(100, np.intp), np.full(100, amount))
-    assert counts.money["rows_kept", 0] == 100 * amount
 
 
 def test_spans_that_overlap_nest_and_touch_cover_each_day_once():
@@ -167,13 +255,3 @@ def test_spans_that_overlap_nest_and_touch_cover_each_day_once():
         outside += len(set(range(1, 50)) - covered)
     cohort = cohort_of(people)
     assert (found(cohort, "overlapping_span")[0], found(cohort, "claim_outside_coverage")[0]) == (overlapping, outside)
-
-
-@pytest.mark.parametrize(
-    "values", [["a'", "b\0"] * 3 + ["late", None], [None] * 6 + ["late"], list("abcdefghijklm"), []], ids=len
-)
-def test_values_beyond_the_first_rows_are_among_the_distinct(values, monkeypatch):
-    monkeypatch.setattr("claims_ce.support.database._FIRST_ROWS", 4 if len(values) < 9 else 12)
-    study = load_study(merged(STUDY, source={"path": "."}))
-    with workspace(study) as work, work.lent(pl.DataFrame({"value": values}, {"value": pl.String})) as rows:
-        assert Counter(value for (value,) in work.rows(work.distinct(rows, "value"))) == Counter(set(values))

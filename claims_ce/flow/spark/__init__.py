@@ -26,6 +26,7 @@ from claims_ce.flow.spark.routing import routed
 from claims_ce.flow.spark.source import Group, Source, read_source
 from claims_ce.study import Study
 from claims_ce.support.progress import log, stage
+from claims_ce.validate.decisions import Decisions
 
 ROWS_PER_SHARE = 15_000_000
 
@@ -92,7 +93,11 @@ class Cluster:
             ]
             parcels = reduce(lambda one, other: one.union(other), packed).rdd.map(tasks.addressed)
             work = partial(tasks.run_share, [replace(study, given=None) for study in studies], plans)
-            outcomes: list[Any] = parcels.partitionBy(count, int).mapPartitions(work).collect()
+            shares, decided, found = parcels.partitionBy(count, int), None, Decisions()
+            # No share sees a whole table. If their tallies together decide anything, they run again, knowing it.
+            while found != decided:
+                outcomes: list[Any] = shares.mapPartitions(partial(work, decided := found)).collect()
+                found = _decided_by(outcomes) or decided
         if seen := self._seen.get(source_of(studies[0])):
             require_same_source(seen, self.fingerprint(studies[0]))
         own = _own_findings(source, rows)
@@ -113,10 +118,16 @@ class Cluster:
         return replicates
 
 
+def _decided_by(outcomes: Sequence[Sequence[Any]]) -> Decisions | None:
+    """Return what the tallies decide, from the first study that has a result in every share."""
+    whole = (shares for shares in zip(*outcomes, strict=True) if all(isinstance(each, Share) for each in shares))
+    return next((Decisions.of(pl.concat(each.tallies for each in shares)) for shares in whole), None)
+
+
 def _gathered(shares: Sequence[Any], own_findings: pl.DataFrame) -> list[Share] | ClaimsCEError:
     for error in (each for each in shares if isinstance(each, ClaimsCEError)):
         return type(error)(f"{error}\n(Any counts are for one of {len(shares)} shares of the people.)")
-    return [replace(shares[0], findings=pl.concat([shares[0].findings, own_findings])), *shares[1:]]
+    return [replace(shares[0], findings=pl.concat([shares[0].findings, own_findings], how="diagonal")), *shares[1:]]
 
 
 def _own_findings(source: Source, rows: list[int]) -> pl.DataFrame:

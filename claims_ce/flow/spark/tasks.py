@@ -19,6 +19,7 @@ from claims_ce.flow.pipeline import shares_of
 from claims_ce.ingest.inventory import ORIGIN_COLUMN, Inventory, Item
 from claims_ce.study import Study
 from claims_ce.support.workspace import workspace
+from claims_ce.validate.decisions import Decisions
 
 SHARE_COLUMN = "claims_ce_share"
 PACKED = "share long, plan long, rows binary"
@@ -63,7 +64,9 @@ def addressed(parcel: Any) -> tuple[int, tuple[int, bytes]]:
     return parcel.share, (parcel.plan, parcel.rows)
 
 
-def run_share(studies: list[Study], plans: list[Plan], parcels: Iterable[Any]) -> Iterator[list[Share | ClaimsCEError]]:
+def run_share(
+    studies: list[Study], plans: list[Plan], decided: Decisions, parcels: Iterable[Any]
+) -> Iterator[list[Share | ClaimsCEError]]:
     """Our own errors are returned: raised, they would be retried and then buried in a Java trace."""
     from pyspark import TaskContext
 
@@ -87,7 +90,7 @@ def run_share(studies: list[Study], plans: list[Plan], parcels: Iterable[Any]) -
                 placed = ORIGIN_COLUMN in plan.schema.names
                 label = plan.labels[0] if placed else f"{plan.labels[0]} (one share of it)"
                 assigned[plan.table].append(Item(plan.table, label, path, share_of=plan.labels if placed else ()))
-            shares = shares_of(work, studies, Inventory("The source", [], assigned=assigned))
+            shares = shares_of(work, studies, Inventory("The source", [], assigned=assigned), decided)
         copied = pl.col("table_name").is_in([plan.table for plan in plans if plan.copied])
         own = ~(copied & (pl.col("check_name") == "rows_read"))
         yield [

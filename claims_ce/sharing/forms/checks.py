@@ -24,9 +24,12 @@ def findings(floors: Floors, rows: list[Row]) -> Iterator[Row]:
     """A finding leaves as its name and a share, which is worked out from rounded counts that do not leave."""
     checks, steps = read_yaml("schemas/checks"), floors.tables["attrition"]["remaining"]
     read = {row["table_name"]: row["rows"] for row in rows if row["action"] == "read"}
+    in_scope = {row["table_name"]: row["rows"] for row in rows if row["check_name"] == "rows_in_scope"}
     for row in (row for row in rows if row["action"] != "read"):
         unit, table = checks[row["check_name"]].get("counts", "rows"), row["table_name"]
         share_of, whole = "rows read", read.get(table) if unit == "rows" else None
+        if unit == "rows" and row["counted_in"] == "scope" and row["check_name"] != "rows_in_scope":
+            share_of, whole = "rows in scope", in_scope.get(table)
         if unit == "people":
             share_of, whole = ("the cohort", steps[-1]) if table == "cohort" else ("people in the data", steps[0])
         part, whole = floors.counts.rounded(row["rows"]), floors.counts.rounded(whole)

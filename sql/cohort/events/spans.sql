@@ -3,9 +3,9 @@ create or replace table given as
 from event
 where list_contains($events::integer[], event) and is_picked(setting, position, $settings, $position::integer)
 union all
-select person, null, hash(parsed), null, parsed::integer, parsed::integer, null, null, null
+select person, null, hash(parsed), null, parsed::integer, parsed::integer, null, null, null, null
 from person_value
-join scope using (person_id)
+join batch using (person_id)
 where name = $column::varchar and kind = 'date' and parsed is not null;
 
 create or replace table span as

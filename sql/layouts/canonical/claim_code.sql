@@ -1,5 +1,5 @@
 -- One row per code on a claim.
-create view layout.listed_code as select *, false as inferred from raw.claim_code;
+create view layout.listed_code as select * rename (line_number as line), false as inferred from raw.claim_code;
 
 create view layout.attachment as select origin, person_id, claim_id, start_date as service_date from raw.claim_day;
 

@@ -13,10 +13,12 @@ tables:
     money: paid_amount
     columns:
       {person_id: id, claim_id: id, start_date: date, end_date: date, setting: word, paid_amount: money,
-       allowed_amount: "money?", days_supply: "integer??"}
+       allowed_amount: "money?", days_supply: "integer??", admission_date: "date??"}
   claim_code:
     names: claim_codes?
-    columns: {person_id: id, claim_id: id, system: word, code: written_code, position: integer, service_date: "date??"}
+    columns:
+      {person_id: id, claim_id: id, system: word, code: written_code, position: integer, service_date: "date??",
+       line_number: "label?", line_paid_amount: "money??", line_allowed_amount: "money??", line_days_supply: "integer??"}
   claim_day:
     optional: true
     columns: {person_id: id, claim_id: id, start_date: date, end_date: "date?", paid_amount: money, allowed_amount: "money?"}

@@ -25,13 +25,15 @@ select
         when (clm_mdcr_non_pmt_rsn_cd is not null or not regexp_full_match(upper(carr_clm_pmt_dnl_cd), '0?[1-9]|A|B'))
             and clm_pmt_amt = 0 and allowed_amount = 0 then 'denied_line'
     end as set_aside,
-    service_date, service_end, null as days_supply
+    service_date, service_end, null as days_supply, clm_admsn_dt as admission_date,
+    hash(hcpcs_cd, rev_cntr, prncpal_dgns_cd, icd_dgns_cd1) as service
 from ccw_line
 union all
 select
     origin, bene_id, 'rx:' || pde_id, '', srvc_dt, srvc_dt, 'pharmacy',
     list_sum([cvrd_d_plan_pd_amt, ncvrd_plan_pd_amt, lics_amt]), tot_rx_cst_amt, false,
-    if(upper(final_action) <> 'F' or upper(adjstmt_dltn_cd) = 'D', 'replaced_version', null), null, null, days_suply_num
+    if(upper(final_action) <> 'F' or upper(adjstmt_dltn_cd) = 'D', 'replaced_version', null), null, null, days_suply_num,
+    null, hash(prod_srvc_id)
 from raw.pde;
 
 -- One row per line that was allowed, in its claim's file or in one of its own. Revenue centre 0001 is the total.
@@ -40,7 +42,7 @@ create macro line_allowed(indicator) as coalesce(upper(indicator) in ('A', 'R', 
 create view layout.claim_part as
 select
     origin, bene_id as person_id, clm_id as claim_id, service_date, service_end, service_paid as paid_amount,
-    service_allowed as allowed_amount, coalesce(clm_line_num, line_num) as line_number
+    service_allowed as allowed_amount, coalesce(clm_line_num, line_num) as line
 from (from ccw_line union all by name from raw.line)
 where line_allowed(line_prcsg_ind_cd) and padded('revenue', rev_cntr) is distinct from '0001';
 

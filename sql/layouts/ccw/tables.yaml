@@ -43,6 +43,7 @@ tables:
             service_paid: money?? rev_cntr_pmt_amt_amt rev_cntr_pmt_amt revpmt line_nch_pmt_amt linepmt
             service_allowed: money?? line_alowd_chrg_amt lalowchg
         clm_line_num: text? clm_ln
+        clm_admsn_dt: date?? admsn_dt
         clm_mdcr_non_pmt_rsn_cd: text? nopay_cd
         nch_prmry_pyr_clm_pd_amt: money? prpayamt
         nch_bene_blood_ddctbl_lblty_am: money? blddedam
@@ -108,6 +109,7 @@ codes:
       icd_dgns_cd{1..25}: {kind: dx}
   - from: [raw.inpatient, raw.outpatient, raw.snf, raw.hha, raw.hospice]
     claim: clm_id
+    line: clm_line_num
     columns:
       icd_dgns_e_cd{1..12}: {kind: dx, version: *version, position: 26}
       icd_prcdr_cd{1..25}: {kind: px, version: icd_era(null), guessed: false}
@@ -118,12 +120,14 @@ codes:
       rev_cntr_ide_ndc_upc_num: {kind: ndc, date: service_date, where: "regexp_full_match(rev_cntr_ide_ndc_upc_num, '\\d{11}')"}
   - from: [raw.carrier, raw.dme]
     <<: &allowed_line {claim: clm_id, date: service_date, where: line_allowed(line_prcsg_ind_cd)}
+    line: line_num
     columns:
       line_icd_dgns_cd: {kind: dx, version: *version, position: 2, of_line: true}
       hcpcs_cd: {kind: hcpcs}
       line_ndc_cd: {kind: ndc}
   - from: [raw.line]
     <<: *allowed_line
+    line: clm_line_num
     columns:
       line_icd_dgns_cd: {kind: dx, version: icd_era(clm_thru_dt), position: 2, of_line: true}
       hcpcs_cd: {kind: hcpcs}

@@ -34,6 +34,7 @@ tables:
         hcpcs_cd_{1..45}: code?
       clm_pass_thru_per_diem_amt: money
       clm_utlztn_day_cnt: integer
+      clm_admsn_dt: date??
       nch_bene_ip_ddctbl_amt: money?
       nch_bene_pta_coinsrnc_lblty_am: money?
       clm_drg_cd: numeric_code?
@@ -82,5 +83,5 @@ codes:
     columns:
       icd9_dgns_cd_{1..8}: {kind: icd9dx}
       line_icd9_dgns_cd_{1..13}: {kind: icd9dx, position: 9}
-      hcpcs_cd_{1..13}: {kind: hcpcs}
+      hcpcs_cd_{1..13}: {kind: hcpcs, line: "{n}"}
   - {from: [raw.drug], claim: "'rx:' || pde_id", columns: {prod_srvc_id: {kind: ndc}}}

@@ -84,6 +84,7 @@ visits as (
 
 select
     events.*, days_supply, if(domain = 'visit', null, day) as service_date, visit_detail_end_date as service_end,
+    domain || ':' || event_id as service_id,
     if(visits.visit_id is null, domain || ':' || event_id, 'visit:' || visits.visit_id) as claim_id,
     if(visits.visit_id is null, day, first_day) as start_date,
     if(visits.visit_id is null, day, last_day) as end_date,
@@ -99,6 +100,30 @@ left join visits using (person_id, visit_id)
 left join (select origin, days_supply from raw.drug_exposure) using (origin)
 left join (select origin, visit_detail_end_date from raw.visit_detail) using (origin);
 
+-- A source code that maps to several concepts, as a combination drug does, has a row for each. They are one service.
+-- Two rows with the same concept are two services, so the second row of each concept belongs to the second.
+update event_row
+set service_id = first_id, claim_id = if(claim_id like 'visit:%', claim_id, first_id)
+from (
+    with keyed as (
+        select
+            origin, event_id, concept_id, service_id,
+            (person_id, domain, visit_id, day, source_value, source_concept_id, days_supply) as source_row
+        from event_row
+        where coalesce(source_value, nullif(source_concept_id, '0')) is not null
+            and (domain = 'drug' or claim_id not like 'visit:%')
+    ),
+
+    mapped_to_several as (
+        select *, dense_rank() over (partition by source_row, concept_id order by event_id) as repeat
+        from keyed
+        semi join (select source_row from keyed group by all having min(concept_id) <> max(concept_id)) using (source_row)
+    )
+
+    select origin, min(service_id) over (partition by source_row, repeat) as first_id from mapped_to_several
+) as same
+where same.origin = event_row.origin;
+
 create table cost_row as
 with costs as (
     select *, regexp_replace(lower(cost_domain_id), '[ _]', '', 'g') as written_domain from raw.cost
@@ -106,7 +131,8 @@ with costs as (
 
 events as (
     select distinct on (domain, event_id)
-        domain, event_id, person_id, claim_id, start_date, end_date, service_date, service_end, setting
+        domain, event_id, person_id, claim_id, service_id, start_date, end_date, service_date, service_end, setting,
+        hash(concept_id, source_value) as service
     from event_row
     order by domain, event_id, person_id, start_date
 )
@@ -116,11 +142,17 @@ from costs
 left join events on event_id = cost_event_id
     and domain = if(written_domain = 'visit' and (select visit_costs from option) = 'detail', 'visitdetail', written_domain);
 
+-- A cost row that is there twice is one.
+create view distinct_cost as
+select distinct person_id, claim_id, service_id, domain in ('visit', 'visitdetail') as of_visit, cost_id, paid, amount_allowed
+from cost_row
+where event_id is not null;
+
 -- A service whose payment was taken back in full goes, though the rest of its visit stays.
 create table reversed_event as
-select person_id, domain, event_id, 'reversed_claim' as set_aside
-from cost_row
-where domain not in ('visit', 'visitdetail')
+select person_id, service_id, 'reversed_claim' as set_aside
+from distinct_cost
+where not of_visit
 group by all
 having sum(paid) = 0 and min(paid) < 0 and coalesce(if(
     bool_or(paid < 0 and amount_allowed is null),
@@ -131,16 +163,17 @@ having sum(paid) = 0 and min(paid) < 0 and coalesce(if(
 create view layout.claim as
 select
     origin, person_id, claim_id, domain || ':' || event_id as line, start_date, end_date, service_date, service_end,
-    setting, 0 as paid_amount, null as allowed_amount, days_supply, false as sums_claim, set_aside
+    setting, 0 as paid_amount, null as allowed_amount, days_supply, false as sums_claim, set_aside,
+    hash(concept_id, source_value) as service
 from event_row
-left join reversed_event using (person_id, domain, event_id)
+left join reversed_event using (person_id, service_id)
 union all
 select
     origin, person_id, claim_id, 'cost:' || cost_id, start_date, end_date, service_date, service_end, setting,
     paid, amount_allowed, null, padded('revenue', revenue_code_source_value) is not distinct from '0001',
-    if(event_id is null, 'cost_without_event', set_aside)
+    if(event_id is null, 'cost_without_event', set_aside), service
 from cost_row
-left join reversed_event using (person_id, domain, event_id);
+left join reversed_event using (person_id, service_id);
 
 -- Some conversions write the id of a visit detail under the domain Visit. The ends of the ids show if that could be so.
 insert into tally

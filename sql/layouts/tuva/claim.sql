@@ -7,7 +7,8 @@ select * replace (
         claim_start_date, claim_line_start_date, if(admission_date <= claim_end_date, admission_date, null)
     ) as claim_start_date,
     coalesce(claim_end_date, claim_line_end_date) as claim_end_date
-)
+),
+hash(hcpcs_code, revenue_center_code, drg_code, *columns('^(diagnosis|procedure)_code_\d')) as all_codes
 from raw.medical_claim;
 
 create view pharmacy_line as
@@ -32,14 +33,16 @@ select
         else 'other'
     end as setting,
     paid_amount, allowed_amount,
-    lower(claim_type) is not distinct from 'institutional' and (select institutional_amounts from option) = 'header'
-        as repeats_total,
-    padded('revenue', revenue_center_code) is not distinct from '0001' as sums_claim, null as days_supply
+    coalesce(lower(claim_type) = 'institutional' and getvariable('institutional_amounts') = 'header', false) as repeats_total,
+    coalesce(lower(claim_type) = 'institutional' and getvariable('institutional_amounts') is null, false) as may_repeat_total,
+    padded('revenue', revenue_center_code) is not distinct from '0001' as sums_claim, null as days_supply, admission_date,
+    if(coalesce(hcpcs_code, revenue_center_code, diagnosis_code_1) is null, null, all_codes) as service
 from medical_line
 union all
 select
     origin, person_id, claim_id, coalesce(claim_line_number, ''), dispensing_date, dispensing_date, null, null,
-    'pharmacy', paid_amount, allowed_amount, false, false, days_supply
+    'pharmacy', paid_amount, allowed_amount, false, false, false, days_supply, null,
+    if(ndc_code is null, null, hash(ndc_code))
 from pharmacy_line;
 
 insert into finding select 'apr_drg', 'medical_claim', count(drg_code), null from medical_line where drg_code_type ilike 'apr%';

@@ -57,6 +57,7 @@ codes:
   - from: [medical_line]
     claim: claim_id
     date: claim_line_start_date
+    line: coalesce(claim_line_number, '')
     columns:
       diagnosis_code_{1..25}:
         {kind: dx, version: "coalesce(diagnosis_code_type, icd_era(coalesce(claim_end_date, claim_start_date)))"}
@@ -64,4 +65,4 @@ codes:
       hcpcs_code: {kind: hcpcs}
       revenue_center_code: {kind: revenue}
       drg_code: {kind: drg, where: "not coalesce(drg_code_type ilike 'apr%', false)"}
-  - {from: [pharmacy_line], claim: claim_id, columns: {ndc_code: {kind: ndc}}}
+  - {from: [pharmacy_line], claim: claim_id, line: "coalesce(claim_line_number, '')", columns: {ndc_code: {kind: ndc}}}

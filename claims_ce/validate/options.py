@@ -1,0 +1,40 @@
+"""The keys of [source] that still matter once the claims are checked. They travel with the tallies."""
+
+import json
+from dataclasses import replace
+from typing import Any
+
+import polars as pl
+
+from claims_ce.ingest.layouts import column_key
+from claims_ce.study.source import Source
+from claims_ce.support.database import Database
+from claims_ce.support.findings import tally_of
+
+# A study can add these to claims that are already checked. The others say how the source was read.
+APPLIED_LATER = ("death_dates", "death_gap_days", "drug_coverage", "service_dates")
+_STORED = (*APPLIED_LATER, "layout", "plans", "visit_costs", "decimal", "date_order", "two_digit_years_from")
+
+
+def store_options(db: Database, source: Source) -> None:
+    db.execute(
+        "insert into tally values ('options', ?, 1)", json.dumps({name: getattr(source, name) for name in _STORED})
+    )
+    for name, given in source.person.columns.items() if source.person else ():
+        names = json.dumps([column_key(name), column_key(given.column or name)])
+        db.execute("insert into tally values ('person column', ?, 1)", names)
+
+
+def stored_options(tallies: pl.DataFrame) -> Source:
+    """Return a source with the keys by which the claims were checked."""
+    stored = json.loads(min(tally_of(tallies, "options")))
+    keys: dict[str, Any] = {name: tuple(each) if isinstance(each, list) else each for name, each in stored.items()}
+    return Source(**keys)
+
+
+def with_stored_options(source: Source, tallies: pl.DataFrame) -> Source:
+    """Return the source, with the keys of the checks wherever it leaves them at their defaults."""
+    stored, unset = stored_options(tallies), Source()
+    return replace(
+        source, **{name: getattr(stored, name) for name in _STORED if getattr(source, name) == getattr(unset, name)}
+    )

@@ -1,0 +1,10 @@
+-- One record per stored person and span, for a study whose keys on deaths or drugs `ingest` did not have. The steps of
+-- people and coverage then run on these, and count again what those keys change.
+create view all_person as select 0 as origin, 0 as as_of, * from stored.person;
+create view all_enrollment as select 0 as origin, *, null::varchar as set_aside from stored.enrollment;
+create view person_record as from all_person;
+create view enrollment_record as from all_enrollment;
+create view drug_coverage as select person_id, start_date, end_date from merged_spans('drug_span', 0);
+
+delete from finding where check_name = 'coverage_ends_before_death';
+delete from tally where name = 'deaths' or (name = 'rows' and key <> 'claim');
