@@ -101,6 +101,11 @@ _FILLS = f"""select * exclude (claim, person, turn, first_day, fill, visit) repl
             person % 5 = 0 and turn in (12, 13) as visit
         from ({_LINES})
     )"""
+# The same lines. One claim in ten is reversed and paid again for less.
+_ADJUSTED = f"""select * replace (unnest(
+        if(hash(claim_id) % 10 = 0, [paid_amount, -paid_amount, round(paid_amount * 0.9, 2)], [paid_amount])
+    )::decimal(18, 2) as paid_amount)
+    from ({_LINES})"""
 _MAPPING: dict[str, Any] = {
     "layout": "mapped",
     "person": {"from": "person"},
@@ -118,7 +123,11 @@ SHAPES = {
     "lines": {"person": _TABLES["person"], "enrollment": _TABLES["enrollment"], "claim": _LINES},
 }
 SHAPES["lines_with_fills"] = SHAPES["lines"] | {"claim": _FILLS}
-SHAPES["lines_by_date"] = SHAPES["lines"] | {"claim": f"from ({_LINES}) order by start_date, hash(claim_id, line)"}
+_BY_DATE = "from ({}) order by start_date, hash(claim_id, line)"
+SHAPES["lines_by_date"] = SHAPES["lines"] | {"claim": _BY_DATE.format(_LINES)}
+# One person in 25 has the index code, in place of one in five.
+SHAPES["lines_rare_index"] = SHAPES["lines"] | {"claim": _BY_DATE.format(_LINES.replace("claim % 250", "claim % 1250"))}
+SHAPES["lines_adjusted"] = SHAPES["lines"] | {"claim": _BY_DATE.format(_ADJUSTED)}
 
 
 def study_of(folder: Path, shape: str = "clean", everyone: bool = False) -> dict[str, Any]:

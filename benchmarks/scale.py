@@ -2,27 +2,45 @@
 
 import argparse
 import tempfile
-from collections.abc import Iterator
-from contextlib import nullcontext
+from collections.abc import Callable, Iterator
+from contextlib import nullcontext, redirect_stdout
+from dataclasses import dataclass
+from io import StringIO
 from pathlib import Path
+from typing import Any
 
 import duckdb
 import numpy as np
+import tomlkit
 from generate import generate, study_of
 from harness import alone, table, timed
 
 import claims_ce as ce
+from claims_ce.cli import main
 
-# The share of --rows, the container, the shape, whether nearly everyone is in the cohort, and the repeats.
+
+@dataclass(frozen=True)
+class Case:
+    shape: str
+    kind: str = "parquet"
+    share: float = 1  # of --rows
+    everyone: bool = False  # is in the cohort, nearly
+    ingested: bool = False
+    repeats: int = 3
+
+
 CASES = {
-    "few_lines": (0.1, "parquet", "lines", False, 3),
-    "lines": (1, "parquet", "lines", False, 3),
-    "new_users": (1, "parquet", "lines_with_fills", False, 3),
-    "by_date": (1, "parquet", "lines_by_date", False, 3),
-    "everyone": (1, "parquet", "lines", True, 1),
-    "clean": (1, "parquet", "clean", False, 3),
-    "untidy": (1, "parquet", "untidy", False, 3),
-    "csv": (1, "csv", "clean", False, 1),
+    "few_lines": Case("lines_by_date", share=0.1),
+    "by_date": Case("lines_by_date"),
+    "rare_index": Case("lines_rare_index"),
+    "ingested": Case("lines_by_date", ingested=True),
+    "lines": Case("lines"),
+    "adjusted": Case("lines_adjusted", repeats=1),
+    "new_users": Case("lines_with_fills", repeats=1),
+    "everyone": Case("lines_by_date", everyone=True, repeats=1),
+    "clean": Case("clean", repeats=1),
+    "untidy": Case("untidy", repeats=1),
+    "csv": Case("lines_by_date", "csv", repeats=1),
 }
 
 
@@ -34,24 +52,37 @@ def hash_every_column(folder: Path) -> float:
         )
 
 
-def build(folder: Path, shape: str = "clean", everyone: bool = False) -> float:
-    return timed(ce.build_cohort, study_of(folder, shape, everyone))
+def build(study: dict[str, Any]) -> float:
+    return timed(ce.build_cohort, study)
+
+
+def ingest(study: dict[str, Any], db: Path) -> float:
+    """Return the seconds that `claims-ce ingest` takes to write the study's source into the database."""
+    source = study["source"] | {"path": str(study["source"]["path"])}
+    (file := db.with_suffix(".toml")).write_text(tomlkit.dumps({"source": source}))
+    with redirect_stdout(StringIO()):
+        return timed(main, ["ingest", str(file), "--db", str(db)])
 
 
 def measured(size: int, names: list[str], keep: Path | None, once: bool) -> Iterator[list[object]]:
-    for share, kind, shape, everyone, repeats in map(CASES.__getitem__, names):
-        rows = int(share * size)
+    for case in map(CASES.__getitem__, names):
+        rows = int(case.share * size)
         with nullcontext(keep) if keep else tempfile.TemporaryDirectory() as parent:
-            folder = Path(parent) / f"{shape}-{rows}-{kind}"
+            folder = Path(parent) / f"{case.shape}-{rows}-{case.kind}"
             if not folder.exists():
-                generate(folder, rows // 2 if shape.startswith("lines") else rows, kind, shape)
-            rounds = [
-                (alone(hash_every_column, folder)[0], *alone(build, folder, shape, everyone))
-                for _ in range(1 if once else repeats)
-            ]
-        (baseline, seconds, _), peak = np.median(rounds, axis=0), np.max(rounds, axis=0)[2]
-        times = (f"{value:.1f}" for value in (baseline, seconds, seconds / baseline))
-        yield [f"{rows:,}", kind, shape + ", nearly everyone" * everyone, *times, f"{peak:.2f}"]
+                generate(folder, rows // 2 if case.shape.startswith("lines") else rows, case.kind, case.shape)
+            study, said = study_of(folder, case.shape, case.everyone), case.shape + ", nearly everyone" * case.everyone
+            if case.ingested:
+                db = folder.with_name(f"{folder.name}.duckdb")
+                yield [f"{rows:,}", case.kind, f"{said}, ingest itself", *_against_a_hash(folder, 1, ingest, study, db)]
+                study, said = study | {"source": {"path": db}}, f"{said}, ingested"
+            yield [f"{rows:,}", case.kind, said, *_against_a_hash(folder, 1 if once else case.repeats, build, study)]
+
+
+def _against_a_hash(folder: Path, repeats: int, task: Callable[..., float], *arguments: Any) -> list[str]:
+    rounds = [(alone(hash_every_column, folder)[0], *alone(task, *arguments)) for _ in range(repeats)]
+    (baseline, seconds, _), peak = np.median(rounds, axis=0), np.max(rounds, axis=0)[2]
+    return [*(f"{value:.1f}" for value in (baseline, seconds, seconds / baseline)), f"{peak:.2f}"]
 
 
 if __name__ == "__main__":
@@ -62,6 +93,6 @@ if __name__ == "__main__":
     parser.add_argument("--once", action="store_true", help="repeat no case")
     options = parser.parse_args()
     table(
-        ["rows", "files", "shape", "hash, s", "cohort, s", "ratio", "peak GB"],
+        ["rows", "files", "shape", "hash, s", "ours, s", "ratio", "peak GB"],
         measured(options.rows, options.only, options.keep, options.once),
     )

@@ -258,6 +258,6 @@ repeated_totals:
   of_cohort: true
   digits: 2
   fail: 0
-  means: The share of all money in the claims that lines add by repeating their claim's total. Listed only when they plainly do.
+  means: The share of all money in the claims that lines add by repeating their claim's total. Listed only for claims that a version before 0.5.0 ingested so.
   problem: Most facility claims of several lines have one amount on every line, and all lines were added, so every cost here is probably far too high.
-  advice: Set institutional_amounts = "header" under [source] for Tuva, or amounts = "header" in a mapping.
+  advice: Run `claims-ce ingest` on the original files again, which now counts such a total once.

@@ -70,7 +70,7 @@ def parser() -> ArgumentParser:
     check = command("check", "validate a study and its data, and write nothing", "set", "spark")
     check.add_argument("file", metavar="STUDY")
     check.add_argument("--person", metavar="ID", help="show this person's events, verdicts and claims instead")
-    command("ingest", "write the canonical tables into schema claims", "source db", "set").add_argument(
+    command("ingest", "check everyone's claims once, and write them into schema claims", "source db", "set").add_argument(
         "file", metavar="STUDY"
     )
 

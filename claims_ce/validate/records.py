@@ -16,7 +16,7 @@ _TYPES = {
 }
 _KEYS = ("origin", "person_id", "claim_id")
 _DATED = ("service_date", "service_end")
-# The columns that a layout may leave out, which docs/architecture.md explains. They are null, or as in _DEFAULTS.
+# The columns that a layout may leave out. They are null, unless _DEFAULTS has a value.
 _OPTIONAL = {
     "person": ("as_of",),
     "enrollment": ("set_aside", "plans"),

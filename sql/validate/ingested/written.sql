@@ -11,7 +11,7 @@ create view written_claim_code as
 select
     person_id, claim_id, system, code, position, day as service_date,
     line_number, line_paid_amount, line_allowed_amount, line_days_supply
-from (select distinct * exclude (setting, last_day, days_supply) from claim_code)
+from (select distinct * exclude (setting, last_day, days_supply, falls_on_first_line) from claim_code)
 join named_claim using (person, claim)
 join code_spelling using (spelling)
 order by person;

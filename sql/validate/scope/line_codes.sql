@@ -7,6 +7,13 @@ with line_facts as (
     from claim_line
     where getvariable('with_lines')
     group by person, claim, line
+    union all
+    select
+        person, claim, line_of(line, origin), own_paid, own_allowed,
+        if(is_supply(days_supply), days_supply, 0)
+    from kept_line
+    anti join divided_claim using (person, claim)
+    where getvariable('with_lines') and line is distinct from whole_claim()
 )
 
 select

@@ -1,21 +1,20 @@
 -- One row per claim, line and range of days, with the line's share of the claim's money. It has the claims whose lines
--- can fall on other days than the whole, and those with a wanted code that names its line.
-create table claim_line as
-with needed as (
-    select person, claim from claim where is_split
-    union
-    select person, claim from dealt_part
-    union
-    select person, claim from wanted_code where line is not null
-),
+-- can fall on other days than the whole, or need not add up to it. Each line of any other claim speaks for itself.
+create table divided_claim as
+select person, claim from claim where is_split
+union
+select person, claim from dealt_part
+union
+select person, claim from irregular_claim where getvariable('with_lines');
 
-parts as (
+create table claim_line as
+with parts as (
     select
         person, claim, line_of(line, origin) as line,
         if(own_dates, start_date, service_date) as service_date, if(own_dates, end_date, service_end) as service_end,
         own_paid, own_allowed, if(is_supply(days_supply) and not reversal, days_supply, 0) as days_supply
     from kept_line
-    semi join needed using (person, claim)
+    semi join divided_claim using (person, claim)
     where line is distinct from whole_claim() or service_date is not null
     union all
     -- A numbered line that is there twice is one.
@@ -32,7 +31,7 @@ dated as (
         if(own, service_date, first_day) as part_start,
         case when not own then last_day when service_end between service_date and last_day then service_end
             else service_date end as part_end,
-        service_date, own_paid, own_allowed, if(claim.days_supply is null, null, parts.days_supply) as line_supply
+        service_date, own_paid, own_allowed, parts.days_supply as line_supply
     from parts
     join claim using (person, claim)
 ),
