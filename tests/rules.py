@@ -53,7 +53,7 @@ def _service_held(patient, study, index, number):
     for when, other in _deciding(patient, study, index):
         service = patient["claims"][other]
         if claim["setting"] == "inpatient":
-            holds = service["setting"] == "professional"
+            holds = service["setting"] == "professional" or (service["setting"] == "outpatient" and when < claim["end"])
         else:
             holds = other == number and study["cost"]["allocation"] != "prorate"
         is_given = when >= index + study["treatment"]["window"][0] and any(

@@ -70,9 +70,9 @@ def parser() -> ArgumentParser:
     check = command("check", "validate a study and its data, and write nothing", "set", "spark")
     check.add_argument("file", metavar="STUDY")
     check.add_argument("--person", metavar="ID", help="show this person's events, verdicts and claims instead")
-    command("ingest", "check everyone's claims once, and write them into schema claims", "source db", "set").add_argument(
-        "file", metavar="STUDY"
-    )
+    command(
+        "ingest", "check everyone's claims once, and write them into schema claims", "source db", "set"
+    ).add_argument("file", metavar="STUDY")
 
     run = command("run", "run studies and publish their results in schema ce", "source db", "set", "spark")
     run.add_argument("files", metavar="STUDY", nargs="+")

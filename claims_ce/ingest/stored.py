@@ -11,10 +11,10 @@ BY_BATCH = ("claim", "claim_code", "claim_day", "code_set_aside")
 
 
 def stored_items(source: Source, inventory: Inventory) -> dict[str, Item]:
-    """Return each of those tables, if they are all there and the source reads no other in their place."""
+    """Return those that are there, unless the source reads any other table in their place or beside them."""
     by_label = {item.label: item for item in inventory.items}
-    if source.layout != "canonical" or any(f"claims.{name}" not in by_label for name in STORED):
+    if source.layout != "canonical" or "claims.tally" not in by_label:
         return {}
     read = inventory.for_layout(shipped_layout("canonical", source.files))
-    is_own = all([item.label for item in read[name]] == [f"claims.{name}"] for name in CANONICAL)
-    return {name: by_label[f"claims.{name}"] for name in STORED} if is_own else {}
+    is_own = all(item.label == f"claims.{name}" for name, items in read.items() for item in items)
+    return {name: by_label[f"claims.{name}"] for name in STORED if f"claims.{name}" in by_label and is_own}

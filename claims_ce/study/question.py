@@ -32,6 +32,8 @@ def question_of(settings: Mapping[str, Any]) -> str:
         section: {key: value for key, value in (settings.get(section) or {}).items() if key not in left_out}
         for section, left_out in _SECTIONS.items()
     }
+    # Left unset, lines add up unless the data show otherwise, which asks what "line" does.
+    asked["source"]["institutional_amounts"] = asked["source"].get("institutional_amounts") or "line"
     return hashlib.sha256(json.dumps(_what_is_set(asked), sort_keys=True).encode()).hexdigest()[:12]
 
 

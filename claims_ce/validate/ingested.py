@@ -9,12 +9,13 @@ from pathlib import Path
 
 import polars as pl
 
-from claims_ce.errors import StudyError
+from claims_ce.errors import DataError, StudyError
 from claims_ce.ingest.containers import Opener
-from claims_ce.ingest.inventory import Inventory
+from claims_ce.ingest.inventory import Inventory, Item
 from claims_ce.ingest.layouts import RawTable
 from claims_ce.ingest.stored import BY_BATCH, STORED, stored_items
 from claims_ce.study.source import Source
+from claims_ce.support import findings
 from claims_ce.support.database import literal
 from claims_ce.support.origins import Origins
 from claims_ce.support.workspace import Workspace
@@ -75,13 +76,8 @@ def open_ingested(work: Workspace, source: Source, inventory: Inventory) -> "Che
     """Return the source as it was checked, if `ingest` wrote it and its tables still match their stored totals."""
     if not (items := stored_items(source, inventory)):
         return None
-    opener = Opener(work, source, inventory, Origins())
-    relations = {
-        name: item.table or opener.parts(RawTable(name, {}), [item])[0].relation for name, item in items.items()
-    }
-    stored = {key for (key,) in work.rows(f"select key from {relations['tally']} where name = 'stored total'")}
-    if not (stored.issuperset(_columns(work, relations)) and stored.issuperset(_totals(work, relations))):
-        work.execute("insert into finding values ('ingested_tables_changed', 'claims', 1, null)")
+    if len(items) < len(STORED) or not _match_their_totals(work, _relations(work, source, inventory, items)):
+        findings.record(work, "ingested_tables_changed", "claims", 1)
         return None
     work.step("validate/code_shapes")
     work.step("validate/ingested/source")
@@ -104,6 +100,17 @@ def _columns(work: Workspace, relations: Mapping[str, str]) -> list[str]:
     return [f"{name} has {work.columns(relation)}" for name, relation in relations.items()]
 
 
+def _relations(work: Workspace, source: Source, inventory: Inventory, items: Mapping[str, Item]) -> dict[str, str]:
+    """Return SQL for each table. Those of a caller's connection are copied first."""
+    opener = Opener(work, source, inventory, Origins())
+    return {name: item.table or opener.parts(RawTable(name, {}), [item])[0].relation for name, item in items.items()}
+
+
+def _match_their_totals(work: Workspace, relations: Mapping[str, str]) -> bool:
+    stored = {key for (key,) in work.rows(f"select key from {relations['tally']} where name = 'stored total'")}
+    return stored.issuperset(_columns(work, relations)) and stored.issuperset(_totals(work, relations))
+
+
 @dataclass(frozen=True)
 class CheckedTables(Checked):
     def people_with(self, spellings: str) -> str:
@@ -117,4 +124,10 @@ class CheckedTables(Checked):
     def _read_batch(self, number: int) -> bool:
         self.work.step("validate/ingested/claims")
         self.work.step("validate/scope/codes")
+        self.work.step("validate/ingested/same_ids")
+        if not self.work.value("from same_ids"):
+            raise DataError(
+                "Claim ids in schema claims were changed after `ingest`. Run `ingest` again, or drop the table "
+                "claims.tally, so that the tables are checked like any other source."
+            )
         return True

@@ -21,7 +21,16 @@ _OPTIONAL = {
     "person": ("as_of",),
     "enrollment": ("set_aside", "plans"),
     "claim": (
-        *("line", "version", "versions_of_lines", "set_aside", "days_supply", "admission_date", "service"),
+        *(
+            "line",
+            "version",
+            "versions_of_lines",
+            "set_aside",
+            "days_supply",
+            "admission_date",
+            "service",
+            "service_line",
+        ),
         *_DATED,
         *_FLAGS,
     ),

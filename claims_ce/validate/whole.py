@@ -143,7 +143,7 @@ def _equal_line_amounts(tallies: pl.DataFrame) -> pl.DataFrame:
     found = [
         ("equal_line_amounts", key.split(" ", 1)[1], claims, Decimal(cents.get(key, 0)) / 100)
         for key, claims in tally_of(tallies, "equal lines").items()
-        if claims >= 10 and claims > several[key] / 2
+        if claims >= (3 if key.startswith("facility") else 10) and claims > several[key] / 2
     ]
     return pl.DataFrame(found, {**_FINDING, "amount": pl.Decimal(38, 4)}, orient="row")
 

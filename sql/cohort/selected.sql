@@ -29,6 +29,8 @@ with held as materialized (
         and holding.start_date - index_date < least(deciding.day, greatest($treatment_start, 0))
     where deciding.day >= $treatment_start and (
         (holding.setting = 'inpatient' and deciding.setting = 'professional')
+        -- Care elsewhere on the day of discharge may follow the stay, and so may a fill on any day.
+        or (holding.setting = 'inpatient' and deciding.setting in ('outpatient', 'other') and holding.end_date - index_date > deciding.day)
         or (holding.setting <> 'inpatient' and holding.claim = deciding.claim and not $prorate)
     )
 )

@@ -1,11 +1,12 @@
 """Several studies of one source, the progress bar, and the alarm that goes wherever cost does."""
 
 import json
+import lzma
 import re
+from pathlib import Path
 
-import polars as pl
 import pytest
-from population import STUDY, source_of, tuva, write_files
+from population import STUDY
 from support import merged, query, write_study
 
 import claims_ce as ce
@@ -13,6 +14,7 @@ from claims_ce.cli.terminal import logging_to_stderr
 from claims_ce.flow import local, pipeline
 from claims_ce.support import progress
 
+FIXTURES = Path(__file__).parents[1] / "fixtures"
 QUICK = merged(STUDY, source={"path": "claims"}, analysis={"bootstrap": 0})
 
 
@@ -62,14 +64,11 @@ def test_each_line_of_the_log_has_the_time_and_the_study(study, cli):
     assert all(re.match(r"\d{4}-\d\d-\d\d \d\d:\d\d:\d\d \[test\] \w", each) for each in lines), lines
 
 
-@pytest.mark.slow
-def test_repeated_totals_are_shown_wherever_cost_is(tmp_path, cli):
-    tables = tuva()
-    total = pl.col("paid_amount").sum().over("claim_id").round(2)
-    tables["medical_claim"] = tables["medical_claim"].with_columns(total)
-    source = source_of("tuva", path=write_files(tables, tmp_path / "data", "parquet"))
-    file, alarm = write_study(tmp_path / "study.toml", QUICK | {"source": source}), "COST IS PROBABLY FAR TOO HIGH"
-    said = cli("run", file, "--strict", "--report", "report.html", code=5).out
+def test_totals_that_an_earlier_ingest_added_up_are_shown_wherever_cost_is(tmp_path, cli):
+    (tmp_path / "old.duckdb").write_bytes(lzma.decompress((FIXTURES / "ingested-4.duckdb.xz").read_bytes()))
+    file = write_study(tmp_path / "study.toml", QUICK | {"source": {"path": "old.duckdb"}})
+    alarm = "COST IS PROBABLY FAR TOO HIGH"
+    said = cli("run", file, "--db", "results.duckdb", "--report", "report.html", code=5).out
     assert alarm in said.split("Read this first")[1].split("\n")[1]
     assert query("results.duckdb", "select failed_diagnostics > 0 from ce.summary") == [(True,)]
     results = ce.load("results.duckdb")
@@ -78,5 +77,4 @@ def test_repeated_totals_are_shown_wherever_cost_is(tmp_path, cli):
     assert [
         any(alarm in text.get_text() for text in ax.texts) for ax in (results.plot_nmb(), results.plot_survival())
     ] == [True, False]
-    cli("ingest", file, "--db", "ingested.duckdb")
-    assert alarm in repr(ce.build_cohort(QUICK | {"source": {"path": "ingested.duckdb"}}))
+    assert results.frame["person_id"].len() == 221

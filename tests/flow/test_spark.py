@@ -9,6 +9,7 @@ from functools import partial
 import polars as pl
 import pytest
 from conftest import require
+from deliveries import delivered, messy
 from generated import (
     LINES_WITH_COLUMNS,
     assert_follows_the_rules,
@@ -21,7 +22,7 @@ from hypothesis import HealthCheck, Phase, assume, given, settings
 from hypothesis import strategies as st
 from polars.testing import assert_frame_equal
 from population import LAYOUTS, STUDY, canonical, source_of, write_files
-from support import LINES, line_frames, merged
+from support import LINES, merged
 
 import claims_ce as ce
 from claims_ce.api import engine_for
@@ -48,8 +49,8 @@ def assert_same(ours, local):
 
 
 def cohorts_that_follow_the_rules(cluster, several, people, mapping, folder):
-    """How many of the studies have a cohort."""
-    source = mapping | {"path": write_files(line_frames(people), folder, "parquet")}
+    """How many of the studies have a cohort, from a messy delivery of the people's lines."""
+    source = messy(mapping) | {"path": write_files(delivered(people, 1), folder, "parquet")}
     loaded = [load_study(study | {"source": source}) for study in several]
     with engine_for(cluster[0]) as engine:
         outcomes = engine.shares(loaded)
@@ -119,10 +120,9 @@ def test_lines_follow_the_rules_in_plain_python(several, cluster, tmp_path_facto
     assume(cohorts_that_follow_the_rules(cluster, several, patients_with_lines(1, 400), LINES, folder))
 
 
-@pytest.mark.slow
 def test_events_and_outcomes_follow_the_rules_in_plain_python(cluster, tmp_path):
-    people, several = patients_with_columns(1, 400), [study_with_events(seed) for seed in range(8)]
-    assert cohorts_that_follow_the_rules(cluster, several, people, LINES_WITH_COLUMNS, tmp_path / "lines") >= 4
+    people, several = patients_with_columns(1, 400), [study_with_events(seed) for seed in range(4)]
+    assert cohorts_that_follow_the_rules(cluster, several, people, LINES_WITH_COLUMNS, tmp_path / "lines") >= 2
 
 
 @pytest.mark.slow

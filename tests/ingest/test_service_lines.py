@@ -261,12 +261,23 @@ def test_a_service_that_is_taken_back_gives_no_code(name):
     assert found(cohort, "reversed_claim") == (9 if name == "omop" else 6, 0)
 
 
-@pytest.mark.parametrize("name", ["tuva", "mapped"])
+def with_listed_codes(tables):
+    codes = tables["lines"].select(
+        "person_id", "claim_id", "line", "code", system=lit("hcpcs"), service_date="start_date"
+    )
+    return tables | {"codes": codes.unique()}
+
+
+@pytest.mark.parametrize("name", ["tuva", "mapped", "omop", "listed"])
 @pytest.mark.parametrize("moved", [{"line": col("line") + 10}, {"id": lit("other")}], ids=["line", "claim"])
 def test_a_service_is_taken_back_under_another_line_or_claim(name, moved):
     doses = services().filter(id="bill", code="77412").with_columns(-col("paid"), **moved)
-    cohort = build(name, pl.concat([services(), doses]))
-    assert (billed(cohort, "arm", "cost"), found(cohort, "reversed_claim")) == (("none", 0), (6, 0))
+    lines, listed = (
+        pl.concat([services(), doses]),
+        {"claim": {"from": "lines", "line": "line"}, "claim_code": {"from": "codes", "line": "line"}},
+    )
+    cohort = build("mapped", lines, with_listed_codes, listed) if name == "listed" else build(name, lines)
+    assert (billed(cohort, "arm", "cost"), billed(cohort, "bills")) == (("none", 0), (0,))
 
 
 def test_a_negative_row_that_mirrors_nothing_is_warned_of():
@@ -406,3 +417,24 @@ def test_a_death_that_a_later_year_lacks(validated, died, check):
 
     cohort = build("ccw", change=dead_in_2015)
     assert (billed(cohort, "died"), found(cohort, check)[0]) == ((died,), 1)
+
+
+@pytest.mark.parametrize("name", SOURCES)
+def test_a_procedure_costs_its_own_lines_direct_and_ingested(name):
+    keys, tables = SOURCES[name]
+    study = merged(MONTHLY, source=keys, outcomes={"doses": {"kind": "cost", "codes": "a", "window": [0, 60]}})
+    for source in (tables(services()), ce.load_claims(study, source=tables(services()))):
+        assert billed(ce.build_cohort(study, source=source), "doses") == (100 + 200 + 300,)
+
+
+def test_the_ingredients_of_one_omop_fill_are_one_fill():
+    def with_fills(tables):
+        fills = pl.DataFrame({"person_id": [*"11222"], "drug_concept_id": [7, 8, 7, 7, 8]}).with_row_index(
+            "drug_exposure_id"
+        )
+        same = {"drug_exposure_start_date": day(70), "drug_source_value": lit("99999000101"), "days_supply": 30}
+        return tables | {"drug_exposure": fills.with_columns(**same)}
+
+    outcomes = {"fills": {"kind": "count", "codes": "b"}}
+    cohort = build("omop", change=with_fills, codes={"b": {"ndc": ["99999000101"]}}, outcomes=outcomes)
+    assert cohort.frame["fills"].to_list() == [1, 2, 0]

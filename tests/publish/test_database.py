@@ -167,7 +167,8 @@ def test_an_earlier_run_gets_the_verdict_the_messages_and_the_question_of_a_new_
     assert query(DB, "select count(distinct (verdict, cautions, question, data_end)), count(*) from ce.runs") == [
         (1, 2)
     ]
-    assert ce.load(DB, run_id=1).data_quality.equals(new.data_quality)
+    old, said = ce.load(DB, run_id=1).data_quality, ["check_name", "table_name", "severity", "message", "accepted"]
+    assert old[said].equals(new.data_quality[said].filter(pl.col("check_name").is_in(old["check_name"].implode())))
     stored(5)
     with duckdb.connect(DB) as connection:
         connection.execute("update ce.diagnostics set status = 'fail' where name = 'balance'")

@@ -5,10 +5,11 @@ import random
 from collections import Counter
 from decimal import Decimal
 
+import duckdb
 import polars as pl
 import pytest
 from polars import col
-from population import LAYOUTS, mapped, source_of
+from population import LAYOUTS, mapped, source_of, write_files
 from population import STUDY as POPULATION_STUDY
 from support import DATED_IDS, LINES, claim, found, frames, line, line_frames, merged, patient, slow
 from tiny import BOTH_ARMS, STUDY, cohort_of, column
@@ -255,3 +256,47 @@ def test_spans_that_overlap_nest_and_touch_cover_each_day_once():
         outside += len(set(range(1, 50)) - covered)
     cohort = cohort_of(people)
     assert (found(cohort, "overlapping_span")[0], found(cohort, "claim_outside_coverage")[0]) == (overlapping, outside)
+
+
+@pytest.mark.parametrize("name", ["person_id", "claim_id"])
+@pytest.mark.parametrize("spoil", ["{}  ", slow("\t{}"), slow("{}.0")])
+def test_an_id_that_is_padded_in_the_last_row_alone_is_cleaned(name, spoil, tmp_path):
+    tables = frames({"7": patient(claim(5, 9, ["C1"]))} | BOTH_ARMS)
+    own = (col("person_id") == "7") & (col("paid_amount") == 9)
+    filler = tables["claim"].filter(own).select(pl.all().exclude("claim_id")).with_columns(paid_amount=0.0)
+    filler = filler.join(pl.DataFrame({"claim_id": range(10**6, 10**6 + 210_000)}).cast(str), how="cross")
+    last = tables["claim"].filter(own).with_columns(pl.format(spoil, name).alias(name))
+    tables["claim"] = pl.concat([tables["claim"].filter(~own), filler, last], how="diagonal")
+    cohort = ce.build_cohort(merged(COUNTED, source={"path": write_files(tables, tmp_path / "data", "parquet")}))
+    assert (column(cohort, "cost"), column(cohort, "visits")) == ({"7": 9}, {"7": 1})
+
+
+@pytest.mark.parametrize("written", ["date '0000-01-01'", "date '20250-01-10'", "'infinity'::date", "'0000-01-01'"])
+def test_a_date_that_python_cannot_hold_is_invalid(written):
+    with duckdb.connect() as connection:
+        for name, frame in frames({"p": patient(claim(5, 9))} | BOTH_ARMS).items():
+            connection.from_arrow(frame.to_arrow()).create(name)
+        if "date" not in written:
+            connection.execute("alter table claim alter start_date type varchar")
+        connection.execute(f"insert into claim values ('p', 'odd', {written}, null, 'other', 50, null)")
+        for name in ("person", "enrollment", "claim", "claim_code"):
+            connection.table(name).write_parquet(f"{name}.parquet")
+    cohort = ce.build_cohort(merged(STUDY, source={"path": ".", "on_invalid": "quarantine"}))
+    assert (column(cohort, "cost"), cohort.quarantine.height) == ({"p": 9}, 1)
+
+
+@pytest.mark.parametrize("layout", ["canonical", "mapped"])
+def test_a_person_table_can_be_wide_and_have_a_birth_date_on_one_row_alone(layout):
+    tables = frames({"p": patient(**{f"c{n}": n for n in range(300)})} | BOTH_ARMS)
+    source = {"layout": layout}
+    if layout == "mapped":
+        tables["person"] = pl.concat(
+            [tables["person"].with_columns(birth_date=None, c7=None), tables["person"]], how="vertical_relaxed"
+        )
+        source |= {name: {"from": name} for name in tables}
+        source["person"]["columns"] = {f"c{n}": f"c{n}" for n in range(300)}
+    study = merged(
+        STUDY, source=source, covariates={"c7": {"kind": "column", "missing": "level"}, "age": {"kind": "age"}}
+    )
+    cohort = ce.build_cohort(study, source=tables)
+    assert (column(cohort, "c7"), column(cohort, "age")) == ({"p": 7}, {"p": 65})

@@ -164,14 +164,14 @@ create view layout.claim as
 select
     origin, person_id, claim_id, domain || ':' || event_id as line, start_date, end_date, service_date, service_end,
     setting, 0 as paid_amount, null as allowed_amount, days_supply, false as sums_claim, set_aside,
-    hash(concept_id, source_value) as service
+    hash(concept_id, source_value) as service, null as service_line
 from event_row
 left join reversed_event using (person_id, service_id)
 union all
 select
     origin, person_id, claim_id, 'cost:' || cost_id, start_date, end_date, service_date, service_end, setting,
     paid, amount_allowed, null, padded('revenue', revenue_code_source_value) is not distinct from '0001',
-    if(event_id is null, 'cost_without_event', set_aside), service
+    if(event_id is null, 'cost_without_event', set_aside), service, 'service ' || service_id
 from cost_row
 left join reversed_event using (person_id, service_id);
 

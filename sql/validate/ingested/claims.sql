@@ -12,7 +12,7 @@ from stored.claim_day as stored_day
 join batch using (person_id)
 where own_day(start_date) is not null;
 
-create view chosen_code as
+create table chosen_code as
 select
     person, sure_hash(claim_id) as claim, spelling, position, own_day(service_date) as service_date, false as shared,
     if(getvariable('with_lines'), line_number, null) as line_number,

@@ -28,3 +28,5 @@ from dealt_code
 semi join codeless_row using (origin)
 join batch using (person)
 join code_spelling using (spelling);
+
+insert into person_tally select person, 'claim ids', '', sum(claim >> 40) from claim group by person;

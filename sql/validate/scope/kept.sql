@@ -39,7 +39,7 @@ where (person, claim) in (
     union all
     select person, claim
     from irregular_line
-    semi join (from dealt_listed_code where named_line is null) using (person, claim)
+    semi join (from dealt_listed_code where named_line is null and is_apart) using (person, claim)
     where fate = 'reversed_claim'
 );
 

@@ -34,14 +34,20 @@ where fate is null and (person, claim, line) in (
 -- Those with the same codes pair off first. A marked reversal, or one with no codes, then takes back what is left of its
 -- kind, unless that would mean choosing among services.
 create macro mirrored(units) as table
-with ranked as (
+with preferred as (
+    -- Among several payments, a reversal means the one with its own last day and supply.
+    select *, (not bool_or(is_negative) over same_details, is_second_choice, claim, line, unit) as preference
+    from query_table(units)
+    window same_details as (partition by person, day, setting, size, service, details)
+),
+
+ranked as (
     select
         *,
-        row_number() over (partition by person, day, setting, size, service, is_negative order by is_plain, claim, line, unit)
-            as rank,
+        row_number() over (partition by person, day, setting, size, service, is_negative order by preference) as rank,
         least(count_if(is_negative) over same_service, count_if(not is_negative) over same_service) as pairs,
         service is not null and rank <= pairs as is_paired
-    from query_table(units)
+    from preferred
     window same_service as (partition by person, day, setting, size, service)
 )
 
@@ -52,31 +58,41 @@ from ranked
 where not is_paired and (not is_negative or reversal or service is null)
 window alike as (partition by person, day, setting, size)
 qualify
-    row_number() over (partition by person, day, setting, size, is_negative order by is_plain, claim, line, unit)
+    row_number() over (partition by person, day, setting, size, is_negative order by preference)
         <= least(count_if(is_negative) over alike, count_if(not is_negative) over alike)
     and (
         count_if(not is_negative) over alike <= count_if(is_negative) over alike
         or min(hash(service)) filter (not is_negative) over alike = max(hash(service)) filter (not is_negative) over alike
     );
 
--- The codes that a claim has in another table say what its service is, as those of its own row do.
+-- The codes in another table say what a service is, as those of its own row do: the line's, or else the claim's.
+create table listed_service as
+select person, claim, named_line, bit_xor(distinct hash(system, code)) as codes
+from dealt_listed_code
+semi join irregular_claim using (person, claim)
+join code_spelling using (spelling)
+where is_apart and getvariable('needs_service')
+group by all;
+
 update irregular_line
 set service = hash(service, listed.codes)
 from (
-    select person, claim, bit_xor(distinct hash(system, code)) as codes
-    from dealt_listed_code
-    semi join irregular_claim using (person, claim)
-    join code_spelling using (spelling)
-    where is_apart
-    group by person, claim
+    select origin, coalesce(of_line.codes, of_claim.codes) as codes
+    from irregular_line as own
+    left join listed_service as of_line
+        on (of_line.person, of_line.claim) = (own.person, own.claim) and of_line.named_line = own.line
+    left join (from listed_service where named_line is null) as of_claim
+        on (of_claim.person, of_claim.claim) = (own.person, own.claim)
 ) as listed
-where listed.person = irregular_line.person and listed.claim = irregular_line.claim and getvariable('needs_service');
+where listed.origin = irregular_line.origin and listed.codes is not null;
 
+-- A claim that has been adjusted is less likely to be the one that is mirrored.
 create view claim_unit as
 select
     person, claim as unit, claim, null as line, min(start_date) as day, min(setting) as setting,
     abs(coalesce(sum(counted_paid), 0)) as size, bit_xor(distinct service) as service, bool_and(reversal) as reversal,
-    coalesce(sum(counted_paid) < 0, false) or bool_and(reversal) as is_negative, true as is_plain
+    coalesce(sum(counted_paid) < 0, false) or bool_and(reversal) as is_negative, bool_or(counted_line.is_negative) as is_second_choice,
+    hash(max(end_date), max(abs(days_supply))) as details
 from counted_line
 group by person, claim
 having not bool_or(counted_line.is_negative and not counted_line.reversal and allowed_amount is not distinct from 0);
@@ -89,7 +105,8 @@ create view line_unit as
 select
     person, origin as unit, claim, line, coalesce(service_date, start_date) as day, setting,
     abs(coalesce(paid_amount, 0)) as size, service, reversal, is_negative,
-    not bool_or(is_negative) over (partition by person, claim) as is_plain
+    not bool_or(is_negative) over (partition by person, claim) as is_second_choice,
+    hash(end_date, service_end, abs(days_supply)) as details
 from open_line
 where not is_header and uncounted is null and (not is_negative or reversal or allowed_amount is distinct from 0)
 qualify not is_negative
