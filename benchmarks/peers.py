@@ -19,7 +19,8 @@ from scale import ingest
 import claims_ce as ce
 
 SHAPE = "lines_rare_index"
-# People of 65 or over at their first bypass, with a year of coverage and no cancer in it, and a year of cost outside hospital.
+# People of 65 or over at their first bypass, with a year of coverage and no cancer in it. The cost is that of the next
+# year, outside hospital.
 RULES = {
     "codes": {name: STUDY["codes"][name] for name in ("surgery", "drug", "cancer")},
     "cohort": STUDY["cohort"] | {"max_gap_days": 0},
@@ -31,16 +32,24 @@ RULES = {
 BY_HAND = """
 with indexed as (select person_id, min(start_date) as day from claim where px1 like '0210%' group by person_id),
 spans as (
-    select *, count_if(start_date > reached + 1) over (partition by person_id order by start_date) as run
-    from (select *, lag(end_date) over (partition by person_id order by start_date) as reached from enrollment semi join indexed using (person_id))
+    select *, lag(end_date) over (partition by person_id order by start_date) as reached
+    from enrollment semi join indexed using (person_id)
 ),
-coverage as (select person_id, min(start_date) as first, max(end_date) as last from spans group by person_id, coalesce(run, 0)),
+runs as (
+    select *, count_if(start_date > reached + 1) over (partition by person_id order by start_date) as run from spans
+),
+coverage as (
+    select person_id, min(start_date) as first, max(end_date) as last from runs group by person_id, coalesce(run, 0)
+),
 members as (
     select person_id, day, least(last, death_date, day + 364) as last_day
     from indexed join person using (person_id) join coverage using (person_id)
-    where datesub('year', birth_date, day) >= 65 and coalesce(death_date >= day, true) and first <= day - 365 and last >= day
+    where datesub('year', birth_date, day) >= 65 and coalesce(death_date >= day, true)
+        and first <= day - 365 and last >= day
 )
-select person_id as id, coalesce(sum(paid_amount) filter (start_date between day and last_day and setting <> 'inpatient'), 0)::double as cost
+select
+    person_id as id,
+    sum(if(start_date between day and last_day and setting <> 'inpatient', paid_amount, 0))::double as cost
 from members join claim using (person_id)
 group by person_id
 having not coalesce(bool_or(dx1 like 'C78%' and start_date between day - 365 and day - 1), false)

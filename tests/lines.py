@@ -68,7 +68,7 @@ def judge(rows, versions):
 
 
 def _duplicates(line):
-    copies = groups(line, lambda row: (row.day, row.paid, row.status))
+    copies = groups(sorted(line, key=lambda row: row.written), lambda row: (row.day, row.paid, row.status))
     if len(copies) > 1 and not any(row.is_negative for row in line):
         return settle(line, "duplicate_key")
     for alike in copies:

@@ -10,7 +10,7 @@ _TYPES = {
     **dict.fromkeys(("days_supply", "line_days_supply", "version", "as_of"), "integer"),
     **dict.fromkeys(("start_date", "end_date", "service_date", "service_end", "admission_date"), "date"),
     **dict.fromkeys(("versions_of_lines", "drug", *_FLAGS), "boolean"),
-    "origin": "bigint",
+    **dict.fromkeys(("origin", "service_line"), "bigint"),
     "service": "ubigint",
     "plans": "varchar[]",
 }

@@ -171,7 +171,7 @@ union all
 select
     origin, person_id, claim_id, 'cost:' || cost_id, start_date, end_date, service_date, service_end, setting,
     paid, amount_allowed, null, padded('revenue', revenue_code_source_value) is not distinct from '0001',
-    if(event_id is null, 'cost_without_event', set_aside), service, 'service ' || service_id
+    if(event_id is null, 'cost_without_event', set_aside), service, line_number('service ' || service_id)
 from cost_row
 left join reversed_event using (person_id, service_id);
 

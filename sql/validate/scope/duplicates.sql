@@ -7,7 +7,7 @@ with numbered as (
         *,
         row_number() over (
             partition by person, claim, line_key, start_date, end_date, setting, paid_amount, allowed_amount, reversal
-            order by service_date, service_end, days_supply desc, service, origin
+            order by paid_as_written, service_date, service_end, days_supply desc, service, origin
         ) as number,
         count_if(is_negative) over same_size as reversals,
         count_if(not is_negative) over same_size as payments

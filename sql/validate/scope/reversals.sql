@@ -36,7 +36,7 @@ where fate is null and (person, claim, line) in (
 create macro mirrored(units) as table
 with preferred as (
     -- Among several payments, a reversal means the one with its own last day and supply.
-    select *, (not bool_or(is_negative) over same_details, is_second_choice, claim, line, unit) as preference
+    select *, (not bool_or(is_negative) over same_details, is_second_choice, not reversal, claim, line, content, unit) as preference
     from query_table(units)
     window same_details as (partition by person, day, setting, size, service, details)
 ),
@@ -92,7 +92,7 @@ select
     person, claim as unit, claim, null as line, min(start_date) as day, min(setting) as setting,
     abs(coalesce(sum(counted_paid), 0)) as size, bit_xor(distinct service) as service, bool_and(reversal) as reversal,
     coalesce(sum(counted_paid) < 0, false) or bool_and(reversal) as is_negative, bool_or(counted_line.is_negative) as is_second_choice,
-    hash(max(end_date), max(abs(days_supply))) as details
+    hash(max(end_date), max(abs(days_supply))) as details, null as content
 from counted_line
 group by person, claim
 having not bool_or(counted_line.is_negative and not counted_line.reversal and allowed_amount is not distinct from 0);
@@ -106,7 +106,7 @@ select
     person, origin as unit, claim, line, coalesce(service_date, start_date) as day, setting,
     abs(coalesce(paid_amount, 0)) as size, service, reversal, is_negative,
     not bool_or(is_negative) over (partition by person, claim) as is_second_choice,
-    hash(end_date, service_end, abs(days_supply)) as details
+    hash(end_date, service_end, abs(days_supply)) as details, hash(paid_as_written, allowed_amount, start_date) as content
 from open_line
 where not is_header and uncounted is null and (not is_negative or reversal or allowed_amount is distinct from 0)
 qualify not is_negative
