@@ -70,12 +70,12 @@ def init(options: Namespace) -> None:
 
 
 def check(options: Namespace) -> None:
-    from claims_ce.estimation.analysis import plan
-    from claims_ce.flow.sample import sample_of
-
     study = load_study(options.file, overrides=dict(options.set))
     if options.person is not None:
         return _trace(study, options)
+    from claims_ce.estimation.analysis import plan
+    from claims_ce.flow.sample import sample_of
+
     with working_on(study.name), api.engine_for(options.spark) as engine:
         shares = pipeline.shares_for(replace(study, lists_patterns=True), engine)
     print(as_text([("Code sets", pattern_table(pl.concat(share.tallies for share in shares), study))]), end="\n\n")

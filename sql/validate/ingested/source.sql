@@ -15,8 +15,4 @@ select person_id, system, code as written from stored.claim_code
 union all
 select person_id, system, code from stored.code_set_aside;
 
-create view person_size as
-select person_id, coalesce(sum(rows), 0) as rows
-from stored.person
-left join (from stored.finding where check_name = 'rows_in_scope') using (person_id)
-group by person_id;
+insert into id_tally select person_id, rows from stored.finding where check_name = 'rows_in_scope';

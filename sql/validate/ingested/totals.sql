@@ -10,7 +10,7 @@ union all
 select concat_ws(' ', 'claim', count(*), sum(paid_amount), sum(hash(person_id, start_date, end_date, setting, paid_amount)))
 from stored.claim
 union all
-select concat_ws(' ', 'claim_code', count(*), sum(hash(person_id, system, code)), sum(line_paid_amount)) from stored.claim_code
+select concat_ws(' ', 'claim_code', count(*), sum(hash(person_id, system, code))) from stored.claim_code
 union all
 select concat_ws(' ', 'claim_day', count(*), sum(hash(person_id, start_date, end_date, paid_amount))) from stored.claim_day
 union all

@@ -6,7 +6,7 @@ create table conflict (person integer, origin bigint, check_name varchar, reason
 create table line_without_version (origin bigint);
 
 create view finding_by_person as
-select person_id, check_name, table_name, sum(person_finding.rows)::bigint as rows, sum(amount) as amount
+select person_id, check_name, table_name, sum(rows)::bigint as rows, sum(amount) as amount
 from person_finding
 join file using (file)
 join scope using (person)

@@ -4,9 +4,6 @@ create view usable_row as from claim_record where set_aside is null;
 
 create table id_of_nobody as select person_id from id_tally anti join person using (person_id);
 
-create table person_size as
-select person_id, coalesce(sum(rows), 0) as rows from person left join id_tally using (person_id) group by person_id;
-
 create table row_of_nobody as
 select file_of(origin) as file, count(*) as rows, sum(paid_amount) as amount
 from usable_row
