@@ -64,16 +64,6 @@ _TABLES = {
         )""",
 }
 
-# One claim in 100 is there twice and one in 100 has an adjustment. One person and one claim in 1,000 are missing.
-_UNTIDY = {
-    "person": f"from ({_TABLES['person']}) where hash(person_id) % 1000 <> 0",
-    "claim": f"""select * exclude (paid_amount), unnest(case
-            when hash(claim_id) % 1000 < 10 then [paid_amount, paid_amount]
-            when hash(claim_id) % 1000 < 20 then [paid_amount, -paid_amount]
-            when hash(claim_id) % 1000 > 20 then [paid_amount]
-        end) as paid_amount
-        from ({_TABLES["claim"]})""",
-}
 # One to three lines a claim, each with the claim's diagnosis and a service of its own.
 _LINES = f"""select
         * exclude (claim, paid_amount), (paid_amount / line)::decimal(18, 2) as paid_amount,
@@ -119,7 +109,6 @@ _MAPPING: dict[str, Any] = {
 }
 SHAPES = {
     "clean": _TABLES,
-    "untidy": _TABLES | _UNTIDY,
     "lines": {"person": _TABLES["person"], "enrollment": _TABLES["enrollment"], "claim": _LINES},
 }
 SHAPES["lines_with_fills"] = SHAPES["lines"] | {"claim": _FILLS}

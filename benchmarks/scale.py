@@ -34,12 +34,11 @@ CASES = {
     "by_date": Case("lines_by_date"),
     "rare_index": Case("lines_rare_index"),
     "ingested": Case("lines_by_date", ingested=True),
-    "lines": Case("lines"),
+    "lines": Case("lines", repeats=1),
     "adjusted": Case("lines_adjusted", repeats=1),
     "new_users": Case("lines_with_fills", repeats=1),
     "everyone": Case("lines_by_date", everyone=True, repeats=1),
     "clean": Case("clean", repeats=1),
-    "untidy": Case("untidy", repeats=1),
     "csv": Case("lines_by_date", "csv", repeats=1),
 }
 

@@ -37,7 +37,7 @@ def load_claims(study: StudyLike, *, source: Any = None, wait: float = DEFAULT_W
     """Read and check everyone's claims once, for any number of studies. Only `[source]` and `[resources]` are read.
 
     >>> claims = ce.load_claims("study.toml")
-    >>> ce.run("study.toml", source=claims, overrides={"cohort.min_age": 70})
+    >>> ce.build_cohort("study.toml", source=claims).attrition
     """
     if isinstance(source, Claims):
         raise StudyError("source= is already checked claims. Pass them to build_cohort or run.")

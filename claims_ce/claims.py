@@ -29,8 +29,8 @@ class Claims(Displayable):
     They are held in a private temporary folder, which goes when they are closed or no longer used. `data_quality`
     says what was done to them, and `table` gives a canonical table.
 
-    >>> claims = ce.load_claims("study.toml")
-    >>> ce.build_cohort("study.toml", source=claims)
+    >>> with ce.load_claims("study.toml") as claims:
+    ...     claims.table("claim").group_by("setting").len()
     """
 
     def __init__(self, study: Study, wait: float) -> None:
@@ -87,11 +87,10 @@ class Claims(Displayable):
         return replace(study, source=Source(**later), given=Inventory("The checked claims", items), scenarios=scenarios)
 
     def _other_keys(self, source: Source) -> Iterator[str]:
-        """Yield each key that asks for other claims than these. A key that they were read without may be added."""
-        unset = vars(Source())
+        """Yield each key of a study's [source] that asks for other claims than these."""
+        unset, own = vars(Source()), vars(self._source)
         stated = {name for name, value in vars(source).items() if value != unset[name]}
-        for name in vars(source) if stated - {*APPLIED_LATER} else stated:
-            own = getattr(self._source, name)
-            is_added = name in APPLIED_LATER and own == unset[name]
-            if getattr(source, name) != own and not is_added and (name in stated or name not in _PLACES):
-                yield name
+        # A study that says how to read the claims must agree in every key, even in those that it leaves unset.
+        compared = set(unset) - set(_PLACES) | stated if stated - set(APPLIED_LATER) else stated
+        addable = {name for name in APPLIED_LATER if own[name] == unset[name]}
+        yield from sorted(name for name in compared - addable if getattr(source, name) != own[name])

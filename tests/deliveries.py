@@ -68,7 +68,7 @@ def _with_a_denied_line(rows, _):
 def _billed_in_parts(rows, _):
     """A stay whose last line is on a bill of its own, for its last day."""
     admitted, discharged = rows[0]["start_date"], rows[0]["end_date"]
-    if rows[0]["setting"] != "inpatient" or len(rows) < 2 or admitted == discharged or rows[0]["days_supply"]:
+    if rows[0]["setting"] != "inpatient" or len(rows) < 2 or admitted == discharged:
         return rows
     last = {"claim_id": f"{rows[0]['claim_id']} final", "start_date": discharged, "line": 1}
     return _changed(_changed(rows[:-1], end_date=admitted) + _changed(rows[-1:], **last), admission_date=admitted)

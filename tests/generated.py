@@ -1,5 +1,6 @@
 """Generated patients and studies, and the comparison of a cohort with tests/rules.py."""
 
+import itertools
 import re
 from collections import Counter
 from datetime import date
@@ -250,6 +251,21 @@ def _any_study_with_events(rng):
         outcomes={f"later_{kind}": outcome(kind) for kind in ("time", "count", "days", "cost")}
         | {"seen": outcome("flag", min_days=2), "spared": outcome("flag") | {"absent": True}},
     )
+
+
+def studies_with_both_arms(people, first_seed, count):
+    """The next random studies of events in which, by the plain-Python rules, neither arm is empty."""
+
+    def has_both(study):
+        arms = {
+            entry[0]["arm"]
+            for each in people.values()
+            for entry in entries_of(each, study)
+            if not isinstance(entry, int)
+        }
+        return {"none", *study["treatment"]["compare"]} <= arms
+
+    return list(itertools.islice(filter(has_both, map(study_with_events, itertools.count(first_seed))), count))
 
 
 def assert_follows_the_rules(build, study, people):

@@ -82,7 +82,7 @@ def test_the_guide_leads_from_a_folder_to_a_report(cli, tmp_path):
 @pytest.mark.slow
 def test_docstring_examples_run(in_demo):
     names = {"ce": ce}
-    for function in (ce.build_cohort, ce.run, ce.load, ce.estimate, ce.Cohort, ce.Results):
+    for function in (ce.build_cohort, ce.load_claims, ce.Claims, ce.run, ce.load, ce.estimate, ce.Cohort, ce.Results):
         examples = doctest.DocTestParser().get_examples(function.__doc__)
         assert examples
         exec("".join(example.source for example in examples), names)

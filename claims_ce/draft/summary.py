@@ -15,7 +15,7 @@ from claims_ce.support.workspace import Workspace
 from claims_ce.validate.ingested import everyone_in_scope
 
 _CLAIMS = """select
-        enum_code(claim.setting) as rank, coalesce(claim.setting::varchar, 'all') as setting, count(*) as claims,
+        coalesce(claim.setting::varchar, 'all') as setting, count(*) as claims,
         count(distinct person) as people, sum(paid_amount)::double as paid,
         min(start_date) as "from", max(start_date) as "to"
     from claim group by rollup (claim.setting)"""
@@ -44,10 +44,9 @@ def summarise(work: Workspace, study: Study, inventory: Inventory) -> Summary:
     )
     claims = (
         pl.concat(by_batch)
-        .group_by("rank", "setting")
+        .group_by("setting")
         .agg(pl.col("claims", "people", "paid").sum(), pl.col("from").min(), pl.col("to").max())
-        .sort("rank", nulls_last=True)
-        .drop("rank")
+        .sort(pl.col("setting") == "all", "setting")
     )
     codes = work.frame("select system, sum(rows)::bigint as codes from code_spelling group by system order by system")
     named = ["unread_file", "unreadable_file", "hidden_file"]  # The draft lists those, with their causes.

@@ -23,6 +23,7 @@ from claims_ce.ingest.files import is_archive
 from claims_ce.ingest.inventory import Inventory
 from claims_ce.ingest.servers import is_on_server, snapshot
 from claims_ce.ingest.sources import take_inventory
+from claims_ce.ingest.stored import stored_items
 from claims_ce.study import Study
 from claims_ce.support.database import patiently
 from claims_ce.support.progress import stage
@@ -39,7 +40,7 @@ class Local:
         self.wait = wait
         self._kept = ExitStack()
         self._snapshots: dict[str, Inventory] = {}
-        self._seen: dict[str, str] = {}  # the state of each source when its fingerprint was taken
+        self._seen: dict[str, tuple[str | None, str]] = {}  # the stamp and the fingerprint of each source
 
     def __enter__(self) -> "Local":
         return self
@@ -62,20 +63,21 @@ class Local:
         return self._snapshots[key]
 
     def fingerprint(self, study: Study) -> str:
+        seen: tuple[str | None, str]
         if archive := _archive_of(study):
-            self._seen[source_of(study)] = file_stamp([archive])
-            return file_hash(archive)  # without unpacking it
-        with self.opened(study) as (work, inventory):
-            stamp, fingerprint = _stamp(study, inventory), input_fingerprint(work, study, inventory)
-        self._seen[source_of(study)] = stamp or fingerprint
-        return fingerprint
+            seen = file_stamp([archive]), file_hash(archive)  # without unpacking it
+        else:
+            with self.opened(study) as (work, inventory):
+                seen = _stamp(study, inventory), input_fingerprint(work, study, inventory)
+        self._seen[source_of(study)] = seen
+        return seen[1]
 
     def shares(self, studies: Sequence[Study]) -> list[list[Share] | ClaimsCEError]:
         study = studies[0]
         with self.opened(study) as (work, inventory):
             shares = shares_of(work, studies, inventory)
-            if seen := self._seen.get(source_of(study)):
-                require_same_source(seen, _stamp(study, inventory) or input_fingerprint(work, study, inventory))
+            if source_of(study) in self._seen:
+                _require_unchanged(work, study, inventory, *self._seen[source_of(study)])
         return [[each] if isinstance(each, Share) else each for each in shares]
 
     def runner(self, jobs: int | None) -> "Runner":
@@ -90,7 +92,27 @@ def _archive_of(study: Study) -> Path | None:
 
 
 def _stamp(study: Study, inventory: Inventory) -> str | None:
-    """Return the stamp of a source of files. A table has none, so its content is compared."""
+    """Return the stamp of the files that hold the source. A view or a caller's table has none."""
     if archive := _archive_of(study):
         return file_stamp([archive])
-    return input_stamp(study, inventory) if all(item.path for item in inventory.items) else None
+    if _is_of_files(inventory) or isinstance(study.given, Inventory):  # Nothing writes to checked claims.
+        return input_stamp(study, inventory)
+    if study.given is None and stored_items(study.source, inventory):
+        database = study.path(study.source.path or ".")
+        return file_stamp(path for path in (database, Path(f"{database}.wal")) if path.exists())
+    return None
+
+
+def _is_of_files(inventory: Inventory) -> bool:
+    return all(item.path for item in inventory.items)
+
+
+def _require_unchanged(
+    work: Workspace, study: Study, inventory: Inventory, stamp: str | None, fingerprint: str
+) -> None:
+    """A file could have been put back after it was read. A database is locked while it is, so its content decides."""
+    now = _stamp(study, inventory)
+    if stamp and _is_of_files(inventory):
+        require_same_source(stamp, now or "")
+    elif not stamp or stamp != now:
+        require_same_source(fingerprint, input_fingerprint(work, study, inventory))

@@ -34,9 +34,8 @@ def check_source(
         work.step("validate/source/ids")
     work.step("validate/source/code_tally")
     check_rows(work, source, ingested.origins)
-    if ingested.layout.one_row_per_person and work.value(
-        "select count(*) > count(distinct person_id) from person_record"
-    ):
+    has_repeats = "select count(*) > count(distinct person_id) from person_record"
+    if ingested.layout.one_row_per_person and work.value(has_repeats):
         work.step("validate/source/person_keys")
     has_short_years = bool(work.rows("from tally where name = 'two-digit births'"))
     work.step("validate/source/people", month_only=source.death_dates == "month", two_digit_births=has_short_years)

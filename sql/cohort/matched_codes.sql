@@ -68,4 +68,6 @@ select event, spelling, place, system, written from matched_code join code_spell
 
 -- A covariate of kind "auto" reads every code.
 create table wanted_spelling as
-select spelling, place, system, written from code_spelling where $every_code or spelling in (select spelling from matched_spelling);
+select spelling, place, system, written
+from code_spelling
+where $every_code or spelling in (select spelling from matched_spelling);

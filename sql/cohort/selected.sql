@@ -30,7 +30,8 @@ with held as materialized (
     where deciding.day >= $treatment_start and (
         (holding.setting = 'inpatient' and deciding.setting = 'professional')
         -- Care elsewhere on the day of discharge may follow the stay, and so may a fill on any day.
-        or (holding.setting = 'inpatient' and deciding.setting in ('outpatient', 'other') and holding.end_date - index_date > deciding.day)
+        or (holding.setting = 'inpatient' and deciding.setting in ('outpatient', 'other')
+            and holding.end_date - index_date > deciding.day)
         or (holding.setting <> 'inpatient' and holding.claim = deciding.claim and not $prorate)
     )
 )
@@ -98,7 +99,8 @@ picked as (
 
 select money.*, rule, coded_day
 from picked
-join dated_money as money on money.entry = picked.entry and money.claim = picked.claim and money.line is not distinct from picked.line
+join dated_money as money
+    on money.entry = picked.entry and money.claim = picked.claim and money.line is not distinct from picked.line
 union all
 select dated_claim.*, rule, null
 from dated_claim

@@ -4,7 +4,9 @@ create schema raw;      -- each raw table, typed
 create schema layout;   -- the four tables of records that a layout makes
 
 create table finding (check_name varchar, table_name varchar, rows bigint, amount decimal(38, 4));
-create table quarantine (table_name varchar, place varchar, check_name varchar, reason varchar, record varchar, person_id varchar);
+create table quarantine (
+    table_name varchar, place varchar, check_name varchar, reason varchar, record varchar, person_id varchar
+);
 -- One row per raw row that is left out. An invalid row has a reason.
 create table removed (origin bigint, check_name varchar, reason varchar);
 -- Counts for the checks that need the whole data set. They add up over any split of the people.
@@ -75,7 +77,8 @@ end;
 create macro is_untidy_id(id) as
 id is distinct from tidy(id) or contains(id, '+') or ends_with(id, '.0') or ends_with(id, '.00');
 -- The same in less time, for a column whose ids all start with a digit or a letter before N.
-create macro has_odd_end(id) as ascii(id[-1]) not between ascii('0') and ascii('z') or contains(id, '.') or contains(id, '+');
+create macro has_odd_end(id) as
+ascii(id[-1]) not between ascii('0') and ascii('z') or contains(id, '.') or contains(id, '+');
 
 -- A whole number that was exported as a float, without its .0.
 create macro whole(value) as if(contains(value, '.0'), regexp_replace(value, '^(\d+)\.0+$', '\1'), value);

@@ -155,7 +155,7 @@ def test_the_new_user_demo_is_near_its_truth_and_the_usual_comparison_is_not(tmp
     errors = {name: (each["value_upper"] - each["value_lower"]) / 3.92 for name, each in ours.items()}
     assert all(abs(ours[name]["value"] - true[name]) < 3 * errors[name] for name in true)
     assert all(abs(usual[name]["value"] - true[name]) > 3 * errors[name] for name in ("nbs", "cost"))
-    assert not results.data_quality.filter(action="noted").height
+    assert results.data_quality.filter(action="noted")["check_name"].to_list() == ["rows_in_scope"]
 
 
 def test_a_rate_is_per_day_alive_in_its_window(tmp_path):

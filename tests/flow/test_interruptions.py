@@ -124,7 +124,7 @@ def test_spill_folders_are_private_and_removed(study, monkeypatch):
     monkeypatch.setattr(
         pipeline,
         "derive",
-        lambda read, study, last: modes.append(read.work.folder.stat().st_mode) or derive(read, study, last),
+        lambda read, study: modes.append(read.work.folder.stat().st_mode) or derive(read, study),
     )
     ce.run(
         study, overrides={"resources.spill_folder": "spill", "resources.memory_limit": "200MB", "resources.threads": 1}

@@ -68,12 +68,14 @@ def test_desynpuf_reproduces_cms_totals(ingested, shared):
 
 @pytest.mark.slow
 def test_tuva_totals(ingested):
-    ask = ingested("tuva", "tuva")
+    ask = ingested("tuva", "tuva", institutional_amounts="line")
     totals = ask(
         "select sum(paid_amount) from claims.claim group by setting = 'pharmacy' order by setting = 'pharmacy'"
     )
-    [(total_lines,)] = ask("select amount from claims.data_quality where check_name = 'total_line'")
-    assert totals == [(Decimal("3970274.95") - total_lines,), (Decimal("188000.97"),)]
+    [(once,)] = ask(
+        "select sum(amount) from claims.data_quality where check_name in ('total_line', 'line_within_total')"
+    )
+    assert totals == [(Decimal("3970274.95") - once,), (Decimal("188000.97"),)]
     outside = "select table_name, rows from claims.data_quality where check_name = 'claim_outside_coverage'"
     assert dict(ask(outside))["medical_claim"] == 758
 
@@ -84,13 +86,11 @@ def test_the_tuva_sample_repeats_institutional_totals_on_their_lines(ingested, s
     once = col("claim_id").is_first_distinct() | (col("claim_type") != "institutional")
     expected = lines.filter(once)["paid_amount"].sum()
     assert expected == pytest.approx(516_261.45, abs=0.005)
-    twice = "check_name in ('equal_line_amounts', 'total_line')"
-    excess = ingested("tuva", "tuva")(f"select sum(amount) from claims.data_quality where {twice}")
-    assert float(excess[0][0]) == pytest.approx(3_970_274.95 - expected, abs=0.005)
-    ask = ingested("tuva", "tuva", institutional_amounts="header")
-    assert ask("select sum(paid_amount)::double from claims.claim where setting <> 'pharmacy'") == [
-        (pytest.approx(expected, abs=0.005),)
-    ]
+    for stated in ({}, {"institutional_amounts": "header"}):
+        total = ingested("tuva", "tuva", **stated)(
+            "select sum(paid_amount)::double from claims.claim where setting <> 'pharmacy'"
+        )
+        assert total == [(pytest.approx(expected, abs=0.005),)]
 
 
 @pytest.mark.slow

@@ -16,7 +16,7 @@ from generated import (
     patients_with_columns,
     patients_with_lines,
     studies,
-    study_with_events,
+    studies_with_both_arms,
 )
 from hypothesis import HealthCheck, Phase, assume, given, settings
 from hypothesis import strategies as st
@@ -121,8 +121,8 @@ def test_lines_follow_the_rules_in_plain_python(several, cluster, tmp_path_facto
 
 
 def test_events_and_outcomes_follow_the_rules_in_plain_python(cluster, tmp_path):
-    people, several = patients_with_columns(1, 400), [study_with_events(seed) for seed in range(4)]
-    assert cohorts_that_follow_the_rules(cluster, several, people, LINES_WITH_COLUMNS, tmp_path / "lines") >= 2
+    several = studies_with_both_arms(people := patients_with_columns(1, 400), 0, 3)
+    assert cohorts_that_follow_the_rules(cluster, several, people, LINES_WITH_COLUMNS, tmp_path / "lines") == 3
 
 
 @pytest.mark.slow

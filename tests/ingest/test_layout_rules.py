@@ -88,7 +88,7 @@ def test_tuva_fills_have_their_supply_once():
 
 
 @pytest.mark.slow
-def test_totals_repeated_on_lines_are_noticed_and_can_count_once(clean):
+def test_totals_repeated_on_lines_count_once_unless_the_study_says_otherwise(clean):
     tables = tuva()
     institutional = col("claim_type") == "institutional"
     total = col("paid_amount").sum().over("claim_id").round(2)
@@ -96,12 +96,13 @@ def test_totals_repeated_on_lines_are_noticed_and_can_count_once(clean):
     assert found(build("tuva", tables), "equal_line_amounts")[0] == 0
     tables["medical_claim"] = lines
     repeats = lines.filter(institutional, claim_line_number=2).join(tables["eligibility"], on="person_id", how="semi")
-    added = build("tuva", tables)
+    added = build("tuva", tables, {"institutional_amounts": "line"})
     assert found(added, "equal_line_amounts") == (repeats.height, pytest.approx(repeats["paid_amount"].sum()))
     assert any("institutional_amounts" in warning for warning in added.warnings)
-    once = build("tuva", tables, {"institutional_amounts": "header"})
-    assert once.frame.equals(clean.frame)
-    assert found(once, "equal_line_amounts")[0] == 0
+    for stated in ({}, {"institutional_amounts": "header"}):
+        once = build("tuva", tables, stated)
+        assert once.frame.equals(clean.frame)
+        assert found(once, "equal_line_amounts")[0] == 0
 
 
 def test_a_line_with_no_allowed_amount_counts_at_its_paid_amount(clean):

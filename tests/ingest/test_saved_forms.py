@@ -4,7 +4,7 @@ import gzip
 
 import polars as pl
 import pytest
-from pandera.config import ValidationDepth
+from pandera.config import ValidationDepth, config_context
 from polars import col
 from population import STUDY, canonical, write_files
 from support import found
@@ -161,10 +161,9 @@ def test_the_form_is_refused_with_its_cause(form, tmp_path):
         ("claim_code", "position", "0"),
     ],
 )
-def test_no_setting_of_pandera_lets_an_invalid_value_pass(table, column, value, tmp_path, monkeypatch):
-    monkeypatch.setattr("pandera.config._CONTEXT_CONFIG.validation_enabled", False)
-    monkeypatch.setattr("pandera.config._CONTEXT_CONFIG.validation_depth", ValidationDepth.SCHEMA_ONLY)
-    with pytest.raises(ce.DataError, match=f"column {column}: 1 of .*line 3"):
+def test_no_setting_of_pandera_lets_an_invalid_value_pass(table, column, value, tmp_path):
+    switched_off = config_context(validation_enabled=False, validation_depth=ValidationDepth.SCHEMA_ONLY)
+    with switched_off, pytest.raises(ce.DataError, match=f"column {column}: 1 of .*line 3"):
         build(tmp_path, table, second_row(column, value))
 
 

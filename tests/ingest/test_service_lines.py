@@ -232,7 +232,7 @@ def test_a_claim_with_no_end_does_not_run_to_a_far_off_line():
 def test_a_line_date_that_cannot_be_read_loses_no_row(written):
     lines = services().with_columns(day=pl.when(paid=300).then(lit(written)).otherwise(col("day").cast(str)))
     cohort = build("ccw", lines)
-    assert (billed(cohort, "cost"), found(cohort, "unreadable_value")[0]) == ((100 + 200,), 1)
+    assert (billed(cohort, "cost"), found(cohort, "unreadable_value")[0]) == ((100 + 200 + 300,), 1)
 
 
 @pytest.mark.slow

@@ -4,12 +4,13 @@ import random
 from collections import Counter
 from contextlib import suppress
 from datetime import date
-from itertools import permutations
+from functools import partial
+from itertools import permutations, product
 
 import polars as pl
 import pytest
 from deliveries import delivered, messy
-from generated import LINES_WITH_COLUMNS, assert_follows_the_rules, patients_with_columns, study_with_events
+from generated import LINES_WITH_COLUMNS, assert_follows_the_rules, patients_with_columns, studies_with_both_arms
 from lines import OpenChoice, Row, judge, left
 from polars import col, lit
 from support import LINES, claim, day, found, frames, line, line_frames, merged, patient, slow
@@ -66,21 +67,15 @@ def test_the_sql_equals_the_rules_of_lines_in_plain_python(versions, seed):
     assert set(events) == {(who, day(row.day), row.code) for who, row in kept}
 
 
-@pytest.mark.parametrize("seeds", [range(6), slow(range(6, 24))], ids=["some", "many"])
-def test_a_messy_delivery_gives_the_cohort_of_the_true_claims_direct_and_ingested(seeds):
-    built = 0
-    for seed in seeds:
-        study, people = (
-            study_with_events(seed) | {"source": messy(LINES_WITH_COLUMNS)},
-            patients_with_columns(seed, 120),
-        )
-        tables = delivered(people, seed)
-        for source in (tables, claims := ce.load_claims(study, source=tables)):
-            built += assert_follows_the_rules(lambda: ce.build_cohort(study, source=source), study, people)  # noqa: B023
-        assert all(
-            found(claims, each)[0] for each in ("duplicate_file", "exact_duplicate", "reversed_claim", "interim_bill")
-        )
-    assert built >= len(seeds)
+@pytest.mark.parametrize("seed", [0, *map(slow, range(1, 4))])
+def test_a_messy_delivery_gives_the_cohort_of_the_true_claims_direct_and_ingested(seed):
+    people, source = patients_with_columns(seed, 150), {"source": messy(LINES_WITH_COLUMNS)}
+    claims = ce.load_claims(source, source=(tables := delivered(people, seed)))
+    assert all(
+        found(claims, each)[0] for each in ("duplicate_file", "exact_duplicate", "reversed_claim", "interim_bill")
+    )
+    for study, given in product(studies_with_both_arms(people, 100 * seed, 4), (tables, claims)):
+        assert assert_follows_the_rules(partial(ce.build_cohort, study | source, source=given), study, people)
 
 
 def test_shuffling_rows_and_files_changes_nothing():

@@ -73,7 +73,8 @@ with lines as (
 
 select
     origin, person_id, claim_id, line,
-    if(is_allowed(indicator, charge), payment, 0) as paid_amount, if(is_allowed(indicator, charge), charge, 0) as allowed_amount
+    if(is_allowed(indicator, charge), payment, 0) as paid_amount,
+    if(is_allowed(indicator, charge), charge, 0) as allowed_amount
 from lines
 where indicator is not null or payment <> 0;
 

@@ -144,7 +144,8 @@ left join events on event_id = cost_event_id
 
 -- A cost row that is there twice is one.
 create view distinct_cost as
-select distinct person_id, claim_id, service_id, domain in ('visit', 'visitdetail') as of_visit, cost_id, paid, amount_allowed
+select distinct
+    person_id, claim_id, service_id, domain in ('visit', 'visitdetail') as of_visit, cost_id, paid, amount_allowed
 from cost_row
 where event_id is not null;
 

@@ -15,7 +15,8 @@ services as (
         person_id, service_id, 'service ' || service_id as line,
         if(coalesce(paid, 0) = 0 and paid_whole, null, coalesce(paid, 0)) as line_paid_amount,
         allowed as line_allowed_amount
-    from (select distinct person_id, claim_id, service_id from event_row where domain not in ('visit', 'visitdetail', 'condition'))
+    from (select distinct person_id, claim_id, service_id from event_row
+          where domain not in ('visit', 'visitdetail', 'condition'))
     left join service_cost using (person_id, service_id)
     left join (select distinct person_id, claim_id, true as paid_whole from distinct_cost where of_visit and paid <> 0)
         using (person_id, claim_id)

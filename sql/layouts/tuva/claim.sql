@@ -33,8 +33,10 @@ select
         else 'other'
     end as setting,
     paid_amount, allowed_amount,
-    coalesce(lower(claim_type) = 'institutional' and getvariable('institutional_amounts') = 'header', false) as repeats_total,
-    coalesce(lower(claim_type) = 'institutional' and getvariable('institutional_amounts') is null, false) as may_repeat_total,
+    coalesce(lower(claim_type) = 'institutional' and getvariable('institutional_amounts') = 'header', false)
+        as repeats_total,
+    coalesce(lower(claim_type) = 'institutional' and getvariable('institutional_amounts') is null, false)
+        as may_repeat_total,
     padded('revenue', revenue_center_code) is not distinct from '0001' as sums_claim, null as days_supply, admission_date,
     if(coalesce(hcpcs_code, revenue_center_code, diagnosis_code_1) is null, null, all_codes) as service
 from medical_line

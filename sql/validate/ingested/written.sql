@@ -2,7 +2,9 @@
 create view named_claim as select person, claim, person_id, claim_id from claim join batch using (person);
 
 create view written_claim as
-select person_id, claim_id, start_date, end_date, setting::varchar as setting, paid_amount, allowed_amount, days_supply, adjusted
+select
+    person_id, claim_id, start_date, end_date, setting::varchar as setting, paid_amount, allowed_amount,
+    days_supply, adjusted
 from claim
 join batch using (person)
 order by person;

@@ -13,7 +13,9 @@ from chosen_code
 join claim using (person, claim);
 
 insert into claim_code
-select * replace (min(position) as position, min(day) as day, arg_min(last_day, day) as last_day, false as falls_on_first_line)
+select * replace (
+    min(position) as position, min(day) as day, arg_min(last_day, day) as last_day, false as falls_on_first_line
+)
 from claim_code
 where falls_on_first_line
 group by all;

@@ -6,12 +6,14 @@ group by all;
 
 -- The rows that are set aside, and the money that is not counted.
 create table lost as
-select person, fate as check_name, file_of(origin) as file, count(*) as rows, count(*) as rows_lost, sum(paid_amount) as amount
+select person, fate as check_name, file_of(origin) as file, count(*) as rows, count(*) as rows_lost,
+    sum(paid_amount) as amount
 from irregular_line
 where fate is not null
 group by all
 union all
-select person, uncounted, file_of(origin), count(*), 0, sum(paid_amount) from open_line where uncounted is not null group by all
+select person, uncounted, file_of(origin), count(*), 0, sum(paid_amount)
+from open_line where uncounted is not null group by all
 union all
 select person, 'repeated_claim_total', file, sum(lines - 1), 0, sum(repeated_amount)
 from claim
@@ -120,6 +122,7 @@ select person, name, label, 1
 from (
     select distinct person, 'claims in' as name, file from claim where getvariable('needs_attached')
     union all
-    select distinct person, 'attached to', file from claim semi join (from dealt_listed_code where is_apart) using (person, claim)
+    select distinct person, 'attached to', file
+    from claim semi join (from dealt_listed_code where is_apart) using (person, claim)
 )
 join file using (file);

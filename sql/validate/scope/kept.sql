@@ -4,7 +4,8 @@ create table kept_irregular_line as
 select
     * replace (counted_paid as paid_amount, counted_allowed as allowed_amount, false as repeats_total),
     not is_header and uncounted is distinct from 'total_line'
-        and not (sums_claim and bool_or(uncounted = 'line_within_total') over (partition by person, claim) is true) as has_own,
+        and not (sums_claim and bool_or(uncounted = 'line_within_total') over (partition by person, claim) is true)
+        as has_own,
     if(has_own, coalesce(paid_amount, 0), null) as own_paid,
     if(has_own, allowed_amount, null) as own_allowed
 from counted_line;

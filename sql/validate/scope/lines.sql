@@ -37,7 +37,8 @@ create view scope_listed_code as
 select
     batch, person, sure_hash(claim_id) as claim, origin, is_apart, spelling, position::integer + place as position,
     service_date, line_number(line) as named_line,
-    if(getvariable('with_lines') and (line is not null or line_paid_amount is not null), line_of(line, origin), null) as line,
+    if(getvariable('with_lines') and (line is not null or line_paid_amount is not null), line_of(line, origin), null)
+        as line,
     line_paid_amount, line_allowed_amount, line_days_supply
 from all_listed_code
 join scope using (person_id)

@@ -1,4 +1,5 @@
--- One update per way in which a service can be taken back. Its rows are set aside, and their codes go with them.
+-- One row per line of an irregular claim, in `irregular_line`. The rows of a service that was taken back get that
+-- fate, and their codes go with them.
 
 -- Rows come to nothing if nothing is paid and nothing is owed. Something is still owed when a payment is taken back and
 -- put under the deductible, or is taken back with an allowed amount of 0, as when another insurer should have paid.
@@ -36,7 +37,9 @@ where fate is null and (person, claim, line) in (
 create macro mirrored(units) as table
 with preferred as (
     -- Among several payments, a reversal means the one with its own last day and supply.
-    select *, (not bool_or(is_negative) over same_details, is_second_choice, not reversal, claim, line, content, unit) as preference
+    select *, (
+        not bool_or(is_negative) over same_details, is_second_choice, not reversal, claim, line, content, unit
+    ) as preference
     from query_table(units)
     window same_details as (partition by person, day, setting, size, service, details)
 ),
@@ -91,7 +94,8 @@ create view claim_unit as
 select
     person, claim as unit, claim, null as line, min(start_date) as day, min(setting) as setting,
     abs(coalesce(sum(counted_paid), 0)) as size, bit_xor(distinct service) as service, bool_and(reversal) as reversal,
-    coalesce(sum(counted_paid) < 0, false) or bool_and(reversal) as is_negative, bool_or(counted_line.is_negative) as is_second_choice,
+    coalesce(sum(counted_paid) < 0, false) or bool_and(reversal) as is_negative,
+    bool_or(counted_line.is_negative) as is_second_choice,
     hash(max(end_date), max(abs(days_supply))) as details, null as content
 from counted_line
 group by person, claim
@@ -128,7 +132,8 @@ from (
     lone as (from open_line anti join unmarked using (person, claim) where reversal and paid_amount <> 0),
 
     paid_elsewhere as (
-        select origin from lone semi join unmarked on unmarked.person = lone.person and unmarked.paid_amount = -lone.paid_amount
+        select origin
+        from lone semi join unmarked on unmarked.person = lone.person and unmarked.paid_amount = -lone.paid_amount
     )
 
     select origin, paid_as_written > 0 and origin not in (from paid_elsewhere) as is_void from lone

@@ -8,7 +8,8 @@ select distinct 'rows_kept', table_name, 0, 0, 'scope' from finding where check_
 
 insert into finding
 select 'outside_scope', table_name, sum(sign * rows), sum(sign * amount), 'source'
-from (select *, if(check_name = 'rows_usable', 1, -1) as sign from finding where check_name in ('rows_usable', 'rows_in_scope'))
+from (select *, if(check_name = 'rows_usable', 1, -1) as sign from finding)
+where check_name in ('rows_usable', 'rows_in_scope')
 group by table_name;
 
 delete from finding where check_name = 'rows_usable';

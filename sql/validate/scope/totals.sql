@@ -1,4 +1,5 @@
--- One update per way in which a line of an irregular claim can state money that other lines state too.
+-- One row per line of an irregular claim, in `irregular_line`. A line whose money other lines state too becomes
+-- `uncounted`.
 
 -- Where each line repeats the claim's total, each total counts once: the first, its reversal, and the next.
 update irregular_line

@@ -14,7 +14,8 @@ insert into finding
 with fates as (
     select check_name, file_of(origin) as file, count(*) as rows from removed group by all
     union all by name
-    select check_name, file_of(origin) as file, sum(paid_amount) as amount from all_claim join removed using (origin) group by all
+    select check_name, file_of(origin) as file, sum(paid_amount) as amount
+    from all_claim join removed using (origin) group by all
     union all by name
     select coalesce(set_aside, 'rows_usable') as check_name, file, rows, amount from day_total
     union all by name
