@@ -18,7 +18,7 @@ from claims_ce.validate.partitions import Partitions
 from claims_ce.validate.records import create_records
 from claims_ce.validate.rows import check_rows
 
-_DEALT = ("line", "listed_code", "column_code", "part")
+_PARTITIONED = ("line", "listed_code", "column_code", "part")
 _RULES_OF_LINES = ("versions", "duplicates", "totals", "reversals")
 
 
@@ -73,17 +73,17 @@ class CheckedSource(Checked):
         work.step("validate/scope/tables")
         work.step("validate/scope/lines")
         try:
-            dealt = {name: Partitions.write(work, f"scope_{name}", folder / name) for name in _DEALT}
-            work.execute("set variable empty_columns = ?::varchar[]", list(dealt["line"].empty))
-            yield partial(self._judge_batch, dealt)
+            partitioned = {name: Partitions.write(work, f"scope_{name}", folder / name) for name in _PARTITIONED}
+            work.execute("set variable empty_columns = ?::varchar[]", list(partitioned["line"].empty))
+            yield partial(self._judge_batch, partitioned)
         finally:
             work.discard(folder)
         settle_conflicts(work, self.source, self.ingested)
 
-    def _judge_batch(self, dealt: dict[str, Partitions], number: int) -> bool:
+    def _judge_batch(self, partitioned: dict[str, Partitions], number: int) -> bool:
         work = self.work
-        for name, partitions in dealt.items():
-            work.execute(f"create view dealt_{name} as {partitions.rows_of(number)}")
+        for name, partitions in partitioned.items():
+            work.execute(f"create view batch_{name} as {partitions.rows_of(number)}")
         work.step("validate/scope/claims")
         if work.rows("from irregular_line limit 1"):
             for step in _RULES_OF_LINES:

@@ -26,7 +26,7 @@ order by person;
 
 create view written_code_set_aside as
 select distinct person_id, system, code
-from dealt_code
+from batch_code
 semi join codeless_row using (origin)
 join batch using (person)
 join code_spelling using (spelling);

@@ -8,7 +8,7 @@ select
     ),
     paid_amount as paid_as_written,
     coalesce(paid_amount < 0, false) or reversal as is_negative
-from dealt_line
+from batch_line
 anti join removed using (origin)
 where not set_aside;
 
@@ -62,7 +62,7 @@ with negative as (from claim semi join (from line where is_negative) using (pers
 
 select person, claim from claim where is_irregular
 union
-select person, claim from dealt_line where sums_claim or version > (select min(version) from dealt_line)
+select person, claim from batch_line where sums_claim or version > (select min(version) from batch_line)
 union
 -- A reversal may have come under another claim id, so the claims of its days are judged with it.
 select claim.person, claim.claim

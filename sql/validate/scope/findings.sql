@@ -73,7 +73,7 @@ where allowed_amount is null and paid_amount <> 0 and not repeats_total
 group by all
 union all
 select person, 'service_outside_claim', file_of(origin), count(distinct origin), null
-from (from dealt_listed_code anti join removed using (origin) where is_apart and service_date is not null)
+from (from batch_listed_code anti join removed using (origin) where is_apart and service_date is not null)
 join claim using (person, claim)
 where service_date not between start_date and end_date
 group by all
@@ -123,6 +123,6 @@ from (
     select distinct person, 'claims in' as name, file from claim where getvariable('needs_attached')
     union all
     select distinct person, 'attached to', file
-    from claim semi join (from dealt_listed_code where is_apart) using (person, claim)
+    from claim semi join (from batch_listed_code where is_apart) using (person, claim)
 )
 join file using (file);

@@ -36,11 +36,11 @@ where (person, claim) in (
     having min(own_paid) filter (line is distinct from whole_claim()) < 0 or (min(paid_amount) < 0 and sum(paid_amount) <= 0)
         or min(paid_amount) filter (is_header) < 0
     union all
-    select person, claim from dealt_part where paid_amount < 0
+    select person, claim from batch_part where paid_amount < 0
     union all
     select person, claim
     from irregular_line
-    semi join (from dealt_listed_code where named_line is null and is_apart) using (person, claim)
+    semi join (from batch_listed_code where named_line is null and is_apart) using (person, claim)
     where fate = 'reversed_claim'
 );
 
@@ -57,7 +57,7 @@ where fate in ('duplicate_key', 'conflicting_claim_total');
 create table codeless_row as
 select origin from removed
 union all
-select origin from dealt_line where set_aside
+select origin from batch_line where set_aside
 union all
 select origin from irregular_line where reversal or fate <> 'exact_duplicate'
 union all

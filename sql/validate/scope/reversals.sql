@@ -71,7 +71,7 @@ qualify
 -- The codes in another table say what a service is, as those of its own row do: the line's, or else the claim's.
 create table listed_service as
 select person, claim, named_line, bit_xor(distinct hash(system, code)) as codes
-from dealt_listed_code
+from batch_listed_code
 semi join irregular_claim using (person, claim)
 join code_spelling using (spelling)
 where is_apart and getvariable('needs_service')
@@ -127,7 +127,7 @@ set
     fate = if(is_void, 'reversed_claim', null),
     paid_amount = if(is_void, paid_as_written, paid_amount)
 from (
-    with unmarked as not materialized (from dealt_line where not reversal),
+    with unmarked as not materialized (from batch_line where not reversal),
 
     lone as (from open_line anti join unmarked using (person, claim) where reversal and paid_amount <> 0),
 

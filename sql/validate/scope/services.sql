@@ -3,7 +3,7 @@
 create table divided_claim as
 select person, claim from claim where is_split
 union
-select person, claim from dealt_part
+select person, claim from batch_part
 union
 select person, claim from irregular_claim where getvariable('with_lines');
 
@@ -19,7 +19,7 @@ with parts as (
     union all
     -- A numbered line that is there twice is one.
     select distinct person, claim, line, service_date, service_end, coalesce(paid_amount, 0), allowed_amount, null
-    from dealt_part
+    from batch_part
     anti join codeless_row using (origin)
 ),
 

@@ -5,7 +5,7 @@ select
     origin, line, version, versions_of_lines,
     max(version) over (partition by person, claim) as last_of_claim,
     max(version) over (partition by person, claim, line) as last_of_line
-from dealt_line
+from batch_line
 semi join irregular_claim using (person, claim)
 where version is not null;
 
