@@ -42,7 +42,11 @@ if __name__ == "__main__":
         )
         server.execute("vacuum (freeze, analyze)", "checkpoint")
         rounds = [
-            (copy_out(server.url, names), alone(build, folder, "lines")[0], *alone(from_server, folder, server.url))
+            (
+                copy_out(server.url, names),
+                alone(build, study_of(folder, "lines"))[0],
+                *alone(from_server, folder, server.url),
+            )
             for _ in range(3)
         ]
     (copy, parquet, seconds, _), peak = np.median(rounds, axis=0), np.max(rounds, axis=0)[3]

@@ -22,7 +22,7 @@ def on_spark(folder: Path) -> tuple[float, float]:
 def row(claims: int) -> list[str]:
     with tempfile.TemporaryDirectory() as name:
         folder = generate(Path(name), claims)
-        (local, _), ((seconds, java), python) = alone(build, folder), alone(on_spark, folder)
+        (local, _), ((seconds, java), python) = alone(build, study_of(folder)), alone(on_spark, folder)
     return [f"{claims:,}", f"{local:.0f}", f"{seconds:.0f}", f"{seconds / local:.1f}", f"{python:.2f}", f"{java:.2f}"]
 
 
