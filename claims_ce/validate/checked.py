@@ -36,7 +36,7 @@ class Checked(ABC):
 
         The task finds their numbers in `batch`, and their claims in `claim`, `claim_day` and `claim_code`, which has
         the codes of `wanted_spelling`. Codes have the money and supply of their lines only `with_lines`, and claims
-        have their ids only `with_ids`. Afterwards `finding` has what the rules of lines found in the scope.
+        have their ids only `with_ids`. `add_findings_of_scope` then adds what the rules of lines found.
         """
         work, results = self.work, []
         work.set_variable("with_lines", with_lines)
