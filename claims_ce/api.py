@@ -16,7 +16,7 @@ from claims_ce.errors import StudyError
 from claims_ce.flow.job import now, published, require_trusted, run_row, run_study
 from claims_ce.flow.local import Local
 from claims_ce.flow.pipeline import Engine, cohort_of
-from claims_ce.ingest.files import is_duckdb
+from claims_ce.ingest.sources.files import is_duckdb
 from claims_ce.publish import DEFAULT_WAIT, Store, read
 from claims_ce.results import Results
 from claims_ce.study import Study, StudyLike, load_study

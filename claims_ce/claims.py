@@ -11,8 +11,8 @@ import polars as pl
 from claims_ce.errors import StudyError, suggest
 from claims_ce.flow.local import Local
 from claims_ce.flow.pipeline import check_everyone
-from claims_ce.ingest.inventory import Inventory, Item
-from claims_ce.ingest.stored import CANONICAL
+from claims_ce.ingest.sources.inventory import Inventory, Item
+from claims_ce.ingest.sources.stored import CANONICAL
 from claims_ce.study import Study
 from claims_ce.study.source import Source
 from claims_ce.support import findings

@@ -4,7 +4,7 @@ from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
-from claims_ce.ingest.stored import CANONICAL
+from claims_ce.ingest.sources.stored import CANONICAL
 from claims_ce.support.resources import read_yaml
 from claims_ce.support.tables import NAMES, described
 

@@ -5,7 +5,7 @@ import json
 import polars as pl
 
 from claims_ce.errors import DataError
-from claims_ce.ingest.layouts import categories_of, column_key
+from claims_ce.ingest.layouts.tables import categories_of, column_key
 from claims_ce.study import Study
 from claims_ce.support.findings import tally_of
 

@@ -6,7 +6,7 @@ from typing import Any
 
 import polars as pl
 
-from claims_ce.ingest.layouts import column_key
+from claims_ce.ingest.layouts.tables import column_key
 from claims_ce.study import Study
 from claims_ce.study.events import in_order, needed_for
 from claims_ce.study.selections import END, INDICES, SUPPLY, Picking

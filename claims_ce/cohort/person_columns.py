@@ -5,8 +5,8 @@ from datetime import date
 
 from claims_ce.cohort.rules import Rule
 from claims_ce.errors import DataError, StudyError, suggest
-from claims_ce.ingest.layouts import column_key
-from claims_ce.ingest.values import CONVENTIONS
+from claims_ce.ingest.layouts.tables import column_key
+from claims_ce.ingest.values.typist import CONVENTIONS
 from claims_ce.study import Study
 from claims_ce.study.selections import Criterion
 from claims_ce.study.source import Source

@@ -13,12 +13,12 @@ from claims_ce.draft.summary import Summary, summarise
 from claims_ce.draft.writing import Keys, choose, comment
 from claims_ce.errors import DataError, StudyError
 from claims_ce.ingest import set_up
-from claims_ce.ingest.column_names import says
-from claims_ce.ingest.containers import Opener
-from claims_ce.ingest.damage import naming_damage
-from claims_ce.ingest.inventory import Inventory
-from claims_ce.ingest.servers import snapshot
-from claims_ce.ingest.sources import take_inventory
+from claims_ce.ingest.formats.containers import Opener
+from claims_ce.ingest.layouts.column_names import says
+from claims_ce.ingest.sources.damage import naming_damage
+from claims_ce.ingest.sources.inventory import Inventory
+from claims_ce.ingest.sources.opening import take_inventory
+from claims_ce.ingest.sources.servers import snapshot
 from claims_ce.study import Study, load_study
 from claims_ce.support.destinations import OutputKind, require_writable, write_files
 from claims_ce.support.display import Section, as_text

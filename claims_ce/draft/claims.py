@@ -11,7 +11,7 @@ from claims_ce.draft.people import BIRTH, DEATH
 from claims_ce.draft.rows import line_keys, status_keys
 from claims_ce.draft.sighting import Table, share
 from claims_ce.draft.writing import Keys, choose, percent
-from claims_ce.ingest.column_names import PAPERWORK, SETTING_WORDS, says, setting_named
+from claims_ce.ingest.layouts.column_names import PAPERWORK, SETTING_WORDS, says, setting_named
 from claims_ce.support.database import identifier
 
 START = r"start|from|begin|\bbeg|first|\bfst|\b1 st|\beff"

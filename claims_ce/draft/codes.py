@@ -7,7 +7,7 @@ import polars as pl
 
 from claims_ce.draft.sighting import Table, share
 from claims_ce.draft.writing import Keys, choose, percent
-from claims_ce.ingest.column_names import says
+from claims_ce.ingest.layouts.column_names import says
 
 _SHAPES = {
     "icd10dx": r"[A-Z]\d[0-9A-Z](\.?[0-9A-Z]{1,4})?",

@@ -8,7 +8,7 @@ import polars as pl
 
 from claims_ce.draft.sighting import SAMPLE, Seen, share
 from claims_ce.draft.writing import percent
-from claims_ce.ingest.column_names import says
+from claims_ce.ingest.layouts.column_names import says
 from claims_ce.support.database import identifier
 from claims_ce.support.workspace import Workspace
 

@@ -13,8 +13,8 @@ from claims_ce.draft.claims import COVERAGE, END, START
 from claims_ce.draft.people import BIRTH, DEATH
 from claims_ce.draft.sighting import Table, share
 from claims_ce.draft.writing import Keys, choose, is_open, percent
-from claims_ce.ingest.column_names import PAPERWORK, says
-from claims_ce.ingest.mapped_people import NO, YES
+from claims_ce.ingest.layouts.column_names import PAPERWORK, says
+from claims_ce.ingest.layouts.mapped_people import NO, YES
 
 OTHER_SPANS = (
     r"episode|visit|admi|auth|\bstay|program|address|resid|zip|\bpcp\b|provider|hospice|employ|dental|vision|pharm|\brx\b"

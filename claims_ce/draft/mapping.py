@@ -13,9 +13,9 @@ from claims_ce.draft.money import amounts_of, is_payment, is_plain_amount
 from claims_ce.draft.people import People, death_keys, find_people, person_keys
 from claims_ce.draft.sighting import FIRST_YEAR, SAMPLE, Table, entries, share
 from claims_ce.draft.writing import Keys, choose, is_open, percent
-from claims_ce.ingest.column_names import says
-from claims_ce.ingest.inventory import Inventory
-from claims_ce.ingest.values import CONVENTIONS
+from claims_ce.ingest.layouts.column_names import says
+from claims_ce.ingest.sources.inventory import Inventory
+from claims_ce.ingest.values.typist import CONVENTIONS
 from claims_ce.support.database import identifier
 
 CLAIMS_NAME = r"claim|clm|medical|pharm|\brx\b|inpat|outpat|carrier|profession|facility|institution|encounter|fills"

@@ -7,7 +7,7 @@ import polars as pl
 
 from claims_ce.draft.sighting import Table, share
 from claims_ce.draft.writing import Keys, choose, percent
-from claims_ce.ingest.column_names import ALLOWED, CHARGE, NOT_A_PAYMENT, PAID, instead_of_paid, says
+from claims_ce.ingest.layouts.column_names import ALLOWED, CHARGE, NOT_A_PAYMENT, PAID, instead_of_paid, says
 
 _MONEY = r"amount|amt|cost|total|\btot|price|fee|spend|dollar|usd|expense|expend|\bnet|gross|cents"
 _NO_MONEY = (

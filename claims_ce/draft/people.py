@@ -7,7 +7,7 @@ import polars as pl
 
 from claims_ce.draft.sighting import NO_DATE, Table, share
 from claims_ce.draft.writing import Keys, choose, percent
-from claims_ce.ingest.column_names import ALLOWED, PAID, instead_of_paid, says
+from claims_ce.ingest.layouts.column_names import ALLOWED, PAID, instead_of_paid, says
 from claims_ce.support.database import identifier
 
 BIRTH, DEATH = r"birth|\bdob\b|dob$|brth|\bborn|\bbday|\bbdate|\byob\b|dobyr", r"death|\bdod\b|dod$|\bdth|died|deceas"

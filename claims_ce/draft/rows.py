@@ -6,8 +6,8 @@ import polars as pl
 
 from claims_ce.draft.sighting import Table, share
 from claims_ce.draft.writing import Keys, choose, percent
-from claims_ce.ingest.column_names import PAPERWORK, says
-from claims_ce.ingest.mapped_people import NO, YES
+from claims_ce.ingest.layouts.column_names import PAPERWORK, says
+from claims_ce.ingest.layouts.mapped_people import NO, YES
 
 _STATUS = (
     r"stat(?!e\b)|\bsts\b|\bstts|dispos|outcome|decision|result|(adj\w*|trans\w*|record|rec|action) ?(type|code|cd|ind)"

@@ -8,9 +8,9 @@ from claims_ce.draft.copies import without_copies
 from claims_ce.draft.sighting import Seen, Table, entries
 from claims_ce.draft.writing import Keys, choose
 from claims_ce.errors import DataError
-from claims_ce.ingest.column_names import PAID, says
-from claims_ce.ingest.inventory import Inventory
-from claims_ce.ingest.layouts import Layout, RawTable, shipped_layout
+from claims_ce.ingest.layouts.column_names import PAID, says
+from claims_ce.ingest.layouts.tables import Layout, RawTable, shipped_layout
+from claims_ce.ingest.sources.inventory import Inventory
 from claims_ce.study.source import LAYOUTS
 from claims_ce.support.workspace import Workspace
 

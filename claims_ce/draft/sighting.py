@@ -9,10 +9,10 @@ from functools import cached_property
 import polars as pl
 
 from claims_ce.errors import DataError, StudyError
-from claims_ce.ingest.column_names import says
-from claims_ce.ingest.containers import Opener
-from claims_ce.ingest.inventory import Inventory, Item
-from claims_ce.ingest.layouts import RawTable, column_key
+from claims_ce.ingest.formats.containers import Opener
+from claims_ce.ingest.layouts.column_names import says
+from claims_ce.ingest.layouts.tables import RawTable, column_key
+from claims_ce.ingest.sources.inventory import Inventory, Item
 from claims_ce.support.database import identifier
 from claims_ce.support.workspace import Workspace
 

@@ -7,7 +7,7 @@ from functools import partial
 import polars as pl
 
 from claims_ce.flow.pipeline import checked_source, findings_of_everyone
-from claims_ce.ingest.inventory import Inventory
+from claims_ce.ingest.sources.inventory import Inventory
 from claims_ce.study import Study
 from claims_ce.support import findings
 from claims_ce.support.display import Section

@@ -12,8 +12,8 @@ from typing import Any
 
 from claims_ce.errors import DataError
 from claims_ce.ingest import files_behind, items_read, layout_of, unread_files
-from claims_ce.ingest.inventory import Inventory, Item
-from claims_ce.ingest.zones import zones_of
+from claims_ce.ingest.formats.zones import zones_of
+from claims_ce.ingest.sources.inventory import Inventory, Item
 from claims_ce.study import Study
 from claims_ce.support.database import Database, literal
 from claims_ce.support.resources import shipped_files

@@ -18,12 +18,12 @@ from claims_ce.flow.fingerprint import (
 )
 from claims_ce.flow.pipeline import shares_of
 from claims_ce.ingest import layout_of
-from claims_ce.ingest.damage import naming_damage
-from claims_ce.ingest.files import is_archive
-from claims_ce.ingest.inventory import Inventory
-from claims_ce.ingest.servers import is_on_server, snapshot
-from claims_ce.ingest.sources import take_inventory
-from claims_ce.ingest.stored import stored_items
+from claims_ce.ingest.sources.damage import naming_damage
+from claims_ce.ingest.sources.files import is_archive
+from claims_ce.ingest.sources.inventory import Inventory
+from claims_ce.ingest.sources.opening import take_inventory
+from claims_ce.ingest.sources.servers import is_on_server, snapshot
+from claims_ce.ingest.sources.stored import stored_items
 from claims_ce.study import Study
 from claims_ce.support.database import patiently
 from claims_ce.support.progress import stage

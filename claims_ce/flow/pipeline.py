@@ -10,7 +10,7 @@ from claims_ce.cohort import Cohort, Share, assemble, derive
 from claims_ce.errors import ClaimsCEError
 from claims_ce.flow.timing import timing_readings
 from claims_ce.ingest import ingest, set_up
-from claims_ce.ingest.inventory import Inventory
+from claims_ce.ingest.sources.inventory import Inventory
 from claims_ce.study import Study
 from claims_ce.study.analysis import Analysis
 from claims_ce.support import findings

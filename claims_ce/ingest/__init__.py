@@ -7,14 +7,14 @@ from pathlib import Path
 import polars as pl
 
 from claims_ce.errors import StudyError, suggest
-from claims_ce.ingest.code_columns import create_codes
-from claims_ce.ingest.containers import Opener
-from claims_ce.ingest.inventory import Inventory, Item
-from claims_ce.ingest.layouts import CodeColumn, Layout, RawTable, shipped_layout
-from claims_ce.ingest.mapped import mapped_layout
-from claims_ce.ingest.stored import stored_items
-from claims_ce.ingest.text_copies import header_of
-from claims_ce.ingest.values import Typist
+from claims_ce.ingest.formats.containers import Opener
+from claims_ce.ingest.formats.text_copies import header_of
+from claims_ce.ingest.layouts.code_columns import create_codes
+from claims_ce.ingest.layouts.mapped import mapped_layout
+from claims_ce.ingest.layouts.tables import CodeColumn, Layout, RawTable, shipped_layout
+from claims_ce.ingest.sources.inventory import Inventory, Item
+from claims_ce.ingest.sources.stored import stored_items
+from claims_ce.ingest.values.typist import Typist
 from claims_ce.study.source import LAYOUT_OPTIONS, Source
 from claims_ce.support import findings
 from claims_ce.support.origins import Origins

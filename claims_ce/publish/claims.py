@@ -5,7 +5,7 @@ from collections.abc import Mapping
 import polars as pl
 
 from claims_ce.errors import StudyError
-from claims_ce.ingest.stored import CANONICAL, STORED
+from claims_ce.ingest.sources.stored import CANONICAL, STORED
 from claims_ce.publish.formats import comment
 from claims_ce.publish.store import Store
 from claims_ce.support.database import Database, identifier

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
-    from claims_ce.ingest.text_files import TextFile
+    from claims_ce.ingest.formats.text_files import TextFile
 
 RECORD_BITS = 40
 

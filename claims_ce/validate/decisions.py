@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import polars as pl
 
-from claims_ce.ingest.layouts import Layout
+from claims_ce.ingest.layouts.tables import Layout
 from claims_ce.support.findings import tally_of
 from claims_ce.support.workspace import Workspace
 

@@ -10,10 +10,10 @@ from pathlib import Path
 import polars as pl
 
 from claims_ce.errors import DataError, StudyError
-from claims_ce.ingest.containers import Opener
-from claims_ce.ingest.inventory import Inventory, Item
-from claims_ce.ingest.layouts import RawTable
-from claims_ce.ingest.stored import BY_BATCH, STORED, stored_items
+from claims_ce.ingest.formats.containers import Opener
+from claims_ce.ingest.layouts.tables import RawTable
+from claims_ce.ingest.sources.inventory import Inventory, Item
+from claims_ce.ingest.sources.stored import BY_BATCH, STORED, stored_items
 from claims_ce.study.source import Source
 from claims_ce.support import findings
 from claims_ce.support.database import literal

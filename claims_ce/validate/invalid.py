@@ -4,7 +4,7 @@ import polars as pl
 
 from claims_ce.errors import DataError
 from claims_ce.ingest import Ingested
-from claims_ce.ingest.values import QUARANTINE_REMEDY
+from claims_ce.ingest.values.typist import QUARANTINE_REMEDY
 from claims_ce.study.source import Source
 from claims_ce.support.workspace import Workspace
 

@@ -6,7 +6,7 @@ from typing import Any
 
 import polars as pl
 
-from claims_ce.ingest.layouts import column_key
+from claims_ce.ingest.layouts.tables import column_key
 from claims_ce.study.source import Source
 from claims_ce.support.database import Database
 from claims_ce.support.findings import tally_of

@@ -1,6 +1,6 @@
 """Gives a layout's records one shape, whatever it leaves out: the views all_person, all_claim and so on."""
 
-from claims_ce.ingest.layouts import Layout
+from claims_ce.ingest.layouts.tables import Layout
 from claims_ce.study.source import Source
 from claims_ce.support.database import Database, identifier, literal
 

@@ -9,7 +9,7 @@ from typing import Any
 import polars as pl
 
 from claims_ce.errors import DataError
-from claims_ce.ingest.values import QUARANTINE_REMEDY
+from claims_ce.ingest.values.typist import QUARANTINE_REMEDY
 from claims_ce.study.source import Source
 from claims_ce.support.database import identifier
 from claims_ce.support.origins import Origins

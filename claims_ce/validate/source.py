@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from functools import partial
 
 from claims_ce.ingest import Ingested
-from claims_ce.ingest.code_columns import cells_in_scope, people_with
+from claims_ce.ingest.layouts.code_columns import cells_in_scope, people_with
 from claims_ce.study.source import Source
 from claims_ce.support.workspace import Workspace
 from claims_ce.validate.balance import require_batch_to_balance, require_source_to_balance

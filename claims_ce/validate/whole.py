@@ -9,7 +9,7 @@ from itertools import accumulate
 import polars as pl
 
 from claims_ce.errors import DataError
-from claims_ce.ingest.values import CONVENTIONS
+from claims_ce.ingest.values.typist import CONVENTIONS
 from claims_ce.study import Study
 from claims_ce.study.codes import DESCENDANTS
 from claims_ce.study.events import cautions

@@ -18,10 +18,10 @@ from support import slow
 
 import claims_ce as ce
 from claims_ce.ingest import set_up
-from claims_ce.ingest.containers import Opener
-from claims_ce.ingest.fixed_width import read_description
-from claims_ce.ingest.inventory import Inventory, items_of
-from claims_ce.ingest.layouts import Column, RawTable
+from claims_ce.ingest.formats.containers import Opener
+from claims_ce.ingest.formats.fixed_width import read_description
+from claims_ce.ingest.layouts.tables import Column, RawTable
+from claims_ce.ingest.sources.inventory import Inventory, items_of
 from claims_ce.study import load_study
 from claims_ce.study.codes import read_code_file
 from claims_ce.study.reading import Place

@@ -5,9 +5,10 @@ import pytest
 from population import STUDY, canonical, write_files
 
 import claims_ce as ce
-from claims_ce.ingest import delimited, set_up
-from claims_ce.ingest.layouts import RawTable
-from claims_ce.ingest.text_files import sniff, text_file
+from claims_ce.ingest import set_up
+from claims_ce.ingest.formats import delimited
+from claims_ce.ingest.formats.text_files import sniff, text_file
+from claims_ce.ingest.layouts.tables import RawTable
 from claims_ce.study import load_study
 from claims_ce.support.workspace import workspace
 
@@ -35,7 +36,7 @@ OTHER = ['"a,b"', '"a""b"', '"a\nb"', 'a"b', ' "a"']
 
 @pytest.mark.parametrize("odd", [None, *OTHER])
 def test_it_reads_what_duckdb_reads_or_steps_aside(odd, tmp_path, monkeypatch):
-    monkeypatch.setattr("claims_ce.ingest.plain_text.BYTES_FOR_A_THREAD", 100)
+    monkeypatch.setattr("claims_ce.ingest.formats.plain_text.BYTES_FOR_A_THREAD", 100)
     rng, path = np.random.default_rng(1), tmp_path / "file.csv"
     # The first column has every form, and each of the others has one.
     rows = [[rng.choice(PLAIN), *(rng.choice([each, "x"]) for each in PLAIN)] for _ in range(200)]
@@ -59,7 +60,7 @@ def test_it_reads_what_duckdb_reads_or_steps_aside(odd, tmp_path, monkeypatch):
 
 
 def test_a_file_read_in_pieces_keeps_its_line_numbers(tmp_path, monkeypatch):
-    monkeypatch.setattr("claims_ce.ingest.plain_text.BYTES_FOR_A_THREAD", 100)
+    monkeypatch.setattr("claims_ce.ingest.formats.plain_text.BYTES_FOR_A_THREAD", 100)
     tables = canonical()
     tables["claim"] = tables["claim"].clone()
     tables["claim"][2_000, "setting"] = "dental"

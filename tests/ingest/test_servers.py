@@ -16,7 +16,7 @@ from population import LAYOUTS, STUDY, canonical, source_of, write_files
 from support import ids_hashed_alike, merged, query, slow, write_study
 
 import claims_ce as ce
-from claims_ce.ingest import servers
+from claims_ce.ingest.sources import servers
 
 pytestmark = pytest.mark.xdist_group("postgres")
 QUICK = merged(STUDY, analysis={"bootstrap": 0})

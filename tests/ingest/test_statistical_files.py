@@ -26,7 +26,7 @@ def build(layout="canonical"):
     ("shown_as", "units", "compressed"), [("DATE9", 1, True), ("E8601DA", 1, False), ("DTDATE9", 86_400, False)]
 )
 def test_sas_dates_follow_their_format(shown_as, units, compressed, tmp_path, clean, monkeypatch):
-    monkeypatch.setattr("claims_ce.ingest.statistical.CELLS_AT_ONCE", 600)
+    monkeypatch.setattr("claims_ce.ingest.formats.statistical.CELLS_AT_ONCE", 600)
     write_sas(beside(canonical(), "claim", tmp_path), tmp_path / "claim.sas7bdat", shown_as, units, compressed)
     assert build().frame.equals(clean.frame)
 

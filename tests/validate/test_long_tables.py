@@ -230,8 +230,8 @@ def test_short_cuts_change_nothing(layout, tables, monkeypatch):
 
 def test_counts_of_a_long_file_do_not_stand_for_a_short_one_beside_it(tmp_path, monkeypatch):
     """The long file has an empty row, so it has as many rows as the two together have claims."""
-    monkeypatch.setattr("claims_ce.ingest.first_reading._LONG_TABLE", 3)
-    monkeypatch.setattr("claims_ce.ingest.first_reading._ROWS_FOR_A_COLUMN", 0)
+    monkeypatch.setattr("claims_ce.ingest.values.first_reading._LONG_TABLE", 3)
+    monkeypatch.setattr("claims_ce.ingest.values.first_reading._ROWS_FOR_A_COLUMN", 0)
     tables = line_frames({"p": patient()} | BOTH_ARMS)
     lines = tables.pop("lines")
     short, long = lines.filter(dx1="A").drop("days_supply"), lines.filter(col("dx1") != "A")

@@ -17,10 +17,10 @@ from pyspark.sql.pandas.types import to_arrow_schema
 from claims_ce.errors import DataError, StudyError
 from claims_ce.flow.spark.tasks import Plan
 from claims_ce.ingest import layout_of, unread_files
-from claims_ce.ingest.containers import Part, match_columns, partitions_of
-from claims_ce.ingest.inventory import ORIGIN_COLUMN, Inventory, Item, folder_inventory
-from claims_ce.ingest.layouts import RawTable
-from claims_ce.ingest.zones import zones_of
+from claims_ce.ingest.formats.containers import Part, match_columns, partitions_of
+from claims_ce.ingest.formats.zones import zones_of
+from claims_ce.ingest.layouts.tables import RawTable
+from claims_ce.ingest.sources.inventory import ORIGIN_COLUMN, Inventory, Item, folder_inventory
 from claims_ce.study import Study
 from claims_ce.support.origins import RECORD_BITS
 

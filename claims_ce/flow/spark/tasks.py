@@ -16,7 +16,7 @@ from claims_ce.cohort import Share
 from claims_ce.errors import ClaimsCEError
 from claims_ce.estimation.uncertainty.bootstrap import Replicate
 from claims_ce.flow.pipeline import shares_of
-from claims_ce.ingest.inventory import ORIGIN_COLUMN, Inventory, Item
+from claims_ce.ingest.sources.inventory import ORIGIN_COLUMN, Inventory, Item
 from claims_ce.study import Study
 from claims_ce.support.workspace import workspace
 from claims_ce.validate.decisions import Decisions

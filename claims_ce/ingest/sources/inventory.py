@@ -13,11 +13,11 @@ from typing import Any
 import duckdb
 
 from claims_ce.errors import DataError
-from claims_ce.ingest.files import Listing, is_packed, is_sqlite, is_workbook, listing, stem
-from claims_ce.ingest.layouts import Layout, RawTable
-from claims_ce.ingest.sqlite_files import sqlite_tables
-from claims_ce.ingest.user_sql import tables_read
-from claims_ce.ingest.workbooks import sheet_names
+from claims_ce.ingest.formats.sqlite_files import sqlite_tables
+from claims_ce.ingest.formats.workbooks import sheet_names
+from claims_ce.ingest.layouts.tables import Layout, RawTable
+from claims_ce.ingest.sources.files import Listing, is_packed, is_sqlite, is_workbook, listing, stem
+from claims_ce.ingest.sources.user_sql import tables_read
 from claims_ce.support.database import without_values
 
 ORIGIN_COLUMN = "claims_ce_origin"

@@ -8,17 +8,17 @@ from itertools import chain, count, islice
 from pathlib import Path
 
 from claims_ce.errors import DataError
-from claims_ce.ingest import fixed_width
-from claims_ce.ingest.cells import as_text, cells_to_parquet
-from claims_ce.ingest.delimited import text_to_parquet
-from claims_ce.ingest.files import is_packed, stem, unpacked
-from claims_ce.ingest.inventory import Item
-from claims_ce.ingest.layouts import RawTable, kept_columns
-from claims_ce.ingest.plain_text import Copy
-from claims_ce.ingest.sqlite_files import opened_sqlite
-from claims_ce.ingest.text_damage import survey
-from claims_ce.ingest.text_files import TITLE_LINES, find_header, sniff, text_file
-from claims_ce.ingest.workbooks import FULL_SHEET, sheet_rows, unknown_cells
+from claims_ce.ingest.formats import fixed_width
+from claims_ce.ingest.formats.cells import as_text, cells_to_parquet
+from claims_ce.ingest.formats.delimited import text_to_parquet
+from claims_ce.ingest.formats.plain_text import Copy
+from claims_ce.ingest.formats.sqlite_files import opened_sqlite
+from claims_ce.ingest.formats.text_damage import survey
+from claims_ce.ingest.formats.text_files import TITLE_LINES, find_header, sniff, text_file
+from claims_ce.ingest.formats.workbooks import FULL_SHEET, sheet_rows, unknown_cells
+from claims_ce.ingest.layouts.tables import RawTable, kept_columns
+from claims_ce.ingest.sources.files import is_packed, stem, unpacked
+from claims_ce.ingest.sources.inventory import Item
 from claims_ce.study.source import Header, Source
 from claims_ce.support import findings
 from claims_ce.support.origins import File

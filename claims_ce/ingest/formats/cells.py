@@ -9,7 +9,7 @@ from typing import Any
 import pyarrow as pa
 import pyarrow.parquet
 
-from claims_ce.ingest.plain_text import Copy, tidied
+from claims_ce.ingest.formats.plain_text import Copy, tidied
 
 _CELLS_AT_ONCE = 1_000_000
 

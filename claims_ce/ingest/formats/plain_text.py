@@ -18,7 +18,7 @@ import pyarrow.compute as pc
 import pyarrow.csv
 import pyarrow.parquet
 
-from claims_ce.ingest.text_files import MAX_LINE_BYTES, TextFile
+from claims_ce.ingest.formats.text_files import MAX_LINE_BYTES, TextFile
 from claims_ce.support.progress import watching
 
 # As the macro `tidy` has them.

@@ -9,8 +9,8 @@ from itertools import accumulate, chain, islice
 from pathlib import Path
 
 from claims_ce.errors import DataError
-from claims_ce.ingest.layouts import column_key
-from claims_ce.ingest.text_files import MAX_LINE_BYTES, TextFile
+from claims_ce.ingest.formats.text_files import MAX_LINE_BYTES, TextFile
+from claims_ce.ingest.layouts.tables import column_key
 from claims_ce.study.codes import decode
 
 _SAS_INPUT = re.compile(r"@\s*(\d{1,7})\s+([A-Za-z_]\w*)\s+(\$?)\s*(?:[A-Za-z](?:\w*[A-Za-z])?)?(\d{1,5})\.(\d?)")

@@ -2,10 +2,10 @@
 
 from collections.abc import Iterator
 
-from claims_ce.ingest import mapping_checks
-from claims_ce.ingest.layouts import LINE_SYSTEMS, CodeColumn, Column, Layout, Link
-from claims_ce.ingest.mapped_people import assumed_enrollment_sql, enrollment_sql, person_sql
-from claims_ce.ingest.mapped_table import MappedTable
+from claims_ce.ingest.layouts import mapping_checks
+from claims_ce.ingest.layouts.mapped_people import assumed_enrollment_sql, enrollment_sql, person_sql
+from claims_ce.ingest.layouts.mapped_table import MappedTable
+from claims_ce.ingest.layouts.tables import LINE_SYSTEMS, CodeColumn, Column, Layout, Link
 from claims_ce.study.source import ClaimMap, CodeMap, Source
 
 

@@ -9,7 +9,7 @@ import polars as pl
 import pyarrow
 
 from claims_ce.errors import DataError
-from claims_ce.ingest.inventory import Inventory, Item
+from claims_ce.ingest.sources.inventory import Inventory, Item
 from claims_ce.support.database import literal
 
 

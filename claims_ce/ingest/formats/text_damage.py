@@ -4,7 +4,7 @@ import re
 from dataclasses import dataclass
 
 from claims_ce.errors import DataError
-from claims_ce.ingest.text_files import MAX_LINE_BYTES, TextFile
+from claims_ce.ingest.formats.text_files import MAX_LINE_BYTES, TextFile
 
 _HOLE = bytes(64)  # A disk or a download that fails leaves whole blocks of zeros.
 _UTF8_LETTER = re.compile(rb"[\xc2-\xdf][\x80-\xbf]|[\xe0-\xef][\x80-\xbf]{2}")

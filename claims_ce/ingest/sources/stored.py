@@ -1,7 +1,7 @@
 """Recognises the tables that `ingest` writes into schema `claims`."""
 
-from claims_ce.ingest.inventory import Inventory, Item
-from claims_ce.ingest.layouts import shipped_layout
+from claims_ce.ingest.layouts.tables import shipped_layout
+from claims_ce.ingest.sources.inventory import Inventory, Item
 from claims_ce.study.source import Source
 
 CANONICAL = ("person", "enrollment", "claim", "claim_code", "claim_day", "drug_coverage", "concept_ancestor")

@@ -6,8 +6,8 @@ from pathlib import Path
 import duckdb
 
 from claims_ce.errors import BusyError, DataError, StudyError
-from claims_ce.ingest.files import is_archive, is_duckdb, unzip
-from claims_ce.ingest.inventory import Inventory, Item, folder_inventory, items_of
+from claims_ce.ingest.sources.files import is_archive, is_duckdb, unzip
+from claims_ce.ingest.sources.inventory import Inventory, Item, folder_inventory, items_of
 from claims_ce.study import Study
 from claims_ce.support.database import identifier, is_lock_conflict, literal, without_values
 from claims_ce.support.workspace import Workspace

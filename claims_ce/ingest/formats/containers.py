@@ -11,14 +11,14 @@ import duckdb
 import pyarrow
 
 from claims_ce.errors import DataError, StudyError, suggest
-from claims_ce.ingest.files import is_archive, unzip
-from claims_ce.ingest.inventory import ORIGIN_COLUMN, Inventory, Item, folder_inventory
-from claims_ce.ingest.layouts import RawTable, column_key
-from claims_ce.ingest.plain_text import Copy
-from claims_ce.ingest.statistical import statistical_to_parquet
-from claims_ce.ingest.text_copies import Copier
-from claims_ce.ingest.user_sql import tables_read
-from claims_ce.ingest.zones import ZONED, on_the_clock, zones_of
+from claims_ce.ingest.formats.plain_text import Copy
+from claims_ce.ingest.formats.statistical import statistical_to_parquet
+from claims_ce.ingest.formats.text_copies import Copier
+from claims_ce.ingest.formats.zones import ZONED, on_the_clock, zones_of
+from claims_ce.ingest.layouts.tables import RawTable, column_key
+from claims_ce.ingest.sources.files import is_archive, unzip
+from claims_ce.ingest.sources.inventory import ORIGIN_COLUMN, Inventory, Item, folder_inventory
+from claims_ce.ingest.sources.user_sql import tables_read
 from claims_ce.study.source import Source
 from claims_ce.support import findings
 from claims_ce.support.database import identifier, literal, without_values

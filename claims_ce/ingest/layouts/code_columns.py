@@ -10,7 +10,7 @@ from collections.abc import Iterable, Iterator, Mapping, Sequence
 from functools import cache
 from itertools import chain
 
-from claims_ce.ingest.layouts import CodeColumn
+from claims_ce.ingest.layouts.tables import CodeColumn
 from claims_ce.support.database import Database, literal
 
 _NO_CODES = """select null::bigint as origin, '' as person_id, '' as claim_id, '' as system, '' as code, 1 as position,

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 from functools import cached_property
 
 from claims_ce.errors import DataError
-from claims_ce.ingest.containers import Opener, Part
-from claims_ce.ingest.layouts import DATES, TYPES, Column, RawTable
+from claims_ce.ingest.formats.containers import Opener, Part
+from claims_ce.ingest.layouts.tables import DATES, TYPES, Column, RawTable
 from claims_ce.support import findings
 from claims_ce.support.database import identifier, literal
 

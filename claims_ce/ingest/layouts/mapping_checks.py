@@ -2,8 +2,8 @@
 
 from collections.abc import Iterator
 
-from claims_ce.ingest.column_names import PAPERWORK, SETTING_WORDS, instead_of_paid, says
-from claims_ce.ingest.mapped_table import MappedTable
+from claims_ce.ingest.layouts.column_names import PAPERWORK, SETTING_WORDS, instead_of_paid, says
+from claims_ce.ingest.layouts.mapped_table import MappedTable
 from claims_ce.study.source import ClaimMap
 from claims_ce.support.database import literal
 

@@ -13,9 +13,9 @@ import pyarrow as pa
 import pyarrow.parquet
 
 from claims_ce.errors import DataError, StudyError
-from claims_ce.ingest.inventory import Inventory, Item
-from claims_ce.ingest.layouts import Layout, RawTable, kept_columns
-from claims_ce.ingest.plain_text import gathered
+from claims_ce.ingest.formats.plain_text import gathered
+from claims_ce.ingest.layouts.tables import Layout, RawTable, kept_columns
+from claims_ce.ingest.sources.inventory import Inventory, Item
 from claims_ce.study import Study
 from claims_ce.support.database import identifier, literal
 from claims_ce.support.progress import log

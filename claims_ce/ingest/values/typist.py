@@ -4,9 +4,9 @@ import re
 from dataclasses import dataclass
 
 from claims_ce.errors import DataError
-from claims_ce.ingest.containers import Opener, Part, match_columns
-from claims_ce.ingest.first_reading import FirstReading
-from claims_ce.ingest.layouts import TYPES, Column, RawTable, column_key
+from claims_ce.ingest.formats.containers import Opener, Part, match_columns
+from claims_ce.ingest.layouts.tables import TYPES, Column, RawTable, column_key
+from claims_ce.ingest.values.first_reading import FirstReading
 from claims_ce.study.source import Source
 from claims_ce.support import findings
 from claims_ce.support.database import identifier, literal

@@ -14,7 +14,7 @@ from pathlib import Path
 from typing import IO
 
 from claims_ce.errors import DataError
-from claims_ce.ingest.layouts import column_key
+from claims_ce.ingest.layouts.tables import column_key
 
 MAX_LINE_BYTES = 2_000_000
 MAX_COLUMNS = 10_000

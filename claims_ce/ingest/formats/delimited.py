@@ -7,10 +7,10 @@ from pathlib import Path
 import duckdb
 
 from claims_ce.errors import DataError
-from claims_ce.ingest.layouts import RawTable, kept_columns
-from claims_ce.ingest.plain_text import Copy, copy_if_plain
-from claims_ce.ingest.text_damage import has_utf8_letters
-from claims_ce.ingest.text_files import MAX_LINE_BYTES, TextFile
+from claims_ce.ingest.formats.plain_text import Copy, copy_if_plain
+from claims_ce.ingest.formats.text_damage import has_utf8_letters
+from claims_ce.ingest.formats.text_files import MAX_LINE_BYTES, TextFile
+from claims_ce.ingest.layouts.tables import RawTable, kept_columns
 from claims_ce.study.source import Source
 from claims_ce.support import findings
 from claims_ce.support.database import identifier, literal

@@ -8,7 +8,7 @@ from typing import Any
 import polars as pl
 
 from claims_ce.errors import DataError, StudyError
-from claims_ce.ingest.layouts import RawTable, column_key
+from claims_ce.ingest.layouts.tables import RawTable, column_key
 from claims_ce.support.progress import advance
 from claims_ce.support.workspace import Workspace
 

@@ -1,0 +1,1 @@
+"""Opens each kind of container as a relation."""

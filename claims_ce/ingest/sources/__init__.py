@@ -1,0 +1,1 @@
+"""Folders, archives and servers, and the list of their tables."""

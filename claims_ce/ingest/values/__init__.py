@@ -1,0 +1,1 @@
+"""Turns what a container holds into dates, money, ids and codes."""
