@@ -72,7 +72,10 @@ class Claims(Displayable):
         return self._relations
 
     def _sections(self) -> list[Section]:
-        return [("Checked claims", self.data_quality.drop("message", "accepted")), ("Warnings", self.warnings)]
+        return [
+            ("Checked claims", self.data_quality.drop("message", "accepted", "in_doubt_of")),
+            ("Warnings", self.warnings),
+        ]
 
     def as_source_of(self, study: Study) -> Study:
         """Return the study, and each of its scenarios, reading these claims."""

@@ -1,8 +1,17 @@
-# Every check that can appear in ce.data_quality. The names are stable.
-# Actions: read = kept + set aside + quarantined, in rows and in money; "not counted" takes money alone out.
-# `counts` marks a check that counts something other than rows. An `alarm` is shown wherever cost is.
-# What sql/validate/scope/ finds counts the scope. Any other check counts the source, unless it has `counted_in`.
-# A `retired` check is no longer made, and is here for the databases that hold it.
+# Every check that can appear in ce.data_quality. schemas/retired_checks.yaml has those that are no longer made.
+#
+# action      Read = kept + set aside + quarantined, in rows and in money. "not counted" takes money alone out.
+# counts      What it counts, if that is not rows.
+# counted_in  Whose rows it counts, if that is neither the source nor, for what sql/validate/scope/ finds, the scope.
+# warning     The cause and the remedy. A check without one is only for the record.
+# doubts      What it puts in doubt. Over 2% of an arm's people, deaths, dollars or claims stops the run, and so does
+#             over 2% of a table's rows or files, of the codes that the study reads, or of the last delivery.
+#             Dates count where they straddle
+#             the end of a window. "always" stops whatever the share, and "conditional" does where its rule says so.
+# fewest      A finding of fewer rows than this only warns.
+# key         The keys of the study that settle it. Without one, the data must be corrected, or the finding accepted.
+# merges      Other names under which it is counted, or was stored. They are reported and accepted as this one.
+# alarm       Words that are shown wherever cost is.
 rows_read: {action: read, rule: The rows of a source table and their money as written.}
 rows_usable: {action: noted, internal: true, rule: The valid claim rows of known people that the layout does not set aside.}
 rows_in_scope: {action: noted, rule: "The usable claim rows of the people with an index code on any row, and their money as written."}
@@ -11,8 +20,8 @@ rows_kept: {action: kept, rule: The claim rows and money that reach the canonica
 ingested_tables_changed:
   counts: keys
   action: noted
-  rule: The tables that `ingest` wrote no longer match their stored totals, so they are checked like any other source.
-  warning: "The tables in schema {table} were changed after `ingest`, so they were checked again, and what it found in the original files is not repeated here. Those findings are in claims.data_quality."
+  rule: The tables that `ingest` wrote do not match their stored totals, or are from an earlier version, so they are checked like any other source.
+  warning: "The tables in schema {table} were changed after `ingest`, or come from an earlier version, so they were checked again. Of what it found in the original files, only what could stop a run is repeated here. The rest is in claims.data_quality."
 duplicate_file:
   action: set aside
   rule: A file of claims whose rows are exactly those of another file of its table. The first by name counts.
@@ -20,74 +29,75 @@ duplicate_file:
 unread_file:
   counts: files
   action: noted
-  rule: A data file or a sheet in the source belongs to no table of the layout.
-  warning: "{table} was not read: it fits no table. If it holds claims that no other file has, add it to the mapping, or for a shipped layout name it under [source.files]."
-unreadable_file:
+  rule: A file, a folder or a sheet is not read, although its name or its columns fit a table.
+  warning: "{table} was not read, although it fits a table. If it holds rows that no other file has, finish its download, convert or rename it, or name it in the mapping or under [source.files]. If not, list it in ignore_files under [source]."
+  doubts: always
+  key: ignore_files
+  merges: [unreadable_file, hidden_file]
+other_file: {counts: files, action: noted, rule: "A file that fits no table, or is listed in `ignore_files`, is not read."}
+empty_file:
   counts: files
   action: noted
-  rule: A file in the source is in a format that is not read, or is an unfinished download.
-  warning: "{table} was not read: its format is not known. If it holds claims, convert it to CSV or Parquet, or finish its download."
-hidden_file:
-  counts: files
-  action: noted
-  rule: A data file whose name starts with a dot or an underscore, or a folder that starts with an underscore.
-  warning: "{table} was not read: its name marks it as hidden. If it holds claims, rename it. If it is the log of a Delta table, the files beside it can hold old rows: export the table."
-other_file: {counts: files, action: noted, rule: A document or a program in the source is not read.}
+  rule: A part of a table, or a mapping's table of claims, has no rows. The last of a series of months may be empty, and so may a part where a total that the source states shows that nothing is lost.
+  warning: "{table} has no rows, so a part of the delivery is probably missing. Fetch it again, or if it is rightly empty, list it in ignore_files under [source]."
+  doubts: files
+  key: ignore_files
 no_final_line_end:
   counts: files
   action: noted
   rule: A text file ends without a line end. Its last line is read as it stands.
   warning: "{table} ends without a line end, so it may be cut off. Check its last line, and then add a line end."
-mixed_encoding:
-  counts: files
-  action: changed
-  rule: A file that is partly UTF-8 and partly not. The other bytes are read as Windows-1252.
-  warning: "{table} is partly UTF-8 and partly in another encoding, which was read as Windows-1252. Check its accented letters."
 quote_spans_rows:
   counts: lines
   action: noted
   rule: A quoted value that runs over lines with as many delimiters as whole rows have. It is read as one value.
   warning: "{table}: {rows} lines that look like rows lie between two quote marks, and were read as part of one value. Remove the stray quote marks."
+  doubts: rows
 cell_without_value:
   counts: values
   action: changed
   rule: A workbook's cells that hold an error, or a formula that was saved without its value, are read as empty.
   warning: "{table}: {rows} cells hold an error or a formula with no value, and count as empty. Correct them in Excel, and save it again."
+  doubts: rows
 full_sheet:
   counts: files
   action: noted
   rule: A sheet has 1,048,576 rows, the most that Excel keeps.
   warning: "{table} fills a whole sheet, so Excel has probably dropped its later rows. Export it as CSV."
+  doubts: always
 timestamp_in_utc:
   counts: values
   action: noted
-  rule: Timestamps whose zone is UTC or unknown take their day in UTC. The table name is the column.
+  rule: Timestamps whose zone is UTC or unknown take their day in UTC. The table name gives the column. It counts for people who are treated within a day of the treatment window's ends.
   warning: "{table}: {rows} timestamps have no local zone, and took their day in UTC, which moves evening care to the next day. Set time_zone under [source]."
-id_written_as_float: {counts: values, action: changed, rule: An id such as 1001.0 is read as 1001 unless other ids of its column have decimals.}
+  doubts: people
+  key: time_zone
+id_repaired:
+  counts: values
+  action: changed
+  rule: "An id such as 1001.0 is 1001, unless other ids of its column have decimals. A person's id that is nobody's joins the one person whose id differs only in its leading zeros."
+  merges: [id_written_as_float]
+person_twice:
+  counts: people
+  action: noted
+  rule: Two people have one birth date, and ids that differ only in their leading zeros. They stay apart.
+  warning: "{rows} people have the birth date of another, and the same id but for its leading zeros. Export the ids as text."
+  doubts: people
 empty_row: {action: skipped, rule: A row with no value in any column that is read.}
 windows_1252:
   counts: files
   action: noted
   rule: A file that is not UTF-8 is read as Windows-1252 unless `encoding` is set. Rows counts files.
-malformed_row:
+quarantined_row:
   action: quarantined
-  rule: A line with more or fewer fields than the header. Its money cannot be read.
-  warning: "{table}: {rows} lines with the wrong number of fields were quarantined."
-invalid_value:
-  action: quarantined
-  rule: A value that cannot be read, is out of range, or is required and empty; or an end before its start.
-  warning: "{table}: {rows} rows with invalid values were quarantined."
-duplicate_key:
-  action: quarantined
-  rule: Rows that share a key and differ in their values. None of them is used.
-  warning: "{table}: {rows} rows that share a key but differ were quarantined."
-conflicting_claim_total:
-  action: quarantined
-  rule: Lines of one claim that repeat different claim totals.
-  warning: "{table}: {rows} lines that disagree on their claim's total were quarantined."
-person_quarantined:
+  rule: "With `on_invalid = \"quarantine\"`, a row that cannot be read or split, fails its schema, or contradicts another of its key. The table `quarantine` gives each one's reason."
+  warning: "{table}: {rows} rows are invalid, and were quarantined. Correct them; without on_invalid, the run names the first of each kind."
+  doubts: [people, claims, dollars, codes]
+  merges: [malformed_row, invalid_value, duplicate_key, conflicting_claim_total]
+row_of_removed:
   action: set aside
-  rule: The other rows of a person with a quarantined person row, whose dates cannot be trusted.
+  rule: "A row that goes with another: a code whose claim is set aside, or a further row of a person with a quarantined one."
+  merges: [person_quarantined, code_of_removed_claim]
 exact_duplicate: {action: set aside, rule: "A second row with the same key and values. Line 001 is line 1, and a line is reversed no more often than it is paid."}
 replaced_version: {action: set aside, rule: A row of an earlier version of a claim or line or one that is not final action.}
 denied_line: {action: set aside, rule: A denied claim or line. Its codes go with it.}
@@ -95,54 +105,51 @@ reversed_claim:
   action: set aside
   rule: A claim, a line or an OMOP event that reversals or negative rows cancel, under its own claim id or another. Its codes go with it.
 continuation_segment: {action: set aside, rule: DE-SynPUF segment-2 rows have no dates and are not in CMS's totals.}
-cost_without_event:
+row_without_person:
   action: set aside
-  rule: An OMOP cost row whose event is not in the data.
-  warning: "{table}: {rows} cost rows belong to no event. Export the event tables that they refer to."
-claim_without_person:
+  rule: A claim, a code, a span of coverage or a death whose person is not in the person table.
+  warning: "{table}: {rows} rows belong to no known person. Check that the person table is whole, and that ids are written alike in every file."
+  doubts: [rows, codes]
+  merges: [claim_without_person, enrollment_without_person, code_without_person, death_without_person]
+row_without_claim:
   action: set aside
-  rule: A claim whose person is not in the person table. If no claim has a person the run stops.
-  warning: "{table}: {rows} claim rows belong to no known person. Check that ids are written alike in every file."
-enrollment_without_person:
-  action: set aside
-  rule: A span whose person is not in the person table.
-  warning: "{table}: {rows} spans belong to no known person. Check that ids are written alike in every file."
-code_without_person:
-  action: set aside
-  rule: A code or a line in a table of its own whose person is not in the person table, or cannot be found by its claim id.
-  warning: "{table}: {rows} codes belong to no known person. Check that ids are written alike in every file."
-code_without_claim:
-  action: set aside
-  rule: A code or a line in a table of its own whose claim is not in the claim table.
-  warning: "{table}: {rows} codes belong to no claim. Check that claim ids are written alike in every file."
-code_of_removed_claim: {action: set aside, rule: A code in a table of its own whose claim is set aside or quarantined.}
+  rule: A code or a line in a table of its own whose claim is not in the data, or an OMOP cost row whose event is not.
+  warning: "{table}: {rows} rows belong to no claim or event. Check that no file of those is missing, and that their ids are written alike in every file."
+  doubts: rows
+  merges: [code_without_claim, cost_without_event]
+person_without_coverage:
+  counts: people
+  action: noted
+  rule: A person has claims, and no row of enrolment of any kind.
+  warning: "{rows} people have claims and no row of enrolment, so they cannot enter. Check that the enrolment is whole."
+  doubts: people
+  fewest: 5
 not_covered:
   action: set aside
-  rule: An enrolment period without full coverage. In Medicare that is Parts A and B outside an HMO.
+  rule: "A span without medical coverage: under none of the study's `plans`, or with that key unset, under a plan whose name shows it to be for drugs, teeth or eyes alone. Medicare needs Parts A and B outside an HMO."
+  merges: [other_plan]
+plan_contradicted:
+  counts: people
+  action: noted
+  rule: Hospital care or a fill was paid on a day that, by the names of the plans, was not covered for it.
+  warning: "{rows} people had {table} paid on days when the names of their plans show no such coverage. Under [source], name the medical plans in plans, and those that cover drugs in drug_coverage; drug_coverage = false requires none."
+  doubts: people
+  key: [plans, drug_coverage]
+  fewest: 3
+coverage_restated:
+  counts: people
+  action: noted
+  rule: A later file ends a span earlier than another does, or lacks a person whose span was open; or one file has a span both open and ended. The longer span counts.
+  warning: "{rows} people have coverage that a later file or row ends, and an earlier one leaves open ({table}). If each file restates the whole enrolment, read the newest alone: list the others in ignore_files under [source]."
+  doubts: people
+  key: ignore_files
 drug_plan:
   action: noted
   rule: The spans of a plan that its name shows to cover drugs. The table name is the plan.
 lines_exceed_total:
   action: changed
   rule: Claims whose line payments exceed their total. Each line's part shrinks in proportion.
-other_plan: {action: set aside, rule: A span under none of the study's `plans`.}
-without_drug_coverage: {action: changed, rule: With `drug_coverage` a span loses the days on which drugs are not covered.}
-drug_plan_only:
-  counts: people
-  action: noted
-  rule: On some days a person is covered only by a plan whose name speaks of drugs and not of medical care.
-  warning: "{rows} people count as covered on days when they have only a drug plan, so their other claims are missing. Name the medical plans in `plans` under [source]."
-total_line:
-  action: not counted
-  rule: A line with revenue code 0001 that equals the sum of its claim's other lines is their total.
-line_within_total:
-  action: not counted
-  rule: The other lines of a claim whose line with revenue code 0001 differs from their sum. That total stands.
-total_line_differs:
-  retired: true
-  action: noted
-  rule: A line with revenue code 0001 that differs from the sum of its claim's other lines. All lines count.
-  warning: "{table}: {rows} lines with revenue code 0001, a claim's total, do not equal the other lines, and all were added, so cost is probably too high. Remove either the total lines or the others' amounts."
+without_drug_coverage: {action: changed, rule: "Where drug coverage is required, a span loses the days on which drugs are not covered."}
 interim_bill:
   counts: claims
   action: changed
@@ -152,21 +159,29 @@ lines_repeat_totals:
   action: changed
   rule: Most of a table's facility claims of several lines have one amount on every line, so that is their total, and counts once. A claim of unequal lines still adds them. To add all, state `amounts` or `institutional_amounts` as "line".
 unpaid_line: {action: not counted, rule: Money on DE-SynPUF carrier lines that were not allowed. Their codes are kept.}
-repeated_claim_total: {action: not counted, rule: A claim total counts once however many lines repeat it.}
+repeated_claim_total:
+  action: not counted
+  rule: "A total counts once, however many rows state it: on each line of a claim, under revenue code 0001, for a visit beside its parts, or under one claim id in two tables."
+  merges: [total_line, line_within_total]
 reversal_sign:
   action: not counted
   rule: A flagged reversal written as a positive amount is negated. The amount is twice that written.
 negative_amount: {action: noted, rule: A negative amount nets off against the person's other claims.}
 repeated_line:
   action: noted
-  rule: Identical lines in a table with no line number could be real repeats, so all count.
-  warning: "{table}: {rows} lines repeat another line of their claim and all were counted. Map `line` to tell them apart."
+  rule: Identical rows in a table with no line number or no claim id could be real repeats, so all count.
+  warning: "{table}: {rows} rows repeat another, and all were counted. Remove the copies, or map `claim_id` and `line` to tell them apart."
+  doubts: dollars
+  key: line
+  merges: [repeated_row]
 equal_line_amounts:
   counted_in: scope
   counts: claims
   action: noted
   rule: Most of a table's facility, professional or pharmacy claims of several lines have one amount on every line. All lines count; the amount is the excess.
-  warning: "{table}: {rows} claims have the same amount on every line, and all lines were added. If that is the claim's total, cost is too high: set amounts = \"header\" in the mapping, or for Tuva's institutional claims institutional_amounts = \"header\" under [source]."
+  warning: "{table}: {rows} claims have the same amount on every line, and all lines were added. Set amounts = \"header\" in the mapping if that is the claim's total, or \"line\" if not. For Tuva's institutional claims the key is institutional_amounts under [source]."
+  doubts: dollars
+  key: [amounts, institutional_amounts]
 totals_on_lines:
   counts: claims
   action: noted
@@ -175,22 +190,21 @@ totals_on_lines:
 cost_at_two_levels:
   action: noted
   rule: An OMOP visit has a cost and so do its parts. Both count; the amount is the visit's.
-  warning: "{table}: {rows} visits have a cost of their own beside those of their parts, and both were counted. If it is their total, remove those cost rows."
-cost_of_two_payers:
-  action: noted
-  rule: An OMOP event has several cost rows, and `total_paid` of one includes another payer's payment. The amount is that.
-  warning: "{table}: {rows} cost rows include a primary payer's payment that also has a row. To count it once, set paid_column = \"paid_by_payer\" under [source]."
+  warning: "{table}: {rows} visits have a cost that is not the sum of their parts' costs, and both were counted. If it includes them, remove the cost rows of one level."
+  doubts: dollars
 missing_amount:
   action: changed
   rule: An empty paid amount counts as 0.
-  warning: "{table}: {rows} claim rows have no paid amount and count as 0, so cost may be too low."
+  warning: "{table}: {rows} claim rows have no paid amount and count as 0, so cost may be too low. Supply the amounts, or write 0 where nothing was paid."
+  doubts: claims
 missing_line_allowed_amount:
   action: changed
   rule: Where only some lines of a claim have an allowed amount, the others add their paid amount to it.
 missing_start_date:
   action: changed
   rule: A claim with no start date is dated by its line, or else by its end date.
-  warning: "{table}: {rows} claim rows have no start date and are dated by their line or their end, which is late for a stay or a long bill."
+  warning: "{table}: {rows} claim rows have no start date and are dated by their line or their end, which is late for a stay or a long bill. Supply the dates."
+  doubts: dates
 missing_end_date: {action: changed, rule: A claim with no end date ends on its start date or with its last line in the next 366 days.}
 claim_lasts_years:
   action: changed
@@ -199,57 +213,71 @@ claim_lasts_years:
 service_outside_claim:
   action: changed
   rule: A line or code dated outside its claim takes the claim's dates. A line that only ends outside it keeps its first day.
-  warning: "{table}: {rows} rows have a service date outside their claim's dates, which was not used. Check that column."
-invalid_days_supply:
-  action: changed
-  rule: A supply below 0 or above 366 days is left empty. The claim counts.
-  warning: "{table}: {rows} rows have a days' supply below 0 or above 366, which was left empty."
+  warning: "{table}: {rows} rows have a service date outside their claim's dates, which was not used. Correct that column, or set service_dates = \"claim\" under [source]."
+  doubts: dates
+  key: service_dates
+invalid_days_supply: {action: changed, rule: A supply below 0 or above 366 days is left empty. The claim counts.}
 unreadable_value:
   counts: values
   action: changed
-  rule: A line's date or payment, a supply or months of Part D that cannot be read are left empty. The table name gives the column.
+  rule: A line's date or payment, a supply or months of Part D that cannot be read are left empty. The table name gives the column. A date counts for people whose index or treatment is on a bill of several days.
   warning: "{table}: {rows} values cannot be read and were left empty. Their rows count. If they are dates, date_order or two_digit_years_from under [source] may settle them."
+  doubts: people
+  key: [date_order, two_digit_years_from, service_dates]
 no_claim_id: {action: noted, rule: In a mapped table with no claim id each row is a claim.}
-repeated_row:
-  action: noted
-  rule: Identical rows in a table with no claim id could be real repeats, so all count.
-  warning: "{table} has no claim id, and {rows} rows repeat another; all were counted. Map claim_id if there is one."
 reversal_unmatched:
   action: noted
   rule: A flagged reversal with no other row of its claim, and none that it mirrors. If it is positive, and its person has no other row of that amount, it is set aside as reversed; otherwise it nets off.
   warning: "{table}: {rows} reversals match no claim. Those that can only be voided claims were set aside, and the others lower the cost. If the flag marks claims that were voided, map it as `denied`."
+  doubts: dollars
+  key: denied
 paid_amount_doubtful:
   action: noted
-  rule: By its name, a mapping's paid_amount is the patient's share, another payer's, or a charge.
-  warning: "The paid amount does not look like the insurer's payment ({table}). Check paid_amount in the mapping."
+  rule: By its name, a mapping's paid_amount is the patient's share, another payer's, or a charge; or in over a fifth of the rows it exceeds the allowed amount.
+  warning: "The paid amount does not look like the insurer's payment ({table}). Check paid_amount and allowed_amount in the mapping."
+  doubts: always
+  key: paid_amount
+  merges: [paid_above_allowed]
 amounts_like_cents:
   action: noted
   rule: Outside hospital, a mapped table's payments are all whole numbers, and half reach 5,000.
   warning: "{table}: the payments are whole numbers, and large. If they are cents, write paid_amount = {{ column = \"...\", times = 0.01 }} in the mapping."
-paid_above_allowed:
-  action: noted
-  rule: In over a fifth of a mapped table's rows the paid amount exceeds the allowed amount.
-  warning: "{table}: in {rows} rows more was paid than allowed. Check paid_amount and allowed_amount in the mapping."
+  doubts: always
+  key: paid_amount
 start_date_doubtful:
   action: noted
   rule: By its name, a mapping's start_date is the day of a payment or of paperwork.
   warning: "{table} does not look like the day of the care. Check start_date in the mapping."
+  doubts: always
+  key: start_date
 setting_doubtful:
   action: noted
   rule: A mapping translates to "other" a value that names another setting.
   warning: "{table}: {rows} rows have the setting \"other\", although their value names a setting. Check `values` in the mapping."
+  doubts: rows
+  key: setting
 copied_claims:
   counted_in: scope
   action: noted
-  rule: Over a tenth of a claim table's payments are in another too, by person, day and amount. Both count.
+  rule: Over a tenth of a claim table's payments are in another too, by person, day and amount, under other claim ids. Both count.
   warning: "The tables {table} share {rows} payments with the same person, day and amount, which count twice. If one is a copy, remove it from the mapping."
+  doubts: dollars
+  key: claim
 claim_before_birth:
   action: noted
   rule: A claim that starts before its person's birth. Both dates stand.
   warning: "{table}: {rows} claim rows start before their person's birth, so ages can be wrong or below 0. Check the birth dates, and two_digit_years_from."
-claim_after_death:
+  doubts: people
+  key: two_digit_years_from
+claim_after_death: {action: noted, rule: A claim that starts after death adds no cost.}
+death_contradicted:
+  counts: people
   action: noted
-  rule: A claim that starts after death adds no cost. See `death_dates` if dates are known only to the month.
+  rule: Over 60 days after a death, claims are paid in two months or more, or the first claim is; or a row without the death has new coverage after it. The death stands.
+  warning: "{rows} people have months of claims, or new coverage, after their death. Under [source], set contradicted_deaths = \"drop\" to follow them as alive, or \"keep\" if the deaths are right."
+  doubts: deaths
+  key: contradicted_deaths
+  merges: [covered_after_death]
 claim_outside_coverage:
   action: noted
   rule: A claim that starts on an uncovered day. It counts only inside a window or a bridged gap.
@@ -258,6 +286,8 @@ claims_mostly_uncovered:
   action: noted
   rule: Over a quarter of the claim rows of a canonical or mapped source start on uncovered days.
   warning: "{rows} claim rows, over a quarter of all, start on days without coverage. Check that the enrollment table is the right one, and is whole."
+  doubts: always
+  fewest: 10
 coverage_assumed:
   counts: people
   action: changed
@@ -268,81 +298,71 @@ unknown_flag:
   action: noted
   rule: A monthly flag that says neither yes nor no counts as not covered.
   warning: "{rows} monthly flags say neither yes nor no, and count as not covered. List the values that mean covered in covered_as."
+  doubts: people
+  key: covered_as
 overlapping_span: {action: noted, rule: Spans that overlap and several plans in one month are merged.}
-open_ended_span: {action: changed, rule: An end date in 2200 or later such as 9999-12-31 means still covered.}
-placeholder_death_date: {action: changed, rule: A death date in 2200 or later means alive.}
+placeholder_date:
+  action: changed
+  rule: "A date in 2200 or later, such as 9999-12-31, means still covered, or alive."
+  merges: [open_ended_span, placeholder_death_date]
 conflicting_birth_date:
   counts: people
   action: changed
-  rule: Where a person has several rows the most frequent birth date is used; on a tie the earliest.
-  warning: "{rows} people have conflicting birth dates. The most frequent was used."
+  rule: Where a person has several rows the most frequent birth date is used; on a tie the earliest. Dates over a year apart are in doubt.
+  warning: "{rows} people have conflicting birth dates, and the most frequent was used. Correct them, and check that no two people share an id."
+  doubts: people
 conflicting_death_date:
   counts: people
   action: changed
-  rule: Where a person has several rows the earliest death date is used.
-  warning: "{rows} people have conflicting death dates. The earliest was used."
+  rule: Where a person has several rows the earliest death date is used. Dates over 31 days apart are in doubt.
+  warning: "{rows} people have conflicting death dates, and the earliest was used. Keep one for each person."
+  doubts: deaths
 conflicting_person_value: {action: changed, rule: Other person columns take the value of the earliest row that has one.}
 death_withdrawn:
   counts: people
   action: changed
-  rule: A CCW death that was never validated is dropped when a later year's file shows the person alive and entitled.
-  warning: "{rows} people have an unvalidated death and are alive in a later year's file, which was believed."
-covered_after_death:
-  counts: people
-  action: noted
-  rule: One row of a person has a death and another has none, and coverage starts over 31 days after it. The death stands.
-  warning: "{rows} people have a death that another of their rows lacks, and new coverage after it. They count as dead: remove the deaths that were withdrawn."
+  rule: A death is dropped if it is contradicted and `contradicted_deaths = "drop"`, or if the CCW never validated it and a later year's file shows the person alive and entitled.
+  warning: "{rows} people have a death that later records contradict, and count as alive."
 birth_date_imputed: {counts: people, action: changed, rule: A birth with no month falls on 1 July and one with no day on the 15th.}
 birth_century:
   counts: people
   action: changed
   rule: A birth with a year of two digits that falls over a year after coverage starts is moved back 100 years.
   warning: "{rows} people would have a birth date long after their coverage starts, and were taken to be 100 years older. Set an earlier two_digit_years_from."
-death_without_person:
-  action: set aside
-  rule: A row of a mapping's table of deaths whose person is not in the person table.
-  warning: "{rows} deaths belong to no known person. Check that ids are written alike in every file."
 death_without_date:
   counts: people
   action: noted
   rule: A person flagged as dead with no death date is censored when coverage ends.
   warning: "{rows} people are flagged as dead with no date, and are treated as censored. Supply their death dates."
+  doubts: deaths
 death_month_only:
   action: changed
-  rule: A death written as a month (2019-03) falls on its last day. So does every death with `death_dates = "month"`.
+  rule: A death written as a month (2019-03) falls on its last day. So does every death with `death_dates = "month"`, or with that key unset if ten or more are all on the first of a month.
+  merges: [deaths_on_first_of_month]
 no_deaths:
   counts: people
   action: noted
-  rule: Nobody in the data has a death date. Rows counts people.
-  warning: "Nobody in the data has a death date, so everyone counts as alive. Check the column of death dates."
-deaths_on_first_of_month:
-  counts: people
-  action: noted
-  rule: Ten or more deaths and all on the first of a month are taken as given.
-  warning: "All {rows} deaths fall on the first of a month, so later claims of that month add no cost. To count them, set death_dates = \"month\" under [source]."
-coverage_ends_before_death:
-  counts: people
-  action: noted
-  rule: Coverage that ends 1 to 31 days before a death censors the person and hides the death.
-  warning: "{rows} people lose coverage within 31 days before their death, and count as censored. If coverage ended because they died, set death_gap_days = 31 under [source]."
+  rule: Nobody in the data has a death date. It stops only a study of life-years or QALYs, in a source where 20 deaths or more would be expected.
+  warning: "Nobody in the data has a death date, so everyone counts as alive. Supply the death dates, or choose an effect under [analysis] that is not time alive."
+  doubts: conditional
+  key: death_date
 coverage_extended_to_death: {counts: people, action: changed, rule: Coverage ending at most `death_gap_days` before a death runs on to it.}
-code_padded: {action: changed, rule: Hyphenated NDCs become 11 digits; DRGs get 3 digits and revenue codes 4.}
-code_list: {action: changed, rule: A cell with several codes gives each of them; their positions count on from the cell's.}
 code_repaired:
   action: changed
-  rule: A code loses a .0 that its system cannot have, and an HCPCS code its modifiers. An ICD-9 code such as 41.04 gets back its zero.
+  rule: A code loses a .0 that its system cannot have, and an HCPCS code its modifiers. Hyphenated NDCs, DRGs, revenue codes and ICD-9 codes such as 41.04 get their zeros. A cell with several codes gives each of them.
+  merges: [code_padded, code_list]
 code_misfit:
   action: noted
   rule: A code without the shape of its system is matched as written. The table name gives the commonest shape, with 9 for a digit and A for a letter.
   warning: "{rows} codes do not fit their system ({table}). Check the system of each column of codes, and the ICD version."
-ndc_ambiguous:
-  action: noted
-  rule: An NDC of 10 digits without hyphens has three possible 11-digit forms and is matched as written.
-  warning: "{rows} NDCs have 10 digits and no hyphens, and will not match 11-digit codes. Export them with hyphens or 11 digits."
+  doubts: codes
+  key: codes
 code_too_short:
   action: noted
-  rule: A code shorter than any in its system has probably lost leading zeros. It is matched as written, but for HCPCS 100 to 1999, which get five digits.
-  warning: "{rows} codes are too short for their system: leading zeros may be lost. Export the code columns as text."
+  rule: A code that has lost zeros, or an NDC of 10 digits without hyphens, matches by the full code that it can stand for. It is in doubt if it can stand for several that occur.
+  warning: "{rows} codes are too short for their system, so zeros were lost or left out. Export the code columns as text, and NDCs with hyphens or 11 digits."
+  doubts: codes
+  merges: [ndc_ambiguous]
 code_system_inferred:
   action: noted
   rule: With no ICD version or vocabulary a code's system comes from its shape and the switch of 1 October 2015.
@@ -350,22 +370,21 @@ source_concept_unknown:
   action: noted
   rule: An OMOP event whose source concept is not in the `concept` table. Its code's system is inferred.
   warning: "{rows} events have a source concept that is not in the concept table, so their code's system was guessed from its shape. Add the concept table."
-lines_missing:
-  counted_in: scope
-  counts: files
-  action: noted
-  rule: A CCW claims file with no HCPCS or revenue codes, in it or in a file of lines. Inpatient files count only in a study of revenue codes.
-  warning: "{table} has no HCPCS or revenue codes, so its claims match none: its revenue-centre or line file is missing. Add that file."
+  doubts: codes
 codes_missing:
   counted_in: scope
   counts: files
   action: noted
-  rule: A canonical file of claims of which none has a code.
-  warning: "No claim in {table} has a code, so none matches a code set. Check that its part of claim_code is there."
+  rule: A canonical file of claims of which none has a code, or a CCW file with no HCPCS or revenue codes, in it or in a file of lines. A CCW inpatient file counts only in a study of revenue codes.
+  warning: "{table} has claims whose codes are missing, so they match no code set. Add its part of claim_code, or its revenue-centre or line file."
+  doubts: always
+  merges: [lines_missing]
 visit_cost_ids_ambiguous:
   action: noted
   rule: The ids of all OMOP costs in the domain Visit lie in the range of the visit details' ids too. They are read as visits.
   warning: "{table}: the ids of {rows} Visit costs fit visit_detail as well as visit_occurrence, and were read as visits. Set visit_costs = \"visit\" or \"detail\" under [source]; dbt-synthea writes details."
+  doubts: always
+  key: visit_costs
 diagnosis_as_procedure:
   counts: values
   action: noted
@@ -375,27 +394,30 @@ procedure_may_be_diagnosis:
   action: noted
   rule: In such data, the matches of a code set past the first procedure column. The table name is the code set.
   warning: "Code set \"{table}\" matches {rows} values in DE-SynPUF's procedure columns 2 to 6, which mostly hold diagnoses. Check that its digits are not also a diagnosis; position = 1 in a criterion or covariate reads the first column alone."
+  doubts: codes
+  key: position
 denied_service: {action: changed, rule: A carrier or DME line that was not allowed adds no codes. Rows counts lines.}
 apr_drg: {action: skipped, rule: An APR-DRG is not read as a `drg` code; its numbers mean other things than an MS-DRG's.}
 code_set_unmatched:
   counts: keys
   action: noted
-  rule: A code set that matches no code in the data. The table name is the code set.
+  rule: A code set that matches no code in the data. It stops the run if that empties a treatment or the effect, or if the data have no code of its systems. The table name is the code set.
   warning: "Code set \"{table}\" matches nothing in the data. Check its system and its codes; a prefix ends in *."
+  doubts: conditional
+  key: codes
 code_set_one_icd_version:
   action: noted
   rule: A code set with ICD-9 or ICD-10 alone while the data hold both. Rows counts codes of the other version.
   warning: "Code set \"{table}\" covers only one of ICD-9 and ICD-10, and the data hold both. Add the other version's codes."
+  doubts: codes
+  key: codes
 pattern_misfit:
   counts: patterns
   action: noted
   rule: A pattern that matches nothing, and that no code of its system could match. The table name lists them.
   warning: "{rows} patterns do not fit their system, and match nothing ({table}). Check the system, and look for lost zeros."
-pattern_lacks_star:
-  counts: patterns
-  action: noted
-  rule: An ICD pattern with no * that matches nothing, while longer codes in the data start with it. The table name lists them.
-  warning: "{rows} patterns match nothing, but longer codes start with them ({table}). To match those, end each with *."
+  doubts: conditional
+  key: codes
 code_sets_alike:
   counts: keys
   action: noted
@@ -409,14 +431,17 @@ drug_codes_without_coverage:
   counted_in: cohort
   counts: people
   action: noted
-  rule: In a study of drug codes, the people who lack drug coverage on some day from the baseline to the end of their cost.
-  warning: "{rows} people of the cohort lack drug coverage for some of the study, and count as taking no drugs then. To require it, set drug_coverage = true under [source]."
+  rule: In a study of drug codes that does not require it, the people who lack drug coverage on some day from the baseline to the end of their cost. They are in doubt if drug concepts decide entry, arm or outcome.
+  warning: "{rows} people of the cohort lack drug coverage for some of the study, and count as taking no drugs then. Under [source], set drug_coverage = true to require it, or false not to."
+  doubts: people
+  key: drug_coverage
 code_on_negative_amount:
   counted_in: cohort
   counts: people
   action: noted
   rule: People whose index or treatment code is on a claim with a negative row, if the claim has lines or nets to nothing or less.
   warning: "{rows} people have an index or treatment code on a claim with a negative amount, and it still counts. If such rows cancel services, supply only the final version of each claim."
+  doubts: people
 stay_spans_cost_start:
   counted_in: cohort
   counts: people
@@ -428,28 +453,51 @@ claim_holds_service:
   counts: people
   action: changed
   rule: A stay or a bill that began before the cost window, and holds the index or treatment service, is cost on that service's day, and not baseline. The amount is its money.
-service_paid_before_cost:
-  retired: true
-  counts: people
-  action: noted
-  rule: People whose index or treatment service is on a claim that began before the cost window, with money that no line dates.
-  warning: "{rows} people have their index or treatment on a claim that began before the cost window, and its undated money is not in their cost. Supply the lines' payments, or set allocation = \"prorate\" under [cost] or service_dates = \"claim\" under [source]."
 claims_run_out:
   counts: months
   action: noted
-  rule: Rows counts the last months before `data_end` whose claims per covered day are under 70% of the usual rate.
-  warning: "Claim volume falls away in the last {rows} months before data_end, so late costs are too low. Set an earlier data_end."
+  rule: In the last months before `data_end`, the claims per covered day are under 70% of the usual rate, or those of one table or of pharmacy cease. The table name says which, and when.
+  warning: "The claims fall away in the last {rows} months before data_end, so those days would count as free of care. Under [follow_up], set data_end to the last day that is complete ({table})."
+  doubts: people
+  key: data_end
+month_missing:
+  counts: months
+  action: noted
+  rule: Between regular months, one has under 70% of the usual claims per covered day, or a week under 25%, in all or in one table and setting; or coverage drops for up to three months, and comes back. The table name says which, and when.
+  warning: "The source has no or few {table}. Add the files that hold them, or end the study before then with data_end under [follow_up]."
+  doubts: people
+  key: data_end
+delivery_shrank:
+  counts: months
+  action: noted
+  rule: The source has lost claims, money, codes, people, coverage or deaths that it had at the study's last good run, in the months that the study used. The table name says which.
+  warning: "The source has lost {table} that it had at the last good run. Check that the delivery is whole, and fetch it again."
+  doubts: delivery
 missing_allowed_amount:
   counted_in: cohort
   action: changed
   rule: With `amount = "allowed"` a claim with no allowed amount counts at its paid amount.
-  warning: "{rows} claims of the cohort have no allowed amount and count at their paid amount."
-negative_total_cost: {counted_in: cohort, counts: people, action: changed, rule: A person's negative total cost becomes 0. Rows counts people.}
+  warning: "{rows} claims of the cohort have no allowed amount and count at their paid amount. Supply them, or set amount = \"paid\" under [cost]."
+  doubts: dollars
+  key: amount
+negative_total_cost:
+  counted_in: cohort
+  counts: people
+  action: changed
+  rule: A person's negative total cost becomes 0.
+  warning: "{rows} people have a negative total cost, which became 0. Supply the payments that their negative rows take back, dated alike."
+  doubts: dollars
+usual_days_supply:
+  counted_in: scope
+  action: changed
+  rule: In an event with `days = "supply"`, a fill with no valid supply takes the commonest supply of its code in the source.
 missing_days_supply:
   counted_in: scope
   action: changed
-  rule: In an event with `days = "supply"`, a claim with no supply, or with 0, lasts 1 day. Rows counts such claims of people who could have an index event.
+  rule: In an event with `days = "supply"`, a claim lasts 1 day if neither it nor any other with its code has a supply.
   warning: "{rows} claims have no days' supply and count as lasting 1 day, so treatment seems to stop early. Supply days_supply, or give the event a number of days."
+  doubts: people
+  key: days
 levels_merged:
   counted_in: cohort
   counts: people
@@ -462,32 +510,44 @@ labelled_numbers:
   action: noted
   rule: A Stata column with labels for only some of its values is a number. One with labels for all is a category.
   warning: "{table}: {rows} people have a labelled value, which is used as a number. If it is a code, such as for \"unknown\", empty it, or set type = \"category\"."
+  doubts: people
+  key: type
 criterion_column_empty:
   counted_in: cohort
   counts: people
   action: noted
   rule: An empty value meets no criterion, so `require` removes the person and `exclude` keeps them. The table name is the criterion.
-  warning: "{rows} people have no value in the column of {table}, and count as not meeting it."
-criterion_value_unmatched:
+  warning: "{rows} people have no value in the column of {table}, and count as not meeting it. Fill the column in, or translate the empty value in the mapping."
+  doubts: people
+value_unmatched:
   counts: values
   action: noted
-  rule: A criterion's value that nobody in the person table has. The table name is the column and the value.
-  warning: "Nobody in the data has {table}. Check how that column's values are written."
+  rule: A value that the study names and its column never has. It stops the run if it is no sex, or if a mapping's marker, such as `denied`, seems to miss the value that the column has in its place.
+  warning: "No row of the data has {table}. Write the value as that column does, or remove it."
+  doubts: conditional
+  key: values
+  merges: [criterion_value_unmatched]
 washout_exceeds_coverage:
   counts: days
   action: noted
-  rule: An exclusion, of the cohort or within its index event, that looks further back than `baseline_days`. Rows counts its days.
+  rule: An exclusion, of the cohort or within its index event, that looks further back than a stated `baseline_days`. Rows counts its days.
   warning: "{table} needs something to be absent for {rows} days before the index date, and coverage is required for fewer. People who joined late pass unseen: set cohort.baseline_days = {rows}."
+  doubts: people
+  key: baseline_days
 span_looks_ahead:
   counts: keys
   action: noted
   rule: A rule of the baseline that depends on where a span of supply ends, which may be after time zero.
   warning: "{table} depends on where a span of treatment ends, which later fills can decide. That lets the future into the baseline: use a window in days that ends early enough."
+  doubts: always
+  key: window
 censoring_looks_ahead:
   counts: days
   action: noted
   rule: A censoring event that is known only after its date. Rows counts the days until then.
   warning: "The censoring event \"{table}\" is known only {rows} days after its date, so who is followed depends on the future, and deaths in those days are lost. Raise its offset_days by {rows}."
+  doubts: always
+  key: offset_days
 periods_long_for_stopping:
   counts: days
   action: noted
@@ -499,6 +559,8 @@ outcome_ends_follow_up:
   action: noted
   rule: An outcome that more people have on the day after their follow-up or window closes than inside it. The table name is the outcome.
   warning: "{rows} people have the outcome \"{table}\" on the very day that ends their follow-up or its window, so it is not counted. If it is part of a censoring event or of its until, remove it there."
+  doubts: always
+  key: [censor, until]
 entry_is_no_outcome:
   counted_in: cohort
   counts: people

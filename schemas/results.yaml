@@ -42,4 +42,5 @@ tables:
   - cumulative_cost
   - cost_by_setting
   - support
+  - delivery
 person_level: [cohort, quarantine]

@@ -35,7 +35,7 @@ from claims_ce.support.tables import PERSON_LEVEL
 from claims_ce.support.workspace import private_folder, spill_folder
 from claims_ce.validate.code_findings import pattern_table
 
-_SAID_ELSEWHERE = ("message", "accepted")  # The warnings are printed under the table of findings.
+_SAID_ELSEWHERE = ("message", "accepted", "in_doubt_of")  # The warnings are printed under the table of findings.
 
 
 def demo(options: Namespace) -> None:

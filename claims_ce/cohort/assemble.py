@@ -10,6 +10,8 @@ from claims_ce.cohort.before_time_zero import early_outcome_findings
 from claims_ce.cohort.column_types import typed_columns
 from claims_ce.cohort.derive import Share
 from claims_ce.cohort.diagnostics import cohort_diagnostics
+from claims_ce.cohort.doubts import doubts_of, gaps_of
+from claims_ce.cohort.rules import lookback_days
 from claims_ce.cohort.steps import members_among, steps_of
 from claims_ce.errors import DataError
 from claims_ce.study import Study
@@ -20,6 +22,8 @@ from claims_ce.support.cautions import with_accepted
 from claims_ce.support.display import Displayable, Section
 from claims_ce.support.findings import tally_of
 from claims_ce.support.resources import read_yaml
+from claims_ce.validate.delivery import Earlier, delivery_of, with_losses
+from claims_ce.validate.gate import settled, with_doubts
 from claims_ce.validate.options import with_stored_options
 from claims_ce.validate.whole import data_quality
 
@@ -32,8 +36,8 @@ class Cohort(Displayable):
     """The people of a study, as Polars frames.
 
     `frame` has one row per entry, which is usually a person, `periods` one per entry and period of follow-up, and
-    `attrition` one per rule. `data_quality` and `quarantine` say what was done to the claims, and
-    `diagnostics` has those that need no estimate.
+    `attrition` one per rule. `data_quality` and `quarantine` say what was done to the claims,
+    `diagnostics` has those that need no estimate, and `delivery` counts the source by month.
 
     >>> cohort = ce.build_cohort("study.toml")
     >>> cohort.frame.group_by("arm").len()
@@ -46,6 +50,7 @@ class Cohort(Displayable):
     quarantine: pl.DataFrame
     diagnostics: pl.DataFrame
     name: str = field(default="", compare=False)
+    delivery: pl.DataFrame = field(default_factory=pl.DataFrame, compare=False)
 
     @property
     def warnings(self) -> list[str]:
@@ -72,12 +77,15 @@ class Cohort(Displayable):
         ]
 
 
-def assemble(shares: Sequence[Share], study: Study) -> Cohort:
-    entries, periods, found, tallies, quarantine = (
+def assemble(shares: Sequence[Share], study: Study, earlier: Earlier | None = None) -> Cohort:
+    """Return the cohort, unless the data could change the answer. The delivery is compared with an `earlier` one."""
+    entries, periods, found, tallies, quarantine, in_doubt = (
         pl.concat(getattr(share, name) for share in shares)
-        for name in ("people", "periods", "findings", "tallies", "quarantine")
+        for name in ("people", "periods", "findings", "tallies", "quarantine", "doubts")
     )
     study = replace(study, source=with_stored_options(study.source, tallies))
+    if tally_of(tallies, "drug coverage")["required"]:
+        study = replace(study, source=replace(study.source, drug_coverage=True))
     people, quality = entries, data_quality(found, tallies, study)
     every = study.cohort.entry == "every"
     counts = [("People in the data", tally_of(tallies, "rows")["person"])]
@@ -102,8 +110,13 @@ def assemble(shares: Sequence[Share], study: Study) -> Cohort:
     people = people.sort(keys).with_columns(
         cost_complete=pl.col("died") | (pl.col("follow_up_days") >= study.follow_up.horizon_days)
     )
-    people, doubts = typed_columns(people, tallies, study)
-    quality = findings.data_quality(pl.concat([quality, doubts, early_outcome_findings(people, study)], how="diagonal"))
+    (people, of_columns), gaps = typed_columns(people, tallies, study), gaps_of(tallies, study)
+    of_gaps = pl.DataFrame([(gap.check, gap.subject, gap.months) for gap in gaps], of_columns.schema, orient="row")
+    of_cohort = [of_columns, of_gaps, early_outcome_findings(people, study)]
+    quality = findings.data_quality(pl.concat([quality, *of_cohort], how="diagonal"))
+    quality = with_doubts(quality, doubts_of(study, quality, in_doubt, tallies, people, entries, gaps))
+    delivery = delivery_of(tallies, entries, study, lookback_days(study))
+    quality = settled(with_losses(quality, delivery, earlier, study), study.accept)
     # One number sorts far faster than an id and a period.
     ranks = periods.select(keys).join(
         people.select(keys).with_row_index("rank"), on=keys, how="left", maintain_order="left"
@@ -113,9 +126,8 @@ def assemble(shares: Sequence[Share], study: Study) -> Cohort:
     columns = [*read_yaml("schemas/results/cohort")["columns"], *study.treatment.codes, *study.covariates]
     columns += [name + end for name in study.outcomes for end in ("", COMPLETE, LAST_DAY)]
     frame = people.select(*dict.fromkeys([*columns, study.analysis.cluster or "person_id"]))
-    diagnostics = cohort_diagnostics(entries, frame.height, tallies, quality, study)
-    quality, diagnostics = (with_accepted(table, study.accept) for table in (quality, diagnostics))
-    return Cohort(frame, attrition, quality, periods, quarantine.sort(pl.all()), diagnostics, study.name)
+    diagnostics = with_accepted(cohort_diagnostics(entries, frame.height, tallies, quality, study), study.accept)
+    return Cohort(frame, attrition, quality, periods, quarantine.sort(pl.all()), diagnostics, study.name, delivery)
 
 
 def _require_people(people: pl.DataFrame, attrition: pl.DataFrame, quality: pl.DataFrame, study: Study) -> None:

@@ -8,11 +8,14 @@ from typing import Any, TypeVar
 import polars as pl
 
 from claims_ce.cohort.all_codes import all_codes
+from claims_ce.cohort.doubts import decides_by_drugs
 from claims_ce.cohort.events import Numbers, build_events, choose_people, match_codes
 from claims_ce.cohort.person_columns import apply_column_criteria, load_person_values, person_column
-from claims_ce.cohort.rules import COST, Rule, load_rules, rules_of
+from claims_ce.cohort.rules import COST, Rule, load_rules, lookback_days, rules_of
 from claims_ce.cohort.steps import members_among
+from claims_ce.cohort.supplies import UsualSupplies
 from claims_ce.study import Study
+from claims_ce.study.events import deciding_sets, washouts
 from claims_ce.study.sections import DAYS_IN_YEAR
 from claims_ce.study.selections import COMPLETE, LAST_DAY, SUPPLY
 from claims_ce.support.database import Database, identifier
@@ -37,13 +40,14 @@ class Share:
     findings: pl.DataFrame
     tallies: pl.DataFrame
     quarantine: pl.DataFrame
+    doubts: pl.DataFrame  # the rows of sql/cohort/doubts.sql
 
 
 def derive(checked: Checked, study: Study) -> Share:
     with checked.scratch():
         people, periods = zip(*for_each_batch(checked, study, lambda *frames: frames), strict=True)
         checked.add_findings_of_scope()
-        found = ("from finding", "from tally", "select * exclude (person_id) from quarantine")
+        found = ("from finding", "from tally", "select * exclude (person_id) from quarantine", "from arm_doubt")
         return Share(pl.concat(people), pl.concat(periods), *map(checked.work.frame, found))
 
 
@@ -58,16 +62,25 @@ def for_each_batch(
     db, rules, numbers = checked.work, rules_of(study), Numbers(study)
     values = _values(study, rules, numbers)
     db.step("cohort/tables")
+    db.step("validate/arm_doubts")
+    requires_drugs = study.source.drug_coverage is None and decides_by_drugs(study) and checked.require_drug_coverage()
+    db.execute("insert into tally values ('drug coverage', 'required', ?)", int(requires_drugs))
+    has_flags = db.rows("from tally where name = 'drug coverage' and key = 'stated' and value > 0")
+    values["drugs_by_plan_names"] = requires_drugs and not has_flags
     load_rules(db, study, rules, numbers)
     load_person_values(db, study)
     match_codes(db, study, numbers)
     choose_people(checked, study, numbers, only)
     details = _load_details(db, study)
 
+    supplies = UsualSupplies(checked, study, numbers)
+
     def of_batch() -> T:
+        supplies.fill_in()
         build_events(db, study, numbers)
         people = _baseline(db, study, rules, values, details)
         followed, periods = _follow_up(db, study, rules, values, members_among(people, study))
+        db.step("cohort/doubts", **values)
         for name in study.auto:
             followed = followed.join(all_codes(db, study, numbers, name).rename({"entry": ENTRY}), on=ENTRY)
         return task(people.join(followed, on=ENTRY, how="left").drop(ENTRY), periods.drop(ENTRY))
@@ -115,7 +128,10 @@ def _values(study: Study, rules: list[Rule], numbers: Numbers) -> dict[str, Any]
         "earliest_day": min(rule.window[0] for rule in rules if rule.kind == "cost"),
         "treatments": len(study.treatment.codes),
         "cost_rule": [rule.column for rule in rules].index(COST),
-        "death_gap_days": study.source.death_gap_days,
+        "death_gap_days": study.source.death_gap,
+        "lookback_days": lookback_days(study),
+        "washout_days": max(washouts(study).values(), default=0),
+        "deciding_sets": [numbers.names[name] for name in deciding_sets(study)],
         "data_end": follow_up.data_end,
         "horizon_days": follow_up.horizon_days,
         "period_days": follow_up.period,

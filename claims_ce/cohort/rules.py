@@ -53,6 +53,11 @@ def rules_of(study: Study) -> list[Rule]:
     return rules
 
 
+def lookback_days(study: Study) -> int:
+    """Return how many days before the index date the rules of entry and of the arms need to see."""
+    return max(study.cohort.baseline_days, -study.treatment.window[0])
+
+
 def early_outcomes(study: Study) -> list[str]:
     """Return the outcomes that count from time zero by default, if the treatment window has days before that."""
     has_days = max(study.treatment.window[0], 0) < study.time_zero

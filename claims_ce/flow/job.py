@@ -26,9 +26,11 @@ from claims_ce.study import Study
 from claims_ce.study.protocol import protocol, windows
 from claims_ce.study.source import SETTINGS
 from claims_ce.support.cautions import failure_of, with_verdict
-from claims_ce.support.database import machine_errors
+from claims_ce.support.database import Database, machine_errors
 from claims_ce.support.progress import log, stage
 from claims_ce.support.tables import NAMES, Tables, conform, validate_tables
+from claims_ce.validate.delivery import Earlier, with_losses
+from claims_ce.validate.gate import settled
 
 _LIBRARIES = ("duckdb", "polars", "numpy", "scipy", "pandera", "formulaic")
 
@@ -47,16 +49,20 @@ def run_study(
             if not force and _answers(latest, hashes, verify) and (same := _unchanged(store, latest, strict)):
                 return same
             tables = None if force else pending.kept(store, study.name, hashes["fingerprint"], verify)
+            earlier = read.glance_at_last_good_run(store, study.name, _as_stored(study))
             if tables is None:
-                cohorts = Cohorts(study, engine, None if force else read.stored_cohort(store, study.name, hashes))
+                stored = None if force else read.stored_cohort(store, study.name, hashes)
+                cohorts = Cohorts(study, engine, stored, earlier)
                 estimates = estimates_of(cohort := cohorts[study], study, engine, verify)
                 if study.scenarios:
                     estimates |= scenario_tables(study, estimates, cohorts, engine, strict)
                 tables = _tables(study, cohort, estimates, run_row(study, started, verified=verify, **hashes))
-            tables = _judged(tables, strict)
+            tables = _judged(tables | {"data_quality": _compared(tables, earlier, study)}, strict)
             validate_tables(tables)
             with stage("publish"):
-                run_id = write.publish(store, study.name, tables)
+                run_id = write.publish(
+                    store, study.name, tables, partial(_require_nothing_lost, tables, study, earlier)
+                )
             people = tables["cohort_"], tables["periods_"]
             return Results({name: tables[name] for name in NAMES}, study.name, run_id, _people=people)
     except BusyError:
@@ -67,6 +73,23 @@ def run_study(
         with suppress(ClaimsCEError), machine_errors():
             write.publish(store, study.name, {"runs": run_row(study, started, error=message, **hashes)})
         raise
+
+
+def _as_stored(study: Study) -> dict[str, Any]:
+    settings: dict[str, Any] = json.loads(json.dumps(settings_of(study), default=str))
+    return settings
+
+
+def _compared(tables: Tables, earlier: Earlier | None, study: Study) -> pl.DataFrame:
+    """Return the run's findings, unless its delivery has lost too much of the earlier one."""
+    return settled(with_losses(tables["data_quality"], tables["delivery"], earlier, study), study.accept)
+
+
+def _require_nothing_lost(tables: Tables, study: Study, seen: Earlier | None, db: Database) -> None:
+    """The database may have been busy when the run began, or have gained a run since."""
+    earlier = read.last_good_run(db, study.name, _as_stored(study))
+    if earlier and not (seen and seen.run_id == earlier.run_id):
+        _compared(tables, earlier, study)
 
 
 def require_trusted(results: Results) -> Results:
@@ -122,9 +145,11 @@ def _answers(run: dict[str, Any], hashes: dict[str, str], verify: bool) -> bool:
 
 def _tables(study: Study, cohort: Cohort, estimates: Tables, run: pl.DataFrame) -> Tables:
     settings = [setting for setting in SETTINGS if (cohort.periods[f"cost_{setting}"] != 0).any()]
+    if "without_drug_coverage" in cohort.data_quality["check_name"]:
+        study = replace(study, source=replace(study.source, drug_coverage=True))
     in_words = protocol(study, [step.rule for step in steps_of(study)], settings, estimates["protocol"])
     found = estimates | {"runs": run, "protocol": in_words, "windows": windows(study), "cohort": cohort.frame}
-    found |= {"attrition": cohort.attrition, "quarantine": cohort.quarantine}
+    found |= {"attrition": cohort.attrition, "quarantine": cohort.quarantine, "delivery": cohort.delivery}
     tables = {name: conform(name, found.get(name)) for name in NAMES}
     people = People.of_cohort(cohort.frame, cohort.periods, settings_of(study))
     tables["support"] = pl.concat([support_of(people, tables), tables["support"]])

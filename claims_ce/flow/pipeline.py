@@ -13,6 +13,7 @@ from claims_ce.ingest import ingest, set_up
 from claims_ce.ingest.sources.inventory import Inventory
 from claims_ce.study import Study
 from claims_ce.study.analysis import Analysis
+from claims_ce.study.source import Source
 from claims_ce.support import findings
 from claims_ce.support.cautions import with_accepted
 from claims_ce.support.diagnostics import judged
@@ -21,10 +22,14 @@ from claims_ce.support.tables import Tables
 from claims_ce.support.workspace import Workspace
 from claims_ce.validate.checked import Checked
 from claims_ce.validate.decisions import Decisions
+from claims_ce.validate.doubts import of_arms
+from claims_ce.validate.gate import settled, with_doubts
 from claims_ce.validate.ingested import open_ingested, write_tables
+from claims_ce.validate.options import store_options
+from claims_ce.validate.people import as_written
 from claims_ce.validate.rows import loading_schemas
 from claims_ce.validate.source import check_source
-from claims_ce.validate.whole import data_quality
+from claims_ce.validate.whole import data_quality, doubts_of_source
 
 if TYPE_CHECKING:
     from claims_ce.estimation.uncertainty.bootstrap import Runner
@@ -44,15 +49,18 @@ class Engine(Protocol):
 def checked_source(work: Workspace, study: Study, inventory: Inventory, given: Decisions | None = None) -> Checked:
     """Stages 1 and 2 for the whole source, unless `ingest` has been through them."""
     set_up(work, study.source)
-    return open_ingested(work, study.source, inventory) or _checked_anew(work, study, inventory, given)
+    return open_ingested(work, study.source, inventory) or _checked_anew(work, study, study.source, inventory, given)
 
 
-def _checked_anew(work: Workspace, study: Study, inventory: Inventory, given: Decisions | None = None) -> Checked:
+def _checked_anew(
+    work: Workspace, study: Study, source: Source, inventory: Inventory, given: Decisions | None = None
+) -> Checked:
+    store_options(work, study.source)
     with loading_schemas():
         with stage("ingest"):
-            ingested = ingest(work, study.source, inventory)
+            ingested = ingest(work, source, inventory)
         with stage("validate"):
-            return check_source(work, study.source, ingested, given)
+            return check_source(work, source, ingested, given)
 
 
 def check_everyone(
@@ -60,19 +68,24 @@ def check_everyone(
 ) -> tuple[dict[str, str], pl.DataFrame]:
     """Write everyone's checked claims into the folder. Return SQL for each table, and the findings."""
     set_up(work, study.source)
-    checked = _checked_anew(work, study, inventory)
+    checked = _checked_anew(work, study, as_written(study.source), inventory)
     with checked.scratch(), stage("check everyone"):
         relations = write_tables(checked, folder)
-        return relations, findings_of_everyone(checked, study)
+        return relations, settled(findings_of_everyone(checked, study), study.accept)
 
 
 def findings_of_everyone(checked: Checked, study: Study) -> pl.DataFrame:
     """Return the findings of a source whose scope was everyone, so that each of them counts the source."""
     checked.add_findings_of_scope()
-    quality = data_quality(checked.work.frame("from finding"), checked.work.frame("from tally"), study)
-    return findings.data_quality(
+    work, tallies = checked.work, checked.work.frame("from tally")
+    quality = data_quality(work.frame("from finding"), tallies, study)
+    quality = findings.data_quality(
         quality.filter(pl.col("check_name") != "rows_in_scope").with_columns(counted_in=pl.lit("source"))
     )
+    work.step("validate/arm_doubts")
+    work.step("validate/doubts_of_everyone")
+    counts = work.frame("from arm_doubt")
+    return with_doubts(quality, [*of_arms(counts, quality), *doubts_of_source(quality, counts, tallies, study.source)])
 
 
 def shares_of(
@@ -107,6 +120,7 @@ def cohort_of(study: Study, engine: Engine) -> Cohort:
 
 def estimates_of(cohort: Cohort, study: Study, engine: Engine, verify: bool, only: Analysis | None = None) -> Tables:
     """Return the estimates, with all diagnostics and findings. `only` leaves out some of the further analyses."""
+    quality = settled(cohort.data_quality, study.accept)  # A stored cohort may have been accepted by other keys.
     with stage("estimate"):
         from claims_ce.estimation.analysis import analyse
         from claims_ce.flow.sample import sample_of
@@ -114,5 +128,4 @@ def estimates_of(cohort: Cohort, study: Study, engine: Engine, verify: bool, onl
         settings = only or study.analysis
         tables = analyse(sample_of(cohort, study), settings, engine.runner(settings.jobs), study.primary_wtp, verify)
     diagnostics = pl.concat([cohort.diagnostics, judged(timing_readings(study, cohort)), tables["diagnostics"]])
-    checked = {"diagnostics": diagnostics, "data_quality": cohort.data_quality}
-    return tables | {name: with_accepted(table, study.accept) for name, table in checked.items()}
+    return tables | {"diagnostics": with_accepted(diagnostics, study.accept), "data_quality": quality}

@@ -14,6 +14,7 @@ from claims_ce.study.sections import BASE_CASE
 from claims_ce.support.cautions import cautions_of, verdict_of
 from claims_ce.support.progress import log
 from claims_ce.support.tables import Tables, conform
+from claims_ce.validate.delivery import Earlier
 
 
 def _key(study: Study) -> str:
@@ -44,7 +45,8 @@ def other_inputs(study: Study, engine: Engine) -> list[str]:
 class Cohorts:
     """Those of a study and of its scenarios. When one is asked for, all of its source are derived."""
 
-    def __init__(self, study: Study, engine: Engine, stored: Cohort | None) -> None:
+    def __init__(self, study: Study, engine: Engine, stored: Cohort | None, earlier: Earlier | None) -> None:
+        self.earlier = {_key(study): earlier}
         self.engine, self.waiting = engine, [study] * (stored is None) + other_cohorts(study)
         self.found: dict[str, Cohort | list[Share] | ClaimsCEError] = {} if stored is None else {_key(study): stored}
 
@@ -55,7 +57,7 @@ class Cohorts:
         if isinstance(found := self.found[key], ClaimsCEError):
             raise found
         if isinstance(found, list):
-            self.found[key] = found = assemble(found, study)
+            self.found[key] = found = assemble(found, study, self.earlier.get(key))
         return found
 
 

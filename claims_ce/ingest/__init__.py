@@ -1,5 +1,6 @@
 """Stage 1. Reads the source as it is and presents its rows as records of the four canonical tables."""
 
+import json
 import re
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -9,7 +10,9 @@ import polars as pl
 from claims_ce.errors import StudyError, suggest
 from claims_ce.ingest.formats.containers import Opener
 from claims_ce.ingest.formats.text_copies import header_of
+from claims_ce.ingest.layouts.carried import carry_findings
 from claims_ce.ingest.layouts.code_columns import create_codes
+from claims_ce.ingest.layouts.lost_zeros import restore_ids
 from claims_ce.ingest.layouts.mapped import mapped_layout
 from claims_ce.ingest.layouts.tables import CodeColumn, Layout, RawTable, shipped_layout
 from claims_ce.ingest.sources.inventory import Inventory, Item
@@ -81,20 +84,7 @@ def set_up(work: Workspace, source: Source) -> None:
     work.step("layouts/setup", **{name: getattr(source, name) for name in (*LAYOUT_OPTIONS, "service_dates")})
 
 
-def _carry_alarms(opener: Opener, claims: list[Item]) -> None:
-    """Claims that `ingest` wrote before it counted repeated totals once look clean, but their cost is too high."""
-    beside = [item for item in opener.inventory.items if item.label == "claims.data_quality"]
-    if beside and [item.label for item in claims] == ["claims.claim"]:
-        [quality] = opener.parts(RawTable("data_quality", {}), beside)
-        if {"check_name", "table_name", "rows", "amount"} <= quality.columns.keys():
-            opener.work.execute(
-                f"insert into finding select check_name, table_name, rows, amount from {quality.relation} "
-                "where list_contains(?, check_name)",
-                ["equal_line_amounts", "totals_on_lines"],
-            )
-
-
-def _count_rows(work: Workspace, table: RawTable) -> None:
+def _count_rows(work: Workspace, table: RawTable, origins: Origins) -> None:
     work.execute(
         f"""create or replace table rows_of_file as
         select file_of(origin) as file, count(*) as rows, sum({table.money or "null::integer"}) as amount
@@ -105,6 +95,13 @@ def _count_rows(work: Workspace, table: RawTable) -> None:
     )
     if table.money:
         work.execute("insert into file_total from rows_of_file")
+    if not table.select:
+        rows = dict(work.rows("select file, rows from rows_of_file"))
+        own = {number: file.label for number, file in enumerate(origins.files) if file.table == table.name}
+        counts = [
+            ("rows in file", json.dumps([table.name, label]), rows.get(number, 0)) for number, label in own.items()
+        ]
+        work.insert("tally", pl.DataFrame(counts, ["name", "key", "value"], orient="row"))
 
 
 def ingest(work: Workspace, source: Source, inventory: Inventory) -> Ingested:
@@ -114,12 +111,13 @@ def ingest(work: Workspace, source: Source, inventory: Inventory) -> Ingested:
         opener = Opener(work, source, inventory, origins)
         Typist(opener).create_raw_table(table, opener.parts(table, items[table.name]))
         if items[table.name] or table.select:
-            _count_rows(work, table)
+            _count_rows(work, table, origins)
     files = [(number, file.label, file.table) for number, file in enumerate(origins.files)]
     work.insert("file", pl.DataFrame(files, schema=["file", "label", "table_name"], orient="row"))
     for check, label in unread_files(layout, inventory, source):
         findings.record_once(work, check, label)
-    _carry_alarms(Opener(work, source, inventory, Origins()), items.get("claim", []))
+    restore_ids(work, layout)
+    carry_findings(Opener(work, source, inventory, Origins()), items.get("claim", []))
     for statements in layout.sql:
         work.execute(statements)
     return Ingested(layout, origins, create_codes(work, layout.code_columns))

@@ -1,5 +1,7 @@
 """Questions to the results database."""
 
+import json
+from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import replace
 from datetime import datetime
@@ -12,10 +14,12 @@ from claims_ce.errors import BusyError, StudyError, suggest
 from claims_ce.publish.derived import as_in_this_format
 from claims_ce.publish.formats import enter, tables_in_format
 from claims_ce.publish.store import NoResults, Store
+from claims_ce.study.question import question_of
 from claims_ce.support.database import Database, identifier
 from claims_ce.support.progress import log
 from claims_ce.support.resources import read_yaml
 from claims_ce.support.tables import NAMES, Tables, conform
+from claims_ce.validate.delivery import DELIVERY_SHRANK, Earlier, reads_alike
 
 _GLANCE = 2.0  # seconds; what is stored only saves work, so a run does not wait long for it
 
@@ -102,15 +106,37 @@ def stored_cohort(store: Store, study: str, hashes: dict[str, str]) -> Cohort | 
         if not conform("cohort", people[0]).equals(_rows(db, "cohort", run["run_id"])):
             return None  # Someone has edited it.
         log.info("Reusing the cohort of run %d.", run["run_id"])
-        attrition, quality, quarantine, diagnostics = (
-            _rows(db, name, run["run_id"]) for name in ("attrition", "data_quality", "quarantine", "diagnostics")
-        )
+        names = ("attrition", "data_quality", "quarantine", "diagnostics", "delivery")
+        attrition, quality, quarantine, diagnostics, delivery = (_rows(db, name, run["run_id"]) for name in names)
+        quality = quality.filter(pl.col("check_name") != DELIVERY_SHRANK)  # The delivery is the same as that run's.
         own = [name for name, check in read_yaml("schemas/diagnostics").items() if check.get("of_cohort")]
         diagnostics = diagnostics.filter(pl.col("name").is_in(own))
-        return Cohort(people[0], attrition, quality, people[1], quarantine, diagnostics, study)
+        return Cohort(people[0], attrition, quality, people[1], quarantine, diagnostics, study, delivery)
 
     with suppress(NoResults, BusyError):
         return _hurried(store).read(query)
+    return None
+
+
+def last_good_run(db: Database, study: str, settings: Mapping[str, Any]) -> Earlier | None:
+    """Return what a run with these settings compares its delivery with. A run that failed a check is a last resort."""
+    if "delivery" not in tables_in_format(enter(db, "The database")):
+        return None
+    runs = db.rows(
+        """select run_id, settings, question from runs semi join delivery using (run_id)
+        where study = ? order by verdict = 'failed', run_id desc""",
+        study,
+    )
+    for run_id, before, question in runs:
+        if reads_alike(json.loads(before)["source"], settings["source"]):
+            return Earlier(run_id, _rows(db, "delivery", run_id), question == question_of(settings))
+    return None
+
+
+def glance_at_last_good_run(store: Store, study: str, settings: Mapping[str, Any]) -> Earlier | None:
+    """None too if the database is busy. The run then meets that delivery when it publishes."""
+    with suppress(NoResults, BusyError):
+        return _hurried(store).read(lambda db: last_good_run(db, study, settings))
     return None
 
 

@@ -1,5 +1,6 @@
 """Changes to the results database. Each is one transaction."""
 
+from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import replace
 from datetime import datetime
@@ -34,14 +35,19 @@ def require_publishable(store: Store, study: str) -> None:
     store.require_writable(objection)
 
 
-def publish(store: Store, study: str, tables: Tables) -> int:
-    """Add a run and give its id. If the database stays busy, the run is kept beside it for the next call."""
+def publish(store: Store, study: str, tables: Tables, objection: Callable[[Database], object] | None = None) -> int:
+    """Add a run and give its id, unless the `objection` raises an error when it sees the database.
+
+    If that stays busy, the run is kept beside it for the next call.
+    """
     succeeded = len(tables) > 1
     failures = pending.failures(store, study)
 
     def change(db: Database) -> int:
         upgrade(db, str(store))
         require_own_name(db, study)
+        if objection:
+            objection(db)
         for folder in failures:
             if earlier := pending.tables_in(folder):
                 _add(db, study, earlier)

@@ -21,7 +21,6 @@ from claims_ce.support import findings
 from claims_ce.support.cautions import alarms_of, cautions_of
 from claims_ce.support.destinations import write_files
 from claims_ce.support.display import cell, interval, number, outcome_rows
-from claims_ce.support.resources import read_yaml
 from claims_ce.support.trade_off import cap_of, icer_in_words
 
 _HERE = Path(__file__).parent
@@ -68,7 +67,7 @@ def write_report(release: Release, path: Path) -> None:
         "trade_offs": [] if run["has_wtp"] else wording.trade_offs(shared),
         "cap": cap_of(run),
         "icer_in_words": icer_in_words,
-        "checks": read_yaml("schemas/checks"),
+        "checks": findings.all_checks(),
         "versions": json.loads(run["versions"]),
         "sections": sections,
         "methods": methods.paragraphs(shared),

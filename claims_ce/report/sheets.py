@@ -12,7 +12,6 @@ from claims_ce.study.words import ENTRIES
 from claims_ce.support import findings
 from claims_ce.support.cautions import alarms_of, failure_of
 from claims_ce.support.display import outcome_unit
-from claims_ce.support.resources import read_yaml
 
 LONGEST_TEXT = 32_000  # Excel's limit for a cell is a little more.
 _SHEET_OF = {
@@ -179,7 +178,7 @@ def _cohort(release: Release) -> Iterator[Sheet]:
     yield Sheet("Cost over time", about, tables["cumulative_cost"], over_time | {"mean_cost": "Mean cost so far"})
     headers = {"name": "Check", "status": "Status", "value": "Value", "threshold": "Limit", "message": "Meaning"}
     yield Sheet("Diagnostics", "Checks of the estimates.", tables["diagnostics"], headers)
-    rules = {name: check["rule"].replace("`", "") for name, check in read_yaml("schemas/checks").items()}
+    rules = {name: check["rule"].replace("`", "") for name, check in findings.all_checks().items()}
     quality = tables["data_quality"].with_columns(rule=pl.col("check_name").replace(rules))
     extent = {"rows": "Rows", "amount": "Amount", "counted_in": "Counted in"}
     if not counts.is_off:

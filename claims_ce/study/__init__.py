@@ -3,6 +3,7 @@
 import tomllib
 from collections.abc import Mapping
 from dataclasses import replace
+from graphlib import CycleError
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -11,9 +12,11 @@ from claims_ce.errors import StudyError
 from claims_ce.study.analysis import NO_EFFECT
 from claims_ce.study.codes import decode, read_code_file
 from claims_ce.study.consistency import check_design
+from claims_ce.study.events import washouts
 from claims_ce.study.labels import check_labels
 from claims_ce.study.reading import Place, section
 from claims_ce.study.sections import Scenario, Study
+from claims_ce.study.selections import MAX_DAYS
 from claims_ce.study.source_faults import check_choices, check_source, refuse_passwords
 
 __all__ = ["Study", "StudyLike", "load_study"]
@@ -43,7 +46,8 @@ def load_study(
         refuse_passwords(text)
         written = tomllib.loads(text)
     if source_only:
-        written = {"name": "claims"} | {key: written[key] for key in ("name", "source", "resources") if key in written}
+        kept = ("name", "source", "resources", "accept")
+        written = {"name": "claims"} | {key: written[key] for key in kept if key in written}
 
     at, blank = Place(), Study(name="", text=text, folder=folder, given=given)
     parsed = _parsed(written, blank, at, source_only)
@@ -82,8 +86,19 @@ def _parsed(written: dict[str, Any], blank: Study, at: Place, source_only: bool 
         _add_code_files(parsed, at / "code_files")
         if parsed.analysis and parsed.report:
             parsed = _with_wtp(parsed, has_grid=written.get("analysis", {}).get("wtp") is not None)
+        if len(at.faults) == known and "baseline_days" not in written["cohort"]:
+            parsed = _with_washout_covered(parsed)
         check_design(parsed, at)
     return parsed
+
+
+def _with_washout_covered(study: Study) -> Study:
+    """An exclusion sees only covered days, so an unset baseline is as long as the longest of them."""
+    try:
+        days = min(max(washouts(study).values(), default=0), MAX_DAYS)
+    except CycleError:  # which the checks of the design go on to name
+        return study
+    return replace(study, cohort=replace(study.cohort, baseline_days=days))
 
 
 def _with_wtp(study: Study, has_grid: bool) -> Study:

@@ -18,7 +18,7 @@ def pattern(value: Any, at: Place) -> Any:
     if not isinstance(value, str):
         return at.expected('the code in quotes, such as "0420": a number loses its zeros', value)
     cleaned = value.strip().upper()  # Its dot stays, since that can show a lost zero.
-    if not re.fullmatch(r"\*|[A-Z0-9_]+\*?|\d{4,5}-\d{3,4}-(\d{1,2}|\*)", cleaned.replace(".", "")):
+    if not re.fullmatch(r"\*|[A-Z0-9_]+[*$]?|\d{4,5}-\d{3,4}-(\d{1,2}|\*)", cleaned.replace(".", "")):
         return at.expected('one code, or a prefix and a final *, such as "E11*"; ranges are not read', value)
     return cleaned.rstrip(".")
 

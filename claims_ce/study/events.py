@@ -96,21 +96,59 @@ def needed_for(study: Study, names: Iterable[str]) -> set[str] | None:
     return needed
 
 
-def cautions(study: Study) -> Iterator[tuple[str, str, int]]:
-    """The findings about the design itself: a check, the key that it concerns, and a number of days."""
-    known, baseline = natures(study), study.cohort.baseline_days
-    early: dict[str, Selection] = {
+def early_selections(study: Study) -> dict[str, Selection]:
+    """Return what decides entry, arm and covariates, by its place in the study file."""
+    return {
         "cohort.index": Selection(codes=study.cohort.index, window=(0, 0)),
         "treatment.codes": Selection(codes=study.treatment.codes, window=study.treatment.window),
         **{place: criterion for place, criterion in study.criteria.items() if not criterion.column},
         **{f"covariates.{name}": each for name, each in study.covariates.items()},
     }
-    for place, selection in early.items():
-        nature, (first, last) = union(names_in(selection), known), study.window(selection)
+
+
+def washouts(study: Study) -> dict[str, int]:
+    """Return the days before the index date in which something must be absent, for each rule that has any."""
+    known, found = natures(study), {}
+    for place, selection in early_selections(study).items():
+        nature, (first, _) = union(names_in(selection), known), study.window(selection)
         excludes = place.startswith("cohort.exclude")
         days = -first if excludes else nature.washout - max(first, 0)
-        if days > baseline and (excludes or nature.washout) and not isinstance(selection, Covariate):
+        if days > 0 and (excludes or nature.washout) and not isinstance(selection, Covariate):
+            found[place] = days
+    return found
+
+
+def deciding_sets(study: Study) -> set[str]:
+    """Return the code sets that decide entry, arm, the end of follow-up or an outcome."""
+    censors = (name for names in study.follow_up.censors.values() for name in names)
+    pickings = (*study.criteria.values(), *study.outcomes.values(), *study.valuation.states.values())
+    untils = (each.until for each in study.outcomes.values() if each.until)
+    named = (name for each in pickings for name in each.codes)
+    return sets_behind(study, [*study.cohort.index, *study.treatment.codes, *censors, *untils, *named])
+
+
+def used_sets(study: Study) -> set[str]:
+    """Return the code sets that any rule reads. A file of codes can define many more."""
+    covariates = (*study.covariates.values(), *study.time_varying.values())
+    return deciding_sets(study) | sets_behind(study, [name for each in covariates for name in names_in(each)])
+
+
+def sets_behind(study: Study, names: Iterable[str]) -> set[str]:
+    """Return the code sets that these code sets and events are made from, or that their conditions name."""
+    found = {name for name in names if name not in study.events}
+    for event in (study.events[name] for name in names if name in study.events):
+        found |= sets_behind(study, [name for each in (event, *event.conditions) for name in each.codes])
+    return found
+
+
+def cautions(study: Study) -> Iterator[tuple[str, str, int]]:
+    """The findings about the design itself: a check, the key that it concerns, and a number of days."""
+    known = natures(study)
+    for place, days in washouts(study).items():
+        if days > study.cohort.baseline_days:
             yield "washout_exceeds_coverage", place, days
+    for place, selection in early_selections(study).items():
+        nature, (_, last) = union(names_in(selection), known), study.window(selection)
         # Whether a day lies in a gap that is bridged depends on the next fill.
         bridged = isinstance(selection, Covariate) and selection.kind == "days" and nature.end_reach > 1
         if nature.peeks or (bridged and last + nature.end_reach - 1 > study.time_zero):

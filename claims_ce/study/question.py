@@ -24,6 +24,8 @@ _SECTIONS = {
     "valuation": (),
     "analysis": ("wtp", "bootstrap", "draws", "level", "seed", "cross_check", "subgroups", "confounder"),
 }
+# Left unset, these keys let the data decide how they are read. That asks no other question than these values do.
+_READINGS = {"institutional_amounts": "line", "death_dates": "day", "death_gap_days": 0, "paid_column": "total_paid"}
 
 
 def question_of(settings: Mapping[str, Any]) -> str:
@@ -32,8 +34,7 @@ def question_of(settings: Mapping[str, Any]) -> str:
         section: {key: value for key, value in (settings.get(section) or {}).items() if key not in left_out}
         for section, left_out in _SECTIONS.items()
     }
-    # Left unset, lines add up unless the data show otherwise, which asks what "line" does.
-    asked["source"]["institutional_amounts"] = asked["source"].get("institutional_amounts") or "line"
+    asked["source"] |= {key: value for key, value in _READINGS.items() if asked["source"].get(key) is None}
     return hashlib.sha256(json.dumps(_what_is_set(asked), sort_keys=True).encode()).hexdigest()[:12]
 
 

@@ -14,7 +14,6 @@ from claims_ce.study.reading import (
     Place,
     choice,
     day,
-    flag,
     integer,
     interval,
     key,
@@ -45,10 +44,12 @@ from claims_ce.study.selections import (
 )
 from claims_ce.study.source import SETTINGS, Source
 from claims_ce.study.valuation import Valuation, read_valuation
+from claims_ce.support.findings import all_checks, merged_names
 from claims_ce.support.resources import read_yaml
 
 DAYS_IN_YEAR = 365.25
 MAX_PERIODS = 500
+STOPPING_PERIOD = 30
 MAX_SCENARIOS = 100
 ADMISSIONS, MEDICAL_COST = "period_admissions", "period_medical_cost"
 UNCAPPED_COST = "period_uncapped_cost"
@@ -99,7 +100,11 @@ class FollowUp:
 
     @property
     def period(self) -> int:
-        return self.period_days or -(-self.horizon_days // 10)
+        """Return the days of a period. The model of stopping needs a history that is never over a month old."""
+        tenth, shortest = -(-self.horizon_days // 10), -(-self.horizon_days // MAX_PERIODS)
+        if self.period_days or not self.censor or tenth <= STOPPING_PERIOD:
+            return self.period_days or tenth
+        return max(STOPPING_PERIOD, shortest)
 
     @property
     def censors(self) -> dict[str | None, tuple[str, ...]]:
@@ -152,19 +157,30 @@ def _scenarios(value: Any, at: Place) -> Any:
 
 
 def read_accept(value: Any, at: Place) -> Any:
-    """Return the names of the diagnostics and of the warnings about the data that are set to true."""
-    warnings = [name for name, check in read_yaml("schemas/checks").items() if "warning" in check]
-    known = [*read_yaml("schemas/diagnostics"), *warnings]
+    """Return each accepted diagnostic or finding, with the share in doubt up to which it is. True stands for 1."""
+    checks = read_yaml("schemas/checks")
+    known = [*read_yaml("schemas/diagnostics"), *(name for name, check in checks.items() if "warning" in check)]
 
     def known_name(name: str, at: Place) -> Any:
-        if name in known:
+        if name in known or name in all_checks():
             return name
         close = get_close_matches(str(name), known, n=1)
         remedy = f'Did you mean "{close[0]}"?' if close else "Use the name that the failure or warning gives."
         return at.fault(f"no diagnostic, and no warning about the data, has this name. {remedy}")
 
-    chosen = named(flag, known_name)(value, at)
-    return None if chosen is None else tuple(sorted(name for name, is_accepted in chosen.items() if is_accepted))
+    def share(each: Any, at: Place) -> Any:
+        if isinstance(each, bool) or (isinstance(each, int | float) and 0 < each <= 1):
+            return float(each)
+        return at.expected("true, or a share above 0 and up to 1, such as 0.08 for 8%", each)
+
+    accepted: dict[str, float] = {}
+    for written, limit in sorted((named(share, known_name)(value, at) or {}).items()):
+        name = merged_names().get(written, written)
+        if limit and limit < 1 and "doubts" not in checks.get(name, ()):
+            (at / written).fault("this has no share in doubt. Write true.")
+        elif limit:
+            accepted[name] = max(limit, accepted.get(name, 0))
+    return accepted
 
 
 @dataclass(frozen=True)
@@ -192,7 +208,7 @@ class Study:
     report: Report = key(section(Report), Report())
     resources: Resources = key(section(Resources), Resources())
     scenarios: dict[str, Scenario] = key(_scenarios, {})
-    accept: tuple[str, ...] = key(read_accept, ())
+    accept: dict[str, float] = key(read_accept, {})
 
     text: str = ""
     folder: Path = Path()

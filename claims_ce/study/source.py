@@ -211,20 +211,26 @@ class Source:
     two_digit_years_from: int | None = key(integer(1850, 2099), None)
     decimal: str | None = key(choice(".", ","), None)
     time_zone: str | None = key(_time_zone, None)
-    death_dates: str = key(choice("day", "month"), "day")
-    death_gap_days: int = key(integer(0, 366), 0)
+    death_dates: str | None = key(choice("day", "month"), None)
+    death_gap_days: int | None = key(integer(0, 366), None)
+    contradicted_deaths: str | None = key(choice("keep", "drop"), None)
     coverage: str = key(choice("observation", "payer"), "observation")
     paid_column: str = key(choice("total_paid", "paid_by_payer"), "total_paid")
     institutional_amounts: str | None = key(choice("line", "header"), None)
     visit_costs: str | None = key(choice("visit", "detail"), None)
     service_dates: str = key(choice("line", "claim"), "line")
     plans: tuple[str, ...] = key(several(_scalar), ())
-    drug_coverage: bool | tuple[str, ...] = key(_drug_coverage, False)
+    drug_coverage: bool | tuple[str, ...] | None = key(_drug_coverage, None)
     person: PersonMap | None = key(section(PersonMap), None)
     death: DeathMap | None = key(section(DeathMap), None)
     enrollment: EnrollmentMap | None = key(section(EnrollmentMap), None)
     claim: tuple[ClaimMap, ...] = key(several(section(ClaimMap)), ())
     claim_code: tuple[CodeMap, ...] = key(several(section(CodeMap)), ())
+
+    @property
+    def death_gap(self) -> int:
+        """The days before a death in which coverage may end because of it. It often ends with the last whole month."""
+        return 31 if self.death_gap_days is None else self.death_gap_days
 
     @property
     def drug_plans(self) -> tuple[str, ...]:

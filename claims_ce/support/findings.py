@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Mapping
+from functools import cache
 from typing import Any
 
 import polars as pl
@@ -11,6 +12,18 @@ from claims_ce.support.resources import read_yaml
 
 _FILES_ONE_BY_ONE = 3
 _OF_THE_SCOPE = " This counts only the people with an index code."
+
+
+@cache
+def all_checks() -> dict[str, dict[str, Any]]:
+    """Return the check for any name that a finding can have, here or in a database of an earlier version."""
+    checks = read_yaml("schemas/checks")
+    return checks | {old: checks[new] for old, new in merged_names().items()} | read_yaml("schemas/retired_checks")
+
+
+@cache
+def merged_names() -> dict[str, str]:
+    return {old: name for name, check in read_yaml("schemas/checks").items() for old in check.get("merges", ())}
 
 
 def record(db: Database, check: str, table: str, rows: int, amount: object = None) -> None:
@@ -29,13 +42,13 @@ def tally_of(tallies: pl.DataFrame, name: str) -> dict[str, int]:
 
 def data_quality(findings: pl.DataFrame) -> pl.DataFrame:
     """One row per check and table. Findings add up, so those of any split of the people give the same table."""
-    checks = read_yaml("schemas/checks")
+    checks = all_checks()
     name, amount = pl.col("check_name"), pl.col("amount")
     usual = name.replace_strict(
         {key: each.get("counted_in", "source") for key, each in checks.items()}, return_dtype=pl.String
     )
     return with_messages(
-        findings.group_by("check_name", "table_name", pl.coalesce("counted_in", usual))
+        findings.group_by(name.replace(merged_names()), "table_name", pl.coalesce("counted_in", usual))
         .agg(pl.col("rows").sum(), pl.when(amount.is_not_null().any()).then(amount.sum()))
         .filter((pl.col("rows") > 0) | pl.col("check_name").is_in(["rows_read", "rows_kept", "code_set_unmatched"]))
         .with_columns(
@@ -53,7 +66,7 @@ def data_quality(findings: pl.DataFrame) -> pl.DataFrame:
 
 def with_messages(quality: pl.DataFrame) -> pl.DataFrame:
     """Return the findings, each with how serious it is and what it means. None of them is accepted yet."""
-    checks = [read_yaml("schemas/checks")[name] for name in quality["check_name"]]
+    checks = [all_checks()[name] for name in quality["check_name"]]
     severities = ["fail" if "alarm" in check else "warn" if "warning" in check else "info" for check in checks]
     return quality.with_columns(
         severity=pl.Series(severities, dtype=pl.String),
@@ -64,7 +77,7 @@ def with_messages(quality: pl.DataFrame) -> pl.DataFrame:
 
 def message_of(finding: Mapping[str, Any]) -> str:
     """Return a finding's warning, or its rule if it has none. Its count of rows may have been withheld."""
-    check = read_yaml("schemas/checks")[finding["check_name"]]
+    check = all_checks()[finding["check_name"]]
     if "warning" not in check:
         return str(check["rule"])
     warning = check["warning"] + _OF_THE_SCOPE * (finding.get("counted_in") == "scope")
@@ -77,8 +90,8 @@ def warnings(quality: pl.DataFrame) -> list[str]:
     """A sentence for each finding that could change the result."""
     sentences = []
     for (name,), found in quality.filter(pl.col("severity") != "info").group_by("check_name", maintain_order=True):
-        check, tables = read_yaml("schemas/checks")[name], found["table_name"]
-        is_of_a_file = check.get("counts") == "files" and check["warning"].startswith("{table} ")
+        check, tables = all_checks()[name], found["table_name"]
+        is_of_a_file = check.get("counts") == "files" and check.get("warning", "").startswith("{table} ")
         if is_of_a_file and len(tables) > _FILES_ONE_BY_ONE:
             sentences.append(check["warning"].format(table=f"Each of {len(tables):,} files ({', '.join(tables)})"))
         else:
@@ -94,5 +107,5 @@ def _without_count(warning: str) -> str:
 
 def alarms(quality: pl.DataFrame) -> list[str]:
     """The few words that must stand beside any cost of these data."""
-    checks = read_yaml("schemas/checks")
+    checks = all_checks()
     return [checks[name]["alarm"] for name in quality["check_name"].unique().sort() if "alarm" in checks[name]]

@@ -4,14 +4,14 @@ from decimal import Decimal
 
 from claims_ce.errors import ClaimsCEError
 from claims_ce.support.database import Database
-from claims_ce.support.resources import read_yaml
+from claims_ce.support.findings import all_checks
 
 _SIGNS = {"read": 1, "set aside": -1, "quarantined": -1, "not counted": -1}
 
 
 def require_source_to_balance(db: Database) -> None:
     """What was read is counted on the raw tables, and what became of it on the layout's records."""
-    actions = {name: check["action"] for name, check in read_yaml("schemas/checks").items()}
+    actions = {name: check["action"] for name, check in all_checks().items()}
     totals = db.rows("select table_name, check_name, sum(rows), coalesce(sum(amount), 0) from finding group by all")
     for table in sorted({table for table, check, _, _ in totals if check == "rows_usable"}):
         rows, amount = 0, Decimal(0)

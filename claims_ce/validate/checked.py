@@ -11,6 +11,8 @@ import duckdb
 from claims_ce.study.source import Source
 from claims_ce.support.progress import counted
 from claims_ce.support.workspace import Workspace
+from claims_ce.validate.decisions import Decisions, is_so, usual_supplies
+from claims_ce.validate.people import cover
 
 T = TypeVar("T")
 ROWS_IN_A_BATCH = 5_000_000  # of lines and wanted codes together
@@ -22,14 +24,31 @@ class Checked(ABC):
 
     work: Workspace
     source: Source
+    given: Decisions | None  # what one share of the people is told of the whole
 
     @contextmanager
     def scratch(self) -> Iterator[None]:
         """Whatever the block creates is dropped after it, and so is what it adds to the findings and tallies."""
         with self._in_schema("scratch", "main"):
-            for table in ("finding", "tally", "quarantine"):
+            for table in ("finding", "tally", "doubt", "quarantine"):
                 self.work.execute(f"create table scratch.{table} as from main.{table}")
             yield
+
+    def require_drug_coverage(self) -> bool:
+        """Leave only the days with drug coverage covered, in the scratch schema. Say whether the source knows them."""
+        if is_known := is_so("drug coverage is known", self.work, self.given):
+            cover(self.work, self.source, needs_drugs=True)
+        return is_known
+
+    def usual_supplies(self) -> set[tuple[str, str, int]]:
+        """Return the commonest supply in the whole source of the codes of `supply_spelling` that need one."""
+        self._create_supplies()
+        self.work.execute(
+            """insert into tally select 'supplies',
+                to_json([system, code, if(is_supply(days_supply), days_supply, 0)::varchar]), count(*)
+            from supply_of_code group by all"""
+        )
+        return set(self.given.supplies) if self.given else usual_supplies(self.work.frame("from tally"))
 
     def for_each_batch(self, name: str, task: Callable[[], T], *, with_lines: bool, with_ids: bool) -> list[T]:
         """Return what the task makes of each batch of the people in the table `in_scope`.
@@ -48,6 +67,7 @@ class Checked(ABC):
                 with self._in_schema("of_batch", "scratch", "main"):
                     work.execute(f"create view batch as select person_id, person from scope where batch = {number}")
                     if create_claims(number):
+                        work.step("validate/scope/contradicted_deaths", choice=self.source.contradicted_deaths)
                         results.append(task())
         return results
 
@@ -57,6 +77,10 @@ class Checked(ABC):
     @abstractmethod
     def people_with(self, spellings: str) -> str:
         """Return SQL for the `person_id` of each row with a code whose `system` and `written` are in this table."""
+
+    @abstractmethod
+    def _create_supplies(self) -> None:
+        """Create the view `supply_of_code`."""
 
     @abstractmethod
     @contextmanager

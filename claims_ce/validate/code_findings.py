@@ -40,15 +40,20 @@ def pattern_table(tallies: pl.DataFrame, study: Study) -> pl.DataFrame:
     )
 
 
+def misfit_patterns(tallies: pl.DataFrame, study: Study) -> dict[tuple[str, str], list[str]]:
+    """Return the patterns that match nothing and that no code could match, by code set and system."""
+    matched, misfit, found = _by_pattern(tallies, "rows"), _by_pattern(tallies, "misfit"), defaultdict(list)
+    for key in _patterns(study):
+        if key in misfit and key not in matched:
+            found[key[0], key[1]].append(key[2])
+    return found
+
+
 def pattern_findings(tallies: pl.DataFrame, study: Study) -> Iterator[tuple[str, str, int]]:
-    matched = _by_pattern(tallies, "rows")
-    for check, name in {"pattern_misfit": "misfit", "pattern_lacks_star": "starts"}.items():
-        doubtful, dead = _by_pattern(tallies, name), defaultdict(list)
-        for key in _patterns(study):
-            if key in doubtful and key not in matched:
-                dead[key[0], key[1]].append(key[2])
-        for (code_set, system), patterns in dead.items():
-            yield check, f"{code_set}: {system} {', '.join(patterns[:5])}{', …' * (len(patterns) > 5)}", len(patterns)
+    for (code_set, system), patterns in misfit_patterns(tallies, study).items():
+        listed = f"{code_set}: {system} {', '.join(patterns[:5])}{', …' * (len(patterns) > 5)}"
+        yield "pattern_misfit", listed, len(patterns)
+    yield from (("code_too_short", *each) for each in tally_of(tallies, "ambiguous codes").items())
     alike = defaultdict(list)
     for name in study.codes:
         alike["".join(filter(str.isalnum, name.casefold()))].append(name)

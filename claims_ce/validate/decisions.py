@@ -1,12 +1,14 @@
-"""What is decided for a whole table, whoever is in scope: that a file is a copy, and that lines repeat their totals."""
+"""What is decided for a whole table, whoever is in scope: such as that a file is a copy of another."""
 
 import json
 from collections import defaultdict
-from dataclasses import dataclass
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
 
 import polars as pl
 
 from claims_ce.ingest.layouts.tables import Layout
+from claims_ce.support.database import Database
 from claims_ce.support.findings import tally_of
 from claims_ce.support.workspace import Workspace
 
@@ -15,12 +17,31 @@ _FEWEST_EQUAL = 10
 _NTH_DAY, _ENOUGH_CLAIMS = 100, 300
 
 
+# What the tallies of one name show of a whole source.
+_FACTS: dict[str, tuple[str, Callable[[dict[str, int]], bool]]] = {
+    "deaths are known by month": ("deaths", lambda days: days.get("first of month", 0) >= 10 and len(days) == 1),
+    "some plan is medical": ("medical spans", lambda spans: any(spans.values())),
+    "drug coverage is known": ("drug coverage", lambda counts: counts.get("spans", 0) > 0),
+}
+
+
 @dataclass(frozen=True)
 class Decisions:
     """They follow from tallies, which add up over any split of the people."""
 
     copies: frozenset[tuple[str, str]] = frozenset()  # each a table, and the label of one of its files
     repeating: frozenset[str] = frozenset()  # the tables whose facility claims repeat their total on each line
+    facts: frozenset[tuple[str, bool]] = frozenset()  # those that some share of the people would get wrong by itself
+    supplies: frozenset[tuple[str, str, int]] = frozenset()  # the usual days of each code that some fill lacks them for
+
+    @classmethod
+    def of_shares(cls, studies: Sequence[Sequence[pl.DataFrame]]) -> "Decisions":
+        """Return what the shares must be told. Each study has the tallies of each share."""
+        whole = pl.concat(studies[0])
+        facts = {name: _shows(name, whole) for name in _FACTS}
+        unlike = (name for name in _FACTS if any(_shows(name, share) != facts[name] for share in studies[0]))
+        supplies = frozenset().union(*(usual_supplies(pl.concat(shares)) for shares in studies))
+        return replace(cls.of(whole), facts=frozenset((name, facts[name]) for name in unlike), supplies=supplies)
 
     @classmethod
     def of(cls, tallies: pl.DataFrame) -> "Decisions":
@@ -33,6 +54,29 @@ class Decisions:
             frozenset(copy for files in alike.values() for copy in sorted(files)[1:]),
             frozenset(table for table, count in equal.items() if count >= _FEWEST_EQUAL and count > claims[table] / 2),
         )
+
+
+def is_so(fact: str, db: Database, given: Decisions | None) -> bool:
+    told = dict(given.facts) if given else {}
+    return told[fact] if fact in told else _shows(fact, db.frame("from tally where name = ?", _FACTS[fact][0]))
+
+
+def _shows(fact: str, tallies: pl.DataFrame) -> bool:
+    name, test = _FACTS[fact]
+    return test(tally_of(tallies, name))
+
+
+def usual_supplies(tallies: pl.DataFrame) -> set[tuple[str, str, int]]:
+    """Return the commonest supply of each code that some row lacks one for. Of two that are as common, the longer."""
+    counts: dict[tuple[str, str], dict[int, int]] = defaultdict(dict)
+    for key, rows in tally_of(tallies, "supplies").items():
+        system, code, days = json.loads(key)
+        counts[system, code][int(days)] = rows
+    return {
+        (system, code, max((rows, days) for days, rows in by_days.items() if days)[1])
+        for (system, code), by_days in counts.items()
+        if 0 in by_days and len(by_days) > 1
+    }
 
 
 def set_copies_aside(work: Workspace, layout: Layout, given: Decisions | None) -> None:

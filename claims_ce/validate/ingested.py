@@ -21,6 +21,7 @@ from claims_ce.support.origins import Origins
 from claims_ce.support.workspace import Workspace
 from claims_ce.validate.checked import Checked
 from claims_ce.validate.options import stored_options, with_stored_options
+from claims_ce.validate.people import cover, dates_deaths_by_month
 
 
 def everyone_in_scope(work: Workspace, with_codes: bool) -> None:
@@ -86,14 +87,30 @@ def open_ingested(work: Workspace, source: Source, inventory: Inventory) -> "Che
     if now.plans != before.plans or (now.drug_plans and now.drug_plans != before.drug_plans):
         key = "plans" if now.plans != before.plans else "drug_coverage"
         raise StudyError(f"source.{key}: ingested claims keep no names of plans. Set this key when you run `ingest`.")
-    if all(getattr(now, name) == getattr(before, name) for name in ("death_dates", "death_gap_days", "drug_coverage")):
-        work.step("validate/ingested/people")
+    _require_nothing_undone(before, now)
+    work.step("validate/ingested/people")
+    if dates_deaths_by_month(work, now, None) and before.death_dates != "month":
+        work.step("validate/source/people", month_only=True, two_digit_births=False)
     else:
-        work.step("validate/ingested/people_again")
-        work.step("validate/source/people", month_only=now.death_dates == "month", two_digit_births=False)
-        work.step("validate/source/coverage", death_gap_days=now.death_gap_days, needs_drugs=bool(now.drug_coverage))
-        work.step("validate/source/summaries")
-    return CheckedTables(work, now)
+        work.step("validate/ingested/people_as_stored")
+    is_extended = before.death_gap_days == now.death_gap and before.death_dates == now.death_dates
+    if (is_extended or not work.rows("from tally where name = 'deaths'")) and before.drug_coverage == now.drug_coverage:
+        work.execute("create view enrollment as from stored.enrollment")
+    else:
+        cover(work, now, needs_drugs=bool(now.drug_coverage))
+    return CheckedTables(work, now, None)
+
+
+def _require_nothing_undone(before: Source, now: Source) -> None:
+    undone = {
+        "death_dates": before.death_dates == "month" and now.death_dates == "day",
+        "death_gap_days": (before.death_gap_days or 0) > now.death_gap,
+        "drug_coverage": before.drug_coverage and not now.drug_coverage,
+    }
+    for key in (key for key, is_undone in undone.items() if is_undone):
+        raise StudyError(
+            f"source.{key}: `ingest` has applied another value of this key. Run it again without that key."
+        )
 
 
 def _columns(work: Workspace, relations: Mapping[str, str]) -> list[str]:
@@ -115,6 +132,9 @@ def _match_their_totals(work: Workspace, relations: Mapping[str, str]) -> bool:
 class CheckedTables(Checked):
     def people_with(self, spellings: str) -> str:
         return f"select person_id from person_code semi join {spellings} using (system, written)"
+
+    def _create_supplies(self) -> None:
+        self.work.step("validate/ingested/supplies")
 
     @contextmanager
     def _claims_of_scope(self) -> Iterator[Callable[[int], bool]]:

@@ -6,13 +6,14 @@ from typing import Any
 
 import polars as pl
 
+from claims_ce.ingest.layouts.mapped import numbered
 from claims_ce.ingest.layouts.tables import column_key
 from claims_ce.study.source import Source
 from claims_ce.support.database import Database
 from claims_ce.support.findings import tally_of
 
 # A study can add these to claims that are already checked. The others say how the source was read.
-APPLIED_LATER = ("death_dates", "death_gap_days", "drug_coverage", "service_dates")
+APPLIED_LATER = ("death_dates", "death_gap_days", "contradicted_deaths", "drug_coverage", "service_dates")
 _STORED = (*APPLIED_LATER, "layout", "plans", "visit_costs", "decimal", "date_order", "two_digit_years_from")
 
 
@@ -20,6 +21,11 @@ def store_options(db: Database, source: Source) -> None:
     db.execute(
         "insert into tally values ('options', ?, 1)", json.dumps({name: getattr(source, name) for name in _STORED})
     )
+    for number, mapping in enumerate(source.claim, 1):
+        if mapping.amounts:
+            db.execute("insert into tally values ('amounts stated', ?, 1)", numbered("claim", number))
+    if source.institutional_amounts:
+        db.execute("insert into tally values ('amounts stated', 'facility medical_claim', 1)")
     for name, given in source.person.columns.items() if source.person else ():
         names = json.dumps([column_key(name), column_key(given.column or name)])
         db.execute("insert into tally values ('person column', ?, 1)", names)

@@ -3,6 +3,7 @@
 from claims_ce.ingest.layouts.tables import Layout
 from claims_ce.study.source import Source
 from claims_ce.support.database import Database, identifier, literal
+from claims_ce.validate.decisions import Decisions, is_so
 
 _FLAGS = ("repeats_total", "may_repeat_total", "reversal", "sums_claim", "own_dates")
 _TYPES = {
@@ -43,28 +44,38 @@ _OPTIONAL = {
 _DEFAULTS = {"as_of": "0"} | dict.fromkeys(_FLAGS, "false")
 
 
-def create_records(db: Database, source: Source, layout: Layout) -> None:
+def create_records(db: Database, source: Source, layout: Layout, given: Decisions | None) -> None:
     made = db.tables("layout")
+    db.execute("create table not_medical (plans varchar[])")
     for table, optional in _OPTIONAL.items():
-        given = db.columns(f"layout.{table}") if table in made else {}
-        columns = {name: identifier(name) for name in given}
-        columns |= {name: _DEFAULTS.get(name, "null") for name in optional if name not in given}
+        present = db.columns(f"layout.{table}") if table in made else {}
+        columns = {name: identifier(name) for name in present}
+        columns |= {name: _DEFAULTS.get(name, "null") for name in optional if name not in present}
         if source.service_dates == "claim":
             columns |= {name: _DEFAULTS.get(name, "null") for name in (*_DATED, "own_dates") if name in optional}
         for name, value in columns.items():
             # A person table has the user's own columns too, under any names.
-            if (name not in given and name != "line") or (name in _TYPES and table != "person"):
+            if (name not in present and name != "line") or (name in _TYPES and table != "person"):
                 columns[name] = f"{value}::{_TYPES.get(name, 'varchar')}"
         if table == "claim":
-            columns |= _of_claims(db, columns, has_lines="line" in given)
+            columns |= _of_claims(db, columns, has_lines="line" in present)
         if table == "listed_code":
             columns["is_apart"] = str(layout.codes_apart)
-        if table == "enrollment" and source.plans:
-            names = ", ".join(f"lower({literal(plan)})" for plan in source.plans)
-            chosen = f"list_has_any([lower(plan) for plan in {columns['plans']}], [{names}])"
-            columns["set_aside"] = f"coalesce({columns['set_aside']}, if({chosen}, null, 'other_plan'))"
+        if table == "enrollment" and "plans" in present and (other := _under_other_plan(db, source, given)):
+            columns["set_aside"] = f"coalesce({columns['set_aside']}, if({other}, 'other_plan', null))"
         listed = ", ".join(f"{value} as {identifier(name)}" for name, value in columns.items())
-        db.execute(f"create view all_{table} as select {listed} {f'from layout.{table}' if given else 'where false'}")
+        db.execute(f"create view all_{table} as select {listed} {f'from layout.{table}' if present else 'where false'}")
+
+
+def _under_other_plan(db: Database, source: Source, given: Decisions | None) -> str | None:
+    """Return SQL that is true for a span whose plan is no medical coverage, if there are any."""
+    if source.plans:
+        names = ", ".join(f"lower({literal(plan)})" for plan in source.plans)
+        return f"not list_has_any([lower(plan) for plan in plans::varchar[]], [{names}])"
+    db.step("validate/source/plan_names")
+    if is_so("some plan is medical", db, given):  # If none is, the source is one of drugs or of dental care alone.
+        db.execute("insert into not_medical select plans from plan_name where is_not_medical")
+    return "plans::varchar[] in (from not_medical)" if db.rows("from not_medical") else None
 
 
 def _of_claims(db: Database, columns: dict[str, str], has_lines: bool) -> dict[str, str]:

@@ -13,22 +13,23 @@ from claims_ce.validate.balance import require_batch_to_balance, require_source_
 from claims_ce.validate.checked import Checked
 from claims_ce.validate.decisions import Decisions, find_repeated_totals, set_copies_aside
 from claims_ce.validate.invalid import must_stop, settle_conflicts, settle_invalid_rows
-from claims_ce.validate.options import store_options
 from claims_ce.validate.partitions import Partitions
+from claims_ce.validate.people import cover, dates_deaths_by_month
 from claims_ce.validate.records import create_records
 from claims_ce.validate.rows import check_rows
 
 _PARTITIONED = ("line", "listed_code", "column_code", "part")
 _RULES_OF_LINES = ("versions", "duplicates", "totals", "reversals")
+_LOST_ROWS = """from finding where rows > 0
+    and check_name in ('row_without_person', 'invalid_value', 'duplicate_key', 'malformed_row')"""
 
 
 def check_source(
     work: Workspace, source: Source, ingested: Ingested, given: Decisions | None = None
 ) -> "CheckedSource":
     """One share of the people is `given` what is decided for whole tables. A whole source decides for itself."""
-    store_options(work, source)
     set_copies_aside(work, ingested.layout, given)
-    create_records(work, source, ingested.layout)
+    create_records(work, source, ingested.layout, given)
     work.step("validate/source/records")
     if ingested.layout.name == "mapped" and not all(table.person for table in ingested.layout.tables):
         work.step("validate/source/ids")
@@ -38,21 +39,27 @@ def check_source(
     if ingested.layout.one_row_per_person and work.value(has_repeats):
         work.step("validate/source/person_keys")
     has_short_years = bool(work.rows("from tally where name = 'two-digit births'"))
-    work.step("validate/source/people", month_only=source.death_dates == "month", two_digit_births=has_short_years)
+    work.step("validate/source/death_days")
+    by_month = dates_deaths_by_month(work, source, given)
+    work.step("validate/source/people", month_only=by_month, two_digit_births=has_short_years)
     if work.rows("from repeated_person limit 1"):
         work.step("validate/source/other_values")
     settle_invalid_rows(work, source, ingested)
-    work.step(
-        "validate/source/plans", drug_plans=[plan.lower() for plan in source.drug_plans], chosen=bool(source.plans)
-    )
-    work.step("validate/source/coverage", death_gap_days=source.death_gap_days, needs_drugs=bool(source.drug_coverage))
-    for step in ("source/covered_days", "source/summaries", "source/totals", "code_shapes", "source/spellings"):
-        work.step(f"validate/{step}")
+    work.step("validate/source/plans", drug_plans=[plan.lower() for plan in source.drug_plans])
+    cover(work, source, needs_drugs=bool(source.drug_coverage))
+    for step in ("span_findings", "covered_days", "summaries", "totals"):
+        work.step(f"validate/source/{step}")
+    work.step("validate/code_shapes")
+    work.step("validate/source/spellings")
+    if work.rows("from finding where check_name = 'overlapping_span' and rows > 0"):
+        work.step("validate/source/restated")
+    if work.rows(_LOST_ROWS):
+        work.step("validate/source/lost_rows")
     for statements in ingested.layout.checks:
         work.execute(statements)
     find_repeated_totals(work, given)
     require_source_to_balance(work)
-    return CheckedSource(work, source, ingested)
+    return CheckedSource(work, source, given, ingested)
 
 
 @dataclass(frozen=True)
@@ -65,11 +72,15 @@ class CheckedSource(Checked):
         sought = f"(select system, written as code from {spellings})"
         return f"{in_columns} union all select person_id from all_listed_code semi join {sought} using (system, code)"
 
+    def _create_supplies(self) -> None:
+        self.work.step("validate/source/supplies")
+
     @contextmanager
     def _claims_of_scope(self) -> Iterator[Callable[[int], bool]]:
         work, folder = self.work, self.work.new_folder()
         work.execute(f"create table wanted_cell as {_cells_with('wanted_spelling')}")
         work.execute(f"create view cell_in_scope as {cells_in_scope(work, self.ingested.code_columns, 'wanted_cell')}")
+        work.set_variable("has_several_tables", len(self.source.claim) > 1)
         work.step("validate/scope/tables")
         work.step("validate/scope/lines")
         try:
@@ -88,9 +99,9 @@ class CheckedSource(Checked):
         if work.rows("from irregular_line limit 1"):
             for step in _RULES_OF_LINES:
                 work.step(f"validate/scope/{step}")
-        for step in ("kept", "kept_codes", "services", "findings"):
+        for step in ("kept", "kept_codes", "services", "findings", "doubts"):
             work.step(f"validate/scope/{step}")
-        if self.source.layout == "mapped" and len(self.source.claim) > 1:
+        if len(self.source.claim) > 1:
             work.step("validate/scope/copies")
         require_batch_to_balance(work)
         for step in ("stays", "line_codes", "codes"):

@@ -1,10 +1,10 @@
 """The checks that need the whole data set. They read tallies, which add up over any split of the people."""
 
-from bisect import bisect_left
+import json
+import re
+from collections import defaultdict
 from collections.abc import Iterator
-from datetime import date, timedelta
 from decimal import Decimal
-from itertools import accumulate
 
 import polars as pl
 
@@ -20,11 +20,13 @@ from claims_ce.support.findings import tally_of
 from claims_ce.support.quoting import listable
 from claims_ce.validate.code_findings import misfits, pattern_findings
 from claims_ce.validate.decisions import Decisions
+from claims_ce.validate.doubts import of_rows
+from claims_ce.validate.empty_files import empty_files
+from claims_ce.validate.gate import Doubt
 
 _FINDING = pl.Schema({"check_name": pl.String, "table_name": pl.String, "rows": pl.Int64})
 _FEWEST_PAYMENTS = 30
-_RUN_OUT_SHARE = 0.7
-_FEWEST_CLAIMS = 30  # expected in a month; below this a fall could be chance
+_MARKS_A_ROW = r"den|rej|rev|void|cancel|delet"
 
 
 def data_quality(counted: pl.DataFrame, tallies: pl.DataFrame, study: Study) -> pl.DataFrame:
@@ -46,14 +48,14 @@ def data_quality(counted: pl.DataFrame, tallies: pl.DataFrame, study: Study) -> 
     found += [*_mapping_doubts(tallies, counted, study.source), *misfits(tallies, counted)]
     equal = tally_of(tallies, "facility claims of equal lines")
     found += [("lines_repeat_totals", table, equal[table]) for table in Decisions.of(tallies).repeating]
-    deaths = tally_of(tallies, "deaths")
-    if not deaths:
+    found += [("value_unmatched", subject, 1) for subject, _ in _unmatched_markers(tallies)]
+    for _, labels, _ in empty_files(tallies, counted, study.source.layout == "mapped"):
+        found += [("empty_file", label, 1) for label in labels]
+    if not tally_of(tallies, "deaths"):
         found.append(("no_deaths", "person", tally_of(tallies, "rows")["person"]))
-    if deaths.get("first of month", 0) >= 10 and not deaths.get("other day"):
-        found.append(("deaths_on_first_of_month", "person", deaths["first of month"]))
+    if study.source.contradicted_deaths:
+        counted = counted.filter(pl.col("check_name") != "death_contradicted")
     if study.follow_up:
-        months = _months_of_run_out(tallies, study.follow_up.data_end)
-        found.append(("claims_run_out", "claim", months))
         found += [*_code_set_findings(tallies, counted, study), *_unmatched_values(tallies, study), *cautions(study)]
         found += pattern_findings(tallies, study)
         seen, missed = tally_of(tallies, "outcome seen"), tally_of(tallies, "outcome just missed")
@@ -62,8 +64,47 @@ def data_quality(counted: pl.DataFrame, tallies: pl.DataFrame, study: Study) -> 
             for name in study.outcomes
             if missed.get(name, 0) > seen.get(name, 0)
         ]
-    whole = pl.DataFrame(found, _FINDING, orient="row")
-    return findings.data_quality(pl.concat([counted, whole, _equal_line_amounts(tallies)], how="diagonal"))
+    if tally_of(tallies, "ingested before"):  # Those tables lack the spans that were set aside.
+        counted = counted.filter(pl.col("check_name") != "person_without_coverage")
+    frames = [counted, pl.DataFrame(found, _FINDING, orient="row"), _equal_line_amounts(tallies), _carried(tallies)]
+    return findings.data_quality(pl.concat(frames, how="diagonal"))
+
+
+def _carried(tallies: pl.DataFrame) -> pl.DataFrame:
+    """Return what an earlier `ingest` found in the files that the source came from, each with its share of them."""
+    schema = {**_FINDING, "amount": pl.String, "share": pl.Float64}
+    rows = pl.DataFrame([json.loads(key) for key in tally_of(tallies, "carried")], schema)
+    return rows.with_columns(pl.col("amount").cast(pl.Decimal(38, 4)), counted_in=pl.lit("source"))
+
+
+def doubts_of_source(quality: pl.DataFrame, counts: pl.DataFrame, tallies: pl.DataFrame, source: Source) -> list[Doubt]:
+    """Return the doubts that no study's windows bear on. `counts` are the rows of `arm_doubt`."""
+    doubts = [*of_rows(counts, quality, tallies)]
+    doubts += [Doubt(*each, "what `ingest` read") for each in _carried(tallies).select("check_name", "share").rows()]
+    doubts += [Doubt("value_unmatched") for _, is_grave in _unmatched_markers(tallies) if is_grave]
+    empty = empty_files(tallies, quality, source.layout == "mapped")
+    return doubts + [Doubt("empty_file", share, f"the files of {table}") for table, _, share in empty]
+
+
+def _unmatched_markers(tallies: pl.DataFrame) -> Iterator[tuple[str, bool]]:
+    """Yield each marker of a mapping that has a value which never occurs, and whether another seems to stand for it."""
+    values: dict[str, dict[str, int]] = defaultdict(dict)
+    for key, rows in tally_of(tallies, "marked column").items():
+        marker, value = json.loads(key)
+        values[marker][value] = rows
+    for marker, counts in sorted(values.items()):
+        key, column, declared = json.loads(marker)
+        seen = {value.upper() for value in counts}
+        if absent := [value for value in declared if value.upper().removesuffix(".0") not in seen]:
+            others = {
+                value: rows for value, rows in sorted(counts.items()) if value.upper() not in map(str.upper, declared)
+            }
+            is_missed = key != "covered" and any(re.match(_MARKS_A_ROW, value, re.IGNORECASE) for value in others)
+            listed = ", ".join(each or "nothing" for each in listable(others)[:8])
+            subject = (
+                f"{column} = {' or '.join(map(written, absent))}, which `{key}` names (it has {listed or 'no other'})"
+            )
+            yield subject, is_missed or (len(absent) == len(declared) and len(counts) > 1)
 
 
 def _require_linked_tables(rows: dict[str, int]) -> None:
@@ -97,13 +138,13 @@ def _require_plans(tallies: pl.DataFrame, source: Source) -> None:
 
 def _missing_files(tallies: pl.DataFrame, study: Study) -> Iterator[tuple[str, str, int]]:
     """Files of claims that should have codes or lines in another file, and have none."""
-    checks = {"codes_missing": "codes_missing", "lines_missing": "lines_missing"}
+    names = ["codes_missing", "lines_missing"]
     if any("revenue" in systems for systems in study.codes.values()):
-        checks["inpatient lines"] = "lines_missing"  # A stay's lines add little but revenue codes.
+        names.append("inpatient lines")  # A stay's lines add little but revenue codes.
     attached = tally_of(tallies, "attached to")
-    for name, check in checks.items():
+    for name in names:
         for label in sorted(tally_of(tallies, name).keys() & tally_of(tallies, "claims in") - attached.keys()):
-            yield check, label, 1
+            yield "codes_missing", label, 1
 
 
 def _visit_costs(tallies: pl.DataFrame, source: Source) -> Iterator[tuple[str, str, int]]:
@@ -128,7 +169,7 @@ def _mapping_doubts(tallies: pl.DataFrame, counted: pl.DataFrame, source: Source
     within = tally_of(tallies, "paid within allowed")
     for table, count in tally_of(tallies, "paid above allowed").items():
         if count > within.get(table, 0) / 4:
-            yield "paid_above_allowed", table, count
+            yield "paid_amount_doubtful", f"{table}, often above the allowed amount", count
     if source.layout in ("canonical", "mapped") and not (source.plans or source.drug_coverage):
         outside, kept = (
             counted.filter(check_name=name)["rows"].sum() for name in ("claim_outside_coverage", "rows_kept")
@@ -140,10 +181,12 @@ def _mapping_doubts(tallies: pl.DataFrame, counted: pl.DataFrame, source: Source
 def _equal_line_amounts(tallies: pl.DataFrame) -> pl.DataFrame:
     """Equal lines are common enough, as with a course of therapy. On most claims of a kind they are a total."""
     several, cents = tally_of(tallies, "several lines"), tally_of(tallies, "equal lines, cents")
+    stated = set(tally_of(tallies, "amounts stated"))
     found = [
         ("equal_line_amounts", key.split(" ", 1)[1], claims, Decimal(cents.get(key, 0)) / 100)
         for key, claims in tally_of(tallies, "equal lines").items()
         if claims >= (3 if key.startswith("facility") else 10) and claims > several[key] / 2
+        if stated.isdisjoint([key, key.split(" ", 1)[1]])
     ]
     return pl.DataFrame(found, {**_FINDING, "amount": pl.Decimal(38, 4)}, orient="row")
 
@@ -180,33 +223,4 @@ def _unmatched_values(tallies: pl.DataFrame, study: Study) -> Iterator[tuple[str
         matched = tally_of(tallies, f"values of {place}")
         for number, value in enumerate(criterion.values, 1):
             if str(number) not in matched:
-                yield "criterion_value_unmatched", f"{criterion.column} = {written(value)}", 1
-
-
-def _months_of_run_out(tallies: pl.DataFrame, data_end: date) -> int:
-    """How many final months have far fewer claims per covered day than is usual in the last 3 years of them."""
-    claims = {date.fromisoformat(day): count for day, count in tally_of(tallies, "claims").items()}
-    changes = {date.fromisoformat(day): count for day, count in tally_of(tallies, "coverage").items()}
-    # Counted back from where the bulk of the claims ends, which can be long before data_end.
-    dated = sorted(day for day in claims if day <= data_end)
-    so_far = list(accumulate(claims[day] for day in dated))
-    last = dated[bisect_left(so_far, 0.99 * so_far[-1])] if dated else data_end
-    first = max(min(claims, default=data_end), last - timedelta(days=3 * 365))
-    if first > data_end:
-        return 0
-    days = pl.date_range(first, data_end, eager=True).to_list()
-    before = sum(count for day, count in changes.items() if day < first)
-    monthly = (
-        pl.DataFrame({"day": days})
-        .with_columns(
-            claims=pl.Series([claims.get(day, 0) for day in days]),
-            covered=pl.Series([changes.get(day, 0) for day in days]).cum_sum() + before,
-        )
-        .group_by(pl.col("day").dt.truncate("1mo"), maintain_order=True)
-        .agg(pl.col("claims", "covered").sum())
-        .filter(pl.col("covered") > 0)
-    )
-    rate = pl.col("claims") / pl.col("covered")
-    expected = pl.col("covered") * rate.filter(rate > 0).median()
-    low = (pl.col("claims") < _RUN_OUT_SHARE * expected) & (expected >= _FEWEST_CLAIMS)
-    return int(monthly.select(low.fill_null(False).cast(pl.Int64).reverse().cum_min().sum()).item() or 0)
+                yield "value_unmatched", f"{criterion.column} = {written(value)}", 1

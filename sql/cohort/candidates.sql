@@ -12,7 +12,9 @@ with timed as (
         year(index_date) - year(birth_date)
             - ((month(index_date), day(index_date)) < (month(birth_date), day(birth_date)))::integer as age
     from entry
-    join (select person_id, birth_date, death_date from person) using (person_id)
+    join (
+        select person_id, birth_date, if(person_id in (from dropped_death), null, death_date) as death_date from person
+    ) using (person_id)
 ),
 
 followed as (

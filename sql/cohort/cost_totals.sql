@@ -10,6 +10,12 @@ from counted_claims($prorate)
 join member using (entry)
 where $allowed and lacks_allowed;
 
+insert into entry_doubt (check_name, entry, kind, size)
+select 'negative_total_cost', entry, 'dollars', -total from total_cost where total < 0
+union all
+select 'missing_allowed_amount', entry, 'dollars', abs(amount)
+from (select distinct entry, claim, day, amount from counted_claims($prorate) where $allowed and lacks_allowed);
+
 insert into tally
 select 'allowed amounts', if(lacks_allowed, 'missing', 'given') as key, count(*)
 from dated_claim

@@ -4,7 +4,7 @@ with spellings as (
     select distinct pattern_key, system, written
     from started_code
     join code_spelling using (system, code)
-    where matches and code_set is not null
+    where code_set is not null
 )
 
 select 'pattern people', pattern_key, count(distinct person_id)

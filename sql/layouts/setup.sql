@@ -11,6 +11,12 @@ create table quarantine (
 create table removed (origin bigint, check_name varchar, reason varchar);
 -- Counts for the checks that need the whole data set. They add up over any split of the people.
 create table tally (name varchar, key varchar, value bigint);
+-- One row per person and thing that a finding leaves in doubt: see sql/cohort/doubts.sql. With no days it concerns all
+-- of them. `claims` counts claims whose money is not known, and `rows` those whose person is not.
+create table doubt (
+    check_name varchar, table_name varchar, kind varchar, person_id varchar, claim ubigint, first_day date, last_day date,
+    setting varchar, amount decimal(38, 4), claims double, rows bigint
+);
 create table file (file bigint, label varchar, table_name varchar);
 create table file_total (file bigint, rows bigint, amount decimal(38, 4));  -- of each file of claims, as it is read
 create table absent (table_name varchar, names varchar[]);  -- the optional columns that no file has
@@ -124,6 +130,15 @@ create macro padded(system, code) as case
     when system = 'hcpcs' and regexp_full_match(code, '[1-9]\d\d|1\d{3}') then lpad(code, 5, '0')  -- anaesthesia
     else code
 end;
+
+-- What the names of a span's plan say.
+create macro words_of(plans) as regexp_replace(
+    regexp_replace(regexp_replace(lower(array_to_string(plans, ' ; ')), '[+&]|\bw/', ' with ', 'g'), '[^a-z;]+', ' ', 'g'),
+    '\b(no|non|not|without|excl[a-z]*) ?(rx|drugs?|prescriptions?( drugs?)?|pharmacy|part ?d|dental|vision)\b', '', 'g'
+);
+-- Most spans name no plan, and are spared the patterns.
+create macro names_drugs(plans) as
+if(list_any_value(plans) is null, false, regexp_matches(words_of(plans), 'part ?d\b|pdp|\bma ?pd\b|drug|pharmacy|rx'));
 
 -- One row per run of a person's spans with at most `gap` uncovered days between them. A span opens a run when more
 -- days than that lie between it and all earlier ones, and the next opener closes it.

@@ -18,6 +18,20 @@ create macro has_shape(system, code) as case system
     when 'concept' then regexp_full_match(code, '\d+')
 end;
 
+-- Words for "other" and "unknown" stand where a code was withheld.
+create macro is_withheld(code) as regexp_full_match(code, 'OTH(ER)?|UNK(NOWN)?|NONE|XX0*|0+|-+');
+
+-- The full codes that a code can stand for if it has lost zeros. An NDC of 10 digits lacks one in any of its 3 parts.
+create macro full_forms(system, code) as case
+    when not regexp_full_match(code, '\d+') then []
+    when system = 'ndc' and length(code) = 10 then list_distinct([code[:place] || '0' || code[place + 1:] for place in [0, 5, 9]])
+    when system = 'ndc' and length(code) < 10 then [lpad(code, 11, '0')]
+    when system in ('icd9dx', 'icd9px') and length(code) < 3
+        then [lpad(code, size::integer, '0') for size in range(3, if(system = 'icd9dx', 5, 4) + 1)]
+    when system = 'icd10px' and length(code) < 7 then [lpad(code, 7, '0')]
+    else []
+end;
+
 -- Adds the form in which each `piece` is compared. A dot shows where a spreadsheet took a zero away, or where a float
 -- export added one.
 create macro compared(pieces) as table

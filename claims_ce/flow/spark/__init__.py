@@ -119,9 +119,9 @@ class Cluster:
 
 
 def _decided_by(outcomes: Sequence[Sequence[Any]]) -> Decisions | None:
-    """Return what the tallies decide, from the first study that has a result in every share."""
-    whole = (shares for shares in zip(*outcomes, strict=True) if all(isinstance(each, Share) for each in shares))
-    return next((Decisions.of(pl.concat(each.tallies for each in shares)) for shares in whole), None)
+    """Return what the tallies decide, from the studies that have a result in every share."""
+    whole = [shares for shares in zip(*outcomes, strict=True) if all(isinstance(each, Share) for each in shares)]
+    return Decisions.of_shares([[each.tallies for each in shares] for shares in whole]) if whole else None
 
 
 def _gathered(shares: Sequence[Any], own_findings: pl.DataFrame) -> list[Share] | ClaimsCEError:

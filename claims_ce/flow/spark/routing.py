@@ -19,7 +19,8 @@ def _key(group: Group, name: str) -> Column:
 
 
 def _share(key: Column, count: int) -> Column:
-    return fn.pmod(fn.xxhash64(key), fn.lit(count))
+    """Ids that differ only in their leading zeros may be one person's, so they meet."""
+    return fn.pmod(fn.xxhash64(fn.regexp_replace(key, "^0+", "")), fn.lit(count))
 
 
 def routed(group: Group, groups: list[Group], count: int) -> DataFrame:

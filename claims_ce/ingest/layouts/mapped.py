@@ -15,15 +15,17 @@ def mapped_layout(source: Source) -> Layout:
     deaths = MappedTable("death", source.death) if source.death else None
     sql = [person_sql(person, source.person, deaths)]
     tables = [table.raw() for table in (person, deaths) if table]
+    checks: list[str] = []
     if source.enrollment.assume:
         sql.append(assumed_enrollment_sql(source.enrollment))
     else:
         enrollment = MappedTable("enrollment", source.enrollment)
         sql.append(enrollment_sql(enrollment, source.enrollment))
+        markers = {"covered": [source.enrollment.covered], "drug_coverage": [source.enrollment.drug_coverage]}
+        checks += mapping_checks.of_markers(enrollment, **markers)
         tables.append(enrollment.raw())
     claims: list[_Claims] = []
     codes: list[CodeColumn] = []
-    checks: list[str] = []
     for number, mapping in enumerate(source.claim, 1):
         has_codes_apart = any(each.claim_table == number for each in source.claim_code)
         claims.append(each := _Claims(mapping, number, has_codes_apart))
@@ -34,7 +36,7 @@ def mapped_layout(source: Source) -> Layout:
     sql.append(f"create view layout.claim as {' union all '.join(f'from mapped_{each.table.name}' for each in claims)}")
     attached = []
     for number, code_map in enumerate(source.claim_code, 1):
-        table, owner = MappedTable(_numbered("claim_code", number), code_map), claims[code_map.claim_table - 1]
+        table, owner = MappedTable(numbered("claim_code", number), code_map), claims[code_map.claim_table - 1]
         attached.append(_long_codes(table, code_map, owner))
         link = Link(table.get("claim_id", "id"), {"claim": f"{owner.table.name}.{owner.claim_id}"})
         tables.append(table.raw(link=None if code_map.has_person else link))
@@ -43,7 +45,7 @@ def mapped_layout(source: Source) -> Layout:
     return Layout("mapped", tuple(tables), tuple(sql), tuple(codes), codes_apart=True, checks=tuple(checks))
 
 
-def _numbered(name: str, number: int) -> str:
+def numbered(name: str, number: int) -> str:
     return name if number == 1 else f"{name}_{number}"
 
 
@@ -51,7 +53,7 @@ class _Claims:
     """One table of claims."""
 
     def __init__(self, mapping: ClaimMap, number: int, has_codes_apart: bool) -> None:
-        self.mapping, self.table = mapping, MappedTable(_numbered("claim", number), mapping)
+        self.mapping, self.table = mapping, MappedTable(numbered("claim", number), mapping)
         self.prefix = f"'{number}:' || " * (number > 1)  # Two tables may use the same ids.
         self.amounts = mapping.amounts or ("line" if mapping.line or mapping.line_date else "claim")
         self.person = self.table.get("person_id", "id")

@@ -34,7 +34,7 @@ def person_sql(table: MappedTable, mapping: PersonMap, deaths: MappedTable | Non
         from mapped_death
         join (select distinct on (person_id) * from mapped_person order by person_id, origin) as person
             using (person_id);
-        insert into finding select 'death_without_person', 'death', count(*), null
+        insert into finding select 'row_without_person', 'death', count(*), null
         from mapped_death anti join mapped_person using (person_id)"""
 
 
@@ -58,6 +58,7 @@ def enrollment_sql(table: MappedTable, mapping: EnrollmentMap) -> str:
         "raw.enrollment",
         "",
     )
+    is_unclear = "false"
     if mapping.flags:
         flags = ", ".join(f"{table.column(name, 'text')}" for name in mapping.flags)
         rows = (
@@ -65,8 +66,7 @@ def enrollment_sql(table: MappedTable, mapping: EnrollmentMap) -> str:
         )
         flag = is_among("flag", mapping.covered_as or YES)
         if not mapping.covered_as:
-            count = f"""insert into finding select 'unknown_flag', 'enrollment', count(*), null
-                from {rows} where not {is_among("flag", (*YES, *NO))};"""
+            is_unclear, count = f"not {is_among('flag', (*YES, *NO))}", _UNCLEAR_FLAGS
     if mapping.month or mapping.year:
         if mapping.year:
             number = table.get("month", "integer") if mapping.month else "1"
@@ -83,11 +83,17 @@ def enrollment_sql(table: MappedTable, mapping: EnrollmentMap) -> str:
     return f"""create view layout.enrollment as
         select origin, {table.get("person_id", "id")} as person_id, {start} as start_date, {end} as end_date,
             if({covered} and {flag}, null, 'not_covered') as set_aside,
-            [{table.get("plan", "text", True)}] as plans, {drug} as drug
+            [{table.get("plan", "text", True)}] as plans, {drug} as drug, {is_unclear} as is_unclear
         from {rows};
         {count} create view layout.benefit as from layout.enrollment"""
 
 
+_UNCLEAR_FLAGS = """insert into doubt by name
+    select 'unknown_flag' as check_name, 'enrollment' as table_name, 'people' as kind, person_id,
+        start_date as first_day, end_date as last_day
+    from layout.enrollment where is_unclear;
+    insert into finding select 'unknown_flag', 'enrollment', count(*), null
+    from doubt where check_name = 'unknown_flag';"""
 _ASSUMED = """insert into finding
     select 'coverage_assumed', 'enrollment', count(distinct person_id), null from layout.enrollment;"""
 

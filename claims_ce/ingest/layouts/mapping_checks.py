@@ -1,10 +1,12 @@
 """SQL that looks for the usual mistakes of a mapping: the wrong amount or date, or a lost setting."""
 
-from collections.abc import Iterator
+import json
+from collections.abc import Iterator, Sequence
 
 from claims_ce.ingest.layouts.column_names import PAPERWORK, SETTING_WORDS, instead_of_paid, says
 from claims_ce.ingest.layouts.mapped_table import MappedTable
-from claims_ce.study.source import ClaimMap
+from claims_ce.ingest.values.first_reading import is_among
+from claims_ce.study.source import ClaimMap, Marker
 from claims_ce.support.database import literal
 
 
@@ -12,8 +14,20 @@ def _finding(check: str, subject: str, rows: str) -> str:
     return f"insert into finding select '{check}', {literal(subject)}, count(*), null from {rows}"
 
 
+def of_markers(table: MappedTable, **markers: Sequence[Marker | None]) -> Iterator[str]:
+    """Tally the commonest values of each column that marks rows, to be set against those that the mapping names."""
+    for key, listed in markers.items():
+        for marker in filter(None, listed):
+            named = literal(json.dumps([key, marker.column, marker.values]))
+            value = table.column(marker.column, "text")
+            yield f"""insert into tally select 'marked column', to_json([{named}, value]), rows
+                from (select coalesce({value}, '') as value, count(*) as rows from raw.{table.name} group by 1)
+                order by {is_among("value", marker.values)} desc, rows desc, value limit 100"""
+
+
 def of_claims(table: MappedTable, mapping: ClaimMap, claim_id: str) -> Iterator[str]:
     name, raw = table.name, f"raw.{table.name}"
+    yield from of_markers(table, denied=mapping.denied, reversal=[mapping.reversal])
     columns = [each.column for each in mapping.paid_amount if each.column and each.times > 0]
     if columns and all(map(instead_of_paid, columns)):
         yield _finding("paid_amount_doubtful", f"{name}.{columns[0]}, {instead_of_paid(columns[0])}", raw)
@@ -40,7 +54,18 @@ def of_claims(table: MappedTable, mapping: ClaimMap, claim_id: str) -> Iterator[
             from mapped_{name} where paid_amount > 0 and allowed_amount > 0 group by all"""
     if claim_id in table.columns and table.columns[claim_id].or_row:
         unnamed = f"{raw} where (select list_contains(names, '{claim_id}') from absent where table_name = '{name}')"
+        content = f"hash(unpack(sure_hash(columns(* exclude (origin, {claim_id})))))"
         yield _finding("no_claim_id", name, unnamed)
-        yield f"""insert into finding select 'repeated_row', '{name}',
-            count(*) - count(distinct hash(unpack(sure_hash(columns(* exclude (origin, {claim_id})))))), null
-            from {unnamed} and not list_contains(getvariable('copied_files'), file_of(origin))"""
+        yield f"""create or replace table repeated_row as
+            with hashed as materialized (
+                select origin, {content} as content
+                from {unnamed} and not list_contains(getvariable('copied_files'), file_of(origin))
+            )
+            select origin from hashed
+            semi join (select content from hashed group by all having count(*) > 1) using (content)
+            qualify row_number() over (partition by content order by origin) > 1;
+            {_finding("repeated_line", name, "repeated_row")};
+            insert into doubt by name
+            select 'repeated_line' as check_name, '{name}' as table_name, 'dollars' as kind, person_id, setting,
+                start_date as first_day, start_date as last_day, paid_amount as amount
+            from mapped_{name} semi join repeated_row using (origin) where set_aside is null"""

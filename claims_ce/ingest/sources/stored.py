@@ -6,7 +6,7 @@ from claims_ce.study.source import Source
 
 CANONICAL = ("person", "enrollment", "claim", "claim_code", "claim_day", "drug_coverage", "concept_ancestor")
 # With what the checks found, which spares a study from making them again.
-STORED = (*CANONICAL, "finding", "tally", "code_tally", "code_set_aside", "quarantine")
+STORED = (*CANONICAL, "finding", "tally", "doubt", "code_tally", "code_set_aside", "quarantine")
 BY_BATCH = ("claim", "claim_code", "claim_day", "code_set_aside")
 
 

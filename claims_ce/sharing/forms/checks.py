@@ -5,7 +5,7 @@ from collections.abc import Iterator
 
 from claims_ce.sharing.floors import Floors
 from claims_ce.sharing.rounding import Row, to_digits
-from claims_ce.support.findings import message_of
+from claims_ce.support.findings import all_checks, message_of
 from claims_ce.support.resources import read_yaml
 
 _NOT_OF_PEOPLE = ("files", "days", "months", "patterns", "keys")
@@ -22,7 +22,7 @@ def attrition(floors: Floors, rows: list[Row]) -> Iterator[Row]:
 
 def findings(floors: Floors, rows: list[Row]) -> Iterator[Row]:
     """A finding leaves as its name and a share, which is worked out from rounded counts that do not leave."""
-    checks, steps = read_yaml("schemas/checks"), floors.tables["attrition"]["remaining"]
+    checks, steps = all_checks(), floors.tables["attrition"]["remaining"]
     read = {row["table_name"]: row["rows"] for row in rows if row["action"] == "read"}
     in_scope = {row["table_name"]: row["rows"] for row in rows if row["check_name"] == "rows_in_scope"}
     for row in (row for row in rows if row["action"] != "read"):

@@ -15,4 +15,4 @@ select
 from given
 group by person, occurrence, day;
 
-insert into unsupplied select person, claim from given where $supply and coalesce(supply, 0) < 1;
+insert into unsupplied select person, claim, day from given where $supply and coalesce(supply, 0) < 1;

@@ -2,6 +2,8 @@
 -- their `occurrence` and their days. The steps beside this one add the study's named events, one key at a time.
 -- `line` is the line whose own money pays for the occurrence. Without one, the whole claim does.
 
+delete from person_value where name = 'death_date' and person_id in (from dropped_death);
+
 -- A service is what a claim has on one day. It lasts as long as the longest line that starts then.
 create table service_end as
 select person, claim, start_date as day, max(end_date) as last_date from claim_day group by all;
@@ -31,4 +33,4 @@ create view event as from service union all from named_event;
 create macro is_picked(setting, position, settings, last_position) as
 coalesce(list_contains(settings::setting[], setting), true) and (last_position is null or position <= last_position);
 
-create table unsupplied (person integer, claim ubigint);
+create table unsupplied (person integer, claim ubigint, day integer);

@@ -3,6 +3,7 @@ create view written_person as from person_details order by person_id;
 create view written_enrollment as from enrollment order by person_id, start_date;
 create view written_drug_coverage as select * replace (nullif(end_date, date '9999-12-31') as end_date) from drug_coverage;
 create view written_concept_ancestor as from concept_ancestor;
+create view written_doubt as from doubt where check_name <> 'death_contradicted' or table_name = 'person';
 create view written_quarantine as from quarantine;
 
 create view written_code_tally as

@@ -57,10 +57,20 @@ from grouped;
 
 create table claim as from claims_of('line');
 
+-- A claim that another table of the mapping has too, with its id, its day and its money. That with more lines counts.
+create table copied_claim as
+select person, claim
+from claim
+join (select distinct person, claim, id_in_table from batch_line where id_in_table is not null) using (person, claim)
+where paid_amount <> 0
+qualify row_number() over (partition by person, id_in_table, start_date, paid_amount order by lines desc, file) > 1;
+
 create table irregular_claim as
 with negative as (from claim semi join (from line where is_negative) using (person, claim))
 
 select person, claim from claim where is_irregular
+union
+from copied_claim
 union
 select person, claim from batch_line where sums_claim or version > (select min(version) from batch_line)
 union

@@ -42,7 +42,7 @@ union all
 select person, check_name, file_of(origin), count(*), null from stray_row group by all;
 
 -- What is odd about single lines. A total that its lines repeat is not their money.
-insert into person_finding
+create table odd_line as
 with odd as (
     select *, paid_amount is null and uncounted is null as is_unpaid, coalesce(service_date, service_end) is not null and (
         service_date not between start_date and end_date
@@ -53,7 +53,7 @@ with odd as (
 ),
 
 checked as (
-    select person, origin, if(odd.repeats_total, null, odd.paid_amount) as amount, unnest([
+    select person, claim, origin, line, service_date, if(odd.repeats_total, null, odd.paid_amount) as amount, unnest([
         date_finding,
         if(is_unpaid and not (odd.repeats_total and has_equal_lines is not null), 'missing_amount', null),
         if(odd.paid_amount < 0, 'negative_amount', null),
@@ -64,18 +64,20 @@ checked as (
     join claim using (person, claim)
 )
 
-select person, check_name, file_of(origin), count(*), sum(amount) from checked where check_name is not null group by all
+from checked where check_name is not null
+union all by name
+select distinct on (origin) person, claim, origin, service_date, 'service_outside_claim' as check_name
+from (from batch_listed_code anti join removed using (origin) where is_apart and service_date is not null)
+join claim using (person, claim)
+where service_date not between start_date and end_date;
+
+insert into person_finding
+select person, check_name, file_of(origin), count(*), sum(amount) from odd_line group by all
 union all
 select person, 'missing_line_allowed_amount', file_of(origin), count(*), null
 from kept_line
 semi join (from claim where allowed_amount is not null and lines > 1) using (person, claim)
 where allowed_amount is null and paid_amount <> 0 and not repeats_total
-group by all
-union all
-select person, 'service_outside_claim', file_of(origin), count(distinct origin), null
-from (from batch_listed_code anti join removed using (origin) where is_apart and service_date is not null)
-join claim using (person, claim)
-where service_date not between start_date and end_date
 group by all
 union all
 select person, 'lines_exceed_total', file, count(distinct claim), null
@@ -86,20 +88,27 @@ group by all;
 -- The claims that do not fit their person's life or coverage.
 create view batch_span as select person as person_id, start_date, end_date from enrollment join batch using (person_id);
 
-insert into person_finding
+create table claim_outside_life as
 with life as (select person, birth_date, death_date from batch join person using (person_id))
 
-select person, if(start_date < birth_date, 'claim_before_birth', 'claim_after_death'), file, sum(lines), sum(paid_amount)
+select
+    person, if(start_date < birth_date, 'claim_before_birth', 'claim_after_death') as check_name, file, sum(lines) as rows,
+    sum(paid_amount) as amount
 from claim
 join life using (person)
 where start_date < birth_date or start_date > death_date
-group by all
-union all
-select person, 'claim_outside_coverage', file, sum(lines), sum(paid_amount)
+group by all;
+
+create table uncovered_claim as
+select person, claim, file, lines, paid_amount, start_date, setting
 from claim
 anti join merged_spans('batch_span', 0) as span
-    on span.person_id = claim.person and claim.start_date between span.start_date and span.end_date
-group by all;
+    on span.person_id = claim.person and claim.start_date between span.start_date and span.end_date;
+
+insert into person_finding
+from claim_outside_life
+union all
+select person, 'claim_outside_coverage', file, sum(lines), sum(paid_amount) from uncovered_claim group by all;
 
 -- The counts by which whole files and tables are judged.
 insert into person_tally

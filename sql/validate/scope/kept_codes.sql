@@ -36,7 +36,7 @@ strays as (
 had_claim as (select origin from strays semi join batch_line using (person, claim))
 
 select
-    person, origin, if(origin in (from had_claim), 'code_of_removed_claim', 'code_without_claim') as check_name
+    person, origin, if(origin in (from had_claim), 'row_of_removed', 'row_without_claim') as check_name
 from strays;
 
 insert into codeless_row select origin from stray_row union all select origin from code_of_gone_line;

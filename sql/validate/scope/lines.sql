@@ -15,6 +15,7 @@ with lines as (
 
 select
     batch, person, sure_hash(claim_id) as claim, if(getvariable('with_ids'), claim_id, null) as claim_id, origin,
+    if(getvariable('has_several_tables'), sure_hash(regexp_replace(claim_id, '^\d+:', '')), null) as id_in_table,
     line_number(line) as line, service_line, version, versions_of_lines,
     first_day as start_date, last_day as end_date, admission_date, service_date, service_end, own_dates,
     try_cast(setting as setting) as setting, paid_amount, allowed_amount, days_supply,

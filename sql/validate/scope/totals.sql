@@ -14,6 +14,8 @@ where origin in (
     ) > 1 or (paid_amount is null and count(paid_amount) over (partition by person, claim) > 0)
 );
 
+update irregular_line set uncounted = 'repeated_claim_total' where fate is null and (person, claim) in (from copied_claim);
+
 -- Revenue code 0001 is the total of the other lines. If it equals them they count, and if not, it does.
 -- It is judged by its payment, or with none by its allowed amount.
 update irregular_line
@@ -26,7 +28,7 @@ from (
                 sum(paid_amount) filter (sums_claim) over (partition by person, claim) <> 0, paid_amount, allowed_amount
             ), 0) as amount
         from open_line
-        where not is_header
+        where not is_header and uncounted is null
     )
 
     select

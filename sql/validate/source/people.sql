@@ -1,6 +1,6 @@
 -- One row per person, from however many rows describe them.
 insert into removed
-select origin, 'person_quarantined', null
+select origin, 'row_of_removed', null
 from person_record
 semi join (
     select person_id from all_person semi join (from removed where reason is not null) using (origin)
@@ -60,19 +60,32 @@ with others as (
 
 select person_id, birth_date, sex, death_date, others.* exclude (person_id, sex) from person join others using (person_id);
 
-insert into finding
-with variety as (
-    select min(birth_date) <> max(birth_date) as births_differ, min(death_date) <> max(death_date) as deaths_differ
-    from person_row
-    semi join repeated_person using (person_id)
-    group by person_id
-)
+create table differing_dates as
+select
+    person_id, max(birth_date) - min(birth_date) as between_births,
+    min(death_date) as first_death, max(death_date) as last_death
+from person_row
+semi join repeated_person using (person_id)
+group by person_id
+having between_births > 0 or first_death < last_death;
 
-select 'conflicting_birth_date', 'person', count(*), null from variety where births_differ
+insert into doubt by name
+select 'conflicting_birth_date' as check_name, 'person' as table_name, 'people' as kind, person_id
+from differing_dates
+where between_births > 366
+union all by name
+select
+    'conflicting_death_date' as check_name, 'person' as table_name, 'deaths' as kind,
+    person_id, first_death as first_day, last_death as last_day
+from differing_dates
+where last_death - first_death > 31;
+
+insert into finding
+select 'conflicting_birth_date', 'person', count(*), null from differing_dates where between_births > 0
 union all
-select 'conflicting_death_date', 'person', count(*), null from variety where deaths_differ
+select 'conflicting_death_date', 'person', count(*), null from differing_dates where first_death < last_death
 union all
-select 'placeholder_death_date', 'person', count(*), null from person_record where death_date >= date '2200-01-01'
+select 'placeholder_date', 'person', count(*), null from person_record where death_date >= date '2200-01-01'
 union all
 select 'death_month_only', 'person', count(*), null
 from person_record
@@ -80,3 +93,4 @@ where $month_only and death_date <> last_day(death_date);
 
 drop table person_row;
 drop table born_earlier;
+drop table differing_dates;

@@ -31,11 +31,11 @@ select
     (row_number() over ())::integer as spelling, system, written, code, place::integer as place,
     rows, later_rows, inferred, fits,
     case
-        when parts > 1 then 'code_list'
+        when parts > 1 then 'code_repaired'
         when regexp_full_match(bare, '\d+') and length(bare) < fewest_digits then 'code_too_short'
         when repaired <> cell then 'code_repaired'
-        when code <> bare then 'code_padded'
-        when system = 'ndc' and length(code) = 10 and fits then 'ndc_ambiguous'
+        when code <> bare then 'code_repaired'
+        when system = 'ndc' and length(code) = 10 and fits then 'code_too_short'
     end as check_name
 from (from judged qualify (parts > 0) = coalesce(bool_and(fits) filter (parts > 0) over (partition by system, written), false));
 
@@ -48,12 +48,12 @@ from all_concept_ancestor
 where ancestor_concept_id <> descendant_concept_id
     and descendant_concept_id in (select code from code_spelling where system = 'concept');
 
--- A cell could hold anything, so only its shape is kept. Words for "other" and "unknown" stand where a code was withheld.
+-- A cell could hold anything, so only its shape is kept.
 insert into tally
 select 'misfit ' || system, regexp_replace(regexp_replace(upper(written)[:16], '\d', '9', 'g'), '\pL', 'A', 'g') as shape, sum(rows)
 from code_spelling
 where not fits and check_name is distinct from 'code_too_short'
-    and not regexp_full_match(code, 'OTH(ER)?|UNK(NOWN)?|NONE|XX0*|0+|-+')
+    and not is_withheld(code)
 group by system, shape
 union all
 select 'system', system, sum(rows) from code_spelling group by system;

@@ -4,7 +4,7 @@ select 'rows', 'person', count(*) from person
 union all
 select 'rows', 'enrollment', count(*) from enrollment
 union all
-select 'deaths', if(day(death_date) = 1, 'first of month', 'other day') as key, count(*)
+select 'deaths in month', date_trunc('month', death_date)::date as key, count(*)
 from person
 where death_date is not null
 group by key;

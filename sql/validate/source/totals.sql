@@ -19,11 +19,11 @@ with fates as (
     union all by name
     select coalesce(set_aside, 'rows_usable') as check_name, file, rows, amount from day_total
     union all by name
-    select 'claim_without_person' as check_name, file, rows, amount from row_of_nobody
+    select 'row_without_person' as check_name, file, rows, amount from row_of_nobody
     union all by name
     select 'rows_usable' as check_name, file, -rows as rows, -amount as amount from row_of_nobody
     union all by name
-    select 'code_without_person' as check_name, file_of(origin) as file, count(*) as rows
+    select 'row_without_person' as check_name, file_of(origin) as file, count(*) as rows
     from attached_row
     anti join removed using (origin)
     semi join id_of_nobody using (person_id)
@@ -36,6 +36,15 @@ select 'rows_usable', table_name, 0, 0 from finding where check_name = 'rows_rea
 
 insert into tally
 select 'claims', start_date, sum(rows) from day_total where set_aside is null group by start_date
+union all
+select 'claims of kind', to_json([table_name, setting, start_date::varchar])::varchar, sum(rows)
+from day_total join file using (file) where set_aside is null group by all
+union all
+select 'cents of kind', to_json([table_name, setting, date_trunc('month', start_date)::date::varchar])::varchar, round(100 * sum(amount))
+from day_total join file using (file) where set_aside is null and amount is not null group by all
+union all
+select 'claims of file', to_json([table_name, label, date_trunc('month', start_date)::date::varchar])::varchar, sum(rows)
+from day_total join file using (file) where set_aside is distinct from 'duplicate_file' and start_date is not null group by all
 union all
 select 'rows', 'claim', coalesce(sum(rows), 0) from finding where check_name = 'rows_usable';
 
