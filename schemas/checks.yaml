@@ -250,6 +250,12 @@ start_date_doubtful:
   warning: "{table} does not look like the day of the care. Check start_date in the mapping."
   doubts: always
   key: start_date
+status_doubtful:
+  action: noted
+  rule: The column of `denied` or `reversal` has a value that says denied, rejected, void or reversed, and that neither lists. Its rows count as paid.
+  warning: "{table}: {rows} rows count as paid, although their status says otherwise. Add that value to `denied` or `reversal` in the mapping."
+  doubts: rows
+  key: [denied, reversal]
 setting_doubtful:
   action: noted
   rule: A mapping translates to "other" a value that names another setting.
@@ -463,10 +469,17 @@ claims_run_out:
 month_missing:
   counts: months
   action: noted
-  rule: Between regular months, one has under 70% of the usual claims per covered day, or a week under 25%, in all or in one table and setting; or coverage drops for up to three months, and comes back. The table name says which, and when.
+  rule: Between regular months, one has under 70% of the usual claims per covered day, or a week under 25%, in all or in one table and setting; or next to no money; or coverage drops for up to three months, and comes back. The table name says which, and when.
   warning: "The source has no or few {table}. Add the files that hold them, or end the study before then with data_end under [follow_up]."
   doubts: people
   key: data_end
+month_like_cents:
+  counts: months
+  action: noted
+  rule: On most days of one month, a claim costs over 50 times as much as in the others.
+  warning: "The {table} cost many times as much as in other months. If that file is in cents, convert it, or give it a [[source.claim]] of its own with times = 0.01."
+  doubts: people
+  key: paid_amount
 delivery_shrank:
   counts: months
   action: noted

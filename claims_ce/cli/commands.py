@@ -188,14 +188,15 @@ def _require_report_path(page: Path, store: Store) -> None:
     require_apart(page, store.path and Path(f"{store.path}.wal"))  # DuckDB's log
 
 
-def _facts(results: Results) -> dict[str, Any]:
-    def rows(frame: pl.DataFrame) -> list[dict[str, Any]]:
-        """JSON has no infinity, so that is written as text."""
-        return [
-            {name: str(value) if value in (math.inf, -math.inf) else value for name, value in row.items()}
-            for row in frame.to_dicts()
-        ]
+def _rows(frame: pl.DataFrame) -> list[dict[str, Any]]:
+    """JSON has no infinity, so that is written as text."""
+    return [
+        {name: str(value) if value in (math.inf, -math.inf) else value for name, value in row.items()}
+        for row in frame.fill_nan(None).to_dicts()
+    ]
 
+
+def _facts(results: Results) -> dict[str, Any]:
     tables = {"arms": results.arms, "estimates": results.summary(), "outcomes": results.outcomes}
     tables |= {"diagnostics": results.diagnostics, "scenarios": results.scenarios.filter("is_primary")}
     if results.runs["verdict"][0] == FAILED:  # As when it is printed, the failure stands in place of every estimate.
@@ -206,7 +207,7 @@ def _facts(results: Results) -> dict[str, Any]:
         "run_id": results.run_id,
         "verdict": results.runs["verdict"][0],
         "method": results.runs["method"][0],
-        **{name: rows(frame) for name, frame in tables.items()},
+        **{name: _rows(frame) for name, frame in tables.items()},
         "warnings": warnings,
     }
 
@@ -272,7 +273,8 @@ def diff(options: Namespace) -> None:
     if len(run_ids) != 2:
         raise StudyError("diff compares two successful runs. `claims-ce runs` lists their ids.")
     found = [read.find_run(store, options.study, run_id) for run_id in run_ids]
-    print(as_text(differences(*(Results(read.tables_of(store, run_id), name, run_id) for name, run_id in found))))
+    changes = differences(*(Results(read.tables_of(store, run_id), name, run_id) for name, run_id in found))
+    print(json.dumps(vars(changes), allow_nan=False, default=_rows) if options.json else as_text(changes.sections()))
 
 
 def prune(options: Namespace) -> None:

@@ -99,6 +99,7 @@ def parser() -> ArgumentParser:
     command("runs", "list the runs", "db", "study")
     diff = command("diff", "say what changed between two runs", "db", "study")
     diff.add_argument("run_ids", metavar="RUN", type=int, nargs="*", help="two run ids (default: the last two)")
+    diff.add_argument("--json", action="store_true", help="print the changes as one JSON object")
     prune = command("prune", "delete all but the last runs of each study", "db", "study")
     prune.add_argument("--keep", metavar="N", type=int, required=True)
     return top

@@ -121,10 +121,10 @@ def washouts(study: Study) -> dict[str, int]:
 def deciding_sets(study: Study) -> set[str]:
     """Return the code sets that decide entry, arm, the end of follow-up or an outcome."""
     censors = (name for names in study.follow_up.censors.values() for name in names)
-    pickings = (*study.criteria.values(), *study.outcomes.values(), *study.valuation.states.values())
+    states = (name for each in study.valuation.states.values() for name in each.codes)
     untils = (each.until for each in study.outcomes.values() if each.until)
-    named = (name for each in pickings for name in each.codes)
-    return sets_behind(study, [*study.cohort.index, *study.treatment.codes, *censors, *untils, *named])
+    named = (name for each in (*study.criteria.values(), *study.outcomes.values()) for name in each.codes)
+    return sets_behind(study, [*study.cohort.index, *study.treatment.codes, *censors, *untils, *named, *states])
 
 
 def used_sets(study: Study) -> set[str]:

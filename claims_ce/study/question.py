@@ -25,7 +25,7 @@ _SECTIONS = {
     "analysis": ("wtp", "bootstrap", "draws", "level", "seed", "cross_check", "subgroups", "confounder"),
 }
 # Left unset, these keys let the data decide how they are read. That asks no other question than these values do.
-_READINGS = {"institutional_amounts": "line", "death_dates": "day", "death_gap_days": 0, "paid_column": "total_paid"}
+_READINGS = {"institutional_amounts": "line", "death_dates": "day", "death_gap_days": 0}
 
 
 def question_of(settings: Mapping[str, Any]) -> str:
@@ -35,6 +35,8 @@ def question_of(settings: Mapping[str, Any]) -> str:
         for section, left_out in _SECTIONS.items()
     }
     asked["source"] |= {key: value for key, value in _READINGS.items() if asked["source"].get(key) is None}
+    if asked["source"].get("layout") != "omop":  # The key means nothing there, and earlier runs have this value of it.
+        asked["source"]["paid_column"] = "total_paid"
     return hashlib.sha256(json.dumps(_what_is_set(asked), sort_keys=True).encode()).hexdigest()[:12]
 
 

@@ -40,6 +40,10 @@ def tally_of(tallies: pl.DataFrame, name: str) -> dict[str, int]:
     return dict(tallies.filter(pl.col("name") == name).group_by("key").agg(pl.col("value").sum()).iter_rows())
 
 
+def rows_of(findings: pl.DataFrame, check: str) -> int:
+    return int(findings.filter(check_name=check)["rows"].sum())
+
+
 def data_quality(findings: pl.DataFrame) -> pl.DataFrame:
     """One row per check and table. Findings add up, so those of any split of the people give the same table."""
     checks = all_checks()

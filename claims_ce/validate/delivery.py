@@ -1,6 +1,5 @@
 """Counts what a delivery holds by month, and finds what it has lost since a study's last good run."""
 
-import json
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from datetime import date, timedelta
@@ -10,14 +9,14 @@ import polars as pl
 
 from claims_ce.study import Study
 from claims_ce.support import findings
-from claims_ce.support.findings import tally_of
 from claims_ce.support.tables import conform
-from claims_ce.validate.doubts import share_of
+from claims_ce.validate.calendar import claims_by_day, covered_people
+from claims_ce.validate.doubts import LEAST_WEIGHT, share_of
 from claims_ce.validate.gate import LIMIT, Doubt, with_doubts
-from claims_ce.validate.months import covered_people
 
 DELIVERY_SHRANK = "delivery_shrank"
 _OF_THE_QUESTION = ("people with an index claim", "people with a treatment")
+_NOTICED = LIMIT / 4  # A smaller loss is no more than the corrections of any delivery.
 _FEWEST_LOST = 3  # One or two are a correction.
 
 
@@ -43,17 +42,15 @@ def delivery_of(tallies: pl.DataFrame, entries: pl.DataFrame, study: Study, look
     """Return the table `delivery`. `entries` are everyone with an index claim."""
     days, data_end = entries["index_date"].sort(), study.follow_up.data_end
     first, last = days[0] - timedelta(lookback_days), min(days[-1] + timedelta(study.last_day), data_end)
-    rows = [("deaths", None, month, count) for month, count in tally_of(tallies, "deaths in month").items()]
-    for measure, name, unit in (("claim rows", "claims of kind", 1), ("dollars", "cents of kind", 100)):
-        for key, value in tally_of(tallies, name).items():
-            table, _, day = json.loads(key)
-            rows.append((measure, table, day, value / unit))
-    rows.append(("codes", None, None, sum(tally_of(tallies, "system").values())))
-    schema = {"measure": pl.String, "table_name": pl.String, "day": pl.String, "value": pl.Float64}
-    dated = pl.DataFrame(rows, schema, orient="row").with_columns(pl.col("day").str.to_date("%Y-%m-%d"))
-    claimed = dated.filter(measure="claim rows")["day"].sort()
-    covered = covered_people(tallies, min(first, claimed[0], data_end).replace(day=1), data_end)
-    counts = [dated, covered.select("day", measure=pl.lit("covered days"), value="covered")]
+    claims = claims_by_day(tallies).rename({"table": "table_name", "claims": "claim rows"})
+    covered = covered_people(tallies, min(first, claims["day"][0], data_end).replace(day=1), data_end)
+    deaths = tallies.filter(name="deaths in month").select("value", day=pl.col("key").str.to_date("%Y-%m-%d"))
+    counts = [
+        claims.unpivot(["claim rows", "dollars"], index=["table_name", "day"], variable_name="measure"),
+        covered.select("day", measure=pl.lit("covered days"), value="covered"),
+        deaths.with_columns(measure=pl.lit("deaths")),
+        tallies.filter(name="system").select("value", measure=pl.lit("codes")),
+    ]
     for measure, people in zip(_OF_THE_QUESTION, (entries, entries.filter(pl.col("arm") != "none")), strict=True):
         counts.append(people.select(day="index_date", measure=pl.lit(measure), value=1))
     month = pl.col("month")
@@ -80,37 +77,38 @@ def with_losses(quality: pl.DataFrame, delivery: pl.DataFrame, earlier: Earlier 
 
 
 def _losses(delivery: pl.DataFrame, earlier: Earlier, study: Study) -> Iterator[tuple[str, int, Doubt]]:
-    """Months that neither run uses may go, as they do from a delivery of the last few years."""
-    month, start = pl.col("month"), study.cohort.index_period[0]
-    first = (start - timedelta(max(study.cohort.baseline_days, 366))).replace(day=1) if start.year > 1900 else date.min
+    """Yield what is lost, in how many months, and its share."""
     both = earlier.delivery.join(delivery, ["measure", "table_name", "month"], "left", suffix="_now", nulls_equal=True)
-    both = both.with_columns(lost=pl.col("value") - pl.col("value_now").fill_null(0))
-    # The month in which the study now ends may be counted only in part.
-    last = (study.follow_up.data_end + timedelta(1)).replace(day=1) - timedelta(1)
-    used = both.filter(
-        "in_study",
-        month.is_between(first, pl.when(measure="covered days").then(last).otherwise(study.follow_up.data_end)),
+    used = both.filter("in_study", _is_still_used(study)).with_columns(
+        lost=pl.col("value") - pl.col("value_now").fill_null(0)
     )
     for (measure, table), own in used.group_by("measure", "table_name", maintain_order=True):
         if measure in _OF_THE_QUESTION and not earlier.has_same_question:
             continue
         # A corrected date moves a person or a death to another month. New claims must not hide lost ones.
-        lost = own["lost"].clip(0).sum() if table or measure == "covered days" else own["lost"].sum()
-        whole = max(own["value"].sum(), 0.05 * used.filter(measure=measure)["value"].sum())
-        if lost >= _FEWEST_LOST and (share := share_of(lost, whole)) > LIMIT / 4:
-            what, months = (
-                measure + f" of {table}" * bool(table),
-                own.filter(pl.col("lost") > LIMIT / 4 * pl.col("value"))["month"],
-            )
-            when = " to ".join(dict.fromkeys(f"{each:%Y-%m}" for each in (months.min(), months.max())))
-            yield (
-                f"{what} ({when})",
-                len(months),
-                Doubt(DELIVERY_SHRANK, share, f"the {what} that run {earlier.run_id} had"),
-            )
+        lost = float(own["lost"].clip(0).sum() if table or measure == "covered days" else own["lost"].sum())
+        whole = max(float(own["value"].sum()), LEAST_WEIGHT * _total(used, measure))
+        if lost >= _FEWEST_LOST and (share := share_of(lost, whole)) > _NOTICED:
+            what = measure + f" of {table}" * bool(table)
+            months = own.filter(pl.col("lost") > _NOTICED * pl.col("value"))["month"].sort()
+            when = " to ".join(dict.fromkeys(f"{each:%Y-%m}" for each in (months[0], months[-1])))
+            yield f"{what} ({when})", len(months), Doubt(DELIVERY_SHRANK, share, f"the {what} of run {earlier.run_id}")
+    # Codes have no month, so they may go only as their claims do.
     codes, claims = (
-        [each.filter(measure=measure)["value"].sum() for each in (earlier.delivery, delivery)]
-        for measure in ("codes", "claim rows")
+        _total(delivery, each) / max(_total(earlier.delivery, each), 1) for each in ("codes", "claim rows")
     )
-    if codes[0] and (share := 1 - codes[1] / codes[0] / min(claims[1] / claims[0], 1)) > LIMIT:
-        yield "codes", 1, Doubt(DELIVERY_SHRANK, share, f"the codes that run {earlier.run_id} had")
+    if _total(earlier.delivery, "codes") and (share := 1 - codes / min(claims, 1)) > LIMIT:
+        yield "codes", 1, Doubt(DELIVERY_SHRANK, share, f"the codes of run {earlier.run_id}")
+
+
+def _is_still_used(study: Study) -> pl.Expr:
+    """A study that has moved on may lose its old months, as it does with a delivery of the last few years."""
+    start, end = study.cohort.index_period[0], study.follow_up.data_end
+    first = (start - timedelta(study.cohort.baseline_days)).replace(day=1) if start.year > 1900 else date.min
+    # Covered days are counted up to data_end, so its month may be there only in part.
+    last_whole = (end + timedelta(1)).replace(day=1) - timedelta(1)
+    return pl.col("month").is_between(first, pl.when(measure="covered days").then(last_whole).otherwise(end))
+
+
+def _total(delivery: pl.DataFrame, measure: str) -> float:
+    return float(delivery.filter(measure=measure)["value"].sum())

@@ -6,22 +6,22 @@ from collections.abc import Iterator, Mapping
 
 import polars as pl
 
-from claims_ce.support.findings import all_checks, tally_of
+from claims_ce.support.findings import all_checks, rows_of, tally_of
 from claims_ce.validate.gate import Doubt
 
 # A table with fewer of the source's claims than this is weighed as if it had so many, or one row could stop a run.
-_LEAST_WEIGHT = 0.05
+LEAST_WEIGHT = 0.05
 _Sizes = dict[tuple[str, str | None], dict[str | None, float]]  # by kind and arm, and then by setting
 
 
 def of_arms(counts: pl.DataFrame, quality: pl.DataFrame, counts_deaths: bool = True) -> Iterator[Doubt]:
     """Yield a share for each row of sql/cohort/doubts.sql. Unless the effect `counts_deaths`, they count as people."""
     reported = set(quality.select("check_name", "table_name").iter_rows())
-    sizes: dict[str | None, _Sizes] = defaultdict(lambda: defaultdict(lambda: defaultdict(float)))
+    sizes: dict[str, _Sizes] = defaultdict(lambda: defaultdict(lambda: defaultdict(float)))
     for check, table, kind, arm, setting, size in counts.filter(pl.col("kind") != "rows").iter_rows():
         if table is None or (check, table) in reported:
-            sizes[check][kind, arm][setting] += size or 0
-    wholes = sizes.pop(None, {})
+            sizes[check or ""][kind, arm][setting] += size or 0
+    wholes = sizes.pop("", {})
     for check, own in sizes.items():
         for (kind, arm), parts in own.items():
             measure = "people" if kind == "deaths" and not counts_deaths else kind
@@ -44,38 +44,42 @@ def _at_mean_cost(unknown: Mapping[str | None, float], wholes: _Sizes, arm: str)
 
 
 def of_rows(counts: pl.DataFrame, quality: pl.DataFrame, tallies: pl.DataFrame) -> Iterator[Doubt]:
-    """Yield the shares of a table's rows and dollars whose people are not known."""
-    lost: dict[tuple[str, str], tuple[float, float]] = defaultdict(lambda: (0, 0))
-    tables, found = Tables(quality, tallies), [*counts.filter(kind="rows").select("check_name", "table_name", "size")]
-    rows = [(*each, None, "source") for each in zip(*found, strict=True)]
-    for each in quality.select("check_name", "table_name", "rows", "amount", "counted_in").iter_rows():
-        rows += [each] * ("rows" in all_checks()[each[0]].get("doubts", ()))
-    for check, label, count, amount, counted_in in rows:
-        key, scale = (check, tables.named_by(label)), 1 / tables.in_scope if counted_in == "scope" else 1
-        lost[key] = lost[key][0] + count * scale, lost[key][1] + abs(float(amount or 0)) * scale
-    for (check, table), (count, amount) in lost.items():
-        yield Doubt(check, share_of(count, tables.rows(table)), f"the rows of {table}")
-        yield Doubt(check, share_of(amount, tables.dollars), "the dollars of the source")
+    """Yield the shares of a table's rows, and of all dollars, whose people are not known."""
+    sizes, checks = (
+        TableSizes(quality, tallies),
+        [name for name, each in all_checks().items() if "rows" in each.get("doubts", ())],
+    )
+    unknown = [quality.filter(pl.col("check_name").is_in(checks)), counts.filter(kind="rows").rename({"size": "rows"})]
+    rows: dict[tuple[str, str], float] = defaultdict(float)
+    dollars: dict[str, float] = defaultdict(float)
+    for each in (row for frame in unknown for row in frame.to_dicts()):
+        counted = sizes.in_scope if each.get("counted_in") == "scope" else 1
+        rows[each["check_name"], sizes.table_of(each["table_name"])] += each["rows"] / counted
+        dollars[each["check_name"]] += abs(float(each.get("amount") or 0)) / counted
+    for (check, table), count in rows.items():
+        yield Doubt(check, share_of(count, sizes.rows(table)), f"the rows of {table}")
+    yield from (
+        Doubt(check, share_of(part, sizes.dollars), "the dollars of the source") for check, part in dollars.items()
+    )
 
 
-class Tables:
-    """The sizes of the source's tables."""
+class TableSizes:
+    """The rows and the money of the source's tables."""
 
     def __init__(self, quality: pl.DataFrame, tallies: pl.DataFrame) -> None:
         read = quality.filter(check_name="rows_read")
-        self._rows = dict(read.select("table_name", "rows").iter_rows())
+        self._rows = tally_of(tallies, "rows") | dict(read.select("table_name", "rows").iter_rows())
         self._of_claims = read.filter(pl.col("amount").is_not_null())
         self._of_file = {label: table for table, label in map(json.loads, tally_of(tallies, "rows in file"))}
-        self._canonical = tally_of(tallies, "rows")
         self.dollars = abs(float(self._of_claims["amount"].sum()))
-        inside, outside = (quality.filter(check_name=name)["rows"].sum() for name in ("rows_in_scope", "outside_scope"))
+        inside, outside = (rows_of(quality, name) for name in ("rows_in_scope", "outside_scope"))
         self.in_scope = share_of(inside, inside + outside) or 1.0
 
-    def named_by(self, label: str) -> str:
+    def table_of(self, label: str) -> str:
         """Return the table of a finding that names a table, one of its files or one of its columns."""
         return self._of_file.get(label) or label.split(".")[0]
 
     def rows(self, table: str) -> float:
-        claims = self._of_claims["rows"].sum()
-        rows = self._rows.get(table) or self._canonical.get(table, claims)
-        return float(max(rows, _LEAST_WEIGHT * claims) if table in self._of_claims["table_name"] else rows)
+        claims = float(self._of_claims["rows"].sum())
+        rows = self._rows.get(table, claims)
+        return max(rows, LEAST_WEIGHT * claims) if table in self._of_claims["table_name"] else rows

@@ -1,8 +1,6 @@
 """Finds the months and weeks for which the source has too few claims, or too little coverage, to be whole."""
 
-import json
-from collections import defaultdict
-from collections.abc import Collection, Iterator, Mapping
+from collections.abc import Collection, Iterator
 from dataclasses import dataclass
 from datetime import date, timedelta
 from itertools import groupby, pairwise
@@ -10,12 +8,14 @@ from statistics import median
 
 import polars as pl
 
-from claims_ce.support.findings import tally_of
+from claims_ce.validate.calendar import claims_by_day, covered_people
 from claims_ce.validate.gate import LIMIT
 
 _FEWEST_CLAIMS = 30  # expected in a period; below this a fall could be chance
 _THIN, _CEASED = 0.7, 0.1  # of the usual rate
 _GRAINS = {"1mo": _THIN, "1w": 0.25}
+_CLAIMS_OF_A_FEED = 3  # a person; an extract with fewer may hold only the fills or stays that let people in
+_MISPRICED = 25  # times the usual cost of a claim
 _NEIGHBOURS = 12  # periods on either side, which give the usual rate
 _DAY = timedelta(days=1)
 
@@ -32,6 +32,9 @@ class Gap:
     def months(self) -> int:
         return 12 * (self.last.year - self.first.year) + self.last.month - self.first.month + 1
 
+    def lies_in(self, other: "Gap") -> bool:
+        return self.first >= other.first - 7 * _DAY and self.last <= other.last + 7 * _DAY
+
 
 @dataclass(frozen=True)
 class _Period:
@@ -45,60 +48,57 @@ class _Period:
         return self.claims / self.covered
 
 
-def covered_people(tallies: pl.DataFrame, first: date, last: date) -> pl.DataFrame:
-    """Return one row per `day` between these two, with the number of living people who are `covered` on it."""
-    changes = _by_day(tally_of(tallies, "coverage"), "covered")
-    before = changes.filter(pl.col("day") < first)["covered"].sum()
-    days = pl.date_range(first, last, eager=True).to_frame("day")
-    return days.join(changes, "day", "left", maintain_order="left").with_columns(
-        pl.col("covered").fill_null(0).cum_sum() + before
-    )
-
-
 def gaps_in(tallies: pl.DataFrame, data_end: date, settings: Collection[str], bridged_days: int) -> list[Gap]:
     """Return the gaps in all claims together, in each table's claims of these settings, and in coverage."""
-    claims = _by_day(tally_of(tallies, "claims"), "claims").filter(pl.col("day") <= data_end).sort("day")
+    claims = claims_by_day(tallies).filter(pl.col("day") <= data_end)
     if claims.is_empty():
         return []
     # A few claims with wrong years must not make decades look empty.
     first = claims.filter(pl.col("claims").cum_sum() >= 0.001 * pl.col("claims").sum())["day"][0]
     days = covered_people(tallies, first, data_end)
-    whole = _beside(days, claims)
+    whole, people = _beside(days, claims), days["covered"].sort()[-1]
     gaps = [*_run_out(whole), *_holes(whole, "claims"), *_coverage_holes(days, bridged_days)]
-    for (table, setting), own in _kinds(tallies, settings).items():
-        subject, series = f"{setting or 'any'} claims of {table}".removeprefix("any "), _beside(days, own)
-        found = [*(_holes(series, subject) if setting else ())]
-        found += _cessation(series, subject) if setting in (None, "pharmacy") else ()
-        for gap in found:
-            gaps += [gap] * all(gap.first < each.first - 7 * _DAY or gap.last > each.last + 7 * _DAY for each in gaps)
+    for subject, own, is_feed in _kinds(claims.filter(pl.col("setting").is_in(list(settings)))):
+        series = _beside(days, own)
+        found = [*_holes(series, subject), *_mispriced(own, subject)] if own["setting"].n_unique() == 1 else []
+        if is_feed and own["claims"].sum() >= _CLAIMS_OF_A_FEED * people:
+            found += _cessation(series, subject)
+        gaps += [gap for gap in found if not any(gap.lies_in(each) for each in gaps if not each.depth)]
     return gaps
 
 
-def _by_day(counts: Mapping[str, int], name: str) -> pl.DataFrame:
-    frame = pl.DataFrame({"day": list(counts), name: list(counts.values())}, {"day": pl.String, name: pl.Int64})
-    return frame.with_columns(pl.col("day").str.to_date("%Y-%m-%d", strict=False)).drop_nulls()
-
-
 def _beside(days: pl.DataFrame, claims: pl.DataFrame) -> pl.DataFrame:
-    return days.join(claims, "day", "left", maintain_order="left").fill_null(0)
+    return days.join(
+        claims.group_by("day").agg(pl.col("claims").sum()), "day", "left", maintain_order="left"
+    ).fill_null(0)
 
 
-def _kinds(tallies: pl.DataFrame, settings: Collection[str]) -> dict[tuple[str, str | None], pl.DataFrame]:
-    """Return the claims by day of each table, and of each of its settings, that has enough of the money to matter."""
-    cents: dict[tuple[str, str | None], int] = defaultdict(int)
-    for key, amount in tally_of(tallies, "cents of kind").items():
-        table, setting, _ = json.loads(key)
-        if setting in settings:
-            cents[table, setting] += amount
-            cents[table, None] += amount
-    counts: dict[tuple[str, str | None], dict[str, int]] = defaultdict(lambda: defaultdict(int))
-    for key, rows in tally_of(tallies, "claims of kind").items():
-        table, setting, day = json.loads(key)
-        counts[table, setting][day] += rows
-        counts[table, None][day] += rows
-    least = LIMIT * sum(amount for (_, setting), amount in cents.items() if setting)
-    kinds = sorted((kind for kind in cents if cents[kind] >= least or kind[1] == "pharmacy"), key=str)
-    return {kind: _by_day(counts[kind], "claims") for kind in kinds}
+def _kinds(claims: pl.DataFrame) -> Iterator[tuple[str, pl.DataFrame, bool]]:
+    """Yield each table and each setting of one that has enough money to matter, and whether it comes on its own."""
+    least = LIMIT * float(claims["dollars"].sum())
+    for (table,), of_table in sorted(claims.partition_by("table", as_dict=True).items()):
+        of_settings = sorted(of_table.partition_by("setting", as_dict=True).items())
+        if len(of_settings) > 1 and of_table["dollars"].sum() >= least:
+            yield f"claims in the table {table}", of_table, True
+        for (setting,), own in of_settings:
+            if setting == "pharmacy" or own["dollars"].sum() >= least:
+                yield f"{setting} claims in the table {table}", own, setting == "pharmacy" or len(of_settings) == 1
+
+
+def _mispriced(claims: pl.DataFrame, subject: str) -> Iterator[Gap]:
+    """Yield each month on most of whose days a claim costs next to nothing, or as if dollars were cents."""
+    months = (
+        claims.group_by(month=pl.col("day").dt.truncate("1mo"), maintain_order=True)
+        .agg(pl.col("claims").sum(), price=(pl.col("dollars") / pl.col("claims")).median(), days=pl.len())
+        .filter(pl.col("claims") >= _FEWEST_CLAIMS, pl.col("days") >= 5)
+        .select("month", pl.col("month").dt.month_end().alias("last"), "price")
+    )
+    usual = median(months["price"]) if months.height >= 5 else 0
+    for first, last, price in months.iter_rows() if usual > 0 else ():
+        if price < usual / _MISPRICED:
+            yield Gap("month_missing", f"dollars on {subject} {_months_in_words(first, last)}", first, last)
+        elif price > usual * 2 * _MISPRICED:
+            yield Gap("month_like_cents", f"{subject} {_months_in_words(first, last)}", first, last)
 
 
 def _periods(series: pl.DataFrame, grain: str) -> list[_Period]:
@@ -139,7 +139,8 @@ def _holes(series: pl.DataFrame, subject: str) -> Iterator[Gap]:
     days = series.filter(pl.col("claims") > 0)["day"].to_list()
     if len(days) < 6:
         return
-    usual_step, found = median((later - day).days for day, later in pairwise(days)), []
+    usual_step = median((later - day).days for day, later in pairwise(days))
+    found: list[Gap] = []
     for grain, least in _GRAINS.items():
         periods = _periods(series.filter(pl.col("day").is_between(days[0], days[-1])), grain)
         for is_thin, run in groupby(zip(_are_thin(periods, least), periods, strict=True), key=lambda each: each[0]):

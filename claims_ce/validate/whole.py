@@ -72,7 +72,7 @@ def data_quality(counted: pl.DataFrame, tallies: pl.DataFrame, study: Study) -> 
 
 def _carried(tallies: pl.DataFrame) -> pl.DataFrame:
     """Return what an earlier `ingest` found in the files that the source came from, each with its share of them."""
-    schema = {**_FINDING, "amount": pl.String, "share": pl.Float64}
+    schema = pl.Schema({**_FINDING, "amount": pl.String(), "share": pl.Float64()})
     rows = pl.DataFrame([json.loads(key) for key in tally_of(tallies, "carried")], schema)
     return rows.with_columns(pl.col("amount").cast(pl.Decimal(38, 4)), counted_in=pl.lit("source"))
 
@@ -80,7 +80,8 @@ def _carried(tallies: pl.DataFrame) -> pl.DataFrame:
 def doubts_of_source(quality: pl.DataFrame, counts: pl.DataFrame, tallies: pl.DataFrame, source: Source) -> list[Doubt]:
     """Return the doubts that no study's windows bear on. `counts` are the rows of `arm_doubt`."""
     doubts = [*of_rows(counts, quality, tallies)]
-    doubts += [Doubt(*each, "what `ingest` read") for each in _carried(tallies).select("check_name", "share").rows()]
+    for check, share in _carried(tallies).select("check_name", "share").iter_rows():
+        doubts.append(Doubt(check, share, "what `ingest` read"))
     doubts += [Doubt("value_unmatched") for _, is_grave in _unmatched_markers(tallies) if is_grave]
     empty = empty_files(tallies, quality, source.layout == "mapped")
     return doubts + [Doubt("empty_file", share, f"the files of {table}") for table, _, share in empty]

@@ -30,6 +30,8 @@ PAPERWORK = (
     r"|remit|extract|report|billed|invoice|final|\betl\b|written|insert|approv|\brun\b"
 )
 
+UNPAID_STATUS = "den(y|ied|ial)?|rej(ect|ected)?|void(ed)?|revers(al|ed)|cancell?(ed)?|deleted"
+
 SETTING_WORDS = {
     "inpatient": r"i|ip|inp|ipt|inpat|inpt|in ?patient.*|.* inpatient|hospitali[sz]ation|admission|21|60|61",
     "outpatient": r"o|op|out|outp|opt|outpt|outpat|out ?patient.*|.* outpatient|er|ed|emergency.*|asc|ambulatory"

@@ -3,7 +3,7 @@
 import json
 from collections.abc import Iterator, Sequence
 
-from claims_ce.ingest.layouts.column_names import PAPERWORK, SETTING_WORDS, instead_of_paid, says
+from claims_ce.ingest.layouts.column_names import PAPERWORK, SETTING_WORDS, UNPAID_STATUS, instead_of_paid, says
 from claims_ce.ingest.layouts.mapped_table import MappedTable
 from claims_ce.ingest.values.first_reading import is_among
 from claims_ce.study.source import ClaimMap, Marker
@@ -28,6 +28,12 @@ def of_markers(table: MappedTable, **markers: Sequence[Marker | None]) -> Iterat
 def of_claims(table: MappedTable, mapping: ClaimMap, claim_id: str) -> Iterator[str]:
     name, raw = table.name, f"raw.{table.name}"
     yield from of_markers(table, denied=mapping.denied, reversal=[mapping.reversal])
+    for column in dict.fromkeys(each.column for each in (*mapping.denied, mapping.reversal) if each):
+        is_unpaid = f"regexp_full_match(lower({table.column(column, 'text')}), '{UNPAID_STATUS}')"
+        is_listed, is_paid = table.marks(*mapping.denied, mapping.reversal), f"{table.amount('paid_amount')} > 0"
+        yield _finding(
+            "status_doubtful", f"{name}.{column}", f"{raw} where {is_unpaid} and {is_paid} and not {is_listed}"
+        )
     columns = [each.column for each in mapping.paid_amount if each.column and each.times > 0]
     if columns and all(map(instead_of_paid, columns)):
         yield _finding("paid_amount_doubtful", f"{name}.{columns[0]}, {instead_of_paid(columns[0])}", raw)

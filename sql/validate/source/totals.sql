@@ -35,13 +35,17 @@ union all
 select 'rows_usable', table_name, 0, 0 from finding where check_name = 'rows_read' and amount is not null;
 
 insert into tally
-select 'claims', start_date, sum(rows) from day_total where set_aside is null group by start_date
+with days as (
+    select concat_ws('|', table_name, setting, start_date) as key, sum(rows) as rows, coalesce(sum(amount), 0) as amount
+    from day_total
+    join file using (file)
+    where set_aside is null
+    group by all
+)
+
+select 'rows of day', key, rows from days
 union all
-select 'claims of kind', to_json([table_name, setting, start_date::varchar])::varchar, sum(rows)
-from day_total join file using (file) where set_aside is null group by all
-union all
-select 'cents of kind', to_json([table_name, setting, date_trunc('month', start_date)::date::varchar])::varchar, round(100 * sum(amount))
-from day_total join file using (file) where set_aside is null and amount is not null group by all
+select 'cents of day', key, round(100 * amount) from days
 union all
 select 'claims of file', to_json([table_name, label, date_trunc('month', start_date)::date::varchar])::varchar, sum(rows)
 from day_total join file using (file) where set_aside is distinct from 'duplicate_file' and start_date is not null group by all
