@@ -590,3 +590,12 @@ outcome_before_time_zero:
   action: noted
   rule: An outcome that an arm has more or less often than the reference inside the treatment window, beyond chance. Rows counts the difference in people. The table name is the outcome.
   warning: "The arms differ by {rows} people in having the outcome \"{table}\" before time zero, where it is not counted. Shorten treatment.window, or start the outcome's window with it."
+total_paid_used:
+  action: changed
+  rule: An OMOP cost row whose `paid_by_payer` is not filled counts at its `total_paid`, which includes what the patient paid.
+supply_from_end_date: {action: changed, rule: An OMOP drug exposure with no days' supply lasts through its end date.}
+shared_person_id:
+  counts: people
+  action: changed
+  rule: A Tuva person_id whose data sources disagree on birth date or sex is several people, each named by its data source and that id. Rows counts ids.
+  warning: "{rows} person ids have another birth date or sex under another data_source, and were kept apart as different people. If they are one person, correct those rows of eligibility."

@@ -21,7 +21,7 @@ from claims_ce.support.progress import stage, working_on
 from claims_ce.support.tables import Tables
 from claims_ce.support.workspace import Workspace
 from claims_ce.validate.checked import Checked
-from claims_ce.validate.decisions import Decisions
+from claims_ce.validate.decisions import Decisions, hand_down
 from claims_ce.validate.doubts import of_arms
 from claims_ce.validate.gate import settled, with_doubts
 from claims_ce.validate.ingested import open_ingested, write_tables
@@ -56,6 +56,7 @@ def _checked_anew(
     work: Workspace, study: Study, source: Source, inventory: Inventory, given: Decisions | None = None
 ) -> Checked:
     store_options(work, study.source)
+    hand_down(work, given)
     with loading_schemas():
         with stage("ingest"):
             ingested = ingest(work, source, inventory)

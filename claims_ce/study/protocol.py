@@ -144,6 +144,10 @@ def _valuation(study: Study, settings: list[str]) -> Iterator[tuple[str, str]]:
     usual = "The payer: paid amounts." if cost.amount == "paid" else "Payers and patients: allowed amounts."
     if (cost.amount, study.source.layout, study.source.paid_column) == ("paid", "omop", "total_paid"):
         usual = "Payers and patients: the total that they paid."
+    if (cost.amount, study.source.layout, study.source.paid_column) == ("paid", "omop", None):
+        usual = (
+            "The payer: paid amounts. Where the data lack the payer's part, the total that payers and patients paid."
+        )
     yield "Perspective", study.report.perspective or usual
     timing = "spread over its days" if cost.allocation == "prorate" else "counted on its first day"
     days = f"from day {study.treatment.window[0]} to the horizon"

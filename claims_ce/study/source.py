@@ -215,7 +215,7 @@ class Source:
     death_gap_days: int | None = key(integer(0, 366), None)
     contradicted_deaths: str | None = key(choice("keep", "drop"), None)
     coverage: str = key(choice("observation", "payer"), "observation")
-    paid_column: str = key(choice("total_paid", "paid_by_payer"), "total_paid")
+    paid_column: str | None = key(choice("total_paid", "paid_by_payer"), None)
     institutional_amounts: str | None = key(choice("line", "header"), None)
     visit_costs: str | None = key(choice("visit", "detail"), None)
     service_dates: str = key(choice("line", "claim"), "line")

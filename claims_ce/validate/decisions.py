@@ -31,6 +31,7 @@ class Decisions:
 
     copies: frozenset[tuple[str, str]] = frozenset()  # each a table, and the label of one of its files
     repeating: frozenset[str] = frozenset()  # the tables whose facility claims repeat their total on each line
+    payer_is_empty: bool = False  # OMOP's paid_by_payer is never anything but 0
     facts: frozenset[tuple[str, bool]] = frozenset()  # those that some share of the people would get wrong by itself
     supplies: frozenset[tuple[str, str, int]] = frozenset()  # the usual days of each code that some fill lacks them for
 
@@ -53,7 +54,14 @@ class Decisions:
         return cls(
             frozenset(copy for files in alike.values() for copy in sorted(files)[1:]),
             frozenset(table for table, count in equal.items() if count >= _FEWEST_EQUAL and count > claims[table] / 2),
+            tally_of(tallies, "paid_by_payer").keys() == {"zero"},
         )
+
+
+def hand_down(work: Workspace, given: Decisions | None) -> None:
+    """Tell one share of the people what its layout needs to know of the whole source, before that is read."""
+    if given:
+        work.set_variable("payer_is_filled", not given.payer_is_empty)
 
 
 def is_so(fact: str, db: Database, given: Decisions | None) -> bool:

@@ -92,8 +92,14 @@ create macro whole(value) as if(contains(value, '.0'), regexp_replace(value, '^(
 create macro undotted(code) as nullif(upper(replace(code, '.', '')), '');
 create macro cleaned(code) as undotted(tidy(code));
 
--- The amount of an OMOP cost row.
-create macro cost_paid(total, payer) as if((select paid_column from option) = 'total_paid', coalesce(total, payer), payer);
+-- The amount of an OMOP cost row. A paid_by_payer that is 0 throughout is not filled. One share of the people cannot
+-- see that from `any_payer`, which speaks of its own rows, and is told in a variable.
+create macro reads_total_paid(total, payer, any_payer) as total is not null and case (select paid_column from option)
+    when 'total_paid' then true
+    when 'paid_by_payer' then false
+    else payer is null or not coalesce(getvariable('payer_is_filled')::boolean, any_payer)
+end;
+create macro cost_paid(total, payer, any_payer) as if(reads_total_paid(total, payer, any_payer), total, payer);
 
 create macro icd_by_version(version, kind) as case
     when regexp_replace(lower(version), '[^0-9]', '', 'g') in ('9', '09') then 'icd9' || kind

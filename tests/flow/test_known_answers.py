@@ -124,11 +124,13 @@ def test_ccw_totals(ingested):
     assert totals == [(37, Decimal("112165.91"))]
 
 
-def test_omop_totals(ingested):
-    totals = ingested("omop", "omop")(
+@pytest.mark.parametrize(("keys", "procedures"), [({"paid_column": "total_paid"}, 81_060), ({}, 69_530)])
+def test_omop_totals(keys, procedures, ingested):
+    """The sample's drugs have no paid_by_payer."""
+    totals = ingested("omop", "omop", **keys)(
         "select sum(paid_amount) from claims.claim group by setting = 'pharmacy' order by 1"
     )
-    assert totals == [(21_000,), (81_060,)]
+    assert totals == [(21_000,), (procedures,)]
 
 
 def hcost_mean(shared, horizon, by_day, method="weighting"):

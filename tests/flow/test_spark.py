@@ -103,6 +103,32 @@ def test_every_layout_equals_the_local_run(layout, cluster, tmp_path):
 
 
 @pytest.mark.slow
+@pytest.mark.parametrize("paying", [0, 1])
+def test_omop_ancestors_and_the_payers_column_equal_the_local_run(paying, cluster, tmp_path, clean):
+    """With one payment in paid_by_payer, the column is filled for the shares that lack it too."""
+    tables = LAYOUTS["omop"]()
+    tables["visit_occurrence"] = tables["visit_occurrence"].with_columns(pl.col("visit_concept_id").replace(9201, 77))
+    tables["concept_ancestor"] = pl.DataFrame({"ancestor_concept_id": [9201], "descendant_concept_id": [77]})
+    tables["cost"] = tables["cost"].with_columns(paid_by_payer=(pl.int_range(pl.len()) < paying).cast(float))
+    study = STUDY | {"source": source_of("omop", path=write_files(tables, tmp_path / "omop", "parquet"))}
+    spark, local = ce.build_cohort(study, spark=cluster[0]), ce.build_cohort(study)
+    assert spark.frame.equals(local.frame) and spark.data_quality.equals(local.data_quality)
+    assert spark.frame["cost"].sum() <= 1 if paying else spark.frame.equals(clean.frame)
+
+
+@pytest.mark.slow
+def test_tuva_ids_of_two_people_equal_the_local_run(cluster, tmp_path, clean):
+    east = {name: rows.with_columns(data_source=pl.lit("east")) for name, rows in LAYOUTS["tuva"]().items()}
+    west = {name: rows.with_columns(data_source=pl.lit("west")) for name, rows in east.items()}
+    west["eligibility"] = west["eligibility"].with_columns(pl.col("birth_date").dt.offset_by("-1d"))
+    tables = {name: pl.concat([east[name], west[name]]) for name in east}
+    study = STUDY | {"source": source_of("tuva", path=write_files(tables, tmp_path / "tuva", "parquet"))}
+    spark, local = ce.build_cohort(study, spark=cluster[0]), ce.build_cohort(study)
+    assert spark.frame.equals(local.frame) and spark.data_quality.equals(local.data_quality)
+    assert spark.frame.filter(pl.col("person_id").str.starts_with("east:"))["cost"].equals(clean.frame["cost"])
+
+
+@pytest.mark.slow
 def test_all_codes_and_scenarios_equal_the_local_run(cluster, tmp_path):
     source = {"path": write_files(canonical(900), tmp_path / "claims", "parquet")}
     covariates, scenarios = {"history": {"kind": "auto"}}, {"year": {"follow_up.horizon_days": 365}}

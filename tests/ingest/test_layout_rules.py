@@ -127,16 +127,17 @@ def test_omop_money_that_could_count_twice(clean):
     primary = tables["cost"].with_columns(paid_by_payer=(col("total_paid") - 1).round(2), paid_by_primary=0.0)
     secondary = primary.with_columns(-col("cost_id"), paid_by_payer=1.0, paid_by_primary="paid_by_payer")
     both = tables | {"cost": pl.concat([primary, secondary])}
-    assert found(build("omop", both), "cost_of_two_payers")[0] == secondary.height
-    by_payer = build("omop", both, {"paid_column": "paid_by_payer"})
-    assert by_payer.frame.equals(clean.frame)
-    assert found(by_payer, "cost_of_two_payers")[0] == found(by_payer, "cost_at_two_levels")[0] == 0
+    for stated in ({}, {"paid_column": "paid_by_payer"}):
+        by_payer = build("omop", both, stated)
+        assert by_payer.frame.equals(clean.frame)
+        assert found(by_payer, "cost_of_two_payers")[0] == found(by_payer, "cost_at_two_levels")[0] == 0
 
     totals = (
         tables["cost"].filter(cost_domain_id="Procedure").with_columns(-col("cost_id"), cost_domain_id=lit("Visit"))
     )
     cohort = build("omop", tables | {"cost": pl.concat([tables["cost"], totals])})
-    assert found(cohort, "cost_at_two_levels") == (totals.height, pytest.approx(totals["total_paid"].sum()))
+    assert cohort.frame.equals(clean.frame)
+    assert found(cohort, "repeated_claim_total") == (totals.height, pytest.approx(totals["total_paid"].sum()))
 
 
 def test_omop_currencies_are_not_added():
@@ -158,5 +159,4 @@ def test_omop_codes_with_no_vocabulary_and_drugs_given_in_a_visit():
     codes, findings = canonical_of("omop", tables)
     assert set(codes.filter(col("code").is_in(list(systems))).select("code", "system").rows()) == set(systems.items())
     assert [codes.filter(code=code)["setting"].item() for code in ("J9045", "00093005801")] == ["inpatient", "pharmacy"]
-    conditions = tables["condition_occurrence"]
-    assert findings["source_concept_unknown"] == conditions.filter(condition_source_concept_id=5).height
+    assert "source_concept_unknown" not in findings

@@ -13,7 +13,7 @@ from typing import Any
 from claims_ce.errors import DataError
 from claims_ce.support.resources import read_yaml, sql_text
 
-STEPS = ("person", "enrollment", "claim", "claim_code")
+STEPS = ("person", "enrollment", "claim")  # unless tables.yaml lists its own `steps`
 DATES = ("date", "birth", "death", "month")
 TYPES = {"money": "decimal(18, 4)", "integer": "integer", **dict.fromkeys(DATES, "date")}  # The other kinds are text.
 LINE_SYSTEMS = ("hcpcs", "ndc", "revenue")
@@ -156,7 +156,7 @@ def shipped_layout(name: str, files: Mapping[str, tuple[str, ...]]) -> Layout:
     return Layout(
         name,
         tables,
-        tuple(sql_text(f"layouts/{name}/{step}") for step in STEPS if step != "claim_code" or "codes" not in manifest),
+        tuple(sql_text(f"layouts/{name}/{step}") for step in manifest.get("steps", STEPS)),
         tuple(_code_columns(manifest)),
         manifest.get("one_row_per_person", False),
         manifest.get("ignored", "$^"),

@@ -1,3 +1,4 @@
+steps: [person, enrollment, claim, claim_code]
 one_row_per_person: true
 codes_apart: true
 tables:

@@ -36,18 +36,33 @@ select
     null, hash(prod_srvc_id)
 from raw.pde;
 
--- One row per line that was allowed, in its claim's file or in one of its own. Revenue centre 0001 is the total.
-create macro line_allowed(indicator) as coalesce(upper(indicator) in ('A', 'R', 'S'), true);
+-- A carrier or DME line that was reprocessed (R) or has another insurer first (S) is denied if it is allowed nothing.
+create macro line_allowed(indicator, allowed, paid) as case
+    when upper(indicator) in ('R', 'S') then allowed is distinct from 0 or coalesce(paid, 0) <> 0
+    else coalesce(upper(indicator) = 'A', true)
+end;
+-- A revenue centre is denied if its whole charge is non-covered. One that is bundled is paid 0 too, but is covered.
+create macro line_covered(charge, noncovered, paid) as
+not coalesce(charge > 0 and noncovered >= charge and coalesce(paid, 0) = 0, false);
+create macro line_counts(indicator, allowed, paid, charge, noncovered) as
+line_allowed(indicator, allowed, paid) and line_covered(charge, noncovered, paid);
 
+create view billed_line as
+select *, line_counts(line_prcsg_ind_cd, service_allowed, service_paid, service_charge, service_noncovered) as counts
+from (from ccw_line union all by name from raw.line);
+
+-- One row per line that was allowed, in its claim's file or in one of its own. Revenue centre 0001 is the total.
 create view layout.claim_part as
 select
     origin, bene_id as person_id, clm_id as claim_id, service_date, service_end, service_paid as paid_amount,
     service_allowed as allowed_amount, coalesce(clm_line_num, line_num) as line
-from (from ccw_line union all by name from raw.line)
-where line_allowed(line_prcsg_ind_cd) and padded('revenue', rev_cntr) is distinct from '0001';
+from billed_line
+where counts and padded('revenue', rev_cntr) is distinct from '0001';
 
 create view layout.attachment as
-select origin, bene_id as person_id, clm_id as claim_id, service_date from raw.line where line_allowed(line_prcsg_ind_cd);
+select origin, bene_id as person_id, clm_id as claim_id, service_date
+from raw.line
+where line_allowed(line_prcsg_ind_cd, service_allowed, service_paid);
 
 -- Files of claims whose services could only be in another file.
 insert into tally
@@ -61,6 +76,4 @@ from file
 where file in (select file_of(origin) from ccw_line where coalesce(hcpcs_cd, rev_cntr) is not null);
 
 insert into finding
-select 'denied_service', 'claim_code', count(*), null
-from (select line_prcsg_ind_cd from ccw_line union all select line_prcsg_ind_cd from raw.line)
-where not line_allowed(line_prcsg_ind_cd);
+select 'denied_service', 'claim_code', count(*), null from billed_line where not counts;

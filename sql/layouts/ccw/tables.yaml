@@ -42,6 +42,8 @@ tables:
             service_end: date?? line_last_expns_dt expnsdt2
             service_paid: money?? rev_cntr_pmt_amt_amt rev_cntr_pmt_amt revpmt line_nch_pmt_amt linepmt
             service_allowed: money?? line_alowd_chrg_amt lalowchg
+            service_charge: money?? rev_cntr_tot_chrg_amt rev_chrg
+            service_noncovered: money?? rev_cntr_ncvrd_chrg_amt rev_ncvr
         clm_line_num: text? clm_ln
         clm_admsn_dt: date?? admsn_dt
         clm_mdcr_non_pmt_rsn_cd: text? nopay_cd
@@ -114,12 +116,21 @@ codes:
       icd_dgns_e_cd{1..12}: {kind: dx, version: *version, position: 26}
       icd_prcdr_cd{1..25}: {kind: px, version: icd_era(null), guessed: false}
       clm_drg_cd: {kind: drg}
-      hcpcs_cd: {kind: hcpcs, date: service_date}
-      rev_cntr: {kind: revenue, date: service_date}
+      hcpcs_cd:
+        {kind: hcpcs, date: service_date, where: &covered "line_covered(service_charge, service_noncovered, service_paid)"}
+      rev_cntr: {kind: revenue, date: service_date, where: *covered}
       # This field can also hold a product code or a device's number.
-      rev_cntr_ide_ndc_upc_num: {kind: ndc, date: service_date, where: "regexp_full_match(rev_cntr_ide_ndc_upc_num, '\\d{11}')"}
+      rev_cntr_ide_ndc_upc_num: &revenue_ndc
+        kind: ndc
+        date: service_date
+        where: >-
+          line_covered(service_charge, service_noncovered, service_paid)
+          and regexp_full_match(rev_cntr_ide_ndc_upc_num, '\d{11}')
   - from: [raw.carrier, raw.dme]
-    <<: &allowed_line {claim: clm_id, date: service_date, where: line_allowed(line_prcsg_ind_cd)}
+    <<: &allowed_line
+      claim: clm_id
+      date: service_date
+      where: line_counts(line_prcsg_ind_cd, service_allowed, service_paid, service_charge, service_noncovered)
     line: line_num
     columns:
       line_icd_dgns_cd: {kind: dx, version: *version, position: 2, of_line: true}
@@ -133,6 +144,5 @@ codes:
       hcpcs_cd: {kind: hcpcs}
       rev_cntr: {kind: revenue}
       line_ndc_cd: {kind: ndc}
-      rev_cntr_ide_ndc_upc_num:
-        {kind: ndc, where: "line_allowed(line_prcsg_ind_cd) and regexp_full_match(rev_cntr_ide_ndc_upc_num, '\\d{11}')"}
+      rev_cntr_ide_ndc_upc_num: *revenue_ndc
   - {from: [raw.pde], claim: "'rx:' || pde_id", columns: {prod_srvc_id: {kind: ndc}}}

@@ -14,6 +14,9 @@ tables:
       bene_smi_cvrage_tot_mons: integer
       bene_hmo_cvrage_tot_mons: integer
       plan_cvrg_mos_num: integer??
+      medreimb_ip: money??
+      medreimb_op: money??
+      medreimb_car: money??
   inpatient:
     names: .*inpatient.claims.*
     optional: true

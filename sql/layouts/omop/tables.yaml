@@ -1,3 +1,4 @@
+steps: [person, enrollment, concepts, events, costs, repeated_costs, cost_levels, claim, source_codes, claim_code]
 categories: [race_concept_id, ethnicity_concept_id]
 ignored: >-
   attribute_definition|care_site|cdm_source|cohort.*|concept_.*|.*_era|domain|drug_strength|episode.*|fact_relationship|location|metadata|note.*|provider|relationship|source_to_concept_map|specimen|vocabulary
@@ -28,36 +29,39 @@ tables:
     columns:
       {person_id: id, condition_occurrence_id: id, visit_occurrence_id: "id?", condition_concept_id: text,
        condition_start_date: date, condition_type_concept_id: "text?", condition_status_concept_id: "text?",
-       condition_source_value: "code?", condition_source_concept_id: "text?"}
+       condition_source_value: "code?", condition_source_concept_id: "text?", visit_detail_id: "id?"}
   procedure_occurrence:
     optional: true
     columns:
       {person_id: id, procedure_occurrence_id: id, visit_occurrence_id: "id?", procedure_concept_id: text,
        procedure_date: date, procedure_type_concept_id: "text?", procedure_source_value: "code?",
-       procedure_source_concept_id: "text?"}
+       procedure_source_concept_id: "text?", visit_detail_id: "id?"}
   drug_exposure:
     optional: true
     columns:
       {person_id: id, drug_exposure_id: id, visit_occurrence_id: "id?", drug_concept_id: text,
        drug_exposure_start_date: date, drug_source_value: "code?", drug_source_concept_id: "text?",
-       days_supply: "integer??"}
+       days_supply: "integer??", drug_exposure_end_date: "date??", visit_detail_id: "id?"}
   device_exposure:
     optional: true
     columns:
       {person_id: id, device_exposure_id: id, visit_occurrence_id: "id?", device_concept_id: text,
-       device_exposure_start_date: date, device_source_value: "code?", device_source_concept_id: "text?"}
+       device_exposure_start_date: date, device_source_value: "code?", device_source_concept_id: "text?",
+       visit_detail_id: "id?"}
   measurement:
     optional: true
     columns:
       {person_id: id, measurement_id: id, visit_occurrence_id: "id?", measurement_concept_id: text,
-       measurement_date: date, measurement_source_value: "code?", measurement_source_concept_id: "text?"}
+       measurement_date: date, measurement_source_value: "code?", measurement_source_concept_id: "text?",
+       visit_detail_id: "id?"}
   observation:
     optional: true
     columns:
       {person_id: id, observation_id: id, visit_occurrence_id: "id?", observation_concept_id: text,
-       observation_date: date, observation_source_value: "code?", observation_source_concept_id: "text?"}
+       observation_date: date, observation_source_value: "code?", observation_source_concept_id: "text?",
+       visit_detail_id: "id?"}
   cost:
-    money: cost_paid(total_paid, paid_by_payer)
+    money: cost_paid(total_paid, paid_by_payer, exists (from raw.cost where paid_by_payer <> 0))
     link:
       key: cost_event_id
       kind: cost_domain_id
@@ -70,10 +74,10 @@ tables:
         device: device_exposure.device_exposure_id
         measurement: measurement.measurement_id
         observation: observation.observation_id
-    columns:
-      {cost_id: id, cost_event_id: id, cost_domain_id: text, total_paid: money, paid_by_payer: "money?",
-       paid_by_primary: "money?", amount_allowed: "money?", currency_concept_id: "text?", drg_concept_id: "text?",
-       drg_source_value: "numeric_code?", revenue_code_concept_id: "text?",
+    columns:  # One of total_paid and paid_by_payer is enough.
+      {cost_id: id, cost_event_id: id, cost_domain_id: text, total_paid: money paid_by_payer, paid_by_payer: "money?",
+       paid_by_patient: "money??", paid_by_primary: "money?", amount_allowed: "money?", currency_concept_id: "text?",
+       drg_concept_id: "text?", drg_source_value: "numeric_code?", revenue_code_concept_id: "text?",
        revenue_code_source_value: "numeric_code? reveue_code_source_value"}
   concept:
     optional: true
@@ -98,4 +102,4 @@ tables:
   concept_ancestor:
     optional: true
     link: {key: descendant_concept_id, to: *concepts}
-    columns: {ancestor_concept_id: text, descendant_concept_id: text}
+    columns: {ancestor_concept_id: text, descendant_concept_id: text, min_levels_of_separation: "text?"}

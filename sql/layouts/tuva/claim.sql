@@ -4,9 +4,15 @@ create view medical_line as
 select * replace (
     coalesce(data_source || ':', '') || claim_id as claim_id,
     coalesce(
-        claim_start_date, claim_line_start_date, if(admission_date <= claim_end_date, admission_date, null)
+        claim_start_date, claim_line_start_date,
+        if(admission_date > coalesce(claim_end_date, claim_line_end_date, discharge_date), null, admission_date)
     ) as claim_start_date,
-    coalesce(claim_end_date, claim_line_end_date) as claim_end_date
+    coalesce(claim_end_date, claim_line_end_date, case
+        when coalesce(claim_start_date, claim_line_start_date) is null then discharge_date
+        -- A doctor's claim may carry the dates of the stay in which it falls.
+        when lower(claim_type) = 'professional' then null
+        when discharge_date >= coalesce(claim_start_date, claim_line_start_date) then discharge_date
+    end) as claim_end_date
 ),
 hash(hcpcs_code, revenue_center_code, drg_code, *columns('^(diagnosis|procedure)_code_\d')) as all_codes
 from raw.medical_claim;
@@ -25,11 +31,11 @@ select
     -- The first two digits of the type of bill give the facility and the kind of care.
     case
         when lower(claim_type) = 'professional' then 'professional'
-        when lower(claim_type) <> 'institutional' then 'other'
+        when lower(claim_type) not in ('institutional', 'undetermined') then 'other'
         when ltrim(bill_type_code, '0')[:2] in ('11', '12', '41') then 'inpatient'
         when ltrim(bill_type_code, '0')[:2] in ('13', '14', '83', '85') or ltrim(bill_type_code, '0')[1] = '7'
             then 'outpatient'
-        when bill_type_code is null and drg_code is not null then 'inpatient'
+        when bill_type_code is null and coalesce(drg_code, apr_drg_code) is not null then 'inpatient'
         else 'other'
     end as setting,
     paid_amount, allowed_amount,

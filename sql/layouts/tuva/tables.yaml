@@ -1,3 +1,4 @@
+steps: [data_sources, person, enrollment, claim]
 categories: [race, state, payer]
 ignored: appointment|condition|encounter|immunization|lab_result|location|medication|observation|patient|practitioner|procedure|provider_attribution
 tables:
@@ -13,6 +14,7 @@ tables:
       payer: text?
       payer_type: text?
       plan: text?
+      data_source: text?
       enrollment_start_date: date
       enrollment_end_date: date
   medical_claim:
@@ -25,12 +27,14 @@ tables:
       claim_type: text
       claim_start_date: date?
       admission_date: date??
-      claim_end_date: date
+      discharge_date: date??
+      claim_end_date: date?
       claim_line_start_date: date??
       claim_line_end_date: date??
       bill_type_code: numeric_code?
       drg_code_type: text?
       drg_code: numeric_code? ms_drg_code ms_drg
+      apr_drg_code: text? apr_drg
       revenue_center_code: numeric_code?
       hcpcs_code: code?
       paid_amount: money
