@@ -1,5 +1,7 @@
 # The Charlson conditions as code prefixes: Quan et al., Med Care 2005;43:1130 (enhanced ICD-9-CM, and ICD-10).
 # "a-b" is every prefix from a to b. Weights: Charlson et al. 1987, and Quan et al., Am J Epidemiol 2011;173:676.
+# `icd10cm` has the codes of ICD-10-CM that WHO's ICD-10 of 2005 lacks. Their conditions are those of AHRQ's Elixhauser
+# Comorbidity Software Refined, v2026.1, except that diabetes is divided by its fourth digit as Quan divides it.
 # A condition does not count when the one that outranks it is present.
 conditions:
   myocardial_infarction:
@@ -26,6 +28,7 @@ conditions:
     weights: {charlson1987: 1, quan2011: 1}
     icd9dx: 4168 4169 490-505 5064 5081 5088
     icd10dx: I278 I279 J40-J47 J60-J67 J684 J701 J703
+    icd10cm: J4A
   rheumatic:
     weights: {charlson1987: 1, quan2011: 1}
     icd9dx: 4465 7100-7104 7140-7142 7148 725
@@ -46,10 +49,12 @@ conditions:
     icd10dx: >-
       E100 E101 E106 E108 E109 E110 E111 E116 E118 E119 E120 E121 E126 E128 E129
       E130 E131 E136 E138 E139 E140 E141 E146 E148 E149
+    icd10cm: E080 E081 E086 E088 E089 E090 E091 E096 E098 E099 E11A
   complicated_diabetes:
     weights: {charlson1987: 2, quan2011: 1}
     icd9dx: 2504-2507
     icd10dx: E102-E105 E107 E112-E115 E117 E122-E125 E127 E132-E135 E137 E142-E145 E147
+    icd10cm: E082-E085 E092-E095
   paralysis:
     weights: {charlson1987: 2, quan2011: 2}
     icd9dx: 3341 342 343 3440-3446 3449
@@ -63,14 +68,17 @@ conditions:
     outranked_by: metastasis
     icd9dx: 140-172 174-194 1950-1958 200-208 2386
     icd10dx: C00-C26 C30-C34 C37-C41 C43 C45-C58 C60-C76 C81-C85 C88 C90-C97
+    icd10cm: C4A C7A C86
   severe_liver:
     weights: {charlson1987: 3, quan2011: 4}
     icd9dx: 4560-4562 5722-5728
     icd10dx: I850 I859 I864 I982 K704 K711 K721 K729 K765-K767
+    icd10cm: I851
   metastasis:
     weights: {charlson1987: 6, quan2011: 6}
     icd9dx: 196-199
     icd10dx: C77-C80
+    icd10cm: C7B
   hiv:
     weights: {charlson1987: 6, quan2011: 4}
     icd9dx: 042-044

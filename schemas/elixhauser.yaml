@@ -26,10 +26,12 @@ conditions:
     outranked_by: hypertension_complicated
     icd9dx: "401"
     icd10dx: I10
+    icd10cm: I160 I169 I1A
   hypertension_complicated:
     weights: {van_walraven: 0}
     icd9dx: "402-405"
     icd10dx: I11-I13 I15
+    icd10cm: I161
   paralysis:
     weights: {van_walraven: 7}
     icd9dx: "3341 342 343 3440-3446 3449"
@@ -42,15 +44,18 @@ conditions:
     weights: {van_walraven: 3}
     icd9dx: "4168 4169 490-505 5064 5081 5088"
     icd10dx: I278 I279 J40-J47 J60-J67 J684 J701 J703
+    icd10cm: J4A
   diabetes:
     weights: {van_walraven: 0}
     outranked_by: diabetes_complicated
     icd9dx: "2500-2503"
     icd10dx: E100 E101 E109 E110 E111 E119 E120 E121 E129 E130 E131 E139 E140 E141 E149
+    icd10cm: E080 E081 E089 E090 E091 E099 E11A
   diabetes_complicated:
     weights: {van_walraven: 0}
     icd9dx: "2504-2509"
     icd10dx: E102-E108 E112-E118 E122-E128 E132-E138 E142-E148
+    icd10cm: E082-E088 E092-E098
   hypothyroidism:
     weights: {van_walraven: 0}
     icd9dx: "2409 243 244 2461 2468"
@@ -75,15 +80,18 @@ conditions:
     weights: {van_walraven: 9}
     icd9dx: "200-202 2030 2386"
     icd10dx: C81-C85 C88 C900 C902 C96
+    icd10cm: C86 C903
   metastasis:
     weights: {van_walraven: 12}
     icd9dx: "196-199"
     icd10dx: C77-C80
+    icd10cm: C7B
   solid_tumour:
     weights: {van_walraven: 4}
     outranked_by: metastasis
     icd9dx: "140-172 174-195"
     icd10dx: C00-C26 C30-C34 C37-C41 C43 C45-C58 C60-C76 C97
+    icd10cm: C4A C7A
   rheumatic:
     weights: {van_walraven: 0}
     icd9dx: "446 7010 7100-7104 7108 7109 7112 714 7193 720 725 7285 72889 72930"

@@ -56,8 +56,8 @@ def match_codes(db: Database, study: Study, numbers: Numbers) -> None:
     patterns += [
         (number, None, system, f"{prefix}*")
         for (index, name), number in numbers.conditions.items()
-        for system in ("icd9dx", "icd10dx")
-        for prefix in prefixes(conditions_of(index)[name][system])
+        for listed, system in (("icd9dx", "icd9dx"), ("icd10dx", "icd10dx"), ("icd10cm", "icd10dx"))
+        for prefix in prefixes(conditions_of(index)[name].get(listed, ""))
     ]
     columns = {"event": pl.Int32} | dict.fromkeys(("code_set", "system", "pattern"), pl.String)
     db.insert("pattern", pl.DataFrame(patterns, columns, orient="row"))

@@ -58,6 +58,24 @@ def test_charlson_applies_its_hierarchy_and_weights():
     assert column(cohort, "new") == {"liver": 4, "cancer": 6 + 2}
 
 
+def test_both_indices_know_the_codes_that_only_icd10cm_has():
+    expected = {
+        "C4A.31": (2, 4),
+        "C7A.010": (2, 4),
+        "C7B.8": (6, 12),
+        "C86.5": (2, 9),
+        "C90.30": (2, 9),
+        "E09.65": (1, 0),
+        "E08.22": (2, 0),
+        "I85.10": (3, 11),
+        "J4A.9": (1, 3),
+        "D3A.00": (0, 0),
+    }
+    patients = {code: patient(claim(-5, codes=[code])) for code in expected}
+    frame = cohort_of(patients, covariates={name: {"kind": name} for name in ("charlson", "elixhauser")}).frame
+    assert {row[0]: row[1:] for row in frame["person_id", "charlson", "elixhauser"].rows()} == expected
+
+
 def test_charlson_codes_agree_with_pycomorb():
     theirs = pl.read_csv(next(files("pycomorb").rglob("CHARLSON_QUAN.csv")), infer_schema=False)
     conditions = read_yaml("schemas/charlson")["conditions"]

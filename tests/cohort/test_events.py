@@ -159,13 +159,14 @@ def test_criteria_on_columns_say_what_they_cannot_judge():
 
 @pytest.mark.parametrize("version", [9, 10])
 def test_elixhauser_agrees_with_pycomorb(version):
-    """On codes at, beside and below every listed one, and on codes at random."""
+    """On codes at, beside and below every listed one, and on codes at random. It has none of ICD-10-CM's own."""
     rng, system = np.random.default_rng(version), f"icd{version}dx"
     stems = [stem for condition in conditions_of("elixhauser").values() for stem in prefixes(condition[system])]
     letters = "0123456789V" if version == 9 else "ABCDEFGIJKLMNPQRTZ"
     codes = {stem[:-1] + digit + ending for stem in stems for digit in "0123456789" for ending in ("", "1")}
     codes |= {f"{letter}{number:03}" for letter in letters for number in range(0, 1_000, 3)}
-    codes = rng.permutation(sorted(codes)).tolist()
+    added = tuple(stem for each in conditions_of("elixhauser").values() for stem in prefixes(each.get("icd10cm", "")))
+    codes = rng.permutation(sorted(code for code in codes if version == 9 or not code.startswith(added))).tolist()
     histories = [codes[start : start + 4] for start in range(0, len(codes), 4)]
     histories += [["1970", "1749"] if version == 9 else ["C780", "C509"]]
     patients = {f"p{n:05}": patient(claim(-5, codes=each, system=system)) for n, each in enumerate(histories)}
