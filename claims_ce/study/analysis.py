@@ -12,6 +12,7 @@ MAX_WTP_VALUES = 2_001
 MAX_REPLICATES = 100_000
 MAX_REPLICATED = 25_000_000  # values of NBS, over all replicates. A run then needs a little over 2 GB.
 MAX_GRID = 500
+MAX_DRAWS = 2**18
 NO_EFFECT = "none"
 
 
@@ -81,7 +82,7 @@ class Analysis:
     propensity_formula: str | None = key(formula, None)
     wtp: tuple[float, ...] = key(_wtp, tuple(5_000.0 * step for step in range(41)))
     bootstrap: int = key(_bootstrap, 1_000)
-    draws: int | None = key(integer(64, 2**18), None)
+    draws: int | None = key(integer(64, MAX_DRAWS), None)
     level: float = key(number(0.5, 0.9999), 0.95)
     seed: int = key(integer(0, 2**63 - 1), 0)
     jobs: int | None = key(integer(1, 1_024), None)

@@ -82,6 +82,29 @@ def test_the_diagnostic_fires(name):
     assert statuses(people, **changes)[name] in ("warn", "fail")
 
 
+def test_unset_draws_double_until_the_simulation_error_passes(monkeypatch):
+    def results(**changes):
+        return ce.estimate(PEOPLE, **SETTINGS | {"bootstrap": 40} | changes)
+
+    def same(one, other):
+        return all(one.tables[name].equals(other.tables[name]) for name in ("ced", "nmb", "replicates"))
+
+    def simulation(of):
+        return of.diagnostics.filter(name="simulation_error").row(0, named=True)
+
+    usual = results(draws=1_024)
+    assert simulation(usual)["status"] == "pass" and same(results(), usual)
+
+    limit = simulation(usual)["value"] / 2
+    monkeypatch.setitem(read_yaml("schemas/diagnostics")["simulation_error"], "warn", limit)
+    stated = (results(draws=2**power) for power in range(11, 16))
+    assert same(results(), next(each for each in stated if simulation(each)["status"] == "pass"))
+    assert simulation(results(draws=1_024))["status"] == "warn"
+
+    monkeypatch.setattr("claims_ce.estimation.methods.standardization.MAX_DRAWS", 1_024)
+    assert same(results(), usual)
+
+
 REFUSED = [
     (PEOPLE, {"method": "nonparametric"}, 'censored. Use method = "standardization"'),
     (PEOPLE, {"method": "weighting", "life_years": "lifetime"}, "cannot identify"),

@@ -13,7 +13,10 @@ from claims_ce.estimation.inputs.data import Array, Data
 from claims_ce.estimation.inputs.outcome import Outcome
 from claims_ce.estimation.methods.resampled import Resampled
 from claims_ce.estimation.models.fitted import Fitted
-from claims_ce.estimation.uncertainty.inference import Inference
+from claims_ce.estimation.uncertainty.bootstrap import Runner
+from claims_ce.estimation.uncertainty.inference import Inference, from_resamples, point_values, simulation_error_of
+from claims_ce.study.analysis import MAX_DRAWS, Analysis
+from claims_ce.support.resources import read_yaml
 
 if TYPE_CHECKING:
     from claims_ce.estimation.models.catalogue import Catalogue
@@ -57,6 +60,8 @@ class Standardization(Resampled):
         # Sampling error falls as N^(-1/2) and simulation error as about draws^(-3/4), so this keeps their ratio.
         draws = models.settings.draws or max(1_024, int(1.5 * self.data.size ** (2 / 3)))
         self.points = sobol_points(draws, models.settings.seed)
+        # The diagnostic judges the main analysis, and not its subgroups or a cross-check.
+        self.adds_draws = models.further and models.settings.draws is None
         self.order = np.zeros(0, int)
 
     @classmethod
@@ -76,6 +81,17 @@ class Standardization(Resampled):
         assert fitted.outcomes
         self.order = fitted.outcomes.order()
         return fitted
+
+    def with_replicates(self, fitted: Fitted, settings: Analysis, runner: Runner) -> Inference:
+        """Unless the study sets the draws, double them until the diagnostic `simulation_error` would pass."""
+        if not self.adds_draws:
+            return super().with_replicates(fitted, settings, runner)
+        limit = read_yaml("schemas/diagnostics")["simulation_error"]["warn"]
+        values = point_values(self, fitted)
+        while simulation_error_of(values) > limit and (draws := self.points.shape[-1]) < MAX_DRAWS:
+            self.points = sobol_points(2 * draws, settings.seed)
+            values = point_values(self, fitted)
+        return from_resamples(self, fitted, settings, runner, values)
 
     def own_outputs(
         self, result: Inference, models: "Catalogue", primary_wtp: float

@@ -56,10 +56,19 @@ class Inference:
         return self.increments.mapped(partial(net_benefit, wtp=self.wtp))
 
 
-def point_values(estimator: Estimator, fitted: Fitted, wtp: Array) -> Value:
-    """The value under each few scrambles of the Sobol points, ranked exactly. Their mean is the estimate."""
+def point_values(estimator: Estimator, fitted: Fitted) -> Value:
+    """The value under each few scrambles of the Sobol points, ranked exactly. Their mean is the estimate.
+
+    The last two values of θ are its limits, at λ = 0 and λ = ∞.
+    """
+    wtp = np.append(estimator.wtp, [0.0, np.inf])
     values = [estimator.value(fitted, points, wtp, exact=True) for points in estimator.pooled_points]
     return Value(np.array([value.means for value in values]), np.array([value.theta for value in values]))
+
+
+def simulation_error_of(values: Value) -> float:
+    """Return the largest standard deviation that the draws give an estimate of NBS, from its `point_values`."""
+    return float(values.theta[..., :-2].std(axis=0).max() / np.sqrt(max(len(values.theta) - 1, 1)))
 
 
 def infer(estimator: Estimator, settings: Analysis, runner: Runner) -> Inference:
@@ -91,8 +100,11 @@ def _without_rounding(means: Array, estimator: Estimator) -> Array:
     return means
 
 
-def from_resamples(estimator: Estimator, fitted: Fitted, settings: Analysis, runner: Runner) -> Inference:
-    point = cache(lambda: point_values(estimator, fitted, np.append(estimator.wtp, [0.0, np.inf])))
+def from_resamples(
+    estimator: Estimator, fitted: Fitted, settings: Analysis, runner: Runner, known: Value | None = None
+) -> Inference:
+    """Return the estimates with their bootstrap replicates. `known` spares working out `point_values` again."""
+    point = cache(lambda: known or point_values(estimator, fitted))
     task = Task(estimator, settings.seed)
     replicates = runner(task, settings.bootstrap, point) if settings.bootstrap else []
     values = point()
@@ -109,6 +121,6 @@ def from_resamples(estimator: Estimator, fitted: Fitted, settings: Analysis, run
         estimate(values.theta[..., :-2], "theta"),
         estimate(fitted.stacked[None], "coefficients"),
         values.theta[..., -2:].mean(axis=0),
-        float(values.theta[..., :-2].std(axis=0).max() / np.sqrt(max(len(values.theta) - 1, 1))),
+        simulation_error_of(values),
         [each.troubles for each in replicates],
     )
