@@ -72,8 +72,9 @@ def test_both_indices_know_the_codes_that_only_icd10cm_has():
         "D3A.00": (0, 0),
     }
     patients = {code: patient(claim(-5, codes=[code])) for code in expected}
-    frame = cohort_of(patients, covariates={name: {"kind": name} for name in ("charlson", "elixhauser")}).frame
-    assert {row[0]: row[1:] for row in frame["person_id", "charlson", "elixhauser"].rows()} == expected
+    cohort = cohort_of(patients, covariates={name: {"kind": name} for name in ("charlson", "elixhauser")})
+    charlson, elixhauser = column(cohort, "charlson"), column(cohort, "elixhauser")
+    assert {code: (charlson[code], elixhauser[code]) for code in patients} == expected
 
 
 def test_charlson_codes_agree_with_pycomorb():

@@ -96,10 +96,10 @@ def test_an_exposure_with_no_supply_lasts_through_its_end_date():
         event("drug", n, f"5555500000{n}", days_supply=supply, drug_exposure_end_date=day(end))
         for n, (supply, end) in enumerate(rows)
     ]
-    infusion = event("drug", 6, "J1745", drug_exposure_end_date=day(0))
+    infusion = event("drug", 6, "J1745", drug_exposure_end_date=day(1))
     loaded = Loaded("omop", omop(drug_exposure=[*drugs, infusion]))
     supplies = loaded.by_claim("days_supply")
-    assert [supplies[f"drug:{n}"] for n in range(7)] == [28, 14, 10, None, None, None, 1]
+    assert [supplies[f"drug:{n}"] for n in range(7)] == [28, 14, 10, None, None, None, 2]
     assert found(loaded, "supply_from_end_date")[0] == 3
 
 

@@ -117,7 +117,9 @@ codes:
       icd_prcdr_cd{1..25}: {kind: px, version: icd_era(null), guessed: false}
       clm_drg_cd: {kind: drg}
       hcpcs_cd:
-        {kind: hcpcs, date: service_date, where: &covered "line_covered(service_charge, service_noncovered, service_paid)"}
+        kind: hcpcs
+        date: service_date
+        where: &covered line_covered(service_charge, service_noncovered, service_paid)
       rev_cntr: {kind: revenue, date: service_date, where: *covered}
       # This field can also hold a product code or a device's number.
       rev_cntr_ide_ndc_upc_num: &revenue_ndc

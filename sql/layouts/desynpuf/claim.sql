@@ -84,7 +84,7 @@ select 'diagnosis_as_procedure', 'inpatient', count(*), null
 from (select unnest(list_value(*columns('^icd9_prcdr_cd_[2-6]'))) as code from raw.inpatient)
 where not regexp_full_match(undotted(code), '\d{3,4}');
 
--- What CMS says that it paid in each table, in whole dollars. A beneficiary's year counts once, however often it is there.
+-- What CMS says that it paid in each table, in whole dollars. A beneficiary's year that is there twice counts once.
 insert into tally
 with years as (
     select distinct desynpuf_id, year, medreimb_ip as inpatient, medreimb_op as outpatient, medreimb_car as carrier

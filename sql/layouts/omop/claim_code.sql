@@ -40,8 +40,8 @@ listed as (
     ], recursive := true)
     from described
     union all
-    -- A revenue code is that of its row's service, or in the cost of a visit that of the row. A DRG describes the claim,
-    -- and so does the revenue code of a visit's total.
+    -- A revenue code is that of its row's service, or in the cost of a visit that of the row. A DRG describes the
+    -- claim, and so does the revenue code of a visit's total.
     select
         origin, person_id, claim_id, service_date, 1,
         if(of_line, coalesce(line, 'revenue ' || cost_id), null),

@@ -99,10 +99,16 @@ create table cost_in_doubt as
 with wholes as (from cost_left where of_visit qualify sum(paid) over (partition by domain, event_id) <> 0),
 
 parts as (
-    select person_id, claim_id, of_visit, detail_id from cost_left where domain <> 'visit' group by all having sum(paid) <> 0
+    select person_id, claim_id, of_visit, detail_id
+    from cost_left
+    where domain <> 'visit'
+    group by all
+    having sum(paid) <> 0
 ),
 
-details as (from wholes anti join (from visit_total where holds_all) using (person_id, visit) where domain = 'visitdetail')
+details as (
+    from wholes anti join (from visit_total where holds_all) using (person_id, visit) where domain = 'visitdetail'
+)
 
 from wholes semi join parts using (person_id, claim_id) where domain = 'visit'
 union

@@ -24,15 +24,16 @@ select
     -- A row that is there twice has one key.
     min(origin) over (partition by cost_id, domain, event_id, paid_as_written, amount_allowed) as cost_key
 from costs
-left join events on event_id = cost_event_id
-    and domain = if(written_domain = 'visit' and (select visit_costs from option) = 'detail', 'visitdetail', written_domain);
+left join events on event_id = cost_event_id and domain = if(
+    written_domain = 'visit' and (select visit_costs from option) = 'detail', 'visitdetail', written_domain
+);
 
 -- One row per distinct cost of an event. The next two steps lower `paid` and `allowed` by what other rows state too.
 create table distinct_cost as
 select
     cost_key, cost_id, person_id, claim_id, service_id, domain, event_id, detail_id, dispensed_at, start_date, setting,
-    sums_claim, domain in ('visit', 'visitdetail') as of_visit, total_paid, paid_by_payer, paid_by_patient, paid_by_primary,
-    reads_total, paid_as_written as paid, amount_allowed as allowed, false as is_whole_total
+    sums_claim, domain in ('visit', 'visitdetail') as of_visit, total_paid, paid_by_payer, paid_by_patient,
+    paid_by_primary, reads_total, paid_as_written as paid, amount_allowed as allowed, false as is_whole_total
 from cost_row
 where event_id is not null and origin = cost_key;
 
@@ -58,7 +59,8 @@ select 'ids of visit details', unnest([min(id), max(id)]), 1
 from (select try_cast(visit_detail_id as bigint) as id from raw.visit_detail)
 having count(id) > 0
 union all select 'cost domains', written_domain, count(*) from cost_row where written_domain is not null group by all
-union all select 'visit details', 'with ids of their own', count_if(visit_detail_id <> visit_occurrence_id) from raw.visit_detail;
+union all
+select 'visit details', 'with ids of their own', count_if(visit_detail_id <> visit_occurrence_id) from raw.visit_detail;
 
 insert into tally
 select 'currency', currency_concept_id, count(*)

@@ -1,17 +1,20 @@
 -- One row per clinical event. A visit with its events is one claim; a dispensed drug is its own.
--- An exposure with no stated supply lasts through its end date. Conversions end a dispensed drug on its first day when
--- they know no better, so that says nothing.
+-- An exposure with no stated supply lasts through its end date. Conversions end a drug on its first day when they know
+-- no better, or when it was administered, so that does not say how long it lasts.
 create view drug_row as
 select
     drug_exposure.*,
     coalesce(if(code is null, like_hcpcs(whole(drug_source_value)), system = 'hcpcs'), false) as given,
     drug_exposure_end_date - drug_exposure_start_date + 1 as days_exposed,
-    coalesce(days_supply, 0) = 0 and days_exposed >= if(given, 1, 2) as supply_is_derived,
+    coalesce(days_supply, 0) = 0 and days_exposed > 1 as supply_is_derived,
     if(supply_is_derived, days_exposed::integer, days_supply) as supply
 from raw.drug_exposure
 left join known_concept on concept_id = drug_source_concept_id;
 
-insert into finding select 'supply_from_end_date', 'drug_exposure', count(*), null from drug_row where supply_is_derived;
+insert into finding
+select 'supply_from_end_date', 'drug_exposure', count(*), null
+from drug_row
+where supply_is_derived;
 
 create table event_row as
 with events as (
@@ -124,7 +127,8 @@ from (
     mapped_to_several as (
         select *, dense_rank() over (partition by source_row, concept_id order by event_id) as repeat
         from keyed
-        semi join (select source_row from keyed group by all having min(concept_id) <> max(concept_id)) using (source_row)
+        semi join (select source_row from keyed group by all having min(concept_id) <> max(concept_id))
+            using (source_row)
     )
 
     select origin, min(service_id) over (partition by source_row, repeat) as first_id from mapped_to_several

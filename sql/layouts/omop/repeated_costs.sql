@@ -13,7 +13,9 @@ where (domain, event_id) in (
 
     select domain, event_id
     from costs_of_event
-    qualify row_number() over (partition by person_id, service_id, payments order by allowed desc nulls last, event_id) > 1
+    qualify row_number() over (
+        partition by person_id, service_id, payments order by allowed desc nulls last, event_id
+    ) > 1
 );
 
 -- One row per cost of a secondary payer whose event has other rows. Its total_paid should include what the primary

@@ -3,7 +3,9 @@
 -- the source value, as 11 digits, that starts with them.
 create macro package_of(product, value) as [
     code
-    for code in [padded('ndc', value), lpad(value, 11, '0'), value[:5] || '0' || value[6:], value[:9] || '0' || value[10:]]
+    for code in [
+        padded('ndc', value), lpad(value, 11, '0'), value[:5] || '0' || value[6:], value[:9] || '0' || value[10:]
+    ]
     if regexp_full_match(code, '\d{11}') and starts_with(code, product) and (length(value) <= 11 or value like '%-%')
 ][1];
 
@@ -63,7 +65,8 @@ out_of_era as (
 select 'source_concept_unknown', 'concept', count(*), null
 from guesses
 where case
-    when guessed in ('icd9dx', 'icd10dx') then regexp_full_match(bare, 'E\d{3,4}|V\d{2,4}') and person_id in (from out_of_era)
+    when guessed in ('icd9dx', 'icd10dx')
+        then regexp_full_match(bare, 'E\d{3,4}|V\d{2,4}') and person_id in (from out_of_era)
     -- Since ICD-10, three or four digits are as likely a CPT or revenue code that has lost its zeros.
     when guessed = 'icd9px' then not is_early
     -- These two tables take both diagnoses and HCPCS codes. Measurements that start with 8 are laboratory tests.
