@@ -17,6 +17,10 @@ def table(header: str, rows: Iterable[Iterable[Any]]) -> str:
     return "\n" + "".join(f"| {line} |\n" for line in lines)
 
 
+def listed(values: str | list[str], form: str) -> str:
+    return ", ".join(map(form.format, [values] if isinstance(values, str) else values))
+
+
 def section(name: str, schema: dict[str, Any]) -> str:
     rows = []
     for column, spec in schema["columns"].items():
@@ -28,9 +32,17 @@ def section(name: str, schema: dict[str, Any]) -> str:
 
 def generated() -> dict[str, str]:
     summary = read_yaml("schemas/summary")
-    checks = {
-        name: each for name, each in read_yaml("schemas/checks").items() if not {"retired", "internal"} & set(each)
-    }
+    checks = {name: each for name, each in read_yaml("schemas/checks").items() if "internal" not in each}
+    stops = (
+        (f"`{name}`", listed(each["doubts"], "{}"), listed(each.get("key", []), "`{}`"), each["rule"])
+        for name, each in checks.items()
+        if "doubts" in each
+    )
+    others = (
+        (f"`{name}`", each["action"], "yes" * ("warning" in each), each["rule"])
+        for name, each in checks.items()
+        if "doubts" not in each
+    )
     limits = []
     for name, check in read_yaml("schemas/diagnostics").items():
         side = "below" if check.get("low_is_bad") else "above"
@@ -41,10 +53,10 @@ def generated() -> dict[str, str]:
         + table("column | meaning", ((f"`{name}`", said) for name, said in summary["columns"].items()))
         + "".join(section(name, described(name)) for name in NAMES),
         "layouts.md": "".join(section(name, read_yaml(f"schemas/claims/{name}")) for name in CANONICAL),
-        "data-quality.md": table(
-            "check | action | warns | rule",
-            ((f"`{name}`", each["action"], "yes" * ("warning" in each), each["rule"]) for name, each in checks.items()),
-        ),
+        "data-quality.md": "\n### Checks that can stop a run\n"
+        + table("check | in doubt | key | rule", stops)
+        + "\n### Counts for the record\n"
+        + table("check | action | warns | rule", others),
         "diagnostics.md": table("name | value | warns | fails | what to do", limits),
     }
 

@@ -11,6 +11,7 @@
 # fewest      A finding of fewer rows than this only warns.
 # key         The keys of the study that settle it. Without one, the data must be corrected, or the finding accepted.
 # merges      Other names under which it is counted, or was stored. They are reported and accepted as this one.
+# columns     The column that such a name is about, which its table name then gives.
 # alarm       Words that are shown wherever cost is.
 rows_read: {action: read, rule: The rows of a source table and their money as written.}
 rows_usable: {action: noted, internal: true, rule: The valid claim rows of known people that the layout does not set aside.}
@@ -35,11 +36,11 @@ unread_file:
   key: ignore_files
   merges: [unreadable_file, hidden_file]
 other_file: {counts: files, action: noted, rule: "A file that fits no table, or is listed in `ignore_files`, is not read."}
-empty_file:
+part_missing:
   counts: files
   action: noted
-  rule: A part of a table, or a mapping's table of claims, has no rows. The last of a series of months may be empty, and so may a part where a total that the source states shows that nothing is lost.
-  warning: "{table} has no rows, so a part of the delivery is probably missing. Fetch it again, or if it is rightly empty, list it in ignore_files under [source]."
+  rule: A part of a table, or a mapping's table of claims, has no rows, or numbered parts skip a number. The last of a series of months may be empty, and so may any part if the source's own totals show that nothing is lost.
+  warning: "{table} is missing or has no rows, so the delivery is probably not whole. Fetch it again, or if that is as it should be, list it in ignore_files under [source]."
   doubts: files
   key: ignore_files
 no_final_line_end:
@@ -83,6 +84,11 @@ person_twice:
   rule: Two people have one birth date, and ids that differ only in their leading zeros. They stay apart.
   warning: "{rows} people have the birth date of another, and the same id but for its leading zeros. Export the ids as text."
   doubts: people
+shared_person_id:
+  counts: people
+  action: changed
+  rule: A Tuva person_id whose data sources disagree on birth date or sex is several people, each named by its data source and that id. Rows counts ids.
+  warning: "{rows} person ids have another birth date or sex under another data_source, and were kept apart as different people. If they are one person, correct those rows of eligibility."
 empty_row: {action: skipped, rule: A row with no value in any column that is read.}
 windows_1252:
   counts: files
@@ -189,23 +195,32 @@ totals_on_lines:
   alarm: "COST IS PROBABLY FAR TOO HIGH: lines repeat their claim's total"
 cost_at_two_levels:
   action: noted
-  rule: An OMOP visit has a cost and so do its parts. Both count; the amount is the visit's.
-  warning: "{table}: {rows} visits have a cost that is not the sum of their parts' costs, and both were counted. If it includes them, remove the cost rows of one level."
+  rule: An OMOP visit has a cost that is not the sum of its parts', or a row's `total_paid` may include a primary payer's row. Both count.
+  warning: "{table}: {rows} cost rows may include others of their visit or event, and all were counted. If they do, remove the cost rows of one level, or fill in paid_by_payer."
   doubts: dollars
+  merges: [cost_of_two_payers]
 missing_amount:
   action: changed
   rule: An empty paid amount counts as 0.
   warning: "{table}: {rows} claim rows have no paid amount and count as 0, so cost may be too low. Supply the amounts, or write 0 where nothing was paid."
   doubts: claims
-missing_line_allowed_amount:
-  action: changed
-  rule: Where only some lines of a claim have an allowed amount, the others add their paid amount to it.
 missing_start_date:
   action: changed
   rule: A claim with no start date is dated by its line, or else by its end date.
   warning: "{table}: {rows} claim rows have no start date and are dated by their line or their end, which is late for a stay or a long bill. Supply the dates."
   doubts: dates
-missing_end_date: {action: changed, rule: A claim with no end date ends on its start date or with its last line in the next 366 days.}
+value_filled_in:
+  action: changed
+  rule: "An empty value is filled in: a claim's end by its last line or its start, a birth's day by the middle of its month or year, a supply by the exposure's end or its code's commonest, a line's allowed amount by its paid one, and OMOP's `paid_by_payer` by `total_paid`. The table name gives the column."
+  merges:
+    [missing_end_date, birth_date_imputed, usual_days_supply, supply_from_end_date, missing_line_allowed_amount, total_paid_used]
+  columns:
+    missing_end_date: end_date
+    birth_date_imputed: birth_date
+    usual_days_supply: days_supply
+    supply_from_end_date: days_supply
+    missing_line_allowed_amount: allowed_amount
+    total_paid_used: paid_by_payer
 claim_lasts_years:
   action: changed
   rule: In a claim of over five years, a start by 1970 is taken as unknown, and otherwise the end is.
@@ -216,14 +231,15 @@ service_outside_claim:
   warning: "{table}: {rows} rows have a service date outside their claim's dates, which was not used. Correct that column, or set service_dates = \"claim\" under [source]."
   doubts: dates
   key: service_dates
-invalid_days_supply: {action: changed, rule: A supply below 0 or above 366 days is left empty. The claim counts.}
 unreadable_value:
   counts: values
   action: changed
-  rule: A line's date or payment, a supply or months of Part D that cannot be read are left empty. The table name gives the column. A date counts for people whose index or treatment is on a bill of several days.
+  rule: A line's date or payment, a supply or months of Part D that cannot be read, or a supply below 0 or above 366 days, are left empty. The table name gives the column. A date counts for people whose index or treatment is on a bill of several days.
   warning: "{table}: {rows} values cannot be read and were left empty. Their rows count. If they are dates, date_order or two_digit_years_from under [source] may settle them."
   doubts: people
   key: [date_order, two_digit_years_from, service_dates]
+  merges: [invalid_days_supply]
+  columns: {invalid_days_supply: days_supply}
 no_claim_id: {action: noted, rule: In a mapped table with no claim id each row is a claim.}
 reversal_unmatched:
   action: noted
@@ -240,8 +256,8 @@ paid_amount_doubtful:
   merges: [paid_above_allowed]
 amounts_like_cents:
   action: noted
-  rule: Outside hospital, a mapped table's payments are all whole numbers, and half reach 5,000.
-  warning: "{table}: the payments are whole numbers, and large. If they are cents, write paid_amount = {{ column = \"...\", times = 0.01 }} in the mapping."
+  rule: Outside hospital, a mapped table's payments are all whole numbers, and half reach 5,000. Or on most days of one month, a claim costs over 50 times as much as in the others.
+  warning: "The payments look like cents ({table}). If they are, convert them, or write paid_amount = {{ column = \"...\", times = 0.01 }} in the mapping of those files."
   doubts: always
   key: paid_amount
 start_date_doubtful:
@@ -250,18 +266,13 @@ start_date_doubtful:
   warning: "{table} does not look like the day of the care. Check start_date in the mapping."
   doubts: always
   key: start_date
-status_doubtful:
+value_doubtful:
   action: noted
-  rule: The column of `denied` or `reversal` has a value that says denied, rejected, void or reversed, and that neither lists. Its rows count as paid.
-  warning: "{table}: {rows} rows count as paid, although their status says otherwise. Add that value to `denied` or `reversal` in the mapping."
+  rule: A mapping translates to "other" a value that names another setting, or counts as paid a status such as "Denied". The table name gives the column.
+  warning: "{table}: {rows} rows have a value that names a setting, a denial or a reversal, and the mapping does not read it so. Add it to `values` of `setting`, `denied` or `reversal`."
   doubts: rows
-  key: [denied, reversal]
-setting_doubtful:
-  action: noted
-  rule: A mapping translates to "other" a value that names another setting.
-  warning: "{table}: {rows} rows have the setting \"other\", although their value names a setting. Check `values` in the mapping."
-  doubts: rows
-  key: setting
+  key: [setting, denied, reversal]
+  merges: [setting_doubtful]
 copied_claims:
   counted_in: scope
   action: noted
@@ -311,25 +322,20 @@ placeholder_date:
   action: changed
   rule: "A date in 2200 or later, such as 9999-12-31, means still covered, or alive."
   merges: [open_ended_span, placeholder_death_date]
-conflicting_birth_date:
+conflicting_dates:
   counts: people
   action: changed
-  rule: Where a person has several rows the most frequent birth date is used; on a tie the earliest. Dates over a year apart are in doubt.
-  warning: "{rows} people have conflicting birth dates, and the most frequent was used. Correct them, and check that no two people share an id."
-  doubts: people
-conflicting_death_date:
-  counts: people
-  action: changed
-  rule: Where a person has several rows the earliest death date is used. Dates over 31 days apart are in doubt.
-  warning: "{rows} people have conflicting death dates, and the earliest was used. Keep one for each person."
-  doubts: deaths
+  rule: Of a person's birth dates the most frequent is used, and of their death dates the earliest. Births over a year apart are in doubt, and deaths over 31 days.
+  warning: "{table}: {rows} people have rows that disagree. Keep one date for each, and check that no two people share an id."
+  doubts: [people, deaths]
+  merges: [conflicting_birth_date, conflicting_death_date]
+  columns: {conflicting_birth_date: birth_date, conflicting_death_date: death_date}
 conflicting_person_value: {action: changed, rule: Other person columns take the value of the earliest row that has one.}
 death_withdrawn:
   counts: people
   action: changed
   rule: A death is dropped if it is contradicted and `contradicted_deaths = "drop"`, or if the CCW never validated it and a later year's file shows the person alive and entitled.
   warning: "{rows} people have a death that later records contradict, and count as alive."
-birth_date_imputed: {counts: people, action: changed, rule: A birth with no month falls on 1 July and one with no day on the 15th.}
 birth_century:
   counts: people
   action: changed
@@ -374,7 +380,7 @@ code_system_inferred:
   rule: With no ICD version or vocabulary a code's system comes from its shape and the switch of 1 October 2015.
 source_concept_unknown:
   action: noted
-  rule: An OMOP event whose source concept is not in the `concept` table. Its code's system is inferred.
+  rule: An OMOP event whose source concept is not in the `concept` table, and whose code's shape fits several systems.
   warning: "{rows} events have a source concept that is not in the concept table, so their code's system was guessed from its shape. Add the concept table."
   doubts: codes
 codes_missing:
@@ -402,8 +408,11 @@ procedure_may_be_diagnosis:
   warning: "Code set \"{table}\" matches {rows} values in DE-SynPUF's procedure columns 2 to 6, which mostly hold diagnoses. Check that its digits are not also a diagnosis; position = 1 in a criterion or covariate reads the first column alone."
   doubts: codes
   key: position
-denied_service: {action: changed, rule: A carrier or DME line that was not allowed adds no codes. Rows counts lines.}
-apr_drg: {action: skipped, rule: An APR-DRG is not read as a `drg` code; its numbers mean other things than an MS-DRG's.}
+code_skipped:
+  action: skipped
+  rule: A line that was not allowed or not covered adds no codes. Nor does an APR-DRG, whose numbers mean other things than an MS-DRG's.
+  merges: [denied_service, apr_drg]
+  columns: {apr_drg: drg_code}
 code_set_unmatched:
   counts: keys
   action: noted
@@ -473,13 +482,6 @@ month_missing:
   warning: "The source has no or few {table}. Add the files that hold them, or end the study before then with data_end under [follow_up]."
   doubts: people
   key: data_end
-month_like_cents:
-  counts: months
-  action: noted
-  rule: On most days of one month, a claim costs over 50 times as much as in the others.
-  warning: "The {table} cost many times as much as in other months. If that file is in cents, convert it, or give it a [[source.claim]] of its own with times = 0.01."
-  doubts: people
-  key: paid_amount
 delivery_shrank:
   counts: months
   action: noted
@@ -500,10 +502,6 @@ negative_total_cost:
   rule: A person's negative total cost becomes 0.
   warning: "{rows} people have a negative total cost, which became 0. Supply the payments that their negative rows take back, dated alike."
   doubts: dollars
-usual_days_supply:
-  counted_in: scope
-  action: changed
-  rule: In an event with `days = "supply"`, a fill with no valid supply takes the commonest supply of its code in the source.
 missing_days_supply:
   counted_in: scope
   action: changed
@@ -590,12 +588,3 @@ outcome_before_time_zero:
   action: noted
   rule: An outcome that an arm has more or less often than the reference inside the treatment window, beyond chance. Rows counts the difference in people. The table name is the outcome.
   warning: "The arms differ by {rows} people in having the outcome \"{table}\" before time zero, where it is not counted. Shorten treatment.window, or start the outcome's window with it."
-total_paid_used:
-  action: changed
-  rule: An OMOP cost row whose `paid_by_payer` is not filled counts at its `total_paid`, which includes what the patient paid.
-supply_from_end_date: {action: changed, rule: An OMOP drug exposure with no days' supply lasts through its end date.}
-shared_person_id:
-  counts: people
-  action: changed
-  rule: A Tuva person_id whose data sources disagree on birth date or sex is several people, each named by its data source and that id. Rows counts ids.
-  warning: "{rows} person ids have another birth date or sex under another data_source, and were kept apart as different people. If they are one person, correct those rows of eligibility."

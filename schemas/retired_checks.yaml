@@ -13,10 +13,6 @@ total_line_differs:
   action: noted
   rule: A line with revenue code 0001 that differs from the sum of its claim's other lines. All lines count.
   warning: "{table}: {rows} lines with revenue code 0001, a claim's total, do not equal the other lines, and all were added, so cost is probably too high. Remove either the total lines or the others' amounts."
-cost_of_two_payers:
-  action: noted
-  rule: An OMOP event has several cost rows, and `total_paid` of one includes another payer's payment. The amount is that.
-  warning: "{table}: {rows} cost rows include a primary payer's payment that also has a row. To count it once, set paid_column = \"paid_by_payer\" under [source]."
 pattern_lacks_star:
   counts: patterns
   action: noted

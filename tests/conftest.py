@@ -68,7 +68,8 @@ def cli(capsys):
 @pytest.fixture(scope="session")
 def revascularization(shared, tmp_path_factory):
     db = tmp_path_factory.mktemp("revascularization") / "results.duckdb"
-    assert main(["run", str(shared / "studies/revascularization.toml"), "--db", str(db), "--verify"]) == 0
+    thin = ["--set", "accept.claims_run_out=true"]  # CMS thinned out the claims of 2010.
+    assert main(["run", str(shared / "studies/revascularization.toml"), "--db", str(db), "--verify", *thin]) == 0
     return db
 
 

@@ -40,6 +40,8 @@ STUDY = {
     },
     "follow_up": {"horizon_days": 500, "data_end": date(2010, 12, 31)},
     "analysis": {"wtp": [0, 50_000, 100_000], "bootstrap": 30, "jobs": 1},
+    # Its claims gather round the index dates, and go on after death.
+    "accept": {"claims_run_out": True, "death_contradicted": True},
 }
 KEYS = ["person_id", "claim_id"]
 

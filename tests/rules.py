@@ -90,6 +90,8 @@ def measure(patient, study, rule, index, origin=None):
 
 def covered_days(patient, max_gap):
     days = sorted({each for start, end in patient["spans"] for each in range(start, 1 + (500 if end is None else end))})
+    if (death := patient["died"]) is not None and (before := [each for each in days if each <= death]):
+        days = sorted({*days, *range(before[-1], death + 1)}) if death - before[-1] <= 31 else days
     gaps = [range(one + 1, two) for one, two in pairwise(days) if two - one - 1 <= max_gap]
     return set(days).union(*gaps)
 

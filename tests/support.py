@@ -10,6 +10,7 @@ import pytest
 import tomlkit
 
 import claims_ce as ce
+from claims_ce.support.resources import read_yaml
 
 DAY_0 = date(2015, 1, 1)
 SCHEMAS = {
@@ -28,6 +29,8 @@ SCHEMAS = {
 }
 # A date and a count. DuckDB's own hash gives some of these the same value.
 DATED_IDS = [f"2015010{day}0000000{count}" for day in range(10) for count in "0123456789ABCDEFabcdef"]
+# For a test of a rule on data that are made to be odd. tests/validate/test_gate.py tests what stops a run.
+KNOWINGLY = {name: True for name, check in read_yaml("schemas/checks").items() if "doubts" in check}
 
 
 def ids_hashed_alike():

@@ -11,7 +11,7 @@ import claims_ce as ce
 
 # The people, their cost, NBS, NMB and its lower limit. If these change, add those of a new version.
 ANSWERS = {
-    "0.5.0": {
+    "0.6.0": {
         "augmented": (221, 1_419_466.79, 0.507075, 754.627, -4_990.71),
         "standardization": (221, 1_419_466.79, 0.528782, 2_289.28, -3_825.59),
     },

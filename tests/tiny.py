@@ -1,6 +1,6 @@
 """A study of a few patients written out day by day, with one in each arm to make it run."""
 
-from support import claim, day, frames, merged, patient
+from support import KNOWINGLY, claim, day, frames, merged, patient
 
 import claims_ce as ce
 
@@ -15,6 +15,7 @@ STUDY = {
     "cohort": {"index": ["start"], "baseline_days": 30},
     "treatment": {"codes": ["a"], "window": [0, 0], "reference": "none"},
     "follow_up": {"horizon_days": 365, "data_end": day(3_000)},
+    "accept": KNOWINGLY,
 }
 BOTH_ARMS = {"treated": patient(claim(0, codes=["A"])), "untreated": patient()}
 

@@ -86,7 +86,10 @@ def findings_of_everyone(checked: Checked, study: Study) -> pl.DataFrame:
     work.step("validate/arm_doubts")
     work.step("validate/doubts_of_everyone")
     counts = work.frame("from arm_doubt")
-    return with_doubts(quality, [*of_arms(counts, quality), *doubts_of_source(quality, counts, tallies, study.source)])
+    return with_doubts(
+        quality,
+        [*of_arms(counts, quality, counts_deaths=False), *doubts_of_source(quality, counts, tallies, study.source)],
+    )
 
 
 def shares_of(

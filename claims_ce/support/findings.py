@@ -51,8 +51,11 @@ def data_quality(findings: pl.DataFrame) -> pl.DataFrame:
     usual = name.replace_strict(
         {key: each.get("counted_in", "source") for key, each in checks.items()}, return_dtype=pl.String
     )
+    columns = {old: column for each in checks.values() for old, column in each.get("columns", {}).items()}
+    column = name.replace_strict(columns, default=None, return_dtype=pl.String)
+    table = pl.concat_str("table_name", column, separator=".", ignore_nulls=True)
     return with_messages(
-        findings.group_by(name.replace(merged_names()), "table_name", pl.coalesce("counted_in", usual))
+        findings.group_by(name.replace(merged_names()), table, pl.coalesce("counted_in", usual))
         .agg(pl.col("rows").sum(), pl.when(amount.is_not_null().any()).then(amount.sum()))
         .filter((pl.col("rows") > 0) | pl.col("check_name").is_in(["rows_read", "rows_kept", "code_set_unmatched"]))
         .with_columns(

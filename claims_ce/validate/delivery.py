@@ -31,7 +31,7 @@ class Earlier:
 
 def reads_alike(before: Mapping[str, Any], now: Mapping[str, Any]) -> bool:
     """Tell whether two [source] sections make the same tables and months of one delivery, wherever it lies."""
-    keys = ("select", "start_date", "paid_amount")
+    keys = ("select", "start_date", "paid_amount", "denied")
     one, other = (
         (each["layout"], [[table.get(key) for key in keys] for table in each["claim"]]) for each in (before, now)
     )

@@ -14,7 +14,7 @@ LEAST_WEIGHT = 0.05
 _Sizes = dict[tuple[str, str | None], dict[str | None, float]]  # by kind and arm, and then by setting
 
 
-def of_arms(counts: pl.DataFrame, quality: pl.DataFrame, counts_deaths: bool = True) -> Iterator[Doubt]:
+def of_arms(counts: pl.DataFrame, quality: pl.DataFrame, counts_deaths: bool) -> Iterator[Doubt]:
     """Yield a share for each row of sql/cohort/doubts.sql. Unless the effect `counts_deaths`, they count as people."""
     reported = set(quality.select("check_name", "table_name").iter_rows())
     sizes: dict[str, _Sizes] = defaultdict(lambda: defaultdict(lambda: defaultdict(float)))

@@ -98,7 +98,7 @@ def _mispriced(claims: pl.DataFrame, subject: str) -> Iterator[Gap]:
         if price < usual / _MISPRICED:
             yield Gap("month_missing", f"dollars on {subject} {_months_in_words(first, last)}", first, last)
         elif price > usual * 2 * _MISPRICED:
-            yield Gap("month_like_cents", f"{subject} {_months_in_words(first, last)}", first, last)
+            yield Gap("amounts_like_cents", f"{subject} {_months_in_words(first, last)}", first, last)
 
 
 def _periods(series: pl.DataFrame, grain: str) -> list[_Period]:

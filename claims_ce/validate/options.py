@@ -14,7 +14,16 @@ from claims_ce.support.findings import tally_of
 
 # A study can add these to claims that are already checked. The others say how the source was read.
 APPLIED_LATER = ("death_dates", "death_gap_days", "contradicted_deaths", "drug_coverage", "service_dates")
-_STORED = (*APPLIED_LATER, "layout", "plans", "visit_costs", "decimal", "date_order", "two_digit_years_from")
+_STORED = (
+    *APPLIED_LATER,
+    "layout",
+    "ignore_files",
+    "plans",
+    "visit_costs",
+    "decimal",
+    "date_order",
+    "two_digit_years_from",
+)
 
 
 def store_options(db: Database, source: Source) -> None:

@@ -53,6 +53,8 @@ def check_source(
     work.step("validate/source/spellings")
     if work.rows("from finding where check_name = 'overlapping_span' and rows > 0"):
         work.step("validate/source/restated")
+    if not work.rows("from tally where name = 'deaths'"):
+        work.step("validate/source/expected_deaths")
     if work.rows(_LOST_ROWS):
         work.step("validate/source/lost_rows")
     for statements in ingested.layout.checks:

@@ -21,7 +21,7 @@ from claims_ce.support.quoting import listable
 from claims_ce.validate.code_findings import misfits, pattern_findings
 from claims_ce.validate.decisions import Decisions
 from claims_ce.validate.doubts import of_rows
-from claims_ce.validate.empty_files import empty_files
+from claims_ce.validate.parts import missing_parts
 from claims_ce.validate.gate import Doubt
 
 _FINDING = pl.Schema({"check_name": pl.String, "table_name": pl.String, "rows": pl.Int64})
@@ -49,8 +49,9 @@ def data_quality(counted: pl.DataFrame, tallies: pl.DataFrame, study: Study) -> 
     equal = tally_of(tallies, "facility claims of equal lines")
     found += [("lines_repeat_totals", table, equal[table]) for table in Decisions.of(tallies).repeating]
     found += [("value_unmatched", subject, 1) for subject, _ in _unmatched_markers(tallies)]
-    for _, labels, _ in empty_files(tallies, counted, study.source.layout == "mapped"):
-        found += [("empty_file", label, 1) for label in labels]
+    found += [
+        ("part_missing", each, 1) for labels, *_ in missing_parts(tallies, counted, study.source) for each in labels
+    ]
     if not tally_of(tallies, "deaths"):
         found.append(("no_deaths", "person", tally_of(tallies, "rows")["person"]))
     if study.source.contradicted_deaths:
@@ -83,8 +84,8 @@ def doubts_of_source(quality: pl.DataFrame, counts: pl.DataFrame, tallies: pl.Da
     for check, share in _carried(tallies).select("check_name", "share").iter_rows():
         doubts.append(Doubt(check, share, "what `ingest` read"))
     doubts += [Doubt("value_unmatched") for _, is_grave in _unmatched_markers(tallies) if is_grave]
-    empty = empty_files(tallies, quality, source.layout == "mapped")
-    return doubts + [Doubt("empty_file", share, f"the files of {table}") for table, _, share in empty]
+    parts = missing_parts(tallies, quality, source)
+    return doubts + [Doubt("part_missing", share, f"the files of {table}") for _, table, share in parts]
 
 
 def _unmatched_markers(tallies: pl.DataFrame) -> Iterator[tuple[str, bool]]:

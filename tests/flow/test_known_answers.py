@@ -45,6 +45,7 @@ def test_the_revascularization_cohort(revascularization):
 def test_lifetime_life_years_warn_about_extrapolation(revascularization, shared, tmp_path):
     (tmp_path / "copy.duckdb").write_bytes(revascularization.read_bytes())
     overrides = {"analysis.life_years": "lifetime", "analysis.bootstrap": 300, "analysis.method": "standardization"}
+    overrides["accept.claims_run_out"] = True
     results = results_of(shared / "studies/revascularization.toml", "copy.duckdb", overrides=overrides)
     assert results.diagnostics.filter(name="extrapolated_share")["status"].item() == "warn"
     assert "cost_stops_at_horizon" in results.diagnostics.filter(status="fail")["name"]

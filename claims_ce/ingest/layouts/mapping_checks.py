@@ -32,7 +32,7 @@ def of_claims(table: MappedTable, mapping: ClaimMap, claim_id: str) -> Iterator[
         is_unpaid = f"regexp_full_match(lower({table.column(column, 'text')}), '{UNPAID_STATUS}')"
         is_listed, is_paid = table.marks(*mapping.denied, mapping.reversal), f"{table.amount('paid_amount')} > 0"
         yield _finding(
-            "status_doubtful", f"{name}.{column}", f"{raw} where {is_unpaid} and {is_paid} and not {is_listed}"
+            "value_doubtful", f"{name}.{column}", f"{raw} where {is_unpaid} and {is_paid} and not {is_listed}"
         )
     columns = [each.column for each in mapping.paid_amount if each.column and each.times > 0]
     if columns and all(map(instead_of_paid, columns)):
@@ -41,7 +41,7 @@ def of_claims(table: MappedTable, mapping: ClaimMap, claim_id: str) -> Iterator[
         yield _finding("start_date_doubtful", f"{name}.{mapping.start_date.column}", raw)
     if mapping.setting and mapping.setting.column and mapping.setting.values:
         known = "|".join(SETTING_WORDS.values())
-        yield rf"""insert into finding select 'setting_doubtful', {literal(f"{name}.{mapping.setting.column}")},
+        yield rf"""insert into finding select 'value_doubtful', {literal(f"{name}.{mapping.setting.column}")},
                 coalesce(sum(rows), 0), null
             from (
                 select {table.column(mapping.setting.column, "text")} as written, count(*) as rows from {raw}

@@ -26,7 +26,7 @@ def findings(floors: Floors, rows: list[Row]) -> Iterator[Row]:
     read = {row["table_name"]: row["rows"] for row in rows if row["action"] == "read"}
     in_scope = {row["table_name"]: row["rows"] for row in rows if row["check_name"] == "rows_in_scope"}
     for row in (row for row in rows if row["action"] != "read"):
-        unit, table = checks[row["check_name"]].get("counts", "rows"), row["table_name"]
+        unit, table = checks[row["check_name"]].get("counts", "rows"), row["table_name"].split(".")[0]
         share_of, whole = "rows read", read.get(table) if unit == "rows" else None
         if unit == "rows" and row["counted_in"] == "scope" and row["check_name"] != "rows_in_scope":
             share_of, whole = "rows in scope", in_scope.get(table)

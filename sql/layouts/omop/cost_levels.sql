@@ -116,13 +116,14 @@ from details semi join (from parts where not of_visit and detail_id is null) usi
 union
 from details semi join parts on parts.person_id = details.person_id and parts.detail_id = details.event_id;
 
-create view layout.doubt as
+insert into doubt by name
 select
-    'cost_at_two_levels' as check_name, 'cost' as table_name, person_id, claim_id, start_date, setting, paid as amount
+    'cost_at_two_levels' as check_name, 'cost' as table_name, 'dollars' as kind, person_id, setting, paid as amount,
+    start_date as first_day, start_date as last_day
 from cost_in_doubt
 where paid <> 0;
 
-insert into finding select check_name, table_name, count(*), sum(amount) from layout.doubt group by all;
+insert into finding select check_name, table_name, count(*), sum(amount) from doubt where check_name = 'cost_at_two_levels' group by all;
 
 -- A total adds no payment. What the highest total allows beyond its parts stays, on its first row.
 update distinct_cost

@@ -53,7 +53,10 @@ set paid = if(includes_primary, paid - secondary.paid_by_primary, paid), allowed
 from secondary_cost as secondary
 where secondary.cost_key = distinct_cost.cost_key and primary_has_row;
 
-insert into finding
-select 'cost_of_two_payers', 'cost', count(*), sum(paid_by_primary)
+insert into doubt by name
+select
+    'cost_at_two_levels' as check_name, 'cost' as table_name, 'dollars' as kind, person_id, setting,
+    paid_by_primary as amount, start_date as first_day, start_date as last_day
 from secondary_cost
+join (select cost_key, person_id, start_date, setting from distinct_cost) using (cost_key)
 where includes_primary and may_have_row and not primary_has_row;

@@ -5,10 +5,10 @@ select
     race, state, payer
 from raw.eligibility;
 
-insert into finding
-select 'death_without_date', 'eligibility', count(*), null
-from (
-    select person_id from raw.eligibility
-    group by person_id
-    having bool_or(lower(death_flag) in ('1', 'true', 'y')) and count(death_date) = 0
-);
+insert into doubt by name
+select 'death_without_date' as check_name, 'eligibility' as table_name, 'deaths' as kind, person_id
+from raw.eligibility
+group by person_id
+having bool_or(lower(death_flag) in ('1', 'true', 'y')) and count(death_date) = 0;
+
+insert into finding select 'death_without_date', 'eligibility', count(*), null from doubt where check_name = 'death_without_date';

@@ -1,7 +1,7 @@
 -- One view per table that the checks of a whole source would have made, over the tables that `ingest` stored.
 insert into finding select * exclude (person_id) from stored.finding where person_id is null;
 insert into tally select * exclude (person_id) from stored.tally where person_id is null;
-insert into doubt from stored.doubt;
+insert into doubt from stored.doubt where person_id is null;
 insert into quarantine from stored.quarantine where person_id is null;
 
 create view concept_ancestor as from stored.concept_ancestor;

@@ -16,6 +16,8 @@ select concat_ws(' ', 'claim_day', count(*), sum(hash(person_id, start_date, end
 union all
 select concat_ws(' ', 'finding', count(*), sum(rows), sum(amount)) from stored.finding
 union all
+select concat_ws(' ', 'doubt', count(*), sum(amount)) from stored.doubt
+union all
 select concat_ws(' ', 'code_tally', count(*), sum(rows)) from stored.code_tally
 union all
 select concat_ws(' ', 'code_set_aside', count(*)) from stored.code_set_aside;

@@ -70,20 +70,20 @@ group by person_id
 having between_births > 0 or first_death < last_death;
 
 insert into doubt by name
-select 'conflicting_birth_date' as check_name, 'person' as table_name, 'people' as kind, person_id
+select 'conflicting_dates' as check_name, 'person.birth_date' as table_name, 'people' as kind, person_id
 from differing_dates
 where between_births > 366
 union all by name
 select
-    'conflicting_death_date' as check_name, 'person' as table_name, 'deaths' as kind,
+    'conflicting_dates' as check_name, 'person.death_date' as table_name, 'deaths' as kind,
     person_id, first_death as first_day, last_death as last_day
 from differing_dates
 where last_death - first_death > 31;
 
 insert into finding
-select 'conflicting_birth_date', 'person', count(*), null from differing_dates where between_births > 0
+select 'conflicting_dates', 'person.birth_date', count(*), null from differing_dates where between_births > 0
 union all
-select 'conflicting_death_date', 'person', count(*), null from differing_dates where first_death < last_death
+select 'conflicting_dates', 'person.death_date', count(*), null from differing_dates where first_death < last_death
 union all
 select 'placeholder_date', 'person', count(*), null from person_record where death_date >= date '2200-01-01'
 union all

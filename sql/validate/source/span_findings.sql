@@ -29,19 +29,3 @@ union all
 select 'person_twice', 'person', count(*), null from twin
 union all
 select set_aside, 'enrollment', count(*), null from all_enrollment where set_aside is not null group by set_aside;
-
--- A death rate of 1.3% a year at 65, which doubles every eight years, is near that of the United States.
-insert into tally
-with claimed as (select min(start_date) - 3 * 365 as first_day, max(start_date) as last_day from day_total),
-
-lived as (
-    select
-        greatest(least(end_date, last_day) - greatest(start_date, first_day), 0) / 365.25 as years,
-        least((least(end_date, last_day) - birth_date) / 365.25, 100) as age
-    from merged_spans('enrollment', 0)
-    join person using (person_id)
-    cross join claimed
-    where not exists (from tally where name = 'deaths')
-)
-
-select 'expected deaths', 'in thousandths', coalesce(1000 * sum(years * 0.013 * 2 ** ((age - years / 2 - 65) / 8)), 0) from lived;
