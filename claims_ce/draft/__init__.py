@@ -6,15 +6,17 @@ import tomllib
 from dataclasses import replace
 from pathlib import Path
 
-from claims_ce.draft.mapping import CLAIMS_NAME, Draft, draft_mapping
+from claims_ce.draft.keys import Keys
+from claims_ce.draft.mapping import draft_mapping
+from claims_ce.draft.sections import Draft
 from claims_ce.draft.shipped import recognise
 from claims_ce.draft.sighting import sight, tables_of
 from claims_ce.draft.summary import Summary, summarise
-from claims_ce.draft.writing import Keys, choose, comment
+from claims_ce.draft.unread import add_unread
+from claims_ce.draft.writing import comment, lines_of
 from claims_ce.errors import DataError, StudyError
 from claims_ce.ingest import set_up
 from claims_ce.ingest.formats.containers import Opener
-from claims_ce.ingest.layouts.column_names import says
 from claims_ce.ingest.sources.damage import naming_damage
 from claims_ce.ingest.sources.inventory import Inventory
 from claims_ce.ingest.sources.opening import take_inventory
@@ -23,11 +25,9 @@ from claims_ce.study import Study, load_study
 from claims_ce.support.destinations import OutputKind, require_writable, write_files
 from claims_ce.support.display import Section, as_text
 from claims_ce.support.origins import Origins
-from claims_ce.support.toml import as_toml
 from claims_ce.support.workspace import Workspace, workspace
 
 _DRAFT = OutputKind("for init to replace, since it may hold your changes", lambda _: False)
-_NOTES = r"note|readme|\blog\b|dictionary|layout|doc|about|manifest"
 
 
 def write_study(folder: Path, data: str | None, design: str = "landmark", schema: str | None = None) -> str:
@@ -44,7 +44,7 @@ def write_study(folder: Path, data: str | None, design: str = "landmark", schema
         source, summary, sections = _for_data(load_study({"name": "draft", "source": place}, source_only=True))
         if "path" in place:
             place["path"] = _from(folder, Path(data))
-        lines = "".join(f"{key} = {as_toml(value)}\n" for key, value in place.items())
+        lines = "".join(f"{line}\n" for line in lines_of(Keys(values=place)))
         start, end = text.index("[source]\n"), text.index("\n# Fill these in")
         text = f"{text[:start]}[source]\n{lines}{source}{text[end:]}"
         text = text.replace("2024-12-31  #", f"{summary.last_day}  #") if summary and summary.last_day else text
@@ -94,7 +94,7 @@ def _for_data(study: Study) -> tuple[str, Summary | None, list[Section]]:
             ("The draft", notes),
             *(summary.sections if summary else ()),
             ("Not read", [f"{label}: {cause}" for label, cause in draft.left_out.items()]),
-            ("The data do not decide these. The study stops until each { choose = [...] } is replaced", choices),
+            ("The data do not decide these. The study stops until you pick a candidate under each CHOOSE", choices),
             ("The data cannot be read yet", trouble),
         ],
     )
@@ -107,38 +107,24 @@ def _draft(work: Workspace, study: Study, inventory: Inventory) -> tuple[str, Dr
         raise DataError(
             " ".join([f"{inventory.place} has no table to draft from.", *refused.values(), inventory.contents()])
         )
-    read = {file.item.label for file in seen}
+    tables = tables_of(work, seen)
     if known := recognise(work, inventory, seen):
         layout, files, left_out, read = known
         draft = Draft(inventory, sections=[files] * bool(files.values), left_out=left_out)
     else:
-        layout, draft = "mapped", draft_mapping(inventory, tables_of(work, seen))
+        layout, draft = "mapped", draft_mapping(inventory, tables)
         read = {file.item.label for table, _ in draft.used for file in table.files}
-    for file in seen:
-        if file.item.label not in read:
-            draft.left_out.setdefault(file.item.label, "it fits no part" if file.rows else "it has no rows")
-    causes = {
-        "unreadable_file": "its format is not read; convert it to CSV or Parquet",
-        "hidden_file": "its name hides it",
-    }
-    passed = {label: causes[check] for check, label in inventory.passed_over() if check in causes}
-    draft.left_out |= refused | passed
-    doubtful = [label for label in refused if not says(label, _NOTES) and not re.search("is empty", refused[label])]
-    if doubtful := doubtful + [label for label in passed if says(label, CLAIMS_NAME)]:
-        cause = (
-            "these could not be read, and may hold claims. Mend them and draft again, or remove this key to go without."
-        )
-        draft.source.set("unread", choose(*doubtful), cause)
+    is_whole = layout == "mapped" and not {"person", "claim"} & set(draft.source.values)
+    add_unread(draft, [file for file in seen if file.item.label not in read], tables if is_whole else [], refused)
     return layout, draft
 
 
 def _text(layout: str, draft: Draft) -> str:
-    first = Keys(values={"layout": layout})
-    lines = [*first.lines(), '# on_invalid = "quarantine"  # set invalid rows aside, and go on', *draft.source.lines()]
-    lines += [
-        line for label, cause in list(draft.left_out.items())[:40] for line in comment(f"Not read: {label}: {cause}")
-    ]
-    return "\n".join([*lines, *(line for section in draft.sections for line in section.lines()), ""])
+    lines = [f'layout = "{layout}"', '# on_invalid = "quarantine"  # set invalid rows aside, and go on']
+    unlisted = [f"Not read: {label}: {cause}" for label, cause in draft.left_out.items() if label not in draft.ignored]
+    lines += [*lines_of(draft.source), *(line for each in unlisted[:40] for line in comment(each))]
+    text = "\n".join([*lines, *(line for section in draft.sections for line in lines_of(section)), ""])
+    return re.sub(r"\n{3,}", "\n\n", text).rstrip("\n") + "\n"
 
 
 def _read(study: Study, layout: str, draft: Draft, fetched: Inventory | None) -> Summary:

@@ -5,8 +5,8 @@ from datetime import date
 
 import polars as pl
 
-from claims_ce.draft.sighting import Table, share
-from claims_ce.draft.writing import Keys, choose, percent
+from claims_ce.draft.keys import Keys, percent
+from claims_ce.draft.sighting import Table, counts_up, share
 from claims_ce.ingest.layouts.column_names import says
 
 _SHAPES = {
@@ -31,7 +31,7 @@ _NAMES = {
 }
 _NO_CODE = (
     r"type|vers|vrsn|\bver\b|\bind\b|flag|poa|desc|name|date|\bdt\b|modif|\bmod\b|qual|admi|admt|point|count|\bapr"
-    r"|system|seq|position|rank"
+    r"|system|seq|position|rank|surgeon|\bprov|npi|weight|amt|amount|cost|\bfee|paid|charge|price|minutes|units"
 )
 _SWITCH = date(2015, 10, 1)
 
@@ -62,6 +62,8 @@ def code_keys(table: Table, taken: set[str], last_day: pl.Series | None) -> Keys
         kinds = next((kinds for pattern, kinds in _NAMES.items() if says(name, pattern)), ())
         if not kinds and says(name, r"^(\w+ )?code( \d+)?$") and not says(name, "zip|stat|place|pos|plan|prov|reason"):
             kinds = next((kinds for pattern, kinds in _NAMES.items() if says(table.name, pattern)), ())
+        if _is_row_number(table, name):
+            continue
         if kinds and name not in taken and not says(name, _NO_CODE) and (kind := _kind(table.frame[name], kinds)):
             found.setdefault(kind, []).append(name)
     keys, codes, fits = Keys(), {}, []
@@ -75,6 +77,14 @@ def code_keys(table: Table, taken: set[str], last_day: pl.Series | None) -> Keys
     if either := [kind for kind in _PAIRS if kind in codes]:
         keys.update(_version(table, found[either[0]][0], either[0], last_day))
     return keys
+
+
+def _is_row_number(table: Table, name: str) -> bool:
+    """Returns whether the column numbers the rows of a list of codes: such numbers can have the shape of codes."""
+    if not (says(name, r"(id|key|\bsk)$") and counts_up(table.frame[name])):
+        return False
+    numbers = table.frame[name].cast(pl.Int64, strict=False).drop_nulls().unique().sort()
+    return len(numbers) >= 10 and len(numbers) > (numbers[-1] - numbers[0]) / 3
 
 
 def _number(name: str) -> int:
@@ -110,7 +120,9 @@ def _version(table: Table, column: str, kind: str, last_day: pl.Series | None) -
                     "icd10_from", switch, "the codes' shapes change then" if certain.any() else "in the United States"
                 )
                 return keys
-        keys.set("icd10_from", choose(_SWITCH), "ICD-9 and ICD-10 are mixed, and no date or column tells them apart.")
+        fits = {day: share(((last_day >= day) == new).filter(certain)) for day in (_SWITCH, first_new or _SWITCH)}
+        options = [(day, f"it agrees with the shape of {percent(fit)} of codes") for day, fit in fits.items()]
+        keys.offer("icd10_from", "ICD-9 and ICD-10 are mixed, and no date or column tells them apart", options)
     return keys
 
 

@@ -6,8 +6,8 @@ from itertools import permutations
 
 import polars as pl
 
+from claims_ce.draft.keys import percent
 from claims_ce.draft.sighting import SAMPLE, Seen, share
-from claims_ce.draft.writing import percent
 from claims_ce.ingest.layouts.column_names import says
 from claims_ce.support.database import identifier
 from claims_ce.support.workspace import Workspace
@@ -76,6 +76,13 @@ def repeated_in(one: pl.DataFrame, other: pl.DataFrame) -> tuple[float, float, s
         found.append((same, same, "payments, by person, day and amount,"))
     known_share, equal_share = max(each[0] for each in found), max(each[1] for each in found)
     return known_share, equal_share, f"{percent(known_share)} of its {max(found)[2]}"
+
+
+def same_totals(one: pl.DataFrame, other: pl.DataFrame) -> float:
+    """Returns the share of people whose total is the same in both, if the totals are too varied for chance."""
+    ours, theirs = (each.group_by("person").agg(pl.col("paid").sum()) for each in (one, other))
+    both = ours.join(theirs, on="person", how="full").fill_null(0)
+    return share((both["paid"] - both["paid_right"]).abs() < 0.021) if both["paid"].round(2).n_unique() >= 5 else 0
 
 
 def summed_in(spans: pl.DataFrame | None, other: pl.DataFrame) -> float:

@@ -1,52 +1,37 @@
 """Drafts a mapping: gives each table its part, and says why any is left out."""
 
-from dataclasses import dataclass, field, replace
-from itertools import permutations
+from dataclasses import replace
 
 import polars as pl
 
 from claims_ce.draft import coverage
 from claims_ce.draft.claims import Claims, claim_id_of, date_keys, draft_claims
-from claims_ce.draft.codes import code_keys, listed_code_keys
-from claims_ce.draft.copies import COPY_NAME, repeated_in, summed_in, without_copies
+from claims_ce.draft.codes import code_keys
+from claims_ce.draft.copies import COPY_NAME, without_copies
+from claims_ce.draft.keys import Choice, Keys, percent, whole_section
+from claims_ce.draft.links import add_codes, with_header
 from claims_ce.draft.money import amounts_of, is_payment, is_plain_amount
 from claims_ce.draft.people import People, death_keys, find_people, person_keys
-from claims_ce.draft.sighting import FIRST_YEAR, SAMPLE, Table, entries, share
-from claims_ce.draft.writing import Keys, choose, is_open, percent
+from claims_ce.draft.repeats import doubt_table, without_repeats
+from claims_ce.draft.sections import Draft, offer_to_skip
+from claims_ce.draft.sighting import FIRST_YEAR, SAMPLE, Table, share
 from claims_ce.ingest.layouts.column_names import says
 from claims_ce.ingest.sources.inventory import Inventory
 from claims_ce.ingest.values.typist import CONVENTIONS
+from claims_ce.study.choices import SKIP
 from claims_ce.support.database import identifier
 
 CLAIMS_NAME = r"claim|clm|medical|pharm|\brx\b|inpat|outpat|carrier|profession|facility|institution|encounter|fills"
 _OTHER_MONEY = (
     r"premium|auth|summary|totals?\b|budget|risk|quote|estimate|appoint|accumul|invoice|enrol|elig|member ?month"
 )
-_REMOVE = "If it holds no claims of its own, remove this whole [[source.claim]]."
-
-
-@dataclass
-class Draft:
-    inventory: Inventory
-    source: Keys = field(default_factory=Keys)
-    sections: list[Keys] = field(default_factory=list)
-    left_out: dict[str, str] = field(default_factory=dict)  # the cause, by label
-    used: list[tuple[Table, Keys]] = field(default_factory=list)
-
-    def place(self, table: Table) -> Keys:
-        keys = Keys()
-        names = entries([file.item for file in table.files], self.inventory)
-        keys.set(*(("select", table.select) if table.select else ("from", names if names[1:] else names[0])))
-        return keys
-
-    def add(self, title: str, table: Table, keys: Keys) -> None:
-        section = replace(self.place(table), title=title)
-        section.update(keys)
-        self.sections.append(section)
-        self.used.append((table, section))
-
-    def leave(self, table: Table, cause: str) -> None:
-        self.left_out |= {file.item.label: cause for file in table.files}
+_NO_ROWS = pl.DataFrame(schema={"person": pl.String, "claim": pl.String, "start": pl.Date, "paid": pl.Float64})
+_EXAMPLES = {
+    "mdy": "03/04/2021 is 4 March",
+    "dmy": "03/04/2021 is 3 April",
+    ".": "1,234 is over a thousand",
+    ",": "1,234 is just over one",
+}
 
 
 def draft_mapping(inventory: Inventory, tables: list[Table]) -> Draft:
@@ -54,39 +39,24 @@ def draft_mapping(inventory: Inventory, tables: list[Table]) -> Draft:
     people = find_people(tables)
     if people is None:
         cause = "no table has one column of ids with a birth or an age. Map by hand; `select` can join two columns."
-        draft.source.set("person", choose(), cause)
+        draft.source.offer("person", cause)
         return draft
     tables = [people.table, *(table for table in tables if table.files[0] not in people.table.files)]
     linked = _linked(draft, tables, people)
-    claims = _without_repeats(draft, _claims(draft, linked))
-    paying = [each.table.files for each in claims]
-
-    keys = person_keys(people, is_flat=any(file in people.table.files for files in paying for file in files))
-    draft.add("[source.person]", people.table, keys)
-    if people.rivals:
-        options = [draft.place(table).values["from"] for table in (people.table, *people.rivals)]
-        draft.sections[0].set("from", choose(*options), "each has people whom the others lack. Check its columns too.")
-    for table, link in linked.items() if "death_date" not in keys.values else ():
-        if (deaths := death_keys(table)).values:
-            draft.add(
-                "[source.death]",
-                table,
-                Keys(values=link.values | deaths.values, evidence=link.evidence | deaths.evidence),
-            )
-            break
+    claims = without_repeats(draft, _claims(draft, linked))
+    _add_people(draft, people, linked, claims)
     if not claims:
-        draft.source.set(
-            "claim",
-            choose(),
-            "no table looks like claims, with the people's ids, a date and an amount. Describe it by hand.",
-        )
+        cause = "no table looks like claims, with the people's ids, a date and an amount. Describe it by hand."
+        draft.source.offer("claim", cause)
         return draft
     _add_coverage(draft, linked, claims)
     for each in claims:
+        if not claims[1:]:
+            _must_be_read(each.keys)
         draft.add("[[source.claim]]", each.table, each.keys)
     taken = {file.item.label for table, _ in draft.used for file in table.files}
     for table in (each for each in tables if each.files[0].item.label not in taken):
-        _add_codes(draft, table, people, claims)
+        add_codes(draft, table, people, claims)
     _add_conventions(draft)
     for table, _ in draft.used:
         for file in table.files:
@@ -94,45 +64,68 @@ def draft_mapping(inventory: Inventory, tables: list[Table]) -> Draft:
     return draft
 
 
+def _must_be_read(keys: Keys) -> None:
+    """Takes from the only table of claims each candidate that would leave it out."""
+    for key, value in keys.values.items():
+        if isinstance(value, Choice):
+            left = tuple(each for each in value.candidates if SKIP not in each.values)
+            if key == "from" and len(left) == 1:
+                keys.set(key, left[0].values[key])
+            else:
+                keys.values[key] = Choice(left)
+
+
+def _add_people(draft: Draft, people: People, linked: dict[Table, Keys], claims: list[Claims]) -> None:
+    rows = pl.concat([_NO_ROWS, *(each.rows for each in claims)])
+    paying = [file for each in claims for file in each.table.files]
+
+    def keys_of(each: People) -> Keys:
+        keys = draft.place(each.table) | person_keys(each, any(f in each.table.files for f in paying), rows["start"])
+        reach = percent(share(rows["person"].is_in(each.ids.implode())))
+        return replace(keys, note=f"{len(each.ids):,} people, who have {reach} of claims")
+
+    keys = keys_of(people)
+    if people.rivals:
+        rivals = [people, *people.rivals]
+        candidates = [keys_of(each) for each in rivals]
+        needed = [
+            {key: value for key, value in each.values.items() if key not in ("from", "columns")} for each in candidates
+        ]
+        if all(each == needed[0] for each in needed):
+            table = replace(people.table, files=tuple(file for each in rivals for file in each.table.files))
+            count = pl.concat(each.ids for each in rivals).n_unique()
+            candidates.insert(0, draft.place(table) | Keys(values=needed[0], note=f"all of them: {count:,} people"))
+        doubt = "each of these tables has people whom the others lack"
+        draft.sections.append(replace(whole_section(doubt, candidates), title="[source.person]"))
+        draft.used += [(each.table, keys_of(each)) for each in rivals]
+    else:
+        draft.add("[source.person]", people.table, keys)
+    for table, link in linked.items() if "death_date" not in keys.values else ():
+        if link.column("person_id") and (deaths := death_keys(table)).values:
+            draft.add("[source.death]", table, link | deaths)
+            break
+
+
 def _linked(draft: Draft, tables: list[Table], people: People) -> dict[Table, Keys]:
-    """The tables that have a column of people, each sampled by that."""
+    """Returns the tables that have a column of people, each sampled by that, and lines joined to their claims."""
     links = {table: link for table in tables if (link := people.link(table))}
     one_in = min(max(table.rows for table in tables) // SAMPLE, len(people.ids) // 200) + 1
-    linked = {table.sampled(link.column("person_id") or "", one_in): link for table, link in links.items()}
-    linked = {
-        each if each.frame.height else table: link for table, (each, link) in zip(links, linked.items(), strict=True)
-    }
-    for lines in (table for table in tables if table not in links and any(map(is_payment, amounts_of(table, set())))):
-        for header, link in list(linked.items()):
-            if (joined := _joined(draft, lines, header, link)) is not None:
-                linked[joined] = link
-                break
-        else:
-            if date_keys(lines).values:
-                linked[lines] = keys = Keys()
-                keys.set(
-                    "person_id", choose(), f"{lines.label} has payments, and no column with the people's ids. {_REMOVE}"
-                )
+    samples = {table: table.sampled(link.column("person_id") or "", one_in) for table, link in links.items()}
+    samples = {table: sample if sample.frame.height else table for table, sample in samples.items()}
+    linked = {samples[table]: link for table, link in links.items()}
+    sure = {samples[table]: link for table, link in links.items() if not people.is_guess(table, link)}
+    for lines in tables:
+        if samples.get(lines) in sure or not any(map(is_payment, amounts_of(lines, set()))):
+            continue
+        if joined := with_header(draft, lines, sure):
+            linked.pop(samples.get(lines, lines), None)
+            linked[joined[0]] = joined[1]
+        elif lines in links or date_keys(lines).values:
+            keys = links.get(lines, Keys())
+            if not keys.values:
+                keys.offer("person_id", f"{lines.label} has payments, and no column with the people's ids.")
+            linked[samples.get(lines, lines)] = keys
     return linked
-
-
-def _joined(draft: Draft, lines: Table, header: Table, link: Keys) -> Table | None:
-    """Lines with money, beside a table of their claims that has the people."""
-    theirs, ours = claim_id_of(header, link.column("person_id")), claim_id_of(lines, None)
-    if not (theirs and ours and header.frame[theirs].is_unique().all()):
-        return None
-    ids = header.work.frame(f"select {identifier(theirs)} from ({header.query})").to_series()
-    names = [draft.place(table).values["from"] for table in (lines, header)]
-    if share(lines.frame[ours].is_in(ids.implode())) < 0.9 or not all(isinstance(name, str) for name in names):
-        return None
-    added = [name for name in header.frame.columns if name not in lines.frame.columns and name != theirs]
-    listed = ", ".join(f"header.{identifier(name)}" for name in added)
-    on = f"header.{identifier(theirs)} = line.{identifier(ours)}"
-    first, second = map(identifier, names)
-    select = f"select line.*, {listed} from {first} as line left join {second} as header on {on}"
-    with lines.work.lent(header.frame) as sample:
-        rows = lines.work.frame(f"select line.*, {listed} from ({lines.query}) as line join {sample} as header on {on}")
-    return Table(lines.work, (*lines.files, *header.files), select=select, given=rows)
 
 
 def _claims(draft: Draft, linked: dict[Table, Keys]) -> list[Claims]:
@@ -151,11 +144,13 @@ def _claims(draft: Draft, linked: dict[Table, Keys]) -> list[Claims]:
             sifted = without_copies(table.work, table.files)
             draft.left_out |= sifted.copies
             table, overlap = replace(table, files=tuple(sifted.kept)) if sifted.copies else table, sifted.overlap
-        keys = draft.place(table)
-        keys.update(link)
+        keys = draft.place(table) | link
+        if isinstance(link.values["person_id"], Choice):
+            offer_to_skip(keys, "person_id", "")
         if (each := draft_claims(table, keys)) is None:
             if any(map(is_payment, amounts)) and says(table.name, CLAIMS_NAME) and not says(table.name, COPY_NAME):
-                keys.set("start_date", choose(), f"{table.label} has payments and no dates that can be read. {_REMOVE}")
+                keys.offer("start_date", f"{table.label} has payments and no dates that can be read.")
+                offer_to_skip(keys, "start_date", "")
                 found.append(Claims(table, keys, _NO_ROWS))
             continue
         paid, named = each.keys.column("paid_amount") or "", says(table.name, CLAIMS_NAME)
@@ -163,19 +158,28 @@ def _claims(draft: Draft, linked: dict[Table, Keys]) -> list[Claims]:
         if not (named or is_payment(paid) or (has_parts and is_plain_amount(paid))):
             draft.leave(table, "none of its amounts is a payment")
             continue
-        if "from" in keys.values and overlap and "claim_id" not in keys.values:
-            keys.set(
-                "from",
-                choose(*(file.item.label for file in table.files)),
-                "these files share some rows. List those to read.",
-            )
+        if "from" in keys.values and overlap and not keys.column("claim_id"):
+            keys.values.pop("claim_id", None)
+            keys.set("from", _overlapping(draft, table), "these files share some rows, and have no claim id.")
         elif "from" in keys.values and not (named or has_parts):
-            keys.set("from", choose(keys.values["from"]), f"it has payments, but no claim id and no codes. {_REMOVE}")
+            doubt_table(each, "it has payments, but no claim id and no codes", "")
         found.append(each)
-    found = [each for each in found if each.rows.height or not _is_lines_of(each.table, each.keys, found)]
-    if len(found) == 1 and is_open(found[0].keys.values.get("from")) and len(found[0].table.files) == 1:
-        found[0].keys.update(draft.place(found[0].table))  # It has no rival.
-    return found
+    return [each for each in found if each.rows.height or not _is_lines_of(each.table, each.keys, found)]
+
+
+def _overlapping(draft: Draft, table: Table) -> Choice:
+    """Returns the ways to read files that share rows: each row once, every row, or one file alone."""
+    query = " union by name ".join(f"select * from {identifier(draft.name_of(file))}" for file in table.files)
+    distinct = table.work.value(f"select count(*) from (select distinct * from ({table.query}))")
+    whole = draft.place(table)
+    alone = (replace(table, files=(file,)) for file in table.files[:4])
+    return Choice(
+        (
+            Keys(values={"select": query}, note=f"equal rows count once: {distinct:,} rows", reads=whole.reads),
+            replace(whole, note=f"every row counts: {table.rows:,} rows"),
+            *(replace(draft.place(each), note=f"{each.rows:,} rows") for each in alone),
+        )
+    )
 
 
 def _is_lines_of(table: Table, link: Keys, claims: list[Claims]) -> bool:
@@ -193,57 +197,6 @@ def _is_lines_of(table: Table, link: Keys, claims: list[Claims]) -> bool:
     return any(share(((each["line"] - each["paid"]).abs() < 0.021).fill_null(False)) > 0.99 for each in joined)
 
 
-_NO_ROWS = pl.DataFrame(schema={"person": pl.String, "claim": pl.String, "start": pl.Date, "paid": pl.Float64})
-
-
-def _without_repeats(draft: Draft, claims: list[Claims]) -> list[Claims]:
-    """Of two tables with the same claims, the one that says less about them goes first."""
-
-    def worth(each: Claims) -> tuple[object, ...]:
-        decided = not any(map(is_open, each.keys.values.values()))
-        name = each.table.name
-        return decided, not each.table.select, not says(name, COPY_NAME), "codes" in each.keys.values, -len(name)
-
-    left = sorted(claims, key=worth)
-    for one in list(left):
-        others = [each for each in left if each is not one and each.rows.height]
-        found = [(*repeated_in(one.rows, each.rows), each) for each in others]
-        if others[1:]:  # It could join several of them.
-            whole = repeated_in(one.rows, pl.concat(each.rows for each in others))
-            nearest = max(found, key=lambda each: each[:2])[3]
-            found += [(*whole, nearest)] * (says(one.table.name, f"{COPY_NAME}|\\ball\\b|combin") and whole[1] > 0.99)
-        for known, equal, words, other in found:
-            priced = is_payment(one.keys.column("paid_amount") or "") or not is_payment(
-                other.keys.column("paid_amount") or ""
-            )
-            if equal > 0.99 or (known > 0.99 and not priced):
-                draft.leave(one.table, f"{words} are in {other.table.label}")
-                left.remove(one)
-                break
-    for one in list(left):
-        others = [each for each in left if each is not one and each.rows.height]
-        wholes = [(each.rows, each.table.label) for each in others]
-        wholes += [(pl.concat(each.rows for each in others), "the other tables")] if others[1:] else []
-        summed, label = max(((summed_in(one.spans, rows), label) for rows, label in wholes), default=(0, ""))
-        cause = f"{percent(summed)} of its rows hold the total of {label} for their days"
-        if summed > 0.99:
-            draft.leave(one.table, cause)
-            left.remove(one)
-        elif summed > 0.2:
-            _doubt_table(draft, one, cause)
-    for one, other in permutations(left, 2):
-        known, _, words = repeated_in(one.rows, other.rows)
-        if (known > 0.05 and worth(one) <= worth(other)) or known > 0.5:
-            _doubt_table(draft, one, f"{words} are in {other.table.label} too")
-    return [each for each in claims if any(each is kept for kept in left)]
-
-
-def _doubt_table(draft: Draft, claims: Claims, cause: str) -> None:
-    [(key, value)] = draft.place(claims.table).values.items()
-    if not is_open(claims.keys.values.get("select")):
-        claims.keys.set(key, choose(value), f"{cause}, and would count twice. {_REMOVE}")
-
-
 def _add_coverage(draft: Draft, linked: dict[Table, Keys], claims: list[Claims]) -> None:
     rows = pl.concat(each.rows for each in claims)
     found: list[coverage.Coverage] = []
@@ -258,52 +211,15 @@ def _add_coverage(draft: Draft, linked: dict[Table, Keys], claims: list[Claims])
         table = (
             replace(first, files=tuple(file for each in (first, *others) for file in each.files)) if others else first
         )
-        link = draft.place(table)
-        link.update(linked[first])
+        link = draft.place(table) | linked[first]
         found += coverage.candidates(table, link, rows, table.files[0].item.label in paying)
-    chosen, keys = coverage.decide(found, rows)
-    if chosen:
-        draft.add("[source.enrollment]", chosen.table, keys)
-    else:
-        draft.source.update(keys)
-
-
-def _add_codes(draft: Draft, table: Table, people: People, claims: list[Claims]) -> None:
-    """If the table has codes, of systems that the claims with its ids lack."""
-    link = people.link(table)
-    person = link.column("person_id") if link else None
-    if not (claim := claim_id_of(table, person)) or says(table.name, COPY_NAME):
-        return
-    for number, each in enumerate(claims, 1):
-        if not (theirs := each.keys.column("claim_id")) or each.table.select:
-            continue
-        pair = [(claim, theirs), *[(person, each.keys.column("person_id"))] * bool(person)]
-        on = " and ".join(f"ours.{identifier(one or '')} = theirs.{identifier(other or '')}" for one, other in pair)
-        with table.work.lent(table.frame) as sample:
-            joined = table.work.value(
-                f"select count(*) from {sample} as ours semi join ({each.table.query}) as theirs on {on}"
-            )
-        codes = listed_code_keys(table, {claim, person or ""})
-        if "codes" in codes.values:
-            known = {system[-2:] for system in each.keys.values.get("codes", ())}
-            is_repeat = table.files[0].item.label in draft.left_out
-            codes.values["codes"] = {
-                k: v for k, v in codes.values["codes"].items() if not (is_repeat and k[-2:] in known)
-            }
-        if joined >= 0.1 * table.frame.height and (codes.values.get("codes") or "code" in codes.values):
-            keys = Keys()
-            keys.set(*(("person_id", person) if person else ("has_person", False)))
-            keys.set(
-                "claim_id",
-                claim,
-                f"{percent(joined / table.frame.height)} of its rows have a claim of {each.table.label}",
-            )
-            if number > 1:
-                keys.set("claim_table", number)
-            keys.update(codes)
-            if (day := date_keys(table).values.get("start_date")) and not is_open(day):
-                keys.set("service_date", day)
-            draft.add("[[source.claim_code]]", table, keys)
+    found += coverage.across_tables(found, rows)
+    offered, keys = coverage.decide(found, rows)
+    for each in found:
+        if each.table.files[0].item.label not in draft.left_out and not each.is_named and not each.is_care:
+            draft.leave(each.table, "its spans are not named as coverage")
+    draft.sections.append(replace(keys, title="[source.enrollment]"))
+    draft.used += [(each.table, each.keys) for each in offered]
 
 
 def _add_conventions(draft: Draft) -> None:
@@ -321,9 +237,7 @@ def _add_conventions(draft: Draft) -> None:
         if {"either"} in needs:
             usual, other, doubt = CONVENTIONS[setting]
             ways = [way for name, way in (("usual", usual), ("other", other)) if any(name in each for each in needs)]
-            decided = len(ways) == 1
-            draft.source.set(
-                setting,
-                ways[0] if decided else choose(usual, other),
-                "as other tables show" if decided else f"{doubt}.",
-            )
+            if len(ways) == 1:
+                draft.source.set(setting, ways[0], "as other tables show")
+            else:
+                draft.source.offer(setting, doubt, [(way, _EXAMPLES[way]) for way in (usual, other)])

@@ -5,8 +5,8 @@ from typing import Any
 
 import polars as pl
 
+from claims_ce.draft.keys import Keys, percent
 from claims_ce.draft.sighting import Table, share
-from claims_ce.draft.writing import Keys, choose, percent
 from claims_ce.ingest.layouts.column_names import ALLOWED, CHARGE, NOT_A_PAYMENT, PAID, instead_of_paid, says
 
 _MONEY = r"amount|amt|cost|total|\btot|price|fee|spend|dollar|usd|expense|expend|\bnet|gross|cents"
@@ -73,6 +73,16 @@ class _Amounts:
             most = pl.DataFrame({"claim": self.claims, "most": most}).select(pl.col("most").sum().over("claim"))["most"]
         return share((paid <= most + _TOLERANCE).filter((paid > 0) & (most > 0)))
 
+    def described(self, option: Any, table: Table) -> str:
+        """Returns the evidence for a candidate payment: its total, how many rows have it, and how it fits a limit."""
+        terms = option if isinstance(option, list) else [option]
+        signed = [(each, 1) if isinstance(each, str) else (each["column"], each["times"]) for each in terms]
+        parts = [self.values[name].fill_null(0) * (-1 if times < 0 else 1) for name, times in signed]
+        values = sum(parts[1:], parts[0])
+        words = f"{'their sum: ' * bool(terms[1:])}{table.total(values)}, on {percent(share(values != 0))} of rows"
+        limits = [name for name in (*self.allowed, *self.charges) if not terms[1:] and name != signed[0][0]]
+        return words + "".join(f"; within {name} in {percent(self.within(signed[0][0], name))}" for name in limits[:1])
+
     def narrowed(self, names: list[str]) -> tuple[list[str], list[str]]:
         """The candidates that the others do not explain, and the explanations."""
         left, reasons = list(names), []
@@ -138,8 +148,16 @@ def money_keys(table: Table, taken: set[str], claims: pl.Series | None) -> Keys:
     else:
         doubt = ""
     if doubt:
-        others = [_term(name) for name in amounts.values if name not in left and name not in amounts.shares]
-        keys.set("paid_amount", choose(*options, *others), f"{doubt}. A list is a sum.")
+        others = [name for name in amounts.used if name not in left and name not in amounts.shares]
+        likely = [name for name in others if not instead_of_paid(name) and not says(name, NOT_A_PAYMENT)]
+        if left:  # The payment may be the allowed amount less the patient's part, whatever this column is.
+            options += [
+                [_term(name), *(_term(each, -1) for each in amounts.shares)]
+                for name in amounts.allowed[:1]
+                if amounts.shares and len(left) == 1
+            ]
+        options += map(_term, likely if options or likely else others or amounts.values)
+        keys.offer("paid_amount", doubt, [(each, amounts.described(each, table)) for each in options])
     else:
         paid, evidence = _with_fees(amounts, left[0], is_remainder)
         reasons += [f"it is within {limit} in {percent(fit)} of rows" for limit, fit in fits.items()] + evidence

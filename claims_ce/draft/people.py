@@ -5,8 +5,8 @@ from dataclasses import dataclass, replace
 
 import polars as pl
 
-from claims_ce.draft.sighting import NO_DATE, Table, share
-from claims_ce.draft.writing import Keys, choose, percent
+from claims_ce.draft.keys import Keys, is_open, percent
+from claims_ce.draft.sighting import NO_DATE, Table, counts_up, share
 from claims_ce.ingest.layouts.column_names import ALLOWED, PAID, instead_of_paid, says
 from claims_ce.support.database import identifier
 
@@ -24,6 +24,7 @@ _IDENTIFYING = (
     r"name|address|street|phone|mail|ssn|social|zip|postal|city|"
     r"licen|passport|birth|death|deceas|died|(?<!medica)id$|mrn|num(ber)?$|key$"
 )
+_AN_ID = r"(?<!pa)(?<!medica)id$|\bid\b|key|\bno\b|no$|num|nbr|\bref|acc(oun)?t"
 _CLAIM_DAY = r"serv|svc|\bdos\b|from|start|fill|visit|admi"
 
 
@@ -32,29 +33,55 @@ class People:
     table: Table
     id: str
     ids: pl.Series
-    rivals: tuple[Table, ...] = ()
+    rivals: tuple["People", ...] = ()
 
     def link(self, table: Table) -> Keys | None:
         """The key person_id for another table, if it has a column that could be that."""
         found = []
         for name in table.columns:
             joined, rank = share(table.frame[name].is_in(self.ids.implode())), _rank(name, self.id)
-            # Small whole numbers, such as units, can lie among ids that count from 1.
             if rank < 3 and table.frame[name].n_unique() < min(table.frame.height, len(self.ids), 200) / 4:
                 continue
             own = table is self.table and name == self.id
             if own or (
                 table.filled(name) > 0.5 and ((rank and joined > 0.5) or (rank == 3 and says(name, "id|key|n[ou]")))
             ):
-                found.append((own, joined > 0.5, rank + (name == self.id and rank == 3), joined, name))
+                is_chance = not own and self._by_chance(table, name)
+                rank = 0 if is_chance else rank + (name == self.id and rank == 3)
+                if not is_chance or says(name, _AN_ID):
+                    found.append((own, joined > 0.5, rank, joined, name))
         if not found:
             return None
         (own, _, rank, joined, name), *others = sorted(found, reverse=True)
         tied = [each[4] for each in others if each[2] == rank and each[3] > joined - 0.02 and not own]
         tied = [each for each in tied if not table.frame[each].equals(table.frame[name], check_names=False)]
         keys, evidence = Keys(), f"{percent(joined)} of its rows have a person of {self.table.label}"
-        keys.set("person_id", choose(name, *tied) if tied or joined < 0.9 else name, evidence)
+        is_chance = not own and not rank
+        if not (tied or joined < 0.9 or is_chance):
+            keys.set("person_id", name, evidence)
+            return keys
+        doubt = "several columns have the people's ids" if tied else evidence
+        doubt += ", but small numbers can fall among them by chance" * is_chance
+        shares = {each[4]: each[3] for each in found}
+        options = [
+            (each, f"{percent(shares[each])} of rows have a person; {table.frame[each].n_unique():,} different values")
+            for each in (name, *tied)
+        ]
+        keys.offer("person_id", doubt, options)
         return keys
+
+    def is_guess(self, table: Table, link: Keys) -> bool:
+        """Returns whether nothing but a likeness of small numbers speaks for this link."""
+        return is_open(link.values["person_id"]) and self._by_chance(table, link.column("person_id") or "")
+
+    def _by_chance(self, table: Table, name: str) -> bool:
+        """Returns whether the column is not named as a person's id, and has numbers that any counter could have."""
+        values = table.frame[name]
+        if name == self.id:  # A bare "id" that is new on each row of payments numbers those rows.
+            is_named = name != "id" or not (table.named(PAID) and values.is_unique().all())
+        else:
+            is_named = _rank(name) == 3 and (says(name, _AN_ID) or not says(name, r"\w \w"))
+        return not is_named and counts_up(values) and share(values.str.len_chars() <= 4) > 0.5
 
 
 def _rank(name: str, person_id: str = "") -> int:
@@ -91,7 +118,7 @@ def _birth(table: Table) -> Keys | None:
         elif days and (table.named(PAID) or says(days[0], "as ?of")):
             keys.set("age_on", days[0], "each row's age is taken as that on its own date")
         else:
-            keys.set("age_on", choose(), "on which day was the age true? Write a date such as 2021-12-31, or a column.")
+            keys.offer("age_on", "on which day was the age true? It can be any date, or a column of dates")
     return keys if keys.values else None
 
 
@@ -137,7 +164,7 @@ def find_people(tables: list[Table]) -> People | None:
         return None
     first = found[0][1]
     rivals = [
-        each.table
+        each
         for score, each in found
         if score[:3] == found[0][0][:3] and each.table.files != first.table.files
         if 0 < share(each.ids.is_in(first.ids.implode())) < 1
@@ -160,10 +187,14 @@ def death_keys(table: Table) -> Keys:
     return keys
 
 
-def person_keys(people: People, is_flat: bool) -> Keys:
+def person_keys(people: People, is_flat: bool, days: pl.Series) -> Keys:
+    """Returns the keys of [source.person]. `days` are those of the claims, which suggest when an age was true."""
     table, keys = people.table, Keys()
     keys.set("person_id", people.id, f"{len(people.ids):,} people")
     keys.update(_birth(table) or Keys())
+    if is_open(keys.values.get("age_on")) and days.count():
+        options = [(days.max(), "the day of the last claim"), (days.min(), "the day of the first claim")]
+        keys.offer("age_on", keys.evidence["age_on"], options)
     if sexes := table.named(r"sex|gender|gndr|\bgdr\b"):
         levels = table.levels(sexes[0])
         keys.set("sex", sexes[0], f"values {', '.join(filter(None, levels))}" if len(levels) < 6 else "")

@@ -5,8 +5,8 @@ from collections import defaultdict
 from contextlib import suppress
 
 from claims_ce.draft.copies import without_copies
+from claims_ce.draft.keys import Choice, Keys
 from claims_ce.draft.sighting import Seen, Table, entries
-from claims_ce.draft.writing import Keys, choose
 from claims_ce.errors import DataError
 from claims_ce.ingest.layouts.column_names import PAID, says
 from claims_ce.ingest.layouts.tables import Layout, RawTable, shipped_layout
@@ -36,20 +36,16 @@ def recognise(
             by_name = {table: [item.label for item in items] for table, items in inventory.for_layout(layout).items()}
         found: dict[str, list[Seen]] = defaultdict(list)
         left_out: dict[str, str] = {}
-        keys = Keys("[source.files]")
+        keys, unplaced = Keys("[source.files]"), []
         for file in seen:
             named = [table for table in layout.tables if file.item.label in by_name.get(table.name, ())]
             tables = [table for table in named if not table.lacks_columns(file.columns)]
             tables = tables or ([] if name == "canonical" else _by_columns(work, layout, file))
             if len(tables) > 1:
-                names = ", ".join(table.name for table in tables)
-                evidence = f"{file.item.label} could be any of {names}. List it under its own."
-                keys.set(
-                    f"unplaced_{len(keys.values) + 1}", choose(file.item.label), evidence + " Then remove this key."
-                )
+                unplaced.append((file, tables))
             elif tables:
                 found[tables[0].name].append(file)
-        has_claims = keys.values or any(found[table.name] for table in layout.tables if table.money)
+        has_claims = unplaced or any(found[table.name] for table in layout.tables if table.money)
         if not has_claims or not all(found[table.name] or table.optional for table in layout.tables):
             continue
         if name == "canonical" and _holds_more(layout, found, seen):
@@ -64,8 +60,28 @@ def recognise(
             items = [file.item for file in found[table.name] if file.item.label not in left_out]
             if items and [item.label for item in items] != by_name.get(table.name):
                 keys.set(table.name, entries(items, inventory), "by its columns")
-        return name, keys, left_out, {file.item.label for files in found.values() for file in files}
+        for number, (file, tables) in enumerate(unplaced, 1):
+            keys.set(f"unplaced_{number}", *_places(inventory, file, tables, found, keys))
+        read = [*(file for files in found.values() for file in files), *(file for file, _ in unplaced)]
+        return name, keys, left_out, {file.item.label for file in read}
     return None
+
+
+def _places(
+    inventory: Inventory, file: Seen, tables: list[RawTable], found: dict[str, list[Seen]], keys: Keys
+) -> tuple[Choice, str]:
+    """Returns the tables under which a file could be listed, and the doubt."""
+    listed = [table.name for table in tables if table.name in keys.values]
+    candidates = tuple(
+        Keys(
+            values={table.name: entries([each.item for each in (*found[table.name], file)], inventory)},
+            note=f"it has {len(table.spellings & set(file.columns))} of this table's columns",
+        )
+        for table in tables
+        if table.name not in listed
+    )
+    doubt = f"the columns of {file.item.label} fit several tables"
+    return Choice(candidates), doubt + f". If it is one of {', '.join(listed)}, add it to that list" * bool(listed)
 
 
 def _by_columns(work: Workspace, layout: Layout, file: Seen) -> list[RawTable]:

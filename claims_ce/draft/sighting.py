@@ -96,6 +96,11 @@ class Table:
     def filled(self, column: str) -> float:
         return share(self.frame[column].is_not_null())
 
+    def total(self, amounts: pl.Series) -> str:
+        """Returns the sum of some of the sample's amounts, as evidence."""
+        is_whole = self.where == "true" and (self.select or self.frame.height == self.rows)
+        return f"{amounts.sum():,.2f}" + " in the sample" * (not is_whole)
+
     def levels(self, column: str) -> list[str]:
         """Its values in capitals, the commonest first; none if they are many. An empty value is ""."""
         counts = self.upper(column).alias("value").value_counts().sort("count", "value", descending=[True, False])
@@ -156,6 +161,15 @@ class Table:
 def share(tests: pl.Series) -> float:
     """Of the values that are not empty."""
     return float(tests.sum()) / max(1, tests.count())
+
+
+def counts_up(values: pl.Series) -> bool:
+    """Returns whether these are whole numbers such as a counter gives, which can meet another's by chance."""
+    distinct = values.drop_nulls().unique()
+    numbers = distinct.filter(distinct.str.contains(r"^(0|[1-9]\d{0,6})$")).cast(pl.Int64).sort()
+    if numbers.len() < max(1, 0.9 * distinct.len()):
+        return False
+    return numbers[-1] < 1_000 or share(numbers.diff() <= 5) > 0.5
 
 
 def sight(opener: Opener) -> tuple[list[Seen], dict[str, str]]:

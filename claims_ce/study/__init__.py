@@ -10,6 +10,7 @@ from typing import Any
 
 from claims_ce.errors import StudyError
 from claims_ce.study.analysis import NO_EFFECT
+from claims_ce.study.choices import advice_on_markers, settled
 from claims_ce.study.codes import decode, read_code_file
 from claims_ce.study.consistency import check_design
 from claims_ce.study.events import washouts
@@ -17,7 +18,7 @@ from claims_ce.study.labels import check_labels
 from claims_ce.study.reading import Place, section
 from claims_ce.study.sections import Scenario, Study
 from claims_ce.study.selections import MAX_DAYS
-from claims_ce.study.source_faults import check_choices, check_source, refuse_passwords
+from claims_ce.study.source_faults import check_source, refuse_passwords
 
 __all__ = ["Study", "StudyLike", "load_study"]
 
@@ -38,9 +39,8 @@ def load_study(
     try:
         written = tomllib.loads(text)
     except (tomllib.TOMLDecodeError, RecursionError) as error:
-        raise StudyError(
-            f"{title} is not valid TOML: {error}. Correct that line; a path with backslashes needs 'single quotes'."
-        ) from None
+        advice = advice_on_markers(text) or "Correct that line; a path with backslashes needs 'single quotes'."
+        raise StudyError(f"{title} is not valid TOML: {error}. {advice}") from None
     if overrides:
         text = _override(text, overrides)
         refuse_passwords(text)
@@ -71,7 +71,7 @@ def load_study(
 def _parsed(written: dict[str, Any], blank: Study, at: Place, source_only: bool = False) -> Study:
     """`blank` has what the keys do not say. The result is whole only if `at` gains no fault."""
     known = len(at.faults)
-    check_choices(written.get("source"), at / "source")
+    written = written | {"source": settled(written["source"], at / "source")} if "source" in written else written
     if len(at.faults) > known:
         return blank
     parsed = replace(section(Study)(written, at), text=blank.text, folder=blank.folder, given=blank.given)

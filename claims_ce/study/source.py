@@ -205,6 +205,7 @@ class Source:
     catalog: str | None = key(text, None)
     files: dict[str, tuple[str, ...]] = key(named(several(text)), {})
     headers: dict[str, Header] = key(named(_header, text), {})
+    ignore_files: tuple[str, ...] = key(several(text), ())
     on_invalid: str = key(choice("stop", "quarantine"), "stop")
     encoding: str | None = key(_encoding, None)
     date_order: str | None = key(choice("mdy", "dmy"), None)

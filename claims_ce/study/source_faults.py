@@ -8,7 +8,6 @@ from claims_ce.errors import StudyError
 from claims_ce.study.reading import Place
 from claims_ce.study.source import LAYOUT_OPTIONS, ClaimMap, CodeMap, EnrollmentMap, PersonMap, Source, TableMap
 
-CHOOSE = "choose"
 _PASSWORD = re.compile(r"""postgres\w*(\+\w+)?://([^\s"'/@]*:[^\n/@]*@|\S*[?&](ssl)?password=)""", re.IGNORECASE)
 
 
@@ -19,20 +18,6 @@ def refuse_passwords(text: str) -> None:
             "source.url: the address holds a password, which would be stored with the results. Remove it, and put it "
             "in PGPASSWORD or in the file ~/.pgpass."
         )
-
-
-def check_choices(written: Any, at: Place) -> None:
-    """A draft leaves { choose = [...] } where the data do not decide."""
-    if isinstance(written, Mapping) and list(written) == [CHOOSE] and isinstance(written[CHOOSE], list):
-        import tomlkit
-
-        listed = tomlkit.array()
-        listed.extend(written[CHOOSE])
-        options = f"one of {listed.as_string()}" if listed else "your choice"
-        at.fault(f"the data do not decide this. Read the comment on it, and put {options} in place of the braces.")
-    elif isinstance(written, Mapping | list):
-        for name, value in written.items() if isinstance(written, Mapping) else enumerate(written):
-            check_choices(value, at / name)
 
 
 def check_source(source: Source, written: Mapping[str, Any], at: Place) -> None:

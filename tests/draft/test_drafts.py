@@ -7,8 +7,9 @@ from pathlib import Path
 import extracts
 import polars as pl
 import pytest
+from drafting import candidates, drafted
 from polars import col, lit
-from population import LAYOUTS, STUDY, write_files
+from population import LAYOUTS, STUDY
 from support import ids_hashed_alike, query, slow
 
 import claims_ce as ce
@@ -30,17 +31,19 @@ CLAIMS, PAID = TABLES["claims"], col("paid_amount")
 
 
 @pytest.fixture
-def draft(cli, tmp_path):
+def draft(cli):
     """What init printed, and the keys of [source]."""
 
     def of(tables, container="csv"):
-        for name, frame in tables.items():
-            if frame is not None:
-                write_files({Path(name).name: frame}, tmp_path / "data" / Path(name).parent, container)
-        out = cli("init", "new", "--from", "data").out
-        return out, tomllib.loads(Path("new/study.toml").read_text())["source"]
+        found = drafted(cli, tables, container)
+        return found.out, found.source
 
     return of
+
+
+def picked():
+    """The keys of [source] under each candidate of the draft's first choice."""
+    return [tomllib.loads(text)["source"] for text in candidates(Path("new/study.toml").read_text())]
 
 
 def with_rows(*rows, **columns):
@@ -142,8 +145,8 @@ def test_what_the_data_leave_open_stops_the_study(key, draft, cli):
 def test_a_payment_in_two_columns_is_not_taken_for_one(draft):
     to_member = col("claim_id") == "C1"
     parts = {"paid_to_provider": PAID * ~to_member, "paid_to_member": PAID * to_member}
-    _, source = draft(TABLES | {"claims": CLAIMS.with_columns(**parts, copay=5, allowed=PAID + 5).drop("paid_amount")})
-    assert list(parts) in source["claim"][0]["paid_amount"]["choose"]
+    draft(TABLES | {"claims": CLAIMS.with_columns(**parts, copay=5, allowed=PAID + 5).drop("paid_amount")})
+    assert list(parts) in [each["claim"][0]["paid_amount"] for each in picked()]
 
 
 @pytest.mark.parametrize(
@@ -164,7 +167,8 @@ def test_spans_without_claims_do_not_pass_for_coverage(column, usual, other, dra
         }
     )
     covered = source["enrollment"]["covered"]
-    assert covered.get("choose", [covered])[0] == {"column": column, "values": [usual]}
+    first = picked()[0]["enrollment"]["covered"] if "choose" in covered else covered
+    assert first == {"column": column, "values": [usual]}
     assert ("choose" in covered) == (column == "status") != ("If they are cents" in " ".join(out.split()))
 
 
@@ -189,7 +193,8 @@ def test_files_that_cannot_be_read_are_named(draft, cli, tmp_path):
     assert "claims_2022.ndjson is not read" in cli("init", "new", "--from", "data", code=3).err
     (tmp_path / "data/late.csv").write_text("C9,secret7,2021-06-01,5.00\n")
     out, source = draft(TABLES)
-    assert source["unread"] == {"choose": ["late.csv", "claims_2022.ndjson"]}
+    assert "choose" in source["ignore_files"]
+    assert [each["ignore_files"] for each in picked()] == [["late.csv", "claims_2022.ndjson"]]
     assert "secret7" not in out + Path("new/study.toml").read_text()
 
 
