@@ -12,6 +12,7 @@ from claims_ce.ingest.layouts.column_names import says
 from claims_ce.ingest.layouts.mapped_people import NO, YES
 
 _FREQUENCY = r"(claim|clm|bill) ?freq|freq\w* ?(code|cd)"
+_ADJUSTMENT_TYPE = r"clm ?adjsmt ?type"
 _ACTION = rf"(adj(?!ud)\w*|trans\w*|txn|record|rec|action|entry) ?(type|typ|code|cd|ind)|{_FREQUENCY}"
 _STATUS = rf"stat(?!e\b)|\bsts\b|\bstts|dispos|outcome|decision|result|adjud\w* ?(type|code|cd|ind)|{_ACTION}"
 _NOT_STATUS = (
@@ -29,7 +30,7 @@ _WORDS = {
 }
 # Medicare's adjustment type, and the frequency code of a bill.
 _CODINGS = {
-    r"clm ?adjsmt ?type": {"0": "paid", "1": "reversal", "2": "paid"},
+    _ADJUSTMENT_TYPE: {"0": "paid", "1": "reversal", "2": "paid"},
     _FREQUENCY: dict.fromkeys(["", *"0123459"], "paid") | {"7": "replacement", "8": "undone"},
 }
 _PAYMENT = ["person", "start", "paid"]
@@ -81,6 +82,9 @@ def _levels_by_meaning(table: Table, name: str, rows: pl.DataFrame) -> dict[str,
     marked: dict[str, list[str]] = {each: [] for each in ("denied", "reversal", "replacement", "paid", "unknown")}
     seen, values = table.levels(name), table.upper(name)
     if not 0 < len(seen) <= 12 or name in table.dates or len(levels := seen + table.unsampled_levels(name)) == 1:
+        return marked
+    # A dose has a frequency too. That of a bill adds nothing where Medicare has already marked the adjustments.
+    if says(name, _FREQUENCY) and (table.named(_ADJUSTMENT_TYPE) or max(map(len, levels)) > 1):
         return marked
     meanings = {level: _meaning(name, level, levels) for level in levels}
     if meanings[levels[0]] == "unknown":  # the commonest

@@ -1,6 +1,6 @@
 """Says why each file is not read, and lists in ignore_files those that the evidence leaves out."""
 
-from claims_ce.draft.claims import COVERAGE
+from claims_ce.draft.claims import CLAIM, COVERAGE
 from claims_ce.draft.keys import Causes, Choice
 from claims_ce.draft.mapping import CLAIMS_NAME
 from claims_ce.draft.people import DEATH, PERSON
@@ -19,19 +19,11 @@ _PASSED = {
 def add_unread(draft: Draft, unread: list[Seen], weighed: list[Table], refused: dict[str, str]) -> None:
     """Adds the causes, and the key ignore_files. `weighed` are the tables that a mapping has tried in every part.
 
-    An empty file is never listed, and nor is one that fits no part though its name and dates suggest one. A run judges
-    those anew each time.
+    An empty file is never listed, and nor is one that fits no part though it seems to. A run judges those each time.
     """
     _ignore_in_candidates(draft)
     ignored = Causes({label: cause for label, cause in draft.left_out.items() if draft.is_file(label)})
-    parts = f"{CLAIMS_NAME}|{COVERAGE}|{DEATH}|{PERSON}"
-    unlike = [
-        file
-        for table in weighed
-        if not (says(table.name, parts) and table.dates)
-        for file in table.files
-        if not table.named(DEATH)
-    ]
+    unlike = [file for table in weighed if not _seems_a_part(table) for file in table.files]
     for file in (each for each in unread if each.item.label not in draft.left_out):
         draft.left_out[file.item.label] = "it fits no part" if file.rows else "it has no rows"
         if file in unlike and draft.is_file(file.item.label):
@@ -47,6 +39,11 @@ def add_unread(draft: Draft, unread: list[Seen], weighed: list[Table], refused: 
         draft.source.offer("ignore_files", doubt, [(ignored, "goes on without these files")])
     elif ignored:
         draft.source.set("ignore_files", ignored)
+
+
+def _seems_a_part(table: Table) -> bool:
+    is_named = says(table.name, f"{CLAIMS_NAME}|{COVERAGE}|{DEATH}|{PERSON}")
+    return bool((is_named and table.dates) or table.named(f"{DEATH}|{CLAIM}"))
 
 
 def _ignore_in_candidates(draft: Draft) -> None:

@@ -86,7 +86,7 @@ def _without_skipped(source: dict[str, Any], at: Place) -> dict[str, Any]:
     kept = []
     for table in codes if isinstance(codes, list) else [codes] * (codes is not None):
         number = table.get("claim_table", 1) if isinstance(table, Mapping) else None
-        if not isinstance(number, int):
+        if not (isinstance(table, Mapping) and isinstance(number, int)):
             kept.append(table)
         elif number not in gone:
             kept.append({**table, "claim_table": number - sum(each < number for each in gone)})

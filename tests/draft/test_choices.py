@@ -8,6 +8,7 @@ import polars as pl
 import pytest
 from drafting import IDS, claims, drafted, people, spans, total
 from polars import col, lit
+from population import LAYOUTS
 
 from claims_ce.draft.keys import Keys
 from claims_ce.draft.writing import lines_of
@@ -35,6 +36,10 @@ def days_from(starts, end=date(2021, 12, 31)):
 CANCELLED, REPLACED = again(CLAIMS[:20], "x"), again(CLAIMS[:10], "r", 7)
 ADJUSTED = {
     "Medicare's types": (marked("clm_adjsmt_type_cd", _0=CLAIMS, _1=CANCELLED, _2=REPLACED), (CLAIMS[20:], REPLACED)),
+    "a frequency beside them": (
+        marked("clm_adjsmt_type_cd", _0=CLAIMS, _1=CANCELLED).with_columns(clm_bill_freq_cd=pl.Series([*"178G"] * 35)),
+        (CLAIMS[20:],),
+    ),
     "types of its own": (marked("adjustment_ind", N=CLAIMS, X=CANCELLED, Z=REPLACED), (CLAIMS[20:], REPLACED)),
     "voids beside an unknown value": (marked("status", N=CLAIMS, V=CANCELLED), (CLAIMS[20:],)),
     "frequency codes": (
@@ -97,6 +102,15 @@ def test_a_candidate_has_its_evidence_and_a_marker_left_behind_is_named(cli):
     Path("new/study.toml").write_text(draft.text.replace(line, line[2:]))
     number = draft.text[: draft.text.index("paid_amount = { choose")].count("\n") + 1
     assert f"delete line {number}," in cli("ingest", "new/study.toml", code=2).err
+
+
+@pytest.mark.slow
+def test_a_medicare_file_that_fits_several_tables_can_be_placed(cli):
+    tables = LAYOUTS["ccw"]()
+    paid = "select sum(paid_amount) from claims.claim"
+    draft = drafted(cli, {"part" if name == "outpatient" else name: rows for name, rows in tables.items()})
+    totals = {next(iter(pick.source["files"])): pick.read(paid) for pick in draft.picks()}
+    assert totals["outpatient"] == totals["hha"] > 0
 
 
 def test_two_tables_of_people_can_both_be_read(cli):

@@ -44,6 +44,12 @@ def test_a_list_of_codes_is_not_joined_by_its_row_numbers(cli):
     assert "claim_code" not in draft.source and draft.source["ignore_files"] == ["icd_lookup.csv"]
 
 
+def test_codes_that_join_no_claim_are_not_ignored(cli):
+    codes = claims(prefix="other").select("claim_id", dx1=lit("I10"))
+    draft = drafted(cli, PLAIN | {"claims": claims(), "diagnoses": codes})
+    assert "ignore_files" not in draft.source and "# Not read: diagnoses.csv" in draft.text
+
+
 def test_codes_join_one_of_two_tables_that_are_numbered_alike(cli):
     medical, fills = claims(prefix=""), claims(150, seed=1, prefix="").with_columns(ndc=lit("00093005801"))
     codes = medical.select("claim_id", dx1=lit("I10"))
@@ -116,5 +122,6 @@ def test_a_ledger_with_more_payments_is_a_choice_and_drops_no_codes(cli):
     more = claims(30, seed=2, prefix="X")
     draft = drafted(cli, PLAIN | {"fills": FILLS, "ledger": pl.concat([LEDGER[120:], more.select(LEDGER.columns)])})
     read_fills, skip_fills = draft.picks()
+    assert skip_fills.source["claim"][0]["ignore_files"] == ["fills.csv"]
     assert read_fills.picks()[1].read() == total(FILLS)
     assert skip_fills.picks()[0].read() == total(FILLS, more)
