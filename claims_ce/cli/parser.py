@@ -63,7 +63,7 @@ def parser() -> ArgumentParser:
     init.add_argument(
         "--from", dest="data", metavar="DATA", help="a folder, a file or a PostgreSQL address to draft from"
     )
-    init.add_argument("--schema", help="the schema that holds the claims, on a server")
+    init.add_argument("--schema", help="the schema that holds the claims, on a server or in a DuckDB file")
     designs = ("landmark", "new-user", "episode")
     init.add_argument("--design", choices=designs, default=designs[0], help="the template to start from (landmark)")
 

@@ -66,7 +66,7 @@ def _read(db: Database, source: Source, kind: str, what: str) -> str:
     db.step("layouts/spellings", first_year=source.two_digit_years_from or 2000)
     [(short_years, no_usual, no_other, differing)] = db.rows(
         """select bool_or(two_digit_year), sum(rows) filter (usual is null), sum(rows) filter (other is null),
-            bool_or(usual <> other) from reading"""
+            bool_or(usual <> other) from reading where not blank"""
     )
     if short_years and source.two_digit_years_from is None:
         raise DataError(f"{what} has years of two digits. Set two_digit_years_from under [source], such as 1930.")

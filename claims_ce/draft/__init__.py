@@ -16,6 +16,7 @@ from claims_ce.ingest import set_up
 from claims_ce.ingest.formats.containers import Opener
 from claims_ce.ingest.layouts.column_names import says
 from claims_ce.ingest.sources.damage import naming_damage
+from claims_ce.ingest.sources.files import HIDDEN, UNKNOWN_FORMAT
 from claims_ce.ingest.sources.inventory import Inventory
 from claims_ce.ingest.sources.opening import take_inventory
 from claims_ce.ingest.sources.servers import snapshot
@@ -118,8 +119,8 @@ def _draft(work: Workspace, study: Study, inventory: Inventory) -> tuple[str, Dr
         if file.item.label not in read:
             draft.left_out.setdefault(file.item.label, "it fits no part" if file.rows else "it has no rows")
     causes = {
-        "unreadable_file": "its format is not read; convert it to CSV or Parquet",
-        "hidden_file": "its name hides it",
+        UNKNOWN_FORMAT: "its format is not read; convert it to CSV or Parquet",
+        HIDDEN: "its name hides it",
     }
     passed = {label: causes[check] for check, label in inventory.passed_over() if check in causes}
     draft.left_out |= refused | passed

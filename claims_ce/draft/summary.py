@@ -49,7 +49,7 @@ def summarise(work: Workspace, study: Study, inventory: Inventory) -> Summary:
         .sort(pl.col("setting") == "all", "setting")
     )
     codes = work.frame("select system, sum(rows)::bigint as codes from code_spelling group by system order by system")
-    named = ["unread_file", "unreadable_file", "hidden_file"]  # The draft lists those, with their causes.
+    named = ["unread_file"]  # The draft lists those, with their causes.
     sections: list[Section] = [
         ("People and coverage. Do you recognise these figures?", people),
         ("Claims", claims.with_columns(pl.col("paid").map_elements("{:,.2f}".format, pl.String).str.pad_start(12))),

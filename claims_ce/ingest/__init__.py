@@ -1,6 +1,5 @@
 """Stage 1. Reads the source as it is and presents its rows as records of the four canonical tables."""
 
-import re
 from dataclasses import dataclass, replace
 from pathlib import Path
 
@@ -9,6 +8,7 @@ import polars as pl
 from claims_ce.errors import StudyError, suggest
 from claims_ce.ingest.formats.containers import Opener
 from claims_ce.ingest.formats.text_copies import header_of
+from claims_ce.ingest.formats.unread import Likeness, unread
 from claims_ce.ingest.layouts.code_columns import create_codes
 from claims_ce.ingest.layouts.mapped import mapped_layout
 from claims_ce.ingest.layouts.tables import CodeColumn, Layout, RawTable, shipped_layout
@@ -56,17 +56,11 @@ def items_read(source: Source, inventory: Inventory) -> list[Item]:
 
 
 def unread_files(layout: Layout, inventory: Inventory, source: Source) -> list[tuple[str, str]]:
-    """Each file or sheet that is not read, after the check that names it. Other tables of a database are no concern."""
-    read = [item for items in inventory.for_layout(layout).values() for item in items]
-    labels, entries = {item.label for item in read}, {item.entry for item in read}
-    used = frozenset(path for item in read for path in files_behind(item, source, inventory))
-    unread = {
-        ("unread_file", item.label if item.entry in entries else item.entry)
-        for item in inventory.items
-        if item.label not in labels and (item.is_sheet or (inventory.folder and item.path not in used))
-        if not re.fullmatch(layout.ignored, item.member or item.name, re.IGNORECASE)
-    }
-    return sorted(unread) + inventory.passed_over(but=used)
+    """Return each file or sheet that is not read, after the check that names it. A database's tables are no concern."""
+    read = inventory.for_layout(layout)
+    used = {path for items in read.values() for item in items for path in files_behind(item, source, inventory)}
+    tables = [Likeness(table, read[table.name], source.encoding) for table in layout.tables]
+    return unread(inventory, tables, used, layout.ignored)
 
 
 def files_behind(item: Item, source: Source, inventory: Inventory) -> list[Path]:

@@ -9,12 +9,13 @@ from typing import Any
 
 from claims_ce.errors import StudyError
 from claims_ce.study.analysis import NO_EFFECT
-from claims_ce.study.codes import decode, read_code_file
+from claims_ce.study.codes import read_code_file
 from claims_ce.study.consistency import check_design
 from claims_ce.study.labels import check_labels
 from claims_ce.study.reading import Place, section
 from claims_ce.study.sections import Scenario, Study
 from claims_ce.study.source_faults import check_choices, check_source, refuse_passwords
+from claims_ce.support.decoding import read_text
 
 __all__ = ["Study", "StudyLike", "load_study"]
 
@@ -107,7 +108,9 @@ def _without_wtp_of(study: Study, scenario: Study) -> Study:
 
 def _read(path: Path) -> str:
     try:
-        return decode(path.read_bytes()).replace("\r\n", "\n").replace("\r", "\n")
+        return read_text(path)
+    except UnicodeError:
+        raise StudyError(f"{path}: the study file is not text in one encoding. Save it as UTF-8.") from None
     except OSError as error:
         raise StudyError(
             f"{path}: cannot read the study file ({error.strerror}). Check the path, or start one with "

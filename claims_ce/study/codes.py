@@ -1,13 +1,17 @@
 """Code sets, from the study itself or from a CSV file."""
 
-import codecs
-import csv
+import glob
 import re
 from collections.abc import Iterator
 from pathlib import Path
+from tempfile import TemporaryDirectory
 from typing import Any
 
+import duckdb
+
 from claims_ce.study.reading import Place, choice, label, named, several
+from claims_ce.support.decoding import read_text
+from claims_ce.support.headers import TITLE_LINES, Header, column_key, header_of_lines, names_in
 
 SYSTEMS = ("icd9dx", "icd10dx", "icd9px", "icd10px", "hcpcs", "ndc", "drg", "revenue", "concept")
 DESCENDANTS = "descendants"  # in a code set: these concepts, and all that descend from them
@@ -37,51 +41,53 @@ def _whole_concept(system: str, code: str, at: Place) -> None:
         at.expected("a whole concept id: a prefix has no descendants", code)
 
 
-def decode(content: bytes) -> str:
-    """The text of a small file, however an editor saved it."""
-    if content.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
-        return content.decode("utf-16", errors="replace")
-    try:
-        return content.decode("utf-8-sig")
-    except UnicodeDecodeError:
-        return content.decode("cp1252", errors="replace")
-
-
 def read_code_file(path: Path, at: Place) -> CodeSets:
     """Code sets from a file with the columns code_set, system and code."""
+    wanted = ("code_set", "system", "code")
     try:
-        lines = decode(path.read_bytes()).replace("\x1a", "").splitlines()
+        lines = read_text(path).replace("\x1a", "").split("\n")
+        header = header_of_lines(lines, wanted)
+        if header.known == len(wanted):
+            columns = [list(map(column_key, header.names)).index(name) for name in wanted]
+            return _code_rows(list(_rows(lines, header)), header.line, columns, Place(path.name, at.faults))
+        at.fault(
+            f"{path.name} has no header with {', '.join(wanted)}. Add those columns, after up to {TITLE_LINES} title "
+            "lines."
+        )
     except OSError as error:
         at.fault(f"cannot read {path} ({error.strerror}). Correct the path; it is relative to the study file.")
-        return {}
-    wanted = ("code_set", "system", "code")
-    for delimiter in ",;\t|":
-        try:
-            rows = [[cell.strip() for cell in row] for row in _records(lines, delimiter)]
-        except csv.Error:
-            continue
-        for start, row in enumerate(rows[:50], 1):
-            header = [cell.lower().replace(" ", "_") for cell in row]
-            if set(wanted) <= set(header):
-                return _code_rows(rows, start, [header.index(name) for name in wanted], Place(path.name, at.faults))
-    at.fault(f"{path.name} has no header with {', '.join(wanted)}. Add those columns.")
+    except UnicodeError:
+        at.fault(f"{path.name} is not text in one encoding. Save it as UTF-8.")
+    except duckdb.Error:
+        at.fault(f"{path.name} cannot be read as delimited text. Check its quote marks.")
     return {}
 
 
-def _records(lines: list[str], delimiter: str) -> Iterator[list[str]]:
-    """A quoted value may run over lines, unless it would swallow one that is a whole row."""
-    reader, start = csv.reader(lines, delimiter=delimiter, skipinitialspace=True), 0
-    for row in reader:
-        own, start = lines[start : reader.line_num], reader.line_num
+def _rows(lines: list[str], header: Header) -> Iterator[list[str]]:
+    """Yield a row for each line below the header. A quoted value may run over lines, unless one is a whole row."""
+    delimiter, start = header.delimiter, header.line
+    with TemporaryDirectory() as folder, duckdb.connect() as connection:
+        # DuckDB would skip a blank line, and the lines after it would lose their numbers.
+        (copy := Path(folder, "codes")).write_bytes(
+            "".join(f"{line or delimiter}\n" for line in lines[start:]).encode()
+        )
+        rows = connection.execute(
+            """from read_csv(?, delim = ?, columns = ?, quote = '"', escape = '"', header = false, auto_detect = false,
+                null_padding = true, strict_mode = false, parallel = false, hive_partitioning = false)""",
+            [glob.escape(str(copy)), delimiter, {f"c{n}": "varchar" for n in range(len(header.names) + 100)}],
+        ).fetchall()
+    for row in rows:
+        own = lines[start : start + 1 + sum(cell.count("\n") for cell in row if cell)]
+        start += len(own)
         if any(system in line.lower() for line in own[1:] for system in SYSTEMS if line.count(delimiter) >= 2):
-            yield from (line.replace('"', "").split(delimiter) for line in own)
+            yield from ([cell.strip(' "') for cell in names_in(line, delimiter)] for line in own)
         else:
-            yield from (row, *[[]] * (len(own) - 1))
+            yield from ([(cell or "").strip() for cell in row], *[[]] * (len(own) - 1))
 
 
 def _code_rows(rows: list[list[str]], start: int, columns: list[int], file: Place) -> CodeSets:
     found: dict[str, dict[str, list[str]]] = {}
-    for number, row in enumerate(rows[start:], start + 1):
+    for number, row in enumerate(rows, start + 1):
         if any(row):
             at = Place(f"{file.path}, line {number}", file.faults)
             name, system, code = (row[column] if column < len(row) else "" for column in columns)

@@ -12,6 +12,7 @@ from claims_ce.errors import suggest
 from claims_ce.study.reading import Place, text
 
 MAX_TERMS = 300
+MAX_NUMBER = 50  # of a power, a degree or the size of a spline
 FUNCTIONS = ("C", "I", "bs", "cr", "center", "scale", "poly", "log", "log1p", "exp", "sqrt")
 _SYNTAX = (
     *(ast.Expression, ast.Load, ast.Name, ast.Constant, ast.List, ast.Tuple, ast.Call, ast.keyword),
@@ -68,10 +69,15 @@ def variables(factor: str) -> set[str]:
     except (SyntaxError, RecursionError):
         raise ValueError(refusal) from None
     called = [node.func for node in nodes if isinstance(node, ast.Call)]
-    if not all(isinstance(node, _SYNTAX) and _is_modest(node) for node in nodes):
+    if not all(isinstance(node, _SYNTAX) for node in nodes):
         raise ValueError(refusal)
     if not all(isinstance(function, ast.Name) and function.id in FUNCTIONS for function in called):
         raise ValueError(refusal)
+    if not all(map(_is_modest, nodes)):
+        raise ValueError(
+            f"{factor} is not allowed. A power, df, degree or further argument must be a plain number of at most "
+            f"{MAX_NUMBER}, and arithmetic takes only names and numbers. Write it so, as in bs(age, df=4)."
+        )
     names = {quoted.get(node.id, node.id) for node in nodes if isinstance(node, ast.Name) and node not in called}
     if not names:
         raise ValueError(f"{factor} names no variable. Remove it.")
@@ -98,7 +104,7 @@ def _is_modest(node: ast.AST) -> bool:
 
 def _is_small_number(node: ast.AST) -> bool:
     node = node.operand if isinstance(node, ast.UnaryOp) else node
-    return isinstance(node, ast.Constant) and isinstance(node.value, int | float) and abs(node.value) <= 50
+    return isinstance(node, ast.Constant) and isinstance(node.value, int | float) and abs(node.value) <= MAX_NUMBER
 
 
 def formula_variables(written: str) -> set[str]:

@@ -9,7 +9,7 @@ from typing import Any
 # they reach, how precisely the answer is worked out, and what is estimated beside it.
 _SECTIONS = {
     "source": (
-        *("path", "url", "schema", "catalog", "files", "headers"),
+        *("path", "url", "schema", "catalog", "files", "ignore_files", "headers"),
         *("encoding", "date_order", "two_digit_years_from", "decimal"),
     ),
     "codes": (),

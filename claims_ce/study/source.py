@@ -204,6 +204,7 @@ class Source:
     schema: str | None = key(text, None)
     catalog: str | None = key(text, None)
     files: dict[str, tuple[str, ...]] = key(named(several(text)), {})
+    ignore_files: tuple[str, ...] = key(several(text), ())
     headers: dict[str, Header] = key(named(_header, text), {})
     on_invalid: str = key(choice("stop", "quarantine"), "stop")
     encoding: str | None = key(_encoding, None)

@@ -38,8 +38,8 @@ def check_choices(written: Any, at: Place) -> None:
 def check_source(source: Source, written: Mapping[str, Any], at: Place) -> None:
     if len(places := [name for name in ("path", "url", "catalog") if name in written]) > 1:
         (at / places[1]).fault(f"give either {places[0]} or {places[1]}.")
-    if "schema" in written and {"path", "catalog"} & set(written):
-        (at / "schema").fault("only a database server has this choice. Remove the key.")
+    if "schema" in written and "catalog" in written:
+        (at / "schema").fault("catalog names the database of Spark's tables. Remove the key.")
     for name, layout in LAYOUT_OPTIONS.items():
         if name in written and source.layout != layout:
             (at / name).fault(f'only layout = "{layout}" has this choice. Remove the key.')

@@ -17,6 +17,7 @@ class File:
     table: str
     text: "TextFile | None" = None
     header_row: int = 0  # of a sheet
+    columns: dict[str, str] = field(default_factory=dict)  # the name of each column here, by its name in the raw table
 
 
 @dataclass

@@ -1,5 +1,6 @@
 """Checks every record against its Pandera schema. Rows with the same checked values are one case to Pandera."""
 
+import re
 from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
@@ -12,7 +13,8 @@ from claims_ce.errors import DataError
 from claims_ce.ingest.values.typist import QUARANTINE_REMEDY
 from claims_ce.study.source import Source
 from claims_ce.support.database import identifier
-from claims_ce.support.origins import Origins
+from claims_ce.support.headers import column_key
+from claims_ce.support.origins import File, Origins
 from claims_ce.support.quoting import quoted
 from claims_ce.support.resources import read_yaml
 from claims_ce.support.workspace import Workspace
@@ -26,6 +28,18 @@ _TABLES = {
     "claim": ("(from day_total where set_aside is null)", "sum(rows)", "(from claim_record where set_aside is null)"),
     "claim_code": ("checked_claim_code", "sum(rows)", "claim_code_record"),
 }
+# The columns of the shipped layouts, and the other keys of a mapping, from which a column of the records is made.
+_SHIPPED_NAMES = {
+    "person_id": "bene_id|desynpuf_id",
+    "claim_id": r"clm_id|pde_id|\w+_(occurrence|exposure|detail)_id|(measurement|observation)_id",
+    "birth_date": "bene_birth_dt|year_of_birth",
+    "death_date": "(bene_)?death_dt",
+    "start_date": r"(?!claim_line)\w+_start_date|(dispensing|procedure|measurement|observation)_date"
+    "|clm_from_dt|srvc_dt|rfrnc_yr",
+    "end_date": r"(?!claim_line)\w+_end_date|clm_thru_dt",
+    "setting": "claim_type",
+}
+_MAPPED_KEYS = {"birth_date": ("birth_year", "age"), "start_date": ("month", "year"), "end_date": ("month", "year")}
 
 
 @contextmanager
@@ -44,7 +58,7 @@ def check_rows(work: Workspace, source: Source, origins: Origins) -> None:
     for table, relation in (records | {"claim_code": "tallied_code"}).items():
         work.execute(f"create view checked_{table} as {_with_checked_values(work, table, relation)}")
     work.step("validate/source/day_totals")
-    faults = [fault for table in _TABLES for fault in _faults(work, table, origins)]
+    faults = [fault for table in _TABLES for fault in _faults(work, table, source, origins)]
     if faults and source.on_invalid == "stop":
         can_be_left_out = any("ICD version" not in fault for fault in faults)
         raise DataError("\n".join([*faults, *[QUARANTINE_REMEDY] * can_be_left_out]))
@@ -82,7 +96,7 @@ def _checked(column: str) -> str:
     return identifier(f"checked {column}")
 
 
-def _faults(work: Workspace, table: str, origins: Origins) -> Iterator[str]:
+def _faults(work: Workspace, table: str, source: Source, origins: Origins) -> Iterator[str]:
     """Yield a sentence for each reason why rows fail, and add those rows to `invalid_row`."""
     from claims_ce.support.schemas import failures, pandera_schema
 
@@ -115,10 +129,29 @@ def _faults(work: Workspace, table: str, origins: Origins) -> Iterator[str]:
             )
         else:
             shown = f": {quoted(value)}" if column in _QUOTABLE and value else ""
+            file = origins.file(origin)
+            if cause.startswith("before "):
+                cause = f"before {_own_column(source, file, first := cause.removeprefix('before ')) or first}"
+            own = _own_column(source, file, column)
+            place = f"column {own}" if own else f"the {column.replace('_', ' ')} of its rows"
             yield (
-                f"{origins.file(origin).label}, column {column}: {rows:,} of {cases['rows'].sum():,} values are "
+                f"{file.label}, {place}: {rows:,} of {cases['rows'].sum():,} values are "
                 f"{cause} ({origins.lines([origin])[origin]}{shown})."
             )
+
+
+def _own_column(source: Source, file: File, column: str) -> str | None:
+    """Return the file's name for the column that fills a column of the records, unless the study gives its value."""
+    if source.layout != "mapped":
+        pattern = f"{column}|{_SHIPPED_NAMES.get(column, column)}"
+        found = [ours for ours in file.columns if re.fullmatch(pattern, ours)]
+        return file.columns[min(found, key=lambda ours: not ours.startswith(file.table))] if found else None
+    name, number = re.split(r"_(?=\d)|$", file.table)[:2]
+    mapping = getattr(source, name)
+    mapping = mapping[int(number or 1) - 1] if isinstance(mapping, tuple) else mapping
+    given = (getattr(mapping, key, None) for key in (column, *_MAPPED_KEYS.get(column, ())))
+    written = next((each.column or "" for each in given if each), column)
+    return next((own for own in file.columns.values() if column_key(own) == column_key(written)), None)
 
 
 def _reason(schema: Any, column: str, check: str) -> str:

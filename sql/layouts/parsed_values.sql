@@ -1,7 +1,7 @@
 -- One row per distinct text: its value under the table's conventions, or null, and whether a plain cast gives it.
 create or replace table parsed as
 select
-    name, kind, value, rows, origin, month_only,
+    name, kind, value, rows, origin, month_only, blank,
     case
         when kind <> 'integer' then usual
         when usual like '%.0000' then try_cast(usual[:-6] as integer)::varchar

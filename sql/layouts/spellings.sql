@@ -1,6 +1,19 @@
 -- One row per distinct text in a date or number column, with each way that it could be read.
 create or replace table reading as
-with dashed as (
+with marked as (
+    -- Words for "missing" that could be a level of a category, and the dates and amounts that exports leave blank.
+    select
+        *,
+        kind = 'money' and regexp_full_match(value, '[$€£\s\x{a0}]*[-–—][$€£?\s\x{a0}]*') as dash,
+        lower(value) in ('none', 'nat', '<na>', '(null)', '(blank)')
+            or (kind <> 'money' and value in ('-', '--', '–', '—'))
+            or (kind not in ('money', 'integer') and regexp_full_match(value, '0000-?00-?00[ 0:.]*|00/00/0000|/ +/'))
+            as blank
+    from spelling
+    where kind <> 'id'
+),
+
+dashed as (
     select
         *,
         regexp_replace(value, '[T :,]+\d{1,2}:\d\d.*$|^(\d{8}|\d{6})\.0+$', '\1') as day_part,
@@ -13,8 +26,8 @@ with dashed as (
             short[:-3] || ($first_year + (try_cast(short[-2:] as integer) + 100 - $first_year % 100) % 100),
             short
         ) as text
-    from spelling
-    where kind not in ('money', 'integer', 'id')
+    from marked
+    where kind not in ('money', 'integer')
 ),
 
 dates as (
@@ -38,14 +51,14 @@ dates as (
 -- Most amounts are written plainly, and need none of the patterns below.
 plainness as materialized (
     select *, regexp_full_match(value, '-?\d+(\.(\d\d?|\d{4,}))?|-?\d\.\d+[eE][-+]?\d+') as plain
-    from spelling
+    from marked
     where kind in ('money', 'integer')
 ),
 
 unsigned as (
     select
         *,
-        regexp_replace(replace(value, '−', '-'), '[$€£''’\s\x{a0}\x{202f}]|USD|EUR', '', 'g') as bare,
+        regexp_replace(if(dash, '0', replace(value, '−', '-')), '[$€£''’\s\x{a0}\x{202f}]|USD|EUR', '', 'g') as bare,
         regexp_matches(bare, '^\(.*\)$|^-|-$') as negative,
         regexp_replace(bare, '^\((.*)\)$|^[-+](.*)$|^(.*)-$', '\1\2\3') as digits,
         translate(digits, '.,', ',.') as swapped,
@@ -64,19 +77,19 @@ numbers as (
 
 -- `usual` is month first, or a decimal point; `other` is day first, or a decimal comma.
 select
-    name, kind, value, rows, origin, 'date_order' as setting, two_digit_year, month is not null as month_only,
+    name, kind, value, rows, origin, blank, 'date_order' as setting, two_digit_year, month is not null as month_only,
     bounded(coalesce(certain, if(numeric, try_strptime(text, '%m-%d-%Y')::date, null)))::varchar as usual,
     bounded(coalesce(certain, if(numeric, try_strptime(text, '%d-%m-%Y')::date, null)))::varchar as other
 from dates
 union all
 select
-    name, kind, value, rows, origin, 'decimal', false, false,
+    name, kind, value, rows, origin, blank, 'decimal', false, false,
     try_cast(point as decimal(18, 4))::varchar,
     try_cast(comma as decimal(18, 4))::varchar
 from numbers
 union all
 select
-    name, kind, value, rows, origin, 'decimal', false, false,
+    name, kind, value, rows, origin, blank, 'decimal', false, false,
     try_cast(value as decimal(18, 4))::varchar,
     if(contains(value, '.'), null, try_cast(value as decimal(18, 4))::varchar)
 from plainness

@@ -111,7 +111,7 @@ def test_an_unchanged_database_is_skipped_and_is_read_once(server, load, monkeyp
 def meanwhile(monkeypatch, action):
     """Runs once, after the first table is copied."""
     copy, left = servers._copy, [action]
-    monkeypatch.setattr(servers, "_copy", lambda *given: [copy(*given), left and left.pop()()])
+    monkeypatch.setattr(servers, "_copy", lambda *given: [copy(*given), left and left.pop()()][0])
 
 
 @pytest.mark.parametrize("own_connection", [False, True])

@@ -15,7 +15,9 @@ def _key(group: Group, name: str) -> Column:
     value = column(written)
     if dict(group.frame.dtypes)[written] in ("float", "double"):
         value = fn.coalesce(fn.when(value % 1 == 0, value.try_cast("long").cast("string")), value.cast("string"))
-    return fn.regexp_replace(value.cast("string"), r"^[\s\xA0]+|(\.0+)?[\s\xA0]*$", "")
+    text = fn.regexp_replace(value.cast("string"), r"^[\s\xA0]+|(\.0+)?[\s\xA0]*$", "")
+    in_full = fn.when(text.contains("e+"), text.try_cast("double").try_cast("long").cast("string"))  # R's 1e+05
+    return fn.coalesce(in_full, text)
 
 
 def _share(key: Column, count: int) -> Column:

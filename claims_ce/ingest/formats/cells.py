@@ -1,5 +1,6 @@
 """Copies rows whose cells each have a type of their own, as in a workbook or SQLite, to Parquet as trimmed text."""
 
+import glob
 from collections.abc import Iterable, Mapping, Sequence
 from datetime import datetime
 from itertools import islice
@@ -9,14 +10,17 @@ from typing import Any
 import pyarrow as pa
 import pyarrow.parquet
 
-from claims_ce.ingest.formats.plain_text import Copy, tidied
+from claims_ce.support.database import literal
+from claims_ce.support.workspace import Workspace
 
 _CELLS_AT_ONCE = 1_000_000
 
 
-def cells_to_parquet(rows: Iterable[Sequence[Any]], columns: Mapping[int, str], folder: Path, decimal: str) -> Copy:
-    """`columns` names the cells to keep, by their place."""
-    path, schema = folder / "cells.parquet", pa.schema(dict.fromkeys(columns.values(), pa.string()))
+def cells_to_parquet(
+    work: Workspace, rows: Iterable[Sequence[Any]], columns: Mapping[int, str], decimal: str
+) -> tuple[Path, frozenset[str]]:
+    """Return a copy of the columns that are named by their place, and those whose numbers would be spoilt codes."""
+    path, schema = work.new_folder() / "cells.parquet", pa.schema(dict.fromkeys(columns.values(), pa.string()))
     left, numeric = iter(rows), set()
     with pyarrow.parquet.ParquetWriter(path, schema) as writer:
         while batch := list(islice(left, min(100_000, _CELLS_AT_ONCE // len(columns)))):
@@ -27,9 +31,12 @@ def cells_to_parquet(rows: Iterable[Sequence[Any]], columns: Mapping[int, str], 
                     if name not in numeric and any(map(_could_have_lost_zeros, cells)):
                         numeric.add(name)
                     cells = [as_text(cell, decimal) for cell in cells]
-                texts.append(tidied(pa.array(cells, pa.string())))
+                texts.append(pa.array(cells, pa.string()))
             writer.write_table(pa.table(texts, schema=schema))
-    return Copy((path,), numeric=frozenset(numeric))
+    written = f"read_parquet({literal(glob.escape(str(path)))}, hive_partitioning = false)"
+    work.copy_in_order(f"select tidy(columns(*)) from {written}", copy := path.with_name("text.parquet"))
+    path.unlink()
+    return copy, frozenset(numeric)
 
 
 def as_text(cell: Any, decimal: str = ".") -> str | None:

@@ -1,19 +1,16 @@
-"""Copies a delimited file to Parquet as trimmed text. No type is inferred, so 0420 stays 0420."""
+"""Has DuckDB copy a delimited file to Parquet as trimmed text. No type is inferred, so 0420 stays 0420."""
 
-import codecs
-import glob
+from dataclasses import replace
 from pathlib import Path
 
 import duckdb
 
 from claims_ce.errors import DataError
-from claims_ce.ingest.formats.plain_text import Copy, copy_if_plain
-from claims_ce.ingest.formats.text_damage import has_utf8_letters
 from claims_ce.ingest.formats.text_files import MAX_LINE_BYTES, TextFile
 from claims_ce.ingest.layouts.tables import RawTable, kept_columns
 from claims_ce.study.source import Source
 from claims_ce.support import findings
-from claims_ce.support.database import identifier, literal
+from claims_ce.support.database import identifier
 from claims_ce.support.workspace import Workspace
 
 _CAUSES = {
@@ -21,76 +18,58 @@ _CAUSES = {
     "TOO MANY COLUMNS": "more fields than the header",
     "UNQUOTED VALUE": "a quote mark that is not closed, or not doubled",
     "LINE SIZE OVER MAXIMUM": f"more than the limit of {MAX_LINE_BYTES:,} bytes",
-    "INVALID ENCODING": "bytes that are not text",
 }
 
 
-def _as_1252(error: UnicodeError) -> tuple[str, int]:
-    assert isinstance(error, UnicodeDecodeError)
-    return error.object[error.start : error.end].decode("cp1252"), error.end
-
-
-codecs.register_error("claims_ce_1252", _as_1252)
-
-
-def text_to_parquet(
-    work: Workspace, file: TextFile, table: RawTable, source: Source, has_quotes: bool
-) -> tuple[Copy, TextFile]:
-    folder = work.new_folder()
-    copy = folder / "text.parquet"
-    as_it_is = file.encoding in ("utf-8", "utf-8-sig") and file.header_line <= 1
-    kept = kept_columns(file.header, file.label, table)
-    if as_it_is and (plain := copy_if_plain(file, kept, folder, work.threads())):
-        return plain, file
-    if not (as_it_is and _copy(work, file, kept, copy)):
-        file = _as_utf8(work, file, folder / "utf8.txt", table, guess=source.encoding is None)
-        if not _copy(work, file, kept, copy):
+def text_to_parquet(work: Workspace, file: TextFile, table: RawTable, source: Source) -> tuple[Path, TextFile]:
+    """Return the copy, and the file as it was read in the end."""
+    copy, kept = work.new_folder() / "text.parquet", kept_columns(file.header, file.label, table)
+    encoding = file.encoding
+    if not (encoding.startswith("utf-8") and file.header_line <= 1 and _copy(work, file, kept, copy) == 0):
+        file = _rewritten(file, copy.with_name("utf8.txt"))
+        faults = _copy(work, file, kept, copy)
+        if faults != 0 and file.has_quotes:
+            # MySQL, Spark and others write a quote mark inside quotes as \".
+            other = replace(file, escape="\\")
+            fewer = _copy(work, other, kept, copy)
+            is_better = fewer is not None and (faults is None or fewer < faults)
+            file, faults = (other, fewer) if is_better else (file, _copy(work, file, kept, copy))
+        if faults is None:
             raise DataError(
                 f"{file.label} cannot be read as delimited text. Check its quote marks, or export it again."
             )
-    _handle_malformed(work, file, table, source)
-    if has_quotes:
-        findings.record_once(work, "quote_spans_rows", file.label, _rows_inside_quotes(work, file))
-    return Copy((copy,)), file
-
-
-def _as_utf8(work: Workspace, file: TextFile, path: Path, table: RawTable, guess: bool) -> TextFile:
-    try:
-        try:
-            return file.rewritten(path, file.encoding)
-        except UnicodeError:
-            if not (guess and file.encoding == "utf-8"):
-                raise
-        if has_utf8_letters(file):
-            findings.record_once(work, "mixed_encoding", file.label)
-            return file.rewritten(path, "utf-8", "claims_ce_1252")
+        file = replace(file, malformed=_set_aside_malformed(work, file, table, source))
+    if encoding == "cp1252" and source.encoding is None:
         findings.record(work, "windows_1252", table.name, 1)
-        return file.rewritten(path, "cp1252")
-    except UnicodeError:
-        raise DataError(
-            f"{file.label} is not valid {file.encoding} text. Name its encoding under [source], or save it as UTF-8."
-        ) from None
+    if file.has_quotes:
+        findings.record_once(work, "quote_spans_rows", file.label, _rows_inside_quotes(work, file))
+    return copy, file
 
 
-def _read_csv(file: TextFile, on_fault: str) -> str:
-    types = ", ".join(f"c{index}: 'varchar'" for index in range(len(file.header)))
-    return f"""read_csv(
-        {literal(glob.escape(str(file.path)))}, auto_detect = false, header = {file.header_line > 0},
-        columns = {{{types}}}, skip = {max(0, file.header_line - 1)}, delim = {literal(file.delimiter)}, quote = '"',
-        escape = '"', compression = '{"gzip" if file.compressed else "none"}', max_line_size = {MAX_LINE_BYTES},
-        {on_fault} = true, hive_partitioning = false)"""
+def _rewritten(file: TextFile, path: Path) -> TextFile:
+    """Return a copy in UTF-8 with one kind of line end and a dash for each title line. Lines keep their numbers."""
+    # Bytes that are not UTF-8 are passed on, since DuckDB minds them only in the columns that are read.
+    errors = "surrogateescape" if file.encoding.startswith("utf-8") else "strict"
+    with file.opened(errors) as old, path.open("w", encoding="utf-8", errors=errors, newline="") as new:
+        for _ in range(file.header_line - 1):
+            old.readline()
+            new.write("-\n")
+        while block := old.read(1 << 22):
+            new.write(block.replace("\x1a", "").replace("\ufeff", ""))
+    return replace(file, path=path, compressed=False, encoding="utf-8")
 
 
-def _copy(work: Workspace, file: TextFile, kept: dict[int, str], target: Path) -> bool:
-    """False when the file needs rewriting first."""
+def _copy(work: Workspace, file: TextFile, kept: dict[int, str], target: Path) -> int | None:
+    """Return the number of lines that DuckDB refused, or None if it refused the file."""
     columns = ", ".join(f"tidy(c{index}) as {identifier(key)}" for index, key in kept.items())
     work.execute("drop table if exists reject_errors; drop table if exists reject_scans")
     try:
-        work.copy_in_order(f"select {columns} from {_read_csv(file, 'store_rejects')}", target)
+        work.copy_in_order(f"select {columns} from {file.rows('store_rejects')}", target)
     except (duckdb.InvalidInputException, duckdb.NotImplementedException):
-        return False
-    suspect = work.value("select count(*) from reject_errors")
-    return not suspect or file.path.parent == target.parent
+        return None
+    # An open quote mark can make one fault of many lines.
+    lines = "select max(len(string_split(trim(csv_line, chr(10)), chr(10)))) as lines from reject_errors group by line"
+    return int(work.value(f"select coalesce(sum(lines), 0) from ({lines})"))
 
 
 def _rows_inside_quotes(work: Workspace, file: TextFile) -> int:
@@ -99,7 +78,7 @@ def _rows_inside_quotes(work: Workspace, file: TextFile) -> int:
         work.value(
             f"""select coalesce(sum(breaks), 0) from (
                 select len(string_split(value, chr(10))) - 1 as breaks, len(string_split(value, ?)) - 1 as delimiters
-                from (select concat(*columns(*)) as value from {_read_csv(file, "ignore_errors")})
+                from (select concat(*columns(*)) as value from {file.rows("ignore_errors")})
                 where contains(value, chr(10))
             ) where delimiters >= greatest(breaks * ?, 1)""",
             file.delimiter,
@@ -108,24 +87,27 @@ def _rows_inside_quotes(work: Workspace, file: TextFile) -> int:
     )
 
 
-def _handle_malformed(work: Workspace, file: TextFile, table: RawTable, source: Source) -> None:
+def _set_aside_malformed(work: Workspace, file: TextFile, table: RawTable, source: Source) -> frozenset[int]:
+    """Stop on the lines that DuckDB refused, or quarantine them. Return their numbers."""
+    if line := work.value("select min(line) from reject_errors where error_type = 'INVALID ENCODING'"):
+        raise file.wrong_encoding(f", line {line},")
     work.step("layouts/malformed_lines")
-    broken = work.rows("select count(*) over (), line, cause from malformed order by countable, line limit 1")
-    if not broken:
-        return
-    count, line, cause = broken[0]
-    countable = cause in ("MISSING COLUMNS", "TOO MANY COLUMNS")
-    if source.on_invalid == "stop" or not countable:
-        remedy = ', or set on_invalid = "quarantine" under [source] to run without them' * countable
-        raise DataError(
-            f"{file.label}: {count:,} lines cannot be split into its {len(file.header)} columns (line {line} has "
-            f"{_CAUSES.get(cause, 'a fault')}).\nCorrect them{remedy}."
+    for count, line, cause in work.rows(
+        "select count(*) over (), line, cause from malformed order by countable, line limit 1"
+    ):
+        countable = cause in ("MISSING COLUMNS", "TOO MANY COLUMNS")
+        if source.on_invalid == "stop" or not countable:
+            remedy = ', or set on_invalid = "quarantine" under [source] to run without them' * countable
+            raise DataError(
+                f"{file.label}: {count:,} lines cannot be split into its {len(file.header)} columns (line {line} has "
+                f"{_CAUSES.get(cause, 'a fault')}).\nCorrect them{remedy}."
+            )
+        work.execute(
+            "insert into quarantine select ?, ? || ', line ' || line, 'malformed_row', lower(cause), text, null "
+            "from malformed",
+            table.name,
+            file.label,
         )
-    work.execute(
-        "insert into quarantine select ?, ? || ', line ' || line, 'malformed_row', lower(cause), text, null "
-        "from malformed",
-        table.name,
-        file.label,
-    )
-    findings.record(work, "rows_read", table.name, count)
-    findings.record(work, "malformed_row", table.name, count)
+        findings.record(work, "rows_read", table.name, count)
+        findings.record(work, "malformed_row", table.name, count)
+    return frozenset(line for (line,) in work.rows("select distinct line from reject_errors"))

@@ -10,8 +10,8 @@ from pathlib import Path
 
 from claims_ce.errors import DataError
 from claims_ce.ingest.formats.text_files import MAX_LINE_BYTES, TextFile
-from claims_ce.ingest.layouts.tables import column_key
-from claims_ce.study.codes import decode
+from claims_ce.support.decoding import read_text
+from claims_ce.support.headers import column_key, header_of_lines, names_in
 
 _SAS_INPUT = re.compile(r"@\s*(\d{1,7})\s+([A-Za-z_]\w*)\s+(\$?)\s*(?:[A-Za-z](?:\w*[A-Za-z])?)?(\d{1,5})\.(\d?)")
 _FTS_ROW = re.compile(r"^ *\d+ +(\w+) +(?:\w+ +)?(CHAR|NUM|DATE) +(\d{1,7}) +(\d{1,5})(?:\.(\d))?(?= |$)", re.MULTILINE)
@@ -44,9 +44,12 @@ def description_beside(path: Path) -> Path | None:
     return next((path.with_name(each) for each in names if name != path.name and path.with_name(each).is_file()), None)
 
 
-def read_description(path: Path, data_name: str) -> Record:
+def read_description(path: Path, data_name: str, encoding: str | None = None) -> Record:
     """With no spans if the file describes no fixed places."""
-    text = decode(path.read_bytes()).replace("\r\n", "\n").replace("\r", "\n")
+    try:
+        text = read_text(path, encoding)
+    except UnicodeError:
+        raise DataError(f"{path.name} is not text in one encoding. Save it as UTF-8.") from None
     spans = [
         Span(name, int(start) - 1, int(width), 0 if kind in ("$", "CHAR", "DATE") else int(decimals or 0))
         for name, kind, start, width, decimals in _FTS_ROW.findall(text)
@@ -62,9 +65,10 @@ def read_description(path: Path, data_name: str) -> Record:
 
 def _listed(text: str) -> Iterator[Span]:
     """A table with the columns name, start, and width or end."""
-    header, *rows = [[cell.strip(' "') for cell in re.split("[,;\t|]", line)] for line in text.strip().split("\n")]
     known = {"column": "name", "field": "name", "variable": "name", "position": "start", "length": "width"}
-    header = [known.get(column_key(cell), column_key(cell)) for cell in header]
+    found = header_of_lines(lines := text.split("\n"), {*known, *known.values(), "end"})
+    header = [known.get(column_key(cell), column_key(cell)) for cell in found.names]
+    rows = [[cell.strip() for cell in names_in(line, found.delimiter)] for line in lines[found.line :]]
     try:
         listed = [dict(zip(header, row, strict=False)) for row in rows if any(row)]
         sizes = [int(row["width"]) if "width" in row else int(row["end"]) - int(row["start"]) + 1 for row in listed]
@@ -122,7 +126,9 @@ def as_delimited(file: TextFile, record: Record, kept: Sequence[int], target: Pa
     if record.rows not in (None, rows):
         raise DataError(f"{file.label} has {rows:,} rows, and its description says {record.rows:,}. Fetch it again.")
     encoding = "utf-8" if wide or file.encoding == "utf-8-sig" else file.encoding
-    return TextFile(target, file.label, False, encoding, _SEPARATOR, tuple(span.name for span in spans), 0)
+    return TextFile(
+        target, file.label, False, encoding, _SEPARATOR, tuple(span.name for span in spans), 0, has_quotes=False
+    )
 
 
 def _ways(line: str, utf8: bool) -> list[str]:

@@ -8,7 +8,9 @@ from typing import Any
 import polars as pl
 
 from claims_ce.errors import DataError, StudyError
+from claims_ce.ingest.formats.value_labels import encoded_text
 from claims_ce.ingest.layouts.tables import RawTable, column_key
+from claims_ce.study.source import Source
 from claims_ce.support.progress import advance
 from claims_ce.support.workspace import Workspace
 
@@ -24,18 +26,24 @@ _UNITS_IN_A_DAY = {
 _DAYS_FROM_1960_TO_1970 = 3_653
 
 
-def statistical_to_parquet(work: Workspace, path: Path, label: str, table: RawTable) -> Path:
+def statistical_to_parquet(work: Workspace, path: Path, label: str, table: RawTable, source: Source) -> Path:
     import pyarrow.parquet
 
-    _, described = _read(path, label, metadataonly=True)
+    described = described_file(path, label)
     names, target = described.column_names, work.new_folder() / "copy.parquet"
     if not (table.keeps_other_columns or table.lacks_columns(map(column_key, names))):
         names = [name for name in names if column_key(name) in table.spellings]
-    for name in set(names) & set(described.variable_value_labels) if table.name == "person" else ():
-        key = json.dumps([column_key(name), [[*each] for each in described.variable_value_labels[name].items()]])
+    labelled = {name: labels for name, labels in described.variable_value_labels.items() if name in names}
+    texts = encoded_text(labelled, table, source)
+    for name in labelled.keys() - texts.keys() if table.name == "person" else ():
+        key = json.dumps([column_key(name), [[*each] for each in labelled[name].items()]])
         work.execute("insert into tally values ('value labels', ?, 1)", key)
+    formats = described.original_variable_types
     types = {name: _stored_type(described.readstat_variable_types[name]) for name in names}
-    columns = [_decoded(name, types[name], described.original_variable_types[name] or "") for name in names]
+    columns = [
+        _labelled(name, texts[name]) if name in texts else _decoded(name, types[name], formats[name] or "")
+        for name in names
+    ]
     rows, offset = max(1, CELLS_AT_ONCE // len(names)), 0
     with pyarrow.parquet.ParquetWriter(target, pl.DataFrame(schema=types).select(columns).to_arrow().schema) as writer:
         while True:
@@ -49,6 +57,11 @@ def statistical_to_parquet(work: Workspace, path: Path, label: str, table: RawTa
     if offset < (described.number_rows or 0):
         raise DataError(f"{label} is cut off, after {offset:,} of its {described.number_rows:,} rows. Fetch it again.")
     return target
+
+
+def described_file(path: Path, label: str) -> Any:
+    """Return what the file says of its columns, without reading a row."""
+    return _read(path, label, metadataonly=True)[1]
 
 
 def _read(path: Path, label: str, **options: Any) -> tuple[Any, Any]:
@@ -68,6 +81,11 @@ def _read(path: Path, label: str, **options: Any) -> tuple[Any, Any]:
 def _stored_type(kind: str) -> pl.DataType:
     """Single precision stays so, since it shows that a long id has lost digits."""
     return {"string": pl.String(), "float": pl.Float32()}.get(kind, pl.Float64())
+
+
+def _labelled(name: str, labels: dict[int, str]) -> pl.Expr:
+    number = pl.col(name).cast(pl.Float64).fill_nan(None)
+    return number.cast(pl.String).str.strip_suffix(".0").replace({str(key): text for key, text in labels.items()})
 
 
 def _decoded(name: str, stored: pl.DataType, shown_as: str) -> pl.Expr:

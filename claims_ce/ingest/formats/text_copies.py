@@ -1,8 +1,9 @@
 """Copies whatever has no types of its own, or a type for each cell, to Parquet as trimmed text."""
 
+import re
 from collections.abc import Mapping, Sequence
-from contextlib import nullcontext
 from dataclasses import dataclass
+from datetime import date
 from fnmatch import fnmatchcase
 from itertools import chain, count, islice
 from pathlib import Path
@@ -11,18 +12,19 @@ from claims_ce.errors import DataError
 from claims_ce.ingest.formats import fixed_width
 from claims_ce.ingest.formats.cells import as_text, cells_to_parquet
 from claims_ce.ingest.formats.delimited import text_to_parquet
-from claims_ce.ingest.formats.plain_text import Copy
-from claims_ce.ingest.formats.sqlite_files import opened_sqlite
-from claims_ce.ingest.formats.text_damage import survey
-from claims_ce.ingest.formats.text_files import TITLE_LINES, find_header, sniff, text_file
-from claims_ce.ingest.formats.workbooks import FULL_SHEET, sheet_rows, unknown_cells
+from claims_ce.ingest.formats.text_files import text_file, with_header
+from claims_ce.ingest.formats.workbooks import FULL_SHEET, cells_without_value, sheet_rows
 from claims_ce.ingest.layouts.tables import RawTable, kept_columns
 from claims_ce.ingest.sources.files import is_packed, stem, unpacked
 from claims_ce.ingest.sources.inventory import Item
+from claims_ce.ingest.sources.sqlite_files import opened_sqlite
 from claims_ce.study.source import Header, Source
 from claims_ce.support import findings
+from claims_ce.support.headers import TITLE_LINES, header_of_rows
 from claims_ce.support.origins import File
 from claims_ce.support.workspace import Workspace
+
+_DATE = re.compile(r"\d[-/.]\w{1,3}[-/.]\d|^(19|20)\d{6}\b")
 
 
 def header_of(item: Item, source: Source, folder: Path | None) -> tuple[str, ...] | Mapping[str, int] | Path | None:
@@ -46,14 +48,23 @@ def header_of(item: Item, source: Source, folder: Path | None) -> tuple[str, ...
 
 
 @dataclass(frozen=True)
+class Copy:
+    """A Parquet file that holds the rows of a file or sheet, in order."""
+
+    path: Path
+    file: File
+    numeric: frozenset[str] = frozenset()  # the columns with numbers that would be spoilt codes
+
+
+@dataclass(frozen=True)
 class Copier:
     work: Workspace
     source: Source
     folder: Path | None
     table: RawTable
 
-    def copy(self, item: Item, spare: bool) -> tuple[Copy, File] | None:
-        """None for a `spare` sheet that is empty, or that has none of the table's columns."""
+    def copy(self, item: Item, spare: bool) -> Copy | None:
+        """Return None for an item that is empty, and for a `spare` sheet that has none of the table's columns."""
         assert item.path is not None
         if item.member is None:
             return self._text(item, item.path)
@@ -64,23 +75,22 @@ class Copier:
         header = database.header(item.member, item.label)
         kept = kept_columns(header, item.label, self.table)
         rows = database.rows(item.member, item.label, [header[place] for place in kept])
-        copy = cells_to_parquet(rows, dict(enumerate(kept.values())), self.work.new_folder(), self._decimal)
-        return copy, File(item.label, self.table.name)
+        copy, numeric = cells_to_parquet(self.work, rows, dict(enumerate(kept.values())), self._decimal)
+        return Copy(copy, File(item.label, self.table.name), numeric)
 
     @property
     def _decimal(self) -> str:
         return self.source.decimal or "."
 
-    def _text(self, item: Item, path: Path) -> tuple[Copy, File]:
+    def _text(self, item: Item, path: Path) -> Copy | None:
         header = header_of(item, self.source, self.folder)
         if is_packed(path):
             path = unpacked(path, item.label, self.work.new_folder())
-        text = text_file(path, item.label, self.source.encoding)
-        seen, record = survey(text), None
+        seen, record = text_file(path, item.label, self.source.encoding), None
         if isinstance(header, Mapping):
             record = fixed_width.of_widths(header)
         elif isinstance(header, Path):
-            record = fixed_width.read_description(header, path.name)
+            record = fixed_width.read_description(header, path.name, self.source.encoding)
             if not record.spans and header != fixed_width.description_beside(path):
                 raise DataError(
                     f"{header.name} describes no fields. Give an .fts file, a SAS program that reads with @, or a "
@@ -88,37 +98,39 @@ class Copier:
                 )
         if record and record.spans:
             kept = kept_columns([span.name for span in record.spans], item.label, self.table)
-            text = fixed_width.as_delimited(text, record, list(kept), self.work.new_folder() / "fields.txt")
+            text = fixed_width.as_delimited(seen, record, list(kept), self.work.new_folder() / "fields.txt")
+        elif headed := with_header(seen, self.table.spellings, header if isinstance(header, tuple) else ()):
+            text = headed
         else:
-            text = sniff(text, self.table.spellings, header if isinstance(header, tuple) else ())
-        copy, text = text_to_parquet(self.work, text, self.table, self.source, seen.has_quotes)
+            return None
+        copy, text = text_to_parquet(self.work, text, self.table, self.source)
         if not seen.ends_with_line and not (record and record.rows):
             findings.record_once(self.work, "no_final_line_end", item.label)
-        return copy, File(item.label, self.table.name, text)
+        return Copy(copy, File(item.label, self.table.name, text))
 
-    def _sheet(self, item: Item, path: Path, sheet: str, spare: bool) -> tuple[Copy, File] | None:
+    def _sheet(self, item: Item, path: Path, sheet: str, spare: bool) -> Copy | None:
         book = item.label.removesuffix(f":{sheet}")
-        unknown = self.work.held(path, lambda: nullcontext(unknown_cells(path, book)))
-        findings.record_once(self.work, "cell_without_value", book, unknown)
         rows = sheet_rows(path, book, sheet)
-        first = list(islice(rows, TITLE_LINES))
+        first = list(islice(rows, TITLE_LINES + 1))
         texts: list[Sequence[str]] = [[as_text(cell) or "" for cell in row] for row in first]
-        if not any(map(any, texts)):
-            if spare:
-                return None
-            raise DataError(f"{item.label} is empty. Give it a header row, or remove it.")
-        named, _, number = find_header(texts, self.table.spellings)
-        header, before = texts[-number - 1], -number
+        if not any(map(any, texts)) and not any(cell != "" for row in rows for cell in row):
+            return None
+        header, before, named, _ = header_of_rows(texts, self.table.spellings)
         if isinstance(names := header_of(item, self.source, self.folder), tuple):
             if len(names) != len(header):
                 raise DataError(f"{item.label} has {len(header)} columns, and source.headers names {len(names)}.")
             header, before = names, 0
         elif spare and not named and self.table.columns:
-            findings.record_once(self.work, "unread_file", item.label)
+            # Rows that are as wide as a table's can be a part of it that lacks its header.
+            is_table = sum(sum(map(bool, row)) >= max(3, len(self.table.required) - 1) for row in texts) > 1
+            is_dated = any(isinstance(cell, date) or _DATE.search(str(cell)) for row in first for cell in row)
+            findings.record_once(self.work, "unread_file" if is_table and is_dated else "other_file", item.label)
             return None
         counter, kept = count(before), kept_columns(header, item.label, self.table)
         counted = (row for row, _ in zip(chain(first[before:], rows), counter, strict=False))
-        copy = cells_to_parquet(counted, kept, self.work.new_folder(), self._decimal)
+        unknown = cells_without_value(path, book, sheet, kept, before)
+        findings.record_once(self.work, "cell_without_value", item.label, unknown)
+        copy, numeric = cells_to_parquet(self.work, counted, kept, self._decimal)
         if next(counter) == FULL_SHEET:
             findings.record_once(self.work, "full_sheet", item.label)
-        return copy, File(item.label, self.table.name, header_row=before)
+        return Copy(copy, File(item.label, self.table.name, header_row=before), numeric)

@@ -9,8 +9,12 @@ import pyarrow.parquet
 
 from claims_ce.support.database import Database, literal
 
-ZONED = "TIMESTAMP WITH TIME ZONE"
+INT96 = "INT96"  # stands for the zone of Parquet's old timestamps, which state none
 _UTC = re.compile(r"(Etc/)?(UTC|GMT|UCT|Universal|Zulu)|Z|[-+]00:?00", re.IGNORECASE)
+
+
+def is_zoned(kind: str) -> bool:
+    return kind.startswith(("TIMESTAMP WITH TIME ZONE", "TIMESTAMPTZ"))
 
 
 def zones_of(data: Any) -> dict[str, str]:
@@ -22,6 +26,10 @@ def zones_of(data: Any) -> dict[str, str]:
     else:
         schema = pyarrow.parquet.read_schema(data) if isinstance(data, Path) else getattr(data, "schema", ())
         zones = {each.name: getattr(each.type, "tz", None) for each in schema}
+    if isinstance(data, Path):
+        zones |= {
+            each.path: INT96 for each in pyarrow.parquet.read_metadata(data).schema if each.physical_type == INT96
+        }
     return {str(name): re.sub(r"^UTC(?=[-+])", "", str(zone)) for name, zone in zones.items() if zone}
 
 

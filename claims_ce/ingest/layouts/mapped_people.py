@@ -2,7 +2,7 @@
 
 from claims_ce.ingest.layouts.mapped_table import MappedTable
 from claims_ce.ingest.layouts.tables import column_key
-from claims_ce.ingest.values.first_reading import is_among
+from claims_ce.ingest.layouts.translations import is_among
 from claims_ce.study.source import EnrollmentMap, PersonMap
 from claims_ce.support.database import identifier
 

@@ -7,7 +7,7 @@ import duckdb
 
 from claims_ce.errors import StudyError
 from claims_ce.ingest.layouts.tables import TYPES, Column, Link, RawTable, column_key
-from claims_ce.ingest.values.first_reading import is_among, translated
+from claims_ce.ingest.layouts.translations import is_among, translated
 from claims_ce.study.source import Amount, Field, Marker, TableMap
 from claims_ce.support.database import literal
 

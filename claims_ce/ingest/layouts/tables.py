@@ -11,6 +11,7 @@ from itertools import product
 from typing import Any
 
 from claims_ce.errors import DataError
+from claims_ce.support.headers import column_key
 from claims_ce.support.resources import read_yaml, sql_text
 
 STEPS = ("person", "enrollment", "claim", "claim_code")
@@ -18,11 +19,6 @@ DATES = ("date", "birth", "death", "month")
 TYPES = {"money": "decimal(18, 4)", "integer": "integer", **dict.fromkeys(DATES, "date")}  # The other kinds are text.
 LINE_SYSTEMS = ("hcpcs", "ndc", "revenue")
 _MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sept", "oct", "nov", "dec")
-
-
-def column_key(name: str) -> str:
-    """Column names are compared in lower case, with any run of spaces or hyphens as one underscore."""
-    return re.sub(r"[\s\-_]+", "_", name.strip(" \t\r\n\ufeff\xa0\"'").lower())
 
 
 @dataclass(frozen=True)
@@ -64,6 +60,11 @@ class RawTable:
     @property
     def spellings(self) -> set[str]:
         return {spelling for column in self.columns.values() for spelling in column.spellings}
+
+    @property
+    def required(self) -> set[str]:
+        """The columns that every file must have, each by its first spelling."""
+        return {column.spellings[0] for column in self.columns.values() if not column.optional}
 
     def lacks_columns(self, keys: Iterable[str]) -> bool:
         present = set(keys)

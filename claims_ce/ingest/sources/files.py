@@ -1,16 +1,20 @@
 """What a folder holds: its data files, and the files that are passed over, each of which is named."""
 
 import bz2
+import glob
 import lzma
 import re
 import shutil
 import zipfile
 import zlib
 from collections import defaultdict
+from collections.abc import Iterable
 from dataclasses import dataclass, field
-from pathlib import Path
+from fnmatch import fnmatchcase
+from pathlib import Path, PurePosixPath
 
 from claims_ce.errors import DataError
+from claims_ce.ingest.sources.table_formats import is_log
 
 _SUFFIX = re.compile(
     r"(\.(csv|tsv|txt|psv|dat)(\.(gz|zip|bz2|xz))?|(\.\w+)?\.(parquet|pq)|\.(sas7bdat|dta|zip|gz|xls[xm]|sqlite3?))$",
@@ -18,34 +22,59 @@ _SUFFIX = re.compile(
 )
 _DOCUMENT = re.compile(
     r"(readme|licen[cs]e|makefile|checksums?|md5sums?|sha\d*sums?)\b.*|(datapackage|metadata|manifest)\.json|.*\.("
-    r"md|rst|pdf|docx?|rtf|pptx?|html?|png|jpe?g|svg|ya?ml|ini|cfg|py|ipynb|r|rmd|sas|do|sql|sh|log|fts|md5|sha\d*|duckdb)",
+    r"md|rst|pdf|docx?|rtf|pptx?|html?|png|jpe?g|svg|ya?ml|ini|cfg|py|ipynb|r|rmd|sas|do|sql|sh|log|fts|md5|sha\d*|duckdb"
+    r"|ctl|done|ok|trg|sig|xsd)",
     re.IGNORECASE,
 )
 # Our own files, and what operating systems, editors and Spark leave behind.
 _LITTER = re.compile(
-    r"\._.*|~\$.*|\.~lock.*|\.DS_Store|Thumbs\.db|desktop\.ini|__MACOSX|__pycache__|_(SUCCESS|started|committed).*"
+    r"\._.*|~\$.*|\.~lock.*|\.DS_Store|Thumbs\.db|desktop\.ini|__MACOSX|__pycache__|\.ipynb_checkpoints|_(SUCCESS|started|committed).*"
     r"|_(common_)?metadata|\.git\w*|.*\.(crc|toml|pending|lock|wal)|.*-(wal|shm|journal)"
 )
+_UNFINISHED = re.compile(r".*\.(crdownload|download|part|partial|filepart|tmp|_copying_|!ut|aria2)", re.IGNORECASE)
 _UNPACKERS = {".bz2": bz2.open, ".xz": lzma.open}
 _NAMED_ONE_BY_ONE = 5
+# Why a file is passed over.
+NO_DATA, HIDDEN, UNKNOWN_FORMAT, OLD, IGNORED = "no data", "hidden", "unknown format", "old", "ignored"
 
 
 @dataclass
 class Listing:
     data: list[Path] = field(default_factory=list)
-    passed: list[tuple[str, Path]] = field(default_factory=list)  # each with the check that names it
+    passed: list[tuple[str, Path]] = field(default_factory=list)  # each after its cause
 
-    def findings(self, folder: Path, but: frozenset[Path] = frozenset()) -> list[tuple[str, str]]:
-        """A check and a label for what is passed over. Many files of a kind in one folder make one label."""
-        alike = defaultdict(list)
-        for check, path in self.passed:
-            if path not in but:
-                alike[check, path.with_name(f"*{path.suffix}")].append(path)
-        return [
-            (check, path.relative_to(folder).as_posix())
-            for (check, kind), paths in alike.items()
-            for path in (paths if len(paths) <= _NAMED_ONE_BY_ONE else [kind])
-        ]
+
+def labels_of(files: Iterable[str]) -> list[str]:
+    """Return the files' labels. Many files of a kind in one folder make one."""
+    alike = defaultdict(list)
+    for path in map(PurePosixPath, files):
+        alike[path.with_name(f"*{path.suffix}")].append(str(path))
+    return [
+        label
+        for kind, labels in alike.items()
+        for label in (labels if len(labels) <= _NAMED_ONE_BY_ONE else [f"{kind} ({len(labels):,} files)"])
+    ]
+
+
+def is_ignored(label: str, ignored: Iterable[str]) -> bool:
+    """Tell whether `ignore_files` names a file or sheet, or the folder, workbook or zip file that holds it."""
+    names = [label[: end.start()].lower() for end in re.finditer("[/:]|$", label)]
+    entries = (entry.lower().removeprefix("./").rstrip("/") for entry in ignored)
+    return any(
+        name == entry or fnmatchcase(name, entry) or fnmatchcase(name, entry.replace("**/", ""))
+        for entry in entries
+        for name in names
+    )
+
+
+def ignored_inside(archive: str, ignored: Iterable[str]) -> tuple[str, ...]:
+    """Return the entries of `ignore_files` as they apply to the files in a zip file."""
+    split = [(entry, *entry.partition(":")) for entry in ignored]
+    return tuple(
+        inner if colon and is_ignored(archive, [outer]) else entry
+        for entry, outer, colon, inner in split
+        if colon or entry.startswith("*")
+    )
 
 
 def stem(name: str) -> str:
@@ -61,20 +90,38 @@ def listing(path: Path) -> Listing:
         if _LITTER.fullmatch(each.name):
             continue
         is_data = bool(_SUFFIX.search(each.name)) or (each.suffix == ".db" and is_sqlite(each))
-        if each.name.startswith((".", "_")):
-            hides_data = is_data or (each.is_dir() and each.name.startswith("_"))
-            found.passed.append(("hidden_file" if hides_data else "other_file", each))
+        if each.is_dir() and is_log(each):
+            found.passed.append((NO_DATA, each))
+        elif each.is_dir() and each.name.startswith("."):
+            found.passed.append((HIDDEN, each))
         elif each.is_dir():
             inside = listing(each)
-            found.data += inside.data
             found.passed += inside.passed
+            if each.name.startswith("_"):
+                found.passed += [(HIDDEN, file) for file in inside.data]
+            else:
+                found.data += inside.data
         elif _DOCUMENT.fullmatch(each.name):
-            found.passed.append(("other_file", each))
+            found.passed.append((NO_DATA, each))
+        elif each.name.startswith((".", "_")):
+            found.passed.append((HIDDEN, each))
         elif is_data:
             found.data.append(each)
         else:
-            found.passed.append(("unreadable_file", each))
+            found.passed.append((UNKNOWN_FORMAT, each))
     return found
+
+
+def globbed(pattern: str, folder: Path) -> list[Path]:
+    """Return the data files that a glob finds. It finds no document, log or unfinished download unless it spells it."""
+
+    def is_meant(path: PurePosixPath) -> bool:
+        is_odd = any(each.fullmatch(path.name) for each in (_LITTER, _DOCUMENT, _UNFINISHED))
+        is_logged = any(is_log(folder / each) for each in (path, *path.parents[:-1]))
+        return not is_logged and (not is_odd or bool(path.suffix and pattern.endswith(path.suffix)))
+
+    found = sorted(glob.glob(pattern, root_dir=folder, recursive=True))
+    return [file for path in found if is_meant(PurePosixPath(path)) for file in listing(folder / path).data]
 
 
 def is_archive(path: Path) -> bool:

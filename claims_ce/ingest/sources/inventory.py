@@ -1,9 +1,8 @@
 """Finds the files, tables or frames that make up each raw table. Reads no rows."""
 
-import glob
 import re
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field, replace
 from itertools import takewhile
@@ -13,10 +12,23 @@ from typing import Any
 import duckdb
 
 from claims_ce.errors import DataError
-from claims_ce.ingest.formats.sqlite_files import sqlite_tables
-from claims_ce.ingest.formats.workbooks import sheet_names
 from claims_ce.ingest.layouts.tables import Layout, RawTable
-from claims_ce.ingest.sources.files import Listing, is_packed, is_sqlite, is_workbook, listing, stem
+from claims_ce.ingest.sources.files import (
+    IGNORED,
+    OLD,
+    UNKNOWN_FORMAT,
+    globbed,
+    is_ignored,
+    is_packed,
+    is_sqlite,
+    is_workbook,
+    listing,
+    stem,
+)
+from claims_ce.ingest.sources.schemas import INGESTED, chosen_schema
+from claims_ce.ingest.sources.sheets import sheets_of
+from claims_ce.ingest.sources.sqlite_files import sqlite_tables
+from claims_ce.ingest.sources.table_formats import sift
 from claims_ce.ingest.sources.user_sql import tables_read
 from claims_ce.support.database import without_values
 
@@ -35,15 +47,27 @@ class Item:
     share_of: tuple[str, ...] = ()  # the files that `path` holds some rows of; ORIGIN_COLUMN says which rows
     member: str | None = None  # a sheet or table inside `path`
     fetched: bool = False  # `path` is our copy of a server's table, with its rows in any order
+    schema: str = ""  # of a database's table
+    within: tuple[str, ...] = ()  # the labels of the tables that show this one's rows among their own
+    hidden: bool = False  # a sheet that Excel does not show
+    ignored: bool = False  # by `ignore_files`
+    doubt: str = ""  # why its rows may not be the table's current ones
 
     @property
-    def entry(self) -> str:
-        """The file or folder that gives the item its name."""
-        return self.label if self.member else _entry(self.label)
+    def file_label(self) -> str:
+        return self.label.removesuffix(f":{self.member}") if self.member else self.label
+
+    @property
+    def is_empty(self) -> bool:
+        return self.path is not None and self.path.stat().st_size == 0
 
     @property
     def is_sheet(self) -> bool:
         return bool(self.member and self.path and is_workbook(self.path))
+
+    def require_current(self) -> None:
+        if self.doubt:
+            raise DataError(self.doubt)
 
     def rows(self) -> Any:
         """Return the caller's frame, or the rows of their connection's table, in a form that DuckDB can scan."""
@@ -67,7 +91,9 @@ class Inventory:
     items: list[Item]
     folder: Path | None = None
     assigned: dict[str, list[Item]] | None = None  # the items of each raw table, if they were found elsewhere
-    files: Listing = field(default_factory=Listing)
+    passed: list[tuple[str, Path]] = field(default_factory=list)  # the files that are not data, each after its cause
+    aside: list[Item] = field(default_factory=list)  # hidden and ignored sheets, and the tables of other schemas
+    ignored: tuple[str, ...] = ()  # the study's `ignore_files`
     deep: bool = False  # Files in any subfolder go by their own names.
 
     def named(self, pattern: str) -> list[Item]:
@@ -84,38 +110,42 @@ class Inventory:
             or (fits(item.name) and item.path not in books)
             or (self.deep and item.path and not item.member and fits(stem(item.path.name)))
         ]
-        if self.folder is None and not any(item.member for item in found):
-            return list({item.name.lower(): item for item in reversed(found)}.values())[::-1]  # The first schema wins.
-        return found
+        return found or [item for item in self.aside if fits(item.member) and not item.ignored]
 
     def written(self, entry: str) -> list[Item]:
         """What the study names: a glob, a file, a folder, a sheet or a table."""
-        labelled = [item for item in self.items if item.label.lower() == entry.lower()]
+        known = (*self.items, *(item for item in self.aside if not item.ignored))
+        labelled = [item for item in known if item.label.lower() == entry.lower()]
         if self.folder is None or any(item.member for item in labelled):
             return labelled or self.named(re.escape(entry))
         exact = self.folder / Path(entry).expanduser()
-        paths = [exact] if exact.exists() else sorted(glob.glob(entry, root_dir=self.folder, recursive=True))
-        files = dict.fromkeys(file for path in paths for file in listing(self.folder / path).data)
-        return [item for file in files for item in items_of(file, self.folder)] or self.named(re.escape(entry))
+        files = listing(exact).data if exact.exists() else globbed(entry, self.folder)
+        return inventory_of(files, self.folder, self.place, self.ignored).items or self.named(re.escape(entry))
+
+    def _candidates(self, table: RawTable) -> dict[str, list[Item]]:
+        """Return what each of the study's entries for the table finds, or else what its pattern does."""
+        entries = tables_read(table.select, table.name) if table.select else table.files
+        return {entry: self.written(entry) for entry in entries} if entries else {"": self.named(table.pattern)}
 
     def of(self, table: RawTable) -> list[Item]:
-        names = tables_read(table.select, table.name) if table.select else table.files
-        for entry in names:
-            if not self.written(entry):
-                raise DataError(f'{self.place} has nothing named "{entry}" (for {table.name}). {self.contents()}')
-        items = [item for entry in names for item in self.written(entry)] if names else self.named(table.pattern)
+        candidates = self._candidates(table)
+        for entry in (entry for entry, found in candidates.items() if entry and not found):
+            raise DataError(f'{self.place} has nothing named "{entry}" (for {table.name}). {self.contents()}')
+        items = {item.label: item for found in candidates.values() for item in found}
         if not items and not table.optional and not table.select:
             raise DataError(
                 f"{self.place} has no {table.name} table. {self.contents()} Add it, check `layout`, or name its "
                 "files under [source.files]."
             )
-        return self._in_one_format(list({item.label: item for item in items}.values()))
+        return self._in_one_format(
+            [item for item in items.values() if table.select or items.keys().isdisjoint(item.within)]
+        )
 
     def _in_one_format(self, items: list[Item]) -> list[Item]:
-        """A workbook or packed file gives way to an export of it, and is then named as unread."""
+        """A workbook or packed file gives way to an export of it."""
         formats = defaultdict(set)
-        for item in items:
-            formats[stem(_file_label(item))].add(_file_label(item))
+        for item in (item for item in items if item.is_sheet or not item.member):
+            formats[stem(item.file_label)].add(item.file_label)
         spare = set()
         for name, labels in formats.items():
             exports = {label for label in labels if not (is_workbook(Path(label)) or is_packed(Path(label)))}
@@ -124,50 +154,110 @@ class Inventory:
                     f"{self.place} holds {name} in {len(labels)} formats. Keep one, or name one in the study."
                 )
             spare |= labels - (exports or labels)
-        return [item for item in items if _file_label(item) not in spare]
+        return [item for item in items if item.file_label not in spare]
 
     def for_layout(self, layout: Layout) -> dict[str, list[Item]]:
         if self.assigned is not None:
             return {table.name: self.assigned.get(table.name, []) for table in layout.tables}
         try:
-            found = {table.name: self.of(table) for table in layout.tables}
-            if not any(found[table.name] or table.select for table in layout.tables if table.money):
-                claims = ", ".join(table.name for table in layout.tables if table.money)
-                raise DataError(f"{self.place} has no claims. Add one of: {claims}. {self.contents()}")
+            return self._in_one_schema(layout)._tables(layout)
         except DataError:
             if self.folder and not self.deep:
                 with suppress(DataError):
                     return replace(self, deep=True).for_layout(layout)
             raise
+
+    def _tables(self, layout: Layout) -> dict[str, list[Item]]:
+        found = {table.name: self.of(table) for table in layout.tables}
+        if not any(found[table.name] or table.select for table in layout.tables if table.money):
+            claims = ", ".join(table.name for table in layout.tables if table.money)
+            raise DataError(f"{self.place} has no claims. Add one of: {claims}. {self.contents()}")
         return found
+
+    def _in_one_schema(self, layout: Layout) -> "Inventory":
+        """Return the inventory with only one of the schemas that offer the same table."""
+        if len({item.schema for item in self.items}) < 2:
+            return self
+        offered = {
+            entry or table.name: {item.schema for item in found}
+            for table in layout.tables
+            for entry, found in self._candidates(table).items()
+            if "." not in entry
+        }
+        rivals = {schema for schemas in offered.values() if len(schemas) > 1 for schema in schemas}
+        if not rivals:
+            return self
+
+        def only(schema: str) -> Inventory:
+            others = rivals - {schema}
+            aside = [*self.aside, *(item for item in self.items if item.schema in others)]
+            return replace(self, items=[item for item in self.items if item.schema not in others], aside=aside)
+
+        def serves(schema: str) -> bool:
+            with suppress(DataError):
+                return bool(only(schema)._tables(layout))
+            return False
+
+        tables = {schema: [name for name in offered if schema in offered[name]] for schema in rivals}
+        if INGESTED in rivals and any(item.label == f"{INGESTED}.tally" for item in self.items):
+            # What `ingest` wrote is a copy in the canonical layout. It yields to the database's default schema.
+            if layout.name == "canonical" and not ("main" in rivals and serves("main")):
+                return only(INGESTED)
+            del tables[INGESTED]
+        return only(chosen_schema(self.place, tables, serves) if len(tables) > 1 else next(iter(tables)))
 
     def contents(self) -> str:
         names = sorted({item.label for item in self.items})
         held = f"It holds: {_some(names)}." if names else "It holds no data that can be read."
-        foreign = [label for check, label in self.passed_over() if check == "unreadable_file"]
+        passed = self.passed_over()
+        foreign, ignored = ([label for cause, label in passed if cause == each] for each in (UNKNOWN_FORMAT, IGNORED))
+        held += f" ignore_files leaves out {_some(ignored)}." * bool(ignored)
         return held + f" The format of {_some(foreign)} is not read: convert to CSV or Parquet." * bool(foreign)
 
-    def passed_over(self, but: frozenset[Path] = frozenset()) -> list[tuple[str, str]]:
-        return self.files.findings(self.folder, but) if self.folder else []
+    def passed_over(self) -> list[tuple[str, str]]:
+        """Return the cause and the label of each file that is not among the items."""
+        return [(cause, _label(path, self.folder)) for cause, path in self.passed] if self.folder else []
 
 
-def folder_inventory(folder: Path, place: str) -> Inventory:
+def folder_inventory(folder: Path, place: str, ignored: tuple[str, ...] = ()) -> Inventory:
     files = listing(folder)
-    return Inventory(place, [item for file in files.data for item in items_of(file, folder)], folder, files=files)
+    found = inventory_of(files.data, folder, place, ignored)
+    passed = [(IGNORED if is_ignored(_label(path, folder), ignored) else cause, path) for cause, path in files.passed]
+    return replace(found, folder=folder, passed=passed + found.passed)
+
+
+def inventory_of(files: Iterable[Path], folder: Path, place: str, ignored: tuple[str, ...]) -> Inventory:
+    """Return the items in some data files, less those that are ignored, hidden or known to be old."""
+    causes = {file: IGNORED if is_ignored(_label(file, folder), ignored) else "" for file in files}
+    old, doubts = sift([file for file, cause in causes.items() if not cause], folder)
+    causes |= dict.fromkeys(old, OLD)
+    items = [
+        replace(item, doubt=doubts.get(file, ""), ignored=is_ignored(item.label, ignored))
+        for file, cause in causes.items()
+        for item in (() if cause else items_of(file, folder))
+    ]
+    return Inventory(
+        place,
+        [item for item in items if not (item.hidden or item.ignored)],
+        passed=[(cause, file) for file, cause in causes.items() if cause],
+        aside=[item for item in items if item.hidden or item.ignored],
+        ignored=ignored,
+    )
 
 
 def items_of(file: Path, folder: Path) -> list[Item]:
-    label = (file.relative_to(folder) if file.is_relative_to(folder) else file).as_posix()
+    label = _label(file, folder)
     name = stem(_entry(label).split("/")[-1])
     if is_sqlite(file):
         return [Item(table, f"{label}:{table}", file, member=table) for table in sqlite_tables(file, label)]
     if is_workbook(file):
-        return [Item(name, f"{label}:{sheet}", file, member=sheet) for sheet in sheet_names(file, label)]
+        sheets = sheets_of(file, label).items()
+        return [Item(name, f"{label}:{sheet}", file, member=sheet, hidden=hidden) for sheet, hidden in sheets]
     return [Item(name, label, file)]
 
 
-def _file_label(item: Item) -> str:
-    return item.label.removesuffix(f":{item.member}") if item.is_sheet else item.label
+def _label(file: Path, folder: Path) -> str:
+    return (file.relative_to(folder) if file.is_relative_to(folder) else file).as_posix()
 
 
 def _entry(label: str) -> str:

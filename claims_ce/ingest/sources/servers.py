@@ -2,9 +2,10 @@
 
 import os
 import re
+import sqlite3
 from collections.abc import Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import ExitStack, contextmanager, suppress
+from contextlib import ExitStack, closing, contextmanager, suppress
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -13,19 +14,31 @@ import pyarrow as pa
 import pyarrow.parquet
 
 from claims_ce.errors import DataError, StudyError
-from claims_ce.ingest.formats.plain_text import gathered
 from claims_ce.ingest.layouts.tables import Layout, RawTable, kept_columns
 from claims_ce.ingest.sources.inventory import Inventory, Item
 from claims_ce.study import Study
+from claims_ce.study.source import Source
 from claims_ce.support.database import identifier, literal
 from claims_ce.support.progress import log
 
 _ROWS_AT_ONCE = 120_000
+# With each table, those that it inherits from or is a partition of.
 _POSTGRES_TABLES = """
-select nspname::text, relname::text from pg_class join pg_namespace on pg_namespace.oid = relnamespace
-where relkind in ('r', 'p', 'v', 'm', 'f') and not relispartition and nspname = any ({schemas})
-    and pg_class.oid not in (select inhrelid from pg_inherits)
+with recursive ancestor (child, parent) as (
+    select inhrelid, inhparent from pg_inherits
+    union select child, inhparent from ancestor join pg_inherits on inhrelid = parent
+)
+select nspname::text, relname::text, array(
+    select space.nspname || '.' || above.relname from ancestor
+    join pg_class as above on above.oid = parent join pg_namespace as space on space.oid = above.relnamespace
+    where child = own.oid
+)
+from pg_class as own join pg_namespace on pg_namespace.oid = relnamespace
+where relkind in ('r', 'p', 'v', 'm', 'f') and nspname = any ({schemas})
 order by array_position({schemas}, nspname), relname
+"""
+_POSTGRES_IS_IN_UTC = """
+select bool_and(extract(timezone from day) = 0) from unnest(array['2020-01-15', '2020-07-15']::timestamptz[]) as day
 """
 _POSTGRES_COLUMNS = """
 select attname::text, coalesce(base.typname, own.typname)::text, (atttypmod - 4) & 65535
@@ -54,20 +67,25 @@ class _Server:
         mark = "`" if re.search("bigquery|mysql|maria|databricks|spark", vendor, re.IGNORECASE) else '"'
         return ".".join(mark + name.replace(mark, 2 * mark) + mark for name in names if name)
 
-    def tables(self) -> list[tuple[str, str]]:
+    def item(self, schema: str, name: str, within: Iterable[str] = ()) -> Item:
+        label = f"{schema}.{name}".lstrip(".")
+        return Item(name, label, table=self.quoted(schema, name), schema=schema, within=tuple(within))
+
+    def inventory(self, place: str) -> Inventory:
         catalog, current = None, None
         with suppress(Exception):  # Not every driver knows.
             catalog = self.connection.adbc_current_catalog
             current = self.connection.adbc_current_db_schema
         objects = self.connection.adbc_get_objects(depth="tables", catalog_filter=catalog or None).read_all()
-        return [
-            (schema["db_schema_name"] or "", table["table_name"])
+        items = [
+            self.item(schema["db_schema_name"] or "", table["table_name"])
             for each in objects.to_pylist()
             for schema in each["catalog_db_schemas"] or ()
             if (self.schema or current or "").lower() in ("", (schema["db_schema_name"] or "").lower())
             for table in schema["db_schema_tables"] or ()
             if not re.search("index|trigger|system", table["table_type"] or "", re.IGNORECASE)
         ]
+        return Inventory(place, items)
 
     @contextmanager
     def one_moment(self, tables: list[str]) -> Iterator[None]:
@@ -80,18 +98,52 @@ class _Server:
             cursor.execute(f"select * from {table} where 1 = 0")
             return {each[0]: (self.quoted(each[0]), None) for each in cursor.description}
 
+    def copy(self, item: Item, columns: dict[str, tuple[str, pa.DataType | None]], target: Path) -> Item:
+        """Return the item as a copy of some of its columns."""
+        with self.connection.cursor() as cursor:
+            cursor.execute(f"select {', '.join(sql for sql, _ in columns.values())} from {item.table}")
+            reader = cursor.fetch_record_batch()
+            schema = pa.schema(
+                (name, kind or getattr(given.type, "storage_type", given.type))
+                for (name, (_, kind)), given in zip(columns.items(), reader.schema, strict=True)
+            )
+            _write(gathered(reader, _ROWS_AT_ONCE), schema, path := target.with_suffix(".parquet"))
+        return replace(item, path=path, table=None, fetched=True)
+
+
+class _Sqlite(_Server):
+    """Each of its values has a type of its own, and the driver would force on a column the type of its first rows."""
+
+    def copy(self, item: Item, columns: dict[str, tuple[str, pa.DataType | None]], target: Path) -> Item:
+        """Return the item as a table in a SQLite file, which is then read as any other."""
+        path, table = target.with_suffix(".sqlite"), identifier(item.name)
+        row = " || ',' || ".join(f"quote({identifier(name)})" for name in columns)  # as SQL writes its values
+        with closing(sqlite3.connect(path)) as copy, copy, self.connection.cursor() as cursor:
+            copy.execute(f"create table {table} ({', '.join(map(identifier, columns))})")
+            cursor.execute(f"select '(' || {row} || ')' from {item.table}")
+            for batch in filter(len, cursor.fetch_record_batch()):
+                copy.execute(f"insert into {table} values {', '.join(batch[0].to_pylist())}")
+        return replace(item, path=path, table=None, member=item.name)
+
 
 class _Postgres(_Server):
-    def __init__(self, connection: Any, schema: str | None, own: bool) -> None:
-        super().__init__(connection, schema)
-        self.own = own
+    def __init__(self, connection: Any, source: Source, own: bool) -> None:
+        super().__init__(connection, source.schema)
+        self.source, self.own = source, own
 
-    def tables(self) -> list[tuple[str, str]]:
+    def inventory(self, place: str) -> Inventory:
+        """Return the tables as the search path shows them: the first of a name hides the others."""
         schemas = "current_schemas(false)"
         if self.schema:
             known = [name for (name,) in self.rows("select nspname::text from pg_namespace")]
             schemas = f"array[{self._text(self.schema if self.schema in known else self.schema.lower())}]::name[]"
-        return self.rows(_POSTGRES_TABLES.format(schemas=schemas))
+        items = [self.item(*row) for row in self.rows(_POSTGRES_TABLES.format(schemas=schemas))]
+        first = {item.name.lower(): item for item in reversed(items)}
+        shown = [item for item in items if first[item.name.lower()] is item]
+        return Inventory(place, shown, aside=[item for item in items if first[item.name.lower()] is not item])
+
+    def setting(self, name: str, value: str) -> None:
+        self.rows(f"select set_config('{name}', {self._text(value)}, false)")
 
     @contextmanager
     def one_moment(self, tables: list[str]) -> Iterator[None]:
@@ -101,27 +153,29 @@ class _Postgres(_Server):
         listed = ", ".join(map(self._text, tables))
         lockable = self.rows(
             f"""select oid::regclass::text from pg_class where oid = any (array[{listed}]::regclass[])
-            and relkind in ('r', 'p') and has_table_privilege(oid, 'select')"""
+            and relkind in ('r', 'p', 'v') and has_table_privilege(oid, 'select')"""
         )
         self.connection.rollback()
         with self.connection.cursor() as cursor:
             cursor.execute("set transaction isolation level repeatable read, read only")
             # A table that is emptied with TRUNCATE looks empty even to an earlier snapshot.
+            # A view's lock holds its tables.
             for (name,) in lockable:
                 cursor.execute(f"lock table {name} in access share mode")
         yield
 
     def columns(self, table: str) -> dict[str, tuple[str, pa.DataType | None]]:
-        [(zone,)] = self.rows("select current_setting('TimeZone')")
+        # The server knows its own zone best: its UTC+05:00 lies west of Greenwich.
+        is_local = not (self.source.time_zone or self.rows(_POSTGRES_IS_IN_UTC)[0][0])
         described = self.rows(_POSTGRES_COLUMNS.format(self._text(table)))
-        return {name: self._reading(identifier(name), kind, scale, zone) for name, kind, scale in described}
+        return {name: self._reading(identifier(name), kind, scale, is_local) for name, kind, scale in described}
 
     @staticmethod
     def _text(value: str) -> str:
         return "E" + literal(value.replace("\\", "\\\\"))
 
     @staticmethod
-    def _reading(column: str, kind: str, scale: int, zone: str) -> tuple[str, pa.DataType | None]:
+    def _reading(column: str, kind: str, scale: int, is_local: bool) -> tuple[str, pa.DataType | None]:
         if kind in ("numeric", "money"):  # The server writes their digits faster than the driver does.
             if kind == "numeric" and scale <= 18:
                 return f"nullif({column}, 'NaN')::text", pa.decimal128(38, scale)
@@ -130,7 +184,9 @@ class _Postgres(_Server):
             finite = (
                 f"case when {column} > '9999-12-30' then '9999-12-30' when {column} < '0001-01-02' then '0001-01-02'"
             )
-            return f"{finite} else {column} end", pa.timestamp("us", zone) if kind == "timestamptz" else None
+            if kind == "timestamptz" and is_local:
+                return f"({finite} else {column} end)::timestamp", None
+            return f"{finite} else {column} end", pa.timestamp("us", "UTC") if kind == "timestamptz" else None
         plain = kind in ("int2", "int4", "int8", "float4", "float8", "bool", "text", "varchar")
         return column if plain else f"{column}::text", None
 
@@ -155,7 +211,6 @@ def _failures(subject: str, remedy: str) -> Iterator[None]:
 @contextmanager
 def _server(study: Study) -> Iterator[_Server]:
     given: Any = study.given
-    schema = study.source.schema
     with ExitStack() as stack:
         if given is None:
             try:
@@ -169,18 +224,25 @@ def _server(study: Study) -> Iterator[_Server]:
                 url += ("&" if "?" in url else "?") + "connect_timeout=30"
             remedy = "Check the address. A password goes in PGPASSWORD or in the file ~/.pgpass."
             with _failures("source.url: cannot connect", remedy):
-                server: _Server = _Postgres(connect(url), schema, own=True)
-            stack.callback(_close, server.connection)
+                ours = _Postgres(connect(url), study.source, own=True)
+                stack.callback(_close, ours.connection)
+                ours.setting("client_encoding", "UTF8")
+                ours.connection.commit()
+            server: _Server = ours
         else:
             with _failures("source= cannot be used", "Pass a connection that is open."):
-                server = _Server(given, schema)
-                if given.adbc_get_info().get("vendor_name") == "PostgreSQL":
-                    server = _beside(_Postgres(given, schema, own=False), stack)
+                vendor = given.adbc_get_info().get("vendor_name")
+                server = (_Sqlite if vendor == "SQLite" else _Server)(given, study.source.schema)
+                if vendor == "PostgreSQL":
+                    server = _beside(_Postgres(given, study.source, own=False), stack)
         yield server
 
 
 def _beside(theirs: _Postgres, stack: ExitStack) -> _Postgres:
     """A second connection like the caller's, whose transaction is ours to set, unless theirs sees more."""
+    [(encoding,)] = theirs.rows("select current_setting('client_encoding')")
+    theirs.setting("client_encoding", "UTF8")  # Arrow's text is UTF-8, whatever the database's is.
+    stack.callback(_restore_encoding, theirs, encoding)
     [(private, role, path, zone)] = theirs.rows(
         """select txid_current_if_assigned() is not null or exists (
             select from pg_class where relnamespace = pg_my_temp_schema()
@@ -189,12 +251,17 @@ def _beside(theirs: _Postgres, stack: ExitStack) -> _Postgres:
     if private:
         log.warning("The connection has temporary tables or uncommitted changes, so its own transaction is read.")
         return theirs
-    ours = _Postgres(theirs.connection.adbc_clone(), theirs.schema, own=True)
+    ours = _Postgres(theirs.connection.adbc_clone(), theirs.source, own=True)
     stack.callback(_close, ours.connection)
-    for name, value in {"role": role, "search_path": path, "TimeZone": zone}.items():
-        ours.rows(f"select set_config('{name}', {ours._text(value)}, false)")
+    for name, value in {"client_encoding": "UTF8", "role": role, "search_path": path, "TimeZone": zone}.items():
+        ours.setting(name, value)
     ours.connection.commit()
     return ours
+
+
+def _restore_encoding(server: _Postgres, encoding: str) -> None:
+    with suppress(Exception):  # A transaction that has failed restores it itself.
+        server.setting("client_encoding", encoding)
 
 
 def _close(connection: Any) -> None:
@@ -208,36 +275,52 @@ def snapshot(study: Study, layout: Layout | None, folder: Path) -> Inventory:
     remedy = "If the connection was lost, run again. Nothing was published."
     with _server(study) as server:
         with _failures(f"{place} cannot be listed", remedy):
-            items = [
-                Item(name, f"{schema}.{name}".lstrip("."), table=server.quoted(schema, name))
-                for schema, name in server.tables()
-            ]
-        readers: dict[Item, list[RawTable]] = {} if layout else {item: [] for item in items}
-        if layout:
-            for table, listed in zip(layout.tables, Inventory(place, items).for_layout(layout).values(), strict=True):
-                for item in listed:
-                    readers.setdefault(item, []).append(table)
+            listed = server.inventory(place)
+            readers = _readers(server, listed, layout)
+        copies = {}
         with _failures(f"{place} cannot be read", remedy), server.one_moment([item.table or "" for item in readers]):
             for number, (item, tables) in enumerate(readers.items()):
                 with _failures(f"{item.label} could not be read to its end", remedy):
-                    _copy(server, item, tables, path := folder / f"{number}.parquet")
-                items[items.index(item)] = replace(item, path=path, table=None, fetched=True)
-    return Inventory(place, items)
+                    copies[item] = _copy(server, item, tables, folder / str(number))
+    items, aside = ([copies.get(item, item) for item in each] for each in (listed.items, listed.aside))
+    return Inventory(place, [item for item in items if layout or item.path], aside=aside)
 
 
-def _copy(server: _Server, item: Item, readers: list[RawTable], target: Path) -> None:
+def _readers(server: _Server, listed: Inventory, layout: Layout | None) -> dict[Item, list[RawTable]]:
+    """Return the tables to copy, each with the raw tables that read it."""
+    if layout is None:
+        by_label = {item.label: item for item in listed.items}
+
+        def is_part(item: Item) -> bool:
+            wholes = [by_label[label].table or "" for label in item.within if label in by_label]
+            return any(len(server.columns(whole)) == len(server.columns(item.table or "")) for whole in wholes)
+
+        return {item: [] for item in listed.items if not is_part(item)}
+    readers: dict[Item, list[RawTable]] = {}
+    for table, items in zip(layout.tables, listed.for_layout(layout).values(), strict=True):
+        for item in items:
+            readers.setdefault(item, []).append(table)
+    return readers
+
+
+def _copy(server: _Server, item: Item, readers: list[RawTable], target: Path) -> Item:
     columns = server.columns(item.table or "")
     if readers and not any(table.select for table in readers):
         places = {place for table in readers for place in kept_columns(list(columns), item.label, table)}
         columns = {name: reading for place, (name, reading) in enumerate(columns.items()) if place in places}
-    with server.connection.cursor() as cursor:
-        cursor.execute(f"select {', '.join(sql for sql, _ in columns.values())} from {item.table}")
-        reader = cursor.fetch_record_batch()
-        schema = pa.schema(
-            (name, kind or getattr(given.type, "storage_type", given.type))
-            for (name, (_, kind)), given in zip(columns.items(), reader.schema, strict=True)
-        )
-        _write(gathered(reader, _ROWS_AT_ONCE), schema, target)
+    return server.copy(item, columns, target)
+
+
+def gathered(batches: Iterable[pa.RecordBatch], rows: int) -> Iterator[pa.Table]:
+    """Yield the batches as tables of at least so many rows, and then the rest."""
+    held: list[pa.RecordBatch] = []
+    for batch in batches:
+        held.append(batch)
+        if sum(map(len, held)) >= rows:
+            yield pa.Table.from_batches(held)
+            held = []
+    if held:
+        yield pa.Table.from_batches(held)
 
 
 def _write(tables: Iterable[pa.Table], schema: pa.Schema, target: Path) -> None:

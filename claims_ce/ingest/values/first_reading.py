@@ -1,30 +1,18 @@
 """SQL for a stored column as our type where its own type allows, and otherwise as clean text."""
 
-from collections.abc import Iterable
+import re
 from dataclasses import dataclass
 from functools import cached_property
 
 from claims_ce.errors import DataError
 from claims_ce.ingest.formats.containers import Opener, Part
 from claims_ce.ingest.layouts.tables import DATES, TYPES, Column, RawTable
+from claims_ce.ingest.layouts.translations import translated
 from claims_ce.support import findings
-from claims_ce.support.database import identifier, literal
+from claims_ce.support.database import identifier
 
+AMOUNT_DIGITS = 14  # before the decimal mark
 _LONG_TABLE, _ROWS_FOR_A_COLUMN = 100_000, 10_000  # A wide table has many empty columns, whose look gains nothing.
-
-
-def is_among(column: str, values: Iterable[str]) -> str:
-    """SQL that compares text with a user's values. Case and a final .0 do not count, and "" is an empty value."""
-    listed = ", ".join(f"upper(whole({literal(value)}))" for value in values)
-    return f"(coalesce(upper({column}), '') in ({listed}))" if listed else "false"
-
-
-def translated(column: str, translation: Iterable[tuple[str, str]]) -> str:
-    """SQL for text with some values replaced. "*" stands for the rest."""
-    values = {theirs: f"nullif({literal(ours)}, '')" for theirs, ours in translation}
-    rest = values.pop("*", column)
-    cases = " ".join(f"when {is_among(column, [theirs])} then {ours}" for theirs, ours in values.items())
-    return f"case {cases} else {rest} end" if cases else rest
 
 
 @dataclass(frozen=True)
@@ -32,6 +20,7 @@ class FirstReading:
     opener: Opener
     table: RawTable
     part: Part
+    has_empty_rows: bool
 
     def of(self, theirs: str, ours: str, wanted: Column) -> tuple[str, bool]:
         """With True if it is text whose spellings need checking."""
@@ -42,6 +31,8 @@ class FirstReading:
         if not wanted.translation:
             if kind in DATES and stored.startswith(("DATE", "TIMESTAMP")):
                 return self._date(f"{column}::date"), False
+            if kind == "money" and numeric and self._is_past_limit(column, stored):
+                return f"printf('%.4f', nullif({column}::double, 'nan'))", True  # so that its rows are named
             if kind == "money" and numeric:
                 exact = f"nullif({column}, 'nan')::varchar" if fractional else column
                 return f"{'try_' * wanted.lenient}cast({exact} as decimal(18, 4))", False
@@ -74,19 +65,25 @@ class FirstReading:
 
     def _cleaned(self, theirs: str, text: str, kind: str, to_translate: bool) -> str:
         cleaned = text if self.part.trimmed else f"tidy({text})"
-        if (to_translate or kind in ("text", "label", "numeric_code")) and self._may_have_marks(theirs):
+        if to_translate or kind in ("text", "label", "numeric_code"):
             cleaned = f"whole({cleaned})"
         function = {"word": "lower", "code": "upper", "numeric_code": "undotted"}.get(kind)
-        return f"{function}({cleaned})" if function else cleaned
+        cleaned = f"{function}({cleaned})" if function else cleaned
+        # "None" is how Python writes an empty value. It can be a level of a category, but it is no code.
+        return f"nullif(nullif({cleaned}, 'NONE'), '<NA>')" if kind in ("code", "numeric_code") else cleaned
 
-    def _may_have_marks(self, theirs: str) -> bool:
-        return not self.part.trimmed or any(copy.may_have_marks(theirs) for copy in self.part.copies)
+    def _is_past_limit(self, column: str, stored: str) -> bool:
+        digits = re.fullmatch(r"DECIMAL\((\d+), ?(\d+)\)", stored)
+        if digits and int(digits[1]) - int(digits[2]) <= AMOUNT_DIGITS:
+            return False
+        past = f"abs({column}::double) >= 1e{AMOUNT_DIGITS} and not isnan({column}::double)"
+        return bool(self.opener.work.rows(f"select 1 from {self.part.relation} where {past} limit 1"))
 
     def _refuse_numbers(self, theirs: str, numeric: bool) -> None:
         """A whole number of five digits or more is safe: no ICD-9 code is longer, and other codes have one length."""
         column, part = identifier(theirs), self.part
         spoilt = f"select 1 from {part.relation} where {column} > 0 and ({column} < 10000 or {column} % 1 > 0) limit 1"
-        if any(theirs in copy.numeric for copy in part.copies) or (numeric and self.opener.work.rows(spoilt)):
+        if theirs in part.numeric or (numeric and self.opener.work.rows(spoilt)):
             raise DataError(
                 f"{part.label}, column {theirs}: the codes are stored as numbers, which have lost any leading and "
                 "trailing zeros. Export them as text."
@@ -106,23 +103,41 @@ class FirstReading:
             work.execute(f"create or replace table counted_id as select id, count(*) as rows from {ids} group by id")
             ids = "counted_id"
         if part.trimmed:
-            untidy = self._may_have_marks(theirs)
+            untidy = bool(work.rows(f"select 1 from {ids} where contains(id, '.') or contains(id, '+') limit 1"))
         else:
             untidy = "INT" not in part.columns[theirs] and (fractional or self._has_untidy(ids))
         cleaning = "tidy({})" if untidy and not part.trimmed else "{}"
         if untidy:
             [(zeros, others)] = work.rows(
-                rf"""select sum(rows) filter (id <> whole(id)), count_if(regexp_full_match(id, '\d+\.\d*[1-9]\d*'))
+                rf"""select sum(rows) filter (id <> without_point(id)),
+                    count_if(regexp_full_match(id, '\d+\.\d*[1-9]\d*'))
                 from (select {cleaning.format("id")} as id, rows from {ids}) where contains(id, '.')"""
             )
             if zeros and not others:  # Beside 7.1 and 7.2, 7.0 is a suffix of its own.
                 findings.record(work, "id_written_as_float", self.table.name, zeros)
-                cleaning = f"whole({cleaning})"
+                cleaning = f"without_point({cleaning})"
+            if rounded := self._round_ids(f"(select {cleaning.format('id')} as id, rows from {ids})"):
+                findings.record(work, "id_written_as_float", self.table.name, rounded)
+                cleaning = f"in_full({cleaning})"
         if is_person:
             work.execute(
                 f"insert into id_tally select {cleaning.format('id')}, rows from counted_id; drop table counted_id"
             )
         return cleaning.format(text), untidy
+
+    def _round_ids(self, ids: str) -> int:
+        """Count the ids such as 1e+05, if they have lost no digit: R writes a round number so, and others in full.
+
+        Programs that round keep six digits. A longer id needs others of about its length that are written in full.
+        """
+        if not self.opener.work.rows(f"select 1 from {ids} where contains(id, '+') limit 1"):
+            return 0
+        [(count, are_short, digits, others)] = self.opener.work.rows(
+            rf"""select sum(rows) filter (is_round), bool_and(is_as_r_writes(id)) filter (is_round),
+                max(length(in_full(id))) filter (is_round), max(length(id)) filter (regexp_full_match(id, '[1-9]\d*'))
+            from (select *, regexp_full_match(id, '[\d.]+[eE]\+\d+') as is_round from {ids})"""
+        )
+        return int(count) if are_short and (digits <= 6 or digits - (digits < 12) <= (others or 0)) else 0
 
     def _has_untidy(self, ids: str) -> bool:
         work = self.opener.work
@@ -141,7 +156,7 @@ class FirstReading:
         if self._rows < max(_LONG_TABLE, _ROWS_FOR_A_COLUMN * len(part.columns)):
             return False
         # Counts are trusted when they add up to the table's rows, so none may be of a row that the table leaves out.
-        if not counted_as or any(copy.may_have_empty_rows for copy in part.copies):
+        if not counted_as or self.has_empty_rows:
             values = f"select distinct {column} from {part.relation}"
             return not work.value(f"select count_if({column} is distinct from {cleaned}) from ({values})")
         work.execute(

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 
 from claims_ce.errors import DataError
 from claims_ce.ingest.formats.containers import Opener, Part, match_columns
-from claims_ce.ingest.layouts.tables import TYPES, Column, RawTable, column_key
-from claims_ce.ingest.values.first_reading import FirstReading
+from claims_ce.ingest.layouts.tables import DATES, TYPES, Column, RawTable, column_key
+from claims_ce.ingest.values.first_reading import AMOUNT_DIGITS, FirstReading
 from claims_ce.study.source import Source
 from claims_ce.support import findings
 from claims_ce.support.database import identifier, literal
@@ -51,6 +51,8 @@ class Typist:
         _require_deaths_throughout(table, parts, matched)
         typed, written = [], []
         for part, names in zip(parts, matched, strict=True):
+            for number in part.files:
+                self.origins.files[number].columns.update(names)
             made = {name: f"'row ' || origin as {name}" for name, column in columns.items() if column.or_row}
             listed = ", ".join(
                 identifier(name) if name in names else made.get(name, null) for name, null in nulls.items()
@@ -70,18 +72,19 @@ class Typist:
     def _typed(self, table: RawTable, columns: dict[str, Column], part: Part, names: dict[str, str]) -> str:
         work = self.work
         selected, to_parse = [f"{part.origin} as origin"], {}
-        reading = FirstReading(self.opener, table, part)
+        is_empty = " and ".join(f"{identifier(theirs)} is null" for theirs in names.values())
+        empty = work.value(f"select count(*) from {part.relation} where {is_empty}") if part.trimmed else 0
+        findings.record(work, "empty_row", table.name, empty)
+        reading = FirstReading(self.opener, table, part, empty > 0)
+        dated = (name for name, column in table.columns.items() if name in names and column.kind in (*DATES, "own"))
+        for theirs in {names[name] for name in dated}:
+            self.opener.count_days_in_doubt(table, part, theirs)
         for name, theirs in names.items():
             expression, is_text = reading.of(theirs, name, columns[name])
             selected.append(f"{expression} as {identifier(name)}")
             if is_text:
                 to_parse[name] = columns[name]
-        query = f"select {', '.join(selected)} from {part.relation}"
-        if any(copy.may_have_empty_rows for copy in part.copies):
-            filled = f"coalesce({', '.join(map(identifier, names.values()))}) is not null"
-            empty = work.value(f"select count(*) from {part.relation} where not ({filled})")
-            findings.record(work, "empty_row", table.name, empty)
-            query += f" where {filled}" if empty else ""
+        query = f"select {', '.join(selected)} from {part.relation}" + f" where not ({is_empty})" * (empty > 0)
         if not to_parse:
             return query
         work.execute(f"create or replace view unparsed as {query}")
@@ -128,8 +131,8 @@ class Typist:
         if not rows:
             return None
         name, value, origin = rows[0]
-        label, line = self.origins.file(origin).label, self.origins.lines([origin])[origin]
-        return f"{label}, column {column_name(columns[name])} ({line}{_quoted(columns[name], value)})"
+        file, line = self.origins.file(origin), self.origins.lines([origin])[origin]
+        return f"{file.label}, column {file.columns[name]} ({line}{_quoted(columns[name], value)})"
 
     def _settle_conventions(self, columns: dict[str, Column], label: str) -> None:
         """A lenient column has no say in them and stops nothing: what they leave in doubt of it is not read."""
@@ -167,27 +170,28 @@ class Typist:
         invalid = self.work.rows(
             """select name, sum(rows) filter (parsed is null) as invalid, sum(rows),
                 min(origin) filter (parsed is null) as first, arg_min(value, origin) filter (parsed is null)
-            from parsed group by name having invalid > 0 order by first, name"""
+            from parsed where not blank group by name having invalid > 0 order by first, name"""
         )
         faults = []
         for name, count, total, origin, value in invalid:
-            column = columns[name]
+            column, file = columns[name], self.origins.file(origin)
             if column.lenient:
                 findings.record(self.work, "unreadable_value", labels[name], count)
+                if column.kind in DATES:
+                    self.work.execute("insert into tally values ('unreadable dates', ?, ?)", labels[name], count)
                 continue
             wanted = {"money": "amounts", "integer": "whole numbers"}.get(column.kind, "dates")
             faults.append(
-                f"{self.origins.file(origin).label}, column {column_name(column)}: {count:,} of {total:,} values are "
+                f"{file.label}, column {file.columns[name]}: {count:,} of {total:,} values are "
                 f"not {wanted} ({self.origins.lines([origin])[origin]}{_quoted(column, value)})."
             )
-            if wanted == "dates" and re.fullmatch(r"-?\d{5}(\.\d+)?", value):
-                faults[-1] += " They look like day counts of a spreadsheet or of SAS: give the column a date format."
+            faults[-1] += _likely_cause(column.kind, value)
             if self.source.on_invalid == "quarantine":
                 self.work.execute(
                     f"""insert into removed select origin, 'invalid_value', ? from unparsed
-                    where {identifier(name)} in (select value from parsed where name = ? and parsed is null)
-                        and origin not in (select origin from removed)""",
-                    f"{column_name(column)}: not among {wanted}",
+                    where {identifier(name)} in (select value from parsed where name = ? and parsed is null
+                        and not blank) and origin not in (select origin from removed)""",
+                    f"{file.columns[name]}: not among {wanted}",
                     name,
                 )
         if faults and self.source.on_invalid == "stop":
@@ -222,6 +226,17 @@ def _require_deaths_throughout(table: RawTable, parts: list[Part], matched: list
                 f"{lacking[0]} has no column {column_name(table.columns[name])}, which other files of {table.name} "
                 "have. Rename it, or add it."
             )
+
+
+def _likely_cause(kind: str, value: str) -> str:
+    """Return a sentence on why a value that looks right was refused, or nothing."""
+    if kind in DATES:
+        is_count = re.fullmatch(r"-?\d{5}(\.\d+)?", value)
+        return " They look like day counts of a spreadsheet or of SAS: give the column a date format." * bool(is_count)
+    number = re.sub(r"[^\w.+]", "", value)
+    digits = AMOUNT_DIGITS if kind == "money" else 9
+    is_large = re.fullmatch(r"\d+(\.\d*)?([eE]\+?\d+)?|inf", number) and float(number) >= 10**digits
+    return f" The limit is {digits} digits before the decimal mark." * bool(is_large)
 
 
 def column_name(column: Column) -> str:

@@ -32,6 +32,11 @@ def sqlite_tables(path: Path, label: str) -> list[str]:
         return sorted(name for (name,) in connection.execute(_TABLES))
 
 
+def sqlite_header(path: Path, table: str, label: str) -> list[str]:
+    with _readable(label), _connect(path) as connection:
+        return SqliteFile(connection).header(table, label)
+
+
 class SqliteFile:
     """Open in one transaction, so that all its tables are of one moment."""
 
