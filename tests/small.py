@@ -1,7 +1,11 @@
 """Four people, as text that a test can spoil. Two are treated, and each costs 1,000 and a later claim."""
 
+import io
+import zipfile
 from datetime import date
 from pathlib import Path
+
+import polars as pl
 
 import claims_ce as ce
 
@@ -45,7 +49,7 @@ def write(files=(), folder="data"):
             path.write_bytes(content.encode() if isinstance(content, str) else content)
 
 
-def build(files=(), study=(), **source):
+def build(files=(), /, study=(), **source):
     write(files)
     return ce.build_cohort(STUDY | dict(study) | {"source": {"path": "data", **source}})
 
@@ -61,3 +65,23 @@ def is_right(cohort):
 
 def said(cohort):
     return "\n".join(cohort.warnings)
+
+
+def named(cohort, check):
+    return cohort.data_quality.filter(check_name=check)["table_name"].to_list()
+
+
+def frame_of(name):
+    return pl.read_csv(FILES[name].encode(), try_parse_dates=True)
+
+
+def zipped(members):
+    with zipfile.ZipFile(stream := io.BytesIO(), "w", zipfile.ZIP_DEFLATED) as archive:
+        for name, content in members.items():
+            archive.writestr(name, content)
+    return stream.getvalue()
+
+
+def parquet(frame):
+    frame.write_parquet(stream := io.BytesIO())
+    return stream.getvalue()

@@ -8,6 +8,7 @@ import pytest
 PACKAGE = Path(__file__).parents[1] / "claims_ce"
 STAGES = ["support", "study", "ingest", "validate", "cohort", "estimation", "publish", "sharing", "report", "flow"]
 ESTIMATION = ["inputs", "models", "core", "uncertainty", "outputs", "methods", "further"]
+INGEST = ["layouts", "sources", "formats", "values"]
 
 
 def imported(folder):
@@ -19,7 +20,9 @@ def imported(folder):
         yield from (node.module for node in nodes if isinstance(node, ast.ImportFrom) and id(node) not in skipped)
 
 
-@pytest.mark.parametrize(("parent", "layers"), [("claims_ce", STAGES), ("claims_ce.estimation", ESTIMATION)])
+@pytest.mark.parametrize(
+    ("parent", "layers"), [("claims_ce", STAGES), ("claims_ce.ingest", INGEST), ("claims_ce.estimation", ESTIMATION)]
+)
 def test_no_layer_imports_a_later_one(parent, layers):
     for place, layer in enumerate(layers):
         modules = set(imported(PACKAGE.parent.joinpath(*parent.split("."), layer)))

@@ -77,9 +77,10 @@ def _rows(lines: list[str], header: Header) -> Iterator[list[str]]:
             [glob.escape(str(copy)), delimiter, {f"c{n}": "varchar" for n in range(len(header.names) + 100)}],
         ).fetchall()
     for row in rows:
-        own = lines[start : start + 1 + sum(cell.count("\n") for cell in row if cell)]
+        inside = [line for cell in row if cell for line in cell.split("\n")[1:]]
+        own = lines[start : start + 1 + len(inside)]
         start += len(own)
-        if any(system in line.lower() for line in own[1:] for system in SYSTEMS if line.count(delimiter) >= 2):
+        if any(system in line.lower() for line in inside for system in SYSTEMS if line.count(delimiter) >= 2):
             yield from ([cell.strip(' "') for cell in names_in(line, delimiter)] for line in own)
         else:
             yield from ([(cell or "").strip() for cell in row], *[[]] * (len(own) - 1))

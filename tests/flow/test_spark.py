@@ -7,6 +7,7 @@ from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 
 import polars as pl
+import pyarrow.parquet
 import pytest
 from conftest import require
 from deliveries import delivered, messy
@@ -138,6 +139,31 @@ def test_catalog_tables_and_a_bad_row(cluster, tmp_path, clean):
         ce.DataError, match=rf'claim.parquet, column setting.*row {tables["claim"].height + 4}: "dental"'
     ):
         ce.build_cohort(STUDY | {"source": {"path": "bad"}}, spark=session)
+
+
+def test_parts_that_differ_in_their_types_equal_the_local_run(cluster, tmp_path):
+    tables, dates = canonical(), pl.col(pl.Date).cast(pl.Datetime("ns"))
+    claims = tables.pop("claim").with_columns(pl.col("paid_amount").round())
+    expected = ce.build_cohort(STUDY, source=tables | {"claim": claims})
+    write_files(tables | {"person": tables["person"].with_columns(dates)}, tmp_path, "parquet")
+    (folder := tmp_path / "claim").mkdir()
+    whole, exact, zoned, old = (claims[start::4] for start in range(4))
+    whole.with_columns(dates, pl.col("paid_amount").cast(int)).to_pandas().to_parquet(folder / "part-0-tid-7-a.parquet")
+    exact.with_columns(pl.col("paid_amount").cast(pl.Decimal(12, 2))).write_parquet(folder / "b.parquet")
+    zoned.with_columns(dates.dt.replace_time_zone("Asia/Tokyo")).write_parquet(folder / "c.parquet")
+    in_utc = old.with_columns(dates.dt.replace_time_zone("Asia/Tokyo").dt.convert_time_zone("UTC")).to_arrow()
+    pyarrow.parquet.write_table(in_utc, folder / "d.parquet", use_deprecated_int96_timestamps=True)
+    (folder / "empty.parquet").touch()
+    claims.write_parquet(folder / "part-0-tid-8-a.parquet")
+    (folder / "_started_8").touch()
+    claims.write_parquet(folder / "last_year.parquet")
+    study = STUDY | {"source": {"path": ".", "time_zone": "Asia/Tokyo", "ignore_files": "claim/last_year.parquet"}}
+    spark, local = ce.build_cohort(study, spark=cluster[0]), ce.build_cohort(study)
+    assert spark.frame.equals(expected.frame) and local.frame.equals(expected.frame)
+    assert_frame_equal(spark.data_quality, local.data_quality)
+    (folder / ".hoodie").mkdir()
+    with pytest.raises(ce.DataError, match="claim can hold old rows"):
+        ce.build_cohort(study, spark=cluster[0])
 
 
 def test_killing_a_worker_changes_nothing(cluster, tmp_path):

@@ -1,10 +1,8 @@
 """Nothing in a source is passed over in silence, and damage stops the run with the file's name."""
 
 import bz2
-import io
 import json
 import sqlite3
-import zipfile
 from contextlib import closing
 from datetime import date, datetime
 from pathlib import Path
@@ -13,24 +11,13 @@ import polars as pl
 import pytest
 from population import STUDY as LARGER
 from population import canonical, ccw, write_files, write_workbook
-from small import FILES, STUDY, build, changed, is_right, said, write
+from small import FILES, STUDY, build, changed, frame_of, is_right, named, said, write
 from support import found, merged, query, write_study
 
 import claims_ce as ce
 
 HEADER, *CLAIMS = FILES["claim.csv"].splitlines(keepends=True)
 EARLY, LATE = HEADER + "".join(CLAIMS[:4]), HEADER + "".join(CLAIMS[4:])
-
-
-def frame_of(name):
-    return pl.read_csv(FILES[name].encode(), try_parse_dates=True)
-
-
-def zipped(**members):
-    with zipfile.ZipFile(stream := io.BytesIO(), "w", zipfile.ZIP_DEFLATED) as archive:
-        for name, text in members.items():
-            archive.writestr(name.replace("_", "."), text)
-    return stream.getvalue()
 
 
 def test_the_plain_files_give_no_warning():
@@ -45,30 +32,11 @@ def test_parts_in_other_formats_are_read():
     assert is_right(build({"claim.csv": EARLY}))
 
 
-@pytest.mark.parametrize(
-    "name", ["claim_2.csv.crdownload", "claim_2.ndjson", "claim_2.xls", "claim_2", "_claim_2.csv", "claim/b.7z"]
-)
-def test_a_part_that_is_not_read_is_named(name):
-    assert f"{name} was not read" in said(build({"claim.csv": FILES["claim.csv"], name: LATE}))
-
-
-def test_a_part_in_a_zip_file_that_is_not_read_is_named():
-    cohort = build({"claim.csv": None, "claim.zip": zipped(a_csv=FILES["claim.csv"], b_avro="x")})
-    assert "claim.zip:b.avro was not read" in said(cohort)
-
-
-def test_a_workbook_gives_way_to_its_export():
-    write()
-    write_workbook("data/claim.xlsx", {"Sheet1": frame_of("claim.csv")[:1]})
-    cohort = build()
-    assert is_right(cohort) and "claim.xlsx:Sheet1 was not read" in said(cohort)
-
-
 def test_tables_are_found_in_subfolders_only_when_they_are_not_at_the_top():
     moved = dict.fromkeys(FILES) | {f"one/{name}": text for name, text in FILES.items()}
     assert is_right(build(moved | {"one/claim.csv": EARLY, "two/claim.csv": LATE}))
     cohort = build()
-    assert is_right(cohort) and "two was not read" in said(cohort)
+    assert is_right(cohort) and "two/claim.csv" in named(cohort, "unread_file")
 
 
 @pytest.mark.parametrize("system", [{}, {"date_1904": True}])
@@ -78,7 +46,7 @@ def test_a_workbook_as_people_keep_it(system):
     sheets = {name[:-4]: frame_of(name) for name in FILES} | {"claim": titled, "notes": [["ask finance"]]}
     write_workbook("book.xlsx", sheets, **system)
     cohort = ce.build_cohort(STUDY | {"source": {"path": "book.xlsx"}})
-    assert is_right(cohort) and cohort.warnings[0].startswith("book.xlsx:notes was not read")
+    assert is_right(cohort) and named(cohort, "other_file") == ["book.xlsx:notes"]
     titled[5][5] = "dental"
     write_workbook("book.xlsx", sheets, **system)
     with pytest.raises(ce.DataError, match=r'book\.xlsx:claim, column setting.*row 6: "dental"'):
@@ -103,18 +71,6 @@ def test_numbers_in_cells():
     Path("data/claim_code.xlsx").unlink()
     with pytest.raises(ce.DataError, match="digits are lost"):
         with_cell("claim", 1, "claim_id", 12345678901234567)
-
-
-def test_a_cell_with_an_error_is_named():
-    import xlsxwriter
-
-    write({"person.csv": None})
-    with xlsxwriter.Workbook("data/person.xlsx") as book:
-        sheet = book.add_worksheet()
-        for number, line in enumerate(FILES["person.csv"].splitlines()):
-            sheet.write_row(number, 0, line.split(","))
-        sheet.write_formula(2, 3, "=Z99", value="#REF!")
-    assert "person.xlsx: 1 cells hold an error" in said(build({"person.csv": None}))
 
 
 def test_results_never_go_into_a_sqlite_file_and_its_log_counts(tmp_path):
@@ -154,14 +110,6 @@ def test_a_line_past_the_limit_is_refused_anywhere(size):
 
 def test_a_file_that_may_be_cut_off_is_named():
     assert "claim.csv ends without a line end" in said(build({"claim.csv": FILES["claim.csv"][:-4]}))
-
-
-def test_a_file_in_two_encodings():
-    text = (
-        FILES["person.csv"].encode().replace(b",II\n", ",Côte\n".encode("cp1252"), 1).replace(b",II", ",Côte".encode())
-    )
-    cohort = build({"person.csv": text})
-    assert set(cohort.frame["stage"]) == {"Côte", "I"} and "partly UTF-8" in said(cohort)
 
 
 def test_rows_between_stray_quotes_are_named():
@@ -274,7 +222,7 @@ def test_a_zoned_timestamp_keeps_its_local_day(zone, hour, form, tmp_path):
 def test_timestamps_in_utc_ask_for_a_zone():
     frames = zoned("America/New_York", 22)
     frames["claim"] = frames["claim"].with_columns(pl.col("start_date", "end_date").dt.convert_time_zone("UTC"))
-    assert "start_date: 8 timestamps have no local zone" in said(ce.build_cohort(STUDY, source=frames))
+    assert named(ce.build_cohort(STUDY, source=frames), "timestamp_in_utc") == ["claim.end_date", "claim.start_date"]
     cohort = ce.build_cohort(STUDY | {"source": {"time_zone": "America/New_York"}}, source=frames)
     assert set(cohort.frame["index_date"]) == {date(2019, 3, 15)} and not cohort.warnings
 

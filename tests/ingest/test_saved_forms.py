@@ -52,7 +52,6 @@ def with_note(frame):
 SAME = {
     "byte-order mark": ("claim", lambda frame: frame.write_csv().encode("utf-8-sig")),
     "UTF-16": ("claim", lambda frame: frame.write_csv(separator="\t").encode("utf-16")),
-    "UTF-16 with no mark": ("person", lambda frame: frame.write_csv().encode("utf-16-le")),
     "Windows-1252": ("person", lambda frame: with_note(frame).encode("cp1252")),
     "CRLF and quotes": ("claim", lambda frame: frame.write_csv(line_terminator="\r\n", quote_style="always")),
     "decimal commas": ("claim", lambda frame: frame.write_csv(separator=";", decimal_comma=True)),

@@ -1,6 +1,8 @@
 """PostgreSQL, on a real server, and other databases through ADBC."""
 
 import json
+import threading
+import time
 import tomllib
 from datetime import date
 from itertools import count, pairwise
@@ -195,6 +197,95 @@ def test_any_adbc_connection_is_a_source(tmp_path, clean):
         assert ce.build_cohort(STUDY, source=connection).frame.equals(clean.frame)
     with pytest.raises(ce.DataError, match="Pass a connection that is open"):
         ce.build_cohort(STUDY, source=connection)
+
+
+def small_tables():
+    return {name[:-4]: small.frame_of(name) for name in small.FILES}
+
+
+def test_a_child_is_a_table_unless_its_parent_is_read(server, load):
+    keys = load(small_tables())
+    in_schema(
+        server,
+        keys,
+        "create table claim_2 () inherits (claim)",
+        "with moved as (delete from claim where claim_id > 'b' returning *) insert into claim_2 select * from moved",
+        "create table keyed (person_id bigint)",
+        "alter table person inherit keyed",
+    )
+    cohort = ce.build_cohort(small.STUDY | {"source": keys})
+    assert (
+        small.is_right(cohort)
+        and cohort.data_quality.filter(check_name="rows_read", table_name="claim")["rows"][0] == 8
+    )
+
+
+@pytest.mark.parametrize("zone", ["UTC+7", "<-07>7", "-7", "MST"])
+def test_a_day_is_that_of_the_servers_clock(zone, server, load):
+    keys = load(small_tables())
+    in_schema(
+        server,
+        keys,
+        "alter table claim alter start_date type timestamptz using (start_date || ' 20:30-07')::timestamptz",
+    )
+    with server.connect() as connection, connection.cursor() as cursor:
+        cursor.execute(f"set time zone '{zone}'")
+        cohort = ce.build_cohort(small.STUDY | {"source": keys}, source=connection)
+    assert set(cohort.frame["index_date"]) == {date(2019, 3, 15)} and not cohort.warnings
+
+
+def test_a_session_in_another_encoding_is_read_and_keeps_it(server, load):
+    tables = small_tables()
+    keys = load(tables | {"person": tables["person"].with_columns(stage=pl.lit("élevé"))})
+    keys["url"] += "?client_encoding=LATIN1"
+    assert set(ce.build_cohort(small.STUDY | {"source": keys}).frame["stage"]) == {"élevé"}
+    with server.connect() as connection, connection.cursor() as cursor:
+        cursor.execute("set client_encoding = 'LATIN1'")
+        cursor.execute("create temporary table own ()")
+        assert set(ce.build_cohort(small.STUDY | {"source": keys}, source=connection).frame["stage"]) == {"élevé"}
+        cursor.execute("select current_setting('client_encoding')")
+        assert cursor.fetchall() == [("LATIN1",)]
+
+
+def test_a_view_waits_for_the_reload_of_its_table(server, load):
+    keys = load(small_tables())
+    views = ("create view inner_view as table stored", "create view claim as table inner_view")
+    in_schema(server, keys, "alter table claim rename to stored", "create table kept as table stored", *views)
+
+    def commit_when_awaited(loader):
+        with server.connect() as watcher, watcher.cursor() as cursor:
+            for _ in range(300):
+                cursor.execute("select 1 from pg_locks where not granted")
+                if cursor.fetchall():
+                    break
+                time.sleep(0.05)
+        loader.commit()
+
+    with server.connect() as loader, loader.cursor() as cursor:
+        for statement in (f'set search_path = "{keys["schema"]}"', "truncate stored", "insert into stored table kept"):
+            cursor.execute(statement)
+        (thread := threading.Thread(target=commit_when_awaited, args=(loader,))).start()
+        cohort = ce.build_cohort(small.STUDY | {"source": keys})
+        thread.join()
+    assert small.is_right(cohort)
+
+
+def test_sqlite_through_adbc_keeps_the_type_of_each_value(tmp_path):
+    with adbc_driver_sqlite.dbapi.connect() as connection, connection.cursor() as cursor:
+        for name, frame in small_tables().items():
+            cursor.execute(f"create table {name} ({', '.join(frame.columns)})")
+            if name == "person":
+                cursor.executemany(
+                    "insert into person values (?, '1950-01-01', 'F', null, null)", [*zip(range(200, 2000))]
+                )
+            rows = frame.with_columns(pl.col(pl.Date).cast(str)).rows()
+            cursor.executemany(f"insert into {name} values ({', '.join('?' * frame.width)})", rows)
+        cursor.execute("update claim set paid_amount = iif(person_id = 101, '1000', 1234567.89) where claim_id < 'b'")
+        cohort = ce.build_cohort(small.STUDY, source=connection)
+        assert cohort.frame["cost"].to_list() == [1125.5, 1234793.39, 1234893.39, 1234993.39]
+        cursor.execute("update claim_code set code = 420 where claim_id = 'b1'")
+        with pytest.raises(ce.DataError, match="stored as numbers"):
+            ce.build_cohort(small.STUDY, source=connection)
 
 
 @pytest.mark.slow

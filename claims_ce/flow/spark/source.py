@@ -3,26 +3,32 @@
 import re
 from collections import defaultdict
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import reduce
 from pathlib import Path
 from urllib.parse import unquote
 
 import pyarrow
+import pyarrow.parquet
 from pyspark.errors import AnalysisException
 from pyspark.sql import Column, DataFrame, SparkSession
 from pyspark.sql import functions as fn
-from pyspark.sql.pandas.types import to_arrow_schema
+from pyspark.sql.pandas.types import to_arrow_type
+from pyspark.sql.types import StructType
 
 from claims_ce.errors import DataError, StudyError
 from claims_ce.flow.spark.tasks import Plan
 from claims_ce.ingest import layout_of, unread_files
 from claims_ce.ingest.formats.containers import Part, match_columns, partitions_of
-from claims_ce.ingest.formats.zones import zones_of
+from claims_ce.ingest.formats.zones import INT96, zones_of
 from claims_ce.ingest.layouts.tables import RawTable
 from claims_ce.ingest.sources.inventory import ORIGIN_COLUMN, Inventory, Item, folder_inventory
 from claims_ce.study import Study
+from claims_ce.support.database import without_values
 from claims_ce.support.origins import RECORD_BITS
+
+_NANOS_AS_LONG = "spark.sql.legacy.parquet.nanosAsLong"
+_MICROS_IN_A_DAY = 86_400_000_000
 
 
 def column(name: str) -> Column:
@@ -37,13 +43,12 @@ class Group:
     labels: tuple[str, ...]
     frame: DataFrame
     names: dict[str, str]  # each of our columns, as it is written here
-    zones: dict[str, str]  # of its timestamps
+    stamps: dict[str, pyarrow.DataType]  # the types of its timestamps, which Spark holds without their zones
 
     def plan(self) -> Plan:
         link = self.table.link
         schema = pyarrow.schema(
-            each.with_type(pyarrow.timestamp("us", self.zones[each.name])) if each.name in self.zones else each
-            for each in to_arrow_schema(self.frame.schema)
+            (each.name, self.stamps.get(each.name) or to_arrow_type(each.dataType)) for each in self.frame.schema
         )
         return Plan(self.table.name, self.labels, schema, bool(link and not link.kind))
 
@@ -76,21 +81,63 @@ def read_source(session: SparkSession, study: Study) -> Source:
                 "or translate that column. Make it a view in the catalog, and name it in `from`."
             )
     for table, items in zip(layout.tables, inventory.for_layout(layout).values(), strict=True):
-        by_name = defaultdict(list)
-        for item in items:
-            by_name[item.name if item.path else item.label].append(item)
-        for alike in by_name.values():
-            frame = _parquet(session, alike) if alike[0].path else _table(session, alike[0])
-            given = {name: kind for name, kind in frame.dtypes if name != ORIGIN_COLUMN}
-            names = match_columns(table, Part(alike[0].label, "", "", given))
-            kept = [*dict.fromkeys(names.values()), *([ORIGIN_COLUMN] if alike[0].path else [])]
-            stamps = [name for name in kept if given.get(name) == "timestamp"]
-            zones = dict.fromkeys(stamps, session.conf.get("spark.sql.session.timeZone") or "UTC")
-            if stamps and alike[0].path:
-                zones = {name: zone for name, zone in zones_of(alike[0].path).items() if name in stamps}
-            labels = tuple(item.label for item in alike)
-            groups.append(Group(table, labels, frame.select(*map(column, kept)), names, zones))
+        groups += _groups(session, table, items)
     return Source(groups, unread_files(layout, inventory, study.source))
+
+
+def _groups(session: SparkSession, table: RawTable, items: list[Item]) -> list[Group]:
+    """Return a group for the files of each set of columns and types, since Spark cannot merge types that differ."""
+    alike, empty = defaultdict(list), tuple(item.label for item in items if item.is_empty)
+    for item in items:
+        item.require_current()
+        if not item.is_empty:
+            alike[(item.name, *_shape(item)) if item.path else item.label].append(item)
+    groups = [_group(session, table, each) for each in alike.values()]
+    if empty and not groups:
+        if not table.optional:
+            raise DataError(f"{empty[0]} is empty, without even a header. Fetch it again.")
+        names = {name: each.spellings[0] for name, each in table.columns.items() if not each.optional}
+        schema = ", ".join([*(f"`{name}` string" for name in names.values()), f"{ORIGIN_COLUMN} long"])
+        groups = [Group(table, (), session.createDataFrame([], schema), names, {})]
+    return [replace(each, labels=each.labels + empty) for each in groups[:1]] + groups[1:]
+
+
+def _shape(item: Item) -> tuple[str, ...]:
+    """Return the columns of a Parquet file, with their types and zones."""
+    if item.path is None or item.path.suffix.lower() not in (".parquet", ".pq"):
+        raise DataError(f"{item.label}: on Spark the files must be Parquet. Convert it, or make it a catalog table.")
+    try:
+        columns = (f"{each.name} {each.type}" for each in pyarrow.parquet.read_schema(item.path))
+        return (*columns, str(zones_of(item.path)))
+    except (pyarrow.ArrowException, OSError, UnicodeError) as error:
+        cause = without_values(error)
+        raise DataError(f"{item.label} is not a readable Parquet file ({cause}). Write it again.") from None
+
+
+def _group(session: SparkSession, table: RawTable, items: list[Item]) -> Group:
+    path = items[0].path
+    frame = _parquet(session, items) if path else _table(session, items[0])
+    given = {name: kind for name, kind in frame.dtypes if name != ORIGIN_COLUMN}
+    names = match_columns(table, Part(items[0].label, "", "", given))
+    kept = [*dict.fromkeys(names.values()), *([ORIGIN_COLUMN] if path else [])]
+    if path:
+        stamps = _stamps(frame, path, kept)
+    else:
+        zone = session.conf.get("spark.sql.session.timeZone") or "UTC"
+        stamps = {name: pyarrow.timestamp("us", zone) for name in kept if given[name] == "timestamp"}
+    return Group(table, tuple(item.label for item in items), frame.select(*map(column, kept)), names, stamps)
+
+
+def _stamps(frame: DataFrame, path: Path, kept: list[str]) -> dict[str, pyarrow.DataType]:
+    """Return the types that a local run would give the file's timestamps. Spark holds nanoseconds as a count."""
+    stamps, zones = {}, zones_of(path)
+    for each in pyarrow.parquet.read_schema(path):
+        if each.name in kept and zones.get(each.name) == INT96:
+            is_timed = not frame.filter(fn.unix_micros(column(each.name)) % _MICROS_IN_A_DAY != 0).isEmpty()
+            stamps[each.name] = pyarrow.timestamp("us", "UTC" if is_timed else None)
+        elif each.name in kept and pyarrow.types.is_timestamp(each.type):
+            stamps[each.name] = pyarrow.timestamp("ns" if each.type.unit == "ns" else "us", each.type.tz)
+    return stamps
 
 
 def _inventory(session: SparkSession, study: Study) -> Inventory:
@@ -115,7 +162,7 @@ def _inventory(session: SparkSession, study: Study) -> Inventory:
             f"source.path: {study.source.path} is not a folder on this machine. Name a folder of Parquet files that "
             "the workers also see, or tables with source.catalog."
         )
-    return folder_inventory(folder, str(study.source.path))
+    return folder_inventory(folder, str(study.source.path), study.source.ignore_files)
 
 
 def _table(session: SparkSession, item: Item) -> DataFrame:
@@ -125,15 +172,9 @@ def _table(session: SparkSession, item: Item) -> DataFrame:
 def _parquet(session: SparkSession, items: list[Item]) -> DataFrame:
     """With each row's origin, and the columns that folders such as year=2019 add, as text."""
     paths = [Path(item.path or "").resolve() for item in items]
-    for item, path in zip(items, paths, strict=True):
-        if path.suffix.lower() not in (".parquet", ".pq"):
-            raise DataError(
-                f"{item.label}: on Spark the files must be Parquet. Convert it, or make it a catalog table."
-            )
-    reader = session.read.options(mergeSchema=True, recursiveFileLookup=True, datetimeRebaseMode="CORRECTED")
-    frame = reader.parquet(
-        *("file:" + "".join("\\" * (mark in "\\*?[]{}") + mark for mark in str(path)) for path in paths)
-    )
+    escaped_paths = ["file:" + "".join("\\" * (mark in "\\*?[]{}") + mark for mark in str(path)) for path in paths]
+    reader = session.read.options(recursiveFileLookup=True, datetimeRebaseMode="CORRECTED")
+    frame = reader.schema(_schema(session, escaped_paths[0])).parquet(*escaped_paths)
     added = list(
         dict.fromkeys(name for item in items for name in partitions_of(item.label) if name not in frame.columns)
     )
@@ -149,6 +190,16 @@ def _parquet(session: SparkSession, items: list[Item]) -> DataFrame:
     first = fn.coalesce("claims_ce_first", fn.raise_error(fn.lit("[FILE_NOT_LISTED]")))
     frame = frame.withColumn(ORIGIN_COLUMN, first + fn.col("claims_ce_row") + 1)
     return frame.drop("claims_ce_file", "claims_ce_first", "claims_ce_row")
+
+
+def _schema(session: SparkSession, path: str) -> StructType:
+    """Return the file's columns with nanosecond timestamps as counts, and leave the session as it was."""
+    before = session.conf.get(_NANOS_AS_LONG) or "false"
+    session.conf.set(_NANOS_AS_LONG, "true")
+    try:
+        return session.read.option("recursiveFileLookup", True).parquet(path).schema
+    finally:
+        session.conf.set(_NANOS_AS_LONG, before)
 
 
 def _partition_value(item: Item, name: str) -> str | None:
