@@ -44,12 +44,12 @@ class Workspace(Database):
         thread.start()
         self.closing.callback(thread.join)
 
-    def copy_in_order(self, query: str, path: Path) -> None:
+    def copy_in_order(self, query: str, path: Path, options: str = "") -> None:
         """Write Parquet whose row numbers are those of the query's input."""
         self.execute("set preserve_insertion_order = true; set enable_progress_bar = true")
         try:
             with watching("ingest", lambda: self.connection.query_progress() / 100):
-                self.execute(f"copy ({query}) to {literal(path)} (format parquet, write_bloom_filter false)")
+                self.execute(f"copy ({query}) to {literal(path)} (format parquet, write_bloom_filter false{options})")
         finally:
             self.execute("set preserve_insertion_order = false; set enable_progress_bar = false")
 

@@ -107,7 +107,9 @@ def test_instants_in_parquet_take_the_day_of_the_time_zone(int96, hour):
 
 def test_only_timestamps_whose_day_could_differ_are_counted():
     times = pl.Series([time(0), time(0, 0, 1), time(9, 59), time(10), time(20, 59), time(21), time(12), time(3)])
-    claims = frame_of("claim.csv").with_columns(pl.col("start_date").dt.combine(pl.lit(times)).dt.replace_time_zone("UTC"))
+    claims = frame_of("claim.csv").with_columns(
+        pl.col("start_date").dt.combine(pl.lit(times)).dt.replace_time_zone("UTC")
+    )
     cohort = build(
         {
             "claim.csv": None,

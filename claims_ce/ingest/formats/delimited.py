@@ -13,6 +13,7 @@ from claims_ce.support import findings
 from claims_ce.support.database import identifier
 from claims_ce.support.workspace import Workspace
 
+_OPTIONS = ", dictionary_size_limit 4000"  # A dictionary of ids or amounts costs more to write than it saves.
 _CAUSES = {
     "MISSING COLUMNS": "fewer fields than the header",
     "TOO MANY COLUMNS": "more fields than the header",
@@ -28,8 +29,8 @@ def text_to_parquet(work: Workspace, file: TextFile, table: RawTable, source: So
     if not (encoding.startswith("utf-8") and file.header_line <= 1 and _copy(work, file, kept, copy) == 0):
         file = _rewritten(file, copy.with_name("utf8.txt"))
         faults = _copy(work, file, kept, copy)
-        if faults != 0 and file.has_quotes:
-            # MySQL, Spark and others write a quote mark inside quotes as \".
+        # MySQL, Spark and others write a quote mark inside quotes as \".
+        if faults is None or work.rows("from reject_errors where contains(csv_line, ?) limit 1", '\\"'):
             other = replace(file, escape="\\")
             fewer = _copy(work, other, kept, copy)
             is_better = fewer is not None and (faults is None or fewer < faults)
@@ -64,7 +65,7 @@ def _copy(work: Workspace, file: TextFile, kept: dict[int, str], target: Path) -
     columns = ", ".join(f"tidy(c{index}) as {identifier(key)}" for index, key in kept.items())
     work.execute("drop table if exists reject_errors; drop table if exists reject_scans")
     try:
-        work.copy_in_order(f"select {columns} from {file.rows('store_rejects')}", target)
+        work.copy_in_order(f"select {columns} from {file.rows('store_rejects')}", target, _OPTIONS)
     except (duckdb.InvalidInputException, duckdb.NotImplementedException):
         return None
     # An open quote mark can make one fault of many lines.

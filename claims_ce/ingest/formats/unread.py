@@ -50,7 +50,7 @@ class Likeness:
     def has_name(self, name: str) -> bool:
         """Tell whether a name is the table's, or that of one of its files with other digits."""
         letters = re.sub(r"[\W\d_]", "", name)
-        if letters and letters in self._families:
+        if len(letters) > 1 and letters in self._families:
             return True
         return bool(name) and (
             bool(re.fullmatch(self.table.pattern, name, re.IGNORECASE))

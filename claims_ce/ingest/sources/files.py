@@ -23,7 +23,7 @@ _SUFFIX = re.compile(
 _DOCUMENT = re.compile(
     r"(readme|licen[cs]e|makefile|checksums?|md5sums?|sha\d*sums?)\b.*|(datapackage|metadata|manifest)\.json|.*\.("
     r"md|rst|pdf|docx?|rtf|pptx?|html?|png|jpe?g|svg|ya?ml|ini|cfg|py|ipynb|r|rmd|sas|do|sql|sh|log|fts|md5|sha\d*|duckdb"
-    r"|ctl|done|ok|trg|sig|xsd)",
+    r"|ctl|done|ok|trg|sig|xsd|ddl|rproj|qmd|tex|bat|ps1)",
     re.IGNORECASE,
 )
 # Our own files, and what operating systems, editors and Spark leave behind.
