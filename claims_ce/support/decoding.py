@@ -9,7 +9,7 @@ from charset_normalizer import from_bytes
 _ENCODINGS = ["utf_8", "utf_16", "utf_32", "cp1252"]
 # Claims are not prose, so the library's statistics of languages are turned off and only valid bytes count.
 _BY_VALIDITY = {"steps": 1, "chunk_size": 1, "threshold": 100, "language_threshold": 2, "preemptive_behaviour": False}
-_PAST_ASCII = re.compile(rb"[\x80-\xff][^\r\n]*")
+_PAST_ASCII = re.compile(rb"(?:\A\0\0)?[\x80-\xff][^\r\n]*[\r\n]?")  # The mark of UTF-32 can start with zeros.
 
 
 def encoding_of(content: bytes, declared: str | None = None) -> str:

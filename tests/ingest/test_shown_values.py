@@ -17,6 +17,7 @@ import claims_ce as ce
 from claims_ce.flow.local import Local
 from claims_ce.ingest import ingest, set_up
 from claims_ce.study import load_study
+from claims_ce.support.decoding import read_text
 
 HEADER, *CLAIMS = FILES["claim.csv"].splitlines()
 ROWS = [line.split(",") for line in (HEADER, *CLAIMS)]
@@ -194,6 +195,13 @@ def people_with(*stages):
 def test_a_first_accent_late_in_a_file(encoding):
     cohort = build(people_with(b"I", b"I", b"I", "tardif é".encode(encoding)))
     assert cohort.frame["stage"][3] == "tardif é" and found(cohort, "windows_1252")[0] == (encoding == "cp1252")
+
+
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-16-le", "utf-16-be", "utf-32-le", "utf-32-be"])
+@pytest.mark.parametrize("text", ["\nname = 'é'\n", "é", "abc\n日本"])
+def test_a_mark_gives_the_encoding_whatever_follows_it(encoding, text, tmp_path):
+    (path := tmp_path / "file").write_bytes(f"\ufeff{text}".encode(encoding))
+    assert read_text(path) == read_text(path, "cp1250") == text
 
 
 def test_text_that_does_not_fit_its_encoding_names_the_key():
