@@ -31,11 +31,11 @@ unread_file:
   counts: files
   action: noted
   rule: A file, a folder or a sheet is not read, although its name or its columns fit a table.
-  warning: "{table} was not read, although it fits a table. If it holds rows that no other file has, finish its download, convert or rename it, or name it in the mapping or under [source.files]. If not, list it in ignore_files under [source]."
+  warning: "{table} was not read, although it fits a table: it is hidden, unfinished, in another format, or not named. If it holds rows that no other file has, mend or rename it, or name it in `from` or [source.files]. If not, list it in ignore_files under [source]."
   doubts: always
   key: ignore_files
   merges: [unreadable_file, hidden_file]
-other_file: {counts: files, action: noted, rule: "A file that fits no table, or is listed in `ignore_files`, is not read."}
+other_file: {counts: files, action: noted, rule: "A file is not read if it fits no table, is listed in `ignore_files`, is a workbook beside its export, or is an old file of a table format."}
 part_missing:
   counts: files
   action: noted
@@ -76,7 +76,7 @@ timestamp_in_utc:
 id_repaired:
   counts: values
   action: changed
-  rule: "An id such as 1001.0 is 1001, unless other ids of its column have decimals. A person's id that is nobody's joins the one person whose id differs only in its leading zeros."
+  rule: "An id such as 1001.0 or 1e+05 is a whole number, unless other ids of its column have decimals. A person's id that is nobody's joins the one person whose id differs only in its leading zeros."
   merges: [id_written_as_float]
 person_twice:
   counts: people

@@ -11,6 +11,9 @@ class Occurrence:
     claims: frozenset  # of (the claim's number, the position of its code, the number of the code's own line or None)
 
 
+USUAL_SUPPLY = 2  # tests/generated.py gives it to most fills of every code.
+
+
 def listed(names):
     return [names] if isinstance(names, str) else list(names)
 
@@ -98,14 +101,13 @@ def _united(spans):
 
 
 def _length(patient, study, days, span):
-    """A drug has the supply of its own line. A diagnosis has the longest of its claim."""
-    lines = [
-        each
-        for number, _, line in span.claims
-        for each in lines_of(patient["claims"][number], study)
-        if line in (None, each["number"])
-    ]
-    return days if days != "supply" else max(each["supply"] or 1 for each in lines)
+    """A drug has the supply of its own line. A diagnosis has the longest of its claim. With none, a code has its usual."""
+
+    def supply(number, position, line):
+        lines = (each for each in lines_of(patient["claims"][number], study) if line in (None, each["number"]))
+        return max(each["supply"] or 0 for each in lines) or (USUAL_SUPPLY if position else 1)
+
+    return days if days != "supply" else max(supply(*each) for each in span.claims)
 
 
 def _stockpiled(spans):

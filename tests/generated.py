@@ -7,6 +7,7 @@ from datetime import date
 
 import numpy as np
 import pytest
+from events import USUAL_SUPPLY
 from hypothesis import strategies as st
 from rules import entries_of
 from support import LINES, claim, day, line, merged, patient
@@ -145,9 +146,11 @@ def patients_with_columns(seed, count):
     """Patients with lines, supplies and a registry's columns."""
     rng, people = np.random.default_rng(seed), patients_with_lines(seed, count)
     for each in people.values():
-        each["claims"] = [one | {"supply": rng.choice([None, 0, 1, 2, 3, 6])} for one in each["claims"]]
+        each["claims"] = [
+            one | {"supply": rng.choice([None, 0, 1, 3, 6, *[USUAL_SUPPLY] * 5])} for one in each["claims"]
+        ]
         for one in (one for one in each["claims"] if rng.random() < 0.5):
-            one["lines"] = [part | {"supply": rng.choice([None, 1, 2, 6])} for part in one["lines"]]
+            one["lines"] = [part | {"supply": rng.choice([None, 1, 6, *[USUAL_SUPPLY] * 4])} for part in one["lines"]]
         each["columns"] = {
             "stage": rng.choice(["I", "II", "III", None]),
             "size": rng.choice([1, 2, 3, 10, None]),

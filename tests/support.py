@@ -150,9 +150,9 @@ def query(db, sql):
         return connection.execute(sql).fetchall()
 
 
-def found(cohort, check):
-    """A check's rows and money."""
-    rows = cohort.data_quality.filter(check_name=check)
+def found(cohort, check, table=None):
+    """A check's rows and money, in one table or in all."""
+    rows = cohort.data_quality.filter(check_name=check, **{"table_name": table} if table else {})
     return rows["rows"].sum(), float(rows["amount"].sum())
 
 

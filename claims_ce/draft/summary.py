@@ -12,6 +12,7 @@ from claims_ce.study import Study
 from claims_ce.support import findings
 from claims_ce.support.display import Section
 from claims_ce.support.workspace import Workspace
+from claims_ce.validate.gate import LIMIT
 from claims_ce.validate.ingested import everyone_in_scope
 
 _CLAIMS = """select
@@ -49,11 +50,12 @@ def summarise(work: Workspace, study: Study, inventory: Inventory) -> Summary:
         .sort(pl.col("setting") == "all", "setting")
     )
     codes = work.frame("select system, sum(rows)::bigint as codes from code_spelling group by system order by system")
-    named = ["unread_file", "unreadable_file", "hidden_file"]  # The draft lists those, with their causes.
+    could_stop = pl.col("in_doubt").fill_null(0) > LIMIT
     sections: list[Section] = [
         ("People and coverage. Do you recognise these figures?", people),
         ("Claims", claims.with_columns(pl.col("paid").map_elements("{:,.2f}".format, pl.String).str.pad_start(12))),
         ("Codes", codes),
-        ("Warnings", findings.warnings(quality.filter(~pl.col("check_name").is_in(named)))),
+        ("These could stop a study", findings.warnings(quality.filter(could_stop))),
+        ("Warnings", findings.warnings(quality.filter(~could_stop))),
     ]
     return Summary(sections, claims["to"][-1], "lines_repeat_totals" in quality["check_name"])

@@ -7,12 +7,13 @@ from claims_ce.draft.people import DEATH, PERSON
 from claims_ce.draft.sections import Draft
 from claims_ce.draft.sighting import Seen, Table
 from claims_ce.ingest.layouts.column_names import says
+from claims_ce.ingest.sources.files import HIDDEN, UNKNOWN_FORMAT
 from claims_ce.study.choices import SKIP
 
 _NOTES = r"note|readme|\blog\b|dictionary|layout|doc|about|manifest"
 _PASSED = {
-    "unreadable_file": "its format is not read; convert it to CSV or Parquet",
-    "hidden_file": "its name hides it",
+    UNKNOWN_FORMAT: "its format is not read; convert it to CSV or Parquet",
+    HIDDEN: "its name hides it",
 }
 
 

@@ -41,13 +41,8 @@ class Checked(ABC):
         return is_known
 
     def usual_supplies(self) -> set[tuple[str, str, int]]:
-        """Return the commonest supply in the whole source of the codes of `supply_spelling` that need one."""
-        self._create_supplies()
-        self.work.execute(
-            """insert into tally select 'supplies',
-                to_json([system, code, if(is_supply(days_supply), days_supply, 0)::varchar]), count(*)
-            from supply_of_code group by all"""
-        )
+        """Return the commonest supply in the whole source of at least the codes of `supply_spelling`."""
+        self.count_supplies()
         return set(self.given.supplies) if self.given else usual_supplies(self.work.frame("from tally"))
 
     def for_each_batch(self, name: str, task: Callable[[], T], *, with_lines: bool, with_ids: bool) -> list[T]:
@@ -79,8 +74,8 @@ class Checked(ABC):
         """Return SQL for the `person_id` of each row with a code whose `system` and `written` are in this table."""
 
     @abstractmethod
-    def _create_supplies(self) -> None:
-        """Create the view `supply_of_code`."""
+    def count_supplies(self) -> None:
+        """See to it that the tallies have the supplies of the codes of `supply_spelling`."""
 
     @abstractmethod
     @contextmanager

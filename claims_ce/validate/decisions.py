@@ -33,7 +33,7 @@ class Decisions:
     repeating: frozenset[str] = frozenset()  # the tables whose facility claims repeat their total on each line
     payer_is_empty: bool = False  # OMOP's paid_by_payer is never anything but 0
     facts: frozenset[tuple[str, bool]] = frozenset()  # those that some share of the people would get wrong by itself
-    supplies: frozenset[tuple[str, str, int]] = frozenset()  # the usual days of each code that some fill lacks them for
+    supplies: frozenset[tuple[str, str, int]] = frozenset()  # the usual days of each code, if some fill lacks its own
 
     @classmethod
     def of_shares(cls, studies: Sequence[Sequence[pl.DataFrame]]) -> "Decisions":
@@ -41,7 +41,8 @@ class Decisions:
         whole = pl.concat(studies[0])
         facts = {name: _shows(name, whole) for name in _FACTS}
         unlike = (name for name in _FACTS if any(_shows(name, share) != facts[name] for share in studies[0]))
-        supplies = frozenset().union(*(usual_supplies(pl.concat(shares)) for shares in studies))
+        in_need = (each for each in map(pl.concat, studies) if tally_of(each, "lacks a supply"))
+        supplies = frozenset(supply for tallies in in_need for supply in usual_supplies(tallies))
         return replace(cls.of(whole), facts=frozenset((name, facts[name]) for name in unlike), supplies=supplies)
 
     @classmethod
@@ -75,16 +76,12 @@ def _shows(fact: str, tallies: pl.DataFrame) -> bool:
 
 
 def usual_supplies(tallies: pl.DataFrame) -> set[tuple[str, str, int]]:
-    """Return the commonest supply of each code that some row lacks one for. Of two that are as common, the longer."""
-    counts: dict[tuple[str, str], dict[int, int]] = defaultdict(dict)
+    """Return each code with its commonest supply. Of two that are as common, that is the longer."""
+    commonest: dict[tuple[str, str], tuple[int, int]] = {}
     for key, rows in tally_of(tallies, "supplies").items():
         system, code, days = json.loads(key)
-        counts[system, code][int(days)] = rows
-    return {
-        (system, code, max((rows, days) for days, rows in by_days.items() if days)[1])
-        for (system, code), by_days in counts.items()
-        if 0 in by_days and len(by_days) > 1
-    }
+        commonest[system, code] = max(commonest.get((system, code), (0, 0)), (rows, int(days)))
+    return {(system, code, days) for (system, code), (_, days) in commonest.items()}
 
 
 def set_copies_aside(work: Workspace, layout: Layout, given: Decisions | None) -> None:

@@ -47,6 +47,8 @@ def write_tables(checked: Checked, folder: Path) -> dict[str, str]:
             write(name, f"from written_{name}", number)
 
     everyone_in_scope(work, with_codes=True)
+    work.execute("create view supply_spelling as from wanted_spelling")
+    checked.count_supplies()
     checked.for_each_batch("check everyone", write_batch, with_lines=True, with_ids=True)
     work.step("validate/ingested/written_once")
     for name in (name for name in STORED if name not in BY_BATCH):
@@ -133,8 +135,8 @@ class CheckedTables(Checked):
     def people_with(self, spellings: str) -> str:
         return f"select person_id from person_code semi join {spellings} using (system, written)"
 
-    def _create_supplies(self) -> None:
-        self.work.step("validate/ingested/supplies")
+    def count_supplies(self) -> None:
+        """`ingest` has counted those of every code."""
 
     @contextmanager
     def _claims_of_scope(self) -> Iterator[Callable[[int], bool]]:

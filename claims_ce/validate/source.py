@@ -74,7 +74,7 @@ class CheckedSource(Checked):
         sought = f"(select system, written as code from {spellings})"
         return f"{in_columns} union all select person_id from all_listed_code semi join {sought} using (system, code)"
 
-    def _create_supplies(self) -> None:
+    def count_supplies(self) -> None:
         self.work.step("validate/source/supplies")
 
     @contextmanager

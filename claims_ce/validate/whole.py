@@ -21,8 +21,8 @@ from claims_ce.support.quoting import listable
 from claims_ce.validate.code_findings import misfits, pattern_findings
 from claims_ce.validate.decisions import Decisions
 from claims_ce.validate.doubts import of_rows
-from claims_ce.validate.parts import missing_parts
 from claims_ce.validate.gate import Doubt
+from claims_ce.validate.parts import missing_parts
 
 _FINDING = pl.Schema({"check_name": pl.String, "table_name": pl.String, "rows": pl.Int64})
 _FEWEST_PAYMENTS = 30

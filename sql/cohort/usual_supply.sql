@@ -1,4 +1,6 @@
 -- Gives each fill of a batch that has no supply the commonest one of its code.
+insert into tally values ('lacks a supply', '', 1);
+
 create table supplied as
 select spelling, days from usual_supply join code_spelling using (system, code) semi join supply_spelling using (spelling);
 

@@ -29,7 +29,7 @@ def test_death_wins_a_tie_and_counts_its_own_day():
         "left": patient(died=10, spans=[(-30, 9)]),
         "at zero": patient(died=0),
     }
-    cohort = cohort_of(patients | {"before": patient(died=-1)})
+    cohort = cohort_of(patients | {"before": patient(died=-1)}, source={"death_gap_days": 0})
     assert column(cohort, "follow_up_days") == {"tie": 10, "left": 10, "at zero": 1}
     assert column(cohort, "died") == {"tie": True, "left": False, "at zero": True}
 

@@ -148,8 +148,8 @@ def test_criteria_on_columns_say_what_they_cannot_judge():
     cohort = cohort_of(patients, cohort={"exclude": [{"column": "stage", "values": ["IIA", "2B"]}]})
     assert list(column(cohort, "arm")) == ["q", "r"]
     assert found(cohort, "criterion_column_empty")[0] == 3
-    assert [each for each in cohort.warnings if "Nobody in the data has stage" in each] == [
-        "Nobody in the data has stage = 2B. Check how that column's values are written."
+    assert [each for each in cohort.warnings if "No row of the data has stage" in each] == [
+        "No row of the data has stage = 2B. Write the value as that column does, or remove it."
     ]
     with pytest.raises(ce.DataError, match=r"cohort.exclude\[1\].*1 values that are not numbers"):
         cohort_of(patients, cohort={"exclude": [{"column": "size", "min": 10}]})

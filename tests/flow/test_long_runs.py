@@ -7,7 +7,7 @@ from pathlib import Path
 
 import pytest
 from population import STUDY
-from support import merged, query, write_study
+from support import KNOWINGLY, merged, query, write_study
 
 import claims_ce as ce
 from claims_ce.cli.terminal import logging_to_stderr
@@ -67,6 +67,9 @@ def test_each_line_of_the_log_has_the_time_and_the_study(study, cli):
 def test_totals_that_an_earlier_ingest_added_up_are_shown_wherever_cost_is(tmp_path, cli):
     (tmp_path / "old.duckdb").write_bytes(lzma.decompress((FIXTURES / "ingested-4.duckdb.xz").read_bytes()))
     file = write_study(tmp_path / "study.toml", QUICK | {"source": {"path": "old.duckdb"}})
+    stop = cli("run", file, "--db", "results.duckdb", code=3).err
+    assert "  equal_line_amounts:" in stop and "what `ingest` read" in stop
+    write_study(file, QUICK | {"source": {"path": "old.duckdb"}, "accept": KNOWINGLY})
     alarm = "COST IS PROBABLY FAR TOO HIGH"
     said = cli("run", file, "--db", "results.duckdb", "--report", "report.html", code=5).out
     assert alarm in said.split("Read this first")[1].split("\n")[1]

@@ -6,18 +6,20 @@ import polars as pl
 import pytest
 from polars import col, lit
 from population import STUDY, ccw, mapped, omop, source_of, tuva, write_files
-from support import found, merged
+from support import KNOWINGLY, found, merged
 
 import claims_ce as ce
 
 
 def build(layout, tables, source=None, **changes):
-    return ce.build_cohort(merged(STUDY, source=source_of(layout, **source or {}), **changes), source=tables)
+    return ce.build_cohort(
+        merged(STUDY, source=source_of(layout, **source or {}), accept=KNOWINGLY, **changes), source=tables
+    )
 
 
 def canonical_of(layout, tables):
     """The claims with their codes, and the findings."""
-    with ce.load_claims({"source": source_of(layout)}, source=tables) as claims:
+    with ce.load_claims({"source": source_of(layout), "accept": KNOWINGLY}, source=tables) as claims:
         codes = claims.table("claim").join(claims.table("claim_code"), ["person_id", "claim_id"], "left")
         return codes, dict(claims.data_quality.group_by("check_name").agg(pl.col("rows").sum()).rows())
 
@@ -42,7 +44,7 @@ def test_ccw_files_as_they_are_delivered(tmp_path, clean):
     write_files({"medpar": carrier}, tmp_path / "2009", "csv")
     cohort = ce.build_cohort(STUDY | {"source": {"layout": "ccw", "path": "."}})
     assert cohort.frame.equals(clean.frame)
-    assert found(cohort, "denied_service")[0] == denied.height
+    assert found(cohort, "code_skipped")[0] == denied.height
     assert cohort.data_quality.filter(check_name="unread_file")["table_name"].to_list() == ["2009/medpar.csv"]
 
 
@@ -111,7 +113,7 @@ def test_a_line_with_no_allowed_amount_counts_at_its_paid_amount(clean):
     tables["medical"] = tables["medical"].with_columns(allowed_amount=first_lines_only)
     cohort = build("mapped", tables, cost={"amount": "allowed"})
     assert cohort.frame.equals(clean.frame)
-    assert found(cohort, "missing_line_allowed_amount")[0] == tables["medical"].filter(line_no=2).height
+    assert found(cohort, "value_filled_in")[0] == tables["medical"].filter(line_no=2).height
 
 
 def test_omop_allowed_amounts_are_never_taken_for_zero(clean):
@@ -130,7 +132,7 @@ def test_omop_money_that_could_count_twice(clean):
     for stated in ({}, {"paid_column": "paid_by_payer"}):
         by_payer = build("omop", both, stated)
         assert by_payer.frame.equals(clean.frame)
-        assert found(by_payer, "cost_of_two_payers")[0] == found(by_payer, "cost_at_two_levels")[0] == 0
+        assert found(by_payer, "cost_at_two_levels")[0] == 0
 
     totals = (
         tables["cost"].filter(cost_domain_id="Procedure").with_columns(-col("cost_id"), cost_domain_id=lit("Visit"))

@@ -154,7 +154,9 @@ def test_a_zipped_source_is_run_again_only_when_it_changes(tmp_path):
 
 def test_ingested_tables_are_a_source(tmp_path, cli, clean):
     path = write_files(mapped(), tmp_path / "data", "duckdb")
-    file = write_study(tmp_path / "source.toml", {"name": "x", "source": source_of("mapped", path=path)})
+    file = write_study(
+        tmp_path / "source.toml", {"name": "x", "source": source_of("mapped", path=path), "accept": STUDY["accept"]}
+    )
     cli("ingest", file)
     cli("ingest", file)
     assert ce.build_cohort(STUDY | {"source": {"path": path}}).frame.equals(clean.frame)

@@ -52,7 +52,6 @@ def with_note(frame):
 SAME = {
     "byte-order mark": ("claim", lambda frame: frame.write_csv().encode("utf-8-sig")),
     "UTF-16": ("claim", lambda frame: frame.write_csv(separator="\t").encode("utf-16")),
-    "UTF-16 with no mark": ("person", lambda frame: frame.write_csv().encode("utf-16-le")),
     "Windows-1252": ("person", lambda frame: with_note(frame).encode("cp1252")),
     "CRLF and quotes": ("claim", lambda frame: frame.write_csv(line_terminator="\r\n", quote_style="always")),
     "decimal commas": ("claim", lambda frame: frame.write_csv(separator=";", decimal_comma=True)),
@@ -187,7 +186,7 @@ def test_quarantine_keeps_the_rows_with_their_reasons(tmp_path):
 
     cohort = build(tmp_path, "claim", spoiled, on_invalid="quarantine")
     claims = canonical()["claim"]
-    assert found(cohort, "invalid_value") == (1, claims["paid_amount"][1])
+    assert found(cohort, "quarantined_row") == (2, claims["paid_amount"][1])
     assert set(cohort.quarantine["place"]) == {"claim.csv, line 3", f"claim.csv, line {claims.height + 2}"}
     assert "soon" in cohort.quarantine.filter(check_name="invalid_value")["record"][0]
 

@@ -242,7 +242,7 @@ def test_a_ccw_file_whose_lines_are_missing_is_named():
         return tables | {"outpatient_2016": later}
 
     cohort = build("ccw with line files", change=without_lines)
-    assert cohort.data_quality.filter(check_name="lines_missing")["table_name"].to_list() == ["outpatient_2016"]
+    assert cohort.data_quality.filter(check_name="codes_missing")["table_name"].to_list() == ["outpatient_2016"]
 
 
 @pytest.mark.parametrize("name", ["tuva", "omop", "mapped"])
@@ -324,7 +324,7 @@ def test_a_total_line_with_no_payment_does_not_double_the_allowed_amount():
 
 @pytest.mark.parametrize(
     ("total", "cost", "check", "uncounted"),
-    [(610, 600, "total_line", (1, 610)), (700, 690, "line_within_total", (4, 610))],
+    [(610, 600, "repeated_claim_total", (1, 610)), (700, 690, "repeated_claim_total", (4, 610))],
 )
 def test_revenue_code_0001_is_the_claims_total(total, cost, check, uncounted):
     def with_total(tables):
@@ -357,7 +357,7 @@ def test_days_supply_is_carried_and_an_absurd_one_is_counted(tmp_path, cli):
     assert query(
         "results.duckdb", "select list(days_supply order by claim_id), sum(paid_amount) from claims.claim"
     ) == [([30, 0, 366, None, None, None, None], 7)]
-    assert "2 rows have a days' supply" in said
+    assert "claim.days_supply: 2 values" in said
     assert "claim.days: 1 values cannot be read" in said
 
 
@@ -404,7 +404,7 @@ def test_omop_visit_costs_can_name_visit_details():
 
 
 @pytest.mark.parametrize(
-    ("validated", "died", "check"), [(None, False, "death_withdrawn"), ("V", True, "covered_after_death")]
+    ("validated", "died", "check"), [(None, False, "death_withdrawn"), ("V", True, "death_contradicted")]
 )
 @pytest.mark.slow
 def test_a_death_that_a_later_year_lacks(validated, died, check):

@@ -3,7 +3,7 @@
 import polars as pl
 import pytest
 from population import ccw
-from support import day, found
+from support import KNOWINGLY, day, found
 
 import claims_ce as ce
 from claims_ce.flow.pipeline import checked_source
@@ -21,7 +21,7 @@ class Loaded:
     """The canonical tables of a source, and its findings."""
 
     def __init__(self, layout, tables, **keys):
-        with ce.load_claims({"source": {"layout": layout, **keys}}, source=tables) as claims:
+        with ce.load_claims({"source": {"layout": layout, **keys}, "accept": KNOWINGLY}, source=tables) as claims:
             self.people, self.claims, self.codes = map(claims.table, ("person", "claim", "claim_code"))
             self.data_quality = claims.data_quality
 
@@ -100,7 +100,7 @@ def test_an_exposure_with_no_supply_lasts_through_its_end_date():
     loaded = Loaded("omop", omop(drug_exposure=[*drugs, infusion]))
     supplies = loaded.by_claim("days_supply")
     assert [supplies[f"drug:{n}"] for n in range(7)] == [28, 14, 10, None, None, None, 2]
-    assert found(loaded, "supply_from_end_date")[0] == 3
+    assert found(loaded, "value_filled_in", "drug_exposure.days_supply")[0] == 3
 
 
 def test_a_source_value_that_says_more_than_its_concept_is_kept():
@@ -183,7 +183,7 @@ def test_a_primary_payers_payment_counts_once():
     )
     loaded = Loaded("omop", tables, paid_column="total_paid")
     assert loaded.by_claim("paid_amount") == {"visit:1": 100, "visit:2": 100, "visit:3": 90 + 100}
-    assert (found(loaded, "repeated_claim_total"), found(loaded, "cost_of_two_payers")) == ((1, 70), (1, 70))
+    assert (found(loaded, "repeated_claim_total"), found(loaded, "cost_at_two_levels")) == ((1, 70), (1, 70))
     by_payer = Loaded("omop", tables)
     assert by_payer.claims.filter(claim_id="visit:1")["paid_amount", "allowed_amount"].row(0) == (70 + 25, 100)
 
@@ -234,8 +234,10 @@ def test_a_total_keeps_its_codes_and_what_it_allows_even_if_its_row_is_there_twi
 
 
 def test_the_costs_in_doubt_are_listed():
-    rows, _ = checked("omop", levels(75, [], [60, 40]), "from layout.doubt")
-    assert rows == [("cost_at_two_levels", "cost", "1", "visit:1", day(0), "outpatient", 75)]
+    rows, _ = checked(
+        "omop", levels(75, [], [60, 40]), "select check_name, person_id, first_day, setting, amount from doubt"
+    )
+    assert rows == [("cost_at_two_levels", "1", day(0), "outpatient", 75)]
 
 
 @pytest.mark.parametrize(("kind", "paid"), [(581458, 40), (9202, 40 + 40)])
@@ -301,7 +303,7 @@ def test_a_revenue_line_that_is_wholly_non_covered_adds_no_codes(names, apart):
     for system in ("hcpcs", "revenue", "ndc"):
         assert [code[-1] for code in loaded.codes_of(system)] == [*"2345"]
     assert (set(loaded.codes_of("icd9dx")), loaded.by_claim("paid_amount")) == ({"4019"}, {"c": 500})
-    assert found(loaded, "denied_service")[0] == 1
+    assert found(loaded, "code_skipped")[0] == 1
 
 
 @pytest.mark.parametrize("apart", [False, True])
@@ -365,7 +367,7 @@ def test_an_id_is_several_people_where_its_data_sources_disagree_on_who_it_is():
     assert paid == {"same": 1 + 20 + 300, "a:born": 1 + 300, "b:born": 20, "a:sex": 1, "b:sex": 20 + 4_000}
     assert loaded.people.drop_nulls("death_date")["person_id"].to_list() == ["b:born"]
     assert set(loaded.codes["person_id"]) == set(paid)
-    assert (found(loaded, "shared_person_id")[0], found(loaded, "claim_without_person")) == (2, (1, 300))
+    assert (found(loaded, "shared_person_id")[0], found(loaded, "row_without_person")) == (2, (1, 300))
 
 
 # DE-SynPUF

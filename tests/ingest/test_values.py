@@ -20,7 +20,7 @@ CODES = "claim_code.csv"
 def test_a_code_is_found_however_it_is_written(written):
     cohort = build(changed(CODES, "101,b1,hcpcs,77412", f"101,b1,hcpcs,{written}"))
     assert is_right(cohort) and not cohort.warnings
-    assert found(cohort, "code_repaired")[0] + found(cohort, "code_list")[0] == 1
+    assert found(cohort, "code_repaired")[0] == 1
 
 
 def charlson(*cells, **study):
@@ -90,7 +90,7 @@ def test_check_lists_each_pattern_even_if_the_cohort_is_empty(cli, tmp_path):
 
 def test_ids_that_were_exported_as_floats():
     cohort = build({"claim.csv": re.sub(r"(?m)^(\d+)", r"\1.0", FILES["claim.csv"])})
-    assert is_right(cohort) and found(cohort, "id_written_as_float")[0] == 8
+    assert is_right(cohort) and found(cohort, "id_repaired")[0] == 8
 
 
 def test_ids_with_suffixes_stay_whole():

@@ -31,7 +31,7 @@ def test_every_released_format_opens_whole_and_takes_new_runs(version):
     stored(version)
     old = ce.load(DB)
     assert (old.cohort.height, old.ced.height) == (query(DB, "select sum(people) from ce.arms")[0][0], 3)
-    new = ce.run(STUDY, source=canonical(), force=True)
+    new = ce.run(STUDY, source=canonical(), force=True, overrides={"source.death_gap_days": 31 * (version > 7)})
     assert new.cohort.equals(old.cohort)
     methods = ["standardization" if version == 1 else "augmented", "augmented"]
     assert [method for (method,) in query(DB, "select method from ce.runs order by run_id")] == methods

@@ -65,7 +65,7 @@ def test_an_estimate_moves_by_half_a_step_at_most_and_its_limits_outwards(value,
 
 def test_every_table_has_a_line_and_these_columns_alone_have_no_protection():
     rules, unprotected = read_yaml("schemas/sharing")["tables"], set()
-    assert set(rules) == {*NAMES} - {*PERSON_LEVEL, "support"}
+    assert set(rules) == {*NAMES} - {*PERSON_LEVEL, "support", "delivery"}
     assert {rule["form"] for rule in rules.values() if "form" in rule} == set(FORMS)
     for name, rule in rules.items():
         columns = list(described(name)["columns"])
@@ -77,6 +77,8 @@ def test_every_table_has_a_line_and_these_columns_alone_have_no_protection():
         "runs.error",
         "data_quality.rows",
         "data_quality.amount",
+        "data_quality.in_doubt",
+        "data_quality.in_doubt_of",
         "subgroups.verdict",
         "scenarios.verdict",
         "scenarios.cost_support",

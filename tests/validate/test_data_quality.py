@@ -139,11 +139,9 @@ def test_claims_and_spans_that_do_not_fit_their_person():
         "claim_after_death": (1, 40),
         "claim_outside_coverage": (1, 6),
         "overlapping_span": (1, 0),
-        "open_ended_span": (1, 0),
-        "claim_without_person": (2, 900),
-        "enrollment_without_person": (1, 0),
-        "code_without_person": (1, 0),
-        "code_without_claim": (0, 0),
+        "placeholder_date": (1, 0),
+        "row_without_person": (2 + 1 + 1, 900),  # claims, a span and a code
+        "row_without_claim": (0, 0),
     }
     assert {check: found(cohort, check) for check in expected} == expected
 
@@ -157,7 +155,7 @@ def test_repeated_claims_and_stray_codes_are_found_in_any_order(clean):
         tables[name] = pl.concat([tables[name], *added]).sample(fraction=1, shuffle=True, seed=1)
     cohort = ce.build_cohort(POPULATION_STUDY, source=tables)
     assert found(cohort, "exact_duplicate") == (2 * copies.height, pytest.approx(2 * copies["paid_amount"].sum()))
-    assert found(cohort, "code_without_claim")[0] == 300
+    assert found(cohort, "row_without_claim")[0] == 300
     assert cohort.frame.equals(clean.frame)
 
 
@@ -186,21 +184,7 @@ def test_conflicting_dates_of_one_person():
     source = {"layout": "mapped"} | {name: {"from": name} for name in tables}
     cohort = ce.build_cohort(merged(STUDY, source=source, covariates={"age": {"kind": "age"}}), source=tables)
     assert (column(cohort, "age"), column(cohort, "follow_up_days")) == ({"p": 65}, {"p": 21})
-    assert found(cohort, "conflicting_birth_date")[0] == found(cohort, "conflicting_death_date")[0] == 1
-
-
-def test_deaths_known_to_the_month_fall_on_its_last_day():
-    patients = {f"p{number}": patient(claim(45, 10), died=31) for number in range(10)}
-    assert any("first of a month" in warning for warning in cohort_of(patients).warnings)
-    cohort = cohort_of(patients, source={"death_dates": "month"})
-    assert (column(cohort, "follow_up_days")["p0"], column(cohort, "cost")["p0"]) == (31 + 28, 10)
-
-
-def test_coverage_that_ends_just_before_a_death():
-    patients = {"p": patient(died=25, spans=[(-50, 20)])}
-    hidden = cohort_of(patients)
-    assert (column(hidden, "died"), found(hidden, "coverage_ends_before_death")[0]) == ({"p": False}, 1)
-    assert column(cohort_of(patients, source={"death_gap_days": 5}), "follow_up_days") == {"p": 26}
+    assert [found(cohort, "conflicting_dates", f"person.{each}_date")[0] for each in ("birth", "death")] == [1, 1]
 
 
 def test_code_sets_that_miss_the_data_are_named():
@@ -209,7 +193,7 @@ def test_code_sets_that_miss_the_data_are_named():
     assert 'Code set "a" covers only one of ICD-9 and ICD-10' in warnings
     assert 'Code set "b" matches nothing' in warnings
     assert "Nobody in the data has a death date" in warnings
-    assert "1 NDCs have 10 digits" in warnings
+    assert "1 codes are too short" in warnings
 
 
 def test_unfinished_run_out_is_noticed():

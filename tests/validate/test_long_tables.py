@@ -48,7 +48,7 @@ def test_codes_with_no_claims_are_counted():
     strays = pl.concat([tables["claim_code"][0].with_columns(claim_id=pl.lit(f"x{number}")) for number in range(99)])
     tables["claim_code"] = pl.concat([tables["claim_code"], strays])
     cohort = ce.build_cohort(STUDY, source=tables)
-    assert (column(cohort, "cost"), found(cohort, "code_without_claim")[0]) == ({"p": 7}, 99)
+    assert (column(cohort, "cost"), found(cohort, "row_without_claim")[0]) == ({"p": 7}, 99)
     with pytest.raises(ce.DataError, match="No usable row is left in claim"):
         ce.build_cohort(STUDY, source=tables | {"claim": tables["claim"].clear()})
 
@@ -84,14 +84,14 @@ def test_each_code_is_counted_once_as_invalid_stray_or_kept(shuffled):
         stray, invalid = rng.random() < 0.2, rng.random() < 0.2
         row["claim_id"] += "?" * stray
         row["system"] = "icd11" if invalid else row["system"]
-        fates["invalid_value" if invalid else "code_without_claim" if stray else "kept"] += 1
+        fates["quarantined_row" if invalid else "row_without_claim" if stray else "kept"] += 1
         if not (stray or invalid):
             visits.add((row["person_id"], row["claim_id"]))
     if shuffled:
         rng.shuffle(rows)
     tables["claim_code"] = pl.DataFrame(rows, tables["claim_code"].schema)
     cohort = ce.build_cohort(merged(COUNTED, source={"on_invalid": "quarantine"}), source=tables)
-    for check in ("invalid_value", "code_without_claim"):
+    for check in ("quarantined_row", "row_without_claim"):
         assert found(cohort, check)[0] == fates[check] > 50
     assert column(cohort, "visits") == Counter(who for who, _ in visits)
 
@@ -160,7 +160,7 @@ def test_rows_with_no_claim_id_that_differ_in_a_long_person_id_are_no_repeats():
     source = LINES | {"claim": {"from": "lines", "codes": {"icd10dx": "dx1"}}}
     cohort = ce.build_cohort(merged(STUDY, source=source), source=tables)
     assert found(cohort, "no_claim_id")[0] == tables["lines"].height
-    assert found(cohort, "repeated_row")[0] == 0
+    assert found(cohort, "repeated_line")[0] == 0
 
 
 def test_each_line_meets_its_own_persons_coverage():
@@ -180,7 +180,7 @@ def test_each_line_meets_its_own_persons_coverage():
         for each in person["claims"]
     )
     assert found(cohort, "claim_outside_coverage") == (outside, outside)
-    assert found(cohort, "claim_without_person")[0] == 41 * len(strangers)
+    assert found(cohort, "row_without_person", "claim")[0] == 41 * len(strangers)
 
 
 @pytest.mark.parametrize("form", ["row groups", "files", "no statistics"])
@@ -198,9 +198,7 @@ def test_an_oddity_in_the_last_rows_alone_is_counted(form, tmp_path):
             tmp_path / f"claim_{number}.parquet", row_group_size=2_048, statistics=form != "no statistics"
         )
     cohort = ce.build_cohort(merged(STUDY, source={"path": tmp_path}))
-    assert [found(cohort, check)[0] for check in ("missing_amount", "missing_end_date", "invalid_days_supply")] == [
-        1
-    ] * 3
+    assert [found(cohort, check)[0] for check in ("missing_amount", "value_filled_in", "unreadable_value")] == [1] * 3
 
 
 def untidy(mixed):
@@ -223,7 +221,7 @@ def test_short_cuts_change_nothing(layout, tables, monkeypatch):
         return cohort.frame.rows(), cohort.data_quality.rows()
 
     plain = built()
-    for name in ("ingest.first_reading._LONG_TABLE", "ingest.first_reading._ROWS_FOR_A_COLUMN"):
+    for name in ("ingest.values.first_reading._LONG_TABLE", "ingest.values.first_reading._ROWS_FOR_A_COLUMN"):
         monkeypatch.setattr(f"claims_ce.{name}", 0)
     assert built() == plain
 

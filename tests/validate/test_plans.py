@@ -80,10 +80,9 @@ def with_plans(**source):
 
 def test_a_drug_plan_alone_is_no_medical_coverage():
     unchosen = with_plans()
-    assert (column(unchosen, "follow_up_days"), found(unchosen, "drug_plan_only")[0]) == ({"p": 61}, 1)
+    assert column(unchosen, "follow_up_days") == {"p": 31}
     medical = with_plans(plans="gold")
-    assert (column(medical, "follow_up_days"), found(medical, "other_plan")[0]) == ({"p": 31}, 4)
-    assert found(medical, "drug_plan_only")[0] == 0
+    assert (column(medical, "follow_up_days"), found(medical, "not_covered")[0]) == ({"p": 31}, 4)
     for drugs in (True, ["Part D"]):
         both = with_plans(plans="Gold", drug_coverage=drugs)
         assert (column(both, "follow_up_days"), found(both, "without_drug_coverage")[0]) == ({"p": 21}, 1)
@@ -104,7 +103,7 @@ def test_the_names_of_drug_plans():
     tables["enrollment"] = tables["enrollment"].with_columns(
         plan=col("person_id").replace(dict.fromkeys(BOTH_ARMS, "MA-PD"))
     )
-    cohort = ce.build_cohort(TINY | {"source": {"drug_coverage": True}}, source=tables)
+    cohort = ce.build_cohort(TINY | {"source": {"drug_coverage": True, "plans": drugs + others}}, source=tables)
     assert (
         set(column(cohort, "arm"))
         == set(cohort.data_quality.filter(check_name="drug_plan")["table_name"])

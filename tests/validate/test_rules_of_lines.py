@@ -13,7 +13,7 @@ from deliveries import delivered, messy
 from generated import LINES_WITH_COLUMNS, assert_follows_the_rules, patients_with_columns, studies_with_both_arms
 from lines import OpenChoice, Row, judge, left
 from polars import col, lit
-from support import LINES, claim, day, found, frames, line, line_frames, merged, patient, slow
+from support import KNOWINGLY, LINES, claim, day, found, frames, line, line_frames, merged, patient, slow
 from tiny import BOTH_ARMS, STUDY, column
 
 import claims_ce as ce
@@ -55,7 +55,9 @@ def test_the_sql_equals_the_rules_of_lines_in_plain_python(versions, seed):
     mapping |= {"denied": {"column": "status", "values": "D"}, "reversal": {"column": "status", "values": "R"}}
     mapping |= {"amounts": "line"} | ({"version": "version", "versions": versions} if versions else {})
     tables = frames({who: patient() for who in people}) | {"lines": lines}
-    claims = ce.load_claims({"source": LINES | {"claim": mapping, "on_invalid": "quarantine"}}, source=tables)
+    claims = ce.load_claims(
+        {"source": LINES | {"claim": mapping, "on_invalid": "quarantine"}, "accept": KNOWINGLY}, source=tables
+    )
 
     fates = Counter(row.fate for rows in people.values() for row in rows if row.fate)
     assert {fate: found(claims, fate)[0] for fate in fates} == fates
@@ -70,7 +72,7 @@ def test_the_sql_equals_the_rules_of_lines_in_plain_python(versions, seed):
 @pytest.mark.parametrize("seed", [0, *map(slow, range(1, 4))])
 def test_a_messy_delivery_gives_the_cohort_of_the_true_claims_direct_and_ingested(seed):
     people, source = patients_with_columns(seed, 150), {"source": messy(LINES_WITH_COLUMNS)}
-    claims = ce.load_claims(source, source=(tables := delivered(people, seed)))
+    claims = ce.load_claims(source | {"accept": KNOWINGLY}, source=(tables := delivered(people, seed)))
     assert all(
         found(claims, each)[0] for each in ("duplicate_file", "exact_duplicate", "reversed_claim", "interim_bill")
     )

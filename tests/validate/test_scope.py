@@ -37,7 +37,7 @@ def untidy():
 def test_findings_of_lines_count_the_scope_and_say_so():
     study, tables = untidy()
     cohort, everyone = ce.build_cohort(study, source=tables), ce.load_claims(study, source=tables)
-    for check, each in {"exact_duplicate": 1, "missing_amount": 1, "duplicate_key": 2}.items():
+    for check, each in {"exact_duplicate": 1, "missing_amount": 1, "quarantined_row": 2}.items():
         assert (found(cohort, check)[0], found(everyone, check)[0]) == (2 * each, 3 * each)
         assert cohort.data_quality.filter(check_name=check)["counted_in"].item() == "scope"
     assert set(everyone.data_quality["counted_in"]) == {"source"}
@@ -118,7 +118,7 @@ def test_edited_claim_ids_stop_the_run_and_the_advice_works(table, ingest):
         with pytest.raises(ce.DataError, match=r"drop the table claims\.tally"):
             ce.build_cohort(STUDY, source=connection)
         connection.execute("drop table claims.tally")
-    assert found(ce.build_cohort(STUDY | checked), "code_without_claim")[0] == 1
+    assert found(ce.build_cohort(STUDY | checked), "row_without_claim")[0] == 1
 
 
 def test_loaded_claims_outlive_their_files_and_leave_nothing_behind(tmp_path, clean):

@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 
 from claims_ce.ingest.layouts.column_names import PAPERWORK, SETTING_WORDS, UNPAID_STATUS, instead_of_paid, says
 from claims_ce.ingest.layouts.mapped_table import MappedTable
-from claims_ce.ingest.values.first_reading import is_among
+from claims_ce.ingest.layouts.translations import is_among
 from claims_ce.study.source import ClaimMap, Marker
 from claims_ce.support.database import literal
 

@@ -18,4 +18,6 @@ select person_id, check_name, table_name, rows, amount::decimal(38, 4) from find
 create view written_tally as
 select null::varchar as person_id, * from memory.main.tally
 union all
+select null, * from tally where name = 'supplies'
+union all
 from tally_by_person;
