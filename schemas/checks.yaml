@@ -69,9 +69,9 @@ full_sheet:
 timestamp_in_utc:
   counts: values
   action: noted
-  rule: Timestamps whose zone is UTC or unknown take their day in UTC. The table name gives the column. It counts for people who are treated within a day of the treatment window's ends.
+  rule: Timestamps whose zone is UTC or unknown take their day in UTC. The table name gives the column.
   warning: "{table}: {rows} timestamps have no local zone, and took their day in UTC, which moves evening care to the next day. Set time_zone under [source]."
-  doubts: people
+  doubts: rows
   key: time_zone
 id_repaired:
   counts: values
@@ -405,7 +405,7 @@ procedure_may_be_diagnosis:
   counts: values
   action: noted
   rule: In such data, the matches of a code set past the first procedure column. The table name is the code set.
-  warning: "Code set \"{table}\" matches {rows} values in DE-SynPUF's procedure columns 2 to 6, which mostly hold diagnoses. Check that its digits are not also a diagnosis; position = 1 in a criterion or covariate reads the first column alone."
+  warning: "Code set \"{table}\" matches {rows} values in DE-SynPUF's procedure columns 2 to 6, which mostly hold diagnoses. Check that its digits are not also a diagnosis; position = 1 in an event, a criterion or a covariate reads the first column alone."
   doubts: codes
   key: position
 code_skipped:

@@ -101,7 +101,7 @@ def _united(spans):
 
 
 def _length(patient, study, days, span):
-    """A drug has the supply of its own line. A diagnosis has the longest of its claim. With none, a code has its usual."""
+    """A drug has the supply of its own line, and a diagnosis the longest of its claim, or else the usual one."""
 
     def supply(number, position, line):
         lines = (each for each in lines_of(patient["claims"][number], study) if line in (None, each["number"]))

@@ -10,8 +10,8 @@ import polars as pl
 from claims_ce.cohort.rules import rules_of
 from claims_ce.study import Study
 from claims_ce.study.codes import DESCENDANTS
-from claims_ce.study.events import code_sets_in, sets_behind, used_sets
-from claims_ce.study.selections import INDICES
+from claims_ce.study.events import code_sets_in, names_in, sets_behind, used_sets
+from claims_ce.study.selections import INDICES, Picking, Selection
 from claims_ce.support.findings import rows_of, tally_of
 from claims_ce.validate.calendar import claims_by_day
 from claims_ce.validate.code_findings import misfit_patterns
@@ -51,16 +51,12 @@ def _of_systems(study: Study, quality: pl.DataFrame, tallies: pl.DataFrame) -> I
 
 def _of_matches(study: Study, tallies: pl.DataFrame) -> Iterator[Doubt]:
     """Yield the shares of a code set's matches that may be false, or that lie on rows which are left out."""
-    used, entering = used_sets(study), code_sets_in(study, [*study.cohort.index, *study.treatment.codes])
-    counts = [
-        (check, name, rows)
-        for check, tally in {
-            "code_too_short": "ambiguous codes",
-            "procedure_may_be_diagnosis": "later procedures",
-        }.items()
-        for name, rows in tally_of(tallies, tally).items()
-        if name in used
-    ]
+    entering, counts = code_sets_in(study, [*study.cohort.index, *study.treatment.codes]), []
+    for check, tally, read in (
+        ("code_too_short", "ambiguous codes", used_sets(study)),
+        ("procedure_may_be_diagnosis", "later procedures", _read_past_first_position(study)),
+    ):
+        counts += [(check, name, rows) for name, rows in tally_of(tallies, tally).items() if name in read]
     for key, rows in tally_of(tallies, "lost from code set").items():
         check, name = json.loads(key)
         counts += [(check, name, rows)] * (name in entering)
@@ -68,6 +64,16 @@ def _of_matches(study: Study, tallies: pl.DataFrame) -> Iterator[Doubt]:
     yield from (
         Doubt(check, share_of(rows, matches[name]), f'the codes that "{name}" matches') for check, name, rows in counts
     )
+
+
+def _read_past_first_position(study: Study) -> set[str]:
+    def sets_of(picking: Picking) -> set[str]:
+        names = names_in(picking) if picking.position != 1 else ()
+        return set().union(*(sets_of(study.events[name]) if name in study.events else {name} for name in names))
+
+    conditions = (each for event in study.events.values() for each in event.conditions)
+    pickings = [Selection(codes=study.cohort.index), *conditions, *(rule.selection for rule in rules_of(study))]
+    return set().union(*map(sets_of, pickings))
 
 
 def _of_unmatched_sets(study: Study, tallies: pl.DataFrame) -> Iterator[Doubt]:

@@ -16,7 +16,6 @@ from claims_ce.validate.months import Gap, gaps_in
 from claims_ce.validate.whole import doubts_of_source
 
 _IMPLAUSIBLE_DEATHS = 20  # expected, where there are none; even a population at a third of that rate would have some
-_UNDATED = {"timestamp_in_utc": None, "unreadable_value": "unreadable dates"}  # each with the tally of its values
 
 
 def gaps_of(tallies: pl.DataFrame, study: Study) -> list[Gap]:
@@ -59,14 +58,12 @@ def _bounded(doubt: Doubt, quality: pl.DataFrame, tallies: pl.DataFrame, study: 
     if doubt.check == "drug_codes_without_coverage":
         is_open = study.source.drug_coverage is None and tally_of(tallies, "drug coverage").get("deciding services")
         return doubt if is_open else Doubt(doubt.check, 0)
-    if doubt.check not in _UNDATED:
-        return doubt
-    counts = dict(quality.filter(check_name=doubt.check).select("table_name", "rows").iter_rows())
-    if name := _UNDATED[doubt.check]:
-        counts = tally_of(tallies, name) if study.source.service_dates == "line" else {}
-    tables = TableSizes(quality, tallies)
-    shares = (share_of(rows, tables.rows(tables.table_of(label))) for label, rows in counts.items())
-    return Doubt(doubt.check, min(doubt.share, max(shares, default=0)), doubt.of)
+    if doubt.check == "unreadable_value":
+        sizes, dates = TableSizes(quality, tallies), tally_of(tallies, "unreadable dates")
+        shares = [share_of(rows, sizes.rows(sizes.table_of(label))) for label, rows in dates.items()]
+        limit = max(shares) if shares and study.source.service_dates == "line" else 0
+        return Doubt(doubt.check, min(doubt.share, limit), doubt.of)
+    return doubt
 
 
 def _of_gaps(gaps: Sequence[Gap], members: pl.DataFrame, entries: pl.DataFrame, study: Study) -> Iterator[Doubt]:

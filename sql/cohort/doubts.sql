@@ -67,11 +67,7 @@ from member
 anti join merged_spans('indexed_span', $max_gap_days) as span
     on span.person_id = member.person and span.start_date <= index_date - $washout_days::integer and span.end_date >= index_date
 where $washout_days > $baseline_days
--- These two are about values whose person is not known. They can matter to no more people than these.
-union all
-select 'timestamp_in_utc', entry
-from deciding_event
-where is_treatment and day in ($treatment_start - 1, $treatment_start, $treatment_end, $treatment_end + 1)
+-- Whose dates could not be read is not known, but they can matter to no more people than these.
 union all
 select 'unreadable_value', entry from deciding_event where lasts and setting <> 'inpatient';
 

@@ -11,7 +11,7 @@ stems as (
         if(has_wildcards, regexp_replace(whole_code, '(.+?)X+$', '\1'), whole_code) as stem,
         pattern like '%*' or stem <> whole_code
             or (system like 'icd%' and pattern not like '%$' and length(stem) >= if(system = 'icd9px', 2, 3)) as is_prefix,
-        if(has_wildcards and system <> 'icd10dx', replace(stem, 'X', '_'), null) as mask
+        if(has_wildcards and system <> 'icd10dx' and contains(stem, 'X'), replace(stem, 'X', '_'), null) as mask
     from compared('listed')
 )
 
@@ -34,7 +34,11 @@ group by system, code;
 
 -- One row per pattern and code that it matches.
 create table started_code as
-with starts as (select *, unnest([form[:size] for size in range(length(form) + 1)]) as start from code_form)
+with starts as (
+    select code_form.*, form[:size] as start
+    from code_form
+    join (select distinct length(start) as size from pattern_start) on size <= length(form)
+)
 
 select distinct event, code_set, to_json([code_set, listed_under, pattern])::varchar as pattern_key, is_prefix, system, code, form, rows
 from pattern_start

@@ -81,7 +81,8 @@ def test_globs_gather_many_files(tmp_path, clean):
 
 def test_a_file_that_fits_no_table_is_named(tmp_path):
     write_files(canonical() | {"late_claims": canonical()["claim"]}, tmp_path, "parquet")
-    assert "late_claims.parquet was not read" in ce.build_cohort(STUDY | {"source": {"path": "."}}).warnings[0]
+    with pytest.raises(ce.DataError, match=r"late_claims\.parquet was not read"):
+        ce.build_cohort(STUDY | {"source": {"path": "."}})
 
 
 def test_a_select_can_stand_for_a_table(tmp_path, clean):

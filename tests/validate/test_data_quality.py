@@ -11,7 +11,7 @@ import pytest
 from polars import col
 from population import STUDY as POPULATION_STUDY
 from population import canonical
-from support import claim, day, found, frames, merged, patient, slow
+from support import KNOWINGLY, claim, day, found, frames, merged, patient, slow
 from tiny import BOTH_ARMS, STUDY, cohort_of, column
 
 import claims_ce as ce
@@ -153,7 +153,7 @@ def test_repeated_claims_and_stray_codes_are_found_in_any_order(clean):
     strays = tables["claim_code"].head(300).with_columns(person_id=pl.lit("7000300"), code=pl.lit("042"))
     for name, added in (("claim", [copies, copies]), ("claim_code", [strays])):
         tables[name] = pl.concat([tables[name], *added]).sample(fraction=1, shuffle=True, seed=1)
-    cohort = ce.build_cohort(POPULATION_STUDY, source=tables)
+    cohort = ce.build_cohort(POPULATION_STUDY | {"accept": KNOWINGLY}, source=tables)
     assert found(cohort, "exact_duplicate") == (2 * copies.height, pytest.approx(2 * copies["paid_amount"].sum()))
     assert found(cohort, "row_without_claim")[0] == 300
     assert cohort.frame.equals(clean.frame)
@@ -171,7 +171,7 @@ def test_an_empty_value_is_named_with_its_row():
 def test_a_file_of_claims_whose_codes_are_missing_is_named():
     tables = canonical()
     later = tables["claim"].head(9).with_columns(claim_id="x" + col("claim_id"))
-    cohort = ce.build_cohort(POPULATION_STUDY, source=tables | {"claim_2011": later})
+    cohort = ce.build_cohort(POPULATION_STUDY | {"accept": KNOWINGLY}, source=tables | {"claim_2011": later})
     assert cohort.data_quality.filter(check_name="codes_missing")["table_name"].to_list() == ["claim_2011"]
 
 

@@ -10,7 +10,7 @@ import pytest
 from polars import col
 from population import LAYOUTS, canonical, source_of, write_files
 from population import STUDY as LARGER
-from support import LINES, claim, found, frames, line_frames, merged, patient, slow, write_study
+from support import KNOWINGLY, LINES, claim, found, frames, line_frames, merged, patient, slow, write_study
 from tiny import BOTH_ARMS, STUDY, column
 
 import claims_ce as ce
@@ -63,7 +63,12 @@ def test_rows_that_contradict_stop_only_the_study_of_their_person():
 def ingest(tmp_path, cli):
     def run(tables, source=None):
         source = (source or {}) | {"path": write_files(tables, tmp_path / "files", "parquet")}
-        cli("ingest", write_study(tmp_path / "source.toml", {"source": source}), "--db", "checked.duckdb")
+        cli(
+            "ingest",
+            write_study(tmp_path / "source.toml", {"source": source, "accept": KNOWINGLY}),
+            "--db",
+            "checked.duckdb",
+        )
         return {"source": source}, {"source": {"path": "checked.duckdb"}}
 
     return run
@@ -82,7 +87,7 @@ def test_a_study_on_the_ingested_database_equals_one_on_the_files_and_checks_not
 
 def test_a_study_can_add_keys_on_deaths_to_ingested_claims(ingest):
     files, checked = ingest(canonical())
-    keys = {"death_gap_days": 31, "death_dates": "month"}
+    keys = {"death_gap_days": 60, "death_dates": "month"}
     direct, ingested = (ce.build_cohort(merged(LARGER | each, source=keys)) for each in (files, checked))
     assert (ingested.frame.rows(), ingested.warnings) == (direct.frame.rows(), direct.warnings)
     assert direct.frame.rows() != ce.build_cohort(LARGER | files).frame.rows()

@@ -154,7 +154,9 @@ def test_numbered_parts_that_skip_a_number(name, numbers, lacking):
     write_files(
         tables | {name.format(n): part for n, part in zip(numbers, parts, strict=True)}, Path("data"), "parquet"
     )
-    cohort = ce.build_cohort(STUDY | {"source": {"path": "data"}, "accept": {"part_missing": 0.2}})
+    cohort = ce.build_cohort(
+        STUDY | {"source": {"path": "data"}, "accept": {"part_missing": 0.2, "codes_missing": True}}
+    )
     assert cohort.data_quality.filter(check_name="part_missing")["table_name"].to_list() == lacking
 
 

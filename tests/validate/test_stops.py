@@ -11,6 +11,7 @@ import polars as pl
 import population
 import pyreadstat
 import pytest
+import xlsxwriter
 from damage import DAMAGES, changed, some
 from delivery import DRUGS, MEDICAL, OTHER_DRUG, PHARMACY, STUDY, clean_delivery
 from polars import col, lit
@@ -96,8 +97,12 @@ def stray_quotes(folder):
 
 def errors_in_a_sheet(folder):
     rows = clean().pharmacy.drop("month").rows()
-    rows = [(*row[:3], "=1/0", *row[4:]) if number % 10 == 0 else row for number, row in enumerate(rows)]
-    population.write_workbook(folder / "pharmacy_0.xlsx", {"fills": [clean().pharmacy.columns[:-1], *rows]})
+    with xlsxwriter.Workbook(folder / "pharmacy_0.xlsx", {"default_date_format": "m/d/yy"}) as book:
+        sheet = book.add_worksheet()
+        for number, row in enumerate([clean().pharmacy.columns[:-1], *rows]):
+            sheet.write_row(number, 0, row)
+            if number % 10 == 1:
+                sheet.write_formula(number, 3, "=1/0", None, "#DIV/0!")
     (folder / "pharmacy_0.csv").unlink()
     return mapping(pharmacy={"from": "pharmacy_*"})
 
@@ -248,13 +253,13 @@ CASES = {
         {"source": {"claim": [MEDICAL, PHARMACY], "ignore_files": "fills.csv"}},
     ),
     "claim_before_birth": lambda: Case(
-        with_rows("members", TENTH_OF_PEOPLE, birth_date=col("birth_date").dt.offset_by("100y"))
+        with_rows("members", TENTH_OF_PEOPLE & col("death_date").is_null(), birth_date=lit(date(2050, 1, 1)))
     ),
     "death_contradicted": lambda: Case(
         damaged("Deaths a year early", 1), remedy={"source": {"contradicted_deaths": "drop"}}
     ),
     "claims_mostly_uncovered": lambda: Case(
-        with_columns("coverage", end_date=pl.min_horizontal("end_date", col("start_date") + timedelta(400)))
+        with_columns("coverage", end_date=pl.min_horizontal("end_date", col("start_date") + timedelta(700)))
     ),
     "unknown_flag": lambda: Case(
         edited(flags),
@@ -365,7 +370,13 @@ CASES = {
     "negative_total_cost": lambda: Case(with_rows("medical", TENTH_OF_PEOPLE, paid=-10 * col("paid"))),
     "missing_days_supply": lambda: Case(
         with_rows("pharmacy", col("ndc") == DRUGS["old"], days_supply=None),
-        remedy={"events": {"supply": STUDY["events"]["supply"] | {"days": 90}}},
+        {
+            "events": {
+                "supply": STUDY["events"]["supply"] | {"gap_days": 90},
+                "stop": STUDY["events"]["stop"] | {"offset_days": 91},
+            }
+        },
+        {"events": {"supply": STUDY["events"]["supply"] | {"days": 90}}},
     ),
     "labelled_numbers": lambda: Case(
         edited(labelled_ages),
@@ -404,9 +415,9 @@ CASES = {
     "outcome_ends_follow_up": lambda: Case(
         clean(),
         {
-            "codes": {"failure": {"icd10dx": ["I50"]}},
+            "codes": {"failure": {"icd10dx": ["I50"]}, "heart": {"icd10dx": ["I5*"]}},
             "outcomes": {"admitted": {"kind": "flag", "codes": "failure"}},
-            "follow_up": {"censor": ["stop", "failure"]},
+            "follow_up": {"censor": ["stop", "heart"]},
         },
         {"follow_up": {"censor": ["stop"]}},
     ),

@@ -16,7 +16,7 @@ lists as (
         '[^\s,;|/:~^\[\]{}"'']+'
     ) as pieces
     from cells
-    where regexp_matches(cell, '[^\w.]')
+    where regexp_matches(cell, '[^\w.]') and length(cell) <= 2000  -- A longer one has swallowed other rows.
 )
 
 select *, cell as piece, 0 as place, 0 as parts from cells
