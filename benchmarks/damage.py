@@ -144,6 +144,19 @@ DAMAGES: dict[str, Damage] = {
     "Members lost": lambda d, s: d.but(members=d.members.filter(~some("member", s))),
     "Coverage lost": lambda d, s: d.but(coverage=d.coverage.filter(~some("member", s))),
     "A month of coverage lost": lost_month_of_coverage,
+    "The last coverage lost": lambda d, s: d.but(
+        coverage=changed(
+            d.coverage, some("member", s), end_date=pl.min_horizontal("end_date", date(2023, 12, 31))
+        ).filter(col("start_date") <= col("end_date"))
+    ),
+    "Claims sent again under new ids": lambda d, s: d.but(
+        others={"medical_again.csv": d.medical.filter(stretch(s)).drop("month").with_columns(claim="x" + col("claim"))}
+    ),
+    "The first medical claims lost": lambda d, s: d.but(medical=d.medical.filter(~stretch(s, 0))),
+    "Drug codes blank for a time": in_claims(stretch, ndc=None),
+    "Deaths not yet recorded": lambda d, s: d.but(
+        members=changed(d.members, col("death_date") > col("death_date").quantile(1 - s), death_date=None)
+    ),
     "Old coverage beside the new": old_coverage_beside_new,
     "Dental plans": dental_plans,
     "Blank amounts": in_claims(claims, paid=None),

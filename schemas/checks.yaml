@@ -9,6 +9,7 @@
 #             Dates count where they straddle
 #             the end of a window. "always" stops whatever the share, and "conditional" does where its rule says so.
 # fewest      A finding of fewer rows than this only warns.
+# once        It is accepted for one run, and not in the study.
 # key         The keys of the study that settle it. Without one, the data must be corrected, or the finding accepted.
 # merges      Other names under which it is counted, or was stored. They are reported and accepted as this one.
 # columns     The column that such a name is about, which its table name then gives.
@@ -209,6 +210,11 @@ missing_start_date:
   rule: A claim with no start date is dated by its line, or else by its end date.
   warning: "{table}: {rows} claim rows have no start date and are dated by their line or their end, which is late for a stay or a long bill. Supply the dates."
   doubts: dates
+placeholder_amount:
+  action: noted
+  rule: A claim is paid 999,999 or more, all in nines, which often stands for "unknown". It counts as written.
+  warning: "{table}: {rows} claims have an amount such as 9999999.99. Supply what was paid."
+  doubts: dollars
 value_filled_in:
   action: changed
   rule: "An empty value is filled in: a claim's end by its last line or its start, a birth's day by the middle of its month or year, a supply by the exposure's end or its code's commonest, a line's allowed amount by its paid one, and OMOP's `paid_by_payer` by `total_paid`. The table name gives the column."
@@ -276,8 +282,8 @@ value_doubtful:
 copied_claims:
   counted_in: scope
   action: noted
-  rule: Over a tenth of a claim table's payments are in another too, by person, day and amount, under other claim ids. Both count.
-  warning: "The tables {table} share {rows} payments with the same person, day and amount, which count twice. If one is a copy, remove it from the mapping."
+  rule: Over a tenth of a claim table's payments are in another too, by person, day and amount, under other claim ids; or a file repeats all of a person's claims of a quarter so. Both count.
+  warning: "{table}: {rows} payments are in two tables or files, with the same person, day and amount, and count twice. Remove the copy from the mapping, or list it in ignore_files under [source]."
   doubts: dollars
   key: claim
 claim_before_birth:
@@ -471,23 +477,24 @@ claim_holds_service:
 claims_run_out:
   counts: months
   action: noted
-  rule: In the last months before `data_end`, the claims per covered day are under 70% of the usual rate, or those of one table or of pharmacy cease. The table name says which, and when.
-  warning: "The claims fall away in the last {rows} months before data_end, so those days would count as free of care. Under [follow_up], set data_end to the last day that is complete ({table})."
+  rule: In the last months before `data_end`, the claims per covered day are under 70% of the usual rate, and so are the members' own; or those of one table or setting cease. The table name says which, and when.
+  warning: "The claims fall away before data_end, so those days would count as free of care. Under [follow_up], set data_end to the last day that is complete ({table})."
   doubts: people
   key: data_end
 month_missing:
   counts: months
   action: noted
-  rule: Between regular months, one has under 70% of the usual claims per covered day, or a week under 25%, in all or in one table and setting; or next to no money; or coverage drops for up to three months, and comes back. The table name says which, and when.
-  warning: "The source has no or few {table}. Add the files that hold them, or end the study before then with data_end under [follow_up]."
+  rule: Between regular months, one has under 70% of the usual claims per covered day, in all or in one table and setting; or a week, or an index or treatment code, has under 10%; or a month has no money. Or one table starts late, or deaths cease, or coverage drops at once while claims go on or it soon comes back. The table name says which, and when.
+  warning: "The source has no or few {table}. Add the files that hold them, or keep the study from those days with data_end or index_period. If the dip is real, accept it."
   doubts: people
   key: data_end
 delivery_shrank:
   counts: months
   action: noted
-  rule: The source has lost claims, money, codes, people, coverage or deaths that it had at the study's last good run, in the months that the study used. The table name says which.
+  rule: The source has lost claims, money, coverage or deaths that it had at the study's last good run, in the months that the study used; or an arm has lost people or cost. The table name says which.
   warning: "The source has lost {table} that it had at the last good run. Check that the delivery is whole, and fetch it again."
   doubts: delivery
+  once: true
 missing_allowed_amount:
   counted_in: cohort
   action: changed

@@ -110,13 +110,13 @@ def assemble(shares: Sequence[Share], study: Study, earlier: Earlier | None = No
     people = people.sort(keys).with_columns(
         cost_complete=pl.col("died") | (pl.col("follow_up_days") >= study.follow_up.horizon_days)
     )
-    (people, of_columns), gaps = typed_columns(people, tallies, study), gaps_of(tallies, study)
+    (people, of_columns), gaps = typed_columns(people, tallies, study), gaps_of(tallies, people, study)
     of_gaps = pl.DataFrame([(gap.check, gap.subject, gap.months) for gap in gaps], of_columns.schema, orient="row")
     of_cohort = [of_columns, of_gaps, early_outcome_findings(people, study)]
     quality = findings.data_quality(pl.concat([quality, *of_cohort], how="diagonal"))
     quality = with_doubts(quality, doubts_of(study, quality, in_doubt, tallies, people, entries, gaps))
     delivery = delivery_of(tallies, entries, study, lookback_days(study))
-    quality = settled(with_losses(quality, delivery, earlier, study), study.accept)
+    quality = settled(with_losses(quality, delivery, people, earlier, study), study.accept)
     # One number sorts far faster than an id and a period.
     ranks = periods.select(keys).join(
         people.select(keys).with_row_index("rank"), on=keys, how="left", maintain_order="left"

@@ -15,7 +15,7 @@ from claims_ce.cohort.rules import COST, Rule, load_rules, lookback_days, rules_
 from claims_ce.cohort.steps import members_among
 from claims_ce.cohort.supplies import UsualSupplies
 from claims_ce.study import Study
-from claims_ce.study.events import deciding_sets, washouts
+from claims_ce.study.events import code_sets_in, deciding_sets, washouts
 from claims_ce.study.sections import DAYS_IN_YEAR
 from claims_ce.study.selections import COMPLETE, LAST_DAY, SUPPLY
 from claims_ce.support.database import Database, identifier
@@ -131,6 +131,7 @@ def _values(study: Study, rules: list[Rule], numbers: Numbers) -> dict[str, Any]
         "death_gap_days": study.source.death_gap,
         "lookback_days": lookback_days(study),
         "washout_days": max(washouts(study).values(), default=0),
+        "entering_sets": [numbers.names[name] for name in code_sets_in(study, [*cohort.index, *study.treatment.codes])],
         "deciding_sets": [numbers.names[name] for name in deciding_sets(study)],
         "data_end": follow_up.data_end,
         "horizon_days": follow_up.horizon_days,

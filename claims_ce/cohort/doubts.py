@@ -8,20 +8,39 @@ import polars as pl
 from claims_ce.cohort.code_doubts import code_doubts
 from claims_ce.cohort.rules import lookback_days, rules_of
 from claims_ce.study import Study
-from claims_ce.study.events import deciding_sets
+from claims_ce.study.events import deciding_sets, washouts
 from claims_ce.support.findings import tally_of
+from claims_ce.validate.calendar import Gap, by_day
 from claims_ce.validate.doubts import TableSizes, of_arms, share_of
 from claims_ce.validate.gate import Doubt
-from claims_ce.validate.months import Gap, gaps_in
+from claims_ce.validate.months import ALL_CLAIMS, gaps_in
+from claims_ce.validate.thin_periods import FEWEST_CLAIMS, THIN
 from claims_ce.validate.whole import doubts_of_source
 
 _IMPLAUSIBLE_DEATHS = 20  # expected, where there are none; even a population at a third of that rate would have some
 
 
-def gaps_of(tallies: pl.DataFrame, study: Study) -> list[Gap]:
+def gaps_of(tallies: pl.DataFrame, members: pl.DataFrame, study: Study) -> list[Gap]:
     costs = (rule.selection.setting for rule in rules_of(study) if rule.kind == "cost")
     settings = {setting for each in costs for setting in each} | ({"pharmacy"} if decides_by_drugs(study) else set())
-    return gaps_in(tallies, study.follow_up.data_end, settings, study.cohort.max_gap_days)
+    counts_deaths = study.analysis.effect is None
+    gaps = gaps_in(tallies, study.follow_up.data_end, settings, study.cohort.max_gap_days, counts_deaths)
+    return [gap for gap in gaps if not (gap.subject.startswith(ALL_CLAIMS) and _spares(members, gap, tallies, study))]
+
+
+def _spares(members: pl.DataFrame, gap: Gap, tallies: pl.DataFrame, study: Study) -> bool:
+    """An extract that keeps each person's claims only through their follow-up thins out, and theirs do not."""
+    claims, zero, last = by_day(tallies, "claims of members"), pl.col("time_zero"), _last_day_followed(study)
+    days_in = (last - pl.max_horizontal(zero, gap.first - timedelta(1))).dt.total_days().clip(0).sum()
+    inside, whole = members.select(days_in.alias("inside"), (last - zero).dt.total_days().sum()).row(0)
+    late, early = (claims.filter((pl.col("day") >= gap.first) == side)["claims"].sum() for side in (True, False))
+    return bool(inside and late >= FEWEST_CLAIMS and late * (whole - inside) >= THIN * early * inside > 0)
+
+
+def _last_day_followed(study: Study) -> pl.Expr:
+    return pl.col("time_zero") + pl.duration(
+        days=pl.col("follow_up_days").clip(upper_bound=study.follow_up.horizon_days) - 1
+    )
 
 
 def decides_by_drugs(study: Study) -> bool:
@@ -68,13 +87,15 @@ def _bounded(doubt: Doubt, quality: pl.DataFrame, tallies: pl.DataFrame, study: 
 
 def _of_gaps(gaps: Sequence[Gap], members: pl.DataFrame, entries: pl.DataFrame, study: Study) -> Iterator[Doubt]:
     """A gap in claims concerns the members who are followed into it. One in coverage can have kept anyone out."""
-    start = pl.col("index_date") - timedelta(lookback_days(study))
-    days = pl.col("follow_up_days").clip(upper_bound=study.follow_up.horizon_days) - 1
-    end = pl.col("time_zero") + pl.duration(days=days)
+    read = [-rule.window[0] for rule in rules_of(study) if rule.kind != "column"]
+    start = pl.col("index_date") - timedelta(min(max(*read, *washouts(study).values(), 0), lookback_days(study)))
+    end = _last_day_followed(study)
     for check in sorted({gap.check for gap in gaps}):
         reached = ((start <= gap.last) & (end >= gap.first) for gap in gaps if gap.check == check and not gap.depth)
         for arm, share in members.group_by("arm").agg(pl.any_horizontal(end.is_null(), *reached).mean()).iter_rows():
-            yield Doubt(check, share, f'the people of the arm "{arm}", who are followed into those days')
+            yield Doubt(check, share, f'the people of the arm "{arm}", whose windows reach those days')
     for gap in (each for each in gaps if each.depth):
-        could_reach = (start <= gap.last) & (pl.col("index_date") + timedelta(study.last_day) >= gap.first)
+        could_reach = (pl.col("index_date") - timedelta(lookback_days(study)) <= gap.last) & (
+            pl.col("index_date") + timedelta(study.last_day) >= gap.first
+        )
         yield Doubt(gap.check, gap.depth * entries.select(could_reach.mean()).item(), "the people who could enter")

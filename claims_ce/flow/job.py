@@ -49,7 +49,9 @@ def run_study(
             if not force and _answers(latest, hashes, verify) and (same := _unchanged(store, latest, strict)):
                 return same
             tables = None if force else pending.kept(store, study.name, hashes["fingerprint"], verify)
-            earlier = read.glance_at_last_good_run(store, study.name, _as_stored(study))
+            earlier = read.glance_at_last_good_run(
+                store, study.name, run_row(study, started, **hashes).row(0, named=True)
+            )
             if tables is None:
                 stored = None if force else read.stored_cohort(store, study.name, hashes)
                 cohorts = Cohorts(study, engine, stored, earlier)
@@ -75,19 +77,16 @@ def run_study(
         raise
 
 
-def _as_stored(study: Study) -> dict[str, Any]:
-    settings: dict[str, Any] = json.loads(json.dumps(settings_of(study), default=str))
-    return settings
-
-
 def _compared(tables: Tables, earlier: Earlier | None, study: Study) -> pl.DataFrame:
     """Return the run's findings, unless its delivery has lost too much of the earlier one."""
-    return settled(with_losses(tables["data_quality"], tables["delivery"], earlier, study), study.accept)
+    return settled(
+        with_losses(tables["data_quality"], tables["delivery"], tables["cohort"], earlier, study), study.accept
+    )
 
 
 def _require_nothing_lost(tables: Tables, study: Study, seen: Earlier | None, db: Database) -> None:
     """The database may have been busy when the run began, or have gained a run since."""
-    earlier = read.last_good_run(db, study.name, _as_stored(study))
+    earlier = read.last_good_run(db, study.name, tables["runs"].row(0, named=True))
     if earlier and not (seen and seen.run_id == earlier.run_id):
         _compared(tables, earlier, study)
 

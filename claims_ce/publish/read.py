@@ -14,7 +14,7 @@ from claims_ce.errors import BusyError, StudyError, suggest
 from claims_ce.publish.derived import as_in_this_format
 from claims_ce.publish.formats import enter, tables_in_format
 from claims_ce.publish.store import NoResults, Store
-from claims_ce.study.question import question_of
+from claims_ce.support.cautions import FAILED
 from claims_ce.support.database import Database, identifier
 from claims_ce.support.progress import log
 from claims_ce.support.resources import read_yaml
@@ -118,25 +118,31 @@ def stored_cohort(store: Store, study: str, hashes: dict[str, str]) -> Cohort | 
     return None
 
 
-def last_good_run(db: Database, study: str, settings: Mapping[str, Any]) -> Earlier | None:
-    """Return what a run with these settings compares its delivery with. A run that failed a check is a last resort."""
-    if "delivery" not in tables_in_format(enter(db, "The database")):
-        return None
-    runs = db.rows(
-        """select run_id, settings, question from runs semi join delivery using (run_id)
-        where study = ? order by verdict = 'failed', run_id desc""",
-        study,
+def last_good_run(db: Database, study: str, run: Mapping[str, Any]) -> Earlier | None:
+    """Return what this row of `runs` compares its delivery with. A run that failed a check is a last resort."""
+    tables = tables_in_format(enter(db, "The database"))
+    runs = (
+        db.frame("from runs where study = ? and status = 'success' order by run_id", study).to_dicts() if tables else []
     )
-    for run_id, before, question in runs:
-        if reads_alike(json.loads(before)["source"], settings["source"]):
-            return Earlier(run_id, _rows(db, "delivery", run_id), question == question_of(settings))
-    return None
+    last = max(runs, key=lambda each: (each.get("verdict") != FAILED, each["run_id"]), default=None)
+    if not last or last["input_fingerprint"] == run["input_fingerprint"]:
+        return None
+    before, now = (json.loads(each["settings"]) for each in (last, run))
+    is_alike = "delivery" in tables and reads_alike(before["source"], now["source"])
+    # Runs from before the table `delivery` had other defaults, which give other cohorts.
+    delivery = conform("delivery", _rows(db, "delivery", last["run_id"]) if is_alike else None)
+    is_asked_again = delivery.height and last["question"] == run["question"] and last["data_end"] <= run["data_end"]
+    if not delivery.height:
+        log.info("Run %d read its source in another way, so this delivery is not compared with it.", last["run_id"])
+    return Earlier(
+        last["run_id"], delivery, conform("cohort", _rows(db, "cohort", last["run_id"]) if is_asked_again else None)
+    )
 
 
-def glance_at_last_good_run(store: Store, study: str, settings: Mapping[str, Any]) -> Earlier | None:
+def glance_at_last_good_run(store: Store, study: str, run: Mapping[str, Any]) -> Earlier | None:
     """None too if the database is busy. The run then meets that delivery when it publishes."""
     with suppress(NoResults, BusyError):
-        return _hurried(store).read(lambda db: last_good_run(db, study, settings))
+        return _hurried(store).read(lambda db: last_good_run(db, study, run))
     return None
 
 

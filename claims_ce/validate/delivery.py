@@ -10,14 +10,15 @@ import polars as pl
 from claims_ce.study import Study
 from claims_ce.support import findings
 from claims_ce.support.tables import conform
-from claims_ce.validate.calendar import claims_by_day, covered_people
+from claims_ce.validate.calendar import by_day, claims_by_day, covered_people
 from claims_ce.validate.doubts import LEAST_WEIGHT, share_of
 from claims_ce.validate.gate import LIMIT, Doubt, with_doubts
 
 DELIVERY_SHRANK = "delivery_shrank"
-_OF_THE_QUESTION = ("people with an index claim", "people with a treatment")
 _NOTICED = LIMIT / 4  # A smaller loss is no more than the corrections of any delivery.
 _FEWEST_LOST = 3  # One or two are a correction.
+_RESCALED = 10  # times the dollars that a row had
+_Loss = tuple[str, int, float, str]  # what is lost, in how many months, its share, and of what
 
 
 @dataclass(frozen=True)
@@ -25,17 +26,18 @@ class Earlier:
     """A study's last good run, as far as a new delivery is compared with it."""
 
     run_id: int
-    delivery: pl.DataFrame
-    has_same_question: bool
+    delivery: pl.DataFrame  # no rows if the source was read in another way, or by a version that stored none
+    cohort: pl.DataFrame  # no rows if the run asked another question, or reached further
 
 
 def reads_alike(before: Mapping[str, Any], now: Mapping[str, Any]) -> bool:
     """Tell whether two [source] sections make the same tables and months of one delivery, wherever it lies."""
-    keys = ("select", "start_date", "paid_amount", "denied")
-    one, other = (
-        (each["layout"], [[table.get(key) for key in keys] for table in each["claim"]]) for each in (before, now)
-    )
-    return one == other
+
+    def reading(source: Mapping[str, Any]) -> list[Any]:
+        tables = [[table.get(key) for key in ("select", "start_date", "paid_amount")] for table in source["claim"]]
+        return [source["layout"], source.get("paid_column"), tables]
+
+    return reading(before) == reading(now)
 
 
 def delivery_of(tallies: pl.DataFrame, entries: pl.DataFrame, study: Study, lookback_days: int) -> pl.DataFrame:
@@ -44,61 +46,57 @@ def delivery_of(tallies: pl.DataFrame, entries: pl.DataFrame, study: Study, look
     first, last = days[0] - timedelta(lookback_days), min(days[-1] + timedelta(study.last_day), data_end)
     claims = claims_by_day(tallies).rename({"table": "table_name", "claims": "claim rows"})
     covered = covered_people(tallies, min(first, claims["day"][0], data_end).replace(day=1), data_end)
-    deaths = tallies.filter(name="deaths in month").select("value", day=pl.col("key").str.to_date("%Y-%m-%d"))
     counts = [
         claims.unpivot(["claim rows", "dollars"], index=["table_name", "day"], variable_name="measure"),
         covered.select("day", measure=pl.lit("covered days"), value="covered"),
-        deaths.with_columns(measure=pl.lit("deaths")),
-        tallies.filter(name="system").select("value", measure=pl.lit("codes")),
+        by_day(tallies, "deaths on day").select("day", measure=pl.lit("deaths"), value="claims"),
     ]
-    for measure, people in zip(_OF_THE_QUESTION, (entries, entries.filter(pl.col("arm") != "none")), strict=True):
-        counts.append(people.select(day="index_date", measure=pl.lit(measure), value=1))
-    month = pl.col("month")
     return conform(
         "delivery",
         pl.concat(counts, how="diagonal_relaxed")
         .group_by("measure", "table_name", month=pl.col("day").dt.truncate("1mo"))
         .agg(pl.col("value").sum().round(2))
-        .with_columns(in_study=month.is_null() | month.is_between(first.replace(day=1), last))
+        .with_columns(in_study=pl.col("month").is_between(first.replace(day=1), last))
         .sort("measure", "table_name", "month"),
     )
 
 
-def with_losses(quality: pl.DataFrame, delivery: pl.DataFrame, earlier: Earlier | None, study: Study) -> pl.DataFrame:
+def with_losses(
+    quality: pl.DataFrame, delivery: pl.DataFrame, cohort: pl.DataFrame, earlier: Earlier | None, study: Study
+) -> pl.DataFrame:
     """Return the findings, with one for each thing that the delivery has lost."""
     others = quality.filter(pl.col("check_name") != DELIVERY_SHRANK)
-    losses = list(_losses(delivery, earlier, study)) if earlier else []
-    if not losses:
+    if not earlier or not (
+        losses := [*_of_months(earlier.delivery, delivery, study), *_of_arms(earlier.cohort, cohort)]
+    ):
         return others
-    found = [(DELIVERY_SHRANK, subject, months, None, "source") for subject, months, _ in losses]
+    found = [(DELIVERY_SHRANK, subject, months, None, "source") for subject, months, *_ in losses]
     schema = others.select("check_name", "table_name", "rows", "amount", "counted_in").schema
-    own = findings.data_quality(pl.DataFrame(found, schema, orient="row"))
-    return pl.concat([others, with_doubts(own, [doubt for _, _, doubt in losses])], how="diagonal")
+    doubts = [Doubt(DELIVERY_SHRANK, share, f"the {what} in run {earlier.run_id}") for *_, share, what in losses]
+    own = with_doubts(findings.data_quality(pl.DataFrame(found, schema, orient="row")), doubts)
+    return pl.concat([others, own], how="diagonal")
 
 
-def _losses(delivery: pl.DataFrame, earlier: Earlier, study: Study) -> Iterator[tuple[str, int, Doubt]]:
-    """Yield what is lost, in how many months, and its share."""
-    both = earlier.delivery.join(delivery, ["measure", "table_name", "month"], "left", suffix="_now", nulls_equal=True)
-    used = both.filter("in_study", _is_still_used(study)).with_columns(
-        lost=pl.col("value") - pl.col("value_now").fill_null(0)
-    )
+def _of_months(before: pl.DataFrame, now: pl.DataFrame, study: Study) -> Iterator[_Loss]:
+    both = before.join(now, ["measure", "table_name", "month"], "left", suffix="_now", nulls_equal=True)
+    used = both.filter("in_study", _is_still_used(study)).with_columns(pl.col("value_now").fill_null(0))
     for (measure, table), own in used.group_by("measure", "table_name", maintain_order=True):
-        if measure in _OF_THE_QUESTION and not earlier.has_same_question:
-            continue
-        # A corrected date moves a person or a death to another month. New claims must not hide lost ones.
-        lost = float(own["lost"].clip(0).sum() if table or measure == "covered days" else own["lost"].sum())
-        whole = max(float(own["value"].sum()), LEAST_WEIGHT * _total(used, measure))
-        if lost >= _FEWEST_LOST and (share := share_of(lost, whole)) > _NOTICED:
-            what = measure + f" of {table}" * bool(table)
-            months = own.filter(pl.col("lost") > _NOTICED * pl.col("value"))["month"].sort()
+        what, lost = f"{measure} of the table {table}" if table else measure, own["value"] - own["value_now"]
+        whole = max(float(own["value"].sum()), LEAST_WEIGHT * float(used.filter(measure=measure)["value"].sum()))
+        # A corrected date moves a death to another month. New claims must not hide lost ones.
+        gone = float(lost.sum() if measure == "deaths" else lost.clip(0).sum())
+        if gone >= _FEWEST_LOST and (share := share_of(gone, whole)) > _NOTICED:
+            months = own.filter(lost > _NOTICED * own["value"])["month"].sort()
             when = " to ".join(dict.fromkeys(f"{each:%Y-%m}" for each in (months[0], months[-1])))
-            yield f"{what} ({when})", len(months), Doubt(DELIVERY_SHRANK, share, f"the {what} of run {earlier.run_id}")
-    # Codes have no month, so they may go only as their claims do.
-    codes, claims = (
-        _total(delivery, each) / max(_total(earlier.delivery, each), 1) for each in ("codes", "claim rows")
-    )
-    if _total(earlier.delivery, "codes") and (share := 1 - codes / min(claims, 1)) > LIMIT:
-        yield "codes", 1, Doubt(DELIVERY_SHRANK, share, f"the codes of run {earlier.run_id}")
+            yield f"{what} ({when})", len(months), share, what
+        if measure == "dollars" and _growth(own) > _RESCALED * _growth(
+            used.filter(measure="claim rows", table_name=table)
+        ):
+            yield f"the scale of the {what}", own.height, 1.0, what
+
+
+def _growth(months: pl.DataFrame) -> float:
+    return max(float(months["value_now"].sum()) / max(float(months["value"].sum()), 1), 1)
 
 
 def _is_still_used(study: Study) -> pl.Expr:
@@ -110,5 +108,22 @@ def _is_still_used(study: Study) -> pl.Expr:
     return pl.col("month").is_between(first, pl.when(measure="covered days").then(last_whole).otherwise(end))
 
 
-def _total(delivery: pl.DataFrame, measure: str) -> float:
-    return float(delivery.filter(measure=measure)["value"].sum())
+def _of_arms(before: pl.DataFrame, now: pl.DataFrame) -> Iterator[_Loss]:
+    """Each member is followed from one run to the next, so that new people cannot hide those who have gone."""
+    cost, has_gone = (
+        pl.col("cost"),
+        pl.col("arm_now").is_null() | (pl.col("arm_now") == "none") & (pl.col("arm") != "none"),
+    )
+    first, second = (
+        each.group_by("person_id").agg(pl.col("arm").sort_by("index_date").first(), cost.sum())
+        for each in (before, now)
+    )
+    arms = (
+        first.join(second, "person_id", "left", suffix="_now")
+        .group_by("arm")
+        .agg(pl.len(), has_gone.sum(), cost.sum(), less=(cost - pl.col("cost_now")).clip(0).sum())
+    )
+    for arm, people, gone, dollars, less in arms.sort("arm").iter_rows():
+        for measure, part, whole in (("people", gone * (gone >= _FEWEST_LOST), people), ("dollars", less, dollars)):
+            if (share := share_of(part, whole)) > _NOTICED:
+                yield f'{measure} of the arm "{arm}"', 1, share, f'{measure} of the arm "{arm}"'

@@ -62,5 +62,8 @@ def _in_words(stop: pl.DataFrame, accept: Mapping[str, float]) -> str:
         limit = f"the study accepts {100 * accept[name]:g}%" if name in accept else f"the limit is {LIMIT:.0%}"
         lines.append(f"In doubt: {share:.1%} of {of}; {limit}.")
         enough = f"{math.ceil(round(100 * share, 7)) / 100:g}"
-    lines.append(f"To go on knowingly, write {name} = {enough} under [accept].")
+    if all_checks()[name].get("once"):
+        lines.append(f"If that is as it should be, run once with --set accept.{name}={enough}, or with that override.")
+    else:
+        lines.append(f"To go on knowingly, write {name} = {enough} under [accept].")
     return f"  {name}:\n" + "\n".join(f"    {line}" for line in lines)

@@ -6,9 +6,9 @@ strict: true
 columns:
   measure:
     dtype: String
-    isin: [claim rows, dollars, codes, covered days, deaths, people with an index claim, people with a treatment]
+    isin: [claim rows, dollars, covered days, deaths]
     description: What is counted.
   table_name: {dtype: String, nullable: true, description: "For claim rows and dollars, their table."}
-  month: {dtype: Date, nullable: true, description: The first day of the month; NULL for codes.}
+  month: {dtype: Date, description: The first day of the month.}
   value: {dtype: Float64, description: The count or the sum.}
   in_study: {dtype: Boolean, description: The month lies between the earliest lookback and the last day that anyone could be followed.}

@@ -23,6 +23,20 @@ join entry using (person)
 where (list_contains($index::integer[], event) and day = index_day)
     or (event in (select event from rule_event where rule < $treatments) and day - index_day between $treatment_start - 366 and $treatment_end + 366);
 
+-- The months of these show whether codes are missing, and whether the members' own claims thin out.
+insert into tally
+select 'deciding services', concat_ws('|', day, setting, code_set), count(*)
+from claim_code
+join matched_spelling using (spelling)
+join (select distinct event, code_set from pattern where list_contains($entering_sets::integer[], event)) using (event)
+group by all
+union all
+select 'claims of members', (index_date + day)::varchar, count(*)
+from dated_claim
+join entry_window using (entry)
+where day > $treatment_end and index_date + day <= last_cost_day
+group by all;
+
 create macro straddles(first_day, last_day, day) as first_day < day and last_day >= day;
 
 insert into entry_doubt by name

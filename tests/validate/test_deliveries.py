@@ -8,9 +8,9 @@ from pathlib import Path
 
 import pytest
 from damage import changed, some
-from delivery import clean_delivery
+from delivery import DRUGS, clean_delivery
 from polars import col
-from support import merged, query, results_of, write_study
+from support import merged, query, results_of, slow, write_study
 
 import claims_ce as ce
 from claims_ce.publish import read
@@ -34,18 +34,21 @@ def only(rows, *tables):
 
 
 LOSSES = {
-    "claim rows of claim ": lambda: only(~some("claim", 0.05), "medical"),
-    "dollars of claim_2 ": lambda: whole().but(pharmacy=whole().pharmacy.with_columns(col("paid") * 0.9)),
+    "claim rows of the table claim ": lambda: only(~some("claim", 0.05), "medical"),
+    "dollars of the table claim_2 ": lambda: whole().but(pharmacy=whole().pharmacy.with_columns(col("paid") * 0.9)),
     "covered days": lambda: only(col("member") > "0000040", "members", "coverage", "medical", "pharmacy"),
     "deaths": lambda: whole().but(members=changed(whole().members, some("member", 0.3), death_date=None)),
-    "codes": lambda: whole().but(medical=changed(whole().medical, some("claim", 0.2), cpt=None)),
-    "people with an index claim": lambda: whole().but(
+    "the scale": lambda: whole().but(medical=whole().medical.with_columns(col("paid") * 20)),
+    'dollars of the arm "old"': lambda: whole().but(
+        pharmacy=changed(whole().pharmacy, col("ndc") == DRUGS["old"], paid=col("paid") * 0.6)
+    ),
+    "people of the arm": lambda: whole().but(
         pharmacy=changed(whole().pharmacy, some("member", 0.1), ndc=col("ndc").str.replace("^0", "9"))
     ),
 }
 
 
-@pytest.mark.parametrize("lost", LOSSES)
+@pytest.mark.parametrize("lost", [name if name == "covered days" else slow(name) for name in LOSSES])
 def test_a_loss_stops_the_run_and_the_good_one_stays_the_latest(lost):
     good = ce.run(study_of(whole()), DB)
     with pytest.raises(ce.DataError, match=f"has lost {lost}"):
@@ -55,18 +58,11 @@ def test_a_loss_stops_the_run_and_the_good_one_stays_the_latest(lost):
 
 def test_an_accepted_loss_is_what_the_next_delivery_is_compared_with(cli):
     cli("run", write_study(Path("study.toml"), study_of(whole())), "--db", DB)
-    study_of(LOSSES["claim rows of claim "]())
+    study_of(LOSSES["claim rows of the table claim "]())
     advice = cli("run", "study.toml", "--db", DB, code=3).err
-    assert "delivery_shrank = 0.0" in advice
+    assert "--set accept.delivery_shrank=0.0" in advice
     cli("run", "study.toml", "--db", DB, "--set", "accept.delivery_shrank=0.03", code=3)
-    cli(
-        "run",
-        "study.toml",
-        "--db",
-        DB,
-        "--set",
-        "accept." + advice.split("write ")[-1].split(" under")[0].replace(" ", ""),
-    )
+    cli("run", "study.toml", "--db", DB, "--set", advice.split("--set ")[-1].split(",")[0])
     assert "Accepted (delivery_shrank)" in query(DB, "select cautions from ce.summary")[0][0]
 
     changes = json.loads(cli("diff", "--db", DB, "--json").out)
@@ -108,3 +104,10 @@ def test_a_run_that_found_the_database_busy_compares_when_it_publishes(monkeypat
     with pytest.raises(ce.DataError, match="delivery_shrank"):
         ce.run(study_of(LOSSES["deaths"]()), DB)
     assert query(DB, "select status from ce.runs order by run_id") == [("success",), ("failed",)]
+
+
+def test_an_edit_of_the_study_is_no_loss():
+    results_of(study_of(whole()), DB)
+    for delivery in (whole(), only(col("claim") != whole().medical["claim"][0], "medical")):
+        results = results_of(study_of(delivery, follow_up={"data_end": date(2024, 3, 31)}), DB)
+        assert "delivery_shrank" not in results.data_quality["check_name"]

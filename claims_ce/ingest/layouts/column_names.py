@@ -30,7 +30,7 @@ PAPERWORK = (
     r"|remit|extract|report|billed|invoice|final|\betl\b|written|insert|approv|\brun\b"
 )
 
-UNPAID_STATUS = "den(y|ied|ial)?|rej(ect|ected)?|void(ed)?|revers(al|ed)|cancell?(ed)?|deleted"
+UNPAID_STATUS = "dn?|den(y|ied|ial)?|rej(ect|ected)?|void(ed)?|revers(al|ed)|cancell?(ed)?|deleted"
 
 SETTING_WORDS = {
     "inpatient": r"i|ip|inp|ipt|inpat|inpt|in ?patient.*|.* inpatient|hospitali[sz]ation|admission|21|60|61",

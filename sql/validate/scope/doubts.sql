@@ -1,17 +1,49 @@
 -- One row of `doubt` per person of a batch and thing that a finding about their claims leaves open.
+create table span_of_uncovered as
+select person, start_date, coalesce(end_date, date '9999-12-31') as end_date, plans
+from all_enrollment
+join (from batch semi join uncovered_claim using (person)) using (person_id);
+
+insert into person_tally
+select person, 'rows without enrolment', date_trunc('month', start_date)::date, sum(lines)
+from uncovered_claim as claim
+anti join span_of_uncovered as span on span.person = claim.person and claim.start_date between span.start_date and span.end_date
+semi join span_of_uncovered as any_span on any_span.person = claim.person
+where paid_amount > 0
+group by all;
+
 create table uncovered_person as
-with uncovered as (from batch semi join uncovered_claim using (person)),
-
-spans as (from all_enrollment semi join uncovered using (person_id))
-
-select person, 'person_without_coverage' as check_name, 'enrollment' as table_name from uncovered anti join spans using (person_id)
+select distinct person, 'person_without_coverage' as check_name, 'enrollment' as table_name
+from uncovered_claim
+anti join span_of_uncovered using (person)
 union all
 select distinct person, 'plan_contradicted', 'hospital care'
-from (from spans where plans in (from not_medical)) as span
-join batch using (person_id)
+from (from span_of_uncovered where plans in (from not_medical)) as span
 join uncovered_claim as claim using (person)
 where setting in ('inpatient', 'outpatient') and paid_amount > 0
-    and claim.start_date between span.start_date and coalesce(span.end_date, claim.start_date);
+    and claim.start_date between span.start_date and span.end_date;
+
+-- A file that repeats claims of another under new ids has all of a person's claims of some quarter twice.
+create table resent_claim as
+with twice as (
+    select person, claim, file, start_date, paid_amount, min(file) over same < file as is_resent
+    from claim
+    where paid_amount > 0 and (select count(distinct file) > count(distinct table_name) from file semi join file_total using (file))
+    window same as (partition by person, start_date, end_date, setting, paid_amount)
+)
+
+select person, claim, file, paid_amount
+from twice
+semi join (select person from twice where is_resent) using (person)
+window quarter as (partition by person, file, date_trunc('quarter', start_date))
+qualify bool_and(is_resent) over quarter and count(*) over quarter > 1;
+
+create view placeholder_claim as from claim where paid_amount >= 999999 and regexp_full_match(paid_amount::varchar, '9+\.(00|99)00');
+
+insert into person_finding
+select person, 'copied_claims', file, count(*), sum(paid_amount) from resent_claim group by all
+union all
+select person, 'placeholder_amount', file, count(*), sum(paid_amount) from placeholder_claim group by all;
 
 insert into person_note select person, check_name, table_name from uncovered_person;
 
@@ -42,6 +74,10 @@ of_claims as (
     from claim
     anti join irregular_claim using (person, claim)
     where lines > 1 and paid_amount <> 0 and has_equal_lines and not repeats_total
+    union all by name
+    select person, claim, 'copied_claims' as check_name, 'dollars' as kind, paid_amount as amount from resent_claim
+    union all by name
+    select person, claim, 'placeholder_amount' as check_name, 'dollars' as kind, paid_amount as amount from placeholder_claim
     -- A stay or a bill that is dated by its end may have begun some weeks before.
     union all by name
     select

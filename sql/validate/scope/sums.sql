@@ -16,4 +16,5 @@ group by table_name;
 
 delete from finding where check_name = 'rows_usable';
 
+insert into tally select 'rows', 'scope', coalesce(sum(rows), 0) from finding where check_name = 'rows_in_scope';
 insert into tally select name, key, sum(value) from tally_by_person group by all;

@@ -4,7 +4,7 @@ select 'rows', 'person', count(*) from person
 union all
 select 'rows', 'enrollment', count(*) from enrollment
 union all
-select 'deaths in month', date_trunc('month', death_date)::date as key, count(*)
+select 'deaths on day', death_date as key, count(*)
 from person
 where death_date is not null
 group by key;
