@@ -15,7 +15,7 @@ from datetime import date
 from pathlib import Path
 
 import pytest
-from population import mapped, write_files
+from population import STUDY, mapped, write_files
 from support import merged, query
 
 import claims_ce as ce
@@ -109,7 +109,8 @@ def test_the_cron_and_orchestrator_examples(in_demo):
 
 def test_the_commercial_example(tmp_path, clean):
     write_files(mapped(), tmp_path / "extract", "csv")
-    cohort = ce.build_cohort(shutil.copy(ROOT / "examples/commercial.toml", tmp_path))
+    example = tomllib.loads((ROOT / "examples/commercial.toml").read_text())
+    cohort = ce.build_cohort(example | {"accept": STUDY["accept"]})
     columns = ["person_id", "arm", "cost", "charlson"]
     assert cohort.frame.select(columns).join(clean.frame, "person_id", how="semi").equals(clean.frame.select(columns))
 

@@ -14,7 +14,8 @@ from claims_ce.validate.thin_periods import FEWEST_CLAIMS, THIN, after_ceasing, 
 ALL_CLAIMS = "all claims"
 _NEARLY_EMPTY = 0.1  # of the usual rate; the week of Christmas has more
 _CLAIMS_OF_A_FEED = 1.5  # a person; an extract with fewer may hold only the fills or stays around the index date
-_MONTHS_OF_DEATHS = 15  # that must have some, before their absence counts
+# The months that must have some, before an absence counts: for a table or pharmacy, and for a setting or deaths.
+_MONTHS_OF_A_FEED, _MONTHS_OF_A_KIND = 6, 15
 
 
 def gaps_in(
@@ -39,13 +40,17 @@ def gaps_in(
         # Claims that are mostly the study's own index or treatment start and end with its index period.
         of_the_study = services.filter(pl.col("setting").is_in(own_settings.implode()))["claims"].sum()
         if own["claims"].sum() >= max(_CLAIMS_OF_A_FEED * days["covered"].sort()[-1], 2 * of_the_study):
-            found += _late_start_or_early_end(series, subject)
+            is_table = own.height == claims.filter(table=own["table"][0]).height
+            found += _late_start(series, subject) if is_table else []
+            found += _early_end(
+                series, subject, _MONTHS_OF_A_FEED if is_table or "pharmacy" in own_settings else _MONTHS_OF_A_KIND
+            )
     for (name,), own in sorted(services.partition_by("code_set", as_dict=True).items()):
         found += (
             Gap.of_months(f'codes of "{name}"', *each) for each in holes(_beside(days, own), "1mo", _NEARLY_EMPTY)
         )
     deaths = periods_of(_beside(days, by_day(tallies, "deaths on day"))) if counts_deaths else []
-    if len(lacking := after_ceasing(deaths, _MONTHS_OF_DEATHS)) > 1:
+    if len(lacking := after_ceasing(deaths, _MONTHS_OF_A_KIND)) > 1:
         found.append(Gap.of_months("deaths", lacking[0].first, data_end))
     gaps: list[Gap] = []
     for gap in found:
@@ -81,13 +86,15 @@ def _holes(series: pl.DataFrame, subject: str) -> Iterator[Gap]:
         yield Gap("month_missing", f"{subject} from {first} to {last}", first, last)
 
 
-def _late_start_or_early_end(series: pl.DataFrame, subject: str) -> Iterator[Gap]:
-    """One feed begins after the others, or ends before them."""
-    months = periods_of(series)
-    if before := after_ceasing(months[::-1]):
-        yield Gap.of_months(subject, before[-1].first, before[0].last)
-    if after := after_ceasing(months):
-        yield Gap("claims_run_out", f"{subject}: {after[0].first - timedelta(1)}", after[0].first, after[-1].last)
+def _late_start(series: pl.DataFrame, subject: str) -> list[Gap]:
+    before = after_ceasing(periods_of(series)[::-1], _MONTHS_OF_A_FEED)
+    return [Gap.of_months(subject, before[-1].first, before[0].last)] if len(before) > 3 else []
+
+
+def _early_end(series: pl.DataFrame, subject: str, fewest_months: int) -> list[Gap]:
+    if not (after := after_ceasing(periods_of(series), fewest_months)):
+        return []
+    return [Gap("claims_run_out", f"{subject}: {after[0].first - timedelta(1)}", after[0].first, after[-1].last)]
 
 
 def _mispriced(claims: pl.DataFrame, subject: str) -> Iterator[Gap]:

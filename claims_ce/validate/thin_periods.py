@@ -46,7 +46,7 @@ def last_full_month(series: pl.DataFrame) -> date | None:
     return kept[-1].last if kept and kept[-1] != months[-1] else None
 
 
-def after_ceasing(months: list[Period], fewest_months: int = 6) -> list[Period]:
+def after_ceasing(months: list[Period], fewest_months: int) -> list[Period]:
     """Return the months after the last full one, if the count then ceases at once, and does not taper off."""
     if len(rates := [each.rate for each in months if each.claims]) < fewest_months:
         return []

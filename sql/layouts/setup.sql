@@ -87,7 +87,7 @@ create macro has_odd_end(id) as
 ascii(id[-1]) not between ascii('0') and ascii('z') or contains(id, '.') or contains(id, '+');
 
 -- A whole number that was exported as a float, without its .0.
-create macro without_point(value) as
+create macro whole(value) as
 if(contains(value, '.0'), regexp_replace(value, '^(-?\d+)\.0+$', '\1'), value);
 -- A whole number that has an exponent, in plain digits.
 create macro in_full(value) as case
@@ -98,9 +98,10 @@ create macro in_full(value) as case
 end;
 -- R gives a number an exponent only where that is shorter, and then loses no digit.
 create macro is_as_r_writes(value) as contains(value, 'e+') and length(value) < length(in_full(value));
--- A whole number however it is spelt, unless an exponent may hide lost digits, as in 1.23E+15.
-create macro whole(value) as case
-    when not contains(value, '+') then without_point(value)
+-- A whole number however it is spelt, unless an exponent may hide lost digits, as in 1.23E+15. DuckDB
+-- writes out a macro's argument wherever it is used, so this one is kept for the columns that need it.
+create macro however_spelt(value) as case
+    when not contains(value, '+') then whole(value)
     when is_as_r_writes(value) or regexp_matches(value, '[eE]\+0?[0-2]$') then in_full(value)
     else value
 end;

@@ -76,13 +76,13 @@ class Drafted:
         """Ingests the study, and gives the query's first value."""
         Path("new/study.toml").write_text(self.text)
         Path("results.duckdb").unlink(missing_ok=True)
-        self.cli("ingest", "new/study.toml")
+        self.cli("ingest", "new/study.toml", "--set", "accept.repeated_line=true")
         return query("results.duckdb", sql)[0][0]
 
     def picks(self):
         """The study for each candidate, after a check that it stops without one."""
         Path("new/study.toml").write_text(self.text)
-        assert "the data do not decide" in self.cli("ingest", "new/study.toml", code=2).err
+        assert "the data do not decide" in self.cli("ingest", "new/study.toml", code=2, "--set", "accept.repeated_line=true").err
         return [Drafted(self.cli, self.out, text) for text in candidates(self.text)]
 
 

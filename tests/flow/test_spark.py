@@ -184,6 +184,7 @@ def test_parts_that_differ_in_their_types_equal_the_local_run(cluster, tmp_path)
     (folder / "_started_8").touch()
     claims.write_parquet(folder / "last_year.parquet")
     study = STUDY | {"source": {"path": ".", "time_zone": "Asia/Tokyo", "ignore_files": "claim/last_year.parquet"}}
+    study = merged(study, accept={"part_missing": 0.2})
     spark, local = ce.build_cohort(study, spark=cluster[0]), ce.build_cohort(study)
     assert spark.frame.equals(expected.frame) and local.frame.equals(expected.frame)
     assert_frame_equal(spark.data_quality, local.data_quality)

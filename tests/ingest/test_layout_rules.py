@@ -42,7 +42,7 @@ def test_ccw_files_as_they_are_delivered(tmp_path, clean):
     for (year,), rows in tables["beneficiary"].group_by("RFRNC_YR"):
         write_files({f"mbsf_abcd_summary_res000012345_req001234_{year}": rows}, tmp_path / str(year), "csv")
     write_files({"medpar": carrier}, tmp_path / "2009", "csv")
-    cohort = ce.build_cohort(STUDY | {"source": {"layout": "ccw", "path": "."}})
+    cohort = ce.build_cohort(STUDY | {"source": {"layout": "ccw", "path": "."}, "accept": KNOWINGLY})
     assert cohort.frame.equals(clean.frame)
     assert found(cohort, "code_skipped")[0] == denied.height
     assert cohort.data_quality.filter(check_name="unread_file")["table_name"].to_list() == ["2009/medpar.csv"]
@@ -113,7 +113,7 @@ def test_a_line_with_no_allowed_amount_counts_at_its_paid_amount(clean):
     tables["medical"] = tables["medical"].with_columns(allowed_amount=first_lines_only)
     cohort = build("mapped", tables, cost={"amount": "allowed"})
     assert cohort.frame.equals(clean.frame)
-    assert found(cohort, "value_filled_in")[0] == tables["medical"].filter(line_no=2).height
+    assert found(cohort, "value_filled_in", "claim.allowed_amount")[0] == tables["medical"].filter(line_no=2).height
 
 
 def test_omop_allowed_amounts_are_never_taken_for_zero(clean):

@@ -48,7 +48,7 @@ def test_a_value_is_translated_before_it_is_read():
 def test_deaths_in_a_table_of_their_own():
     deaths = pl.DataFrame({"person_id": ["102", "999"], "death_date": ["2020-06-01"] * 2})
     cohort = build({"people": PEOPLE.drop("death_date"), "deaths": deaths}, death={"from": "deaths"})
-    assert cohort.frame.equals(build().frame) and said(cohort).startswith("1 deaths belong to no known person")
+    assert cohort.frame.equals(build().frame) and said(cohort).startswith("death: 1 rows belong to no known person")
 
 
 def test_no_claim_id():
@@ -138,7 +138,7 @@ MISTAKES = {
     "the patient's share": ({"claims": CLAIMS.with_columns(DeductibleAmtPaid=5)}, {"paid_amount": "DeductibleAmtPaid"}),
     "a charge": ({"claims": CLAIMS.with_columns(billed=5)}, {"paid_amount": "billed"}),
     "the day of the care": ({"claims": CLAIMS.with_columns(paid_date="start_date")}, {"start_date": "paid_date"}),
-    "more was paid than allowed": ({"claims": CLAIMS.with_columns(cap=5)}, {"allowed_amount": "cap"}),
+    "above the allowed amount": ({"claims": CLAIMS.with_columns(cap=5)}, {"allowed_amount": "cap"}),
     "names a setting": ({}, {"setting": {"column": "setting", "values": {"inpatient": "inpatient", "*": "other"}}}),
 }
 

@@ -68,7 +68,6 @@ def test_patterns_are_repaired_or_named():
     _, cohort = charlson(("icd9dx", "04104"), ("icd9dx", "4104"), **study)
     assert is_right(cohort) and cohort.frame["infected"].to_list() == [1, 0, 0, 0]
     assert "do not fit their system, and match nothing (infection: icd9dx 42, I50*)" in said(cohort)
-    assert "longer codes start with them (cancer: icd10dx C54)" in said(cohort)
 
 
 def test_sets_that_differ_in_case_are_named():

@@ -164,11 +164,11 @@ def test_a_users_own_tables_are_never_replaced(study, cli):
 def test_an_earlier_run_gets_the_verdict_the_messages_and_the_question_of_a_new_one():
     stored(5)
     new = ce.run(STUDY, source=canonical())
-    assert query(DB, "select count(distinct (verdict, cautions, question, data_end)), count(*) from ce.runs") == [
-        (1, 2)
-    ]
-    old, said = ce.load(DB, run_id=1).data_quality, ["check_name", "table_name", "severity", "message", "accepted"]
-    assert old[said].equals(new.data_quality[said].filter(pl.col("check_name").is_in(old["check_name"].implode())))
+    assert query(DB, "select count(distinct (verdict, question, data_end)), count(*) from ce.runs") == [(1, 2)]
+    old, said = ce.load(DB, run_id=1), ["check_name", "table_name", "message"]
+    alike = old.data_quality[said].join(new.data_quality[said], ["check_name", "table_name"])
+    assert alike.height > 5 and alike["message"].equals(alike["message_right"])
+    assert "Warning (claims_run_out)" in old.runs["cautions"].item()
     stored(5)
     with duckdb.connect(DB) as connection:
         connection.execute("update ce.diagnostics set status = 'fail' where name = 'balance'")

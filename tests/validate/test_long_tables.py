@@ -11,7 +11,7 @@ import pytest
 from polars import col
 from population import LAYOUTS, mapped, source_of, write_files
 from population import STUDY as POPULATION_STUDY
-from support import DATED_IDS, LINES, claim, found, frames, line, line_frames, merged, patient, slow
+from support import DATED_IDS, KNOWINGLY, LINES, claim, found, frames, line, line_frames, merged, patient, slow
 from tiny import BOTH_ARMS, STUDY, cohort_of, column
 
 import claims_ce as ce
@@ -217,7 +217,7 @@ def untidy(mixed):
 )
 def test_short_cuts_change_nothing(layout, tables, monkeypatch):
     def built():
-        cohort = ce.build_cohort(POPULATION_STUDY | {"source": source_of(layout)}, source=tables())
+        cohort = ce.build_cohort(POPULATION_STUDY | {"source": source_of(layout), "accept": KNOWINGLY}, source=tables())
         return cohort.frame.rows(), cohort.data_quality.rows()
 
     plain = built()

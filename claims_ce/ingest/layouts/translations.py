@@ -10,7 +10,7 @@ def is_among(column: str, values: Iterable[str]) -> str:
 
     The value "" stands for an empty one.
     """
-    listed = ", ".join(f"upper(whole({literal(value)}))" for value in values)
+    listed = ", ".join(f"upper(however_spelt({literal(value)}))" for value in values)
     return f"(coalesce(upper({column}), '') in ({listed}))" if listed else "false"
 
 

@@ -66,7 +66,10 @@ class FirstReading:
     def _cleaned(self, theirs: str, text: str, kind: str, to_translate: bool) -> str:
         cleaned = text if self.part.trimmed else f"tidy({text})"
         if to_translate or kind in ("text", "label", "numeric_code"):
-            cleaned = f"whole({cleaned})"
+            has_exponent = self.opener.work.rows(
+                f"select 1 from {self.part.relation} where contains({text}, '+') limit 1"
+            )
+            cleaned = f"{'however_spelt' if has_exponent else 'whole'}({cleaned})"
         function = {"word": "lower", "code": "upper", "numeric_code": "undotted"}.get(kind)
         cleaned = f"{function}({cleaned})" if function else cleaned
         # "None" is how Python writes an empty value. It can be a level of a category, but it is no code.
@@ -109,13 +112,13 @@ class FirstReading:
         cleaning = "tidy({})" if untidy and not part.trimmed else "{}"
         if untidy:
             [(zeros, others)] = work.rows(
-                rf"""select sum(rows) filter (id <> without_point(id)),
+                rf"""select sum(rows) filter (id <> whole(id)),
                     count_if(regexp_full_match(id, '\d+\.\d*[1-9]\d*'))
                 from (select {cleaning.format("id")} as id, rows from {ids}) where contains(id, '.')"""
             )
             if zeros and not others:  # Beside 7.1 and 7.2, 7.0 is a suffix of its own.
                 findings.record(work, "id_written_as_float", self.table.name, zeros)
-                cleaning = f"without_point({cleaning})"
+                cleaning = f"whole({cleaning})"
             if rounded := self._round_ids(f"(select {cleaning.format('id')} as id, rows from {ids})"):
                 findings.record(work, "id_written_as_float", self.table.name, rounded)
                 cleaning = f"in_full({cleaning})"
