@@ -82,7 +82,7 @@ class Drafted:
     def picks(self):
         """The study for each candidate, after a check that it stops without one."""
         Path("new/study.toml").write_text(self.text)
-        assert "the data do not decide" in self.cli("ingest", "new/study.toml", code=2, "--set", "accept.repeated_line=true").err
+        assert "the data do not decide" in self.cli("ingest", "new/study.toml", code=2).err
         return [Drafted(self.cli, self.out, text) for text in candidates(self.text)]
 
 
