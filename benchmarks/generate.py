@@ -27,6 +27,7 @@ STUDY = {
         "prior_cost": {"kind": "cost"},
     },
     "follow_up": {"horizon_days": 730, "data_end": date(2022, 12, 31)},
+    "accept": {"death_contradicted": True},  # Claims fall on any day, before a death or after it.
 }
 _SETUP = """
 create macro pick(key, salt, size) as (hash(hash(key) // 7 + salt) % size)::integer;

@@ -58,7 +58,7 @@ def build(study: dict[str, Any]) -> float:
 def ingest(study: dict[str, Any], db: Path) -> float:
     """Return the seconds that `claims-ce ingest` takes to write the study's source into the database."""
     source = study["source"] | {"path": str(study["source"]["path"])}
-    (file := db.with_suffix(".toml")).write_text(tomlkit.dumps({"source": source}))
+    (file := db.with_suffix(".toml")).write_text(tomlkit.dumps({"source": source, "accept": study["accept"]}))
     with redirect_stdout(StringIO()):
         return timed(main, ["ingest", str(file), "--db", str(db)])
 

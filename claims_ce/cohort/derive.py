@@ -15,6 +15,7 @@ from claims_ce.cohort.rules import COST, Rule, load_rules, lookback_days, rules_
 from claims_ce.cohort.steps import members_among
 from claims_ce.cohort.supplies import UsualSupplies
 from claims_ce.study import Study
+from claims_ce.study.codes import DESCENDANTS
 from claims_ce.study.events import code_sets_in, deciding_sets, washouts
 from claims_ce.study.sections import DAYS_IN_YEAR
 from claims_ce.study.selections import COMPLETE, LAST_DAY, SUPPLY
@@ -129,6 +130,7 @@ def _values(study: Study, rules: list[Rule], numbers: Numbers) -> dict[str, Any]
         "treatments": len(study.treatment.codes),
         "cost_rule": [rule.column for rule in rules].index(COST),
         "death_gap_days": study.source.death_gap,
+        "reads_drugs": any(not {"ndc", "concept", DESCENDANTS}.isdisjoint(each) for each in study.codes.values()),
         "lookback_days": lookback_days(study),
         "washout_days": max(washouts(study).values(), default=0),
         "entering_sets": [numbers.names[name] for name in code_sets_in(study, [*cohort.index, *study.treatment.codes])],

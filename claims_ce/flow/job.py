@@ -5,7 +5,7 @@ import platform
 from contextlib import suppress
 from dataclasses import replace
 from datetime import UTC, datetime
-from functools import partial
+from functools import cache, partial
 from importlib.metadata import version
 from typing import Any
 
@@ -159,10 +159,15 @@ def now() -> datetime:
     return datetime.now(UTC).replace(tzinfo=None)
 
 
+@cache
+def _versions() -> str:
+    own = {"claims_ce": __version__, "python": platform.python_version()}
+    return json.dumps(own | {name: version(name) for name in _LIBRARIES})
+
+
 def run_row(study: Study, started: datetime, error: str | None = None, **more: Any) -> pl.DataFrame:
     analysis, report = study.analysis, study.report
     low, high = report.wtp_range or (analysis.wtp[0], analysis.wtp[-1])
-    versions = {"claims_ce": __version__, "python": platform.python_version()}
     row = {
         "status": "success" if error is None else "failed",
         "started_at": started,
@@ -170,7 +175,7 @@ def run_row(study: Study, started: datetime, error: str | None = None, **more: A
         "study_text": study.text,
         "settings": json.dumps(settings_of(study), default=str),
         "seed": analysis.seed,
-        "versions": json.dumps(versions | {name: version(name) for name in _LIBRARIES}),
+        "versions": _versions(),
         "level": analysis.level,
         "primary_wtp": study.primary_wtp,
         "wtp_low": low,

@@ -37,7 +37,10 @@ def record_once(db: Database, check: str, file: str, rows: int = 1) -> None:
 
 
 def tally_of(tallies: pl.DataFrame, name: str) -> dict[str, int]:
-    return dict(tallies.filter(pl.col("name") == name).group_by("key").agg(pl.col("value").sum()).iter_rows())
+    sums: dict[str, int] = {}
+    for _, key, value in tallies.filter(tallies["name"] == name).iter_rows():  # Most have a few rows, or none.
+        sums[key] = sums.get(key, 0) + (value or 0)
+    return sums
 
 
 def rows_of(findings: pl.DataFrame, check: str) -> int:

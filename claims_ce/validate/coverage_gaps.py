@@ -46,5 +46,5 @@ def uncovered_months(tallies: pl.DataFrame, claims: pl.DataFrame) -> Iterator[Ga
     for number, run in enumerate(runs):
         edges = [(runs[number - 1][-1], run[0])] if number else []
         edges += [(runs[number + 1][0], run[-1])] if runs[number + 1 :] else []
-        if run[0][2] >= _STEP and any(outside[2] < inside[2] / 10 for outside, inside in edges):
+        if run[0][2] >= _STEP and edges and all(outside[2] < inside[2] / 10 for outside, inside in edges):
             yield Gap.of_months(_ENROLMENT, run[0][0], run[-1][1], depth=min(median(share for *_, share in run), 1))

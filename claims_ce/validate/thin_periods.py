@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from dataclasses import dataclass
 from datetime import date, timedelta
-from itertools import groupby, pairwise
+from itertools import groupby
 from statistics import median
 
 import polars as pl
@@ -61,16 +61,18 @@ def after_ceasing(months: list[Period], fewest_months: int) -> list[Period]:
 
 def holes(series: pl.DataFrame, grain: str, thin: float) -> Iterator[tuple[date, date]]:
     """Yield the first and last day of each run of periods that lies below this share of the rate around it."""
-    days = series.filter(pl.col("claims") > 0)["day"].to_list()
+    days = series["day"].filter(series["claims"] > 0)
     if len(days) < 6:
         return
     periods = periods_of(series.filter(pl.col("day").is_between(days[0], days[-1])), grain)
+    if min(rates := [each.rate for each in periods] or [0]) >= thin * max(rates):
+        return
     usual = _usual_rates(periods)
     ratios = [each.rate / rate if rate else 1.0 for each, rate in zip(periods, usual, strict=True)]
     # Half of all periods lie below the usual rate, and with few claims a good many lie far below.
     if len(regular := [ratio for ratio in ratios if ratio >= 0.5]) < max(5, 0.55 * len(periods)):
         return
-    middle, step = median(regular), median((later - day).days for day, later in pairwise(days))
+    middle, step = median(regular), median(days.diff().drop_nulls().dt.total_days())
     spread = 1.48 * median(abs(ratio - middle) for ratio in regular)  # a standard deviation that outliers leave alone
     for is_thin, numbers in groupby(range(len(periods)), key=lambda number: ratios[number] < thin):
         run = [(periods[number], usual[number]) for number in numbers]

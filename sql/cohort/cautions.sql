@@ -21,7 +21,7 @@ create view member_drugs as from drug_span semi join member using (person_id);
 
 create table lacking_drugs as
 select entry, person
-from member
+from (from member where $reads_drugs) as member
 where not exists (
     from merged_spans('member_drugs', $max_gap_days) as span
     where span.person_id = member.person_id and span.start_date <= index_date - $baseline_days::integer
