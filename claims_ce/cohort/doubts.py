@@ -33,7 +33,8 @@ def _spares(members: pl.DataFrame, gap: Gap, tallies: pl.DataFrame, study: Study
     claims, zero, last = by_day(tallies, "claims of members"), pl.col("time_zero"), _last_day_followed(study)
     days_in = (last - pl.max_horizontal(zero, gap.first - timedelta(1))).dt.total_days().clip(0).sum()
     inside, whole = members.select(days_in.alias("inside"), (last - zero).dt.total_days().sum()).row(0)
-    late, early = (claims.filter((pl.col("day") >= gap.first) == side)["claims"].sum() for side in (True, False))
+    late = int(claims.filter(pl.col("day") >= gap.first)["claims"].sum())
+    early = int(claims["claims"].sum()) - late
     return bool(inside and late >= FEWEST_CLAIMS and late * (whole - inside) >= THIN * early * inside > 0)
 
 
@@ -95,7 +96,6 @@ def _of_gaps(gaps: Sequence[Gap], members: pl.DataFrame, entries: pl.DataFrame, 
         for arm, share in members.group_by("arm").agg(pl.any_horizontal(end.is_null(), *reached).mean()).iter_rows():
             yield Doubt(check, share, f'the people of the arm "{arm}", whose windows reach those days')
     for gap in (each for each in gaps if each.depth):
-        could_reach = (pl.col("index_date") - timedelta(lookback_days(study)) <= gap.last) & (
-            pl.col("index_date") + timedelta(study.last_day) >= gap.first
-        )
+        first, last = gap.first - timedelta(study.last_day), gap.last + timedelta(lookback_days(study))
+        could_reach = pl.col("index_date").is_between(first, last)
         yield Doubt(gap.check, gap.depth * entries.select(could_reach.mean()).item(), "the people who could enter")

@@ -90,7 +90,8 @@ def cohort_rules(study: Study) -> dict[str, Any]:
         study = replace(study, valuation=replace(study.valuation, utility=None, discount_effects=0.0))
     later = ("analysis", "report", "scenarios", "accept", "has_wtp")
     rules = {key: value for key, value in settings_of(study).items() if key not in later}
-    return rules | {"cluster": study.analysis.cluster}  # a column of the cohort
+    # The cluster is a column of the cohort, and the effect decides what its findings leave in doubt.
+    return rules | {"cluster": study.analysis.cluster, "effect": study.analysis.effect}
 
 
 def fingerprints(study: Study, inputs: str, other_inputs: Sequence[str] = ()) -> dict[str, str]:

@@ -101,7 +101,7 @@ class CheckedSource(Checked):
         if work.rows("from irregular_line limit 1"):
             for step in _RULES_OF_LINES:
                 work.step(f"validate/scope/{step}")
-        for step in ("kept", "kept_codes", "services", "findings", "doubts"):
+        for step in ("kept", "kept_codes", "services", "findings", "uncovered", "odd_amounts", "doubts"):
             work.step(f"validate/scope/{step}")
         if len(self.source.claim) > 1:
             work.step("validate/scope/copies")

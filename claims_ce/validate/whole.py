@@ -1,8 +1,6 @@
 """The checks that need the whole data set. They read tallies, which add up over any split of the people."""
 
 import json
-import re
-from collections import defaultdict
 from collections.abc import Iterator
 from decimal import Decimal
 
@@ -22,11 +20,10 @@ from claims_ce.validate.code_findings import misfits, pattern_findings
 from claims_ce.validate.decisions import Decisions
 from claims_ce.validate.doubts import of_rows
 from claims_ce.validate.gate import Doubt
+from claims_ce.validate.mapping_findings import mapping_findings, unmatched_markers
 from claims_ce.validate.parts import missing_parts
 
 _FINDING = pl.Schema({"check_name": pl.String, "table_name": pl.String, "rows": pl.Int64})
-_FEWEST_PAYMENTS = 30
-_MARKS_A_ROW = r"den|rej|rev|void|cancel|delet"
 
 
 def data_quality(counted: pl.DataFrame, tallies: pl.DataFrame, study: Study) -> pl.DataFrame:
@@ -45,10 +42,10 @@ def data_quality(counted: pl.DataFrame, tallies: pl.DataFrame, study: Study) -> 
             "Convert them to one."
         )
     found = [*_missing_files(tallies, study), *_visit_costs(tallies, study.source)]
-    found += [*_mapping_doubts(tallies, counted, study.source), *misfits(tallies, counted)]
+    found += [*mapping_findings(tallies, counted, study.source), *misfits(tallies, counted)]
     equal = tally_of(tallies, "facility claims of equal lines")
     found += [("lines_repeat_totals", table, equal[table]) for table in Decisions.of(tallies).repeating]
-    found += [("value_unmatched", subject, 1) for subject, _ in _unmatched_markers(tallies)]
+    found += [("value_unmatched", subject, 1) for subject, _ in unmatched_markers(tallies)]
     found += [
         ("part_missing", each, 1) for labels, *_ in missing_parts(tallies, counted, study.source) for each in labels
     ]
@@ -83,30 +80,9 @@ def doubts_of_source(quality: pl.DataFrame, counts: pl.DataFrame, tallies: pl.Da
     doubts = [*of_rows(counts, quality, tallies)]
     for check, share in _carried(tallies).select("check_name", "share").iter_rows():
         doubts.append(Doubt(check, share, "what `ingest` read"))
-    doubts += [Doubt("value_unmatched") for _, is_grave in _unmatched_markers(tallies) if is_grave]
+    doubts += [Doubt("value_unmatched") for _, is_grave in unmatched_markers(tallies) if is_grave]
     parts = missing_parts(tallies, quality, source)
     return doubts + [Doubt("part_missing", share, f"the files of {table}") for _, table, share in parts]
-
-
-def _unmatched_markers(tallies: pl.DataFrame) -> Iterator[tuple[str, bool]]:
-    """Yield each marker of a mapping that has a value which never occurs, and whether another seems to stand for it."""
-    values: dict[str, dict[str, int]] = defaultdict(dict)
-    for key, rows in tally_of(tallies, "marked column").items():
-        marker, value = json.loads(key)
-        values[marker][value] = rows
-    for marker, counts in sorted(values.items()):
-        key, column, declared = json.loads(marker)
-        seen = {value.upper() for value in counts}
-        if absent := [value for value in declared if value.upper().removesuffix(".0") not in seen]:
-            others = {
-                value: rows for value, rows in sorted(counts.items()) if value.upper() not in map(str.upper, declared)
-            }
-            is_missed = key != "covered" and any(re.match(_MARKS_A_ROW, value, re.IGNORECASE) for value in others)
-            listed = ", ".join(each or "nothing" for each in listable(others)[:8])
-            subject = (
-                f"{column} = {' or '.join(map(written, absent))}, which `{key}` names (it has {listed or 'no other'})"
-            )
-            yield subject, is_missed or (len(absent) == len(declared) and len(counts) > 1)
 
 
 def _require_linked_tables(rows: dict[str, int]) -> None:
@@ -156,28 +132,6 @@ def _visit_costs(tallies: pl.DataFrame, source: Source) -> Iterator[tuple[str, s
         fit = min(details) <= min(costs) and max(costs) <= max(details)
         if fit and any(tally_of(tallies, "visit details").values()):
             yield "visit_cost_ids_ambiguous", "cost", domains["visit"]
-
-
-def _mapping_doubts(tallies: pl.DataFrame, counted: pl.DataFrame, source: Source) -> Iterator[tuple[str, str, int]]:
-    payments = tally_of(tallies, "payments")
-    for pair, count in sorted(tally_of(tallies, "payments in both").items()):
-        # Two kinds of claim can agree by chance, as with a fixed fee.
-        if count > min(payments[table] for table in pair.split(" and ")) / 10:
-            yield "copied_claims", pair, count
-    small, with_cents = tally_of(tallies, "small payments"), tally_of(tallies, "payments with cents")
-    for table, large in tally_of(tallies, "large payments").items():
-        if table not in with_cents and large >= small.get(table, 0) and large + small.get(table, 0) >= _FEWEST_PAYMENTS:
-            yield "amounts_like_cents", table, large + small.get(table, 0)
-    within = tally_of(tallies, "paid within allowed")
-    for table, count in tally_of(tallies, "paid above allowed").items():
-        if count > within.get(table, 0) / 4:
-            yield "paid_amount_doubtful", f"{table}, often above the allowed amount", count
-    if source.layout in ("canonical", "mapped") and not (source.plans or source.drug_coverage):
-        outside, kept = (
-            counted.filter(check_name=name)["rows"].sum() for name in ("claim_outside_coverage", "rows_kept")
-        )
-        if outside > kept / 4:
-            yield "claims_mostly_uncovered", "enrollment", int(outside)
 
 
 def _equal_line_amounts(tallies: pl.DataFrame) -> pl.DataFrame:

@@ -22,6 +22,7 @@ semi join (from candidate where follow_up_days > 0) using (person_id)
 where value is null;
 
 insert into entry_doubt (check_name, entry)
-select 'criterion_column_empty', entry from candidate join tested using (person_id) where value is null and follow_up_days > 0;
+select 'criterion_column_empty', entry
+from candidate join tested using (person_id) where value is null and follow_up_days > 0;
 
 insert into tally select 'values of ' || $place, listed, count(*) from tested where listed is not null group by listed;

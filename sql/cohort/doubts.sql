@@ -17,11 +17,13 @@ select distinct unnest(settings)::varchar as setting from rule where kind = 'cos
 
 -- The services that let someone in or could set their arm, in the treatment window or near it.
 create table deciding_event as
-select entry, claim, setting, day - index_day as day, end_day > day as lasts, not list_contains($index::integer[], event) as is_treatment
+select entry, claim, setting, day - index_day as day, end_day > day as lasts, not list_contains($index::integer[],
+    event) as is_treatment
 from event
 join entry using (person)
 where (list_contains($index::integer[], event) and day = index_day)
-    or (event in (select event from rule_event where rule < $treatments) and day - index_day between $treatment_start - 366 and $treatment_end + 366);
+    or (event in (select event from rule_event where rule < $treatments)
+        and day - index_day between $treatment_start - 366 and $treatment_end + 366);
 
 -- The months of these show whether codes are missing, and whether the members' own claims thin out.
 insert into tally
@@ -50,7 +52,8 @@ with own as (
 
 costing as (from own where arm is not null and (setting is null or setting in (from cost_setting)))
 
-select check_name, entry, kind, 1 as size from own where kind in ('people', 'deaths') and earliest <= last_day and latest >= first_day
+select check_name, entry, kind, 1 as size
+from own where kind in ('people', 'deaths') and earliest <= last_day and latest >= first_day
 union all by name
 select check_name, entry, kind, table_name, setting, if(kind = 'claims', claims, abs(amount)) as size
 from costing
@@ -79,7 +82,8 @@ union all
 select 'washout_exceeds_coverage', entry
 from member
 anti join merged_spans('indexed_span', $max_gap_days) as span
-    on span.person_id = member.person and span.start_date <= index_date - $washout_days::integer and span.end_date >= index_date
+    on span.person_id = member.person and span.start_date <= index_date - $washout_days::integer
+        and span.end_date >= index_date
 where $washout_days > $baseline_days
 -- Whose dates could not be read is not known, but they can matter to no more people than these.
 union all

@@ -10,7 +10,8 @@ stems as (
         system in ('icd9dx', 'icd9px', 'icd10dx') and pattern not like '%$' as has_wildcards,
         if(has_wildcards, regexp_replace(whole_code, '(.+?)X+$', '\1'), whole_code) as stem,
         pattern like '%*' or stem <> whole_code
-            or (system like 'icd%' and pattern not like '%$' and length(stem) >= if(system = 'icd9px', 2, 3)) as is_prefix,
+            or (system like 'icd%' and pattern not like '%$'
+                and length(stem) >= if(system = 'icd9px', 2, 3)) as is_prefix,
         if(has_wildcards and system <> 'icd10dx' and contains(stem, 'X'), replace(stem, 'X', '_'), null) as mask
     from compared('listed')
 )
@@ -40,7 +41,8 @@ with starts as (
     join (select distinct length(start) as size from pattern_start) on size <= length(form)
 )
 
-select distinct event, code_set, to_json([code_set, listed_under, pattern])::varchar as pattern_key, is_prefix, system, code, form, rows
+select distinct event, code_set, to_json([code_set, listed_under, pattern])::varchar as pattern_key, is_prefix, system,
+    code, form, rows
 from pattern_start
 join starts using (system, start)
 where (is_prefix or start = form) and coalesce(form like mask || '%', true);
@@ -67,7 +69,8 @@ with other_forms as (
     select code_set, system, code, own.rows
     from (select distinct code_set, system, code, rows from started_code where form <> code) as own
     join code_form as other using (system, code)
-    semi join (select system, form from code_form where form = code union select system, form from started_code) using (system, form)
+    semi join (select system, form from code_form where form = code union select system, form from started_code)
+        using (system, form)
     anti join started_code using (code_set, system, form)
     where form <> code
 ),
@@ -79,7 +82,8 @@ several_forms as (
     qualify count(distinct code) over (partition by pattern_key) > 1
 )
 
-select 'ambiguous codes', code_set, sum(rows) from (from other_forms union from several_forms) where code_set is not null group by all
+select 'ambiguous codes', code_set, sum(rows)
+from (from other_forms union from several_forms) where code_set is not null group by all
 union all
 select 'unmatched misfits', system, sum(rows)
 from code_form

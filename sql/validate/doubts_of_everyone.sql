@@ -1,6 +1,7 @@
 -- What `ingest` finds in doubt. It has no windows and no arms, so everyone is one group, and no date is near an end.
 insert into arm_doubt
-select check_name, null, kind, null, null, count(distinct person_id) from doubt where kind in ('people', 'deaths') group by all
+select check_name, null, kind, null, null, count(distinct person_id)
+from doubt where kind in ('people', 'deaths') group by all
 union all
 select check_name, table_name, kind, null, null, sum(if(kind = 'claims', claims, abs(amount)))
 from doubt

@@ -117,6 +117,24 @@ def test_what_accept_refuses(accept, fault):
         ce.build_cohort(STUDY | {"accept": accept}, source={})
 
 
+def test_a_stored_cohort_is_judged_anew_for_another_effect():
+    tables = frames({name: each | {"born": date(1925, 1, 1)} for name, each in people().items()})
+    ce.run(STUDY, "results.duckdb", source=tables)
+    with pytest.raises(ce.DataError, match="  no_deaths:"):
+        ce.run(STUDY | {"analysis": {"bootstrap": 0}}, "results.duckdb", source=tables)
+
+
+def test_a_day_with_reversals_and_no_denials_does_not_stop():
+    tables = line_frames(people(claim(30, -5)))
+    tables["lines"] = tables["lines"].with_columns(
+        status=pl.when(col("paid_amount") < 0).then(pl.lit("Reversed")).otherwise(pl.lit("Paid"))
+    )
+    markers = {
+        key: {"column": "status", "values": [value]} for key, value in (("denied", "Denied"), ("reversal", "Reversed"))
+    }
+    assert in_doubt(tables, "value_unmatched", source=LINE_MAPPING | {"claim": LINE_MAPPING["claim"] | markers}) == 0
+
+
 def test_the_earlier_name_of_a_merged_check_is_accepted():
     tables = frames(people())
     tables["person"] = tables["person"].head(400)

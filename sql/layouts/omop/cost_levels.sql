@@ -123,7 +123,8 @@ select
 from cost_in_doubt
 where paid <> 0;
 
-insert into finding select check_name, table_name, count(*), sum(amount) from doubt where check_name = 'cost_at_two_levels' group by all;
+insert into finding select check_name, table_name, count(*), sum(amount)
+from doubt where check_name = 'cost_at_two_levels' group by all;
 
 -- A total adds no payment. What the highest total allows beyond its parts stays, on its first row.
 update distinct_cost

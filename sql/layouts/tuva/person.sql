@@ -11,4 +11,5 @@ from raw.eligibility
 group by person_id
 having bool_or(lower(death_flag) in ('1', 'true', 'y')) and count(death_date) = 0;
 
-insert into finding select 'death_without_date', 'eligibility', count(*), null from doubt where check_name = 'death_without_date';
+insert into finding select 'death_without_date', 'eligibility', count(*), null
+from doubt where check_name = 'death_without_date';

@@ -12,7 +12,8 @@ having count(distinct date_trunc('month', start_date)) filter (start_date > deat
 create table dropped_death as
 select person_id from contradicted_death where $choice::varchar = 'drop'
 union
-select person_id from doubt semi join batch using (person_id) where check_name = 'death_contradicted' and $choice::varchar = 'drop';
+select person_id from doubt semi join batch using (person_id)
+where check_name = 'death_contradicted' and $choice::varchar = 'drop';
 
 insert into doubt by name
 select 'death_contradicted' as check_name, 'claim' as table_name, 'deaths' as kind, person_id, death_date as first_day

@@ -92,7 +92,8 @@ create table claim_outside_life as
 with life as (select person, birth_date, death_date from batch join person using (person_id))
 
 select
-    person, if(start_date < birth_date, 'claim_before_birth', 'claim_after_death') as check_name, file, sum(lines) as rows,
+    person, if(start_date < birth_date, 'claim_before_birth', 'claim_after_death') as check_name, file,
+        sum(lines) as rows,
     sum(paid_amount) as amount
 from claim
 join life using (person)

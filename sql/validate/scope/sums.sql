@@ -1,7 +1,8 @@
 -- One finding per check and table, added up over the people in scope. The other usable rows are outside it.
 alter table finding add counted_in varchar;
 
-update finding set counted_in = 'scope' where check_name in ('death_contradicted', 'death_withdrawn') and table_name = 'claim';
+update finding set counted_in = 'scope'
+where check_name in ('death_contradicted', 'death_withdrawn') and table_name = 'claim';
 
 insert into finding
 select check_name, table_name, sum(rows), sum(amount), 'scope' from finding_by_person group by all

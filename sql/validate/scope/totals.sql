@@ -14,7 +14,8 @@ where origin in (
     ) > 1 or (paid_amount is null and count(paid_amount) over (partition by person, claim) > 0)
 );
 
-update irregular_line set uncounted = 'repeated_claim_total' where fate is null and (person, claim) in (from copied_claim);
+update irregular_line set uncounted = 'repeated_claim_total'
+where fate is null and (person, claim) in (from copied_claim);
 
 -- Revenue code 0001 is the total of the other lines. If it equals them they count, and if not, it does.
 -- It is judged by its payment, or with none by its allowed amount.

@@ -50,6 +50,7 @@ select
     if(is_extended, death_date, end_date) as end_date
 from judged;
 
-insert into finding select 'coverage_extended_to_death', 'enrollment', count(distinct person_id), null from enrollment where is_extended;
+insert into finding select 'coverage_extended_to_death', 'enrollment', count(distinct person_id), null
+from enrollment where is_extended;
 
 alter table enrollment drop column is_extended;

@@ -12,4 +12,5 @@ lived as (
     cross join claimed
 )
 
-select 'expected deaths', 'in thousandths', coalesce(1000 * sum(years * 0.013 * 2 ** ((age - years / 2 - 65) / 8)), 0) from lived;
+select 'expected deaths', 'in thousandths', coalesce(1000 * sum(years * 0.013 * 2 ** ((age - years / 2 - 65) / 8)), 0)
+from lived;

@@ -11,7 +11,8 @@ from (
     select 'quarantined_row', system, code from layout.claim_code semi join quarantined using (origin)
     union all
     select 'quarantined_row', system, code
-    from (from all_listed_code where is_apart) semi join (from all_claim semi join quarantined using (origin)) using (person_id, claim_id)
+    from (from all_listed_code where is_apart) semi join (from all_claim semi join quarantined using (origin))
+        using (person_id, claim_id)
 )
 join (select system, written, code from code_spelling) using (system, written)
 group by all;

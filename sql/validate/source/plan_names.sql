@@ -8,14 +8,16 @@ with named as (
         regexp_matches(words, '\b(dental|vision|dhmo|dppo)\b') as names_teeth_or_eyes,
         -- "Dental PPO" is a dental plan, and "PPO with dental" a medical one.
         regexp_matches(words, 'medical|parts? ?[abc]\b|\bma ?pd\b|(\bwith|\bincl\w*|\bplus) (rx|drug|presc|pharm|part ?d)')
-            or regexp_matches(words, '(' || care || '|health|advantage) (with|and|plus|incl\w*) (dental|vision)') as names_care
+            or regexp_matches(words,
+                '(' || care || '|health|advantage) (with|and|plus|incl\w*) (dental|vision)') as names_care
     from (select plans::varchar[] as plans, count(*) as spans from layout.enrollment group by all)
 )
 
 select
     plans, spans,
     coalesce(
-        not names_care and (names_teeth_or_eyes or (names_drugs(plans) and not regexp_matches(words, care || '|advantage'))),
+        not names_care and (names_teeth_or_eyes or (names_drugs(plans)
+            and not regexp_matches(words, care || '|advantage'))),
         false
     ) as is_not_medical
 from named;

@@ -48,7 +48,8 @@ union all
 select 'cents of day', key, round(100 * amount) from days
 union all
 select 'claims of file', to_json([table_name, label, date_trunc('month', start_date)::date::varchar])::varchar, sum(rows)
-from day_total join file using (file) where set_aside is distinct from 'duplicate_file' and start_date is not null group by all
+from day_total join file using (file)
+where set_aside is distinct from 'duplicate_file' and start_date is not null group by all
 union all
 select 'rows', 'claim', coalesce(sum(rows), 0) from finding where check_name = 'rows_usable';
 
