@@ -39,7 +39,7 @@ def mapping_findings(tallies: pl.DataFrame, counted: pl.DataFrame, source: Sourc
 
 
 def unmatched_markers(tallies: pl.DataFrame) -> Iterator[tuple[str, bool]]:
-    """Yield each marker, such as `denied`, with a value that never occurs, and whether another seems to stand for it."""
+    """Yield each marker of a mapping with a value that never occurs, and whether another seems to stand for it."""
     rows_of_value: dict[str, dict[str, int]] = defaultdict(dict)
     named_in_column: dict[str, set[str]] = defaultdict(set)
     for key, rows in sorted(tally_of(tallies, "marked column").items()):

@@ -45,12 +45,12 @@ select distinct person
 from (from claim where setting = 'pharmacy' and paid_amount > 0 and $drugs_by_plan_names) as fill
 join batch using (person)
 semi join enrollment_record as span
-    on span.person_id = batch.person_id and fill.start_date between span.start_date
-        and coalesce(span.end_date, fill.start_date)
+    on span.person_id = batch.person_id
+    and fill.start_date between span.start_date and coalesce(span.end_date, fill.start_date)
 anti join drug_span as drugs
-    on drugs.person_id = batch.person_id and fill.start_date between drugs.start_date
-        and coalesce(drugs.end_date, fill.start_date);
+    on drugs.person_id = batch.person_id
+    and fill.start_date between drugs.start_date and coalesce(drugs.end_date, fill.start_date);
 
 insert into finding select 'plan_contradicted', 'fills', count(*), null from filled_without_coverage;
-insert into entry_doubt (check_name, entry) select 'plan_contradicted', entry
-from entry semi join filled_without_coverage using (person);
+insert into entry_doubt (check_name, entry)
+select 'plan_contradicted', entry from entry semi join filled_without_coverage using (person);

@@ -17,8 +17,9 @@ select distinct unnest(settings)::varchar as setting from rule where kind = 'cos
 
 -- The services that let someone in or could set their arm, in the treatment window or near it.
 create table deciding_event as
-select entry, claim, setting, day - index_day as day, end_day > day as lasts, not list_contains($index::integer[],
-    event) as is_treatment
+select
+    entry, claim, setting, day - index_day as day, end_day > day as lasts,
+    not list_contains($index::integer[], event) as is_treatment
 from event
 join entry using (person)
 where (list_contains($index::integer[], event) and day = index_day)

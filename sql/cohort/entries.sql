@@ -16,7 +16,7 @@ join batch using (person);
 -- One row per entry and thing that the rules leave in doubt, which doubts.sql adds up.
 create table entry_doubt (
     check_name varchar, entry integer, kind varchar default 'people', table_name varchar, setting varchar,
-        size double default 1
+    size double default 1
 );
 
 insert into finding select 'missing_days_supply', 'cohort', count(distinct (person, claim)), null from unsupplied;

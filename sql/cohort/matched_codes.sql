@@ -41,8 +41,8 @@ with starts as (
     join (select distinct length(start) as size from pattern_start) on size <= length(form)
 )
 
-select distinct event, code_set, to_json([code_set, listed_under, pattern])::varchar as pattern_key, is_prefix, system,
-    code, form, rows
+select distinct
+    event, code_set, to_json([code_set, listed_under, pattern])::varchar as pattern_key, is_prefix, system, code, form, rows
 from pattern_start
 join starts using (system, start)
 where (is_prefix or start = form) and coalesce(form like mask || '%', true);

@@ -2,8 +2,10 @@
 insert into tally values ('lacks a supply', '', 1);
 
 create table supplied as
-select spelling, days from usual_supply join code_spelling using (system, code) semi join supply_spelling
-    using (spelling);
+select spelling, days
+from usual_supply
+join code_spelling using (system, code)
+semi join supply_spelling using (spelling);
 
 insert into finding
 select 'usual_days_supply', 'cohort', count(distinct (person, claim)), null

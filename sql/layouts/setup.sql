@@ -156,8 +156,7 @@ end;
 
 -- What the names of a span's plan say.
 create macro words_of(plans) as regexp_replace(
-    regexp_replace(regexp_replace(lower(array_to_string(plans, ' ; ')), '[+&]|\bw/', ' with ', 'g'), '[^a-z;]+', ' ',
-        'g'),
+    regexp_replace(regexp_replace(lower(array_to_string(plans, ' ; ')), '[+&]|\bw/', ' with ', 'g'), '[^a-z;]+', ' ', 'g'),
     '\b(no|non|not|without|excl[a-z]*) ?(rx|drugs?|prescriptions?( drugs?)?|pharmacy|part ?d|dental|vision)\b', '', 'g'
 );
 -- Most spans name no plan, and are spared the patterns.

@@ -178,6 +178,17 @@ def test_numbered_parts_that_skip_a_number(name, numbers, lacking):
     assert cohort.data_quality.filter(check_name="part_missing")["table_name"].to_list() == lacking
 
 
+@pytest.mark.parametrize(("last_day", "stops"), [(2_000, False), (650, True)])
+def test_an_extract_of_each_persons_follow_up_has_not_run_out(last_day, stops):
+    def person(start):
+        visits = (claim(each, 100) for each in range(start + 5, min(start + 365, last_day), 20))
+        return patient(claim(start, 100, ["Z00", *["Z51"] * (start % 2)]), *visits, index=None)
+
+    study = merged(STUDY, follow_up={"data_end": day(900)}, accept={"claims_run_out": True})
+    cohort = ce.build_cohort(study, source=frames({f"p{start}": person(start) for start in range(500)}))
+    assert ("claims_run_out" in cohort.data_quality["check_name"]) == stops
+
+
 @pytest.mark.slow
 @pytest.mark.parametrize("size", [150, 400, 1_000])
 def test_no_clean_delivery_stops(size):
