@@ -127,6 +127,7 @@ STUDY = {
     "covariates": USUAL,
     "follow_up": {"horizon_days": HORIZON, "period_days": 183, "data_end": date(2021, 12, 31)},
     "analysis": {"wtp": [WTP], "jobs": 1},
+    "accept": {"claims_run_out": True},  # A few claims hold all the cost of follow-up.
 }
 CONTROL_OUTCOMES = {
     f"control_{n}": {"kind": "count", "codes": f"sign_{n}", "window": [1, 1], "control": True} for n in range(CONTROLS)

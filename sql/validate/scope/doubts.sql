@@ -7,8 +7,9 @@ with unpaid as (
     group by all
 ),
 
-first_lines as (select person, claim, min(line) as first_line from kept_line semi join unpaid
-    using (person, claim) group by all),
+first_lines as (
+    select person, claim, min(line) as first_line from kept_line semi join unpaid using (person, claim) group by all
+),
 
 of_claims as (
     -- Many extracts have a claim's total on its first line, and nothing on the others.
@@ -66,8 +67,7 @@ found as (
     union all by name
     select
         person, 'quarantined_row' as check_name, table_name, 'dollars' as kind, claim, max(abs(paid_amount)) as amount,
-            setting,
-        min(start_date) as first_day, min(start_date) as last_day
+        setting, min(start_date) as first_day, min(start_date) as last_day
     from irregular_line
     join file on file.file = file_of(origin)
     where fate in ('duplicate_key', 'conflicting_claim_total')

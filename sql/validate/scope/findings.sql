@@ -93,8 +93,7 @@ with life as (select person, birth_date, death_date from batch join person using
 
 select
     person, if(start_date < birth_date, 'claim_before_birth', 'claim_after_death') as check_name, file,
-        sum(lines) as rows,
-    sum(paid_amount) as amount
+    sum(lines) as rows, sum(paid_amount) as amount
 from claim
 join life using (person)
 where start_date < birth_date or start_date > death_date

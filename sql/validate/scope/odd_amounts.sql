@@ -4,8 +4,8 @@ create table resent_claim as
 with twice as (
     select person, claim, file, start_date, paid_amount, min(file) over same < file as is_resent
     from claim
-    where paid_amount > 0 and (select count(distinct file) > count(distinct table_name) from file semi join file_total
-        using (file))
+    where paid_amount > 0
+        and (select count(distinct file) > count(distinct table_name) from file semi join file_total using (file))
     window same as (partition by person, start_date, end_date, setting, paid_amount)
 )
 

@@ -7,8 +7,8 @@ join (from batch semi join uncovered_claim using (person)) using (person_id);
 insert into person_tally
 select person, 'rows without enrolment', date_trunc('month', start_date)::date, sum(lines)
 from uncovered_claim as claim
-anti join span_of_uncovered as span on span.person = claim.person and claim.start_date between span.start_date
-    and span.end_date
+anti join span_of_uncovered as span
+    on span.person = claim.person and claim.start_date between span.start_date and span.end_date
 semi join span_of_uncovered as any_span on any_span.person = claim.person
 where paid_amount > 0
 group by all;

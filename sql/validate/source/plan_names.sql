@@ -16,8 +16,8 @@ with named as (
 select
     plans, spans,
     coalesce(
-        not names_care and (names_teeth_or_eyes or (names_drugs(plans)
-            and not regexp_matches(words, care || '|advantage'))),
+        not names_care
+            and (names_teeth_or_eyes or (names_drugs(plans) and not regexp_matches(words, care || '|advantage'))),
         false
     ) as is_not_medical
 from named;

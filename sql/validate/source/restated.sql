@@ -11,8 +11,8 @@ ended as (
     select person_id, min(end_date) + 1 as first_day, max(end_date) as last_day, max(file) as file
     from spans
     group by person_id, start_date, plans
-    having arg_min(end_date, (-file, end_date)) < max(end_date) and (min(file) < max(file)
-        or last_day = date '9999-12-31')
+    having arg_min(end_date, (-file, end_date)) < max(end_date)
+        and (min(file) < max(file) or last_day = date '9999-12-31')
 ),
 
 -- A file restates another if it has most of that one's open spans too. Whoever it lacks has then left.

@@ -1,7 +1,8 @@
 -- One tally per code of `supply_spelling` and supply that any row of the source gives it.
 insert into tally
-with sought as (select system, written as code, code as clean_code from code_spelling semi join supply_spelling
-    using (spelling)),
+with sought as (
+    select system, written as code, code as clean_code from code_spelling semi join supply_spelling using (spelling)
+),
 
 supplied as not materialized (from usable_row where days_supply > 0 and is_supply(days_supply)),
 
