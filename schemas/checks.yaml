@@ -212,7 +212,7 @@ missing_start_date:
   doubts: dates
 placeholder_amount:
   action: noted
-  rule: A claim is paid 999,999 or more, all in nines, which often stands for "unknown". It counts as written.
+  rule: A claim or a line is paid 999,999 or more, all in nines, which often stands for "unknown". It counts as written.
   warning: "{table}: {rows} claims have an amount such as 9999999.99. Supply what was paid."
   doubts: dollars
 value_filled_in:

@@ -15,6 +15,7 @@ from datetime import date
 from pathlib import Path
 
 import pytest
+import tomlkit
 from population import STUDY, mapped, write_files
 from support import merged, query
 
@@ -74,6 +75,7 @@ def test_the_guide_leads_from_a_folder_to_a_report(cli, tmp_path):
             out = cli(*shlex.split(code)[1:]).out
         elif language == "toml":
             study.write_text(re.sub(r"(?m)^\[codes\]\n(.+\n)+", code, study.read_text()))
+            study.write_text(study.read_text() + tomlkit.dumps({"accept": STUDY["accept"]}))
         else:
             assert code in out
     assert "Net benefit separation" in (tmp_path / "mine/report.html").read_text()

@@ -13,6 +13,7 @@ from claims_ce.validate.thin_periods import FEWEST_CLAIMS, THIN, after_ceasing, 
 
 ALL_CLAIMS = "all claims"
 _NEARLY_EMPTY = 0.1  # of the usual rate; the week of Christmas has more
+_LINES_OF_A_STAY = 10  # The source is counted in rows, and the study's services in claims.
 _CLAIMS_OF_A_FEED = 1.5  # a person; an extract with fewer may hold only the fills or stays around the index date
 # The months that must have some, before an absence counts: for a table or pharmacy, and for a setting or deaths.
 _MONTHS_OF_A_FEED, _MONTHS_OF_A_KIND = 6, 15
@@ -38,7 +39,8 @@ def gaps_in(
         if len(own_settings) == 1:
             found += [*_holes(series, subject), *_mispriced(own, subject)]
         # Claims that are mostly the study's own index or treatment start and end with its index period.
-        of_the_study = services.filter(pl.col("setting").is_in(own_settings.implode()))["claims"].sum()
+        lines = pl.col("claims") * pl.when(setting="inpatient").then(_LINES_OF_A_STAY).otherwise(1)
+        of_the_study = services.filter(pl.col("setting").is_in(own_settings.implode())).select(lines.sum()).item()
         if own["claims"].sum() >= max(_CLAIMS_OF_A_FEED * days["covered"].sort()[-1], 2 * of_the_study):
             is_table = own.height == claims.filter(table=own["table"][0]).height
             found += _late_start(series, subject) if is_table else []

@@ -28,7 +28,7 @@ where (list_contains($index::integer[], event) and day = index_day)
 
 -- The months of these show whether codes are missing, and whether the members' own claims thin out.
 insert into tally
-select 'deciding services', concat_ws('|', day, setting, code_set), count(*)
+select 'deciding services', concat_ws('|', day, setting, code_set), count(distinct (person, claim))
 from claim_code
 join matched_spelling using (spelling)
 join (select distinct event, code_set from pattern where list_contains($entering_sets::integer[], event)) using (event)

@@ -76,7 +76,7 @@ class Drafted:
         """Ingests the study, and gives the query's first value."""
         Path("new/study.toml").write_text(self.text)
         Path("results.duckdb").unlink(missing_ok=True)
-        self.cli("ingest", "new/study.toml", "--set", "accept.repeated_line=true")
+        self.cli("ingest", "new/study.toml", "--set", "accept={repeated_line = true, death_contradicted = true}")
         return query("results.duckdb", sql)[0][0]
 
     def picks(self):

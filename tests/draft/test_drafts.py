@@ -169,7 +169,7 @@ def test_spans_without_claims_do_not_pass_for_coverage(column, usual, other, dra
     covered = source["enrollment"]["covered"]
     first = picked()[0]["enrollment"]["covered"] if "choose" in covered else covered
     assert first == {"column": column, "values": [usual]}
-    assert ("choose" in covered) == (column == "status") != ("If they are cents" in " ".join(out.split()))
+    assert ("choose" in covered) == (column == "status") != ("look like cents" in " ".join(out.split()))
 
 
 def test_settings_and_codes_by_their_values(draft):

@@ -15,12 +15,14 @@ import claims_ce as ce
 
 EXAMPLES = {path.stem: path for path in sorted((Path(__file__).parents[2] / "examples/published").glob("*.toml"))}
 QUICK = ("anticoagulants", "tavr", "transitional_care")
+# The last month of tests/any_claims.py is thin, and only this study follows people into it.
+THIN_END = {"lung": {"accept": {"claims_run_out": True}}}
 
 
 def example(name, size=1_500, **changes):
     study = merged(tomllib.loads(EXAMPLES[name].read_text()), **changes)
     write_files(claims_for(study["codes"], size), Path("claims"), "parquet")
-    return write_study(Path("study.toml"), merged(study, analysis={"bootstrap": 200}))
+    return write_study(Path("study.toml"), merged(study, analysis={"bootstrap": 200}, **THIN_END.get(name, {})))
 
 
 def means(results, *outcomes):
@@ -181,6 +183,7 @@ def test_new_users_in_the_drug_claims_of_desynpuf(shared):
         },
         "outcomes": {"admissions": {"kind": "count", "setting": "inpatient"}},
         "analysis": {"effect": "none"},
+        "accept": dict.fromkeys(("claims_run_out", "code_on_negative_amount", "missing_days_supply"), True),
     }
     results = ce.run(study)
     assert results.arms["people"].min() > 30 and results.outcomes["mean"].is_finite().all()

@@ -73,9 +73,7 @@ def test_tuva_totals(ingested):
     totals = ask(
         "select sum(paid_amount) from claims.claim group by setting = 'pharmacy' order by setting = 'pharmacy'"
     )
-    [(once,)] = ask(
-        "select sum(amount) from claims.data_quality where check_name in ('total_line', 'line_within_total')"
-    )
+    [(once,)] = ask("select sum(amount) from claims.data_quality where check_name = 'repeated_claim_total'")
     assert totals == [(Decimal("3970274.95") - once,), (Decimal("188000.97"),)]
     outside = "select table_name, rows from claims.data_quality where check_name = 'claim_outside_coverage'"
     assert dict(ask(outside))["medical_claim"] == 758

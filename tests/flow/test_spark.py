@@ -94,6 +94,7 @@ def test_without_pyspark_or_java_there_is_a_message(study, cli, monkeypatch):
 def test_every_layout_equals_the_local_run(layout, cluster, tmp_path):
     path = write_files(spoiled(layout), tmp_path / "a [b] c+d", "partitioned" if layout == "canonical" else "parquet")
     study = STUDY | {"source": source_of(layout, path=path, on_invalid="quarantine")}
+    study = merged(study, accept={"unread_file": True})
     if layout == "omop":
         study = merged(
             study,

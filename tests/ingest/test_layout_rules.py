@@ -99,8 +99,8 @@ def test_totals_repeated_on_lines_count_once_unless_the_study_says_otherwise(cle
     tables["medical_claim"] = lines
     repeats = lines.filter(institutional, claim_line_number=2).join(tables["eligibility"], on="person_id", how="semi")
     added = build("tuva", tables, {"institutional_amounts": "line"})
-    assert found(added, "equal_line_amounts") == (repeats.height, pytest.approx(repeats["paid_amount"].sum()))
-    assert any("institutional_amounts" in warning for warning in added.warnings)
+    excess = found(added, "rows_kept")[1] - found(clean, "rows_kept")[1]
+    assert (excess, found(added, "equal_line_amounts")[0]) == (pytest.approx(repeats["paid_amount"].sum()), 0)
     for stated in ({}, {"institutional_amounts": "header"}):
         once = build("tuva", tables, stated)
         assert once.frame.equals(clean.frame)

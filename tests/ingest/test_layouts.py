@@ -119,6 +119,7 @@ def test_init_writes_a_study_that_check_accepts_once_it_has_codes(layout, contai
     assert "codes.condition" in cli("check", file, code=2).err
     file.write_text(
         file.read_text().replace("icd10dx = []", 'icd9px = ["0066"]').replace("hcpcs = []", 'ndc = ["00093*"]')
+        + "\n[accept]\ndeath_contradicted = true\nclaims_run_out = true\n"
     )
     before = digests(tmp_path)
     assert cli("check", file).out.endswith("The study and its data are valid.\n")

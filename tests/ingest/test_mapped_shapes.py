@@ -152,7 +152,7 @@ def test_a_mistake_is_named(words):
 
 def test_a_copy_of_some_claims_is_named():
     copy = CLAIMS[:2].with_columns(claim_id="x" + col("claim_id"))
-    assert "claim and claim_2 share 2 payments" in said(build({"copy": copy}, claim=[CLAIM, CLAIM | {"from": "copy"}]))
+    assert "claim and claim_2: 2 payments" in said(build({"copy": copy}, claim=[CLAIM, CLAIM | {"from": "copy"}]))
 
 
 def test_the_wrong_enrolment_is_named():

@@ -66,8 +66,11 @@ def test_the_revascularization_cohort_is_that_of_its_csv_files(container, load, 
         dates, numbers = pl.col("^.*_DT$"), pl.col("^.*(_AMT?|_MONS|_CNT|SEGMENT)$")
         frames[path.name.split(".")[0]] = text.with_columns(dates.str.to_date("%Y%m%d"), numbers.cast(float))
     keys = load(frames) if container == "postgres" else {"path": write_files(frames, tmp_path / "data", container)}
-    cohort = ce.build_cohort(tomllib.loads(file.read_text()) | {"source": {"layout": "desynpuf", **keys}})
-    expected = ce.build_cohort(file)
+    study = tomllib.loads(file.read_text()) | {"accept": {"claims_run_out": True}}
+    cohort, expected = (
+        ce.build_cohort(study | {"source": {"layout": "desynpuf", **place}})
+        for place in (keys, {"path": shared / "data/desynpuf-inpatient"})
+    )
     assert cohort.frame.height > 500
     assert cohort.frame.equals(expected.frame) and cohort.periods.equals(expected.periods)
 

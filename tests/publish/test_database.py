@@ -168,7 +168,7 @@ def test_an_earlier_run_gets_the_verdict_the_messages_and_the_question_of_a_new_
     old, said = ce.load(DB, run_id=1), ["check_name", "table_name", "message"]
     alike = old.data_quality[said].join(new.data_quality[said], ["check_name", "table_name"])
     assert alike.height > 5 and alike["message"].equals(alike["message_right"])
-    assert "Warning (claims_run_out)" in old.runs["cautions"].item()
+    assert "Warning (coverage_ends_before_death)" in old.runs["cautions"].item()
     stored(5)
     with duckdb.connect(DB) as connection:
         connection.execute("update ce.diagnostics set status = 'fail' where name = 'balance'")

@@ -50,7 +50,8 @@ def test_people_without_drug_coverage_are_counted_or_left_out(layout, clean):
     lacking = clean.frame["person_id"].head(7).to_list()
     tables, keys = without_drugs(layout, lacking)
     study = STUDY | {"source": source_of(layout) | keys}
-    warned = ce.build_cohort(study, source=tables)
+    assert ce.build_cohort(study, source=tables).frame.equals(clean.frame[7:])
+    warned = ce.build_cohort(merged(study, source={"drug_coverage": False}), source=tables)
     assert warned.frame.equals(clean.frame)
     assert found(warned, "drug_codes_without_coverage")[0] == 7
     required = ce.build_cohort(merged(study, source={"drug_coverage": True}), source=tables)
@@ -62,7 +63,12 @@ def test_people_without_drug_coverage_are_counted_or_left_out(layout, clean):
 def test_ingested_tables_keep_drug_coverage(tmp_path, cli, clean):
     tables, _ = without_drugs("ccw", clean.frame["person_id"].head(7).to_list())
     source = source_of("ccw", path=write_files(tables, tmp_path / "data", "parquet"))
-    cli("ingest", write_study(tmp_path / "source.toml", {"name": "x", "source": source}), "--db", "all.duckdb")
+    cli(
+        "ingest",
+        write_study(tmp_path / "source.toml", {"source": source, "accept": STUDY["accept"]}),
+        "--db",
+        "all.duckdb",
+    )
     assert ce.build_cohort(STUDY | {"source": {"path": "all.duckdb", "drug_coverage": True}}).frame.equals(
         clean.frame[7:]
     )

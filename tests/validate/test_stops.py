@@ -216,7 +216,7 @@ CASES = {
         sent_again=in_layout("omop"),
     ),
     "missing_amount": lambda: Case(damaged("Blank amounts"), sent_again=with_rows("medical", TENTH, paid=lit(0.0))),
-    "placeholder_amount": lambda: Case(with_rows("medical", some("claim", 0.002), paid=lit(9_999_999.99))),
+    "placeholder_amount": lambda: Case(with_rows("medical", some("claim", 0.005), paid=lit(9_999_999.99))),
     "missing_start_date": lambda: Case(
         with_rows("medical", col("setting") == "inpatient", served=None),
         merged(BY_VISIT, codes={"visit": {"icd10dx": ["I509"]}}),

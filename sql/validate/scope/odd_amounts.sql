@@ -15,8 +15,11 @@ semi join (select person from twice where is_resent) using (person)
 window quarter as (partition by person, file, date_trunc('quarter', start_date))
 qualify bool_and(is_resent) over quarter and count(*) over quarter > 1;
 
-create view placeholder_claim as
-from claim where paid_amount >= 999999 and regexp_full_match(paid_amount::varchar, '9+\.(00|99)00');
+create table placeholder_claim as
+from claim
+semi join (
+    from kept_line where paid_amount >= 999999 and regexp_full_match(paid_amount::varchar, '9+\.(00|99)00')
+) using (person, claim);
 
 insert into person_finding
 select person, 'copied_claims', file, count(*), sum(paid_amount) from resent_claim group by all
