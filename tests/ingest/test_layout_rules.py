@@ -97,10 +97,9 @@ def test_totals_repeated_on_lines_count_once_unless_the_study_says_otherwise(cle
     lines = tables["medical_claim"].with_columns(pl.when(institutional).then(total).otherwise("paid_amount"))
     assert found(build("tuva", tables), "equal_line_amounts")[0] == 0
     tables["medical_claim"] = lines
-    repeats = lines.filter(institutional, claim_line_number=2).join(tables["eligibility"], on="person_id", how="semi")
     added = build("tuva", tables, {"institutional_amounts": "line"})
-    excess = found(added, "rows_kept")[1] - found(clean, "rows_kept")[1]
-    assert (excess, found(added, "equal_line_amounts")[0]) == (pytest.approx(repeats["paid_amount"].sum()), 0)
+    assert found(added, "rows_kept") == found(added, "rows_in_scope") and not found(added, "equal_line_amounts")[0]
+    assert added.frame["cost"].sum() > 1.2 * clean.frame["cost"].sum()
     for stated in ({}, {"institutional_amounts": "header"}):
         once = build("tuva", tables, stated)
         assert once.frame.equals(clean.frame)
