@@ -13,7 +13,6 @@ OF_ANALYSIS = {
     "weighting": {"analysis.method": "weighting"},
     "treated": {"analysis.target": "treated", "analysis.level": 0.9},
     "qalys": {"valuation.utility": 0.8, "valuation.discount_effects": 0.03},
-    "cost alone": {"analysis.effect": "none"},
     "price": {"analysis.wtp": [20_000], "report.wtp": 20_000},
 }
 OF_COHORT = {
@@ -22,6 +21,7 @@ OF_COHORT = {
     "discounted": {"valuation.discount_costs": 0.05},
     "older": {"cohort.min_age": 70},
     "age alone": {"covariates": {"age": {"kind": "age"}}},
+    "cost alone": {"analysis.effect": "none"},  # The effect decides which findings about the data stop a run.
 }
 
 
@@ -33,7 +33,7 @@ def stages(caplog, name):
 def test_ten_scenarios_read_once_and_each_equals_its_own_run(study, caplog):
     caplog.set_level(logging.INFO, "claims_ce")
     results = ce.run(BASE | {"scenarios": OF_ANALYSIS | OF_COHORT})
-    assert [stages(caplog, name) for name in ("fingerprint", "ingest", "validate", "cohort")] == [1, 1, 1, 5]
+    assert [stages(caplog, name) for name in ("fingerprint", "ingest", "validate", "cohort")] == [1, 1, 1, 6]
     assert results.scenarios.filter("is_primary")["scenario"].to_list() == ["base case", *OF_ANALYSIS, *OF_COHORT]
     assert results.ced.equals(ce.run(BASE, "alone.duckdb").ced)
     for name, changes in (OF_ANALYSIS | OF_COHORT).items():
