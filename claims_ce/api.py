@@ -21,7 +21,9 @@ from claims_ce.publish import DEFAULT_WAIT, Store, read
 from claims_ce.results import Results
 from claims_ce.study import Study, StudyLike, load_study
 from claims_ce.study.analysis import NO_EFFECT, read_analysis, refuse_comparing
-from claims_ce.study.reading import Place, choice, number
+from claims_ce.study.life_table import GIVEN_TABLE, US, load_life_table
+from claims_ce.study.lifetime import LifetimeOfTable, check_lifetime
+from claims_ce.study.reading import Place, choice, number, section
 from claims_ce.study.sections import Report, Resources, read_accept
 from claims_ce.study.treatment import EVERYONE, Treatment
 from claims_ce.study.valuation import Valuation, read_valuation
@@ -139,6 +141,7 @@ def estimate(
     cluster: str | None = None,
     missing: str | Mapping[str, str] = "stop",
     accept: Sequence[str] | Mapping[str, bool] = (),
+    lifetime: Mapping[str, Any] | None = None,
     verify: bool = False,
     **settings: Any,
 ) -> Results:
@@ -154,6 +157,7 @@ def estimate(
     A covariate that holds lists of codes works as kind = "auto" does, and `controls` are negative controls.
     `periods` has a row per person and period: `id`, `start`, and any of `cost`, `qaly`, the outcomes and the
     `time_varying` columns. `settings` are the keys of [analysis] and [valuation].
+    `lifetime` has the keys of [lifetime], whose `life_table` may be a frame, and names the columns `age` and `sex`.
 
     It returns even if a diagnostic fails. The results then print that failure first, and their `summary` has no
     estimate, until `accept` names the diagnostic.
@@ -197,6 +201,9 @@ def estimate(
         (at / ("reference" if arm else "arm")).fault("missing. Give both arm and reference, or for one group neither.")
     if arm is None and analysis:
         refuse_comparing(analysis, at, "Name the column of arms")
+    life = None if lifetime is None else _read_lifetime(lifetime, at / "lifetime")
+    if life and analysis:
+        check_lifetime(life, analysis, arm is not None, at / "lifetime")
     at.raise_faults("The call")
     further = dict(outcomes) if isinstance(outcomes, Mapping) else dict.fromkeys(_listed(outcomes))
     further = dict.fromkeys(_listed(controls)) | further
@@ -230,6 +237,7 @@ def estimate(
         id=id,
         time_varying=_listed(time_varying),
         qaly=qaly,
+        lifetime=life,
     )
     periods = None if periods is None else to_polars(periods)
     sample = prepare(people, periods, roles, analysis, valuation)
@@ -242,7 +250,7 @@ def estimate(
     study = Study(
         name="", analysis=analysis, valuation=valuation, report=Report(currency=""), accept=accepted, has_wtp=has_wtp
     )
-    study = replace(study, treatment=Treatment(column=arm, reference=sample.data.arms[0]))
+    study = replace(study, treatment=Treatment(column=arm, reference=sample.data.arms[0]), lifetime=life)
     tables = analyse(sample, analysis, Local().runner(analysis.jobs), study.primary_wtp, verify)
     tables["diagnostics"] = with_accepted(tables["diagnostics"], accepted)
     unit = NO_EFFECT if cost_only else "QALY" if qaly or valuation.effect_unit == "QALY" else f"unit of {effect}"
@@ -251,6 +259,18 @@ def estimate(
     tables = with_verdict({name: conform(name, tables.get(name)) for name in NAMES})
     tables["support"] = support_of(People.of_sample(sample), tables)
     return _warned(Results(tables, _people=(people, pl.DataFrame() if periods is None else periods)))
+
+
+def _read_lifetime(written: Any, at: Place) -> LifetimeOfTable | None:
+    from claims_ce.estimation.inputs.frames import to_polars
+
+    table = written.get("life_table") if isinstance(written, Mapping) else None
+    if table is not None:
+        table = str(table) if isinstance(table, str | PathLike) else to_polars(table)
+        written = {**written, "life_table": table if isinstance(table, str) else GIVEN_TABLE}
+    if not (lifetime := section(LifetimeOfTable)(written, at)):
+        return None
+    return replace(lifetime, chances=load_life_table(US if table is None else table, Path.cwd(), at / "life_table"))
 
 
 def _warned(results: Results) -> Results:

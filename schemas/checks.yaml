@@ -608,6 +608,11 @@ entry_is_no_outcome:
   counts: people
   action: noted
   rule: The service that lets a person in or sets their arm, and a stay that starts with it, do not count as an outcome that has no window. The table name is the outcome.
+price_applied:
+  counted_in: cohort
+  counts: people
+  action: changed
+  rule: A price under [prices] changes the cost that is compared. The amount is what it adds, before any cap. The table name is the price.
 cost_capped:
   counted_in: cohort
   counts: people

@@ -52,7 +52,25 @@ cost_stops_at_horizon:
   fail: 0.05
   means: With lifetime life-years, the largest share of an arm that outlives the horizon.
   problem: Life-years run for a lifetime, but cost stops at the horizon. The later years seem free, so the ICER and NMB are not a lifetime's.
-  advice: Use life_years = "restricted". A lifetime of both needs a [lifetime] model of later cost; this version has none.
+  advice: For a lifetime of both, leave out life_years and method, and add [lifetime], which models the later cost too. Or use life_years = "restricted".
+lifetime_follow_up:
+  digits: 2
+  low_is_bad: true
+  logged: true
+  warn: 3.9
+  fail: 2.4
+  means: With [lifetime], the years of the horizon, if over a fifth of an arm's life-years lie past it. It fails only if over half do.
+  problem: Follow-up is too short to show how mortality and cost go on, so the lifetime is mostly a guess.
+  advice: Supply longer follow-up and lengthen the horizon, or leave out [lifetime] and answer for the years that were seen.
+lifetime_deaths:
+  counts_people: true
+  low_is_bad: true
+  logged: true
+  warn: 50
+  fail: 10
+  means: With [lifetime], the fewest deaths of an arm in the later follow-up to which the tail is fitted.
+  problem: The arm "{where}" has few deaths late in follow-up, so its later life rests on the life table and on assumptions.
+  advice: Supply more people or longer follow-up, or leave out [lifetime] and answer for the years that were seen.
 unequal_windows:
   digits: 6
   logged: true

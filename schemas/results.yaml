@@ -16,6 +16,11 @@ tables:
   - outcomes
   - outcome_curves
   - hazard_ratios
+  - lifetime
+  - break_even
+  - budget
+  - price_curves
+  - price_replicates
   - replicates
   - coefficients
   - diagnostics

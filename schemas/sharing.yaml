@@ -57,6 +57,9 @@ tables:
   outcomes: {label: [kind, per_days, is_control], arm_outcome: [mean], outcome: [difference, se, lower, upper], empty: [people]}
   outcome_curves: {curve: [mean], empty: [people]}
   hazard_ratios: {ratio: [estimate, lower, upper]}
+  lifetime: {label: [assumption, effect_years], verdict: [extrapolated_share, extrapolated_cost_share]}
+  break_even: {label: [price], form: break_even, shapes: [times, lower, upper]}
+  budget: {label: [year, starters], form: budget, shapes: [extra_cost, lower, upper, per_member_month]}
   replicates: {form: no_rows}
   coefficients: {form: no_rows}
   diagnostics: {label: [name, accepted], message: [message], form: diagnostics, shapes: [value, threshold, status]}

@@ -18,9 +18,10 @@ from claims_ce.cohort.steps import members_among, steps_of
 from claims_ce.errors import DataError, StudyError
 from claims_ce.study import Study
 from claims_ce.study.events import sampled_events
+from claims_ce.study.lifetime import AGE, SEX
 from claims_ce.study.selections import COMPLETE, LAST_DAY
 from claims_ce.study.treatment import TREATMENT_DAY
-from claims_ce.study.words import ENTRIES
+from claims_ce.study.words import ENTRIES, picked
 from claims_ce.support import findings
 from claims_ce.support.cautions import with_accepted
 from claims_ce.support.display import Displayable, Section
@@ -140,6 +141,7 @@ def assemble(shares: Sequence[Share], study: Study, earlier: Earlier | None = No
         study = replace(study, follow_up=replace(study.follow_up, data_end=last))
     if set(tally_of(tallies, "allowed amounts")) == {"missing"}:
         raise DataError('cost.amount: no claim of the cohort has an allowed amount. Supply them, or use "paid".')
+    _require_prices_applied(quality, study)
     study.valuation.require_years(map(int, tally_of(tallies, "unpriced years")))
 
     keys = ["person_id", *["index_date"] * every]
@@ -177,7 +179,7 @@ def columns_of(study: Study) -> list[str]:
     columns = list(read_yaml("schemas/results/cohort")["columns"]) if study.has_follow_up else list(_AT_TIME_ZERO)
     if study.treatment.has_grace:
         columns.append(TREATMENT_DAY)
-    columns += [*study.treatment.codes, *study.covariates]
+    columns += [*study.treatment.codes, *study.covariates, *((AGE, SEX) if study.lifetime else ())]
     columns += [name + end for name in study.outcomes for end in ("", COMPLETE, LAST_DAY)]
     return list(dict.fromkeys([*columns, study.analysis.cluster or "person_id"]))
 
@@ -193,4 +195,13 @@ def _require_people(people: pl.DataFrame, attrition: pl.DataFrame, quality: pl.D
         raise DataError(
             f'The cohort is empty: the rule "{last["rule"]}" removed the last {last["removed"]:,} people. Check that '
             f"rule's codes, dates and window.{hints}"
+        )
+
+
+def _require_prices_applied(quality: pl.DataFrame, study: Study) -> None:
+    """A price that matches nothing would publish the list price as if it were the negotiated one."""
+    if idle := sorted(set(study.prices) - set(quality.filter(check_name="price_applied")["table_name"])):
+        raise DataError(
+            f"prices.{idle[0]}: {picked(study.prices[idle[0]])} matches nothing in the cost that is compared, so this "
+            "price would change nothing. Check its codes with `claims-ce codes`, and which settings count as cost."
         )

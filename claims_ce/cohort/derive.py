@@ -19,6 +19,8 @@ from claims_ce.cohort.supplies import UsualSupplies
 from claims_ce.study import Study
 from claims_ce.study.codes import DESCENDANTS
 from claims_ce.study.events import code_sets_in, deciding_sets, washouts
+from claims_ce.study.lifetime import AGE, SEX
+from claims_ce.study.prices import BUDGET_COST
 from claims_ce.study.sections import DAYS_IN_YEAR
 from claims_ce.study.selections import COMPLETE, LAST_DAY, SUPPLY
 from claims_ce.support.database import Database, identifier
@@ -125,6 +127,8 @@ def _load_details(db: Database, study: Study) -> dict[str, str]:
         columns[cluster] = person_column(db, study, cluster, "analysis.cluster")
     if study.treatment.column:
         columns[LEVEL] = person_column(db, study, study.treatment.column, "treatment.column")
+    if study.lifetime:
+        columns[SEX] = person_column(db, study, "sex", "lifetime")
     listed = ", ".join(map(identifier, dict.fromkeys(["person_id", *columns.values()])))
     db.execute(f"create table details as select {listed} from person_details semi join in_scope using (person_id)")
     return columns
@@ -133,6 +137,7 @@ def _load_details(db: Database, study: Study) -> dict[str, str]:
 def _values(study: Study, rules: list[Rule], numbers: Numbers) -> dict[str, Any]:
     """What the steps bind."""
     cohort, follow_up = study.cohort, study.follow_up
+    outcomes = {rule.column: number for number, rule in enumerate(rules) if rule.purpose == "outcome"}
     return {
         "index": numbers.of(cohort.index),
         "first_only": cohort.entry == "first",
@@ -148,7 +153,10 @@ def _values(study: Study, rules: list[Rule], numbers: Numbers) -> dict[str, Any]
         "grace": study.treatment.has_grace,
         "earliest_day": min(rule.window[0] for rule in rules if rule.kind == "cost"),
         "treatments": len(study.treatment.codes),
-        "cost_rule": [rule.column for rule in rules].index(COST),
+        "cost_rule": outcomes[COST],
+        "compared_rule": outcomes[study.analysis.cost or COST],
+        "budget_years": len(study.budget.years) if study.budget else 0,
+        "starts_evenly": bool(study.budget and study.budget.starts == "evenly"),
         "death_gap_days": study.source.death_gap,
         "reads_drugs": any(not {"ndc", "concept", DESCENDANTS}.isdisjoint(each) for each in study.codes.values()),
         "lookback_days": lookback_days(study),
@@ -181,6 +189,7 @@ def _baseline(
     columns["`stopped_arms"] = "coalesce(early_stop.stopped_arms, [])"
     columns |= {name: f"indexed.{name}" for name in ("person_id", "index_date", "time_zero")}
     columns |= {name: _OF_THE_ENTRY[each.kind] for name, each in study.covariates.items() if each.kind in _OF_THE_ENTRY}
+    columns |= {AGE: "indexed.age_at_time_zero"} if study.lifetime else {}
     columns |= {name: f"details.{identifier(column)}" for name, column in details.items()}
     listed = ", ".join(f"{value} as {identifier(name)}" for name, value in columns.items())
     people = db.frame(
@@ -198,9 +207,20 @@ def _follow_up(
     utility = pl.col("arm").replace_strict(utilities, return_dtype=pl.Float64)
     with db.lent(members.select("arm", entry=ENTRY, utility=utility)) as relation:
         db.execute(f"create table admitted as select * replace (utility::double as utility) from {relation}")
-    capping = ["cap"] if study.cost.cap else []
-    for step in ("follow_up", "costs", *capping, "cost_totals", "cautions"):
-        db.step(f"cohort/{step}", **values)
+    asked = {"prices": study.prices, "priced_totals": study.prices, "cap": study.cost.cap, "budget": study.budget}
+    for step in (
+        "follow_up",
+        "counted",
+        "prices",
+        "costs",
+        "priced_totals",
+        "cap",
+        "cost_totals",
+        "budget",
+        "cautions",
+    ):
+        if asked.get(step, True):
+            db.step(f"cohort/{step}", **values)
     followed = _frame(
         db,
         """select entry, follow_up_days, died, censor_reason, greatest(total, 0)::double as cost
@@ -208,6 +228,10 @@ def _follow_up(
     )
     keys = "person_id, index_date" if study.cohort.entry == "every" else "person_id"
     periods = _frame(db, f"select {keys}, period.* from period join member using (entry)")
+    if study.budget:
+        yearly = (f"coalesce(sum(value) filter (year = {n}), 0) as {BUDGET_COST}{n}" for n in study.budget.years)
+        budget = f"select entry, period, {', '.join(yearly)} from period left join period_budget using (entry, period)"
+        periods = periods.join(_frame(db, f"{budget} group by entry, period"), on=[ENTRY, "period"])
     if study.valuation.states:
         db.step("cohort/qalys", **values)
         periods = periods.join(_frame(db, "from period_qaly"), on=[ENTRY, "period"], how="left")

@@ -8,6 +8,7 @@ import polars as pl
 from claims_ce.cohort.events import Numbers, conditions_of
 from claims_ce.study import Study
 from claims_ce.study.events import Nature, leaves_spans_open, natures
+from claims_ce.study.prices import PRICED_PART
 from claims_ce.study.selections import INDICES, MAX_DAYS, Covariate, Criterion, Outcome, Picking, Selection, Window
 from claims_ce.support.database import Database
 
@@ -50,6 +51,8 @@ def rules_of(study: Study) -> list[Rule]:
     cost = Outcome(kind="cost", setting=study.cost.settings)
     for name, outcome in {COST: cost, **study.outcomes, **study.histories}.items():
         rules.append(Rule(name, outcome.kind, outcome, study.window(outcome), "outcome"))
+    for name, price in study.prices.items():
+        rules.append(Rule(name, price.selection.kind, price.selection, study.window(cost), "price"))
     window = (max(study.treatment.window[0], 0), study.time_zero - 1)
     rules += [Rule(early_column(name), "flag", study.outcomes[name], window, "early") for name in early_outcomes(study)]
     endings = [(name, True) for events in study.follow_up.censors.values() for name in events]
@@ -101,6 +104,10 @@ def load_rules(db: Database, study: Study, rules: list[Rule], numbers: Numbers) 
             is_history = rule.column in study.histories
             row |= {"until": until, "absent": chosen.absent}
             row |= {"skips_entry": chosen.skips_entry and not is_history, "capped": not is_history}
+        if rule.purpose == "outcome" and rule.kind == "cost" and rule.column not in study.paid_histories:
+            is_part = rule.column in study.priced_histories
+            row["part_of"] = number_of.get((rule.column.removeprefix(PRICED_PART), "price")) if is_part else None
+            row |= {"is_priced": True, "takes_fees": is_part or _takes_fees(rule, study)}
         rows.append(row)
         events += [(number, *each) for each in _events(chosen, numbers) if rule.kind != "column"]
         if rule.purpose == "state":
@@ -112,9 +119,19 @@ def load_rules(db: Database, study: Study, rules: list[Rule], numbers: Numbers) 
     for arm, names in study.follow_up.censors.items():
         for rank, name in enumerate(names):
             db.execute("insert into censoring values (?, ?, ?, ?)", arm, rank, number_of[name, "stop"], name)
-    valuation = study.valuation
-    for year, index in valuation.price_index.items():
-        db.execute("insert into price values (?, ?)", year, valuation.price_index[valuation.price_year or year] / index)
+    for name, price in study.prices.items():
+        terms = (price.times, price.add, price.per_days)
+        db.execute("insert into price values (?, ?, ?, ?, ?)", number_of[name, "price"], name, *terms)
+    indices, price_year = study.valuation.price_index, study.valuation.price_year
+    for year, index in indices.items():
+        db.execute("insert into price_index values (?, ?)", year, indices[price_year or year] / index)
+
+
+def _takes_fees(rule: Rule, study: Study) -> bool:
+    """A fee counts in the study's cost and in the one that is compared. Elsewhere it is as a claim with no code."""
+    return rule.column in (COST, study.analysis.cost) or (
+        not rule.selection.codes and "other" in rule.selection.setting
+    )
 
 
 def _open_place(rule: Rule, known: dict[str, Nature]) -> str | None:

@@ -8,12 +8,14 @@ from threadpoolctl import threadpool_limits
 from claims_ce.errors import ClaimsCEError
 from claims_ce.estimation.core.estimator import Estimator
 from claims_ce.estimation.further.cross_check import cross_check
+from claims_ce.estimation.further.prices import price_tables
 from claims_ce.estimation.further.subgroups import require_subgroups, subgroup_tables
 from claims_ce.estimation.inputs.formulas import Designer
 from claims_ce.estimation.inputs.sample import Sample
-from claims_ce.estimation.methods import METHODS
+from claims_ce.estimation.methods import estimator_for
 from claims_ce.estimation.models.catalogue import Catalogue
 from claims_ce.estimation.models.code_scores import CodeFit, with_scores
+from claims_ce.estimation.outputs.budget import budget_table
 from claims_ce.estimation.outputs.code_balance import code_balance, in_words
 from claims_ce.estimation.outputs.coefficients import coefficient_table
 from claims_ce.estimation.outputs.controls import control_readings
@@ -51,7 +53,7 @@ def plan(sample: Sample, settings: Analysis) -> Plan:
         prevalences(sample.data, settings.confounder)
     with sample.masking_levels():
         models = Catalogue(Designer(sample), settings, further=True)
-        return Plan(models, METHODS[settings.method](models), codes)
+        return Plan(models, estimator_for(models), codes)
 
 
 def analyse(sample: Sample, settings: Analysis, runner: Runner, wtp: float | None, verify: bool = False) -> Tables:
@@ -61,8 +63,8 @@ def analyse(sample: Sample, settings: Analysis, runner: Runner, wtp: float | Non
         with threadpool_limits(1), np.errstate(all="ignore"), sample.masking_levels():
             planned = plan(sample, settings)
             result = infer(planned.estimator, settings, runner)
-            tables = _main(result, planned, settings.wtp[0] if wtp is None else wtp, verify)
-            tables |= _further(result, planned.models, runner)
+            primary_wtp = settings.wtp[0] if wtp is None else wtp
+            tables = _main(result, planned, primary_wtp, verify) | _further(result, planned.models, runner, primary_wtp)
             return without_effect(tables) if sample.data.cost_only else tables
     except MemoryError:
         raise ClaimsCEError(
@@ -112,8 +114,10 @@ def _main(result: Inference, planned: Plan, primary_wtp: float, verify: bool) ->
     return tables | {"diagnostics": judged(readings)}
 
 
-def _further(result: Inference, models: Catalogue, runner: Runner) -> Tables:
-    settings, tables = models.settings, {}
+def _further(result: Inference, models: Catalogue, runner: Runner, primary_wtp: float) -> Tables:
+    settings, tables = models.settings, price_tables(result, models, primary_wtp)
+    if models.sample.budget:
+        tables["budget"] = budget_table(result, models.sample.budget)
     if settings.cross_check:
         tables["cross_check"] = cross_check(models.designer, settings, runner, result)
     if settings.subgroups:

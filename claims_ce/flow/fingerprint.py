@@ -30,6 +30,8 @@ def settings_of(study: Study) -> dict[str, Any]:
     for name in ("text", "folder", "given", "resources", "lists_patterns", "lists_claims", "overridden"):
         del settings[name]
     del settings["analysis"]["jobs"]
+    if study.lifetime:
+        settings["lifetime"]["chances"] = digest(study.lifetime.chances)
     return settings
 
 
@@ -91,9 +93,15 @@ def cohort_rules(study: Study) -> dict[str, Any]:
         study = replace(study, valuation=replace(study.valuation, utility=None, discount_effects=0.0))
     later = ("analysis", "report", "scenarios", "accept", "has_wtp")
     rules = {key: value for key, value in settings_of(study).items() if key not in later}
-    # The cluster is a column of the cohort, and the effect decides what its findings leave in doubt.
+    rules["lifetime"], rules["budget"] = (
+        bool(study.lifetime),
+        study.budget and (study.budget.years, study.budget.starts),
+    )
+    if study.prices or study.budget:
+        rules["compared cost"] = study.analysis.cost
     if sampled_events(study, study.events):
         rules["seed"] = study.analysis.seed
+    # The cluster is a column of the cohort, and the effect decides what its findings leave in doubt.
     return rules | {"cluster": study.analysis.cluster, "effect": study.analysis.effect}
 
 

@@ -12,7 +12,6 @@ from claims_ce.flow.timing import timing_readings
 from claims_ce.ingest import ingest, set_up
 from claims_ce.ingest.sources.inventory import Inventory
 from claims_ce.study import Study
-from claims_ce.study.analysis import Analysis
 from claims_ce.study.source import Source
 from claims_ce.support import findings
 from claims_ce.support.cautions import with_accepted
@@ -122,14 +121,14 @@ def cohort_of(study: Study, engine: Engine) -> Cohort:
         return assemble(shares_for(study, engine), study)
 
 
-def estimates_of(cohort: Cohort, study: Study, engine: Engine, verify: bool, only: Analysis | None = None) -> Tables:
-    """Return the estimates, with all diagnostics and findings. `only` leaves out some of the further analyses."""
+def estimates_of(cohort: Cohort, study: Study, engine: Engine, verify: bool) -> Tables:
+    """Return the estimates, with all diagnostics and findings."""
     quality = settled(cohort.data_quality, study.accept)  # A stored cohort may have been accepted by other keys.
     with stage("estimate"):
         from claims_ce.estimation.analysis import analyse
         from claims_ce.flow.sample import sample_of
 
-        settings = only or study.analysis
+        settings = study.analysis
         tables = analyse(sample_of(cohort, study), settings, engine.runner(settings.jobs), study.primary_wtp, verify)
     diagnostics = pl.concat([cohort.diagnostics, judged(timing_readings(study, cohort)), tables["diagnostics"]])
     return tables | {"diagnostics": with_accepted(diagnostics, study.accept), "data_quality": quality}

@@ -11,13 +11,15 @@ from claims_ce.estimation.inputs.roles import OutcomeRole, Roles
 from claims_ce.estimation.inputs.sample import Sample
 from claims_ce.study import Study
 from claims_ce.study.analysis import NO_EFFECT
-from claims_ce.study.sections import ADMISSIONS, DAYS_IN_YEAR
+from claims_ce.study.lifetime import AGE, SEX, LifetimeOfTable
+from claims_ce.study.prices import PAID_COST
+from claims_ce.study.sections import ADMISSIONS, DAYS_IN_YEAR, UNCAPPED_COST
 from claims_ce.study.selections import COMPLETE, LAST_DAY
 from claims_ce.study.source import SETTINGS
 from claims_ce.study.timing import OTHER_ENDINGS
 from claims_ce.study.treatment import TREATMENT_DAY
 
-_ENTRY, _STOPPED, _ENTERED, _START_DAY = "`entry", "`stopped", "`entered", "`start day"
+_ENTRY, _STOPPED, _ENTERED, _START_DAY, _PAID = "`entry", "`stopped", "`entered", "`start day", "`paid"
 
 
 def sample_of(cohort: Cohort, study: Study) -> Sample:
@@ -35,7 +37,9 @@ def sample_of(cohort: Cohort, study: Study) -> Sample:
     for name in study.outcomes:
         frame, periods, role = _with_outcome(frame, periods, study, name)
         outcomes.append(role)
-    spending = next((name for name, each in study.histories.items() if each.kind == "cost"), None)
+    spending = next((name for name, each in study.paid_histories.items() if each.kind == "cost"), None)
+    if study.prices:
+        frame = _with_paid_cost(frame, periods, study)
     roles = Roles(
         arm="arm",
         reference=treatment.reference,
@@ -63,8 +67,24 @@ def sample_of(cohort: Cohort, study: Study) -> Sample:
         entered=_ENTERED,
         spending=spending or ("cost" if analysis.cost else None),
         admissions=ADMISSIONS if on_treatment else None,
+        paid_cost=_PAID if study.prices else None,
+        prices={name: price.multiple for name, price in study.prices.items()},
+        cap=study.cost.cap,
+        budget=study.budget,
+        lifetime=LifetimeOfTable(**vars(study.lifetime), age=AGE, sex=SEX) if study.lifetime else None,
+        is_valued=True,
     )
-    return prepare(frame, periods, roles, analysis, replace(study.valuation, discount_costs=0.0, price_index={}))
+    return prepare(frame, periods, roles, analysis, study.valuation)
+
+
+def _with_paid_cost(frame: pl.DataFrame, periods: pl.DataFrame, study: Study) -> pl.DataFrame:
+    """Add the compared cost as it would be without the study's prices."""
+    history = PAID_COST if PAID_COST in study.paid_histories else UNCAPPED_COST
+    totals = periods.group_by(_ENTRY).agg(pl.col(history).sum().alias(_PAID))
+    paid = pl.col(_PAID).clip(None if study.analysis.cost else 0, study.cost.cap)
+    if minus := study.compared_cost.minus:
+        paid -= pl.col(minus)
+    return frame.join(totals, on=_ENTRY, maintain_order="left").with_columns(paid.round(6))
 
 
 def _years(days: pl.Series) -> pl.Series:

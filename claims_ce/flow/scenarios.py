@@ -66,14 +66,15 @@ def scenario_tables(study: Study, main: Tables, cohorts: Cohorts, engine: Engine
 
     A scenario that cannot run has its reason in place of numbers.
     """
-    base = _estimates(main, _support(cohorts[study], study), study).with_columns(**_verdict(main, main, strict))
+    base = _estimates(main, _support(cohorts[study], study, main), study).with_columns(**_verdict(main, main, strict))
     frames, supports = [_named(base, BASE_CASE, None, study)], [conform("support")]
     for name, scenario in study.scenarios.items():
         own, analysis = scenario.study, scenario.study.analysis
         log.info("Scenario %s", name)
         try:
-            tables = estimates_of(cohorts[own], own, engine, False, replace(analysis, cross_check=False, subgroups=()))
-            support = _support(cohorts[own], own)
+            main_alone = replace(own, analysis=replace(analysis, cross_check=False, subgroups=()), budget=None)
+            tables = estimates_of(cohorts[own], main_alone, engine, False)
+            support = _support(cohorts[own], own, tables)
             supports.append(support.with_columns(scenario=pl.lit(name)))
             rows = _estimates(tables, support, own).with_columns(**_verdict(tables, main, strict))
         except BusyError:
@@ -95,8 +96,8 @@ def _comparisons(study: Study, base: pl.DataFrame) -> pl.DataFrame:
     return rows.with_columns(reference=pl.lit(treatment.reference))
 
 
-def _support(cohort: Cohort, study: Study) -> pl.DataFrame:
-    return main_support(People.of_cohort(cohort.frame, None, settings_of(study)))
+def _support(cohort: Cohort, study: Study, tables: Tables) -> pl.DataFrame:
+    return main_support(People.of_cohort(cohort.frame, None, settings_of(study)), tables)
 
 
 def _named(rows: pl.DataFrame, name: str, changes: str | None, study: Study) -> pl.DataFrame:

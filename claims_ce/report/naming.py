@@ -8,7 +8,7 @@ import polars as pl
 from claims_ce.study.labels import Labels
 from claims_ce.support.tables import Tables
 
-_NAMES = ("arm", "reference", "comparator", "chance_of", "nbs_favours", "nmb_favours", "outcome", "scenario")
+_NAMES = ("arm", "reference", "comparator", "chance_of", "nbs_favours", "nmb_favours", "outcome", "scenario", "price")
 
 
 def labelled(tables: Mapping[str, pl.DataFrame]) -> Tables:

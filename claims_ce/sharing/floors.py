@@ -7,7 +7,8 @@ from typing import NamedTuple
 import polars as pl
 
 from claims_ce.sharing.rounding import CountRule, Row, step_over
-from claims_ce.sharing.support import TEN
+from claims_ce.sharing.support import TEN, UP_TO_HORIZON
+from claims_ce.study.lifetime import HORIZON
 
 _MOST_OF_ONE = 0.5  # the largest share of a mean that one person may give
 _COARSEST_CHANCE = 0.25  # Ten people may be at most a quarter of an arm.
@@ -62,6 +63,8 @@ class Floors:
         if "level" in row:
             levels = [row[side] for side in ("level", "versus") if side in row]
             return [Group(arm, None, row["covariate"], level) for arm in arms for level in levels]
+        if row.get("assumption") == HORIZON:
+            return [Group(arm, UP_TO_HORIZON) for arm in arms]
         scenario = row["scenario"] if row.get("changes") else None  # The base case has none, and the study's support.
         return [Group(arm, scenario) for arm in arms]
 
@@ -82,6 +85,13 @@ class Floors:
         else:
             is_enough = all(map(self._has_enough_events, supports))
         return max(support["reach"] for support in supports) * max(1, self.counts.unit / TEN) if is_enough else None
+
+    def reach_of_amount(self, groups: list[Group], subject: str) -> float | None:
+        """Return the same for a difference in a part of the cost, which only one of the arms need have much of."""
+        supports = [found for group in groups if (found := self._support.get(("amount", subject, group)))]
+        if len(supports) < len(groups) or not self._has_enough_events(max(supports, key=lambda each: each["events"])):
+            return None
+        return max(support["reach"] for support in supports) * max(1, self.counts.unit / TEN)
 
     def _has_enough_events(self, support: Row) -> bool:
         if support["kind"] == "cost" and not support["events"]:  # The arm has one price, or no such cost at all.

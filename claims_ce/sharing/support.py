@@ -4,7 +4,7 @@ It is made once, from a run's people. The gate then needs nothing but the result
 """
 
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
@@ -15,6 +15,8 @@ from claims_ce.estimation.inputs.missing import LEVEL as MISSING
 from claims_ce.estimation.inputs.outcome import Outcome
 from claims_ce.estimation.inputs.roles import arm_label
 from claims_ce.study.labels import COSTS
+from claims_ce.study.lifetime import HORIZON, STATED
+from claims_ce.study.prices import BUDGET_COST, PRICED_PART
 from claims_ce.study.sections import DAYS_IN_YEAR
 from claims_ce.study.selections import COMPLETE, LIFE_YEARS
 from claims_ce.support.tables import Tables, conform
@@ -23,6 +25,7 @@ if TYPE_CHECKING:
     from claims_ce.estimation.inputs.sample import Sample
 
 TEN = 10  # the people whose reach is stored
+UP_TO_HORIZON = "`horizon"  # in place of a scenario, for what a lifetime's estimate is without its tail
 _NOISE = 1e-9
 
 
@@ -45,6 +48,7 @@ class People:
     outcomes: Mapping[str, Measure]
     covariates: pl.DataFrame
     subgroups: Mapping[str, pl.Series]
+    amounts: Mapping[str, Measure] = field(default_factory=dict)  # the parts of the cost behind prices and a budget
 
     @cached_property
     def has_repeats(self) -> bool:
@@ -57,11 +61,14 @@ class People:
         years = frame["follow_up_days"] / DAYS_IN_YEAR
         time = years.clip(0, settings["follow_up"]["horizon_days"] / DAYS_IN_YEAR)
         outcomes = {"cost": Measure("cost", frame["cost"], complete), LIFE_YEARS: Measure("time", time, complete)}
+        amounts = {}
         if periods is not None:
             keys = [name for name in ("person_id", "index_date") if name in periods.columns]
-            parts = periods.group_by(keys).agg(pl.col(name).sum() for name in COSTS[1:] if name in periods.columns)
+            priced = [name for name in periods.columns if name.startswith((PRICED_PART, BUDGET_COST))]
+            parts = periods.group_by(keys).agg(pl.col(name).sum() for name in (*COSTS[1:], *priced) if name in periods)
             parts = frame.select(keys).join(parts, keys, "left", maintain_order="left").drop(keys).fill_null(0)
-            outcomes |= {part.name: Measure("cost", part, complete) for part in parts}
+            amounts = {part.name: Measure("cost", part, complete) for part in parts.select(priced)}
+            outcomes |= {part.name: Measure("cost", part, complete) for part in parts.drop(priced)}
         for name, outcome in settings.get("outcomes", {}).items():
             if name in frame.columns:
                 outcomes[name] = Measure(outcome["kind"], frame[name], frame[name + COMPLETE])
@@ -74,6 +81,7 @@ class People:
             outcomes=outcomes,
             covariates=frame[[name for name in settings["covariates"] if name in frame.columns]],
             subgroups={name: frame[name] for name in analysis.get("subgroups", ()) if name in frame.columns},
+            amounts=amounts,
         )
 
     @classmethod
@@ -97,14 +105,48 @@ class People:
         )
 
 
-def main_support(people: People) -> pl.DataFrame:
+def main_support(people: People, tables: Tables) -> pl.DataFrame:
     """Return the support of each arm's count, cost and effect, which is all that a scenario needs."""
-    return pl.concat(conform("support", rows) for rows in _main(people))
+    return pl.concat(conform("support", rows) for rows in _main(_for_life(people, tables)))
 
 
-def support_of(people: People, tables: Tables) -> pl.DataFrame:
+def _for_life(people: People, tables: Tables) -> People:
+    """Return the people with their values scaled up to a lifetime's, if the estimates are for one.
+
+    A year of a budget is given at least a year's share of the cost, since one past the horizon is modelled on that.
+    """
+    if (rows := conform("lifetime", tables.get("lifetime"))).is_empty():
+        return people
+
+    def scaled(measure: Measure, column: str) -> Measure:
+        whole, seen = (rows.filter(assumption=each)[column] for each in (STATED, HORIZON))
+        ratio = (whole / seen).filter(seen != 0).abs().max()
+        return replace(measure, values=measure.values * max(1.0, ratio or 1.0))
+
+    cost = scaled(people.cost, "mean_cost")
+    outcomes = {
+        name: scaled(each, "mean_cost") if name in COSTS or each is people.cost else each
+        for name, each in people.outcomes.items()
+    }
+    yearly = people.cost.values / max(people.entries.select(pl.col("time").max()).item(), 1.0)
+    amounts = {
+        name: scaled(each, "mean_cost")
+        if name.startswith(PRICED_PART)
+        else replace(each, values=each.values.zip_with(each.values > yearly, yearly))
+        for name, each in people.amounts.items()
+    }
+    effect = people.effect and scaled(people.effect, "mean_effect")
+    return replace(people, cost=cost, effect=effect, outcomes=outcomes, amounts=amounts)
+
+
+def support_of(seen: People, tables: Tables) -> pl.DataFrame:
     """Return the support of every estimate in these tables, but for the scenarios."""
+    people = _for_life(seen, tables)
     parts = [*_main(people), *_outcomes(people, tables["outcomes"]), *_covariates(people, tables)]
+    if people is not seen:
+        parts += [rows.with_columns(scenario=pl.lit(UP_TO_HORIZON)) for rows in _main(seen)]
+    for name, measure in people.amounts.items():
+        parts.append(_summary(people, measure).with_columns(measure=pl.lit("amount"), subject=pl.lit(name)))
     parts += _hazards(people, tables["hazard_ratios"])
     times = pl.concat(tables[name]["time"] for name in ("survival", "cumulative_cost", "outcome_curves"))
     return pl.concat(conform("support", rows) for rows in (*parts, *_followed(people, times.unique().sort())))

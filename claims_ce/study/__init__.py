@@ -13,9 +13,10 @@ from claims_ce.errors import StudyError
 from claims_ce.study.analysis import NO_EFFECT
 from claims_ce.study.choices import advice_on_markers, settled
 from claims_ce.study.codes import read_code_file
-from claims_ce.study.consistency import check_design
+from claims_ce.study.consistency import check_budget, check_design
 from claims_ce.study.events import washouts
 from claims_ce.study.labels import check_labels
+from claims_ce.study.life_table import load_life_table
 from claims_ce.study.reading import Place, section
 from claims_ce.study.sections import Cost, FollowUp, Scenario, Study
 from claims_ce.study.selections import MAX_DAYS
@@ -53,6 +54,8 @@ def load_study(
 
     at, blank = Place(), Study(name="", text=text, folder=folder, given=given)
     parsed = _parsed(written, blank, at, source_only)
+    if parsed.budget and not at.faults:  # No scenario has a budget of its own.
+        check_budget(parsed, at / "budget")
     at.raise_faults(title)
     if parsed.scenarios:
         from claims_ce.study.scenarios import changed, changes_of, in_words
@@ -87,6 +90,9 @@ def _parsed(written: dict[str, Any], blank: Study, at: Place, source_only: bool 
         if "follow_up" not in written:
             parsed = _without_follow_up(parsed, at / "follow_up")
         _add_code_files(parsed, at / "code_files")
+        if (lifetime := parsed.lifetime) and lifetime.life_table:
+            chances = load_life_table(lifetime.life_table, parsed.folder, at / "lifetime" / "life_table")
+            parsed = replace(parsed, lifetime=replace(lifetime, chances=chances))
         if parsed.analysis and parsed.report:
             parsed = _with_wtp(parsed, has_grid=written.get("analysis", {}).get("wtp") is not None)
         if len(at.faults) == known and "baseline_days" not in written["cohort"]:
@@ -98,6 +104,7 @@ def _parsed(written: dict[str, Any], blank: Study, at: Place, source_only: bool 
 def _without_follow_up(study: Study, at: Place) -> Study:
     """Return a study of the entries and their covariates alone, which looks no further than its treatment window."""
     later = {"outcomes": study.outcomes, "time_varying": study.time_varying}
+    later |= {"prices": study.prices, "budget": study.budget, "lifetime": study.lifetime}
     later |= {"valuation.states": study.valuation and study.valuation.states}
     for name in (name for name, is_set in later.items() if is_set):
         at.fault(f"missing, and [{name}] is measured in follow-up. Add this section, with horizon_days and data_end.")

@@ -5,6 +5,8 @@ import math
 from claims_ce.errors import suggest
 from claims_ce.study.analysis import NO_EFFECT, excess_of_replicates, refuse_comparing
 from claims_ce.study.formula import check_variables, formula_variables
+from claims_ce.study.lifetime import AGE, SEX, check_lifetime
+from claims_ce.study.prices import BUDGET_COST, BUDGET_YEAR, MAX_PRICES
 from claims_ce.study.reading import Place
 from claims_ce.study.sections import MAX_PERIODS, Study
 from claims_ce.study.selections import COMPLETE, INDICES, LAST_DAY
@@ -45,6 +47,43 @@ def check_design(study: Study, at: Place) -> None:
     if study.analysis:
         _check_analysis(study, at)
         _check_measures(study, at / "analysis")
+    if study.analysis and study.lifetime and study.treatment:
+        check_lifetime(study.lifetime, study.analysis, not study.treatment.is_one_group, at / "lifetime")
+    if len(study.prices or ()) > MAX_PRICES:
+        (at / "prices").fault(f"the limit is {MAX_PRICES} prices. Give those with the same terms one list of codes.")
+    if not at.faults:
+        _check_compared_cost(study, at)
+
+
+def check_budget(study: Study, at: Place) -> None:
+    """Record the faults of a budget, in a study that is otherwise sound."""
+    assert study.budget
+    years, horizon = len(study.budget.years), study.follow_up.horizon_days
+    if study.treatment.is_one_group:
+        at.fault("a budget is the cost of one arm in place of another. Add a [treatment], or remove this section.")
+    elif study.compared_cost.minus:
+        at.fault("analysis.cost is a difference of two windows, which falls in no year. Compare a cost without minus.")
+    elif years * BUDGET_YEAR > horizon and not study.lifetime:
+        fewer = f", give uptake for {horizon // BUDGET_YEAR} of the years" * (horizon >= BUDGET_YEAR)
+        (at / "uptake").fault(
+            f"year {horizon // BUDGET_YEAR + 1} ends after the horizon of {horizon:,} days. Set follow_up.horizon_days "
+            f"= {years * BUDGET_YEAR}{fewer}, or add [lifetime], which models the later cost."
+        )
+
+
+def _check_compared_cost(study: Study, at: Place) -> None:
+    """Prices and a lifetime each need the cost that is compared to be of a certain form."""
+    cost = study.compared_cost
+    if study.lifetime and (cost.until or cost.minus or study.window(cost)[1] < study.last_day):
+        (at / "lifetime").fault(
+            "analysis.cost ends before the horizon, or is a difference, so it cannot be carried on. Compare a cost "
+            "that runs to the horizon."
+        )
+    if study.prices and cost.minus and study.window(study.outcomes[cost.minus])[1] >= study.treatment.window[0]:
+        (at / "prices").fault(
+            f'analysis.cost takes away "{cost.minus}", which the prices would change too. End its window before day '
+            f"{study.treatment.window[0]}, or define the cost that is compared without minus."
+        )
 
 
 def _has_arms(study: Study) -> bool:
@@ -54,7 +93,11 @@ def _has_arms(study: Study) -> bool:
 
 def _check_names(study: Study, at: Place) -> None:
     """Treatments, covariates and outcomes become columns of one table, where case does not tell names apart."""
-    taken = _RESERVED | set(study.histories)
+    taken = _RESERVED | {*study.paid_histories, *(name.lower() for name in study.priced_histories)}
+    taken |= {AGE, SEX} if study.lifetime else set()
+    taken |= {f"{BUDGET_COST}{year}" for year in study.budget.years} if study.budget else set()
+    if len({name.lower() for name in study.prices or ()}) < len(study.prices or ()):
+        (at / "prices").fault("two names differ only in case. Rename one of them.")
     if study.treatment and study.treatment.has_grace:
         taken.add(TREATMENT_DAY)
     cluster = study.analysis.cluster if study.analysis else None

@@ -157,7 +157,8 @@ def deciding_sets(study: Study) -> set[str]:
 def used_sets(study: Study) -> set[str]:
     """Return the code sets that any rule reads. A file of codes can define many more."""
     covariates = (*study.covariates.values(), *study.time_varying.values())
-    return deciding_sets(study) | sets_behind(study, [name for each in covariates for name in names_in(each)])
+    named = [name for each in (*covariates, *study.prices.values()) for name in names_in(each)]
+    return deciding_sets(study) | sets_behind(study, named)
 
 
 def sets_behind(study: Study, names: Iterable[str]) -> set[str]:

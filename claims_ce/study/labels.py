@@ -1,4 +1,4 @@
-"""`report.labels`: readable names for arms, covariates, their levels, outcomes and scenarios."""
+"""`report.labels`: readable names for the study and for what it defines, such as arms, covariates and outcomes."""
 
 import json
 import re
@@ -21,11 +21,12 @@ def check_labels(study: Study, at: Place) -> None:
     arms = {arm for each in studies for arm in ("none", *each.treatment.codes, *each.treatment.arms)}
     covariates = {name for each in studies for name in (*each.covariates, *each.time_varying)}
     outcomes = {name for each in studies for name in (*COSTS, LIFE_YEARS, *each.outcomes)}
-    known, labels = arms | covariates | outcomes | set(study.scenarios), study.report.labels
+    others = {name for each in studies for name in (each.name, *each.codes, *each.events, *each.prices)}
+    known, labels = arms | covariates | outcomes | others | set(study.scenarios), study.report.labels
     has_any_arm = any(each.treatment.column and not each.treatment.compare for each in studies)
     for name in () if has_any_arm else labels:  # Only the data can tell the levels of a column.
         if name not in known and name.partition(" = ")[0] not in covariates and not set(name.split("+")) <= arms:
-            cause = "no arm, covariate, outcome or scenario has this name."
+            cause = "nothing in the study has this name."
             if close := get_close_matches(name, sorted(known - set(labels)), n=1, cutoff=0.7):
                 (at / name).fault(f'{cause} Did you mean "{close[0]}"?')
             else:  # An override may have removed it.

@@ -11,7 +11,16 @@ from claims_ce.study.labels import Labels
 from claims_ce.study.sections import DAYS_IN_YEAR
 from claims_ce.study.selections import END, Window
 from claims_ce.study.treatment import UNTREATED
-from claims_ce.study.words import covariate_in_words, describe, event_in_words, outcome_in_words, picked
+from claims_ce.study.words import (
+    budget_in_words,
+    covariate_in_words,
+    describe,
+    event_in_words,
+    lifetime_in_words,
+    outcome_in_words,
+    picked,
+    price_in_words,
+)
 
 _MODELS: tuple[str, ...] = (
     "Model of the codes",
@@ -23,7 +32,8 @@ _MODELS: tuple[str, ...] = (
     "Model of starting",
     "Censoring model",
 )
-_MODELS += ("Stopping model", "Models of other outcomes", "Model of the hazard ratios")
+_MODELS += ("Stopping model", "Model of later mortality", "Model of later cost")
+_MODELS += ("Models of other outcomes", "Model of the hazard ratios")
 _TARGETS = {
     "everyone": "the whole cohort",
     "treated": "the people in the compared treatment arms",
@@ -186,16 +196,26 @@ def _valuation(study: Study, settings: list[str]) -> Iterator[tuple[str, str]]:
         what = f"The outcome {labels.beside(name)}, in {cost.amount} amounts. {defined}"
     cap = f" A person's cost is held at {cost.cap:,.15g}." if cost.cap else ""
     yield "Costs", f"{what} A claim, or a line with its own date, is {timing}.{cap}"
+    for name, price in study.prices.items():
+        yield f"Price: {labels.beside(name)}", price_in_words(price)
     yield "Currency", study.report.currency
     index = ", ".join(f"{year}: {value:g}" for year, value in valuation.price_index.items())
     yield "Price year", f"{valuation.price_year}, by the index {index}." if index else "None: amounts are as paid."
     rates = f"Costs {valuation.discount_costs * 100:g}% and effects {valuation.discount_effects * 100:g}% a year."
     yield "Discounting", rates if valuation.discount_costs or valuation.discount_effects else "None."
+    if study.lifetime:
+        yield "Lifetime", lifetime_in_words(study.lifetime, not study.treatment.is_one_group)
+    if study.budget:
+        yield "Budget", budget_in_words(study.budget)
     if name := study.analysis.effect:
         unit = f"The outcome {labels.beside(name)}. One unit of effect is one {study.effect_unit}."
         yield "Effect", "None: the study is of cost alone." if name == NO_EFFECT else unit
         return
-    span = "up to the horizon" if study.analysis.life_years == "restricted" else "over a lifetime, extrapolated"
+    span = (
+        "up to the horizon"
+        if study.analysis.life_years == "restricted" and not study.lifetime
+        else "over a lifetime, extrapolated"
+    )
     utilities = []
     if valuation.effect_unit == "QALY":
         utilities = [f"{labels(arm)} {valuation.utility_of(arm, required=True):g}" for arm in study.treatment.arms]

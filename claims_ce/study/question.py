@@ -21,7 +21,9 @@ _SECTIONS = {
     "follow_up": ("data_end",),
     "outcomes": (),
     "cost": (),
+    "prices": (),
     "valuation": (),
+    "lifetime": ("life_table",),
     "analysis": ("wtp", "bootstrap", "draws", "level", "seed", "cross_check", "subgroups", "confounder"),
 }
 # Left unset, these keys let the data decide how they are read. That asks no other question than these values do.

@@ -15,7 +15,7 @@ from claims_ce.support.toml import as_toml
 Changes = dict[tuple[str, ...], Any]
 
 _SHARED = (("name",), ("scenarios",), ("resources",), ("report", "min_cell"), ("report", "labels"))
-_NOT_RERUN = (("analysis", "cross_check"), ("analysis", "confounder"))
+_NOT_RERUN = (("analysis", "cross_check"), ("analysis", "confounder"), ("budget",))
 _NAMED_BY_USER = {spec.name for spec in fields(Study) if spec.default_factory is dict}
 
 

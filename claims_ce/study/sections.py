@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from datetime import date
 from difflib import get_close_matches
 from pathlib import Path
@@ -10,6 +10,8 @@ from typing import Any
 
 from claims_ce.study.analysis import NO_EFFECT, Analysis, read_analysis
 from claims_ce.study.codes import CodeSets, code_set
+from claims_ce.study.lifetime import Lifetime
+from claims_ce.study.prices import PAID_COST, PRICED_COST, PRICED_PART, Budget, Price, read_budget, read_price
 from claims_ce.study.reading import (
     Place,
     choice,
@@ -186,7 +188,10 @@ class Study:
     follow_up: FollowUp = key(section(FollowUp), None)
     outcomes: dict[str, Outcome] = key(named(of_kind(Outcome, OUTCOME_KINDS)), {})
     cost: Cost = key(section(Cost), Cost())
+    prices: dict[str, Price] = key(named(read_price), {})
+    budget: Budget | None = key(read_budget, None)
     valuation: Valuation = key(read_valuation, Valuation())
+    lifetime: Lifetime | None = key(section(Lifetime), None)
     analysis: Analysis = key(read_analysis, Analysis())
     report: Report = key(section(Report), Report())
     resources: Resources = key(section(Resources), Resources())
@@ -249,18 +254,39 @@ class Study:
         return {name: each for name, each in self.covariates.items() if each and each.kind == "auto"}
 
     @property
-    def histories(self) -> dict[str, Outcome]:
-        """Return what the models of leaving need of each period, where the study's own cost will not do.
+    def compared_cost(self) -> Outcome:
+        """Return the definition of the cost by which arms are compared: an outcome, or else the study's own cost."""
+        named_cost = self.analysis and (self.outcomes or {}).get(self.analysis.cost or "")
+        return named_cost or Outcome(kind="cost", setting=(self.cost or Cost()).settings)
 
-        For stopping, drugs are out: a missed fill is the stop itself. And a cap must not hide what was spent.
+    @property
+    def histories(self) -> dict[str, Outcome]:
+        """Return what estimation needs of each period besides the outcomes. No cap applies to these."""
+        return self.paid_histories | self.priced_histories
+
+    @property
+    def paid_histories(self) -> dict[str, Outcome]:
+        """Return what the models of the weights see, where the study's own cost will not do.
+
+        For stopping, drugs are out: a missed fill is the stop itself. And no cap or price may hide what was spent.
         """
-        if self.follow_up and self.follow_up.censors:
+        found, stops = {}, bool(self.follow_up and self.follow_up.censors)
+        if stops:
             medical = tuple(setting for setting in SETTINGS if setting != "pharmacy")
-            return {
-                ADMISSIONS: Outcome(kind="count", setting=("inpatient",)),
-                MEDICAL_COST: Outcome(kind="cost", setting=medical),
-            }
-        return {UNCAPPED_COST: Outcome(kind="cost", setting=self.cost.settings)} if self.cost and self.cost.cap else {}
+            found[ADMISSIONS] = Outcome(kind="count", setting=("inpatient",))
+            found[MEDICAL_COST] = Outcome(kind="cost", setting=medical)
+        elif self.cost and (self.cost.cap or self.prices):
+            found[UNCAPPED_COST] = Outcome(kind="cost", setting=self.cost.settings)
+        if self.prices and self.compared_cost != found.get(UNCAPPED_COST):
+            found[PAID_COST] = replace(self.compared_cost, minus=None)
+        return found
+
+    @property
+    def priced_histories(self) -> dict[str, Outcome]:
+        """Return what gives the compared cost at any price: each price's part of it, and the cost before a cap."""
+        names = [PRICED_PART + name for name in self.prices or ()]
+        names += [PRICED_COST] if names and self.cost and self.cost.cap else []
+        return dict.fromkeys(names, replace(self.compared_cost, minus=None))
 
     @property
     def criteria(self) -> dict[str, Criterion]:

@@ -46,6 +46,9 @@ def check_timing(study: Study, at: Place) -> None:
     for name, outcome in (study.outcomes or {}).items():
         if outcome:
             timing.outcome(outcome, at / "outcomes" / name)
+    for name, price in (study.prices or {}).items():
+        if price:
+            timing.picking(price, at / "prices" / name, needs_claims=price.times is not None)
     for events in study.follow_up.censors.values() if study.follow_up else ():
         timing.names(events, at / "follow_up" / "censor")
         for name in (name for name in events if _is_death(study, name)):

@@ -1,7 +1,10 @@
-"""A study's selections, events, covariates and outcomes in words that a clinician can check."""
+"""A study's selections, events, covariates, outcomes and prices in words that a clinician can check."""
 
 from datetime import date
 
+from claims_ce.study.life_table import US
+from claims_ce.study.lifetime import Lifetime, lasting
+from claims_ce.study.prices import Budget, Price
 from claims_ce.study.sections import Study
 from claims_ce.study.selections import (
     END,
@@ -133,3 +136,34 @@ def outcome_in_words(study: Study, outcome: Outcome) -> str:
     if outcome.skips_entry:
         said += " The service that let a person in, or set their arm, does not count."
     return said + " It is a negative control, which the treatment should not affect." * outcome.control
+
+
+def price_in_words(price: Price) -> str:
+    if price.add is None:
+        return f"The amounts paid for {picked(price)}, times {price.multiple:.10g}."
+    each = f"{price.per_days:g} days within" if price.per_days else "occurrence of"
+    return f"A fee of {price.add:,.10g} for each {each} {picked(price)}."
+
+
+def lifetime_in_words(lifetime: Lifetime, compares: bool) -> str:
+    shipped = "the life table of the United States for 2023, by the National Center for Health Statistics"
+    table = shipped if lifetime.life_table == US else lifetime.life_table
+    said = f"Past the horizon, survival and cost are modelled, on {table}."
+    if not compares:
+        return said
+    return (
+        f"{said} There the arm changes mortality and quality of life {lasting(lifetime.effect_years)}, and its running "
+        f"cost {lasting(lifetime.cost_years)}."
+    )
+
+
+def budget_in_words(budget: Budget) -> str:
+    def listed(values: tuple[float, ...]) -> str:
+        return ", then ".join(f"{each:,.10g}" for each in values)
+
+    when = "evenly through the year" if budget.starts == "evenly" else "on the year's first day"
+    members = f" The plan has {listed(budget.members)} members." if budget.members else ""
+    return (
+        f"Each year {listed(budget.eligible)} people face the choice. A share of {listed(budget.uptake)} of them start "
+        f"the arm in place of the reference, {when}. Costs are not discounted.{members}"
+    )

@@ -6,11 +6,11 @@ strict: true
 columns:
   measure:
     dtype: String
-    isin: [people, cost, effect, outcome, curve, hazard, covariate, variance]
-    description: "What rests on these people: their count, the cost, the effect, an outcome or its curve, a hazard ratio, or a covariate's mean or variance."
+    isin: [people, cost, effect, outcome, curve, hazard, amount, covariate, variance]
+    description: "What rests on these people: their count, the cost, the effect, an outcome or its curve, a hazard ratio, an amount behind a price or a budget, or a covariate's mean or variance."
   arm: {dtype: String, description: The arm.}
   subject: {dtype: String, nullable: true, description: The outcome or the covariate that is measured.}
-  scenario: {dtype: String, nullable: true, description: The scenario; NULL for the study itself.}
+  scenario: {dtype: String, nullable: true, description: "The scenario, or a mark for a lifetime's row of the horizon; NULL for the study itself."}
   covariate: {dtype: String, nullable: true, description: "For the people at one level, its covariate."}
   level: {dtype: String, nullable: true, description: That level.}
   time: {dtype: Float64, nullable: true, description: "For the people who are still followed at a point of a curve, its time."}

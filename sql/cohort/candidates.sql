@@ -10,7 +10,8 @@ with timed as (
         entry.entry, entry.person, person_id, index_day, index_date, death_date,
         index_date + $time_zero::integer as time_zero,
         year(index_date) - year(birth_date)
-            - ((month(index_date), day(index_date)) < (month(birth_date), day(birth_date)))::integer as age
+            - ((month(index_date), day(index_date)) < (month(birth_date), day(birth_date)))::integer as age,
+        (time_zero - birth_date) / 365.25 as age_at_time_zero
     from entry
     join (
         select person_id, birth_date, if(person_id in (from dropped_death), null, death_date) as death_date from person
@@ -28,7 +29,7 @@ followed as (
 )
 
 select
-    entry, person, person_id, index_day, index_date, time_zero, age,
+    entry, person, person_id, index_day, index_date, time_zero, age, age_at_time_zero,
     age >= $min_age as old_enough,
     age <= $max_age as young_enough,
     coalesce(death_date >= time_zero, true) as alive,

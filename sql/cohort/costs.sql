@@ -1,11 +1,3 @@
--- One row per member and claim, or part of one, that the study's cost or an outcome of cost counts in whole or in part.
-create macro counted_claims(prorate) as table
-select paid.*, first_day, last_seen
-from paid_claims('outcome') as paid
-join watched using (entry, rule)
-where day <= last_seen and if(prorate, end_day, day) >= first_day and first_day <= last_seen
-    and coalesce(coded_day <= last_seen, true);
-
 -- The sum of the daily discount factors over a range of days. Nothing before time zero is discounted.
 create macro discounted_days(first_day, last_day, force) as if(
     force = 0,
@@ -18,16 +10,10 @@ create macro discounted_days(first_day, last_day, force) as if(
 create table period_cost as
 with spread as (
     select
-        entry, rule, setting, amount,
-        if($restated, year(index_date + day), 0) as year,
-        day - $time_zero::integer as start_day,
-        if($prorate, end_day, day) - $time_zero::integer as last_day,
-        greatest(day, first_day) - $time_zero::integer as first_counted,
-        least(last_day, last_seen - $time_zero::integer) as last_counted,
+        *,
         greatest(first_counted, 0) // $period_days::integer as first_period,
         start_day = last_day and $cost_force = 0 and not $restated as as_paid
-    from counted_claims($prorate)
-    join member using (entry)
+    from counted_money($prorate, $time_zero::integer, $restated)
 ),
 
 whole as (
@@ -52,9 +38,9 @@ select
             $cost_force::double
         )
     )::decimal(38, 10),
-    if($restated and factor is null and amount <> 0, year, null)
+    if(factor is null and amount <> 0, year, null)
 from pieces
-left join price using (year);
+left join price_index using (year);
 
 insert into tally
 select 'unpriced years', unpriced_year, count(*) from period_cost where unpriced_year is not null group by unpriced_year;

@@ -6,12 +6,14 @@ create table pattern (event integer, code_set varchar, system varchar, pattern v
 create table rule (
     rule integer, rule_name varchar, purpose varchar, kind varchar, first_day integer, last_day integer,
     seen_until integer, settings setting[], position integer, min_days integer, coded boolean, until integer,
-    absent boolean, skips_entry boolean, capped boolean, by_overlap boolean, open_place varchar
+    absent boolean, skips_entry boolean, capped boolean, by_overlap boolean, open_place varchar,
+    is_priced boolean, takes_fees boolean, part_of integer  -- See prices.sql.
 );
 create table rule_event (rule integer, event integer, weight double, outranked_by integer);
 create table censoring (arm varchar, rank integer, rule integer, reason varchar);  -- No arm means every arm.
 create table state (rule integer, utility double, days integer);
-create table price (year integer, factor double);  -- what restates a year's money in the price year
+create table price (rule integer, name varchar, times double, fee double, per_days double);
+create table price_index (year integer, factor double);  -- what restates a year's money in the price year
 
 -- One row per person and column that the study tests or dates an event by, as written and as a number or a day.
 create table person_value (person_id varchar, name varchar, kind varchar, value varchar, parsed double);

@@ -52,13 +52,15 @@ class Estimator(ABC):
     needs_horizon: ClassVar[bool] = False  # Someone in each arm must be followed to it.
     allows_censoring: ClassVar[bool] = True
     allows_grace: ClassVar[bool] = False
+    allows_lifetime: ClassVar[bool] = False
+    is_linear_in_cost: ClassVar[bool] = True  # Its mean of a sum of costs is the sum of their means.
     follows_each_cost = True  # One extreme cost moves the mean by its full weight.
 
     def __init__(self, models: "Catalogue") -> None:
         self.data, self.groups = models.data, models.groups  # group by person, 0 or 1
         self.wtp, self.target_name = np.array(models.settings.wtp), models.settings.target
         self.life_years = self._life_years() if models.further or models.by else None
-        others = self.data.outcomes if models.further else ()
+        others = (*self.data.outcomes, *self.data.amounts) if models.further else ()
         others += (self.life_years,) if self.life_years else ()
         self.outcomes = (*self.data.effect_and_cost, *others, *(each.exposure for each in others if each.exposure))
         self._watched: dict[bytes, Data] = {}
@@ -71,6 +73,8 @@ class Estimator(ABC):
             raise EstimationError(excess)
         if self.data.grace_days and not self.allows_grace:
             raise EstimationError('Only method = "augmented" can serve a grace period.')
+        if self.data.lifetime and not self.allows_lifetime:
+            raise EstimationError('Only method = "augmented" can serve a lifetime.')
         self.require_identified()
         self.build(models)
 

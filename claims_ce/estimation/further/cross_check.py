@@ -6,7 +6,7 @@ import polars as pl
 
 from claims_ce.errors import ClaimsCEError
 from claims_ce.estimation.inputs.formulas import Designer
-from claims_ce.estimation.methods import METHODS
+from claims_ce.estimation.methods import METHODS, estimator_for
 from claims_ce.estimation.models.catalogue import Catalogue
 from claims_ce.estimation.outputs.tables import Axis, against_reference, both_measures, curve_axes, grid
 from claims_ce.estimation.uncertainty.bootstrap import Runner
@@ -24,7 +24,7 @@ def cross_check(designer: Designer, settings: Analysis, runner: Runner, main: In
             result = main
             if name != settings.method:
                 with designer.sample.masking_levels():
-                    result = infer(METHODS[changed.method](Catalogue(designer, changed)), changed, runner)
+                    result = infer(estimator_for(Catalogue(designer, changed)), changed, runner)
             frames.append(grid(axes, **both_measures(*against_reference(result))))
         except ClaimsCEError as refusal:
             frames.append(grid(axes).with_columns(refusal=pl.lit(str(refusal))))

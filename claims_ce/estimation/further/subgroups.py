@@ -11,7 +11,7 @@ from claims_ce.estimation.inputs.formulas import Designer
 from claims_ce.estimation.inputs.roles import arm_label
 from claims_ce.estimation.inputs.sample import Sample
 from claims_ce.estimation.inputs.subsets import sample_within
-from claims_ce.estimation.methods import METHODS
+from claims_ce.estimation.methods import METHODS, estimator_for
 from claims_ce.estimation.models.catalogue import Catalogue
 from claims_ce.estimation.models.propensity import poor_overlap
 from claims_ce.estimation.outputs.diagnostics import support
@@ -89,7 +89,7 @@ def _inferred(sample: Sample, name: str, is_kept: pl.Series, settings: Analysis,
     by_level = replace(sample, variables=sample.variables.with_columns(sample.subgroups[name]))
     with sample.masking_levels():
         designer = Designer(sample_within(by_level, is_kept.to_numpy()))
-        return infer(METHODS[settings.method](Catalogue(designer, settings, name)), settings, runner)
+        return infer(estimator_for(Catalogue(designer, settings, name)), settings, runner)
 
 
 def _estimates(result: Inference, group: int) -> pl.DataFrame:

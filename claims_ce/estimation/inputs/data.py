@@ -1,12 +1,12 @@
 """The arrays that the estimators work on."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 
 from claims_ce.estimation.inputs.outcome import Array as Array
-from claims_ce.estimation.inputs.outcome import Outcome, bounds_of_amounts
+from claims_ce.estimation.inputs.outcome import Later, Outcome, bounds_of_amounts
 from claims_ce.study.selections import LIFE_YEARS
 
 
@@ -14,6 +14,16 @@ def discounted(years: Array, rate: float) -> Array:
     """Time alive, discounted continuously at a yearly rate: (1 - (1 + rate)^-years) / log(1 + rate)."""
     force = np.log1p(rate)
     return -np.expm1(-force * years) / force if rate else years
+
+
+@dataclass(frozen=True)
+class Lifespan:
+    """What the estimate of a lifetime assumes."""
+
+    effect_years: float
+    cost_years: float
+    hazards: Array  # of the life table, by sex and year of age from 0
+    cost_discount_rate: float  # by which the cost history is already discounted
 
 
 @dataclass(frozen=True)
@@ -46,6 +56,11 @@ class Data:
     cluster: Array | None = None  # numbers from 0
     grace_days: int = 0  # how many days from time zero people have to start a treatment; 0 if their arm is set by then
     start_day: Array | None = None  # With a grace period, the day of that start, from 0. It is infinite for no start.
+    paid_cost: Array | None = None  # the cost as it was paid, if prices have changed `cost`
+    amounts: tuple[Outcome, ...] = ()  # further outcomes that feed the tables of prices, the budget and the lifetime
+    lifetime: Lifespan | None = None
+    age: Array | None = None  # For a lifetime: at time zero, in years.
+    sex: Array | None = None  # For a lifetime: each person's row of its hazards.
 
     @property
     def size(self) -> int:
@@ -145,13 +160,31 @@ class Data:
         return self.utility[self.arm, None] * np.diff(lived, prepend=0.0)
 
     @cached_property
-    def effect_and_cost(self) -> tuple[Outcome, Outcome]:
+    def up_to_horizon(self) -> tuple[Outcome, Outcome]:
+        """Return the effect and the cost as they were seen."""
         cost = Outcome(
             self.cost_name, "cost", self.cost, bounds_of_amounts(self.cost), self.cost_history, self.cost_settled
         )
-        return self.named_effect or Outcome(
-            "effect", "measure", self.effect, self._effect_bounds, self.qaly_history
-        ), cost
+        effect = Outcome("effect", "measure", self.effect, self._effect_bounds, self.qaly_history)
+        return self.named_effect or effect, cost
+
+    @cached_property
+    def effect_and_cost(self) -> tuple[Outcome, Outcome]:
+        """Return the two by which arms are compared."""
+        return self.for_life(self.lifetime.effect_years) if self.lifetime else self.up_to_horizon
+
+    def for_life(self, effect_years: float) -> tuple[Outcome, Outcome]:
+        """Return the effect and the cost of a lifetime, in which an arm's effect lasts so long past the horizon."""
+        assert self.lifetime
+        effect, cost = self.up_to_horizon
+        if not self.cost_only:
+            effect = replace(effect, later=Later(effect_years, effect_years), bounds=(-np.inf, np.inf))
+        return effect, replace(cost, later=Later(effect_years, self.lifetime.cost_years))
+
+    @property
+    def cost_as_paid(self) -> Array:
+        """Return the cost that the models of the weights may see, so that no price moves a weight."""
+        return self.cost if self.paid_cost is None else self.paid_cost
 
     @cached_property
     def life_years(self) -> Outcome:

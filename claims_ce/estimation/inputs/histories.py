@@ -6,9 +6,11 @@ import numpy as np
 import polars as pl
 
 from claims_ce.errors import DataError, StudyError, suggest
-from claims_ce.estimation.inputs.data import Array, discounted
+from claims_ce.estimation.inputs.data import Array, Data, discounted
 from claims_ce.estimation.inputs.further import with_histories
+from claims_ce.estimation.inputs.lifetime import under_each_assumption, with_lifetime
 from claims_ce.estimation.inputs.outcome import Outcome, bounds_of_amounts
+from claims_ce.estimation.inputs.prices import budget_costs, priced_parts
 from claims_ce.estimation.inputs.roles import Roles, arm_label, column, numbers
 from claims_ce.estimation.inputs.rounding import TIME_TOLERANCE, common_starts, common_times
 from claims_ce.estimation.inputs.sample import Sample, id_text, make_sample
@@ -22,6 +24,11 @@ def prepare(
     frame: pl.DataFrame, periods: pl.DataFrame | None, roles: Roles, settings: Analysis, valuation: Valuation
 ) -> Sample:
     """`periods` has the id, `start` (in the units of the effect), and the cost, QALYs or covariates of each period."""
+    if roles.lifetime and (periods is None or roles.cost not in periods.columns):
+        raise StudyError(
+            f'lifetime: later cost is modelled on when cost was seen. Pass periods=, with "{roles.cost}" for each '
+            "person and period."
+        )
     if periods is None:
         if roles.time_varying or valuation.restates_cost or (roles.qaly and valuation.discount_effects):
             raise StudyError(
@@ -61,9 +68,13 @@ def prepare(
         frame.with_columns(pl.Series(roles.effect, times)), roles, settings, rows["start"].unique().sort().to_numpy()
     )
     assert sample.ids is not None
+    if roles.lifetime:
+        sample = replace(sample, data=with_lifetime(sample.data, frame[sample.rows], roles.lifetime, valuation))
+    if roles.is_valued:
+        valuation = replace(valuation, discount_costs=0.0, price_index={})
     position = id_text(rows[roles.id]).replace_strict(sample.ids, np.arange(frame.height))
-    rows = rows.with_columns(position.alias("`person")).sort("`person", "start")
-    return _valued(_with_periods(sample, rows, roles, valuation), roles, valuation)
+    placed = _Periods(sample.data, rows.with_columns(position.alias("`person")).sort("`person", "start"))
+    return _with_amounts(_valued(_with_periods(sample, placed, roles, valuation), roles, valuation), roles, placed)
 
 
 def _rows(frame: pl.DataFrame, periods: pl.DataFrame, roles: Roles) -> pl.DataFrame:
@@ -86,24 +97,43 @@ def _rows(frame: pl.DataFrame, periods: pl.DataFrame, roles: Roles) -> pl.DataFr
     return rows.filter(pl.Series(starts < horizon))
 
 
-def _with_periods(sample: Sample, rows: pl.DataFrame, roles: Roles, valuation: Valuation) -> Sample:
-    data, starts = sample.data, sample.data.period_starts
-    assert starts is not None
-    period = np.searchsorted(starts, rows["start"].to_numpy())
-    if len(starts) * data.size > 200_000_000:
-        raise DataError(f"periods: there are {len(starts):,} distinct starts. Use the same periods for everyone.")
-    person = rows["`person"].to_numpy()
-    observed = starts[period] < data.time[person]
+class _Periods:
+    """The rows of the periods, each with its person and period in a sample's arrays."""
 
-    def history(name: str, factor: Array | float = 1.0) -> Array:
-        values = numbers(rows, name, "periods")
-        if late := np.count_nonzero(values[~observed]):
+    def __init__(self, data: Data, rows: pl.DataFrame) -> None:
+        assert data.period_starts is not None
+        self.rows, self.starts, self.size = rows, data.period_starts, data.size
+        if len(self.starts) * data.size > 200_000_000:
+            raise DataError(
+                f"periods: there are {len(self.starts):,} distinct starts. Use the same periods for everyone."
+            )
+        self.period, self.person = np.searchsorted(self.starts, rows["start"].to_numpy()), rows["`person"].to_numpy()
+        self.observed = self.starts[self.period] < data.time[self.person]
+
+    def history(self, name: str, factor: Array | float = 1.0) -> Array:
+        """Return a column by person and period."""
+        values = numbers(self.rows, name, "periods")
+        if late := np.count_nonzero(values[~self.observed]):
             raise DataError(
                 f'periods: "{name}" is not 0 in {late:,} periods that start after follow-up ends. Zero them.'
             )
-        matrix = np.zeros((data.size, len(starts)))
-        matrix[person, period] = values * factor
+        matrix = np.zeros((self.size, len(self.starts)))
+        matrix[self.person, self.period] = values * factor
         return matrix
+
+
+def _with_amounts(sample: Sample, roles: Roles, periods: _Periods) -> Sample:
+    """Add the outcomes behind the tables of prices, of the budget and of the lifetime."""
+    data, prices = sample.data, priced_parts(roles.prices, roles.cap, periods.history)
+    amounts = [each.slope(data) for each in prices]
+    amounts += budget_costs(data, roles.budget, periods.history) if roles.budget else []
+    amounts += under_each_assumption(data) if data.lifetime else []
+    return replace(sample, data=replace(data, amounts=tuple(amounts)), prices=prices, budget=roles.budget)
+
+
+def _with_periods(sample: Sample, periods: _Periods, roles: Roles, valuation: Valuation) -> Sample:
+    data, rows, history = sample.data, periods.rows, periods.history
+    starts, period, person, observed = periods.starts, periods.period, periods.person, periods.observed
 
     def discount(rate: float) -> Array:
         """As if each period's amount were spread evenly over the part of it that was observed."""
@@ -127,8 +157,9 @@ def _with_periods(sample: Sample, rows: pl.DataFrame, roles: Roles, valuation: V
         raise StudyError(f'Discounting QALYs needs their history. Add "{roles.qaly}" to periods=.')
     data = with_histories(data, lambda name: history(name) if name in rows.columns else None)
     totals = {part: each.sum(axis=1) for part, each in parts.items() if each.any()}
+    later = data.effect_and_cost[1].later
     settings = [
-        Outcome(f"{roles.cost}_{part}", "cost", total, bounds_of_amounts(total), parts[part], is_part=True)
+        Outcome(f"{roles.cost}_{part}", "cost", total, bounds_of_amounts(total), parts[part], is_part=True, later=later)
         for part, total in totals.items()
     ]
     spending, admissions = (history(name) if name else None for name in (roles.spending, roles.admissions))
@@ -163,6 +194,8 @@ def _valued(sample: Sample, roles: Roles, valuation: Valuation) -> Sample:
         raise StudyError('life_years = "lifetime" needs life-years as the effect. Leave it out.')
     if data.died is None and (valuation.discount_effects or valuation.utility is not None):
         raise StudyError("discount_effects and utility apply to survival times. Name the event column.")
+    if roles.qaly and data.lifetime and data.qaly_history is None:
+        raise StudyError(f'lifetime: later QALYs are modelled on their history. Add "{roles.qaly}" to periods=.')
     if (valuation.discount_effects or valuation.discount_costs) and data.time.max() > LONGEST_LIFE:
         raise StudyError(
             f'Discount rates are yearly, and "{roles.effect}" runs to {data.time.max():,.0f}. Give it in years.'

@@ -14,6 +14,16 @@ def bounds_of_amounts(values: Array) -> tuple[float, float]:
     return (0.0 if values.min() >= 0 else -np.inf, np.inf)
 
 
+@dataclass(frozen=True)
+class Later:
+    """How an outcome goes on past the horizon. Years count from there, and are infinite for life."""
+
+    effect_years: float  # for which the arm still changes mortality; after them, it is the reference's
+    own_years: float  # for which the outcome builds up at the arm's own rate
+    budget_year: int | None = None  # If set, only the cost that falls in this year counts, and it is not discounted.
+    starts: str = ""  # as in [budget]
+
+
 @dataclass(frozen=True, eq=False)
 class Outcome:
     name: str
@@ -28,6 +38,7 @@ class Outcome:
     sign: int = 1  # -1 for an effect that counts as averted; the values have this sign already
     control: bool = False  # The treatment cannot affect it.
     is_part: bool = False  # It is the cost of one setting, and adds up with the others to the cost.
+    later: Later | None = None  # for a lifetime, to which `values` are only the part up to the horizon
 
     def averted(self) -> "Outcome":
         low, high = self.bounds
@@ -42,7 +53,7 @@ class Outcome:
         """The outcome at the end of so many periods, if that is known. For a time, whether it is still running."""
         if self.history is not None:
             history = self.history * (np.arange(self.history.shape[1]) < periods)
-            return replace(self, values=history.sum(axis=1), history=history)
+            return replace(self, values=history.sum(axis=1), history=history, later=None)
         if self.kind == "time":
             return replace(self, values=1.0 * (self.values >= time * (1 - 1e-9)), bounds=(0.0, 1.0))
         if self.kind in ("flag", "absence") and self.settled is not None:

@@ -1,7 +1,7 @@
 """Which column of a table of people is which, and the checks that any of its columns must pass."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -9,6 +9,8 @@ import polars as pl
 
 from claims_ce.errors import DataError, StudyError, suggest
 from claims_ce.estimation.inputs.data import Array
+from claims_ce.study.lifetime import LifetimeOfTable
+from claims_ce.study.prices import Budget
 
 
 @dataclass(frozen=True)
@@ -53,6 +55,12 @@ class Roles:
     is_one_group: bool = False  # Everyone is in the reference arm, and nothing is compared.
     grace_days: int = 0
     start_day: str | None = None  # missing for those who start no treatment in the grace period
+    paid_cost: str | None = None  # the cost as it was paid, if `cost` is at other prices
+    prices: Mapping[str, float] = field(default_factory=dict)  # The periods have a column for each of these multiples.
+    cap: float | None = None  # at which the cost is already held
+    budget: Budget | None = None  # The periods have a column for each of its years.
+    lifetime: LifetimeOfTable | None = None
+    is_valued: bool = False  # The cost is already discounted, and restated in the prices of one year.
 
     def outcome(self, name: str | None) -> OutcomeRole | None:
         return next((each for each in self.outcomes if each.name == name), None)

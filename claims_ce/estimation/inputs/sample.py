@@ -13,10 +13,12 @@ from claims_ce.estimation.inputs.data import Array, Data
 from claims_ce.estimation.inputs.follow_up import beyond_follow_up, longest_is_complete
 from claims_ce.estimation.inputs.further import read_outcome, with_outcomes
 from claims_ce.estimation.inputs.missing import filled
+from claims_ce.estimation.inputs.prices import PricedPart
 from claims_ce.estimation.inputs.roles import Roles, arm_label, column, flags, numbers, with_gaps
 from claims_ce.estimation.inputs.rounding import snapped
 from claims_ce.study.analysis import Analysis
 from claims_ce.study.formula import formula_variables
+from claims_ce.study.prices import Budget
 from claims_ce.support.quoting import listable, masked, masks_of, people_by_level
 
 MAX_LEVELS = 100
@@ -41,6 +43,8 @@ class Sample:
     subgroups: dict[str, pl.Series] = field(default_factory=dict)  # No model of the main result sees these.
     entered: Array | None = None  # the index date, in years
     rows: Array = field(default_factory=lambda: np.zeros(0, int))  # each person's row in the table that was given
+    prices: tuple[PricedPart, ...] = ()
+    budget: Budget | None = None
 
     @contextmanager
     def masking_levels(self) -> Iterator[None]:
@@ -86,7 +90,8 @@ def make_sample(frame: pl.DataFrame, roles: Roles, settings: Analysis, period_st
     cluster = _clusters(frame, roles.cluster)
 
     ids = _ids(frame, roles.id)
-    keys = [pl.Series(measure), pl.Series(cost), *([] if died is None else [pl.Series(died)])]
+    paid = numbers(frame, roles.paid_cost, "cost") if roles.paid_cost else cost
+    keys = [pl.Series(measure), pl.Series(paid), *([] if died is None else [pl.Series(died)])]
     keys += [ids] if ids is not None else variables.get_columns()[::-1]
     named = [name for each in roles.outcomes for name in (each.name, each.settled) if name in frame.columns]
     keys += [*(pl.Series(each) for each in (stopped, cluster) if each is not None), *map(frame.get_column, named)]
@@ -112,6 +117,7 @@ def make_sample(frame: pl.DataFrame, roles: Roles, settings: Analysis, period_st
         cluster=None if cluster is None else cluster[order],
         grace_days=roles.grace_days,
         start_day=with_gaps(frame, roles.start_day, "start_day", np.inf)[order] if roles.start_day else None,
+        paid_cost=paid[order] if roles.paid_cost else None,
     )
     data = with_outcomes(data, frame[order] if roles.outcomes else frame, roles)
     if roles.qaly:

@@ -44,6 +44,6 @@ def _within(record: Any, is_kept: Array) -> Any:
             changes[name] = value[is_kept]
         elif isinstance(value, Outcome):
             changes[name] = _within(value, is_kept)
-        elif name == "outcomes":
+        elif name in ("outcomes", "amounts"):
             changes[name] = tuple(_within(each, is_kept) for each in value)
     return replace(record, **changes)

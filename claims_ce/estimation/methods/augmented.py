@@ -20,9 +20,9 @@ from claims_ce.estimation.inputs.outcome import Outcome
 from claims_ce.estimation.inputs.spans import periods_seen
 from claims_ce.estimation.models.calibration import Calibration, Losses
 from claims_ce.estimation.models.fitted import Fitted
-from claims_ce.estimation.uncertainty import influence
 from claims_ce.estimation.uncertainty.bootstrap import Runner
 from claims_ce.estimation.uncertainty.inference import Inference
+from claims_ce.estimation.uncertainty.influence import Influence, replicates
 from claims_ce.estimation.uncertainty.intervals import Estimate
 from claims_ce.study.analysis import Analysis
 
@@ -110,7 +110,7 @@ class Augmented(Estimator):
     def with_replicates(self, fitted: Fitted, settings: Analysis, runner: Runner) -> Inference:
         found = self.value(fitted, self.points[0], np.append(self.wtp, [0.0, np.inf]), exact=True)
         value = Value(found.means, found.theta[..., :-2])
-        drawn, level = influence.replicates(self, value, settings.bootstrap, settings.seed), settings.level
+        drawn, level = replicates(self, value, settings.bootstrap, settings.seed), settings.level
         means, nbs = Estimate(value.means, drawn.means, level), Estimate(value.theta, drawn.theta, level)
         return Inference(self, fitted, means, nbs, None, found.theta[..., -2:], 0.0, [])
 
@@ -138,17 +138,25 @@ class Augmented(Estimator):
     def _calibrated_to(self, view: Data) -> list[list[Calibration]]:
         return next(each for (own, _), each in zip(self.follow_ups, self.calibrated, strict=True) if own is view)
 
-    def under(self, arm: int, outcome: Outcome) -> Outcome:
-        """Return the outcome as it counts under an arm. Only the effect can differ, by the arm's utility."""
-        return replace(outcome, values=self.data.effect_under(arm)) if outcome is self.outcomes[0] else outcome
+    def under(self, group: int, arm: int, outcome: Outcome) -> Outcome:
+        """Return the outcome as it counts under an arm. Here only the effect can differ, by the arm's utility."""
+        is_effect = outcome.values is self.data.effect
+        return replace(outcome, values=self.data.effect_under(arm)) if is_effect else outcome
+
+    def completers(self, group: int, arm: int) -> Array:
+        """Return those of an arm's people whose effect and cost are complete, in the order of its points."""
+        people = self.calibrations[group][arm].people
+        return people[self.paired.complete[people]]
 
     def points_by_arm(self, group: int) -> list[Points]:
         points = []
         for arm, calibration in enumerate(self.calibrations[group]):
-            complete = self.paired.complete[calibration.people]
-            people, weights = calibration.people[complete], calibration.weights[complete]
+            people, weights = self.completers(group, arm), calibration.weights[self.paired.complete[calibration.people]]
             points.append(Points(self.data.effect_under(arm)[people], self.data.cost[people], weights))
         return points
+
+    def influence(self, group: int, seed: int) -> Influence:
+        return Influence(self, group, seed)
 
     def laws(self, fitted: Fitted, group: int, points: Array) -> Laws:
         means = self.means(fitted, group, self.outcomes[:2], np.zeros(0))
@@ -157,7 +165,8 @@ class Augmented(Estimator):
     def means(self, fitted: Fitted, group: int, outcomes: Sequence[Outcome], costs: Array) -> Array:
         def of(outcome: Outcome) -> Array:
             arms = self._calibrated_to(self.watched(outcome.settled))[group]
-            return np.clip([each.mean(self.under(arm, outcome)) for arm, each in enumerate(arms)], *outcome.bounds)
+            means = [each.mean(self.under(group, arm, outcome)) for arm, each in enumerate(arms)]
+            return np.clip(means, *outcome.bounds)
 
         return np.column_stack([of(each) for each in outcomes])
 
@@ -169,7 +178,7 @@ class Augmented(Estimator):
 
     def error_of_sum(self, weights: Array, view: Data, values: Array, seed: int) -> float:
         """The influence function allows for the fitting of the weights."""
-        pools = influence.Influence(self, 0, seed)
+        pools = Influence(self, 0, seed)
         arms = zip(self._calibrated_to(view)[0], values * view.complete, strict=True)
         return float(
             np.linalg.norm(sum(pools.of_rows(each, row[None, each.people]) for each, row in arms if row.any()))

@@ -28,7 +28,7 @@ FEWEST_DEATHS = 5  # in each arm of a subgroup
 
 
 class Standardization(Resampled):
-    name = "standardization"
+    name, is_linear_in_cost = "standardization", False
     in_words = "Standardization: models of survival and cost predict each person's outcome under every arm"
     refused_targets: ClassVar[tuple[str, ...]] = BY_CHANCES
 

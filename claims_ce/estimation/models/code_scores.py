@@ -93,8 +93,8 @@ def _responses(data: Data) -> tuple[list[str], Array, Array]:
     effect, view = data.effect_and_cost[0].as_observed, watched(data, data.settled)
     time = np.ones(data.size) if data.died is None else watched(data, data.cost_settled).time
     found = {
-        "cost": _winsorized(data.cost),
-        "rate of cost": normal_scores(data.cost / np.maximum(time, time.mean() / 10)),
+        "cost": _winsorized(data.cost_as_paid),
+        "rate of cost": normal_scores(data.cost_as_paid / np.maximum(time, time.mean() / 10)),
     }
     if data.died is not None and not data.cost_only:
         found["death"] = _martingale(data.time, data.died_in_horizon)

@@ -88,7 +88,7 @@ def _residuals(basis: Basis, data: Data, people: Array) -> Array:
     outcomes = np.zeros((3, len(people)))
     for own in (np.flatnonzero(complete & (arm == each)) for each in range(data.compared)):
         if len(own) > len(basis.x):
-            effect, cost = data.effect[people[own]], data.cost[people[own]]
+            effect, cost = data.effect[people[own]], data.cost_as_paid[people[own]]
             seen = np.array([standardized(each) for each in (effect, cost, normal_scores(cost))])
             outcomes[:, own] = _unexplained(seen, basis.x.take(own, axis=1))
     residuals = np.vstack([treatment, outcomes])

@@ -15,7 +15,7 @@ from claims_ce.estimation.uncertainty.intervals import Estimate
 from claims_ce.support.tables import Tables
 
 _MOST_POINTS = 25  # of a curve
-_EFFECT_COLUMNS = ("icer", *(f"{name}_effect{end}" for name in ("mean", "delta") for end in ("", "_lower", "_upper")))
+_EFFECT_COLUMNS = [name + end for name in ("icer", "mean_effect", "delta_effect") for end in ("", "_lower", "_upper")]
 
 
 def outcome_tables(result: Inference) -> Tables:
@@ -40,6 +40,11 @@ def means_of(result: Inference, outcome: Outcome, group: int = 0) -> Estimate:
         return means[:, outcomes.index(outcome)].mapped(lambda mean: outcome.sign * mean + 0.0)
     own, exposure = outcomes.index(outcome), outcomes.index(outcome.exposure)
     return means.mapped(lambda mean: outcome.per * mean[..., own] / mean[..., exposure])
+
+
+def means_named(result: Inference, name: str) -> Estimate:
+    """Return the arms' means of one of the data's further `amounts`."""
+    return means_of(result, next(each for each in result.data.amounts if each.name == name))
 
 
 def affected(estimator: Estimator, outcome: Outcome, group: int = 0) -> Array:

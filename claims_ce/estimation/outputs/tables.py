@@ -88,7 +88,11 @@ def comparison_tables(result: Inference) -> Tables:
 
 
 def increments(result: Inference, group: int = 0) -> pl.DataFrame:
-    gains = result.increments[group, : result.data.compared - 1]
+    return increments_of(result.increments[group, : result.data.compared - 1], result.data)
+
+
+def increments_of(gains: Estimate, data: Data) -> pl.DataFrame:
+    """Return the rows of the table `increments`, from each compared arm's extra effect and cost."""
     effect, cost = gains[:, 0], gains[:, 1]
     trade_off = effect.value * cost.value > 0
     quadrant = np.select(
@@ -96,10 +100,10 @@ def increments(result: Inference, group: int = 0) -> pl.DataFrame:
         ["more effective, costlier", "less effective, cheaper", "equal", "dominant"],
         "dominated",
     )
-    if result.data.cost_only:
+    if data.cost_only:
         quadrant = np.select([cost.value > 0, cost.value < 0], ["costlier", "cheaper"], "equal")
     return grid(
-        [comparison_axis(result.data)],
+        [comparison_axis(data)],
         **effect.columns("delta_effect"),
         **cost.columns("delta_cost"),
         icer=np.where(trade_off, cost.value / effect.value, np.nan),

@@ -31,7 +31,7 @@ class Influence:
         self.estimator, self.calibrations, size = estimator, estimator.calibrations[group], estimator.data.size
         cluster = np.arange(size) if estimator.data.cluster is None else estimator.data.cluster
         self.group, self.pools = group, min(cluster.max() + 1, _POOLS)
-        self._pool = pool = (np.random.default_rng([seed, 2]).permutation(cluster.max() + 1) % self.pools)[cluster]
+        self.pool = pool = (np.random.default_rng([seed, 2]).permutation(cluster.max() + 1) % self.pools)[cluster]
         everyone = sparse.csr_array((np.ones(size), pool, np.arange(size + 1)), (size, self.pools))
         target, x = self.calibrations[0].target, estimator.basis.x
         self._target_terms = ((x - (x @ target)[:, None]) * target) @ everyone
@@ -40,13 +40,13 @@ class Influence:
 
     def of_rows(self, calibration: Calibration, y: Array, histories: Sequence[Array | None] = ()) -> Array:
         """On the arm's mean of each row of `y`, given for the calibration's people. It overwrites `y`."""
-        (own, slopes), pool = calibration.influence(y, histories), self._pool[calibration.people]
+        (own, slopes), pool = calibration.influence(y, histories), self.pool[calibration.people]
         return np.array([np.bincount(pool, row, self.pools) for row in own]) + slopes @ self._target_terms
 
     def of(self, arm: int, values: Array) -> Array:
-        """On the arm's mean of each row of values, given for its complete people."""
-        y = np.zeros((len(values), len(self.complete[arm])))
-        y[:, self.complete[arm]] = values
+        """On the arm's mean of each row of values, given for its points: its complete people, once or more."""
+        y, people = np.zeros((len(values), len(self.complete[arm]))), self.complete[arm].sum()
+        y[:, self.complete[arm]] = values if values.shape[1] == people else values.reshape(len(y), -1, people).mean(1)
         return self.of_rows(self.calibrations[arm], y)
 
     def means(self) -> Array:
@@ -56,7 +56,7 @@ class Influence:
         for (_, places), calibrated in zip(estimator.follow_ups, estimator.calibrated, strict=True):
             outcomes = [estimator.outcomes[place] for place in places]
             for arm, calibration in enumerate(calibrated[self.group] if places else ()):
-                y = np.array([estimator.under(arm, each).values[calibration.people] for each in outcomes])
+                y = np.array([estimator.under(self.group, arm, each).values[calibration.people] for each in outcomes])
                 found[arm, places] = self.of_rows(calibration, y, [each.history for each in outcomes])
         return found
 
@@ -76,18 +76,27 @@ class Influence:
                 found[arm, others, start : start + step] = self.of(arm, values).reshape(len(others), len(placed), -1)
         return np.array([found[arm, other] - found[other, arm] for arm, other in data.pairs])
 
+    def of_priors(self) -> tuple[Array, Array]:
+        """Return the errors in the means and in θ from one SD of each prior that they rest on. Here there is none."""
+        estimator, data = self.estimator, self.estimator.data
+        return np.zeros((data.compared, len(estimator.outcomes), 0)), np.zeros((len(data.pairs), len(estimator.wtp), 0))
+
 
 def replicates(estimator: "Augmented", value: Value, count: int, seed: int) -> Value:
     """Replicate k depends on the seed and k alone."""
     means, theta = np.empty((count, *value.means.shape)), np.empty((count, *value.theta.shape))
     for group in range(len(estimator.groups) * bool(count)):
-        influence = Influence(estimator, group, seed)
+        influence = estimator.influence(group, seed)
         on_means, on_theta = influence.means(), influence.theta(estimator.wtp)
         unseen_means, unseen_theta = _unseen(influence, value.means[group], value.theta[group])
         stream = [seed, 3, group if estimator.data.cluster is None else 0]  # A cluster can lie in several groups.
         for rows, people, unseen in _multipliers(estimator, influence.pools, count, stream):
             means[rows, group] = np.tensordot(people, on_means, (1, -1)) + np.tensordot(unseen, unseen_means)
             theta[rows, group] = np.tensordot(people, on_theta, (1, -1)) + np.tensordot(unseen, unseen_theta)
+        on_means, on_theta = influence.of_priors()
+        priors = np.random.default_rng([seed, 5, group]).standard_normal((count, on_means.shape[-1]))
+        means[:, group] += np.tensordot(priors, on_means, (1, -1))
+        theta[:, group] += np.tensordot(priors, on_theta, (1, -1))
     return Value(estimator.possible(value.means + means), np.clip(value.theta + theta, 0, 1))
 
 

@@ -1,6 +1,6 @@
 """What the replicates of an estimate say: intervals, standard errors, p-values and bands."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -78,3 +78,9 @@ class Estimate:
     def columns(self, name: str, low: float = -np.inf, high: float = np.inf) -> dict[str, Array]:
         limits = np.clip([self.lower, self.upper], low, high)
         return {name: self.value, f"{name}_lower": limits[0], f"{name}_upper": limits[1]}
+
+
+def stacked(estimates: Sequence[Estimate]) -> Estimate:
+    """Return estimates of one shape as one, with a new last axis."""
+    values, replicates = ([getattr(each, name) for each in estimates] for name in ("value", "replicates"))
+    return Estimate(np.stack(values, axis=-1), np.stack(replicates, axis=-1), estimates[0].level)

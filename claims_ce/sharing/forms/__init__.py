@@ -7,7 +7,7 @@ schemas/sharing.yaml lists under `shapes` and `adds`. The other columns are prot
 from collections.abc import Callable, Iterator
 
 from claims_ce.sharing.floors import Floors
-from claims_ce.sharing.forms import checks, covariates, distributions
+from claims_ce.sharing.forms import checks, covariates, distributions, prices
 from claims_ce.sharing.rounding import Row
 
 FORMS: dict[str, Callable[[Floors, list[Row]], Iterator[Row]]] = {
@@ -30,5 +30,7 @@ FORMS: dict[str, Callable[[Floors, list[Row]], Iterator[Row]]] = {
         distributions.overlap,
         distributions.survival,
         distributions.survival_families,
+        prices.break_even,
+        prices.budget,
     )
 }

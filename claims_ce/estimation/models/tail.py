@@ -1,0 +1,201 @@
+"""What those who are alive at the horizon go on to live and to cost, by the models of later mortality and rates."""
+
+from collections.abc import Sequence
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from claims_ce.errors import EstimationError
+from claims_ce.estimation.inputs.basis import Basis
+from claims_ce.estimation.inputs.data import Array, Data
+from claims_ce.estimation.inputs.outcome import Later, Outcome
+from claims_ce.estimation.models.later_mortality import LaterMortality, Terms, table_hazard
+from claims_ce.estimation.models.later_rates import LAST_PHASE, PARTS, LaterRates
+from claims_ce.study.life_table import OLDEST
+from claims_ce.study.prices import BUDGET_YEAR
+from claims_ce.study.sections import DAYS_IN_YEAR
+
+# Early follow-up, with its acute deaths and costs, says little of later life. So each model leaves out a share of it.
+_BEFORE_MORTALITY, _BEFORE_RATES = 0.3, 0.6
+_STEPS = np.concatenate([np.arange(0, 2, 0.25), np.arange(2, 10, 0.5), np.arange(10, 40), np.arange(40, 140, 2.5)])
+_AT_ONCE = 2_000  # people
+_FOR_GRADIENTS, _STEP = 1_000, 1e-4
+_GOLDEN = (np.sqrt(5) - 1) / 2  # Its multiples spread evenly between 0 and 1.
+
+
+class Counting(NamedTuple):
+    """How the time past the horizon counts towards an outcome."""
+
+    later: Later
+    rate: float  # of discounting
+
+
+def _period_after(share: float, data: Data, members: Array) -> int:
+    """Return the period that starts nearest to this share of follow-up, past the first one and any grace period."""
+    assert data.period_starts is not None
+    longest = min(data.time[members & (data.arm == arm)].max() for arm in range(data.compared))
+    grace = data.grace_days / (data.days_in_unit or 1)
+    usable = np.flatnonzero((data.period_starts > 0) & (data.period_starts >= grace) & (data.period_starts < longest))
+    if not len(usable):
+        raise EstimationError(
+            "A lifetime is modelled on the later periods of follow-up, and there are none. Use shorter periods, or a "
+            "longer horizon."
+        )
+    return int(usable[np.abs(data.period_starts[usable] - share * longest).argmin()])
+
+
+class Tail:
+    """The models of one group. Its `survivors` are by arm, and each has a weight in that arm's means."""
+
+    def __init__(self, data: Data, members: Array, basis: Basis, is_of_age: Array, outcomes: Sequence[Outcome]) -> None:
+        assert data.period_starts is not None and data.age is not None
+        first, later = (_period_after(share, data, members) for share in (_BEFORE_MORTALITY, _BEFORE_RATES))
+        self.data, self.starts = data, data.period_starts[[first, later]]
+        people = np.flatnonzero(members & (data.arm < data.compared) & (data.time > self.starts[0]))
+        self.mortality = LaterMortality(data, people, Terms(data.compared, basis.x), is_of_age, self.starts[0])
+        self.rates = LaterRates(data, self.mortality, basis.x[~is_of_age], later)
+        is_alive = (data.time[people] == data.horizon) & ~data.died_in_horizon[people]
+        self.survivors = [people[is_alive & (data.arm[people] == arm)] for arm in range(data.compared)]
+        self._countings = list(dict.fromkeys(self._counting(each) for each in outcomes if each.later))
+        laters = [each.later for each in self._countings]
+        ends = [years for each in laters for years in (each.effect_years, each.own_years)]
+        ends += [each.budget_year * BUDGET_YEAR / DAYS_IN_YEAR - data.horizon for each in laters if each.budget_year]
+        cuts = np.union1d(_STEPS, ends)
+        self._cuts = cuts[(cuts >= 0) & (cuts <= max(OLDEST - data.horizon - data.age.min(), 10))]
+        self._middles = (self._cuts[1:] + self._cuts[:-1]) / 2
+        self._worth = {each: self._worth_of(each) for each in self._countings}
+
+    def _counting(self, outcome: Outcome) -> Counting:
+        assert outcome.later and self.data.lifetime
+        is_cost = outcome.kind == "cost"
+        return Counting(outcome.later, self.data.lifetime.cost_discount_rate if is_cost else self.data.discount_rate)
+
+    def _worth_of(self, counting: Counting) -> Array:
+        """Return what each step counts for, by whose rates apply (the arm's, then the reference's) and by part.
+
+        That is for a year alive in the step, and in the last part for a death in it.
+        """
+        later, times = counting.later, self.data.horizon + self._middles
+        worth = (1 + counting.rate) ** -times
+        if later.budget_year:
+            years = times * DAYS_IN_YEAR / BUDGET_YEAR - (later.budget_year - 1)
+            worth = np.maximum(1 - abs(years), 0) if later.starts == "evenly" else 1.0 * (np.floor(years) == 0)
+        # Whoever dies soon after the horizon had a part of their last phase before it.
+        parts = worth * np.array([self.rates.by_age(times), np.ones(len(times)), np.minimum(self._middles, LAST_PHASE)])
+        is_own = self._middles < later.own_years
+        return np.array([parts * is_own, parts * ~is_own])
+
+    def _hazards(self, people: Array, arm: int, years: float, table: Array, parameters: Array) -> Array:
+        """Return the hazard by person and step, if the arm changes it for so many years."""
+        own, reference = (
+            self.mortality.hazards(people, each, self.data.horizon + self._cuts, table, parameters) for each in (arm, 0)
+        )
+        return np.where(self._middles < years, own, reference)
+
+    def _table(self, people: Array) -> Array:
+        return np.diff(table_hazard(self.data, people, self.data.horizon + self._cuts))
+
+    def _exposures(self, people: Array, arm: int, table: Array, parameters: Array) -> Array:
+        """Return what the sizes of the parts multiply: by counting, by whose rates apply, by part and by person."""
+        found = np.empty((len(self._countings), 2, PARTS, len(people)))
+        lasting = np.array([each.later.effect_years if arm else 0 for each in self._countings])
+        worth = np.array(list(self._worth.values()))
+        for years in np.unique(lasting):
+            hazards, own = self._hazards(people, arm, years, table, parameters), lasting == years
+            deaths = -np.diff(np.exp(-hazards.cumsum(axis=1)), prepend=1.0)
+            found[own, :, :-1] = np.tensordot(worth[own, :, :-1], deaths / hazards * np.diff(self._cuts), (-1, -1))
+            found[own, :, -1] = np.tensordot(worth[own, :, -1], deaths, (-1, -1))
+        found[:, :, 0] *= self.rates.level[people]
+        return found
+
+    @cached_property
+    def _exposed(self) -> list[Array]:
+        """Return the `_exposures` of each arm's survivors under the fitted model."""
+        return [
+            np.concatenate(
+                [self._exposures(some, arm, self._table(some), self.mortality.parameters) for some in _in_lots(own)], -1
+            )
+            for arm, own in enumerate(self.survivors)
+        ]
+
+    def _history(self, outcome: Outcome) -> Array | None:
+        return self.data.cost_history if outcome.later and outcome.later.budget_year else outcome.history
+
+    def _sizes(self, outcome: Outcome) -> tuple[Array, Array | None]:
+        """Return the sizes of the parts by arm, with the residuals. Time alive builds up at its utility, with none."""
+        if (history := self._history(outcome)) is None:
+            return np.outer(self.data.utility[: self.data.compared], np.arange(PARTS) == 1), None
+        return self.rates.fit(history, self._counting(outcome).rate)
+
+    def expected(self, arm: int, outcome: Outcome) -> Array:
+        """Return what each of an arm's survivors is expected to add to the outcome."""
+        exposures = self._exposed[arm][self._countings.index(self._counting(outcome))]
+        return np.tensordot(self._sizes(outcome)[0][[arm, 0]], exposures)
+
+    def drawn(self, arm: int, outcomes: Sequence[Outcome], draws: int) -> list[Array]:
+        """Return what each survivor adds to each outcome, by draw and person, if their death is drawn from the model.
+
+        The draws are spread evenly, within a person and from one to the next.
+        """
+        survivors, years = self.survivors[arm], self._counting(outcomes[0]).later.effect_years
+        spread = (np.arange(draws)[:, None] + (np.arange(len(survivors)) + 0.5) * _GOLDEN % 1) / draws
+        levels, steps = -np.log(spread), np.empty(spread.shape)  # Steps count from 0, with their fractions.
+        for rows in _in_lots(np.arange(len(survivors))):
+            some = survivors[rows]
+            hazards = self._hazards(some, arm, years, self._table(some), self.mortality.parameters)
+            before = hazards.cumsum(axis=1) - hazards
+            steps[:, rows] = [
+                np.clip((level[:, None] - before) / hazards, 0, 1).sum(axis=1) for level in levels[:, rows]
+            ]
+        found = []
+        for outcome in outcomes:
+            counting = self._counting(outcome)
+            by_step = np.einsum("wp,wps->ps", self._sizes(outcome)[0][[arm, 0]], self._worth[counting])
+            so_far = np.pad((by_step[:-1] * np.diff(self._cuts)).cumsum(axis=1), ((0, 0), (1, 0)))
+            by_level, *others = (np.interp(steps, np.arange(len(self._cuts)), each) for each in so_far)
+            added = (
+                by_level * self.rates.level[survivors] + sum(others) + by_step[-1].take(steps.astype(int), mode="clip")
+            )
+            if outcome.history is not None and len(survivors):
+                added *= self.rates.own_ratios(outcome.history, counting.rate, arm, survivors)
+            found.append(added)
+        return found
+
+    def influence(self, outcomes: Sequence[Outcome], weights: Sequence[Array]) -> tuple[Array, Array]:
+        """Return what each fitted person, and each prior, adds through the models to the error of the arms' means.
+
+        Both are by arm and outcome. `weights` are those of each arm's survivors.
+        """
+        arms, parameters = range(self.data.compared), self.mortality.parameters
+        slopes = [self._slopes(arm, weights[arm]) for arm in arms]
+        gradients = np.zeros((len(arms), len(outcomes), len(parameters)))
+        of_rates = np.zeros((len(arms), len(outcomes), len(self.rates.people)))
+        for place, outcome in ((place, each) for place, each in enumerate(outcomes) if each.later):
+            (sizes, residuals), counting = self._sizes(outcome), self._countings.index(self._counting(outcome))
+            for arm in arms:
+                gradients[arm, place] = np.tensordot(slopes[arm][:, counting], sizes[[arm, 0]])
+                if residuals is not None:
+                    by_arm = np.zeros_like(sizes)
+                    np.add.at(by_arm, [arm, 0], self._exposed[arm][counting] @ weights[arm])
+                    of_rates[arm, place] = self.rates.influence(residuals, by_arm)
+        of_people, of_priors = self.mortality.influence(gradients)
+        return of_people + of_rates, of_priors
+
+    def _slopes(self, arm: int, weights: Array) -> Array:
+        """Return how each parameter of mortality moves an arm's mean exposures, judged on some of its survivors."""
+        step = max(1, len(weights) // _FOR_GRADIENTS)
+        some, shares = (
+            self.survivors[arm][::step],
+            np.add.reduceat(weights, range(0, len(weights), step)) if len(weights) else weights,
+        )
+        table, fitted = self._table(some), self.mortality.parameters
+        moved = [
+            self._exposures(some, arm, table, each) @ shares
+            for each in (fitted, *(fitted + _STEP * np.eye(len(fitted))))
+        ]
+        return (np.array(moved[1:]) - moved[0]) / _STEP
+
+
+def _in_lots(people: Array) -> list[Array]:
+    return np.array_split(people, len(people) // _AT_ONCE + 1)
