@@ -11,7 +11,7 @@ if TYPE_CHECKING:
     from claims_ce.cohort import Cohort
     from claims_ce.results import Results
 
-__version__ = "0.7.0"
+__version__ = "0.8.0"
 __all__ = [
     "BusyError",
     "Claims",

@@ -140,6 +140,10 @@ class Results(Displayable):
         """The replicates on the cost-effectiveness plane."""
         return self._plot("plane", ax)
 
+    def plot_budget(self, ax: "Axes | None" = None) -> "Axes":
+        """The extra cost to the plan in each year of the budget, with intervals."""
+        return self._plot("budget", ax)
+
     def plot_net_benefit(self, ax: "Axes | None" = None, *, wtp: float | None = None) -> "Axes":
         """The distribution of individual net benefit under each arm."""
         return self._plot("net_benefit", ax, wtp=wtp)

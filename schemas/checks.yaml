@@ -13,6 +13,7 @@
 # key         The keys of the study that settle it. Without one, the data must be corrected, or the finding accepted.
 # merges      Other names under which it is counted, or was stored. They are reported and accepted as this one.
 # columns     The column that such a name is about, which its table name then gives.
+# reader      Its caution on the report's first page, if the one for what it doubts will not do.
 # alarm       Words that are shown wherever cost is.
 rows_read: {action: read, rule: The rows of a source table and their money as written.}
 rows_usable: {action: noted, internal: true, rule: The valid claim rows of known people that the layout does not set aside.}
@@ -449,6 +450,7 @@ descendants_not_matched:
   rule: Codes that descend from a concept of a code set and are not in it. The table name is the code set.
   warning: "Code set \"{table}\" leaves out {rows} codes that descend from its concepts. To include them, write `descendants` in place of `concept`."
 drug_codes_without_coverage:
+  reader: Some patients lacked drug coverage at times, so some of their prescriptions are not seen.
   counted_in: cohort
   counts: people
   action: noted
@@ -475,6 +477,7 @@ claim_holds_service:
   action: changed
   rule: A stay or a bill that began before the cost window, and holds the index or treatment service, is cost on that service's day, and not baseline. The amount is its money.
 claims_run_out:
+  reader: The last months of claims are incomplete, so some costs and events are missing.
   counts: months
   action: noted
   rule: In the last months before `data_end`, the claims per covered day are under 70% of the usual rate, and so are the members' own; or those of one table or setting cease. The table name says which, and when.
@@ -482,6 +485,7 @@ claims_run_out:
   doubts: people
   key: data_end
 month_missing:
+  reader: Some months of claims are missing or thin, so some costs and events are missing.
   counts: months
   action: noted
   rule: Between regular months, one has under 70% of the usual claims per covered day, in all or in one table and setting; or a week, or an index or treatment code, has under 10%; or a month has no money. Or one table starts late, or deaths cease, or coverage drops at once while claims go on or it soon comes back. The table name says which, and when.
@@ -577,6 +581,7 @@ sampled_day_comes_first:
   rule: An index of both sampled days and other events, where a person enters only once. The table name is the event of sampled days.
   warning: "A person enters once, so a day of {table} takes the place of any later index event, and most of those are lost. Set entry = \"every\" under [cohort]."
 span_looks_ahead:
+  reader: Who is in the study depends on what happened to them later, which may bias the comparison.
   counts: keys
   action: noted
   rule: A rule of the baseline that depends on where a span of supply ends, which may be after time zero.
@@ -584,6 +589,7 @@ span_looks_ahead:
   doubts: always
   key: window
 censoring_looks_ahead:
+  reader: When follow-up ends depends on what happened later, which may bias the comparison.
   counts: days
   action: noted
   rule: A censoring event that is known only after its date. Rows counts the days until then.

@@ -7,30 +7,30 @@ items:
   - {topic: Background and objectives, asks: "The question, and the decision that hangs on it."}
   - topic: Analysis plan
     asks: Whether there was a plan for the economic analysis, and where to find it.
-    see: [protocol]
+    see: [methods]
     author: The author must say whether it was fixed before the data were seen.
   - {topic: Study population, asks: Who was studied., see: [cohort, methods]}
   - topic: Setting and location
     asks: The context that could bear on the findings.
-    see: [protocol]
+    see: [methods]
     author: The author must name the insurer, the country and the health system.
   - topic: Comparators
     asks: What was compared, and why.
-    see: [protocol]
+    see: [methods]
     author: The author must give the reasons.
-  - {topic: Perspective, asks: "Whose costs count, and why.", see: [protocol], author: The author must give the reasons.}
-  - {topic: Time horizon, asks: "How long people were followed, and why.", see: [protocol], author: The author must give the reasons.}
-  - {topic: Discount rate, asks: "The rates, and why.", see: [protocol], author: The author must give the reasons.}
-  - {topic: Selection of outcomes, asks: Which benefits and harms were counted., see: [outcomes, protocol]}
-  - {topic: Measurement of outcomes, asks: How each was observed., see: [protocol]}
+  - {topic: Perspective, asks: "Whose costs count, and why.", see: [methods], author: The author must give the reasons.}
+  - {topic: Time horizon, asks: "How long people were followed, and why.", see: [methods], author: The author must give the reasons.}
+  - {topic: Discount rate, asks: "The rates, and why.", see: [methods], author: The author must give the reasons.}
+  - {topic: Selection of outcomes, asks: Which benefits and harms were counted., see: [outcomes, methods]}
+  - {topic: Measurement of outcomes, asks: How each was observed., see: [methods, protocol]}
   - topic: Valuation of outcomes
     asks: Whose preferences valued the outcomes, and by what method.
-    see: [protocol]
+    see: [methods]
     author: The author must give the source of any utilities.
-  - {topic: Resources and costs, asks: How use of care was measured and priced., see: [protocol, quality]}
+  - {topic: Resources and costs, asks: How use of care was measured and priced., see: [methods, prices, quality]}
   - topic: Currency and prices
     asks: The currency, the dates and year of prices, and any conversion.
-    see: [protocol]
+    see: [methods]
     author: The author must name the source of any price index.
   - topic: Model
     asks: Any model, the reason for it, and whether others can get it.
@@ -46,11 +46,11 @@ items:
     otherwise: The author must supply this. Net benefit separation does not weigh equity.
   - {topic: Uncertainty, asks: How its sources were dealt with., see: [methods, scenarios, controls, confounding]}
   - {topic: Engagement, asks: "How patients, the public, clinicians or payers shaped the design."}
-  - {topic: Study parameters, asks: "Every input, with its uncertainty.", see: [protocol, cohort]}
+  - {topic: Study parameters, asks: "Every input, with its uncertainty.", see: [methods, protocol, cohort]}
   - {topic: Main results, asks: "Mean costs and outcomes, and the summary measure.", see: [outcomes, estimates]}
   - topic: Effect of uncertainty
     asks: How far sampling error and choices, such as the horizon and the discount rate, move the results.
-    see: [curves, scenarios, other-methods, confounding]
+    see: [curves, lifetime, scenarios, other-methods, confounding]
     author: The author must cover any choice that no scenario varies.
   - {topic: Effect of engagement, asks: What that involvement changed.}
   - {topic: Discussion, asks: "The findings, their limits, ethics and equity, how far they carry, and how they fit what is known."}

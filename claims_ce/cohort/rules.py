@@ -119,9 +119,9 @@ def load_rules(db: Database, study: Study, rules: list[Rule], numbers: Numbers) 
     for arm, names in study.follow_up.censors.items():
         for rank, name in enumerate(names):
             db.execute("insert into censoring values (?, ?, ?, ?)", arm, rank, number_of[name, "stop"], name)
-    for name, price in study.prices.items():
-        terms = (price.times, price.add, price.per_days)
-        db.execute("insert into price values (?, ?, ?, ?, ?)", number_of[name, "price"], name, *terms)
+    for place, (name, price) in enumerate(study.prices.items()):
+        terms = (1 << place, price.times, price.add, price.per_days)
+        db.execute("insert into price values (?, ?, ?, ?, ?, ?)", number_of[name, "price"], name, *terms)
     indices, price_year = study.valuation.price_index, study.valuation.price_year
     for year, index in indices.items():
         db.execute("insert into price_index values (?, ?)", year, indices[price_year or year] / index)

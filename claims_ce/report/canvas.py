@@ -67,7 +67,7 @@ class Canvas:
     def by_arm(self, rows: pl.DataFrame, marked: bool = False) -> Iterator[tuple[str, pl.DataFrame, str]]:
         """Each arm with its rows and its colour, entered in the legend."""
         for (arm,), own in rows.group_by("arm", maintain_order=True):
-            label = f"{arm} vs {own['reference'][0]}" if "reference" in own.columns else arm
+            label = f"{arm} against {own['reference'][0]}" if "reference" in own.columns else arm
             self.key(
                 label,
                 color=self.colour(arm),
@@ -120,7 +120,7 @@ class Canvas:
         self.ax.spines[["left", "bottom"]].set_color(GREY)
         if self._keys:
             # Matplotlib leaves out a label that starts with an underscore.
-            labels = [fill(label, 30).replace("_", " _", label.startswith("_")) for label in self._keys]
-            columns = min(len(labels), max(1, 62 // (7 + min(30, max(map(len, labels))))))
+            labels = [fill(label, 40).replace("_", " _", label.startswith("_")) for label in self._keys]
+            columns = min(len(labels), max(1, 62 // (7 + min(40, max(map(len, labels))))))
             place: dict[str, Any] = {"loc": "lower right", "bbox_to_anchor": (1, 1), "borderaxespad": 0.2}
             self.ax.legend(list(self._keys.values()), labels, ncols=columns, **place)

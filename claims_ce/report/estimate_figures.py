@@ -39,7 +39,7 @@ def nmb(canvas: Canvas) -> None:
 
 def ceac(canvas: Canvas) -> None:
     _curve(canvas, "ceac", "probability", None)
-    canvas.against_wtp("Share of replicates with NMB above 0")
+    canvas.against_wtp("Acceptability (probability)")
     canvas.ax.set_ylim(-0.02, 1.02)
 
 
@@ -156,3 +156,15 @@ def outcome(canvas: Canvas, outcome: str) -> None:
     canvas.ax.set_xlim(0, 1.03 * float(finite(curves, "time").max()))
     if kind not in ("time", "absence"):
         canvas.from_zero()
+
+
+def budget(canvas: Canvas) -> None:
+    table = canvas.tables["budget"]
+    arms, years = table["arm"].n_unique(), table["year"].unique().sort().to_list()
+    for place, (_, rows, colour) in enumerate(canvas.by_arm(table)):
+        at = finite(rows, "year") + 0.7 * ((place + 0.5) / arms - 0.5)
+        canvas.ax.bar(at, finite(rows, "extra_cost"), 0.65 / arms, color=colour)
+        canvas.ax.vlines(at, finite(rows, "lower"), finite(rows, "upper"), color=INK, lw=1.2)
+    canvas.ax.axhline(0, color=INK, lw=0.8)
+    canvas.label("Year of the budget (365 days each)", f"Extra cost to the plan ({canvas.money})")
+    canvas.ax.set_xticks(years[:: -(-len(years) // 10)])

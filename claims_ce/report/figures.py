@@ -25,6 +25,7 @@ FIGURES: dict[str, tuple[Callable[..., None], str, str]] = {
     "net_benefit_fit": (estimate_figures.net_benefit_fit, "net_benefit_fit", "net_benefit"),
     "frontier": (estimate_figures.frontier, "decisions", "probability_best"),
     "evpi": (estimate_figures.evpi, "decisions", "probability_best"),
+    "budget": (estimate_figures.budget, "budget", "extra_cost"),
     "cross_check": (forests.cross_check, "cross_check", "nbs"),
     "subgroups": (forests.subgroups, "subgroups", "nbs"),
     "scenarios": (forests.scenarios, "scenarios", "nbs"),
@@ -47,7 +48,8 @@ _STAMP: dict[str, Any] = {"ha": "center", "va": "center", "color": "#b00020", "w
 _STAMP["bbox"] = {"facecolor": "white", "edgecolor": "#b00020", "alpha": 0.85}
 _NEEDS = {
     "scenarios": "scenarios",
-    "robustness": 'method = "augmented" without a grace period',
+    "budget": "a [budget]",
+    "robustness": 'method = "augmented" with no grace period or lifetime',
     "code_balance": 'a covariate of kind "auto"',
     "cross_check": "cross_check = true",
     "subgroups": "subgroups",

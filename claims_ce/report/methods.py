@@ -27,11 +27,14 @@ _SENTENCES = {
     "Costs and effects": {
         "Perspective": "Perspective: {}",
         "Costs": "Cost was measured as {lower}",
+        "Price": "The price {name} was {lower}",
         "Currency": "Amounts are in {}",
         "Price year": "They were restated in the prices of {}",
         "Effect": "Effect was measured as {lower}",
         "Outcome": "The outcome {name} was {lower}",
         "Discounting": "We discounted {lower}",
+        "Lifetime": "{}",
+        "Budget": "For the budget, {lower}",
     },
     "Statistical analysis": {
         "Covariates": "The covariates were {}",
@@ -83,7 +86,7 @@ def _sentences(forms: Mapping[str, str], protocol: list[tuple[str, str]]) -> Ite
 
 def _measures(run: Mapping[str, Any], of_one_group: bool) -> Iterator[str]:
     if of_one_group:
-        yield "We report means per person up to the horizon, adjusted for censoring."
+        yield "We report means per person, adjusted for censoring."
         return
     if run["effect_unit"] == NO_EFFECT:
         yield (
@@ -150,6 +153,8 @@ def sections_of(tables: Tables) -> dict[str, str]:
         "outcomes": ("Outcomes", tables["outcomes"].height),
         "curves": ("Curves", has_effect and tables["ced"].filter(tables["ced"]["wtp"] > 0)["estimate"].count()),
         "estimates": ("Estimates", has_effect and not is_one_group(tables)),
+        "lifetime": ("A lifetime", tables["lifetime"].height),
+        "prices": ("Prices and budget", tables["break_even"].height or tables["budget"].height),
         "scenarios": ("Scenarios", tables["scenarios"].height),
         "other-methods": ("Other methods", tables["cross_check"].height),
         "subgroups": ("Subgroups", tables["subgroups"].height),
@@ -160,7 +165,7 @@ def sections_of(tables: Tables) -> dict[str, str]:
         "diagnostics": ("Diagnostics", True),
         "quality": ("Data quality", tables["data_quality"].height),
         "methods": ("Methods", True),
-        "protocol": ("Protocol", of_claims),
+        "protocol": ("Definitions", of_claims),
         "cheers": ("CHEERS 2022", True),
         "provenance": ("Provenance", True),
     }

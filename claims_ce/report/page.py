@@ -15,16 +15,21 @@ from claims_ce.report.files import REPORT
 from claims_ce.report.forests import MOST_SCENARIOS
 from claims_ce.report.pictures import curved_outcomes, pictures_of
 from claims_ce.report.release import Release
+from claims_ce.report.story import Story, story_of
+from claims_ce.report.story.verdict import ASSUMPTIONS
 from claims_ce.study.analysis import NO_EFFECT
+from claims_ce.study.labels import Labels
 from claims_ce.study.question import has_grace
 from claims_ce.study.words import ENTRIES
 from claims_ce.support import findings
 from claims_ce.support.cautions import alarms_of, cautions_of
 from claims_ce.support.destinations import write_files
 from claims_ce.support.display import cell, hazard_ratio_rows, interval, number, outcome_rows
-from claims_ce.support.trade_off import cap_of, icer_in_words
+from claims_ce.support.trade_off import icer_in_words
 
 _HERE = Path(__file__).parent
+_LINES_OF_A_SHEET, _LETTERS_OF_A_LINE, _LINES_BESIDES = 56, 105, 28  # The last are headings, figures and small print.
+_LIMITS_OF_TIMES = {"lower": "times_lower", "upper": "times_upper"}
 
 
 def write_report(release: Release, path: Path) -> None:
@@ -34,13 +39,13 @@ def write_report(release: Release, path: Path) -> None:
     marked = [run[name] for name in ("wtp_low", "primary_wtp", "wtp_high")] if run["has_wtp"] else []
     shown = sorted({min(grid, key=lambda wtp: abs(wtp - mark)) for mark in marked})
     sections, is_control = methods.sections_of(shared), pl.col("is_control").fill_null(False)
+    story = story_of(shared)
     script = (_HERE / "report.js").read_text(encoding="utf-8")
     environment = jinja2.Environment(
         loader=jinja2.FileSystemLoader(_HERE), autoescape=True, undefined=jinja2.StrictUndefined
     )
     environment.filters |= {"number": number, "interval": interval, "cell": cell}
     values: dict[str, Any] = {
-        "study": release.study,
         "run_id": release.run_id,
         "run": run,
         "tables": {
@@ -49,7 +54,11 @@ def write_report(release: Release, path: Path) -> None:
             if name not in ("replicates", "net_benefits", "code_balance")
         },
         "cost_only": cost_only,
-        "costs": wording.cost_answers(shared) if cost_only else [],
+        "title": Labels.of(run)(release.study),
+        "story": story,
+        "printed_size": _printed_size(story, shared["protocol"].filter(item="Note")["text"].to_list()),
+        "assumptions": ASSUMPTIONS,
+        "break_even": shared["break_even"].filter(wtp=run["primary_wtp"]).rename(_LIMITS_OF_TIMES).to_dicts(),
         "outcome_rows": outcome_rows(shown_outcomes(shared).filter(~is_control)),
         "control_rows": outcome_rows(shared["outcomes"].filter(is_control)),
         "curved": curved_outcomes(shared),
@@ -65,11 +74,8 @@ def write_report(release: Release, path: Path) -> None:
         "counts": release.counts,
         "on_sharing": wording.on_sharing(release.counts),
         "extent_of": wording.extent_of,
-        "warnings": findings.warnings(shared["data_quality"]),
         "alarms": alarms_of(shared),
         "cautions": cautions_of(shared),
-        "trade_offs": [] if run["has_wtp"] else wording.trade_offs(shared),
-        "cap": cap_of(run),
         "icer_in_words": icer_in_words,
         "checks": findings.all_checks(),
         "versions": json.loads(run["versions"]),
@@ -85,3 +91,12 @@ def write_report(release: Release, path: Path) -> None:
     }
     page = environment.get_template("report.html").render(values)
     write_files({path: page.encode()}, REPORT)
+
+
+def _printed_size(story: Story, notes: list[str]) -> float:
+    """Return the scale at which the first page fits on one sheet, which is 1 unless the story is long."""
+    texts = [" ".join(each) for each in (story.question, story.patients, story.assumptions, notes)]
+    lines = sum(len(text) // _LETTERS_OF_A_LINE + 1 for text in (*texts, *story.verdict, *story.cautions))
+    for table in (story.gains, story.costs, story.budget):
+        lines += sum(len("   ".join(row)) // _LETTERS_OF_A_LINE + 1 for row in (table.columns, *table.rows())) * 5 // 4
+    return round(min(1.0, _LINES_OF_A_SHEET / (lines + _LINES_BESIDES)) ** 0.8, 2)  # Smaller lines hold more.

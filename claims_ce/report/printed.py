@@ -6,6 +6,8 @@ from typing import Any
 import polars as pl
 
 from claims_ce.publish.derived import is_one_group, shown_hazard_ratios, shown_outcomes, summary_of
+from claims_ce.report.naming import labelled
+from claims_ce.report.story import Story, story_of
 from claims_ce.study.analysis import NO_EFFECT
 from claims_ce.support import findings
 from claims_ce.support.cautions import alarms_of, cautions_of, failure_of
@@ -21,15 +23,30 @@ def printed_sections(tables: Mapping[str, pl.DataFrame], study: str, run_id: int
     has_estimates = not failure or run_id is None
     title = f"{study}, run {run_id}" if study else "Arms"
     means = ("mean_effect", "mean_cost") if not has_estimates else ("mean_effect",) if _is_cost_only(run) else ()
+    story = story_of(labelled(tables))
+    passed = tables["diagnostics"].filter(status="pass")["name"]
     return [
         ("FAILED: no estimate to rely on", failure),
         ("Read this first", findings.alarms(tables["data_quality"])),
+        *([] if failure else _told(story)),
         (
             f"{title}, by the {run['method'].replace('_', ' ')} method",
             tables["arms"].drop(*means, "^.*_(lower|upper)$"),
         ),
         *(_estimates(tables, run) if has_estimates else [_cautions(tables)]),
-        ("Diagnostics", tables["diagnostics"].drop("message", "accepted")),
+        ("Diagnostics", tables["diagnostics"].filter(pl.col("status") != "pass").drop("message", "accepted")),
+        ("Diagnostics that pass", [", ".join(passed)] * bool(len(passed))),
+    ]
+
+
+def _told(story: Story) -> list[Section]:
+    return [
+        ("The question", [" ".join(story.question)]),
+        ("The verdict", [story.headline, *story.verdict, *story.patients]),
+        ("What patients gain", story.gains),
+        ("What they cost", story.costs),
+        ("The budget", story.budget),
+        ("What could change it", [*story.assumptions, *story.cautions]),
     ]
 
 
@@ -55,6 +72,7 @@ def _estimates(tables: Mapping[str, pl.DataFrame], run: Run) -> list[Section]:
         _cautions(tables),
         ("Outcomes, adjusted", pl.DataFrame(outcome_rows(outcomes) if outcomes["outcome"].n_unique() > 1 else None)),
         ("Hazard ratios", pl.DataFrame(hazard_ratio_rows(shown_hazard_ratios(tables)))),
+        ("A lifetime", _lifetime(tables["lifetime"], run)),
         ("Scenarios", _scenarios(tables["scenarios"], run)),
         ("Scenarios with no estimate", [f"{name}: {why}" for name, why in refused.iter_rows()]),
         ("Do not use these figures", alarms_of(tables)),
@@ -103,6 +121,17 @@ def _headline(tables: Mapping[str, pl.DataFrame], run: Run) -> list[Section]:
         *_columns(rows, ICER="icer"),
     )
     return [(f"At a WTP of {price} per {run['effect_unit']}, with {intervals}", table)]
+
+
+def _lifetime(lifetime: pl.DataFrame, run: Run) -> pl.DataFrame:
+    rows = lifetime.to_dicts()
+    if lifetime["reference"].is_null().all():
+        estimates = _own_means(rows, run)
+    elif _is_cost_only(run):
+        estimates = _columns(rows, extra_cost="delta_cost")
+    else:
+        estimates = _columns(rows, extra_effect="delta_effect", extra_cost="delta_cost", NMB="nmb")
+    return lifetime.select("assumption", "arm").hstack([*estimates, lifetime["extrapolated_share"]])
 
 
 def _scenarios(scenarios: pl.DataFrame, run: Run) -> pl.DataFrame:

@@ -8,6 +8,7 @@ import polars as pl
 from claims_ce.publish.derived import is_one_group
 from claims_ce.report import methods, wording
 from claims_ce.report.release import Release
+from claims_ce.report.story.verdict import ASSUMPTIONS
 from claims_ce.study.analysis import NO_EFFECT
 from claims_ce.study.question import has_grace
 from claims_ce.study.words import ENTRIES
@@ -20,6 +21,8 @@ _SHEET_OF = {
     "outcomes": "Outcomes",
     "curves": "By WTP",
     "estimates": "Summary",
+    "lifetime": "Lifetime",
+    "prices": "Break-even prices",
     "scenarios": "Scenarios",
     "other-methods": "Other methods",
     "subgroups": "Subgroups",
@@ -109,6 +112,18 @@ def _estimates(release: Release) -> Iterator[Sheet]:
     yield Sheet(
         "Hazard ratios", f"For the target population, up to the horizon. {limits}", tables["hazard_ratios"], headers
     )
+    headers = {"assumption": "Assumption", **(own_means if is_one_group(tables) else pair | gains)}
+    headers |= _with_limits("nmb", f"NMB{money}") if has_wtp else {}
+    headers |= {"extrapolated_share": "Effect that is extrapolated"} if has_effect else {}
+    headers |= {"extrapolated_cost_share": "Cost that is extrapolated"}
+    lifetime = tables["lifetime"].with_columns(pl.col("assumption").replace(ASSUMPTIONS))
+    yield Sheet("Lifetime", price + limits, lifetime, headers)
+    headers = {"price": "Price", **pair, "times": "Multiple", "lower": "Lower limit", "upper": "Upper limit"}
+    about = f"{price}The multiple of the paid amounts, or of the fee, at which NMB is 0. It is empty if there is none."
+    yield Sheet("Break-even prices", f"{about} {limits}", primary("break_even"), headers)
+    headers = pair | {"year": "Year", "starters": "New patients", "extra_cost": f"Extra cost{money}"}
+    headers |= {"lower": "Lower limit", "upper": "Upper limit", "per_member_month": "Per member per month"}
+    yield Sheet("Budget", f"Not discounted. {limits}", tables["budget"], headers)
     priced = {"wtp": "WTP"} | _with_limits("nbs", "NBS") | _with_limits("nmb", f"NMB{money}")
     has_prices = tables["scenarios"].filter("is_primary", pl.col("wtp") > 0).height
     headers = {

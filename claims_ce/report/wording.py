@@ -5,13 +5,11 @@ from typing import Any
 import polars as pl
 
 from claims_ce.sharing.rounding import CountRule, Row, to_digits
-from claims_ce.support.display import WITHHELD, cell, interval, number
+from claims_ce.support.display import WITHHELD, cell, interval
 from claims_ce.support.tables import Tables
-from claims_ce.support.trade_off import trade_off
 
 NOT_FOR_SHARING = "Exact numbers: not for sharing"  # on each figure and sheet
 _LEADING_CODES = 15
-_FEW = "This comparison rests on too few people to be shared. The database has it."
 
 
 def on_sharing(counts: CountRule) -> str:
@@ -26,7 +24,7 @@ def on_sharing(counts: CountRule) -> str:
 
 
 def answers(tables: Tables) -> dict[float, dict[str, Any]]:
-    """For each WTP: its label, and for each comparison the figures and their sentences."""
+    """For each WTP: its label, and for each comparison the figures that the slider shows."""
     run = tables["runs"].row(0, named=True)
     pairs = tables["pairs"].rename({"comparator": "reference"})
     rows = pairs.join(tables["ceac"], on=["arm", "reference", "wtp"], maintain_order="left")
@@ -40,65 +38,13 @@ def answers(tables: Tables) -> dict[float, dict[str, Any]]:
 
 
 def _answer(row: Row, run: Row) -> dict[str, str]:
-    nmb, share, said = row["nmb"], row["probability"], _figures(row, "nbs", "nmb")
-    if row["nbs"] is None:
-        return said | {"nbs_sentence": _FEW, "nmb_sentence": "", "acceptability": WITHHELD, "caution": ""}
-    said["nbs_sentence"] = _of_two_people(row, run, "has the higher net benefit")
-    said["nmb_sentence"] = _on_average(row, run, "nmb", "net benefit")
-    said["acceptability"] = "not estimated" if share is None else _chance(share, run)
-    disagree = nmb is not None and (row["nbs"] - 0.5) * nmb < 0
-    said["caution"] = "NBS and NMB favour different arms at this WTP." if disagree else ""
-    return said
-
-
-def cost_answers(tables: Tables) -> list[dict[str, str]]:
-    """For a comparison of cost alone."""
-    run, said = tables["runs"].row(0, named=True), []
-    ranks = tables["pairs"].filter(wtp=0).rename({"comparator": "reference"})
-    for row in tables["increments"].join(ranks, on=["arm", "reference"], maintain_order="left").to_dicts():
-        sentences = {"delta_cost_sentence": _FEW, "nbs_sentence": ""}
-        if row["nbs"] is not None:
-            sentences["delta_cost_sentence"] = _on_average(row, run, "delta_cost", "cost")
-            sentences["nbs_sentence"] = _of_two_people(row, run, "costs less")
-        said.append(_figures(row, "delta_cost", "nbs") | sentences)
-    return said
-
-
-def trade_offs(tables: Tables) -> list[dict[str, str]]:
-    """For an effect with no WTP: each comparison's extra effect and cost, and what one unit of the effect costs."""
-    run, said = tables["runs"].row(0, named=True), []
-    for row in tables["increments"].to_dicts():
-        sentence = _FEW
-        if row["delta_effect"] is not None and row["delta_cost"] is not None:
-            sentence = trade_off(row, run["effect_unit"], run["currency"], _about(run))
-            sentence += _doubt(row, run, "delta_effect", 0)
-        said.append(_figures(row, "delta_effect", "delta_cost") | {"sentence": sentence})
-    return said
-
-
-def _about(run: Row) -> str:
-    return "" if CountRule(run["min_cell"]).is_off else "about "
+    share = row["probability"]
+    acceptability = WITHHELD if row["nbs"] is None else "not estimated" if share is None else _chance(share, run)
+    return _figures(row, "nbs", "nmb") | {"acceptability": acceptability}
 
 
 def _chance(share: float, run: Row) -> str:
-    return f"{_about(run)}{round(100 * share, 1):g}%"
-
-
-def _of_two_people(row: Row, run: Row, does_better: str) -> str:
-    return (
-        f"Of two people drawn independently, one given {row['arm']} and one given {row['reference']}, the first "
-        f"{does_better} {_chance(row['nbs'], run)} of the time.{_doubt(row, run, 'nbs', 0.5)}"
-    )
-
-
-def _on_average(row: Row, run: Row, name: str, what: str) -> str:
-    value, arms = row[name], f"under {row['arm']} than under {row['reference']}"
-    if value is None:
-        return f"The mean {what} {'is withheld' if row['suppressed'] else 'cannot be estimated'}."
-    if not value and _about(run):
-        return f"The arms differ in mean {what} by less than the rounding.{_doubt(row, run, name, 0)}"
-    size, direction = f"{number(abs(value))} {run['currency']}".strip(), "higher" if value >= 0 else "lower"
-    return f"On average, {what} is {_about(run)}{size} {direction} per person {arms}.{_doubt(row, run, name, 0)}"
+    return f"{'' if CountRule(run['min_cell']).is_off else 'about '}{round(100 * share, 1):g}%"
 
 
 def _figures(row: dict[str, Any], *names: str) -> dict[str, str]:
@@ -108,13 +54,6 @@ def _figures(row: dict[str, Any], *names: str) -> dict[str, str]:
         said[name], _, limits = interval(row, name).partition(" (")
         said[f"{name}_interval"] = limits.rstrip(")") or (WITHHELD if said[name] == WITHHELD else "not estimated")
     return said
-
-
-def _doubt(row: Row, run: Row, name: str, null: float) -> str:
-    lower, upper = row[f"{name}_lower"], row[f"{name}_upper"]
-    # A limit that was rounded outwards to the null did not pass it.
-    is_open = lower is not None and (lower < null < upper or lower == upper == null)
-    return f" The {'rounded ' if _about(run) else ''}interval allows either arm to be ahead." if is_open else ""
 
 
 def leading_codes(tables: Tables) -> list[dict[str, Any]]:

@@ -17,7 +17,6 @@ create macro counted_money(prorate, time_zero, restated) as table
 with money as (
     select entry, rule, setting, amount, day, if(prorate, end_day, day) as end_day, first_day, last_seen, false as is_fee
     from counted_claims(prorate)
-    anti join (from rule where part_of is not null) using (rule)
     union all
     from price_change
 )

@@ -12,7 +12,7 @@ create table rule (
 create table rule_event (rule integer, event integer, weight double, outranked_by integer);
 create table censoring (arm varchar, rank integer, rule integer, reason varchar);  -- No arm means every arm.
 create table state (rule integer, utility double, days integer);
-create table price (rule integer, name varchar, times double, fee double, per_days double);
+create table price (rule integer, name varchar, price_bit integer, times double, fee double, per_days double);
 create table price_index (year integer, factor double);  -- what restates a year's money in the price year
 
 -- One row per person and column that the study tests or dates an event by, as written and as a number or a day.

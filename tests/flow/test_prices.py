@@ -139,7 +139,7 @@ CASES = {
     "a lifetime": {"lifetime": {"effect_years": 2, "cost_years": 4}},
     "a lifetime with a cap": {"lifetime": {"effect_years": "life"}, "cost": {"cap": 25_000}, **at_wtp(6_000)},
 }
-QUICK = ("a cap", "standardization", "a lifetime")
+QUICK = ("a lifetime with a cap", "standardization")
 
 
 @pytest.mark.parametrize("case", [each if each in QUICK else slow(each) for each in CASES])

@@ -17,7 +17,8 @@ from claims_ce.estimation.inputs.data import Array, Data
 
 # The mean and the SD of each prior, on the log scale. The excess and its decay are yearly.
 _MULTIPLE, _EXCESS, _DECAY = (0.5, 1.0), (-5.5, 2.0), (-4.5, 2.0)
-_ARM_ON_MULTIPLE, _ARM_ON_EXCESS, _COVARIATE = 0.55, 0.7, 0.3
+_ARM_ON_MULTIPLE, _ARM_ON_EXCESS, _COVARIATE = 0.6, 0.7, 0.3
+_ALIKE = 0.5  # the correlation of an arm's two effects
 _AGE = 0.075  # The life table already allows for it.
 _STEP = 1e-3  # of the numerical derivatives in log k
 
@@ -60,13 +61,14 @@ class _Posterior(GenericLikelihoodModel):
     def __init__(self, died: Array, x: Array, first: float, last: Array, table: Array, table_at_end: Array) -> None:
         super().__init__(died, np.ones(len(died)), hasconst=True)
         self.x, self.first, self.last, self.table, self.table_at_end = x, first, last, table, table_at_end
-        self.centres, self.spreads = np.zeros(0), np.zeros(0)
+        self.centres, self.precision = np.zeros(0), np.zeros((0, 0))
 
     def loglike(self, params: Array) -> float:
         multiple, excess, decay = _parts(params, self.x)
         hazard = multiple * self.table_at_end + excess * np.exp(-decay * self.last)
         expected = multiple @ self.table + excess @ _decayed(decay, self.first, self.last)
-        return float(self.endog @ np.log(hazard) - expected - (((params - self.centres) / self.spreads) ** 2).sum() / 2)
+        gaps = params - self.centres
+        return float(self.endog @ np.log(hazard) - expected - gaps @ self.precision @ gaps / 2)
 
     def derivatives(self, params: Array) -> tuple[Array, Array]:
         """Return each person's first and second derivatives in log m, log e and log k."""
@@ -93,16 +95,28 @@ class _Posterior(GenericLikelihoodModel):
 
     def score(self, params: Array) -> Array:
         totals = [x @ each for x, each in zip(self.designs, self.derivatives(params)[0], strict=True)]
-        return np.concatenate(totals) - (params - self.centres) / self.spreads**2
+        return np.concatenate(totals) - self.precision @ (params - self.centres)
 
     def hessian(self, params: Array) -> Array:
         second, designs = self.derivatives(params)[1], list(enumerate(self.designs))
         blocks = [[(x * second[row, column]) @ z.T for column, z in designs] for row, x in designs]
-        return np.block(blocks) - np.diag(self.spreads**-2)
+        return np.block(blocks) - self.precision
 
-    def mode(self, start: Array) -> Array:
+    def mode(self, prior: Array, start: Array) -> Array:
+        """Return the most probable parameters, under a prior with this covariance."""
+        self.precision = np.linalg.inv(prior)
         options: dict[str, Any] = {"method": "minimize", "min_method": "trust-exact", "maxiter": 200, "disp": False}
         return super(GenericLikelihoodModel, self).fit(start, gtol=1e-7, skip_hessian=True, **options).params
+
+
+def _prior(arms: int, is_of_age: Array, arm_on_multiple: float) -> Array:
+    """Return the covariance of the parameters' prior. `arm_on_multiple` is the SD of a difference of two arms."""
+    covariates, each_arm = np.where(is_of_age, _AGE, _COVARIATE), np.full(arms, np.sqrt(0.5))
+    of_multiple = np.concatenate([[_MULTIPLE[1]], arm_on_multiple * each_arm, covariates])
+    spreads = np.concatenate([of_multiple, [_EXCESS[1]], _ARM_ON_EXCESS * each_arm, covariates, [_DECAY[1]]])
+    correlation, of_arms = np.eye(len(spreads)), 1 + np.arange(arms)
+    correlation[of_arms, of_arms + len(of_multiple)] = correlation[of_arms + len(of_multiple), of_arms] = _ALIKE
+    return correlation * np.outer(spreads, spreads)
 
 
 class LaterMortality:
@@ -114,21 +128,15 @@ class LaterMortality:
         self._table_at_end = (table[:, 2] - table[:, 1]) / _STEP
         x, limits = terms.of(people, data.arm[people]), (start - self.middle, time - self.middle)
         self._model = model = _Posterior(died, x, *limits, table[:, 1] - table[:, 0], self._table_at_end)
-
-        def spreads(arm_on_multiple: float) -> Array:
-            covariates, each_arm = np.where(is_of_age, _AGE, _COVARIATE), np.full(terms.arms, np.sqrt(0.5))
-            of_multiple = [[_MULTIPLE[1]], arm_on_multiple * each_arm, covariates]
-            return np.concatenate([*of_multiple, [_EXCESS[1]], _ARM_ON_EXCESS * each_arm, covariates, [_DECAY[1]]])
-
         model.centres = np.append(np.outer([_MULTIPLE[0], _EXCESS[0]], np.arange(len(x)) == 0), _DECAY[0])
-        model.spreads = spreads(_ARM_ON_MULTIPLE)
-        first = model.mode(model.centres)
+        first = model.mode(_prior(terms.arms, is_of_age, _ARM_ON_MULTIPLE), model.centres)
         share = np.clip(_parts(first, x)[0] @ model.table / max(died.sum(), 1), 0.01, 1)
-        model.spreads = spreads(_ARM_ON_MULTIPLE * share**1.6)
-        self.parameters = model.mode(first)
+        self.parameters = model.mode(_prior(terms.arms, is_of_age, _ARM_ON_MULTIPLE * share**1.6), first)
         self._covariance = np.linalg.inv(-model.hessian(self.parameters))
         # The intervals allow that the arm acts on the multiple more than the second prior says.
-        self._prior_pulls = spreads(_ARM_ON_MULTIPLE * share) / model.spreads**2
+        self._prior_pulls = model.precision @ np.linalg.cholesky(
+            _prior(terms.arms, is_of_age, _ARM_ON_MULTIPLE * share)
+        )
 
     @property
     def hazard_at_end(self) -> Array:
@@ -148,4 +156,4 @@ class LaterMortality:
         by_part = np.split(moves, [len(model.x), 2 * len(model.x)], axis=-1)
         scores = model.derivatives(self.parameters)[0]
         of_people = [move @ x * score for move, x, score in zip(by_part, model.designs, scores, strict=True)]
-        return np.sum(of_people, axis=0), moves * self._prior_pulls
+        return np.sum(of_people, axis=0), moves @ self._prior_pulls
