@@ -58,6 +58,8 @@ def test_examples_run(page, in_demo, cli, monkeypatch):
             example = keys if "name" in keys else merged(study, **keys)
             results = ce.run(example, overrides={} if page.name == "README.md" else {"analysis.bootstrap": 0})
             assert results.ced.height
+        elif language == "sql":
+            assert query("results.duckdb", code)
         elif language == "text" and page.name == "README.md":
             assert code in repr(results)
         elif language == "sh":
@@ -78,7 +80,7 @@ def test_the_guide_leads_from_a_folder_to_a_report(cli, tmp_path):
             study.write_text(study.read_text() + tomlkit.dumps({"accept": STUDY["accept"]}))
         else:
             assert code in out
-    assert "Net benefit separation" in (tmp_path / "mine/report.html").read_text()
+    assert "net monetary benefit" in (tmp_path / "mine/report.html").read_text()
 
 
 @pytest.mark.slow

@@ -200,7 +200,8 @@ def _require_people(people: pl.DataFrame, attrition: pl.DataFrame, quality: pl.D
 
 def _require_prices_applied(quality: pl.DataFrame, study: Study) -> None:
     """A price that matches nothing would publish the list price as if it were the negotiated one."""
-    if idle := sorted(set(study.prices) - set(quality.filter(check_name="price_applied")["table_name"])):
+    applied = {*quality.filter(check_name="price_applied")["table_name"], *study.inherited_prices}
+    if idle := sorted(set(study.prices) - applied):
         raise DataError(
             f"prices.{idle[0]}: {picked(study.prices[idle[0]])} matches nothing in the cost that is compared, so this "
             "price would change nothing. Check its codes with `claims-ce codes`, and which settings count as cost."

@@ -27,7 +27,16 @@ def settings_of(study: Study) -> dict[str, Any]:
     """Everything in the study that bears on the results."""
     settings = asdict(replace(study, given=None, scenarios={}))
     settings["scenarios"] = {name: each.changes for name, each in study.scenarios.items()}
-    for name in ("text", "folder", "given", "resources", "lists_patterns", "lists_claims", "overridden"):
+    for name in (
+        "text",
+        "folder",
+        "given",
+        "resources",
+        "lists_patterns",
+        "lists_claims",
+        "overridden",
+        "inherited_prices",
+    ):
         del settings[name]
     del settings["analysis"]["jobs"]
     if study.lifetime:

@@ -2,6 +2,7 @@
 
 import base64
 import json
+import math
 from hashlib import sha256
 from pathlib import Path
 from typing import Any
@@ -28,7 +29,7 @@ from claims_ce.support.display import cell, hazard_ratio_rows, interval, number,
 from claims_ce.support.trade_off import icer_in_words
 
 _HERE = Path(__file__).parent
-_LINES_OF_A_SHEET, _LETTERS_OF_A_LINE, _LINES_BESIDES = 56, 105, 28  # The last are headings, figures and small print.
+_LINES_OF_A_SHEET, _LETTERS_OF_A_LINE, _LINES_BESIDES = 56, 105, 27  # The last are headings, figures and small print.
 _LIMITS_OF_TIMES = {"lower": "times_lower", "upper": "times_upper"}
 
 
@@ -95,8 +96,16 @@ def write_report(release: Release, path: Path) -> None:
 
 def _printed_size(story: Story, notes: list[str]) -> float:
     """Return the scale at which the first page fits on one sheet, which is 1 unless the story is long."""
-    texts = [" ".join(each) for each in (story.question, story.patients, story.assumptions, notes)]
-    lines = sum(len(text) // _LETTERS_OF_A_LINE + 1 for text in (*texts, *story.verdict, *story.cautions))
-    for table in (story.gains, story.costs, story.budget):
-        lines += sum(len("   ".join(row)) // _LETTERS_OF_A_LINE + 1 for row in (table.columns, *table.rows())) * 5 // 4
-    return round(min(1.0, _LINES_OF_A_SHEET / (lines + _LINES_BESIDES)) ** 0.8, 2)  # Smaller lines hold more.
+
+    def lines_of(table: pl.DataFrame, share_of_width: float) -> float:
+        widest = sum(max(map(len, column)) + 3 for column in zip(table.columns, *table.rows(), strict=True))
+        return (table.height + 1) * (math.ceil(widest / share_of_width / _LETTERS_OF_A_LINE) + 0.3) + 2 * bool(widest)
+
+    texts = [" ".join(each) for each in (story.question, story.patients, story.assumptions, notes) if each]
+    lines = sum(len(text) // _LETTERS_OF_A_LINE + 1.0 for text in (*texts, *story.verdict, *story.cautions))
+    if story.costs.width < 4:  # The two tables stand side by side.
+        lines += max(lines_of(story.gains, 0.5), lines_of(story.costs, 0.5))
+    else:
+        lines += lines_of(story.gains, 1) + lines_of(story.costs, 1)
+    lines += lines_of(story.budget, 1) + _LINES_BESIDES
+    return round(min(1.0, _LINES_OF_A_SHEET / lines) ** 0.75, 2)  # Smaller lines hold more.

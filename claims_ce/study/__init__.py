@@ -65,6 +65,8 @@ def load_study(
             own = _parsed(changed(written, changes, place, given is not None), blank, place)
             if not at.faults and not any(path[-1] in ("wtp", "wtp_range") for path in changes):
                 own = _without_wtp_of(parsed, own)
+            is_repriced = any(path[0] in ("prices", "codes", "events") for path in changes)
+            own = replace(own, inherited_prices=() if is_repriced else tuple(parsed.prices))
             parsed.scenarios[name] = Scenario(in_words(changes), own)
         at.raise_faults(title)
     if not source_only:

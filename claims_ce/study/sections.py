@@ -202,6 +202,7 @@ class Study:
     folder: Path = Path()
     has_wtp: bool = True  # False for an effect other than life-years or QALYs, until the study says what it is worth
     overridden: tuple[str, ...] = ()  # the keys that the call or the command set
+    inherited_prices: tuple[str, ...] = ()  # A scenario has these from its study, and may leave them nothing to match.
     has_follow_up: bool = True  # Without [follow_up], `follow_up` ends at time zero and no claim is cost.
     lists_patterns: bool = False  # whether the people of each pattern are counted
     lists_claims: bool = False  # whether the cohort comes with its claims and their codes

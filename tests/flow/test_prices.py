@@ -253,6 +253,12 @@ def test_a_scenario_can_change_a_price_and_shorten_the_horizon_under_a_budget():
     assert rows["delta_cost"].to_list() == pytest.approx(expected)
 
 
+def test_a_scenario_may_leave_a_price_nothing_to_match_unless_it_sets_that_price():
+    scenarios = {"no claims": {"cost.settings": ["inpatient"]}, "misspelt": {"prices.rebate.codes": "b"}}
+    rows = results_of(merged(STUDY, scenarios=scenarios), source=source()).scenarios.filter("is_primary")
+    assert rows["refusal"][1] is None and "prices.rebate: b matches nothing" in rows["refusal"][2]
+
+
 def test_a_shared_price_or_budget_is_rounded_and_one_of_a_few_people_is_withheld(cli):
     patients = people(600, True) | {"rare": patient(claim(0, 1, ["A"]), claim(9, 777.77, ["B1"]), risk=0.0)}
     exact = results_of(merged(STUDY, prices={"rare": {"codes": "b", "times": 0.5}}), source=line_frames(patients))

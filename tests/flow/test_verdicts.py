@@ -60,7 +60,7 @@ def test_a_failure_stands_in_place_of_the_estimate_until_it_is_accepted(spoiled,
     assert query(DB, "select cautions from ce.summary")[0][0].startswith("Failed (one_person_cost): One person")
     assert query(DB, "select verdict, estimate < 0 from ce.nmb_at('rules', 0)") == [("failed", True)]
     top = Path("r.html").read_text().split("<nav")[0].split("<body>")[1]
-    assert "Failed: one person cost" in top and 'class="answer"' not in top and not re.search(r"about \d", top)
+    assert "Failed: one person cost" in top and "<table" not in top and "USD" not in top
     cli("export", "--out", "book.xlsx", "--format", "xlsx")
     assert "One person" in str(CalamineWorkbook.from_path("book.xlsx").get_sheet_by_name("Summary").to_python())
     cli("export", "--out", "out", "--shareable")

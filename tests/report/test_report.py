@@ -1,4 +1,5 @@
 import base64
+import json
 import re
 import shutil
 import zipfile
@@ -13,7 +14,7 @@ from fontTools.pens.ttGlyphPen import TTGlyphPen
 from playwright.sync_api import sync_playwright
 from population import STUDY, canonical
 from python_calamine import CalamineWorkbook
-from support import merged, slow
+from support import merged, results_of, slow
 
 import claims_ce as ce
 from claims_ce.report import lettering
@@ -76,6 +77,8 @@ def everything(everything_db):
         "codes": {HTML: STUDY["codes"]["drug"]},
         "treatment": {"codes": [HTML]},
         "time_varying": {"recent": {"kind": "count"}},
+        "prices": {HTML + "!": {"codes": HTML, "times": 0.5}},
+        "budget": {"eligible": 100, "uptake": [0.5], "members": 1_000},
         "scenarios": {HTML: {"cost.settings": ["inpatient"]}, "=1+1": {"cohort.min_age": 140}},
         "report": {
             "labels": {"none": "<r>=No drug</r>", "sex = M": "Men", "diabetes": "Diabetes", "visits": "@Visits"}
@@ -86,7 +89,7 @@ def everything(everything_db):
 
 
 @pytest.mark.parametrize("name", ["demo", "revascularization"])
-def test_the_report_answers_on_its_first_screen_and_the_slider_works(name, request, opened, cli):
+def test_the_report_has_its_verdict_on_the_first_screen_and_the_slider_works(name, request, opened, cli):
     db = request.getfixturevalue(name)
     db = db / "results.duckdb" if name == "demo" else db
     cli("report", "--db", db, "--out", "report.html")
@@ -94,7 +97,7 @@ def test_the_report_answers_on_its_first_screen_and_the_slider_works(name, reque
     pairs = pl.read_parquet("shared/pairs.parquet")
     for width in (1_280, 390):
         page = opened("report.html", width)
-        assert page.locator("[data-field=nmb_sentence]").first.bounding_box()["y"] < 800
+        assert page.locator(".headline").bounding_box()["y"] < 800
         assert "Rounded for sharing" in page.inner_text("section") and "ot for sharing" not in page.content()
         for wtp in (100_000, 0):
             page.locator("#slider").fill(str(wtp // 5_000))
@@ -104,11 +107,64 @@ def test_the_report_answers_on_its_first_screen_and_the_slider_works(name, reque
     assert page.pdf().startswith(b"%PDF")
 
 
+LABELS = {"test": "A drug", "none": "Nothing", "drug": "Pills", "surgery": "an operation", "hiv": "an infection"}
+FIRST_PAGES = {
+    "cost alone": {"analysis": {"effect": "none"}},
+    "one group": {"treatment": None},
+    "failed": {"lifetime": {"effect_years": 3}},
+    "everything": {
+        "lifetime": {"effect_years": 3},
+        "valuation": {"utility": 0.8},
+        "prices": {"rebate": {"codes": "drug", "times": 0.7}, "fee": {"codes": "scan", "add": 90}},
+        "budget": {"eligible": 9_000, "uptake": [0.1] * 6, "members": 1e6},
+        "outcomes": {f"{name}_count": {"kind": "count", "codes": name} for name in ("scan", "diabetes")},
+        "scenarios": {f"dear {n}": {"prices.rebate.times": 100 * n} for n in range(4)},
+        "accept": {"lifetime_follow_up": True},
+    },
+}
+SPELT_OUT = {
+    "USD": "United States dollars",
+    "QALY": "quality-adjusted life-year",
+    "CED": "cost-effectiveness determination",
+    "NBS": "et benefit separation",
+    "NMB": "et monetary benefit",
+    "WTP": "illingness to pay",
+}
+
+
+@pytest.mark.parametrize("name", ["demo", slow("new-user"), *FIRST_PAGES])
+def test_the_first_page_prints_on_one_sheet_with_labels_and_no_bare_abbreviation(name, request, opened, cli):
+    if name == "demo":
+        results = ce.load(request.getfixturevalue(name) / "results.duckdb")
+    elif name == "new-user":
+        cli("demo", "--design", name)
+        results = ce.load("results.duckdb")
+    else:
+        study = merged(STUDY, report={"labels": LABELS}, **FIRST_PAGES[name])
+        results = results_of(study, source=canonical())
+    results.write_report("report.html")
+    page = opened("report.html", 390)
+    drawn = [
+        base64.b64decode(each.get_attribute("src").split(",")[1]).decode() for each in page.locator("#top img").all()
+    ]
+    text = " ".join([page.inner_text("#top"), *re.findall(r"<text[^>]*>([^<]*)", "".join(drawn))])
+    labels = json.loads(results.runs["settings"][0])["report"]["labels"]
+    for label in sorted(labels.values(), key=len, reverse=True):
+        text = text.replace(label, "").replace(label.capitalize(), "")
+    said = text.replace(results.protocol.filter(item="Note")["text"].str.join().item(), "")
+    assert not [each for each in set(labels) - {"age"} if re.search(rf"\b{each}\b", said)]
+    assert all(SPELT_OUT[each] in text for each in re.findall(r"\b[A-Z]{2,}", said))
+    assert page.locator("#top .cautions li").count() <= 3
+    assert len(drawn) == (2 if name in ("demo", "new-user", "everything") else 0)
+    page.evaluate("[...document.body.children].filter(each => each.id != 'top').forEach(each => each.remove())")
+    assert [len(re.findall(rb"/Type\s*/Page\b", page.pdf(format=size))) for size in ("Letter", "A4")] == [1, 1]
+
+
 def test_html_in_a_name_appears_as_text(everything, opened):
     everything.write_report("report.html")
     page = opened("report.html")
     assert page.inner_text("h1") == HTML
-    assert page.inner_text(".answer h3") == f"{HTML} against <r>=No drug</r>"
+    assert page.inner_text(".answer td") == f"{HTML} against <r>=No drug</r>"
     assert {"Other methods", "Subgroups", "Unmeasured confounding"} < set(page.locator("h2").all_inner_texts())
     assert page.locator("nav a").all_inner_texts() == page.locator("h2").all_inner_texts()
     assert page.evaluate("[...document.links].every(link => document.querySelector(link.hash))")
@@ -130,6 +186,8 @@ def test_the_workbook_has_numbers_as_numbers_and_text_as_text(everything, everyt
     assert (summary["NBS"], summary["NMB (USD)"]) == pl.read_parquet("shared/summary.parquet")["nbs", "nmb"].row(0)
     assert sheets["Survival"][4][2] == "<15" and sheets["Survival"][-1][2] % 10 == 0
     assert [row[0] for row in sheets["Scenarios"][4:]] == ["base case", HTML, "=1+1"]
+    assert sheets["Budget"][4][4] == pl.read_parquet("shared/budget.parquet")["extra_cost"].item()
+    assert sheets["Break-even prices"][4][0] == HTML + "!"
     assert len(sheets["CHEERS 2022"]) == 4 + 28
     assert {"Men", "Diabetes"} < {row[0] for row in sheets["Table 1"]}
     with zipfile.ZipFile("book.xlsx") as parts:

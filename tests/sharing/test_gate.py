@@ -65,7 +65,7 @@ def test_an_estimate_moves_by_half_a_step_at_most_and_its_limits_outwards(value,
 
 def test_every_table_has_a_line_and_these_columns_alone_have_no_protection():
     rules, unprotected = read_yaml("schemas/sharing")["tables"], set()
-    assert set(rules) == {*NAMES} - {*PERSON_LEVEL, "support", "delivery"}
+    assert set(rules) == {*NAMES} - {*PERSON_LEVEL, "support", "delivery", "price_curves", "price_replicates"}
     assert {rule["form"] for rule in rules.values() if "form" in rule} == set(FORMS)
     for name, rule in rules.items():
         columns = list(described(name)["columns"])
