@@ -17,7 +17,7 @@ from claims_ce.report.forests import MOST_SCENARIOS
 from claims_ce.report.pictures import curved_outcomes, pictures_of
 from claims_ce.report.release import Release
 from claims_ce.report.story import Story, story_of
-from claims_ce.report.story.verdict import ASSUMPTIONS
+from claims_ce.report.story.assumptions import ASSUMPTIONS
 from claims_ce.study.analysis import NO_EFFECT
 from claims_ce.study.labels import Labels
 from claims_ce.study.question import has_grace

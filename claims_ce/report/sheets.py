@@ -8,7 +8,7 @@ import polars as pl
 from claims_ce.publish.derived import is_one_group
 from claims_ce.report import methods, wording
 from claims_ce.report.release import Release
-from claims_ce.report.story.verdict import ASSUMPTIONS
+from claims_ce.report.story.assumptions import ASSUMPTIONS
 from claims_ce.study.analysis import NO_EFFECT
 from claims_ce.study.question import has_grace
 from claims_ce.study.words import ENTRIES

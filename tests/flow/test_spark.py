@@ -133,13 +133,17 @@ def test_tuva_ids_of_two_people_equal_the_local_run(cluster, tmp_path, clean):
 
 
 @pytest.mark.slow
-def test_all_codes_and_scenarios_equal_the_local_run(cluster, tmp_path):
+def test_all_codes_scenarios_prices_and_a_lifetime_equal_the_local_run(cluster, tmp_path):
     source = {"path": write_files(canonical(900), tmp_path / "claims", "parquet")}
     covariates, scenarios = {"history": {"kind": "auto"}}, {"year": {"follow_up.horizon_days": 365}}
     study = merged(STUDY, source=source, covariates=covariates, scenarios=scenarios)
+    study |= {"prices": {"rebate": {"codes": "drug", "times": 0.7}, "fee": {"codes": "scan", "add": 9.99}}}
+    study |= {"budget": {"eligible": 100, "uptake": [0.1, 0.2]}, "lifetime": {"effect_years": 2}}
+    study["accept"] = study["accept"] | {"lifetime_follow_up": True}
     local, spark = ce.run(study), ce.run(study, "spark.duckdb", spark=cluster[0])
     assert_same(spark, local)
     assert spark.frame.equals(local.frame) and spark.code_balance.height and spark.scenarios["nbs"].count()
+    assert spark.periods.equals(local.periods) and spark.budget.height == 2
 
 
 @pytest.mark.slow

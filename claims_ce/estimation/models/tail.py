@@ -153,10 +153,9 @@ class Tail:
             counting = self._counting(outcome)
             by_step = np.einsum("wp,wps->ps", self._sizes(outcome)[0][[arm, 0]], self._worth[counting])
             so_far = np.pad((by_step[:-1] * np.diff(self._cuts)).cumsum(axis=1), ((0, 0), (1, 0)))
-            by_level, *others = (np.interp(steps, np.arange(len(self._cuts)), each) for each in so_far)
-            added = (
-                by_level * self.rates.level[survivors] + sum(others) + by_step[-1].take(steps.astype(int), mode="clip")
-            )
+            by_level, flat = (np.interp(steps, np.arange(len(self._cuts)), each) for each in so_far)
+            last_phase = by_step[-1].take(steps.astype(int), mode="clip")
+            added = by_level * self.rates.level[survivors] + flat + last_phase
             if outcome.history is not None and len(survivors):
                 added *= self.rates.own_ratios(outcome.history, counting.rate, arm, survivors)
             found.append(added)
@@ -184,17 +183,13 @@ class Tail:
 
     def _slopes(self, arm: int, weights: Array) -> Array:
         """Return how each parameter of mortality moves an arm's mean exposures, judged on some of its survivors."""
-        step = max(1, len(weights) // _FOR_GRADIENTS)
-        some, shares = (
-            self.survivors[arm][::step],
-            np.add.reduceat(weights, range(0, len(weights), step)) if len(weights) else weights,
+        step, fitted = max(1, len(weights) // _FOR_GRADIENTS), self.mortality.parameters
+        some, shares = self.survivors[arm][::step], np.bincount(np.arange(len(weights)) // step, weights)
+        table = self._table(some)
+        moved = np.array(
+            [self._exposures(some, arm, table, fitted + _STEP * each) @ shares for each in np.eye(len(fitted))]
         )
-        table, fitted = self._table(some), self.mortality.parameters
-        moved = [
-            self._exposures(some, arm, table, each) @ shares
-            for each in (fitted, *(fitted + _STEP * np.eye(len(fitted))))
-        ]
-        return (np.array(moved[1:]) - moved[0]) / _STEP
+        return (moved - self._exposures(some, arm, table, fitted) @ shares) / _STEP
 
 
 def _in_lots(people: Array) -> list[Array]:

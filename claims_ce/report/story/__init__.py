@@ -4,7 +4,7 @@ from dataclasses import dataclass, field
 
 import polars as pl
 
-from claims_ce.report.story import cautions, figures, question, verdict
+from claims_ce.report.story import assumptions, cautions, figures, question, verdict
 from claims_ce.report.story.telling import Telling
 from claims_ce.support.cautions import FAILED
 from claims_ce.support.tables import Tables
@@ -44,6 +44,6 @@ def story_of(tables: Tables) -> Story:
         figures.costs(telling),
         figures.budget(telling),
         list(verdict.on_patients(telling)),
-        [*verdict.on_lifetime(telling), *verdict.reversals(telling)],
+        [*assumptions.on_lifetime(telling), *assumptions.reversals(telling)],
         list(telling.terms()),
     )

@@ -15,6 +15,7 @@ from claims_ce.support.display import number
 from claims_ce.support.tables import Tables
 
 TOO_FEW = "The answer rests on too few people to be shared. The database has it."
+MOST_LINES = 3  # of prices, of changes in the WTP, and of scenarios
 _MOST_ARMS = 3  # besides the reference
 _CURRENCIES = {
     "USD": "United States dollars",
