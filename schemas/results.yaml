@@ -18,6 +18,7 @@ tables:
   - hazard_ratios
   - lifetime
   - break_even
+  - break_even_pairs
   - budget
   - price_curves
   - price_replicates

@@ -59,6 +59,7 @@ tables:
   hazard_ratios: {ratio: [estimate, lower, upper]}
   lifetime: {label: [assumption, effect_years], verdict: [extrapolated_share, extrapolated_cost_share]}
   break_even: {label: [price], form: break_even, shapes: [times, lower, upper]}
+  break_even_pairs: {label: [price], form: break_even, shapes: [times, lower, upper]}
   budget: {label: [year, starters], form: budget, shapes: [extra_cost, lower, upper, per_member_month]}
   replicates: {form: no_rows}
   coefficients: {form: no_rows}

@@ -13,6 +13,7 @@ from claims_ce.cohort.column_types import one_spelling, typed_columns
 from claims_ce.cohort.derive import Share
 from claims_ce.cohort.diagnostics import cohort_diagnostics
 from claims_ce.cohort.doubts import doubts_of, gaps_of
+from claims_ce.cohort.prices import require_prices_applied
 from claims_ce.cohort.rules import lookback_days
 from claims_ce.cohort.steps import members_among, steps_of
 from claims_ce.errors import DataError, StudyError
@@ -21,7 +22,7 @@ from claims_ce.study.events import sampled_events
 from claims_ce.study.lifetime import AGE, SEX
 from claims_ce.study.selections import COMPLETE, LAST_DAY
 from claims_ce.study.treatment import TREATMENT_DAY
-from claims_ce.study.words import ENTRIES, picked
+from claims_ce.study.words import ENTRIES
 from claims_ce.support import findings
 from claims_ce.support.cautions import with_accepted
 from claims_ce.support.display import Displayable, Section
@@ -141,7 +142,7 @@ def assemble(shares: Sequence[Share], study: Study, earlier: Earlier | None = No
         study = replace(study, follow_up=replace(study.follow_up, data_end=last))
     if set(tally_of(tallies, "allowed amounts")) == {"missing"}:
         raise DataError('cost.amount: no claim of the cohort has an allowed amount. Supply them, or use "paid".')
-    _require_prices_applied(quality, study)
+    require_prices_applied(quality, tallies, study)
     study.valuation.require_years(map(int, tally_of(tallies, "unpriced years")))
 
     keys = ["person_id", *["index_date"] * every]
@@ -195,14 +196,4 @@ def _require_people(people: pl.DataFrame, attrition: pl.DataFrame, quality: pl.D
         raise DataError(
             f'The cohort is empty: the rule "{last["rule"]}" removed the last {last["removed"]:,} people. Check that '
             f"rule's codes, dates and window.{hints}"
-        )
-
-
-def _require_prices_applied(quality: pl.DataFrame, study: Study) -> None:
-    """A price that matches nothing would publish the list price as if it were the negotiated one."""
-    applied = {*quality.filter(check_name="price_applied")["table_name"], *study.inherited_prices}
-    if idle := sorted(set(study.prices) - applied):
-        raise DataError(
-            f"prices.{idle[0]}: {picked(study.prices[idle[0]])} matches nothing in the cost that is compared, so this "
-            "price would change nothing. Check its codes with `claims-ce codes`, and which settings count as cost."
         )

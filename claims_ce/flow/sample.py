@@ -69,7 +69,7 @@ def sample_of(cohort: Cohort, study: Study) -> Sample:
         admissions=ADMISSIONS if on_treatment else None,
         paid_cost=_PAID if study.prices else None,
         prices={name: price.multiple for name, price in study.prices.items()},
-        cap=study.cost.cap,
+        limits=study.cost_limits,
         budget=study.budget,
         lifetime=LifetimeOfTable(**vars(study.lifetime), age=AGE, sex=SEX) if study.lifetime else None,
         is_valued=True,

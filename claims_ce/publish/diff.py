@@ -131,22 +131,8 @@ def _estimates(old: Results, new: Results) -> tuple[float | None, pl.DataFrame, 
     else:
         return None, pl.DataFrame(), "The runs share no WTP value."
     before, after = (
-        pl.concat(
-            [
-                frame.unpivot(index=keys[:2], variable_name="measure", value_name=name),
-                shown_outcomes(results.tables)
-                .filter(pl.col("arm") != pl.col("reference"), pl.col("outcome") != "cost")
-                .select(
-                    *keys[:2],
-                    pl.format("difference in {}", "outcome").alias("measure"),
-                    pl.col("difference").alias(name),
-                ),
-                results.hazard_ratios.select(
-                    *keys[:2],
-                    pl.format("hazard ratio of {}", "outcome").alias("measure"),
-                    pl.col("estimate").alias(name),
-                ),
-            ]
+        pl.concat([frame.unpivot(index=keys[:2], variable_name="measure"), *_others(results, wtp)]).rename(
+            {"value": name}
         )
         for frame, results, name in zip(frames, (old, new), ("before", "after"), strict=True)
     )
@@ -154,3 +140,17 @@ def _estimates(old: Results, new: Results) -> tuple[float | None, pl.DataFrame, 
         "arm", maintain_order=True
     )
     return wtp, table.with_columns(change=pl.col("after") - pl.col("before")), None
+
+
+def _others(results: Results, wtp: float | None) -> list[pl.DataFrame]:
+    """Return a run's further estimates, each as a measure and its value."""
+    outcomes = shown_outcomes(results.tables).filter(pl.col("arm") != pl.col("reference"), pl.col("outcome") != "cost")
+    listed = (
+        (outcomes, "difference in {}", "outcome", "difference"),
+        (results.hazard_ratios, "hazard ratio of {}", "outcome", "estimate"),
+        (results.break_even.filter(wtp=wtp or 0), "break-even of {}", "price", "times"),
+        (results.budget, "budget of year {}", "year", "extra_cost"),
+    )
+    return [
+        rows.select("arm", "reference", measure=pl.format(said, of), value=value) for rows, said, of, value in listed
+    ]

@@ -40,7 +40,7 @@ def write_report(release: Release, path: Path) -> None:
     marked = [run[name] for name in ("wtp_low", "primary_wtp", "wtp_high")] if run["has_wtp"] else []
     shown = sorted({min(grid, key=lambda wtp: abs(wtp - mark)) for mark in marked})
     sections, is_control = methods.sections_of(shared), pl.col("is_control").fill_null(False)
-    story = story_of(shared)
+    story, break_even = story_of(shared), pl.concat([shared["break_even"], shared["break_even_pairs"]])
     script = (_HERE / "report.js").read_text(encoding="utf-8")
     environment = jinja2.Environment(
         loader=jinja2.FileSystemLoader(_HERE), autoescape=True, undefined=jinja2.StrictUndefined
@@ -59,7 +59,7 @@ def write_report(release: Release, path: Path) -> None:
         "story": story,
         "printed_size": _printed_size(story, shared["protocol"].filter(item="Note")["text"].to_list()),
         "assumptions": ASSUMPTIONS,
-        "break_even": shared["break_even"].filter(wtp=run["primary_wtp"]).rename(_LIMITS_OF_TIMES).to_dicts(),
+        "break_even": break_even.filter(wtp=run["primary_wtp"]).rename(_LIMITS_OF_TIMES).to_dicts(),
         "outcome_rows": outcome_rows(shown_outcomes(shared).filter(~is_control)),
         "control_rows": outcome_rows(shared["outcomes"].filter(is_control)),
         "curved": curved_outcomes(shared),

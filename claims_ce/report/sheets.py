@@ -120,7 +120,9 @@ def _estimates(release: Release) -> Iterator[Sheet]:
     yield Sheet("Lifetime", price + limits, lifetime, headers)
     headers = {"price": "Price", **pair, "times": "Multiple", "lower": "Lower limit", "upper": "Upper limit"}
     about = f"{price}The multiple of the paid amounts, or of the fee, at which NMB is 0. It is empty if there is none."
-    yield Sheet("Break-even prices", f"{about} {limits}", primary("break_even"), headers)
+    yield Sheet(
+        "Break-even prices", f"{about} {limits}", pl.concat(map(primary, ("break_even", "break_even_pairs"))), headers
+    )
     headers = pair | {"year": "Year", "starters": "New patients", "extra_cost": f"Extra cost{money}"}
     headers |= {"lower": "Lower limit", "upper": "Upper limit", "per_member_month": "Per member per month"}
     yield Sheet("Budget", f"Not discounted. {limits}", tables["budget"], headers)

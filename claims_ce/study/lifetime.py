@@ -65,7 +65,7 @@ def check_lifetime(lifetime: Lifetime, analysis: Analysis, compares: bool, at: P
 
 
 def lasting(years: float | str | None) -> str:
-    """Return how long something lasts past the horizon, in words."""
+    """Return what something does past the horizon, as the verb of a sentence."""
     if years == LIFE:
-        return "for life"
-    return f"for {years:g} more year{'s' * (years != 1)}" if years else "no longer"
+        return "lasts for life"
+    return f"lasts {years:g} more year{'s' * (years != 1)}" if years else "ends"

@@ -1,7 +1,7 @@
 """The keys of [prices] and [budget]: what a payer would pay, and for how many people."""
 
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 from claims_ce.study.reading import Place, choice, key, number, section, several
 from claims_ce.study.selections import MAX_DAYS, Outcome, Picking
@@ -11,6 +11,13 @@ MAX_BUDGET_YEARS, BUDGET_YEAR = 30, 365
 # The columns of a cohort's periods that prices and a budget add. The last two are followed by a name or a year.
 PAID_COST, PRICED_COST = "period_paid_cost", "period_priced_cost"
 PRICED_PART, BUDGET_COST = "period_price_", "period_budget_year_"
+
+
+class CostLimits(NamedTuple):
+    """What keeps the compared cost from being a straight line in a price."""
+
+    cap: float | None = None
+    floor: bool = False  # A negative fee could bring a person's cost below 0, where it is held.
 
 
 @dataclass(frozen=True, kw_only=True)

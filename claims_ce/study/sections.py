@@ -11,7 +11,16 @@ from typing import Any
 from claims_ce.study.analysis import NO_EFFECT, Analysis, read_analysis
 from claims_ce.study.codes import CodeSets, code_set
 from claims_ce.study.lifetime import Lifetime
-from claims_ce.study.prices import PAID_COST, PRICED_COST, PRICED_PART, Budget, Price, read_budget, read_price
+from claims_ce.study.prices import (
+    PAID_COST,
+    PRICED_COST,
+    PRICED_PART,
+    Budget,
+    CostLimits,
+    Price,
+    read_budget,
+    read_price,
+)
 from claims_ce.study.reading import (
     Place,
     choice,
@@ -261,6 +270,11 @@ class Study:
         return named_cost or Outcome(kind="cost", setting=(self.cost or Cost()).settings)
 
     @property
+    def cost_limits(self) -> CostLimits:
+        has_refund = any(price and (price.add or 0) < 0 for price in (self.prices or {}).values())
+        return CostLimits((self.cost or Cost()).cap, has_refund and not (self.analysis and self.analysis.cost))
+
+    @property
     def histories(self) -> dict[str, Outcome]:
         """Return what estimation needs of each period besides the outcomes. No cap applies to these."""
         return self.paid_histories | self.priced_histories
@@ -284,9 +298,9 @@ class Study:
 
     @property
     def priced_histories(self) -> dict[str, Outcome]:
-        """Return what gives the compared cost at any price: each price's part of it, and the cost before a cap."""
+        """Return what gives the compared cost at any price: each price's part of it, and the cost with no limit."""
         names = [PRICED_PART + name for name in self.prices or ()]
-        names += [PRICED_COST] if names and self.cost and self.cost.cap else []
+        names += [PRICED_COST] if names and any(self.cost_limits) else []
         return dict.fromkeys(names, replace(self.compared_cost, minus=None))
 
     @property

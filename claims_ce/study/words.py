@@ -152,8 +152,8 @@ def lifetime_in_words(lifetime: Lifetime, compares: bool) -> str:
     if not compares:
         return said
     return (
-        f"{said} There the arm changes mortality and quality of life {lasting(lifetime.effect_years)}, and its running "
-        f"cost {lasting(lifetime.cost_years)}."
+        f"{said} There an arm's effect on mortality and quality of life {lasting(lifetime.effect_years)}, and its own "
+        f"running cost {lasting(lifetime.cost_years)}."
     )
 
 

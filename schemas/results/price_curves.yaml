@@ -9,4 +9,4 @@ columns:
   is_stated: {dtype: Boolean, description: "This is the study's own multiple."}
   arm: {dtype: String, description: "The arm."}
   mean_cost: {dtype: Float64, nullable: true, description: "Its mean cost in a run with this multiple."}
-  is_linear: {dtype: Boolean, description: "The straight lines are exact. They are not with a cap, or with a method that models cost."}
+  is_linear: {dtype: Boolean, description: "The straight lines are exact. They are not with a cap, a negative fee, or a method that models cost."}

@@ -6,3 +6,10 @@ join (select rule, part_of from rule) using (rule)
 join price on price.rule = part_of
 join member using (entry)
 group by name;
+
+insert into tally
+select 'fees on spans', name, count(*)
+from selected
+join (from price where per_days is not null) using (rule)
+where end_day > day
+group by name;

@@ -151,6 +151,7 @@ create or replace macro known_price(study_name, price_name) as (
     )
     from {ce}.latest_price_curves
     where study = study_name
+    having {ce}.known_study(study_name) is not null
 );
 
 create or replace macro nmb_at_price(study_name, at_wtp, price_name, at_times) as table

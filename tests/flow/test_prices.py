@@ -1,5 +1,6 @@
 """Prices, break-even prices and budgets, against plain arithmetic day by day and against a run at the other price."""
 
+import json
 from collections import Counter
 from functools import cache
 from math import prod
@@ -153,6 +154,29 @@ def test_a_run_at_the_break_even_price_has_no_net_benefit(case):
     assert multiple > 0.8 and rerun.nmb.filter(wtp=wtp)["estimate"].item() == pytest.approx(0, abs=0.05)
 
 
+def test_a_refund_breaks_even_though_nobodys_cost_falls_below_zero():
+    refund = {"refund": {"codes": "a", "add": -9_000}}
+    study = merged(STUDY, analysis={"effect": "none", "bootstrap": 0}) | {"prices": refund}
+    multiple = results_of(study, source=source()).break_even["times"].item()
+    rerun = results_of(study | {"prices": at_multiple("refund", multiple, refund)}, source=source())
+    assert (
+        rerun.increments["delta_cost"].item() == pytest.approx(0, abs=1e-3) and found(rerun, "negative_total_cost")[0]
+    )
+
+
+def test_a_fee_by_the_month_on_one_day_services_stops_the_run():
+    with pytest.raises(ce.DataError, match=r"each occurrence of b lasts one\. Name an event whose `days`"):
+        cohort_of({"p": patient(claim(5, 10, ["B1"]))}, prices={"fee": {"codes": "b", "add": 260, "per_days": 30}})
+
+
+def test_diff_shows_the_budget_and_the_break_even_prices(cli):
+    for uptake in (0.1, 0.3):
+        results_of(merged(STUDY, budget={"uptake": [uptake]}, analysis={"bootstrap": 0}), source=source())
+    rows = {row["measure"]: row for row in json.loads(cli("diff", "--json").out)["estimates"]}
+    assert rows["budget of year 1"]["after"] == pytest.approx(3 * rows["budget of year 1"]["before"])
+    assert rows["break-even of rebate"]["change"] == 0
+
+
 def test_the_macro_gives_what_a_run_at_that_price_does():
     claims = source(600, True)
     first = results_of(STUDY, "first.duckdb", source=claims)
@@ -170,6 +194,8 @@ def test_the_macro_gives_what_a_run_at_that_price_does():
     assert query("first.duckdb", "select estimate, lower from ce.nmb_at_price('rules', 1, 'fee', -1)") == [(None, None)]
     with pytest.raises(Exception, match=r'no price "rebat". Choose from: bundle, dispensing, fee, rebate'):
         query("first.duckdb", "from ce.nmb_at_price('rules', 1, 'rebat', 1)")
+    with pytest.raises(Exception, match='no successful run of the study "rule"'):
+        query("first.duckdb", "from ce.nmb_at_price('rule', 1, 'rebate', 1)")
 
 
 @pytest.mark.parametrize("case", [slow("default"), "an outcome", slow("on treatment"), slow("a cap")])

@@ -64,7 +64,8 @@ def test_the_verdict_names_the_best_arm_and_the_wtp_and_price_that_change_it(tri
     assert chance.endswith(f"is {trial.ceac.filter(wtp=50_000)['probability'].item():.0%}.")
     assert "is 1,400 USD per patient (" in benefit
     assert wtp == "Below about 22,000 USD per person with a stroke averted, Nothing is the better choice."
-    assert "breaks even with rebate at 150% of what was paid (" in price and "at 80% of what was paid" in stated
+    assert price.startswith("Nothing would break even with Pills if the price of Pills were 150% of what was paid (")
+    assert stated == "The study puts the price of Pills at 80% of what was paid."
 
 
 def test_gains_costs_and_the_budget_are_in_natural_units(trial):
@@ -77,9 +78,11 @@ def test_gains_costs_and_the_budget_are_in_natural_units(trial):
 
 
 def test_where_nbs_and_nmb_disagree_it_says_why_and_which_to_follow(trial):
-    nbs, why = told(trial).patients
+    nbs, why, advice = told(trial).patients
     assert re.search("on Pills does better than another on Nothing (9|10)% of the time", nbs)  # 0.95 × 0.1
-    assert "Pills is behind by a little in most such pairs" in why and why.endswith("follow the net monetary benefit.")
+    assert "Pills is behind by a little in most such pairs" in why and advice.endswith(
+        "follow the net monetary benefit."
+    )
 
 
 def test_only_a_scenario_that_reverses_the_verdict_is_named(trial):
@@ -104,6 +107,24 @@ def test_of_three_arms_it_follows_the_frontier_both_ways():
     below, above = story.verdict[-1].split(". ")
     assert below == "Below about 100 per unit of gain, 0 is the better choice"
     assert above == "Above about 500 per unit of gain, 2 is the better choice."
+
+
+def test_of_three_arms_the_price_is_that_at_which_the_best_is_overtaken():
+    """The arm a costs 1,000 and b 300, and no treatment costs 2,000 in other care."""
+    bills = [claim(5, 2_000), claim(0, 1_000, ["A"]), claim(0, 300, ["B1"])]
+    patients = {str(n): patient(bills[n % 3]) for n in range(150)}
+    changes = {"treatment": {"codes": ["a", "b"]}, "prices": {"p": {"codes": "a", "times": 1}}}
+    results = results_of(merged(STUDY, analysis={"effect": "none", "bootstrap": 0}, **changes), source=frames(patients))
+    assert results.break_even.filter(arm="a")["times"].item() == pytest.approx(2)
+    assert "a would break even with b if the price of a were 30% of what was paid." in told(results).verdict
+
+
+@pytest.mark.parametrize(("shift", "headline"), [(0, "1 and 0 have the same effect"), (0.1, "It is too close to call")])
+def test_a_tie_is_not_told_as_a_win(shift, headline):
+    frame = pl.DataFrame({"arm": [0, 1] * 50, "cost": np.repeat(range(50), 2) + np.tile([0, shift], 50), "gain": 1.0})
+    assert told(ce.estimate(frame, arm="arm", reference=0, cost="cost", effect="gain", wtp=[5])).headline.startswith(
+        headline
+    )
 
 
 def test_a_shared_verdict_is_never_that_of_a_withheld_estimate():

@@ -1,5 +1,6 @@
 """The arms' mean costs at any multiple of a price, and the multiple at which each arm breaks even."""
 
+from collections import defaultdict
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import replace
@@ -15,7 +16,7 @@ from claims_ce.estimation.inputs.formulas import Designer
 from claims_ce.estimation.inputs.prices import PricedPart
 from claims_ce.estimation.models.catalogue import Catalogue
 from claims_ce.estimation.outputs.outcomes import means_named
-from claims_ce.estimation.outputs.tables import arm_axis, curve_axes, grid
+from claims_ce.estimation.outputs.tables import arm_axis, grid
 from claims_ce.estimation.uncertainty.inference import Inference
 from claims_ce.estimation.uncertainty.intervals import Estimate
 from claims_ce.study.prices import MAX_MULTIPLE, PRICED_PART
@@ -30,12 +31,12 @@ Curve = dict[float, Array]  # the arms' mean costs, by multiple
 
 
 def price_tables(result: Inference, models: Catalogue, primary_wtp: float) -> Tables:
-    """Return the tables `price_curves`, `price_replicates` and `break_even`."""
-    found: dict[str, list[pl.DataFrame]] = {"price_curves": [], "price_replicates": [], "break_even": []}
+    """Return the tables `price_curves`, `price_replicates`, `break_even` and `break_even_pairs`."""
+    found: dict[str, list[pl.DataFrame]] = defaultdict(list)
     for part in models.sample.prices:
         price, arms = {"price": [part.name]}, arm_axis(result.data)
         slope = means_named(result, PRICED_PART + part.name)
-        is_linear = part.cap is None and result.estimator.is_linear_in_cost
+        is_linear = part.is_linear and result.estimator.is_linear_in_cost
         if is_linear:
             stated = result.means.value[0, :, 1]
             curve = {
@@ -49,10 +50,13 @@ def price_tables(result: Inference, models: Catalogue, primary_wtp: float) -> Ta
         found["price_curves"].append(grid([price, labels, arms], mean_cost=costs, is_linear=is_linear))
         numbers = {"replicate": np.arange(len(slope.replicates)) + 1}
         found["price_replicates"].append(grid([price, numbers, arms], slope_error=slope.replicates - slope.value))
-        if result.data.compares:
-            roots = _break_even(result, multiples, costs, multiples - part.multiple, slope)
-            found["break_even"].append(grid([price, *curve_axes(result)], **roots))
-    return {name: pl.concat(frames) for name, frames in found.items() if frames}
+        for pair, (arm, other) in enumerate(result.data.pairs):
+            roots = _break_even(result, pair, multiples, costs, multiples - part.multiple, slope)
+            names = {"arm": [result.data.arms[arm]], "reference": [result.data.arms[other]]}
+            found["break_even_pairs" if other else "break_even"].append(
+                grid([price, names, {"wtp": result.wtp}], **roots)
+            )
+    return {name: pl.concat(frames) for name, frames in found.items()}
 
 
 def _mean_costs(result: Inference, models: Catalogue, part: PricedPart, multiple: float) -> Array:
@@ -74,42 +78,42 @@ def _curve(result: Inference, part: PricedPart, mean_costs: Callable[[float], Ar
             curve[multiple] = mean_costs(multiple)
         return curve[multiple]
 
-    def net_benefit(multiple: float, arm: int, worth: float) -> float:
-        return float(worth - costs_at(multiple)[arm] + costs_at(multiple)[0])
+    def net_benefit(multiple: float, arm: int, other: int, worth: float) -> float:
+        return float(worth - costs_at(multiple)[arm] + costs_at(multiple)[other])
 
     for multiple in _MULTIPLES:
         with suppress(EstimationError):  # A model of cost may not fit at an extreme price.
             costs_at(multiple)
     others = result.wtp[:: -(-len(result.wtp) // _MOST_SOLVED)] if result.estimator.is_linear_in_cost else ()
-    for arm in range(1, result.data.compared):
+    for pair, arms in enumerate(result.data.pairs):
         for wtp in {primary_wtp, *others}:
-            worth, known = wtp * result.increments.value[0, arm - 1, 0] if wtp else 0.0, sorted(curve)
-            signs = np.sign([net_benefit(each, arm, worth) for each in known])
+            worth, known = wtp * result.increments.value[0, pair, 0] if wtp else 0.0, sorted(curve)
+            signs = np.sign([net_benefit(each, *arms, worth) for each in known])
             for at in np.flatnonzero(signs[1:] * signs[:-1] < 0)[:1]:
-                brentq(net_benefit, known[at], known[at + 1], (arm, worth), xtol=1e-9)
+                brentq(net_benefit, known[at], known[at + 1], (*arms, worth), xtol=1e-9)
     return curve
 
 
-def _break_even(result: Inference, multiples: Array, costs: Array, moves: Array, slope: Estimate) -> dict[str, Array]:
-    """Return the columns of `break_even`, by comparison and WTP. `moves` are the multiples less the stated one.
+def _break_even(
+    result: Inference, pair: int, multiples: Array, costs: Array, moves: Array, slope: Estimate
+) -> dict[str, Array]:
+    """Return the columns of `break_even` for one pair of arms, by WTP. `moves` are the multiples less the stated one.
 
     A replicate's NMB at a multiple is the estimate's, plus its errors in NMB and in the slope.
     """
-    shape = (result.data.compared - 1, len(result.wtp))
-    columns = {name: np.full(shape, np.nan) for name in ("times", "lower", "upper")}
-    for pair, at in np.ndindex(shape):
-        nmb, gains = result.nmb[0, pair, at], slope[pair + 1] - slope[0]
-        extra = costs[:, pair + 1] - costs[:, 0]
+    arm, other = result.data.pairs[pair]
+    extra, gap = costs[:, arm] - costs[:, other], slope[arm] - slope[other]
+    direction = 1 if extra[-1] >= extra[0] else -1  # A price that falls mostly on the other arm favours this one.
+    found = np.full((3, len(result.wtp)), np.nan)
+    for at in range(len(result.wtp) * bool(np.ptp(extra))):
+        nmb = result.nmb[0, pair, at]
         curve = nmb.value + result.increments.value[0, pair, 1] - extra
-        drawn = curve + (nmb.replicates - nmb.value)[:, None] - (gains.replicates - gains.value)[:, None] * moves
-        # A price that falls mostly on the reference favours the arm as it rises.
-        direction = 1 if extra[-1] >= extra[0] else -1
+        drawn = curve + (nmb.replicates - nmb.value)[:, None] - (gap.replicates - gap.value)[:, None] * moves
         roots = Estimate(_root(multiples, direction * curve), _root(multiples, direction * drawn), nmb.level)
-        if np.ptp(extra) and np.isfinite(nmb.value):
-            columns["times"][pair, at] = roots.value if np.isfinite(roots.value) else np.nan
-            if roots.upper >= 0 and roots.lower < np.inf:
-                columns["lower"][pair, at], columns["upper"][pair, at] = max(roots.lower, 0.0), roots.upper
-    return columns
+        found[0, at] = roots.value.round(12) if np.isfinite(roots.value) else np.nan
+        if np.isfinite(nmb.value) and roots.upper >= 0 and roots.lower < np.inf:
+            found[1:, at] = max(roots.lower, 0.0), roots.upper
+    return dict(zip(("times", "lower", "upper"), found, strict=True))
 
 
 def _root(x: Array, y: Array) -> Array:

@@ -124,7 +124,7 @@ class _Periods:
 
 def _with_amounts(sample: Sample, roles: Roles, periods: _Periods) -> Sample:
     """Add the outcomes behind the tables of prices, of the budget and of the lifetime."""
-    data, prices = sample.data, priced_parts(roles.prices, roles.cap, periods.history)
+    data, prices = sample.data, priced_parts(roles.prices, roles.limits, periods.history)
     amounts = [each.slope(data) for each in prices]
     amounts += budget_costs(data, roles.budget, periods.history) if roles.budget else []
     amounts += under_each_assumption(data) if data.lifetime else []

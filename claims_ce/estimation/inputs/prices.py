@@ -7,7 +7,7 @@ import numpy as np
 
 from claims_ce.estimation.inputs.data import Array, Data
 from claims_ce.estimation.inputs.outcome import Outcome
-from claims_ce.study.prices import BUDGET_COST, PRICED_COST, PRICED_PART, Budget
+from claims_ce.study.prices import BUDGET_COST, PRICED_COST, PRICED_PART, Budget, CostLimits
 
 
 @dataclass(frozen=True)
@@ -17,15 +17,19 @@ class PricedPart:
     name: str
     multiple: float  # as the study states it
     amounts: Array  # at a multiple of 1
-    cap: float | None
-    uncapped: Array | None  # the whole cost at the stated prices, before the cap
+    limits: CostLimits
+    unlimited: Array | None  # the whole cost at the stated prices, before its limits, if it has any
+
+    @property
+    def is_linear(self) -> bool:
+        return self.unlimited is None
 
     def change(self, multiple: float) -> Array:
         """Return what another multiple would add to each person's cost in each period."""
         added = (multiple - self.multiple) * self.amounts
-        if self.cap is None or self.uncapped is None:
+        if self.unlimited is None:
             return added
-        return _held(self.uncapped + added, self.cap) - _held(self.uncapped, self.cap)
+        return _within(self.limits, self.unlimited + added) - _within(self.limits, self.unlimited)
 
     def cost_at(self, data: Data, multiple: float) -> Outcome:
         """Return the cost that a study with this multiple would compare."""
@@ -35,13 +39,14 @@ class PricedPart:
     def slope(self, data: Data) -> Outcome:
         """Return how fast the cost rises with the multiple, near the stated one."""
         low = max(self.multiple - 0.5, 0.0)
-        history = self.amounts if self.cap is None else self.change(low + 1) - self.change(low)
+        history = self.amounts if self.is_linear else self.change(low + 1) - self.change(low)
         return _like_cost(data, PRICED_PART + self.name, history)
 
 
-def _held(history: Array, cap: float) -> Array:
-    """Return the amounts that are left when each person's running total is held at the cap."""
-    return np.diff(np.minimum(history.cumsum(axis=1), cap), prepend=0.0)
+def _within(limits: CostLimits, history: Array) -> Array:
+    """Return what is left when each person's running total is held at the cap, and a negative whole becomes 0."""
+    totals = np.minimum(history.cumsum(axis=1), limits.cap or np.inf)
+    return np.diff(totals, prepend=0.0) * ~(limits.floor & (totals[:, -1:] < 0))
 
 
 def _like_cost(data: Data, name: str, history: Array) -> Outcome:
@@ -50,11 +55,13 @@ def _like_cost(data: Data, name: str, history: Array) -> Outcome:
 
 
 def priced_parts(
-    multiples: Mapping[str, float], cap: float | None, history: Callable[[str], Array]
+    multiples: Mapping[str, float], limits: CostLimits, history: Callable[[str], Array]
 ) -> tuple[PricedPart, ...]:
     """Return each price's part. `history` gives a column of the periods, by person and period."""
-    uncapped = history(PRICED_COST) if multiples and cap else None
-    return tuple(PricedPart(name, each, history(PRICED_PART + name), cap, uncapped) for name, each in multiples.items())
+    unlimited = history(PRICED_COST) if multiples and any(limits) else None
+    return tuple(
+        PricedPart(name, each, history(PRICED_PART + name), limits, unlimited) for name, each in multiples.items()
+    )
 
 
 def budget_costs(data: Data, budget: Budget, history: Callable[[str], Array]) -> list[Outcome]:

@@ -10,7 +10,7 @@ import polars as pl
 from claims_ce.errors import DataError, StudyError, suggest
 from claims_ce.estimation.inputs.data import Array
 from claims_ce.study.lifetime import LifetimeOfTable
-from claims_ce.study.prices import Budget
+from claims_ce.study.prices import Budget, CostLimits
 
 
 @dataclass(frozen=True)
@@ -57,7 +57,7 @@ class Roles:
     start_day: str | None = None  # missing for those who start no treatment in the grace period
     paid_cost: str | None = None  # the cost as it was paid, if `cost` is at other prices
     prices: Mapping[str, float] = field(default_factory=dict)  # The periods have a column for each of these multiples.
-    cap: float | None = None  # at which the cost is already held
+    limits: CostLimits = field(default_factory=CostLimits)  # within which the cost is already held
     budget: Budget | None = None  # The periods have a column for each of its years.
     lifetime: LifetimeOfTable | None = None
     is_valued: bool = False  # The cost is already discounted, and restated in the prices of one year.

@@ -39,8 +39,8 @@ def _period_after(share: float, data: Data, members: Array) -> int:
     usable = np.flatnonzero((data.period_starts > 0) & (data.period_starts >= grace) & (data.period_starts < longest))
     if not len(usable):
         raise EstimationError(
-            "A lifetime is modelled on the later periods of follow-up, and there are none. Use shorter periods, or a "
-            "longer horizon."
+            "A lifetime is modelled on the later periods of follow-up, and there are none. Use shorter periods, which "
+            "in a study is follow_up.period_days, or a longer horizon."
         )
     return int(usable[np.abs(data.period_starts[usable] - share * longest).argmin()])
 

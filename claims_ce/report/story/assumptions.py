@@ -25,8 +25,8 @@ def on_lifetime(telling: Telling) -> Iterator[str]:
     if rows.height and not telling.is_one_group:
         years = telling.settings["lifetime"]
         yield (
-            f"The study assumes that the effect on survival lasts {lasting(years['effect_years'])}, and the running "
-            f"cost {lasting(years['cost_years'])}."
+            "The study assumes that the effect on survival then "
+            f"{lasting(years['effect_years'])}, and that the running cost {lasting(years['cost_years'])}."
         )
 
 

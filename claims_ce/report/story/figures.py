@@ -14,7 +14,7 @@ from claims_ce.study.source import SETTINGS
 from claims_ce.support.display import WITHHELD, cell, number
 
 _MOST_OUTCOMES, _MOST_YEARS = 4, 5
-_IN_DAYS = 0.25  # A difference of less than so many years is told in days.
+_DAYS_OF_LEVEL, _DAYS_OF_CHANGE = 2, 0.25  # A time is told in days if it and its changes are under so many years.
 _SETTINGS = {
     "inpatient": "Hospital stays",
     "outpatient": "Outpatient care",
@@ -57,7 +57,7 @@ def _change(line: Line, arm: str) -> str:
     if lower is None or upper is None or lower == upper:
         return said
     if lower * upper < 0 or not value or value * (lower + upper) < 0:
-        return f"{said} ({words(lower)} to {words(upper)})"
+        return f"{said} ({words(lower)} to {words(upper)}{line.unit * (not value)})"
     return "{} ({} to {})".format(said, *(_size(line, each) for each in sorted(map(abs, (lower, upper)))))
 
 
@@ -92,7 +92,8 @@ def _outcome_lines(outcomes: pl.DataFrame) -> Iterator[tuple[Row, Line]]:
 
 def _as_time(line: Line) -> Line:
     sizes = [abs(each[0] or 0) for each in line.changes.values()] or [line.level[0] or 0]
-    return line._replace(scale=DAYS_IN_YEAR, unit=" days") if max(sizes) < _IN_DAYS else line._replace(unit=" years")
+    is_short = max(sizes) < _DAYS_OF_CHANGE and line.level[0] is not None and line.level[0] < _DAYS_OF_LEVEL
+    return line._replace(scale=DAYS_IN_YEAR, unit=" days") if is_short else line._replace(unit=" years")
 
 
 def _in_natural_units(telling: Telling, row: Row, line: Line) -> Line:

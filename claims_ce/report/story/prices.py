@@ -25,26 +25,42 @@ def _level(telling: Telling, price: Row, multiple: float) -> str:
     return f"{_amount(price, multiple)} {unit}"
 
 
+def _subject(telling: Telling, name: str, price: Row) -> str:
+    """A price's own name may be "rebate", which is not what its multiple is of. So it goes by what it is paid for."""
+    if name in telling.labels.written:
+        return telling.labels(name)
+    care = listed([telling.named(each) for each in price["codes"]], "or") or f"{listed(price['setting'], 'or')} care"
+    return f"the {'price of' if price['add'] is None else 'fee for'} {care}"
+
+
+def _stated(price: Row) -> float:
+    return 1.0 if price["times"] is None else price["times"]
+
+
 def as_stated(telling: Telling) -> Iterator[str]:
     said = [
-        f"{telling.named(name)} at {_level(telling, price, 1.0 if price['times'] is None else price['times'])}"
+        f"{_subject(telling, name, price)} at {_level(telling, price, _stated(price))}"
         for name, price in (telling.settings.get("prices") or {}).items()
     ]
     if said:
-        others = ["other prices that the appendix has"] * (len(said) > MOST_LINES)
-        yield f"The study counts {listed(said[:MOST_LINES] + others)}."
+        others = ["other prices as the appendix says"] * (len(said) > MOST_LINES)
+        yield f"The study puts {listed(said[:MOST_LINES] + others)}."
 
 
 def break_even(telling: Telling) -> Iterator[str]:
-    """For each price, yield the break-even of the comparison that it bears on most, and so pins down best."""
+    """For each price, yield the nearest level at which another arm draws even with the best one."""
+    pairs = pl.concat(telling.at_wtp(name) for name in ("break_even", "break_even_pairs"))
+    pairs = pairs.filter(pl.any_horizontal(pl.col("arm", "reference") == telling.best))
     for name, price in (telling.settings.get("prices") or {}).items():
-        rows = telling.at_wtp("break_even").filter(price=telling.labels(name))
-        found = rows.drop_nulls("times").sort(pl.col("upper") - pl.col("lower"), "times", nulls_last=True)
-        if found.height:
-            row = found.row(0, named=True)
-            level = telling.about + _level(telling, price, row["times"])
+        rows, subject = pairs.filter(price=telling.labels(name)), _subject(telling, name, price)
+        if any(row["times"] is None and row.get("suppressed") for row in rows.to_dicts()):
+            yield f"The level of {subject} that would change the verdict is too uncertain to be shared."
+        elif found := rows.drop_nulls("times").sort((pl.col("times") - _stated(price)).abs()).to_dicts():
+            row, level = found[0], telling.about + _level(telling, price, found[0]["times"])
             if row["lower"] is not None:
-                level += f" ({_amount(price, row['lower'])} to {_amount(price, row['upper'])})"
-            yield f"Against {telling.reference}, {row['arm']} breaks even with {telling.named(name)} at {level}."
-        elif not any(row.get("suppressed") for row in rows.to_dicts()):
-            yield f"With {telling.named(name)} at any level, even at nothing, the arms do not break even."
+                limits = sorted((row["lower"], row["upper"]), reverse=(price["add"] or 0) < 0)
+                level += f" ({' to '.join(_amount(price, each) for each in limits)})"
+            other = row["arm"] if row["reference"] == telling.best else row["reference"]
+            yield f"{other} would break even with {telling.best} if {subject} were {level}."
+        else:
+            yield f"The verdict is the same at any level of {subject}, even at nothing."

@@ -11,6 +11,8 @@ from claims_ce.sharing.rounding import Row, to_digits
 from claims_ce.support.display import number
 from claims_ce.support.trade_off import trade_off
 
+_CLOSE = 0.6  # A leader that is less likely than this to be the best is only just ahead.
+
 
 def sentences(telling: Telling) -> Iterator[str]:
     """Yield the headline, and then its reasons."""
@@ -62,10 +64,16 @@ def _of_cost(telling: Telling) -> Iterator[str]:
 
 def _by_net_benefit(telling: Telling) -> Iterator[str]:
     rank = "best" if len(telling.arms) > 1 else "better"
-    yield f"{telling.best} is the {rank} value at {telling.price(telling.wtp)}."
-    if (chance := telling.at_wtp("decisions").filter(arm=telling.best)["probability_best"][0]) is not None:
+    chance, row = telling.at_wtp("decisions").filter(arm=telling.best)["probability_best"][0], _leading(telling, "nmb")
+    if _leading(telling, "increments")["quadrant"] == "equal":
+        yield f"{row['arm']} and {telling.reference} have the same effect and cost."
+        return
+    if row["estimate"] == 0 or (chance is not None and chance < _CLOSE):
+        yield f"It is too close to call at {telling.price(telling.wtp)}, with {telling.best} just ahead."
+    else:
+        yield f"{telling.best} is the {rank} value at {telling.price(telling.wtp)}."
+    if chance is not None:
         yield f"The chance that it is the {rank} is {telling.chance(chance)}."
-    row = _leading(telling, "nmb")
     if row["estimate"] is not None:
         size = f"{telling.about}{telling.money(row['estimate'])} per patient"
         yield (
@@ -104,9 +112,9 @@ def _changes_of_wtp(telling: Telling, upwards: bool) -> Iterator[str]:
 
 def on_patients(telling: Telling) -> Iterator[str]:
     """Yield what net benefit separation adds to the verdict."""
-    if telling.best is None or (nbs := _leading(telling, "ced")["estimate"]) is None:
+    if telling.best is None or (row := _leading(telling, "ced"))["estimate"] is None:
         return
-    arm, reference = telling.arms[0], telling.reference
+    arm, reference, nbs = row["arm"], row["reference"], row["estimate"]
     if telling.is_of_cost:
         yield f"A patient on {arm} costs less than another on {reference} {telling.chance(nbs)} of the time."
     else:
@@ -116,7 +124,11 @@ def on_patients(telling: Telling) -> Iterator[str]:
         )
     if nbs != 0.5 and (nbs > 0.5) != (telling.best == arm):
         measure = "average cost" if telling.is_of_cost else "net monetary benefit"
-        yield (
-            f"That points the other way from the verdict, because {telling.best} is behind by a little in most such "
-            f"pairs, and ahead by a great deal in the rest. A budget pays for the total, so follow the {measure}."
-        )
+        if row["lower"] is not None and row["lower"] < 0.5 < row["upper"]:
+            yield "That leans the other way from the verdict, though by no more than chance could."
+        else:
+            yield (
+                f"That points the other way from the verdict, because {telling.best} is behind by a little in most "
+                "such pairs, and ahead by a great deal in the rest."
+            )
+        yield f"A budget pays for the total, so follow the {measure}."

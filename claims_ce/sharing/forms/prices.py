@@ -14,6 +14,8 @@ def break_even(floors: Floors, rows: list[Row]) -> Iterator[Row]:
     for row in (row for row in rows if row["wtp"] == floors.primary_wtp):
         step = step_over(_reach_of_price(floors, row))
         shown = {name: to_step(row[name], step, name) for name in ("times", "lower", "upper")}
+        if step and row["times"] and step > row["times"]:  # So coarse a figure would mislead. Its limits do not.
+            shown["times"] = None
         yield row | shown | {"suppressed": step is None}
 
 

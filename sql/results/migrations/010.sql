@@ -13,6 +13,8 @@ create table break_even (
     upper double
 );
 
+create table break_even_pairs as from break_even limit 0;
+
 create table budget (
     run_id bigint, study varchar, arm varchar, reference varchar, year integer, starters double, extra_cost double,
     lower double, upper double, per_member_month double

@@ -1,0 +1,13 @@
+schema_type: polars_dataframe
+api: polars
+name: break_even_pairs
+description: "As break_even, for the pairs of arms that leave out the reference."
+strict: true
+columns:
+  price: {dtype: String, description: "Its name under [prices]."}
+  arm: {dtype: String, description: "The compared arm."}
+  reference: {dtype: String, description: "The arm that it is set against."}
+  wtp: {dtype: Float64, description: "Willingness to pay."}
+  times: {dtype: Float64, nullable: true, description: "The multiple of the paid amounts, or of add; NULL if NMB is 0 at no multiple from 0 to a million."}
+  lower: {dtype: Float64, nullable: true, description: "Lower limit of its interval. At 0, the data allow that no price breaks even. NULL if they allow no price that does."}
+  upper: {dtype: Float64, nullable: true, description: "Upper limit of it, which can be infinite."}
