@@ -53,14 +53,14 @@ def break_even(telling: Telling) -> Iterator[str]:
     pairs = pairs.filter(pl.any_horizontal(pl.col("arm", "reference") == telling.best))
     for name, price in (telling.settings.get("prices") or {}).items():
         rows, subject = pairs.filter(price=telling.labels(name)), _subject(telling, name, price)
-        if any(row["times"] is None and row.get("suppressed") for row in rows.to_dicts()):
-            yield f"The level of {subject} that would change the verdict is too uncertain to be shared."
-        elif found := rows.drop_nulls("times").sort((pl.col("times") - _stated(price)).abs()).to_dicts():
+        if found := rows.drop_nulls("times").sort((pl.col("times") - _stated(price)).abs()).to_dicts():
             row, level = found[0], telling.about + _level(telling, price, found[0]["times"])
             if row["lower"] is not None:
                 limits = sorted((row["lower"], row["upper"]), reverse=(price["add"] or 0) < 0)
                 level += f" ({' to '.join(_amount(price, each) for each in limits)})"
             other = row["arm"] if row["reference"] == telling.best else row["reference"]
             yield f"{other} would break even with {telling.best} if {subject} were {level}."
+        elif any(row.get("suppressed") for row in rows.to_dicts()):
+            yield f"The level of {subject} that would change the verdict rests on too few people to be shared."
         else:
             yield f"The verdict is the same at any level of {subject}, even at nothing."
