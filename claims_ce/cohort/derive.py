@@ -29,6 +29,7 @@ from claims_ce.validate.checked import Checked
 T = TypeVar("T")
 ENTRY = "`entry"  # Like every column of our own that has a backtick, it cannot clash with a user's names.
 _FLAGS = ("age", "old_enough", "young_enough", "alive", "death_day", "in_data", "enrolled")
+_OF_COST = ("follow_up", "counted", "prices", "costs", "priced_totals", "cap", "cost_totals", "budget", "cautions")
 _OF_THE_ENTRY = {
     "age": "indexed.age::integer",
     "index_year": "year(indexed.index_date)::integer",
@@ -207,19 +208,9 @@ def _follow_up(
     utility = pl.col("arm").replace_strict(utilities, return_dtype=pl.Float64)
     with db.lent(members.select("arm", entry=ENTRY, utility=utility)) as relation:
         db.execute(f"create table admitted as select * replace (utility::double as utility) from {relation}")
-    asked = {"prices": study.prices, "priced_totals": study.prices, "cap": study.cost.cap, "budget": study.budget}
-    for step in (
-        "follow_up",
-        "counted",
-        "prices",
-        "costs",
-        "priced_totals",
-        "cap",
-        "cost_totals",
-        "budget",
-        "cautions",
-    ):
-        if asked.get(step, True):
+    is_needed = {"prices": study.prices, "priced_totals": study.prices, "cap": study.cost.cap, "budget": study.budget}
+    for step in _OF_COST:
+        if is_needed.get(step, True):
             db.step(f"cohort/{step}", **values)
     followed = _frame(
         db,

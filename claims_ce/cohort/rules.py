@@ -129,9 +129,8 @@ def load_rules(db: Database, study: Study, rules: list[Rule], numbers: Numbers) 
 
 def _takes_fees(rule: Rule, study: Study) -> bool:
     """A fee counts in the study's cost and in the one that is compared. Elsewhere it is as a claim with no code."""
-    return rule.column in (COST, study.analysis.cost) or (
-        not rule.selection.codes and "other" in rule.selection.setting
-    )
+    picks_any_claim = not rule.selection.codes and "other" in rule.selection.setting
+    return picks_any_claim or rule.column in (COST, study.analysis.cost)
 
 
 def _open_place(rule: Rule, known: dict[str, Nature]) -> str | None:

@@ -21,22 +21,15 @@ from claims_ce.support.resources import shipped_files
 
 # Row hashes are added as whole numbers, so neither the order of rows nor the layout of the file matters.
 _TABLE_HASH = "select count(*), sum(hash(hash(unpack(sure_hash(columns(*)))))) from {}"
+_NO_SETTINGS: tuple[str, ...] = ("text", "folder", "given", "resources", "overridden")
+_NO_SETTINGS += ("lists_patterns", "lists_claims", "inherited_prices")
 
 
 def settings_of(study: Study) -> dict[str, Any]:
     """Everything in the study that bears on the results."""
     settings = asdict(replace(study, given=None, scenarios={}))
     settings["scenarios"] = {name: each.changes for name, each in study.scenarios.items()}
-    for name in (
-        "text",
-        "folder",
-        "given",
-        "resources",
-        "lists_patterns",
-        "lists_claims",
-        "overridden",
-        "inherited_prices",
-    ):
+    for name in _NO_SETTINGS:
         del settings[name]
     del settings["analysis"]["jobs"]
     if study.lifetime:
@@ -102,10 +95,8 @@ def cohort_rules(study: Study) -> dict[str, Any]:
         study = replace(study, valuation=replace(study.valuation, utility=None, discount_effects=0.0))
     later = ("analysis", "report", "scenarios", "accept", "has_wtp")
     rules = {key: value for key, value in settings_of(study).items() if key not in later}
-    rules["lifetime"], rules["budget"] = (
-        bool(study.lifetime),
-        study.budget and (study.budget.years, study.budget.starts),
-    )
+    rules["lifetime"] = bool(study.lifetime)
+    rules["budget"] = study.budget and (study.budget.years, study.budget.starts)
     if study.prices or study.budget:
         rules["compared cost"] = study.analysis.cost
     if sampled_events(study, study.events):

@@ -65,6 +65,7 @@ def test_sound_data_pass_everything():
     elsewhere = {"circular_order", "clusters", "events", "repeated_totals", "skewed_term", "unfollowed_share"}
     elsewhere |= {"negative_controls", "candidate_codes", "codes_of_the_arm", "code_balance"}
     elsewhere |= {"calendar_time", "deaths_before_time_zero", "unequal_survival", "cost_stops_at_horizon"}
+    elsewhere |= {"lifetime_follow_up", "lifetime_deaths"}
     elsewhere |= {
         "unequal_windows",
         "outcome_counts_entry",

@@ -207,7 +207,7 @@ def test_a_study_of_one_group_reaches_every_reader(effect, cli, tmp_path):
     cli("export", "--out", "tables.xlsx", "--format", "xlsx")
     cli("export", "--out", "tables", "--shareable")
     page = (tmp_path / "report.html").read_text().split('id="cheers"')[0]
-    assert "One group, with no comparison" in page and "net benefit" not in page.lower() and "confounding" not in page
+    assert "one group, with no comparison" in page and "net benefit" not in page.lower() and "confounding" not in page
 
 
 def test_one_group_refuses_what_compares():

@@ -59,7 +59,7 @@ def test_each_published_study_runs(name):
         .all()
     )
     results.write_report("report.html")
-    assert all(f"Outcome: {each}" in text_of("report.html") for each in outcomes)
+    assert all(f"The outcome {each} was" in text_of("report.html") for each in outcomes)
 
 
 @pytest.mark.parametrize("method", ["augmented", *map(slow, ("weighting", "standardization", "doubly_robust"))])

@@ -8,7 +8,7 @@ from math import prod
 import numpy as np
 import polars as pl
 import pytest
-from support import LINES, claim, found, line, line_frames, merged, patient, query, results_of, slow
+from support import LINES, claim, found, frames, line, line_frames, merged, patient, query, results_of, slow
 from tiny import STUDY as TINY
 from tiny import cohort_of, column
 
@@ -162,6 +162,16 @@ def test_a_refund_breaks_even_though_nobodys_cost_falls_below_zero():
     assert (
         rerun.increments["delta_cost"].item() == pytest.approx(0, abs=1e-3) and found(rerun, "negative_total_cost")[0]
     )
+
+
+def test_a_break_even_is_found_though_a_far_higher_price_would_put_everyone_at_the_cap():
+    """Two fifths of the untreated die, so pills gain 0.4 × 265 days. They cost 500, and 200 more of the priced care."""
+    treated, dies = [claim(0, 500, ["A"]), claim(9, 300, ["B1"])], [99, 99, None, None, None]
+    patients = {f"t{n}": patient(*treated) for n in range(20)}
+    patients |= {f"u{n}": patient(claim(9, 100, ["B1"]), died=dies[n % 5]) for n in range(20)}
+    changes = {"prices": {"care": {"codes": "b", "times": 1}}, "cost": {"cap": 10_000}}
+    results = results_of(merged(TINY, analysis={"wtp": [5_000], "bootstrap": 0}, **changes), source=frames(patients))
+    assert results.break_even["times"].item() == pytest.approx((5_000 * 0.4 * 265 / 365.25 - 500) / 200)
 
 
 def test_a_fee_by_the_month_on_one_day_services_stops_the_run():

@@ -53,9 +53,8 @@ def price_tables(result: Inference, models: Catalogue, primary_wtp: float) -> Ta
         for pair, (arm, other) in enumerate(result.data.pairs):
             roots = _break_even(result, pair, multiples, costs, multiples - part.multiple, slope)
             names = {"arm": [result.data.arms[arm]], "reference": [result.data.arms[other]]}
-            found["break_even_pairs" if other else "break_even"].append(
-                grid([price, names, {"wtp": result.wtp}], **roots)
-            )
+            table = "break_even_pairs" if other else "break_even"
+            found[table].append(grid([price, names, {"wtp": result.wtp}], **roots))
     return {name: pl.concat(frames) for name, frames in found.items()}
 
 
@@ -103,7 +102,8 @@ def _break_even(
     """
     arm, other = result.data.pairs[pair]
     extra, gap = costs[:, arm] - costs[:, other], slope[arm] - slope[other]
-    direction = 1 if extra[-1] >= extra[0] else -1  # A price that falls mostly on the other arm favours this one.
+    # A price that falls mostly on the other arm favours this one. Far off, a cap can turn the curve round again.
+    direction = np.sign(gap.value or extra[-1] - extra[0]) or 1
     found = np.full((3, len(result.wtp)), np.nan)
     for at in range(len(result.wtp) * bool(np.ptp(extra))):
         nmb = result.nmb[0, pair, at]

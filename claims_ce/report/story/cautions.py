@@ -21,10 +21,8 @@ _OF_OTHER_DATA = "The checks of the claims found gaps or oddities that could bea
 
 def for_readers(telling: Telling) -> tuple[list[str], int]:
     """Return the cautions to tell, and how many more there are. A failed run tells only why it failed."""
-    has_failed, failing = (
-        telling.run["verdict"] == FAILED,
-        set(telling.tables["diagnostics"].filter(status="fail")["name"]),
-    )
+    has_failed = telling.run["verdict"] == FAILED
+    failing = set(telling.tables["diagnostics"].filter(status="fail")["name"])
 
     def is_overridden(caution: Caution) -> bool:
         return caution.is_accepted and (caution.name in failing or caution.name in all_checks())
