@@ -8,7 +8,7 @@ import polars as pl
 import pytest
 from lifetime_worlds import BUDGET, MONTH, REBATE, SEEN, STUDY, UTILITY, WORLDS, WTP, World
 from scipy.integrate import quad
-from support import diagnostic, merged, results_of
+from support import diagnostic, merged, results_of, slow
 
 import claims_ce as ce
 from claims_ce.support.resources import read_yaml
@@ -152,7 +152,7 @@ def test_a_study_gives_the_lifetime_of_its_table_and_a_budget_past_its_horizon()
     assert [partly, *later] == pytest.approx([seen] * 3, rel=0.25)
 
 
-@pytest.mark.parametrize("starts", ["first_day", "evenly"])
+@pytest.mark.parametrize("starts", [slow("first_day"), "evenly"])
 def test_a_budget_past_the_horizon_adds_up_to_the_lifetime_that_is_not_discounted(starts):
     budget = {"eligible": 1, "uptake": [1] + [0] * 29, "starts": starts}
     study, source = (
@@ -254,6 +254,7 @@ def test_what_a_lifetime_cannot_serve_is_refused(changes, message):
         ce.estimate(**small() | {"lifetime": FOR_LIFE} | changes)
 
 
+@pytest.mark.slow
 def test_another_life_table_is_another_run():
     study = merged(STUDY, lifetime=FOR_LIFE | {"life_table": "table.csv"}, analysis={"bootstrap": 0})
     source, answers = WORLD.claims(400, 0), []

@@ -140,7 +140,7 @@ CASES = {
     "a lifetime": {"lifetime": {"effect_years": 2, "cost_years": 4}},
     "a lifetime with a cap": {"lifetime": {"effect_years": "life"}, "cost": {"cap": 25_000}, **at_wtp(6_000)},
 }
-QUICK = ("a lifetime with a cap", "standardization")
+QUICK = ("a lifetime with a cap",)
 
 
 @pytest.mark.parametrize("case", [each if each in QUICK else slow(each) for each in CASES])
@@ -179,6 +179,7 @@ def test_a_fee_by_the_month_on_one_day_services_stops_the_run():
         cohort_of({"p": patient(claim(5, 10, ["B1"]))}, prices={"fee": {"codes": "b", "add": 260, "per_days": 30}})
 
 
+@pytest.mark.slow
 def test_diff_shows_the_budget_and_the_break_even_prices(cli):
     for uptake in (0.1, 0.3):
         results_of(merged(STUDY, budget={"uptake": [uptake]}, analysis={"bootstrap": 0}), source=source())
@@ -278,6 +279,7 @@ def test_a_fault_in_a_price_or_a_budget_is_named(changes, message):
         ce.run(merged(STUDY, **changes), source=source())
 
 
+@pytest.mark.slow
 def test_a_scenario_can_change_a_price_and_shorten_the_horizon_under_a_budget():
     scenarios = {"list": {"prices.rebate.times": 1}, "short": {"follow_up.horizon_days": 300}}
     rows = results_of(merged(STUDY, scenarios=scenarios), source=source()).scenarios.filter("is_primary")
@@ -289,6 +291,7 @@ def test_a_scenario_can_change_a_price_and_shorten_the_horizon_under_a_budget():
     assert rows["delta_cost"].to_list() == pytest.approx(expected)
 
 
+@pytest.mark.slow
 def test_a_scenario_may_leave_a_price_nothing_to_match_unless_it_sets_that_price():
     scenarios = {"no claims": {"cost.settings": ["inpatient"]}, "misspelt": {"prices.rebate.codes": "b"}}
     rows = results_of(merged(STUDY, scenarios=scenarios), source=source()).scenarios.filter("is_primary")

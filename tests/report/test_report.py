@@ -132,7 +132,7 @@ SPELT_OUT = {
 }
 
 
-@pytest.mark.parametrize("name", ["demo", slow("new-user"), *FIRST_PAGES])
+@pytest.mark.parametrize("name", ["demo", "everything", "failed", *map(slow, ("new-user", "cost alone", "one group"))])
 def test_the_first_page_prints_on_one_sheet_with_labels_and_no_bare_abbreviation(name, request, opened, cli):
     if name == "demo":
         results = ce.load(request.getfixturevalue(name) / "results.duckdb")
