@@ -18,7 +18,7 @@ from population import LAYOUTS, STUDY, canonical, source_of, write_files
 from support import ids_hashed_alike, merged, query, slow, write_study
 
 import claims_ce as ce
-from claims_ce.ingest.sources import servers
+from claims_ce.ingest.sources import adbc_tables, servers
 
 pytestmark = pytest.mark.xdist_group("postgres")
 QUICK = merged(STUDY, analysis={"bootstrap": 0})
@@ -144,7 +144,7 @@ def test_the_source_is_only_read(server, load):
 
 
 def test_a_connection_that_is_lost_midway_publishes_nothing(server, load, cli, tmp_path, monkeypatch):
-    keys, gathered = load(canonical()), servers.gathered
+    keys, row_groups = load(canonical()), adbc_tables.row_groups
     in_schema(
         server,
         keys,
@@ -153,7 +153,7 @@ def test_a_connection_that_is_lost_midway_publishes_nothing(server, load, cli, t
     )
 
     def interrupted(batches, rows):
-        for table in gathered(batches, rows):
+        for table in row_groups(batches, rows):
             if len(table) >= rows:
                 server.execute(
                     "select count(pg_terminate_backend(pid)) from pg_stat_activity "
@@ -161,7 +161,7 @@ def test_a_connection_that_is_lost_midway_publishes_nothing(server, load, cli, t
                 )
             yield table
 
-    monkeypatch.setattr(servers, "gathered", interrupted)
+    monkeypatch.setattr(adbc_tables, "row_groups", interrupted)
     out = cli("run", write_study(tmp_path / "study.toml", QUICK | {"source": keys}), "--json", code=3).out
     assert ".claim could not be read to its end" in json.loads(out)["runs"][0]["error"]
     assert query("results.duckdb", "select status from ce.runs") == [("failed",)]
