@@ -9,6 +9,15 @@ from claims_ce.support.resources import read_yaml
 from claims_ce.support.tables import NAMES, described
 
 MARK = "<!-- The rest of this page is written by `make docs` from schemas/. -->\n"
+TOPICS = (
+    "The run",
+    "The estimates",
+    "Outcomes and cost",
+    "Prices, budget and lifetime",
+    "Other assumptions",
+    "The models",
+    "The data and the cohort",
+)
 _TYPES = {"String": "text", "Float64": "double", "Int64": "bigint", "Int32": "integer", "Datetime": "timestamp"}
 
 
@@ -28,6 +37,11 @@ def section(name: str, schema: dict[str, Any]) -> str:
         values = f" One of: {', '.join(spec['isin'])}." if "isin" in spec else ""
         rows.append((f"`{column}`", _TYPES.get(kind, kind.lower()), spec["description"] + values))
     return f"\n### {name}\n\n{schema['description']}\n" + table("column | type | meaning", rows)
+
+
+def tables_about(topic: str) -> str:
+    names = [name for name in NAMES if described(name)["metadata"]["topic"] == topic]
+    return f"\n## {topic}\n" + "".join(section(name, described(name)) for name in names)
 
 
 def generated() -> dict[str, str]:
@@ -51,7 +65,7 @@ def generated() -> dict[str, str]:
     return {
         "result-tables.md": f"\n### summary (a view)\n\n{summary['description']}\n"
         + table("column | meaning", ((f"`{name}`", said) for name, said in summary["columns"].items()))
-        + "".join(section(name, described(name)) for name in NAMES),
+        + "".join(map(tables_about, TOPICS)),
         "layouts.md": "".join(section(name, read_yaml(f"schemas/claims/{name}")) for name in CANONICAL),
         "data-quality.md": "\n### Checks that can stop a run\n"
         + table("check | in doubt | key | rule", stops)

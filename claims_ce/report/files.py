@@ -71,7 +71,7 @@ def _is_exported(path: Path) -> bool:
     except (pl.exceptions.PolarsError, pa.ArrowException):
         return False
     table = read_yaml("schemas/summary") if path.stem == "summary" else described(path.stem)
-    added = read_yaml("schemas/sharing")["tables"].get(path.stem, {}).get("adds", [])
+    added = table.get("metadata", {}).get("sharing", {}).get("adds", {})
     return columns[:2] == ["run_id", "study"] and set(columns[2:]) <= {*table["columns"], *added, "suppressed"}
 
 

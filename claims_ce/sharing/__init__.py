@@ -1,6 +1,7 @@
 """The one gate between the result tables and whatever leaves: the report, its figures, the workbook and exports.
 
-It reads the result tables alone, and looks at one number at a time. schemas/sharing.yaml says how each table leaves.
+It reads the result tables alone, and looks at one number at a time. Each table's file in schemas/results says how its
+columns are protected, and schemas/sharing.yaml explains the protections.
 """
 
 import re
@@ -17,7 +18,7 @@ from claims_ce.sharing.levels import with_rare_levels_pooled, without_ids
 from claims_ce.sharing.rounding import CountRule
 from claims_ce.support.cautions import with_verdict
 from claims_ce.support.resources import read_yaml
-from claims_ce.support.tables import Tables
+from claims_ce.support.tables import NAMES, Tables, sharing_rule
 
 _ADDED_TYPES = {"share_of": pl.String, "followed": pl.Int64}  # Any other added column is a float.
 
@@ -30,7 +31,7 @@ def shareable(tables: Mapping[str, pl.DataFrame], min_cell: int | None = None) -
     counts = CountRule(tables["runs"]["min_cell"][0] if min_cell is None else min_cell)
     if counts.min_cell < 0:
         raise StudyError("--min-cell: give 0 for exact numbers, or the smallest count that needs no protection.")
-    rules = {name: rule for name, rule in read_yaml("schemas/sharing")["tables"].items() if name in tables}
+    rules = {name: rule for name in NAMES if name in tables and (rule := sharing_rule(name)) is not None}
     if counts.is_off:
         shared = {name: frame.with_columns(suppressed=False) for name, frame in without_ids(tables).items()}
     else:
@@ -59,7 +60,7 @@ def _without_small_other_arms(tables: Mapping[str, pl.DataFrame], counts: CountR
 
 
 def _released(floors: Floors, exact: pl.DataFrame, rule: Mapping[str, Any]) -> pl.DataFrame:
-    protections, added = protections_of(exact.columns, rule), rule.get("adds", [])
+    protections, added = protections_of(exact.columns, rule), list(rule.get("adds", {}))
     leaving = [*protections, *rule.get("shapes", ()), *added]
     frame = exact.with_row_index("`row").with_columns(suppressed=False)
     if "form" in rule:

@@ -1,4 +1,4 @@
-"""The result tables as schemas/ describes them."""
+"""The result tables are described in schemas/results, one file each."""
 
 from collections.abc import Mapping
 from typing import Any
@@ -6,19 +6,25 @@ from typing import Any
 import polars as pl
 
 from claims_ce.errors import ClaimsCEError
-from claims_ce.support.resources import read_yaml
+from claims_ce.support.resources import ROOT, read_yaml
 
 Tables = dict[str, pl.DataFrame]
-NAMES: list[str] = read_yaml("schemas/results")["tables"]
-PERSON_LEVEL: list[str] = read_yaml("schemas/results")["person_level"]
+NAMES = sorted(file.stem for file in (ROOT / "schemas" / "results").glob("*.yaml"))
+PERSON_LEVEL = ("cohort", "quarantine")
 
 
 def described(name: str) -> dict[str, Any]:
     return read_yaml(f"schemas/results/{name}")
 
 
+def sharing_rule(name: str) -> dict[str, Any] | None:
+    """Return the protections of a table's columns, or None if the table is never shared."""
+    rule: dict[str, Any] | None = described(name)["metadata"].get("sharing")
+    return rule
+
+
 def conform(name: str, frame: pl.DataFrame | None = None) -> pl.DataFrame:
-    """The table's columns in order and with their types. What is not a number becomes NULL; no frame means no rows."""
+    """Return the frame with the table's columns, in their order and types. NaN becomes NULL, and None has no rows."""
     types = {column: _dtype(spec["dtype"]) for column, spec in described(name)["columns"].items()}
     if frame is None or frame.is_empty():
         return pl.DataFrame(schema=types)
@@ -35,10 +41,12 @@ def _dtype(written: str) -> Any:
 
 
 def validate_tables(tables: Mapping[str, pl.DataFrame]) -> None:
+    """Raise an error if any of a run's tables fails its Pandera schema."""
     from claims_ce.support.schemas import failures, pandera_schema
 
-    for name in (name for name in NAMES if tables[name].height):
-        if (cases := failures(pandera_schema(f"results/{name}"), tables[name])) is not None:
+    for name in NAMES:
+        cases = failures(pandera_schema(f"results/{name}"), tables[name]) if tables[name].height else None
+        if cases is not None:
             raise ClaimsCEError(
                 f"The table {name} fails its schema ({cases['column'][0]}: {cases['check'][0]}), so nothing was "
                 "published. This is a fault in claims_ce; please report it with this message."

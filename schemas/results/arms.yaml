@@ -3,6 +3,9 @@ api: polars
 name: arms
 description: One row per arm.
 strict: true
+metadata:
+  topic: The estimates
+  sharing: {}
 columns:
   arm: {dtype: String, description: The arm.}
   people: {dtype: Int64, greater_than_or_equal_to: 0, description: "People in the arm, or entries if a person can enter more than once."}

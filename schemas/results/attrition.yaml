@@ -3,6 +3,13 @@ api: polars
 name: attrition
 description: One row per step from the data to the cohort.
 strict: true
+metadata:
+  topic: The data and the cohort
+  sharing:
+    label: [step, rule]
+    count: [remaining]
+    form: attrition
+    shapes: [removed]
 columns:
   step: {dtype: Int32, description: "Order of the step, from 0."}
   rule: {dtype: String, description: What a person must meet.}

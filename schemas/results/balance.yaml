@@ -3,6 +3,12 @@ api: polars
 name: balance
 description: One row per covariate, level and compared arm.
 strict: true
+metadata:
+  topic: The models
+  sharing:
+    label: [level]
+    form: balance
+    shapes: [unweighted, weighted]
 columns:
   covariate: {dtype: String, description: The covariate.}
   level: {dtype: String, nullable: true, description: Its level; NULL for a number.}

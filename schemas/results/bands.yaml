@@ -3,6 +3,9 @@ api: polars
 name: bands
 description: "Simultaneous bands, which hold over the whole WTP grid: one row per compared arm and WTP."
 strict: true
+metadata:
+  topic: The estimates
+  sharing: {}
 columns:
   arm: {dtype: String, description: The compared arm.}
   reference: {dtype: String, description: The reference arm.}

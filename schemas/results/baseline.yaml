@@ -3,6 +3,12 @@ api: polars
 name: baseline
 description: "Table 1: one row per covariate, level and arm."
 strict: true
+metadata:
+  topic: The data and the cohort
+  sharing:
+    label: [level]
+    form: table_one
+    shapes: [mean, sd]
 columns:
   covariate: {dtype: String, description: The covariate.}
   level: {dtype: String, nullable: true, description: Its level; NULL for a number.}

@@ -3,6 +3,10 @@ api: polars
 name: bias_analysis
 description: One row per supposed confounder, compared arm and WTP.
 strict: true
+metadata:
+  topic: Other assumptions
+  sharing:
+    label: [prevalence, reference_prevalence, survival_ratio, cost_ratio]
 columns:
   scenario: {dtype: Int32, description: "Which entry of `prevalence`, from 1."}
   arm: {dtype: String, description: The compared arm.}

@@ -3,6 +3,12 @@ api: polars
 name: break_even
 description: "The price at which NMB is 0, with the other prices as stated: one row per price, compared arm and WTP."
 strict: true
+metadata:
+  topic: Prices, budget and lifetime
+  sharing:
+    label: [price]
+    form: break_even
+    shapes: [times, lower, upper]
 columns:
   price: {dtype: String, description: "Its name under [prices]."}
   arm: {dtype: String, description: "The compared arm."}

@@ -3,6 +3,12 @@ api: polars
 name: break_even_pairs
 description: "As break_even, for the pairs of arms that leave out the reference."
 strict: true
+metadata:
+  topic: Prices, budget and lifetime
+  sharing:
+    label: [price]
+    form: break_even
+    shapes: [times, lower, upper]
 columns:
   price: {dtype: String, description: "Its name under [prices]."}
   arm: {dtype: String, description: "The compared arm."}

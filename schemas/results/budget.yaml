@@ -3,6 +3,12 @@ api: polars
 name: budget
 description: "What the plan would spend more, not discounted, if an arm took the place of the reference: one row per compared arm and year."
 strict: true
+metadata:
+  topic: Prices, budget and lifetime
+  sharing:
+    label: [year, starters]
+    form: budget
+    shapes: [extra_cost, lower, upper, per_member_month]
 columns:
   arm: {dtype: String, description: "The compared arm."}
   reference: {dtype: String, description: "The reference arm."}

@@ -3,6 +3,10 @@ api: polars
 name: ceac
 description: "The acceptability curve: one row per compared arm and WTP."
 strict: true
+metadata:
+  topic: The estimates
+  sharing:
+    verdict: [probability]
 columns:
   arm: {dtype: String, description: The compared arm.}
   reference: {dtype: String, description: The reference arm.}

@@ -3,6 +3,11 @@ api: polars
 name: ced
 description: "The CED curve: one row per compared arm and WTP."
 strict: true
+metadata:
+  topic: The estimates
+  sharing:
+    chance: [estimate, se, lower, upper]
+    verdict: [p_value]
 columns:
   arm: {dtype: String, description: The compared arm.}
   reference: {dtype: String, description: The reference arm.}

@@ -3,6 +3,12 @@ api: polars
 name: code_balance
 description: "For covariates of kind auto: one row per code and compared arm."
 strict: true
+metadata:
+  topic: The models
+  sharing:
+    label: [code, role, rank]
+    form: code_balance
+    shapes: [share, reference_share, unweighted, weighted]
 columns:
   arm: {dtype: String, description: The compared arm.}
   reference: {dtype: String, description: The reference arm.}

@@ -3,6 +3,10 @@ api: polars
 name: coefficients
 description: One row per term of the models that the method used.
 strict: true
+metadata:
+  topic: The models
+  sharing:
+    form: no_rows
 columns:
   model:
     dtype: String

@@ -2,6 +2,8 @@ schema_type: polars_dataframe
 api: polars
 name: cohort
 description: One row per person in the cohort, or with entry = "every" per entry.
+metadata:
+  topic: The data and the cohort
 columns:
   person_id: {dtype: String, description: The person's identifier.}
   arm: {dtype: String, description: "The treatments seen in the treatment window, joined by +, or none. With a grace period, the first one started. Or a level of the column of arms, or for one group all."}

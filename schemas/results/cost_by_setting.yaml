@@ -3,6 +3,11 @@ api: polars
 name: cost_by_setting
 description: "Cost up to the horizon: one row per arm and setting. The table outcomes has the intervals."
 strict: true
+metadata:
+  topic: Outcomes and cost
+  sharing:
+    label: [setting]
+    arm_outcome: [mean_cost, adjusted_mean_cost]
 columns:
   arm: {dtype: String, description: The arm.}
   setting: {dtype: String, description: Kind of claim.}

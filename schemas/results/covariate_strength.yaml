@@ -3,6 +3,11 @@ api: polars
 name: covariate_strength
 description: "The measured covariates on the scale of robustness: one row per covariate and row of that table."
 strict: true
+metadata:
+  topic: Other assumptions
+  sharing:
+    verdict: [arm_share, outcome_share, bias, confounder_arm_share, confounder_outcome_share]
+    form: covariate_strength
 columns:
   arm: {dtype: String, description: The compared arm.}
   reference: {dtype: String, description: The reference arm.}

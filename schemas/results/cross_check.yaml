@@ -3,11 +3,11 @@ api: polars
 name: cross_check
 description: One row per method, compared arm and WTP.
 strict: true
+metadata:
+  topic: Other assumptions
+  sharing: {}
 columns:
-  method:
-    dtype: String
-    isin: [standardization, weighting, doubly_robust, augmented, unadjusted]
-    description: The method.
+  method: {dtype: String, description: "A value of analysis.method, or unadjusted."}
   arm: {dtype: String, description: The compared arm.}
   reference: {dtype: String, description: The reference arm.}
   wtp: {dtype: Float64, greater_than_or_equal_to: 0, description: Willingness to pay for one unit of effect.}

@@ -3,6 +3,11 @@ api: polars
 name: curves
 description: "The shape of the CED curve: one row per compared arm."
 strict: true
+metadata:
+  topic: The estimates
+  sharing:
+    chance: [nbs_at_zero, nbs_at_infinity]
+    verdict: [crossing_wtp, crossings]
 columns:
   arm: {dtype: String, description: The compared arm.}
   reference: {dtype: String, description: The reference arm.}

@@ -3,6 +3,15 @@ api: polars
 name: data_quality
 description: One row per check and table that it found anything in.
 strict: true
+metadata:
+  topic: The data and the cohort
+  sharing:
+    label: [check_name, table_name, action, counted_in, severity, accepted]
+    form: findings
+    shapes: [message]
+    adds:
+      share: The finding's rows as a share of share_of, from rounded counts.
+      share_of: What that is a share of.
 columns:
   check_name: {dtype: String, description: Stable name of the check.}
   table_name: {dtype: String, description: "The table, file or code set."}

@@ -3,6 +3,11 @@ api: polars
 name: decisions
 description: One row per arm and WTP.
 strict: true
+metadata:
+  topic: The estimates
+  sharing:
+    benefit: [net_benefit]
+    decision: [probability_best, on_frontier, evpi]
 columns:
   arm: {dtype: String, description: The arm.}
   wtp: {dtype: Float64, greater_than_or_equal_to: 0, description: Willingness to pay for one unit of effect.}

@@ -3,6 +3,8 @@ api: polars
 name: delivery
 description: "What the source held, with which the next delivery is compared: one row per measure, table and month."
 strict: true
+metadata:
+  topic: The data and the cohort
 columns:
   measure:
     dtype: String

@@ -3,6 +3,13 @@ api: polars
 name: diagnostics
 description: One row per check of the estimates.
 strict: true
+metadata:
+  topic: The run
+  sharing:
+    label: [name, accepted]
+    message: [message]
+    form: diagnostics
+    shapes: [value, threshold, status]
 columns:
   name: {dtype: String, description: Stable name of the check.}
   value: {dtype: Float64, nullable: true, description: What it measured.}

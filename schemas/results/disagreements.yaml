@@ -3,6 +3,10 @@ api: polars
 name: disagreements
 description: One row per WTP range in which NBS and NMB favour different arms.
 strict: true
+metadata:
+  topic: The estimates
+  sharing:
+    verdict: [wtp_from, wtp_to, nbs_favours, nmb_favours]
 columns:
   arm: {dtype: String, description: The compared arm.}
   reference: {dtype: String, description: The reference arm.}

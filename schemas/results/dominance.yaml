@@ -3,6 +3,11 @@ api: polars
 name: dominance
 description: One row per arm, in order of cost.
 strict: true
+metadata:
+  topic: The estimates
+  sharing:
+    decision: [status, versus]
+    form: dominance
 columns:
   arm: {dtype: String, description: The arm.}
   mean_effect: {dtype: Float64, nullable: true, description: Mean effect.}

@@ -3,6 +3,10 @@ api: polars
 name: hazard_ratios
 description: "Marginal hazard ratios up to the horizon, under the method's weights: one row per event that anyone has, and compared arm."
 strict: true
+metadata:
+  topic: Outcomes and cost
+  sharing:
+    ratio: [estimate, lower, upper]
 columns:
   outcome: {dtype: String, description: "death, or an outcome of kind time, whose event is its first occurrence or death."}
   arm: {dtype: String, description: The compared arm.}

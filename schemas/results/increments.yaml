@@ -3,6 +3,12 @@ api: polars
 name: increments
 description: One row per compared arm.
 strict: true
+metadata:
+  topic: The estimates
+  sharing:
+    form: ellipse
+    adds:
+      correlation: The correlation of the extra effect and the extra cost over the replicates.
 columns:
   arm: {dtype: String, description: The compared arm.}
   reference: {dtype: String, description: The reference arm.}

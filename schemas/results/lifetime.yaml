@@ -3,6 +3,11 @@ api: polars
 name: lifetime
 description: "With [lifetime], the answer under each assumption about the years past the horizon: one row per assumption and compared arm."
 strict: true
+metadata:
+  topic: Prices, budget and lifetime
+  sharing:
+    label: [assumption, effect_years]
+    verdict: [extrapolated_share, extrapolated_cost_share]
 columns:
   assumption: {dtype: String, description: "horizon: nothing is extrapolated. effect_ends: the arm changes mortality no longer. effect_lasts: it does for life. stated: as effect_years says, and as in every other table."}
   arm: {dtype: String, description: "The compared arm, or the one group."}

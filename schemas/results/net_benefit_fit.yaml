@@ -3,6 +3,13 @@ api: polars
 name: net_benefit_fit
 description: "For standardization: each arm's modelled and observed distribution of net benefit, at up to 6 WTP values."
 strict: true
+metadata:
+  topic: The models
+  sharing:
+    label: [percentile]
+    chance: [modelled, observed]
+    form: net_benefits
+    shapes: [net_benefit]
 columns:
   arm: {dtype: String, description: The arm.}
   wtp: {dtype: Float64, greater_than_or_equal_to: 0, description: Willingness to pay for one unit of effect.}

@@ -3,6 +3,11 @@ api: polars
 name: outcome_curves
 description: "Each named outcome on the way to the horizon, adjusted likewise: one row per outcome, arm and time."
 strict: true
+metadata:
+  topic: Outcomes and cost
+  sharing:
+    curve: [mean]
+    empty: [people]
 columns:
   outcome: {dtype: String, description: "Its name."}
   arm: {dtype: String, description: "The arm."}

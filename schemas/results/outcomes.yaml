@@ -3,6 +3,13 @@ api: polars
 name: outcomes
 description: "One row per outcome and compared arm, adjusted by the run's method. The cost and its settings are outcomes too, and so is life_years where somebody dies, unless it is the effect by which arms are compared."
 strict: true
+metadata:
+  topic: Outcomes and cost
+  sharing:
+    label: [kind, per_days, is_control]
+    arm_outcome: [mean]
+    outcome: [difference, se, lower, upper]
+    empty: [people]
 columns:
   outcome: {dtype: String, description: "Its name; cost_inpatient and the like add up to cost."}
   arm: {dtype: String, description: "The arm."}

@@ -3,6 +3,12 @@ api: polars
 name: overlap
 description: Percentiles of the propensity scores within each arm.
 strict: true
+metadata:
+  topic: The models
+  sharing:
+    label: [chance_of, percentile]
+    form: overlap
+    shapes: [chance]
 columns:
   chance_of: {dtype: String, description: The arm whose chance is scored.}
   arm: {dtype: String, description: The arm that the people are in.}

@@ -3,6 +3,10 @@ api: polars
 name: pairs
 description: One row per pair of compared arms and WTP.
 strict: true
+metadata:
+  topic: The estimates
+  sharing:
+    verdict: [in_cycle]
 columns:
   arm: {dtype: String, description: The arm.}
   comparator: {dtype: String, description: The arm that it is compared with.}

@@ -3,6 +3,8 @@ api: polars
 name: price_curves
 description: "Mean costs at other prices, which the macro nmb_at_price joins by straight lines: one row per price, multiple and arm."
 strict: true
+metadata:
+  topic: Prices, budget and lifetime
 columns:
   price: {dtype: String, description: "Its name under [prices]."}
   times: {dtype: Float64, description: "The multiple of the paid amounts, or of add."}

@@ -3,6 +3,8 @@ api: polars
 name: price_replicates
 description: "What gives the intervals at other prices: one row per price, replicate and arm."
 strict: true
+metadata:
+  topic: Prices, budget and lifetime
 columns:
   price: {dtype: String, description: "Its name under [prices]."}
   replicate: {dtype: Int32, description: "As in replicates."}

@@ -3,6 +3,8 @@ api: polars
 name: quarantine
 description: One row per invalid source row that was left out. Person-level.
 strict: true
+metadata:
+  topic: The data and the cohort
 columns:
   table_name: {dtype: String, description: The source table.}
   place: {dtype: String, description: File and line.}

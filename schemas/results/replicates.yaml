@@ -3,6 +3,10 @@ api: polars
 name: replicates
 description: One row per replicate and arm.
 strict: true
+metadata:
+  topic: The estimates
+  sharing:
+    form: no_rows
 columns:
   replicate: {dtype: Int32, description: "Number of the replicate, from 1."}
   arm: {dtype: String, description: The arm.}

@@ -3,6 +3,10 @@ api: polars
 name: robustness
 description: "For the augmented method: how strong an unmeasured confounder must be to change the conclusion."
 strict: true
+metadata:
+  topic: Other assumptions
+  sharing:
+    verdict: [share, interval_share]
 columns:
   arm: {dtype: String, description: The compared arm.}
   reference: {dtype: String, description: The reference arm.}

@@ -3,6 +3,13 @@ api: polars
 name: runs
 description: One row per run.
 strict: true
+metadata:
+  topic: The run
+  sharing:
+    label: [status, started_at, finished_at, study_text, settings, fingerprint, input_fingerprint, cohort_fingerprint,
+      seed, versions, level, primary_wtp, wtp_low, wtp_high, min_cell, verified, strict, question, horizon_days,
+      data_end, overrides, confirmed_at]
+    shapes: [verdict, cautions]
 columns:
   status: {dtype: String, isin: [success, failed], description: "Whether the run gave results or stopped with an error. For whether to trust them, see verdict."}
   started_at: {dtype: "Datetime(time_unit='us', time_zone=None)", description: "When the run began, in UTC."}
@@ -26,10 +33,7 @@ columns:
   min_cell: {dtype: Int64, description: Shared output gives away no count from 1 to one less than this.}
   verified: {dtype: Boolean, description: The models were refitted by lifelines and statsmodels.}
   error: {dtype: String, nullable: true, description: Why the run failed.}
-  method:
-    dtype: String
-    isin: [augmented, standardization, weighting, doubly_robust, nonparametric]
-    description: "The method that ran, whether it was named or the default."
+  method: {dtype: String, description: "The method that ran, whether it was named or the default."}
   verdict:
     dtype: String
     nullable: true

@@ -3,6 +3,12 @@ api: polars
 name: scenarios
 description: One row per scenario, compared arm and WTP. One group has one row.
 strict: true
+metadata:
+  topic: Other assumptions
+  sharing:
+    label: [is_primary, changes]
+    form: cautions
+    shapes: [cautions]
 columns:
   scenario: {dtype: String, description: "Its name. The study itself comes first, as base case."}
   arm: {dtype: String, description: The compared arm.}

@@ -3,6 +3,12 @@ api: polars
 name: subgroup_differences
 description: One row per pair of levels, compared arm and WTP.
 strict: true
+metadata:
+  topic: Other assumptions
+  sharing:
+    label: [level, versus]
+    verdict: [nbs_p_value, nmb_p_value]
+    form: level_differences
 columns:
   covariate: {dtype: String, description: The covariate.}
   level: {dtype: String, description: A level.}

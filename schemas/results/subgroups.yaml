@@ -3,6 +3,13 @@ api: polars
 name: subgroups
 description: One row per level of a subgroup, compared arm and WTP.
 strict: true
+metadata:
+  topic: Other assumptions
+  sharing:
+    label: [level]
+    form: levels
+    shapes: [cautions]
+    empty: [refusal]
 columns:
   covariate: {dtype: String, description: The covariate.}
   level: {dtype: String, description: Its level.}

@@ -3,6 +3,8 @@ api: polars
 name: support
 description: "The people behind the estimates, by which they are shared: one row per measure, arm and group of people."
 strict: true
+metadata:
+  topic: The data and the cohort
 columns:
   measure:
     dtype: String

@@ -3,6 +3,13 @@ api: polars
 name: survival
 description: Survival of the people in each arm, at 61 times.
 strict: true
+metadata:
+  topic: Outcomes and cost
+  sharing:
+    form: survival
+    shapes: [kaplan_meier, fitted]
+    adds:
+      followed: The people who are still followed at this time, rounded.
 columns:
   arm: {dtype: String, description: The arm.}
   time: {dtype: Float64, greater_than_or_equal_to: 0, description: Years from time zero.}

@@ -3,6 +3,11 @@ api: polars
 name: tipping_points
 description: One row per varied ratio, scenario, measure, compared arm and WTP.
 strict: true
+metadata:
+  topic: Other assumptions
+  sharing:
+    label: [varied, prevalence, reference_prevalence]
+    verdict: [ratio, interval_ratio]
 columns:
   varied:
     dtype: String

@@ -3,6 +3,10 @@ api: polars
 name: windows
 description: "The design in days from the index date: one row per rule, or per window of covariates."
 strict: true
+metadata:
+  topic: The run
+  sharing:
+    label: [role, item, first_day, last_day]
 columns:
   role: {dtype: String, description: "coverage, criterion, covariate, treatment, follow-up or outcome."}
   item: {dtype: String, description: "What looks at these days."}

@@ -19,8 +19,7 @@ import claims_ce as ce
 from claims_ce import sharing
 from claims_ce.sharing.forms import FORMS
 from claims_ce.sharing.rounding import CountRule, step_over, to_step
-from claims_ce.support.resources import read_yaml
-from claims_ce.support.tables import NAMES, PERSON_LEVEL, described
+from claims_ce.support.tables import NAMES, PERSON_LEVEL, described, sharing_rule
 
 SURVIVAL = {"effect": "time", "event": "died", "horizon": 1}
 
@@ -63,8 +62,12 @@ def test_an_estimate_moves_by_half_a_step_at_most_and_its_limits_outwards(value,
     assert to_step(value, step, "nmb_lower") - slack <= value <= to_step(value, step, "upper") + slack
 
 
-def test_every_table_has_a_line_and_these_columns_alone_have_no_protection():
-    rules, unprotected = read_yaml("schemas/sharing")["tables"], set()
+def test_every_table_that_names_people_is_kept_back():
+    assert {name for name in NAMES if "person_id" in described(name)["columns"]} <= set(PERSON_LEVEL)
+
+
+def test_every_table_has_a_rule_and_these_columns_alone_have_no_protection():
+    rules, unprotected = {name: sharing_rule(name) for name in NAMES if sharing_rule(name) is not None}, set()
     assert set(rules) == {*NAMES} - {*PERSON_LEVEL, "support", "delivery", "price_curves", "price_replicates"}
     assert {rule["form"] for rule in rules.values() if "form" in rule} == set(FORMS)
     for name, rule in rules.items():
@@ -90,8 +93,11 @@ def test_a_new_table_or_column_stays_in_until_one_line_lets_it_out(monkeypatch):
     results = estimated(trial())
     new = results.increments.select("arm", "reference", people=103, saving=-pl.col("delta_cost"), largest=1.5)
     tables = results.tables | {"savings": new}
+    monkeypatch.setattr(sharing, "NAMES", [*NAMES, "savings"])
+    rules = {name: sharing_rule(name) for name in NAMES}
+    monkeypatch.setattr(sharing, "sharing_rule", rules.get)
     assert "savings" not in sharing.shareable(tables)
-    monkeypatch.setitem(read_yaml("schemas/sharing")["tables"], "savings", {"cost": ["saving"]})
+    rules["savings"] = {"cost": ["saving"]}
     shared = sharing.shareable(tables)
     assert shared["savings"].rows() == [("1", "0", 100, -shared["increments"]["delta_cost"][0], None, False)]
 

@@ -1,7 +1,7 @@
 """The coarse forms of the tables that need more than a rule for each column.
 
-Each function takes a table's exact rows, and gives those that leave. It protects the columns that the table's line in
-schemas/sharing.yaml lists under `shapes` and `adds`. The other columns are protected afterwards.
+Each function takes a table's exact rows, and gives those that leave. It protects the columns that the table's file in
+schemas/results lists under `shapes` and `adds`. The other columns are protected afterwards.
 """
 
 from collections.abc import Callable, Iterator
