@@ -64,7 +64,7 @@ def generated() -> dict[str, str]:
         limits.append((f"`{name}`", check["means"], *ends, check["advice"].format()))
     return {
         "result-tables.md": f"\n### summary (a view)\n\n{summary['description']}\n"
-        + table("column | meaning", ((f"`{name}`", said) for name, said in summary["columns"].items()))
+        + table("column | meaning", ((f"`{name}`", each["description"]) for name, each in summary["columns"].items()))
         + "".join(map(tables_about, TOPICS)),
         "layouts.md": "".join(section(name, read_yaml(f"schemas/claims/{name}")) for name in CANONICAL),
         "data-quality.md": "\n### Checks that can stop a run\n"

@@ -1,6 +1,7 @@
 import os
 from pathlib import Path
 
+import postgres_server
 import pytest
 from hypothesis import Phase, settings
 from population import STUDY, canonical, write_files
@@ -22,6 +23,8 @@ def pytest_collection_modifyitems(items):
     for item in items:
         if {"demo", "revascularization"} & {*item.fixturenames} or item.path.name == "test_report.py":
             item.add_marker(pytest.mark.xdist_group("published"))
+        elif "server" in item.fixturenames:
+            item.add_marker(pytest.mark.xdist_group("postgres"))
 
 
 def require(present, reason):
@@ -35,6 +38,13 @@ def shared():
     folder = Path(__file__).parents[2] / "shared"
     require((folder / "data").is_dir(), "the public test data are not in ../shared/data")
     return folder
+
+
+@pytest.fixture(scope="session")
+def server():
+    require(postgres_server.programs(), "PostgreSQL is not installed")
+    with postgres_server.running() as running:
+        yield running
 
 
 @pytest.fixture(autouse=True)

@@ -27,6 +27,7 @@ from claims_ce.results import Results
 from claims_ce.sharing.rounding import CountRule
 from claims_ce.study import Study, load_study
 from claims_ce.support import findings
+from claims_ce.support.addresses import ADDRESS_EXAMPLE, is_postgres_address, is_url, refuse_password
 from claims_ce.support.cautions import FAILED
 from claims_ce.support.database import machine_errors
 from claims_ce.support.destinations import require_apart, require_writable
@@ -246,32 +247,54 @@ def report(options: Namespace) -> None:
 
 
 def export(options: Namespace) -> None:
-    from claims_ce.report.export import export_tables, export_workbooks, exported_runs
+    from claims_ce.report.export import ExportOptions, export_workbooks, exported_tables, write_folder
+    from claims_ce.report.export_postgres import write_schema
 
-    store, is_workbook = Store.of(options.db, options.wait), options.format == "xlsx"
+    _check_export_options(options)
+    store, out = Store.of(options.db, options.wait), options.out
+    if options.format == "xlsx":
+        return print(*export_workbooks(store, Path(out), options.study, options.min_cell), sep="\n")
+    wanted = ExportOptions(options.study, options.history, options.shareable, options.person_level, options.min_cell)
+    tables, suffix = exported_tables(store, wanted), ""
+    if is_url(out):
+        schema = write_schema(tables, out, "ce" if options.schema is None else options.schema, options.wait)
+        print(f"{len(tables)} tables written to the schema {schema} of {out.partition('?')[0]}")
+    else:
+        suffix = "." + (options.format or "parquet")
+        write_folder(tables, Path(out), suffix[1:])
+        print(f"{len(tables)} tables written to {Path(out)}")
+    if of_people := [name + suffix for name in PERSON_LEVEL if name in tables]:
+        print(f"{' and '.join(of_people)} hold person-level rows, with ids. Only their owner can read them.")
+    if not options.shareable:
+        print("The numbers are exact, and not for sharing; --shareable rounds them and withholds the small ones.")
+    elif any(CountRule(min_cell).is_off for min_cell in tables["runs"]["min_cell"]):
+        print("min_cell turns the protection off, so the numbers are exact, and not for sharing.")
+
+
+def _check_export_options(options: Namespace) -> None:
+    out, is_workbook = options.out, options.format == "xlsx"
+    if is_url(out):
+        refuse_password(out, "--out", "other users and logs can read from a command line")
+        if not is_postgres_address(out):
+            raise StudyError(f"--out: name a folder, or a PostgreSQL server as in {ADDRESS_EXAMPLE}.")
+        if options.format:
+            raise StudyError("--format chooses a kind of file, and --out names a server. Remove one of them.")
+    elif options.schema is not None:
+        raise StudyError(f"--schema is for a server. Remove it, or give --out {ADDRESS_EXAMPLE}.")
+    elif Path(out).suffix.lower() in (".xlsx", ".csv") and not is_workbook and not os.path.exists(out):
+        raise StudyError(
+            f"{out} is named like a file, and this export writes a folder of them. Name a folder, or for one "
+            "workbook add --format xlsx."
+        )
     if options.person_level and (options.shareable or is_workbook):
         raise StudyError(
             "--person-level writes rows of people, which neither a workbook nor a shareable export can hold. Export "
             "them apart, as parquet or csv."
         )
-    if is_workbook:
-        return print(*export_workbooks(store, options.out, options.study, options.min_cell), sep="\n")
-    if options.out.suffix.lower() in (".xlsx", ".csv") and not os.path.exists(options.out):
-        raise StudyError(
-            f"{options.out} is named like a file, and this export writes a folder of them. Name a folder, or for one "
-            "workbook add --format xlsx."
-        )
-    if options.min_cell is not None and not options.shareable:
+    if options.history and is_workbook:
+        raise StudyError("--history: a workbook holds one run. Export the history as parquet or csv, or to a server.")
+    if options.min_cell is not None and not (options.shareable or is_workbook):
         raise StudyError("--min-cell applies to a shareable export. Add --shareable.")
-    runs = exported_runs(store, options.study, options.shareable, options.person_level, options.min_cell)
-    files = export_tables(runs, options.out, options.format)
-    print(f"{len(files)} tables written to {options.out}")
-    if of_people := [file.name for file in files if file.stem in PERSON_LEVEL]:
-        print(f"{' and '.join(of_people)} hold person-level rows, with ids. Only their owner can read them.")
-    if not options.shareable:
-        print("The numbers are exact, and not for sharing; --shareable rounds them and withholds the small ones.")
-    elif any(CountRule(tables["runs"]["min_cell"][0]).is_off for tables in runs.values()):
-        print("min_cell turns the protection off, so the numbers are exact, and not for sharing.")
 
 
 def runs(options: Namespace) -> None:

@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from claims_ce import __version__
+from claims_ce.support.addresses import ADDRESS_EXAMPLE, is_url
 
 _EXIT_CODES = (
     "Exit codes: 0 done, 1 disk or memory, 2 bad study or usage, 3 bad data, 4 estimation failed, "
@@ -28,6 +29,12 @@ def _seconds(written: str) -> float:
     if not 0 <= float(written) < 1e9:
         raise ArgumentTypeError("give a number of seconds, from 0 up.")
     return float(written)
+
+
+def _path(written: str) -> Path:
+    if is_url(written):
+        raise ArgumentTypeError("give a path on this machine, and not a server's address.")
+    return Path(written)
 
 
 def _count(written: str) -> int:
@@ -72,10 +79,10 @@ def parser() -> ArgumentParser:
     demo = command("demo", "simulate claims, run a study whose truth is known, and print the results", "db")
     purpose = "treatment after cancer surgery (landmark, the default), or two drugs while on treatment"
     demo.add_argument("--design", choices=("landmark", "new-user"), default="landmark", help=purpose)
-    demo.add_argument("--keep", metavar="DIR", type=Path, help="keep the simulated claims and the study file here")
+    demo.add_argument("--keep", metavar="DIR", type=_path, help="keep the simulated claims and the study file here")
 
     init = command("init", "write a commented study file to start from")
-    init.add_argument("folder", metavar="DIR", type=Path)
+    init.add_argument("folder", metavar="DIR", type=_path)
     init.add_argument(
         "--from", dest="data", metavar="DATA", help="a folder, a file or a PostgreSQL address to draft from"
     )
@@ -102,18 +109,20 @@ def parser() -> ArgumentParser:
     run.add_argument("--strict", action="store_true", help="fail the run for any warning that is not under [accept]")
     run.add_argument("--json", action="store_true", help="print one JSON summary")
     run.add_argument(
-        "--report", metavar="FILE", type=Path, nargs="?", const=True, help="write the report too (default: NAME.html)"
+        "--report", metavar="FILE", type=_path, nargs="?", const=True, help="write the report too (default: NAME.html)"
     )
 
     report = command("report", "write the HTML report of a study's last run", "db", "study", "min cell")
-    report.add_argument("--out", metavar="FILE", type=Path, required=True)
-    report.add_argument("--figures", metavar="DIR", type=Path, help="also write each figure to a file here")
+    report.add_argument("--out", metavar="FILE", type=_path, required=True)
+    report.add_argument("--figures", metavar="DIR", type=_path, help="also write each figure to a file here")
     report.add_argument("--format", choices=("png", "svg", "pdf"), default="png", help="of the figures (png)")
 
-    export = command("export", "write the last runs' tables as files", "db", "study", "min cell")
-    export.add_argument("--out", metavar="DIR", type=Path, required=True, help="a folder, or for xlsx also a file")
+    export = command("export", "write the last runs' tables to files or to PostgreSQL", "db", "study", "min cell")
+    export.add_argument("--out", required=True, help=f"a folder, a file for xlsx, or {ADDRESS_EXAMPLE}")
+    export.add_argument("--schema", help="the server's schema to write to (ce)")
+    export.add_argument("--history", action="store_true", help="include the earlier runs, and those that failed")
     purpose = "a file per table (parquet), or with xlsx a workbook per study, which is always shareable"
-    export.add_argument("--format", choices=("parquet", "csv", "xlsx"), default="parquet", help=purpose)
+    export.add_argument("--format", choices=("parquet", "csv", "xlsx"), help=purpose)
     export.add_argument("--shareable", action="store_true", help="round the numbers, and withhold those of few people")
     export.add_argument("--person-level", action="store_true", help="also write the rows of people, with their ids")
 

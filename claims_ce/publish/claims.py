@@ -29,7 +29,7 @@ def publish_claims(store: Store, relations: Mapping[str, str], quality: pl.DataF
         db.execute(f"create or replace table {name} as from {relation}")
         described = read_yaml(f"schemas/{schema}/{name}")
         said = {column: spec["description"] for column, spec in described["columns"].items()}
-        comment(db, f"table {name}", described["description"] + _MARK, said)
+        comment(db, "table", name, described["description"] + _MARK, said)
 
     def change(db: Database) -> dict[str, int]:
         require_own_tables(db, store)

@@ -1,18 +1,18 @@
 """The format of schema ce. Each file of sql/results/migrations moves it one version forward."""
 
 import re
+from collections.abc import Mapping
 
 import polars as pl
 
 from claims_ce.errors import StudyError
 from claims_ce.publish.derived import as_in_this_format
 from claims_ce.support.database import Database, identifier, literal
-from claims_ce.support.resources import ROOT, read_yaml, sql_text
-from claims_ce.support.tables import NAMES, described
+from claims_ce.support.resources import ROOT, sql_text
+from claims_ce.support.tables import NAMES, column_descriptions, described
 
 _MIGRATIONS = sorted((ROOT / "sql" / "results" / "migrations").glob("*.sql"))
 FORMAT = len(_MIGRATIONS)
-KEYS = {"run_id": "The run that wrote the row; see runs.", "study": "Name of the study."}
 
 
 def enter(db: Database, name: str) -> int:
@@ -56,9 +56,9 @@ def upgrade(db: Database, name: str) -> None:
             db.step(f"results/migrations/{step:03}")
         _complete_earlier_runs(db)
         db.execute("update format_version set version = ?", FORMAT)
-        comment(db, "table format_version", "The format of this schema.", {"version": "Its number."})
+        comment(db, "table", "format_version", "The format of this schema.", {"version": "Its number."})
         for table in NAMES:
-            comment(db, f"table {table}", described(table)["description"], descriptions(table))
+            comment(db, "table", table, described(table)["description"], column_descriptions(table))
         _create_views(db)
     # Written every time, because they depend on the name of the file.
     db.execute(sql_text("results/macros").replace("{ce}", "ce.ce" if catalog.lower() == "ce" else "ce"))
@@ -85,25 +85,18 @@ def _complete_earlier_runs(db: Database) -> None:
 
 def _create_views(db: Database) -> None:
     db.step("results/views")
-    summary = read_yaml("schemas/summary")
-    comment(db, "view summary", summary["description"], KEYS | summary["columns"])
+    comment(db, "view", "summary", described("summary")["description"], column_descriptions("summary"))
     for table in NAMES:
         if table != "runs":
             db.execute(f"create or replace view latest_{table} as from {table} semi join latest_runs using (run_id)")
-        comment(
-            db,
-            f"view latest_{table}",
-            f"{table}, for the last run of each study that has results. latest_runs has its verdict.",
-            descriptions(table),
-        )
+        description = f"{table}, for the last run of each study that has results. latest_runs has its verdict."
+        comment(db, "view", f"latest_{table}", description, column_descriptions(table))
 
 
-def descriptions(table: str) -> dict[str, str]:
-    return KEYS | {name: column["description"] for name, column in described(table)["columns"].items()}
-
-
-def comment(db: Database, target: str, text: str, columns: dict[str, str]) -> None:
-    """`target` is "table name" or "view name"."""
-    table = target.split(" ", 1)[1]
-    on_columns = [f"comment on column {table}.{identifier(name)} is {literal(said)}" for name, said in columns.items()]
-    db.execute(";".join([f"comment on {target} is {literal(text)}", *on_columns]))
+def comment(db: Database, kind: str, name: str, description: str, columns: Mapping[str, str]) -> None:
+    """Set the comment of a "table" or "view", and of those of these columns that it has."""
+    target = identifier(name)
+    statements = [f"comment on {kind} {target} is {literal(description)}"]
+    for column in db.columns(target).keys() & columns.keys():
+        statements.append(f"comment on column {target}.{identifier(column)} is {literal(columns[column])}")
+    db.execute(";".join(statements))

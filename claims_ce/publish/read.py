@@ -161,19 +161,25 @@ def history(store: Store, study: str | None = None) -> pl.DataFrame:
     return runs if study is None else runs.filter(study=study)
 
 
-def find_run(store: Store, study: str | None, run_id: int | None = None) -> tuple[str, int]:
+def _successful_runs(store: Store, study: str | None, run_id: int | None = None) -> pl.DataFrame:
     runs = history(store, study).filter(status="success")
     if run_id is not None:
         runs = runs.filter(run_id=run_id)
     if runs.is_empty():
         which = "" if run_id is None else f" {run_id}"
         raise StudyError(f"{store} has no successful run{which}. `claims-ce runs` lists its runs and their errors.")
+    return runs
+
+
+def find_run(store: Store, study: str | None, run_id: int | None = None) -> tuple[str, int]:
+    """Return the study's name and the id of its last successful run, or of `run_id`."""
+    runs = _successful_runs(store, study, run_id)
     if len(names := runs["study"].unique().sort()) > 1:
         raise StudyError(f"{store} holds several studies. Name one of: {', '.join(names)}.")
     return names[0], runs["run_id"][-1]
 
 
-def study_names(store: Store, study: str | None) -> list[str]:
-    """Return this study's name, or each study's, and refuse one with no successful run."""
-    names = [study] if study else history(store).filter(status="success")["study"].unique().sort().to_list()
-    return [find_run(store, name)[0] for name in names or [None]]
+def latest_runs(store: Store, study: str | None) -> dict[str, int]:
+    """Return the id of this study's last successful run, or of each study's, by name. There must be one."""
+    runs = _successful_runs(store, study).sort("study", "run_id")
+    return dict(runs.select("study", "run_id").iter_rows())

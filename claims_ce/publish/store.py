@@ -13,6 +13,7 @@ import duckdb
 from claims_ce.errors import BusyError, StudyError
 from claims_ce.publish.formats import enter
 from claims_ce.study import Study
+from claims_ce.support.addresses import is_url
 from claims_ce.support.database import Database, is_lock_conflict, machine_errors, patiently, without_values
 from claims_ce.support.destinations import OutputKind, require_writable
 from claims_ce.support.workspace import limits_of, private_folder, spill_folder
@@ -53,6 +54,8 @@ class Store:
             except duckdb.ConnectionException:
                 raise StudyError("The connection is closed. Open it again.") from None
             return cls(path and Path(path), wait, db)
+        if is_url(db):
+            raise StudyError("db: results are stored in a DuckDB file. `claims-ce export` copies them to a server.")
         if not isinstance(db, str | os.PathLike) or str(db).startswith(":memory:") or os.path.isdir(db):
             raise StudyError(f"db: {db} is not a database file. Name a file, or pass an open DuckDB connection.")
         if re.search(r"\.(csv|tsv|json|jsonl|ndjson|parquet|xlsx)(\.\w+)?$", str(db), re.IGNORECASE):

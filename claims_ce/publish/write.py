@@ -7,16 +7,17 @@ from datetime import datetime
 
 from claims_ce.errors import BusyError, StudyError
 from claims_ce.publish import pending
-from claims_ce.publish.formats import KEYS, comment, descriptions, require_own_schema, upgrade
+from claims_ce.publish.formats import comment, require_own_schema, upgrade
 from claims_ce.publish.read import require_own_name
 from claims_ce.publish.store import Store
 from claims_ce.support.database import Database, identifier
-from claims_ce.support.tables import NAMES, Tables
+from claims_ce.support.tables import NAMES, Tables, column_descriptions
 
 _PER_STUDY = {
     "cohort_": "The study's latest cohort: one row per entry, with its treatments, covariates, outcomes and weights.",
     "periods_": "The study's latest cohort: one row per entry and period of follow-up.",
 }
+_STUDY_COLUMN = "A treatment (0 or 1) or its day, a covariate, an outcome, a weight, or the cost of one setting."
 _PERIOD_COLUMNS = {
     "period": "Number of the period, from 0.",
     "start_day": "Its first day, counted from time zero.",
@@ -81,11 +82,9 @@ def _add(db: Database, study: str, tables: Tables) -> int:
             if name not in _PER_STUDY:
                 db.execute(f"insert into {name} by name {rows}", run_id, study)
                 continue
-            table = identifier(name + study)
-            db.execute(f"create or replace table {table} as {rows}", run_id, study)
-        said = descriptions("cohort") | (_PERIOD_COLUMNS if name == "periods_" else {})
-        other = "A treatment (0 or 1) or its day, a covariate, an outcome, a weight, or the cost of one setting."
-        comment(db, f"table {table}", _PER_STUDY[name], KEYS | {each: said.get(each, other) for each in frame.columns})
+            db.execute(f"create or replace table {identifier(name + study)} as {rows}", run_id, study)
+        columns = dict.fromkeys(frame.columns, _STUDY_COLUMN) | column_descriptions("cohort")
+        comment(db, "table", name + study, _PER_STUDY[name], columns | (_PERIOD_COLUMNS if name == "periods_" else {}))
     return run_id
 
 

@@ -1,6 +1,7 @@
-"""Result tables as Parquet, CSV or a workbook, for readers who must not lock the database."""
+"""Choose the rows that an export holds, and write them as Parquet, CSV or workbooks."""
 
 import io
+from dataclasses import dataclass
 from pathlib import Path
 
 import polars as pl
@@ -14,15 +15,27 @@ from claims_ce.sharing.earlier_runs import with_support
 from claims_ce.sharing.levels import without_ids
 from claims_ce.support.cautions import with_verdict
 from claims_ce.support.destinations import write_files
+from claims_ce.support.progress import counted
 from claims_ce.support.tables import PERSON_LEVEL, Tables
 
 
-def _supported(store: Store, study: str, run_id: int) -> Tables:
+@dataclass(frozen=True)
+class ExportOptions:
+    """The options of `claims-ce export` that decide which rows and numbers are written."""
+
+    study: str | None = None
+    history: bool = False
+    shareable: bool = False
+    person_level: bool = False
+    min_cell: int | None = None
+
+
+def _exact_tables(store: Store, study: str, run_id: int) -> Tables:
     return with_support(read.tables_of(store, run_id), lambda: read.people_of(store, study, run_id))
 
 
 def release_of(store: Store, study: str, run_id: int, min_cell: int | None) -> Release:
-    return Release.of(study, run_id, _supported(store, study, run_id), min_cell)
+    return Release.of(study, run_id, _exact_tables(store, study, run_id), min_cell)
 
 
 def export_workbooks(store: Store, out: Path, study: str | None, min_cell: int | None) -> list[Path]:
@@ -32,47 +45,66 @@ def export_workbooks(store: Store, out: Path, study: str | None, min_cell: int |
     if out.suffix.lower() == ".xlsx":
         write_files({out: workbook_of(release_of(store, *read.find_run(store, study), min_cell))}, WORKBOOK)
         return [out]
-    releases = (release_of(store, *read.find_run(store, name), min_cell) for name in read.study_names(store, study))
+    releases = (release_of(store, name, run_id, min_cell) for name, run_id in read.latest_runs(store, study).items())
     return export_folder(out).replace({file_name(each.study, ".xlsx"): workbook_of(each) for each in releases})
 
 
-def exported_runs(
-    store: Store, study: str | None, is_shareable: bool, has_people: bool, min_cell: int | None
-) -> dict[tuple[str, int], Tables]:
-    """Return the tables that leave for the last successful run of this study, or of each, by its name and id."""
-    runs = {}
-    for name in read.study_names(store, study):
-        run_id = read.find_run(store, name)[1]
-        exact, is_stale = _supported(store, name, run_id), read.later_run_failed(store, run_id)
-        tables = shareable(exact, min_cell) if is_shareable else exact
-        if not is_shareable and not has_people:
-            tables = with_verdict(without_ids(tables, only_known=True))
-            tables = {table: frame for table, frame in tables.items() if table not in PERSON_LEVEL}
-        summary = summary_of(tables, is_stale)
-        if is_shareable:
-            is_withheld = (each.is_not_null() & summary[each.name].is_null() for each in summary_of(exact, is_stale))
-            summary = summary.with_columns(suppressed=pl.any_horizontal(is_withheld))
-        tables["summary"] = summary
-        runs[name, run_id] = tables
-    return runs
+def exported_tables(store: Store, options: ExportOptions) -> Tables:
+    """Return each exported table, with the rows of every study's last successful run, or with `history` of all runs.
+
+    `summary` has the last successful runs alone in either case, as the view of that name does.
+    """
+    runs = read.history(store, options.study)
+    latest = dict(runs.filter(status="success").select("study", "run_id").iter_rows())
+    if not options.history:
+        runs = runs.filter(pl.col("run_id").is_in(list(read.latest_runs(store, options.study).values())))
+    rows: dict[str, list[pl.DataFrame]] = {name: [] for name in EXPORTED_TABLES}
+    for run_id, study, status in counted("export", runs.sort("study", "run_id")["run_id", "study", "status"].rows()):
+        if status == "success":
+            tables = _of_successful_run(store, study, run_id, options, with_summary=latest[study] == run_id)
+        else:
+            tables = {"runs": _of_stopped_run(store, run_id, options)}
+        keys = pl.lit(run_id, pl.Int64).alias("run_id"), pl.lit(study).alias("study")
+        for name, frame in tables.items():
+            rows[name].append(frame.with_columns(keys).select("run_id", "study", pl.exclude("run_id", "study")))
+    return {name: pl.concat(frames, how="diagonal") for name, frames in rows.items() if frames}
 
 
-def export_tables(runs: dict[tuple[str, int], Tables], folder: Path, kind: str) -> list[Path]:
-    """Write a file for each table, with the rows of all these runs, and return their paths."""
-    contents = {}
-    for table in (name for name in EXPORTED_TABLES if name in next(iter(runs.values()))):
-        frames = [
-            tables[table].with_columns(run_id=pl.lit(run_id, pl.Int64), study=pl.lit(study))
-            for (study, run_id), tables in runs.items()
-        ]
-        frame = pl.concat(frames, how="diagonal").select("run_id", "study", pl.exclude("run_id", "study"))
-        contents[f"{table}.{kind}"] = _file_of(frame, kind)
-    return export_folder(folder).replace(contents, private=[f"{table}.{kind}" for table in PERSON_LEVEL])
+def _of_successful_run(store: Store, study: str, run_id: int, options: ExportOptions, with_summary: bool) -> Tables:
+    tables = exact = _exact_tables(store, study, run_id)
+    if options.shareable:
+        tables = shareable(exact, options.min_cell)
+    elif not options.person_level:
+        masked = with_verdict(without_ids(exact, only_known=True))
+        tables = {name: frame for name, frame in masked.items() if name not in PERSON_LEVEL}
+    if not with_summary:
+        return tables
+    is_stale = read.later_run_failed(store, run_id)
+    summary = summary_of(tables, is_stale)
+    if options.shareable:
+        is_withheld = (column.is_not_null() & summary[column.name].is_null() for column in summary_of(exact, is_stale))
+        summary = summary.with_columns(suppressed=pl.any_horizontal(is_withheld))
+    return tables | {"summary": summary}
 
 
-def _file_of(frame: pl.DataFrame, kind: str) -> bytes:
+def _of_stopped_run(store: Store, run_id: int, options: ExportOptions) -> pl.DataFrame:
+    """Return the row of a run that stopped with an error. The error can quote a small count, so it is never shared."""
+    run = read.tables_of(store, run_id)["runs"]
+    if not options.shareable:
+        return run
+    min_cell = pl.coalesce(pl.lit(options.min_cell, pl.Int64), "min_cell")
+    return run.with_columns(error=pl.lit(None, pl.String), min_cell=min_cell, suppressed=True)
+
+
+def write_folder(tables: Tables, folder: Path, file_format: str) -> None:
+    """Write a Parquet or CSV file for each table, in place of the folder's earlier export."""
+    contents = {f"{name}.{file_format}": _encoded(frame, file_format) for name, frame in tables.items()}
+    export_folder(folder).replace(contents, private=[f"{name}.{file_format}" for name in PERSON_LEVEL])
+
+
+def _encoded(frame: pl.DataFrame, file_format: str) -> bytes:
     stream = io.BytesIO()
-    if kind == "csv":
+    if file_format == "csv":
         # A spreadsheet runs text that starts like a formula; an apostrophe keeps it text.
         frame.with_columns(pl.col(pl.String).str.replace(r"^(\s*[=+\-@]|[\t\r])", "'$1")).write_csv(stream)
     else:

@@ -16,8 +16,7 @@ from claims_ce.errors import StudyError
 from claims_ce.support.database import machine_errors
 from claims_ce.support.destinations import OutputKind, require_writable, write_files
 from claims_ce.support.progress import log
-from claims_ce.support.resources import read_yaml
-from claims_ce.support.tables import NAMES, described
+from claims_ce.support.tables import NAMES, column_descriptions
 
 FIGURE_MARK = "claims-ce report --figures"  # in each figure's metadata
 EXPORTED_TABLES = ("summary", *NAMES)
@@ -70,9 +69,7 @@ def _is_exported(path: Path) -> bool:
         columns = _csv_columns(path) if path.suffix == ".csv" else _parquet_columns(path)
     except (pl.exceptions.PolarsError, pa.ArrowException):
         return False
-    table = read_yaml("schemas/summary") if path.stem == "summary" else described(path.stem)
-    added = table.get("metadata", {}).get("sharing", {}).get("adds", {})
-    return columns[:2] == ["run_id", "study"] and set(columns[2:]) <= {*table["columns"], *added, "suppressed"}
+    return columns[:2] == ["run_id", "study"] and set(columns) <= set(column_descriptions(path.stem))
 
 
 REPORT = OutputKind("a report that claims-ce wrote", _is_report)

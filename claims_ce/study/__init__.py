@@ -20,7 +20,8 @@ from claims_ce.study.life_table import load_life_table
 from claims_ce.study.reading import Place, section
 from claims_ce.study.sections import Cost, FollowUp, Scenario, Study
 from claims_ce.study.selections import MAX_DAYS
-from claims_ce.study.source_faults import check_source, refuse_passwords
+from claims_ce.study.source_faults import check_source
+from claims_ce.support.addresses import refuse_password
 from claims_ce.support.decoding import read_text
 
 __all__ = ["Study", "StudyLike", "load_study"]
@@ -38,7 +39,7 @@ def load_study(
         title, folder, text = str(study), Path(study).absolute().parent, _read(Path(study))
     else:
         raise StudyError(f"A study cannot be a {type(study).__name__}. Pass the path of a study file, or a dict.")
-    refuse_passwords(text)
+    refuse_password(text, "source.url", "would be stored with the results")
     try:
         written = tomllib.loads(text)
     except (tomllib.TOMLDecodeError, RecursionError) as error:
@@ -46,7 +47,7 @@ def load_study(
         raise StudyError(f"{title} is not valid TOML: {error}. {advice}") from None
     if overrides:
         text = _override(text, overrides)
-        refuse_passwords(text)
+        refuse_password(text, "source.url", "would be stored with the results")
         written = tomllib.loads(text)
     if source_only:
         kept = ("name", "source", "resources", "accept")

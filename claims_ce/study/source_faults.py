@@ -1,23 +1,10 @@
 """The faults of [source] that involve more than one key, or that must be found before its keys are read."""
 
-import re
 from collections.abc import Iterator, Mapping
 from typing import Any
 
-from claims_ce.errors import StudyError
 from claims_ce.study.reading import Place
 from claims_ce.study.source import LAYOUT_OPTIONS, ClaimMap, CodeMap, EnrollmentMap, PersonMap, Source, TableMap
-
-_PASSWORD = re.compile(r"""postgres\w*(\+\w+)?://([^\s"'/@]*:[^\n/@]*@|\S*[?&](ssl)?password=)""", re.IGNORECASE)
-
-
-def refuse_passwords(text: str) -> None:
-    """A study's text is stored with its results, comments and all."""
-    if _PASSWORD.search(text):
-        raise StudyError(
-            "source.url: the address holds a password, which would be stored with the results. Remove it, and put it "
-            "in PGPASSWORD or in the file ~/.pgpass."
-        )
 
 
 def check_source(source: Source, written: Mapping[str, Any], at: Place) -> None:

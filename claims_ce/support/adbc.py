@@ -32,10 +32,13 @@ def set_setting(connection: Any, name: str, value: str) -> None:
     rows_of(connection, f"select set_config('{name}', {text_literal(value)}, false)")
 
 
+def has_schema(connection: Any, name: str) -> bool:
+    return bool(rows_of(connection, f"select 1 from pg_namespace where nspname = {text_literal(name)}"))
+
+
 def stored_schema_name(connection: Any, written: str) -> str:
-    """Return the name as it is written if PostgreSQL has such a schema, and otherwise in lower case, as SQL would."""
-    exists = rows_of(connection, f"select 1 from pg_namespace where nspname = {text_literal(written)}")
-    return written if exists else written.lower()
+    """Return the name as it is written, unless PostgreSQL has that schema only in lower case, as SQL would read it."""
+    return next((name for name in (written, written.lower()) if has_schema(connection, name)), written)
 
 
 def close_quietly(connection: Any) -> None:
@@ -53,7 +56,7 @@ def postgres_connection(url: str, subject: str, error: type[ClaimsCEError]) -> I
     if "connect_timeout" not in url and "PGCONNECT_TIMEOUT" not in os.environ:
         url += f"{'&' if '?' in url else '?'}connect_timeout={_CONNECT_SECONDS}"
 
-    def refusal(cause: str) -> ClaimsCEError:
+    def refusal(cause: str, _: str | None) -> ClaimsCEError:
         return error(f"{subject}: cannot connect ({cause}). {ADDRESS_REMEDY}")
 
     with driver_errors(refusal, may_quote_data=False):
@@ -68,8 +71,8 @@ def postgres_connection(url: str, subject: str, error: type[ClaimsCEError]) -> I
 
 
 @contextmanager
-def driver_errors(error_for: Callable[[str], ClaimsCEError], may_quote_data: bool = True) -> Iterator[None]:
-    """Raise `error_for(cause)` in place of a driver's error. The cause holds no password, and no value of the data."""
+def driver_errors(error_for: Callable[[str, str | None], ClaimsCEError], may_quote_data: bool = True) -> Iterator[None]:
+    """Raise `error_for(cause, sqlstate)` in place of a driver's error. The cause holds no password and no data."""
     from adbc_driver_manager import Error
 
     try:
@@ -83,4 +86,4 @@ def driver_errors(error_for: Callable[[str], ClaimsCEError], may_quote_data: boo
             cause = re.sub(r""": ["'].*|'.*'| (DETAIL|CONTEXT):.*""", " …", cause)
         if password := os.environ.get("PGPASSWORD"):
             cause = re.sub(rf"(?<!\w){re.escape(password)}(?!\w)", "…", cause)
-        raise error_for(cause[:_LONGEST_CAUSE].rstrip(". ")) from None
+        raise error_for(cause[:_LONGEST_CAUSE].rstrip(". "), getattr(error, "sqlstate", None)) from None

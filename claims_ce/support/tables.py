@@ -11,15 +11,24 @@ from claims_ce.support.resources import ROOT, read_yaml
 Tables = dict[str, pl.DataFrame]
 NAMES = sorted(file.stem for file in (ROOT / "schemas" / "results").glob("*.yaml"))
 PERSON_LEVEL = ("cohort", "quarantine")
+_KEYS = {"run_id": "The run that wrote the row; see runs.", "study": "Name of the study."}
+_SUPPRESSED = {"suppressed": "A value of this row is withheld, since few people lie behind it."}
 
 
 def described(name: str) -> dict[str, Any]:
-    return read_yaml(f"schemas/results/{name}")
+    """Return the description of a result table, or of the view `summary`."""
+    return read_yaml("schemas/summary" if name == "summary" else f"schemas/results/{name}")
+
+
+def column_descriptions(name: str) -> dict[str, str]:
+    """Return the meaning of every column that the table can have, in the database or in an export."""
+    columns = {column: spec["description"] for column, spec in described(name)["columns"].items()}
+    return _KEYS | columns | (sharing_rule(name) or {}).get("adds", {}) | _SUPPRESSED
 
 
 def sharing_rule(name: str) -> dict[str, Any] | None:
     """Return the protections of a table's columns, or None if the table is never shared."""
-    rule: dict[str, Any] | None = described(name)["metadata"].get("sharing")
+    rule: dict[str, Any] | None = described(name).get("metadata", {}).get("sharing")
     return rule
 
 

@@ -10,26 +10,16 @@ from pathlib import Path
 
 import adbc_driver_sqlite.dbapi
 import polars as pl
-import postgres_server
 import pytest
 import small
-from conftest import require
 from population import LAYOUTS, STUDY, canonical, source_of, write_files
 from support import ids_hashed_alike, merged, query, slow, write_study
 
 import claims_ce as ce
 from claims_ce.ingest.sources import adbc_tables, servers
 
-pytestmark = pytest.mark.xdist_group("postgres")
 QUICK = merged(STUDY, analysis={"bootstrap": 0})
 _NUMBERS = count()
-
-
-@pytest.fixture(scope="module")
-def server():
-    require(postgres_server.programs(), "PostgreSQL is not installed")
-    with postgres_server.running() as running:
-        yield running
 
 
 @pytest.fixture

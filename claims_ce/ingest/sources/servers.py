@@ -38,7 +38,7 @@ def snapshot(study: Study, layout: Layout | None, folder: Path) -> Inventory:
 
 
 def _failing_as(subject: str, remedy: str = _IF_LOST) -> AbstractContextManager[None]:
-    return driver_errors(lambda cause: DataError(f"{subject} ({cause}). {remedy}"))
+    return driver_errors(lambda cause, _: DataError(f"{subject} ({cause}). {remedy}"))
 
 
 @contextmanager
