@@ -8,14 +8,14 @@ PYTEST = PYTHONDONTWRITEBYTECODE= POLARS_MAX_THREADS=1 OPENBLAS_NUM_THREADS=1 $(
 demo: .venv/package
 	$(BIN)/claims-ce demo
 
-test: .venv/tools
+test: .venv/tools .venv/dbt
 	$(PYTEST) -m "not slow"
 
-test-all: .venv/tools
+test-all: .venv/tools .venv/dbt
 	$(PYTEST)
 
 # With every dependency at the lowest version that pyproject.toml allows.
-test-oldest:
+test-oldest: .venv/dbt
 	$(PYTHON) -m venv .venv/oldest
 	grep -o '"[^" ]*>=[0-9.]*' pyproject.toml | sed -n 's/^"\([a-z][^[>]*\).*>=/\1==/p' > .venv/oldest/pins.txt
 	.venv/oldest/bin/pip install -q -c .venv/oldest/pins.txt -e ".[dev]"
@@ -39,3 +39,8 @@ $(BIN)/python:
 .venv/tools: pyproject.toml constraints.txt | $(BIN)/python
 	$(BIN)/pip install -q --no-compile -c constraints.txt -e ".[dev]"
 	touch $@ .venv/package
+
+# dbt and mypy need different versions of one library, so dbt has a folder of its own.
+.venv/dbt: examples/dbt/requirements.txt | $(BIN)/python
+	rm -rf $@
+	$(BIN)/pip install -q --no-compile --no-warn-conflicts --target $@ -r $<

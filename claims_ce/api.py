@@ -1,8 +1,9 @@
-"""The functions that Python users call."""
+"""The functions that Python users call on a study. `patient_table.py` has the one that takes a table."""
 
-from collections.abc import Iterator, Mapping, Sequence
+import tomllib
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
-from dataclasses import fields, replace
+from dataclasses import replace
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -13,27 +14,22 @@ import polars as pl
 from claims_ce.claims import Claims
 from claims_ce.cohort import Cohort
 from claims_ce.errors import StudyError
-from claims_ce.flow.job import now, published, require_trusted, run_row, run_study
+from claims_ce.flow.cohorts import RecentRows
+from claims_ce.flow.job import Job, published
 from claims_ce.flow.local import Local
 from claims_ce.flow.pipeline import Engine, cohort_of
 from claims_ce.ingest.sources.files import is_duckdb
 from claims_ce.publish import DEFAULT_WAIT, Store, read
-from claims_ce.results import Results
+from claims_ce.results import Results, log_warnings, require_trusted
 from claims_ce.study import Study, StudyLike, load_study
-from claims_ce.study.analysis import NO_EFFECT, read_analysis, refuse_comparing
-from claims_ce.study.life_table import GIVEN_TABLE, US, load_life_table
-from claims_ce.study.lifetime import LifetimeOfTable, check_lifetime
-from claims_ce.study.reading import Place, choice, number, section
-from claims_ce.study.sections import Report, Resources, read_accept
-from claims_ce.study.treatment import EVERYONE, Treatment
-from claims_ce.study.valuation import Valuation, read_valuation
-from claims_ce.support import findings
-from claims_ce.support.cautions import alarms_of, with_accepted, with_verdict
+from claims_ce.study.sections import Resources
+from claims_ce.support.cautions import alarms_of
+from claims_ce.support.database import unwrapped
 from claims_ce.support.progress import log, working_on
-from claims_ce.support.resources import read_yaml
-from claims_ce.support.tables import NAMES, conform
 
 DatabaseLike = str | PathLike[str] | duckdb.DuckDBPyConnection
+IN_MEMORY = ":memory:"
+_recent = RecentRows()
 
 
 def load_claims(study: StudyLike, *, source: Any = None, wait: float = DEFAULT_WAIT) -> Claims:
@@ -44,7 +40,7 @@ def load_claims(study: StudyLike, *, source: Any = None, wait: float = DEFAULT_W
     """
     if isinstance(source, Claims):
         raise StudyError("source= is already checked claims. Pass them to build_cohort or run.")
-    loaded = load_study(study, given=source, source_only=True)
+    loaded = load_study(study, given=unwrapped(source), source_only=True)
     with working_on(loaded.name):
         claims = Claims(loaded, wait)
         for warning in claims.warnings:
@@ -53,7 +49,7 @@ def load_claims(study: StudyLike, *, source: Any = None, wait: float = DEFAULT_W
 
 
 def _with_source(study: StudyLike, source: Any, overrides: Mapping[str, Any] | None = None) -> Study:
-    loaded = load_study(study, overrides=overrides, given=source)
+    loaded = load_study(study, overrides=overrides, given=unwrapped(source))
     return source.as_source_of(loaded) if isinstance(source, Claims) else loaded
 
 
@@ -61,8 +57,9 @@ def build_cohort(study: StudyLike, *, source: Any = None, spark: Any = None, cla
     """Derive a study's cohort. Nothing is written.
 
     `study` is the path of a study file, or a dict with the same keys. `source` takes the place of `source.path`: an
-    open DuckDB or ADBC connection, a dict of frames by table name, or what `load_claims` returns. `spark` is a Spark
-    session or a master's address. With `claims`, the cohort also has its members' `claims` and `codes`.
+    open DuckDB or ADBC connection, dbt's `session`, a dict of frames by table name, or what `load_claims` returns.
+    `spark` is a Spark session or a master's address. With `claims`, the cohort also has its members' `claims` and
+    `codes`.
 
     >>> cohort = ce.build_cohort("study.toml")
     >>> cohort.attrition
@@ -89,25 +86,44 @@ def run(
 ) -> Results:
     """Run a study and publish its results in schema `ce` of `db`, a DuckDB file or an open connection.
 
-    `db` defaults to the source if that is a DuckDB file, and otherwise to results.duckdb. An unchanged study returns
-    its published results, unless `force` is set. `overrides` sets dotted keys of the study, `verify` refits every
-    model with lifelines and statsmodels, and `wait` is how many seconds to wait for a busy database. The other
-    arguments are those of `build_cohort`.
+    With `db=":memory:"`, nothing is published. With no `db`, the results go to the source if that is a DuckDB file,
+    and otherwise to results.duckdb. A what-if is published only if `db` is named. That is a run with `overrides`, or of
+    a dict that differs from the study which is published under its name.
 
-    If a diagnostic fails that the study does not accept, the results are stored and marked, and `DiagnosticError` is
+    `overrides` sets dotted keys of the study, and removes those set to None. An unchanged study returns its published
+    results, unless `force` is set. `verify` refits the main models with lifelines and statsmodels, and `wait` is how
+    many seconds to wait for a busy database. The other arguments are those of `build_cohort`.
+
+    If a diagnostic fails that the study does not accept, the results are marked as failed, and `DiagnosticError` is
     raised, with them as its `results`. With `strict`, so it is for any warning that the study does not accept.
 
-    >>> results = ce.run("study.toml", db="results.duckdb", overrides={"analysis.bootstrap": 200})
-    >>> results.summary()
+    >>> ce.run("study.toml", db="results.duckdb").summary()
+    >>> ce.run("study.toml", db=":memory:", overrides={"covariates.stage": None}).summary()
     """
     loaded = _with_source(study, source, overrides)
     with working_on(loaded.name), engine_for(spark, wait) as engine:
-        results = run_study(loaded, store_for(loaded, db, wait), engine, force=force, verify=verify, strict=strict)
-    return require_trusted(_warned(results))
+        job = job_for(loaded, db, wait, engine)
+        if db is None and (overrides or (isinstance(study, Mapping) and _differs_from_published(loaded, job.store))):
+            log.warning(
+                'This what-if is not published. Pass db="%s" to publish it, or db=":memory:" to silence this warning.',
+                job.store,
+            )
+            job = replace(job, is_what_if=True)
+        if force:
+            _recent.rows = []
+        results = replace(job, force=force, verify=verify, strict=strict, recent=_recent).run()
+    log_warnings(results)
+    require_trusted(results)
+    return results
+
+
+def _differs_from_published(study: Study, store: Store) -> bool:
+    published_text = read.published_study_text(store, study.name)
+    return published_text is not None and tomllib.loads(published_text) != tomllib.loads(study.text)
 
 
 def load(db: DatabaseLike, study: str | None = None, *, run_id: int | None = None) -> Results:
-    """Published results: a study's last successful run, or the run `run_id`. A database's only study needs no name.
+    """Return a study's last successful run, or the run `run_id`. A database's only study needs no name.
 
     >>> ce.load("results.duckdb", "endometrial").ced
     """
@@ -119,189 +135,21 @@ def load(db: DatabaseLike, study: str | None = None, *, run_id: int | None = Non
     return results
 
 
-def estimate(
-    frame: Any,
-    *,
-    cost: str,
-    arm: str | None = None,
-    reference: Any = None,
-    effect: str | None = None,
-    event: str | None = None,
-    horizon: float | None = None,
-    covariates: Sequence[str] = (),
-    compare: Sequence[Any] = (),
-    id: str | None = None,
-    qaly: str | None = None,
-    periods: Any = None,
-    time_varying: Sequence[str] = (),
-    time: str | None = None,
-    stopped: str | None = None,
-    outcomes: Sequence[str] | Mapping[str, str | None] = (),
-    controls: Sequence[str] = (),
-    cluster: str | None = None,
-    missing: str | Mapping[str, str] = "stop",
-    accept: Sequence[str] | Mapping[str, bool] = (),
-    lifetime: Mapping[str, Any] | None = None,
-    verify: bool = False,
-    **settings: Any,
-) -> Results:
-    """Estimate from a table with one row per person (Polars, pandas or Arrow), in your own units.
-
-    `arm`, `cost`, `effect` and `event` name its columns. With `event`, the effect is follow-up time; without, it is
-    any uncensored measure. `cost` is what was observed up to the `horizon`; with no horizon it runs to death.
-    With no `arm`, everyone is one group. With no `effect`, cost alone is compared. If `time` names the follow-up
-    time, the effect is any outcome of it.
-    `outcomes` names further columns, or maps each to a column of the times at which it was settled. `stopped` is 1
-    where leaving the treatment ended follow-up. Rows with one `cluster` are resampled together. With `missing` =
-    "level", people with a missing covariate stay in.
-    A covariate that holds lists of codes works as kind = "auto" does, and `controls` are negative controls.
-    `periods` has a row per person and period: `id`, `start`, and any of `cost`, `qaly`, the outcomes and the
-    `time_varying` columns. `settings` are the keys of [analysis] and [valuation].
-    `lifetime` has the keys of [lifetime], whose `life_table` may be a frame, and names the columns `age` and `sex`.
-
-    It returns even if a diagnostic fails. The results then print that failure first, and their `summary` has no
-    estimate, until `accept` names the diagnostic.
-
-    >>> people = ce.build_cohort("study.toml").frame
-    >>> ce.estimate(people, arm="arm", reference="none", compare=["rt"], cost="cost", effect="follow_up_days",
-    ...             event="died", horizon=3652, covariates=["age"], wtp=[150, 300], bootstrap=100)
-    """
-    from claims_ce.estimation.analysis import analyse
-    from claims_ce.estimation.inputs.frames import to_polars
-    from claims_ce.estimation.inputs.histories import LONGEST_LIFE, prepare
-    from claims_ce.estimation.inputs.roles import OutcomeRole, Roles
-    from claims_ce.estimation.outputs.weights import WEIGHTS, with_weights
-    from claims_ce.sharing.support import People, support_of
-
-    started, at = now(), Place()
-    valued = {spec.name: settings.pop(spec.name) for spec in fields(Valuation) if spec.name in settings}
-    people, listed = to_polars(frame), _listed(covariates)
-    for role, name in {"effect": effect, "time": time, "event": event, "stopped": stopped, "cost": cost}.items():
-        if not isinstance(name, str | None):
-            raise StudyError(f"{role}: found a {type(name).__name__}. Give the name of one column.")
-    if effect == NO_EFFECT and effect not in people.columns:
-        effect = None
-    cost_only = effect is None and qaly is None
-    settings |= {"effect": NO_EFFECT} if cost_only else {}
-    analysis, valuation = read_analysis(settings, at), read_valuation(valued, at)
-    accepted = read_accept(
-        accept if isinstance(accept, Mapping) else dict.fromkeys(_listed(accept), True), at / "accept"
-    )
-    if horizon is not None:
-        horizon = number(1e-12)(horizon, at / "horizon")
-    if valued.get("states"):
-        (at / "states").fault("health states come from claims. Pass observed QALYs as qaly=.")
-    if event and not (time or effect):
-        (at / "time").fault("missing. Name the column of follow-up times that `event` goes with.")
-    rules = dict(missing) if isinstance(missing, Mapping) else dict.fromkeys(listed, missing)
-    for name, rule in rules.items():
-        choice(*listed)(name, at / "missing")
-        choice("stop", "level")(rule, at / "missing")
-    if (arm is None) != (reference is None):
-        (at / ("reference" if arm else "arm")).fault("missing. Give both arm and reference, or for one group neither.")
-    if arm is None and analysis:
-        refuse_comparing(analysis, at, "Name the column of arms")
-    life = None if lifetime is None else _read_lifetime(lifetime, at / "lifetime")
-    if life and analysis:
-        check_lifetime(life, analysis, arm is not None, at / "lifetime")
-    at.raise_faults("The call")
-    further = dict(outcomes) if isinstance(outcomes, Mapping) else dict.fromkeys(_listed(outcomes))
-    further = dict.fromkeys(_listed(controls)) | further
-    code_lists = [name for name in listed if people.schema.get(name) == pl.List(pl.String)]
-    named_effect = effect if time and effect != time else None
-    if time and not event:  # Nobody dies.
-        people, event = people.with_columns(pl.lit(False).alias("`died")), "`died"
-    if arm is None:
-        people = people.with_columns(pl.lit(EVERYONE).alias("`arm"))
-    roles = Roles(
-        arm=arm or "`arm",
-        reference=EVERYONE if arm is None else reference,
-        is_one_group=arm is None,
-        cost=cost,
-        effect=time or effect,
-        event=event,
-        outcomes=[
-            OutcomeRole(name, settled=further.get(name), control=name in _listed(controls))
-            for name in dict.fromkeys([named_effect, *further])
-            if name
-        ],
-        named_effect=named_effect,
-        cost_only=cost_only,
-        stopped=stopped,
-        cluster=cluster,
-        missing=[name for name, rule in rules.items() if rule == "level"],
-        horizon=horizon,
-        covariates=[name for name in listed if name not in code_lists],
-        code_lists=code_lists,
-        compare=_listed(compare),
-        id=id,
-        time_varying=_listed(time_varying),
-        qaly=qaly,
-        lifetime=life,
-    )
-    periods = None if periods is None else to_polars(periods)
-    sample = prepare(people, periods, roles, analysis, valuation)
-    for name in sorted(set(sample.variables.columns) - {*sample.covariates, *sample.constant, *sample.set_by_arm}):
-        if name not in analysis.censoring_strata:
-            log.warning('"%s" is in a formula and not in covariates=, so the other models do not adjust for it.', name)
-    # The default WTP is a life-year's. It values no other effect, nor survival times that are plainly not in years.
-    is_in_years = sample.data.has_life_years and sample.data.time.max() <= LONGEST_LIFE
-    has_wtp = cost_only or is_in_years or settings.get("wtp") is not None
-    study = Study(
-        name="", analysis=analysis, valuation=valuation, report=Report(currency=""), accept=accepted, has_wtp=has_wtp
-    )
-    study = replace(study, treatment=Treatment(column=arm, reference=sample.data.arms[0]), lifetime=life)
-    tables = analyse(sample, analysis, Local().runner(analysis.jobs), study.primary_wtp, verify)
-    tables["diagnostics"] = with_accepted(tables["diagnostics"], accepted)
-    unit = NO_EFFECT if cost_only else "QALY" if qaly or valuation.effect_unit == "QALY" else f"unit of {effect}"
-    tables["runs"] = run_row(study, started, verified=verify, effect_unit=unit)
-    people = with_weights(people.drop("`arm", "`died", strict=False), tables[WEIGHTS], set(people.columns))
-    tables = with_verdict({name: conform(name, tables.get(name)) for name in NAMES})
-    tables["support"] = support_of(People.of_sample(sample), tables)
-    return _warned(Results(tables, _people=(people, pl.DataFrame() if periods is None else periods)))
-
-
-def _read_lifetime(written: Any, at: Place) -> LifetimeOfTable | None:
-    from claims_ce.estimation.inputs.frames import to_polars
-
-    table = written.get("life_table") if isinstance(written, Mapping) else None
-    if table is not None:
-        table = str(table) if isinstance(table, str | PathLike) else to_polars(table)
-        written = {**written, "life_table": table if isinstance(table, str) else GIVEN_TABLE}
-    if not (lifetime := section(LifetimeOfTable)(written, at)):
-        return None
-    return replace(lifetime, chances=load_life_table(US if table is None else table, Path.cwd(), at / "life_table"))
-
-
-def _warned(results: Results) -> Results:
-    """A script that never prints its results still hears of what could spoil them."""
-    checks = read_yaml("schemas/diagnostics")
-    grave = [
-        row["message"]
-        for row in results.diagnostics.to_dicts()
-        if row["status"] == "fail" or (row["status"] == "warn" and checks[row["name"]].get("logged"))
-    ]
-    for warning in (*findings.warnings(results.data_quality), *grave):
-        log.warning(warning)
-    return results
-
-
-def _listed(values: Any) -> list[Any]:
-    return [values] if isinstance(values, str) or not hasattr(values, "__iter__") else list(values)
+def job_for(study: Study, db: DatabaseLike | None, wait: float, engine: Engine) -> Job:
+    if isinstance(db, str) and db == IN_MEMORY:
+        return Job(study, Store(None), engine, is_what_if=True)
+    store = store_for(study, db, wait)
+    # Results are small, so only limits that the study states are put on a file that other threads may open too.
+    return Job(study, store if study.resources == Resources() else replace(store, study=study), engine)
 
 
 def store_for(study: Study, db: DatabaseLike | None, wait: float) -> Store:
-    """Results are small, so only limits that the study states are put on a file that other threads may open too."""
-    store = _named_or_default(study, db, wait)
-    return store if study.resources == Resources() else replace(store, study=study)
-
-
-def _named_or_default(study: Study, db: DatabaseLike | None, wait: float) -> Store:
+    """Return the database that `db` names, or else the source if that is a DuckDB file, or else results.duckdb."""
     if db is not None:
         return Store.of(db, wait)
     if isinstance(study.given, duckdb.DuckDBPyConnection):
-        if (own := Store.of(study.given, wait)).path:
-            return own
+        if (source := Store.of(study.given, wait)).path:
+            return source
     elif study.given is None and study.source.path and is_duckdb(study.path(study.source.path)):
         return Store(study.path(study.source.path), wait)
     return Store(Path("results.duckdb"), wait)

@@ -1,6 +1,5 @@
 """Checked claims that a Python session holds, for any number of studies."""
 
-from collections.abc import Iterator
 from contextlib import ExitStack
 from dataclasses import replace
 from weakref import finalize
@@ -20,7 +19,7 @@ from claims_ce.support.display import Displayable, Section
 from claims_ce.support.workspace import spill_folder
 from claims_ce.validate.options import APPLIED_LATER
 
-_PLACES = ("path", "url", "schema")
+_LOCATION_KEYS = ("path", "url", "schema")
 
 
 class Claims(Displayable):
@@ -50,7 +49,7 @@ class Claims(Displayable):
         return findings.warnings(self.data_quality)
 
     def table(self, name: str) -> pl.DataFrame:
-        """One of the canonical tables, such as "claim"."""
+        """Return one of the canonical tables, such as "claim"."""
         if name not in CANONICAL:
             raise StudyError(f'There is no table "{name}". {suggest(name, CANONICAL)}')
         with duckdb.connect() as connection:
@@ -81,19 +80,20 @@ class Claims(Displayable):
         """Return the study, and each of its scenarios, reading these claims."""
         items = [Item(name, f"claims.{name}", table=relation) for name, relation in self._open_relations().items()]
         later = {name: getattr(study.source, name) for name in APPLIED_LATER}
-        for name in self._other_keys(study.source):
+        if differing := self._differing_keys(study.source):
             raise StudyError(
-                f"source.{name}: the claims that were passed as source= were read with another value of this key. Call "
-                "load_claims on this study, or leave out its [source]."
+                f"source.{differing[0]}: the claims that were passed as source= were read with another value of this "
+                "key. Call load_claims on this study, or leave out its [source]."
             )
         scenarios = {name: replace(each, study=self.as_source_of(each.study)) for name, each in study.scenarios.items()}
         return replace(study, source=Source(**later), given=Inventory("The checked claims", items), scenarios=scenarios)
 
-    def _other_keys(self, source: Source) -> Iterator[str]:
-        """Yield each key of a study's [source] that asks for other claims than these."""
-        unset, own = vars(Source()), vars(self._source)
-        stated = {name for name, value in vars(source).items() if value != unset[name]}
+    def _differing_keys(self, source: Source) -> list[str]:
+        """Return the keys of a study's [source] that ask for other claims than these."""
+        defaults, loaded = vars(Source()), vars(self._source)
+        compared = {name for name, value in vars(source).items() if value != defaults[name]}
         # A study that says how to read the claims must agree in every key, even in those that it leaves unset.
-        compared = set(unset) - set(_PLACES) | stated if stated - set(APPLIED_LATER) else stated
-        addable = {name for name in APPLIED_LATER if own[name] == unset[name]}
-        yield from sorted(name for name in compared - addable if getattr(source, name) != own[name])
+        if compared - set(APPLIED_LATER):
+            compared |= set(defaults) - set(_LOCATION_KEYS)
+        addable = {name for name in APPLIED_LATER if loaded[name] == defaults[name]}
+        return sorted(name for name in compared - addable if getattr(source, name) != loaded[name])

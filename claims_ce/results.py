@@ -1,21 +1,29 @@
 """The results of one run, as Python users hold them."""
 
+import math
 from collections.abc import Callable, Mapping
 from contextlib import suppress
 from dataclasses import dataclass
+from decimal import Decimal
 from functools import cached_property
+from numbers import Real
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import polars as pl
 
 from claims_ce.errors import ClaimsCEError, StudyError, suggest
-from claims_ce.publish.derived import summary_of
+from claims_ce.publish.derived import summary_at, summary_of
 from claims_ce.report.printed import printed_sections
+from claims_ce.result_tables import ResultTables
 from claims_ce.sharing.earlier_runs import Frames, with_support
 from claims_ce.study.analysis import NO_EFFECT
 from claims_ce.study.labels import Labels
+from claims_ce.support import findings
+from claims_ce.support.cautions import failure_of
 from claims_ce.support.display import Displayable, Section, Whole
+from claims_ce.support.progress import log
+from claims_ce.support.resources import read_yaml
 from claims_ce.support.tables import conform
 
 if TYPE_CHECKING:
@@ -24,10 +32,12 @@ if TYPE_CHECKING:
 
 
 @dataclass(frozen=True, repr=False, eq=False)
-class Results(Displayable):
-    """Each result table is an attribute: a Polars frame with the table's columns, less `run_id` and `study`.
+class Results(Displayable, ResultTables):
+    """The results of one run.
 
-    Each `plot_` method draws on the Matplotlib axes that it is given, or on new ones, and returns them.
+    Each result table is an attribute: a Polars frame with the table's columns, less `run_id` and `study`.
+    `help(ce.Results.ced)` describes one. Each `plot_` method draws on the Matplotlib axes that it is given, or on
+    new ones, and returns them.
 
     >>> results = ce.run("study.toml")
     >>> results.ced.filter(wtp=100_000)
@@ -36,18 +46,10 @@ class Results(Displayable):
 
     tables: Mapping[str, pl.DataFrame]
     study: str = ""
-    run_id: int | None = None
-    unchanged: bool = False  # `run` found these results already published
-    later_run_failed: bool = False  # when these results were loaded
-    _people: Frames | Callable[[], Frames] = None  # `frame` and `periods`, or what reads them
-
-    def __getattr__(self, name: str) -> pl.DataFrame:
-        if name.startswith("_") or name == "tables" or name not in self.tables:
-            raise AttributeError(f"Results has no table {name!r}. `tables` lists them.")
-        return self.tables[name]
-
-    def __dir__(self) -> list[str]:
-        return [*super().__dir__(), *self.tables]
+    run_id: int | None = None  # It is None if the results are not published.
+    unchanged: bool = False  # `run` found these results already published.
+    later_run_failed: bool = False  # A later run had stopped with an error when these were loaded.
+    _people: Frames | Callable[[], Frames] = None  # These are `frame` and `periods`, or what reads them.
 
     @property
     def _run(self) -> dict[str, Any]:
@@ -74,23 +76,25 @@ class Results(Displayable):
         return self._frames[1]
 
     def to_pandas(self, table: str = "ced") -> "pandas.DataFrame":
-        """One table as a pandas frame."""
+        """Return one table as a pandas frame."""
         if table not in self.tables:
             raise StudyError(f'There is no table "{table}". {suggest(table, self.tables)}')
         return self.tables[table].to_pandas()
 
     def summary(self, wtp: float | None = None) -> pl.DataFrame:
-        """This run's rows of the view `ce.summary`, one per compared arm or group. `wtp` replaces the primary WTP.
+        """Return this run's rows of the view `ce.summary`, one per compared arm or group.
+
+        `wtp` replaces the primary WTP with any other, as `nmb_at` and `nbs_at` do in SQL. NMB is then exact. NBS is
+        interpolated between the values of the run's grid, and is null outside it.
 
         A failed run has its `cautions` in place of its estimates. If cost alone is compared, NBS is the chance that a
         person costs less under the arm, and NMB the cost saved.
         """
-        run = self.runs
-        if wtp is not None and self._run["effect_unit"] != NO_EFFECT and self.ced.height:
-            if wtp not in self.ced["wtp"].to_list():
-                raise StudyError(f"wtp: {wtp} is not on the grid of this run. Choose one of ced.wtp.")
-            run = run.with_columns(primary_wtp=float(wtp))
-        return Whole(summary_of({**self.tables, "runs": run}, self.later_run_failed))
+        if wtp is not None and not (isinstance(wtp, Real | Decimal) and 0 <= float(wtp) < math.inf):
+            raise StudyError(f"wtp: {wtp!r} is no willingness to pay. Give a number, from 0 up.")
+        if wtp is None or self._run["effect_unit"] == NO_EFFECT or self.ced.is_empty():
+            return Whole(summary_of(self.tables, self.later_run_failed))
+        return Whole(summary_at(float(wtp), self.tables, self.later_run_failed))
 
     def _sections(self) -> list[Section]:
         return printed_sections(self.tables, self.study, self.run_id)
@@ -117,89 +121,121 @@ class Results(Displayable):
         return ax
 
     def plot_ced(self, ax: "Axes | None" = None) -> "Axes":
-        """The CED curve of each compared arm, with intervals; grey outside the primary WTP range."""
+        """Draw the CED curve of each compared arm, with intervals; grey outside the primary WTP range."""
         return self._plot("ced", ax)
 
     def plot_nmb(self, ax: "Axes | None" = None) -> "Axes":
-        """The NMB curve of each compared arm, with intervals; grey outside the primary WTP range."""
+        """Draw the NMB curve of each compared arm, with intervals; grey outside the primary WTP range."""
         return self._plot("nmb", ax)
 
     def plot_ceac(self, ax: "Axes | None" = None) -> "Axes":
-        """The acceptability curve of each compared arm."""
+        """Draw the acceptability curve of each compared arm."""
         return self._plot("ceac", ax)
 
     def plot_frontier(self, ax: "Axes | None" = None) -> "Axes":
-        """The probability that each arm is best, with the acceptability frontier in bold."""
+        """Draw the probability that each arm is best, with the acceptability frontier in bold."""
         return self._plot("frontier", ax)
 
     def plot_evpi(self, ax: "Axes | None" = None) -> "Axes":
-        """The expected value of perfect information."""
+        """Draw the expected value of perfect information."""
         return self._plot("evpi", ax)
 
     def plot_plane(self, ax: "Axes | None" = None) -> "Axes":
-        """The replicates on the cost-effectiveness plane."""
+        """Draw the replicates on the cost-effectiveness plane."""
         return self._plot("plane", ax)
 
     def plot_budget(self, ax: "Axes | None" = None) -> "Axes":
-        """The extra cost to the plan in each year of the budget, with intervals."""
+        """Draw the extra cost to the plan in each year of the budget, with intervals."""
         return self._plot("budget", ax)
 
     def plot_net_benefit(self, ax: "Axes | None" = None, *, wtp: float | None = None) -> "Axes":
-        """The distribution of individual net benefit under each arm."""
+        """Draw the distribution of individual net benefit under each arm."""
         return self._plot("net_benefit", ax, wtp=wtp)
 
     def plot_net_benefit_fit(self, ax: "Axes | None" = None, *, wtp: float | None = None) -> "Axes":
-        """Standardization's distribution of net benefit in each arm, against the weighted observed one."""
+        """Draw standardization's distribution of net benefit in each arm, against the weighted observed one."""
         return self._plot("net_benefit_fit", ax, wtp=wtp)
 
     def plot_survival(self, ax: "Axes | None" = None) -> "Axes":
-        """Kaplan-Meier survival by arm, against the fitted model."""
+        """Draw Kaplan-Meier survival by arm, against the fitted model."""
         return self._plot("survival", ax)
 
     def plot_cumulative_cost(self, ax: "Axes | None" = None) -> "Axes":
-        """Mean cost by arm over time."""
+        """Draw mean cost by arm over time."""
         return self._plot("cumulative_cost", ax)
 
     def plot_outcome(self, outcome: str, ax: "Axes | None" = None) -> "Axes":
-        """One named outcome over time under each arm, adjusted."""
+        """Draw one named outcome over time under each arm, adjusted."""
         return self._plot("outcome", ax, outcome=Labels.of(self._run)(outcome))
 
     def plot_design(self, ax: "Axes | None" = None) -> "Axes":
-        """The study's windows around the index date."""
+        """Draw the study's windows around the index date."""
         return self._plot("design", ax)
 
     def plot_balance(self, ax: "Axes | None" = None) -> "Axes":
-        """Standardized differences, before and after propensity weights."""
+        """Draw standardized differences, before and after propensity weights."""
         return self._plot("balance", ax)
 
     def plot_overlap(self, ax: "Axes | None" = None) -> "Axes":
-        """The spread of each propensity score within each arm."""
+        """Draw the spread of each propensity score within each arm."""
         return self._plot("overlap", ax)
 
     def plot_attrition(self, ax: "Axes | None" = None) -> "Axes":
-        """The flow from the people in the data to the cohort."""
+        """Draw the flow from the people in the data to the cohort."""
         return self._plot("attrition", ax)
 
     def plot_cross_check(self, ax: "Axes | None" = None, *, measure: str = "nbs", wtp: float | None = None) -> "Axes":
-        """The methods side by side. `measure` is "nbs" or "nmb"."""
+        """Draw the methods side by side. `measure` is "nbs" or "nmb"."""
         return self._plot("cross_check", ax, measure=measure, wtp=wtp)
 
     def plot_subgroups(self, ax: "Axes | None" = None, *, measure: str = "nbs", wtp: float | None = None) -> "Axes":
-        """A forest plot of the subgroups. `measure` is "nbs" or "nmb"."""
+        """Draw a forest plot of the subgroups. `measure` is "nbs" or "nmb"."""
         return self._plot("subgroups", ax, measure=measure, wtp=wtp)
 
     def plot_scenarios(self, ax: "Axes | None" = None, *, measure: str = "nbs", wtp: float | None = None) -> "Axes":
-        """How far each scenario moves the estimate, the farthest first. `measure` is "nbs" or "nmb"."""
+        """Draw how far each scenario moves the estimate, the farthest first. `measure` is "nbs" or "nmb"."""
         return self._plot("scenarios", ax, measure=measure, wtp=wtp)
 
     def plot_code_balance(self, ax: "Axes | None" = None) -> "Axes":
-        """The standardized difference in every code, before and after weighting."""
+        """Draw the standardized difference in every code, before and after weighting."""
         return self._plot("code_balance", ax)
 
     def plot_controls(self, ax: "Axes | None" = None) -> "Axes":
-        """The negative controls, in standard errors from zero."""
+        """Draw the negative controls, in standard errors from zero."""
         return self._plot("controls", ax)
 
     def plot_robustness(self, ax: "Axes | None" = None, *, measure: str = "nbs") -> "Axes":
-        """How strong an unmeasured confounder must be to change the conclusion, beside the measured ones."""
+        """Draw how strong an unmeasured confounder must be to change the conclusion, beside the measured ones."""
         return self._plot("robustness", ax, measure=measure)
+
+
+class DiagnosticError(ClaimsCEError):
+    """The run failed a diagnostic that the study does not accept. Its `results` are marked as failed."""
+
+    exit_code = 5
+
+    def __init__(self, message: str, results: Results) -> None:
+        super().__init__(message)
+        self.results = results
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        """Let the error pass between processes, as an orchestrator's tasks need."""
+        return type(self), (str(self), self.results)
+
+
+def require_trusted(results: Results) -> None:
+    """Raise `DiagnosticError` if the verdict is that the run failed."""
+    if failure := failure_of(results.tables):
+        stored = "it has" if results.run_id is None else f"run {results.run_id} is stored with"
+        opening = f"{results.study} failed a check, so {stored} no estimate in its summary."
+        raise DiagnosticError("\n  ".join([opening, *failure]), results)
+
+
+def log_warnings(results: Results) -> None:
+    """Log whatever could spoil the results, so that a script which never prints them still hears of it."""
+    checks = read_yaml("schemas/diagnostics")
+    for warning in findings.warnings(results.data_quality):
+        log.warning(warning)
+    for row in results.diagnostics.to_dicts():
+        if row["status"] == "fail" or (row["status"] == "warn" and checks[row["name"]].get("logged")):
+            log.warning(row["message"])

@@ -1,5 +1,6 @@
 """Writes the reference pages that come from schemas/. A test fails if they are out of date."""
 
+import textwrap
 from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
@@ -9,6 +10,7 @@ from claims_ce.support.resources import read_yaml
 from claims_ce.support.tables import NAMES, described
 
 MARK = "<!-- The rest of this page is written by `make docs` from schemas/. -->\n"
+STUB = Path(__file__).parents[1] / "claims_ce" / "result_tables.pyi"
 TOPICS = (
     "The run",
     "The estimates",
@@ -75,7 +77,18 @@ def generated() -> dict[str, str]:
     }
 
 
+def result_tables_stub() -> str:
+    """Return the stub through which editors see each table of `Results`."""
+    lines = ["# `make docs` writes this file from schemas/results.", "import polars as pl", "", "class ResultTables:"]
+    for name in NAMES:
+        text = f"{described(name)['description']} Its columns are {', '.join(described(name)['columns'])}."
+        docstring = textwrap.fill(f'"""{text}"""', 120, initial_indent=" " * 8, subsequent_indent=" " * 8)
+        lines += ["    @property", f"    def {name}(self) -> pl.DataFrame:", docstring]
+    return "\n".join(lines) + "\n"
+
+
 if __name__ == "__main__":
+    STUB.write_text(result_tables_stub(), encoding="utf-8")
     for name, text in generated().items():
         page = Path(__file__).with_name(name)
         page.write_text(page.read_text(encoding="utf-8").split(MARK)[0] + MARK + text, encoding="utf-8")

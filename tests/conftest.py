@@ -8,7 +8,9 @@ from population import STUDY, canonical, write_files
 from support import write_study
 
 import claims_ce as ce
+from claims_ce import api
 from claims_ce.cli import main
+from claims_ce.flow.cohorts import RecentRows
 
 settings.register_profile(
     "seeded", derandomize=True, deadline=None, database=None, phases=[Phase.explicit, Phase.generate]
@@ -50,6 +52,11 @@ def server():
 @pytest.fixture(autouse=True)
 def in_own_folder(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
+
+
+@pytest.fixture(autouse=True)
+def as_in_a_new_session(monkeypatch):
+    monkeypatch.setattr(api, "_recent", RecentRows())
 
 
 @pytest.fixture(scope="session")

@@ -123,6 +123,7 @@ def test_generated_pages_are_current():
     generator = runpy.run_path(ROOT / "docs/generate.py")
     for name, text in generator["generated"]().items():
         assert (ROOT / "docs" / name).read_text().endswith(generator["MARK"] + text), "run `make docs`"
+    assert generator["STUB"].read_text() == generator["result_tables_stub"](), "run `make docs`"
 
 
 def test_every_study_key_is_documented_and_every_link_leads_somewhere():

@@ -1,56 +1,53 @@
 """What each command does. A command returns its exit code, or nothing for 0."""
 
 import json
-import math
 import os
 from argparse import Namespace
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
 
 import polars as pl
 
 from claims_ce import api
+from claims_ce.cli.diff import differences
+from claims_ce.cli.run import json_rows, require_report_path
+from claims_ce.cli.run import run as run
 from claims_ce.cohort import assemble
 from claims_ce.cohort.code_search import codes_sought, find_codes
 from claims_ce.cohort.trace import trace
-from claims_ce.errors import BusyError, ClaimsCEError, EstimationError, StudyError
+from claims_ce.errors import EstimationError, StudyError
 from claims_ce.flow import pipeline
-from claims_ce.flow.batch import Batch
-from claims_ce.flow.job import require_trusted, run_study, to_derive
+from claims_ce.flow.job import Job
 from claims_ce.flow.local import Local
 from claims_ce.publish import Store, read, write
 from claims_ce.publish.claims import publish_claims, require_own_tables
-from claims_ce.publish.diff import differences
-from claims_ce.report.files import REPORT, file_name
-from claims_ce.results import Results
+from claims_ce.results import Results, require_trusted
 from claims_ce.sharing.rounding import CountRule
 from claims_ce.study import Study, load_study
 from claims_ce.support import findings
 from claims_ce.support.addresses import ADDRESS_EXAMPLE, is_postgres_address, is_url, refuse_password
-from claims_ce.support.cautions import FAILED
 from claims_ce.support.database import machine_errors
-from claims_ce.support.destinations import require_apart, require_writable
+from claims_ce.support.destinations import require_apart
 from claims_ce.support.display import as_text
-from claims_ce.support.progress import log, stage, working_on
+from claims_ce.support.progress import stage, working_on
 from claims_ce.support.tables import PERSON_LEVEL
 from claims_ce.support.workspace import private_folder, spill_folder
 from claims_ce.validate.code_findings import pattern_table
 
-_SAID_ELSEWHERE = ("message", "accepted", "in_doubt_of")  # The warnings are printed under the table of findings.
+_COLUMNS_NOT_PRINTED = ("message", "accepted", "in_doubt_of")  # The warnings are printed under the table of findings.
 
 
 def demo(options: Namespace) -> None:
     from claims_ce.demo import DEMOS, write_demo
 
     store, page = Store.of(options.db, options.wait), Path(options.db).with_suffix(".html")
-    _require_report_path(page, store)
+    require_report_path(page, store)
     with machine_errors(), private_folder() as scratch:
         with stage("simulate"):
             study, people = write_demo(options.keep or scratch, design=options.design)
         loaded = load_study(study)
         with working_on(loaded.name):
-            results = run_study(loaded, store, Local())
+            results = Job(loaded, store, Local()).run()
     with stage("report"):
         results.write_report(page)
     truth = DEMOS[options.design].against_truth(results, people)
@@ -82,7 +79,7 @@ def check(options: Namespace) -> None:
         shares = pipeline.shares_for(replace(study, lists_patterns=True), engine)
     print(as_text([("Code sets", pattern_table(pl.concat(share.tallies for share in shares), study))]), end="\n\n")
     cohort = assemble(shares, study)
-    print(as_text([("Data quality", cohort.data_quality.drop(_SAID_ELSEWHERE))]), cohort, sep="\n\n")
+    print(as_text([("Data quality", cohort.data_quality.drop(_COLUMNS_NOT_PRINTED))]), cohort, sep="\n\n")
     if not study.has_follow_up:
         return print("\nThe study and its data are valid. To run it, add [follow_up].")
     try:
@@ -109,7 +106,8 @@ def codes(options: Namespace) -> None:
         return print("No code of the source matches. A prefix ends in *; with no pattern, the commonest are listed.")
     title = f"The {found.height:,} commonest of {matches:,} codes" if matches > found.height else "Codes"
     notes = ["A claim with several of the codes is paid under each, so the amounts do not add up."]
-    notes += ["--top N lists more."] if matches > found.height else []
+    if matches > found.height:
+        notes.append("--top N lists more.")
     print(as_text([(title, found), ("Notes", notes)]))
 
 
@@ -127,107 +125,12 @@ def ingest(options: Namespace) -> None:
         as_text(
             [
                 ("Read this first", findings.alarms(quality)),
-                ("Data quality", quality.drop(_SAID_ELSEWHERE)),
+                ("Data quality", quality.drop(_COLUMNS_NOT_PRINTED)),
                 ("Warnings", findings.warnings(quality)),
                 (f"{store}, schema claims", written),
             ]
         )
     )
-
-
-def run(options: Namespace) -> int:
-    """Every study gets its turn. The exit code is that of the first one to go wrong."""
-    studies = [_loaded(file, options) for file in options.files]
-
-    def needs(study: Study, engine: pipeline.Engine) -> list[Study]:
-        return to_derive(study, api.store_for(study, options.db, options.wait), engine, options.force, options.verify)
-
-    with api.engine_for(options.spark, options.wait) as engine:
-        batch = Batch(engine, [each for each in studies if isinstance(each, Study)], needs)
-        outcomes = []
-        for file, study in zip(options.files, studies, strict=True):
-            with working_on(study.name if isinstance(study, Study) else file):
-                outcomes.append(_run_one(file, study, options, batch))
-    exit_code = next((outcome["exit_code"] for outcome in outcomes if outcome["exit_code"]), 0)
-    if options.json:
-        print(json.dumps({"exit_code": exit_code, "runs": outcomes}, allow_nan=False, default=str))
-    return exit_code
-
-
-def _loaded(file: str, options: Namespace) -> Study | ClaimsCEError:
-    try:
-        return load_study(file, overrides=dict(options.set))
-    except ClaimsCEError as error:
-        return error
-
-
-def _run_one(file: str, study: Study | ClaimsCEError, options: Namespace, batch: Batch) -> dict[str, Any]:
-    outcome: dict[str, Any] = {"file": file, "study": None, "status": "failed", "exit_code": 0, "error": None}
-    try:
-        if isinstance(study, ClaimsCEError):
-            raise study
-        batch.begin(study)
-        store = api.store_for(study, options.db, options.wait)
-        outcome |= {"study": study.name, "db": str(store)}
-        if page := options.report and _report_path(options, study.name):
-            _require_report_path(page, store)
-        results = run_study(study, store, batch, force=options.force, verify=options.verify, strict=options.strict)
-        outcome |= {"status": "unchanged" if results.unchanged else "published", **_facts(results)}
-        if results.unchanged and not options.json:
-            print(f"{study.name} is unchanged since run {results.run_id} in {store}. --force runs it again.")
-        elif not options.json:
-            print(results, f"Tables: {store}, schema ce.\n", sep="\n\n")
-        if page:
-            with stage("report"):
-                results.write_report(page)
-            log.info("Report: %s", page)
-        require_trusted(results)
-    except ClaimsCEError as error:
-        log.error("claims-ce: %s", error)
-        outcome |= {"exit_code": error.exit_code, "error": str(error)}
-        outcome |= {"status": "busy"} if isinstance(error, BusyError) else {}
-    return outcome
-
-
-def _report_path(options: Namespace, study: str) -> Path:
-    """With several studies, --report names a folder."""
-    name = file_name(study, ".html")
-    if options.report is True:
-        return Path(name)
-    if options.report.suffix == ".toml":
-        raise StudyError(f"--report would overwrite {options.report}. Put --report after the study files.")
-    return Path(options.report / name if len(options.files) > 1 or os.path.isdir(options.report) else options.report)
-
-
-def _require_report_path(page: Path, store: Store) -> None:
-    require_writable(page, REPORT)
-    require_apart(page, store.path)
-    require_apart(page, store.path and Path(f"{store.path}.wal"))  # DuckDB's log
-
-
-def _rows(frame: pl.DataFrame) -> list[dict[str, Any]]:
-    """JSON has no infinity, so that is written as text."""
-    return [
-        {name: str(value) if value in (math.inf, -math.inf) else value for name, value in row.items()}
-        for row in frame.fill_nan(None).to_dicts()
-    ]
-
-
-def _facts(results: Results) -> dict[str, Any]:
-    tables = {"arms": results.arms, "estimates": results.summary(), "outcomes": results.outcomes}
-    tables["hazard_ratios"] = results.hazard_ratios
-    tables |= {"diagnostics": results.diagnostics, "scenarios": results.scenarios.filter("is_primary")}
-    if results.runs["verdict"][0] == FAILED:  # As when it is printed, the failure stands in place of every estimate.
-        tables |= {name: tables[name].clear() for name in ("outcomes", "hazard_ratios", "scenarios")}
-        tables["arms"] = results.arms.with_columns(pl.when(False).then(pl.col("^mean_.*$")))
-    warnings = findings.warnings(results.data_quality)
-    return {
-        "run_id": results.run_id,
-        "verdict": results.runs["verdict"][0],
-        "method": results.runs["method"][0],
-        **{name: _rows(frame) for name, frame in tables.items()},
-        "warnings": warnings,
-    }
 
 
 def report(options: Namespace) -> None:
@@ -236,7 +139,7 @@ def report(options: Namespace) -> None:
     from claims_ce.report.pictures import figure_folder, write_figures
 
     store, folder = Store.of(options.db, options.wait), options.figures and figure_folder(options.figures)
-    _require_report_path(options.out, store)
+    require_report_path(options.out, store)
     if folder:
         require_apart(options.out, folder.path)
         folder.earlier_files()
@@ -314,7 +217,9 @@ def diff(options: Namespace) -> None:
         raise StudyError("diff compares two successful runs. `claims-ce runs` lists their ids.")
     found = [read.find_run(store, options.study, run_id) for run_id in run_ids]
     changes = differences(*(Results(read.tables_of(store, run_id), name, run_id) for name, run_id in found))
-    print(json.dumps(vars(changes), allow_nan=False, default=_rows) if options.json else as_text(changes.sections()))
+    print(
+        json.dumps(vars(changes), allow_nan=False, default=json_rows) if options.json else as_text(changes.sections())
+    )
 
 
 def prune(options: Namespace) -> None:

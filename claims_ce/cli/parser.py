@@ -105,7 +105,7 @@ def parser() -> ArgumentParser:
     run = command("run", "run studies and publish their results in schema ce", "source db", "set", "spark")
     run.add_argument("files", metavar="STUDY", nargs="+")
     run.add_argument("--force", action="store_true", help="compute everything, even if nothing has changed")
-    run.add_argument("--verify", action="store_true", help="refit every model with lifelines and statsmodels")
+    run.add_argument("--verify", action="store_true", help="refit the main models with lifelines and statsmodels")
     run.add_argument("--strict", action="store_true", help="fail the run for any warning that is not under [accept]")
     run.add_argument("--json", action="store_true", help="print one JSON summary")
     run.add_argument(

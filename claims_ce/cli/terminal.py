@@ -26,7 +26,7 @@ class _Handler(logging.Handler):
             self.clear()
             when = logging.Formatter().formatTime(record, "%Y-%m-%d %H:%M:%S")
             study = getattr(record, "study", "")
-            print(when, *[f"[{study}]"] * bool(study), record.getMessage(), file=sys.stderr, flush=True)
+            print(f"{when} [{study}]" if study else when, record.getMessage(), file=sys.stderr, flush=True)
 
     def _draw(self, name: str, done: int, total: int) -> None:
         from tqdm import tqdm

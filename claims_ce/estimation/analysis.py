@@ -7,7 +7,6 @@ from threadpoolctl import threadpool_limits
 
 from claims_ce.errors import ClaimsCEError
 from claims_ce.estimation.core.estimator import Estimator
-from claims_ce.estimation.further.cross_check import cross_check
 from claims_ce.estimation.further.prices import price_tables
 from claims_ce.estimation.further.subgroups import require_subgroups, subgroup_tables
 from claims_ce.estimation.inputs.formulas import Designer
@@ -118,8 +117,6 @@ def _further(result: Inference, models: Catalogue, runner: Runner, primary_wtp: 
     settings, tables = models.settings, price_tables(result, models, primary_wtp)
     if models.sample.budget:
         tables["budget"] = budget_table(result, models.sample.budget)
-    if settings.cross_check:
-        tables["cross_check"] = cross_check(models.designer, settings, runner, result)
     if settings.subgroups:
         tables |= subgroup_tables(models.sample, settings, runner)
     if settings.confounder:

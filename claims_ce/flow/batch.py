@@ -1,6 +1,7 @@
-"""Several studies in one run. Those of one source share its fingerprint, its reading and its checks."""
+"""Run several studies in turn. Those of one source share its fingerprint, its reading and its checks."""
 
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from typing import TYPE_CHECKING
 
 from claims_ce.cohort import Share
@@ -13,43 +14,46 @@ if TYPE_CHECKING:
     from claims_ce.estimation.uncertainty.bootstrap import Runner
 
 
-class Batch:
-    """An engine that, when one cohort is needed, also derives those that later studies will need from its source."""
+class BatchEngine:
+    """An engine that, when one cohort is needed, also derives those that later studies will need from its source.
+
+    `to_derive` gives the studies, of one and its scenarios, whose rows its run would derive.
+    """
 
     def __init__(
         self, engine: Engine, studies: Sequence[Study], to_derive: Callable[[Study, Engine], list[Study]]
     ) -> None:
-        self.engine, self.to_come, self.to_derive = engine, list(studies), to_derive
-        self.fingerprints: dict[str, str] = {}
-        self.derived: dict[int, list[Share] | ClaimsCEError] = {}
+        self._engine, self._later_studies, self._to_derive = engine, list(studies), to_derive
+        self._fingerprints: dict[str, str] = {}
+        self._derived: dict[int, list[Share] | ClaimsCEError] = {}
 
     def fingerprint(self, study: Study) -> str:
-        if (source := source_of(study)) not in self.fingerprints:
-            self.fingerprints[source] = self.engine.fingerprint(study)
-        return self.fingerprints[source]
+        if (source := source_of(study)) not in self._fingerprints:
+            self._fingerprints[source] = self._engine.fingerprint(study)
+        return self._fingerprints[source]
 
     def begin(self, study: Study) -> None:
-        self.to_come = [other for other in self.to_come if other is not study]
+        self._later_studies = [other for other in self._later_studies if other is not study]
 
     def shares(self, studies: Sequence[Study]) -> list[list[Share] | ClaimsCEError]:
-        if wanted := [study for study in studies if id(study) not in self.derived]:
-            source = source_of(wanted[0])
-            later = [each for other in self.to_come if source_of(other) == source for each in self._needs(other)]
-            wanted += [each for each in later if source_of(each) == source and id(each) not in self.derived]
+        if wanted := [study for study in studies if id(study) not in self._derived]:
+            wanted += self._needed_later(source_of(wanted[0]))
             try:
-                outcomes = self.engine.shares(wanted)
+                outcomes = self._engine.shares(wanted)
             except BusyError:
                 raise
-            except ClaimsCEError as error:  # of the source, and so of them all
+            except ClaimsCEError as error:  # A fault of the source is a fault of them all.
                 outcomes = [error] * len(wanted)
-            self.derived.update(zip(map(id, wanted), outcomes, strict=True))
-        return [self.derived.pop(id(study)) for study in studies]
+            self._derived.update(zip(map(id, wanted), outcomes, strict=True))
+        return [self._derived.pop(id(study)) for study in studies]
 
     def runner(self, jobs: int | None) -> "Runner":
-        return self.engine.runner(jobs)
+        return self._engine.runner(jobs)
 
-    def _needs(self, study: Study) -> list[Study]:
-        try:
-            return self.to_derive(study, self)
-        except ClaimsCEError:  # which the study will meet again in its own turn
-            return []
+    def _needed_later(self, source: str) -> list[Study]:
+        needed = []
+        for study in self._later_studies:
+            if source_of(study) == source:
+                with suppress(ClaimsCEError):  # The study will meet this fault again in its own turn.
+                    needed += self._to_derive(study, self)
+        return [study for study in needed if source_of(study) == source and id(study) not in self._derived]

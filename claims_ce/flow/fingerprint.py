@@ -3,7 +3,7 @@
 import glob
 import hashlib
 import json
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import asdict, replace
 from functools import cache
@@ -21,15 +21,17 @@ from claims_ce.support.resources import shipped_files
 
 # Row hashes are added as whole numbers, so neither the order of rows nor the layout of the file matters.
 _TABLE_HASH = "select count(*), sum(hash(hash(unpack(sure_hash(columns(*)))))) from {}"
-_NO_SETTINGS: tuple[str, ...] = ("text", "folder", "given", "resources", "overridden")
-_NO_SETTINGS += ("lists_patterns", "lists_claims", "inherited_prices")
+_NOT_SETTINGS = (
+    *("text", "folder", "given", "resources", "overridden"),
+    *("lists_patterns", "lists_claims", "inherited_prices"),
+)
 
 
 def settings_of(study: Study) -> dict[str, Any]:
-    """Everything in the study that bears on the results."""
+    """Return everything in the study that bears on the results."""
     settings = asdict(replace(study, given=None, scenarios={}))
     settings["scenarios"] = {name: each.changes for name, each in study.scenarios.items()}
-    for name in _NO_SETTINGS:
+    for name in _NOT_SETTINGS:
         del settings[name]
     del settings["analysis"]["jobs"]
     if study.lifetime:
@@ -38,7 +40,7 @@ def settings_of(study: Study) -> dict[str, Any]:
 
 
 def input_fingerprint(work: Database, study: Study, inventory: Inventory) -> str:
-    """By content, never by time of change. Only the tables that are read count, so our own results never do."""
+    """Return a hash of the content of the tables that are read. Times of change and our own results do not count."""
     items = items_read(study.source, inventory)
     files = {item.label: files_behind(item, study.source, inventory) for item in items if not item.fetched}
     paths = list({path for listed in files.values() for path in listed})
@@ -84,13 +86,13 @@ def build_fingerprint() -> str:
 
 
 def source_of(study: Study) -> str:
-    """Equal for studies that read the same data in the same way, wherever their files lie."""
+    """Return a key that is equal for studies which read the same data in the same way."""
     path = study.source.path and str(study.path(study.source.path).resolve())
     return repr((replace(study.source, path=path), study.resources))
 
 
 def cohort_rules(study: Study) -> dict[str, Any]:
-    """All that the cohort depends on, besides the data."""
+    """Return all that the cohort depends on, besides the data."""
     if not study.valuation.states:  # Time alive is then valued in the analysis.
         study = replace(study, valuation=replace(study.valuation, utility=None, discount_effects=0.0))
     later = ("analysis", "report", "scenarios", "accept", "has_wtp")
@@ -105,13 +107,14 @@ def cohort_rules(study: Study) -> dict[str, Any]:
     return rules | {"cluster": study.analysis.cluster, "effect": study.analysis.effect}
 
 
-def fingerprints(study: Study, inputs: str, other_inputs: Sequence[str] = ()) -> dict[str, str]:
-    """`other_inputs` are of the sources that only scenarios read."""
-    scenarios = [settings_of(each.study) for each in study.scenarios.values()]  # with their files of codes
+def fingerprints(study: Study, inputs: Mapping[str, str]) -> dict[str, str]:
+    """Return the three hashes of a row of `runs`. `inputs` has the fingerprint of each source, by `source_of`."""
+    own_input = inputs[source_of(study)]
+    scenarios = [settings_of(scenario.study) for scenario in study.scenarios.values()]  # These have their code files.
     return {
-        "input_fingerprint": inputs,
-        "cohort_fingerprint": digest([build_fingerprint(), inputs, cohort_rules(study)]),
-        "fingerprint": digest([build_fingerprint(), inputs, settings_of(study), *scenarios, *other_inputs]),
+        "input_fingerprint": own_input,
+        "cohort_fingerprint": digest([build_fingerprint(), own_input, cohort_rules(study)]),
+        "fingerprint": digest([build_fingerprint(), *inputs.values(), settings_of(study), *scenarios]),
     }
 
 

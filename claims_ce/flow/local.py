@@ -34,7 +34,7 @@ if TYPE_CHECKING:
 
 
 class Local:
-    """A server's tables are copied once, for both their fingerprint and their reading, and kept until it is closed."""
+    """The engine of this machine. It copies a server's tables once, and keeps the copies until it is closed."""
 
     def __init__(self, wait: float = 0.0) -> None:
         self.wait = wait
@@ -65,7 +65,7 @@ class Local:
     def fingerprint(self, study: Study) -> str:
         seen: tuple[str | None, str]
         if archive := _archive_of(study):
-            seen = file_stamp([archive]), file_hash(archive)  # without unpacking it
+            seen = file_stamp([archive]), file_hash(archive)  # It need not be unpacked.
         else:
             with self.opened(study) as (work, inventory):
                 seen = _stamp(study, inventory), input_fingerprint(work, study, inventory)
@@ -110,7 +110,11 @@ def _is_of_files(inventory: Inventory) -> bool:
 def _require_unchanged(
     work: Workspace, study: Study, inventory: Inventory, stamp: str | None, fingerprint: str
 ) -> None:
-    """A file could have been put back after it was read. A database is locked while it is, so its content decides."""
+    """Refuse a source that changed while it was read.
+
+    A file could have been put back since, so its stamp decides. A database is locked while it is read, so its content
+    does.
+    """
     now = _stamp(study, inventory)
     if stamp and _is_of_files(inventory):
         require_same_source(stamp, now or "")

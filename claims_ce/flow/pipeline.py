@@ -1,4 +1,4 @@
-"""The stages of a study, joined. `job.run_study` runs them in order and publishes the results."""
+"""The stages of a study, joined. `job.Job` runs them in order and publishes the results."""
 
 from collections.abc import Sequence
 from pathlib import Path
@@ -40,13 +40,13 @@ class Engine(Protocol):
     def fingerprint(self, study: Study) -> str: ...
 
     def shares(self, studies: Sequence[Study]) -> list[list[Share] | ClaimsCEError]:
-        """For each of some studies of one source, its shares or its fault."""
+        """Return the shares or the fault of each of these studies, which have one source."""
 
     def runner(self, jobs: int | None) -> "Runner": ...
 
 
 def checked_source(work: Workspace, study: Study, inventory: Inventory, given: Decisions | None = None) -> Checked:
-    """Stages 1 and 2 for the whole source, unless `ingest` has been through them."""
+    """Ingest and validate the whole source, unless the command `ingest` has stored it as checked."""
     set_up(work, study.source)
     return open_ingested(work, study.source, inventory) or _checked_anew(work, study, study.source, inventory, given)
 
@@ -56,7 +56,7 @@ def _checked_anew(
 ) -> Checked:
     store_options(work, study.source)
     hand_down(work, given)
-    with loading("claims_ce.support.schemas"):  # and with it Pandera
+    with loading("claims_ce.support.schemas"):  # This loads Pandera.
         with stage("ingest"):
             ingested = ingest(work, source, inventory)
         with stage("validate"):
@@ -94,7 +94,7 @@ def findings_of_everyone(checked: Checked, study: Study) -> pl.DataFrame:
 def shares_of(
     work: Workspace, studies: Sequence[Study], inventory: Inventory, given: Decisions | None = None
 ) -> list[Share | ClaimsCEError]:
-    """From raw tables to per-person rows, for everyone or for any share of the people.
+    """Derive each study's rows from the raw tables, which hold everyone or any share of the people.
 
     The studies have one source, which is checked once. The fault of one study does not stop the others.
     """

@@ -23,7 +23,7 @@ _ENTRY, _STOPPED, _ENTERED, _START_DAY, _PAID = "`entry", "`stopped", "`entered"
 
 
 def sample_of(cohort: Cohort, study: Study) -> Sample:
-    """Its costs are already discounted and restated, claim by claim."""
+    """Return the cohort as estimation takes it. Its costs are already discounted and restated, claim by claim."""
     require_arms(cohort.frame, cohort.warnings, study)
     analysis, every, on_treatment = study.analysis, study.cohort.entry == "every", bool(study.follow_up.censors)
     entry = (pl.format("{} {}", "person_id", "index_date") if every else pl.col("person_id")).alias(_ENTRY)
@@ -92,7 +92,7 @@ def _years(days: pl.Series) -> pl.Series:
 
 
 def _settled_with(study: Study, name: str) -> list[str]:
-    """The outcomes that must all be final before this one counts as settled. With none, it goes by follow-up.
+    """Return the outcomes that must all be final before this one counts as settled. With none, it goes by follow-up.
 
     Amounts add up if they share their weights, so those with one `until` wait for each other. The cohort's follow-up
     loses nothing of a window that ends with a period, except the joint law of the effect and the cost.
@@ -120,7 +120,7 @@ def _settled_with(study: Study, name: str) -> list[str]:
 def _with_outcome(
     frame: pl.DataFrame, periods: pl.DataFrame, study: Study, name: str
 ) -> tuple[pl.DataFrame, pl.DataFrame, OutcomeRole]:
-    """Adds when the outcome was settled, and for a rate the days alive in its window."""
+    """Add when the outcome was settled, and for a rate the days alive in its window."""
     outcome = study.outcomes[name]
     role = OutcomeRole(name, "absence" if outcome.absent else outcome.kind, averted=not outcome.more_is_better)
     role = replace(role, control=outcome.control, is_difference=bool(outcome.minus))

@@ -23,7 +23,10 @@ def timing_readings(study: Study, cohort: Cohort) -> Iterator[Reading]:
 
 
 def _unequal_windows(study: Study, effect: Outcome, cost: Outcome) -> Reading:
-    """A cost may start early, to pay for the treatment, and an event a day late, to pass over the index service."""
+    """Return the days by which the two windows differ.
+
+    A cost may start early, to pay for the treatment, and an event a day late, to pass over the index service.
+    """
     firsts, lasts = zip(study.window(effect), study.window(cost), strict=True)
     late_starts = [max(first, study.time_zero + 1) for first in firsts]
     gap = max(abs(late_starts[0] - late_starts[1]), abs(lasts[0] - lasts[1]))
@@ -31,5 +34,5 @@ def _unequal_windows(study: Study, effect: Outcome, cost: Outcome) -> Reading:
         "days {:,} to {:,}".format(*study.window(each)) + (f' or until "{each.until}"' if each.until else "")
         for each in (effect, cost)
     )
-    said = f"The effect is counted over {effect_days}, and cost over {cost_days}"
-    return Reading("unequal_windows", gap if effect.until == cost.until else study.follow_up.horizon_days, said)
+    windows = f"The effect is counted over {effect_days}, and cost over {cost_days}"
+    return Reading("unequal_windows", gap if effect.until == cost.until else study.follow_up.horizon_days, windows)

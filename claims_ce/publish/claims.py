@@ -17,8 +17,8 @@ _MARK = " Written by claims-ce ingest."
 
 def require_own_tables(db: Database, store: Store) -> None:
     """Refuse a database in which a user's table has the name of one that `ingest` writes."""
-    for name, remark in db.tables("claims").items():
-        if name in (*STORED, "data_quality") and not (remark or "").endswith(_MARK):
+    for name, description in db.tables("claims").items():
+        if name in (*STORED, "data_quality") and not (description or "").endswith(_MARK):
             raise StudyError(f"{store} has a table claims.{name} that ingest did not make. Use another --db.")
 
 
@@ -28,8 +28,8 @@ def publish_claims(store: Store, relations: Mapping[str, str], quality: pl.DataF
     def create(db: Database, name: str, relation: str, schema: str) -> None:
         db.execute(f"create or replace table {name} as from {relation}")
         described = read_yaml(f"schemas/{schema}/{name}")
-        said = {column: spec["description"] for column, spec in described["columns"].items()}
-        comment(db, "table", name, described["description"] + _MARK, said)
+        columns = {column: spec["description"] for column, spec in described["columns"].items()}
+        comment(db, "table", name, described["description"] + _MARK, columns)
 
     def change(db: Database) -> dict[str, int]:
         require_own_tables(db, store)

@@ -16,7 +16,7 @@ FORMAT = len(_MIGRATIONS)
 
 
 def enter(db: Database, name: str) -> int:
-    """Make ce the current schema, if it holds our tables, and give its format: 0 for none."""
+    """Make ce the current schema, if it holds our tables, and return its format, which is 0 if it does not."""
     if "format_version" not in db.tables("ce"):
         return 0
     db.use(db.value("select current_database()"), "ce")
@@ -40,8 +40,8 @@ def require_own_schema(db: Database, name: str) -> int:
     version = enter(db, name)
     new = set(NAMES) - tables_in_format(version)
     needed = {*new, *(f"latest_{table}" for table in new), *(() if version else ("summary",))}
-    for table in sorted(needed & set(db.tables("ce"))):
-        raise StudyError(f"{name} has a table ce.{table} that claims_ce did not make. Rename it, or use another db.")
+    if taken := sorted(needed & set(db.tables("ce"))):
+        raise StudyError(f"{name} has a table ce.{taken[0]} that claims_ce did not make. Rename it, or use another db.")
     return version
 
 
@@ -77,7 +77,9 @@ def _complete_earlier_runs(db: Database) -> None:
         as_in_this_format({name: rows.filter(run_id=run_id) for name, rows in stored.items()})
         for run_id in stored["runs"]["run_id"]
     ]
-    for name, columns in filled.items() if completed else ():
+    if not completed:
+        return
+    for name, columns in filled.items():
         with db.lent(pl.concat(run[name].select(*columns, stored_at="rowid") for run in completed)) as relation:
             changes = ", ".join(f"{column} = new.{column}" for column in columns)
             db.execute(f"update {name} set {changes} from {relation} as new where {name}.rowid = new.stored_at")

@@ -38,7 +38,7 @@ def _folders(store: Store, study: str, kind: str) -> list[Path]:
 
 
 def tables_in(folder: Path) -> Tables | None:
-    """None if the folder is damaged, or another run is just removing it."""
+    """Return a kept run's tables, or None if its folder is damaged, or another run is just removing it."""
     names = ["runs"] if "-failed-" in folder.name else [*NAMES, "cohort_", "periods_"]
     with suppress(OSError, pl.exceptions.PolarsError):
         return {name: pl.read_parquet((folder / name).read_bytes()) for name in names}
@@ -58,7 +58,7 @@ def failures(store: Store, study: str) -> list[Path]:
 
 
 def superseded(store: Store, study: str, tables: Tables) -> list[Path]:
-    """The study's kept results that began no later than these."""
+    """Return the study's kept results that began no later than these."""
     started = f"{tables['runs']['started_at'][0]:%Y%m%d%H%M%S%f}"
     return [each for each in _folders(store, study, "*") if "-failed-" not in each.name and each.name[-20:] <= started]
 

@@ -1,9 +1,7 @@
 """Questions to the results database."""
 
 import json
-from collections.abc import Mapping
 from contextlib import suppress
-from dataclasses import replace
 from datetime import datetime
 from typing import Any
 
@@ -21,12 +19,6 @@ from claims_ce.support.resources import read_yaml
 from claims_ce.support.tables import NAMES, Tables, conform
 from claims_ce.validate.delivery import DELIVERY_SHRANK, Earlier, reads_alike
 
-_GLANCE = 2.0  # seconds; what is stored only saves work, so a run does not wait long for it
-
-
-def _hurried(store: Store) -> Store:
-    return replace(store, wait=min(store.wait, _GLANCE))
-
 
 def _latest(db: Database, study: str) -> dict[str, Any]:
     runs = db.frame("from latest_runs where study = ?", study)
@@ -34,22 +26,28 @@ def _latest(db: Database, study: str) -> dict[str, Any]:
 
 
 def require_own_name(db: Database, study: str) -> None:
-    """A study's name is part of two tables' names, in which case does not count."""
+    """Refuse a name whose two tables another study or a user has. Case does not count in a table's name."""
     if other := db.value("select study from runs where lower(study) = lower(?) and study <> ?", study, study):
         raise StudyError(
             f'name: the database has a study "{other}", which differs only in case. Use that name, or another.'
         )
-    if not _latest(db, study):
-        for table in sorted({f"cohort_{study}".lower(), f"periods_{study}".lower()} & set(db.tables("ce"))):
-            raise StudyError(
-                f"name: the database has a table ce.{table} that this study did not make. Choose another name."
-            )
+    taken = sorted({f"cohort_{study}".lower(), f"periods_{study}".lower()} & set(db.tables("ce")))
+    if taken and not _latest(db, study):
+        raise StudyError(
+            f"name: the database has a table ce.{taken[0]} that this study did not make. Choose another name."
+        )
+
+
+def published_study_text(store: Store, study: str) -> str | None:
+    with suppress(NoResults):
+        return store.read(lambda db: _latest(db, study)).get("study_text")
+    return None
 
 
 def latest_run(store: Store, study: str) -> dict[str, Any]:
-    """Empty if there is none, or the database is busy."""
+    """Return the study's last successful row of `runs`, which is empty if there is none or the database is busy."""
     with suppress(NoResults, BusyError):
-        return _hurried(store).read(lambda db: _latest(db, study))
+        return store.briefly.read(lambda db: _latest(db, study))
     return {}
 
 
@@ -91,12 +89,12 @@ def _people(db: Database, study: str, run_id: int) -> tuple[pl.DataFrame, pl.Dat
 
 
 def people_of(store: Store, study: str, run_id: int) -> tuple[pl.DataFrame, pl.DataFrame] | None:
-    """A run's cohort with all its columns, and its periods, if they are still there."""
+    """Return a run's cohort with all its columns, and its periods, if they are still there."""
     return store.read(lambda db: _people(db, study, run_id))
 
 
 def stored_cohort(store: Store, study: str, hashes: dict[str, str]) -> Cohort | None:
-    """The latest run's cohort, if it came from the same data and rules."""
+    """Return the latest run's cohort, if it came from the same data and rules."""
 
     def query(db: Database) -> Cohort | None:
         run = _latest(db, study)
@@ -109,21 +107,21 @@ def stored_cohort(store: Store, study: str, hashes: dict[str, str]) -> Cohort | 
         names = ("attrition", "data_quality", "quarantine", "diagnostics", "delivery")
         attrition, quality, quarantine, diagnostics, delivery = (_rows(db, name, run["run_id"]) for name in names)
         quality = quality.filter(pl.col("check_name") != DELIVERY_SHRANK)  # The delivery is the same as that run's.
-        own = [name for name, check in read_yaml("schemas/diagnostics").items() if check.get("of_cohort")]
-        diagnostics = diagnostics.filter(pl.col("name").is_in(own))
+        of_cohort = [name for name, check in read_yaml("schemas/diagnostics").items() if check.get("of_cohort")]
+        diagnostics = diagnostics.filter(pl.col("name").is_in(of_cohort))
         return Cohort(people[0], attrition, quality, people[1], quarantine, diagnostics, study, delivery)
 
     with suppress(NoResults, BusyError):
-        return _hurried(store).read(query)
+        return store.briefly.read(query)
     return None
 
 
-def last_good_run(db: Database, study: str, run: Mapping[str, Any]) -> Earlier | None:
+def last_good_run(db: Database, study: str, new_run: pl.DataFrame) -> Earlier | None:
     """Return what this row of `runs` compares its delivery with. A run that failed a check is a last resort."""
-    tables = tables_in_format(enter(db, "The database"))
-    runs = (
-        db.frame("from runs where study = ? and status = 'success' order by run_id", study).to_dicts() if tables else []
-    )
+    if not (tables := tables_in_format(enter(db, "The database"))):
+        return None
+    run = new_run.row(0, named=True)
+    runs = db.frame("from runs where study = ? and status = 'success' order by run_id", study).to_dicts()
     last = max(runs, key=lambda each: (each.get("verdict") != FAILED, each["run_id"]), default=None)
     if not last or last["input_fingerprint"] == run["input_fingerprint"]:
         return None
@@ -139,10 +137,10 @@ def last_good_run(db: Database, study: str, run: Mapping[str, Any]) -> Earlier |
     )
 
 
-def glance_at_last_good_run(store: Store, study: str, run: Mapping[str, Any]) -> Earlier | None:
-    """None too if the database is busy. The run then meets that delivery when it publishes."""
+def last_good_run_unless_busy(store: Store, study: str, run: pl.DataFrame) -> Earlier | None:
+    """Return the same, or None if the database is busy. The run then compares its delivery when it publishes."""
     with suppress(NoResults, BusyError):
-        return _hurried(store).read(lambda db: last_good_run(db, study, run))
+        return store.briefly.read(lambda db: last_good_run(db, study, run))
     return None
 
 

@@ -4,7 +4,7 @@ import os
 import re
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -14,12 +14,13 @@ from claims_ce.errors import BusyError, StudyError
 from claims_ce.publish.formats import enter
 from claims_ce.study import Study
 from claims_ce.support.addresses import is_url
-from claims_ce.support.database import Database, is_lock_conflict, machine_errors, patiently, without_values
+from claims_ce.support.database import Database, is_lock_conflict, machine_errors, patiently, unwrapped, without_values
 from claims_ce.support.destinations import OutputKind, require_writable
 from claims_ce.support.workspace import limits_of, private_folder, spill_folder
 
 T = TypeVar("T")
 DEFAULT_WAIT = 60.0
+_BRIEF_WAIT = 2.0
 
 
 def _is_database(path: Path) -> bool:
@@ -39,14 +40,16 @@ _DATABASE = OutputKind("a database of DuckDB", _is_database)
 
 @dataclass(frozen=True)
 class Store:
-    path: Path | None  # None for a connection with no file
+    """A results database, as a file, a connection or both. With neither, it holds nothing."""
+
+    path: Path | None
     wait: float = DEFAULT_WAIT
     connection: duckdb.DuckDBPyConnection | None = None
-    study: Study | None = None  # whose [resources] limit the writing of a file
+    study: Study | None = None  # Its [resources] limit the writing of a file.
 
     @classmethod
     def of(cls, db: Any, wait: float = DEFAULT_WAIT) -> "Store":
-        if isinstance(db, duckdb.DuckDBPyConnection):
+        if isinstance(db := unwrapped(db), duckdb.DuckDBPyConnection):
             try:
                 path = Database(db).value(
                     "select path from duckdb_databases() where database_name = current_database()"
@@ -68,16 +71,23 @@ class Store:
 
     @property
     def exists(self) -> bool:
-        return self.path is None or (self.path.exists() and self.path.stat().st_size > 0)
+        if self.path is None:
+            return self.connection is not None
+        return self.path.exists() and self.path.stat().st_size > 0
+
+    @property
+    def briefly(self) -> "Store":
+        """The same database, for work that can be skipped, and so does not wait long if it is busy."""
+        return replace(self, wait=min(self.wait, _BRIEF_WAIT))
 
     @property
     def pending(self) -> Path | None:
         return self.path and self.path.with_name(self.path.name + ".pending")
 
-    def require_writable(self, objection: Callable[[Database], None]) -> None:
+    def require_writable(self, check: Callable[[Database], None]) -> None:
         """Refuse, before any work is done, a database that could not take what is to be written.
 
-        `objection` raises if the database has a table in the way. A busy one is asked again when it is written.
+        `check` raises if the database has a table in the way. A busy one is asked again when it is written.
         """
         if self.path and not self.connection:
             require_writable(self.path, _DATABASE)
@@ -86,10 +96,10 @@ class Store:
                 is_read_only = "select readonly from duckdb_databases() where database_name = current_database()"
                 if self.connection and db.value(is_read_only):
                     raise StudyError(f"{self} is open read-only. Open it for writing, or name another db.")
-                objection(db)
+                check(db)
 
     def read(self, query: Callable[[Database], T]) -> T:
-        """The query runs in schema ce, and sees one state of the database."""
+        """Return the query's answer. It runs in schema ce, and sees one state of the database."""
 
         def attempt() -> T:
             with self._transaction(write=False) as db:
@@ -103,7 +113,7 @@ class Store:
             return patiently(attempt, self.wait)
 
     def write(self, change: Callable[[Database], T]) -> T:
-        """All of the change is made, or none of it."""
+        """Make the whole change or none of it, and return what it returns."""
 
         def attempt() -> T:
             with self._limits() as limits, self._transaction(write=True, limits=limits) as db:
@@ -115,7 +125,7 @@ class Store:
             return patiently(attempt, self.wait)
 
     def _create(self) -> None:
-        """Made under another name first: a file that is cut off while its header is written would never open."""
+        """Create the file under another name first, since one that is cut off in its header would never open."""
         assert self.path is not None
         with private_folder(self.path.parent) as folder:
             duckdb.connect(folder / "new.duckdb").close()

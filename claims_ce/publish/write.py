@@ -29,17 +29,17 @@ _PERIOD_COLUMNS = {
 def require_publishable(store: Store, study: str) -> None:
     """Refuse a database that could not take a run of this study."""
 
-    def objection(db: Database) -> None:
+    def check(db: Database) -> None:
         if require_own_schema(db, str(store)):
             require_own_name(db, study)
 
-    store.require_writable(objection)
+    store.require_writable(check)
 
 
-def publish(store: Store, study: str, tables: Tables, objection: Callable[[Database], object] | None = None) -> int:
-    """Add a run and give its id, unless the `objection` raises an error when it sees the database.
+def publish(store: Store, study: str, tables: Tables, check: Callable[[Database], object] | None = None) -> int:
+    """Add a run and return its id, unless `check` raises an error when it sees the database.
 
-    If that stays busy, the run is kept beside it for the next call.
+    If the database stays busy, the run is kept beside it for the next call.
     """
     succeeded = len(tables) > 1
     failures = pending.failures(store, study)
@@ -47,8 +47,8 @@ def publish(store: Store, study: str, tables: Tables, objection: Callable[[Datab
     def change(db: Database) -> int:
         upgrade(db, str(store))
         require_own_name(db, study)
-        if objection:
-            objection(db)
+        if check:
+            check(db)
         for folder in failures:
             if earlier := pending.tables_in(folder):
                 _add(db, study, earlier)
@@ -59,11 +59,13 @@ def publish(store: Store, study: str, tables: Tables, objection: Callable[[Datab
     except BusyError:
         folder = pending.keep(store, study, tables)
         try:
-            run_id = replace(store, wait=store.wait if succeeded else min(store.wait, 2.0)).write(change)
+            run_id = (store if succeeded else store.briefly).write(change)
         except BusyError as error:
             raise BusyError(f"{error} The finished results are kept, and the next run will publish them.") from None
-        failures += [folder] if folder else []
-    pending.discard(store, failures + (pending.superseded(store, study, tables) if succeeded else []))
+        if folder:
+            failures.append(folder)
+    superseded = pending.superseded(store, study, tables) if succeeded else []
+    pending.discard(store, failures + superseded)
     return run_id
 
 
@@ -96,7 +98,7 @@ def confirm(store: Store, run_id: int, when: datetime) -> None:
         db.execute("update runs set confirmed_at = ? where run_id = ?", when, run_id)
 
     with suppress(BusyError):
-        replace(store, wait=min(store.wait, 2.0)).write(change)
+        store.briefly.write(change)
 
 
 def prune(store: Store, keep: int, study: str | None) -> int:

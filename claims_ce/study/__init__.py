@@ -9,6 +9,8 @@ from os import PathLike
 from pathlib import Path
 from typing import Any
 
+import tomlkit
+
 from claims_ce.errors import StudyError
 from claims_ce.study.analysis import NO_EFFECT
 from claims_ce.study.choices import advice_on_markers, settled
@@ -18,6 +20,7 @@ from claims_ce.study.events import washouts
 from claims_ce.study.labels import check_labels
 from claims_ce.study.life_table import load_life_table
 from claims_ce.study.reading import Place, section
+from claims_ce.study.scenarios import Changes, changes_by_scenario, changes_in_words, set_key, with_changes
 from claims_ce.study.sections import Cost, FollowUp, Scenario, Study
 from claims_ce.study.selections import MAX_DAYS
 from claims_ce.study.source_faults import check_source
@@ -59,16 +62,8 @@ def load_study(
         check_budget(parsed, at / "budget")
     at.raise_faults(title)
     if parsed.scenarios:
-        from claims_ce.study.scenarios import changed, changes_of, in_words
-
-        for name, changes in changes_of(text).items():
-            place = at / "scenarios" / name
-            own = _parsed(changed(written, changes, place, given is not None), blank, place)
-            if not at.faults and not any(path[-1] in ("wtp", "wtp_range") for path in changes):
-                own = _without_wtp_of(parsed, own)
-            is_repriced = any(path[0] in ("prices", "codes", "events") for path in changes)
-            own = replace(own, inherited_prices=() if is_repriced else tuple(parsed.prices))
-            parsed.scenarios[name] = Scenario(in_words(changes), own)
+        for name, changes in changes_by_scenario(text).items():
+            parsed.scenarios[name] = _scenario(parsed, written, changes, blank, at / "scenarios" / name)
         at.raise_faults(title)
     if not source_only:
         check_labels(parsed, at / "report" / "labels")
@@ -76,8 +71,17 @@ def load_study(
     return replace(parsed, overridden=tuple(overrides or ()))
 
 
+def _scenario(study: Study, written: dict[str, Any], changes: Changes, blank: Study, at: Place) -> Scenario:
+    changed = _parsed(with_changes(written, changes, at, study.given is not None), blank, at)
+    if not at.faults and not any(path[-1] in ("wtp", "wtp_range") for path in changes):
+        changed = _without_wtp_of(study, changed)
+    is_repriced = any(path[0] in ("prices", "codes", "events") for path in changes)
+    changed = replace(changed, inherited_prices=() if is_repriced else tuple(study.prices))
+    return Scenario(changes_in_words(changes), changed)
+
+
 def _parsed(written: dict[str, Any], blank: Study, at: Place, source_only: bool = False) -> Study:
-    """`blank` has what the keys do not say. The result is whole only if `at` gains no fault."""
+    """Return the study of these keys, with the text and folder of `blank`. It is whole only if `at` gains no fault."""
     known = len(at.faults)
     written = written | {"source": settled(written["source"], at / "source")} if "source" in written else written
     if len(at.faults) > known:
@@ -109,8 +113,11 @@ def _without_follow_up(study: Study, at: Place) -> Study:
     later = {"outcomes": study.outcomes, "time_varying": study.time_varying}
     later |= {"prices": study.prices, "budget": study.budget, "lifetime": study.lifetime}
     later |= {"valuation.states": study.valuation and study.valuation.states}
-    for name in (name for name, is_set in later.items() if is_set):
-        at.fault(f"missing, and [{name}] is measured in follow-up. Add this section, with horizon_days and data_end.")
+    for name, is_set in later.items():
+        if is_set:
+            at.fault(
+                f"missing, and [{name}] is measured in follow-up. Add this section, with horizon_days and data_end."
+            )
     first, last = (study.treatment and study.treatment.window) or (0, 0)
     days = last - first + 1 if study.treatment and study.treatment.has_grace else 1
     follow_up = FollowUp(horizon_days=days, data_end=date.max)
@@ -120,16 +127,16 @@ def _without_follow_up(study: Study, at: Place) -> Study:
 
 
 def _with_washout_covered(study: Study) -> Study:
-    """An exclusion sees only covered days, so an unset baseline is as long as the longest of them."""
+    """Return the study with a baseline as long as its longest washout, since an exclusion sees only covered days."""
     try:
         days = min(max(washouts(study).values(), default=0), MAX_DAYS)
-    except CycleError:  # which the checks of the design go on to name
+    except CycleError:  # The checks of the design go on to name the cycle.
         return study
     return replace(study, cohort=replace(study.cohort, baseline_days=days))
 
 
 def _with_wtp(study: Study, has_grid: bool) -> Study:
-    """The default grid is what a life-year might be worth. It gains the primary WTP, and values no other effect."""
+    """Return the study with its primary WTP on the default grid, which values life-years and no other effect."""
     analysis, report = study.analysis, study.report
     if analysis.effect == NO_EFFECT:
         return replace(study, report=replace(report, wtp=None, wtp_range=None))
@@ -140,7 +147,7 @@ def _with_wtp(study: Study, has_grid: bool) -> Study:
 
 
 def _without_wtp_of(study: Study, scenario: Study) -> Study:
-    """A scenario with another effect does not inherit the WTP that the study stated for its own."""
+    """Return the scenario without the study's WTP if it has another effect, which that WTP does not value."""
     if scenario.analysis.effect in (study.analysis.effect, NO_EFFECT):
         return scenario
     grid = tuple(sorted({0.0, *scenario.analysis.wtp}))
@@ -180,9 +187,7 @@ def _plain(value: Any) -> Any:
 
 
 def _inline(value: Any) -> Any:
-    """A table on one line, which is set as a whole."""
-    import tomlkit
-
+    """Return a mapping as a table on one line, which is set as a whole, and any other value as it is."""
     if not isinstance(value, Mapping):
         return value
     table = tomlkit.inline_table()
@@ -191,8 +196,6 @@ def _inline(value: Any) -> Any:
 
 
 def _as_toml(study: Mapping[str, Any]) -> str:
-    import tomlkit
-
     try:
         plain = _plain(study)
         if isinstance(scenarios := plain.get("scenarios"), dict):
@@ -205,16 +208,9 @@ def _as_toml(study: Mapping[str, Any]) -> str:
 
 
 def _override(text: str, overrides: Mapping[str, Any]) -> str:
-    """The study with these dotted keys set, keeping its comments: this is the text that is stored with the run."""
-    import tomlkit
-
+    """Return the study's text with these dotted keys set or removed. It keeps its comments, and the run stores it."""
     document = tomlkit.parse(text)
     for dotted, value in overrides.items():
-        *parents, name = dotted.split(".")
-        table: Any = document
-        for parent in parents:
-            table = table.setdefault(parent, {})
-            if not isinstance(table, Mapping):
-                raise StudyError(f"--set {dotted}: {parent} is not a table of keys. Set {parent} as a whole.")
-        table[name] = _inline(value)
+        if fault := set_key(document, tuple(dotted.split(".")), _inline(_plain(value))):
+            raise StudyError(f"{dotted}: {fault}")
     return tomlkit.dumps(document)

@@ -10,7 +10,7 @@ from claims_ce.study.reading import Place, choice, flag, integer, key, label, na
 
 MAX_WTP_VALUES = 2_001
 MAX_REPLICATES = 100_000
-MAX_REPLICATED = 25_000_000  # values of NBS, over all replicates. A run then needs a little over 2 GB.
+MAX_REPLICATED = 25_000_000  # With this many values of NBS over all replicates, a run needs a little over 2 GB.
 MAX_GRID = 500
 MAX_DRAWS = 2**18
 NO_EFFECT = "none"
@@ -112,11 +112,11 @@ def refuse_comparing(analysis: Analysis, at: Place, remedy: str) -> None:
     asked = {"target": analysis.target not in ("everyone", None), "subgroups": analysis.subgroups}
     asked |= {"cross_check": analysis.cross_check, "confounder": analysis.confounder}
     asked |= {"propensity_formula": analysis.propensity_formula}
-    for name in (name for name, is_set in asked.items() if is_set):
-        other_way = (
-            " In a study, a scenario that adds to cohort.require gives a subgroup." if name == "subgroups" else ""
-        )
-        (at / name).fault(f"this compares arms, and there is one group. {remedy}, or remove the key.{other_way}")
+    hints = {"subgroups": " In a study, a scenario that adds to cohort.require gives a subgroup."}
+    for name, is_set in asked.items():
+        if is_set:
+            fault = f"this compares arms, and there is one group. {remedy}, or remove the key."
+            (at / name).fault(fault + hints.get(name, ""))
 
 
 def _keys_of_outcome_models(analysis: Analysis, written: Mapping[str, Any]) -> list[str]:
@@ -131,32 +131,37 @@ def _keys_of_outcome_models(analysis: Analysis, written: Mapping[str, Any]) -> l
 
 
 def read_analysis(value: Any, at: Place) -> Any:
-    analysis = section(Analysis)(value, at)
-    if analysis and value.get("method") is None and (keys := _keys_of_outcome_models(analysis, value)):
+    if not (analysis := section(Analysis)(value, at)):
+        return None
+    if value.get("method") is None and (keys := _keys_of_outcome_models(analysis, value)):
         method = (at / "method").fault(
             f"missing, and the default method has no use for {' or '.join(keys)}. Add "
             f'method = "standardization", or remove {" and ".join(keys)}.'
         )
         analysis = replace(analysis, method=method)
-    if analysis and analysis.effect == NO_EFFECT:  # Net benefit is then the cost saved, at any price.
+    if analysis.effect == NO_EFFECT:  # Net benefit is then the cost saved, at any price.
         analysis = replace(analysis, wtp=(0.0,))
-    if analysis and analysis.censoring_model == "km" and analysis.censoring_formula:
+    if analysis.censoring_model == "km" and analysis.censoring_formula:
         (at / "censoring_formula").fault('Kaplan-Meier has no formula. Use censoring_strata, or the model "cox".')
-    if analysis and analysis.survival_formula and analysis.effect_formula:
+    if analysis.survival_formula and analysis.effect_formula:
         (at / "effect_formula").fault("this is another name for survival_formula. Keep one of them.")
-    if analysis and analysis.method == "nonparametric" and analysis.target not in ("everyone", None):
+    if analysis.method == "nonparametric" and analysis.target not in ("everyone", None):
         (at / "target").fault('the nonparametric method adjusts for nothing, so it has no target. Use "weighting".')
-    if analysis and (grid := analysis.confounder):
-        if analysis.method not in ("standardization", None):
-            (at / "confounder").fault(
-                'this bias analysis refits the outcome models. Use method = "standardization", or remove the key: the '
-                "augmented method always gives its own, in the table robustness."
-            )
-        if analysis.shape_by_arm or analysis.dispersion_by_arm:
-            (at / "confounder").fault(
-                "the bias analysis has one shape and one dispersion for all arms. Run it without shape_by_arm and "
-                "dispersion_by_arm."
-            )
-        if math.prod(len(each or ()) for each in (grid.prevalence, grid.survival_ratio, grid.cost_ratio)) > MAX_GRID:
-            (at / "confounder").fault(f"the limit is {MAX_GRID} combinations. Use fewer values.")
+    if analysis.confounder:
+        _check_confounder(analysis, analysis.confounder, at / "confounder")
     return analysis
+
+
+def _check_confounder(analysis: Analysis, grid: Confounder, at: Place) -> None:
+    if analysis.method not in ("standardization", None):
+        at.fault(
+            'this bias analysis refits the outcome models. Use method = "standardization", or remove the key: the '
+            "augmented method always gives its own, in the table robustness."
+        )
+    if analysis.shape_by_arm or analysis.dispersion_by_arm:
+        at.fault(
+            "the bias analysis has one shape and one dispersion for all arms. Run it without shape_by_arm and "
+            "dispersion_by_arm."
+        )
+    if math.prod(len(values or ()) for values in (grid.prevalence, grid.survival_ratio, grid.cost_ratio)) > MAX_GRID:
+        at.fault(f"the limit is {MAX_GRID} combinations. Use fewer values.")

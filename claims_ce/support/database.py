@@ -26,6 +26,12 @@ def literal(value: object) -> str:
     return "'" + str(value).replace("'", "''") + "'"
 
 
+def unwrapped(value: Any) -> Any:
+    """Return the DuckDB connection to which a wrapper forwards, as dbt's `session` does, or else the value itself."""
+    owner = getattr(getattr(value, "cursor", None), "__self__", None)
+    return owner if isinstance(owner, duckdb.DuckDBPyConnection) else value
+
+
 def is_lock_conflict(error: Exception) -> bool:
     marks = ("Could not set lock", "Unique file handle conflict", "different configuration", "already open in")
     return any(mark in str(error) for mark in marks)

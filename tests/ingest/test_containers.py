@@ -123,7 +123,7 @@ def test_json_is_printed_whatever_goes_wrong(study, cli, capsys, monkeypatch):
     with pytest.raises(SystemExit):
         cli("run", "--json")
     assert json.loads(capsys.readouterr().out)["exit_code"] == 2
-    monkeypatch.setattr("claims_ce.cli.commands.run_study", lambda *_, **__: {}["7000001"])
+    monkeypatch.setattr("claims_ce.flow.job.Job.run", lambda *_, **__: {}["7000001"])
     out, err = cli("run", study, "--json", code=1)
     assert json.loads(out) == {"exit_code": 1, "error": "Unexpected KeyError.", "runs": []}
     assert "commands.py" in err and "('9999999')" in err

@@ -2,9 +2,9 @@
 
 import polars as pl
 
-from claims_ce.api import estimate
 from claims_ce.demo.new_user.claims import claims_of
 from claims_ce.demo.new_user.population import MONTH, MONTHS, simulate, truth
+from claims_ce.patient_table import estimate
 from claims_ce.results import Results
 from claims_ce.support.display import interval
 

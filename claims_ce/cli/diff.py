@@ -69,7 +69,7 @@ def differences(old: Results, new: Results) -> Changes:
         settings=[
             {"key": key, "before": before.get(key), "after": after.get(key)}
             for key in before | after
-            if before.get(key) != after.get(key) and key != "has_wtp"  # which no user writes
+            if before.get(key) != after.get(key) and key != "has_wtp"  # No user writes that key.
         ],
         delivery=_delivery(old.tables["delivery"], new.tables["delivery"]),
         people=_people(old.cohort, new.cohort),
@@ -101,7 +101,7 @@ def _flat_settings(results: Results) -> dict[str, Any]:
 
 def _people(old: pl.DataFrame, new: pl.DataFrame) -> dict[str, Any]:
     repeated = any(frame["person_id"].is_duplicated().any() for frame in (old, new))
-    keys = ["person_id", *["index_date"] * repeated]
+    keys = ["person_id", "index_date"] if repeated else ["person_id"]
     both = old.join(new, on=keys, suffix="_new")
     changed = {name: int(both[name].ne_missing(both[f"{name}_new"]).sum()) for name in old.drop(keys).columns}
     return {
@@ -139,7 +139,9 @@ def _estimates(old: Results, new: Results) -> tuple[float | None, pl.DataFrame, 
     table = before.join(after, on=keys, how="full", coalesce=True, nulls_equal=True, maintain_order="left").sort(
         "arm", maintain_order=True
     )
-    return wtp, table.with_columns(change=pl.col("after") - pl.col("before")), None
+    change = pl.col("after") - pl.col("before")
+    is_rounding = pl.col("after").is_close(pl.col("before"), rel_tol=1e-12)
+    return wtp, table.with_columns(change=pl.when(is_rounding).then(0.0).otherwise(change)), None
 
 
 def _others(results: Results, wtp: float | None) -> list[pl.DataFrame]:
@@ -152,5 +154,6 @@ def _others(results: Results, wtp: float | None) -> list[pl.DataFrame]:
         (results.budget, "budget of year {}", "year", "extra_cost"),
     )
     return [
-        rows.select("arm", "reference", measure=pl.format(said, of), value=value) for rows, said, of, value in listed
+        rows.select("arm", "reference", measure=pl.format(template, of), value=value)
+        for rows, template, of, value in listed
     ]

@@ -1,0 +1,6 @@
+payer:
+  target: local
+  outputs:
+    local:
+      type: duckdb
+      path: warehouse.duckdb
