@@ -1,5 +1,6 @@
 """Writes the reference pages that come from schemas/. A test fails if they are out of date."""
 
+import re
 import textwrap
 from collections.abc import Iterable
 from pathlib import Path
@@ -20,6 +21,8 @@ TOPICS = (
     "The models",
     "The data and the cohort",
 )
+# The page explains these columns once, at its top.
+_USUAL_KEYS = ("The arm.", "The compared arm.", "The reference arm.", "Willingness to pay for one unit of effect.")
 _TYPES = {"String": "text", "Float64": "double", "Int64": "bigint", "Int32": "integer", "Datetime": "timestamp"}
 
 
@@ -33,12 +36,28 @@ def listed(values: str | list[str], form: str) -> str:
 
 
 def section(name: str, schema: dict[str, Any]) -> str:
-    rows = []
-    for column, spec in schema["columns"].items():
-        kind = spec["dtype"].split("(")[0]
+    """Return a table's description. Its keys are only named, and the limits of an interval share their estimate's row."""
+    columns, rows = schema["columns"], []
+    keys = [column for column, spec in columns.items() if spec["description"] in _USUAL_KEYS]
+    for column, spec in columns.items():
+        if column in keys or re.sub("_(lower|upper)$", "", column) in columns.keys() - {column}:
+            continue
+        kind = spec.get("dtype", "").split("(")[0]
         values = f" One of: {', '.join(spec['isin'])}." if "isin" in spec else ""
-        rows.append((f"`{column}`", _TYPES.get(kind, kind.lower()), spec["description"] + values))
-    return f"\n### {name}\n\n{schema['description']}\n" + table("column | type | meaning", rows)
+        has_interval = f"{column}_lower" in columns
+        rows.append(
+            (
+                f"`{column}` ±" if has_interval else f"`{column}`",
+                _TYPES.get(kind, kind.lower()),
+                spec["description"] + values,
+            )
+        )
+    keyed = f" It has {listed(keys, '`{}`')}, and:" if keys else ""
+    if name == "summary":
+        return f"\n## The view summary\n\n{schema['description']}{keyed}\n" + table(
+            "column | meaning", (row[::2] for row in rows)
+        )
+    return f"\n### {name}\n\n{schema['description']}{keyed}\n" + table("column | type | meaning", rows)
 
 
 def tables_about(topic: str) -> str:
@@ -47,7 +66,6 @@ def tables_about(topic: str) -> str:
 
 
 def generated() -> dict[str, str]:
-    summary = read_yaml("schemas/summary")
     checks = {name: each for name, each in read_yaml("schemas/checks").items() if "internal" not in each}
     stops = (
         (f"`{name}`", listed(each["doubts"], "{}"), listed(each.get("key", []), "`{}`"), each["rule"])
@@ -55,7 +73,7 @@ def generated() -> dict[str, str]:
         if "doubts" in each
     )
     others = (
-        (f"`{name}`", each["action"], "yes" * ("warning" in each), each["rule"])
+        (f"`{name}`", each["action"], "yes" if "warning" in each else "", each["rule"])
         for name, each in checks.items()
         if "doubts" not in each
     )
@@ -65,9 +83,7 @@ def generated() -> dict[str, str]:
         ends = (f"{side} {check[end]:g}" if end in check else "never" for end in ("warn", "fail"))
         limits.append((f"`{name}`", check["means"], *ends, check["advice"].format()))
     return {
-        "result-tables.md": f"\n### summary (a view)\n\n{summary['description']}\n"
-        + table("column | meaning", ((f"`{name}`", each["description"]) for name, each in summary["columns"].items()))
-        + "".join(map(tables_about, TOPICS)),
+        "result-tables.md": section("summary", described("summary")) + "".join(map(tables_about, TOPICS)),
         "layouts.md": "".join(section(name, read_yaml(f"schemas/claims/{name}")) for name in CANONICAL),
         "data-quality.md": "\n### Checks that can stop a run\n"
         + table("check | in doubt | key | rule", stops)
@@ -90,5 +106,5 @@ def result_tables_stub() -> str:
 if __name__ == "__main__":
     STUB.write_text(result_tables_stub(), encoding="utf-8")
     for name, text in generated().items():
-        page = Path(__file__).with_name(name)
+        page = Path(__file__).parent / "reference" / name
         page.write_text(page.read_text(encoding="utf-8").split(MARK)[0] + MARK + text, encoding="utf-8")

@@ -1,4 +1,4 @@
-"""Events in plain Python, one patient at a time: slow, and easy to check against docs/events.md."""
+"""Events in plain Python, one patient at a time: slow, and easy to check against docs/reference/events.md."""
 
 from dataclasses import dataclass, replace
 from datetime import date

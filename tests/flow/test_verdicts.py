@@ -266,7 +266,7 @@ def test_the_cookbooks_dashboard_has_a_row_for_every_study_and_says_which_to_tru
     for name in ("stale", "never"):
         with pytest.raises(ce.DataError):
             run(claims(), name, cohort={"min_age": 140})
-    cookbook = (Path(__file__).parents[2] / "docs/cookbook.md").read_text()
+    cookbook = (Path(__file__).parents[2] / "docs/guides/cookbook.md").read_text()
     with duckdb.connect(DB, read_only=True) as connection:
         rows = connection.sql(re.search(r"```sql\n(.*?)```", cookbook, re.DOTALL)[1]).pl()
     flags = [pl.col(name).is_not_null() for name in ("delta_cost", "delta_effect", "nmb", "last_error")]
