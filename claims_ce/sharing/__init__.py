@@ -54,12 +54,13 @@ def protections_of(names: list[str], rule: Mapping[str, Any]) -> dict[str, str]:
 
 
 def _without_small_other_arms(tables: Mapping[str, pl.DataFrame], counts: CountRule) -> Tables:
-    """An arm that is not compared is listed only if somebody is in it, so its row would say that its count is not 0."""
+    """Return the tables without the small arms that are not compared, whose row would say that somebody is in them."""
     kept = tables["arms"].filter(pl.col("arm").is_in(compared_arms(tables)) | (pl.col("people") >= counts.floor))
     return {**tables, "arms": kept, "baseline": tables["baseline"].filter(pl.col("arm").is_in(kept["arm"].implode()))}
 
 
 def _released(floors: Floors, exact: pl.DataFrame, rule: Mapping[str, Any]) -> pl.DataFrame:
+    """Return one table as it may leave. A column that is neither protected nor shaped by a form leaves empty."""
     protections, added = protections_of(exact.columns, rule), list(rule.get("adds", {}))
     leaving = [*protections, *rule.get("shapes", ()), *added]
     frame = exact.with_row_index("`row").with_columns(suppressed=False)

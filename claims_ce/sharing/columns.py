@@ -7,7 +7,7 @@ from typing import Any
 
 import polars as pl
 
-from claims_ce.sharing.floors import Floors, Group
+from claims_ce.sharing.floors import Floors, Stratum
 from claims_ce.sharing.lines import with_straight_lines
 from claims_ce.sharing.rounding import Row, roughly, step_over, to_digits, to_step
 from claims_ce.study.analysis import NO_EFFECT
@@ -37,14 +37,14 @@ def _released(floors: Floors, row: Row, column: str, protection: str) -> Any:
         return floors.counts.rounded(value)
     if protection == "reason":
         return _without_numbers(value)
-    groups = floors.compared if protection == "decision" else floors.groups_of(row)
-    if "time" in row and floors.counts.is_small(floors.count(Group(row["arm"], time=row["time"]))):
+    strata = floors.compared if protection == "decision" else floors.strata_of(row)
+    if "time" in row and floors.counts.is_small(floors.count(Stratum(row["arm"], time=row["time"]))):
         return None  # The few who are still followed stand for everyone.
     if protection in _ESTIMATES:
-        return to_step(value, step_over(_reach(floors, row, groups, protection)), column)
-    if floors.benefit_reach(groups, _wtp_of(floors, row, column)) is None:
+        return to_step(value, step_over(_reach(floors, row, strata, protection)), column)
+    if floors.benefit_reach(strata, _wtp_of(floors, row, column)) is None:
         return None
-    return to_step(value, floors.chance_step(groups), column) if protection == "chance" else roughly(value)
+    return to_step(value, floors.chance_step(strata), column) if protection == "chance" else roughly(value)
 
 
 def _wtp_of(floors: Floors, row: Row, column: str) -> float | None:
@@ -54,45 +54,45 @@ def _wtp_of(floors: Floors, row: Row, column: str) -> float | None:
     return None if column == "quadrant" else row.get("wtp")
 
 
-def _reach(floors: Floors, row: Row, groups: list[Group], protection: str) -> float | None:
+def _reach(floors: Floors, row: Row, strata: list[Stratum], protection: str) -> float | None:
     outcome = f"cost_{row['setting']}" if "setting" in row else row.get("outcome")
     match protection:
         case "cost":
-            return _reach_of_mean(floors, groups, "cost")
+            return _reach_of_mean(floors, strata, "cost")
         case "effect":
-            return floors.reach(groups, "effect", of_difference=True)
+            return floors.reach(strata, "effect", of_difference=True)
         case "arm_effect":
-            return floors.reach(groups, "effect")
+            return floors.reach(strata, "effect")
         case "benefit":
-            return floors.benefit_reach(groups, row["wtp"])
+            return floors.benefit_reach(strata, row["wtp"])
         case "icer":
-            return _icer_reach(floors, row, groups)
+            return _icer_reach(floors, row, strata)
         case "outcome":
-            return floors.reach(groups, "outcome", outcome, of_difference=True)
+            return floors.reach(strata, "outcome", outcome, of_difference=True)
         case "arm_outcome":
-            return _reach_of_mean(floors, groups[:1], "outcome", outcome)
+            return _reach_of_mean(floors, strata[:1], "outcome", outcome)
         case "ratio":
-            share = floors.share_of_events(groups, row["outcome"])
+            share = floors.share_of_events(strata, row["outcome"])
             return None if share is None else share * row["estimate"]
-    return None if floors.counts.is_small(row["people"]) else _reach_of_mean(floors, groups, "curve", outcome)
+    return None if floors.counts.is_small(row["people"]) else _reach_of_mean(floors, strata, "curve", outcome)
 
 
-def _reach_of_mean(floors: Floors, groups: list[Group], measure: str, subject: str | None = None) -> float | None:
-    """Return the groups' reach, or that of all arms if their people are all alike.
+def _reach_of_mean(floors: Floors, strata: list[Stratum], measure: str, subject: str | None = None) -> float | None:
+    """Return the strata's reach, or that of all arms if their people are all alike.
 
     What a model then adds to their mean comes from the people of the other arms.
     """
-    reach = floors.reach(groups, measure, subject)
+    reach = floors.reach(strata, measure, subject)
     return floors.reach(floors.compared, measure, subject) if reach == 0 else reach
 
 
-def _icer_reach(floors: Floors, row: Row, groups: list[Group]) -> float | None:
-    """A ratio is withheld if a few people could move it by half of itself."""
+def _icer_reach(floors: Floors, row: Row, strata: list[Stratum]) -> float | None:
+    """Return the reach of an ICER, or None if a few people could move it by half of itself."""
     gain = row.get("delta_effect")
     if "versus" in row:  # In the table of dominance, the ratio is against the next cheaper arm.
-        groups = [*groups, Group(row["versus"])]
+        strata = [*strata, Stratum(row["versus"])]
         gain = row["mean_effect"] - floors.tables["arms"].filter(arm=row["versus"])["mean_effect"].item()
-    reach = floors.benefit_reach(groups, abs(row["icer"]))
+    reach = floors.benefit_reach(strata, abs(row["icer"]))
     if reach is None or not gain or not math.isfinite(row["icer"]) or reach > abs(row["icer"] * gain) / 2:
         return None
     return reach / abs(gain)

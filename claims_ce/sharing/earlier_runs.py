@@ -36,7 +36,7 @@ def _of_study(tables: Tables, frames: Frames) -> pl.DataFrame:
 
 
 def _of_scenarios(tables: Tables, study: pl.DataFrame) -> Iterator[pl.DataFrame]:
-    """A scenario's people were never stored, only how few they are. So it borrows the study's reach, for its size."""
+    """Yield each scenario's support. Its people were never stored, so it scales the study's reach to its size."""
     main = study.filter(pl.col("covariate").is_null(), pl.col("time").is_null())
     for row in tables["scenarios"].filter("is_primary", pl.col("refusal").is_null()).to_dicts():
         fewest = {"people": row["cost_support"], "cost": row["cost_support"]}

@@ -19,20 +19,16 @@ def with_straight_lines(floors: Floors, frame: pl.DataFrame, protections: Mappin
     """Return the table, whose net benefits are already rounded, with most of them interpolated."""
     benefits = [name for name, protection in protections.items() if protection == "benefit"]
     labels = {name for name, protection in protections.items() if protection == "label"}
-    one_curve = sorted(labels - {"wtp", "is_primary"})
-    steps = [step_over(floors.benefit_reach(floors.groups_of(row), row["wtp"])) for row in frame.to_dicts()]
+    curve_keys = sorted(labels - {"wtp", "is_primary"})
+    steps = [step_over(floors.benefit_reach(floors.strata_of(row), row["wtp"])) for row in frame.to_dicts()]
     kept = pl.when(_is_kept(floors, frame)).then(pl.col(*benefits, _STEP))
-    lines = frame.with_columns(pl.Series(_STEP, steps, pl.Float64)).select(kept.interpolate_by("wtp").over(one_curve))
-    return frame.with_columns(
-        pl.Series(
-            name, [_shown(value, step, name) for value, step in lines.select(name, _STEP).iter_rows()], pl.Float64
-        )
-        for name in benefits
-    )
+    lines = frame.with_columns(pl.Series(_STEP, steps, pl.Float64)).select(kept.interpolate_by("wtp").over(curve_keys))
+    shown = {name: [_shown(row[name], row[_STEP], name) for row in lines.to_dicts()] for name in benefits}
+    return frame.with_columns(pl.Series(name, values, pl.Float64) for name, values in shown.items())
 
 
 def _is_kept(floors: Floors, frame: pl.DataFrame) -> pl.Expr:
-    """Choose a curve's ends, its primary WTP, and the last WTP at which cost sets the step, where its limits bend."""
+    """Tell which points are kept: the ends, the primary WTP, and the bend, the last WTP where cost sets the step."""
     wtp, step = pl.col("wtp"), pl.col(_STEP)
     is_end = (wtp == wtp.min()) | (wtp == wtp.max())
     is_primary = pl.col("is_primary") if "is_primary" in frame else wtp == floors.primary_wtp

@@ -22,19 +22,19 @@ class CountRule:
 
     @property
     def unit(self) -> int:
-        """What counts are rounded to. Rounding to 1 would hide nothing."""
+        """Return what counts are rounded to. Rounding to 1 would hide nothing."""
         return max(2, self.min_cell - 1)
 
     @property
     def floor(self) -> int:
-        """The smallest count that is shown: the first that rounds to two units."""
+        """Return the smallest count that is shown: the first that rounds to two units."""
         return 2 * self.unit - self.unit // 2
 
     def is_small(self, count: float) -> bool:
         return count < self.floor
 
     def rounded(self, count: float | None) -> int | None:
-        """Halves round up. Rounding them to even would leave some counts only nine values."""
+        """Return the count as it may leave. Halves round up: rounding to even would leave some only nine values."""
         if count is None or self.is_small(count):
             return None
         return int((count + self.unit // 2) // self.unit * self.unit)
@@ -75,7 +75,7 @@ def to_step(value: float | None, step: float | None, column: str = "") -> float 
         steps = math.floor(steps)
     elif column.endswith("upper") or column == "se":
         steps = math.ceil(steps)
-    return float(f"{round(steps) * step:.12g}") + 0.0
+    return float(f"{round(steps) * step:.12g}") + 0.0  # Adding 0 turns -0.0, which would give away a sign, into 0.0.
 
 
 def roughly(value: Any) -> Any:

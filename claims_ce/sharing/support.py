@@ -26,7 +26,7 @@ if TYPE_CHECKING:
 
 TEN = 10  # the people whose reach is stored
 UP_TO_HORIZON = "`horizon"  # in place of a scenario, for what a lifetime's estimate is without its tail
-_NOISE = 1e-9
+_NOISE = 1e-9  # a relative difference that comes only from floating-point arithmetic
 
 
 @dataclass(frozen=True)
@@ -56,7 +56,7 @@ class People:
 
     @classmethod
     def of_cohort(cls, frame: pl.DataFrame, periods: pl.DataFrame | None, settings: Mapping[str, Any]) -> "People":
-        """Take a study's cohort, with the settings of its run. Whatever the frames lack is left out."""
+        """Return the people of a study's cohort, by the settings of its run. Whatever the frames lack is left out."""
         analysis, complete = settings["analysis"], frame["cost_complete"]
         years = frame["follow_up_days"] / DAYS_IN_YEAR
         time = years.clip(0, settings["follow_up"]["horizon_days"] / DAYS_IN_YEAR)
@@ -86,7 +86,7 @@ class People:
 
     @classmethod
     def of_sample(cls, sample: "Sample") -> "People":
-        """Take the table of people that `estimate` was given."""
+        """Return the people of the table that `estimate` was given."""
         data = sample.data
 
         def measure(outcome: Outcome) -> Measure:
@@ -119,32 +119,32 @@ def _for_life(people: People, tables: Tables) -> People:
         return people
 
     def scaled(measure: Measure, column: str) -> Measure:
-        whole, seen = (rows.filter(assumption=each)[column] for each in (STATED, HORIZON))
+        whole, seen = (rows.filter(assumption=name)[column] for name in (STATED, HORIZON))
         ratio = (whole / seen).filter(seen != 0).abs().max()
         return replace(measure, values=measure.values * max(1.0, ratio or 1.0))
 
     cost = scaled(people.cost, "mean_cost")
     outcomes = {
-        name: scaled(each, "mean_cost") if name in COSTS or each is people.cost else each
-        for name, each in people.outcomes.items()
+        name: scaled(measure, "mean_cost") if name in COSTS or measure is people.cost else measure
+        for name, measure in people.outcomes.items()
     }
     yearly = people.cost.values / max(people.entries.select(pl.col("time").max()).item(), 1.0)
     amounts = {
-        name: scaled(each, "mean_cost")
+        name: scaled(measure, "mean_cost")
         if name.startswith(PRICED_PART)
-        else replace(each, values=each.values.zip_with(each.values > yearly, yearly))
-        for name, each in people.amounts.items()
+        else replace(measure, values=measure.values.zip_with(measure.values > yearly, yearly))
+        for name, measure in people.amounts.items()
     }
     effect = people.effect and scaled(people.effect, "mean_effect")
     return replace(people, cost=cost, effect=effect, outcomes=outcomes, amounts=amounts)
 
 
-def support_of(seen: People, tables: Tables) -> pl.DataFrame:
+def support_of(observed: People, tables: Tables) -> pl.DataFrame:
     """Return the support of every estimate in these tables, but for the scenarios."""
-    people = _for_life(seen, tables)
+    people = _for_life(observed, tables)
     parts = [*_main(people), *_outcomes(people, tables["outcomes"]), *_covariates(people, tables)]
-    if people is not seen:
-        parts += [rows.with_columns(scenario=pl.lit(UP_TO_HORIZON)) for rows in _main(seen)]
+    if people is not observed:
+        parts += [rows.with_columns(scenario=pl.lit(UP_TO_HORIZON)) for rows in _main(observed)]
     for name, measure in people.amounts.items():
         parts.append(_summary(people, measure).with_columns(measure=pl.lit("amount"), subject=pl.lit(name)))
     parts += _hazards(people, tables["hazard_ratios"])
@@ -153,23 +153,25 @@ def support_of(seen: People, tables: Tables) -> pl.DataFrame:
 
 
 def _main(people: People, level: pl.Series | None = None) -> Iterator[pl.DataFrame]:
-    for name, measure in (("people", None), ("cost", people.cost), ("effect", people.effect)):
-        if measure or name == "people":
-            yield _summary(people, measure, level).with_columns(measure=pl.lit(name))
+    yield _summary(people, None, level).with_columns(measure=pl.lit("people"))
+    yield _summary(people, people.cost, level).with_columns(measure=pl.lit("cost"))
+    if people.effect:
+        yield _summary(people, people.effect, level).with_columns(measure=pl.lit("effect"))
 
 
 def _summary(people: People, measure: Measure | None, level: pl.Series | None = None) -> pl.DataFrame:
     """Return a row for each arm, or each arm and level. With no measure, it is about the entries themselves."""
     groups, value, distance = ["arm"] if level is None else ["arm", "level"], pl.col("value"), pl.col("distance")
     rows = people.entries.with_columns(level=level, entries=1, distance=1.0, is_final=True)
-    least = 0.0
+    longest_time = 0.0
     if measure:
         rows = rows.with_columns(
             value=pl.lit(measure.values).cast(pl.Float64).fill_nan(None), is_final=measure.is_final
         )
         if measure.kind == "time":
             # A censored time says nothing of the mean. However few died, ten more could, and lose half of the time.
-            rows, least = rows.with_columns(pl.when("is_final").then(value)), rows.select(value.max()).item() or 0.0
+            longest_time = rows.select(value.max()).item() or 0.0
+            rows = rows.with_columns(pl.when("is_final").then(value))
         median = value.quantile(0.5, "lower").over(groups)
         gap = (value - median).abs()
         rows = rows.with_columns(distance=pl.when(gap > _NOISE * median.abs()).then(gap).otherwise(0.0))
@@ -182,7 +184,7 @@ def _summary(people: People, measure: Measure | None, level: pl.Series | None = 
             people=pl.col("is_final").sum(),
             events=(distance > 0).sum(),
             largest_share=(distance.max() / distance.sum()).fill_nan(0),
-            reach=distance.top_k(TEN).sum().clip(TEN * least / 2) / pl.col("entries").sum(),
+            reach=distance.top_k(TEN).sum().clip(TEN * longest_time / 2) / pl.col("entries").sum(),
         )
         .with_columns(pl.col("largest_share", "reach").round_sig_figs(9), kind=pl.lit(measure and measure.kind))
         .sort(groups)
@@ -205,10 +207,10 @@ def _outcomes(people: People, outcomes: pl.DataFrame) -> Iterator[pl.DataFrame]:
 
 
 def _hazards(people: People, ratios: pl.DataFrame) -> Iterator[pl.DataFrame]:
-    """A ratio rests on the people whose time ended before the longest."""
+    """Yield the support of each hazard ratio, whose events are the people whose time ended before the longest."""
     for name in ratios["outcome"].unique(maintain_order=True):
-        own = people.outcomes.get(name)
-        time = own if own and own.kind == "time" else people.outcomes[LIFE_YEARS]
+        outcome = people.outcomes.get(name)
+        time = outcome if outcome and outcome.kind == "time" else people.outcomes[LIFE_YEARS]
         has_event = pl.lit(time.is_final) & (pl.lit(time.values) < pl.lit(time.values).max())
         rows = people.entries.with_columns(has_event=has_event).group_by("arm")
         person = pl.col("person")
@@ -238,8 +240,8 @@ def _levels(values: pl.Series) -> pl.Series:
 
 
 def _followed(people: People, times: pl.Series) -> Iterator[pl.DataFrame]:
-    """Count those who are still followed at each of these times."""
-    for (arm,), own in sorted(people.entries.group_by("arm"), key=lambda group: group[0]):
-        ends = {"entries": own["time"], "people": own.group_by("person").agg(pl.col("time").max())["time"]}
+    """Yield for each arm how many are still followed at each of these times."""
+    for (arm,), rows in sorted(people.entries.group_by("arm"), key=lambda group: group[0]):
+        ends = {"entries": rows["time"], "people": rows.group_by("person").agg(pl.col("time").max())["time"]}
         counts = {name: len(end) - end.sort().search_sorted(times * (1 - _NOISE), "left") for name, end in ends.items()}
         yield pl.DataFrame({"time": times, **counts}).with_columns(measure=pl.lit("people"), arm=pl.lit(arm))

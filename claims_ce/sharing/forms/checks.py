@@ -12,7 +12,7 @@ _NOT_OF_PEOPLE = ("files", "days", "months", "patterns", "keys")
 
 
 def attrition(floors: Floors, rows: list[Row]) -> Iterator[Row]:
-    """A removal is the difference of two rounded counts. It is withheld if that is small."""
+    """Yield each step with its removal as the difference of two rounded counts, withheld if that is small."""
     before = None
     for row in rows:
         after = floors.counts.rounded(row["remaining"])
@@ -21,7 +21,7 @@ def attrition(floors: Floors, rows: list[Row]) -> Iterator[Row]:
 
 
 def findings(floors: Floors, rows: list[Row]) -> Iterator[Row]:
-    """A finding leaves as its name and a share, which is worked out from rounded counts that do not leave."""
+    """Yield each finding as its name and a share, which is worked out from rounded counts that do not leave."""
     checks, steps = all_checks(), floors.tables["attrition"]["remaining"]
     read = {row["table_name"]: row["rows"] for row in rows if row["action"] == "read"}
     in_scope = {row["table_name"]: row["rows"] for row in rows if row["check_name"] == "rows_in_scope"}
@@ -40,7 +40,7 @@ def findings(floors: Floors, rows: list[Row]) -> Iterator[Row]:
 
 
 def diagnostics(floors: Floors, rows: list[Row]) -> Iterator[Row]:
-    """A value leaves if it is a count of people, or if its check gives `digits` and the estimates can leave."""
+    """Yield each diagnostic. Its value leaves if it counts people, or has `digits` and the estimates can leave."""
     checks, wtp = read_yaml("schemas/diagnostics"), floors.tables["runs"]["wtp_high"][0]
     has_estimates = floors.benefit_reach(floors.compared, wtp) is not None
     for row in rows:
@@ -60,7 +60,7 @@ def diagnostics(floors: Floors, rows: list[Row]) -> Iterator[Row]:
 
 
 def cautions(floors: Floors, rows: list[Row]) -> Iterator[Row]:
-    """A scenario's or a level's cautions leave without those that would bound a count, or say where one person is."""
+    """Yield each scenario or level without the cautions that would bound a count, or say where one person is."""
     checks = read_yaml("schemas/diagnostics")
     personal = {name for name, check in checks.items() if check.get("counts_people") or "{size}" in check["problem"]}
     for row in rows:
@@ -69,17 +69,17 @@ def cautions(floors: Floors, rows: list[Row]) -> Iterator[Row]:
 
 
 def levels(floors: Floors, rows: list[Row]) -> Iterator[Row]:
-    """A level that was refused looks like one that is withheld, since the two have different limits."""
+    """Return the levels, a refused one marked as withheld. Their limits differ, so the reason would bound a count."""
     return (row | {"suppressed": row["refusal"] is not None} for row in cautions(floors, rows))
 
 
 def level_differences(floors: Floors, rows: list[Row]) -> Iterator[Row]:
-    """A refused level has no rows here, so neither has one that is withheld."""
-    return (row for row in rows if floors.benefit_reach(floors.groups_of(row), 0) is not None)
+    """Return the differences of levels that are not withheld, since a refused level has no rows here either."""
+    return (row for row in rows if floors.benefit_reach(floors.strata_of(row), 0) is not None)
 
 
 def _verdict_on_few(check: Row, count: float, floor: int) -> Row:
-    """Judge every small count but 0 as if it were 1, and name no arm. The true verdict would tell 9 from 10."""
+    """Return the verdict as if a small count but 0 were 1, with no arm named. The true one would tell 9 from 10."""
     status = "fail" if min(count, 1) < check.get("fail", 0) else "warn"
     problem = re.sub(r'the arm "\{where\}"', "an arm", check["problem"], flags=re.IGNORECASE)
     message = f"{problem[0].upper()}{problem[1:]} {check['advice']}"

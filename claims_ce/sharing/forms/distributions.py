@@ -5,7 +5,7 @@ from itertools import groupby
 
 import polars as pl
 
-from claims_ce.sharing.floors import Floors, Group
+from claims_ce.sharing.floors import Floors, Stratum
 from claims_ce.sharing.forms.covariates import with_small_cells
 from claims_ce.sharing.rounding import Row, step_over, to_step
 from claims_ce.study.question import has_grace
@@ -15,24 +15,24 @@ _FINEST_RATIO = 0.01
 
 
 def no_rows(floors: Floors, rows: list[Row]) -> Iterator[Row]:
-    """Replicates are sums over resamples that the seed gives away, and coefficients can be ratios of small counts."""
+    """Return nothing: the seed gives away the resamples of replicates, and a coefficient can be a ratio of counts."""
     return iter(())
 
 
 def dominance(floors: Floors, rows: list[Row]) -> Iterator[Row]:
-    """The rows are in order of cost, so an arm whose cost is withheld goes last, in order of its name."""
-    withheld = [row for row in rows if floors.reach([Group(row["arm"])], "cost") is None]
+    """Yield the arms in order of cost, but last and by name those whose cost is withheld."""
+    withheld = [row for row in rows if floors.reach([Stratum(row["arm"])], "cost") is None]
     yield from (row for row in rows if row not in withheld)
     yield from sorted(withheld, key=lambda row: row["arm"])
 
 
 def ellipse(floors: Floors, rows: list[Row]) -> Iterator[Row]:
-    """With the intervals, the correlation of the two increments draws an ellipse in place of the replicates."""
+    """Yield the increments with their correlation, from which an ellipse is drawn in place of the replicates."""
     replicates, means = floors.tables["replicates"], ("mean_effect", "mean_cost")
     for row in rows:
-        own, other = (replicates.filter(arm=row[side]).select(means) for side in ("arm", "reference"))
-        gains = (own - other).drop_nulls()
-        is_shown = gains.height and floors.benefit_reach(floors.groups_of(row), None) is not None
+        of_arm, of_reference = (replicates.filter(arm=row[side]).select(means) for side in ("arm", "reference"))
+        gains = (of_arm - of_reference).drop_nulls()
+        is_shown = gains.height and floors.benefit_reach(floors.strata_of(row), None) is not None
         correlation = gains.select(pl.corr(*means).fill_nan(0)).item() if is_shown else None
         yield row | {"correlation": to_step(correlation, 0.1)}
 
@@ -52,39 +52,39 @@ def _quantiles(floors: Floors, rows: list[Row], column: str, people: int, least_
 
 
 def net_benefits(floors: Floors, rows: list[Row]) -> Iterator[Row]:
-    """Only the primary WTP leaves. One person's net benefit at many of them would give their cost."""
+    """Yield quantiles at the primary WTP alone. One person's net benefit at many WTPs would give their cost."""
     wtp = floors.primary_wtp
     if floors.benefit_reach(floors.compared, wtp) is not None:
-        for arm, own in groupby((row for row in rows if row["wtp"] == wtp), lambda row: row["arm"]):
-            yield from _quantiles(floors, list(own), "net_benefit", floors.count(Group(arm), "cost"))
+        for arm, arm_rows in groupby((row for row in rows if row["wtp"] == wtp), lambda row: row["arm"]):
+            yield from _quantiles(floors, list(arm_rows), "net_benefit", floors.count(Stratum(arm), "cost"))
 
 
 def overlap(floors: Floors, rows: list[Row]) -> Iterator[Row]:
-    """With categories alone, a propensity score is a ratio of counts, so none of them may be small."""
+    """Yield quantiles of the propensity scores. With categories alone these are ratios of counts: none may be small."""
     has_numbers = floors.tables["baseline"]["level"].has_nulls()
     if floors.chance_step(floors.compared) and (has_numbers or not with_small_cells(floors)):
-        for (_, arm), own in groupby(rows, lambda row: (row["chance_of"], row["arm"])):
-            step = 0 if has_numbers else max(_FINEST_RATIO, floors.chance_step([Group(arm)]) or 0)
-            yield from _quantiles(floors, list(own), "chance", floors.count(Group(arm)), step)
+        for (_, arm), arm_rows in groupby(rows, lambda row: (row["chance_of"], row["arm"])):
+            step = 0 if has_numbers else max(_FINEST_RATIO, floors.chance_step([Stratum(arm)]) or 0)
+            yield from _quantiles(floors, list(arm_rows), "chance", floors.count(Stratum(arm)), step)
 
 
 def survival(floors: Floors, rows: list[Row]) -> Iterator[Row]:
-    """The curve is a life table of the rounded deaths, and of the rounded numbers who are still followed.
+    """Yield the curve as a life table of the rounded deaths, and of the rounded numbers who are still followed.
 
     With a grace period it is weighted, and no counts give it. It is then rounded as any share of people is.
     """
     is_weighted = has_grace(floors.tables["runs"].row(0, named=True))
-    for arm, own in groupby(rows, lambda row: row["arm"]):
+    for arm, arm_rows in groupby(rows, lambda row: row["arm"]):
         alive, dead_before, followed_before = 1.0, 0, floors.counts.rounded(floors.sizes[arm])
-        for row in own:
+        for row in arm_rows:
             dead = floors.counts.rounded(row["deaths"])
-            followed = floors.counts.rounded(floors.count(Group(arm, time=row["time"]), column="entries"))
+            followed = floors.counts.rounded(floors.count(Stratum(arm, time=row["time"]), column="entries"))
             shown: Row = {"kaplan_meier": None, "fitted": None, "followed": followed}
             if dead and followed and followed_before:
                 # Those who were censored since the last time were at risk for half of the time between.
                 at_risk = (followed_before + followed + dead - dead_before) / 2
                 alive, dead_before = alive * (1 - (dead - dead_before) / at_risk), dead
-                step = floors.chance_step([Group(arm)])
+                step = floors.chance_step([Stratum(arm)])
                 shown["kaplan_meier"] = to_step(row["kaplan_meier"], step) if is_weighted else round(alive, 3)
                 shown["fitted"] = to_step(row["fitted"], step)
             followed_before = followed
@@ -92,6 +92,6 @@ def survival(floors: Floors, rows: list[Row]) -> Iterator[Row]:
 
 
 def survival_families(floors: Floors, rows: list[Row]) -> Iterator[Row]:
-    """A model's AIC grows with its deaths, by several points for each."""
+    """Return each model with its AIC rounded as a count is, since it grows by several points with each death."""
     step = floors.counts.unit if floors.reach(floors.compared, "effect") is not None else None
     return (row | {"aic": to_step(row["aic"], step)} for row in rows)
