@@ -12,7 +12,7 @@ _UNDECIDED = "the data do not decide this."
 
 
 def settled(source: Any, at: Place) -> Any:
-    """Returns [source] with the user's choices applied, and records a fault for each that is still open."""
+    """Return [source] with the user's choices applied, and record a fault for each that is still open."""
     if not isinstance(source, Mapping):
         return source
     source = dict(source)
@@ -27,11 +27,12 @@ def settled(source: Any, at: Place) -> Any:
 
 
 def advice_on_markers(study: str) -> str:
-    """Returns a sentence for a file that is not TOML, if it sets a key whose marker is still there."""
-    for marker in re.finditer(rf"(?m)^(\w+) = {{ {CHOOSE} = .*\n(?:[^\[\n].*\n)*?\s*\1\s*[.=]", study):
-        line = study.count("\n", 0, marker.start()) + 1
-        return f"Now that {marker[1]} is chosen, delete line {line}, which has `{CHOOSE}`."
-    return ""
+    """Return advice for a file that is not TOML because it sets a key whose marker is still there."""
+    marker = re.search(rf"(?m)^(\w+) = {{ {CHOOSE} = .*\n(?:[^\[\n].*\n)*?\s*\1\s*[.=]", study)
+    if not marker:
+        return ""
+    line = study.count("\n", 0, marker.start()) + 1
+    return f"Now that {marker[1]} is chosen, delete line {line}, which has `{CHOOSE}`."
 
 
 def _is_skipped(table: Any) -> bool:
@@ -59,15 +60,15 @@ def _check_markers(written: Any, at: Place) -> None:
 
 
 def _with_ignored_files(source: dict[str, Any], at: Place) -> dict[str, Any]:
-    """Returns [source] with the `ignore_files` of its tables added to its own, since a candidate is written in one."""
+    """Return [source] with the `ignore_files` of its tables added to its own, since a candidate is written in one."""
     files: list[str] = []
 
-    def without_files(table: Any, place: Place) -> Any:
+    def without_files(table: Any, at: Place) -> Any:
         if isinstance(table, list):
-            return [without_files(each, place / index) for index, each in enumerate(table)]
+            return [without_files(each, at / index) for index, each in enumerate(table)]
         if not isinstance(table, Mapping) or "ignore_files" not in table:
             return table
-        files.extend(several(text)(table["ignore_files"], place / "ignore_files") or ())
+        files.extend(several(text)(table["ignore_files"], at / "ignore_files") or ())
         return {key: value for key, value in table.items() if key != "ignore_files"}
 
     tables = {name: without_files(source[name], at / name) for name in _TABLES if name in source}
@@ -75,20 +76,19 @@ def _with_ignored_files(source: dict[str, Any], at: Place) -> dict[str, Any]:
 
 
 def _without_skipped(source: dict[str, Any], at: Place) -> dict[str, Any]:
-    """Returns [source] without the claim tables that have `skip = true`, or their codes."""
-    claims, codes = source.get("claim"), source.get("claim_code")
+    """Return [source] without the claim tables that have `skip = true`, or their tables of codes."""
+    claims = source.get("claim")
     if not isinstance(claims, list) or not any(map(_is_skipped, claims)):
         return source
-    gone = [number for number, table in enumerate(claims, 1) if _is_skipped(table)]
-    if len(gone) == len(claims):
+    skipped = [number for number, table in enumerate(claims, 1) if _is_skipped(table)]
+    if len(skipped) == len(claims):
         (at / "claim").fault("every table has skip = true, so no claims would be read. Pick another candidate for one.")
     source["claim"] = [table for table in claims if not _is_skipped(table)]
-    kept = []
-    for table in codes if isinstance(codes, list) else [codes] * (codes is not None):
+    codes, kept = source.pop("claim_code", []), []
+    for table in codes if isinstance(codes, list) else [codes]:
         number = table.get("claim_table", 1) if isinstance(table, Mapping) else None
-        if not (isinstance(table, Mapping) and isinstance(number, int)):
+        if not isinstance(number, int):  # The reader of the table will report it.
             kept.append(table)
-        elif number not in gone:
-            kept.append({**table, "claim_table": number - sum(each < number for each in gone)})
-    source.pop("claim_code", None)
+        elif number not in skipped:
+            kept.append({**table, "claim_table": number - sum(each < number for each in skipped)})
     return source | ({"claim_code": kept} if kept else {})

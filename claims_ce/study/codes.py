@@ -15,6 +15,8 @@ from claims_ce.support.headers import TITLE_LINES, Header, column_key, header_of
 
 SYSTEMS = ("icd9dx", "icd10dx", "icd9px", "icd10px", "hcpcs", "ndc", "drg", "revenue", "concept")
 DESCENDANTS = "descendants"  # in a code set: these concepts, and all that descend from them
+_system = choice(*SYSTEMS, DESCENDANTS)
+_SPARE_COLUMNS = 100  # A row of a code file may have more cells than its header.
 CodeSets = dict[str, dict[str, tuple[str, ...]]]
 
 
@@ -30,19 +32,19 @@ def pattern(value: Any, at: Place) -> Any:
 def code_set(value: Any, at: Place) -> Any:
     if value == {}:
         return at.fault('the code set is empty. Add codes, such as { icd10dx = ["E11*"] }.')
-    systems = named(several(pattern), choice(*SYSTEMS, DESCENDANTS))(value, at)
+    systems = named(several(pattern), _system)(value, at)
     for code in (systems or {}).get(DESCENDANTS) or ():
-        _whole_concept(DESCENDANTS, code, at / DESCENDANTS)
+        _require_whole_concept(DESCENDANTS, code, at / DESCENDANTS)
     return systems
 
 
-def _whole_concept(system: str, code: str, at: Place) -> None:
+def _require_whole_concept(system: str, code: str, at: Place) -> None:
     if system == DESCENDANTS and code.endswith("*"):
         at.expected("a whole concept id: a prefix has no descendants", code)
 
 
 def read_code_file(path: Path, at: Place) -> CodeSets:
-    """Code sets from a file with the columns code_set, system and code."""
+    """Return the code sets of a file with the columns code_set, system and code."""
     wanted = ("code_set", "system", "code")
     try:
         lines = read_text(path).replace("\x1a", "").split("\n")
@@ -64,26 +66,30 @@ def read_code_file(path: Path, at: Place) -> CodeSets:
 
 
 def _rows(lines: list[str], header: Header) -> Iterator[list[str]]:
-    """Yield a row for each line below the header. A quoted value may run over lines, unless one is a whole row."""
+    """Yield a row for each line below the header, so that a fault can give its line.
+
+    A quoted value may run over several lines. But if one of those looks like a row of codes, the quote was a stray.
+    """
     delimiter, start = header.delimiter, header.line
     with TemporaryDirectory() as folder, duckdb.connect() as connection:
+        copy = Path(folder, "codes")
         # DuckDB would skip a blank line, and the lines after it would lose their numbers.
-        (copy := Path(folder, "codes")).write_bytes(
-            "".join(f"{line or delimiter}\n" for line in lines[start:]).encode()
-        )
+        copy.write_bytes("".join(f"{line or delimiter}\n" for line in lines[start:]).encode())
+        columns = {f"c{n}": "varchar" for n in range(len(header.names) + _SPARE_COLUMNS)}
         rows = connection.execute(
             """from read_csv(?, delim = ?, columns = ?, quote = '"', escape = '"', header = false, auto_detect = false,
                 null_padding = true, strict_mode = false, parallel = false, hive_partitioning = false)""",
-            [glob.escape(str(copy)), delimiter, {f"c{n}": "varchar" for n in range(len(header.names) + 100)}],
+            [glob.escape(str(copy)), delimiter, columns],
         ).fetchall()
     for row in rows:
-        inside = [line for cell in row if cell for line in cell.split("\n")[1:]]
-        own = lines[start : start + 1 + len(inside)]
-        start += len(own)
-        if any(system in line.lower() for line in inside for system in SYSTEMS if line.count(delimiter) >= 2):
-            yield from ([cell.strip(' "') for cell in names_in(line, delimiter)] for line in own)
+        quoted_lines = [line for cell in row if cell for line in cell.split("\n")[1:]]
+        row_lines = lines[start : start + 1 + len(quoted_lines)]
+        start += len(row_lines)
+        if any(system in line.lower() for line in quoted_lines for system in SYSTEMS if line.count(delimiter) >= 2):
+            yield from ([cell.strip(' "') for cell in names_in(line, delimiter)] for line in row_lines)
         else:
-            yield from ([(cell or "").strip() for cell in row], *[[]] * (len(own) - 1))
+            yield [(cell or "").strip() for cell in row]
+            yield from ([] for _ in row_lines[1:])
 
 
 def _code_rows(rows: list[list[str]], start: int, columns: list[int], file: Place) -> CodeSets:
@@ -92,8 +98,8 @@ def _code_rows(rows: list[list[str]], start: int, columns: list[int], file: Plac
         if any(row):
             at = Place(f"{file.path}, line {number}", file.faults)
             name, system, code = (row[column] if column < len(row) else "" for column in columns)
-            name, system, code = label(name, at), choice(*SYSTEMS, DESCENDANTS)(system.lower(), at), pattern(code, at)
+            name, system, code = label(name, at), _system(system.lower(), at), pattern(code, at)
             if name and system and code:
-                _whole_concept(system, code, at)
+                _require_whole_concept(system, code, at)
                 found.setdefault(name, {}).setdefault(system, []).append(code)
     return {name: {system: tuple(codes) for system, codes in systems.items()} for name, systems in found.items()}

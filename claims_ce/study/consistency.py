@@ -5,21 +5,23 @@ import math
 from claims_ce.errors import suggest
 from claims_ce.study.analysis import NO_EFFECT, excess_of_replicates, refuse_comparing
 from claims_ce.study.formula import check_variables, formula_variables
+from claims_ce.study.labels import COSTS
 from claims_ce.study.lifetime import AGE, SEX, check_lifetime
 from claims_ce.study.prices import BUDGET_COST, BUDGET_YEAR, MAX_PRICES
 from claims_ce.study.reading import Place
 from claims_ce.study.sections import MAX_PERIODS, Study
 from claims_ce.study.selections import COMPLETE, INDICES, LAST_DAY
-from claims_ce.study.source import SETTINGS
 from claims_ce.study.timing import check_timing
 from claims_ce.study.treatment import EVERYONE, TREATMENT_DAY
 from claims_ce.support.resources import read_yaml
 
 _RESERVED = {
     *("run_id", "study", "person_id", "arm", "index_date", "time_zero", "follow_up_days", "died", "censor_reason"),
-    *("cost", "cost_complete", "person", "time", "effect", "period", "start", "start_day", "qaly", "intercept"),
-    *(f"cost_{setting}" for setting in SETTINGS),
+    *("cost_complete", "person", "time", "effect", "period", "start", "start_day", "qaly", "intercept"),
+    *COSTS,
 }
+# The first extrapolates, and the second takes no censored data. Any other method stops at the horizon.
+_GIVE_WHOLE_LIVES = ("standardization", "nonparametric")
 
 
 def check_design(study: Study, at: Place) -> None:
@@ -30,7 +32,7 @@ def check_design(study: Study, at: Place) -> None:
     if study.treatment:
         _check_treatment(study, at)
     if study.treatment and study.analysis:
-        _check_what_the_design_serves(study, at)
+        _check_analysis_suits_design(study, at)
     _check_differences(study, at / "outcomes")
     for name, covariate in (study.covariates or {}).items():
         if covariate and covariate.kind in INDICES:
@@ -64,7 +66,7 @@ def check_budget(study: Study, at: Place) -> None:
     elif study.compared_cost.minus:
         at.fault("analysis.cost is a difference of two windows, which falls in no year. Compare a cost without minus.")
     elif years * BUDGET_YEAR > horizon and not study.lifetime:
-        fewer = f", give uptake for {horizon // BUDGET_YEAR} of the years" * (horizon >= BUDGET_YEAR)
+        fewer = f", give uptake for {horizon // BUDGET_YEAR} of the years" if horizon >= BUDGET_YEAR else ""
         (at / "uptake").fault(
             f"year {horizon // BUDGET_YEAR + 1} ends after the horizon of {horizon:,} days. Set follow_up.horizon_days "
             f"= {years * BUDGET_YEAR}{fewer}, or add [lifetime], which models the later cost."
@@ -72,7 +74,7 @@ def check_budget(study: Study, at: Place) -> None:
 
 
 def _check_compared_cost(study: Study, at: Place) -> None:
-    """Prices and a lifetime each need the cost that is compared to be of a certain form."""
+    """Record a fault if the compared cost has a form that prices or a lifetime cannot work with."""
     cost = study.compared_cost
     if study.lifetime and (cost.until or cost.minus or study.window(cost)[1] < study.last_day):
         (at / "lifetime").fault(
@@ -92,7 +94,7 @@ def _has_arms(study: Study) -> bool:
 
 
 def _check_names(study: Study, at: Place) -> None:
-    """Treatments, covariates and outcomes become columns of one table, where case does not tell names apart."""
+    """Record the names that clash as columns of the cohort, where case does not tell names apart."""
     taken = _RESERVED | {*study.paid_histories, *(name.lower() for name in study.priced_histories)}
     taken |= {AGE, SEX} if study.lifetime else set()
     taken |= {f"{BUDGET_COST}{year}" for year in study.budget.years} if study.budget else set()
@@ -101,8 +103,8 @@ def _check_names(study: Study, at: Place) -> None:
     if study.treatment and study.treatment.has_grace:
         taken.add(TREATMENT_DAY)
     cluster = study.analysis.cluster if study.analysis else None
-    shared = (study.covariates or {}).get(cluster or "")
-    same_column = shared and shared.kind == "column" and shared.column in (None, cluster)
+    covariate = (study.covariates or {}).get(cluster or "")
+    same_column = covariate and covariate.kind == "column" and covariate.column in (None, cluster)
     for part, names in (
         ("treatment.codes", study.treatment.codes if study.treatment else ()),
         ("covariates", study.covariates),
@@ -137,7 +139,7 @@ def _check_treatment(study: Study, at: Place) -> None:
     for name in treatment.codes:
         if "+" in name or name == "none":
             (place / "codes").fault(f'"{name}" would be confused with the name of an arm. Rename the code set.')
-    for key, arms in (
+    for path, arms in (
         (place / "reference", [treatment.reference]),
         (place / "compare", treatment.compare),
         (at / "follow_up" / "censor", study.follow_up and study.follow_up.censors),
@@ -145,12 +147,12 @@ def _check_treatment(study: Study, at: Place) -> None:
         for arm in arms or ():
             if arm and arm != "none" and arm != "+".join(name for name in treatment.codes if name in arm.split("+")):
                 remedy = suggest(arm, [*treatment.codes, "none"])
-                key.fault(f'"{arm}" is not an arm. {remedy} Join treatments by + in the order of `codes`.')
+                path.fault(f'"{arm}" is not an arm. {remedy} Join treatments by + in the order of `codes`.')
     if len(treatment.arms) < 2 or len(set(treatment.arms)) < len(treatment.arms):
         (place / "compare").fault("list at least one arm, each once, and leave out the reference.")
 
 
-def _check_what_the_design_serves(study: Study, at: Place) -> None:
+def _check_analysis_suits_design(study: Study, at: Place) -> None:
     treatment, analysis, valuation = study.treatment, study.analysis, study.valuation
     if treatment.is_one_group:
         refuse_comparing(analysis, at / "analysis", "Add a [treatment]")
@@ -173,7 +175,7 @@ def _check_what_the_design_serves(study: Study, at: Place) -> None:
 
 
 def _check_differences(study: Study, at: Place) -> None:
-    """An outcome with `minus` is a difference of like things, person by person."""
+    """Record a fault for each outcome whose `minus` is not a like outcome of the same person."""
     outcomes = study.outcomes or {}
     for name, outcome in outcomes.items():
         if not (outcome and outcome.minus):
@@ -191,16 +193,17 @@ def _check_differences(study: Study, at: Place) -> None:
 
 
 def _check_measures(study: Study, at: Place) -> None:
-    """The outcomes that stand for the effect and for the cost."""
+    """Record the faults of the outcomes that stand for the effect and for the cost."""
     analysis, outcomes = study.analysis, study.outcomes
     effect = None if analysis.effect == NO_EFFECT else analysis.effect
     for key, name in (("effect", effect), ("cost", analysis.cost)):
         if name is None or outcomes is None or (name in outcomes and outcomes[name] is None):
             continue
-        fitting = [each for each, one in outcomes.items() if one and (one.kind == "cost") == (key == "cost")]
+        is_cost = key == "cost"
+        fitting = [other for other, outcome in outcomes.items() if outcome and (outcome.kind == "cost") == is_cost]
         if name not in fitting:
-            kinds = 'of kind "cost"' if key == "cost" else 'of a kind other than "cost"'
-            choices = suggest(name, fitting + [NO_EFFECT] * (key == "effect")) if fitting else "Add it there."
+            kinds = 'of kind "cost"' if is_cost else 'of a kind other than "cost"'
+            choices = suggest(name, fitting if is_cost else [*fitting, NO_EFFECT]) if fitting else "Add it there."
             (at / key).fault(f'"{name}" is not an outcome {kinds} under [outcomes]. {choices}')
         elif outcomes[name].control:
             (at / key).fault(f'"{name}" is a control, which the treatment cannot affect. Name another outcome.')
@@ -237,7 +240,7 @@ def _check_analysis(study: Study, at: Place) -> None:
     ):
         for name in set(names or ()) - set(known):
             (place / part).fault(f'"{name}" is not a covariate. {suggest(name, known)}')
-    if analysis.life_years == "lifetime" and analysis.method in ("augmented", "weighting", "doubly_robust"):
+    if analysis.life_years == "lifetime" and analysis.method not in (*_GIVE_WHOLE_LIVES, None):
         (place / "life_years").fault(
             f'{analysis.method} cannot identify lifetime life-years. Use method = "standardization".'
         )

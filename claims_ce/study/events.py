@@ -14,11 +14,12 @@ _LONGEST_PERIOD = 45  # days, for which a history that is brought up to date onc
 
 
 def names_in(picking: Picking) -> tuple[str, ...]:
+    """Return the code sets and events that are looked for. A score names them under `points`."""
     return tuple(picking.points or ()) if isinstance(picking, Covariate) and picking.points else picking.codes or ()
 
 
 def in_order(study: Study) -> list[str]:
-    """Each event after those that it names. Raises graphlib.CycleError."""
+    """Return the events, each after those that it names. Raises graphlib.CycleError."""
     graph = {
         name: [each for picking in (event, *event.conditions) for each in names_in(picking) if each in study.events]
         for name, event in study.events.items()
@@ -28,7 +29,7 @@ def in_order(study: Study) -> list[str]:
 
 @dataclass(frozen=True)
 class Nature:
-    """Of an event, or of the union of several."""
+    """What an event's definition implies about its timing and its claims, or what those of several do."""
 
     reach: int = 0  # days past its date that must be seen to know that it occurred
     end_reach: int = 0  # days past the end of its span that must be seen to know that it has ended
@@ -36,7 +37,7 @@ class Nature:
     has_claims: bool = True  # False for what comes from the person table or from coverage
     has_codes: bool = True  # False for what is picked by its setting alone
     stretched: bool = False  # Its spans are supplies or the like, and not stays.
-    peeks: bool = False  # A condition reads on to the end of a stretched span.
+    reads_to_end: bool = False  # A condition reads on to the end of a stretched span.
 
 
 def natures(study: Study) -> dict[str, Nature]:
@@ -47,32 +48,38 @@ def natures(study: Study) -> dict[str, Nature]:
 
 
 def union(names: Iterable[str], known: dict[str, Nature]) -> Nature:
-    each = [known.get(name, Nature()) for name in names] or [Nature(has_codes=False)]
-    joined = {
-        name: (min if name.startswith("has_") else max)(vars(one)[name] for one in each) for name in vars(each[0])
-    }
-    return Nature(**joined)
+    """Return the nature of "any of these": the longest of each number of days, and only what all of them have."""
+    parts = [known.get(name, Nature()) for name in names] or [Nature(has_codes=False)]
+    return Nature(
+        reach=max(part.reach for part in parts),
+        end_reach=max(part.end_reach for part in parts),
+        washout=max(part.washout for part in parts),
+        has_claims=all(part.has_claims for part in parts),
+        has_codes=all(part.has_codes for part in parts),
+        stretched=any(part.stretched for part in parts),
+        reads_to_end=any(part.reads_to_end for part in parts),
+    )
 
 
 def _nature(study: Study, event: Event, known: dict[str, Nature]) -> Nature:
     source = union(event.codes or (), known)
-    reach, washout, peeks = source.reach, source.washout, source.peeks
+    reach, washout, reads_to_end = source.reach, source.washout, source.reads_to_end
     stretched, end_reach = source.stretched or bool(event.days), 0 if event.days else source.end_reach
     if event.gap_days is not None:
         end_reach = max(end_reach, event.gap_days + 1 + reach)
     for condition in (each for each in event.conditions if not each.column):
         (first, last), other = study.window(condition), union(condition.codes or (), known)
-        to_end = str(last) == END
+        to_end = last == END
         reach = max(reach, other.reach + (0 if to_end else last), _last_fill_needed(study, condition, other))
-        peeks |= other.peeks or (stretched and to_end)
-        if str(first) != END and (other.washout or condition in (event.exclude or ())):
+        reads_to_end |= other.reads_to_end or (stretched and to_end)
+        if first != END and (other.washout or condition in (event.exclude or ())):
             washout = max(washout, other.washout - first)
     if event.is_one_day:
         shift = event.offset_days or 0
-        reach = max(reach, end_reach * (event.at == END)) - shift
-        washout, end_reach, stretched = washout and washout + shift, 0, False
+        reach = max(reach, end_reach if event.at == END else 0) - shift
+        washout, end_reach, stretched = washout + shift if washout else 0, 0, False
     has_claims = source.has_claims and event.is_from_claims
-    return Nature(max(reach, 0), end_reach, washout, has_claims, source.has_codes, stretched, peeks)
+    return Nature(max(reach, 0), end_reach, washout, has_claims, source.has_codes, stretched, reads_to_end)
 
 
 def _last_fill_needed(study: Study, selection: Selection, nature: Nature) -> int:
@@ -82,34 +89,34 @@ def _last_fill_needed(study: Study, selection: Selection, nature: Nature) -> int
     """
     if not selection.overlaps or nature.end_reach <= 1:
         return 0
-    first, last = (0 if str(day) == END else day for day in study.window(selection))
-    counts_days = selection.min_days > 1 or (isinstance(selection, Covariate) and selection.kind == "days")
-    return (last if counts_days else first) + nature.end_reach - 1
+    first, last = (0 if day == END else day for day in study.window(selection))
+    return (last if selection.counts_days else first) + nature.end_reach - 1
 
 
 def leaves_spans_open(selection: Selection, known: dict[str, Nature]) -> bool:
     """Tell whether a selection of drug eras or the like does not say if one that began before its window counts."""
     nature = union(names_in(selection), known)
-    takes_spans = not isinstance(selection, Covariate) or selection.kind in ("flag", "score")
+    takes_spans = not isinstance(selection, Covariate) or selection.asks_presence
     return takes_spans and selection.spans is None and (nature.stretched or nature.end_reach > 1)
 
 
 def sampled_events(study: Study, names: Iterable[str]) -> dict[str, int]:
     """Return `every_days` of each event of sampled days that these code sets and events are made from."""
     found: dict[str, int] = {}
-    for name, event in ((name, study.events[name]) for name in names if name in study.events):
-        found |= {name: event.every_days} if event.every_days else sampled_events(study, event.codes)
+    for name in names:
+        if event := study.events.get(name):
+            found |= {name: event.every_days} if event.every_days else sampled_events(study, event.codes)
     return found
 
 
 def code_sets_in(study: Study, names: Iterable[str]) -> set[str]:
-    """Those that these code sets and events are made from."""
+    """Return the code sets that these code sets and events are made from."""
     found = (code_sets_in(study, study.events[name].codes) if name in study.events else {name} for name in names)
     return set().union(*found)
 
 
 def needed_for(study: Study, names: Iterable[str]) -> set[str] | None:
-    """Code sets and events of a column, of which a person must have one to have any of these. None if anyone might."""
+    """Return the code sets and date columns' events of which a person needs one to have any of these, if any."""
     needed: set[str] = set()
     for name in names:
         event = study.events.get(name)
@@ -123,12 +130,12 @@ def needed_for(study: Study, names: Iterable[str]) -> set[str] | None:
     return needed
 
 
-def early_selections(study: Study) -> dict[str, Selection]:
-    """Return what decides entry, arm and covariates, by its place in the study file."""
+def _early_selections(study: Study) -> dict[str, Selection]:
+    """Return what decides entry, arm and covariates, by its path in the study file."""
     return {
         "cohort.index": Selection(codes=study.cohort.index, window=(0, 0)),
         "treatment.codes": Selection(codes=study.treatment.codes, window=study.treatment.window),
-        **{place: criterion for place, criterion in study.criteria.items() if not criterion.column},
+        **{path: criterion for path, criterion in study.criteria.items() if not criterion.column},
         **{f"covariates.{name}": each for name, each in study.covariates.items()},
     }
 
@@ -136,12 +143,12 @@ def early_selections(study: Study) -> dict[str, Selection]:
 def washouts(study: Study) -> dict[str, int]:
     """Return the days before the index date in which something must be absent, for each rule that has any."""
     known, found = natures(study), {}
-    for place, selection in early_selections(study).items():
+    for path, selection in _early_selections(study).items():
         nature, (first, _) = union(names_in(selection), known), study.window(selection)
-        excludes = place.startswith("cohort.exclude")
+        excludes = path.startswith("cohort.exclude")
         days = -first if excludes else nature.washout - max(first, 0)
         if days > 0 and (excludes or nature.washout) and not isinstance(selection, Covariate):
-            found[place] = days
+            found[path] = days
     return found
 
 
@@ -170,15 +177,15 @@ def sets_behind(study: Study, names: Iterable[str]) -> set[str]:
 
 
 def cautions(study: Study) -> Iterator[tuple[str, str, int]]:
-    """The findings about the design itself: a check, the key that it concerns, and a number of days."""
+    """Yield the findings about the design itself: a check, the key that it concerns, and a number of days."""
     known = natures(study)
-    for place, days in washouts(study).items():
+    for path, days in washouts(study).items():
         if days > study.cohort.baseline_days:
-            yield "washout_exceeds_coverage", place, days
-    for place, selection in early_selections(study).items():
+            yield "washout_exceeds_coverage", path, days
+    for path, selection in _early_selections(study).items():
         nature = union(names_in(selection), known)
-        if nature.peeks or _last_fill_needed(study, selection, nature) > study.time_zero:
-            yield "span_looks_ahead", place, 1
+        if nature.reads_to_end or _last_fill_needed(study, selection, nature) > study.time_zero:
+            yield "span_looks_ahead", path, 1
     for name in dict.fromkeys(name for events in study.follow_up.censors.values() for name in events):
         if reach := union([name], known).reach:
             yield "censoring_looks_ahead", name, reach

@@ -25,9 +25,10 @@ class _Resolver(DefaultOperatorResolver):
     @property
     def operators(self) -> list[Operator]:
         operators = super().operators
-        for each in operators:
-            if each._to_terms and each.arity == 2 and not each.structural:
-                each._to_terms = partial(self._power if each.symbol in ("**", "^") else self._other, each._to_terms)
+        for operator in operators:
+            if operator._to_terms and operator.arity == 2 and not operator.structural:
+                bounded = self._power if operator.symbol in ("**", "^") else self._other
+                operator._to_terms = partial(bounded, operator._to_terms)
         return operators
 
     def _checked(self, terms: OrderedSet) -> OrderedSet:
@@ -35,14 +36,14 @@ class _Resolver(DefaultOperatorResolver):
             raise TooManyTerms
         return terms
 
-    def _other(self, usual: Callable[..., Any], left: OrderedSet, right: OrderedSet) -> OrderedSet:
-        return self._checked(usual(left, right))
+    def _other(self, expand: Callable[..., Any], left: OrderedSet, right: OrderedSet) -> OrderedSet:
+        return self._checked(expand(left, right))
 
-    def _power(self, usual: Callable[..., Any], base: OrderedSet, exponent: OrderedSet) -> OrderedSet:
-        """One factor at a time, until that adds nothing."""
+    def _power(self, expand: Callable[..., Any], base: OrderedSet, exponent: OrderedSet) -> OrderedSet:
+        """Return the terms of a power, multiplying by one factor at a time until that adds nothing."""
         written = str(next(iter(exponent)))
         if not written.isdecimal() or int(written) < 2:
-            return usual(base, exponent)
+            return expand(base, exponent)
         terms = base
         for _ in range(int(written) - 1):
             before, terms = terms, self._checked(OrderedSet(one * other for one in terms for other in base))

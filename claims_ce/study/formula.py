@@ -19,13 +19,14 @@ _SYNTAX = (
     *(ast.BinOp, ast.Add, ast.Sub, ast.Mult, ast.Div, ast.Pow, ast.BitAnd, ast.BitOr, ast.UnaryOp, ast.USub),
     *(ast.Compare, ast.Eq, ast.NotEq, ast.Lt, ast.LtE, ast.Gt, ast.GtE),
 )
+_INNERMOST_BRACKETS = re.compile(r"\([^()]*\)|\{[^{}]*\}")
 
 Term = tuple[str, ...]
 
 
 @lru_cache(64)
 def terms(written: str) -> tuple[Term, ...]:
-    """Each term as its factors, less the intercept. A factor that is a plain name comes in backticks."""
+    """Return each term but the intercept as its factors. A factor that is a plain name comes in backticks."""
     from formulaic import Formula, SimpleFormula
 
     from claims_ce.study.expansion import TooManyTerms, bounded_parser
@@ -40,8 +41,8 @@ def terms(written: str) -> tuple[Term, ...]:
     if not isinstance(parsed, SimpleFormula):
         raise ValueError('write only the right-hand side, such as "arm + age".')
     outside = re.sub("`[^`]*`", "name", written)
-    while outside != (outside := re.sub(r"\([^()]*\)|\{[^{}]*\}", "[]", outside)):
-        pass
+    while _INNERMOST_BRACKETS.search(outside):
+        outside = _INNERMOST_BRACKETS.sub("[]", outside)
     if power := re.search(r"(\w+)\s*(\^|\*\*)", outside):
         raise ValueError(f"in a formula, {power[0]} crosses a term with itself. Write I({power[1]}**2) for a square.")
     if "1" not in [str(term) for term in parsed]:
@@ -54,7 +55,7 @@ def terms(written: str) -> tuple[Term, ...]:
 
 
 def variables(factor: str) -> set[str]:
-    """The names that a factor reads. Raises ValueError if it would do more than compute with them."""
+    """Return the names that a factor reads. Raises ValueError if it would do more than compute with them."""
     quoted = {f"_quoted_{index}": name for index, name in enumerate(re.findall(r"`([^`]*)`", factor))}
     if len(quoted) == 1 and factor[0] == factor[-1] == "`":
         return set(quoted.values())
@@ -69,9 +70,8 @@ def variables(factor: str) -> set[str]:
     except (SyntaxError, RecursionError):
         raise ValueError(refusal) from None
     called = [node.func for node in nodes if isinstance(node, ast.Call)]
-    if not all(isinstance(node, _SYNTAX) for node in nodes):
-        raise ValueError(refusal)
-    if not all(isinstance(function, ast.Name) and function.id in FUNCTIONS for function in called):
+    calls_are_allowed = all(isinstance(function, ast.Name) and function.id in FUNCTIONS for function in called)
+    if not (calls_are_allowed and all(isinstance(node, _SYNTAX) for node in nodes)):
         raise ValueError(refusal)
     if not all(map(_is_modest, nodes)):
         raise ValueError(
@@ -85,20 +85,19 @@ def variables(factor: str) -> set[str]:
 
 
 def _is_modest(node: ast.AST) -> bool:
-    """False for what could exhaust the machine, such as 9**9**9 or a spline with a million knots."""
+    """Tell whether a node is safe to compute. 9**9**9, or a spline with a million knots, would exhaust the machine."""
     if isinstance(node, ast.keyword):
         sized = node.arg in ("df", "degree")
         return node.arg is not None and (not sized or _is_small_number(node.value))
     if isinstance(node, ast.Call) and len(node.args) > 1:
         return all(_is_small_number(argument) for argument in node.args[1:])
-    if isinstance(node, ast.BinOp):
-        literal = any(
+    if isinstance(node, ast.BinOp) and isinstance(node.op, ast.Pow):
+        return _is_small_number(node.right) and any(isinstance(part, ast.Name) for part in ast.walk(node.left))
+    if isinstance(node, ast.BinOp):  # A list or a string could be multiplied to any length.
+        return not any(
             isinstance(side, ast.List | ast.Tuple) or (isinstance(side, ast.Constant) and isinstance(side.value, str))
             for side in (node.left, node.right)
         )
-        if isinstance(node.op, ast.Pow):
-            return _is_small_number(node.right) and any(isinstance(part, ast.Name) for part in ast.walk(node.left))
-        return not literal
     return True
 
 
@@ -122,5 +121,6 @@ def formula(value: Any, at: Place) -> Any:
 
 
 def check_variables(written: str | None, known: list[str], at: Place) -> None:
-    for name in sorted(formula_variables(written) - set(known)) if written else ():
-        at.fault(f'"{name}" is not a variable of this model. {suggest(name, known)}')
+    if written:
+        for name in sorted(formula_variables(written) - set(known)):
+            at.fault(f'"{name}" is not a variable of this model. {suggest(name, known)}')

@@ -23,9 +23,10 @@ def check_labels(study: Study, at: Place) -> None:
     outcomes = {name for each in studies for name in (*COSTS, LIFE_YEARS, *each.outcomes)}
     others = {name for each in studies for name in (each.name, *each.codes, *each.events, *each.prices)}
     known, labels = arms | covariates | outcomes | others | set(study.scenarios), study.report.labels
-    has_any_arm = any(each.treatment.column and not each.treatment.compare for each in studies)
-    for name in () if has_any_arm else labels:  # Only the data can tell the levels of a column.
-        if name not in known and name.partition(" = ")[0] not in covariates and not set(name.split("+")) <= arms:
+    arms_come_from_data = any(each.treatment.column and not each.treatment.compare for each in studies)
+    for name in labels:
+        is_known = name in known or name.partition(" = ")[0] in covariates or set(name.split("+")) <= arms
+        if not (is_known or arms_come_from_data):
             cause = "nothing in the study has this name."
             if close := get_close_matches(name, sorted(known - set(labels)), n=1, cutoff=0.7):
                 (at / name).fault(f'{cause} Did you mean "{close[0]}"?')
@@ -43,7 +44,7 @@ class Labels:
 
     @classmethod
     def of(cls, run: Mapping[str, Any]) -> "Labels":
-        """From a row of the table of runs."""
+        """Return the labels of a row of the table of runs."""
         return cls(json.loads(run["settings"] or "{}").get("report", {}).get("labels", {}))
 
     def __call__(self, name: str) -> str:
@@ -53,19 +54,21 @@ class Labels:
         return " + ".join(self.written.get(part, part) for part in parts) if set(parts) & set(self.written) else name
 
     def level(self, covariate: str, level: str | None, is_flag: bool = False) -> str:
-        """A labelled flag needs no "= 1"."""
+        """Return the label of a covariate's level. A labelled flag needs no "= 1"."""
+        plain = f"{covariate} = {level}"
+        if plain in self.written:
+            return self.written[plain]
         if level is None or (is_flag and level == "1" and covariate in self.written):
-            return self.written.get(f"{covariate} = {level}", self(covariate))
+            return self(covariate)
         if covariate not in self.written:
-            return self.written.get(f"{covariate} = {level}", f"{covariate} = {level}")
-        said = "no" if is_flag and level == "0" else level
-        return self.written.get(f"{covariate} = {level}", f"{self(covariate)}: {said}")
+            return plain
+        return f"{self(covariate)}: {'no' if is_flag and level == '0' else level}"
 
     def within(self, message: str) -> str:
-        """The arms and covariates that our own messages name."""
-        places = r'(?<=arm ")[^"]*(?=")|(?<=stay unlike in ).*(?= in the arm ")|(?<=^Among ).*?(?= = )'
-        return re.sub(places, lambda found: self(found[0]), message)
+        """Return one of our own messages, with labels for the arms and covariates that it names."""
+        names = r'(?<=arm ")[^"]*(?=")|(?<=stay unlike in ).*(?= in the arm ")|(?<=^Among ).*?(?= = )'
+        return re.sub(names, lambda found: self(found[0]), message)
 
     def beside(self, name: str) -> str:
-        """Where the name itself is still needed, to find its codes."""
+        """Return the label followed by the name, for text in which the name is needed to find its codes."""
         return name if self(name) == name else f"{self(name)} [{name}]"

@@ -13,7 +13,8 @@ from claims_ce.support.resources import read_yaml
 US, GIVEN_TABLE = "us", "the given table"
 COLUMNS = ("age", "sex", "q")
 OLDEST = 130
-_LAST_AGE, _LAST_OPEN_AGE = 99, 85  # A table goes on to the first, or is closed by q = 1 from the second on.
+_LAST_AGE = 99  # A table must reach this age, unless it ends with q = 1.
+_EARLIEST_END = 85  # No younger age may have q = 1.
 _SEXES = {"FEMALE": "F", "FEMALES": "F", "WOMEN": "F", "MALE": "M", "MALES": "M", "MEN": "M"}
 _MOST_FAULTS = 10
 
@@ -62,16 +63,16 @@ def _table(names: list[str], rows: Iterable[tuple[str, Sequence[Any]]], at: Plac
         )
         return {}
     table: LifeTable = {}
-    known = len(at.faults)
+    earlier_faults = len(at.faults)
     for where, row in rows:
         cells = dict(zip(names, row, strict=False))
         if any(row[len(names) :]):
             at.fault(f"{where}: there are more values than columns. Write decimals with a point.")
         elif fault := _add_row(table, *map(cells.get, COLUMNS)):
             at.fault(f"{where}: {fault}")
-        if len(at.faults) - known == _MOST_FAULTS:
+        if len(at.faults) - earlier_faults == _MOST_FAULTS:
             break
-    if len(at.faults) == known:
+    if len(at.faults) == earlier_faults:
         _require_every_age(table, at)
     return table
 
@@ -104,10 +105,8 @@ def _require_every_age(table: LifeTable, at: Place) -> None:
     listed = [age for ages in table.values() for age in ages]
     for sex, ages in table.items():
         closed = min((age for age, chance in ages.items() if chance == 1), default=None)
-        if closed is not None and (closed < _LAST_OPEN_AGE or closed == min(ages)):
-            at.fault(
-                f"q is 1 for age {closed} and sex {sex}. Give single years of age, up to {_LAST_OPEN_AGE} or more."
-            )
+        if closed is not None and (closed < _EARLIEST_END or closed == min(ages)):
+            at.fault(f"q is 1 for age {closed} and sex {sex}. Give single years of age, up to {_EARLIEST_END} or more.")
         last = max(*listed, _LAST_AGE) if closed is None else closed
         if lacking := [age for age in range(min(listed), last + 1) if age not in ages]:
             at.fault(lacking_row(lacking[0], sex))

@@ -17,7 +17,8 @@ def _years(value: Any, at: Place) -> Any:
     if value == LIFE:
         return value
     if number(0)(value, Place()) is None:
-        return at.expected('"life", or a number of years past the horizon from 0 up', value)
+        at.expected('"life", or a number of years past the horizon from 0 up', value)
+        return LIFE  # The usual None would stand for a key that was left out, which is another fault.
     return float(value)
 
 
@@ -46,7 +47,7 @@ class LifetimeOfTable(Lifetime):
 
 def check_lifetime(lifetime: Lifetime, analysis: Analysis, compares: bool, at: Place) -> None:
     """Record what a lifetime lacks, or cannot go with."""
-    if compares and lifetime.effect_years is None and not any("effect_years" in each for each in at.faults):
+    if compares and lifetime.effect_years is None:
         (at / "effect_years").fault(
             'missing. Say for how many years past the horizon the arm still changes mortality, or write "life". No '
             "data can tell, and the table lifetime shows how much it matters."
@@ -68,4 +69,4 @@ def lasting(years: float | str | None) -> str:
     """Return what something does past the horizon, as the verb of a sentence."""
     if years == LIFE:
         return "lasts for life"
-    return f"lasts {years:g} more year{'s' * (years != 1)}" if years else "ends"
+    return f"lasts {years:g} more {'year' if years == 1 else 'years'}" if years else "ends"

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
-from claims_ce.study.reading import Place, choice, key, number, section, several
+from claims_ce.study.reading import Place, choice, fraction, key, number, section, several
 from claims_ce.study.selections import MAX_DAYS, Outcome, Picking
 
 MAX_PRICES, MAX_MULTIPLE = 20, 1e6
@@ -14,7 +14,7 @@ PRICED_PART, BUDGET_COST = "period_price_", "period_budget_year_"
 
 
 class CostLimits(NamedTuple):
-    """What keeps the compared cost from being a straight line in a price."""
+    """The bounds on a person's cost. With either one, the cost is no longer a straight line in a price."""
 
     cap: float | None = None
     floor: bool = False  # A negative fee could bring a person's cost below 0, where it is held.
@@ -50,18 +50,12 @@ def read_price(value: Any, at: Place) -> Any:
     return price
 
 
-def _share(value: Any, at: Place) -> Any:
-    if isinstance(value, int | float) and value > 1:
-        return at.expected("a share from 0 to 1, such as 0.2 for 20%", value)
-    return number(0, 1)(value, at)
-
-
 @dataclass(frozen=True, kw_only=True)
 class Budget:
     """`eligible` and `members` have one number for all years, or one for each."""
 
     eligible: tuple[float, ...] = key(several(number(0, 1e10)))
-    uptake: tuple[float, ...] = key(several(_share))
+    uptake: tuple[float, ...] = key(several(fraction(1, "a share from 0 to 1, such as 0.2 for 20%")))
     members: tuple[float, ...] = key(several(number(1, 1e10)), ())
     starts: str = key(choice("evenly", "first_day"), "evenly")
 

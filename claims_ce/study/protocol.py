@@ -14,7 +14,6 @@ from claims_ce.study.treatment import UNTREATED
 from claims_ce.study.words import (
     budget_in_words,
     covariate_in_words,
-    describe,
     event_in_words,
     lifetime_in_words,
     outcome_in_words,
@@ -22,7 +21,7 @@ from claims_ce.study.words import (
     price_in_words,
 )
 
-_MODELS: tuple[str, ...] = (
+_ORDER_OF_MODELS = (
     "Model of the codes",
     "Covariate terms",
     "Survival model",
@@ -31,15 +30,19 @@ _MODELS: tuple[str, ...] = (
     "Propensity model",
     "Model of starting",
     "Censoring model",
+    "Stopping model",
+    "Model of later mortality",
+    "Model of later cost",
+    "Models of other outcomes",
+    "Model of the hazard ratios",
 )
-_MODELS += ("Stopping model", "Model of later mortality", "Model of later cost")
-_MODELS += ("Models of other outcomes", "Model of the hazard ratios")
 _TARGETS = {
     "everyone": "the whole cohort",
     "treated": "the people in the compared treatment arms",
     "matched": "the people who would be matched one to one across the arms, by weights that do the work of matching",
     "overlap": "the people in whom the arms overlap, each weighted by how open the choice of arm was",
 }
+_SERVICE_DATES = {"line": "their own lines, and a stay by its admission", "claim": "their claim's first day"}
 _ENTRIES = {
     "first": "Day 0 is a person's first {}.",
     "first_eligible": "Day 0 is a person's first {} that passes every rule below.",
@@ -48,43 +51,35 @@ _ENTRIES = {
 
 
 def protocol(study: Study, eligibility: list[str], settings: list[str], analysis: pl.DataFrame) -> pl.DataFrame:
-    """`settings` are those in which the cohort has any cost."""
+    """Return the table `protocol`. `settings` are those in which the cohort has any cost."""
     return pl.concat([_table([*_design(study, eligibility), *_valuation(study, settings)]), analysis])
 
 
 def windows(study: Study) -> pl.DataFrame:
-    """What looks at which days, for the diagram of the design. Covariates with one window share a row."""
-    labels = Labels(study.report.labels)
+    """Return the days that each rule looks at, for the diagram of the design. Covariates of one window share a row."""
+    labels, treatment = Labels(study.report.labels), study.treatment
     rows = [("coverage", "Covered", -study.cohort.baseline_days, study.time_zero)]
     for name in study.cohort.index:
-        event = study.events.get(name)
-        for said, conditions in (("with", event.require), ("without", event.exclude)) if event else ():
-            # Such a window counts from the start of the span, which is day 0 unless the event is dated otherwise.
-            for each in conditions if event and not event.is_one_day else ():
-                if not each.column and END not in map(str, study.window(each)):
-                    rows.append(("criterion", f"{name}: {said} {picked(each)}", *study.window(each)))
-    for place, criterion in study.criteria.items():
-        if not criterion.column:
-            said = "Has" if place.startswith("cohort.require") else "Has no"
-            rows.append(("criterion", f"{said} {picked(criterion)}", *study.window(criterion)))
-    shared: dict[Window, list[str]] = {}
+        # A condition's window counts from the start of the span, which is day 0 unless the event is dated otherwise.
+        if (event := study.events.get(name)) and not event.is_one_day:
+            for word, conditions in (("with", event.require), ("without", event.exclude)):
+                for condition in conditions:
+                    if not condition.column and END not in study.window(condition):
+                        rows.append(("criterion", f"{name}: {word} {picked(condition)}", *study.window(condition)))
+    for word, criteria in (("Has", study.cohort.require), ("Has no", study.cohort.exclude)):
+        rows += [("criterion", f"{word} {picked(each)}", *study.window(each)) for each in criteria if not each.column]
+    by_window: dict[Window, list[str]] = {}
     for name, covariate in study.covariates.items():
         if covariate.reads_events:
-            shared.setdefault(study.window(covariate), []).append(labels(name))
-    rows += [("covariate", ", ".join(names), *window) for window, names in shared.items()]
-    if not (treatment := study.treatment).is_one_group:
-        said = f"Arm by {treatment.column}" if treatment.column else " or ".join(map(labels, treatment.codes))
-        rows.append(("treatment", f"Grace period to start {said}" if treatment.has_grace else said, *treatment.window))
-    rows.append(
-        (
-            "follow-up",
-            "Followed" + " while on treatment" * bool(study.follow_up.censors),
-            study.time_zero,
-            study.last_day,
-        )
-    )
+            by_window.setdefault(study.window(covariate), []).append(labels(name))
+    rows += [("covariate", ", ".join(names), *window) for window, names in by_window.items()]
+    if not treatment.is_one_group:
+        arms = f"Arm by {treatment.column}" if treatment.column else " or ".join(map(labels, treatment.codes))
+        rows.append(("treatment", f"Grace period to start {arms}" if treatment.has_grace else arms, *treatment.window))
+    followed = "Followed while on treatment" if study.follow_up.censors else "Followed"
+    rows.append(("follow-up", followed, study.time_zero, study.last_day))
     if not study.analysis.cost:
-        rows.append(("outcome", "Cost", study.treatment.window[0], study.last_day))
+        rows.append(("outcome", "Cost", treatment.window[0], study.last_day))
     for name, outcome in study.outcomes.items():
         until, less = outcome.until and f"until {outcome.until}", outcome.minus and f"less {labels(outcome.minus)}"
         rows.append(("outcome", ", ".join(filter(None, (labels(name), until, less))), *study.window(outcome)))
@@ -101,34 +96,26 @@ def _design(study: Study, eligibility: list[str]) -> Iterator[tuple[str, str]]:
     if study.report.note:
         yield "Note", study.report.note
     source = study.source
-    dated = "Services are dated by their own lines, and a stay by its admission"
-    dated = dated if source.service_dates == "line" else "Services are dated by their claim's first day"
-    plans = f" Only {' or '.join(source.plans)} counts as coverage." * bool(source.plans)
-    drugs = " Coverage must include drugs." * bool(source.drug_coverage)
+    dated = f"Services are dated by {_SERVICE_DATES[source.service_dates]}"
+    plans = f" Only {' or '.join(source.plans)} counts as coverage." if source.plans else ""
+    drugs = " Coverage must include drugs." if source.drug_coverage else ""
     yield "Data", f"Claims in the {source.layout} layout, up to {follow_up.data_end}. {dated}.{plans}{drugs}"
     period = " from {} to {}".format(*cohort.index_period) if cohort.index_period[0].year > 1 else ""
     yield "Index date", _ENTRIES[cohort.entry].format(" or ".join(cohort.index) + period)
-    gaps = f" Gaps in coverage of up to {cohort.max_gap_days} days are bridged." * bool(cohort.max_gap_days)
+    gaps = f" Gaps in coverage of up to {cohort.max_gap_days} days are bridged." if cohort.max_gap_days else ""
     yield "Eligibility", "; ".join(eligibility) + f".{gaps}"
     yield from _arms(study)
-    yield (
-        "Horizon",
-        (
-            f"{follow_up.horizon_days:,} days ({follow_up.horizon_days / DAYS_IN_YEAR:.1f} years). Follow-up ends at "
-            "death, at the end of coverage or at the end of the data."
-        ),
-    )
+    horizon = f"{follow_up.horizon_days:,} days ({follow_up.horizon_days / DAYS_IN_YEAR:.1f} years)"
+    yield "Horizon", f"{horizon}. Follow-up ends at death, at the end of coverage or at the end of the data."
     if follow_up.censors:
         ends = [
             f"{' or '.join(events)}{f' in the arm {named(arm)}' if arm else ''}"
             for arm, events in follow_up.censors.items()
         ]
-        waiting = (
-            " Nothing ends it while a person is untreated in the grace period." if study.treatment.has_grace else ""
-        )
+        grace = " Nothing ends it while a person is untreated in the grace period." if study.treatment.has_grace else ""
         yield (
             "On treatment",
-            f"Follow-up also ends on the day before the first {', and '.join(ends)}.{waiting} The results are for a "
+            f"Follow-up also ends on the day before the first {', and '.join(ends)}.{grace} The results are for a "
             "world in which everyone stayed on treatment.",
         )
     covariates = [f"{named(name)} ({covariate_in_words(study, each)})" for name, each in study.covariates.items()]
@@ -136,10 +123,10 @@ def _design(study: Study, eligibility: list[str]) -> Iterator[tuple[str, str]]:
     if study.time_varying:
         usual = (-follow_up.period, -1)
         varying = {name: replace(each, window=each.window or usual) for name, each in study.time_varying.items()}
-        said = "; ".join(f"{named(name)} ({each.kind} of {describe(study, each)})" for name, each in varying.items())
+        text = "; ".join(f"{named(name)} ({covariate_in_words(study, each)})" for name, each in varying.items())
         yield (
             "Time-varying covariates",
-            f"Counted from the first day of each period of {follow_up.period} days: {said}.",
+            f"Counted from the first day of each period of {follow_up.period} days: {text}.",
         )
     for name, event in study.events.items():
         yield f"Event: {name}", event_in_words(study, event)
@@ -175,16 +162,19 @@ def _arms(study: Study) -> Iterator[tuple[str, str]]:
         yield "Time zero", f"Day {end}, the last day of the treatment window."
 
 
+def _perspective(study: Study) -> str:
+    if study.cost.amount != "paid":
+        return "Payers and patients: allowed amounts."
+    if study.source.layout != "omop" or study.source.paid_column == "paid_by_payer":
+        return "The payer: paid amounts."
+    if study.source.paid_column == "total_paid":
+        return "Payers and patients: the total that they paid."
+    return "The payer: paid amounts. Where the data lack the payer's part, the total that payers and patients paid."
+
+
 def _valuation(study: Study, settings: list[str]) -> Iterator[tuple[str, str]]:
     valuation, cost, labels = study.valuation, study.cost, Labels(study.report.labels)
-    usual = "The payer: paid amounts." if cost.amount == "paid" else "Payers and patients: allowed amounts."
-    if (cost.amount, study.source.layout, study.source.paid_column) == ("paid", "omop", "total_paid"):
-        usual = "Payers and patients: the total that they paid."
-    if (cost.amount, study.source.layout, study.source.paid_column) == ("paid", "omop", None):
-        usual = (
-            "The payer: paid amounts. Where the data lack the payer's part, the total that payers and patients paid."
-        )
-    yield "Perspective", study.report.perspective or usual
+    yield "Perspective", study.report.perspective or _perspective(study)
     timing = "spread over its days" if cost.allocation == "prorate" else "counted on its first day"
     days = f"from day {study.treatment.window[0]} to the horizon"
     present = [setting for setting in cost.settings if setting in settings]
@@ -211,11 +201,8 @@ def _valuation(study: Study, settings: list[str]) -> Iterator[tuple[str, str]]:
         unit = f"The outcome {labels.beside(name)}. One unit of effect is one {study.effect_unit}."
         yield "Effect", "None: the study is of cost alone." if name == NO_EFFECT else unit
         return
-    span = (
-        "up to the horizon"
-        if study.analysis.life_years == "restricted" and not study.lifetime
-        else "over a lifetime, extrapolated"
-    )
+    is_for_life = study.lifetime or study.analysis.life_years == "lifetime"
+    span = "over a lifetime, extrapolated" if is_for_life else "up to the horizon"
     utilities = []
     if valuation.effect_unit == "QALY":
         utilities = [f"{labels(arm)} {valuation.utility_of(arm, required=True):g}" for arm in study.treatment.arms]
@@ -228,25 +215,26 @@ def analysis_protocol(
     analysis: Analysis,
     method: str,
     models: Mapping[str, str],
-    tamed: Sequence[str],
+    skewed: Sequence[str],
     left_out: Sequence[str],
     replicates: str,
     clusters: str | None,
     compares: bool,
 ) -> pl.DataFrame:
-    """What was run. The method and each model that was built come in their own words."""
+    """Return the protocol's rows on what was run. The method and each model come in their own words."""
     target = f"The target population is {_TARGETS[analysis.target]}."
     rows = [("Method", f"{method}. {target if compares else 'With one group, it adjusts for censoring alone.'}")]
     models = {"Censoring model": "None: nobody is censored.", **models}
-    rows += [(item, models[item]) for item in _MODELS if item in models]
-    if tamed:
+    rows += [(item, models[item]) for item in _ORDER_OF_MODELS if item in models]
+    rows += [(item, text) for item, text in models.items() if item not in _ORDER_OF_MODELS]
+    if skewed:
         how = "Each is replaced by its normal scores, the normal quantiles of its ranks, in every default formula."
-        rows.append(("Heavily skewed covariates", f"{', '.join(tamed)}. {how}"))
+        rows.append(("Heavily skewed covariates", f"{', '.join(skewed)}. {how}"))
     if left_out:
         why = "Each is the same for everyone, or follows from the other terms."
         rows.append(("Terms left out", f"{', '.join(left_out)}. {why}"))
     intervals = f"{analysis.level * 100:g}% percentile intervals from {analysis.bootstrap:,}"
-    together = f" Rows with the same {clusters} are drawn together." * bool(clusters)
+    together = f" Rows with the same {clusters} are drawn together." if clusters else ""
     rows.append(("Uncertainty", f"{intervals} {replicates}.{together}" if analysis.bootstrap else "Not estimated."))
     if analysis.subgroups:
         rows.append(("Subgroups", ", ".join(analysis.subgroups)))

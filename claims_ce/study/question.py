@@ -27,7 +27,7 @@ _SECTIONS = {
     "analysis": ("wtp", "bootstrap", "draws", "level", "seed", "cross_check", "subgroups", "confounder"),
 }
 # Left unset, these keys let the data decide how they are read. That asks no other question than these values do.
-_READINGS = {"institutional_amounts": "line", "death_dates": "day", "death_gap_days": 0}
+_SAME_AS_UNSET = {"institutional_amounts": "line", "death_dates": "day", "death_gap_days": 0}
 
 
 def question_of(settings: Mapping[str, Any]) -> str:
@@ -36,7 +36,7 @@ def question_of(settings: Mapping[str, Any]) -> str:
         section: {key: value for key, value in (settings.get(section) or {}).items() if key not in left_out}
         for section, left_out in _SECTIONS.items()
     }
-    asked["source"] |= {key: value for key, value in _READINGS.items() if asked["source"].get(key) is None}
+    asked["source"] |= {key: value for key, value in _SAME_AS_UNSET.items() if asked["source"].get(key) is None}
     if asked["treatment"].get("timing") == "landmark":  # Earlier runs lack the key.
         del asked["treatment"]["timing"]
     if asked["source"].get("layout") != "omop":  # The key means nothing there, and earlier runs have this value of it.
@@ -50,7 +50,7 @@ def has_grace(run: Mapping[str, Any]) -> bool:
 
 
 def _what_is_set(value: Any) -> Any:
-    """Leave out the keys that are unset, so that a release with more keys gives the same hash."""
+    """Return the value without the keys that are unset, so that a release with more keys gives the same hash."""
     if isinstance(value, list):
         return [_what_is_set(each) for each in value]
     if not isinstance(value, Mapping):

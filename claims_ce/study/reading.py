@@ -1,6 +1,6 @@
 """Turns TOML values into frozen dataclasses, collecting every fault instead of stopping at the first.
 
-A reader takes a value and its place. It returns the typed value, or records a fault and returns None.
+A reader takes a value and the `Place` of its key. It returns the typed value, or records a fault and returns None.
 """
 
 import math
@@ -17,6 +17,8 @@ T = TypeVar("T")
 
 @dataclass(frozen=True)
 class Place:
+    """The path of a key in a study, such as cohort.exclude[2]. All places of a study share one list of faults."""
+
     path: str = ""
     faults: list[str] = field(default_factory=list)
 
@@ -41,7 +43,7 @@ Reader = Callable[[Any, Place], Any]
 
 
 def key(read: Reader, default: Any = MISSING) -> Any:
-    """A dataclass field that is a study key. Without a default it is required."""
+    """Return a dataclass field that is a study key. Without a default it is required."""
     if isinstance(default, dict):
         return field(default_factory=dict, metadata={"read": read})
     return field(default=default, metadata={"read": read})
@@ -73,7 +75,7 @@ def text(value: Any, at: Place) -> Any:
 
 
 def label(value: Any, at: Place) -> Any:
-    """The name of a study, code set or covariate."""
+    """Read the name of a study, code set or covariate."""
     if not isinstance(value, str) or not value.isprintable() or not 0 < len(value) <= 100 or value != value.strip():
         return at.expected("a name of 1 to 100 printable characters, with no space at either end", value)
     return at.expected("a name without backticks", value) if "`" in value else value
@@ -124,8 +126,18 @@ def number(low: float, high: float = math.inf) -> Reader:
     return read
 
 
+def fraction(high: float, example: str) -> Reader:
+    """Return a reader of a number from 0 to `high`. A larger one is likely a percentage, so it gets the example."""
+
+    def read(value: Any, at: Place) -> Any:
+        is_too_large = isinstance(value, int | float) and value > high
+        return at.expected(example, value) if is_too_large else number(0, high)(value, at)
+
+    return read
+
+
 def several(item: Reader, *, empty: bool = False) -> Reader:
-    """A list. One value stands for a list of one."""
+    """Return a reader of a list, for which one value stands for a list of one."""
 
     def read(value: Any, at: Place) -> Any:
         if isinstance(value, str | Mapping) or not hasattr(value, "__iter__"):
@@ -152,7 +164,7 @@ def interval(item: Reader) -> Reader:
 
 
 def named(item: Reader, name: Reader = label) -> Reader:
-    """A table whose keys the user chooses."""
+    """Return a reader of a table whose keys the user chooses."""
 
     def read(value: Any, at: Place) -> Any:
         if not isinstance(value, Mapping):

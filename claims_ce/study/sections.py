@@ -1,5 +1,6 @@
 """The sections of a study and their keys."""
 
+import math
 import re
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
@@ -48,6 +49,7 @@ from claims_ce.study.selections import (
     Selection,
     Window,
     criteria,
+    criteria_by_path,
     of_kind,
     read_event,
     settings,
@@ -95,14 +97,14 @@ class FollowUp:
     @property
     def period(self) -> int:
         """Return the days of a period. The model of stopping needs a history that is never over a month old."""
-        tenth, shortest = -(-self.horizon_days // 10), -(-self.horizon_days // MAX_PERIODS)
+        tenth, shortest = math.ceil(self.horizon_days / 10), math.ceil(self.horizon_days / MAX_PERIODS)
         if self.period_days or not self.censor or tenth <= STOPPING_PERIOD:
             return self.period_days or tenth
         return max(STOPPING_PERIOD, shortest)
 
     @property
     def censors(self) -> dict[str | None, tuple[str, ...]]:
-        """The events that end follow-up, by arm. None stands for every arm."""
+        """Return the events that end follow-up, by arm. None stands for every arm."""
         listed = self.censor.items() if isinstance(self.censor, dict) else [(None, self.censor)]
         return {arm: events for arm, events in listed if events}
 
@@ -140,18 +142,17 @@ class Resources:
 
 
 def _scenarios(value: Any, at: Place) -> Any:
-    """Their keys are read once the study itself is known to be sound."""
+    """Read the scenarios as plain tables. Their keys are read once the study itself is known to be sound."""
     if isinstance(value, Mapping) and len(value) > MAX_SCENARIOS:
         return at.fault(f"the limit is {MAX_SCENARIOS} scenarios. Split them between two studies.")
     if isinstance(value, Mapping) and BASE_CASE in value:
         (at / BASE_CASE).fault("the results list the study itself under this name. Choose another.")
-    return named(lambda each, at: each if isinstance(each, Mapping) else at.expected("a table of keys", each))(
-        value, at
-    )
+    read = named(lambda table, at: table if isinstance(table, Mapping) else at.expected("a table of keys", table))
+    return read(value, at)
 
 
 def read_accept(value: Any, at: Place) -> Any:
-    """Return each accepted diagnostic or finding, with the share in doubt up to which it is. True stands for 1."""
+    """Return the largest share in doubt that is accepted for each diagnostic or finding. True stands for 1."""
     checks = read_yaml("schemas/checks")
     known = [*read_yaml("schemas/diagnostics"), *(name for name, check in checks.items() if "warning" in check)]
 
@@ -162,10 +163,10 @@ def read_accept(value: Any, at: Place) -> Any:
         remedy = f'Did you mean "{close[0]}"?' if close else "Use the name that the failure or warning gives."
         return at.fault(f"no diagnostic, and no warning about the data, has this name. {remedy}")
 
-    def share(each: Any, at: Place) -> Any:
-        if isinstance(each, bool) or (isinstance(each, int | float) and 0 < each <= 1):
-            return float(each)
-        return at.expected("true, or a share above 0 and up to 1, such as 0.08 for 8%", each)
+    def share(limit: Any, at: Place) -> Any:
+        if isinstance(limit, bool) or (isinstance(limit, int | float) and 0 < limit <= 1):
+            return float(limit)
+        return at.expected("true, or a share above 0 and up to 1, such as 0.08 for 8%", limit)
 
     accepted: dict[str, float] = {}
     for written, limit in sorted((named(share, known_name)(value, at) or {}).items()):
@@ -227,7 +228,7 @@ class Study:
 
     @property
     def last_day(self) -> int:
-        """Of the horizon, counted from the index date."""
+        """Return the horizon's last day, counted from the index date."""
         return self.time_zero + self.follow_up.horizon_days - 1
 
     @property
@@ -249,7 +250,7 @@ class Study:
         return name in self.events and self.events[name].at == END
 
     def window(self, selection: Selection) -> Window:
-        if isinstance(selection, Covariate) and selection.kind == "auto":
+        if selection.is_kind("auto"):
             first, last = selection.window or (-self.cohort.baseline_days, -1)
             return first, min(last, self.time_zero - 1)
         if isinstance(selection, Outcome):
@@ -260,7 +261,7 @@ class Study:
 
     @property
     def auto(self) -> dict[str, Covariate]:
-        """The covariates that stand for every code."""
+        """Return the covariates that stand for every code."""
         return {name: each for name, each in self.covariates.items() if each and each.kind == "auto"}
 
     @property
@@ -281,9 +282,10 @@ class Study:
 
     @property
     def paid_histories(self) -> dict[str, Outcome]:
-        """Return what the models of the weights see, where the study's own cost will not do.
+        """Return the amounts by period that the models of the weights see, if the study's own cost will not do.
 
-        For stopping, drugs are out: a missed fill is the stop itself. And no cap or price may hide what was spent.
+        The model of stopping leaves out drugs, since a missed fill is the stop itself. And no cap or price may hide
+        what was spent.
         """
         found, stops = {}, bool(self.follow_up and self.follow_up.censors)
         if stops:
@@ -300,20 +302,22 @@ class Study:
     def priced_histories(self) -> dict[str, Outcome]:
         """Return what gives the compared cost at any price: each price's part of it, and the cost with no limit."""
         names = [PRICED_PART + name for name in self.prices or ()]
-        names += [PRICED_COST] if names and any(self.cost_limits) else []
+        if names and self.cost_limits != CostLimits():
+            names.append(PRICED_COST)
         return dict.fromkeys(names, replace(self.compared_cost, minus=None))
 
     @property
     def criteria(self) -> dict[str, Criterion]:
-        """By their places in the file, in the order in which they apply."""
-        parts = {"require": self.cohort.require, "exclude": self.cohort.exclude}
-        return {f"cohort.{part}[{n}]": each for part, listed in parts.items() for n, each in enumerate(listed or (), 1)}
+        """Return the cohort's criteria by their paths in the file, in the order in which they apply."""
+        return criteria_by_path("cohort", self.cohort)
 
     @property
     def column_tests(self) -> dict[str, Criterion]:
-        """Return the criteria and the events' conditions that test a person column, by their places in the file."""
-        conditions = (each for name, event in self.events.items() for each in event.conditions_at(name).items())
-        return {place: each for place, each in (*self.criteria.items(), *conditions) if each.column}
+        """Return the criteria and the events' conditions that test a person column, by their paths in the file."""
+        found = self.criteria
+        for name, event in self.events.items():
+            found |= event.conditions_at(name)
+        return {path: criterion for path, criterion in found.items() if criterion.column}
 
     @property
     def effect_unit(self) -> str:
@@ -321,7 +325,5 @@ class Study:
         if name is None or name == NO_EFFECT:
             return name or self.valuation.effect_unit
         outcome, name = self.outcomes[name], self.report.labels.get(name, name)
-        unit = {"time": f"year of {name}", "days": f"day of {name}", "flag": f"person with {name}"}.get(
-            outcome.kind, name
-        )
-        return unit + " averted" * (not outcome.more_is_better)
+        unit = {"time": "year of ", "days": "day of ", "flag": "person with "}.get(outcome.kind, "") + name
+        return unit if outcome.more_is_better else f"{unit} averted"

@@ -38,7 +38,7 @@ settings = several(choice(*SETTINGS))
 
 @dataclass(frozen=True, kw_only=True)
 class Picking:
-    """Which occurrences count. `codes` names code sets or events, and none means every claim."""
+    """The keys that pick occurrences. `codes` names code sets or events, and none means every claim."""
 
     codes: tuple[str, ...] = key(several(label), ())
     setting: tuple[str, ...] = key(settings, SETTINGS)
@@ -51,13 +51,26 @@ class Selection(Picking):
     min_days: int = key(integer(1, MAX_DAYS), 1)
     spans: str | None = key(choice("start", OVERLAP), None)
 
+    def is_kind(self, *kinds: str) -> bool:
+        """Tell whether this is a covariate or an outcome of one of these kinds. A criterion has no kind."""
+        return getattr(self, "kind", None) in kinds
+
     @property
     def overlaps(self) -> bool:
         """Tell whether a span counts on each of its days, and not on its first alone."""
-        return self.spans == OVERLAP
+        return self.spans == OVERLAP or self.is_kind("days")
+
+    @property
+    def counts_days(self) -> bool:
+        """Tell whether it matters on how many days a span is in force, and not only whether it is on any."""
+        return self.min_days > 1 or self.is_kind("days")
+
+    @property
+    def needs_claims(self) -> bool:
+        return self.is_kind("cost")
 
 
-def _only(value: Mapping[str, Any], allowed: tuple[str, ...], parsed: object, at: Place, what: str) -> None:
+def _allow_only(value: Mapping[str, Any], allowed: tuple[str, ...], parsed: object, at: Place, what: str) -> None:
     for name in value:
         if name not in allowed and hasattr(parsed, name):
             (at / name).fault(f"{what} does not take this key. Remove it.")
@@ -106,17 +119,23 @@ class Condition(Criterion):
     window: tuple[Any, Any] | None = key(_window_to_end, None)
 
 
+def criteria_by_path(table: str, rules: Any) -> dict[str, Any]:
+    """Return the `require` and then the `exclude` of a cohort or an event, by paths such as cohort.exclude[2]."""
+    parts = {"require": rules.require or (), "exclude": rules.exclude or ()}
+    return {f"{table}.{part}[{n}]": criterion for part in parts for n, criterion in enumerate(parts[part], 1)}
+
+
 def criteria(record: type[Criterion]) -> Reader:
-    """A list of selections and of tests of a person column."""
+    """Return a reader of a list of selections and of tests of a person column."""
 
     def read(value: Any, at: Place) -> Any:
         if not (criterion := section(record)(value, at)):
             return None
         if "column" not in value:
-            _only(value, (*_SPAN_KEYS, "min_days"), criterion, at, "a criterion with no column")
+            _allow_only(value, (*_SPAN_KEYS, "min_days"), criterion, at, "a criterion with no column")
             _require_codes(value, at)
             return criterion
-        _only(value, ("column", "values", "min", "max"), criterion, at, "a criterion on a column")
+        _allow_only(value, ("column", "values", "min", "max"), criterion, at, "a criterion on a column")
         if ("values" in value) == bool({"min", "max"} & set(value)):
             at.fault("a criterion on a column needs either values, or min and max (one is enough).")
         low, high = criterion.min, criterion.max
@@ -135,7 +154,7 @@ def _days(value: Any, at: Place) -> Any:
 
 @dataclass(frozen=True, kw_only=True)
 class Event(Picking):
-    """The keys apply in this order."""
+    """A named event, which is built by applying its keys in this order."""
 
     column: str | None = key(text, None)
     every_days: int | None = key(integer(1, MAX_SAMPLING_DAYS), None)
@@ -161,9 +180,8 @@ class Event(Picking):
         return (*(self.require or ()), *(self.exclude or ()))
 
     def conditions_at(self, name: str) -> dict[str, Condition]:
-        """Return the conditions by their places in the study file, in which the event has this name."""
-        parts = {"require": self.require, "exclude": self.exclude}
-        return {f"events.{name}.{part}[{n}]": each for part in parts for n, each in enumerate(parts[part], 1)}
+        """Return the conditions by their paths in the study file, in which the event has this name."""
+        return criteria_by_path(f"events.{name}", self)
 
 
 def read_event(value: Any, at: Place) -> Any:
@@ -188,8 +206,9 @@ class Covariate(Selection):
     occurrence: str | None = key(choice("first", "last"), None)
 
     @property
-    def overlaps(self) -> bool:
-        return self.kind == "days" or self.spans == OVERLAP
+    def asks_presence(self) -> bool:
+        """Tell whether the covariate asks only if something is there, so that a span already in force might count."""
+        return self.kind in ("flag", "score")
 
     @property
     def keeps_missing(self) -> bool:
@@ -215,10 +234,6 @@ class Outcome(Selection):
     control: bool = key(flag, False)
     minus: str | None = key(label, None)
     window: tuple[Any, Any] | None = key(_window_to_end, None)  # `END` is the horizon's last day.
-
-    @property
-    def overlaps(self) -> bool:
-        return self.kind == "days" or self.spans == OVERLAP
 
     @property
     def more_is_better(self) -> bool:
@@ -263,19 +278,18 @@ OUTCOME_KINDS = {
 
 
 def of_kind(record: type[Covariate] | type[Outcome], kinds: Mapping[str, tuple[str, ...]]) -> Reader:
-    """A table whose `kind` decides which other keys it takes."""
+    """Return a reader of a table whose `kind` decides which other keys it takes."""
 
     def read(value: Any, at: Place) -> Any:
         parsed = section(record)(value, at)
         if parsed is None or parsed.kind is None or not choice(*kinds)(parsed.kind, at / "kind"):
             return None
-        _only(value, ("kind", *kinds[parsed.kind]), parsed, at, f'kind "{parsed.kind}"')
+        _allow_only(value, ("kind", *kinds[parsed.kind]), parsed, at, f'kind "{parsed.kind}"')
         if parsed.kind != "score":
             _require_codes(value, at, or_setting=parsed.kind in ("flag", "time", "days_since"))
         elif not value.get("points"):
-            (at / "points").fault(
-                "missing. Give each code set or event its points, as in { stroke = 2, diabetes = 1 }."
-            )
+            example = "{ stroke = 2, diabetes = 1 }"
+            (at / "points").fault(f"missing. Give each code set or event its points, as in {example}.")
         return parsed
 
     return read

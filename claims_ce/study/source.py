@@ -64,7 +64,7 @@ def _amount(value: Any, at: Place) -> Any:
 
 
 def _field_or_constant(value: Any, at: Place) -> Any:
-    """A date or a number cannot be the name of a column, so it stands for itself."""
+    """Read a field. A date or a number cannot be the name of a column, so it stands for itself."""
     return Field(value=_scalar(value, at)) if isinstance(value, date | int) else _field(value, at)
 
 
@@ -77,7 +77,7 @@ class Marker:
 
 
 def _columns(value: Any, at: Place) -> Any:
-    """Column names, where "dx1..dx25" stands for the series."""
+    """Read column names, where "dx1..dx25" stands for the series."""
     names: list[str] = []
     for entry in several(text)(value, at) or ():
         series = re.fullmatch(r"(.*?)(\d{1,3})(\D*)\.\.\1(\d{1,3})\3", entry)
@@ -180,7 +180,7 @@ def _time_zone(value: Any, at: Place) -> Any:
 
 
 def _url(value: Any, at: Place) -> Any:
-    """It is never quoted, in case it holds a secret."""
+    """Read a server's address. A fault never quotes it, in case it holds a secret."""
     if isinstance(value, str) and re.fullmatch(r"postgres(ql)?://([^/@:\s]+@)?[^/@\s]*(/[^@?\s]*)?(\?\S*)?", value):
         return value
     return at.fault('write "postgresql://user@host:5432/database". Other servers are passed in Python, as source=.')
@@ -230,10 +230,10 @@ class Source:
 
     @property
     def death_gap(self) -> int:
-        """The days before a death in which coverage may end because of it. It often ends with the last whole month."""
+        """Return the days before a death in which coverage may end because of it, as with the last whole month."""
         return 31 if self.death_gap_days is None else self.death_gap_days
 
     @property
     def drug_plans(self) -> tuple[str, ...]:
-        """The plans that the study names as those that cover drugs."""
+        """Return the plans that the study names as those that cover drugs."""
         return self.drug_coverage if isinstance(self.drug_coverage, tuple) else ()

@@ -3,6 +3,7 @@
 from collections.abc import Iterable
 from dataclasses import replace
 from graphlib import CycleError
+from typing import Any
 
 from claims_ce.errors import suggest
 from claims_ce.study.events import Nature, names_in, natures, union
@@ -16,56 +17,45 @@ OTHER_ENDINGS = ("disenrolled", "data_end")  # of follow-up
 
 def check_timing(study: Study, at: Place) -> None:
     timing = _Timing(study, _checked_natures(study, at))
-    for name, event in (study.events or {}).items():
-        if event:
-            timing.picking(event, at / "events" / name, event.days == SUPPLY, own_claims=event.is_from_claims)
-            for part, conditions in (("require", event.require), ("exclude", event.exclude)):
-                for index, condition in enumerate(conditions or ()):
-                    if not condition.column:
-                        timing.selection(condition, at / "events" / name / part / index)
+    for name, event in _readable(study.events).items():
+        timing.check_picking(event, at / "events" / name, event.days == SUPPLY, from_claims=event.is_from_claims)
+        for path, condition in event.conditions_at(name).items():
+            if not condition.column:
+                timing.check_selection(condition, at / path)
     if study.cohort:
-        timing.names(study.cohort.index, at / "cohort" / "index")
-        timing.by_time_zero(study.cohort.index, 0, at / "cohort" / "index")
-        for place, criterion in study.criteria.items():
+        timing.check_names(study.cohort.index, at / "cohort" / "index")
+        timing.check_reach(study.cohort.index, 0, at / "cohort" / "index")
+        for path, criterion in study.criteria.items():
             if not criterion.column:
-                timing.baseline(criterion, at / place)
+                timing.check_baseline(criterion, at / path)
     if study.treatment:
-        timing.names(study.treatment.codes, at / "treatment" / "codes")
-        timing.by_time_zero(study.treatment.codes, timing.zero, at / "treatment" / "codes")
-    for name, covariate in (study.covariates or {}).items():
-        if covariate and covariate.kind == "auto":
-            timing.auto(covariate, at / "covariates" / name)
-        elif covariate and covariate.reads_events:
-            timing.baseline(covariate, at / "covariates" / name)
-    for name, covariate in (study.time_varying or {}).items():
-        if covariate:
-            timing.varying(covariate, at / "time_varying" / name)
-    for name, state in ((study.valuation and study.valuation.states) or {}).items():
-        if state:
-            timing.picking(Picking(codes=state.codes, setting=state.setting), at / "valuation" / "states" / name)
-    for name, outcome in (study.outcomes or {}).items():
-        if outcome:
-            timing.outcome(outcome, at / "outcomes" / name)
-    for name, price in (study.prices or {}).items():
-        if price:
-            timing.picking(price, at / "prices" / name, needs_claims=price.times is not None)
-    for events in study.follow_up.censors.values() if study.follow_up else ():
-        timing.names(events, at / "follow_up" / "censor")
-        for name in (name for name in events if _is_death(study, name)):
-            (at / "follow_up" / "censor").fault(
-                f'"{name}" would hide every death, which ends follow-up as it is. Remove it.'
-            )
-        for name in set(events) & set(OTHER_ENDINGS):
-            (at / "follow_up" / "censor").fault(f'"{name}" is already a reason for follow-up to end. Rename the event.')
+        timing.check_names(study.treatment.codes, at / "treatment" / "codes")
+        timing.check_reach(study.treatment.codes, timing.zero, at / "treatment" / "codes")
+    for name, covariate in _readable(study.covariates).items():
+        if covariate.kind == "auto":
+            timing.check_auto(covariate, at / "covariates" / name)
+        elif covariate.reads_events:
+            timing.check_baseline(covariate, at / "covariates" / name)
+    for name, covariate in _readable(study.time_varying).items():
+        timing.check_varying(covariate, at / "time_varying" / name)
+    for name, state in _readable(study.valuation and study.valuation.states).items():
+        timing.check_picking(Picking(codes=state.codes, setting=state.setting), at / "valuation" / "states" / name)
+    for name, outcome in _readable(study.outcomes).items():
+        timing.check_outcome(outcome, at / "outcomes" / name)
+    for name, price in _readable(study.prices).items():
+        timing.check_picking(price, at / "prices" / name, needs_claims=price.times is not None)
+    if study.follow_up:
+        for events in study.follow_up.censors.values():
+            timing.check_censors(events, at / "follow_up" / "censor")
 
 
-def _is_death(study: Study, name: str) -> bool:
-    event = (study.events or {}).get(name)
-    return bool(event and (event.column or "").lower() == "death_date" and (event.offset_days or 0) <= 0)
+def _readable(table: Any) -> dict[str, Any]:
+    """Return the entries of a table of names that could be read."""
+    return {name: entry for name, entry in (table or {}).items() if entry}
 
 
 def _checked_natures(study: Study, at: Place) -> dict[str, Nature]:
-    events = {name: event for name, event in (study.events or {}).items() if event}
+    events = _readable(study.events)
     for name in sorted(set(events) & set(study.codes or ())):
         (at / "events" / name).fault("a code set has this name too. Rename one of them.")
         del events[name]
@@ -85,17 +75,28 @@ class _Timing:
         self.zero = study.time_zero if study.treatment and study.treatment.window else None
         self.baseline_days = study.cohort.baseline_days if study.cohort else None
 
-    def names(self, names: Iterable[str] | None, at: Place) -> None:
-        if self.study.codes is not None and self.study.events is not None:
-            defined, others = [*self.study.codes, *self.study.events], " or an event" * bool(self.study.events)
-            for name in (name for name in names or () if name not in defined):
-                at.fault(f'"{name}" is not a code set under [codes]{others}. {suggest(name, defined)}')
+    def check_names(self, names: Iterable[str] | None, at: Place) -> None:
+        if self.study.codes is None or self.study.events is None:
+            return
+        defined, or_event = [*self.study.codes, *self.study.events], " or an event" if self.study.events else ""
+        for name in names or ():
+            if name not in defined:
+                at.fault(f'"{name}" is not a code set under [codes]{or_event}. {suggest(name, defined)}')
 
-    def picking(self, picking: Picking, at: Place, needs_claims: bool = False, own_claims: bool = True) -> None:
+    def check_censors(self, names: tuple[str, ...], at: Place) -> None:
+        self.check_names(names, at)
+        for name in names:
+            event = (self.study.events or {}).get(name)
+            if event and (event.column or "").lower() == "death_date" and (event.offset_days or 0) <= 0:
+                at.fault(f'"{name}" would hide every death, which ends follow-up as it is. Remove it.')
+        for name in set(names) & set(OTHER_ENDINGS):
+            at.fault(f'"{name}" is already a reason for follow-up to end. Rename the event.')
+
+    def check_picking(self, picking: Picking, at: Place, needs_claims: bool = False, from_claims: bool = True) -> None:
         names = names_in(picking)
-        self.names(names, at / ("codes" if picking.codes else "points"))
+        self.check_names(names, at / ("codes" if picking.codes else "points"))
         narrowed = picking.setting not in (SETTINGS, None) or picking.position
-        if (needs_claims or narrowed) and not (own_claims and union(names, self.known).has_claims):
+        if (needs_claims or narrowed) and not (from_claims and union(names, self.known).has_claims):
             at.fault(
                 "an event of a person's column, or of every_days, has no claims, and so no setting, position, supply "
                 "or cost. Name a code set, or remove that key."
@@ -103,19 +104,20 @@ class _Timing:
         elif picking.position and names and not union(names, self.known).has_codes:
             (at / "position").fault("an event that is picked by its setting alone has no codes. Remove this key.")
 
-    def selection(self, selection: Selection, at: Place) -> None:
-        self.picking(selection, at, getattr(selection, "kind", "") == "cost")
+    def check_selection(self, selection: Selection, at: Place) -> None:
+        self.check_picking(selection, at, selection.needs_claims)
         if not selection.window and self.baseline_days == 0 and not isinstance(selection, Outcome):
             at.fault("the baseline is empty. Give a window, or set cohort.baseline_days.")
 
-    def auto(self, covariate: Covariate, at: Place) -> None:
-        self.names(covariate.ignore, at / "ignore")
+    def check_auto(self, covariate: Covariate, at: Place) -> None:
+        self.check_names(covariate.ignore, at / "ignore")
         if self.zero is not None and self.baseline_days is not None:
-            self.selection(covariate, at)
+            self.check_selection(covariate, at)
             if covariate.window and covariate.window[0] >= self.zero:
                 (at / "window").fault(f"no code counts from time zero (day {self.zero}) on. Start the window earlier.")
 
-    def by_time_zero(self, names: Iterable[str] | None, last: int | None, at: Place, can_move: bool = False) -> None:
+    def check_reach(self, names: Iterable[str] | None, last: int | None, at: Place, can_move: bool = False) -> None:
+        """Record a fault for each event that, if it falls on the day `last`, is not yet known at time zero."""
         if last is None or self.zero is None:
             return
         other_way = ", or look for it that much earlier before time zero" if can_move else ""
@@ -127,25 +129,25 @@ class _Timing:
                     f"which dates it when it is known{other_way}."
                 )
 
-    def baseline(self, selection: Selection, at: Place) -> None:
-        self.selection(selection, at)
+    def check_baseline(self, selection: Selection, at: Place) -> None:
+        self.check_selection(selection, at)
         last = selection.window[1] if selection.window else -1
         if self.zero is not None and selection.window and last > self.zero:
             (at / "window").fault(f"it looks past time zero (day {self.zero}). End it on or before that day.")
         else:
-            self.by_time_zero(names_in(selection), last, at, can_move=True)
+            self.check_reach(names_in(selection), last, at, can_move=True)
 
-    def varying(self, covariate: Covariate, at: Place) -> None:
-        self.picking(covariate, at, covariate.kind == "cost")
+    def check_varying(self, covariate: Covariate, at: Place) -> None:
+        self.check_picking(covariate, at, covariate.needs_claims)
         reach = union(names_in(covariate), self.known).reach
         if (covariate.window[1] if covariate.window else -1) + reach >= 0:
-            late = f", and its event is known only {reach} days after its date" * bool(reach)
+            late = f", and its event is known only {reach} days after its date" if reach else ""
             (at / "window").fault(f"it must end before its period starts{late}. End it at {-1 - reach}.")
 
-    def outcome(self, outcome: Outcome, at: Place) -> None:
+    def check_outcome(self, outcome: Outcome, at: Place) -> None:
         study = self.study
-        self.selection(outcome, at)
-        self.names([outcome.until] if outcome.until else [], at / "until")
+        self.check_selection(outcome, at)
+        self.check_names([outcome.until] if outcome.until else [], at / "until")
         censors = study.follow_up.censors if study.follow_up else {}
         arms = study.treatment.arms if study.treatment and study.treatment.codes else (None,)
         closing = set.intersection(*({outcome.until, *censors.get(None, ()), *censors.get(arm, ())} for arm in arms))

@@ -12,7 +12,7 @@ TREATMENT_DAY = "treatment_day"  # a column of the cohort, with a grace period
 
 
 def _arm(value: Any, at: Place) -> Any:
-    """A level of a column may be a number, or true or false."""
+    """Read the name of an arm. As a level of a column, it may be a number, or true or false."""
     level = column_value(value, at)
     return f"{level:.15g}" if isinstance(level, float) else level
 
@@ -58,15 +58,6 @@ class Treatment:
 ONE_GROUP = Treatment(reference=EVERYONE)
 
 
-def _with_one_none(treatment: Treatment) -> Treatment:
-    """Case does not count in a column, so its level "None" is the arm of those who have no value."""
-    reference, *compare = (
-        UNTREATED if (arm or "").lower() == UNTREATED else arm
-        for arm in (treatment.reference, *(treatment.compare or ()))
-    )
-    return replace(treatment, reference=reference, compare=tuple(compare))
-
-
 def read_treatment(value: Any, at: Place) -> Any:
     if not (treatment := section(Treatment)(value, at)):
         return None
@@ -78,7 +69,10 @@ def read_treatment(value: Any, at: Place) -> Any:
                 "a grace period needs the day on which a treatment starts, and a level of a column has none. Remove "
                 'this key, or name an event of a date column in codes, as in { column = "joined_on" }.'
             )
-        return _with_one_none(treatment)
+        # Case does not count in a column, so its level "None" is the arm of those who have no value.
+        arms = (treatment.reference, *(treatment.compare or ()))
+        reference, *compare = (UNTREATED if (arm or "").lower() == UNTREATED else arm for arm in arms)
+        return replace(treatment, reference=reference, compare=tuple(compare))
     if "window" not in value:
         treatment = replace(treatment, window=(at / "window").fault("missing. Add this key."))
     if "codes" not in value:

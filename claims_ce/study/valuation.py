@@ -5,16 +5,12 @@ from dataclasses import dataclass
 from typing import Any
 
 from claims_ce.errors import DataError, StudyError
-from claims_ce.study.reading import Place, choice, integer, key, label, named, number, section, several
+from claims_ce.study.reading import Place, fraction, integer, key, label, named, number, section, several
+from claims_ce.study.selections import MAX_DAYS, settings
 from claims_ce.study.source import SETTINGS
 
 _utility = number(-1, 1)
-
-
-def _rate(value: Any, at: Place) -> Any:
-    if isinstance(value, int | float) and value > 0.2:
-        return at.expected("a yearly rate from 0 to 0.2, such as 0.03 for 3%", value)
-    return number(0, 0.2)(value, at)
+_rate = fraction(0.2, "a yearly rate from 0 to 0.2, such as 0.03 for 3%")
 
 
 def _price_index(value: Any, at: Place) -> Any:
@@ -34,9 +30,9 @@ class State:
     """A health state that starts with a matching claim, and lasts `days` or for life."""
 
     codes: tuple[str, ...] = key(several(label))
-    setting: tuple[str, ...] = key(several(choice(*SETTINGS)), SETTINGS)
+    setting: tuple[str, ...] = key(settings, SETTINGS)
     utility: float = key(_utility)
-    days: int | None = key(integer(1, 40_000), None)
+    days: int | None = key(integer(1, MAX_DAYS), None)
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -8,9 +8,9 @@ from claims_ce.study.prices import Budget, Price
 from claims_ce.study.sections import Study
 from claims_ce.study.selections import (
     END,
+    INDICES,
     OVERLAP,
     SUPPLY,
-    Condition,
     Covariate,
     Criterion,
     Event,
@@ -26,14 +26,24 @@ _INDICES = {
     "quan2011": "Charlson index from Quan's 2005 codes with Quan's 2011 weights",
     "van_walraven": "Elixhauser index from Quan's 2005 codes with van Walraven's weights",
 }
+_WITHOUT_EVENTS = {
+    "age": "years at the index date",
+    "column": "as recorded",
+    "index_year": "year of the index date",
+    "index_date": "the index date, in years",
+}
 
 
 def written(value: str | float | date) -> str:
     return f"{value:.10g}" if isinstance(value, float) else str(value)
 
 
+def counted(number: int, noun: str) -> str:
+    return f"{number} {noun}" if number == 1 else f"{number} {noun}s"
+
+
 def _narrowing(picking: Picking) -> list[str]:
-    words = [f"({' or '.join(picking.setting)})"] * (picking.setting != SETTINGS)
+    words = [] if picking.setting == SETTINGS else [f"({' or '.join(picking.setting)})"]
     if picking.position:
         words.append("as principal code" if picking.position == 1 else f"in positions 1 to {picking.position}")
     return words
@@ -45,16 +55,21 @@ def picked(picking: Picking) -> str:
 
 def _days(study: Study, selection: Selection) -> str:
     first, last = study.window(selection)
-    if str(last) == END:
-        return "on its last day" if str(first) == END else f"from day {first} to its last day"
+    if last == END:
+        return "on its last day" if first == END else f"from day {first} to its last day"
     return f"in days {first} to {last}"
+
+
+def _range(criterion: Criterion) -> str:
+    low, high = (None if limit is None else written(limit) for limit in (criterion.min, criterion.max))
+    if low and high:
+        return f"from {low} to {high}"
+    return f"of at least {low}" if low else f"of at most {high}"
 
 
 def describe(study: Study, selection: Selection) -> str:
     if isinstance(selection, Criterion) and selection.column:
-        low, high = (None if each is None else written(each) for each in (selection.min, selection.max))
-        limits = f"from {low} to {high}" if low and high else f"of at least {low}" if low else f"of at most {high}"
-        return f"{selection.column} {' or '.join(map(written, selection.values)) or limits}"
+        return f"{selection.column} {' or '.join(map(written, selection.values)) or _range(selection)}"
     often = f" on {selection.min_days} or more days" if selection.min_days > 1 else ""
     if selection.spans == OVERLAP:
         often = f" in force{often or ' on any day'}"
@@ -72,17 +87,14 @@ def event_in_words(study: Study, event: Event) -> str:
     if event.gap_days is not None:
         apart = f"are at most {event.gap_days} days apart" if event.gap_days else "touch"
         words.append(f"Those that overlap or {apart} are one.")
-
-    def listed(conditions: tuple[Condition, ...], joiner: str) -> str:
-        return joiner.join(describe(study, each) for each in conditions)
-
-    needs = [f"with {listed(event.require, ' and ')}"] * bool(event.require)
-    needs += [f"without {listed(event.exclude, ' and without ')}"] * bool(event.exclude)
-    if needs:
+    if event.conditions:
+        required = " and ".join(describe(study, condition) for condition in event.require)
+        excluded = " and ".join(f"without {describe(study, condition)}" for condition in event.exclude)
+        needs = filter(None, (required and f"with {required}", excluded))
         words.append(f"With its first day as day 0, it counts only {', and '.join(needs)}.")
     if event.is_one_day:
         shift = event.offset_days or 0
-        moved = f"{abs(shift)} day{'s' * (abs(shift) > 1)} {'after' if shift > 0 else 'before'}" if shift else "on"
+        moved = f"{counted(abs(shift), 'day')} {'after' if shift > 0 else 'before'}" if shift else "on"
         words.append(f"It is dated {moved} its {'last' if event.at == END else 'first'} day.")
     if event.period:
         words.append("It counts only from {} to {}.".format(*event.period))
@@ -90,31 +102,24 @@ def event_in_words(study: Study, event: Event) -> str:
 
 
 def covariate_in_words(study: Study, covariate: Covariate) -> str:
-    if covariate.kind in ("charlson", "elixhauser"):
-        without = f", without {', '.join(covariate.ignore)}" * bool(covariate.ignore)
-        said = " ".join([f"{_INDICES[covariate.weighting]}{without},", *_narrowing(covariate), _days(study, covariate)])
+    where = " ".join([*_narrowing(covariate), _days(study, covariate)])
+    if covariate.kind in INDICES:
+        without = f", without {', '.join(covariate.ignore)}" if covariate.ignore else ""
+        text = f"{_INDICES[covariate.weighting]}{without}, {where}"
     elif covariate.kind == "auto":
-        without = ", ".join([*study.treatment.codes, *covariate.ignore])
-        what = "every diagnosis, procedure and drug code, its group, and measures of use"
-        said = " ".join([what, *_narrowing(covariate), _days(study, covariate)])
-        said += f", without {without}" if without else ""
+        text = f"every diagnosis, procedure and drug code, its group, and measures of use {where}"
+        if left_out := ", ".join([*study.treatment.codes, *covariate.ignore]):
+            text += f", without {left_out}"
     elif covariate.kind == "score":
         points = ", ".join(f"{points:g} for {name}" for name, points in covariate.points.items())
-        said = " ".join([f"points: {points},", *_narrowing(covariate), _days(study, covariate)])
+        text = f"points: {points}, {where}"
     elif covariate.kind == "days_since":
-        said = f"days from the {covariate.occurrence or 'first'} {describe(study, covariate)} to the index date"
-    elif covariate.reads_events:
-        said = f"{covariate.kind} of {describe(study, covariate)}"
+        text = f"days from the {covariate.occurrence or 'first'} {describe(study, covariate)} to the index date"
     else:
-        fixed = {
-            "age": "years at the index date",
-            "index_year": "year of the index date",
-            "index_date": "the index date, in years",
-        }
-        said = fixed.get(covariate.kind, "as recorded")
-    return (
-        said + "; if missing, a level of its own, or for a number the median and an indicator" * covariate.keeps_missing
-    )
+        text = _WITHOUT_EVENTS.get(covariate.kind) or f"{covariate.kind} of {describe(study, covariate)}"
+    if covariate.keeps_missing:
+        text += "; if missing, a level of its own, or for a number the median and an indicator"
+    return text
 
 
 def outcome_in_words(study: Study, outcome: Outcome) -> str:
@@ -122,37 +127,35 @@ def outcome_in_words(study: Study, outcome: Outcome) -> str:
     if outcome.until:
         since = "the treatment starts" if study.is_a_stop(outcome.until) else "time zero"
         what += f", up to the day before the first {outcome.until} after {since}"
-    said = {
+    text = {
         "time": f"Years from time zero until death, the horizon or the first {what}",
-        "flag": f"Whether a person is alive at the end without {what}"
-        if outcome.absent
-        else f"Whether there is {what}",
+        "flag": f"Whether {'a person is alive at the end without' if outcome.absent else 'there is'} {what}",
         "count": f"The number of occurrences of {what}",
         "days": f"The days spent within {what}",
         "cost": f"The cost of {what}",
     }[outcome.kind]
-    said += f", less the same person's {outcome.minus}" if outcome.minus else ""
-    said += f", per {outcome.per_days:g} days alive." if outcome.per_days else "."
+    text += f", less the same person's {outcome.minus}" if outcome.minus else ""
+    text += f", per {outcome.per_days:g} days alive." if outcome.per_days else "."
     if outcome.skips_entry:
-        said += " The service that let a person in, or set their arm, does not count."
-    return said + " It is a negative control, which the treatment should not affect." * outcome.control
+        text += " The service that let a person in, or set their arm, does not count."
+    return f"{text} It is a negative control, which the treatment should not affect." if outcome.control else text
 
 
 def price_in_words(price: Price) -> str:
     if price.add is None:
         return f"The amounts paid for {picked(price)}, times {price.multiple:.10g}."
-    each = f"{price.per_days:g} days within" if price.per_days else "occurrence of"
-    return f"A fee of {price.add:,.10g} for each {each} {picked(price)}."
+    unit = f"{price.per_days:g} days within" if price.per_days else "occurrence of"
+    return f"A fee of {price.add:,.10g} for each {unit} {picked(price)}."
 
 
 def lifetime_in_words(lifetime: Lifetime, compares: bool) -> str:
     shipped = "the life table of the United States for 2023, by the National Center for Health Statistics"
     table = shipped if lifetime.life_table == US else lifetime.life_table
-    said = f"Past the horizon, survival and cost are modelled, on {table}."
+    text = f"Past the horizon, survival and cost are modelled, on {table}."
     if not compares:
-        return said
+        return text
     return (
-        f"{said} There an arm's effect on mortality and quality of life {lasting(lifetime.effect_years)}, and its own "
+        f"{text} There an arm's effect on mortality and quality of life {lasting(lifetime.effect_years)}, and its own "
         f"running cost {lasting(lifetime.cost_years)}."
     )
 
