@@ -4,8 +4,7 @@ An estimate's reach is how far a few people could move it, where "a few" is the 
 A floor is the least support with which an estimate may leave. A reach of None means that a floor is not met.
 """
 
-from collections.abc import Iterable, Mapping
-from functools import cached_property
+from collections.abc import Mapping
 from typing import NamedTuple
 
 import polars as pl
@@ -39,23 +38,13 @@ class Floors:
 
     def __init__(self, tables: Mapping[str, pl.DataFrame], counts: CountRule) -> None:
         self.tables, self.counts = tables, counts
+        self.compared = [Stratum(arm) for arm in compared_arms(tables)]
+        self.sizes: dict[str, int] = dict(tables["arms"].select("arm", "people").iter_rows())
+        self.primary_wtp: float = tables["runs"]["primary_wtp"][0] or 0.0  # 0 if the effect has no WTP
         self._support = {
             (row["measure"], row["subject"], Stratum(*(row[name] for name in Stratum._fields))): row
             for row in tables["support"].to_dicts()
         }
-
-    @cached_property
-    def compared(self) -> list[Stratum]:
-        return [Stratum(arm) for arm in compared_arms(self.tables)]
-
-    @cached_property
-    def primary_wtp(self) -> float:
-        """Return the WTP that the report's tables and figures are for, which is 0 if the effect has none."""
-        return self.tables["runs"]["primary_wtp"][0] or 0.0
-
-    @cached_property
-    def sizes(self) -> dict[str, int]:
-        return dict(self.tables["arms"].select("arm", "people").iter_rows())
 
     def count(self, stratum: Stratum, measure: str = "people", column: str = "people") -> int:
         """Return one count of a stratum's support, which is 0 if none is stored."""
@@ -73,10 +62,9 @@ class Floors:
         return [Stratum(arm, scenario) for arm in arms]
 
     def reach(
-        self, strata: Iterable[Stratum], measure: str, subject: str | None = None, of_difference: bool = False
+        self, strata: list[Stratum], measure: str, subject: str | None = None, of_difference: bool = False
     ) -> float | None:
         """Return how far a few people of any of these strata could move a mean, or None if one is below a floor."""
-        strata = list(strata)
         supports = [found for stratum in strata if (found := self._support.get((measure, subject, stratum)))]
         if len(supports) < len(strata) or self.share_of_few(strata) is None:
             return None
@@ -106,7 +94,7 @@ class Floors:
             return True
         return not self.counts.is_small(support["events"]) and support["largest_share"] <= _MOST_OF_ONE
 
-    def share_of_few(self, strata: Iterable[Stratum]) -> float | None:
+    def share_of_few(self, strata: list[Stratum]) -> float | None:
         """Return the largest share of any of these strata that a few people make up, or None if it is too large."""
         shares = []
         for stratum in strata:
@@ -116,13 +104,13 @@ class Floors:
             shares.append(support["reach"] * self.counts.unit / TEN)
         return max(shares) if max(shares) <= _COARSEST_CHANCE else None
 
-    def share_of_events(self, strata: Iterable[Stratum], subject: str) -> float | None:
+    def share_of_events(self, strata: list[Stratum], subject: str) -> float | None:
         """Return the largest share of a stratum's events that a few people make up, or None if it is too large."""
         fewest = min(self._support.get(("hazard", subject, stratum), {}).get("events", 0) for stratum in strata)
         is_enough = not self.counts.is_small(fewest) and self.counts.unit <= _COARSEST_CHANCE * fewest
         return self.counts.unit / fewest if is_enough else None
 
-    def chance_step(self, strata: Iterable[Stratum]) -> float | None:
+    def chance_step(self, strata: list[Stratum]) -> float | None:
         """Return the step for a share of these people. One half, which is no difference, is a multiple of each."""
         if (share := self.share_of_few(strata)) is None:
             return None

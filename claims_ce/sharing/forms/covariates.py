@@ -57,12 +57,12 @@ def balance(floors: Floors, rows: list[Row]) -> Iterator[Row]:
     shown = table_one(floors, floors.tables["baseline"].to_dicts())
     cells = {(cell["covariate"], cell["level"], cell["arm"]): cell for cell in shown}
     for row in (row for row in rows if (row["covariate"], row["level"], row["arm"]) in cells):
-        arms = [row["arm"], row["reference"]]
-        both = [cells[row["covariate"], row["level"], arm] for arm in arms]
+        strata = [Stratum(row["arm"]), Stratum(row["reference"])]
+        both = [cells[row["covariate"], row["level"], stratum.arm] for stratum in strata]
         if row["level"] is not None:
             yield row | _standardized(floors, row, [cell["mean"] for cell in both])
             continue
-        reach, sds = floors.reach(map(Stratum, arms), "covariate", row["covariate"]), [cell["sd"] for cell in both]
+        reach, sds = floors.reach(strata, "covariate", row["covariate"]), [cell["sd"] for cell in both]
         yield row | {
             column: _difference(row[column], reach / max(sds)) if reach and all(sds) else None
             for column in ("unweighted", "weighted")
