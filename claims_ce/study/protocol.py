@@ -124,10 +124,8 @@ def _design(study: Study, eligibility: list[str]) -> Iterator[tuple[str, str]]:
         usual = (-follow_up.period, -1)
         varying = {name: replace(each, window=each.window or usual) for name, each in study.time_varying.items()}
         text = "; ".join(f"{named(name)} ({covariate_in_words(study, each)})" for name, each in varying.items())
-        yield (
-            "Time-varying covariates",
-            f"Counted from the first day of each period of {follow_up.period} days: {text}.",
-        )
+        counted = f"Counted from the first day of each period of {follow_up.period} days"
+        yield "Time-varying covariates", f"{counted}: {text}."
     for name, event in study.events.items():
         yield f"Event: {name}", event_in_words(study, event)
     for name, outcome in study.outcomes.items():

@@ -4,6 +4,7 @@ from support import merged
 
 import claims_ce as ce
 from claims_ce.study import load_study
+from claims_ce.study.protocol import analysis_protocol
 
 VALID = STUDY | {"source": {"path": "claims"}}
 
@@ -63,6 +64,17 @@ def test_a_formula_cannot_run_python(formula, tmp_path):
     with pytest.raises(ce.StudyError, match=r"survival_formula: .* is not allowed"):
         load_study(merged(VALID, analysis={"survival_formula": f"arm + {formula}"}))
     assert not list(tmp_path.iterdir())
+
+
+def test_a_key_that_cannot_be_read_is_not_also_missing():
+    with pytest.raises(ce.StudyError, match=r'1 fault:\s+lifetime.effect_years: found "forever"'):
+        load_study(merged(VALID, lifetime={"effect_years": "forever"}))
+
+
+def test_the_protocol_lists_any_model_that_a_method_describes():
+    models = {"Model of a new method": "linear", "Cost model": "gamma"}
+    protocol = analysis_protocol(load_study(VALID).analysis, "New", models, [], [], "resamples", None, True)
+    assert protocol["item"].to_list()[1:4] == ["Cost model", "Censoring model", "Model of a new method"]
 
 
 def test_a_wtp_grid_includes_its_stop():
