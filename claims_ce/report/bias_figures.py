@@ -5,21 +5,21 @@ from typing import Any
 import numpy as np
 import polars as pl
 
-from claims_ce.errors import StudyError
-from claims_ce.report.canvas import GREY, GUIDE, INK, Canvas, finite
+from claims_ce.report.canvas import GREY, GUIDE, INK, Canvas, finite, require_measure, withheld_note
 
+_SHARES = ("confounder_arm_share", "confounder_outcome_share")
 _NAMED = 4  # covariates
 _MOST_VECTOR_DOTS = 1_500
 
 
 def code_balance(canvas: Canvas) -> None:
-    rows, ax = canvas.tables["code_balance"], canvas.ax
+    table, ax = canvas.tables["code_balance"], canvas.ax
     dots: dict[str, Any] = {"linestyle": "", "markeredgewidth": 0}
-    others = rows.filter(pl.col("role") != "adjusted").unique(["unweighted", "weighted"])
+    others = table.filter(pl.col("role") != "adjusted").unique(["unweighted", "weighted"], maintain_order=True)
     before, after = (np.abs(finite(others, name)) for name in ("unweighted", "weighted"))
     ax.plot(before, after, "o", color=GREY, markersize=3.5, rasterized=others.height > _MOST_VECTOR_DOTS, **dots)
-    for arm, own, colour in canvas.by_arm(rows.filter(role="adjusted"), marked=True):
-        before, after = (np.abs(finite(own, name)) for name in ("unweighted", "weighted"))
+    for arm, rows, colour in canvas.by_arm(table.filter(role="adjusted"), marked=True):
+        before, after = (np.abs(finite(rows, name)) for name in ("unweighted", "weighted"))
         ax.plot(before, after, canvas.marker(arm), color=colour, markersize=3.5, alpha=0.7, **dots)
     canvas.key("not adjusted for", color=GREY, marker="o", linestyle="")
     ax.axhline(0.1, **GUIDE)
@@ -28,67 +28,46 @@ def code_balance(canvas: Canvas) -> None:
 
 
 def controls(canvas: Canvas) -> None:
-    rows = canvas.tables["outcomes"].filter("is_control", pl.col("arm") != pl.col("reference"))
-    names, count, ax = rows["outcome"].unique(maintain_order=True).to_list(), rows["arm"].n_unique(), canvas.ax
+    table, ax = canvas.tables["outcomes"].filter("is_control", pl.col("arm") != pl.col("reference")), canvas.ax
+    table = table.with_columns(name="outcome").with_columns(pl.col("name") + withheld_note("difference"))
     ax.axvline(0, **GUIDE)
-    for index, (arm, own, colour) in enumerate(canvas.by_arm(rows, marked=True)):
-        places = np.array([names.index(each) for each in own["outcome"]]) + (index - (count - 1) / 2) * 0.6 / count
-        errors = np.where(finite(own, "se") > 0, finite(own, "se"), np.nan)
-        ax.hlines(places, finite(own, "lower") / errors, finite(own, "upper") / errors, color=colour, lw=1.4)
-        ax.plot(finite(own, "difference") / errors, places, canvas.marker(arm), color=colour, markersize=5)
-    hidden = rows.group_by("outcome").agg(pl.col("difference").count()).filter(difference=0)["outcome"].to_list()
-    canvas.label(
-        "Difference from the reference (standard errors)", [name + " (withheld)" * (name in hidden) for name in names]
-    )
+    for arm, rows, colour, heights in canvas.forest(table, "Difference from the reference (standard errors)"):
+        errors = np.where(finite(rows, "se") > 0, finite(rows, "se"), np.nan)
+        ax.hlines(heights, finite(rows, "lower") / errors, finite(rows, "upper") / errors, color=colour, lw=1.4)
+        ax.plot(finite(rows, "difference") / errors, heights, canvas.marker(arm), color=colour, markersize=5)
 
 
 def robustness(canvas: Canvas, measure: str = "nbs") -> None:
-    """A confounder beyond an arm's curve could change the conclusion. Each dot is one as strong as a covariate."""
-    if measure not in ("nbs", "nmb"):
-        raise StudyError(f'measure: "{measure}" is not allowed. Choose "nbs" or "nmb".')
+    """Draw the curve beyond which a confounder could change the conclusion, and a dot for each measured covariate."""
+    require_measure(measure)
     (needed, where), ax = canvas.at_wtp("robustness", None), canvas.ax
     needed = needed.filter(measure=measure).drop_nulls("share")
-    measured = (
-        canvas.tables["covariate_strength"]
-        .filter(measure=measure, wtp=canvas.run["primary_wtp"])
-        .drop_nulls(["bias", "confounder_arm_share"])
-    )
-    ends = [
-        min(1, 1.2 * max(0.005, 2 * finite(needed, "share").max(initial=0), *measured[name]))
-        for name in ("confounder_arm_share", "confounder_outcome_share")
-    ]
-    shares = np.linspace(0, ends[0], 400)[1:]
-    for arm, own, colour in canvas.by_arm(needed):
-        for share, style in ((own["share"][0], "-"), (own["interval_share"][0], "--")):
+    measured = canvas.tables["covariate_strength"].filter(measure=measure, wtp=canvas.run["primary_wtp"])
+    measured = measured.drop_nulls(["bias", "confounder_arm_share"])
+    least_end = max(0.005, 2 * finite(needed, "share").max(initial=0))
+    x_end, y_end = (min(1, 1.2 * max([least_end, *measured[name]])) for name in _SHARES)
+    shares = np.linspace(0, x_end, 400)[1:]
+    for arm, rows, colour in canvas.by_arm(needed):
+        for share, style in ((rows["share"][0], "-"), (rows["interval_share"][0], "--")):
             if share and share < 1:
                 ax.plot(100 * shares, 100 * share**2 / (1 - share) * (1 - shares) / shares, style, color=colour, lw=1.6)
-        dots = measured.filter(arm=arm)
-        ax.plot(
-            100 * finite(dots, "confounder_arm_share"),
-            100 * finite(dots, "confounder_outcome_share"),
-            canvas.marker(arm),
-            color=colour,
-            clip_on=False,
-        )
+        x, y = (100 * finite(measured.filter(arm=arm), name) for name in _SHARES)
+        ax.plot(x, y, canvas.marker(arm), color=colour, clip_on=False)
+    _name_strongest(canvas, measured, x_end, y_end)
+    canvas.key("for the interval", color=GREY, linestyle="--")
+    what = ("rank of " if measure == "nbs" else "") + (f"net benefit {where}" if where else "cost")
+    canvas.label("Share of the treatment weights that it explains (%)", f"Share of the {what} (%)")
+    ax.set(xlim=(0, 100 * x_end), ylim=(0, 100 * y_end))
+
+
+def _name_strongest(canvas: Canvas, measured: pl.DataFrame, x_end: float, y_end: float) -> None:
+    """Name the strongest dots, but none within 35% of the width and 4% of the height of one that is named."""
     named: list[tuple[float, float]] = []
     for row in measured.sort("bias", descending=True).unique("name", maintain_order=True).head(_NAMED).to_dicts():
-        point = (100 * row["confounder_arm_share"], 100 * row["confounder_outcome_share"])
-        if (
-            all(abs(point[0] - x) > 35 * ends[0] or abs(point[1] - y) > 4 * ends[1] for x, y in named)
-            and max(point) > 0
-        ):
-            named.append(point)
-            side = -1 if point[0] > 60 * ends[0] else 1
-            ax.annotate(
-                row["name"][:30],
-                point,
-                (5 * side, 3),
-                textcoords="offset points",
-                fontsize=8,
-                color=INK,
-                ha="left" if side > 0 else "right",
-            )
-    canvas.key("for the interval", color=GREY, linestyle="--")
-    what = {"nbs": "rank of ", "nmb": ""}[measure] + (f"net benefit {where}" if where else "cost")
-    canvas.label("Share of the treatment weights that it explains (%)", f"Share of the {what} (%)")
-    ax.set(xlim=(0, 100 * ends[0]), ylim=(0, 100 * ends[1]))
+        x, y = (100 * row[name] for name in _SHARES)
+        has_room = all(abs(x - other_x) > 35 * x_end or abs(y - other_y) > 4 * y_end for other_x, other_y in named)
+        if has_room and max(x, y) > 0:
+            named.append((x, y))
+            side, shift = ("right", -5) if x > 60 * x_end else ("left", 5)
+            look: dict[str, Any] = {"textcoords": "offset points", "fontsize": 8, "color": INK, "ha": side}
+            canvas.ax.annotate(row["name"][:30], (x, y), (shift, 3), **look)

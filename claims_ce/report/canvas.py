@@ -1,6 +1,7 @@
 """The axes of one figure, with what every figure needs to know about its run."""
 
-from collections.abc import Iterator, Mapping, Sequence
+import re
+from collections.abc import Iterator, Sequence
 from textwrap import fill
 from typing import Any
 
@@ -11,8 +12,9 @@ from matplotlib.lines import Line2D
 from matplotlib.ticker import FuncFormatter, MaxNLocator
 
 from claims_ce.errors import StudyError
-from claims_ce.sharing.rounding import CountRule
+from claims_ce.report.view import RunView
 from claims_ce.study.analysis import NO_EFFECT
+from claims_ce.support.tables import Tables
 
 INK, GREY = "#22303c", "#a9b0b7"
 GUIDE: dict[str, Any] = {"color": INK, "lw": 0.8, "linestyle": (0, (4, 3))}
@@ -36,6 +38,21 @@ def finite(rows: pl.DataFrame, column: str) -> np.ndarray:
     return np.where(np.isfinite(values), values, np.nan)
 
 
+def withheld_note(column: str) -> pl.Expr:
+    """Return what follows a row's `name` on an axis: a note if no arm has a value in this column."""
+    return pl.when(pl.col(column).is_null().all().over("name")).then(pl.lit(" (withheld)")).otherwise(pl.lit(""))
+
+
+def offset(index: int, count: int, width: float) -> float:
+    """Return how far to shift one of several arms, so that they lie side by side within this width."""
+    return (index - (count - 1) / 2) * width / count
+
+
+def require_measure(measure: str) -> None:
+    if measure not in ("nbs", "nmb"):
+        raise StudyError(f'measure: "{measure}" is not allowed. Choose "nbs" or "nmb".')
+
+
 def _tick(value: float, _: Any) -> str:
     for size, suffix in ((1e9, "bn"), (1e6, "m"), (1e3, "k")):
         if abs(value) >= size:
@@ -44,12 +61,11 @@ def _tick(value: float, _: Any) -> str:
 
 
 class Canvas:
-    def __init__(self, tables: Mapping[str, pl.DataFrame], ax: Axes, own: bool) -> None:
-        self.tables, self.ax, self.own = tables, ax, own
-        self.run = tables["runs"].row(0, named=True)
+    def __init__(self, tables: Tables, ax: Axes, owns_figure: bool) -> None:
+        view = RunView(tables)
+        self.tables, self.run, self.counts = tables, view.run, view.counts
+        self.ax, self.owns_figure = ax, owns_figure
         self.arms: list[str] = list(dict.fromkeys([*tables["arms"]["arm"], *tables["scenarios"]["arm"]]))
-        # The plots of `Results` are drawn from tables that have not passed the gate.
-        self.counts = CountRule(self.run["min_cell"] if "suppressed" in self.run else 0)
         self.money: str = self.run["currency"] or "units of cost"
         self.effect: str = self.run["effect_unit"]
         self.time = "Years from time zero" if self.run["currency"] else "Time from time zero (units of follow-up)"
@@ -64,32 +80,39 @@ class Canvas:
     def key(self, label: str, **look: Any) -> None:
         self._keys[label] = Line2D([], [], **look)
 
-    def by_arm(self, rows: pl.DataFrame, marked: bool = False) -> Iterator[tuple[str, pl.DataFrame, str]]:
-        """Each arm with its rows and its colour, entered in the legend."""
-        for (arm,), own in rows.group_by("arm", maintain_order=True):
-            label = f"{arm} against {own['reference'][0]}" if "reference" in own.columns else arm
-            self.key(
-                label,
-                color=self.colour(arm),
-                **({"marker": self.marker(arm), "linestyle": ""} if marked else {"lw": 2}),
-            )
-            yield arm, own, self.colour(arm)
+    def by_arm(self, table: pl.DataFrame, marked: bool = False) -> Iterator[tuple[str, pl.DataFrame, str]]:
+        """Yield each arm with its rows and its colour, and enter it in the legend."""
+        for (arm,), rows in table.group_by("arm", maintain_order=True):
+            label = f"{arm} against {rows['reference'][0]}" if "reference" in rows.columns else arm
+            look = {"marker": self.marker(arm), "linestyle": ""} if marked else {"lw": 2}
+            self.key(label, color=self.colour(arm), **look)
+            yield arm, rows, self.colour(arm)
+
+    def forest(self, table: pl.DataFrame, x_label: str) -> Iterator[tuple[str, pl.DataFrame, str, np.ndarray]]:
+        """Yield what `by_arm` does, with the height of each row in a plot that has a line for each `name`."""
+        names, count = table["name"].unique(maintain_order=True).to_list(), table["arm"].n_unique()
+        for index, (arm, rows, colour) in enumerate(self.by_arm(table, marked=True)):
+            yield arm, rows, colour, np.array([names.index(name) for name in rows["name"]]) + offset(index, count, 0.6)
+        self.label(x_label, names)
+
+    def marked_line(self, arm: str, x: Any, y: Any) -> None:
+        self.ax.plot(x, y, color=self.colour(arm), marker=self.marker(arm), markersize=4)
 
     def at_wtp(self, table: str, wtp: float | None) -> tuple[pl.DataFrame, str]:
-        """A table's rows at one WTP, and that WTP in words. There are no words if the rows are about cost alone."""
-        is_of_cost = self.effect == NO_EFFECT or (wtp is None and not self.run["has_wtp"])
+        """Return a table's rows at one WTP, and that WTP in words, which are empty for cost alone."""
+        is_cost_only = self.effect == NO_EFFECT or (wtp is None and not self.run["has_wtp"])
         wtp = self.run["primary_wtp"] if wtp is None else wtp
         rows = self.tables[table].filter(wtp=wtp)
         if rows.is_empty():
             raise StudyError(f"wtp: {table} has no rows at {wtp}. Choose one of its values.")
-        return rows, "" if is_of_cost else f"at {wtp:,.10g} per {self.effect}"
+        return rows, "" if is_cost_only else f"at {wtp:,.10g} per {self.effect}"
 
     def against_wtp(self, label: str) -> None:
         self.label(f"Willingness to pay ({self.money} per {self.effect})", label)
         self.ax.margins(x=0.01)
 
     def label(self, x: str, y: str | Sequence[str]) -> None:
-        """`y` is the axis's label, or the names of its rows from the top down."""
+        """Label the axes. `y` is the vertical one's label, or the names of its rows from the top down."""
         ax = self.ax
         ax.set_xlabel(fill(x, 60 if isinstance(y, str) else 46, break_on_hyphens=False))
         if isinstance(y, str):
@@ -112,7 +135,7 @@ class Canvas:
             self.ax.set_ylim(min(0.0, 1.06 * low), 1.06 * high)
 
     def height(self, inches: float) -> None:
-        if self.own:
+        if self.owns_figure:
             self.ax.figure.set_figheight(max(inches, 3.0))  # type: ignore[union-attr]
 
     def finish(self) -> None:
@@ -120,7 +143,8 @@ class Canvas:
         self.ax.spines[["left", "bottom"]].set_color(GREY)
         if self._keys:
             # Matplotlib leaves out a label that starts with an underscore.
-            labels = [fill(label, 40).replace("_", " _", label.startswith("_")) for label in self._keys]
-            columns = min(len(labels), max(1, 62 // (7 + min(40, max(map(len, labels))))))
-            place: dict[str, Any] = {"loc": "lower right", "bbox_to_anchor": (1, 1), "borderaxespad": 0.2}
-            self.ax.legend(list(self._keys.values()), labels, ncols=columns, **place)
+            labels = [re.sub("^_", " _", fill(label, 40)) for label in self._keys]
+            widest = 7 + min(40, max(map(len, labels)))  # in letters, with its key. The figure has room for 62.
+            columns = min(len(labels), max(1, 62 // widest))
+            position: dict[str, Any] = {"loc": "lower right", "bbox_to_anchor": (1, 1), "borderaxespad": 0.2}
+            self.ax.legend(list(self._keys.values()), labels, ncols=columns, **position)

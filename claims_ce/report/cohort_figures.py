@@ -5,7 +5,7 @@ from textwrap import fill, shorten
 import numpy as np
 import polars as pl
 
-from claims_ce.report.canvas import GREY, INK, Canvas, finite
+from claims_ce.report.canvas import GREY, INK, Canvas, finite, offset, withheld_note
 from claims_ce.study.words import ENTRIES
 
 _ROLES = {
@@ -19,26 +19,18 @@ _ROLES = {
 
 
 def design(canvas: Canvas) -> None:
-    """Each window as a bar under its name. The days that matter are evenly spaced, so that a short window shows too."""
+    """Draw each window as a bar under its name. The days that matter are evenly spaced, so a short one shows too."""
     rows, ax = canvas.tables["windows"].to_dicts(), canvas.ax
     zero = next(row["first_day"] for row in rows if row["role"] == "follow-up")
     days = sorted({0, *(row[end] for row in rows for end in ("first_day", "last_day"))})
-    for place, row in enumerate(rows):
+    for line, row in enumerate(rows):
         first, last = days.index(row["first_day"]), days.index(row["last_day"])
-        ax.barh(place, last - first + 0.2, 0.3, first - 0.1, color=_ROLES[row["role"]], zorder=3)
+        ax.barh(line, last - first + 0.2, 0.3, first - 0.1, color=_ROLES[row["role"]], zorder=3)
         span = f"day {row['first_day']}" if first == last else f"days {row['first_day']} to {row['last_day']}"
-        side = "left" if first < len(days) - 1 - last or first + last < len(days) - 1 else "right"
+        side, x = ("left", first - 0.1) if first + last < len(days) - 1 else ("right", last + 0.1)
         text = f"{shorten(row['item'], 64, placeholder=' …')}: {span}".replace(" -", " −")
         box = {"facecolor": "white", "lw": 0, "pad": 0.5}
-        ax.text(
-            first - 0.1 if side == "left" else last + 0.1,
-            place - 0.22,
-            text,
-            ha=side,
-            fontsize=8,
-            bbox=box,
-            in_layout=False,
-        )
+        ax.text(x, line - 0.22, text, ha=side, fontsize=8, bbox=box, in_layout=False)
         canvas.key(row["role"], color=_ROLES[row["role"]], lw=6)
     for day in {0, zero}:
         ax.axvline(days.index(day), color=INK, lw=0.8, zorder=1)
@@ -70,10 +62,8 @@ def survival(canvas: Canvas) -> None:
 
 
 def cumulative_cost(canvas: Canvas) -> None:
-    for arm, rows, colour in canvas.by_arm(canvas.tables["cumulative_cost"].drop_nulls("mean_cost")):
-        canvas.ax.plot(
-            rows["time"], rows["mean_cost"].to_numpy(), color=colour, marker=canvas.marker(arm), markersize=4
-        )
+    for arm, rows, _ in canvas.by_arm(canvas.tables["cumulative_cost"].drop_nulls("mean_cost")):
+        canvas.marked_line(arm, rows["time"], rows["mean_cost"].to_numpy())
     canvas.label(canvas.time, f"Mean cost so far ({canvas.money} per person)")
     canvas.ax.set_xlim(left=0)
     canvas.from_zero()
@@ -81,24 +71,18 @@ def cumulative_cost(canvas: Canvas) -> None:
 
 def balance(canvas: Canvas) -> None:
     level, ax = pl.col("level"), canvas.ax
-    mirror = (level.n_unique().over("covariate") == 2) & (level == level.first().over("covariate"))
-    rows = canvas.tables["balance"].filter(~mirror.fill_null(False))
-    withheld = (
-        pl.when(pl.col("unweighted").is_null().all().over("name")).then(pl.lit(" (withheld)")).otherwise(pl.lit(""))
-    )
-    rows = rows.with_columns(pl.col("name") + withheld)
-    names, count = rows["name"].unique(maintain_order=True).to_list(), rows["arm"].n_unique()
+    mirrors_other_level = (level.n_unique().over("covariate") == 2) & (level == level.first().over("covariate"))
+    table = canvas.tables["balance"].filter(~mirrors_other_level.fill_null(False))
+    table = table.with_columns(pl.col("name") + withheld_note("unweighted"))
     ax.axvspan(-0.1, 0.1, color=GREY, alpha=0.2, lw=0)
     ax.axvline(0, color=INK, lw=0.8)
-    for index, (arm, own, colour) in enumerate(canvas.by_arm(rows, marked=True)):
-        places = np.array([names.index(name) for name in own["name"]]) + (index - (count - 1) / 2) * 0.6 / count
-        before, after = own["unweighted"].to_numpy(), own["weighted"].to_numpy()
-        ax.hlines(places, before, after, color=colour, lw=0.7)
-        ax.plot(before, places, canvas.marker(arm), color=colour, markerfacecolor="white", markersize=5)
-        ax.plot(after, places, canvas.marker(arm), color=colour, markersize=5)
+    for arm, rows, colour, heights in canvas.forest(table, "Difference from the reference (SDs)"):
+        before, after = rows["unweighted"].to_numpy(), rows["weighted"].to_numpy()
+        ax.hlines(heights, before, after, color=colour, lw=0.7)
+        ax.plot(before, heights, canvas.marker(arm), color=colour, markerfacecolor="white", markersize=5)
+        ax.plot(after, heights, canvas.marker(arm), color=colour, markersize=5)
     canvas.key("as observed", color=GREY, marker="o", markerfacecolor="white", linestyle="")
     canvas.key("weighted", color=GREY, marker="o", linestyle="")
-    canvas.label("Difference from the reference (SDs)", names)
 
 
 def overlap(canvas: Canvas) -> None:
@@ -107,14 +91,14 @@ def overlap(canvas: Canvas) -> None:
     first = int(table.group_by("arm").agg(pl.col("percentile").min())["percentile"].max())  # type: ignore[arg-type]
     marks = (first, max(first, 25), 50, min(100 - first, 75), 100 - first)
     for index, (_, rows, colour) in enumerate(canvas.by_arm(table)):
-        for place, name in enumerate(scored):
-            own, at = rows.filter(chance_of=name), place + (index - (count - 1) / 2) * 0.7 / count
-            low, lower, middle, upper, high = np.interp(marks, own["percentile"], own["chance"])
-            canvas.ax.hlines(at, low, high, color=colour, lw=1.2)
-            canvas.ax.hlines(at, lower, upper, color=colour, lw=8)
-            canvas.ax.plot(middle, at, "|", color="white", markersize=8, markeredgewidth=1.5)
-    said = ", ".join(map(str, dict.fromkeys(marks)))
-    canvas.label(f"Propensity score (probability): percentiles {said}", [f"chance of {name}" for name in scored])
+        for line, name in enumerate(scored):
+            scores, height = rows.filter(chance_of=name), line + offset(index, count, 0.7)
+            low, lower, middle, upper, high = np.interp(marks, scores["percentile"], scores["chance"])
+            canvas.ax.hlines(height, low, high, color=colour, lw=1.2)
+            canvas.ax.hlines(height, lower, upper, color=colour, lw=8)
+            canvas.ax.plot(middle, height, "|", color="white", markersize=8, markeredgewidth=1.5)
+    shown = ", ".join(map(str, dict.fromkeys(marks)))
+    canvas.label(f"Propensity score (probability): percentiles {shown}", [f"chance of {name}" for name in scored])
     canvas.height(1.6 + 0.3 * count * len(scored))
     canvas.ax.set_xlim(left=0)
 

@@ -1,17 +1,19 @@
 """Figures of the estimates."""
 
+import math
+
 import numpy as np
 import polars as pl
 from scipy.ndimage import gaussian_filter1d
 
 from claims_ce.errors import StudyError, suggest
-from claims_ce.report.canvas import GREY, GUIDE, INK, Canvas, finite
+from claims_ce.report.canvas import GREY, GUIDE, INK, Canvas, finite, offset
 
 _MOST_DOTS = 1_000
 
 
 def _curve(canvas: Canvas, table: str, column: str, null: float | None) -> None:
-    """Bold inside the primary WTP range and grey outside it."""
+    """Draw each arm's curve, bold inside the primary WTP range and grey outside it, and a line at the null value."""
     ax, low, high = canvas.ax, canvas.run["wtp_low"], canvas.run["wtp_high"]
     if null is not None:
         ax.axhline(null, **GUIDE)
@@ -19,12 +21,11 @@ def _curve(canvas: Canvas, table: str, column: str, null: float | None) -> None:
         grid = finite(rows, "wtp")
         inside = np.union1d(grid[(grid >= low) & (grid <= high)], np.clip([low, high], grid[0], grid[-1]))
         for wtp, shade, width in ((grid, GREY if "lower" in rows else colour, 1.0), (inside, colour, 2.4)):
-            line, *limits = (
-                np.interp(wtp, grid, finite(rows, name)) for name in (column, "lower", "upper") if name in rows
-            )
-            ax.plot(wtp, line, color=shade, lw=width, marker="o" if len(wtp) == 1 else "")
-            if limits and (shade != GREY or len(inside) < len(grid)):
-                ax.fill_between(wtp, limits[0], limits[1], color=shade, alpha=0.2, lw=2 * (len(wtp) == 1))
+            line, is_point = np.interp(wtp, grid, finite(rows, column)), len(wtp) == 1
+            ax.plot(wtp, line, color=shade, lw=width, marker="o" if is_point else "")
+            if "lower" in rows and (shade != GREY or len(inside) < len(grid)):
+                lower, upper = (np.interp(wtp, grid, finite(rows, name)) for name in ("lower", "upper"))
+                ax.fill_between(wtp, lower, upper, color=shade, alpha=0.2, lw=2 if is_point else 0)
 
 
 def ced(canvas: Canvas) -> None:
@@ -47,14 +48,8 @@ def frontier(canvas: Canvas) -> None:
     for _, rows, colour in canvas.by_arm(canvas.tables["decisions"]):
         wtp, best = finite(rows, "wtp"), finite(rows, "probability_best")
         canvas.ax.plot(wtp, best, color=colour, lw=1.1)
-        canvas.ax.plot(
-            wtp,
-            np.where(rows["on_frontier"].fill_null(False), best, np.nan),
-            color=colour,
-            lw=3.2,
-            marker="o",
-            markersize=2.5,
-        )
+        on_frontier = np.where(rows["on_frontier"].fill_null(False), best, np.nan)
+        canvas.ax.plot(wtp, on_frontier, color=colour, lw=3.2, marker="o", markersize=2.5)
     canvas.key("frontier", color=GREY, lw=3.2)
     canvas.against_wtp("Probability of being the best arm")
     canvas.ax.set_ylim(-0.02, 1.02)
@@ -99,18 +94,17 @@ def _ellipse(row: pl.DataFrame) -> tuple[np.ndarray, np.ndarray]:
 
 
 def net_benefit(canvas: Canvas, wtp: float | None = None) -> None:
-    """The density is the smoothed slope of the distribution function through the stored percentiles."""
-    rows, where = canvas.at_wtp("net_benefits", wtp)
+    """Draw each arm's density, as the smoothed slope of the distribution function through the stored percentiles."""
+    table, where = canvas.at_wtp("net_benefits", wtp)
     if not canvas.counts.is_off:  # Deciles are too few for a density.
-        for arm, own, colour in canvas.by_arm(rows):
-            below = finite(own, "percentile") / 100
-            canvas.ax.plot(finite(own, "net_benefit"), below, color=colour, marker=canvas.marker(arm), markersize=4)
+        for arm, rows, _ in canvas.by_arm(table):
+            canvas.marked_line(arm, finite(rows, "net_benefit"), finite(rows, "percentile") / 100)
         return _label_distribution(canvas, where)
-    values = finite(rows, "net_benefit")
+    values = finite(table, "net_benefit")
     margin = 0.1 * (np.nanmax(values) - np.nanmin(values)) or 1.0
     edges = np.linspace(np.nanmin(values) - margin, np.nanmax(values) + margin, 241)
-    for _, own, colour in canvas.by_arm(rows):
-        below = np.interp(edges, finite(own, "net_benefit"), finite(own, "percentile") / 100)
+    for _, rows, colour in canvas.by_arm(table):
+        below = np.interp(edges, finite(rows, "net_benefit"), finite(rows, "percentile") / 100)
         density = gaussian_filter1d(np.diff(below) / np.diff(edges), 6, mode="constant")
         middles = (edges[1:] + edges[:-1]) / 2
         unit = 10 ** np.floor(np.log10(edges[-1] - edges[0]) - 1)
@@ -121,11 +115,11 @@ def net_benefit(canvas: Canvas, wtp: float | None = None) -> None:
 
 
 def net_benefit_fit(canvas: Canvas, wtp: float | None = None) -> None:
-    rows, where = canvas.at_wtp("net_benefit_fit", wtp)
-    for _, own, colour in canvas.by_arm(rows):
-        benefit = finite(own, "net_benefit")
-        canvas.ax.plot(benefit, finite(own, "modelled"), color=colour, lw=1.6)
-        canvas.ax.plot(benefit, finite(own, "observed"), "o", color=colour, markersize=4)
+    table, where = canvas.at_wtp("net_benefit_fit", wtp)
+    for _, rows, colour in canvas.by_arm(table):
+        benefit = finite(rows, "net_benefit")
+        canvas.ax.plot(benefit, finite(rows, "modelled"), color=colour, lw=1.6)
+        canvas.ax.plot(benefit, finite(rows, "observed"), "o", color=colour, markersize=4)
     canvas.key("modelled", color=GREY, lw=1.6)
     canvas.key("observed", color=GREY, marker="o", markersize=4, linestyle="")
     _label_distribution(canvas, where)
@@ -141,10 +135,9 @@ def outcome(canvas: Canvas, outcome: str) -> None:
     if outcome not in curves["outcome"].to_list():
         raise StudyError(f'outcome: "{outcome}" has no curve. {suggest(outcome, curves["outcome"].unique().sort())}')
     kind = canvas.tables["outcomes"].filter(outcome=outcome)["kind"][0]
-    for arm, rows, colour in canvas.by_arm(curves.filter(outcome=outcome)):
+    for arm, rows, _ in canvas.by_arm(curves.filter(outcome=outcome)):
         shown = rows.drop_nulls("mean")
-        time, mean = finite(shown, "time"), finite(shown, "mean")
-        canvas.ax.plot(time, mean, color=colour, marker=canvas.marker(arm), markersize=4)
+        canvas.marked_line(arm, finite(shown, "time"), finite(shown, "mean"))
     what = {
         "time": "share alive and event-free",
         "absence": "share alive and event-free",
@@ -161,10 +154,10 @@ def outcome(canvas: Canvas, outcome: str) -> None:
 def budget(canvas: Canvas) -> None:
     table = canvas.tables["budget"]
     arms, years = table["arm"].n_unique(), table["year"].unique().sort().to_list()
-    for place, (_, rows, colour) in enumerate(canvas.by_arm(table)):
-        at = finite(rows, "year") + 0.7 * ((place + 0.5) / arms - 0.5)
-        canvas.ax.bar(at, finite(rows, "extra_cost"), 0.65 / arms, color=colour)
-        canvas.ax.vlines(at, finite(rows, "lower"), finite(rows, "upper"), color=INK, lw=1.2)
+    for index, (_, rows, colour) in enumerate(canvas.by_arm(table)):
+        x = finite(rows, "year") + offset(index, arms, 0.7)
+        canvas.ax.bar(x, finite(rows, "extra_cost"), 0.65 / arms, color=colour)
+        canvas.ax.vlines(x, finite(rows, "lower"), finite(rows, "upper"), color=INK, lw=1.2)
     canvas.ax.axhline(0, color=INK, lw=0.8)
     canvas.label("Year of the budget (365 days each)", f"Extra cost to the plan ({canvas.money})")
-    canvas.ax.set_xticks(years[:: -(-len(years) // 10)])
+    canvas.ax.set_xticks(years[:: math.ceil(len(years) / 10)])  # at most ten

@@ -1,10 +1,9 @@
 """The figures by name, in one look: the Okabe-Ito colours, light axes, and a unit on every axis."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from typing import Any
 
 import matplotlib
-import polars as pl
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
@@ -14,6 +13,7 @@ from claims_ce.report import bias_figures, cohort_figures, estimate_figures, for
 from claims_ce.report.canvas import STYLE, Canvas
 from claims_ce.study.analysis import NO_EFFECT
 from claims_ce.support.cautions import alarms_of
+from claims_ce.support.tables import Tables
 
 # For each figure: how it is drawn, and the table and column without which it cannot be.
 FIGURES: dict[str, tuple[Callable[..., None], str, str]] = {
@@ -61,8 +61,8 @@ _NEEDS = {
 }
 
 
-def lacking(name: str, tables: Mapping[str, pl.DataFrame]) -> str | None:
-    """What a run would need for this figure."""
+def _lacking(name: str, tables: Tables) -> str | None:
+    """Return what a run lacks for this figure, if anything."""
     if name in _OF_COMPARISONS and is_one_group(tables):
         return "arms to compare"
     if name in _OF_NET_BENEFIT and tables["runs"]["effect_unit"][0] == NO_EFFECT:
@@ -71,11 +71,12 @@ def lacking(name: str, tables: Mapping[str, pl.DataFrame]) -> str | None:
         return "negative controls"
     if name in (*_OF_REPLICATES, "controls") and not tables["ceac"]["probability"].count():
         return "bootstrap replicates"
-    return _NEEDS.get(FIGURES[name][1], "claims") if tables[FIGURES[name][1]].is_empty() else None
+    _, table, _ = FIGURES[name]
+    return _NEEDS.get(table, "claims") if tables[table].is_empty() else None
 
 
-def is_blank(name: str, tables: Mapping[str, pl.DataFrame]) -> bool:
-    """Whether the shared tables leave nothing to draw, at the primary WTP if they have one."""
+def is_blank(name: str, tables: Tables) -> bool:
+    """Tell whether the shared tables leave nothing to draw, at the primary WTP if they have one."""
     if name in _OF_NET_BENEFIT and name != "plane" and not tables["runs"]["has_wtp"][0]:
         return True  # The default grid is a life-year's.
     _, table, column = FIGURES[name]
@@ -84,20 +85,20 @@ def is_blank(name: str, tables: Mapping[str, pl.DataFrame]) -> bool:
         rows = rows.filter(wtp=tables["runs"]["primary_wtp"][0])
     column = "followed" if "followed" in rows.columns else column
     rows = rows.filter("is_control") if name == "controls" else rows
-    return bool(lacking(name, tables)) or not rows[column].count()
+    return bool(_lacking(name, tables)) or not rows[column].count()
 
 
-def draw(name: str, tables: Mapping[str, pl.DataFrame], ax: Axes | None, pyplot: bool = True, **options: Any) -> Axes:
-    """`tables` are labelled. Without `pyplot` a new figure has no window and no global state."""
-    if needed := lacking(name, tables):
+def draw(name: str, tables: Tables, ax: Axes | None, pyplot: bool = True, **options: Any) -> Axes:
+    """Draw a figure from labelled tables. Without `pyplot`, a new figure has no window and no global state."""
+    if needed := _lacking(name, tables):
         raise StudyError(f"The {name} figure needs a run with {needed}, and this one has none.")
     with matplotlib.rc_context(STYLE):  # type: ignore[arg-type]
         if ax is None and pyplot:
             from matplotlib.pyplot import figure
 
-            canvas = Canvas(tables, figure().add_subplot(), own=True)
+            canvas = Canvas(tables, figure().add_subplot(), owns_figure=True)
         else:
-            canvas = Canvas(tables, ax or Figure().add_subplot(), own=ax is None)
+            canvas = Canvas(tables, ax or Figure().add_subplot(), owns_figure=ax is None)
         FIGURES[name][0](canvas, **options)
         canvas.finish()
         if name not in _WITHOUT_COST:

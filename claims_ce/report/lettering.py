@@ -14,9 +14,10 @@ def add_fonts(ax: Axes) -> set[str]:
     for text in ax.findobj(Text):
         if not text.get_text().isascii():
             usual = font_manager.findfont(text.get_fontproperties())
-            families, missing = _fonts_for(_missing_from(usual, frozenset(text.get_text())))
-            text.set_fontfamily([*text.get_fontfamily(), *families])
-            lacking |= missing
+            if letters := _missing_from(usual, frozenset(text.get_text())):
+                families, missing = _fonts_for(letters)
+                text.set_fontfamily([*text.get_fontfamily(), *families])
+                lacking |= missing
     return lacking
 
 
@@ -32,7 +33,7 @@ def _fonts_for(letters: frozenset[str]) -> tuple[list[str], frozenset[str]]:
     The system is asked, since Matplotlib's own list lacks the fonts that were installed after its first use.
     """
     families = []
-    for file in _system_fonts() if letters else ():
+    for file in _system_fonts():
         with suppress(OSError, RuntimeError):  # Matplotlib cannot use every font, such as one of bitmaps.
             if (missing := _missing_from(file, letters)) != letters:
                 font_manager.fontManager.addfont(file)

@@ -5,7 +5,7 @@ from collections.abc import Iterator, Mapping
 from typing import Any
 
 from claims_ce.publish.derived import is_one_group
-from claims_ce.sharing.rounding import CountRule
+from claims_ce.report.view import RunView
 from claims_ce.study.analysis import NO_EFFECT
 from claims_ce.support.resources import read_yaml
 from claims_ce.support.tables import Tables
@@ -58,13 +58,13 @@ _IF_NONE = {
 }
 
 
-def paragraphs(tables: Tables) -> list[tuple[str, str]]:
-    """Each with its heading."""
-    protocol, run = tables["protocol"].select("item", "text").rows(), tables["runs"].row(0, named=True)
+def paragraphs(view: RunView) -> list[tuple[str, str]]:
+    """Return the heading and the text of each paragraph of the methods."""
+    protocol, run, counts = view.tables["protocol"].select("item", "text").rows(), view.run, view.counts
     found = {title: list(_sentences(forms, protocol)) for title, forms in _SENTENCES.items()}
-    found["Measures"], found["Further analyses"] = list(_measures(run, is_one_group(tables))), list(_further(tables))
+    found["Measures"], found["Further analyses"] = [_measures(view)], list(_further(view.tables))
     found["Software and disclosure"] = [f"The analysis used claims_ce {json.loads(run['versions'])['claims_ce']}."]
-    if not (counts := CountRule(run["min_cell"])).is_off:
+    if not counts.is_off:
         found["Software and disclosure"].append(
             f"Counts under {counts.floor} were withheld, other counts were rounded to the nearest {counts.unit}, and "
             f"estimates were rounded past what {counts.unit} people could change."
@@ -84,28 +84,24 @@ def _sentences(forms: Mapping[str, str], protocol: list[tuple[str, str]]) -> Ite
                     yield form.format(text, lower=lower, item=item, name=name).removesuffix(".") + "."
 
 
-def _measures(run: Mapping[str, Any], of_one_group: bool) -> Iterator[str]:
-    if of_one_group:
-        yield "We report means per person, adjusted for censoring."
-        return
-    if run["effect_unit"] == NO_EFFECT:
-        yield (
+def _measures(view: RunView) -> str:
+    if view.is_one_group:
+        return "We report means per person, adjusted for censoring."
+    if view.is_cost_only:
+        return (
             "We report the difference in mean cost, and the chance that a person given one arm costs less than another "
             "given the reference, with ties counted as half."
         )
-        return
-    if not run["has_wtp"]:
-        yield (
+    if not view.run["has_wtp"]:
+        return (
             "We report the differences in mean effect and in mean cost, and their ratio. No willingness to pay was "
             "stated, so there is no net benefit, and the figures of further analyses are of cost alone."
         )
-        return
-    price = f"{run['primary_wtp']:,.10g} {run['currency']}".strip()
-    yield (
+    return (
         "A person's net benefit is their effect valued at a willingness to pay, less their cost. We report net "
         "monetary benefit, the difference in its mean, and net benefit separation, the chance that a person given one "
         "arm has a higher net benefit than another given the reference, with ties counted as half. The primary "
-        f"willingness to pay was {price} per {run['effect_unit']}."
+        f"willingness to pay was {view.per_effect(view.wtp)}."
     )
 
 
@@ -137,17 +133,17 @@ def _further(tables: Tables) -> Iterator[str]:
 
 
 def checklist(sections: Mapping[str, str]) -> list[dict[str, Any]]:
-    """The CHEERS items, each with those of `sections` that answer it, and with what is left to the author."""
+    """Return the CHEERS items, each with those of `sections` that answer it, and with what is left to the author."""
     items = []
     for number, item in enumerate(read_yaml("schemas/cheers")["items"], 1):
-        places = {name: sections[name] for name in item.get("see", ()) if name in sections}
-        left = item.get("author", "") if places else item.get("otherwise", "The author must supply this.")
-        items.append({"number": number, "topic": item["topic"], "asks": item["asks"], "see": places, "author": left})
+        see = {name: sections[name] for name in item.get("see", ()) if name in sections}
+        left = item.get("author", "") if see else item.get("otherwise", "The author must supply this.")
+        items.append({"number": number, "topic": item["topic"], "asks": item["asks"], "see": see, "author": left})
     return items
 
 
 def sections_of(tables: Tables) -> dict[str, str]:
-    """The report's headings, by their anchors."""
+    """Return the headings of the sections that this run's report has, by their anchors."""
     has_effect, of_claims = tables["runs"]["effect_unit"][0] != NO_EFFECT, tables["attrition"].height
     listed = {
         "outcomes": ("Outcomes", tables["outcomes"].height),

@@ -9,31 +9,37 @@ from claims_ce.study.labels import Labels
 from claims_ce.support.tables import Tables
 
 _NAMES = ("arm", "reference", "comparator", "chance_of", "nbs_favours", "nmb_favours", "outcome", "scenario", "price")
+_ARMS_IN_RULE = re.compile(r"(?<=In a compared arm \().*(?=\))")
 
 
 def labelled(tables: Mapping[str, pl.DataFrame]) -> Tables:
-    """A table of covariates gains `name`, for the covariate with its level, and `is_absence` for a flag's 0.
+    """Return the tables with labels in place of names, and without `support`, which no reader sees.
 
+    A table of covariates gains `name`, for the covariate with its level, and `is_absence` for a flag's 0.
     The run gains `has_wtp`. If it has none, whatever is shown at one WTP is shown at 0.
     """
-    labels, found = Labels.of(tables["runs"].row(0, named=True)), {}
-    for table, frame in ((table, frame) for table, frame in tables.items() if table != "support"):
-        changes: dict[str, Callable[[str], str]] = dict.fromkeys(_NAMES + ("versus",) * (table == "dominance"), labels)
-        changes |= dict.fromkeys(("message", "refusal"), labels.within)
-        changes["rule"] = lambda rule: re.sub(
-            r"(?<=In a compared arm \().*(?=\))", lambda arms: ", ".join(map(labels, arms[0].split(", "))), rule
-        )
-        if "level" in frame.columns and "covariate" in frame.columns:
-            frame = _with_names(frame, labels)
-        elif "covariate" in frame.columns:
-            frame = frame.with_columns(name=pl.col("covariate").replace(dict(labels.written)))
-        texts = [values for values in frame if values.name in changes and values.dtype == pl.String]
-        found[table] = frame.with_columns(
-            values.replace({text: changes[values.name](text) for text in values.drop_nulls().unique()})
-            for values in texts
-        )
+    labels = Labels.of(tables["runs"].row(0, named=True))
+    found = {name: _labelled_table(frame, labels) for name, frame in tables.items() if name != "support"}
     has_wtp = pl.col("primary_wtp").is_not_null()
     return found | {"runs": found["runs"].with_columns(pl.col("primary_wtp").fill_null(0.0), has_wtp=has_wtp)}
+
+
+def _labelled_table(frame: pl.DataFrame, labels: Labels) -> pl.DataFrame:
+    def label_rule(rule: str) -> str:
+        return _ARMS_IN_RULE.sub(lambda arms: ", ".join(map(labels, arms[0].split(", "))), rule)
+
+    changes: dict[str, Callable[[str], str]] = dict.fromkeys(_NAMES, labels)
+    changes |= {"message": labels.within, "refusal": labels.within, "rule": label_rule}
+    if "covariate" not in frame.columns:
+        changes["versus"] = labels  # It is an arm here, and a level in a table of covariates.
+    elif "level" in frame.columns:
+        frame = _with_names(frame, labels)
+    else:
+        frame = frame.with_columns(name=pl.col("covariate").replace(dict(labels.written)))
+    texts = [values for values in frame if values.name in changes and values.dtype == pl.String]
+    return frame.with_columns(
+        values.replace({text: changes[values.name](text) for text in values.drop_nulls().unique()}) for values in texts
+    )
 
 
 def _with_names(frame: pl.DataFrame, labels: Labels) -> pl.DataFrame:

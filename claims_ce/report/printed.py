@@ -15,31 +15,33 @@ from claims_ce.support.display import Section, hazard_ratio_rows, interval, numb
 from claims_ce.support.trade_off import cap_of, icer_in_words, trade_off
 
 Run = Mapping[str, Any]
+_INCREMENTS = {"delta_effect": "extra_effect", "delta_cost": "extra_cost"}
+_NET_BENEFIT, _ICER = {"nbs": "NBS", "nmb": "NMB"}, {"icer": "ICER"}
 
 
 def printed_sections(tables: Mapping[str, pl.DataFrame], study: str, run_id: int | None) -> list[Section]:
-    """A failed run prints its failure in place of its estimates, and `estimate` prints it before them."""
+    """Return what to print. A failed run has its failure in place of its estimates, and `estimate` before them."""
     run, failure = tables["runs"].row(0, named=True), failure_of(tables, in_study=run_id is not None)
     has_estimates = not failure or run_id is None
     title = f"{study}, run {run_id}" if study else "Arms"
-    means = ("mean_effect", "mean_cost") if not has_estimates else ("mean_effect",) if _is_cost_only(run) else ()
-    story = story_of(labelled(tables))
-    passed = tables["diagnostics"].filter(status="pass")["name"]
+    arms = tables["arms"].drop("^.*_(lower|upper)$")
+    if not has_estimates:
+        arms = arms.drop("mean_effect", "mean_cost")
+    elif _is_cost_only(run):
+        arms = arms.drop("mean_effect")
+    passed = ", ".join(tables["diagnostics"].filter(status="pass")["name"])
     return [
         ("FAILED: no estimate to rely on", failure),
         ("Read this first", findings.alarms(tables["data_quality"])),
-        *([] if failure else _told(story)),
-        (
-            f"{title}, by the {run['method'].replace('_', ' ')} method",
-            tables["arms"].drop(*means, "^.*_(lower|upper)$"),
-        ),
+        *([] if failure else _story_sections(story_of(labelled(tables)))),
+        (f"{title}, by the {run['method'].replace('_', ' ')} method", arms),
         *(_estimates(tables, run) if has_estimates else [_cautions(tables)]),
         ("Diagnostics", tables["diagnostics"].filter(pl.col("status") != "pass").drop("message", "accepted")),
-        ("Diagnostics that pass", [", ".join(passed)] * bool(len(passed))),
+        ("Diagnostics that pass", [passed] if passed else []),
     ]
 
 
-def _told(story: Story) -> list[Section]:
+def _story_sections(story: Story) -> list[Section]:
     return [
         ("The question", [" ".join(story.question)]),
         ("The verdict", [story.headline, *story.verdict, *story.patients]),
@@ -80,69 +82,58 @@ def _estimates(tables: Mapping[str, pl.DataFrame], run: Run) -> list[Section]:
     ]
 
 
-def _columns(rows: list[dict[str, Any]], **titled: str) -> list[pl.Series]:
-    """Return a column of text under each title: an estimate with its interval, or the ICER with its direction."""
+def _columns(rows: pl.DataFrame, titles: Mapping[str, str]) -> list[pl.Series]:
+    """Return each of these estimates as text under its title: with its interval, or the ICER with its direction."""
+    listed = rows.to_dicts()
     return [
-        pl.Series(title, [icer_in_words(row) if name == "icer" else interval(row, name) for row in rows], pl.String)
-        for title, name in titled.items()
+        pl.Series(title, [icer_in_words(row) if name == "icer" else interval(row, name) for row in listed], pl.String)
+        for name, title in titles.items()
     ]
 
 
-def _own_means(rows: list[dict[str, Any]], run: Run) -> list[pl.Series]:
-    effect = {} if _is_cost_only(run) else {f"mean effect ({run['effect_unit']})": "mean_effect"}
-    return _columns(rows, mean_cost="mean_cost", **effect)
+def _titles(run: Run, of_one_group: bool) -> dict[str, str]:
+    """Return the titles of the estimates that answer a run's question, by their columns."""
+    if of_one_group:
+        effect = {} if _is_cost_only(run) else {"mean_effect": f"mean effect ({run['effect_unit']})"}
+        return {"mean_cost": "mean_cost"} | effect
+    if _is_cost_only(run):
+        return {"delta_cost": "extra_cost", "nbs": "chance_of_costing_less"}
+    return _INCREMENTS | _ICER if run["primary_wtp"] is None else _NET_BENEFIT | _ICER
 
 
 def _headline(tables: Mapping[str, pl.DataFrame], run: Run) -> list[Section]:
     summary = summary_of({**tables, "runs": tables["runs"].with_columns(verdict=pl.lit("ok"))}, False)
-    rows, arms = summary.to_dicts(), summary.select("arm", "reference")
+    arms, estimates = summary.select("arm", "reference"), _columns(summary, _titles(run, is_one_group(tables)))
     intervals = f"{run['level'] * 100:g}% intervals" if tables["arms"]["mean_cost_lower"].count() else "no intervals"
     if cap := cap_of(run):
         intervals += f", and each person's cost capped at {number(cap)}"
     if is_one_group(tables):
-        return [(f"Per person, adjusted for censoring, with {intervals}", pl.DataFrame(_own_means(rows, run)))]
+        return [(f"Per person, adjusted for censoring, with {intervals}", pl.DataFrame(estimates))]
     if _is_cost_only(run):
-        costs = _columns(rows, extra_cost="delta_cost", chance_of_costing_less="nbs")
-        return [(f"Cost per person, with {intervals}", arms.hstack(costs))]
+        return [(f"Cost per person, with {intervals}", arms.hstack(estimates))]
     if run["primary_wtp"] is None:
-        gains = _columns(rows, extra_effect="delta_effect", extra_cost="delta_cost", ICER="icer")
         key = "report.wtp" if run["horizon_days"] else "wtp"
-        said = [trade_off(row, run["effect_unit"], run["currency"]) for row in rows]
-        said.append(f"For net benefit, set {key} to what one unit of this effect is worth.")
-        return [("What it gains, and at what cost", said), (f"Per person, with {intervals}", arms.hstack(gains))]
+        lines = [trade_off(row, run["effect_unit"], run["currency"]) for row in summary.to_dicts()]
+        lines.append(f"For net benefit, set {key} to what one unit of this effect is worth.")
+        return [("What it gains, and at what cost", lines), (f"Per person, with {intervals}", arms.hstack(estimates))]
+    nbs, nmb, icer = estimates
+    table = summary.select("arm", "reference", nbs, nmb, "acceptability", *_INCREMENTS, icer).rename(_INCREMENTS)
     price = f"{number(run['primary_wtp'])} {run['currency']}".strip()
-    table = summary.select(
-        "arm",
-        "reference",
-        *_columns(rows, NBS="nbs", NMB="nmb"),
-        "acceptability",
-        pl.col("delta_effect").alias("extra_effect"),
-        pl.col("delta_cost").alias("extra_cost"),
-        *_columns(rows, ICER="icer"),
-    )
     return [(f"At a WTP of {price} per {run['effect_unit']}, with {intervals}", table)]
 
 
 def _lifetime(lifetime: pl.DataFrame, run: Run) -> pl.DataFrame:
-    rows = lifetime.to_dicts()
+    titles = {"delta_cost": "extra_cost"} if _is_cost_only(run) else _INCREMENTS | {"nmb": "NMB"}
     if lifetime["reference"].is_null().all():
-        estimates = _own_means(rows, run)
-    elif _is_cost_only(run):
-        estimates = _columns(rows, extra_cost="delta_cost")
-    else:
-        estimates = _columns(rows, extra_effect="delta_effect", extra_cost="delta_cost", NMB="nmb")
-    return lifetime.select("assumption", "arm").hstack([*estimates, lifetime["extrapolated_share"]])
+        titles = _titles(run, of_one_group=True)
+    return lifetime.select("assumption", "arm").hstack([*_columns(lifetime, titles), lifetime["extrapolated_share"]])
 
 
 def _scenarios(scenarios: pl.DataFrame, run: Run) -> pl.DataFrame:
-    kept = scenarios.filter("is_primary", pl.col("refusal").is_null())
-    rows, shown = kept.to_dicts(), kept.select("scenario", "arm", "reference", "people")
-    if kept["reference"].is_null().all():
-        shown, estimates = shown.drop("arm", "reference"), _own_means(rows, run)
-    elif _is_cost_only(run):
-        estimates = _columns(rows, extra_cost="delta_cost", chance_of_costing_less="nbs")
-    elif run["primary_wtp"] is None:
-        estimates = _columns(rows, extra_effect="delta_effect", extra_cost="delta_cost", ICER="icer")
-    else:
-        estimates = [kept["wtp"], *_columns(rows, NBS="nbs", NMB="nmb", ICER="icer")]
-    return shown.hstack([*estimates, kept["verdict"], kept["cautions"]])
+    rows = scenarios.filter("is_primary", pl.col("refusal").is_null())
+    of_one_group = rows["reference"].is_null().all()
+    titles = _titles(run, of_one_group)
+    keys = ["scenario", "people"] if of_one_group else ["scenario", "arm", "reference", "people"]
+    if "nmb" in titles:
+        keys.append("wtp")
+    return rows.select(keys).hstack([*_columns(rows, titles), rows["verdict"], rows["cautions"]])

@@ -5,11 +5,10 @@ from dataclasses import dataclass
 
 import polars as pl
 
-from claims_ce.publish.derived import is_one_group
 from claims_ce.report import methods, wording
 from claims_ce.report.release import Release
 from claims_ce.report.story.assumptions import ASSUMPTIONS
-from claims_ce.study.analysis import NO_EFFECT
+from claims_ce.report.view import RunView
 from claims_ce.study.question import has_grace
 from claims_ce.study.words import ENTRIES
 from claims_ce.support import findings
@@ -35,6 +34,11 @@ _SHEET_OF = {
     "protocol": "Protocol",
     "provenance": "About",
 }
+_PAIR = {"arm": "Arm", "reference": "Reference"}
+_LIMITS = {"lower": "Lower limit", "upper": "Upper limit"}
+_PEOPLE = {"people": "People", "reference_people": "People in the reference"}
+_REFUSAL = {"refusal": "Why there is no estimate"}
+_BALANCE = {"unweighted": "As observed", "weighted": "Weighted"}
 
 
 @dataclass(frozen=True)
@@ -52,123 +56,119 @@ def _with_limits(name: str, title: str) -> dict[str, str]:
 def _counted(rows: pl.DataFrame, text: str, *columns: str, where: pl.Expr | bool = True) -> pl.DataFrame:
     """Return the rows with this text, such as "<15", in place of each count that was withheld."""
     withheld = rows.select(pl.col(columns).is_null() & pl.col("suppressed") & where)
-    return rows.with_columns(
-        pl.Series(
-            name,
-            [text if hidden else count for count, hidden in zip(rows[name], withheld[name], strict=True)],
-            pl.Object,
-        )
-        for name in columns
-    )
+    for name in columns:
+        cells = [text if is_withheld else count for count, is_withheld in zip(rows[name], withheld[name], strict=True)]
+        rows = rows.with_columns(pl.Series(name, cells, pl.Object))
+    return rows
 
 
-def _estimates(release: Release) -> Iterator[Sheet]:
-    tables, run, small = release.tables, release.run, release.counts.shown(None)
-    has_effect, money = run["effect_unit"] != NO_EFFECT, f" ({run['currency']})" * bool(run["currency"])
-    has_wtp = has_effect and run["has_wtp"]
-    limits = f"Limits are of {run['level'] * 100:g}% intervals."
-    price = f"At a WTP of {run['primary_wtp']:,.10g} per {run['effect_unit']}. " * has_wtp
-    pair, wtp = {"arm": "Arm", "reference": "Reference"}, {"wtp": "WTP"} if has_wtp else {}
-    measures = _with_limits("nbs", "NBS" if has_wtp else "Chance of costing less")
-    measures |= _with_limits("nmb", ("NMB" if has_wtp else "Cost saved") + money)
-    gains = _with_limits("delta_cost", f"Extra cost{money}")
-    if has_effect:
-        gains |= _with_limits("delta_effect", "Extra effect") | {"icer": "ICER", "quadrant": "Quadrant"}
+class _Estimates:
+    """The sheets of estimates, and the headers and notes that several of them share."""
 
-    def primary(name: str) -> pl.DataFrame:
-        return tables[name].filter(wtp=run["primary_wtp"])
+    def __init__(self, view: RunView) -> None:
+        self.view, self.tables, self.small = view, view.tables, view.counts.shown(None)
+        unit, currency = view.run["effect_unit"], view.run["currency"]
+        self.has_wtp = view.run["has_wtp"] and not view.is_cost_only
+        self.money = f" ({currency})" if currency else ""
+        self.on_limits = f"Limits are of {view.level} intervals."
+        self.on_wtp = f"At a WTP of {view.wtp:,.10g} per {unit}. " if self.has_wtp else ""
+        self.about = self.on_wtp + self.on_limits
+        self.nmb = _with_limits("nmb", f"NMB{self.money}")
+        self.net_benefit = _with_limits("nbs", "NBS") | self.nmb
+        of_cost = _with_limits("nbs", "Chance of costing less") | _with_limits("nmb", f"Cost saved{self.money}")
+        self.measures = self.net_benefit if self.has_wtp else of_cost
+        self.by_wtp = {"wtp": "WTP", **self.measures, "probability": "Acceptability"} if self.has_wtp else of_cost
+        self.means = {"mean_cost": f"Mean cost{self.money}"}
+        self.increments = _with_limits("delta_cost", f"Extra cost{self.money}")
+        if not view.is_cost_only:
+            self.means["mean_effect"] = f"Mean effect ({unit})"
+            self.increments |= _with_limits("delta_effect", "Extra effect") | {"icer": "ICER", "quadrant": "Quadrant"}
+        self.means_with_limits: dict[str, str] = {}
+        for name, title in self.means.items():
+            self.means_with_limits |= _with_limits(name, title)
+        pairs, ceac = self.tables["pairs"].rename({"comparator": "reference"}), self.tables["ceac"].drop("suppressed")
+        self.pairs = pairs.join(ceac, [*_PAIR, "wtp"], "left", maintain_order="left")
 
-    pairs = tables["pairs"].rename({"comparator": "reference"})
-    pairs = pairs.join(tables["ceac"].drop("suppressed"), [*pair, "wtp"], "left", maintain_order="left")
-    summary = pairs.filter(wtp=run["primary_wtp"]).drop("suppressed").join(tables["increments"], list(pair))
-    acceptability = {"probability": "Acceptability"} if has_wtp else {}
-    own_means = _with_limits("mean_cost", f"Mean cost{money}")
-    own_means |= _with_limits("mean_effect", f"Mean effect ({run['effect_unit']})") if has_effect else {}
-    if failure := failure_of(tables):
-        yield _texts("Summary", "The run has no estimate to rely on.", [("Why", line) for line in failure])
-    elif is_one_group(tables):
-        yield Sheet("Summary", f"Per person, adjusted for censoring. {limits}", tables["arms"], own_means)
-    else:
-        yield Sheet("Summary", price + limits, summary, pair | wtp | measures | acceptability | gains)
-    means = {"mean_cost": f"Mean cost{money}"} | (
-        {"mean_effect": f"Mean effect ({run['effect_unit']})"} if has_effect else {}
-    )
-    counts = {"people": "People", "deaths": "Deaths", "complete_costs": "Complete costs"}
-    if tables["survival"].is_empty():
-        del counts["deaths"]
-    arms = _counted(tables["arms"], small, *counts)
-    yield Sheet("Arms", "Means are for the target population under each arm.", arms, {"arm": "Arm"} | counts | means)
-    outcomes = tables["outcomes"].with_columns(
-        unit=pl.Series(map(outcome_unit, tables["outcomes"].to_dicts()), dtype=pl.String)
-    )
-    headers = {"outcome": "Outcome", "unit": "Unit", **pair, **_with_limits("mean", "Mean"), "difference": "Difference"}
-    headers |= {"lower": "Difference: lower limit", "upper": "Difference: upper limit"}
-    is_control = pl.col("is_control").fill_null(False)
-    yield Sheet("Outcomes", f"Adjusted means per person. {limits}", outcomes.filter(~is_control), headers)
-    yield Sheet(
-        "Negative controls", f"The treatment cannot affect these. {limits}", outcomes.filter(is_control), headers
-    )
-    headers = {"outcome": "Event", **pair, "estimate": "Hazard ratio", "lower": "Lower limit", "upper": "Upper limit"}
-    yield Sheet(
-        "Hazard ratios", f"For the target population, up to the horizon. {limits}", tables["hazard_ratios"], headers
-    )
-    headers = {"assumption": "Assumption", **(own_means if is_one_group(tables) else pair | gains)}
-    headers |= _with_limits("nmb", f"NMB{money}") if has_wtp else {}
-    headers |= {"extrapolated_share": "Effect that is extrapolated"} if has_effect else {}
-    headers |= {"extrapolated_cost_share": "Cost that is extrapolated"}
-    lifetime = tables["lifetime"].with_columns(pl.col("assumption").replace(ASSUMPTIONS))
-    yield Sheet("Lifetime", price + limits, lifetime, headers)
-    headers = {"price": "Price", **pair, "times": "Multiple", "lower": "Lower limit", "upper": "Upper limit"}
-    about = f"{price}The multiple of the paid amounts, or of the fee, at which NMB is 0. It is empty if there is none."
-    yield Sheet(
-        "Break-even prices", f"{about} {limits}", pl.concat(map(primary, ("break_even", "break_even_pairs"))), headers
-    )
-    headers = pair | {"year": "Year", "starters": "New patients", "extra_cost": f"Extra cost{money}"}
-    headers |= {"lower": "Lower limit", "upper": "Upper limit", "per_member_month": "Per member per month"}
-    yield Sheet("Budget", f"Not discounted. {limits}", tables["budget"], headers)
-    priced = {"wtp": "WTP"} | _with_limits("nbs", "NBS") | _with_limits("nmb", f"NMB{money}")
-    has_prices = tables["scenarios"].filter("is_primary", pl.col("wtp") > 0).height
-    headers = {
-        "scenario": "Scenario",
-        **pair,
-        **(priced if has_prices else wtp | measures),
-        **gains,
-        "people": "People",
-    }
-    headers["reference_people"] = "People in the reference"
-    if is_one_group(tables):
-        headers = {"scenario": "Scenario", "arm": "Arm", **own_means, "people": "People"}
-    headers |= {"effect_unit": "Unit of effect", "changes": "Changes"}
-    headers |= {"cautions": "Cautions", "refusal": "Why there is no estimate"}
-    scenarios, ran = tables["scenarios"].filter("is_primary"), pl.col("refusal").is_null()
-    yield Sheet("Scenarios", limits, _counted(scenarios, small, "people", "reference_people", where=ran), headers)
-    if has_wtp:
-        yield Sheet("By WTP", f"Every pair of arms. {limits}", pairs, pair | wtp | measures | acceptability)
-    headers = {"arm": "Arm", **means, "status": "Status", "versus": "Next cheaper efficient arm", "icer": "ICER"}
-    yield Sheet("Dominance", "The arms in order of cost.", tables["dominance"], headers)
-    headers = {"arm": "Arm", **wtp, "probability_best": "Probability of being best", "evpi": f"EVPI{money}"}
-    if has_wtp:
-        yield Sheet("Decisions", "EVPI is per person, and covers sampling error alone.", tables["decisions"], headers)
-    headers = {"method": "Method", **pair, **measures, "refusal": "Why there is no estimate"}
-    yield Sheet("Other methods", price + limits, primary("cross_check"), headers)
-    headers = {"name": "Subgroup", **pair, **measures, **gains, "people": "People"}
-    headers |= {"reference_people": "People in the reference", "cautions": "Cautions"}
-    headers |= {"refusal": "Why there is no estimate"}
-    levels = _counted(primary("subgroups"), small, "people", "reference_people")
-    yield Sheet("Subgroups", price + limits, levels, headers)
-    headers = {"name": "Subgroup", "versus_name": "Less", **pair, **measures}
-    yield Sheet("Subgroup differences", price + limits, primary("subgroup_differences"), headers)
-    headers = pair | {"prevalence": "Prevalence in the arm", "reference_prevalence": "Prevalence in the reference"}
-    headers |= {"survival_ratio": "Survival ratio", "cost_ratio": "Cost ratio"}
-    yield Sheet("Unmeasured confounding", price + limits, primary("bias_analysis"), headers | measures)
-    about = f"{price}Shares of the treatment weights, and of the outcome's unexplained variance."
-    headers = pair | {"measure": "Measure", "share": "To turn the estimate", "interval_share": "To reach the interval"}
-    yield Sheet("Unmeasured confounding", about, primary("robustness"), headers)
-    headers = {"name": "Covariate", **pair, "measure": "Measure", "arm_share": "Of the arm"}
-    headers |= {"outcome_share": "Of the outcome", "bias": "Bias from one as strong"}
-    headers |= {"confounder_arm_share": "One as strong: of the weights"}
-    headers |= {"confounder_outcome_share": "One as strong: of the outcome"}
-    yield Sheet("Measured confounding", about, primary("covariate_strength"), headers)
+    def summary(self) -> Sheet:
+        if failure := failure_of(self.tables):
+            return _texts("Summary", "The run has no estimate to rely on.", [("Why", line) for line in failure])
+        if self.view.is_one_group:
+            about = f"Per person, adjusted for censoring. {self.on_limits}"
+            return Sheet("Summary", about, self.tables["arms"], self.means_with_limits)
+        rows = self.pairs.filter(wtp=self.view.wtp).drop("suppressed").join(self.tables["increments"], list(_PAIR))
+        return Sheet("Summary", self.about, rows, _PAIR | self.by_wtp | self.increments)
+
+    def outcomes(self) -> Iterator[Sheet]:
+        tables, limits = self.tables, self.on_limits
+        counts = {"people": "People", "deaths": "Deaths", "complete_costs": "Complete costs"}
+        if tables["survival"].is_empty():
+            del counts["deaths"]
+        arms, headers = _counted(tables["arms"], self.small, *counts), {"arm": "Arm"} | counts | self.means
+        yield Sheet("Arms", "Means are for the target population under each arm.", arms, headers)
+        units = pl.Series(map(outcome_unit, tables["outcomes"].to_dicts()), dtype=pl.String)
+        rows, is_control = tables["outcomes"].with_columns(unit=units), pl.col("is_control").fill_null(False)
+        headers = {"outcome": "Outcome", "unit": "Unit", **_PAIR, **_with_limits("mean", "Mean")}
+        headers |= {"difference": "Difference", "lower": "Difference: lower limit", "upper": "Difference: upper limit"}
+        yield Sheet("Outcomes", f"Adjusted means per person. {limits}", rows.filter(~is_control), headers)
+        about = f"The treatment cannot affect these. {limits}"
+        yield Sheet("Negative controls", about, rows.filter(is_control), headers)
+        headers = {"outcome": "Event", **_PAIR, "estimate": "Hazard ratio", **_LIMITS}
+        about = f"For the target population, up to the horizon. {limits}"
+        yield Sheet("Hazard ratios", about, tables["hazard_ratios"], headers)
+
+    def lifetime_and_prices(self) -> Iterator[Sheet]:
+        view = self.view
+        estimates = self.means_with_limits if view.is_one_group else _PAIR | self.increments
+        headers = {"assumption": "Assumption", **estimates, **(self.nmb if self.has_wtp else {})}
+        headers |= {} if view.is_cost_only else {"extrapolated_share": "Effect that is extrapolated"}
+        headers |= {"extrapolated_cost_share": "Cost that is extrapolated"}
+        rows = self.tables["lifetime"].with_columns(pl.col("assumption").replace(ASSUMPTIONS))
+        yield Sheet("Lifetime", self.about, rows, headers)
+        headers = {"price": "Price", **_PAIR, "times": "Multiple", **_LIMITS}
+        about = "The multiple of the paid amounts, or of the fee, at which NMB is 0. It is empty if there is none."
+        yield Sheet("Break-even prices", f"{self.on_wtp}{about} {self.on_limits}", view.break_even, headers)
+        headers = _PAIR | {"year": "Year", "starters": "New patients", "extra_cost": f"Extra cost{self.money}"}
+        headers |= _LIMITS | {"per_member_month": "Per member per month"}
+        yield Sheet("Budget", f"Not discounted. {self.on_limits}", self.tables["budget"], headers)
+
+    def scenarios(self) -> Sheet:
+        rows, has_run = self.tables["scenarios"].filter("is_primary"), pl.col("refusal").is_null()
+        has_wtp = self.has_wtp or (rows["wtp"] > 0).any()  # A scenario can have a WTP that its study lacks.
+        measures = {"wtp": "WTP"} | self.net_benefit if has_wtp else self.measures
+        headers = {"scenario": "Scenario"} | _PAIR | measures | self.increments | _PEOPLE
+        if self.view.is_one_group:
+            headers = {"scenario": "Scenario", "arm": "Arm", **self.means_with_limits, "people": "People"}
+        headers |= {"effect_unit": "Unit of effect", "changes": "Changes", "cautions": "Cautions"} | _REFUSAL
+        return Sheet("Scenarios", self.on_limits, _counted(rows, self.small, *_PEOPLE, where=has_run), headers)
+
+    def decisions(self) -> Iterator[Sheet]:
+        if self.has_wtp:
+            yield Sheet("By WTP", f"Every pair of arms. {self.on_limits}", self.pairs, _PAIR | self.by_wtp)
+        headers = {"arm": "Arm", **self.means, "status": "Status", "versus": "Next cheaper efficient arm"}
+        yield Sheet("Dominance", "The arms in order of cost.", self.tables["dominance"], headers | {"icer": "ICER"})
+        if self.has_wtp:
+            headers = {"arm": "Arm", "wtp": "WTP", "probability_best": "Probability of being best"}
+            about = "EVPI is per person, and covers sampling error alone."
+            yield Sheet("Decisions", about, self.tables["decisions"], headers | {"evpi": f"EVPI{self.money}"})
+
+    def further_analyses(self) -> Iterator[Sheet]:
+        at_wtp, about, measures = self.view.at_wtp, self.about, self.measures
+        yield Sheet("Other methods", about, at_wtp("cross_check"), {"method": "Method"} | _PAIR | measures | _REFUSAL)
+        headers = {"name": "Subgroup", **_PAIR, **measures, **self.increments, **_PEOPLE, "cautions": "Cautions"}
+        yield Sheet("Subgroups", about, _counted(at_wtp("subgroups"), self.small, *_PEOPLE), headers | _REFUSAL)
+        headers = {"name": "Subgroup", "versus_name": "Less", **_PAIR, **measures}
+        yield Sheet("Subgroup differences", about, at_wtp("subgroup_differences"), headers)
+        headers = _PAIR | {"prevalence": "Prevalence in the arm", "reference_prevalence": "Prevalence in the reference"}
+        headers |= {"survival_ratio": "Survival ratio", "cost_ratio": "Cost ratio"}
+        yield Sheet("Unmeasured confounding", about, at_wtp("bias_analysis"), headers | measures)
+        about = f"{self.on_wtp}Shares of the treatment weights, and of the outcome's unexplained variance."
+        headers = {"measure": "Measure", "share": "To turn the estimate", "interval_share": "To reach the interval"}
+        yield Sheet("Unmeasured confounding", about, at_wtp("robustness"), _PAIR | headers)
+        headers = {"name": "Covariate", **_PAIR, "measure": "Measure", "arm_share": "Of the arm"}
+        headers |= {"outcome_share": "Of the outcome", "bias": "Bias from one as strong"}
+        headers |= {"confounder_arm_share": "One as strong: of the weights"}
+        headers |= {"confounder_outcome_share": "One as strong: of the outcome"}
+        yield Sheet("Measured confounding", about, at_wtp("covariate_strength"), headers)
 
 
 def _cohort(release: Release) -> Iterator[Sheet]:
@@ -183,16 +183,9 @@ def _cohort(release: Release) -> Iterator[Sheet]:
     baseline = _counted(baseline, counts.shown(None), "people", where=is_level)
     headers = {"name": "Covariate", "arm": "Arm", "people": "People", "share": "Share", "mean": "Mean", "sd": "SD"}
     yield Sheet("Table 1", "The people of each arm at time zero.", baseline, headers)
-    headers = {
-        "name": "Covariate",
-        "arm": "Arm",
-        "reference": "Reference",
-        "unweighted": "As observed",
-        "weighted": "Weighted",
-    }
+    headers = {"name": "Covariate"} | _PAIR | _BALANCE
     yield Sheet("Balance", "Standardized differences.", tables["balance"].filter(~pl.col("is_absence")), headers)
-    headers = {"code": "Code", "arm": "Arm", "reference": "Reference", "share": "In the arm"}
-    headers |= {"reference_share": "In the reference", "unweighted": "As observed", "weighted": "Weighted"}
+    headers = {"code": "Code", **_PAIR, "share": "In the arm", "reference_share": "In the reference", **_BALANCE}
     about = "The codes that were adjusted for, the most important first, with standardized differences."
     yield Sheet("Codes", about, tables["code_balance"].filter(role="adjusted"), headers)
     headers = {"rule": "Rule", "removed": "Removed", "remaining": "Remaining"}
@@ -224,10 +217,12 @@ def _texts(name: str, about: str, rows: list[tuple[str, str]]) -> Sheet:
 
 
 def sheets_of(release: Release) -> list[Sheet]:
-    tables, run = release.tables, release.run
-    sheets = [*_estimates(release), *_cohort(release)]
-    sheets.append(_texts("Methods", "Written from what was run.", methods.paragraphs(tables)))
-    sheets.append(_texts("Protocol", "Every definition.", tables["protocol"].select("item", "text").rows()))
+    tables, run, view = release.tables, release.run, RunView(release.tables)
+    estimates, protocol = _Estimates(view), tables["protocol"].select("item", "text").rows()
+    sheets = [estimates.summary(), *estimates.outcomes(), *estimates.lifetime_and_prices(), estimates.scenarios()]
+    sheets += [*estimates.decisions(), *estimates.further_analyses(), *_cohort(release)]
+    sheets.append(_texts("Methods", "Written from what was run.", methods.paragraphs(view)))
+    sheets.append(_texts("Protocol", "Every definition.", protocol))
     sheets = [sheet for sheet in sheets if sheet.rows.height]
     present = {"About", *(sheet.name for sheet in sheets)}
     items = methods.checklist({section: name for section, name in _SHEET_OF.items() if name in present})
@@ -238,19 +233,11 @@ def sheets_of(release: Release) -> list[Sheet]:
     facts = [("Study", release.study), ("Run", f"{release.run_id}, finished {run['finished_at']:%Y-%m-%d %H:%M} UTC")]
     facts.append(("Sharing", wording.on_sharing(release.counts)))
     facts += [("Do not use these figures", alarm) for alarm in alarms_of(tables)]
-    facts += (
-        tables["protocol"]
-        .filter(pl.col("item").is_in(["Note", "Grace period", "On treatment"]))
-        .select("item", "text")
-        .rows()
-    )
+    facts += [(item, text) for item, text in protocol if item in ("Note", "Grace period", "On treatment")]
     for row in tables["diagnostics"].filter(pl.col("status") != "pass").to_dicts():
         kind = "Accepted" if row["accepted"] else "Failed" if row["status"] == "fail" else "Warning"
         facts.append((f"{kind}: {row['name']}", row["message"]))
     facts += [("Warning about the data", warning) for warning in findings.warnings(tables["data_quality"])]
-    facts += [
-        ("Method", run["method"].replace("_", " ")),
-        ("Software", run["versions"]),
-        ("Fingerprint", run["fingerprint"]),
-    ]
+    facts.append(("Method", run["method"].replace("_", " ")))
+    facts += [("Software", run["versions"]), ("Fingerprint", run["fingerprint"])]
     return [_texts("About", "Read this first.", facts), *sheets]

@@ -4,6 +4,7 @@ from typing import Any
 
 import polars as pl
 
+from claims_ce.report.view import RunView
 from claims_ce.sharing.rounding import CountRule, Row, to_digits
 from claims_ce.support.display import WITHHELD, cell, interval
 from claims_ce.support.tables import Tables
@@ -23,37 +24,24 @@ def on_sharing(counts: CountRule) -> str:
     )
 
 
-def answers(tables: Tables) -> dict[float, dict[str, Any]]:
-    """For each WTP: its label, and for each comparison the figures that the slider shows."""
-    run = tables["runs"].row(0, named=True)
-    pairs = tables["pairs"].rename({"comparator": "reference"})
-    rows = pairs.join(tables["ceac"], on=["arm", "reference", "wtp"], maintain_order="left")
+def answers(view: RunView) -> dict[float, dict[str, Any]]:
+    """Return for each WTP its label, and the figures of each comparison that the slider shows."""
+    pairs = view.tables["pairs"].rename({"comparator": "reference"})
+    joined = pairs.join(view.tables["ceac"], on=["arm", "reference", "wtp"], maintain_order="left")
     return {
-        wtp: {
-            "wtp": f"{wtp:,.10g} {run['currency']}".strip() + f" per {run['effect_unit']}",
-            "comparisons": [_answer(row, run) for row in own.to_dicts()],
-        }
-        for (wtp,), own in rows.group_by("wtp", maintain_order=True)
+        wtp: {"wtp": view.per_effect(wtp), "comparisons": [_answer(view, row) for row in rows.to_dicts()]}
+        for (wtp,), rows in joined.group_by("wtp", maintain_order=True)
     }
 
 
-def _answer(row: Row, run: Row) -> dict[str, str]:
+def _answer(view: RunView, row: Row) -> dict[str, str]:
+    answer = {"arm": row["arm"], "reference": row["reference"]}
+    for name in ("nbs", "nmb"):  # The slider has one field for an estimate, and another for its interval.
+        answer[name], _, limits = interval(row, name).partition(" (")
+        answer[f"{name}_interval"] = limits.rstrip(")") or (WITHHELD if answer[name] == WITHHELD else "not estimated")
     share = row["probability"]
-    acceptability = WITHHELD if row["nbs"] is None else "not estimated" if share is None else _chance(share, run)
-    return _figures(row, "nbs", "nmb") | {"acceptability": acceptability}
-
-
-def _chance(share: float, run: Row) -> str:
-    return f"{'' if CountRule(run['min_cell']).is_off else 'about '}{round(100 * share, 1):g}%"
-
-
-def _figures(row: dict[str, Any], *names: str) -> dict[str, str]:
-    """A comparison's arms, and each of these estimates apart from its interval."""
-    said = {"arm": row["arm"], "reference": row["reference"]}
-    for name in names:
-        said[name], _, limits = interval(row, name).partition(" (")
-        said[f"{name}_interval"] = limits.rstrip(")") or (WITHHELD if said[name] == WITHHELD else "not estimated")
-    return said
+    acceptability = "not estimated" if share is None else f"{view.about}{round(100 * share, 1):g}%"
+    return answer | {"acceptability": WITHHELD if row["nbs"] is None else acceptability}
 
 
 def leading_codes(tables: Tables) -> list[dict[str, Any]]:
@@ -62,7 +50,7 @@ def leading_codes(tables: Tables) -> list[dict[str, Any]]:
 
 
 def robustness(tables: Tables) -> list[dict[str, Any]]:
-    """Each comparison and measure at the primary WTP, beside the measured covariate that could bias it most."""
+    """Return each comparison and measure at the primary WTP, beside the covariate that could bias it most."""
     keys, wtp = ["arm", "reference", "measure"], tables["runs"]["primary_wtp"][0]
     measured = tables["covariate_strength"].drop_nulls("confounder_arm_share")
     strongest = measured.filter(pl.col("bias") > 0, wtp=wtp).sort("bias").unique(keys, keep="last")
@@ -80,13 +68,11 @@ def _percent(share: float) -> str:
 
 
 def table_one(tables: Tables, counts: CountRule) -> list[list[str]]:
-    """A row per number or level. Of a 0/1 covariate, only the 1s."""
-    rows = []
-    for (name, level), own in (
-        tables["baseline"].filter(~pl.col("is_absence")).group_by("name", "level", maintain_order=True)
-    ):
+    """Return the cells of Table 1, with a row for each number or level, and for a flag only its 1."""
+    rows, baseline = [], tables["baseline"].filter(~pl.col("is_absence"))
+    for (name, level), arms in baseline.group_by("name", "level", maintain_order=True):
         cells = [f"{name}, mean (SD)" if level is None else name]
-        for row in own.to_dicts():
+        for row in arms.to_dicts():
             if level is None:
                 cells.append(WITHHELD if row["mean"] is None else f"{cell(row, 'mean')} ({cell(row, 'sd')})")
             elif row["mean"] is None:

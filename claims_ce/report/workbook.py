@@ -13,7 +13,9 @@ from claims_ce.report.sheets import LONGEST_TEXT, Sheet, sheets_of
 from claims_ce.report.wording import NOT_FOR_SHARING
 from claims_ce.support.cautions import alarms_of
 
-_WIDEST = 90
+_WIDEST = 90  # letters in a column
+_HEADER_ROW = 3
+_HEADER_LOOK = {"bold": True, "bottom": 1, "bg_color": "#F4F6F8", "text_wrap": True, "valign": "bottom"}
 
 
 class _Book:
@@ -27,7 +29,7 @@ class _Book:
         return self.formats[key]
 
     def text(self, page: Any, row: int, column: int, text: str, **look: Any) -> None:
-        """Never a formula or a link. The writer would take text in <r> tags for its own markup."""
+        """Write text, never as a formula or a link. The library would take text in <r> tags for its own markup."""
         if text.startswith("<r>"):
             page.write_rich_string(row, column, text[0], self.format(), text[1:LONGEST_TEXT], self.format(**look))
         else:
@@ -35,48 +37,34 @@ class _Book:
 
     def add(self, sheet: Sheet, alarms: list[str]) -> None:
         page, rows, headers = self.book.add_worksheet(sheet.name), sheet.rows, dict(sheet.headers)
-        hidden = rows["suppressed"] if "suppressed" in rows.columns else pl.Series([False] * rows.height)
-        hidden &= rows.select(pl.any_horizontal(pl.col(list(headers)).is_null())).to_series()
-        if hidden.any():
-            rows, headers["`note"] = (
-                rows.with_columns(hidden.replace_strict({True: "withheld"}, default=None).alias("`note")),
-                "Note",
-            )
+        has_gap = pl.any_horizontal(pl.col(list(headers)).is_null())
+        withheld = rows.select(has_gap & (pl.col("suppressed") if "suppressed" in rows else False)).to_series()
+        if withheld.any():
+            rows = rows.with_columns(withheld.replace_strict({True: "withheld"}, default=None).alias("`note"))
+            headers["`note"] = "Note"
+        about = " ".join([*(f"{alarm}." for alarm in alarms), sheet.about])
         self.text(page, 0, 0, sheet.name, bold=True, font_size=14)
-        self.text(
-            page,
-            1,
-            0,
-            " ".join([*(f"{alarm}." for alarm in alarms), sheet.about]),
-            font_color="#B3261E" if alarms else "#56636F",
-        )
+        self.text(page, 1, 0, about, font_color="#B3261E" if alarms else "#56636F")
         for column, (name, header) in enumerate(headers.items()):
-            values = rows[name]
-            is_number = values.dtype.is_numeric() or values.dtype == pl.Object  # The latter has "<15" among counts.
-            look = {"bold": True, "bottom": 1, "bg_color": "#F4F6F8", "text_wrap": True, "valign": "bottom"}
-            self.text(page, 3, column, header, align="right" if is_number else "left", **look)
-            longest = 12 if is_number else max(map(len, map(str, [*values.drop_nulls(), *header.split()])))
-            page.set_column(column, column, min(longest, _WIDEST) + 2)
-            for row, (value, is_hidden) in enumerate(zip(values, hidden, strict=True), 4):
-                if value is None:
-                    page.write_blank(
-                        row, column, None, self.format(bg_color="#E6E9EC") if is_hidden and is_number else None
-                    )
-                elif isinstance(value, int | float | Decimal) and math.isfinite(value):
-                    page.write_number(row, column, float(value), self.format(num_format=_number_format(name, value)))
-                else:
-                    self.text(
-                        page,
-                        row,
-                        column,
-                        str(value),
-                        text_wrap=longest > _WIDEST,
-                        align="right" if is_number else "left",
-                    )
-        page.freeze_panes(4, 1)
+            self._add_column(page, column, header, rows[name], withheld)
+        page.freeze_panes(_HEADER_ROW + 1, 1)
         page.set_landscape()
         page.fit_to_pages(1, 0)
-        page.repeat_rows(3)
+        page.repeat_rows(_HEADER_ROW)
+
+    def _add_column(self, page: Any, column: int, header: str, values: pl.Series, withheld: pl.Series) -> None:
+        is_number = values.dtype.is_numeric() or values.dtype == pl.Object  # The latter has "<15" among counts.
+        align = "right" if is_number else "left"
+        self.text(page, _HEADER_ROW, column, header, align=align, **_HEADER_LOOK)
+        longest = 12 if is_number else max(len(str(text)) for text in (*values.drop_nulls(), *header.split()))
+        page.set_column(column, column, min(longest, _WIDEST) + 2)
+        for row, (value, is_withheld) in enumerate(zip(values, withheld, strict=True), _HEADER_ROW + 1):
+            if value is None and is_withheld and is_number:
+                page.write_blank(row, column, None, self.format(bg_color="#E6E9EC"))
+            elif isinstance(value, int | float | Decimal) and math.isfinite(value):
+                page.write_number(row, column, float(value), self.format(num_format=_number_format(values.name, value)))
+            elif value is not None:
+                self.text(page, row, column, str(value), text_wrap=longest > _WIDEST, align=align)
 
 
 def _number_format(column: str, value: float | Decimal) -> str:

@@ -1,13 +1,25 @@
 """A run as a committee reads it, in plain words. The report's first page and the terminal both tell this story."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass, field
 
 import polars as pl
 
-from claims_ce.report.story import assumptions, cautions, figures, question, verdict
-from claims_ce.report.story.telling import Telling
+from claims_ce.report.story import assumptions, cautions, question, tables, verdict
+from claims_ce.report.view import RunView
 from claims_ce.support.cautions import FAILED
 from claims_ce.support.tables import Tables
+
+_CURRENCIES = {
+    "USD": "United States dollars",
+    "EUR": "euros",
+    "GBP": "pounds sterling",
+    "CAD": "Canadian dollars",
+    "AUD": "Australian dollars",
+    "CHF": "Swiss francs",
+    "JPY": "Japanese yen",
+    "KRW": "South Korean won",
+}
 
 
 @dataclass(frozen=True)
@@ -27,23 +39,32 @@ class Story:
     terms: list[str] = field(default_factory=list)  # what the intervals and abbreviations mean
 
 
-def story_of(tables: Tables) -> Story:
+def story_of(labelled: Tables) -> Story:
     """Return the story of a run's labelled tables, which are either exact or rounded for sharing."""
-    telling = Telling(tables)
-    asked, (warned, more) = list(question.sentences(telling)), cautions.for_readers(telling)
-    if telling.run["verdict"] == FAILED:
+    view = RunView(labelled)
+    asked, (warned, more) = list(question.sentences(view)), cautions.for_readers(view)
+    if view.run["verdict"] == FAILED:
         return Story(asked, "This run failed a check, so it has no estimate to rely on.", warned, more)
-    headline, *reasons = verdict.sentences(telling)
+    headline, *reasons = verdict.sentences(view)
     return Story(
         asked,
         headline,
         warned,
         more,
         reasons,
-        figures.gains(telling),
-        figures.costs(telling),
-        figures.budget(telling),
-        list(verdict.on_patients(telling)),
-        [*assumptions.on_lifetime(telling), *assumptions.reversals(telling)],
-        list(telling.terms()),
+        tables.gains(view),
+        tables.costs(view),
+        tables.budget(view),
+        list(verdict.on_patients(view)),
+        [*assumptions.on_lifetime(view), *assumptions.reversals(view)],
+        list(_terms(view)),
     )
+
+
+def _terms(view: RunView) -> Iterator[str]:
+    if view.has_intervals:
+        yield f"Parentheses hold {view.level} intervals, which allow for chance but not for bias."
+    if currency := view.run["currency"]:
+        yield f"{currency} is {_CURRENCIES.get(currency, 'the currency of the amounts')}."
+    if "QALY" in (view.run["effect_unit"], *view.tables["scenarios"]["effect_unit"]):
+        yield "A QALY is a quality-adjusted life-year: one year in full health."

@@ -1,12 +1,12 @@
 """A run's few gravest cautions, in words for those who decide. The appendix has them all, for the analyst."""
 
-from claims_ce.report.story.telling import Telling
+from claims_ce.report.view import RunView
 from claims_ce.support.cautions import FAILED, Caution, cautions_of
 from claims_ce.support.findings import all_checks
 from claims_ce.support.resources import read_yaml
 
 _MOST = 3
-_OBSERVED = (
+_CONFOUNDING = (
     "The arms' patients may differ in ways that the data do not show, which could account for some of the result."
 )
 # By what a finding about the data puts in doubt.
@@ -19,29 +19,32 @@ _OF_THE_DATA = {
 _OF_OTHER_DATA = "The checks of the claims found gaps or oddities that could bear on the result."
 
 
-def for_readers(telling: Telling) -> tuple[list[str], int]:
-    """Return the cautions to tell, and how many more there are. A failed run tells only why it failed."""
-    has_failed = telling.run["verdict"] == FAILED
-    failing = set(telling.tables["diagnostics"].filter(status="fail")["name"])
+def for_readers(view: RunView) -> tuple[list[str], int]:
+    """Return the cautions to show, and how many more there are. A failed run shows only why it failed."""
+    has_failed = view.run["verdict"] == FAILED
+    failing = set(view.tables["diagnostics"].filter(status="fail")["name"])
 
-    def is_overridden(caution: Caution) -> bool:
-        return caution.is_accepted and (caution.name in failing or caution.name in all_checks())
+    def priority(caution: Caution) -> tuple[bool, bool]:
+        """Put first what the study overrides by accepting it, and otherwise diagnostics before the data's faults."""
+        is_of_data = caution.name in all_checks()
+        is_overridden = caution.is_accepted and (caution.name in failing or is_of_data)
+        return not is_overridden, is_of_data
 
-    found = cautions_of(telling.tables)
-    told: dict[str, str] = {}
-    for caution in sorted(found, key=lambda each: (not is_overridden(each), each.name in all_checks())):
-        said, name = _in_plain_words(caution.name), caution.name.replace("_", " ")
+    sentences: dict[str, str] = {}  # Cautions with the same plain words are shown once.
+    for caution in sorted(cautions_of(view.tables), key=priority):
+        text = _in_plain_words(caution.name)
         if caution.is_fatal:
-            told.setdefault(said, f"{said} (Failed: {name}.)")
+            sentences.setdefault(text, f"{text} (Failed: {caution.name.replace('_', ' ')}.)")
         elif not has_failed:
-            told.setdefault(said, said + " The study accepts this." * caution.is_accepted)
-    shown = list(told.values())[:_MOST]
-    is_observed = not (has_failed or telling.is_one_group or telling.run["method"] == "nonparametric")
-    return [*shown, *[_OBSERVED] * is_observed][:_MOST], len(told) - len(shown)
+            sentences.setdefault(text, f"{text} The study accepts this." if caution.is_accepted else text)
+    found = list(sentences.values())
+    if not (has_failed or view.is_one_group or view.run["method"] == "nonparametric"):
+        found.append(_CONFOUNDING)
+    return found[:_MOST], max(0, len(sentences) - _MOST)
 
 
 def _in_plain_words(name: str) -> str:
-    if said := (read_yaml("schemas/diagnostics") | all_checks())[name].get("reader"):
-        return str(said)
+    if text := (read_yaml("schemas/diagnostics") | all_checks())[name].get("reader"):
+        return str(text)
     doubts = all_checks()[name].get("doubts", ())
-    return next((said for kind, said in _OF_THE_DATA.items() if kind in doubts), _OF_OTHER_DATA)
+    return next((text for kind, text in _OF_THE_DATA.items() if kind in doubts), _OF_OTHER_DATA)
