@@ -16,6 +16,7 @@ from pathlib import Path
 
 import polars as pl
 import postgres_server
+import pyarrow.parquet as pq
 from harness import table, timed
 
 import claims_ce as ce
@@ -83,9 +84,7 @@ def main() -> None:
         for size in sizes:
             with tempfile.TemporaryDirectory() as folder, chdir(folder):
                 write_demo(Path(folder), size, design="new-user")
-                print(
-                    f"{size:,} people: {pl.scan_parquet('claims/claim.parquet').select(pl.len()).collect().item():,} claims"
-                )
+                print(f"{size:,} people have {pq.read_metadata('claims/claim.parquet').num_rows:,} claims.")
                 times.append(dict([*command_times(server.url), *function_times()]))
     header = ["call", *(cell for size in sizes for cell in (f"{size:,} people, s", "ratio"))]
     rows = (

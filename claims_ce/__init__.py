@@ -12,7 +12,7 @@ if TYPE_CHECKING:
     from claims_ce.patient_table import estimate
     from claims_ce.results import DiagnosticError, Results
 
-__version__ = "0.8.0"
+__version__ = "0.9.0"
 __all__ = [
     "BusyError",
     "Claims",

@@ -13,6 +13,7 @@ from claims_ce.estimation.analysis import analyse
 from claims_ce.estimation.inputs.frames import to_polars
 from claims_ce.estimation.inputs.histories import LONGEST_LIFE, prepare
 from claims_ce.estimation.inputs.roles import OutcomeRole, Roles
+from claims_ce.estimation.inputs.sample import Sample
 from claims_ce.estimation.outputs.weights import WEIGHTS, with_weights
 from claims_ce.flow.local import Local
 from claims_ce.flow.run_tables import now, run_row
@@ -30,6 +31,8 @@ from claims_ce.study.valuation import Valuation, read_valuation
 from claims_ce.support.cautions import with_accepted, with_verdict
 from claims_ce.support.progress import log
 from claims_ce.support.tables import NAMES, Tables, conform
+
+_ARM, _DIED = "`arm", "`died"  # These columns stand in for those that a table lacks. No name of a user has a backtick.
 
 
 def estimate(
@@ -79,102 +82,119 @@ def estimate(
     >>> ce.estimate(people, arm="arm", reference="none", compare=["rt"], cost="cost", effect="follow_up_days",
     ...             event="died", horizon=3652, covariates=["age"], wtp=[150, 300], bootstrap=100)
     """
-    started, at = now(), Place()
-    valued = {spec.name: settings.pop(spec.name) for spec in fields(Valuation) if spec.name in settings}
-    people, listed = to_polars(frame), _listed(covariates)
+    started, at, people = now(), Place(), to_polars(frame)
     for role, name in {"effect": effect, "time": time, "event": event, "stopped": stopped, "cost": cost}.items():
         if not isinstance(name, str | None):
             raise StudyError(f"{role}: found a {type(name).__name__}. Give the name of one column.")
     if effect == NO_EFFECT and effect not in people.columns:
         effect = None
-    cost_only = effect is None and qaly is None
-    settings |= {"effect": NO_EFFECT} if cost_only else {}
-    analysis, valuation = read_analysis(settings, at), read_valuation(valued, at)
-    accepted = read_accept(
-        accept if isinstance(accept, Mapping) else dict.fromkeys(_listed(accept), True), at / "accept"
-    )
+    is_cost_only = effect is None and qaly is None
+    study = _study_of(settings | {"effect": NO_EFFECT} if is_cost_only else settings, accept, lifetime, arm, at)
     if horizon is not None:
         horizon = number(1e-12)(horizon, at / "horizon")
-    if valued.get("states"):
-        (at / "states").fault("health states come from claims. Pass observed QALYs as qaly=.")
     if event and not (time or effect):
         (at / "time").fault("missing. Name the column of follow-up times that `event` goes with.")
-    rules = dict(missing) if isinstance(missing, Mapping) else dict.fromkeys(listed, missing)
-    for name, rule in rules.items():
-        choice(*listed)(name, at / "missing")
-        choice("stop", "level")(rule, at / "missing")
     if (arm is None) != (reference is None):
         (at / ("reference" if arm else "arm")).fault("missing. Give both arm and reference, or for one group neither.")
-    if arm is None and analysis:
-        refuse_comparing(analysis, at, "Name the column of arms")
-    life = None if lifetime is None else _read_lifetime(lifetime, at / "lifetime")
-    if life and analysis:
-        check_lifetime(life, analysis, arm is not None, at / "lifetime")
+    covariates = _listed(covariates)
+    keeping_missing = _keeping_missing(missing, covariates, at / "missing")
     at.raise_faults("The call")
-    further = dict(outcomes) if isinstance(outcomes, Mapping) else dict.fromkeys(_listed(outcomes))
-    further = dict.fromkeys(_listed(controls)) | further
-    code_lists = [name for name in listed if people.schema.get(name) == pl.List(pl.String)]
+
+    code_lists = [name for name in covariates if people.schema.get(name) == pl.List(pl.String)]
     named_effect = effect if time and effect != time else None
     if time and not event:  # Nobody dies.
-        people, event = people.with_columns(pl.lit(False).alias("`died")), "`died"
+        people, event = people.with_columns(pl.lit(False).alias(_DIED)), _DIED
     if arm is None:
-        people = people.with_columns(pl.lit(EVERYONE).alias("`arm"))
+        people = people.with_columns(pl.lit(EVERYONE).alias(_ARM))
     roles = Roles(
-        arm=arm or "`arm",
+        arm=arm or _ARM,
         reference=EVERYONE if arm is None else reference,
         is_one_group=arm is None,
         cost=cost,
         effect=time or effect,
         event=event,
-        outcomes=[
-            OutcomeRole(name, settled=further.get(name), control=name in _listed(controls))
-            for name in dict.fromkeys([named_effect, *further])
-            if name
-        ],
+        outcomes=_outcome_roles(named_effect, outcomes, _listed(controls)),
         named_effect=named_effect,
-        cost_only=cost_only,
+        cost_only=is_cost_only,
         stopped=stopped,
         cluster=cluster,
-        missing=[name for name, rule in rules.items() if rule == "level"],
+        missing=keeping_missing,
         horizon=horizon,
-        covariates=[name for name in listed if name not in code_lists],
+        covariates=[name for name in covariates if name not in code_lists],
         code_lists=code_lists,
         compare=_listed(compare),
         id=id,
         time_varying=_listed(time_varying),
         qaly=qaly,
-        lifetime=life,
+        lifetime=study.lifetime,
     )
     periods = None if periods is None else to_polars(periods)
-    sample = prepare(people, periods, roles, analysis, valuation)
-    for name in sorted(set(sample.variables.columns) - {*sample.covariates, *sample.constant, *sample.set_by_arm}):
-        if name not in analysis.censoring_strata:
-            log.warning('"%s" is in a formula and not in covariates=, so the other models do not adjust for it.', name)
+    sample = prepare(people, periods, roles, study.analysis, study.valuation)
+    _warn_of_unlisted_covariates(sample, study)
     # The default WTP is a life-year's. It values no other effect, nor survival times that are plainly not in years.
     is_in_years = sample.data.has_life_years and sample.data.time.max() <= LONGEST_LIFE
-    has_wtp = cost_only or is_in_years or settings.get("wtp") is not None
-    study = Study(
-        name="", analysis=analysis, valuation=valuation, report=Report(currency=""), accept=accepted, has_wtp=has_wtp
-    )
-    study = replace(study, treatment=Treatment(column=arm, reference=sample.data.arms[0]), lifetime=life)
-    runner = Local().runner(analysis.jobs)
+    has_wtp = is_cost_only or is_in_years or settings.get("wtp") is not None
+    study = replace(study, has_wtp=has_wtp, treatment=Treatment(column=arm, reference=sample.data.arms[0]))
+    runner = Local().runner(study.analysis.jobs)
 
     def estimate_again(variant: Study) -> Tables:
-        prepared = prepare(people, periods, roles, variant.analysis, valuation)
+        prepared = prepare(people, periods, roles, variant.analysis, study.valuation)
         return analyse(prepared, variant.analysis, runner, study.primary_wtp)
 
-    tables = analyse(sample, analysis, runner, study.primary_wtp, verify)
-    if analysis.cross_check:
+    tables = analyse(sample, study.analysis, runner, study.primary_wtp, verify)
+    if study.analysis.cross_check:
         tables["cross_check"] = cross_check_table(study, tables, estimate_again)
-    tables["diagnostics"] = with_accepted(tables["diagnostics"], accepted)
-    unit = NO_EFFECT if cost_only else "QALY" if qaly or valuation.effect_unit == "QALY" else f"unit of {effect}"
-    tables["runs"] = run_row(study, started, verified=verify, effect_unit=unit)
-    people = with_weights(people.drop("`arm", "`died", strict=False), tables[WEIGHTS], set(people.columns))
+    tables["diagnostics"] = with_accepted(tables["diagnostics"], study.accept)
+    unit = "QALY" if qaly or study.valuation.effect_unit == "QALY" else f"unit of {effect}"
+    tables["runs"] = run_row(study, started, verified=verify, effect_unit=NO_EFFECT if is_cost_only else unit)
+    weighted = with_weights(people.drop(_ARM, _DIED, strict=False), tables[WEIGHTS], set(people.columns))
     tables = with_verdict({name: conform(name, tables.get(name)) for name in NAMES})
     tables["support"] = support_of(People.of_sample(sample), tables)
-    results = Results(tables, _people=(people, pl.DataFrame() if periods is None else periods))
+    results = Results(tables, _people=(weighted, pl.DataFrame() if periods is None else periods))
     log_warnings(results)
     return results
+
+
+def _study_of(settings: Mapping[str, Any], accept: Any, lifetime: Any, arm: str | None, at: Place) -> Any:
+    """Return a study with the call's keys of [analysis], [valuation], [accept] and [lifetime]. Record any faults."""
+    of_valuation = {spec.name: settings[spec.name] for spec in fields(Valuation) if spec.name in settings}
+    analysis = read_analysis({name: value for name, value in settings.items() if name not in of_valuation}, at)
+    valuation = read_valuation(of_valuation, at)
+    if of_valuation.get("states"):
+        (at / "states").fault("health states come from claims. Pass observed QALYs as qaly=.")
+    if arm is None and analysis:
+        refuse_comparing(analysis, at, "Name the column of arms")
+    if not isinstance(accept, Mapping):
+        accept = dict.fromkeys(_listed(accept), True)
+    accepted = read_accept(accept, at / "accept")
+    life = None if lifetime is None else _read_lifetime(lifetime, at / "lifetime")
+    if life and analysis:
+        check_lifetime(life, analysis, arm is not None, at / "lifetime")
+    return Study(
+        name="", analysis=analysis, valuation=valuation, report=Report(currency=""), accept=accepted, lifetime=life
+    )
+
+
+def _keeping_missing(missing: str | Mapping[str, str], covariates: Sequence[str], at: Place) -> list[str]:
+    """Return the covariates whose missing values are a level of their own."""
+    rules = dict(missing) if isinstance(missing, Mapping) else dict.fromkeys(covariates, missing)
+    for name, rule in rules.items():
+        choice(*covariates)(name, at)
+        choice("stop", "level")(rule, at)
+    return [name for name, rule in rules.items() if rule == "level"]
+
+
+def _outcome_roles(named_effect: str | None, outcomes: Any, controls: list[str]) -> list[OutcomeRole]:
+    """Return the role of each outcome. `outcomes` lists them, or maps each to the column of when it was settled."""
+    settled = dict(outcomes) if isinstance(outcomes, Mapping) else dict.fromkeys(_listed(outcomes))
+    names = dict.fromkeys([named_effect, *controls, *settled])
+    return [OutcomeRole(name, settled=settled.get(name), control=name in controls) for name in names if name]
+
+
+def _warn_of_unlisted_covariates(sample: Sample, study: Study) -> None:
+    listed = {*sample.covariates, *sample.constant, *sample.set_by_arm, *study.analysis.censoring_strata}
+    for name in sorted(set(sample.variables.columns) - listed):
+        log.warning('"%s" is in a formula and not in covariates=, so the other models do not adjust for it.', name)
 
 
 def _read_lifetime(written: Any, at: Place) -> LifetimeOfTable | None:

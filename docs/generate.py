@@ -36,7 +36,7 @@ def listed(values: str | list[str], form: str) -> str:
 
 
 def section(name: str, schema: dict[str, Any]) -> str:
-    """Return a table's description. Its keys are only named, and the limits of an interval share their estimate's row."""
+    """Return a table's description. Usual keys are only named, and an interval's limits share their estimate's row."""
     columns, rows = schema["columns"], []
     keys = [column for column, spec in columns.items() if spec["description"] in _USUAL_KEYS]
     for column, spec in columns.items():

@@ -1,4 +1,4 @@
-"""The rules of lines in plain Python, for one person's rows: slow, and easy to check against docs/reference/layouts.md."""
+"""The rules of lines in plain Python, for one person's rows: to be checked against docs/reference/layouts.md."""
 
 from collections import Counter, defaultdict
 from dataclasses import dataclass

@@ -1,4 +1,4 @@
-"""The cohort rules in plain Python, one patient at a time: slow, and easy to check against docs/reference/cohort-rules.md."""
+"""The cohort rules in plain Python, one patient at a time: to be checked against docs/reference/cohort-rules.md."""
 
 from collections import Counter
 from fractions import Fraction

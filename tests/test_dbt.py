@@ -42,7 +42,7 @@ def test_the_example_builds_and_finds_the_simulated_cost_of_surgery(project):
 @pytest.mark.slow
 def test_a_failed_verdict_fails_the_build_and_stops_the_models_downstream(project):
     people = Path("models/claims/simulated_people.sql")
-    people.write_text(people.read_text().replace("< 1.2 - age / 100", "< if(age < 72, 0.99, 0.01)"))
+    people.write_text(people.read_text().replace("< 1.2 - age / 100", "< 0.003"))
     Path("models/dashboard.sql").write_text("select * from {{ ref('cost_effectiveness') }}")
     out = dbt_build(1)
     assert "FAIL 1 accepted_values_cost_effectiveness_verdict" in out and "SKIP=1" in out

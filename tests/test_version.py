@@ -11,7 +11,7 @@ import claims_ce as ce
 
 # The people, their cost, NBS, NMB and its lower limit. If these change, add those of a new version.
 ANSWERS = {
-    "0.8.0": {
+    "0.9.0": {
         "augmented": (221, 1_419_466.79, 0.504807, 594.619, -4_857.83),
         "standardization": (221, 1_419_466.79, 0.526488, 2_090.44, -3_786.95),
     },

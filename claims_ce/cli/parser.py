@@ -58,12 +58,13 @@ def parser() -> ArgumentParser:
     commands = top.add_subparsers(dest="command", metavar="COMMAND", required=True)
 
     def command(name: str, purpose: str, *shared: str) -> ArgumentParser:
+        """Add a command, with the groups of options that `shared` names."""
         new = commands.add_parser(name, help=purpose, description=f"{purpose[0].upper()}{purpose[1:]}.")
         new.add_argument("--verbose", action="store_true", help="log the time of every SQL step")
         if "db" in shared or "source db" in shared:
-            own = "source db" in shared
-            default = "the source if it is a DuckDB file, else results.duckdb" if own else "results.duckdb"
-            new.add_argument("--db", metavar="FILE", default=None if own else default, help=f"default: {default}")
+            default = None if "source db" in shared else "results.duckdb"
+            purpose = f"default: {default or 'the source if it is a DuckDB file, else results.duckdb'}"
+            new.add_argument("--db", metavar="FILE", default=default, help=purpose)
             new.add_argument("--wait", metavar="SECONDS", type=_seconds, default=60.0, help="for a busy database (60)")
         if "set" in shared:
             purpose = "override a study key, as in follow_up.data_end=2025-12-31"

@@ -21,9 +21,9 @@ _NET_BENEFIT, _ICER = {"nbs": "NBS", "nmb": "NMB"}, {"icer": "ICER"}
 
 def printed_sections(tables: Mapping[str, pl.DataFrame], study: str, run_id: int | None) -> list[Section]:
     """Return what to print. A failed run has its failure in place of its estimates, and `estimate` before them."""
-    run, failure = tables["runs"].row(0, named=True), failure_of(tables, in_study=run_id is not None)
-    has_estimates = not failure or run_id is None
-    title = f"{study}, run {run_id}" if study else "Arms"
+    run, failure = tables["runs"].row(0, named=True), failure_of(tables, in_study=bool(study))
+    has_estimates = not failure or not study  # Only `estimate` gives results with no study.
+    title = f"{study}, run {run_id}" if run_id else study or "Arms"
     arms = tables["arms"].drop("^.*_(lower|upper)$")
     if not has_estimates:
         arms = arms.drop("mean_effect", "mean_cost")

@@ -14,6 +14,9 @@ MAX_REPLICATED = 25_000_000  # With this many values of NBS over all replicates,
 MAX_GRID = 500
 MAX_DRAWS = 2**18
 NO_EFFECT = "none"
+METHOD_NAMES = ("augmented", "standardization", "nonparametric", "weighting", "doubly_robust")
+# The first extrapolates, and the second takes no censored data. Any other method stops at the horizon.
+METHODS_OF_WHOLE_LIVES = ("standardization", "nonparametric")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -61,9 +64,7 @@ class Confounder:
 
 @dataclass(frozen=True, kw_only=True)
 class Analysis:
-    method: str = key(
-        choice("augmented", "standardization", "nonparametric", "weighting", "doubly_robust"), "augmented"
-    )
+    method: str = key(choice(*METHOD_NAMES), "augmented")
     target: str = key(choice("everyone", "treated", "matched", "overlap"), "everyone")
     effect: str | None = key(label, None)
     cost: str | None = key(label, None)

@@ -3,7 +3,7 @@
 import math
 
 from claims_ce.errors import suggest
-from claims_ce.study.analysis import NO_EFFECT, excess_of_replicates, refuse_comparing
+from claims_ce.study.analysis import METHODS_OF_WHOLE_LIVES, NO_EFFECT, excess_of_replicates, refuse_comparing
 from claims_ce.study.formula import check_variables, formula_variables
 from claims_ce.study.labels import COSTS
 from claims_ce.study.lifetime import AGE, SEX, check_lifetime
@@ -20,8 +20,6 @@ _RESERVED = {
     *("cost_complete", "person", "time", "effect", "period", "start", "start_day", "qaly", "intercept"),
     *COSTS,
 }
-# The first extrapolates, and the second takes no censored data. Any other method stops at the horizon.
-_GIVE_WHOLE_LIVES = ("standardization", "nonparametric")
 
 
 def check_design(study: Study, at: Place) -> None:
@@ -240,7 +238,7 @@ def _check_analysis(study: Study, at: Place) -> None:
     ):
         for name in set(names or ()) - set(known):
             (place / part).fault(f'"{name}" is not a covariate. {suggest(name, known)}')
-    if analysis.life_years == "lifetime" and analysis.method not in (*_GIVE_WHOLE_LIVES, None):
+    if analysis.life_years == "lifetime" and analysis.method not in (*METHODS_OF_WHOLE_LIVES, None):
         (place / "life_years").fault(
             f'{analysis.method} cannot identify lifetime life-years. Use method = "standardization".'
         )

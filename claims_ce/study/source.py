@@ -24,6 +24,7 @@ from claims_ce.study.reading import (
     several,
     text,
 )
+from claims_ce.support.addresses import ADDRESS_EXAMPLE, is_postgres_address
 
 LAYOUTS = ("canonical", "desynpuf", "tuva", "omop", "ccw", "mapped")
 LAYOUT_OPTIONS = {"coverage": "omop", "paid_column": "omop", "institutional_amounts": "tuva", "visit_costs": "omop"}
@@ -181,9 +182,9 @@ def _time_zone(value: Any, at: Place) -> Any:
 
 def _url(value: Any, at: Place) -> Any:
     """Read a server's address. A fault never quotes it, in case it holds a secret."""
-    if isinstance(value, str) and re.fullmatch(r"postgres(ql)?://([^/@:\s]+@)?[^/@\s]*(/[^@?\s]*)?(\?\S*)?", value):
+    if isinstance(value, str) and is_postgres_address(value):
         return value
-    return at.fault('write "postgresql://user@host:5432/database". Other servers are passed in Python, as source=.')
+    return at.fault(f'write "{ADDRESS_EXAMPLE}". Other servers are passed in Python, as source=.')
 
 
 def _header(value: Any, at: Place) -> Any:

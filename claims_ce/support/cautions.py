@@ -41,17 +41,19 @@ def cautions_of(tables: Mapping[str, pl.DataFrame]) -> list[Caution]:
 
 
 def verdict_of(cautions: list[Caution]) -> str:
-    return FAILED if any(each.is_fatal for each in cautions) else "cautions" if cautions else "ok"
+    if any(caution.is_fatal for caution in cautions):
+        return FAILED
+    return "cautions" if cautions else "ok"
 
 
 def with_verdict(tables: Mapping[str, pl.DataFrame]) -> Tables:
     """Return a run's tables, with its verdict and its cautions in the table of runs. Its subgroups fail with it."""
-    cautions, judged = cautions_of(tables), dict(tables)
+    cautions, marked = cautions_of(tables), dict(tables)
     verdict, in_words = verdict_of(cautions), "\n".join(map(str, cautions)) or None
-    judged["runs"] = tables["runs"].with_columns(verdict=pl.lit(verdict), cautions=pl.lit(in_words, pl.String))
+    marked["runs"] = tables["runs"].with_columns(verdict=pl.lit(verdict), cautions=pl.lit(in_words, pl.String))
     if verdict == FAILED and "subgroups" in tables:
-        judged["subgroups"] = tables["subgroups"].with_columns(pl.col("verdict").replace(["ok", "cautions"], FAILED))
-    return judged
+        marked["subgroups"] = tables["subgroups"].with_columns(pl.col("verdict").replace(["ok", "cautions"], FAILED))
+    return marked
 
 
 def failure_of(tables: Mapping[str, pl.DataFrame], in_study: bool = True) -> list[str]:

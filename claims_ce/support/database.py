@@ -22,7 +22,7 @@ def identifier(name: str) -> str:
 
 
 def literal(value: object) -> str:
-    """For the places where DuckDB binds no values: views, `attach`, `copy` and comments."""
+    """Return the value as SQL text, for where DuckDB binds none: in views, `attach`, `copy` and comments."""
     return "'" + str(value).replace("'", "''") + "'"
 
 
@@ -46,14 +46,14 @@ def patiently(attempt: Callable[[], T], seconds: float) -> T:
         except BusyError:
             if time.monotonic() >= deadline:
                 raise
-            if pause == 0.4:
+            if pause == 0.4:  # A shorter wait is not worth a line of the log.
                 log.info("The database is busy; waiting for up to %g s.", seconds)
             time.sleep(max(0.0, min(pause * random.uniform(0.5, 1), deadline - time.monotonic())))
             pause = min(2 * pause, 5.0)
 
 
 def without_values(error: Exception) -> str:
-    """DuckDB's message, less the values that it quotes: they could identify a person."""
+    """Return DuckDB's message without the values that it quotes, which could identify a person."""
     message = str(error).split("\n")[0]
     if isinstance(error, duckdb.BinderException | duckdb.CatalogException | duckdb.ParserException):
         return message
@@ -97,7 +97,7 @@ class Database:
         log.debug("%s: %.2f s", name, time.perf_counter() - started)
 
     def set_variable(self, name: str, value: Any) -> None:
-        """Views and macros, which can bind no values, read these with `getvariable`."""
+        """Set a variable for views and macros, which can bind no values, to read with `getvariable`."""
         self.execute(f"set variable {name} = ?", value)
 
     def threads(self) -> int:
@@ -107,7 +107,7 @@ class Database:
         self.execute(f"use {'.'.join(map(identifier, names))}")
 
     def tables(self, schema: str) -> dict[str, str | None]:
-        """The tables and views of a schema by their names in lower case, each with its comment."""
+        """Return the tables and views of a schema by their names in lower case, each with its comment."""
         return dict(
             self.rows(
                 "select lower(table_name), table_comment from information_schema.tables "
@@ -134,7 +134,7 @@ class Database:
 
     @contextmanager
     def lent(self, frame: Any) -> Iterator[str]:
-        """A frame as a relation, for the length of the block."""
+        """Yield the name under which SQL can read the frame during the block."""
         self.connection.register("lent_frame", frame)
         yield "lent_frame"
         self.connection.unregister("lent_frame")

@@ -28,8 +28,9 @@ def judged(readings: Iterable[Reading]) -> pl.DataFrame:
     """Return the table of diagnostics, with the worst reading of each."""
     readings, rows = list(readings), []
     for name, check in read_yaml("schemas/diagnostics").items():
-        if own := [_judged(each, check) for each in readings if each.name == name]:
-            rows.append(max(own)[-1])
+        if graded := [_judged(reading, check) for reading in readings if reading.name == name]:
+            *_, worst_row = max(graded)
+            rows.append(worst_row)
     return conform("diagnostics", pl.DataFrame(rows, ["name", "value", "threshold", "status", "message"], orient="row"))
 
 

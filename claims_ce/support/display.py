@@ -14,7 +14,7 @@ WITHHELD = "withheld"
 
 
 def number(value: object) -> str:
-    """Three significant digits for small numbers, and whole units for large ones."""
+    """Return the value as text, with three significant digits if it is small and in whole units if it is large."""
     if value is None:
         return "-"
     if isinstance(value, bool) or not isinstance(value, int | float | Decimal):
@@ -36,12 +36,12 @@ def _decimals(value: float, places: int) -> str:
 
 
 def cell(row: Mapping[str, Any], name: str, absent: str = "-") -> str:
-    """One value, which may be withheld."""
+    """Return one value as text, which may be withheld."""
     return number(row[name]) if row[name] is not None else WITHHELD if row.get("suppressed") else absent
 
 
 def interval(row: Mapping[str, Any], name: str) -> str:
-    """An estimate with its limits, from the columns name, name_lower and name_upper."""
+    """Return an estimate with its limits, from the columns name, name_lower and name_upper."""
     values = [row[name], row[f"{name}_lower"], row[f"{name}_upper"]]
     if values[0] is None and row.get("suppressed"):
         return WITHHELD
@@ -52,7 +52,7 @@ def interval(row: Mapping[str, Any], name: str) -> str:
 
 
 def outcome_unit(row: Mapping[str, Any]) -> str:
-    """Of a row of the table of outcomes."""
+    """Return the unit of a row of the table of outcomes."""
     unit = {"time": "years", "flag": "share", "absence": "share", "days": "days"}.get(row["kind"], "")
     return f"{unit} per {row['per_days']:g} days".strip() if row["per_days"] else unit
 
@@ -65,8 +65,8 @@ def _with_unit(row: Mapping[str, Any]) -> str:
 def outcome_rows(outcomes: pl.DataFrame) -> list[dict[str, str]]:
     """Return a row of text for each outcome and compared arm, or for one group its mean of each outcome."""
     rows = []
-    for _, own in outcomes.group_by("outcome", maintain_order=True):
-        reference, *compared = own.to_dicts()
+    for _, arms in outcomes.group_by("outcome", maintain_order=True):
+        reference, *compared = arms.to_dicts()
         if not compared:
             rows.append({"outcome": _with_unit(reference), "mean": interval(reference, "mean")})
         for row in compared:

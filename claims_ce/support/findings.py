@@ -31,12 +31,13 @@ def record(db: Database, check: str, table: str, rows: int, amount: object = Non
 
 
 def record_once(db: Database, check: str, file: str, rows: int = 1) -> None:
-    """For a finding about a file, which several tables may read."""
+    """Record a finding about a file once, though several tables may read that file."""
     db.execute("delete from finding where check_name = ? and table_name = ?", check, file)
     record(db, check, file, rows)
 
 
 def tally_of(tallies: pl.DataFrame, name: str) -> dict[str, int]:
+    """Return the sum for each key of the tally of this name."""
     sums: dict[str, int] = {}
     for _, key, value in tallies.filter(tallies["name"] == name).iter_rows():  # Most have a few rows, or none.
         sums[key] = sums.get(key, 0) + (value or 0)
@@ -48,7 +49,7 @@ def rows_of(findings: pl.DataFrame, check: str) -> int:
 
 
 def data_quality(findings: pl.DataFrame) -> pl.DataFrame:
-    """One row per check and table. Findings add up, so those of any split of the people give the same table."""
+    """Return one row per check and table. Findings add up, so any split of the people gives the same rows."""
     checks = all_checks()
     name, amount = pl.col("check_name"), pl.col("amount")
     usual = name.replace_strict(
@@ -90,14 +91,14 @@ def message_of(finding: Mapping[str, Any]) -> str:
     check = all_checks()[finding["check_name"]]
     if "warning" not in check:
         return str(check["rule"])
-    warning = check["warning"] + _OF_THE_SCOPE * (finding.get("counted_in") == "scope")
+    warning = check["warning"] + (_OF_THE_SCOPE if finding.get("counted_in") == "scope" else "")
     if finding["rows"] is None:
         return _without_count(warning).format(table=finding["table_name"])
     return str(warning.format(table=finding["table_name"], rows=f"{finding['rows']:,}"))
 
 
 def warnings(quality: pl.DataFrame) -> list[str]:
-    """A sentence for each finding that could change the result."""
+    """Return a sentence for each finding that could change the result."""
     sentences = []
     for (name,), found in quality.filter(pl.col("severity") != "info").group_by("check_name", maintain_order=True):
         check, tables = all_checks()[name], found["table_name"]
@@ -116,6 +117,6 @@ def _without_count(warning: str) -> str:
 
 
 def alarms(quality: pl.DataFrame) -> list[str]:
-    """The few words that must stand beside any cost of these data."""
+    """Return the few words that must stand beside any cost of these data."""
     checks = all_checks()
     return [checks[name]["alarm"] for name in quality["check_name"].unique().sort() if "alarm" in checks[name]]

@@ -18,7 +18,7 @@ class Header(NamedTuple):
 
 
 def column_key(name: str) -> str:
-    """Column names are compared in lower case, with any run of spaces or hyphens as one underscore."""
+    """Return the form in which column names are compared: lower case, with underscores for spaces and hyphens."""
     return re.sub(r"[\s\-_]+", "_", name.strip(" \t\r\n\ufeff\xa0\"'").lower())
 
 
@@ -41,12 +41,14 @@ def header_of_lines(lines: Sequence[str], wanted: Collection[str]) -> Header:
 
 
 def _best(rows: Sequence[Sequence[str]], wanted: Collection[str], delimiter: str) -> tuple[tuple[object, ...], Header]:
-    usual = Counter(len(row) for row in rows if any(row)).most_common(1)
+    """Return the likeliest header among the rows, after the score by which it ranks against other delimiters'."""
+    widths = Counter(len(row) for row in rows if any(row))
+    usual_width = max(widths, key=widths.__getitem__, default=None)
     candidates = []
     for line, row in enumerate(rows, 1):
         known = len({column_key(cell) for cell in row}.intersection(wanted))
         # A header can lack one name, as over the index of a frame.
-        filled = min(sum(map(bool, row)), max(2, len(row) - 1)) if usual and len(row) == usual[0][0] else 0
+        filled = min(sum(map(bool, row)), max(2, len(row) - 1)) if len(row) == usual_width else 0
         candidates.append(
             ((known, 0 if known else filled, -line, delimiter), Header(tuple(row), line, known, delimiter))
         )

@@ -38,7 +38,7 @@ def cores() -> int:
 def spread(
     task: Callable[[range], T], chunks: Iterable[range], helpers: int, payload: bytes | None = None
 ) -> Iterator[Iterator[tuple[range, T]]]:
-    """Each chunk with its result, in any order. The helpers start at once. `payload` is the pickled task."""
+    """Yield each chunk with its result, in any order. The helpers start at once. `payload` is the pickled task."""
     waiting: deque[range] = deque(chunks)
     done: SimpleQueue[tuple[range, T]] = SimpleQueue()
     count, started = len(waiting), []
@@ -88,7 +88,7 @@ class _Helper:
         self.process.stdin.flush()
 
     def _feed(self, payload: bytes, waiting: deque[range], done: "SimpleQueue[Any]") -> None:
-        """The helper always has its next chunk in the pipe, so it waits only for a slow reader of results."""
+        """Keep the helper's next chunk in its pipe, so that it waits only for a slow reader of results."""
         sent: deque[range] = deque()
         try:
             self._send(pickle.dumps(sys.path) + payload)

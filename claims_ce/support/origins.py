@@ -25,7 +25,7 @@ class Origins:
     files: list[File] = field(default_factory=list)
 
     def add(self, files: Iterable[File]) -> int:
-        """Number these files, and give the number of the first."""
+        """Number these files, and return the number of the first."""
         first = len(self.files)
         self.files += files
         return first
@@ -34,7 +34,7 @@ class Origins:
         return self.files[origin >> RECORD_BITS]
 
     def lines(self, origins: Iterable[int]) -> dict[int, str]:
-        """Where a user would look for each row: "line 18" of a text file, or "row 17" of anything else."""
+        """Return where a user would look for each row: "line 18" of a text file, or "row 17" of anything else."""
         records = defaultdict(set)
         for origin in origins:
             records[origin >> RECORD_BITS].add(origin & (1 << RECORD_BITS) - 1)

@@ -23,7 +23,7 @@ log.addFilter(_name_the_study)
 
 @contextmanager
 def working_on(study: str) -> Iterator[None]:
-    """Each log record of the block has this name as its attribute `study`."""
+    """Give each log record of the block this name as its attribute `study`."""
     token = _study.set(study)
     try:
         yield

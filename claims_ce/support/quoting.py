@@ -20,18 +20,19 @@ FEW = 11
 
 
 def shape(value: str) -> str:
+    """Return the value with 9 for each digit and A for each letter."""
     return re.sub(r"\d", "9", re.sub(r"[^\W\d_]", "A", value[:30]))
 
 
 def quoted(value: str) -> str:
-    """A date or a well-known word as it is, and anything else by its shape."""
+    """Return a date or a well-known word in quotes, and anything else by its shape."""
     if re.fullmatch(f"{_DATE}|{_WORD}|\\W+", value, re.IGNORECASE):
         return f'"{value[:30]}"'
     return f'a value shaped like "{shape(value)}"'
 
 
 def shaped(message: str) -> str:
-    """Another library's message, with whatever is in quotes or is not a plain word given by its shape."""
+    """Return another library's message, with the shape in place of whatever is quoted or is not a plain word."""
     parts = r"""'[^']*'|"[^"]*"|[^\W_]+"""
     return re.sub(
         parts, lambda found: found[0] if re.fullmatch("[A-Z]?[a-z]+", found[0]) else shape(found[0]), message[:300]
@@ -43,27 +44,27 @@ def is_plain_level(level: str) -> bool:
 
 
 def listable(counts: Mapping[str, int], is_one_a_person: bool = False) -> list[str]:
-    """A column's values, for a list of choices. Those that could be ids go by their shapes."""
+    """Return a column's values, for a list of choices. Those that could be ids go by their shapes."""
     common = {level for level, count in counts.items() if count >= FEW and not is_one_a_person}
     shown = (each if each in common or is_plain_level(each) else f"values like {shape(each)}" for each in counts)
     return list(dict.fromkeys(shown))
 
 
 def people_by_level(levels: pl.Series, person: Any) -> dict[Any, int]:
-    """`person` is the same for the rows of one person."""
+    """Return how many people have each level. `person` is the same for the rows of one person."""
     rows = pl.DataFrame({"level": levels, "person": person})
     return dict(rows.group_by("level").agg(pl.col("person").n_unique()).sort("level").iter_rows())
 
 
 def masks_of(counts: Mapping[str, int], ids: Collection[str] | pl.Series = ()) -> dict[str, str]:
-    """What stands for each level that few people have, unless it is a plain word or a small number."""
+    """Return what stands for each level that few people have, unless it is a plain word or a small number."""
     rare = [level for level, count in counts.items() if count < FEW]
     hidden = [level for level in rare if not is_plain_level(level) or (level in ids and not level.isdecimal())]
     return {level: f"(rare {number}, like {shape(level)})" for number, level in enumerate(hidden, 1)}
 
 
 def masked(text: str, masks: Mapping[str, str]) -> str:
-    """Where a level stands in a term, as x[T.level], or in a message, as x = level."""
+    """Return the text with each level masked where it stands in a term, as x[T.level], or in a message, as x = level."""
     if not masks:
         return text
     levels = "|".join(map(re.escape, sorted(masks, key=len, reverse=True)))

@@ -30,7 +30,7 @@ class Workspace(Database):
         self._held: dict[object, Any] = {}
 
     def held(self, key: object, opening: Callable[[], AbstractContextManager[Any]]) -> Any:
-        """Something that is opened once, and closed with the workspace."""
+        """Return the resource of this key, which is opened once and closed with the workspace."""
         if key not in self._held:
             self._held[key] = self.closing.enter_context(opening())
         return self._held[key]
@@ -39,7 +39,7 @@ class Workspace(Database):
         return Path(tempfile.mkdtemp(dir=self.folder))
 
     def discard(self, folder: Path) -> None:
-        """Large files take a while to delete, which can pass while DuckDB works."""
+        """Delete the folder in the background, since large files take a while."""
         thread = threading.Thread(target=shutil.rmtree, args=(folder, True))
         thread.start()
         self.closing.callback(thread.join)
@@ -56,7 +56,7 @@ class Workspace(Database):
 
 @contextmanager
 def private_folder(parent: Path | None = None) -> Iterator[Path]:
-    """A folder that only this user can open. Folders left by killed runs are removed first."""
+    """Yield a folder that only this user can open. Folders left by killed runs are removed first."""
     parent = parent or Path(tempfile.gettempdir())
     parent.mkdir(parents=True, exist_ok=True)
     clear_abandoned(parent)
@@ -80,14 +80,14 @@ def clear_abandoned(parent: Path) -> None:
 
 
 def _memory_for(threads: int) -> str:
-    """Each thread of a join or a grouping needs room of its own."""
+    """Return DuckDB's default memory limit. Each thread of a join or a grouping needs room of its own."""
     return f"{min(2_500, 700 + 250 * threads)}MB"
 
 
 def spill_folder(study: "Study") -> AbstractContextManager[Path]:
     """Return a private folder in the place that the study gives to temporary files."""
-    place = study.resources.spill_folder
-    return private_folder(study.path(place) if place else None)
+    parent = study.resources.spill_folder
+    return private_folder(study.path(parent) if parent else None)
 
 
 def limits_of(study: "Study", folder: Path) -> dict[str, Any]:

@@ -76,7 +76,7 @@ def test_a_what_if_that_fails_a_check_raises_and_prints_no_estimate():
     with pytest.raises(ce.DiagnosticError, match="so it has no estimate") as failure:
         ce.run(QUICK, ":memory:", source=canonical(), strict=True)
     assert failure.value.results.summary()["nbs"].is_null().all()
-    assert "under [accept]" in repr(failure.value.results) and "mean cost" not in repr(failure.value.results)
+    assert "accept=" not in repr(failure.value.results) and "mean effect" not in repr(failure.value.results)
 
 
 def assert_same_results(found, expected):
@@ -118,7 +118,7 @@ def test_other_data_or_another_definition_of_a_covariate_is_derived_anew(derived
 
 
 def test_a_finding_about_a_dropped_covariate_goes_with_it():
-    events = {"spell": {"codes": list(STUDY["cohort"]["index"]), "days": 60, "offset_days": -40}}
+    events = {"spell": {"setting": "outpatient", "days": 200}}
     covariates = {"in_spell": {"kind": "flag", "codes": "spell", "window": [-10, -1]}}
     study = merged(QUICK, events=events, covariates=covariates) | {"accept": KNOWINGLY}
     assert "span_overlaps_window" in results_of(study, ":memory:", source=canonical()).data_quality["check_name"]
@@ -134,8 +134,8 @@ def test_a_scenario_that_drops_a_covariate_shares_the_studys_rows(derived, cli, 
     study.write_text(study.read_text() + '\n[scenarios]\nfewer = { covariates = { age = { kind = "age" } } }\n')
     cli("run", study, "--force")
     assert derived == [list(STUDY["covariates"])]
-    found = query("results.duckdb", "select nbs from ce.latest_scenarios where scenario = 'fewer' order by rowid")
-    assert [nbs for (nbs,) in found] == alone.ced["estimate"].to_list()
+    found = query("results.duckdb", "select nbs from ce.latest_scenarios where scenario = 'fewer' order by arm, wtp")
+    assert [nbs for (nbs,) in found] == alone.ced.sort("arm", "wtp")["estimate"].to_list()
 
 
 def test_the_rows_that_a_session_keeps_are_limited(derived, monkeypatch):
