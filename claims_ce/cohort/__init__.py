@@ -1,4 +1,4 @@
-"""Stage 3. From the canonical tables to one row per person: arm, covariates, survival, censoring and cost."""
+"""Stage 3 turns the canonical tables into one row per person: arm, covariates, survival, censoring and cost."""
 
 from claims_ce.cohort.assemble import Cohort, assemble
 from claims_ce.cohort.derive import Share, derive

@@ -1,33 +1,35 @@
-"""A covariate of kind "auto": a list for each member of their codes, those codes' groups, and their use of care."""
+"""List each member's codes, the groups of those codes, and their use of care, for a covariate of kind "auto"."""
 
 import polars as pl
 
-from claims_ce.cohort.events import Numbers
+from claims_ce.cohort.events import EventNumbers
 from claims_ce.study import Study
-from claims_ce.study.events import code_sets_in
 from claims_ce.support.database import Database
 
-_STEPS = (1, 2, 3, 4, 6, 8, 12, 16, 24, 32, 48, 64, 96, 128)  # An amount of use counts as each step that it reaches.
+# An amount of use gives a term for each of these thresholds that it reaches, such as "use: 4+ days".
+_THRESHOLDS = (1, 2, 3, 4, 6, 8, 12, 16, 24, 32, 48, 64, 96, 128)
 
 
-def all_codes(db: Database, study: Study, numbers: Numbers, name: str) -> pl.DataFrame:
-    """The columns entry and `name`. Until the end terms are numbers, which take a quarter of the memory."""
+def all_codes(db: Database, study: Study, numbers: EventNumbers, name: str) -> pl.DataFrame:
+    """Return one row per member, with their `entry` and their list of terms in a column of the covariate's name."""
     covariate = study.covariates[name]
     first, last = study.window(covariate)
-    ignored = [numbers.names[each] for each in code_sets_in(study, (*study.treatment.codes, *covariate.ignore))]
     limits = {"first_day": first, "last_day": last, "time_zero": study.time_zero, "settings": list(covariate.setting)}
-    db.step("cohort/code_terms", ignored=ignored)
+    db.step("cohort/code_terms", ignored=numbers.code_sets_in([*study.treatment.codes, *covariate.ignore]))
     db.step("cohort/all_codes", **limits)
-    terms = db.frame("from code_term")
-    steps = pl.DataFrame({"measure": ["admissions", "codes", "days"]}).join(pl.DataFrame({"step": _STEPS}), how="cross")
-    steps = steps.with_columns(term=pl.format("use: {}+ {}", "step", "measure"))
-    names = pl.Enum(pl.concat([terms["term"], steps["term"]]).unique().sort())
-    term = pl.col("term").cast(names)
-    coded = db.frame("select entry, spelling from member_code").join(terms.with_columns(term), on="spelling")
-    coded = coded.select("entry", "term", "is_own").unique()
-    use = db.frame("from member_use").join(coded.group_by("entry").agg(codes=pl.col("is_own").sum()), on="entry")
-    use = use.unpivot(index="entry", variable_name="measure").join(steps.with_columns(term), on="measure")
-    listed = pl.concat([coded.drop("is_own"), use.filter(pl.col("value") >= pl.col("step")).select("entry", "term")])
-    listed = listed.group_by("entry").agg(pl.col("term").sort().alias(name))
-    everyone = db.frame("select entry from member").join(listed, on="entry", how="left")
+
+    code_terms = db.frame("from code_term")
+    measures = pl.DataFrame({"measure": ["admissions", "codes", "days"]})
+    use_terms = measures.join(pl.DataFrame({"threshold": _THRESHOLDS}), how="cross")
+    use_terms = use_terms.with_columns(term=pl.format("use: {}+ {}", "threshold", "measure"))
+    # Terms are an enum until the end, which takes a quarter of the memory of text.
+    term = pl.col("term").cast(pl.Enum(pl.concat([code_terms["term"], use_terms["term"]]).unique().sort()))
+    codes = db.frame("select entry, spelling from member_code").join(code_terms.with_columns(term), on="spelling")
+    codes = codes.select("entry", "term", "is_own").unique()
+    use = db.frame("from member_use").join(codes.group_by("entry").agg(codes=pl.col("is_own").sum()), on="entry")
+    use = use.unpivot(index="entry", variable_name="measure").join(use_terms.with_columns(term), on="measure")
+    use = use.filter(pl.col("value") >= pl.col("threshold"))
+    terms = pl.concat([codes.select("entry", "term"), use.select("entry", "term")])
+    lists = terms.group_by("entry").agg(pl.col("term").sort().alias(name))
+    everyone = db.frame("select entry from member").join(lists, on="entry", how="left")
     return everyone.with_columns(pl.col(name).cast(pl.List(pl.String)).fill_null([]))

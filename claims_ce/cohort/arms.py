@@ -1,21 +1,22 @@
-"""Puts each entry in its arm: by its treatments, by a column of the person table, or all in one."""
+"""Put each entry in its arm: by its treatments, by a column of the person table, or all in one."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Iterator
 from dataclasses import replace
 
 import polars as pl
 
-from claims_ce.cohort.column_types import plain_spelling
+from claims_ce.cohort.person_columns import LEVEL, plain_spelling
 from claims_ce.errors import DataError
 from claims_ce.study import Study
 from claims_ce.study.treatment import EVERYONE, TREATMENT_DAY, UNTREATED
 from claims_ce.support.quoting import listable, people_by_level
+from claims_ce.validate.gate import Finding
 
-LEVEL = "`level"  # the value of the study's column of arms
 RARE_LEVELS = "(rare levels)"
 
 
 def with_arm(entries: pl.DataFrame, study: Study) -> pl.DataFrame:
+    """Return the entries with the column `arm`, and with the day on which it starts where the design needs that."""
     treatment = study.treatment
     if treatment.is_one_group:
         return entries.with_columns(arm=pl.lit(EVERYONE))
@@ -62,12 +63,12 @@ def with_levels_of(members: pl.DataFrame, study: Study) -> Study:
     return replace(study, treatment=study.treatment.with_levels(levels))
 
 
-def arm_findings(entries: pl.DataFrame, members: pl.DataFrame, study: Study) -> pl.DataFrame:
+def arm_findings(entries: pl.DataFrame, members: pl.DataFrame, study: Study) -> Iterator[Finding]:
+    """Yield the arms that nobody is in, and the people whom an empty column of arms leaves out."""
     treatment, present = study.treatment, set(members["arm"].unique())
-    found = [("empty_arm", arm, 1) for arm in _named_arms(study) if arm not in present]
+    yield from (("empty_arm", arm, 1) for arm in _named_arms(study) if arm not in present)
     if treatment.column and UNTREATED not in treatment.arms:
-        found.append(("arm_column_empty", treatment.column, entries.filter(arm=UNTREATED)["person_id"].n_unique()))
-    return pl.DataFrame(found, {"check_name": pl.String, "table_name": pl.String, "rows": pl.Int64}, orient="row")
+        yield "arm_column_empty", treatment.column, entries.filter(arm=UNTREATED)["person_id"].n_unique()
 
 
 def require_arms(members: pl.DataFrame, warnings: list[str], study: Study) -> None:
@@ -75,13 +76,10 @@ def require_arms(members: pl.DataFrame, warnings: list[str], study: Study) -> No
     treatment, named = study.treatment, _named_arms(study)
     sizes = dict(members.group_by(shown_arms(members, named)).len().sort("arm").iter_rows())
     present = ", ".join(f"{arm} ({size:,})" for arm, size in sizes.items())
-    hints = "".join(f"\n{warning}" for warning in warnings)
-    what = "column, and the arms under follow_up.censor" if treatment.column else "codes and window"
-    for arm in (arm for arm in named if arm not in sizes):
-        raise DataError(
-            f'treatment: nobody is in the arm "{arm}". The cohort has {present}. Check the treatment\'s {what}, or '
-            f"compare other arms.{hints}"
-        )
+    if empty := [arm for arm in named if arm not in sizes]:
+        what = "column, and the arms under follow_up.censor" if treatment.column else "codes and window"
+        fault = f'treatment: nobody is in the arm "{empty[0]}". The cohort has {present}.'
+        raise DataError("\n".join([f"{fault} Check the treatment's {what}, or compare other arms.", *warnings]))
     if RARE_LEVELS in sizes:
         raise DataError(
             f"treatment.column: some of its levels are too rare to be arms. The cohort has {present}. Correct them, or "

@@ -1,4 +1,4 @@
-"""Puts the shares together into the cohort, its attrition and its data quality."""
+"""Put the shares of the people together into the cohort, with its attrition and its data quality."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
@@ -8,28 +8,26 @@ from typing import TYPE_CHECKING
 import polars as pl
 
 from claims_ce.cohort.arms import arm_findings, shown_arms, with_levels_of
-from claims_ce.cohort.before_time_zero import early_outcome_findings
-from claims_ce.cohort.column_types import one_spelling, typed_columns
 from claims_ce.cohort.derive import Share
-from claims_ce.cohort.diagnostics import cohort_diagnostics
-from claims_ce.cohort.doubts import doubts_of, gaps_of
-from claims_ce.cohort.prices import require_prices_applied
-from claims_ce.cohort.rules import lookback_days
-from claims_ce.cohort.steps import members_among, steps_of
+from claims_ce.cohort.diagnostics import cohort_diagnostics, early_outcome_findings
+from claims_ce.cohort.doubts import with_cohort_doubts
+from claims_ce.cohort.person_columns import one_spelling, typed_columns
+from claims_ce.cohort.rules import entry_keys, lookback_days
+from claims_ce.cohort.steps import attrition_of, members_among
 from claims_ce.errors import DataError, StudyError
 from claims_ce.study import Study
-from claims_ce.study.events import sampled_events
+from claims_ce.study.events import natures, union
 from claims_ce.study.lifetime import AGE, SEX
 from claims_ce.study.selections import COMPLETE, LAST_DAY
 from claims_ce.study.treatment import TREATMENT_DAY
-from claims_ce.study.words import ENTRIES
+from claims_ce.study.words import picked
 from claims_ce.support import findings
 from claims_ce.support.cautions import with_accepted
 from claims_ce.support.display import Displayable, Section
 from claims_ce.support.findings import tally_of
 from claims_ce.support.resources import read_yaml
 from claims_ce.validate.delivery import Earlier, delivery_of, with_losses
-from claims_ce.validate.gate import settled, with_doubts
+from claims_ce.validate.gate import settled, with_findings
 from claims_ce.validate.options import with_stored_options
 from claims_ce.validate.whole import data_quality
 
@@ -41,7 +39,7 @@ _AT_TIME_ZERO = ("person_id", "arm", "index_date", "time_zero")
 
 @dataclass(frozen=True, repr=False)
 class Cohort(Displayable):
-    """The people of a study, as Polars frames.
+    """A cohort holds the people of a study, as Polars frames.
 
     `frame` has one row per entry, which is usually a person, `periods` one per entry and period of follow-up, and
     `attrition` one per rule. `data_quality` and `quarantine` say what was done to the claims,
@@ -64,115 +62,95 @@ class Cohort(Displayable):
 
     @property
     def claims(self) -> pl.DataFrame:
-        """One row per entry and claim, or part of one with days of its own. `day` counts from the index date."""
-        return self._listed()[0]
+        """This has one row per entry and claim, or part of one with its own days. `day` counts from the index date."""
+        return self._claims_and_codes()[0]
 
     @property
     def codes(self) -> pl.DataFrame:
-        """One row per entry and code of those claims, on the day of its service."""
-        return self._listed()[1]
+        """This has one row per entry and code of those claims, on the day of its service."""
+        return self._claims_and_codes()[1]
 
-    def _listed(self) -> tuple[pl.DataFrame, pl.DataFrame]:
+    def _claims_and_codes(self) -> tuple[pl.DataFrame, pl.DataFrame]:
         if self._claims is None:
             raise StudyError("This cohort was built without its claims. Call build_cohort with claims=True.")
         return self._claims
 
     @property
     def warnings(self) -> list[str]:
-        """A sentence for each data-quality finding that could change the result."""
+        """This has a sentence for each data-quality finding that could change the result."""
         return findings.warnings(self.data_quality)
 
     def to_pandas(self) -> "pandas.DataFrame":
-        """`frame` as a pandas frame."""
+        """Return `frame` as a pandas frame."""
         return self.frame.to_pandas()
 
     def _sections(self) -> list[Section]:
         people = self.frame["person_id"].n_unique()
-        entries = f"{self.frame.height:,} entries of " * (self.frame.height > people)
-        count = pl.len().alias("entries" if entries else "people")
+        has_repeats = self.frame.height > people
+        size = f"{self.frame.height:,} entries of {people:,} people" if has_repeats else f"{people:,} people"
+        count = pl.len().alias("entries" if has_repeats else "people")
         frame = self.frame.with_columns(shown_arms(self.frame))
         arms, reasons = frame.group_by("arm").agg(count), pl.DataFrame()
         if "died" in frame:
             arms = frame.group_by("arm").agg(count, pl.col("died", "cost_complete").sum())
             censored = frame.filter(~pl.col("cost_complete"))
             reasons = censored.group_by("arm", "censor_reason").agg(count).sort("arm", "censor_reason")
-        doubts = self.diagnostics.filter(pl.col("status") != "pass")
+        flagged = self.diagnostics.filter(pl.col("status") != "pass").to_dicts()
         return [
             ("Read this first", findings.alarms(self.data_quality)),
-            (f"Cohort {self.name}: {entries}{people:,} people", self.attrition.drop("step")),
+            (f"Cohort {self.name}: {size}", self.attrition.drop("step")),
             ("Arms", arms.sort("arm")),
             ("Censored before the horizon", reasons),
             ("Warnings", self.warnings),
-            ("Diagnostics", [f"{row['status'].upper()} {row['name']}: {row['message']}" for row in doubts.to_dicts()]),
+            ("Diagnostics", [f"{row['status'].upper()} {row['name']}: {row['message']}" for row in flagged]),
         ]
 
 
 def assemble(shares: Sequence[Share], study: Study, earlier: Earlier | None = None) -> Cohort:
     """Return the cohort, unless the data could change the answer. The delivery is compared with an `earlier` one."""
-    entries, periods, found, tallies, quarantine, in_doubt = (
+    entries, periods, counted, tallies, quarantine, in_doubt, claims, codes = (
         pl.concat(getattr(share, name) for share in shares)
-        for name in ("people", "periods", "findings", "tallies", "quarantine", "doubts")
+        for name in ("people", "periods", "findings", "tallies", "quarantine", "doubts", "claims", "codes")
     )
     study = replace(study, source=with_stored_options(study.source, tallies))
     if tally_of(tallies, "drug coverage")["required"]:
         study = replace(study, source=replace(study.source, drug_coverage=True))
-    if study.treatment.column:
+    if study.treatment.column:  # Each level takes its commonest spelling among the people of all shares.
         spellings = pl.DataFrame({"written": entries["arm"], "arm": one_spelling(entries["arm"])})
         entries = entries.with_columns(spellings["arm"])
         in_doubt = in_doubt.with_columns(pl.col("arm").replace(dict(spellings.unique().iter_rows())))
-    people, quality = entries, data_quality(found, tallies, study)
-    every = study.cohort.entry == "every"
-    counts = [("People in the data", tally_of(tallies, "rows")["person"])]
-    index = "event" if sampled_events(study, study.cohort.index) else "claim"
-    counts.append((f"Has an index {index} ({' or '.join(study.cohort.index)})", people["person_id"].n_unique()))
-    counts += [(ENTRIES, people.height)] * every
-    for step in steps_of(study):
-        people = people.filter(step.passes)
-        counts.append((step.rule, people.height if every else people["person_id"].n_unique()))
-    people = members_among(people, study)
-    attrition = pl.DataFrame(counts, ["rule", "remaining"], orient="row").select(
-        step=pl.int_range(pl.len(), dtype=pl.Int32),
-        rule="rule",
-        removed=(-pl.col("remaining").diff().fill_null(0)).clip(0),
-        remaining="remaining",
-    )
-    _require_people(people, attrition, quality)
+    quality = data_quality(counted, tallies, study)
+    attrition = attrition_of(entries, tally_of(tallies, "rows")["person"], study)
+    _require_members(attrition, quality)
     if not study.has_follow_up:  # The data matter only as far as the entries' windows reach.
         last = entries.select(pl.col("index_date").max()).item() + timedelta(study.last_day)
         study = replace(study, follow_up=replace(study.follow_up, data_end=last))
-    if set(tally_of(tallies, "allowed amounts")) == {"missing"}:
-        raise DataError('cost.amount: no claim of the cohort has an allowed amount. Supply them, or use "paid".')
-    require_prices_applied(quality, tallies, study)
-    study.valuation.require_years(map(int, tally_of(tallies, "unpriced years")))
+    _require_costs_valued(quality, tallies, study)
 
-    keys = ["person_id", *["index_date"] * every]
-    people = people.sort(keys).with_columns(
-        cost_complete=pl.col("died") | (pl.col("follow_up_days") >= study.follow_up.horizon_days)
-    )
-    (people, of_columns), gaps = typed_columns(people, tallies, study), gaps_of(tallies, people, study)
-    of_gaps = pl.DataFrame([(gap.check, gap.subject, gap.months) for gap in gaps], of_columns.schema, orient="row")
-    with_levels = with_levels_of(people, study)
-    of_cohort = [of_columns, of_gaps, early_outcome_findings(people, with_levels), arm_findings(entries, people, study)]
-    quality = findings.data_quality(pl.concat([quality, *of_cohort], how="diagonal"))
-    shown = shown_arms(people, study.treatment.arms) if study.treatment.column else pl.col("arm")
-    doubts = doubts_of(study, quality, in_doubt.with_columns(shown), tallies, people.with_columns(shown), entries, gaps)
-    quality = with_doubts(quality, doubts)
+    cost_complete = pl.col("died") | (pl.col("follow_up_days") >= study.follow_up.horizon_days)
+    members = members_among(entries, study).sort(entry_keys(study)).with_columns(cost_complete=cost_complete)
+    members, found = typed_columns(members, tallies, study)
+    with_levels = with_levels_of(members, study)
+    found += [*early_outcome_findings(members, with_levels), *arm_findings(entries, members, study)]
+    quality = with_cohort_doubts(with_findings(quality, found), in_doubt, tallies, members, entries, study)
     delivery = delivery_of(tallies, entries, study, lookback_days(study))
-    quality = settled(with_losses(quality, delivery, people, earlier, study), study.accept)
+    quality = settled(with_losses(quality, delivery, members, earlier, study), study.accept)
+
+    frame, periods = members.select(*columns_of(study)), _periods_in_order(periods, members, study)
+    diagnostics = with_accepted(cohort_diagnostics(entries, frame.height, tallies, quality, with_levels), study.accept)
+    quarantine = quarantine.sort(pl.all())
+    listed = (_claims_in_order(claims), _claims_in_order(codes)) if study.lists_claims else None
+    return Cohort(frame, attrition, quality, periods, quarantine, diagnostics, study.name, delivery, listed)
+
+
+def _periods_in_order(periods: pl.DataFrame, members: pl.DataFrame, study: Study) -> pl.DataFrame:
+    """Return the periods in the order of their members, each with its `start_day`."""
+    keys = entry_keys(study)
+    ranks = periods.select(keys).join(members.select(keys).with_row_index("rank"), keys, "left", maintain_order="left")
     # One number sorts far faster than an id and a period.
-    ranks = periods.select(keys).join(
-        people.select(keys).with_row_index("rank"), on=keys, how="left", maintain_order="left"
-    )
     periods = periods.sort(ranks["rank"].cast(pl.Int64) * 2**32 + periods["period"])
     periods.insert_column(len(keys) + 1, (pl.col("period") * study.follow_up.period).alias("start_day"))
-    frame = people.select(*columns_of(study))
-    diagnostics = with_accepted(cohort_diagnostics(entries, frame.height, tallies, quality, with_levels), study.accept)
-    claims, codes = (pl.concat(getattr(share, name) for share in shares) for name in ("claims", "codes"))
-    listed = (_in_order(claims), _in_order(codes)) if study.lists_claims else None
-    periods = periods if study.has_follow_up else periods.clear()
-    return Cohort(
-        frame, attrition, quality, periods, quarantine.sort(pl.all()), diagnostics, study.name, delivery, listed
-    )
+    return periods if study.has_follow_up else periods.clear()
 
 
 def columns_of(study: Study) -> list[str]:
@@ -185,15 +163,33 @@ def columns_of(study: Study) -> list[str]:
     return list(dict.fromkeys([*columns, study.analysis.cluster or "person_id"]))
 
 
-def _in_order(rows: pl.DataFrame) -> pl.DataFrame:
+def _claims_in_order(rows: pl.DataFrame) -> pl.DataFrame:
     return rows.sort("person_id", "index_date", "day", pl.exclude("person_id", "index_date", "day"))
 
 
-def _require_people(people: pl.DataFrame, attrition: pl.DataFrame, quality: pl.DataFrame) -> None:
-    if people.is_empty():
-        hints = "".join(f"\n{warning}" for warning in findings.warnings(quality))
-        last = attrition.filter(pl.col("remaining") == 0).row(0, named=True)
-        raise DataError(
-            f'The cohort is empty: the rule "{last["rule"]}" removed the last {last["removed"]:,} people. Check that '
-            f"rule's codes, dates and window.{hints}"
-        )
+def _require_members(attrition: pl.DataFrame, quality: pl.DataFrame) -> None:
+    if not attrition["remaining"][-1]:
+        rule, removed = attrition.filter(remaining=0).select("rule", "removed").row(0)
+        fault = f'The cohort is empty: the rule "{rule}" removed the last {removed:,} people.'
+        raise DataError("\n".join([f"{fault} Check that rule's codes, dates and window.", *findings.warnings(quality)]))
+
+
+def _require_costs_valued(quality: pl.DataFrame, tallies: pl.DataFrame, study: Study) -> None:
+    """Raise if the allowed amounts are missing, a price does not do what it says, or a year has no price index."""
+    if set(tally_of(tallies, "allowed amounts")) == {"missing"}:
+        raise DataError('cost.amount: no claim of the cohort has an allowed amount. Supply them, or use "paid".')
+    applied, on_spans = quality.filter(check_name="price_applied")["table_name"], tally_of(tallies, "fees on spans")
+    for name, price in study.prices.items():
+        if name in study.inherited_prices:
+            continue
+        if name not in applied:  # The list price would be published as if it were the negotiated one.
+            raise DataError(
+                f"prices.{name}: {picked(price)} matches nothing in the cost that is compared, so this price would "
+                "change nothing. Check its codes with `claims-ce codes`, and which settings count as cost."
+            )
+        if (price.per_days or 1) > 1 and name not in on_spans and not union(price.codes, natures(study)).stretched:
+            raise DataError(
+                f"prices.{name}: the fee is for {price.per_days:g} days, and each occurrence of {picked(price)} lasts "
+                'one. Name an event whose `days` say how long it lasts, such as days = "supply", or remove per_days.'
+            )
+    study.valuation.require_years(map(int, tally_of(tallies, "unpriced years")))

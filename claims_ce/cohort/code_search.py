@@ -1,4 +1,4 @@
-"""Finds a source's codes by the patterns of a code set, and counts their rows, people and money."""
+"""Find a source's codes by the patterns of a code set, and count their rows, people and money."""
 
 from collections.abc import Sequence
 
@@ -8,7 +8,7 @@ from claims_ce.study.codes import SYSTEMS, pattern
 from claims_ce.study.reading import Place, choice
 from claims_ce.validate.checked import Checked
 
-_COMMONEST = 30
+_COMMONEST = 30  # codes that are listed if no pattern is given
 _EVERY_CODE = "*"
 
 

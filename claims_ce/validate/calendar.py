@@ -1,34 +1,12 @@
-"""The source's claims and coverage by day, from its tallies, and the gaps that they can have."""
+"""Read the source's claims and coverage by day from its tallies."""
 
-from dataclasses import dataclass
-from datetime import date, timedelta
+from datetime import date
 
 import polars as pl
 
 
-@dataclass(frozen=True)
-class Gap:
-    check: str
-    subject: str  # in words, with its dates
-    first: date
-    last: date
-    depth: float = 0.0  # for a gap in coverage, the share of the people who have it
-
-    @classmethod
-    def of_months(cls, what: str, first: date, last: date, check: str = "month_missing", depth: float = 0.0) -> "Gap":
-        start, end = (f"{day:%Y-%m}" for day in (first, last))
-        return cls(check, f"{what} in {start}" if start == end else f"{what} from {start} to {end}", first, last, depth)
-
-    @property
-    def months(self) -> int:
-        return 12 * (self.last.year - self.first.year) + self.last.month - self.first.month + 1
-
-    def lies_in(self, other: "Gap") -> bool:
-        return self.first >= other.first - timedelta(7) and self.last <= other.last + timedelta(7)
-
-
 def by_day(tallies: pl.DataFrame, name: str, *labels: str) -> pl.DataFrame:
-    """Return the `claims` of a tally whose key is a `day` and then these labels, with a bar between them."""
+    """Return a tally whose key is "day|label|..." with a column for each part, and its counts as `claims`."""
     parts = pl.col("key").str.splitn("|", len(labels) + 1).struct.rename_fields(["day", *labels]).struct.unnest()
     counts = tallies.filter(name=name).group_by("key").agg(claims=pl.col("value").sum()).select("claims", parts)
     return counts.with_columns(pl.col("day").str.to_date("%Y-%m-%d")).sort("day", *labels)

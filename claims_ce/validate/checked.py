@@ -1,4 +1,4 @@
-"""A source that has been checked as a whole, and gives the claims of any scope a batch of people at a time."""
+"""A checked source has passed the checks of the whole, and gives the claims of any scope a batch at a time."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator
@@ -11,8 +11,8 @@ import duckdb
 from claims_ce.study.source import Source
 from claims_ce.support.progress import counted
 from claims_ce.support.workspace import Workspace
-from claims_ce.validate.decisions import Decisions, is_so, usual_supplies
-from claims_ce.validate.people import cover
+from claims_ce.validate.decisions import Decisions, is_true_of_source, usual_supplies
+from claims_ce.validate.people import create_enrollment
 
 T = TypeVar("T")
 ROWS_IN_A_BATCH = 5_000_000  # of lines and wanted codes together
@@ -20,30 +20,30 @@ ROWS_IN_A_BATCH = 5_000_000  # of lines and wanted codes together
 
 @dataclass(frozen=True)
 class Checked(ABC):
-    """The workspace has `person`, `person_details`, `enrollment`, `drug_span`, `code_spelling` and `person_code`."""
+    """Its workspace has `person`, `person_details`, `enrollment`, `drug_span`, `code_spelling` and `person_code`."""
 
     work: Workspace
     source: Source
-    given: Decisions | None  # what one share of the people is told of the whole
+    decided: Decisions | None  # None unless the workspace holds only one share of the people, as on Spark
 
     @contextmanager
     def scratch(self) -> Iterator[None]:
-        """Whatever the block creates is dropped after it, and so is what it adds to the findings and tallies."""
+        """Run the block in a schema that is dropped after it, with whatever it adds to the findings and tallies."""
         with self._in_schema("scratch", "main"):
             for table in ("finding", "tally", "doubt", "quarantine"):
                 self.work.execute(f"create table scratch.{table} as from main.{table}")
             yield
 
     def require_drug_coverage(self) -> bool:
-        """Leave only the days with drug coverage covered, in the scratch schema. Say whether the source knows them."""
-        if is_known := is_so("drug coverage is known", self.work, self.given):
-            cover(self.work, self.source, needs_drugs=True)
+        """Cut coverage in the scratch schema to the days with drug coverage. Return whether the source knows them."""
+        if is_known := is_true_of_source("drug coverage is known", self.work, self.decided):
+            create_enrollment(self.work, self.source, needs_drugs=True)
         return is_known
 
     def usual_supplies(self) -> set[tuple[str, str, int]]:
         """Return the commonest supply in the whole source of at least the codes of `supply_spelling`."""
         self.count_supplies()
-        return set(self.given.supplies) if self.given else usual_supplies(self.work.frame("from tally"))
+        return set(self.decided.supplies) if self.decided else usual_supplies(self.work.frame("from tally"))
 
     def for_each_batch(
         self, name: str, task: Callable[[], T], *, with_lines: bool, with_ids: bool, copies: float = 1.0
@@ -70,6 +70,7 @@ class Checked(ABC):
         return results
 
     def add_findings_of_scope(self) -> None:
+        """Add up what the rules of lines found for each person in scope, into the tables `finding` and `tally`."""
         self.work.step("validate/scope/sums")
 
     @abstractmethod
@@ -78,7 +79,7 @@ class Checked(ABC):
 
     @abstractmethod
     def count_supplies(self) -> None:
-        """See to it that the tallies have the supplies of the codes of `supply_spelling`."""
+        """Make sure that the tallies count the days' supplies of the codes in `supply_spelling`."""
 
     @abstractmethod
     @contextmanager

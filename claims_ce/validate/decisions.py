@@ -1,4 +1,4 @@
-"""What is decided for a whole table, whoever is in scope: such as that a file is a copy of another."""
+"""Decide what holds for a whole table whoever is in scope, such as that one of its files is a copy of another."""
 
 import json
 from collections import defaultdict
@@ -12,12 +12,10 @@ from claims_ce.support.database import Database
 from claims_ce.support.findings import tally_of
 from claims_ce.support.workspace import Workspace
 
-_FEWEST_EQUAL = 10
-# A table is not counted in full if so many claims, from every nth day, have under half the share that would decide it.
-_NTH_DAY, _ENOUGH_CLAIMS = 100, 300
+_FEWEST_EQUAL = 10  # Fewer claims of equal lines do not show that a table repeats its totals.
+_NTH_DAY, _ENOUGH_CLAIMS = 100, 300  # A sample takes the claims of every nth day, and counts if it has so many.
 
-
-# What the tallies of one name show of a whole source.
+# Each fact about a whole source has the name of a tally, and a test of that tally's counts.
 _FACTS: dict[str, tuple[str, Callable[[dict[str, int]], bool]]] = {
     "deaths are known by month": ("deaths", lambda days: days.get("first of month", 0) >= 10 and len(days) == 1),
     "some plan is medical": ("medical spans", lambda spans: any(spans.values())),
@@ -27,24 +25,24 @@ _FACTS: dict[str, tuple[str, Callable[[dict[str, int]], bool]]] = {
 
 @dataclass(frozen=True)
 class Decisions:
-    """They follow from tallies, which add up over any split of the people."""
+    """The decisions about a source follow from its tallies, which add up over any split of the people."""
 
     copies: frozenset[tuple[str, str]] = frozenset()  # each a table, and the label of one of its files
     repeating: frozenset[str] = frozenset()  # the tables whose facility claims repeat their total on each line
     payer_is_empty: bool = False  # OMOP's paid_by_payer is never anything but 0
-    facts: frozenset[tuple[str, bool]] = frozenset()  # those that some share of the people would get wrong by itself
+    facts: frozenset[tuple[str, bool]] = frozenset()  # those of `_FACTS` that some share would get wrong by itself
     supplies: frozenset[tuple[str, str, int]] = frozenset()  # the usual days of each code, if some fill lacks its own
     shares: int = field(default=1, compare=False)  # into how many the people are split
 
     @classmethod
     def of_shares(cls, studies: Sequence[Sequence[pl.DataFrame]]) -> "Decisions":
-        """Return what the shares must be told. Each study has the tallies of each share."""
+        """Return what each share must be told of the whole source. `studies` has each study's tallies by share."""
         whole = pl.concat(studies[0])
-        facts = {name: _shows(name, whole) for name in _FACTS}
-        unlike = (name for name in _FACTS if any(_shows(name, share) != facts[name] for share in studies[0]))
-        in_need = (each for each in map(pl.concat, studies) if tally_of(each, "lacks a supply"))
-        supplies = frozenset(supply for tallies in in_need for supply in usual_supplies(tallies))
-        return replace(cls.of(whole), facts=frozenset((name, facts[name]) for name in unlike), supplies=supplies)
+        facts = {fact: _tallies_show(fact, whole) for fact in _FACTS}
+        disputed = [fact for fact in facts if any(_tallies_show(fact, share) != facts[fact] for share in studies[0])]
+        lacking = [tallies for tallies in map(pl.concat, studies) if tally_of(tallies, "lacks a supply")]
+        supplies = frozenset(supply for tallies in lacking for supply in usual_supplies(tallies))
+        return replace(cls.of(whole), facts=frozenset((fact, facts[fact]) for fact in disputed), supplies=supplies)
 
     @classmethod
     def of(cls, tallies: pl.DataFrame) -> "Decisions":
@@ -52,26 +50,25 @@ class Decisions:
         for file, rows in tally_of(tallies, "rows of file").items():
             table, label = json.loads(file)
             alike[table, rows, hashes[file]].append((table, label))
-        claims, equal = (tally_of(tallies, f"facility claims of {kind} lines") for kind in ("several", "equal"))
-        return cls(
-            frozenset(copy for files in alike.values() for copy in sorted(files)[1:]),
-            frozenset(table for table, count in equal.items() if count >= _FEWEST_EQUAL and count > claims[table] / 2),
-            tally_of(tallies, "paid_by_payer").keys() == {"zero"},
-        )
+        copies = (copy for files in alike.values() for copy in sorted(files)[1:])
+        several, equal = (tally_of(tallies, f"facility claims of {kind} lines") for kind in ("several", "equal"))
+        repeating = (table for table, count in equal.items() if count >= _FEWEST_EQUAL and count > several[table] / 2)
+        return cls(frozenset(copies), frozenset(repeating), tally_of(tallies, "paid_by_payer").keys() == {"zero"})
 
 
-def hand_down(work: Workspace, given: Decisions | None) -> None:
+def hand_down(work: Workspace, decided: Decisions | None) -> None:
     """Tell one share of the people what its layout needs to know of the whole source, before that is read."""
-    if given:
-        work.set_variable("payer_is_filled", not given.payer_is_empty)
+    if decided:
+        work.set_variable("payer_is_filled", not decided.payer_is_empty)
 
 
-def is_so(fact: str, db: Database, given: Decisions | None) -> bool:
-    told = dict(given.facts) if given else {}
-    return told[fact] if fact in told else _shows(fact, db.frame("from tally where name = ?", _FACTS[fact][0]))
+def is_true_of_source(fact: str, db: Database, decided: Decisions | None) -> bool:
+    """Tell whether one of `_FACTS` holds for the whole source, even in a workspace that has only a share of it."""
+    told = dict(decided.facts) if decided else {}
+    return told[fact] if fact in told else _tallies_show(fact, db.frame("from tally where name = ?", _FACTS[fact][0]))
 
 
-def _shows(fact: str, tallies: pl.DataFrame) -> bool:
+def _tallies_show(fact: str, tallies: pl.DataFrame) -> bool:
     name, test = _FACTS[fact]
     return test(tally_of(tallies, name))
 
@@ -85,16 +82,12 @@ def usual_supplies(tallies: pl.DataFrame) -> set[tuple[str, str, int]]:
     return {(system, code, days) for (system, code), (_, days) in commonest.items()}
 
 
-def set_copies_aside(work: Workspace, layout: Layout, given: Decisions | None) -> None:
-    """Set the variable `copied_files`. One share of the people is `given` the decision, and counts all its files."""
-    same = "table_name" if given else "table_name, rows, amount"
-    suspects = work.rows(
-        f"""select table_name, list(file) from (
-            from file_total join file using (file) qualify count(*) over (partition by {same}) > ?
-        ) group by table_name""",
-        0 if given else 1,
-    )
-    for name, files in suspects:
+def set_copies_aside(work: Workspace, layout: Layout, decided: Decisions | None) -> None:
+    """Set the variable `copied_files` to the numbers of the files whose rows are exactly those of another."""
+    # Only files with the same totals can be copies. One share cannot see those totals, so it hashes every file.
+    has_twin = "" if decided else "qualify count(*) over (partition by table_name, rows, amount) > 1"
+    suspects = f"select table_name, list(file) from (from file_total join file using (file) {has_twin}) group by 1"
+    for name, files in work.rows(suspects):
         [table] = (each for each in layout.tables if each.name == name)
         left_out = ", ".join(["origin", *(name for name, column in table.columns.items() if column.or_row)])
         work.execute(
@@ -109,28 +102,27 @@ def set_copies_aside(work: Workspace, layout: Layout, given: Decisions | None) -
             from (unpivot totals on columns(* exclude (file))) join file using (file)""",
             files,
         )
-    copies = (given or Decisions.of(work.frame("from tally"))).copies
+    copies = (decided or Decisions.of(work.frame("from tally"))).copies
     numbers = [file for file, *named in work.rows("select file, table_name, label from file") if tuple(named) in copies]
     work.execute("set variable copied_files = ?::bigint[]", numbers)
 
 
-def find_repeated_totals(work: Workspace, given: Decisions | None) -> None:
-    """Set the variable `repeating_files`."""
+def find_repeated_totals(work: Workspace, decided: Decisions | None) -> None:
+    """Set the variable `repeating_files` to the files whose facility claims repeat their total on each line."""
     work.execute(
         """create table unsure_table as
         select distinct table_name from day_total join file using (file)
         where may_repeat_total and is_facility(setting) and set_aside is null"""
     )
-    if not given and work.rows("from unsure_table"):
+    if not decided and work.rows("from unsure_table"):
+        # A table is spared the full count if a sample of it has under half of the share that would decide it.
         work.step("validate/source/equal_lines", nth_day=_NTH_DAY)
         plain = "select table_name from equal_lines where claims >= ? and equal < claims / 4"
         work.execute(f"delete from unsure_table where table_name in ({plain})", _ENOUGH_CLAIMS)
     if work.rows("from unsure_table"):
         work.step("validate/source/equal_lines", nth_day=1)
-        for kind, column in {"several": "claims", "equal": "equal"}.items():
-            work.execute(
-                f"insert into tally select 'facility claims of {kind} lines', table_name, {column} from equal_lines"
-            )
-    repeating = (given or Decisions.of(work.frame("from tally"))).repeating
+        work.execute("insert into tally select 'facility claims of several lines', table_name, claims from equal_lines")
+        work.execute("insert into tally select 'facility claims of equal lines', table_name, equal from equal_lines")
+    repeating = (decided or Decisions.of(work.frame("from tally"))).repeating
     files = [file for file, table in work.rows("select file, table_name from file") if table in repeating]
     work.execute("set variable repeating_files = ?::bigint[]", files)

@@ -1,8 +1,9 @@
-"""Turns counts of what is in doubt into shares: of an arm where the person is known, and otherwise of the source."""
+"""Turn counts of what is in doubt into shares: of an arm where the person is known, and otherwise of the source."""
 
 import json
 from collections import defaultdict
 from collections.abc import Iterator, Mapping
+from typing import Any
 
 import polars as pl
 
@@ -15,29 +16,35 @@ _Sizes = dict[tuple[str, str | None], dict[str | None, float]]  # by kind and ar
 
 
 def of_arms(counts: pl.DataFrame, quality: pl.DataFrame, counts_deaths: bool) -> Iterator[Doubt]:
-    """Yield a share for each row of sql/cohort/doubts.sql. Unless the effect `counts_deaths`, they count as people."""
+    """Yield the share of each arm that each check leaves in doubt, from the `counts` of sql/cohort/doubts.sql.
+
+    Deaths in doubt are a share of the arm's deaths if the effect `counts_deaths`, and otherwise of its people.
+    """
     reported = set(quality.select("check_name", "table_name").iter_rows())
-    sizes: dict[str, _Sizes] = defaultdict(lambda: defaultdict(lambda: defaultdict(float)))
+    sizes: dict[Any, _Sizes] = defaultdict(lambda: defaultdict(lambda: defaultdict(float)))
     for check, table, kind, arm, setting, size in counts.filter(pl.col("kind") != "rows").iter_rows():
         if table is None or (check, table) in reported:
-            sizes[check or ""][kind, arm][setting] += size or 0
-    wholes = sizes.pop("", {})
-    for check, own in sizes.items():
-        for (kind, arm), parts in own.items():
+            sizes[check][kind, arm][setting] += size or 0
+    wholes = sizes.pop(None, {})  # The rows with no check count everything, in doubt or not.
+    for check, of_check in sizes.items():
+        for (kind, arm), by_setting in of_check.items():
             measure = "people" if kind == "deaths" and not counts_deaths else kind
-            part, whole = sum(parts.values()), sum(wholes.get((measure, arm), {}).values())
-            whose = f'of the arm "{arm}"' if arm else "who could enter" if measure == "people" else "of the source"
-            yield Doubt(check, share := share_of(part, whole), f"the {measure} {whose}")
+            share = share_of(sum(by_setting.values()), sum(wholes.get((measure, arm), {}).values()))
+            of_everyone = "who could enter" if measure == "people" else "of the source"
+            whose = f'of the arm "{arm}"' if arm else of_everyone
+            yield Doubt(check, share, f"the {measure} {whose}")
             # A few claims with no amount can be the dear ones. They then count at the mean of their settings.
-            if kind == "claims" and arm and (dear := _at_mean_cost(parts, wholes, arm)) > 2 * share:
-                yield Doubt(check, dear, f"the dollars {whose}")
+            if kind == "claims" and arm and (of_cost := _share_at_mean_cost(by_setting, wholes, arm)) > 2 * share:
+                yield Doubt(check, of_cost, f"the dollars {whose}")
 
 
 def share_of(part: float, whole: float) -> float:
+    """Return part / whole, held between 0 and 1."""
     return part / max(part, whole) if part > 0 else 0.0
 
 
-def _at_mean_cost(unknown: Mapping[str | None, float], wholes: _Sizes, arm: str) -> float:
+def _share_at_mean_cost(unknown: Mapping[str | None, float], wholes: _Sizes, arm: str) -> float:
+    """Return the share of the arm's cost that its claims of unknown amount would have, at their settings' means."""
     claims, dollars = (wholes.get((kind, arm), {}) for kind in ("claims", "dollars"))
     lost = sum(count * dollars.get(each, 0) / max(claims.get(each, 0) - count, 1) for each, count in unknown.items())
     return share_of(lost, lost + sum(dollars.values()))
@@ -45,26 +52,24 @@ def _at_mean_cost(unknown: Mapping[str | None, float], wholes: _Sizes, arm: str)
 
 def of_rows(counts: pl.DataFrame, quality: pl.DataFrame, tallies: pl.DataFrame) -> Iterator[Doubt]:
     """Yield the shares of a table's rows, and of all dollars, whose people are not known."""
-    sizes, checks = (
-        TableSizes(quality, tallies),
-        [name for name, each in all_checks().items() if "rows" in each.get("doubts", ())],
-    )
-    unknown = [quality.filter(pl.col("check_name").is_in(checks)), counts.filter(kind="rows").rename({"size": "rows"})]
+    sizes = TableSizes(quality, tallies)
+    checks = [name for name, check in all_checks().items() if "rows" in check.get("doubts", ())]
+    unknown = quality.filter(pl.col("check_name").is_in(checks)).to_dicts()
+    unknown += counts.filter(kind="rows").rename({"size": "rows"}).to_dicts()
     rows: dict[tuple[str, str], float] = defaultdict(float)
     dollars: dict[str, float] = defaultdict(float)
-    for each in (row for frame in unknown for row in frame.to_dicts()):
-        counted = sizes.in_scope if each.get("counted_in") == "scope" else 1
-        rows[each["check_name"], sizes.table_of(each["table_name"])] += each["rows"] / counted
-        dollars[each["check_name"]] += abs(float(each.get("amount") or 0)) / counted
+    for each in unknown:
+        seen = sizes.in_scope if each.get("counted_in") == "scope" else 1  # A count of the scope is scaled up.
+        rows[each["check_name"], sizes.table_of(each["table_name"])] += each["rows"] / seen
+        dollars[each["check_name"]] += abs(float(each.get("amount") or 0)) / seen
     for (check, table), count in rows.items():
         yield Doubt(check, share_of(count, sizes.rows(table)), f"the rows of {table}")
-    yield from (
-        Doubt(check, share_of(part, sizes.dollars), "the dollars of the source") for check, part in dollars.items()
-    )
+    for check, amount in dollars.items():
+        yield Doubt(check, share_of(amount, sizes.dollars), "the dollars of the source")
 
 
 class TableSizes:
-    """The rows and the money of the source's tables."""
+    """This gives the rows and the money of the source's tables, against which a doubt is measured."""
 
     def __init__(self, quality: pl.DataFrame, tallies: pl.DataFrame) -> None:
         read = quality.filter(check_name="rows_read")
@@ -80,6 +85,7 @@ class TableSizes:
         return self._of_file.get(label) or label.split(".")[0]
 
     def rows(self, table: str) -> float:
+        """Return the rows of a table, with a small table of claims raised to its least weight."""
         claims = float(self._of_claims["rows"].sum())
         rows = self._rows.get(table, claims)
         return max(rows, LEAST_WEIGHT * claims) if table in self._of_claims["table_name"] else rows

@@ -1,4 +1,4 @@
-"""Decides whether the findings about the data stop a run. Every command and function asks here."""
+"""Decide whether the findings about the data stop a run. Every command and function asks here."""
 
 import math
 from collections.abc import Iterable, Mapping
@@ -10,33 +10,43 @@ from claims_ce.errors import DataError
 from claims_ce.support import findings
 from claims_ce.support.findings import all_checks
 
-LIMIT = 0.02
+LIMIT = 0.02  # A larger share in doubt stops a run.
+_MOST_WARNINGS = 10  # for one check, in the message of a stop
+Finding = tuple[str, str, int]  # the check, the table or other subject, and the number of rows
+FINDING_COLUMNS = pl.Schema({"check_name": pl.String, "table_name": pl.String, "rows": pl.Int64})
 
 
 @dataclass(frozen=True)
 class Doubt:
-    """A share of something that a check leaves open. A check can have several, of which the largest counts."""
+    """A doubt is a share of something that a check leaves open. Of a check's doubts, the largest counts."""
 
     check: str
     share: float = 1.0
     of: str | None = None  # such as 'the dollars of the arm "surgery"'; None if it is the answer as a whole
 
 
+def with_findings(quality: pl.DataFrame, found: Iterable[Finding]) -> pl.DataFrame:
+    """Return the table of data quality, with these further findings."""
+    added = pl.DataFrame(list(found), FINDING_COLUMNS, orient="row")
+    return findings.data_quality(pl.concat([quality, added], how="diagonal"))
+
+
 def with_doubts(quality: pl.DataFrame, doubts: Iterable[Doubt]) -> pl.DataFrame:
     """Return the findings, each with the share that its check leaves in doubt in all tables together."""
-    checks, rows = all_checks(), dict(quality.group_by("check_name").agg(pl.col("rows").sum()).iter_rows())
-    largest = {
-        name: Doubt(name, float(checks[name]["doubts"] == "always")) for name in rows if "doubts" in checks[name]
-    }
-    for doubt in sorted(doubts, key=lambda each: each.of or ""):
-        if doubt.check in largest and doubt.share > largest[doubt.check].share:
-            largest[doubt.check] = doubt
-    largest |= {name: Doubt(name, 0.0) for name in largest if rows[name] < checks[name].get("fewest", 0)}
-    own = [largest.get(name) for name in quality["check_name"]]
+    in_order = sorted(doubts, key=lambda doubt: doubt.of or "")  # A tie must not depend on the order of the rows.
+    shares, wholes = {}, {}
+    for name, rows in quality.group_by("check_name").agg(pl.col("rows").sum()).iter_rows():
+        check = all_checks()[name]
+        if "doubts" in check:
+            candidates = [Doubt(name, 1.0 if check["doubts"] == "always" else 0.0)]
+            candidates += [doubt for doubt in in_order if doubt.check == name]
+            is_too_rare = rows < check.get("fewest", 0)
+            largest = Doubt(name, 0.0) if is_too_rare else max(candidates, key=lambda doubt: doubt.share)
+            # Sums of floats differ in their last digits with the order of the rows.
+            shares[name], wholes[name] = round(min(largest.share, 1.0), 9), largest.of
     return quality.with_columns(
-        # Sums of floats differ in their last digits with the order of the rows.
-        in_doubt=pl.Series([each and round(min(each.share, 1.0), 9) for each in own], dtype=pl.Float64),
-        in_doubt_of=pl.Series([each and each.of for each in own], dtype=pl.String),
+        in_doubt=pl.Series([shares.get(name) for name in quality["check_name"]], dtype=pl.Float64),
+        in_doubt_of=pl.Series([wholes.get(name) for name in quality["check_name"]], dtype=pl.String),
     )
 
 
@@ -56,8 +66,9 @@ def settled(quality: pl.DataFrame, accept: Mapping[str, float]) -> pl.DataFrame:
 
 
 def _in_words(stop: pl.DataFrame, accept: Mapping[str, float]) -> str:
+    """Return the warnings of one check that stops the run, its share in doubt, and how to accept it."""
     name, share, of = stop.select("check_name", "in_doubt", "in_doubt_of").row(0)
-    lines, enough = findings.warnings(stop)[:10], "true"
+    lines, enough = findings.warnings(stop)[:_MOST_WARNINGS], "true"
     if of:
         limit = f"the study accepts {100 * accept[name]:g}%" if name in accept else f"the limit is {LIMIT:.0%}"
         lines.append(f"In doubt: {share:.1%} of {of}; {limit}.")

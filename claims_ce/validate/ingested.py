@@ -1,9 +1,8 @@
-"""Claims that `ingest` has checked: how they are written, and how a study uses them without checking them again."""
+"""Write the claims that `ingest` has checked, and let a study use them without checking them again."""
 
 import glob
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
-from dataclasses import dataclass
 from itertools import count
 from pathlib import Path
 
@@ -21,10 +20,11 @@ from claims_ce.support.origins import Origins
 from claims_ce.support.workspace import Workspace
 from claims_ce.validate.checked import Checked
 from claims_ce.validate.options import stored_options, with_stored_options
-from claims_ce.validate.people import cover, dates_deaths_by_month
+from claims_ce.validate.people import create_enrollment, dates_deaths_by_month
 
 
 def everyone_in_scope(work: Workspace, with_codes: bool) -> None:
+    """Create the tables `in_scope` and `wanted_spelling` for all people, with all their codes or with none."""
     work.execute("create view in_scope as select person_id from person")
     work.execute("create table wanted_spelling as from code_spelling where ?", with_codes)
 
@@ -34,7 +34,7 @@ def write_tables(checked: Checked, folder: Path) -> dict[str, str]:
 
     It runs in the scratch schema, and leaves the findings of all people there.
     """
-    work, numbers = checked.work, count()
+    work, batch_numbers = checked.work, count()
 
     def write(name: str, query: str, number: int = 0) -> None:
         (folder / name).mkdir(exist_ok=True)
@@ -42,7 +42,7 @@ def write_tables(checked: Checked, folder: Path) -> dict[str, str]:
 
     def write_batch() -> None:
         work.step("validate/ingested/written")
-        number = next(numbers)
+        number = next(batch_numbers)
         for name in BY_BATCH:
             write(name, f"from written_{name}", number)
 
@@ -51,92 +51,87 @@ def write_tables(checked: Checked, folder: Path) -> dict[str, str]:
     checked.count_supplies()
     checked.for_each_batch("check everyone", write_batch, with_lines=True, with_ids=True)
     work.step("validate/ingested/written_once")
-    for name in (name for name in STORED if name not in BY_BATCH):
-        write(name, f"from written_{name}")
+    for name in STORED:
+        if name not in BY_BATCH:
+            write(name, f"from written_{name}")
     relations = {
         name: f"read_parquet({literal(glob.escape(str(folder / name)) + '/*.parquet')}, hive_partitioning = false)"
         for name in STORED
     }
-    with work.lent(pl.DataFrame({"key": _columns(work, relations) + _totals(work, relations)})) as totals:
-        write(
-            "tally",
-            f"select null::varchar as person_id, 'stored total' as name, key, 1::bigint as value from {totals}",
-            1,
-        )
+    with work.lent(pl.DataFrame({"key": list(_control_totals(work, relations))})) as totals:
+        rows = f"select null::varchar as person_id, 'stored total' as name, key, 1::bigint as value from {totals}"
+        write("tally", rows, number=1)
     return relations
 
 
-def _totals(work: Workspace, relations: Mapping[str, str]) -> list[str]:
-    """Create a view of each table in schema `stored`, and return its sums as they are now."""
+def _control_totals(work: Workspace, relations: Mapping[str, str]) -> Iterator[str]:
+    """Yield lines of text that change when a table's columns or rows do. It leaves their views in schema `stored`."""
     work.execute("create schema if not exists stored")
     for name, relation in relations.items():
+        yield f"{name} has {work.columns(relation)}"
         work.execute(f"create or replace view stored.{name} as from {relation}")
     work.step("validate/ingested/totals")
-    return [total for (total,) in work.rows("from stored.total")]
+    yield from (total for (total,) in work.rows("from stored.total"))
 
 
 def open_ingested(work: Workspace, source: Source, inventory: Inventory) -> "CheckedTables | None":
     """Return the source as it was checked, if `ingest` wrote it and its tables still match their stored totals."""
     if not (items := stored_items(source, inventory)):
         return None
-    if len(items) < len(STORED) or not _match_their_totals(work, _relations(work, source, inventory, items)):
+    if len(items) < len(STORED) or not _are_unchanged(work, source, inventory, items):
         findings.record(work, "ingested_tables_changed", "claims", 1)
         return None
     work.step("validate/code_shapes")
     work.step("validate/ingested/source")
     tallies = work.frame("from tally where name = 'options'")
     before, now = stored_options(tallies), with_stored_options(source, tallies)
-    if now.plans != before.plans or (now.drug_plans and now.drug_plans != before.drug_plans):
-        key = "plans" if now.plans != before.plans else "drug_coverage"
-        raise StudyError(f"source.{key}: ingested claims keep no names of plans. Set this key when you run `ingest`.")
     _require_nothing_undone(before, now)
+    # The people and their enrolment stay as they were stored, unless the study's keys change them.
     work.step("validate/ingested/people")
     if dates_deaths_by_month(work, now, None) and before.death_dates != "month":
         work.step("validate/source/people", month_only=True, two_digit_births=False)
     else:
         work.step("validate/ingested/people_as_stored")
-    is_extended = before.death_gap_days == now.death_gap and before.death_dates == now.death_dates
-    if (is_extended or not work.rows("from tally where name = 'deaths'")) and before.drug_coverage == now.drug_coverage:
+    same_death_keys = before.death_gap_days == now.death_gap and before.death_dates == now.death_dates
+    deaths_change_nothing = same_death_keys or not work.rows("from tally where name = 'deaths'")
+    if deaths_change_nothing and before.drug_coverage == now.drug_coverage:
         work.execute("create view enrollment as from stored.enrollment")
     else:
-        cover(work, now, needs_drugs=bool(now.drug_coverage))
+        create_enrollment(work, now, needs_drugs=bool(now.drug_coverage))
     return CheckedTables(work, now, None)
 
 
 def _require_nothing_undone(before: Source, now: Source) -> None:
-    undone = {
-        "death_dates": before.death_dates == "month" and now.death_dates == "day",
-        "death_gap_days": (before.death_gap_days or 0) > now.death_gap,
-        "drug_coverage": before.drug_coverage and not now.drug_coverage,
-    }
-    for key in (key for key, is_undone in undone.items() if is_undone):
-        raise StudyError(
-            f"source.{key}: `ingest` has applied another value of this key. Run it again without that key."
-        )
+    """Raise if the study's keys ask for something that `ingest` has removed from the tables."""
+    if now.plans != before.plans or (now.drug_plans and now.drug_plans != before.drug_plans):
+        key = "plans" if now.plans != before.plans else "drug_coverage"
+        raise StudyError(f"source.{key}: ingested claims keep no names of plans. Set this key when you run `ingest`.")
+    for key, is_undone in (
+        ("death_dates", before.death_dates == "month" and now.death_dates == "day"),
+        ("death_gap_days", (before.death_gap_days or 0) > now.death_gap),
+        ("drug_coverage", before.drug_coverage and not now.drug_coverage),
+    ):
+        if is_undone:
+            remedy = "Run it again without that key."
+            raise StudyError(f"source.{key}: `ingest` has applied another value of this key. {remedy}")
 
 
-def _columns(work: Workspace, relations: Mapping[str, str]) -> list[str]:
-    return [f"{name} has {work.columns(relation)}" for name, relation in relations.items()]
-
-
-def _relations(work: Workspace, source: Source, inventory: Inventory, items: Mapping[str, Item]) -> dict[str, str]:
-    """Return SQL for each table. Those of a caller's connection are copied first."""
+def _are_unchanged(work: Workspace, source: Source, inventory: Inventory, items: Mapping[str, Item]) -> bool:
+    """Tell whether the tables match their stored totals. Those of a caller's connection are copied first."""
     opener = Opener(work, source, inventory, Origins())
-    return {name: item.table or opener.parts(RawTable(name, {}), [item])[0].relation for name, item in items.items()}
+    tables = {name: item.table or opener.parts(RawTable(name, {}), [item])[0].relation for name, item in items.items()}
+    stored = {key for (key,) in work.rows(f"select key from {tables['tally']} where name = 'stored total'")}
+    return all(line in stored for line in _control_totals(work, tables))  # Columns are compared before sums.
 
 
-def _match_their_totals(work: Workspace, relations: Mapping[str, str]) -> bool:
-    stored = {key for (key,) in work.rows(f"select key from {relations['tally']} where name = 'stored total'")}
-    return stored.issuperset(_columns(work, relations)) and stored.issuperset(_totals(work, relations))
-
-
-@dataclass(frozen=True)
 class CheckedTables(Checked):
+    """This source reads each batch from the tables that `ingest` wrote."""
+
     def people_with(self, spellings: str) -> str:
         return f"select person_id from person_code semi join {spellings} using (system, written)"
 
     def count_supplies(self) -> None:
-        """`ingest` has counted those of every code."""
+        """Do nothing, since `ingest` has counted the supplies of every code."""
 
     @contextmanager
     def _claims_of_scope(self) -> Iterator[Callable[[int], bool]]:

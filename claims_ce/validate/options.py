@@ -1,4 +1,4 @@
-"""The keys of [source] that still matter once the claims are checked. They travel with the tallies."""
+"""Store with the tallies, and read back, the keys of [source] that still matter once the claims are checked."""
 
 import json
 from dataclasses import replace
@@ -14,30 +14,23 @@ from claims_ce.support.findings import tally_of
 
 # A study can add these to claims that are already checked. The others say how the source was read.
 APPLIED_LATER = ("death_dates", "death_gap_days", "contradicted_deaths", "drug_coverage", "service_dates")
-_STORED = (
-    *APPLIED_LATER,
-    "layout",
-    "ignore_files",
-    "plans",
-    "visit_costs",
-    "decimal",
-    "date_order",
-    "two_digit_years_from",
-)
+_OF_READING = ("layout", "ignore_files", "plans", "visit_costs", "decimal", "date_order", "two_digit_years_from")
+_STORED = (*APPLIED_LATER, *_OF_READING)
 
 
 def store_options(db: Database, source: Source) -> None:
-    db.execute(
-        "insert into tally values ('options', ?, 1)", json.dumps({name: getattr(source, name) for name in _STORED})
-    )
+    def store(name: str, key: str) -> None:
+        db.execute("insert into tally values (?, ?, 1)", name, key)
+
+    store("options", json.dumps({name: getattr(source, name) for name in _STORED}))
     for number, mapping in enumerate(source.claim, 1):
         if mapping.amounts:
-            db.execute("insert into tally values ('amounts stated', ?, 1)", numbered("claim", number))
+            store("amounts stated", numbered("claim", number))
     if source.institutional_amounts:
-        db.execute("insert into tally values ('amounts stated', 'facility medical_claim', 1)")
-    for name, given in source.person.columns.items() if source.person else ():
-        names = json.dumps([column_key(name), column_key(given.column or name)])
-        db.execute("insert into tally values ('person column', ?, 1)", names)
+        store("amounts stated", "facility medical_claim")
+    if source.person:
+        for name, mapped in source.person.columns.items():
+            store("person column", json.dumps([column_key(name), column_key(mapped.column or name)]))
 
 
 def stored_options(tallies: pl.DataFrame) -> Source:
@@ -48,7 +41,7 @@ def stored_options(tallies: pl.DataFrame) -> Source:
 
 
 def with_stored_options(source: Source, tallies: pl.DataFrame) -> Source:
-    """Return the source, with the keys of the checks wherever it leaves them at their defaults."""
+    """Return the source, with the stored value of each key that it leaves at its default."""
     stored, unset = stored_options(tallies), Source()
     return replace(
         source, **{name: getattr(stored, name) for name in _STORED if getattr(source, name) == getattr(unset, name)}

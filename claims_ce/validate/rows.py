@@ -1,4 +1,4 @@
-"""Checks every record against its Pandera schema. Rows with the same checked values are one case to Pandera."""
+"""Check every record against its Pandera schema, and stop on or quarantine the invalid and conflicting rows."""
 
 import re
 from collections.abc import Iterator
@@ -7,6 +7,7 @@ from typing import Any
 import polars as pl
 
 from claims_ce.errors import DataError
+from claims_ce.ingest import Ingested
 from claims_ce.ingest.values.typist import QUARANTINE_REMEDY
 from claims_ce.study.source import Source
 from claims_ce.support.database import identifier
@@ -16,16 +17,16 @@ from claims_ce.support.quoting import quoted
 from claims_ce.support.resources import read_yaml
 from claims_ce.support.workspace import Workspace
 
-_QUOTABLE = ("setting", "system", "position")
+_QUOTABLE = ("setting", "system", "position")  # The values of other columns could identify a person.
 _DESCRIPTIVE = {"dtype", "nullable", "required", "description"}  # Any other key of a column is a check.
-# For each schema: the relation that has its rows by their checked values, how it counts them, and the rows themselves.
+# Each schema has a relation of its checked values, SQL that counts the rows there, and a relation of the rows.
 _TABLES = {
     "person": ("checked_person", "count(*)", "person_with_birth"),
     "enrollment": ("checked_enrollment", "count(*)", "enrollment_record"),
     "claim": ("(from day_total where set_aside is null)", "sum(rows)", "(from claim_record where set_aside is null)"),
     "claim_code": ("checked_claim_code", "sum(rows)", "claim_code_record"),
 }
-# The columns of the shipped layouts, and the other keys of a mapping, from which a column of the records is made.
+# A column of the records is made from these columns of the shipped layouts, or from these other keys of a mapping.
 _SHIPPED_NAMES = {
     "person_id": "bene_id|desynpuf_id",
     "claim_id": r"clm_id|pde_id|\w+_(occurrence|exposure|detail)_id|(measurement|observation)_id",
@@ -37,18 +38,21 @@ _SHIPPED_NAMES = {
     "setting": "claim_type",
 }
 _MAPPED_KEYS = {"birth_date": ("birth_year", "age"), "start_date": ("month", "year"), "end_date": ("month", "year")}
+MAX_QUARANTINED = 1_000_000
+INVALID_ROWS = "(select *, null::varchar as person_id from removed where reason is not null)"
+_CONFLICTING_ROWS = "(select origin, check_name, reason, person_id from conflict join scope using (person))"
 
 
 def check_rows(work: Workspace, source: Source, origins: Origins) -> None:
     """Stop on the invalid rows, or add them to `removed`. It leaves `day_total`, of the rows that are left."""
-    records = {"person": "person_with_birth", "enrollment": "enrollment_record", "claim": "claim_record"}
-    for table, relation in (records | {"claim_code": "tallied_code"}).items():
+    relations = ("person_with_birth", "enrollment_record", "claim_record", "tallied_code")
+    for table, relation in zip(_TABLES, relations, strict=True):
         work.execute(f"create view checked_{table} as {_with_checked_values(work, table, relation)}")
     work.step("validate/source/day_totals")
     faults = [fault for table in _TABLES for fault in _faults(work, table, source, origins)]
     if faults and source.on_invalid == "stop":
         can_be_left_out = any("ICD version" not in fault for fault in faults)
-        raise DataError("\n".join([*faults, *[QUARANTINE_REMEDY] * can_be_left_out]))
+        raise DataError("\n".join([*faults, QUARANTINE_REMEDY] if can_be_left_out else faults))
     if faults:
         work.execute("insert into removed select origin, 'invalid_value', min(reason) from invalid_row group by origin")
         work.step("validate/source/day_totals")
@@ -58,24 +62,25 @@ def _checked_columns(table: str) -> dict[str, bool]:
     """Return the columns that the schema checks, each with True if it checks more than that they are filled."""
     schema = read_yaml(f"schemas/claims/{table}")
     compared = {name for check in schema.get("checks", {}).values() for name in check.values()}
-    by_value = {name: name in compared or bool(spec.keys() - _DESCRIPTIVE) for name, spec in schema["columns"].items()}
-    return {name: each for name, each in by_value.items() if each or not schema["columns"][name].get("nullable")}
+    checked = {}
+    for name, spec in schema["columns"].items():
+        by_value = name in compared or bool(spec.keys() - _DESCRIPTIVE)
+        if by_value or not spec.get("nullable"):
+            checked[name] = by_value
+    return checked
 
 
 def _with_checked_values(work: Workspace, table: str, relation: str) -> str:
-    """Return SQL for the rows, with what the schema can tell of each column. A file often states that none is empty."""
-
-    def filled(name: str) -> str:
-        return (
-            f"if({name} is null, null, '')"
-            if work.rows(f"select 1 from {relation} where {name} is null limit 1")
-            else "''"
-        )
-
-    listed = (
-        f"{name if by_value else filled(name)} as {_checked(name)}"
-        for name, by_value in _checked_columns(table).items()
-    )
+    """Return SQL for the rows, with a further column for what the schema needs to see of each checked one."""
+    listed = []
+    for name, by_value in _checked_columns(table).items():
+        if by_value:
+            value = name
+        elif work.rows(f"select 1 from {relation} where {name} is null limit 1"):
+            value = f"if({name} is null, null, '')"
+        else:
+            value = "''"  # A file often states that a column has no nulls, and the column is then never read.
+        listed.append(f"{value} as {_checked(name)}")
     return f"select *, {', '.join(listed)} from {relation}"
 
 
@@ -87,8 +92,10 @@ def _faults(work: Workspace, table: str, source: Source, origins: Origins) -> It
     """Yield a sentence for each reason why rows fail, and add those rows to `invalid_row`."""
     from claims_ce.support.schemas import failures, pandera_schema
 
-    (grouped, count, records), names = _TABLES[table], list(_checked_columns(table))
+    grouped, count, records = _TABLES[table]
+    names = list(_checked_columns(table))
     listed = ", ".join(f"{_checked(name)} as {name}" for name in names)
+    # Pandera sees the rows that have the same checked values as one case.
     cases = work.frame(f"select {listed}, {count}::bigint as rows from {grouped} group by all")
     schema = pandera_schema(f"claims/{table}").select_columns(names)
     if (failed := failures(schema, cases.drop("rows"))) is None:
@@ -102,32 +109,28 @@ def _faults(work: Workspace, table: str, source: Source, origins: Origins) -> It
                 on {same_values}"""
         )
     work.execute("insert into invalid_row select origin, reason from failing_row")
-    for reason, rows, origin in work.rows(
-        "select reason, count(*), min(origin) from failing_row group by 1 order by 3, 1"
-    ):
+    faults = work.rows("select reason, count(*), min(origin) from failing_row group by 1 order by 3, 1")
+    for reason, rows, origin in faults:
         column, cause = reason.split(": ", 1)
-        value = work.value(
-            f"select min({column}::varchar) from failing_row where origin = ? and reason = ?", origin, reason
-        )
-        if column == "system" and (value or "").startswith("ICD version "):
+        first_value = f"select min({column}::varchar) from failing_row where origin = ? and reason = ?"
+        value = work.value(first_value, origin, reason) or ""
+        if column == "system" and value.startswith("ICD version "):
             yield (
                 f"{origins.place(origin)}: {rows:,} codes have an ICD version that is not 9, 0 or 10 "
                 f"({quoted(value.removeprefix('ICD version '))}). Correct that column; in a mapping, check icd_version."
             )
-        else:
-            shown = f": {quoted(value)}" if column in _QUOTABLE and value else ""
-            file = origins.file(origin)
-            if cause.startswith("before "):
-                cause = f"before {_own_column(source, file, first := cause.removeprefix('before ')) or first}"
-            own = _own_column(source, file, column)
-            place = f"column {own}" if own else f"the {column.replace('_', ' ')} of its rows"
-            yield (
-                f"{file.label}, {place}: {rows:,} of {cases['rows'].sum():,} values are "
-                f"{cause} ({origins.lines([origin])[origin]}{shown})."
-            )
+            continue
+        file, line = origins.file(origin), origins.lines([origin])[origin]
+        if cause.startswith("before "):
+            earlier = cause.removeprefix("before ")
+            cause = f"before {_name_in_file(source, file, earlier) or earlier}"
+        in_file = _name_in_file(source, file, column)
+        where = f"column {in_file}" if in_file else f"the {column.replace('_', ' ')} of its rows"
+        shown = f": {quoted(value)}" if column in _QUOTABLE and value else ""
+        yield f"{file.label}, {where}: {rows:,} of {cases['rows'].sum():,} values are {cause} ({line}{shown})."
 
 
-def _own_column(source: Source, file: File, column: str) -> str | None:
+def _name_in_file(source: Source, file: File, column: str) -> str | None:
     """Return the file's name for the column that fills a column of the records, unless the study gives its value."""
     if source.layout != "mapped":
         pattern = f"{column}|{_SHIPPED_NAMES.get(column, column)}"
@@ -138,7 +141,7 @@ def _own_column(source: Source, file: File, column: str) -> str | None:
     mapping = mapping[int(number or 1) - 1] if isinstance(mapping, tuple) else mapping
     given = (getattr(mapping, key, None) for key in (column, *_MAPPED_KEYS.get(column, ())))
     written = next((each.column or "" for each in given if each), column)
-    return next((own for own in file.columns.values() if column_key(own) == column_key(written)), None)
+    return next((each for each in file.columns.values() if column_key(each) == column_key(written)), None)
 
 
 def _reason(schema: Any, column: str, check: str) -> str:
@@ -150,3 +153,54 @@ def _reason(schema: Any, column: str, check: str) -> str:
     if check.startswith("isin"):
         return f"{column}: not one of {', '.join(schema.columns[column].checks[0].statistics['allowed_values'])}"
     return f"{column}: below 1" if column == "position" else f"{column}: outside the years 1850 to 2199"
+
+
+def must_stop(work: Workspace, source: Source) -> bool:
+    """Tell whether `settle_conflicts` will stop the run. The other batches are judged first, for its counts."""
+    tables = ["line_without_version", "conflict"] if source.on_invalid == "stop" else ["line_without_version"]
+    return any(work.rows(f"from {table} limit 1") for table in tables)
+
+
+def settle_conflicts(work: Workspace, source: Source, ingested: Ingested) -> None:
+    [(lines, first)] = work.rows("select count(*), min(origin) from line_without_version")
+    if lines:
+        raise DataError(
+            f"{ingested.origins.place(first)}: this is the first of {lines:,} lines that the highest version of their "
+            'claim lacks. In the mapping of this table, set versions = "claim" if each version replaces the whole '
+            'claim, or versions = "line" if it replaces only the lines that it has.'
+        )
+    stop_or_quarantine(work, source, ingested, _CONFLICTING_ROWS)
+
+
+def stop_or_quarantine(work: Workspace, source: Source, ingested: Ingested, rows: str) -> None:
+    """Do with the rows as `on_invalid` says. `rows` is a relation of their origin, check, reason and person."""
+    origins = ingested.origins
+    faults = work.rows(f"select reason, count(*), min(origin) from {rows} group by reason order by reason")
+    if not faults:
+        return
+    if source.on_invalid == "stop":
+        lines = [
+            f"{origins.place(at)}: this is the first of {count:,} rows that {reason}." for reason, count, at in faults
+        ]
+        if source.layout in ("canonical", "mapped") and any("claim_id" in reason for reason, _, _ in faults):
+            lines.append('If they are the lines of a claim, use layout = "mapped" with `line` or `amounts`.')
+        raise DataError("\n".join([*lines, QUARANTINE_REMEDY]))
+    total = sum(count for _, count, _ in faults)
+    if total > MAX_QUARANTINED:
+        reason, _, origin = max(faults, key=lambda fault: fault[1])
+        raise DataError(
+            f"{total:,} rows are invalid, and the limit of the quarantine is {MAX_QUARANTINED:,}. Correct the "
+            f"commonest fault ({origins.place(origin)}: {reason})."
+        )
+    line_of = origins.lines(row[0] for row in work.rows(f"select origin from {rows}"))
+    locations = [f"{origins.file(origin).label}, {line}" for origin, line in line_of.items()]
+    with work.lent(pl.DataFrame({"origin": list(line_of), "location": locations})) as relation:
+        for table in ingested.layout.tables:
+            work.execute(
+                f"""insert into quarantine
+                select
+                    ?, location, check_name, reason, json_merge_patch(to_json(record), '{{"origin": null}}'), person_id
+                from (select origin, each as record from written.{table.name} as each)
+                join {rows} using (origin) join {relation} using (origin)""",
+                table.name,
+            )

@@ -13,7 +13,8 @@ from tiny import BOTH_ARMS, STUDY, cohort_of, column
 import claims_ce as ce
 from claims_ce.cli import main
 from claims_ce.cohort.events import prefixes
-from claims_ce.support.resources import read_yaml
+from claims_ce.study.selections import COVARIATE_KINDS
+from claims_ce.support.resources import read_yaml, sql_text
 
 
 def test_cost_runs_from_the_treatment_window_to_the_horizon():
@@ -45,6 +46,18 @@ def test_empty_cohorts_and_arms_name_their_cause():
         cohort_of({}, cohort={"min_age": 99})
     with pytest.raises(ce.DataError, match=r'(?s)nobody is in the arm "b".*Code set "b" matches nothing'):
         ce.run(merged(STUDY, treatment={"codes": ["a", "b"]}), source=frames(BOTH_ARMS))
+
+
+def test_a_new_kind_of_covariate_needs_only_its_keys_and_a_branch_of_sql(monkeypatch):
+    branch = "union all\nselect entry, rule, avg(-day) from chosen where kind = 'mean_days_ago' group by entry, rule\n"
+    measures = sql_text("cohort/measures").replace("union all\n", branch + "union all\n", 1)
+    monkeypatch.setitem(COVARIATE_KINDS, "mean_days_ago", ("codes", "window"))
+    monkeypatch.setattr(
+        "claims_ce.support.database.sql_text", lambda step: measures if step == "cohort/measures" else sql_text(step)
+    )
+    patients = {"twice": patient(claim(-2, codes=["B1"]), claim(-5, codes=["B1"])), "never": patient()}
+    cohort = cohort_of(patients, covariates={"ago": {"kind": "mean_days_ago", "codes": "b"}})
+    assert column(cohort, "ago") == {"twice": (2 + 5) / 2, "never": 0}
 
 
 def test_charlson_applies_its_hierarchy_and_weights():
