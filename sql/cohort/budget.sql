@@ -51,7 +51,7 @@ pieces as (
     where piece_start <= piece_end
 ),
 
--- Of those who start evenly through a year, d in 365 reach their day d in the next one.
+-- If people start evenly through a year, a share d / 365 of the cost of their day d falls in the next year.
 by_year as (
     select
         entry, first_day // $period_days as period, first_day // 365 + 1 as year,

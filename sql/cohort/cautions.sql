@@ -1,4 +1,4 @@
--- The findings that depend on the study: claims that its windows cut or that were adjusted, and unseen drugs.
+-- Adds the findings that depend on the study: claims that its windows cut or that were adjusted, and unseen drugs.
 create view deciding_claim as from deciding_service semi join member using (entry);
 
 create view adjusted_entry as from deciding_claim semi join (from claim where adjusted) using (person, claim);
@@ -16,7 +16,7 @@ select if(is_moved, 'claim_holds_service', 'stay_spans_cost_start'), 'cohort', c
 from counted
 group by is_moved;
 
--- A gap that the study bridges in coverage is none in drug coverage either.
+-- The study's max_gap_days bridges gaps in drug coverage too.
 create view member_drugs as from drug_span semi join member using (person_id);
 
 create table lacking_drugs as

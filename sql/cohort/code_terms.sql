@@ -1,4 +1,4 @@
--- For a covariate of kind "auto". `code_term`: what each spelling counts as, which is its own code and its group.
+-- One row of `code_term` per spelling and term that a covariate of kind "auto" makes of it: its code, and its group.
 create or replace table usable_spelling as
 select spelling, place, system, written, code
 from code_spelling

@@ -1,4 +1,4 @@
--- The sum of the daily discount factors over a range of days. Nothing before time zero is discounted.
+-- This sums the daily discount factors over a range of days. Nothing before time zero is discounted.
 create macro discounted_days(first_day, last_day, force) as if(
     force = 0,
     last_day - first_day + 1,

@@ -12,7 +12,7 @@ create table price_change (
     first_day integer, last_seen integer, is_fee boolean
 );
 
--- Both together, with days that count from time zero. A fee is in the money of the price year as it stands.
+-- One row per counted claim or price change, with days from time zero. A fee is already in money of the price year.
 create macro counted_money(prorate, time_zero, restated) as table
 with money as (
     select entry, rule, setting, amount, day, if(prorate, end_day, day) as end_day, first_day, last_seen, false as is_fee

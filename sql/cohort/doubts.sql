@@ -15,7 +15,7 @@ left join admitted using (entry);
 create table cost_setting as
 select distinct unnest(settings)::varchar as setting from rule where kind = 'cost' and purpose = 'outcome' and capped;
 
--- The services that let someone in or could set their arm, in the treatment window or near it.
+-- One row per entry and service that lets them in, or could set their arm, within a year of the treatment window.
 create table deciding_event as
 select
     entry, claim, setting, day - index_day as day, end_day > day as lasts,
@@ -26,7 +26,7 @@ where (list_contains($index::integer[], event) and day = index_day)
     or (event in (select event from rule_event where rule < $treatments)
         and day - index_day between $treatment_start - 366 and $treatment_end + 366);
 
--- The months of these show whether codes are missing, and whether the members' own claims thin out.
+-- These counts by day show whether codes are missing, and whether the members' own claims thin out.
 insert into tally
 select 'deciding services', concat_ws('|', day, setting, code_set), count(distinct (person, claim))
 from claim_code
@@ -86,7 +86,7 @@ anti join merged_spans('indexed_span', $max_gap_days) as span
     on span.person_id = member.person and span.start_date <= index_date - $washout_days::integer
         and span.end_date >= index_date
 where $washout_days > $baseline_days
--- Whose dates could not be read is not known, but they can matter to no more people than these.
+-- It is not known whose dates could not be read. They can matter only to those whose deciding service spans days.
 union all
 select 'unreadable_value', entry from deciding_event where lasts and setting <> 'inpatient';
 
@@ -98,7 +98,7 @@ from entry_window
 join open_span using (person)
 where day between day_number(first_day) and day_number(last_day);
 
--- Such a span of an index event may have kept its person out altogether.
+-- An undecided span of an index event may have kept its person out altogether.
 insert into arm_doubt
 select check_name, null, 'people', null, null, count(distinct person)
 from open_span

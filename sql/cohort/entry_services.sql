@@ -12,7 +12,7 @@ with outcomes as (
     join (from rule where purpose in ('outcome', 'early') and kind in ('time', 'flag', 'count')) using (rule)
 ),
 
--- The service itself, or a stay that starts on the day of a service that is billed during stays.
+-- The outcome is the service itself, or a stay that starts on the day of an inpatient or professional service.
 same_day as (
     select outcomes.*
     from outcomes
@@ -23,7 +23,7 @@ same_day as (
 
 index_claims as (select distinct person, claim from event where list_contains($index::integer[], event)),
 
--- A claim that starts during such a stay, and is inpatient too or has the index code again.
+-- The outcome's claim starts during such a stay, and is inpatient too or has the index code again.
 during_stay as (
     select outcomes.*
     from outcomes

@@ -1,4 +1,5 @@
--- One row per candidate and baseline rule that picks anything of theirs, with its value.
+-- One row per candidate and baseline rule that picks anything of theirs, with its value. Each kind of covariate is a
+-- branch of the union. Someone with no row gets 0, or a missing value if the covariate `keeps_missing`.
 create table measure as
 with chosen as (from selected join rule using (rule) where purpose = 'baseline'),
 
@@ -45,7 +46,7 @@ where not exists (
 )
 group by entry, rule;
 
--- One row per candidate and rule that leaves `spans` open, if a span that began before the window would have met it.
+-- One row per candidate and rule that does not set `spans`, if a span that began before the window would have met it.
 create table open_overlap as
 select distinct entry, person, open_place
 from (from rule where open_place is not null) as rule

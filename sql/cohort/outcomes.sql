@@ -46,7 +46,7 @@ stretches as (
     from new_days('spans')
 ),
 
--- The day on which the outcome has been seen on `min_days` days.
+-- An outcome occurs on the day by which it has been seen on `min_days` days.
 occurred as (
     select entry, rule, min(stretches.last_day - (days - min_days))::integer as day
     from stretches

@@ -1,4 +1,4 @@
--- How many people have a code that each pattern matches, on any row. It reads every code, so only `check` asks for it.
+-- One tally per pattern, of the people with a matching code on any row. It reads every code, so only `check` runs it.
 insert into tally
 with spellings as (
     select distinct pattern_key, system, written

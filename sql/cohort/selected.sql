@@ -95,8 +95,8 @@ left join holding_claim using (entry, claim);
 
 create view dated_claim as from dated_money where line is null;
 
--- Those rows for each rule of cost, from the day `coded_day` on if the rule names codes. A drug or a procedure costs
--- what its lines do. A diagnosis describes its whole claim.
+-- One row per rule of cost and such row, from the day `coded_day` on if the rule names codes. A drug or a procedure
+-- costs what its lines do. A diagnosis describes its whole claim.
 create macro paid_claims(of_purpose) as table
 with costs as (from rule where kind = 'cost' and purpose = of_purpose and part_of is null),
 

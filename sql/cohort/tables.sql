@@ -1,7 +1,7 @@
--- The study as tables. Code sets, the conditions of a comorbidity index and named events share one numbering, in which
--- -1 is any claim. A rule picks occurrences of events, by setting, position and days from the index date.
--- A condition has no code_set. With `by_overlap` a span counts on each of its days. `open_place` is where the study
--- file has a rule that leaves that open.
+-- These tables hold the study. Code sets, the conditions of a comorbidity index and named events share one numbering,
+-- in which -1 is any claim. A rule picks occurrences of events, by setting, position and days from the index date.
+-- A condition has no code_set. With `by_overlap` a span counts on each of its days. `open_place` is the path in the
+-- study file of a rule that does not say whether it should.
 create table pattern (event integer, code_set varchar, system varchar, pattern varchar);
 create table rule (
     rule integer, rule_name varchar, purpose varchar, kind varchar, first_day integer, last_day integer,
@@ -18,7 +18,7 @@ create table price_index (year integer, factor double);  -- what restates a year
 -- One row per person and column that the study tests or dates an event by, as written and as a number or a day.
 create table person_value (person_id varchar, name varchar, kind varchar, value varchar, parsed double);
 
--- One row per test of a column, by its place in the study file, and person in scope.
+-- One row per test of a column, by its path in the study file, and person in scope.
 create table tested (place varchar, person_id varchar, is_met boolean, is_empty boolean);
 
 -- One row per event with `every_days` and span of coverage: its first and last day, and its first sampled one.
@@ -26,7 +26,7 @@ create table sampled_span (
     event integer, person_id varchar, covered_from bigint, last_day bigint, first_day bigint, every_days integer
 );
 
--- The part of each span that no earlier one of its entry and rule covers.
+-- One row per span, cut to the days that no earlier one of its entry and rule covers.
 create macro new_days(spans) as table
 select
     entry, rule, last_day,

@@ -1,4 +1,4 @@
--- For a workspace of one person: their events and their claims, with names and ids in place of numbers.
+-- One row per event and per claim of the one person in the workspace, with names and ids in place of numbers.
 create view claim_name as select claim, claim_id from claim;
 
 create view traced_event as

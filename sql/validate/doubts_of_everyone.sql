@@ -1,4 +1,4 @@
--- What `ingest` finds in doubt. It has no windows and no arms, so everyone is one group, and no date is near an end.
+-- Adds what `ingest` finds in doubt. With no windows and no arms, everyone is one group, and no date is near an end.
 insert into arm_doubt
 select check_name, null, kind, null, null, count(distinct person_id)
 from doubt where kind in ('people', 'deaths') group by all

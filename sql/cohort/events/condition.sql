@@ -1,5 +1,5 @@
 -- Keeps the spans that meet one `require`, or do not meet one `exclude`. A null end of its window is the span's end.
--- If the condition leaves `spans` open, it also notes the spans for which that would matter.
+-- If the condition does not set `spans`, it also notes the spans for which that would matter.
 create or replace table judged_span as
 with other as (
     select distinct person, day, if($by_overlap or $is_open, end_day, day) as end_day

@@ -1,5 +1,5 @@
--- A span that starts inside earlier supply moves to the day after it. Laid end to end from any earlier fill, the
--- supplies since reach a certain day, and the latest of those days is where this one starts.
+-- A span that starts inside earlier supply moves to the day after it. Its start is the latest, over the fills up to
+-- this one, of that fill's day plus the days' supply of the fills from that one until this one.
 create or replace table span as
 with stocked as (
     select *, end_day - day + 1 as days, sum(end_day - day + 1) over so_far - days as days_before

@@ -1,5 +1,5 @@
 -- One row per ingested table, with sums that change when its rows are edited. Claim ids are the slowest to read, so
--- a study checks only those of its scope, in claims.sql.
+-- a study checks only those of its scope, in same_ids.sql.
 create or replace view stored.total as
 select concat_ws(' ', 'person', count(*), sum(hash(person_id, birth_date, death_date))) as total from stored.person
 union all

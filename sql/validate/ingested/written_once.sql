@@ -9,7 +9,7 @@ create view written_quarantine as from quarantine;
 create view written_code_tally as
 select system, code, sum(rows)::bigint as rows, sum(later_rows)::bigint as later_rows from code_spelling group by all;
 
--- What counts the whole source has no person.
+-- A finding or tally of the whole source has no person_id.
 create view written_finding as
 select null::varchar as person_id, * from memory.main.finding
 union all

@@ -57,7 +57,7 @@ from grouped;
 
 create table claim as from claims_of('line');
 
--- A claim that another table of the mapping has too, with its id, its day and its money. That with more lines counts.
+-- One row per claim that another table has too, with the same id, day and money. The copy with more lines is kept.
 create table copied_claim as
 select person, claim
 from claim

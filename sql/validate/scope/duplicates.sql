@@ -1,4 +1,4 @@
--- One row per open line of an irregular claim, with its number among the rows that are just like it.
+-- One row per remaining line of an irregular claim, with its number among the rows that are just like it.
 -- A line is paid once, and once more for each reversal: paid, reversed and paid again is one payment. It is reversed no
 -- more often than it is paid.
 create table line_copy as
@@ -21,7 +21,7 @@ select
     count_if(number = 1) over same_line > 1 and not bool_or(is_negative) over same_line as line_differs,
     bool_or(is_negative) over same_claim as is_adjusted,
     min(paid_amount) over same_claim <> max(paid_amount) over same_claim as amounts_differ,
-    -- Where only the look of a table says that its lines repeat totals, a claim of unequal lines is one that does not.
+    -- If only the data suggest that a table's lines repeat totals, a claim with unequal lines is taken not to.
     repeats_total and (
         total_is_stated or is_adjusted
         or (min(nullif(paid_amount, 0)) over same_claim <> max(nullif(paid_amount, 0)) over same_claim) is not true
@@ -41,7 +41,7 @@ set
             then 'conflicting_claim_total'
         when known.line is not null and is_surplus then 'exact_duplicate'
     end,
-    -- Like lines with no numbers could be real repeats, so they all count.
+    -- Identical lines with no numbers could be real repeats, so they all count.
     doubt = if(known.line is null and is_surplus and not has_totals, 'repeated_line', null)
 from line_copy as known
 where known.origin = irregular_line.origin;

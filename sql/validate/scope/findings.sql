@@ -4,7 +4,7 @@ select person, 'rows_in_scope' as check_name, file_of(origin) as file, count(*) 
 from line
 group by all;
 
--- The rows that are set aside, and the money that is not counted.
+-- These count the rows that are set aside, and the money that is not counted.
 create table lost as
 select person, fate as check_name, file_of(origin) as file, count(*) as rows, count(*) as rows_lost,
     sum(paid_amount) as amount
@@ -41,7 +41,7 @@ group by all
 union all
 select person, check_name, file_of(origin), count(*), null from stray_row group by all;
 
--- What is odd about single lines. A total that its lines repeat is not their money.
+-- One row per line that is odd in itself. A total that the lines of a claim repeat is not their own money.
 create table odd_line as
 with odd as (
     select *, paid_amount is null and uncounted is null as is_unpaid, coalesce(service_date, service_end) is not null and (
@@ -85,7 +85,7 @@ from claim_line
 where has_own_days and paid_share <> line_paid
 group by all;
 
--- The claims that do not fit their person's life or coverage.
+-- These count the claims that do not fit their person's life or coverage.
 create view batch_span as select person as person_id, start_date, end_date from enrollment join batch using (person_id);
 
 create table claim_outside_life as
@@ -110,7 +110,7 @@ from claim_outside_life
 union all
 select person, 'claim_outside_coverage', file, sum(lines), sum(paid_amount) from uncovered_claim group by all;
 
--- The counts by which whole files and tables are judged.
+-- Whole files and tables are judged by these counts.
 insert into person_tally
 with of_lines as (
     select

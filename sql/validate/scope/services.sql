@@ -1,5 +1,5 @@
 -- One row per claim, line and range of days, with the line's share of the claim's money. It has the claims whose lines
--- can fall on other days than the whole, or need not add up to it. Each line of any other claim speaks for itself.
+-- can fall on other days than the whole, or need not add up to it. In any other claim a line has its own money.
 create table divided_claim as
 select person, claim from claim where is_split
 union
@@ -62,8 +62,8 @@ select
 from lines
 window whole as (partition by person, claim);
 
--- One row per claim and range of days, for the claims whose services do not all span the whole claim. What the lines
--- leave of the total does.
+-- One row per claim and range of days, for the claims whose services do not all span the whole claim. Any money that
+-- the lines leave of the total spans the whole claim.
 create table claim_day as
 with shares as (
     select * replace (coalesce(paid_share, 0) as paid_share, coalesce(allowed_share, allowed * 0) as allowed_share)

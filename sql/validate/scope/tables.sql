@@ -2,7 +2,7 @@
 create table person_finding (person integer, check_name varchar, file bigint, rows bigint, amount decimal(38, 4));
 create table person_note (person integer, check_name varchar, table_name varchar);  -- a finding that counts the person
 create table person_tally (person integer, name varchar, key varchar, value bigint);
--- The rows that contradict one another, and the lines that a higher version of their claim lacks.
+-- One row per row that contradicts another, and per line that a higher version of its claim lacks.
 create table conflict (person integer, origin bigint, check_name varchar, reason varchar);
 create table line_without_version (origin bigint);
 

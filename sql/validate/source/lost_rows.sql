@@ -1,4 +1,4 @@
--- What the rows that are nobody's, or are quarantined, leave in doubt. The step runs only if there are any.
+-- Adds the doubts from rows that match no person or are quarantined. The step runs only if there are any.
 create view quarantined as select origin from removed where reason is not null;
 
 -- A few rows of the source can hold most of a treatment's codes.
@@ -27,7 +27,7 @@ with known as (
     where set_aside is null
     union all by name
     select origin, person_id, 'people' as kind from all_enrollment semi join quarantined using (origin)
-    -- The claims of a person who is quarantined are nobody's, and are in doubt as such.
+    -- The claims of a person who is quarantined match no person, and are in doubt as such.
     union all by name
     select origin, person_id from all_person semi join quarantined using (origin)
 )

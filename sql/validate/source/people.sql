@@ -41,7 +41,7 @@ from person_row anti join repeated_person using (person_id)
 union all
 select person_id, arg_min(birth_date, (-agreeing, birth_date)), min(death_date) from rows group by person_id;
 
--- The same with the sex and the user's own columns, which are read only when a study asks for them.
+-- These views add the sex and the user's own columns, which are read only when a study asks for them.
 create view other_values as
 select * exclude (origin, birth_date, death_date) replace (
     case when upper(sex) in ('F', 'FEMALE') then 'F' when upper(sex) in ('M', 'MALE') then 'M' else sex end as sex

@@ -11,7 +11,7 @@ select person_id, start_date, if(end_date < date '2200-01-01', end_date, null) a
 from all_benefit
 anti join removed using (origin)
 semi join person using (person_id)
-where (drug or list_any_value(plans) is not null)  -- spares most spans the rest
+where (drug or list_any_value(plans) is not null)  -- This cheap test spares most spans the next.
     and start_date <= coalesce(end_date, start_date) and covers_drugs(drug, plans);
 
 create view drug_coverage as select person_id, start_date, end_date from merged_spans('drug_span', 0);

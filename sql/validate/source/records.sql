@@ -9,7 +9,7 @@ from layout.claim_code
 anti join removed using (origin)
 anti join (from all_claim where set_aside is not null) using (origin);
 
--- The rows that fail their schema, each with every reason.
+-- One row per record that fails its schema, and reason.
 create table invalid_row (origin bigint, reason varchar);
 
 -- A person needs a birth date on one of their rows, not on each.

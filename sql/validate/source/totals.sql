@@ -1,5 +1,5 @@
 -- One finding per table and fate of the source's rows. Each claim row is invalid, or set aside by its layout, or
--- nobody's, or usable. The rules of lines then apply to the usable rows of the people in a scope.
+-- matches no person, or is usable. The rules of lines then apply to the usable rows of the people in a scope.
 create view usable_row as from claim_record where set_aside is null;
 
 create table id_of_nobody as select person_id from id_tally anti join person using (person_id);
