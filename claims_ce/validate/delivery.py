@@ -91,9 +91,10 @@ def _losses_by_month(before: pl.DataFrame, now: pl.DataFrame, study: Study) -> I
             months = of_table.filter(lost > _NOTICED * of_table["value"])["month"].sort()
             when = f"{months[0]:%Y-%m} to {months[-1]:%Y-%m}" if len(months) > 1 else f"{months[0]:%Y-%m}"
             yield f"{what} ({when})", len(months), share, what
-        rows = used.filter(measure="claim rows", table_name=table)
-        if measure == "dollars" and _growth(of_table) > _RESCALED * _growth(rows):
-            yield f"the scale of the {what}", of_table.height, 1.0, what
+        if measure == "dollars":
+            rows = used.filter(measure="claim rows", table_name=table)
+            if _growth(of_table) > _RESCALED * _growth(rows):
+                yield f"the scale of the {what}", of_table.height, 1.0, what
 
 
 def _growth(months: pl.DataFrame) -> float:
