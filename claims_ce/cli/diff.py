@@ -15,7 +15,7 @@ from claims_ce.support.display import Section, number
 
 @dataclass(frozen=True)
 class Changes:
-    """What changed between two runs. The fields are the keys of `diff --json`. Each pair has a value `before` and one `after`."""
+    """The fields are the keys of `diff --json`. Each pair has a value `before` and one `after`."""
 
     run_id: dict[str, int]
     verdict: dict[str, str]

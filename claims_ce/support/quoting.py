@@ -64,7 +64,7 @@ def masks_of(counts: Mapping[str, int], ids: Collection[str] | pl.Series = ()) -
 
 
 def masked(text: str, masks: Mapping[str, str]) -> str:
-    """Return the text with each level masked where it stands in a term, as x[T.level], or in a message, as x = level."""
+    """Return the text with each level masked, where it stands as x[T.level] in a term or as x = level in a message."""
     if not masks:
         return text
     levels = "|".join(map(re.escape, sorted(masks, key=len, reverse=True)))
