@@ -181,8 +181,9 @@ def sight(opener: Opener) -> tuple[list[Seen], dict[str, str]]:
             queries = []
             for part in parts:
                 names = {column_key(name): name for name in part.columns if column_key(name)}
+                tidy = "" if part.trimmed else "tidy"
                 texts = (
-                    f"whole(tidy({opener.local(part, name)}::varchar)) as {identifier(key)}"
+                    f"whole({tidy}({opener.local(part, name)}::varchar)) as {identifier(key)}"
                     for key, name in names.items()
                 )
                 queries.append(f"select {', '.join(texts)} from {part.relation}")

@@ -24,8 +24,10 @@ def add_unread(draft: Draft, unread: list[Seen], weighed: list[Table], refused: 
     """
     _ignore_in_candidates(draft)
     ignored = Causes({label: cause for label, cause in draft.left_out.items() if draft.is_file(label)})
+    unexplained = [file for file in unread if file.item.label not in draft.left_out]
+    weighed = [table for table in weighed if any(file in unexplained for file in table.files)]
     unlike = [file for table in weighed if not _seems_a_part(table) for file in table.files]
-    for file in (each for each in unread if each.item.label not in draft.left_out):
+    for file in unexplained:
         draft.left_out[file.item.label] = "it fits no part" if file.rows else "it has no rows"
         if file in unlike and draft.is_file(file.item.label):
             ignored[file.item.label] = "it has no payments, coverage or codes of these people"
