@@ -1,18 +1,19 @@
-"""Writes a study file to start from. Given data, it recognises their layout or drafts a mapping from evidence."""
+"""Write a study file to start from. Given data, recognise their layout or draft a mapping from the evidence."""
 
 import os
 import re
 import tomllib
 from dataclasses import replace
+from datetime import date
 from pathlib import Path
 
+from claims_ce.draft.files import open_files
 from claims_ce.draft.keys import Keys
 from claims_ce.draft.mapping import draft_mapping
-from claims_ce.draft.sections import Draft
-from claims_ce.draft.shipped import recognise
-from claims_ce.draft.sighting import sight, tables_of
+from claims_ce.draft.sections import Draft, explain_unread
+from claims_ce.draft.shipped import draft_shipped_layout
 from claims_ce.draft.summary import Summary, summarise
-from claims_ce.draft.unread import add_unread
+from claims_ce.draft.tables import tables_of
 from claims_ce.draft.writing import comment, lines_of
 from claims_ce.errors import DataError, StudyError
 from claims_ce.ingest import set_up
@@ -28,107 +29,113 @@ from claims_ce.support.origins import Origins
 from claims_ce.support.workspace import Workspace, workspace
 
 _DRAFT = OutputKind("for init to replace, since it may hold your changes", lambda _: False)
+_TEMPLATES = Path(__file__).parent / "templates"
+_MOST_UNREAD_LISTED = 40
 
 
 def write_study(folder: Path, data: str | None, design: str = "landmark", schema: str | None = None) -> str:
-    """Returns what to tell the user."""
+    """Write study.toml into the folder, and return what to tell the user."""
     file = folder / "study.toml"
     require_writable(file, _DRAFT)
-    text = "".join(
-        (Path(__file__).parent / f"templates/{part}.toml").read_text(encoding="utf-8") for part in ("head", design)
-    )
-    sections: list[Section] = []
+    text = "".join((_TEMPLATES / f"{part}.toml").read_text(encoding="utf-8") for part in ("head", design))
+    report: list[Section] = []
     if data is not None:
-        place = {"url": data} if "://" in data else {"path": str(Path(data).absolute())}
-        place |= {"schema": schema} if schema else {}
-        source, summary, sections = _for_data(load_study({"name": "draft", "source": place}, source_only=True))
-        if "path" in place:
-            place["path"] = _from(folder, Path(data))
-        lines = "".join(f"{line}\n" for line in lines_of(Keys(values=place)))
-        start, end = text.index("[source]\n"), text.index("\n# Fill these in")
-        text = f"{text[:start]}[source]\n{lines}{source}{text[end:]}"
-        text = text.replace("2024-12-31  #", f"{summary.last_day}  #") if summary and summary.last_day else text
+        text, report = _with_source(text, folder, data, schema)
     write_files({file: text.encode()}, _DRAFT)
-    return "\n\n".join(
-        filter(None, [f"Wrote {file}.", as_text(sections), f"Fill in its codes, then: claims-ce check {file}"])
-    )
+    paragraphs = [f"Wrote {file}.", as_text(report), f"Fill in its codes, then: claims-ce check {file}"]
+    return "\n\n".join(filter(None, paragraphs))
 
 
-def _from(folder: Path, data: Path) -> str:
-    near = os.path.commonpath([data.resolve(), folder.resolve()]) != data.resolve().anchor
-    return (Path(os.path.relpath(data.resolve(), folder.resolve())) if near else data.resolve()).as_posix()
+def _with_source(template: str, folder: Path, data: str, schema: str | None) -> tuple[str, list[Section]]:
+    """Return the template with a [source] that is drafted from the data, and the report on that draft."""
+    location = {"url": data} if "://" in data else {"path": str(Path(data).absolute())}
+    if schema:
+        location["schema"] = schema
+    source, last_day, report = _draft_source(location)
+    if "path" in location:
+        location["path"] = _path_from(folder.resolve(), Path(data).resolve())
+    section = "\n".join(["[source]", *lines_of(Keys(values=location)), source])
+    text = template[: template.index("[source]\n")] + section + template[template.index("\n# Fill these in") :]
+    if last_day:
+        text = text.replace("2024-12-31  #", f"{last_day}  #")
+    return text, report
 
 
-def _for_data(study: Study) -> tuple[str, Summary | None, list[Section]]:
-    """The text of [source] after its place, what a run would read, and what to say."""
+def _path_from(folder: Path, data: Path) -> str:
+    """Return the data's path relative to the folder, or in full if the two share only the root."""
+    if os.path.commonpath([data, folder]) == data.anchor:
+        return data.as_posix()
+    return Path(os.path.relpath(data, folder)).as_posix()
+
+
+def _draft_source(location: dict[str, str]) -> tuple[str, date | None, list[Section]]:
+    """Return the text that follows the location under [source], the day of the last claim, and the user's report."""
+    study = load_study({"name": "draft", "source": location}, source_only=True)
+    summary, errors = None, []
     with workspace(study) as work:
         fetched = snapshot(study, None, work.new_folder()) if study.source.url else None
         inventory = fetched or take_inventory(work, study)
         with naming_damage(inventory):
-            layout, draft = _draft(work, study, inventory)
+            draft = _draft(work, study, inventory)
         work.execute("detach database if exists source")
-        choices = [each for keys in (draft.source, *draft.sections) for each in keys.open_choices()]
-        summary, trouble = None, []
         try:
-            summary = None if choices else _read(study, layout, draft, fetched)
-            if summary and layout == "tuva" and summary.repeats_totals:
+            if not draft.open_choices():
+                summary = _try_draft(study, draft, fetched)
+            if summary and draft.layout == "tuva" and summary.repeats_totals:
                 draft.source.set("institutional_amounts", "header", "most such claims have one amount on every line")
-                summary = _read(study, layout, draft, fetched)
+                summary = _try_draft(study, draft, fetched)
         except (StudyError, DataError) as error:
-            trouble = str(error).split("\n")
-    how = (
-        "The mapping has its evidence beside each key: read it."
-        if layout == "mapped"
-        else "It is known by its columns."
-    )
-    notes = [f"The layout is {layout}. {how}"]
-    notes += [
-        "data_end is the day of the last claim; move it back to where claims are complete."
-        if summary
-        else "Set data_end."
-    ]
-    return (
-        _text(layout, draft),
-        summary,
-        [
-            ("The draft", notes),
-            *(summary.sections if summary else ()),
-            ("Not read", [f"{label}: {cause}" for label, cause in draft.left_out.items()]),
-            ("The data do not decide these. The study stops until you pick a candidate under each CHOOSE", choices),
-            ("The data cannot be read yet", trouble),
-        ],
-    )
+            errors = str(error).split("\n")
+    return _text(draft), summary.last_day if summary else None, _report(draft, summary, errors)
 
 
-def _draft(work: Workspace, study: Study, inventory: Inventory) -> tuple[str, Draft]:
+def _draft(work: Workspace, study: Study, inventory: Inventory) -> Draft:
     set_up(work, study.source)
-    seen, refused = sight(Opener(work, replace(study.source, on_invalid="quarantine"), inventory, Origins()))
-    if not seen:
+    files, refused = open_files(Opener(work, replace(study.source, on_invalid="quarantine"), inventory, Origins()))
+    if not files:
         raise DataError(
             " ".join([f"{inventory.place} has no table to draft from.", *refused.values(), inventory.contents()])
         )
-    tables = tables_of(work, seen)
-    if known := recognise(work, inventory, seen):
-        layout, files, left_out, read = known
-        draft = Draft(inventory, sections=[files] * bool(files.values), left_out=left_out)
-    else:
-        layout, draft = "mapped", draft_mapping(inventory, tables)
-        read = {file.item.label for table, _ in draft.used for file in table.files}
-    is_whole = layout == "mapped" and not {"person", "claim"} & set(draft.source.values)
-    add_unread(draft, [file for file in seen if file.item.label not in read], tables if is_whole else [], refused)
-    return layout, draft
+    tables = tables_of(work, files)
+    draft = draft_shipped_layout(work, inventory, files) or draft_mapping(inventory, tables)
+    # A mapping that found no people or no claims stopped before it had tried each table in every role.
+    is_complete_mapping = draft.layout == "mapped" and not {"person", "claim"} & set(draft.source.values)
+    explain_unread(draft, files, tables if is_complete_mapping else [], refused)
+    return draft
 
 
-def _text(layout: str, draft: Draft) -> str:
-    lines = [f'layout = "{layout}"', '# on_invalid = "quarantine"  # set invalid rows aside, and go on']
-    unlisted = [f"Not read: {label}: {cause}" for label, cause in draft.left_out.items() if label not in draft.ignored]
-    lines += [*lines_of(draft.source), *(line for each in unlisted[:40] for line in comment(each))]
-    text = "\n".join([*lines, *(line for section in draft.sections for line in lines_of(section)), ""])
-    return re.sub(r"\n{3,}", "\n\n", text).rstrip("\n") + "\n"
+def _text(draft: Draft) -> str:
+    lines = [f'layout = "{draft.layout}"', '# on_invalid = "quarantine"  # set invalid rows aside, and go on']
+    lines += lines_of(draft.source)
+    unlisted = [label for label in draft.left_out if label not in draft.ignored]
+    for label in unlisted[:_MOST_UNREAD_LISTED]:
+        lines += comment(f"Not read: {label}: {draft.left_out[label]}")
+    for section in draft.sections:
+        lines += lines_of(section)
+    return re.sub(r"\n{3,}", "\n\n", "\n".join(lines)).rstrip("\n") + "\n"
 
 
-def _read(study: Study, layout: str, draft: Draft, fetched: Inventory | None) -> Summary:
-    source = tomllib.loads(study.text)["source"] | tomllib.loads(f"[source]\n{_text(layout, draft)}")["source"]
+def _try_draft(study: Study, draft: Draft, fetched: Inventory | None) -> Summary:
+    """Read all the data as a run of the draft would, and return their summary."""
+    source = tomllib.loads(study.text)["source"] | tomllib.loads(f"[source]\n{_text(draft)}")["source"]
     drafted = load_study({"name": "draft", "source": source}, source_only=True)
-    with workspace(drafted) as work, naming_damage(inventory := fetched or take_inventory(work, drafted)):
-        return summarise(work, drafted, inventory)
+    with workspace(drafted) as work:
+        inventory = fetched or take_inventory(work, drafted)
+        with naming_damage(inventory):
+            return summarise(work, drafted, inventory)
+
+
+def _report(draft: Draft, summary: Summary | None, errors: list[str]) -> list[Section]:
+    evidence, data_end = "It is known by its columns.", "Set data_end."
+    if draft.layout == "mapped":
+        evidence = "The mapping has its evidence beside each key: read it."
+    if summary:
+        data_end = "data_end is the day of the last claim; move it back to where claims are complete."
+    undecided = "The data do not decide these. The study stops until you pick a candidate under each CHOOSE"
+    return [
+        ("The draft", [f"The layout is {draft.layout}. {evidence}", data_end]),
+        *(summary.sections if summary else ()),
+        ("Not read", [f"{label}: {cause}" for label, cause in draft.left_out.items()]),
+        (undecided, draft.open_choices()),
+        ("The data cannot be read yet", errors),
+    ]

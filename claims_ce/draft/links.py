@@ -1,134 +1,139 @@
-"""Finds the claims to which a table of lines or of codes belongs, though two kinds of claim may be numbered alike."""
-
-from dataclasses import dataclass
+"""Link tables to people, and tables of lines or codes to their claims. Two kinds of claim may be numbered alike."""
 
 import polars as pl
 
-from claims_ce.draft.claims import CLAIM, Claims, claim_id_of, date_keys
-from claims_ce.draft.codes import listed_code_keys
-from claims_ce.draft.copies import COPY_NAME
-from claims_ce.draft.keys import Choice, Keys, is_open, percent
-from claims_ce.draft.people import People
+from claims_ce.draft.claim_columns import claim_id_of, date_keys, last_days
+from claims_ce.draft.claims import ClaimTable
+from claims_ce.draft.codes import code_table_keys, kind_of_code
+from claims_ce.draft.keys import Keys, decided, undecided
+from claims_ce.draft.money import payments_of
+from claims_ce.draft.names import CLAIM, COPY
+from claims_ce.draft.people import PersonTable
 from claims_ce.draft.sections import Draft
-from claims_ce.draft.sighting import Table, counts_up, share
+from claims_ce.draft.tables import SAMPLE_ROWS, Table, looks_like_counter, percent, share, share_among
 from claims_ce.ingest.layouts.column_names import says
 from claims_ce.support.database import identifier
 
-
-@dataclass(frozen=True)
-class _Match:
-    rows: pl.Series  # whether each sampled row has a claim of the other table
-    rank: tuple[float, ...]  # the higher, the likelier
+_FEWEST_SAMPLED_PEOPLE = 200
 
 
-def _match(table: Table, ours: list[str], owner: Table, theirs: list[str]) -> _Match | None:
-    """Joins by a claim id, and a person if there is one. Small numbers count only if days or names bear them out."""
-    ids = ", ".join(f"{identifier(other)} as {identifier(one)}" for one, other in zip(ours, theirs, strict=True))
-    with table.work.lent(table.frame.select(ours)) as sample:
-        on = ", ".join(map(identifier, ours))
-        found = table.work.frame(
-            f"select distinct * from (select {ids} from ({owner.query})) semi join {sample} using ({on})"
-        )
-    marked = found.with_columns(pl.lit(True).alias("`found"))
-    rows = table.frame.select(ours).join(marked, on=ours, how="left", maintain_order="left")["`found"].is_not_null()
-    near = _near_in_time(table, ours, owner, theirs)
-    is_named = says(ours[0], CLAIM) or (ours[0] == theirs[0] and ours[0] != "id")
-    if counts_up(table.frame[ours[0]]) and not (near >= 0.8 if near is not None else is_named or ours[1:]):
-        return None
-    sampled = owner.frame[theirs[0]].drop_nulls()
-    reach = share(sampled.is_in(found[ours[0]].implode()))
-    same_kind = bool(table.named(r"\bndc")) == bool(owner.named(r"\bndc"))
-    return _Match(rows, (round(share(rows), 1), ours[0] == theirs[0], same_kind, round(reach, 1)))
+def link_to_people(draft: Draft, tables: list[Table], people: PersonTable) -> dict[Table, Keys]:
+    """Return the key person_id of each table, sampled by person. Lines that lack people are joined to their claims."""
+    links = {table: link for table in tables if (link := people.link(table))}
+    one_in = min(max(table.rows for table in tables) // SAMPLE_ROWS, len(people.ids) // _FEWEST_SAMPLED_PEOPLE) + 1
+    sampled = {table: table.sampled_by(link.column("person_id"), one_in) for table, link in links.items()}
+    linked = {sampled[table]: link for table, link in links.items()}
+    certain = {sampled[table]: link for table, link in links.items() if not people.is_guess(table, link)}
+    for table in tables:
+        if sampled.get(table) in certain or not payments_of(table):
+            continue
+        if joined := _with_header(draft, table, certain):
+            linked.pop(sampled.get(table, table), None)
+            linked |= joined
+        elif table not in links and date_keys(table).values:
+            linked[table] = undecided("person_id", f"{table.label} has payments, and no column with the people's ids.")
+    return linked
 
 
-def _near_in_time(table: Table, ours: list[str], owner: Table, theirs: list[str]) -> float | None:
-    """Returns the share of joined rows that lie within a month of their claim, or None if either has no dates."""
+def _match(table: Table, ours: list[str], claims: Table, theirs: list[str]) -> tuple[pl.Series, tuple[float, ...]]:
+    """Return whether each sampled row has one of the claims, and a score that is higher for a likelier match.
+
+    The columns are a claim's id, and a person's if there is one. Small numbers count only if days or names agree.
+    """
+    renamed = ", ".join(f"{identifier(other)} as {identifier(one)}" for one, other in zip(ours, theirs, strict=True))
+    ids, on = table.sample.select(ours), ", ".join(map(identifier, ours))
+    with table.work.lent(ids) as sample:
+        query = f"select distinct * from (select {renamed} from ({claims.query})) semi join {sample} using ({on})"
+        found = table.work.frame(query)
+    rows = ids.join(found, on=ours, how="left", maintain_order="left", coalesce=False)[f"{ours[0]}_right"].is_not_null()
+    if looks_like_counter(ids[ours[0]]):
+        near = _share_near_in_time(table, ours, claims, theirs)
+        is_named = says(ours[0], CLAIM) or ours[0] == theirs[0] != "id" or len(ours) > 1
+        rows &= is_named if near is None else near >= 0.8
+    with_rows = share_among(claims.sample[theirs[0]], found[ours[0]])
+    same_kind = bool(table.named(r"\bndc")) == bool(claims.named(r"\bndc"))
+    return rows, (round(share(rows), 1), ours[0] == theirs[0], same_kind, round(with_rows, 1))
+
+
+def _share_near_in_time(table: Table, ours: list[str], claims: Table, theirs: list[str]) -> float | None:
+    """Return the share of joined rows that lie within a month of their claim, or None if either has no dates."""
     sides = []
-    for each, names in ((table, ours), (owner, theirs)):
-        keys = date_keys(each)
-        if not isinstance(start := keys.values.get("start_date"), str):
+    for side, names in ((table, ours), (claims, theirs)):
+        keys = date_keys(side)
+        if "start_date" not in keys or keys.is_open("start_date"):
             return None
-        first, last = (each.dates[name].values for name in (start, keys.column("end_date") or start))
-        ids = {f"id{number}": each.frame[name] for number, name in enumerate(names)}
-        sides.append(pl.DataFrame(ids | {"first": first, "last": last.fill_null(first)}).drop_nulls())
-    spans = sides[1].group_by(list(ids)).agg(pl.col("first").min(), pl.col("last").max())
+        days = {"first": side.dates[keys.column("start_date")].values, "last": last_days(side, keys)}
+        ids = {f"id{index}": side.sample[name] for index, name in enumerate(names)}
+        sides.append(pl.DataFrame(ids | days).drop_nulls())
+    spans = sides[1].group_by(list(ids)).agg(start=pl.col("first").min(), end=pl.col("last").max())
     both = sides[0].join(spans, on=list(ids))
-    before, after = (both["first_right"] - both["first"]), (both["first"] - both["last_right"])
+    before, after = both["start"] - both["first"], both["first"] - both["end"]
     return share((before.dt.total_days() <= 31) & (after.dt.total_days() <= 31)) if both.height else None
 
 
-def with_header(draft: Draft, lines: Table, linked: dict[Table, Keys]) -> tuple[Table, Keys] | None:
-    """Returns lines with money joined to the one table of their claims that has the people, and its key person_id."""
-    ours, found = claim_id_of(lines, None), []
-    for header, link in linked.items():
+def _with_header(draft: Draft, lines: Table, links: dict[Table, Keys]) -> dict[Table, Keys]:
+    """Return the lines joined to the one table that has their claims and people, with its link, or else nothing."""
+    ours, found = claim_id_of(lines), []
+    for header, link in links.items():
         theirs = claim_id_of(header, link.column("person_id"))
-        if not (ours and theirs) or header.select or header.files == lines.files:
-            continue
-        match = _match(lines, [ours], header, [theirs]) if header.frame[theirs].is_unique().all() else None
-        if match and share(match.rows) >= 0.9:
-            found.append(((*match.rank, not says(header.name, COPY_NAME)), header, theirs, link))
-    found.sort(key=lambda each: each[0], reverse=True)
-    if not (ours and found) or (found[1:] and found[0][0] == found[1][0] and counts_up(lines.frame[ours])):
-        return None
-    _, header, theirs, link = found[0]
-    names = [draft.place(table).values["from"] for table in (lines, header)]
-    if not all(isinstance(name, str) for name in names):
-        return None
-    added = [name for name in header.frame.columns if name not in lines.frame.columns and name != theirs]
-    if link.column("person_id") not in added:
-        return None
-    listed = ", ".join(f"header.{identifier(name)}" for name in added)
+        if ours and theirs and header.files != lines.files and header.sample[theirs].is_unique().all():
+            rows, score = _match(lines, [ours], header, [theirs])
+            if share(rows) >= 0.9:
+                found.append(((*score, not says(header.name, COPY)), header, theirs))
+    found.sort(key=lambda entry: entry[0], reverse=True)
+    if not found or (len(found) > 1 and found[0][0] == found[1][0] and looks_like_counter(lines.sample[ours])):
+        return {}
+    _, header, theirs = found[0]
+    names = [*draft.names_of(lines.files), *draft.names_of(header.files)]
+    added = [name for name in header.sample.columns if name not in lines.sample.columns and name != theirs]
+    if len(names) > 2 or links[header].column("person_id") not in added:
+        return {}
+    columns = "line.*, " + ", ".join(f"header.{identifier(name)}" for name in added)
     on = f"header.{identifier(theirs)} = line.{identifier(ours)}"
-    first, second = map(identifier, names)
-    select = f"select line.*, {listed} from {first} as line left join {second} as header on {on}"
-    with lines.work.lent(header.frame) as sample:
-        rows = lines.work.frame(f"select line.*, {listed} from ({lines.query}) as line join {sample} as header on {on}")
-    return Table(lines.work, (*lines.files, *header.files), select=select, given=rows), link
+    select = f"select {columns} from {identifier(names[0])} as line left join {identifier(names[1])} as header on {on}"
+    with lines.work.lent(header.sample) as sample:
+        joined = lines.work.frame(f"select {columns} from ({lines.query}) as line join {sample} as header on {on}")
+    return {Table(lines.work, lines.files + header.files, select=select, given_sample=joined): links[header]}
 
 
-def add_codes(draft: Draft, table: Table, people: People, claims: list[Claims]) -> None:
-    """Adds the table as codes, if it has some of systems that the claims with its ids lack."""
+def add_code_table(draft: Draft, table: Table, people: PersonTable, claims: list[ClaimTable]) -> None:
+    """Add [[source.claim_code]] for each table of claims to which this table's rows give further codes."""
     link = people.link(table)
-    person = link.column("person_id") if link and not people.is_guess(table, link) else None
-    if not (claim := claim_id_of(table, person)) or says(table.name, COPY_NAME):
+    person = link.column("person_id") if link and not people.is_guess(table, link) else ""
+    claim = claim_id_of(table, person)
+    if not claim or says(table.name, COPY):
         return
-    if not {"codes", "code"} & set(listed_code_keys(table, {claim, person or ""}).values):
+    codes = code_table_keys(table, {claim, person})
+    if not codes.values:
         return
-    found = []
-    for number, each in enumerate(claims, 1):
-        theirs = [each.keys.column(key) or "" for key in ("claim_id", "person_id")[: 1 + bool(person)]]
-        if all(theirs) and not each.table.select:
-            match = _match(table, [claim, *filter(None, [person])], each.table, theirs)
-            found += [(match, number, each)] if match and share(match.rows) >= 0.1 else []
-    placed = pl.Series([False] * table.frame.height)
-    is_chance = counts_up(table.frame[claim])
-    for match, number, each in sorted(found, key=lambda each: each[0].rank, reverse=True):
-        if is_chance and share(placed.filter(match.rows)) > 0.5:  # These rows have found likelier claims.
+    if isinstance(day := date_keys(table).values.get("start_date"), str):
+        codes.set("service_date", day)
+    ours, matches = [claim, person] if person else [claim], []
+    for number, owner in enumerate(claims, 1):
+        theirs = [owner.keys.column("claim_id"), owner.keys.column("person_id")][: len(ours)]
+        if all(theirs) and not owner.table.select:
+            rows, score = _match(table, ours, owner.table, theirs)
+            if share(rows) >= 0.1:
+                matches.append((score, rows, number, owner))
+    is_counter, assigned = looks_like_counter(table.sample[claim]), pl.repeat(False, table.sample.height, eager=True)
+    for score, rows, number, owner in sorted(matches, key=lambda match: match[0], reverse=True):
+        if is_counter and share(assigned.filter(rows)) > 0.5:  # These rows have found likelier claims.
             continue
-        placed |= match.rows
-        keys = Keys()
-        keys.set(*(("person_id", person) if person else ("has_person", False)))
-        keys.set("claim_id", claim, f"{percent(share(match.rows))} of its rows have a claim of {each.table.label}")
+        assigned |= rows
+        keys = decided("person_id", person) if person else decided("has_person", False)
+        keys.set("claim_id", claim, f"{percent(share(rows))} of its rows have a claim of {owner.table.label}")
         tied = [
-            Keys(values={"claim_table": other}, note=f"{percent(share(rival.rows))} have an id of {owner.table.label}")
-            for rival, other, owner in found
-            if is_chance and not person and rival.rank == match.rank and share(rival.rows.filter(match.rows)) > 0.5
+            (rival_number, f"{percent(share(rival_rows))} have an id of {rival.table.label}")
+            for rival_score, rival_rows, rival_number, rival in matches
+            if rival_score == score and share(rival_rows.filter(rows)) > 0.5
         ]
-        if tied[1:]:
-            keys.set("claim_table", Choice(tuple(tied)), "several tables of claims have these ids")
+        if is_counter and not person and len(tied) > 1:
+            keys |= undecided("claim_table", "several tables of claims have these ids", tied)
         elif number > 1:
             keys.set("claim_table", number)
-        codes = _new_codes(draft, table, {claim, person or ""}, each)
-        if (day := date_keys(table).values.get("start_date")) and not is_open(day):
-            codes.set("service_date", day)
-        if codes.values.get("codes") or "code" in codes.values:
-            draft.add("[[source.claim_code]]", table, keys | codes)
-
-
-def _new_codes(draft: Draft, table: Table, taken: set[str], owner: Claims) -> Keys:
-    """Returns the table's keys for codes. One that repeats the claims adds only the systems that they lack."""
-    codes = listed_code_keys(table, taken)
-    if "codes" in codes.values and table.files[0].item.label in draft.left_out:
-        known = {system[-2:] for system in owner.keys.values.get("codes", ())}
-        codes.values["codes"] = {name: each for name, each in codes.values["codes"].items() if name[-2:] not in known}
-    return codes
+        keys |= codes
+        if "codes" in keys and table.labels[0] in draft.left_out:  # It repeats the claims, so only new kinds count.
+            listed = keys.values["codes"]
+            keys.values["codes"] = {each: listed[each] for each in listed if kind_of_code(each) not in owner.details}
+        if keys.values.get("codes") or "code" in keys:
+            draft.add_section("[[source.claim_code]]", table, keys)

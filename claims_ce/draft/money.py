@@ -1,12 +1,13 @@
-"""Which of a table's amounts the insurer paid."""
+"""Find which of a table's amounts the insurer paid."""
 
+from collections.abc import Collection
 from itertools import combinations, permutations
 from typing import Any
 
 import polars as pl
 
-from claims_ce.draft.keys import Keys, percent
-from claims_ce.draft.sighting import Table, share
+from claims_ce.draft.keys import Keys, decided, undecided
+from claims_ce.draft.tables import TWO_CENTS, Table, percent, share
 from claims_ce.ingest.layouts.column_names import ALLOWED, CHARGE, NOT_A_PAYMENT, PAID, instead_of_paid, says
 
 _MONEY = r"amount|amt|cost|total|\btot|price|fee|spend|dollar|usd|expense|expend|\bnet|gross|cents"
@@ -14,18 +15,20 @@ _NO_MONEY = (
     r"date|\bdt\b|\bid\b|\bkey\b|\bno\b|\bnum\b|number|\bnbr\b|code|\bcd\b|flag|\bind\b|status|type|days|qty|quantity|units"
     r"|count\b|\bcnt\b|year|\byr\b|month|\bseq|pct|percent|ratio|\blag\b|method|\bis\b|((?<!pa)(?<!medica)id|date|dt|flag)$"
 )
-_TOLERANCE = 0.021
 
 
-def amounts_of(table: Table, taken: set[str]) -> dict[str, pl.Series]:
-    """The columns that hold money, by their names or their cents."""
+def amounts_of(table: Table, taken: Collection[str] = ()) -> dict[str, pl.Series]:
+    """Return the columns that hold money, judged by their names or their decimals. Cents are turned into dollars."""
     found = {}
-    for name, reading in table.numbers.items():
-        named = says(name, f"{_MONEY}|{PAID}|{ALLOWED}") or instead_of_paid(name)
-        values = reading.values / (100 if says(name, "cents") else 1)
-        if name not in taken and not says(name, _NO_MONEY) and (named or share(values % 1 != 0) > 0.3):
-            found[name] = values
+    for name, column in table.numbers.items():
+        is_named = says(name, f"{_MONEY}|{PAID}|{ALLOWED}") or instead_of_paid(name)
+        if name not in taken and not says(name, _NO_MONEY) and (is_named or share(column.values % 1 != 0) > 0.3):
+            found[name] = column.values / 100 if says(name, "cents") else column.values
     return found
+
+
+def payments_of(table: Table) -> list[pl.Series]:
+    return [values for name, values in amounts_of(table).items() if is_payment(name)]
 
 
 def is_payment(name: str) -> bool:
@@ -33,146 +36,154 @@ def is_payment(name: str) -> bool:
 
 
 def is_plain_amount(name: str) -> bool:
+    """Return whether the name says nothing of who paid the amount, or whether it was paid."""
     return not instead_of_paid(name) and not says(name, f"{NOT_A_PAYMENT}|{ALLOWED}|{PAID}")
 
 
 class _Amounts:
-    def __init__(self, table: Table, taken: set[str], claims: pl.Series | None) -> None:
-        self.values, self.claims = amounts_of(table, taken), claims
-        self.used = [name for name, values in self.values.items() if (values != 0).any()]
-        self.allowed = [name for name in self.used if says(name, ALLOWED) and not says(name, NOT_A_PAYMENT)]
-        self.charges = [name for name in self.used if says(name, CHARGE) and name not in self.allowed]
-        self.shares = [name for name in self.used if instead_of_paid(name) and not says(name, f"{CHARGE}|{ALLOWED}")]
+    """This compares a table's amounts with each other. `claims` identifies each row's claim, if the table has ids."""
 
-    def total(self, names: tuple[str, ...]) -> pl.Series:
+    def __init__(self, values: dict[str, pl.Series], claims: pl.Series | None) -> None:
+        self.values, self.claims = values, claims
+        self.nonzero = [name for name in values if (values[name] != 0).any()]
+        self.allowed = [name for name in self.nonzero if says(name, ALLOWED) and not says(name, NOT_A_PAYMENT)]
+        self.limits = self.allowed + [name for name in self.nonzero if says(name, CHARGE) and name not in self.allowed]
+        # The shares are what the patient and other payers paid.
+        self.shares = [name for name in self.nonzero if instead_of_paid(name) and not says(name, f"{CHARGE}|{ALLOWED}")]
+
+    def total(self, *names: str) -> pl.Series:
         return sum((self.values[name].fill_null(0) for name in names[1:]), self.values[names[0]].fill_null(0))
 
-    def adds_up(self, whole: str, *parts: str) -> bool:
-        """In the rows where the first part is not 0, which leaves out denied claims."""
-        equal = (self.values[whole] - self.total(parts)).abs() < _TOLERANCE
-        return share(equal.filter(self.values[parts[0]].fill_null(0) != 0)) >= 0.9
+    def claim_totals(self, values: pl.Series) -> pl.Series:
+        return pl.DataFrame({"claim": self.claims, "sum": values}).select(pl.col("sum").sum().over("claim"))["sum"]
 
-    def with_shares(self, whole: str, *parts: str) -> tuple[str, ...] | None:
-        """The patient's and other payers' parts that, added to these, make the whole."""
-        sets = (each for size in range(1, 5) for each in combinations(self.shares[:6], size))
-        return next((each for each in sets if self.adds_up(whole, *parts, *each)), None)
+    def adds_up(self, whole: str, *parts: str) -> bool:
+        """Return whether the parts make the whole. Rows whose first part is 0 may be denied, and are left out."""
+        equal = (self.values[whole] - self.total(*parts)).abs() < TWO_CENTS
+        return share(equal.filter(self.total(parts[0]) != 0)) >= 0.9
+
+    def missing_shares(self, whole: str, *parts: str) -> str:
+        """Return, in words, the shares that make the whole when they are added to the parts, or else ""."""
+        subsets = (subset for size in range(1, 5) for subset in combinations(self.shares[:6], size))
+        return next((" and ".join(subset) for subset in subsets if self.adds_up(whole, *parts, *subset)), "")
+
+    def is_allowed_less_shares(self, name: str) -> bool:
+        return any(self.missing_shares(allowed, name) for allowed in self.allowed)
 
     def is_claim_total(self, whole: str, part: str) -> bool:
         if self.claims is None:
             return False
-        rows = pl.DataFrame({"claim": self.claims, "whole": self.values[whole], "part": self.values[part]})
-        return (
-            share(rows.select((pl.col("part").sum().over("claim") - pl.col("whole")).abs() < _TOLERANCE).to_series())
-            >= 0.9
-        )
+        return share((self.claim_totals(self.values[part]) - self.values[whole]).abs() < TWO_CENTS) >= 0.9
 
-    def within(self, name: str, limit: str) -> float:
-        """The limit may be a line's where the amount is its claim's."""
+    def share_within(self, name: str, limit: str) -> float:
+        """Return the share of amounts within the limit. That is summed over the claim, as it may be given by line."""
         paid, most = self.values[name].abs(), self.values[limit].abs()
-        if self.claims is not None:
-            most = pl.DataFrame({"claim": self.claims, "most": most}).select(pl.col("most").sum().over("claim"))["most"]
-        return share((paid <= most + _TOLERANCE).filter((paid > 0) & (most > 0)))
+        most = most if self.claims is None else self.claim_totals(most)
+        return share((paid <= most + TWO_CENTS).filter((paid > 0) & (most > 0)))
 
-    def described(self, option: Any, table: Table) -> str:
-        """Returns the evidence for a candidate payment: its total, how many rows have it, and how it fits a limit."""
+    def less_shares(self, names: list[str]) -> list[list[Any]]:
+        """Return for each column the terms that subtract the shares from it, if there are shares."""
+        return [[_term(name), *(_term(each, -1) for each in self.shares)] for name in names if self.shares]
+
+    def evidence(self, option: Any, table: Table) -> str:
+        """Return the evidence for a candidate payment: its total, how many rows have it, and how it fits a limit."""
         terms = option if isinstance(option, list) else [option]
-        signed = [(each, 1) if isinstance(each, str) else (each["column"], each["times"]) for each in terms]
-        parts = [self.values[name].fill_null(0) * (-1 if times < 0 else 1) for name, times in signed]
-        values = sum(parts[1:], parts[0])
-        words = f"{'their sum: ' * bool(terms[1:])}{table.total(values)}, on {percent(share(values != 0))} of rows"
-        limits = [name for name in (*self.allowed, *self.charges) if not terms[1:] and name != signed[0][0]]
-        return words + "".join(f"; within {name} in {percent(self.within(signed[0][0], name))}" for name in limits[:1])
+        signed = [(term, 1) if isinstance(term, str) else (term["column"], term["times"]) for term in terms]
+        parts = [-self.total(name) if times < 0 else self.total(name) for name, times in signed]
+        values, name = sum(parts[1:], parts[0]), signed[0][0]
+        words = f"{table.total_in_words(values)}, on {percent(share(values != 0))} of rows"
+        if len(terms) > 1:
+            return f"their sum: {words}"
+        limit = next((limit for limit in self.limits if limit != name), None)
+        return f"{words}; within {limit} in {percent(self.share_within(name, limit))}" if limit else words
 
     def narrowed(self, names: list[str]) -> tuple[list[str], list[str]]:
-        """The candidates that the others do not explain, and the explanations."""
-        left, reasons = list(names), []
+        """Return the candidates that remain once copies, totals and parts of others are dropped, and the reasons."""
+        kept, reasons = list(names), []
         for one, other in permutations(names, 2):
-            if one not in left or other not in left:
+            if one not in kept or other not in kept:
                 continue
-            if share(self.values[one].fill_null(0) == self.values[other].fill_null(0)) == 1:
-                left.remove(other)
+            if (self.total(one) == self.total(other)).all():
+                kept.remove(other)
             elif self.is_claim_total(one, other):
-                left.remove(one)
+                kept.remove(one)
                 reasons.append(f"{one} is its sum over the claim")
-            elif added := self.with_shares(one, other):
-                left.remove(one)
-                reasons.append(f"{one} adds {' and '.join(added)} to it")
-        for whole in left if len(left) > 1 else ():
-            others = [name for name in self.used if name != whole and name not in self.shares][:8]
-            parts = (each for size in (2, 3) for each in combinations(others, size) if {*left} - {whole} <= {*each})
-            if found := next((each for each in parts if self.adds_up(whole, *each)), None):
-                return [whole], [*reasons, f"it is the sum of {' and '.join(found)}"]
-        for name in left if len(left) > 1 else ():
-            alone = (self.values[name].fill_null(0) == 0) & (self.total(tuple(left)) != 0)
-            for limit in self.allowed if share(alone) < 0.02 else ():  # Otherwise some rows are paid in another column.
-                if added := self.with_shares(limit, name):
-                    return [name], [*reasons, f"with {' and '.join(added)} it makes {limit}"]
-        return left, reasons
+            elif added := self.missing_shares(one, other):
+                kept.remove(one)
+                reasons.append(f"{one} adds {added} to it")
+        if len(kept) < 2:
+            return kept, reasons
+        for whole in kept:
+            others = [name for name in self.nonzero if name != whole and name not in self.shares][:8]
+            for parts in (*combinations(others, 2), *combinations(others, 3)):
+                if set(kept) <= {whole, *parts} and self.adds_up(whole, *parts):
+                    return [whole], [*reasons, f"it is the sum of {' and '.join(parts)}"]
+        for name in kept:
+            is_paid_elsewhere = share((self.total(name) == 0) & (self.total(*kept) != 0)) >= 0.02
+            for allowed in self.allowed:
+                if not is_paid_elsewhere and (added := self.missing_shares(allowed, name)):
+                    return [name], [*reasons, f"with {added} it makes {allowed}"]
+        return kept, reasons
 
 
 def _term(name: str, sign: int = 1) -> Any:
+    """Return a column as the study file writes it in a sum of amounts."""
     times = sign * (0.01 if says(name, "cents") else 1)
     return name if times == 1 else {"column": name, "times": times}
 
 
-def money_keys(table: Table, taken: set[str], claims: pl.Series | None) -> Keys:
-    amounts, keys = _Amounts(table, taken, claims), Keys()
-    named = [name for name in amounts.used if is_payment(name)]
-    left, reasons = amounts.narrowed(named or [name for name in amounts.used if is_plain_amount(name)])
-    limits = [*amounts.allowed, *amounts.charges] if left else []
-    fits = {limit: amounts.within(left[0], limit) for limit in limits[:1]}
-    remainders = [(limit, amounts.with_shares(limit, left[0])) for limit in amounts.allowed if left]
-    is_remainder = any(added for _, added in remainders)
-    options = [*map(_term, left)]
-    if not left:
-        options = [
-            [_term(name), *(_term(each, -1) for each in amounts.shares)] for name in amounts.allowed if amounts.shares
-        ]
-        doubt = "no column is named as the insurer's payment"
-    elif len(left) > 1:
-        options, doubt = [*options, list(options)], "several columns could be the insurer's payment, or parts of it"
-    elif any(fit < 0.8 for fit in fits.values()):
-        doubt = f"{left[0]} often exceeds {limits[0]}"
-    elif amounts.shares and not (named or is_remainder):
-        options.append([options[0], *(_term(each, -1) for each in amounts.shares)])
-        doubt = f"{left[0]} may include {' and '.join(amounts.shares)}"
-    elif not named and not says(left[0], _MONEY):
-        doubt = "no name says what this amount is"
-    elif (
-        amounts.shares
-        and says(left[0], "total|gross")
-        and any(amounts.adds_up(each, left[0]) for each in amounts.allowed)
-    ):
-        options.append([options[0], *(_term(each, -1) for each in amounts.shares)])
-        doubt = f"{left[0]} equals the allowed amount, so it may include {' and '.join(amounts.shares)}"
-    else:
-        doubt = ""
+def money_keys(table: Table, values: dict[str, pl.Series], claims: pl.Series | None) -> Keys:
+    """Return the key paid_amount, and allowed_amount if the table has that."""
+    amounts = _Amounts(values, claims)
+    named = list(filter(is_payment, amounts.nonzero))
+    candidates, reasons = amounts.narrowed(named or list(filter(is_plain_amount, amounts.nonzero)))
+    doubt, more_options = _doubt(amounts, candidates)
     if doubt:
-        others = [name for name in amounts.used if name not in left and name not in amounts.shares]
-        likely = [name for name in others if not instead_of_paid(name) and not says(name, NOT_A_PAYMENT)]
-        if left:  # The payment may be the allowed amount less the patient's part, whatever this column is.
-            options += [
-                [_term(name), *(_term(each, -1) for each in amounts.shares)]
-                for name in amounts.allowed[:1]
-                if amounts.shares and len(left) == 1
-            ]
-        options += map(_term, likely if options or likely else others or amounts.values)
-        keys.offer("paid_amount", doubt, [(each, amounts.described(each, table)) for each in options])
+        options = [*map(_term, candidates), *more_options]
+        if len(candidates) == 1:  # Whatever this column is, the payment may be the allowed amount less the shares.
+            options += amounts.less_shares(amounts.allowed[:1])
+        others = [name for name in amounts.nonzero if name not in candidates and name not in amounts.shares]
+        options += [_term(name) for name in others if not instead_of_paid(name) and not says(name, NOT_A_PAYMENT)]
+        options = options or list(map(_term, others or values))
+        keys = undecided("paid_amount", doubt, [(option, amounts.evidence(option, table)) for option in options])
     else:
-        paid, evidence = _with_fees(amounts, left[0], is_remainder)
-        reasons += [f"it is within {limit} in {percent(fit)} of rows" for limit, fit in fits.items()] + evidence
-        reasons += [f"not {name}, {instead_of_paid(name)}" for name in amounts.shares[:3]]
-        keys.set("paid_amount", paid, "; ".join(reasons) or "the only amount that could be it")
+        [name] = candidates
+        if amounts.limits:
+            limit = amounts.limits[0]
+            reasons.append(f"it is within {limit} in {percent(amounts.share_within(name, limit))} of rows")
+        paid, notes = _with_fees(amounts, name)
+        reasons += notes + [f"not {each}, {instead_of_paid(each)}" for each in amounts.shares[:3]]
+        keys = decided("paid_amount", paid, "; ".join(reasons) or "the only amount that could be it")
     if allowed := amounts.narrowed(amounts.allowed)[0]:
         keys.set("allowed_amount", _term(allowed[0]))
     return keys
 
 
-def _with_fees(amounts: _Amounts, paid: str, is_remainder: bool) -> tuple[Any, list[str]]:
-    """A fee is paid on top if only then do the parts make the allowed amount."""
-    fees = [name for name in amounts.used if says(name, "fee|per ?diem|outlier") and name != paid]
-    for fee in fees if not is_remainder else ():
-        for limit in amounts.allowed:
-            if amounts.adds_up(limit, paid, fee) or amounts.with_shares(limit, paid, fee):
-                return [_term(paid), _term(fee)], [f"{limit} shows that {fee} is paid on top"]
-    return _term(paid), [f"if {fee} is paid on top, list both" for fee in fees if not is_remainder]
+def _doubt(amounts: _Amounts, candidates: list[str]) -> tuple[str, list[Any]]:
+    """Return why the payment is in doubt, or "" if it is not, and the sums to offer beside the candidates."""
+    if not candidates:
+        return "no column is named as the insurer's payment", amounts.less_shares(amounts.allowed)
+    if len(candidates) > 1:
+        return "several columns could be the insurer's payment, or parts of it", [list(map(_term, candidates))]
+    name, shares = candidates[0], " and ".join(amounts.shares)
+    if amounts.limits and amounts.share_within(name, amounts.limits[0]) < 0.8:
+        return f"{name} often exceeds {amounts.limits[0]}", []
+    if shares and not is_payment(name) and not amounts.is_allowed_less_shares(name):
+        return f"{name} may include {shares}", amounts.less_shares([name])
+    if not is_payment(name) and not says(name, _MONEY):
+        return "no name says what this amount is", []
+    if shares and says(name, "total|gross") and any(amounts.adds_up(allowed, name) for allowed in amounts.allowed):
+        return f"{name} equals the allowed amount, so it may include {shares}", amounts.less_shares([name])
+    return "", []
+
+
+def _with_fees(amounts: _Amounts, paid: str) -> tuple[Any, list[str]]:
+    """Return the payment and notes on fees. A fee is added if only then do the parts make the allowed amount."""
+    fees = [name for name in amounts.nonzero if says(name, "fee|per ?diem|outlier") and name != paid]
+    if not fees or amounts.is_allowed_less_shares(paid):
+        return _term(paid), []
+    for fee in fees:
+        for allowed in amounts.allowed:
+            if amounts.adds_up(allowed, paid, fee) or amounts.missing_shares(allowed, paid, fee):
+                return [_term(paid), _term(fee)], [f"{allowed} shows that {fee} is paid on top"]
+    return _term(paid), [f"if {fee} is paid on top, list both" for fee in fees]

@@ -1,12 +1,13 @@
-"""Knows a shipped layout by its columns, whatever its files are called."""
+"""Recognise a shipped layout by its columns, whatever its files are called."""
 
 import re
 from collections import defaultdict
 from contextlib import suppress
 
-from claims_ce.draft.copies import without_copies
+from claims_ce.draft.files import SourceFile, find_copies
 from claims_ce.draft.keys import Choice, Keys
-from claims_ce.draft.sighting import Seen, Table, entries
+from claims_ce.draft.sections import Draft
+from claims_ce.draft.tables import Table
 from claims_ce.errors import DataError
 from claims_ce.ingest.layouts.column_names import PAID, says
 from claims_ce.ingest.layouts.tables import Layout, RawTable, shipped_layout
@@ -15,7 +16,7 @@ from claims_ce.study.source import LAYOUTS
 from claims_ce.support.workspace import Workspace
 
 # Medicare's files of claims share their columns. These are their NCH_CLM_TYPE_CD and the words in their names.
-_KINDS = {
+_CCW_FILES = {
     "inpatient": ("6[0-4]", r"inpat|\bip\b|\binp\b"),
     "outpatient": ("40", r"outpat|\bop\b|\bout\b"),
     "snf": ("[23]0", r"snf|nursing"),
@@ -26,86 +27,109 @@ _KINDS = {
 }
 
 
-def recognise(
-    work: Workspace, inventory: Inventory, seen: list[Seen]
-) -> tuple[str, Keys, dict[str, str], set[str]] | None:
-    """The layout, the keys of its [source.files], why any copy is left out, and the labels of its files."""
-    for name in LAYOUTS[:-1]:
-        layout, by_name = shipped_layout(name, {}), {}
-        with suppress(DataError):
-            by_name = {table: [item.label for item in items] for table, items in inventory.for_layout(layout).items()}
-        found: dict[str, list[Seen]] = defaultdict(list)
-        left_out: dict[str, str] = {}
-        keys, unplaced = Keys("[source.files]"), []
-        for file in seen:
-            named = [table for table in layout.tables if file.item.label in by_name.get(table.name, ())]
-            tables = [table for table in named if not table.lacks_columns(file.columns)]
-            tables = tables or ([] if name == "canonical" else _by_columns(work, layout, file))
-            if len(tables) > 1:
-                unplaced.append((file, tables))
-            elif tables:
-                found[tables[0].name].append(file)
-        has_claims = unplaced or any(found[table.name] for table in layout.tables if table.money)
-        if not has_claims or not all(found[table.name] or table.optional for table in layout.tables):
-            continue
-        if name == "canonical" and _holds_more(layout, found, seen):
-            continue
-        for table in layout.tables:
-            if table.money:
-                alike = defaultdict(list)
-                for file in found[table.name]:
-                    alike[frozenset(file.columns)].append(file)
-                for files in alike.values():
-                    left_out |= without_copies(work, files).copies
-            items = [file.item for file in found[table.name] if file.item.label not in left_out]
-            if items and [item.label for item in items] != by_name.get(table.name):
-                keys.set(table.name, entries(items, inventory), "by its columns")
-        for number, (file, tables) in enumerate(unplaced, 1):
-            keys.set(f"unplaced_{number}", *_places(inventory, file, tables, found, keys))
-        read = [*(file for files in found.values() for file in files), *(file for file, _ in unplaced)]
-        return name, keys, left_out, {file.item.label for file in read}
+def draft_shipped_layout(work: Workspace, inventory: Inventory, files: list[SourceFile]) -> Draft | None:
+    """Return a draft for the first shipped layout that the files fit, if there is one."""
+    for name in LAYOUTS:
+        if name != "mapped":
+            fit = _LayoutFit(work, shipped_layout(name, {}), inventory, files)
+            if fit.is_complete() and not (name == "canonical" and fit.needs_mapping()):
+                return fit.draft()
     return None
 
 
-def _places(
-    inventory: Inventory, file: Seen, tables: list[RawTable], found: dict[str, list[Seen]], keys: Keys
-) -> tuple[Choice, str]:
-    """Returns the tables under which a file could be listed, and the doubt."""
-    listed = [table.name for table in tables if table.name in keys.values]
-    candidates = tuple(
-        Keys(
-            values={table.name: entries([each.item for each in (*found[table.name], file)], inventory)},
-            note=f"it has {len(table.spellings & set(file.columns))} of this table's columns",
-        )
-        for table in tables
-        if table.name not in listed
-    )
-    doubt = f"the columns of {file.item.label} fit several tables"
-    return Choice(candidates), doubt + f". If it is one of {', '.join(listed)}, add it to that list" * bool(listed)
+class _LayoutFit:
+    """This assigns a source's files to the raw tables of one layout."""
+
+    def __init__(self, work: Workspace, layout: Layout, inventory: Inventory, files: list[SourceFile]) -> None:
+        self.work, self.layout, self.inventory, self.files = work, layout, inventory, files
+        self.labels_by_name: dict[str, list[str]] = {}  # the files that a run finds for each table unaided
+        with suppress(DataError):
+            found = inventory.for_layout(layout)
+            self.labels_by_name = {table: [item.label for item in items] for table, items in found.items()}
+        self.assigned: dict[str, list[SourceFile]] = defaultdict(list)
+        self.ambiguous: list[tuple[SourceFile, list[RawTable]]] = []
+        for file in files:
+            tables = self._possible_tables(file)
+            if len(tables) > 1:
+                self.ambiguous.append((file, tables))
+            elif tables:
+                self.assigned[tables[0].name].append(file)
+        self.fitting = [file for group in self.assigned.values() for file in group]
+        self.fitting += [file for file, _ in self.ambiguous]
+
+    def _possible_tables(self, file: SourceFile) -> list[RawTable]:
+        """Return the tables that the file could be: by its name, or else those with the most of its columns."""
+        fitting = [table for table in self.layout.tables if not table.lacks_columns(file.columns)]
+        named = [table for table in fitting if file.label in self.labels_by_name.get(table.name, ())]
+        if named or self.layout.name == "canonical":
+            return named
+        if re.fullmatch(self.layout.ignored, file.item.member or file.item.name, re.IGNORECASE):
+            return []
+        if self.layout.name == "ccw" and (by_type := _by_claim_type(Table(self.work, (file,)), fitting)):
+            return by_type
+        most = max((_shared_columns(table, file) for table in fitting), default=0)
+        return [table for table in fitting if _shared_columns(table, file) == most]
+
+    def is_complete(self) -> bool:
+        """Return whether there are claims, and a file for each table that the layout requires."""
+        tables = self.layout.tables
+        has_claims = bool(self.ambiguous) or any(self.assigned[table.name] for table in tables if table.money)
+        return has_claims and all(self.assigned[table.name] or table.optional for table in tables)
+
+    def needs_mapping(self) -> bool:
+        """Return whether files with the canonical layout's everyday names hold statuses, lines or further payments."""
+        if any(file.label == "claims.claim" for file in self.fitting):  # `claims-ce ingest` wrote these tables.
+            return False
+        [claim] = [table for table in self.layout.tables if table.money]
+        extra = {name for file in self.assigned["claim"] for name in file.columns}.difference(claim.spellings)
+        elsewhere = {name for file in self.files if file not in self.fitting for name in file.columns}
+        has_statuses = any(says(name, "stat|line|version|den|revers|void") for name in extra)
+        return has_statuses or any(says(name, PAID) for name in elsewhere)
+
+    def draft(self) -> Draft:
+        """Return a draft whose [source.files] lists the files that a run would not find by their names."""
+        draft, keys = Draft(self.inventory, self.layout.name), Keys("[source.files]")
+        for table in self.layout.tables:
+            if table.money:
+                draft.left_out |= self._copies_among(self.assigned[table.name])
+            kept = [file for file in self.assigned[table.name] if file.label not in draft.left_out]
+            if kept and [file.label for file in kept] != self.labels_by_name.get(table.name):
+                keys.set(table.name, draft.names_of(kept), "by its columns")
+        for number, (file, tables) in enumerate(self.ambiguous, 1):
+            listed = [table.name for table in tables if table.name in keys]
+            doubt = f"the columns of {file.label} fit several tables"
+            if listed:
+                doubt += f". If it is one of {', '.join(listed)}, add it to that list"
+            candidates = (self._candidate(draft, file, table) for table in tables if table.name not in listed)
+            keys.set(f"unplaced_{number}", Choice(tuple(candidates)), doubt)
+        if keys.values:
+            draft.sections.append(keys)
+        draft.used.append((Table(self.work, tuple(self.fitting)), keys))
+        return draft
+
+    def _copies_among(self, files: list[SourceFile]) -> dict[str, str]:
+        by_columns = defaultdict(list)
+        for file in files:
+            by_columns[frozenset(file.columns)].append(file)
+        copies: dict[str, str] = {}
+        for group in by_columns.values():
+            copies |= find_copies(self.work, group)[0]
+        return copies
+
+    def _candidate(self, draft: Draft, file: SourceFile, table: RawTable) -> Keys:
+        names = draft.names_of([*self.assigned[table.name], file])
+        return Keys(values={table.name: names}, note=f"it has {_shared_columns(table, file)} of this table's columns")
 
 
-def _by_columns(work: Workspace, layout: Layout, file: Seen) -> list[RawTable]:
-    """The tables that the file could be: those that have the most of its columns."""
-    if re.fullmatch(layout.ignored, file.item.member or file.item.name, re.IGNORECASE):
+def _shared_columns(table: RawTable, file: SourceFile) -> int:
+    return len(table.spellings & set(file.columns))
+
+
+def _by_claim_type(file: Table, fitting: list[RawTable]) -> list[RawTable]:
+    """Return those of several Medicare tables that the file's claim types, or else its name, point to."""
+    tables = [table for table in fitting if table.name in _CCW_FILES]
+    if len(tables) < 2:
         return []
-    fitting = [table for table in layout.tables if not table.lacks_columns(file.columns)]
-    if len(kinds := [table for table in fitting if table.name in _KINDS]) > 1 and layout.name == "ccw":
-        sample = Table(work, (file,))
-        types = [level for name in sample.named("clm type") for level in sample.levels(name)]
-        typed = [table for table in kinds if any(re.fullmatch(_KINDS[table.name][0], each) for each in types)]
-        if chosen := typed or [table for table in kinds if says(sample.name, _KINDS[table.name][1])]:
-            return chosen
-    known = {table.name: len(table.spellings & set(file.columns)) for table in fitting}
-    return [table for table in fitting if known[table.name] == max(known.values())]
-
-
-def _holds_more(layout: Layout, found: dict[str, list[Seen]], seen: list[Seen]) -> bool:
-    """The canonical names are everyday ones, and a mapping must then say what further claims and columns mean."""
-    [claim] = [table for table in layout.tables if table.money]
-    read = [file for files in found.values() for file in files]
-    if any(file.item.label == "claims.claim" for file in read):  # as `claims-ce ingest` wrote it
-        return False
-    further = [name for file in found["claim"] for name in file.columns if name not in claim.spellings]
-    return any(says(name, "stat|line|version|den|revers|void") for name in further) or any(
-        says(name, PAID) for file in seen if file not in read for name in file.columns
-    )
+    types = [level for name in file.named("clm type") for level in file.levels(name)]
+    by_type = [table for table in tables if any(re.fullmatch(_CCW_FILES[table.name][0], each) for each in types)]
+    return by_type or [table for table in tables if says(file.name, _CCW_FILES[table.name][1])]

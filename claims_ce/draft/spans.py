@@ -1,4 +1,4 @@
-"""The ways in which a table's columns can be spans of time, and how those hold the claims."""
+"""Find the ways in which a table's columns can give spans of time, and how many claims those spans hold."""
 
 import re
 from collections import defaultdict
@@ -6,180 +6,200 @@ from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from datetime import date
 from itertools import product
+from typing import Any
 
 import polars as pl
 
-from claims_ce.draft.claims import COVERAGE, END, START
-from claims_ce.draft.keys import Keys, percent
-from claims_ce.draft.people import BIRTH, DEATH
-from claims_ce.draft.sighting import Table, share
+from claims_ce.draft.keys import Keys, decided, undecided
+from claims_ce.draft.names import BIRTH, BIRTH_OR_DEATH, COVERAGE, END, JOINING, LEAVING, START
+from claims_ce.draft.tables import Table, percent, share
 from claims_ce.ingest.layouts.column_names import PAPERWORK, says
 from claims_ce.ingest.layouts.mapped_people import NO, YES
 from claims_ce.support.database import identifier
 
-JOINING = r"enrol|join|since|sign ?up|regist"
-LEAVING = rf"{END}|disenrol|cancel|\bleft|leav(e|ing)|exit|lapse"
 OPEN_END = date(9999, 12, 31)
 _MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
-_YEAR = r"year|\byr\b"
 _STILL_COVERED = r"(?i)^(active|current|ongoing|open|present|still .*|none|n/?a)$"
 
 
-@dataclass(frozen=True)
-class Form:
-    """One reading of a table as spans. Monthly flags give a span for each flag, one column after another."""
+@dataclass(frozen=True, eq=False)
+class Coverage:
+    """This is one way to read a table as enrolment."""
 
+    table: Table
     keys: Keys
-    starts: pl.Series
-    ends: pl.Series
-    kept: pl.Series | None = None
+    spans: pl.DataFrame  # person, start and end
+    columns: str  # the names of the columns that give the spans
     lacks: str = ""  # "start" or "end", if no column gives it
     assumes: str = ""  # what the data leave unsaid
-
-
-def _first_of(years: pl.Series, months: pl.Series | int) -> pl.Series:
-    return pl.select(pl.date(pl.lit(years), pl.lit(months).cast(pl.Int32), 1)).to_series()
+    covers: float = 0  # the share of claims that fall in the spans
 
 
 def share_covered(spans: pl.DataFrame, claims: pl.DataFrame) -> float:
-    reach = spans.drop_nulls().sort("start").with_columns(pl.col("end").cum_max().over("person"))
-    found = claims.drop_nulls("start").sort("start").join_asof(reach, on="start", by="person", check_sortedness=False)
+    latest = spans.drop_nulls().sort("start").with_columns(pl.col("end").cum_max().over("person"))
+    found = claims.drop_nulls("start").sort("start").join_asof(latest, on="start", by="person", check_sortedness=False)
     return share((found["end"] >= found["start"]).fill_null(False))
 
 
-def is_idle(spans: pl.DataFrame, rows: pl.Series, claims: pl.DataFrame) -> bool:
-    """Whether these rows add days in which claims would be expected, and no claims."""
-    first, last = pl.lit(claims["start"].min()), pl.lit(claims["start"].max())
-
-    def days(some: pl.DataFrame) -> int:
-        start, end = pl.col("start").cast(pl.Int32), pl.col("end").cast(pl.Int32)
-        inside = some.drop_nulls().with_columns(pl.col("start").clip(first), pl.col("end").clip(None, last))
-        since = pl.max_horizontal(start - 1, end.cum_max().shift().over("person"))
-        return int(inside.sort("start").select((end - since).clip(0).sum()).item())
-
-    others = spans.filter(~rows.fill_null(False))
-    visits = claims.unique(["person", "start"])
-    with_them, without = share_covered(spans, visits), share_covered(others, visits)
-    expected = without * visits.height * (days(spans) / max(1, days(others)) - 1)
-    return expected >= 12 and (with_them - without) * visits.height < expected / 20
+def covering(values: pl.Series, levels: list[str], unit: str, spans: pl.DataFrame, claims: pl.DataFrame) -> str:
+    """Return, as evidence, how many spans have one of the levels, and how many claims fall in them."""
+    kept = values.is_in(levels)
+    return f"{percent(share(kept))} of {unit}, with {percent(share_covered(spans.filter(kept), claims))} of claims"
 
 
-def forms_of(table: Table, link: Keys, claims: pl.DataFrame) -> Iterator[Form]:
-    """Yields each reading of the table as spans. One that lacks a start or an end comes only if none has both."""
-    table, words = _without_words(table)
-    days = {name: each for name, each in table.dates.items() if not says(name, f"{BIRTH}|{DEATH}|{PAPERWORK}")}
-    years = [
-        name
-        for name in table.named(_YEAR, but=f"{BIRTH}|{DEATH}")
-        if name in table.numbers and share(table.numbers[name].values.is_between(1950, 2100)) == 1
-    ]
-    year = table.numbers[years[0]].values.cast(pl.Int32) if years else None
-    if flags := list(_flags(table, link, years[0] if years else None, claims)):
-        yield from flags
-        return
-    ends = [name for name in table.frame.columns if says(name, LEAVING) and (name in days or name not in table.columns)]
-    ends = [name for name in ends if name in days or says(name, r"date|\bdt\b")]
-    starts = [name for name in days if name not in ends and table.filled(name) > 0.9]
-    pairs = list(product([name for name in starts if says(name, f"{START}|{JOINING}")] or starts, ends))
-    bare = {name: set(re.sub(f"{START}|{END}", " ", name.replace("_", " ")).split()) for pair in pairs for name in pair}
-    pairs = [pair for pair in pairs if bare[pair[0]] == bare[pair[1]]] or pairs
-    monthly = [
-        name
-        for name in starts
-        if days[name].months
-        or (
-            says(name, r"month|\bmth|\bym\b|period") and days[name].values.dt.day().is_in([1, 15, 28, 29, 30, 31]).all()
-        )
-    ]
-    monthly = [name for name in monthly if not says(name, START) or not ends]
-    found = []
-    for start, end in pairs if not monthly else ():
-        last = days[end].values if end in days else _no_days(table)
-        if end not in days or share(last >= days[start].values) >= 0.9:
-            column = {"column": end, "values": words[end]} if end in words else end
-            found.append(Form(Keys(values={"start_date": start, "end_date": column}), days[start].values, last))
-    for name in monthly:
-        first = days[name].values.dt.month_start()
-        found.append(Form(Keys(values={"month": name}), first, first.dt.month_end()))
-    numbers = [
-        name
-        for name in table.named(r"month\b|\bmth\b|\bmo\b|\bmm\b", but=BIRTH)
-        if name in table.numbers and share(table.numbers[name].values.is_between(1, 12)) == 1
-    ]
-    if year is not None and numbers and not monthly and not pairs:
-        first = _first_of(year, table.numbers[numbers[0]].values)
-        found.append(Form(Keys(values={"year": years[0], "month": numbers[0]}), first, first.dt.month_end()))
-    yield from found
-    # A count of months can pass for the number of a month, and a month of joining for a covered month.
-    if not found or (not pairs and table.frame[link.column("person_id") or ""].is_unique().all()):
-        yield from _one_sided(table, link, starts, [name for name in ends if name in days], claims)
-    if year is not None and not pairs and not monthly and says(f"{table.name} {years[0]}", COVERAGE):
+def _month_starts(years: pl.Series | int, months: pl.Series | int) -> pl.Expr:
+    return pl.date(pl.lit(years).cast(pl.Int32), pl.lit(months).cast(pl.Int32), 1)
+
+
+class SpanReader:
+    """This finds the ways to read one table as spans. `link` has its keys from and person_id."""
+
+    def __init__(self, table: Table, link: Keys, claims: pl.DataFrame) -> None:
+        self.original, self.link, self.claims, self.people = table, link, claims, table.sample[link.column("person_id")]
+        self.open_ends = {
+            name: words for name in table.named(LEAVING) if (words := table.as_blanks(name, _STILL_COVERED))
+        }
+        blanked = [pl.col(name).replace(dict.fromkeys(words)) for name, words in self.open_ends.items()]
+        self.table = table = replace(table, given_sample=table.sample.with_columns(blanked)) if blanked else table
+        self.days = {
+            name: each.values for name, each in table.dates.items() if not says(name, f"{BIRTH_OR_DEATH}|{PAPERWORK}")
+        }
+        years = table.named_numbers(r"year|\byr\b", but=BIRTH_OR_DEATH)
+        self.year = next((name for name in years if table.all_between(name, 1950, 2100)), "")
+
+    def _spans(self, start: pl.Series | pl.Expr, end: pl.Series | pl.Expr | None) -> pl.DataFrame:
+        spans = self.people.to_frame("person").with_columns(start=start, end=end)
+        return spans.with_columns(pl.col("end").cast(pl.Date).fill_null(OPEN_END))
+
+    def _coverage(self, keys: Keys, spans: pl.DataFrame, lacks: str = "", assumes: str = "") -> Coverage:
+        columns = " ".join(filter(None, (keys.column(key) for key in keys.values if key != "select")))
+        keys = self.link | keys
+        if "select" in keys:
+            del keys.values["from"]
+            keys.values = {"select": keys.values["select"]} | keys.values
+        return Coverage(self.original, keys, spans, columns, lacks, assumes)
+
+    def readings(self) -> list[Coverage]:
+        """Return each reading. One that lacks a start or an end is tried only if none certainly has both."""
+        table, days = self.table, self.days
+        if flags := [self._flags(first, names) for first, names in _flag_series(table)]:
+            return flags
+        empty = [name for name in table.sample.columns if name not in table.columns and says(name, r"date|\bdt\b")]
+        ends = [name for name in table.sample.columns if says(name, LEAVING) and (name in days or name in empty)]
+        starts = [name for name in days if name not in ends and table.share_filled(name) > 0.9]
+        pairs = list(product([name for name in starts if says(name, f"{START}|{JOINING}")] or starts, ends))
+        pairs = [(start, end) for start, end in pairs if _subject(start) == _subject(end)] or pairs
+        months = [name for name in starts if self._is_month(name) and not (ends and says(name, START))]
+        found = [self._months(decided("month", name), days[name].dt.month_start()) for name in months]
+        if not months:
+            in_order = [(start, end) for start, end in pairs if end in empty or share(days[end] >= days[start]) >= 0.9]
+            found = [self._between(start, end) for start, end in in_order]
+        by_year = bool(self.year) and not months and not pairs
+        numbers = table.named_numbers(r"month\b|\bmth\b|\bmo\b|\bmm\b", but=BIRTH)
+        month = next((name for name in numbers if table.all_between(name, 1, 12)), "")
+        if by_year and month:
+            first = _month_starts(table.numbers[self.year].values, table.numbers[month].values)
+            found.append(self._months(Keys(values={"year": self.year, "month": month}), first))
+        # A count of months can pass for the number of a month, and a month of joining for a covered month.
+        if not found or (not pairs and self.people.is_unique().all()):
+            found += self._one_sided(starts, [name for name in ends if name in days])
         counts = table.named(r"months|\bmons\b|\bmos\b|days")
-        if counts or not numbers:
-            first, keys = _first_of(year, 1), Keys(values={"year": years[0]})
+        if by_year and says(f"{table.name} {self.year}", COVERAGE) and (counts or not month):
+            years = table.numbers[self.year].values
+            spans = self._spans(_month_starts(years, 1), _month_starts(years, 12).dt.month_end())
             assumes = f"a year counts in full, whatever {counts[0]} says" if counts else ""
-            yield Form(keys, first, _first_of(year, 12).dt.month_end(), assumes=assumes)
+            found.append(self._coverage(decided("year", self.year), spans, assumes=assumes))
+        return found
+
+    def _is_month(self, name: str) -> bool:
+        """Return whether the dates stand for months: they have no day, or only a month's first, middle or last."""
+        is_named = says(name, r"month|\bmth|\bym\b|period")
+        return self.table.dates[name].is_months or (
+            is_named and self.days[name].dt.day().is_in([1, 15, 28, 29, 30, 31]).all()
+        )
+
+    def _months(self, keys: Keys, first: pl.Series | pl.Expr) -> Coverage:
+        return self._coverage(keys, self._spans(first, first.dt.month_end()))
+
+    def _between(self, start: str, end: str) -> Coverage:
+        column = {"column": end, "values": self.open_ends[end]} if end in self.open_ends else end
+        keys = Keys(values={"start_date": start, "end_date": column})
+        return self._coverage(keys, self._spans(self.days[start], self.days.get(end)))
+
+    def _one_sided(self, starts: list[str], ends: list[str]) -> Iterator[Coverage]:
+        """Yield spans from a day of joining, with or without a length, and spans up to a day of leaving."""
+        table, is_named = self.table, says(self.table.name, COVERAGE)
+        for name in starts:
+            if says(name, f"{COVERAGE}|{JOINING}") or (says(name, START) and (is_named or table.named(BIRTH))):
+                yield from self._with_length(name)
+                keys = decided("start_date", name) | decided("end_date", {"value": ""}, "no column gives an end")
+                yield self._coverage(keys, self._spans(self.days[name], None), "end", "nobody leaves")
+        first = self.claims["start"].min()
+        for name in ends:
+            if first and (says(name, f"{COVERAGE}|disenrol") or is_named or says(table.name, LEAVING)):
+                keys = Keys(values={"start_date": {"value": first}, "end_date": name})
+                spans = self._spans(pl.lit(first), self.days[name])
+                yield self._coverage(keys, spans, "start", "everyone is covered from the day of the first claim")
+
+    def _with_length(self, start: str) -> Iterator[Coverage]:
+        """Yield the spans of an ISO date and a number of months or days, if the table has such a number."""
+        table, source = self.table, self.link.values.get("from")
+        numbers = table.named_numbers("months|days", but="supply|wait")
+        lengths = [name for name in numbers if says(name, f"{COVERAGE}|duration|tenure|length")]
+        length = next((name for name in lengths if table.share_filled(name) == 1), None)
+        if length and isinstance(source, str) and table.sample[start].str.contains(r"^\d{4}-\d\d-\d\d").all():
+            unit, suffix = ("months", "mo") if says(length, "months") else ("days", "d")
+            offsets = table.numbers[length].values.cast(pl.Int32).cast(pl.String) + suffix
+            spans = self._spans(self.days[start], self.days[start].dt.offset_by(offsets).dt.offset_by("-1d"))
+            end = f"({identifier(start)}::date + to_{unit}({identifier(length)}::integer))::date - 1"
+            keys = Keys(
+                values={"select": f"select *, {end} as last_day from {identifier(source)}", "start_date": start}
+            )
+            yield self._coverage(keys | decided("end_date", "last_day", f"{length} gives the length"), spans)
+
+    def _flags(self, first: int, names: list[str]) -> Coverage:
+        """Return a span for each flag that is set. `first` is as `_flag_series` gives it."""
+        if first:
+            keys, year = decided("month", {"value": f"{first // 12}-{first % 12 + 1:02}"}), 0
+        else:
+            keys, year = self._year_of_flags()
+        starts = (_month_starts(year + month // 12, month % 12 + 1) for month in range(first, first + len(names)))
+        spans = pl.concat(self._spans(start, start.dt.month_end()) for start in starts)
+        values = pl.concat(map(self.table.upper, names))
+        levels = sorted(set(values.unique()) - set(NO))
+        if not set(levels) <= set(YES):
+            # The candidates are the flags in whose months claims fall, all the flags, and all but a rarely used one.
+            held = {level: share_covered(spans.filter(values == level), self.claims) for level in levels}
+            sets = [[level for level in levels if held[level] > share(values == level) / 20], levels]
+            sets += [[other for other in levels if other != level] for level in levels if held[level] < 0.2]
+            distinct = [list(each) for each in dict.fromkeys(map(tuple, sets)) if each][:6]
+            options = [(each, covering(values, each, "months", spans, self.claims)) for each in distinct]
+            keys |= undecided("covered_as", "which of these values mean covered?", options)
+        return self._coverage(decided("flags", names) | keys, spans.filter(values.is_in(levels)))
+
+    def _year_of_flags(self) -> tuple[Keys, Any]:
+        """Return the key year, and the year or years that it most likely gives."""
+        if self.year:
+            return decided("year", self.year), self.table.numbers[self.year].values
+        in_name = set(map(int, re.findall(r"(?<!\d)(?:19|20)\d\d(?!\d)", " ".join(self.table.labels))))
+        if len(in_name) == 1:
+            return decided("year", min(in_name), "the file's name has it"), min(in_name)
+        shares = self.claims["start"].dt.year().drop_nulls().value_counts(normalize=True)
+        commonest = shares.sort("proportion", "start", descending=[True, False]).rows()[:3]
+        options = [(year, f"it has {percent(part)} of claims") for year, part in commonest]
+        keys = undecided("year", "the flags need a column of years, or one year", options)
+        return keys, commonest[0][0] if commonest else 2000
 
 
-def _no_days(table: Table) -> pl.Series:
-    return pl.Series([None] * table.frame.height, dtype=pl.Date)
+def _subject(name: str) -> set[str]:
+    """Return the words of a name apart from those for a start or an end."""
+    return set(re.sub(f"{START}|{END}", " ", name.replace("_", " ")).split())
 
 
-def _without_words(table: Table) -> tuple[Table, dict[str, dict[str, str]]]:
-    """Returns the table with words such as "ongoing" taken out of its columns of ends, and their translations."""
-    words = {}
-    for name in table.named(LEAVING):
-        values = table.frame[name].drop_nulls().unique().sort()
-        if found := values.filter(values.str.contains(_STILL_COVERED)).to_list():
-            words[name] = dict.fromkeys(found, "")
-    blanked = [pl.col(name).replace(dict.fromkeys(found)) for name, found in words.items()]
-    return (replace(table, given=table.frame.with_columns(blanked)) if words else table), words
-
-
-def _one_sided(table: Table, link: Keys, starts: list[str], ends: list[str], claims: pl.DataFrame) -> Iterator[Form]:
-    """Yields spans from a day of joining, with or without a number of months, and spans up to a day of leaving."""
-    is_named = says(table.name, COVERAGE)
-    for name in starts:
-        if not (says(name, f"{COVERAGE}|{JOINING}") or (says(name, START) and (is_named or table.named(BIRTH)))):
-            continue
-        first = table.dates[name].values
-        if lasting := _lasting(table, link, name):
-            yield lasting
-        keys = Keys(values={"start_date": name})
-        keys.set("end_date", {"value": ""}, "no column gives an end")
-        yield Form(keys, first, _no_days(table), lacks="end", assumes="nobody leaves")
-    for name in ends if claims["start"].count() else ():
-        if says(name, f"{COVERAGE}|disenrol") or is_named or says(table.name, LEAVING):
-            day = claims["start"].min()
-            keys = Keys(values={"start_date": {"value": day}, "end_date": name})
-            first = pl.Series([day] * table.frame.height)
-            assumes = "everyone is covered from the day of the first claim"
-            yield Form(keys, first, table.dates[name].values, lacks="start", assumes=assumes)
-
-
-def _lasting(table: Table, link: Keys, start: str) -> Form | None:
-    """Returns spans of a start and a number of months or days, which a query turns into an end."""
-    lengths = [
-        name
-        for name in table.named(r"months|days", but="supply|wait")
-        if name in table.numbers and says(name, f"{COVERAGE}|duration|tenure|length") and table.filled(name) == 1
-    ]
-    is_plain = table.frame[start].str.contains(r"^\d{4}-\d\d-\d\d").all()
-    if not (lengths and is_plain and isinstance(name := link.values.get("from"), str)):
-        return None
-    unit = "months" if says(lengths[0], "months") else "days"
-    counts, first = table.numbers[lengths[0]].values.cast(pl.Int32), table.dates[start].values
-    last = first.dt.offset_by(counts.cast(pl.String) + {"months": "mo", "days": "d"}[unit]).dt.offset_by("-1d")
-    end = f"({identifier(start)}::date + to_{unit}({identifier(lengths[0])}::integer))::date - 1"
-    keys = Keys(values={"select": f"select *, {end} as last_day from {identifier(name)}", "start_date": start})
-    keys.set("end_date", "last_day", f"{lengths[0]} gives the length")
-    return Form(keys, first, last)
-
-
-def _flags(table: Table, link: Keys, year: str | None, claims: pl.DataFrame) -> Iterator[Form]:
-    """Columns for the twelve months of a year, or for a run of named months."""
+def _flag_series(table: Table) -> Iterator[tuple[int, list[str]]]:
+    """Yield each run of monthly flags with its first month: 12 * year + month - 1, or 0 for twelve of any year."""
     series: dict[str, dict[int, str]] = defaultdict(dict)
-    for name in table.frame.columns:
+    for name in table.sample.columns:
         if dated := re.search(r"((?:19|20)\d\d)_?(0[1-9]|1[0-2])(?!\d)", name):
             series[name.replace(dated[0], "#")][12 * int(dated[1]) + int(dated[2]) - 1] = name
             continue
@@ -187,52 +207,13 @@ def _flags(table: Table, link: Keys, year: str | None, claims: pl.DataFrame) -> 
             series[f"{name[: word.start()]}#{word[2]}"][_MONTHS.index(word[1])] = name
         if number := re.search(r"(\d{1,2})(\D*)$", name):
             series[f"{name[: number.start()]}#{number[2]}"][int(number[1]) - 1] = name
-    for stem, months in series.items():
-        first, names = min(months), [months[number] for number in sorted(months)]
-        values = pl.concat(table.upper(name) for name in names)
-        if len(names) != max(months) - first + 1 or (first < 99 and sorted(months) != [*range(12)]) or len(names) < 3:
-            continue
-        if values.n_unique() > 12 or says(stem, "dx|diag|dgns|proc|code|amt|paid|hcpcs"):
-            continue
-        keys, in_name = (
-            Keys(),
-            set(re.findall(r"(?<!\d)(?:19|20)\d\d(?!\d)", " ".join(f.item.label for f in table.files))),
-        )
-        keys.set("flags", names)
-        base = pl.Series([0] * table.frame.height, dtype=pl.Int32)
-        if first > 99:
-            keys.set("month", {"value": f"{first // 12}-{first % 12 + 1:02}"})
-        elif year is not None:
-            keys.set("year", year)
-            base = table.numbers[year].values.cast(pl.Int32)
-        elif len(in_name) == 1:
-            base += int(min(in_name))
-            keys.set("year", int(min(in_name)), "the file's name has it")
-        else:
-            counts = claims["start"].dt.year().drop_nulls().value_counts(normalize=True)
-            years = sorted(counts.rows(), key=lambda each: (-each[1], each[0]))[:3]
-            base += years[0][0] if years else 2000
-            options = [(each, f"it has {percent(part)} of claims") for each, part in years]
-            keys.offer("year", "the flags need a column of years, or one year", options)
-        starts = pl.concat(_first_of(base + number // 12, number % 12 + 1) for number in sorted(months))
-        levels = sorted(set(values) - set(NO))
-        if not set(levels) <= set(YES):
-            people = pl.concat([table.frame[link.column("person_id") or ""]] * len(names))
-            spans = pl.DataFrame({"person": people, "start": starts, "end": starts.dt.month_end()})
-            keys.offer("covered_as", "which of these values mean covered?", _flag_sets(spans, values, levels, claims))
-        yield Form(keys, starts, starts.dt.month_end(), values.is_in(levels))
-
-
-def _flag_sets(
-    spans: pl.DataFrame, values: pl.Series, levels: list[str], claims: pl.DataFrame
-) -> list[tuple[list[str], str]]:
-    """Returns the sets of flags that could mean covered: all, those in whose months claims fall, and all but one."""
-    held = {level: share_covered(spans.filter(values == level), claims) for level in levels}
-    busy = [level for level in levels if held[level] > share(values == level) / 20]
-    sets = [busy, levels, *([each for each in levels if each != level] for level in levels if held[level] < 0.2)]
-    found = []
-    for some in dict.fromkeys(map(tuple, filter(None, sets))):
-        kept = values.is_in(some)
-        covers = share_covered(spans.filter(kept), claims)
-        found.append((list(some), f"{percent(share(kept))} of months, with {percent(covers)} of claims"))
-    return found[:6]
+    for stem, by_month in series.items():
+        months, names = sorted(by_month), [name for _, name in sorted(by_month.items())]
+        is_dated_run = months[0] >= 12 * 1900 and 3 <= len(months) == months[-1] - months[0] + 1
+        may_be_flags = not says(stem, "dx|diag|dgns|proc|code|amt|paid|hcpcs")
+        if (
+            (is_dated_run or months == list(range(12)))
+            and may_be_flags
+            and pl.concat(map(table.upper, names)).n_unique() <= 12
+        ):
+            yield months[0], names

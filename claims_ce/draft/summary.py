@@ -1,4 +1,4 @@
-"""Reads all the data as a draft describes them, and gives the figures by which their owner would know them."""
+"""Read all the data as a draft describes them, and give the figures by which their owner would know them."""
 
 from dataclasses import dataclass
 from datetime import date
@@ -25,8 +25,8 @@ _CLAIMS = """select
 @dataclass(frozen=True)
 class Summary:
     sections: list[Section]
-    last_day: date | None
-    repeats_totals: bool
+    last_day: date | None  # the start of the last claim
+    repeats_totals: bool  # whether the lines of claims seem to repeat their totals
 
 
 def summarise(work: Workspace, study: Study, inventory: Inventory) -> Summary:

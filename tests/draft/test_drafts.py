@@ -199,7 +199,7 @@ def test_files_that_cannot_be_read_are_named(draft, cli, tmp_path):
 
 
 def test_a_rare_status_outside_the_sample_is_seen(draft, monkeypatch):
-    monkeypatch.setattr("claims_ce.draft.mapping.SAMPLE", 10)
+    monkeypatch.setattr("claims_ce.draft.links.SAMPLE_ROWS", 10)
     ids = pl.DataFrame({"member_id": [f"M{n}" for n in range(1_000)]})
     tables = {name: ids.join(frame[:1].drop("member_id"), how="cross") for name, frame in TABLES.items()}
     statuses = pl.Series(["Denied", "Rejected", "Declined"] + ["Paid"] * 997)

@@ -1,0 +1,233 @@
+"""Group a source's files into tables, and profile each table's columns from a sample of its rows."""
+
+import re
+from collections import defaultdict
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+
+import polars as pl
+
+from claims_ce.draft.files import SAMPLE_ROWS, SourceFile
+from claims_ce.ingest.layouts.column_names import says
+from claims_ce.support.database import identifier
+from claims_ce.support.workspace import Workspace
+
+TWO_CENTS = 0.021  # Amounts that are rounded apart, and then added, can differ by this much.
+FIRST_YEAR = 1935  # This is the earliest year that two digits are taken to mean.
+NO_DATE = r"^[0\-/. :]+$"
+_DATE_LIKE = (
+    r"^(\d{6}|\d{8}|\w{1,9}[-/., ]+\w{1,9}([-/., ]+\d{1,4})?|\d{1,2}[A-Za-z]{3}\d{2,4})([T :,]+\d{1,2}:\d\d.*)?$"
+)
+_NUMBER_LIKE = r"^[-−+($€£ ]*(USD|EUR)? ?[\d.,][\d.,'’\s\x{a0}\x{202f}]*([eE][-+]?\d+)?[-)$€£ ]*(USD|EUR)?$"
+_MOST_LEVELS = 60
+
+
+def share(tests: pl.Series) -> float:
+    """Return the share of the tests that are true, among those that are not null."""
+    return float(tests.sum()) / max(1, tests.count())
+
+
+def share_among(values: pl.Series, others: pl.Series) -> float:
+    return share(values.is_in(others.implode()))
+
+
+def percent(fraction: float) -> str:
+    """Return a share in words, never rounded to all or to none."""
+    return "under 1%" if 0 < fraction < 0.01 else f"{int(100 * fraction + 1e-9)}%"
+
+
+def looks_like_counter(values: pl.Series) -> bool:
+    """Return whether these are small or closely spaced whole numbers, which can match other ids by chance."""
+    distinct = values.drop_nulls().unique()
+    numbers = distinct.filter(distinct.str.contains(r"^(0|[1-9]\d{0,6})$")).cast(pl.Int64).sort()
+    if numbers.len() < max(1, 0.9 * distinct.len()):
+        return False
+    return numbers[-1] < 1_000 or share(numbers.diff() <= 5) > 0.5
+
+
+@dataclass(frozen=True)
+class ParsedColumn:
+    """The "usual" convention is month first or a decimal point, and the "other" is day first or a decimal comma."""
+
+    values: pl.Series
+    convention: str | None  # the one that parses more; "either" if both parse but disagree; None if they agree
+    is_months: bool
+    has_two_digit_years: bool
+
+
+def parse_dates(work: Workspace, sample: pl.DataFrame) -> dict[str, ParsedColumn]:
+    texts = {column.name: column.filter(~column.str.contains(NO_DATE)) for column in sample}
+    parsed = _parse(work, sample, texts, "month", _DATE_LIKE)
+    return {name: each for name, each in parsed.items() if share(each.values.dt.year().is_between(1880, 9999)) > 0.5}
+
+
+def parse_numbers(work: Workspace, sample: pl.DataFrame) -> dict[str, ParsedColumn]:
+    return _parse(work, sample, {column.name: column.drop_nulls() for column in sample}, "money", _NUMBER_LIKE)
+
+
+def _parse(
+    work: Workspace, sample: pl.DataFrame, texts: dict[str, pl.Series], kind: str, shape: str
+) -> dict[str, ParsedColumn]:
+    """Return the columns in which nine in ten of the `texts` parse as this kind of value of `layouts/spellings`."""
+    # A look at the first values spares the parser most columns.
+    texts = {name: text for name, text in texts.items() if share(text.head(200).str.contains(shape)) > 0.5}
+    if not texts:
+        return {}
+    spellings = [text.unique().to_frame("value").with_columns(name=pl.lit(name)) for name, text in texts.items()]
+    with work.lent(pl.concat(spellings)) as relation:
+        work.execute(
+            f"create or replace table spelling as select *, ? as kind, 1 as rows, 0 as origin from {relation}", kind
+        )
+    work.step("layouts/spellings", first_year=FIRST_YEAR)
+    readings = work.frame("from reading")
+    parsed = {name: _parsed_column(sample[name], readings.filter(name=name), kind) for name in texts}
+    return {name: column for name, column in parsed.items() if column.values.count() >= 0.9 * len(texts[name])}
+
+
+def _parsed_column(text: pl.Series, readings: pl.DataFrame, kind: str) -> ParsedColumn:
+    """Return the column in the convention that parses more of it. `readings` has each distinct text in both."""
+    usual, other = readings["usual"], readings["other"]
+    better = other if other.count() > usual.count() else usual
+    values = text.replace_strict(readings["value"], better, default=None)
+    values = values.str.to_date("%Y-%m-%d", strict=False) if kind == "month" else values.cast(pl.Float64)
+    convention = None
+    if usual.count() != other.count():
+        convention = better.name
+    elif (usual != other).any():
+        convention = "either"
+    return ParsedColumn(values, convention, share(readings["month_only"]) > 0.5, bool(readings["two_digit_year"].any()))
+
+
+@dataclass(frozen=True, eq=False)
+class Table:
+    """A table is one or more files with the same columns. Its sample has every value as text."""
+
+    work: Workspace
+    files: tuple[SourceFile, ...]
+    sample_filter: str | None = None  # SQL for the rows of the sample, which are otherwise the first of each file
+    select: str | None = None  # the query for the study file, if the table joins two others
+    given_sample: pl.DataFrame | None = field(default=None, repr=False)
+
+    @property
+    def labels(self) -> list[str]:
+        return [file.label for file in self.files]
+
+    @property
+    def label(self) -> str:
+        """The table as messages name it."""
+        first, *others = self.labels
+        return f"{first} and {len(others)} more" if others else first
+
+    @property
+    def name(self) -> str:
+        """The words that may tell what the table holds. Those of a file include its folders."""
+        item = self.files[0].item
+        return f"{item.name} {item.member or ''}" if item.member or not item.path or item.fetched else item.label
+
+    @property
+    def rows(self) -> int:
+        return sum(file.rows for file in self.files)
+
+    @property
+    def query(self) -> str:
+        return " union all by name ".join(file.query for file in self.files)
+
+    @cached_property
+    def sample(self) -> pl.DataFrame:
+        if self.given_sample is not None:
+            return self.given_sample
+        limit = 10 * SAMPLE_ROWS if self.sample_filter else max(1_000, 3 * SAMPLE_ROWS // len(self.files))
+        queries = (f"from ({file.query}) where {self.sample_filter or 'true'} limit {limit}" for file in self.files)
+        return pl.concat(map(self.work.frame, queries), how="diagonal")
+
+    @cached_property
+    def columns(self) -> list[str]:
+        """The columns that have a value in the sample."""
+        return [column.name for column in self.sample if column.count()]
+
+    @cached_property
+    def dates(self) -> dict[str, ParsedColumn]:
+        return parse_dates(self.work, self.sample)
+
+    @cached_property
+    def numbers(self) -> dict[str, ParsedColumn]:
+        return parse_numbers(self.work, self.sample)
+
+    def sampled_by(self, column: str, one_in: int) -> "Table":
+        """Return the table sampled to all the rows of some ids, which are the same ids in every table."""
+        if one_in == 1:
+            return self
+        sampled = replace(self, sample_filter=f"hash({identifier(column)}) % {one_in} = 0")
+        return sampled if sampled.sample.height else self
+
+    def named(self, pattern: str, but: str = "$^") -> list[str]:
+        """Return the columns whose names match the pattern, and do not match `but`."""
+        return [name for name in self.columns if says(name, pattern) and not says(name, but)]
+
+    def named_numbers(self, pattern: str, but: str = "$^") -> list[str]:
+        return [name for name in self.named(pattern, but) if name in self.numbers]
+
+    def share_filled(self, column: str) -> float:
+        return share(self.sample[column].is_not_null())
+
+    def share_between(self, column: str, low: int, high: int) -> float:
+        return share(self.numbers[column].values.is_between(low, high))
+
+    def all_between(self, column: str, low: int, high: int) -> bool:
+        return self.share_between(column, low, high) == 1
+
+    def as_blanks(self, column: str, pattern: str) -> dict[str, str]:
+        """Return the translations by which a mapping blanks the values that match the pattern."""
+        values = self.sample[column].unique().sort()
+        return dict.fromkeys(values.filter(values.str.contains(pattern)), "")
+
+    def total_in_words(self, amounts: pl.Series) -> str:
+        """Return the sum of some of the sample's amounts, and say so if the sample is not the whole table."""
+        is_whole = not self.sample_filter and (self.select or self.sample.height == self.rows)
+        return f"{amounts.sum():,.2f}" if is_whole else f"{amounts.sum():,.2f} in the sample"
+
+    def upper(self, column: str) -> pl.Series:
+        """Return the sample's values in capitals, with "" for an empty one."""
+        return self.sample[column].fill_null("").str.to_uppercase()
+
+    def levels(self, column: str) -> list[str]:
+        """Return the distinct values of `upper`, the commonest first, or none if they are too many for a category."""
+        counts = self.upper(column).alias("value").value_counts().sort("count", "value", descending=[True, False])
+        return counts["value"].to_list() if counts.height <= _MOST_LEVELS else []
+
+    def unsampled_levels(self, column: str) -> list[str]:
+        """Return the levels that only rows outside the sample have."""
+        if self.sample.height == self.rows or self.select:
+            return []
+        found = self.work.rows(
+            f"select distinct upper(coalesce({identifier(column)}, '')) from ({self.query}) limit {_MOST_LEVELS}"
+        )
+        return sorted({level for (level,) in found} - set(self.levels(column)))
+
+
+def tables_of(work: Workspace, files: list[SourceFile]) -> list[Table]:
+    """Return one table for each group of files that have the same columns, and names that differ only in digits."""
+    groups = defaultdict(list)
+    for file in files:
+        if file.rows:
+            groups[_letters_of_name(file), frozenset(file.columns)].append(file)
+    return [Table(work, tuple(group)) for group in groups.values()]
+
+
+def _letters_of_name(file: SourceFile) -> str:
+    item = file.item
+    if re.search(r"=|\bpart[-_]", item.label):  # The files of a partitioned table have arbitrary names.
+        name = item.name
+    elif item.member or item.fetched or not item.path:
+        name = item.label
+    else:
+        name = f"{item.name} {item.path.name}"
+    return re.sub(r"[\W\d_]|\.\w+$", "", name.lower())
+
+
+def stacked(tables: Sequence[Table]) -> Table:
+    """Return one table with the files of them all."""
+    if len(tables) == 1:
+        return tables[0]
+    return replace(tables[0], files=tuple(file for table in tables for file in table.files))
