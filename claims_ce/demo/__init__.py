@@ -1,4 +1,4 @@
-"""The demos: simulated claims whose truth is known, and the studies that analyse them.
+"""A demo simulates claims whose truth is known, and has a study that analyses them.
 
 Each is a folder with a study.toml, `simulate`, `claims_of`, `against_truth` and its usual `SIZE`.
 """
@@ -20,24 +20,24 @@ DEMOS = {"landmark": landmark, "new-user": new_user}
 def write_demo(
     folder: Path, size: int | None = None, seed: int = 1, design: str = "landmark"
 ) -> tuple[Path, pl.DataFrame]:
-    """Write the claims and the study file. Returns that file, and the people as the simulator knows them."""
+    """Write the claims and the study file. Return that file, and the people as the simulator knows them."""
     demo = DEMOS[design]
     study, text = folder / "study.toml", (Path(demo.__path__[0]) / "study.toml").read_bytes()
     if (folder / "claims").exists() and not study.exists():
         raise StudyError(f"{folder / 'claims'} already exists. It was left as it was. Choose another folder.")
     generator = np.random.default_rng(seed)
     people = demo.simulate(size or demo.SIZE, generator)
-    tables = {f"{name}.parquet": table for name, table in demo.claims_of(people, generator).items()}
+    tables = demo.claims_of(people, generator)
     contents = {study: text}
     for name, table in tables.items():
         table.write_parquet(stream := io.BytesIO())
-        contents[folder / "claims" / name] = stream.getvalue()
+        contents[folder / "claims" / f"{name}.parquet"] = stream.getvalue()
 
     def is_unchanged(file: Path) -> bool:
-        """The simulation is seeded, so a file that the demo wrote earlier has the same content."""
+        """Return whether the demo wrote this file earlier. The simulation is seeded, so it has the same content."""
         content = file.read_bytes()
         with suppress(pl.exceptions.PolarsError):
-            return content == text or (file.name in tables and pl.read_parquet(content).equals(tables[file.name]))
+            return content == text or (file.stem in tables and pl.read_parquet(content).equals(tables[file.stem]))
         return False
 
     write_files(contents, OutputKind("a file as this demo writes it", is_unchanged))

@@ -1,4 +1,4 @@
-"""Radiation or chemotherapy after surgery for endometrial cancer, with arms fixed at a landmark."""
+"""This demo compares radiation and chemotherapy after surgery for endometrial cancer, with arms fixed at a landmark."""
 
 import polars as pl
 
@@ -15,8 +15,8 @@ def against_truth(results: Results, women: pl.DataFrame) -> pl.DataFrame:
     rows = []
     for wtp in results.runs.select("wtp_low", "wtp_high").row(0):
         for row in results.summary(wtp).to_dicts():
-            plain = results.cross_check.filter(method="unadjusted", arm=row["arm"], wtp=wtp).row(0, named=True)
+            crude = results.cross_check.filter(method="unadjusted", arm=row["arm"], wtp=wtp).row(0, named=True)
             for name, true in zip(("nbs", "nmb"), truth(women, row["arm"], wtp), strict=True):
-                rows.append((name.upper(), row["arm"], wtp, true, interval(row, name), plain[name]))
+                rows.append((name.upper(), row["arm"], wtp, true, interval(row, name), crude[name]))
     table = pl.DataFrame(rows, ["measure", "arm", "WTP", "truth", "estimate", "unadjusted"], orient="row")
     return table.sort("measure", maintain_order=True)

@@ -1,4 +1,4 @@
-"""The raw claims that the simulated women leave behind, in the canonical layout. Days count from the surgery."""
+"""Make the raw claims of the simulated women, in the canonical layout. Days count from the surgery."""
 
 from datetime import date
 
@@ -31,9 +31,8 @@ _KINDS = {
 def claims_of(women: pl.DataFrame, generator: np.random.Generator) -> dict[str, pl.DataFrame]:
     count, fails = women.height, pl.col("fails")
     surgery = np.datetime64("2006-01-01") + generator.integers(0, 3_652, count)
-    lived = (
-        pl.when(fails == "early death").then(pl.Series(generator.integers(-110, 0, count))).otherwise("survival_days")
-    )
+    early = pl.Series(generator.integers(-110, 0, count))
+    lived = pl.when(fails == "early death").then(early).otherwise("survival_days")
     covered = np.minimum(women["covered_days"].to_numpy(), HORIZON_DAYS + generator.integers(0, 60, count))
     women = women.with_row_index("woman").with_columns(
         person_id=pl.format("W{}", pl.Series(generator.permutation(count) + 100_001)),
@@ -42,12 +41,10 @@ def claims_of(women: pl.DataFrame, generator: np.random.Generator) -> dict[str, 
         last_covered=_TIME_ZERO - 1 + covered,
         age=pl.when(fails == "too young").then(50 + pl.col("age") % 15).otherwise("age"),
     )
-    born = pl.col("surgery").dt.offset_by(pl.format("-{}y", "age")) - pl.duration(
-        days=pl.lit(generator.integers(2, 360, count))
-    )
+    birthday = pl.col("surgery").dt.offset_by(pl.format("-{}y", "age"))
     person = women.select(
         "person_id",
-        birth_date=born,
+        birth_date=birthday - pl.duration(days=pl.lit(generator.integers(2, 360, count))),
         sex=pl.lit("F"),
         death_date=pl.when(pl.col("death_day") <= pl.col("last_covered")).then(_date("death_day")),
         stage=pl.when("stage2").then(pl.lit("II")).otherwise(pl.lit("I")),
@@ -65,7 +62,7 @@ def _date(day: str | pl.Expr | pl.Series) -> pl.Expr:
 def _events(
     kind: str, counts: Array, first: Array | int, last: Array | int, generator: np.random.Generator
 ) -> pl.DataFrame:
-    """`counts` claims for each woman, on days from `first` to `last`."""
+    """Return `counts` claims for each woman, on days from `first` to `last`."""
     woman = np.repeat(np.arange(len(counts), dtype=np.uint32), counts.astype(int))
     first, last = (np.broadcast_to(end, len(counts))[woman] for end in (first, last))
     cents = np.ceil(100 * _KINDS[kind][1] * generator.lognormal(0, 0.5, len(woman))).astype(int)
@@ -73,22 +70,22 @@ def _events(
 
 
 def _baseline(women: pl.DataFrame, generator: np.random.Generator) -> pl.DataFrame:
-    fails, of = women["fails"].to_numpy(), {series.name: series.to_numpy() for series in women}
+    column = {series.name: series.to_numpy() for series in women}
     kinds = [
-        ("surgery", fails != "no surgery", 0, 0),
-        ("cancer", fails != "no cancer", -60, 0),
-        ("metastasis", fails == "metastasis", -200, 0),
-        ("admission", of["admissions"], -365, -1),
-        ("rt", of["prior_rt"], -365, -1),
-        ("ct", of["prior_ct"], -365, -1),
+        ("surgery", column["fails"] != "no surgery", 0, 0),
+        ("cancer", column["fails"] != "no cancer", -60, 0),
+        ("metastasis", column["fails"] == "metastasis", -200, 0),
+        ("admission", column["admissions"], -365, -1),
+        ("rt", column["prior_rt"], -365, -1),
+        ("ct", column["prior_ct"], -365, -1),
         ("visit", generator.poisson(2, women.height), -365, 59),
-        *((f"condition {n}", (n + of["woman"]) % 5 < of["charlson"], -365, -1) for n in range(5)),
+        *((f"condition {n}", (n + column["woman"]) % 5 < column["charlson"], -365, -1) for n in range(5)),
     ]
     return pl.concat(_events(*kind, generator) for kind in kinds)
 
 
 def _follow_up(women: pl.DataFrame, generator: np.random.Generator) -> pl.DataFrame:
-    """Claims that add up to each woman's cost, if she stays covered. Another payer has paid for those with no cost."""
+    """Return claims that add up to each woman's cost, if she stays covered. A cost of 0 means another payer paid."""
     days = np.minimum(women["survival_days"].to_numpy(), HORIZON_DAYS)
     last, dies = _TIME_ZERO - 1 + days, women["survival_days"].to_numpy() <= HORIZON_DAYS
     kinds = [
@@ -102,9 +99,8 @@ def _follow_up(women: pl.DataFrame, generator: np.random.Generator) -> pl.DataFr
     events = pl.concat(_events(*kind, generator) for kind in kinds)
     total = pl.Series(np.round(100 * women["cost"].to_numpy()[events["woman"]]))
     so_far = (pl.col("cents").cum_sum().over("woman") / pl.col("cents").sum().over("woman") * total).round().cast(int)
-    return events.with_columns(cents=so_far).with_columns(
-        cents=pl.col("cents") - pl.col("cents").shift(fill_value=0).over("woman")
-    )
+    events = events.with_columns(cents=so_far)  # Rounding the running total keeps the sum exact.
+    return events.with_columns(cents=pl.col("cents") - pl.col("cents").shift(fill_value=0).over("woman"))
 
 
 def _claims(events: pl.DataFrame, generator: np.random.Generator) -> dict[str, pl.DataFrame]:
@@ -113,30 +109,27 @@ def _claims(events: pl.DataFrame, generator: np.random.Generator) -> dict[str, p
     names = ["kind", "setting", "usual", "system9", "code9", "system10", "code10"]
     kinds = pl.DataFrame([(kind, *details) for kind, details in _KINDS.items()], names, orient="row")
     events = events.join(kinds, on="kind", maintain_order="left").with_columns(start_date=_date("day"))
-    events = events.sort("person_id", "day", maintain_order=True).with_columns(
-        claim_id=pl.format("C{}", pl.int_range(pl.len()))
-    )
+    events = events.sort("person_id", "day", maintain_order=True)
+    events = events.with_columns(claim_id=pl.format("C{}", pl.int_range(pl.len())))
     claim = events.select(
         "person_id",
         "claim_id",
         "start_date",
-        end_date=_date(pl.col("day") + 3 * (pl.col("setting") == "inpatient")),
+        end_date=_date(pl.col("day") + pl.when(setting="inpatient").then(3).otherwise(0)),
         setting="setting",
         paid_amount=pl.col("cents").cast(pl.Decimal(18, 2)) / 100,
     )
-    version = {
-        name: pl.when(pl.col("start_date") < _ICD10_FROM).then(f"{name}9").otherwise(f"{name}10")
-        for name in ("system", "code")
-    }
-    return {"claim": claim, "claim_code": events.select("person_id", "claim_id", **version, position=1)}
+    icd9 = pl.when(pl.col("start_date") < _ICD10_FROM)
+    system, code = icd9.then("system9").otherwise("system10"), icd9.then("code9").otherwise("code10")
+    codes = events.select("person_id", "claim_id", system=system, code=code, position=1)
+    return {"claim": claim, "claim_code": codes}
 
 
 def _enrollment(women: pl.DataFrame, generator: np.random.Generator) -> pl.DataFrame:
-    """Two spans each. Most meet or overlap; a tenth have a gap that the study bridges, and some a longer one."""
+    """Return two spans each. Most meet or overlap; a tenth have a gap that the study bridges, some a longer one."""
     count = women.height
-    gap = np.where(
-        generator.random(count) < 0.1, generator.integers(1, 32, count), -generator.integers(0, 2, count) * 30
-    )
+    has_gap = generator.random(count) < 0.1
+    gap = np.where(has_gap, generator.integers(1, 32, count), -30 * generator.integers(0, 2, count))
     gap = np.where(women["fails"].to_numpy() == "long gap", 90, gap)
     split = generator.integers(-300, -100, count)
     spans: list[tuple[pl.Series, pl.Series | pl.Expr]] = [

@@ -1,4 +1,6 @@
-"""Simulated women after hysterectomy: who they are, what they are given, and what becomes of them."""
+"""Simulate women after hysterectomy: who they are, what they are given, and what becomes of them."""
+
+import math
 
 import numpy as np
 import polars as pl
@@ -20,7 +22,7 @@ EXCLUSIONS = {
 
 
 def simulate(size: int, generator: np.random.Generator) -> pl.DataFrame:
-    """`size` members of the cohort, then those who fail a criterion. The young and the well are treated more often."""
+    """Return `size` members of the cohort, then women who fail a criterion. The fit are treated more often."""
     fails = [""] * size + [reason for reason, share in EXCLUSIONS.items() for _ in range(round(share * size))]
     count = len(fails)
     women = pl.DataFrame(
@@ -39,23 +41,21 @@ def simulate(size: int, generator: np.random.Generator) -> pl.DataFrame:
     ct = generator.random(count) < expit(-3.9 - 1.8 * frailty + 1.6 * stage2)
     days, cost = outcomes(women, rt, ct, generator)
     age, charlson = women["age"].to_numpy(), women["charlson"].to_numpy()
-    covered = np.ceil(
-        generator.exponential(DAYS_IN_YEAR * 11.3 * np.exp(0.025 * (age - 73.7) + 0.12 * (charlson - 0.8)))
-    )
+    mean_covered_days = DAYS_IN_YEAR * 11.3 * np.exp(0.025 * (age - 73.7) + 0.12 * (charlson - 0.8))
+    covered = np.ceil(generator.exponential(mean_covered_days))
     return women.with_columns(rt=rt, ct=ct, survival_days=days, cost=cost, covered_days=covered.astype(int))
 
 
 def _frailty(women: pl.DataFrame) -> Array:
-    column = pl.col
-    score = 0.04 * (column("age") - 73.7) + 0.18 * (column("charlson") - 0.8) + 0.1 * column("admissions")
-    score += 0.4 * column("stage2") + 0.1 * column("prior_rt") + 0.2 * column("prior_ct")
+    score = 0.04 * (pl.col("age") - 73.7) + 0.18 * (pl.col("charlson") - 0.8) + 0.1 * pl.col("admissions")
+    score += 0.4 * pl.col("stage2") + 0.1 * pl.col("prior_rt") + 0.2 * pl.col("prior_ct")
     return women.select(score).to_series().to_numpy()
 
 
 def outcomes(
     women: pl.DataFrame, rt: Array | int, ct: Array | int, generator: np.random.Generator
 ) -> tuple[Array, Array]:
-    """Days alive from time zero (Weibull), and cost up to the horizon (zero, or log-normal) under these treatments."""
+    """Return days alive from time zero (Weibull) and cost to the horizon (0 or log-normal) under these treatments."""
     frailty, count = _frailty(women), women.height
     years = np.exp(1.8 - frailty + 0.36 * rt + 0.5 * ct) * generator.weibull(1.35, count)
     days = np.ceil(years * DAYS_IN_YEAR).astype(int)
@@ -65,14 +65,14 @@ def outcomes(
     return days, np.round(paying * np.exp(generator.normal(level, 0.7)), 2)
 
 
-def truth(women: pl.DataFrame, arm: str, wtp: float, draws: int = 1_000_000) -> tuple[float, float]:
-    """NBS and NMB of "rt" or "ct" against neither, by giving many copies of the cohort each. No model is fitted."""
+def truth(women: pl.DataFrame, arm: str, wtp: float) -> tuple[float, float]:
+    """Return NBS and NMB of "rt" or "ct" against neither, from a million copies on each. No model is fitted."""
     members = women.filter(fails="")
-    copies = pl.concat([members] * -(-draws // members.height))
+    copies = pl.concat([members] * math.ceil(1_000_000 / members.height))
     benefits = []
     for given in (arm, "none"):
         days, cost = outcomes(copies, int(given == "rt"), int(given == "ct"), np.random.default_rng(0))
         benefits.append(np.sort(wtp * np.minimum(days, HORIZON_DAYS) / DAYS_IN_YEAR - cost))
-    ours, theirs = benefits
-    below = np.searchsorted(theirs, ours, "left") + np.searchsorted(theirs, ours, "right")
-    return float(below.mean() / 2 / len(theirs)), float(ours.mean() - theirs.mean())
+    treated, untreated = benefits
+    below = np.searchsorted(untreated, treated, "left") + np.searchsorted(untreated, treated, "right")
+    return float(below.mean() / 2 / len(untreated)), float(treated.mean() - untreated.mean())

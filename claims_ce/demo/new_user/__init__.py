@@ -1,4 +1,4 @@
-"""New users of two anticoagulants, followed while on treatment. Those who do badly on the old one leave it."""
+"""This demo follows new users of two anticoagulants on treatment. Those who do badly on the old one leave it."""
 
 import polars as pl
 
@@ -13,18 +13,15 @@ SIZE = 20_000
 
 
 def differences(results: Results) -> dict[str, dict[str, float]]:
-    """NBS, NMB and the difference in each outcome, each as `value`, `value_lower` and `value_upper`."""
-    [answer], ends = results.summary().to_dicts(), ("", "_lower", "_upper")
-    found = {name: [answer[name + end] for end in ends] for name in ("nbs", "nmb")}
-    compared = results.outcomes.filter(arm=answer["arm"]).select("outcome", "difference", "lower", "upper")
-    found |= {name: values for name, *values in compared.rows()}
-    return {
-        name: {f"value{end}": each for end, each in zip(ends, values, strict=True)} for name, values in found.items()
-    }
+    """Return NBS, NMB and the difference in each outcome, each as `value`, `value_lower` and `value_upper`."""
+    [answer] = results.summary().to_dicts()
+    found = [(name, answer[name], answer[f"{name}_lower"], answer[f"{name}_upper"]) for name in ("nbs", "nmb")]
+    found += results.outcomes.filter(arm=answer["arm"]).select("outcome", "difference", "lower", "upper").rows()
+    return {name: {"value": value, "value_lower": lower, "value_upper": upper} for name, value, lower, upper in found}
 
 
 def ignoring_why_people_stop(frame: pl.DataFrame, periods: pl.DataFrame, wtp: float) -> Results:
-    """The usual on-treatment comparison: weighted for the covariates, with stopping taken to be at random."""
+    """Return the usual on-treatment comparison: weighted for the covariates, with stopping taken to be at random."""
     settled = pl.when("stroke_complete").then(pl.col("stroke_last_day") + 1)
     return estimate(
         frame.with_columns(settled=settled),
@@ -49,14 +46,10 @@ def ignoring_why_people_stop(frame: pl.DataFrame, periods: pl.DataFrame, wtp: fl
 
 def against_truth(results: Results, people: pl.DataFrame) -> pl.DataFrame:
     wtp = results.runs["primary_wtp"][0]
-    ours, usual = differences(results), differences(ignoring_why_people_stop(results.frame, results.periods, wtp))
-    rows = [
-        (
-            name.upper() if name in ("nbs", "nmb") else f"difference in {name}",
-            true,
-            interval(ours[name], "value"),
-            usual[name]["value"],
-        )
-        for name, true in truth(people, wtp).items()
-    ]
+    estimates = differences(results)
+    usual = differences(ignoring_why_people_stop(results.frame, results.periods, wtp))
+    rows = []
+    for name, true in truth(people, wtp).items():
+        measure = name.upper() if name in ("nbs", "nmb") else f"difference in {name}"
+        rows.append((measure, true, interval(estimates[name], "value"), usual[name]["value"]))
     return pl.DataFrame(rows, ["measure", "truth", "estimate", "if_stopping_were_random"], orient="row")

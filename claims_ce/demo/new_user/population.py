@@ -1,5 +1,6 @@
-"""Simulated people who start an anticoagulant, and their first twelve months of 30 days."""
+"""Simulate people who start an anticoagulant, and their first twelve months of 30 days."""
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -11,11 +12,11 @@ from claims_ce.study.sections import DAYS_IN_YEAR
 
 MONTH, MONTHS = 30, 12
 PRICES = np.array([20.0, 330.0])  # of a month of the old and of the new drug
-_STARTS = MONTH * np.arange(MONTHS)
+MONTH_STARTS = MONTH * np.arange(MONTHS)
 
 
 def simulate(size: int, generator: np.random.Generator) -> pl.DataFrame:
-    """`size` members of the cohort, then some who are not. No claim shows `frailty`, which has no say in the drug."""
+    """Return `size` members of the cohort, then others. No claim shows `frailty`, and it does not sway the drug."""
     fails = [""] * size + ["earlier use"] * (size // 8) + ["no fibrillation"] * (size // 20)
     count = len(fails)
     frailty = generator.normal(0, 0.9, count)
@@ -40,22 +41,22 @@ def _known_risk(people: pl.DataFrame) -> Array:
 
 @dataclass(frozen=True)
 class Year:
-    """Arrays of person by month, but for `death`. Days count from the first fill; nothing happens after a death."""
+    """Each array but `death` is person by month. Days count from the first fill; nothing happens after a death."""
 
     death: Array
     visit_day: Array
     visit_cost: Array
     stay_day: Array
     stay_cost: Array  # 0 if there is none
-    stroke: Array  # The stay is for one.
-    leaves: Array  # The person would not refill at the month's start.
+    stroke: Array  # whether the stay is for a stroke
+    leaves: Array  # whether the person would not refill at the month's start
 
 
 def year_of(people: pl.DataFrame, new: Array, generator: np.random.Generator) -> Year:
     shape, new = (people.height, MONTHS), new[:, None]
     risk = (_known_risk(people) + people["frailty"].to_numpy())[:, None]
     death = np.floor(generator.exponential(DAYS_IN_YEAR / (0.04 * np.exp(0.7 * risk - 0.15 * new))))
-    visit_day, stay_day = (_STARTS + generator.integers(0, MONTH, shape) for _ in range(2))
+    visit_day, stay_day = (MONTH_STARTS + generator.integers(0, MONTH, shape) for _ in range(2))
     visit_cost = np.round(generator.gamma(2, 150 * np.exp(0.7 * risk), shape), 2) * (visit_day <= death)
     stroke = (generator.random(shape) < 0.005 * np.exp(0.7 * risk - 0.5 * new)) & (stay_day <= death)
     admitted = stroke | ((generator.random(shape) < expit(-3.6 + 0.8 * risk - 0.2 * new)) & (stay_day <= death))
@@ -68,35 +69,35 @@ def year_of(people: pl.DataFrame, new: Array, generator: np.random.Generator) ->
 
 
 def switches(shape: tuple[int, ...], generator: np.random.Generator) -> Array:
-    """Whether leaving in a month would be for the other drug."""
+    """Return whether leaving in a month would be for the other drug."""
     return generator.random(shape) < 0.3
 
 
-def truth(people: pl.DataFrame, wtp: float, draws: int = 400_000) -> dict[str, float]:
-    """The new drug against the old if everyone stayed on it, by giving many copies of the cohort each.
+def truth(people: pl.DataFrame, wtp: float) -> dict[str, float]:
+    """Return the effects of the new drug against the old if everyone stayed on it, from 400,000 copies on each.
 
     Someone who would switch refills instead. Someone who would stop refills on the last day of their grace.
     """
     members = people.filter(fails="")
-    copies, found = pl.concat([members] * -(-draws // members.height)), []
+    copies, found = pl.concat([members] * math.ceil(400_000 / members.height)), []
     for new in (0, 1):
         generator = np.random.default_rng(0)
         year = year_of(copies, np.full(copies.height, new), generator)
         skipped = year.leaves & ~switches(year.leaves.shape, generator)
         for month in range(1, MONTHS):
             skipped[:, month] &= ~skipped[:, month - 1]
-        drug = PRICES[new] * (~skipped & (year.death[:, None] >= _STARTS))
+        drug = PRICES[new] * (~skipped & (year.death[:, None] >= MONTH_STARTS))
         first_stroke = np.where(year.stroke, year.stay_day, np.inf).min(axis=1)
         found.append(
             {
                 "stroke_free": np.minimum(np.minimum(first_stroke, year.death) + 1, MONTH * MONTHS) / DAYS_IN_YEAR,
-                "stroke": 1.0 * year.stroke.any(axis=1),
-                "admissions": 1.0 * (year.stay_cost > 0).sum(axis=1),
+                "stroke": year.stroke.any(axis=1),
+                "admissions": (year.stay_cost > 0).sum(axis=1),
                 "cost_inpatient": year.stay_cost.sum(axis=1),
                 "cost": (year.visit_cost + year.stay_cost + drug).sum(axis=1),
             }
         )
-    theirs, ours = (np.sort(wtp * each["stroke_free"] - each["cost"]) for each in found)
-    below = np.searchsorted(theirs, ours, "left") + np.searchsorted(theirs, ours, "right")
+    on_old, on_new = (np.sort(wtp * each["stroke_free"] - each["cost"]) for each in found)
+    below = np.searchsorted(on_old, on_new, "left") + np.searchsorted(on_old, on_new, "right")
     true = {name: float(found[1][name].mean() - found[0][name].mean()) for name in found[0]}
-    return true | {"nbs": float(below.mean() / 2 / len(theirs)), "nmb": float(ours.mean() - theirs.mean())}
+    return true | {"nbs": float(below.mean() / 2 / len(on_old)), "nmb": float(on_new.mean() - on_old.mean())}
