@@ -2,9 +2,7 @@
 
 import os
 import re
-import tomllib
 from dataclasses import replace
-from datetime import date
 from pathlib import Path
 
 from claims_ce.draft.files import open_files
@@ -51,51 +49,38 @@ def _with_source(template: str, folder: Path, data: str, schema: str | None) -> 
     location = {"url": data} if "://" in data else {"path": str(Path(data).absolute())}
     if schema:
         location["schema"] = schema
-    source, last_day, report = _draft_source(location)
-    if "path" in location:
-        location["path"] = _path_from(folder.resolve(), Path(data).resolve())
-    section = "\n".join(["[source]", *lines_of(Keys(values=location)), source])
-    text = template[: template.index("[source]\n")] + section + template[template.index("\n# Fill these in") :]
-    if last_day:
-        text = text.replace("2024-12-31  #", f"{last_day}  #")
-    return text, report
-
-
-def _path_from(folder: Path, data: Path) -> str:
-    """Return the data's path relative to the folder, or in full if the two share only the root."""
-    if os.path.commonpath([data, folder]) == data.anchor:
-        return data.as_posix()
-    return Path(os.path.relpath(data, folder)).as_posix()
-
-
-def _draft_source(location: dict[str, str]) -> tuple[str, date | None, list[Section]]:
-    """Return the text that follows the location under [source], the day of the last claim, and the user's report."""
     study = load_study({"name": "draft", "source": location}, source_only=True)
     summary, errors = None, []
     with workspace(study) as work:
         fetched = snapshot(study, None, work.new_folder()) if study.source.url else None
-        inventory = fetched or take_inventory(work, study)
-        with naming_damage(inventory):
+        with naming_damage(inventory := fetched or take_inventory(work, study)):
             draft = _draft(work, study, inventory)
         work.execute("detach database if exists source")
         try:
             if not draft.open_choices():
-                summary = _try_draft(study, draft, fetched)
+                summary = summarise(location, _text(draft), fetched)
             if summary and draft.layout == "tuva" and summary.repeats_totals:
                 draft.source.set("institutional_amounts", "header", "most such claims have one amount on every line")
-                summary = _try_draft(study, draft, fetched)
+                summary = summarise(location, _text(draft), fetched)
         except (StudyError, DataError) as error:
             errors = str(error).split("\n")
-    return _text(draft), summary.last_day if summary else None, _report(draft, summary, errors)
+    if "path" in location:
+        path, base = Path(data).resolve(), folder.resolve()
+        share_a_folder = os.path.commonpath([path, base]) != path.anchor
+        location["path"] = Path(os.path.relpath(path, base) if share_a_folder else path).as_posix()
+    source = "\n".join(["[source]", *lines_of(Keys(values=location)), _text(draft)])
+    text = template[: template.index("[source]\n")] + source + template[template.index("\n# Fill these in") :]
+    if summary and summary.last_day:
+        text = text.replace("2024-12-31  #", f"{summary.last_day}  #")
+    return text, _report(draft, summary, errors)
 
 
 def _draft(work: Workspace, study: Study, inventory: Inventory) -> Draft:
     set_up(work, study.source)
     files, refused = open_files(Opener(work, replace(study.source, on_invalid="quarantine"), inventory, Origins()))
     if not files:
-        raise DataError(
-            " ".join([f"{inventory.place} has no table to draft from.", *refused.values(), inventory.contents()])
-        )
+        reasons = " ".join([*refused.values(), inventory.contents()])
+        raise DataError(f"{inventory.place} has no table to draft from. {reasons}")
     tables = tables_of(work, files)
     draft = draft_shipped_layout(work, inventory, files) or draft_mapping(inventory, tables)
     # A mapping that found no people or no claims stopped before it had tried each table in every role.
@@ -113,16 +98,6 @@ def _text(draft: Draft) -> str:
     for section in draft.sections:
         lines += lines_of(section)
     return re.sub(r"\n{3,}", "\n\n", "\n".join(lines)).rstrip("\n") + "\n"
-
-
-def _try_draft(study: Study, draft: Draft, fetched: Inventory | None) -> Summary:
-    """Read all the data as a run of the draft would, and return their summary."""
-    source = tomllib.loads(study.text)["source"] | tomllib.loads(f"[source]\n{_text(draft)}")["source"]
-    drafted = load_study({"name": "draft", "source": source}, source_only=True)
-    with workspace(drafted) as work:
-        inventory = fetched or take_inventory(work, drafted)
-        with naming_damage(inventory):
-            return summarise(work, drafted, inventory)
 
 
 def _report(draft: Draft, summary: Summary | None, errors: list[str]) -> list[Section]:

@@ -1,11 +1,11 @@
 """Find the columns of a table of claims that give its id, its dates and its care setting."""
 
 import re
-from collections.abc import Iterator
+from itertools import chain
 
 import polars as pl
 
-from claims_ce.draft.keys import Keys, decided
+from claims_ce.draft.keys import Keys, decided, undecided
 from claims_ce.draft.names import BIRTH_OR_DEATH, CLAIM, COVERAGE, EARLIER_CLAIM, END, ID, START
 from claims_ce.draft.tables import Table, percent, share
 from claims_ce.ingest.layouts.column_names import PAPERWORK, SETTING_WORDS, says, setting_named
@@ -30,7 +30,12 @@ _SETTING_OF_SYSTEM = {"ndc": "pharmacy", "drg": "inpatient"}
 
 def claim_id_of(table: Table, person: str = "") -> str:
     """Return the column of claim ids, or "" if there is none. `person` is the column of people, if that is known."""
-    for name in _id_candidates(table, person):
+    # The candidates are named as a claim's id, then as an event's, and then only behave as an event's.
+    bare = ("claim", "icn", "tcn", "dcn")
+    named = [name for name in table.named(CLAIM, but=_NO_ID) if says(name, ID) or name in bare]
+    named += [name for name in table.named(_EVENT, but=_NO_ID) if says(name, ID)]
+    others = (name for name in table.named(ID, but=f"{_NO_ID}|{_OTHER_IDS}") if _is_event_id(table, name, person))
+    for name in chain(named, others):
         ids = table.sample[name]
         if name == person or table.share_filled(name) <= 0.99 or ids.n_unique() <= len(ids) / _MOST_ROWS_A_CLAIM:
             continue
@@ -40,42 +45,29 @@ def claim_id_of(table: Table, person: str = "") -> str:
     return ""
 
 
-def _id_candidates(table: Table, person: str) -> Iterator[str]:
-    """Yield the ids that are named as a claim's, then as an event's, and then those that behave as an event's."""
-    for name in table.named(CLAIM, but=_NO_ID):
-        if says(name, ID) or name in ("claim", "icn", "tcn", "dcn"):
-            yield name
-    yield from (name for name in table.named(_EVENT, but=_NO_ID) if says(name, ID))
-    yield from (name for name in table.named(ID, but=f"{_NO_ID}|{_OTHER_IDS}") if _is_event_id(table, name, person))
-
-
 def _is_event_id(table: Table, name: str, person: str) -> bool:
     """Return whether there are more values than people, and nearly each has one person and lasts a short time."""
     if person in ("", name) or not table.dates:
         return False
     day = next(iter(table.dates.values())).values
     rows = pl.DataFrame({"id": table.sample[name], "person": table.sample[person], "day": day})
-    ids = rows.group_by("id").agg(
-        people=pl.col("person").n_unique(), days=(pl.col("day").max() - pl.col("day").min()).dt.total_days()
-    )
+    ids = rows.group_by("id").agg(people=pl.n_unique("person"), days=(pl.max("day") - pl.min("day")).dt.total_days())
     is_one_event = (ids["people"] == 1) & (ids["days"] <= _LONGEST_CLAIM_DAYS)
     return ids.height > rows["person"].n_unique() and share(is_one_event) > 0.98
 
 
 def date_keys(table: Table) -> Keys:
     """Return start_date, and whichever of end_date, line_date, line_end_date and admission_date the table has."""
-    keys = Keys()
-    dated = [name for name in table.dates if _may_date_a_claim(table, name)]
+    dated = [name for name, each in table.dates.items() if not (each.is_months or says(name, BIRTH_OR_DEATH))]
+    dated = [name for name in dated if not (says(name, ID) and name in table.numbers)]  # An id can pass for a date.
     days = {name: table.dates[name].values for name in dated if not says(name, f"{PAPERWORK}|{COVERAGE}")}
     if not days:
-        if dated:
-            likely = [name for name in dated if not says(name, COVERAGE)] or dated
-            keys.offer("start_date", "no column is named as the day of the care", _with_ranges(table, likely))
-        return keys
+        likely = [name for name in dated if not says(name, COVERAGE)] or dated
+        return _offer_start(table, likely, "no column is named as the day of the care") if likely else Keys()
     ranked = sorted(days, key=lambda name: _date_rank(table, name), reverse=True)
     ends = [name for name in ranked if says(name, END) and not says(name, START)]
     starts = [name for name in ranked if name not in ends] or ends
-    _add_start(keys, table, [name for name in starts if _date_rank(table, name) == _date_rank(table, starts[0])])
+    keys = _start_key(table, [name for name in starts if _date_rank(table, name) == _date_rank(table, starts[0])])
     start = keys.column("start_date")
     ends = [name for name in ends if name != start and share(days[name] >= days[start]) >= _NEARLY_ALL]
     if ends:
@@ -98,26 +90,28 @@ def last_days(table: Table, keys: Keys) -> pl.Series:
     return table.dates[end].values.fill_null(starts) if end else starts
 
 
-def _may_date_a_claim(table: Table, name: str) -> bool:
-    is_id = says(name, ID) and name in table.numbers  # An id of eight digits can pass for a date.
-    return not (table.dates[name].is_months or says(name, BIRTH_OR_DEATH) or is_id)
-
-
 def _date_rank(table: Table, name: str) -> tuple[bool, ...]:
     """Return a sort key that is highest for the column most likely to date a whole claim."""
     is_filled = table.share_filled(name) > _NEARLY_ALL
     return is_filled, not says(name, _LINE), says(name, START), says(name, f"{_CARE}|admi")
 
 
-def _add_start(keys: Keys, table: Table, tied: list[str]) -> None:
-    """Set start_date to the column that is never after the others, or else offer them all."""
+def _start_key(table: Table, tied: list[str]) -> Keys:
+    """Return start_date as the column that is never after the others, or else as a choice of them all."""
     days = {name: table.dates[name].values for name in tied}
     for name, day in days.items():
         if all(share(day <= other) >= _NEARLY_ALL for other in days.values()):
-            others = ", ".join(other for other in tied if other != name)
-            keys.set("start_date", name, f"{_range(day)}; not after {others}" if others else _range(day))
-            return
-    keys.offer("start_date", "each could be the day of the care", _with_ranges(table, tied))
+            span, others = f"{day.min()!s} to {day.max()!s}", ", ".join(other for other in tied if other != name)
+            return decided("start_date", name, f"{span}; not after {others}" if others else span)
+    return _offer_start(table, tied, "each could be the day of the care")
+
+
+def _offer_start(table: Table, names: list[str], doubt: str) -> Keys:
+    options = []
+    for name in names:
+        days = table.dates[name].values
+        options.append((name, f"{days.min()!s} to {days.max()!s}, on {percent(table.share_filled(name))} of rows"))
+    return undecided("start_date", doubt, options)
 
 
 def _add_line_dates(keys: Keys, days: dict[str, pl.Series], starts: list[str], other_ends: list[str]) -> None:
@@ -130,15 +124,6 @@ def _add_line_dates(keys: Keys, days: dict[str, pl.Series], starts: list[str], o
             if line_ends := [end for end in other_ends if says(end, _LINE)]:
                 keys.set("line_end_date", line_ends[0])
             return
-
-
-def _range(days: pl.Series) -> str:
-    return f"{days.min()!s} to {days.max()!s}"
-
-
-def _with_ranges(table: Table, names: list[str]) -> list[tuple[str, str]]:
-    filled = {name: percent(table.share_filled(name)) for name in names}
-    return [(name, f"{_range(table.dates[name].values)}, on {filled[name]} of rows") for name in names]
 
 
 def setting_key(table: Table, codes: dict[str, list[str] | str]) -> Keys:
@@ -168,24 +153,17 @@ def _setting_column(table: Table) -> str | None:
 
 
 def _settings_of_column(table: Table, column: str, has_code: dict[str, pl.Series]) -> Keys:
-    values = table.upper(column)
-    settings = {
-        level: _setting_of(column, level) or _guess_setting(level, values == level, has_code)
-        for level in table.levels(column)
-    }
+    """Return the key that translates a column. The codes on the rows of an unknown value may show its setting."""
+    values, settings = table.upper(column), {}
+    for level in table.levels(column):
+        usual_codes = [system for system, has in has_code.items() if share(has.filter(values == level)) > 0.9]
+        guesses = (setting for system, setting in _SETTING_OF_SYSTEM.items() if system in usual_codes)
+        settings[level] = _setting_of(column, level) or next(guesses, "professional" if level == "P" else None)
     settings |= {level: _setting_of(column, level) for level in table.unsampled_levels(column)}
     known = {level: setting for level, setting in sorted(settings.items()) if setting}
     unknown = [f'"{level}"' for level in settings if level not in known]
     evidence = f'{", ".join(unknown[:8])} became "other": check them' if unknown else "every value is known"
     return decided("setting", {"column": column, "values": known | {"*": "other"}}, evidence)
-
-
-def _guess_setting(level: str, rows: pl.Series, has_code: dict[str, pl.Series]) -> str | None:
-    """Return the setting of an unknown value by the codes of its rows. "P" without drug codes is professional."""
-    for system, setting in _SETTING_OF_SYSTEM.items():
-        if system in has_code and share(has_code[system].filter(rows)) > 0.9:
-            return setting
-    return "professional" if level == "P" else None
 
 
 def _setting_of(column: str, level: str) -> str | None:
@@ -195,6 +173,5 @@ def _setting_of(column: str, level: str) -> str | None:
     if says(column, r"bill|\btob\b"):
         return _BILL_TYPES.get(level.lstrip("0")[:2])
     known = _PLACES_OF_SERVICE if says(column, _PLACE_OF_SERVICE) else _MEDICARE_CLAIM_TYPES
-    if not re.fullmatch(known, level.lstrip("0")):
-        return None
-    return setting_named(level) or "pharmacy"  # Place of service 01 is a pharmacy.
+    setting = setting_named(level) or "pharmacy"  # Place of service 01 is a pharmacy.
+    return setting if re.fullmatch(known, level.lstrip("0")) else None

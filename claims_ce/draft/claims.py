@@ -72,12 +72,10 @@ def draft_claims(table: Table, keys: Keys) -> ClaimTable | None:
     ids = table.sample[claim] if claim else pl.Series([None] * table.sample.height, dtype=pl.String)
     people = table.sample[person] if person else ids
     keys.update(money_keys(table, amounts, people + "|" + ids if claim else None))
-    paid = keys.column("paid_amount")
-    if not paid:
+    if not (paid := keys.column("paid_amount")):
         return None
-    rows = pl.DataFrame(
-        {"person": people, "claim": ids, "start": table.dates[start].values, "paid": amounts[paid].fill_null(0)}
-    )
+    days = table.dates[start].values
+    rows = pl.DataFrame({"person": people, "claim": ids, "start": days, "paid": amounts[paid].fill_null(0)})
     statuses = statuses_of(table, rows)
     keys.update(statuses.keys | setting_key(table, codes))
     if claim:
@@ -117,17 +115,12 @@ def find_claim_tables(draft: Draft, links: dict[Table, Keys]) -> list[ClaimTable
     for table, link in links.items():
         if not amounts_of(table):
             continue
-        if _is_other_money(table):
+        is_care = says(table.name, "claim|clm") or (says(table.name, "invoice") and code_keys(table).values)
+        if says(table.name, _OTHER_MONEY) and not is_care:
             draft.leave_out(table, "by its name, its money is not that of claims")
         elif claims := _as_claims(draft, table, link):
             found.append(claims)
     return [each for each in found if each.rows.height or not _holds_lines_of(each, found)]
-
-
-def _is_other_money(table: Table) -> bool:
-    if says(table.name, "claim|clm") or (says(table.name, "invoice") and code_keys(table).values):
-        return False
-    return says(table.name, _OTHER_MONEY)
 
 
 def _as_claims(draft: Draft, table: Table, link: Keys) -> ClaimTable | None:
@@ -169,10 +162,8 @@ def _ways_to_read_overlap(draft: Draft, table: Table) -> Choice:
     whole = draft.from_key(table)
     once = Keys(values={"select": query}, note=f"equal rows count once: {distinct:,} rows", reads=whole.reads)
     every_row = replace(whole, note=f"every row counts: {table.rows:,} rows")
-    alone = [
-        replace(draft.from_key(Table(table.work, (file,))), note=f"{file.rows:,} rows") for file in table.files[:4]
-    ]
-    return Choice((once, every_row, *alone))
+    alone = [Table(table.work, (file,)) for file in table.files[:4]]
+    return Choice((once, every_row, *(replace(draft.from_key(each), note=f"{each.rows:,} rows") for each in alone)))
 
 
 def _holds_lines_of(lines: ClaimTable, claims: list[ClaimTable]) -> bool:

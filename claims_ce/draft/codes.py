@@ -152,22 +152,23 @@ def code_table_keys(table: Table, taken: set[str]) -> Keys:
     """Return the keys for a table that adds codes to the claims of another, in long or in wide format."""
     filled = {name for name in table.columns if table.share_filled(name) == 1}
     numbers = table.named_numbers(r"seq|position|\bpos\b|rank|order|priority|(dx|diag\w*) ?(no|num)")
-    positions = [decided("position", name) for name in numbers if name in filled and table.all_between(name, 1, 99)]
+    positions = [name for name in numbers if name in filled and table.share_between(name, 1, 99) == 1]
+    position = decided("position", positions[0]) if positions else None
     for code in [name for name in table.named("code|value", but=_NO_CODE) if name in filled - taken]:
         for name in table.named(r"system|type|vocab|kind|qual|\bset\b"):
             codes, levels = table.sample[code], table.upper(name)
             systems = {level: _system_named(level, codes.filter(levels == level)) for level in table.levels(name)}
             if systems and all(systems.values()):
                 keys = decided("system", {"column": name, "values": systems}, "by these words and the codes' shapes")
-                position = positions[0] if positions else decided("position", {"value": 1}, "no column gives an order")
-                return keys | decided("code", code) | position
+                keys.set("code", code)
+                return keys | (position or decided("position", {"value": 1}, "no column gives an order"))
     wide = code_keys(table, taken)
     columns = [(system, name) for system, names in wide.values.get("codes", {}).items() for name in names]
-    if not (positions and len(columns) == 1 and columns[0][1] in filled):
+    if not (position and len(columns) == 1 and columns[0][1] in filled):
         return wide
     [(system, code)] = columns
     del wide.values["codes"]
-    return decided("system", {"value": system}, wide.evidence["codes"]) | decided("code", code) | positions[0] | wide
+    return decided("system", {"value": system}, wide.evidence["codes"]) | decided("code", code) | position | wide
 
 
 def _system_named(level: str, codes: pl.Series) -> str | None:

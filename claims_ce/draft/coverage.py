@@ -12,7 +12,7 @@ from claims_ce.draft.claims import ClaimTable, rows_of
 from claims_ce.draft.keys import Keys, decided, undecided, undecided_section
 from claims_ce.draft.names import BIRTH_OR_DEATH, CLAIM, COPY, COVERAGE, DEATH, JOINING, LEAVING
 from claims_ce.draft.sections import Draft
-from claims_ce.draft.spans import OPEN_END, Coverage, SpanReader, covering, share_covered
+from claims_ce.draft.spans import OPEN_END, Coverage, SpanReader, levels_in_words, share_covered
 from claims_ce.draft.tables import Table, percent, share, stacked
 from claims_ce.ingest.layouts.column_names import says
 from claims_ce.ingest.layouts.mapped_people import NO, YES
@@ -78,10 +78,8 @@ def _covered_months(spans: pl.DataFrame) -> pl.DataFrame:
 
 def _across_tables(found: list[Coverage]) -> Iterator[Coverage]:
     """Yield spans whose starts are in one table and whose ends are in another, each with one row a person."""
-    simple = [
-        each for each in found if all(isinstance(each.keys.values.get(key), str) for key in ("from", "person_id"))
-    ]
-    simple = [each for each in simple if each.lacks and each.spans["person"].is_unique().all()]
+    simple = [each for each in found if each.lacks and each.spans["person"].is_unique().all()]
+    simple = [each for each in simple if isinstance(each.keys.values.get("from"), str) and not each.keys.choices()]
     for first, last in product(simple, simple):
         if (first.lacks, last.lacks) != ("end", "start") or first.table is last.table:
             continue
@@ -113,13 +111,11 @@ def _covered_only(coverage: Coverage, claims: pl.DataFrame) -> Coverage:
                 evidence = f"claims do not fall in the other rows ({', '.join(uncovered)})"
                 keys = coverage.keys | decided("covered", {"column": name, "values": covered}, evidence)
                 return replace(coverage, keys=keys, spans=spans.filter(kept))
-        if says(name, _KIND) and (
-            unused := [each for each in levels if _adds_no_claims(spans, values == each, claims)]
-        ):
-            sets = filter(None, [[level for level in levels if level not in unused], levels])
-            options = [
-                ({"column": name, "values": each}, covering(values, each, "rows", spans, claims)) for each in sets
-            ]
+        unused = [level for level in levels if says(name, _KIND) and _adds_no_claims(spans, values == level, claims)]
+        if unused:
+            sets = [each for each in ([level for level in levels if level not in unused], levels) if each]
+            notes = [levels_in_words(values, each, "rows", spans, claims) for each in sets]
+            options = [({"column": name, "values": each}, note) for each, note in zip(sets, notes, strict=True)]
             doubt = f"no claims fall in the days that only {', '.join(unused)} covers. Is that medical coverage?"
             keys |= undecided("covered", doubt, options)
     return replace(coverage, keys=keys)

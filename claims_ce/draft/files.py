@@ -17,6 +17,7 @@ from claims_ce.support.database import identifier
 from claims_ce.support.workspace import Workspace
 
 SAMPLE_ROWS = 100_000
+_WIDE = 20  # Whole rows of more columns than this are slow to hash.
 _DATE_OR_AMOUNT = r"\d{1,4}[_/.]\w{1,3}[_/.]\d{2,4}\b.*|\$?[\d,]+\.\d+|\d{7,}"
 
 
@@ -50,32 +51,26 @@ def _open(opener: Opener, item: Item) -> SourceFile:
     parts = opener.parts(RawTable("file", {}, keeps_other_columns=True), [item])
     if len({tuple(sorted(map(column_key, part.columns))) for part in parts}) > 1:
         raise DataError(f"{item.label} holds several tables. Unpack it, or give it alone as --from.")
-    columns = tuple(_written_names(parts[-1]))
-    if _lacks_header(columns):
+    columns = tuple(dict.fromkeys(filter(None, map(column_key, parts[-1].columns))))
+    # Monthly flags can be headed by twelve dates, or by 1 to 12. Other dates, amounts and numbers are a row of data.
+    like_data = sum(bool(re.fullmatch(_DATE_OR_AMOUNT, name)) for name in columns)
+    if 0 < like_data < 12 or (columns[0].isdecimal() and int(columns[0][:9]) > 12):
         raise DataError(f"{item.label} has no header line. Add one, or name its columns under [source.headers].")
     query = " union all by name ".join(_select_as_text(opener, part) for part in parts)
-    rows = opener.work.value(f"select count(*) from ({query})")
+    rows = sum(opener.work.value(f"select count(*) from {part.relation}") for part in parts)
     return SourceFile(item, f"from ({query})", columns, rows, parts[0].trimmed)
 
 
-def _written_names(part: Part) -> dict[str, str]:
-    """Return each column's name as it is written, by the name that a mapping uses."""
-    return {column_key(name): name for name in part.columns if column_key(name)}
-
-
 def _select_as_text(opener: Opener, part: Part) -> str:
-    columns = []
-    for key, name in _written_names(part).items():
+    """Return a query for the columns as tidy text. Tidying is slow, so it is left out where it changes nothing."""
+    columns = {}
+    for name, kind in part.columns.items():
         text = f"{opener.local(part, name)}::varchar"
-        tidied = text if part.trimmed else f"tidy({text})"
-        columns.append(f"whole({tidied}) as {identifier(key)}")
-    return f"select {', '.join(columns)} from {part.relation}"
-
-
-def _lacks_header(names: tuple[str, ...]) -> bool:
-    """Return whether the names are really a row of data. Monthly flags can be headed by twelve dates, or by 1 to 12."""
-    like_data = sum(bool(re.fullmatch(_DATE_OR_AMOUNT, name)) for name in names)
-    return 0 < like_data < 12 or (names[0].isdecimal() and int(names[0][:9]) > 12)
+        if kind not in ("DATE", "SMALLINT", "INTEGER", "BIGINT"):
+            text = f"whole({text})" if part.trimmed or kind.startswith("DECIMAL") else f"whole(tidy({text}))"
+        columns[column_key(name)] = text
+    listed = ", ".join(f"{text} as {identifier(key)}" for key, text in columns.items() if key)
+    return f"select {listed} from {part.relation}"
 
 
 def find_copies(work: Workspace, files: Sequence[SourceFile]) -> tuple[dict[str, str], bool]:
@@ -83,7 +78,7 @@ def find_copies(work: Workspace, files: Sequence[SourceFile]) -> tuple[dict[str,
 
     The files have the same columns. One is a copy if another has all its rows, judged by a sample of their hashes.
     """
-    if len(files) < 2:
+    if len(files) < 2 or (len(files[0].columns) > _WIDE and not _may_share_rows(work, files)):
         return {}, False
     one_in = max(file.rows for file in files) // SAMPLE_ROWS + 1
     hashes = [
@@ -106,3 +101,11 @@ def find_copies(work: Workspace, files: Sequence[SourceFile]) -> tuple[dict[str,
             reasons[labels[one]] = f"all its rows are in {labels[originals[0]]}"
             kept.remove(one)
     return reasons, any(pair in shared_rows for pair in permutations(kept, 2))
+
+
+def _may_share_rows(work: Workspace, files: Sequence[SourceFile]) -> bool:
+    """Return whether two of the files have a row that agrees in its first five columns, which usually hold ids."""
+    key = f"hash({', '.join(map(identifier, files[0].columns[:5]))})"
+    rows = (f"select {key} as key, {index} as file from ({file.query})" for index, file in enumerate(files))
+    shared = f"select key from ({' union all '.join(rows)}) group by key having min(file) < max(file)"
+    return bool(work.rows(f"{shared} limit 1"))

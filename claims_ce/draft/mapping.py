@@ -16,10 +16,8 @@ from claims_ce.ingest.sources.inventory import Inventory
 from claims_ce.ingest.values.typist import CONVENTIONS
 
 _EXAMPLES = {
-    "mdy": "03/04/2021 is 4 March",
-    "dmy": "03/04/2021 is 3 April",
-    ".": "1,234 is over a thousand",
-    ",": "1,234 is just over one",
+    "date_order": ("03/04/2021 is 4 March", "03/04/2021 is 3 April"),
+    "decimal": ("1,234 is over a thousand", "1,234 is just over one"),
 }
 
 
@@ -69,8 +67,12 @@ def _forbid_skipping(keys: Keys) -> None:
 
 def _add_people(draft: Draft, people: PersonTable, claims: list[ClaimTable]) -> Keys:
     """Add [source.person], as a choice if the table has rivals, and return the keys of the likeliest table."""
-    tables = [people, *people.rivals]
-    candidates = [_person_section(draft, each, claims) for each in tables]
+    tables, rows, candidates = [people, *people.rivals], rows_of(claims), []
+    for each in tables:
+        has_claims = any(file in each.table.files for other in claims for file in other.table.files)
+        keys = draft.from_key(each.table) | person_keys(each, has_claims, rows["start"])
+        keys.note = f"{len(each.ids):,} people, who have {percent(share_among(rows['person'], each.ids))} of claims"
+        candidates.append(keys)
     likeliest = candidates[0]
     if not people.rivals:
         draft.add_section("[source.person]", people.table, likeliest)
@@ -84,14 +86,6 @@ def _add_people(draft: Draft, people: PersonTable, claims: list[ClaimTable]) -> 
     section = undecided_section("each of these tables has people whom the others lack", candidates)
     draft.sections.append(replace(section, title="[source.person]"))
     return likeliest
-
-
-def _person_section(draft: Draft, people: PersonTable, claims: list[ClaimTable]) -> Keys:
-    rows = rows_of(claims)
-    has_claims = any(file in people.table.files for each in claims for file in each.table.files)
-    keys = draft.from_key(people.table) | person_keys(people, has_claims, rows["start"])
-    matched = percent(share_among(rows["person"], people.ids))
-    return replace(keys, note=f"{len(people.ids):,} people, who have {matched} of claims")
 
 
 def _add_convention(draft: Draft, setting: str) -> None:
@@ -113,4 +107,4 @@ def _add_convention(draft: Draft, setting: str) -> None:
     if len(shown) == 1:
         draft.source.set(setting, usual if "usual" in shown else other, "as other tables show")
     else:
-        draft.source.offer(setting, doubt, [(value, _EXAMPLES[value]) for value in (usual, other)])
+        draft.source.offer(setting, doubt, zip((usual, other), _EXAMPLES[setting], strict=True))

@@ -51,13 +51,10 @@ class PersonTable:
         doubt = "several columns have the people's ids" if tied else evidence
         if ranks[best] == _UNLIKELY:
             doubt += ", but small numbers can fall among them by chance"
-        options = [
-            (
-                name,
-                f"{percent(matched[name])} of rows have a person; {table.sample[name].n_unique():,} different values",
-            )
-            for name in (best, *tied)
-        ]
+        options = []
+        for name in (best, *tied):
+            distinct = table.sample[name].n_unique()
+            options.append((name, f"{percent(matched[name])} of rows have a person; {distinct:,} different values"))
         return undecided("person_id", doubt, options)
 
     def _rank(self, table: Table, name: str) -> int | None:

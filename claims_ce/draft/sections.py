@@ -47,11 +47,9 @@ class Draft:
 
     def from_key(self, table: Table) -> Keys:
         """Return the key that reads the table: `from`, or `select` if it is made by a query."""
-        reads = frozenset(table.labels)
-        if table.select:
-            return Keys(values={"select": table.select}, reads=reads)
         names = self.names_of(table.files)
-        return Keys(values={"from": names if len(names) > 1 else names[0]}, reads=reads)
+        values = {"select": table.select} if table.select else {"from": names if len(names) > 1 else names[0]}
+        return Keys(values=values, reads=frozenset(table.labels))
 
     def is_file(self, label: str) -> bool:
         """Return whether this is a file or a sheet, which a run minds leaving unread, and not a database's table."""
@@ -115,15 +113,12 @@ def _seems_relevant(table: Table) -> bool:
 
 def _ignore_files_of_other_candidates(draft: Draft, section: Keys) -> None:
     """Have each candidate ignore the files that only its rivals read, unless another section may read them."""
-    needed = {label for other in draft.sections if other is not section for label in _may_read(other)}
+    others = [other for other in draft.sections if other is not section]
+    others += [each for other in others for choice in other.choices().values() for each in choice.candidates]
+    needed = {label for other in others for label in other.reads}
     for choice in section.choices().values():
         offered = {label for each in choice.candidates for label in each.reads}
         for candidate in choice.candidates:
             unread = section.reads if SKIP in candidate else offered - candidate.reads
             if files := sorted(filter(draft.is_file, unread - needed)):
                 candidate.values = candidate.values | {"ignore_files": files}
-
-
-def _may_read(section: Keys) -> frozenset[str]:
-    candidates = [each for choice in section.choices().values() for each in choice.candidates]
-    return section.reads.union(*(each.reads for each in candidates))

@@ -19,6 +19,7 @@ from claims_ce.support.database import identifier
 
 OPEN_END = date(9999, 12, 31)
 _MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
+_NO_FLAGS = "dx|diag|dgns|proc|code|amt|paid|hcpcs"
 _STILL_COVERED = r"(?i)^(active|current|ongoing|open|present|still .*|none|n/?a)$"
 
 
@@ -41,7 +42,7 @@ def share_covered(spans: pl.DataFrame, claims: pl.DataFrame) -> float:
     return share((found["end"] >= found["start"]).fill_null(False))
 
 
-def covering(values: pl.Series, levels: list[str], unit: str, spans: pl.DataFrame, claims: pl.DataFrame) -> str:
+def levels_in_words(values: pl.Series, levels: list[str], unit: str, spans: pl.DataFrame, claims: pl.DataFrame) -> str:
     """Return, as evidence, how many spans have one of the levels, and how many claims fall in them."""
     kept = values.is_in(levels)
     return f"{percent(share(kept))} of {unit}, with {percent(share_covered(spans.filter(kept), claims))} of claims"
@@ -56,16 +57,13 @@ class SpanReader:
 
     def __init__(self, table: Table, link: Keys, claims: pl.DataFrame) -> None:
         self.original, self.link, self.claims, self.people = table, link, claims, table.sample[link.column("person_id")]
-        self.open_ends = {
-            name: words for name in table.named(LEAVING) if (words := table.as_blanks(name, _STILL_COVERED))
-        }
-        blanked = [pl.col(name).replace(dict.fromkeys(words)) for name, words in self.open_ends.items()]
+        self.open_ends = {name: table.as_blanks(name, _STILL_COVERED) for name in table.named(LEAVING)}
+        blanked = [pl.col(name).replace(dict.fromkeys(words)) for name, words in self.open_ends.items() if words]
         self.table = table = replace(table, given_sample=table.sample.with_columns(blanked)) if blanked else table
-        self.days = {
-            name: each.values for name, each in table.dates.items() if not says(name, f"{BIRTH_OR_DEATH}|{PAPERWORK}")
-        }
+        dated = [name for name in table.dates if not says(name, f"{BIRTH_OR_DEATH}|{PAPERWORK}")]
+        self.days = {name: table.dates[name].values for name in dated}
         years = table.named_numbers(r"year|\byr\b", but=BIRTH_OR_DEATH)
-        self.year = next((name for name in years if table.all_between(name, 1950, 2100)), "")
+        self.year = next((name for name in years if table.share_between(name, 1950, 2100) == 1), "")
 
     def _spans(self, start: pl.Series | pl.Expr, end: pl.Series | pl.Expr | None) -> pl.DataFrame:
         spans = self.people.to_frame("person").with_columns(start=start, end=end)
@@ -96,7 +94,7 @@ class SpanReader:
             found = [self._between(start, end) for start, end in in_order]
         by_year = bool(self.year) and not months and not pairs
         numbers = table.named_numbers(r"month\b|\bmth\b|\bmo\b|\bmm\b", but=BIRTH)
-        month = next((name for name in numbers if table.all_between(name, 1, 12)), "")
+        month = next((name for name in numbers if table.share_between(name, 1, 12) == 1), "")
         if by_year and month:
             first = _month_starts(table.numbers[self.year].values, table.numbers[month].values)
             found.append(self._months(Keys(values={"year": self.year, "month": month}), first))
@@ -113,16 +111,14 @@ class SpanReader:
 
     def _is_month(self, name: str) -> bool:
         """Return whether the dates stand for months: they have no day, or only a month's first, middle or last."""
-        is_named = says(name, r"month|\bmth|\bym\b|period")
-        return self.table.dates[name].is_months or (
-            is_named and self.days[name].dt.day().is_in([1, 15, 28, 29, 30, 31]).all()
-        )
+        has_fixed_days = self.days[name].dt.day().is_in([1, 15, 28, 29, 30, 31]).all()
+        return self.table.dates[name].is_months or (says(name, r"month|\bmth|\bym\b|period") and has_fixed_days)
 
     def _months(self, keys: Keys, first: pl.Series | pl.Expr) -> Coverage:
         return self._coverage(keys, self._spans(first, first.dt.month_end()))
 
     def _between(self, start: str, end: str) -> Coverage:
-        column = {"column": end, "values": self.open_ends[end]} if end in self.open_ends else end
+        column = {"column": end, "values": self.open_ends[end]} if self.open_ends.get(end) else end
         keys = Keys(values={"start_date": start, "end_date": column})
         return self._coverage(keys, self._spans(self.days[start], self.days.get(end)))
 
@@ -152,9 +148,8 @@ class SpanReader:
             offsets = table.numbers[length].values.cast(pl.Int32).cast(pl.String) + suffix
             spans = self._spans(self.days[start], self.days[start].dt.offset_by(offsets).dt.offset_by("-1d"))
             end = f"({identifier(start)}::date + to_{unit}({identifier(length)}::integer))::date - 1"
-            keys = Keys(
-                values={"select": f"select *, {end} as last_day from {identifier(source)}", "start_date": start}
-            )
+            keys = decided("select", f"select *, {end} as last_day from {identifier(source)}")
+            keys.set("start_date", start)
             yield self._coverage(keys | decided("end_date", "last_day", f"{length} gives the length"), spans)
 
     def _flags(self, first: int, names: list[str]) -> Coverage:
@@ -173,7 +168,7 @@ class SpanReader:
             sets = [[level for level in levels if held[level] > share(values == level) / 20], levels]
             sets += [[other for other in levels if other != level] for level in levels if held[level] < 0.2]
             distinct = [list(each) for each in dict.fromkeys(map(tuple, sets)) if each][:6]
-            options = [(each, covering(values, each, "months", spans, self.claims)) for each in distinct]
+            options = [(each, levels_in_words(values, each, "months", spans, self.claims)) for each in distinct]
             keys |= undecided("covered_as", "which of these values mean covered?", options)
         return self._coverage(decided("flags", names) | keys, spans.filter(values.is_in(levels)))
 
@@ -210,10 +205,6 @@ def _flag_series(table: Table) -> Iterator[tuple[int, list[str]]]:
     for stem, by_month in series.items():
         months, names = sorted(by_month), [name for _, name in sorted(by_month.items())]
         is_dated_run = months[0] >= 12 * 1900 and 3 <= len(months) == months[-1] - months[0] + 1
-        may_be_flags = not says(stem, "dx|diag|dgns|proc|code|amt|paid|hcpcs")
-        if (
-            (is_dated_run or months == list(range(12)))
-            and may_be_flags
-            and pl.concat(map(table.upper, names)).n_unique() <= 12
-        ):
+        may_be_flags = (is_dated_run or months == list(range(12))) and not says(stem, _NO_FLAGS)
+        if may_be_flags and pl.concat(map(table.upper, names)).n_unique() <= 12:
             yield months[0], names

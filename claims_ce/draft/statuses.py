@@ -172,9 +172,8 @@ def _candidates(
         notes = []
         if unpaid:
             aside = rows.filter(pl.any_horizontal(pl.lit(masks[each]) for each in unpaid))
-            notes.append(
-                f"sets aside {percent(aside.height / rows.height)} of rows, with {table.total_in_words(aside['paid'])}"
-            )
+            total = table.total_in_words(aside["paid"])
+            notes.append(f"sets aside {percent(aside.height / rows.height)} of rows, with {total}")
         if levels:
             keys.set("denied", _markers(levels))
         if reversal:

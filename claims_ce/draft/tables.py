@@ -20,6 +20,8 @@ _DATE_LIKE = (
     r"^(\d{6}|\d{8}|\w{1,9}[-/., ]+\w{1,9}([-/., ]+\d{1,4})?|\d{1,2}[A-Za-z]{3}\d{2,4})([T :,]+\d{1,2}:\d\d.*)?$"
 )
 _NUMBER_LIKE = r"^[-−+($€£ ]*(USD|EUR)? ?[\d.,][\d.,'’\s\x{a0}\x{202f}]*([eE][-+]?\d+)?[-)$€£ ]*(USD|EUR)?$"
+_PLAIN_DATE = r"^[1-9][0-9]{3}-[0-9]{2}-[0-9]{2}$"
+_PLAIN_NUMBER = r"^-?[0-9]{1,13}(\.[0-9]{1,2})?$"
 _MOST_LEVELS = 60
 
 
@@ -52,51 +54,43 @@ class ParsedColumn:
 
     values: pl.Series
     convention: str | None  # the one that parses more; "either" if both parse but disagree; None if they agree
-    is_months: bool
-    has_two_digit_years: bool
+    is_months: bool = False
+    has_two_digit_years: bool = False
 
 
-def parse_dates(work: Workspace, sample: pl.DataFrame) -> dict[str, ParsedColumn]:
-    texts = {column.name: column.filter(~column.str.contains(NO_DATE)) for column in sample}
-    parsed = _parse(work, sample, texts, "month", _DATE_LIKE)
-    return {name: each for name, each in parsed.items() if share(each.values.dt.year().is_between(1880, 9999)) > 0.5}
+def _parse(work: Workspace, sample: pl.DataFrame, kind: str) -> dict[str, ParsedColumn]:
+    """Return the columns in which nine in ten values parse as a run would parse this kind, "month" or "money"."""
+    shape, plain = (_DATE_LIKE, _PLAIN_DATE) if kind == "month" else (_NUMBER_LIKE, _PLAIN_NUMBER)
+    parsed, counts, spellings = {}, {}, []
+    for column in sample:
+        text = column.filter(~column.str.contains(NO_DATE)) if kind == "month" else column.drop_nulls()
+        if share(text.head(200).str.contains(shape)) <= 0.5:
+            continue
+        counts[column.name] = len(text)
+        if text.str.contains(plain).all():  # These can be read in only one way, and need no slow parser.
+            has_point = text.str.contains(".", literal=True).any()
+            parsed[column.name] = ParsedColumn(_typed(column, kind), "usual" if has_point else None)
+        else:
+            spellings.append(text.unique().to_frame("value").with_columns(name=pl.lit(column.name), kind=pl.lit(kind)))
+    if spellings:
+        with work.lent(pl.concat(spellings)) as relation:
+            work.execute(f"create or replace table spelling as select *, 1 as rows, 0 as origin from {relation}")
+        work.step("layouts/spellings", first_year=FIRST_YEAR)
+        for (name,), rows in work.frame("from reading").group_by("name"):
+            usual, other = rows["usual"], rows["other"]
+            better = other if other.count() > usual.count() else usual
+            convention = "either" if (usual != other).any() else None
+            parsed[name] = ParsedColumn(
+                _typed(sample[name].replace_strict(rows["value"], better, default=None), kind),
+                convention if usual.count() == other.count() else better.name,
+                is_months=share(rows["month_only"]) > 0.5,
+                has_two_digit_years=bool(rows["two_digit_year"].any()),
+            )
+    return {name: parsed[name] for name, count in counts.items() if parsed[name].values.count() >= 0.9 * count}
 
 
-def parse_numbers(work: Workspace, sample: pl.DataFrame) -> dict[str, ParsedColumn]:
-    return _parse(work, sample, {column.name: column.drop_nulls() for column in sample}, "money", _NUMBER_LIKE)
-
-
-def _parse(
-    work: Workspace, sample: pl.DataFrame, texts: dict[str, pl.Series], kind: str, shape: str
-) -> dict[str, ParsedColumn]:
-    """Return the columns in which nine in ten of the `texts` parse as this kind of value of `layouts/spellings`."""
-    # A look at the first values spares the parser most columns.
-    texts = {name: text for name, text in texts.items() if share(text.head(200).str.contains(shape)) > 0.5}
-    if not texts:
-        return {}
-    spellings = [text.unique().to_frame("value").with_columns(name=pl.lit(name)) for name, text in texts.items()]
-    with work.lent(pl.concat(spellings)) as relation:
-        work.execute(
-            f"create or replace table spelling as select *, ? as kind, 1 as rows, 0 as origin from {relation}", kind
-        )
-    work.step("layouts/spellings", first_year=FIRST_YEAR)
-    readings = work.frame("from reading")
-    parsed = {name: _parsed_column(sample[name], readings.filter(name=name), kind) for name in texts}
-    return {name: column for name, column in parsed.items() if column.values.count() >= 0.9 * len(texts[name])}
-
-
-def _parsed_column(text: pl.Series, readings: pl.DataFrame, kind: str) -> ParsedColumn:
-    """Return the column in the convention that parses more of it. `readings` has each distinct text in both."""
-    usual, other = readings["usual"], readings["other"]
-    better = other if other.count() > usual.count() else usual
-    values = text.replace_strict(readings["value"], better, default=None)
-    values = values.str.to_date("%Y-%m-%d", strict=False) if kind == "month" else values.cast(pl.Float64)
-    convention = None
-    if usual.count() != other.count():
-        convention = better.name
-    elif (usual != other).any():
-        convention = "either"
-    return ParsedColumn(values, convention, share(readings["month_only"]) > 0.5, bool(readings["two_digit_year"].any()))
+def _typed(text: pl.Series, kind: str) -> pl.Series:
+    return text.str.to_date("%Y-%m-%d", strict=False) if kind == "month" else text.cast(pl.Float64)
 
 
 @dataclass(frozen=True, eq=False)
@@ -148,18 +142,17 @@ class Table:
 
     @cached_property
     def dates(self) -> dict[str, ParsedColumn]:
-        return parse_dates(self.work, self.sample)
+        parsed = _parse(self.work, self.sample, "month").items()
+        return {name: each for name, each in parsed if share(each.values.dt.year().is_between(1880, 9999)) > 0.5}
 
     @cached_property
     def numbers(self) -> dict[str, ParsedColumn]:
-        return parse_numbers(self.work, self.sample)
+        return _parse(self.work, self.sample, "money")
 
     def sampled_by(self, column: str, one_in: int) -> "Table":
         """Return the table sampled to all the rows of some ids, which are the same ids in every table."""
-        if one_in == 1:
-            return self
         sampled = replace(self, sample_filter=f"hash({identifier(column)}) % {one_in} = 0")
-        return sampled if sampled.sample.height else self
+        return sampled if one_in > 1 and sampled.sample.height else self
 
     def named(self, pattern: str, but: str = "$^") -> list[str]:
         """Return the columns whose names match the pattern, and do not match `but`."""
@@ -173,9 +166,6 @@ class Table:
 
     def share_between(self, column: str, low: int, high: int) -> float:
         return share(self.numbers[column].values.is_between(low, high))
-
-    def all_between(self, column: str, low: int, high: int) -> bool:
-        return self.share_between(column, low, high) == 1
 
     def as_blanks(self, column: str, pattern: str) -> dict[str, str]:
         """Return the translations by which a mapping blanks the values that match the pattern."""
@@ -200,34 +190,24 @@ class Table:
         """Return the levels that only rows outside the sample have."""
         if self.sample.height == self.rows or self.select:
             return []
-        found = self.work.rows(
-            f"select distinct upper(coalesce({identifier(column)}, '')) from ({self.query}) limit {_MOST_LEVELS}"
-        )
-        return sorted({level for (level,) in found} - set(self.levels(column)))
+        query = f"select distinct upper(coalesce({identifier(column)}, '')) from ({self.query}) limit {_MOST_LEVELS}"
+        return sorted({level for (level,) in self.work.rows(query)} - set(self.levels(column)))
 
 
 def tables_of(work: Workspace, files: list[SourceFile]) -> list[Table]:
     """Return one table for each group of files that have the same columns, and names that differ only in digits."""
     groups = defaultdict(list)
     for file in files:
+        item = file.item
+        name = item.label if item.member or item.fetched or not item.path else f"{item.name} {item.path.name}"
+        if re.search(r"=|\bpart[-_]", item.label):  # The files of a partitioned table have arbitrary names.
+            name = item.name
         if file.rows:
-            groups[_letters_of_name(file), frozenset(file.columns)].append(file)
+            groups[re.sub(r"[\W\d_]|\.\w+$", "", name.lower()), frozenset(file.columns)].append(file)
     return [Table(work, tuple(group)) for group in groups.values()]
-
-
-def _letters_of_name(file: SourceFile) -> str:
-    item = file.item
-    if re.search(r"=|\bpart[-_]", item.label):  # The files of a partitioned table have arbitrary names.
-        name = item.name
-    elif item.member or item.fetched or not item.path:
-        name = item.label
-    else:
-        name = f"{item.name} {item.path.name}"
-    return re.sub(r"[\W\d_]|\.\w+$", "", name.lower())
 
 
 def stacked(tables: Sequence[Table]) -> Table:
     """Return one table with the files of them all."""
-    if len(tables) == 1:
-        return tables[0]
-    return replace(tables[0], files=tuple(file for table in tables for file in table.files))
+    files = tuple(file for table in tables for file in table.files)
+    return replace(tables[0], files=files) if len(tables) > 1 else tables[0]

@@ -125,3 +125,9 @@ def test_a_ledger_with_more_payments_is_a_choice_and_drops_no_codes(cli):
     assert skip_fills.source["claim"][0]["ignore_files"] == ["fills.csv"]
     assert read_fills.picks()[1].read() == total(FILLS)
     assert skip_fills.picks()[0].read() == total(FILLS, more)
+
+
+def test_a_table_of_denied_claims_with_no_payment_column_adds_nothing(cli):
+    denied = claims(30, seed=2, prefix="D").rename({"paid_amount": "amount"})
+    denied = denied.with_columns(status=pl.Series(["Denied", "Rejected"] * 15))
+    assert drafted(cli, PLAIN | {"claims": VISITS, "facility": denied}).read() == total(VISITS)
