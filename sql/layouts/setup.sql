@@ -1,4 +1,4 @@
--- The bookkeeping tables and the macros that every layout shares.
+-- Create the schemas, the bookkeeping tables and the macros that every layout shares.
 create schema written;  -- each raw table as text, for the quarantine
 create schema raw;      -- each raw table, typed
 create schema layout;   -- the four tables of records that a layout makes
@@ -9,7 +9,7 @@ create table quarantine (
 );
 -- One row per raw row that is left out. An invalid row has a reason.
 create table removed (origin bigint, check_name varchar, reason varchar);
--- Counts for the checks that need the whole data set. They add up over any split of the people.
+-- One row per count for a check that needs the whole data set. The counts add up over any split of the people.
 create table tally (name varchar, key varchar, value bigint);
 -- One row per person and thing that a finding leaves in doubt: see sql/cohort/doubts.sql. With no days it concerns all
 -- of them. `claims` counts claims whose money is not known, and `rows` those whose person is not.
@@ -20,9 +20,9 @@ create table doubt (
 create table file (file bigint, label varchar, table_name varchar);
 create table file_total (file bigint, rows bigint, amount decimal(38, 4));  -- of each file of claims, as it is read
 create table absent (table_name varchar, names varchar[]);  -- the optional columns that no file has
--- The values of a long column of codes, empty ones too, as they were counted while its type was settled.
+-- One row per value of a long column of codes, empty ones too, as counted while the column was checked.
 create table value_tally (relation varchar, name varchar, value varchar, rows bigint);
--- The rows of each person's id in each part of a table, as they were counted while the ids were cleaned.
+-- One row per person's id and part of a table, with its rows as counted while the ids were cleaned.
 create table id_tally (person_id varchar, rows bigint);
 create table option as
 select $coverage::varchar as coverage, $paid_column::varchar as paid_column, $visit_costs::varchar as visit_costs;
@@ -35,11 +35,11 @@ create type setting as enum ('inpatient', 'outpatient', 'professional', 'pharmac
 
 create macro file_of(origin) as origin >> 40;
 
--- A date that Python can hold too. Beyond these years a date is invalid or means "open", whatever it is exactly.
+-- Clamp a date to the years that Python can hold. Beyond them a date is invalid or means "open", whatever it is.
 create macro bounded(day) as
 case when day < date '0001-01-01' then date '0001-01-01' when day > date '9999-12-31' then date '9999-12-31' else day end;
 create macro day_number(day) as (day - date '1970-01-01')::integer;
--- A line's date, unless the study dates everything by its claim.
+-- Return a line's date, unless the study dates everything by its claim.
 create macro own_day(day) as if(getvariable('service_dates') = 'claim', null, day)::date;
 -- A stay is one thing, dated at admission, and a date outside its claim is not believed.
 create macro has_own_date(day, setting, first_day, last_day) as
@@ -47,7 +47,7 @@ coalesce(setting <> 'inpatient' and day between first_day and last_day, false);
 
 create macro is_facility(setting) as setting::varchar not in ('professional', 'pharmacy');
 
--- A line's number, however it is padded. A line with a name has its hash, and one with neither is known by its row.
+-- A line is known by its number, however that is padded, or else by the hash of its name, or else by its row.
 create macro whole_claim() as -1;
 create macro line_number(line) as case
     when typeof(line) in ('INTEGER', 'BIGINT') then try_cast(line as bigint)
@@ -67,11 +67,12 @@ create macro last_day_of(first_day, last_day, service_date, service_end) as if(
         if(service_end - first_day <= 366 and service_date >= first_day, service_end, null)
     )
 );
--- A part of an amount, made smaller where all the parts together exceed it.
+-- Return a part of a total, scaled down if all the parts together exceed the total.
 create macro within(part, parts, total) as
 if(parts = 0 or total / parts >= 1, part, (part * greatest(total / parts, 0))::decimal(38, 4))::decimal(18, 4);
 
 create macro trimmed(value) as trim(value, e' \t\r\n' || chr(160));
+-- Return trimmed text, or null for a word that means "missing".
 create macro tidy(value) as case
     -- Most values start and end with a letter or a digit and are not a word for "missing".
     when value >= '0' and value < '{' and unicode(value[-1]) between 48 and 122
@@ -79,17 +80,17 @@ create macro tidy(value) as case
     when upper(trimmed(value)) not in ('', '.', 'NULL', 'NA', 'N/A', '#N/A', 'NAN', '\N') then trimmed(value)
 end;
 
--- An id that may need cleaning: it is padded, or is a word for "missing", or was written as a float.
+-- An id may need cleaning if it is padded, or is a word for "missing", or was written as a float.
 create macro is_untidy_id(id) as
 id is distinct from tidy(id) or contains(id, '+') or ends_with(id, '.0') or ends_with(id, '.00');
--- The same in less time, for a column whose ids all start with a digit or a letter before N.
+-- This faster test catches every untidy id, if all the column's ids start with a digit or a letter before N.
 create macro has_odd_end(id) as
 ascii(id[-1]) not between ascii('0') and ascii('z') or contains(id, '.') or contains(id, '+');
 
--- A whole number that was exported as a float, without its .0.
+-- Drop the .0 of a whole number that was exported as a float.
 create macro whole(value) as
 if(contains(value, '.0'), regexp_replace(value, '^(-?\d+)\.0+$', '\1'), value);
--- A whole number that has an exponent, in plain digits.
+-- Write a whole number that has an exponent in plain digits.
 create macro in_full(value) as case
     when not contains(value, '+') then value
     when regexp_full_match(value, '-?\d(\.\d+)?[eE]\+(0?\d|1[0-4])') and try_cast(value as double) % 1 = 0
@@ -98,7 +99,7 @@ create macro in_full(value) as case
 end;
 -- R gives a number an exponent only where that is shorter, and then loses no digit.
 create macro is_as_r_writes(value) as contains(value, 'e+') and length(value) < length(in_full(value));
--- A whole number however it is spelt, unless an exponent may hide lost digits, as in 1.23E+15. DuckDB
+-- Write a whole number in plain digits, unless an exponent may hide lost digits, as in 1.23E+15. DuckDB
 -- writes out a macro's argument wherever it is used, so this one is kept for the columns that need it.
 create macro however_spelt(value) as case
     when not contains(value, '+') then whole(value)
@@ -109,8 +110,8 @@ end;
 create macro undotted(code) as nullif(upper(replace(code, '.', '')), '');
 create macro cleaned(code) as undotted(tidy(code));
 
--- The amount of an OMOP cost row. A paid_by_payer that is 0 throughout is not filled. One share of the people cannot
--- see that from `any_payer`, which speaks of its own rows, and is told in a variable.
+-- Choose the amount of an OMOP cost row. A paid_by_payer that is 0 throughout is not filled. On Spark `any_payer`
+-- covers only one share's rows, so a variable gives the answer for the whole table.
 create macro reads_total_paid(total, payer, any_payer) as total is not null and case (select paid_column from option)
     when 'total_paid' then true
     when 'paid_by_payer' then false
@@ -131,7 +132,7 @@ create macro icd_by_shape(code, kind, day) as case
     else 'icd10dx'
 end;
 
--- What stands for a code's version where the data give none.
+-- Where the data give no version of ICD, the era of the code's date stands for it.
 create macro icd_era(day) as if(day < date '2015-10-01', '<before>', '<since>');
 create macro is_icd_era(version) as version::varchar in ('<before>', '<since>');
 create macro icd_system(code, kind, version) as case
@@ -143,7 +144,7 @@ create macro icd_system(code, kind, version) as case
     else icd_by_version(version::varchar, kind)
 end;
 
--- The form in which a code, or a pattern, is compared.
+-- Restore the leading zeros of a code or a pattern, so that the two can be compared.
 create macro padded(system, code) as case
     when system = 'ndc' and regexp_full_match(code, '\d{4,5}-\d{3,4}-\d{0,2}')
         then lpad(split_part(code, '-', 1), 5, '0') || lpad(split_part(code, '-', 2), 4, '0')
@@ -154,7 +155,7 @@ create macro padded(system, code) as case
     else code
 end;
 
--- What the names of a span's plan say.
+-- Return the words in the names of a span's plan, less any benefit that they deny, as in "no Rx".
 create macro words_of(plans) as regexp_replace(
     regexp_replace(regexp_replace(lower(array_to_string(plans, ' ; ')), '[+&]|\bw/', ' with ', 'g'), '[^a-z;]+', ' ', 'g'),
     '\b(no|non|not|without|excl[a-z]*) ?(rx|drugs?|prescriptions?( drugs?)?|pharmacy|part ?d|dental|vision)\b', '', 'g'

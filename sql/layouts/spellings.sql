@@ -1,7 +1,8 @@
 -- One row per distinct text in a date or number column, with each way that it could be read.
 create or replace table reading as
 with marked as (
-    -- Words for "missing" that could be a level of a category, and the dates and amounts that exports leave blank.
+    -- `tidy` keeps these words for "missing", since they could be levels of a category. In dates and numbers they
+    -- are blank.
     select
         *,
         kind = 'money' and regexp_full_match(value, '[$€£\s\x{a0}]*[-–—][$€£?\s\x{a0}]*') as dash,
@@ -49,7 +50,7 @@ dates as (
 ),
 
 -- Most amounts are written plainly, and need none of the patterns below.
-plainness as materialized (
+number_texts as materialized (
     select *, regexp_full_match(value, '-?\d+(\.(\d\d?|\d{4,}))?|-?\d\.\d+[eE][-+]?\d+') as plain
     from marked
     where kind in ('money', 'integer')
@@ -63,7 +64,7 @@ unsigned as (
         regexp_replace(bare, '^\((.*)\)$|^[-+](.*)$|^(.*)-$', '\1\2\3') as digits,
         translate(digits, '.,', ',.') as swapped,
         '([1-9]\d{0,2}(,\d{3})+|\d+)(\.\d*)?([eE][-+]?\d+)?|\.\d+' as form
-    from plainness
+    from number_texts
     where not plain
 ),
 
@@ -92,5 +93,5 @@ select
     name, kind, value, rows, origin, blank, 'decimal', false, false,
     try_cast(value as decimal(18, 4))::varchar,
     if(contains(value, '.'), null, try_cast(value as decimal(18, 4))::varchar)
-from plainness
+from number_texts
 where plain;

@@ -64,7 +64,7 @@ select origin, bene_id as person_id, clm_id as claim_id, service_date
 from raw.line
 where line_allowed(line_prcsg_ind_cd, service_allowed, service_paid);
 
--- Files of claims whose services could only be in another file.
+-- Note each file of claims that has no services of its own, since they can only be in another file.
 insert into tally
 select if(table_name = 'inpatient', 'inpatient lines', 'lines_missing'), label, 1
 from (select file_of(origin) as file from ccw_line group by file having count(hcpcs_cd) + count(rev_cntr) = 0)

@@ -11,7 +11,7 @@ with claim_lines as (
     from raw.carrier
 ),
 
-sorted_out as (
+with_allowed_lines as (
     select
         * exclude (indicators, charges, payments),
         list_zip(indicators, charges, payments) as lines,
@@ -25,7 +25,7 @@ select
     coalesce(list_sum([line[3] for line in allowed_lines]), 0) as paid,
     list_sum([line[3] for line in lines]) - paid as unpaid,
     len([1 for line in lines if line[3] <> 0]) - len([1 for line in allowed_lines if line[3] <> 0]) as unpaid_lines
-from sorted_out;
+from with_allowed_lines;
 
 insert into finding select 'unpaid_line', 'carrier', sum(unpaid_lines), sum(unpaid) from carrier_total;
 
@@ -84,7 +84,7 @@ select 'diagnosis_as_procedure', 'inpatient', count(*), null
 from (select unnest(list_value(*columns('^icd9_prcdr_cd_[2-6]'))) as code from raw.inpatient)
 where not regexp_full_match(undotted(code), '\d{3,4}');
 
--- What CMS says that it paid in each table, in whole dollars. A beneficiary's year that is there twice counts once.
+-- Tally what CMS says it paid in each table, in whole dollars. A beneficiary's year that is there twice counts once.
 insert into tally
 with years as (
     select distinct desynpuf_id, year, medreimb_ip as inpatient, medreimb_op as outpatient, medreimb_car as carrier

@@ -18,7 +18,7 @@ create table total_of_parts (domain varchar, event_id varchar, whole varchar, pa
 
 create macro same_cents(one, other) as coalesce(round(one, 2) = round(other, 2) and one <> 0, false);
 
--- 1. A detail, against the events that name it.
+-- 1. Compare a detail with the events that name it.
 insert into total_of_parts
 with details as (
     select person_id, event_id as detail_id, sum(paid) as paid from level_cost where domain = 'visitdetail' group by all
@@ -35,7 +35,7 @@ where same_cents(details.paid, parts.paid);
 
 create view cost_left as from level_cost anti join total_of_parts using (domain, event_id);
 
--- 2. The other details of a visit together, against its other events, which need not name them.
+-- 2. Compare the other details of a visit together with its other events, which need not name them.
 create view open_cost as
 from cost_left
 anti join (select event_id as detail_id from total_of_parts where domain = 'visitdetail') using (detail_id);
@@ -63,7 +63,7 @@ join sums using (person_id, claim_id)
 anti join added_up using (person_id, claim_id)
 where domain = 'visitdetail';
 
--- 3. A visit, against all that is left under it, or else its details or its events alone. Drugs that were dispensed are
+-- 3. Compare a visit with all that is left under it, or else with its details or its events alone. Dispensed drugs are
 -- claims of their own, and may or may not be in its total. An office visit that only costs the same as one is chance.
 create table visit_total as
 with visits as (

@@ -29,7 +29,7 @@ with events as (
         visit_detail_concept_id, null, null, false, null
     from raw.visit_detail
     union all
-    -- Principal: the status "primary diagnosis", or a claim type that says primary or first position.
+    -- A diagnosis is principal if its status is "primary diagnosis", or its type says primary or first position.
     select
         origin, person_id, 'condition', condition_occurrence_id, visit_occurrence_id, condition_start_date,
         condition_concept_id, condition_source_value, condition_source_concept_id,

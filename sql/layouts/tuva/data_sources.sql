@@ -27,15 +27,15 @@ pairs as (
 ),
 
 -- Sources are of one person if they agree with the same sources, which include one another.
-circles as (
-    select person_id, data_source, list(other_source order by other_source) filter (agree) as circle
+agreeing as (
+    select person_id, data_source, list(other_source order by other_source) filter (agree) as sources
     from pairs
     semi join (from pairs where not agree) using (person_id)
     group by all
 )
 
-select person_id, data_source, min(data_source) over (partition by person_id, circle) || ':' || person_id as own_id
-from circles;
+select person_id, data_source, min(data_source) over (partition by person_id, sources) || ':' || person_id as own_id
+from agreeing;
 
 insert into finding select 'shared_person_id', 'eligibility', count(distinct person_id), null from shared_id;
 
