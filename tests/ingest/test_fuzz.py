@@ -1,4 +1,4 @@
-"""Seeded fuzzing of the readers and parsers that are ours. Each input is read rightly, or gets one of our errors."""
+"""Fuzz our own readers and parsers from fixed seeds. Each input is read rightly, or gets one of our errors."""
 
 import csv
 import io
@@ -44,7 +44,7 @@ def mutated(rng, content):
 
 @contextmanager
 def reader(**keys):
-    """Gives a function from a file's name and bytes to its rows, as text."""
+    """Yield a function from a file's name and bytes to its rows, as text."""
     study, numbers = load_study({"name": "x", "source": {"path": ".", **keys}}, source_only=True), count()
     with workspace(study) as work:
         set_up(work, study.source)
@@ -97,7 +97,7 @@ def test_fixed_width_text_is_read_back(seed):
 
 @pytest.mark.parametrize("seed", SEEDS)
 def test_spoilt_text_loses_no_untouched_row(seed):
-    """Unless a quote mark has joined it to another."""
+    """A quote mark that joins two rows is the one exception."""
     rng, outcomes = random.Random(seed), set()
     with reader() as read:
         for _ in range(40):

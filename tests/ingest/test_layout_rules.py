@@ -1,4 +1,4 @@
-"""What each layout's specification says, beyond what the shared population can express."""
+"""Test what each layout's specification says, beyond what the shared population can express."""
 
 from datetime import date
 
@@ -18,14 +18,14 @@ def build(layout, tables, source=None, **changes):
 
 
 def canonical_of(layout, tables):
-    """The claims with their codes, and the findings."""
+    """Return the claims with their codes, and the findings."""
     with ce.load_claims({"source": source_of(layout), "accept": KNOWINGLY}, source=tables) as claims:
         codes = claims.table("claim").join(claims.table("claim_code"), ["person_id", "claim_id"], "left")
         return codes, dict(claims.data_quality.group_by("check_name").agg(pl.col("rows").sum()).rows())
 
 
 def test_ccw_files_as_they_are_delivered(tmp_path, clean):
-    """In folders by year, named for the request, with short column names and lines in files of their own."""
+    """The files are in folders by year and named for the request, with short column names and their lines apart."""
     tables = ccw()
     short = {"CLM_FROM_DT": "FROM_DT", "CLM_THRU_DT": "THRU_DT", "CLM_PMT_AMT": "PMT_AMT"}
     carrier = tables["carrier"].rename(short)

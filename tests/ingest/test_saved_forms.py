@@ -1,4 +1,4 @@
-"""Files as people save them: each gives the clean file's cohort, or a message that names the cause."""
+"""A file as people save it gives the clean file's cohort, or a message that names the cause."""
 
 import gzip
 
@@ -15,7 +15,7 @@ DATES, PAID = col("start_date", "end_date"), col("paid_amount")
 
 
 def build(tmp_path, table, content, name=None, **source):
-    """The population in Parquet, with one table as this text file."""
+    """Write the population in Parquet, with one table as this text file."""
     tables = canonical()
     frame = tables.pop(table)
     write_files(tables, tmp_path, "parquet")

@@ -1,4 +1,4 @@
-"""A DuckDB database whose schemas offer the same table."""
+"""One schema is chosen where several schemas of a DuckDB database offer the same table."""
 
 import duckdb
 import pytest

@@ -1,4 +1,4 @@
-"""Each service on its own day, in each layout that dates its lines; and the lines that add no money."""
+"""Each service falls on its own day in each layout that dates its lines, and some lines add no money."""
 
 from datetime import date
 
@@ -104,7 +104,7 @@ def omop(lines):
 
 
 def mapped(lines):
-    """With no dates for the claim: each line's start is its own."""
+    """The claim has no dates, so each line's start is its own."""
     tables = frames({who: patient() for who in PEOPLE})
     named = lines.select(
         "line", "dx", "code", person_id="who", claim_id="id", start_date="day", setting=lit("other"), paid_amount="paid"

@@ -184,7 +184,7 @@ def test_a_line_is_placed_past_blank_lines_and_quoted_line_ends():
 
 
 def people_with(*stages):
-    """Each stage is as bytes, and they lie a megabyte apart."""
+    """Each stage is given as bytes, and they lie a megabyte apart."""
     filler = b"".join(b"9%07d,1950-01-01,F,,I\n" % number for number in range(45_000))
     first, *rows = FILES["person.csv"].encode().splitlines(keepends=True)
     rows = [row.rpartition(b",")[0] + b"," + stage + b"\n" for row, stage in zip(rows, stages, strict=True)]

@@ -1,4 +1,4 @@
-"""The shipped layouts against their specifications, on a few rows each."""
+"""Test the shipped layouts against their specifications, on a few rows each."""
 
 import polars as pl
 import pytest
@@ -18,7 +18,7 @@ def frames(**tables):
 
 
 class Loaded:
-    """The canonical tables of a source, and its findings."""
+    """This holds the canonical tables of a source, and its findings."""
 
     def __init__(self, layout, tables, **keys):
         with ce.load_claims({"source": {"layout": layout, **keys}, "accept": KNOWINGLY}, source=tables) as claims:
@@ -33,7 +33,7 @@ class Loaded:
 
 
 def checked(layout, tables, sql, given=None):
-    """A query's rows once the source is checked, as one share of the people if the decisions are given."""
+    """Return a query's rows once the source is checked, as one share of the people if the decisions are given."""
     study = load_study({"source": {"layout": layout}}, given=tables, source_only=True)
     inventory = Inventory("The source", [Item(name, name, frame=frame) for name, frame in tables.items()])
     with workspace(study) as work:
@@ -189,7 +189,7 @@ def test_a_primary_payers_payment_counts_once():
 
 
 def levels(of_visit, of_details, of_events, named=True, **more):
-    """One visit, with two details that have a procedure each."""
+    """Return one visit, with two details that have a procedure each."""
     amounts = {"Visit": [of_visit], "Visit Detail": of_details, "Procedure": of_events}
     return omop(
         *(
@@ -281,7 +281,7 @@ def test_only_a_guess_that_could_be_wrong_is_counted(kind, values, on, count):
 
 
 def ccw_with(claim_table, lines, apart):
-    """One paid claim with these lines, in its own file or in one apart."""
+    """Return one paid claim with these lines, in its own file or in one apart."""
     members = ccw()["beneficiary"]
     keys = {"BENE_ID": members["BENE_ID"][0], "CLM_ID": "c", "CLM_THRU_DT": day(0)}
     header = keys | {"CLM_FROM_DT": day(0), "CLM_PMT_AMT": 500, "ICD_DGNS_CD1": "4019"}

@@ -1,4 +1,4 @@
-"""SAS and Stata files, whose dates are numbers with a display format."""
+"""SAS and Stata files are read with their dates, which are numbers with a display format."""
 
 import polars as pl
 import pytest

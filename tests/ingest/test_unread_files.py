@@ -23,7 +23,7 @@ MAPPED = {
 
 
 def unread(files=(), folder="data", **source):
-    """The check that names each file that is not read."""
+    """Return the check that names each file that is not read."""
     if files is not None:
         write(files)
     study = load_study({"name": "x", "source": {"path": folder, **source}}, source_only=True)

@@ -1,5 +1,6 @@
-"""The same study on Spark. Spark deals the rows out by person; each task then runs the ordinary pipeline."""
+"""Run a study on Spark. Spark partitions the rows by person, and each task then runs the ordinary pipeline."""
 
+import math
 import os
 import re
 import shutil
@@ -11,10 +12,11 @@ from dataclasses import replace
 from functools import partial, reduce
 from typing import Any
 
+import numpy as np
 import polars as pl
 from py4j.protocol import Py4JError
 from pyspark.errors import PySparkException
-from pyspark.sql import SparkSession
+from pyspark.sql import DataFrame, SparkSession
 from pyspark.sql.functions import lit
 
 from claims_ce.cohort import Share
@@ -22,24 +24,25 @@ from claims_ce.errors import ClaimsCEError, StudyError
 from claims_ce.estimation.uncertainty.bootstrap import Replicate, Runner, Task
 from claims_ce.flow.fingerprint import digest, require_same_source, source_of
 from claims_ce.flow.spark import tasks
-from claims_ce.flow.spark.routing import routed
-from claims_ce.flow.spark.source import Group, Source, read_source
+from claims_ce.flow.spark.source import FileGroup, SparkSource, read_source, routed
 from claims_ce.study import Study
 from claims_ce.support.progress import log, stage
 from claims_ce.validate.decisions import Decisions
 
 ROWS_PER_SHARE = 15_000_000
+_FAILED = "Spark failed. Check that every worker has claims_ce and can read the source; their logs have the details"
 
 
 @contextmanager
 def cluster(spark: Any) -> Iterator["Cluster"]:
-    """A session that we start, we also stop."""
+    """Yield a cluster on the caller's session, or on one that is started at a master's address and then stopped."""
     if not isinstance(spark, str):
         if not isinstance(spark, SparkSession) or "connect" in type(spark).__module__:
             raise StudyError("spark= takes a master's address or a SparkSession; Spark Connect has no RDDs to run on.")
         yield Cluster(spark)
         return
-    if not shutil.which("java", path=os.path.join(home, "bin") if (home := os.environ.get("JAVA_HOME")) else None):
+    java_home = os.environ.get("JAVA_HOME")
+    if not shutil.which("java", path=os.path.join(java_home, "bin") if java_home else None):
         raise StudyError("Running on Spark needs Java 17 or later. Install it, and put it on PATH or set JAVA_HOME.")
     if SparkSession.getActiveSession():
         raise StudyError("A Spark session is already running. Pass it as spark=, in place of the master's address.")
@@ -55,7 +58,7 @@ def cluster(spark: Any) -> Iterator["Cluster"]:
 
 @contextmanager
 def _spark_errors(advice: str) -> Iterator[None]:
-    """Spark's messages can quote rows, so only the kinds of error are passed on."""
+    """Replace Spark's errors in the block with the advice and their kinds, since their messages can quote rows."""
     try:
         yield
     except (Py4JError, PySparkException) as error:
@@ -64,45 +67,29 @@ def _spark_errors(advice: str) -> Iterator[None]:
         raise ClaimsCEError(f"{advice} ({', '.join(named)}).") from None
 
 
-_FAILED = "Spark failed. Check that every worker has claims_ce and can read the source; their logs have the details"
-
-
 class Cluster:
     def __init__(self, session: SparkSession) -> None:
         self.session = session
-        self._seen: dict[str, str] = {}  # the fingerprint of each source
+        self._fingerprints: dict[str, str] = {}  # by source
 
     def fingerprint(self, study: Study) -> str:
         with _spark_errors(_FAILED):
             source = read_source(self.session, study)
             shapes = [(group.labels, group.frame.dtypes) for group in source.groups]
             unread = [label for check, label in source.unread if check != "other_file"]
-            self._seen[source_of(study)] = digest([shapes, source.totals(Group.row_hash), unread])
-        return self._seen[source_of(study)]
+            self._fingerprints[source_of(study)] = digest([shapes, source.totals(FileGroup.row_hash), unread])
+        return self._fingerprints[source_of(study)]
 
     def shares(self, studies: Sequence[Study]) -> list[list[Share] | ClaimsCEError]:
         with _spark_errors(_FAILED), stage("ingest, validate and cohort on Spark"):
             source = read_source(self.session, studies[0])
             rows = source.totals(lambda _: lit(1))
-            count = max(self.session.sparkContext.defaultParallelism, -(-sum(rows) // ROWS_PER_SHARE))
+            count = max(self.session.sparkContext.defaultParallelism, math.ceil(sum(rows) / ROWS_PER_SHARE))
             log.info("%s rows in %d shares.", f"{sum(rows):,}", count)
-            plans = [group.plan() for group in source.groups]
-            packed = [
-                routed(group, source.groups, count).mapInArrow(partial(tasks.pack, number), tasks.PACKED)
-                for number, group in enumerate(source.groups)
-            ]
-            parcels = reduce(lambda one, other: one.union(other), packed).rdd.map(tasks.addressed)
-            work = partial(tasks.run_share, [replace(study, given=None) for study in studies], plans)
-            shares, decided, found = parcels.partitionBy(count, int), None, Decisions()
-            # No share sees a whole table. If their tallies together decide anything, they run again, knowing it.
-            while found != decided:
-                decided = replace(found, shares=count)
-                outcomes: list[Any] = shares.mapPartitions(partial(work, decided)).collect()
-                found = _decided_by(outcomes) or decided
-        if seen := self._seen.get(source_of(studies[0])):
+            results = _run_shares(source.groups, studies, count)
+        if seen := self._fingerprints.get(source_of(studies[0])):
             require_same_source(seen, self.fingerprint(studies[0]))
-        own = _own_findings(source, rows)
-        return [_gathered(shares, own) for shares in zip(*outcomes, strict=True)]
+        return [_gathered(shares, source, rows) for shares in zip(*results, strict=True)]
 
     def runner(self, jobs: int | None) -> Runner:
         return self._replicates
@@ -111,7 +98,7 @@ class Cluster:
         context = self.session.sparkContext
         with _spark_errors(_FAILED), ThreadPoolExecutor(1) as pool:
             shared = context.broadcast(task)
-            other = pool.submit(tasks.quietly, meanwhile)
+            other = pool.submit(np.errstate(all="ignore")(meanwhile))
             numbers = context.parallelize(range(count), min(count, 2 * context.defaultParallelism))
             replicates = numbers.mapPartitions(partial(tasks.run_replicates, shared)).collect()
             shared.destroy()
@@ -119,26 +106,39 @@ class Cluster:
         return replicates
 
 
-def _decided_by(outcomes: Sequence[Sequence[Any]]) -> Decisions | None:
+def _run_shares(groups: list[FileGroup], studies: Sequence[Study], count: int) -> list[Any]:
+    """Partition the rows into `count` shares, and return each share's result for each study."""
+    packed = [
+        routed(group, groups, count).mapInArrow(partial(tasks.pack, index), tasks.PARCEL_SCHEMA)
+        for index, group in enumerate(groups)
+    ]
+    shares = reduce(DataFrame.union, packed).rdd.keyBy(lambda parcel: parcel.share).partitionBy(count, int)
+    run = partial(tasks.run_share, [replace(study, given=None) for study in studies], [each.spec() for each in groups])
+    # No share sees a whole table. If their tallies together decide anything, they run again, knowing it.
+    decided, found = None, Decisions()
+    while found != decided:
+        decided = replace(found, shares=count)
+        results: list[Any] = shares.mapPartitions(partial(run, decided)).collect()
+        found = _decided_by(results) or decided
+    return results
+
+
+def _decided_by(results: Sequence[Sequence[Any]]) -> Decisions | None:
     """Return what the tallies decide, from the studies that have a result in every share."""
-    whole = [shares for shares in zip(*outcomes, strict=True) if all(isinstance(each, Share) for each in shares)]
+    whole = [shares for shares in zip(*results, strict=True) if all(isinstance(each, Share) for each in shares)]
     return Decisions.of_shares([[each.tallies for each in shares] for shares in whole]) if whole else None
 
 
-def _gathered(shares: Sequence[Any], own_findings: pl.DataFrame) -> list[Share] | ClaimsCEError:
-    for error in (each for each in shares if isinstance(each, ClaimsCEError)):
+def _gathered(shares: Sequence[Any], source: SparkSource, rows: list[int]) -> list[Share] | ClaimsCEError:
+    """Return a study's shares with the findings that no share can count, or else the first error among them."""
+    if error := next((each for each in shares if isinstance(each, ClaimsCEError)), None):
         return type(error)(f"{error}\n(Any counts are for one of {len(shares)} shares of the people.)")
-    return [replace(shares[0], findings=pl.concat([shares[0].findings, own_findings], how="diagonal")), *shares[1:]]
-
-
-def _own_findings(source: Source, rows: list[int]) -> pl.DataFrame:
-    """What no share can count: files that nobody read, and the rows of tables that are copied to many shares."""
+    # The rows of a replicated table are in many shares, so the driver's count of them replaces theirs.
+    counts = [(group.table.name, n) for group, n in zip(source.groups, rows, strict=True) if group.is_replicated]
+    is_recounted = pl.col("table_name").is_in([name for name, _ in counts]) & (pl.col("check_name") == "rows_read")
+    first, *others = (replace(each, findings=each.findings.filter(~is_recounted)) for each in shares)
     found = [(check, label, 1, None) for check, label in source.unread]
-    found += [
-        ("rows_read", group.table.name, count, None)
-        for group, count in zip(source.groups, rows, strict=True)
-        if group.plan().copied
-    ]
-    return pl.DataFrame(
-        found, {"check_name": str, "table_name": str, "rows": int, "amount": pl.Decimal(38, 4)}, orient="row"
-    )
+    found += [("rows_read", name, count, None) for name, count in counts]
+    schema: dict[str, Any] = {"check_name": str, "table_name": str, "rows": int, "amount": pl.Decimal(38, 4)}
+    findings = pl.concat([first.findings, pl.DataFrame(found, schema, orient="row")], how="diagonal")
+    return [replace(first, findings=findings), *others]

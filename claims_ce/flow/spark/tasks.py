@@ -1,13 +1,12 @@
-"""What runs on the executors. Rows travel between them as compressed Arrow, one parcel per share."""
+"""These functions run on the executors. Rows travel between them in parcels of compressed Arrow."""
 
 from collections import defaultdict
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import ExitStack
 from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
-import polars as pl
 import pyarrow as pa
 import pyarrow.parquet
 from threadpoolctl import threadpool_limits
@@ -18,37 +17,38 @@ from claims_ce.estimation.uncertainty.bootstrap import Replicate
 from claims_ce.flow.pipeline import shares_of
 from claims_ce.ingest.sources.inventory import ORIGIN_COLUMN, Inventory, Item
 from claims_ce.study import Study
-from claims_ce.support.workspace import workspace
+from claims_ce.support.workspace import Workspace, workspace
 from claims_ce.validate.decisions import Decisions
 
 SHARE_COLUMN = "claims_ce_share"
-PACKED = "share long, plan long, rows binary"
+PARCEL_SCHEMA = "share long, group_index long, rows binary"
 _BUFFER_BYTES = 64 << 20
+_ROW_GROUP_ROWS = 200_000
 
 
 @dataclass(frozen=True)
-class Plan:
-    """One group of a raw table's files, as a task needs to know it."""
+class GroupSpec:
+    """A spec is what a task needs to know of one group of a raw table's files."""
 
     table: str
     labels: tuple[str, ...]
     schema: pa.Schema
-    copied: bool  # A row can go to many shares, so the driver counts them.
 
 
-def pack(plan: int, batches: Iterable[pa.RecordBatch]) -> Iterator[pa.RecordBatch]:
+def pack(group: int, batches: Iterable[pa.RecordBatch]) -> Iterator[pa.RecordBatch]:
+    """Yield the rows of the group with this index as parcels, each of which holds rows of one share."""
     held, size = [], 0
     for batch in batches:
         held.append(batch)
         size += batch.nbytes
         if size > _BUFFER_BYTES:
-            yield from _parcels(plan, held)
+            yield from _parcels(group, held)
             held, size = [], 0
     if held:
-        yield from _parcels(plan, held)
+        yield from _parcels(group, held)
 
 
-def _parcels(plan: int, batches: list[pa.RecordBatch]) -> Iterator[pa.RecordBatch]:
+def _parcels(group: int, batches: list[pa.RecordBatch]) -> Iterator[pa.RecordBatch]:
     rows = pa.Table.from_batches(batches).combine_chunks()
     shares = rows[SHARE_COLUMN].to_numpy()
     order = np.argsort(shares, kind="stable")
@@ -57,56 +57,45 @@ def _parcels(plan: int, batches: list[pa.RecordBatch]) -> Iterator[pa.RecordBatc
         sink = pa.BufferOutputStream()
         with pa.ipc.new_stream(sink, rows.schema, options=pa.ipc.IpcWriteOptions(compression="zstd")) as writer:
             writer.write_table(rows.slice(start, count))
-        yield pa.record_batch({"share": [int(share)], "plan": [plan], "rows": [sink.getvalue().to_pybytes()]})
-
-
-def addressed(parcel: Any) -> tuple[int, tuple[int, bytes]]:
-    return parcel.share, (parcel.plan, parcel.rows)
+        yield pa.record_batch({"share": [int(share)], "group_index": [group], "rows": [sink.getvalue().to_pybytes()]})
 
 
 def run_share(
-    studies: list[Study], plans: list[Plan], decided: Decisions, parcels: Iterable[Any]
+    studies: list[Study], specs: list[GroupSpec], decided: Decisions, parcels: Iterable[Any]
 ) -> Iterator[list[Share | ClaimsCEError]]:
-    """Our own errors are returned: raised, they would be retried and then buried in a Java trace."""
+    """Yield this share's result for each study. Our errors are results, or Spark would retry and then bury them."""
     from pyspark import TaskContext
 
     context, study = TaskContext.get(), studies[0]
     threads = study.resources.threads or (context.cpus() if context else 1)
     try:
-        with (
-            workspace(replace(study, resources=replace(study.resources, threads=threads))) as work,
-            ExitStack() as files,
-        ):
-            paths = [work.new_folder() / "share.parquet" for _ in plans]
-            writers = [
-                files.enter_context(pyarrow.parquet.ParquetWriter(path, plan.schema))
-                for path, plan in zip(paths, plans, strict=True)
-            ]
-            for _, (number, content) in parcels:
-                writers[number].write_table(pa.ipc.open_stream(content).read_all().cast(plans[number].schema), 200_000)
-            files.close()
-            assigned: dict[str, list[Item]] = defaultdict(list)
-            for path, plan in zip(paths, plans, strict=True):
-                placed = ORIGIN_COLUMN in plan.schema.names
-                label = plan.labels[0] if placed else f"{plan.labels[0]} (one share of it)"
-                assigned[plan.table].append(Item(plan.table, label, path, share_of=plan.labels if placed else ()))
-            shares = shares_of(work, studies, Inventory("The source", [], assigned=assigned), decided)
-        copied = pl.col("table_name").is_in([plan.table for plan in plans if plan.copied])
-        own = ~(copied & (pl.col("check_name") == "rows_read"))
-        yield [
-            replace(each, findings=each.findings.filter(own)) if isinstance(each, Share) else each for each in shares
-        ]
+        with workspace(replace(study, resources=replace(study.resources, threads=threads))) as work:
+            shares = shares_of(work, studies, _unpack(work, specs, parcels), decided)
     except ClaimsCEError as error:
-        yield [error] * len(studies)
+        shares = [error] * len(studies)
+    yield shares
+
+
+def _unpack(work: Workspace, specs: list[GroupSpec], parcels: Iterable[Any]) -> Inventory:
+    """Write the parcels to one Parquet file for each group, and return those files as a source."""
+    assigned: dict[str, list[Item]] = defaultdict(list)
+    with ExitStack() as files:
+        writers = []
+        for spec in specs:
+            path = work.new_folder() / "share.parquet"
+            writers.append(files.enter_context(pyarrow.parquet.ParquetWriter(path, spec.schema)))
+            if ORIGIN_COLUMN in spec.schema.names:
+                assigned[spec.table].append(Item(spec.table, spec.labels[0], path, share_of=spec.labels))
+            else:
+                assigned[spec.table].append(Item(spec.table, f"{spec.labels[0]} (one share of it)", path))
+        for _, (_, group, content) in parcels:
+            rows = pa.ipc.open_stream(content).read_all()
+            writers[group].write_table(rows.cast(specs[group].schema), _ROW_GROUP_ROWS)
+    return Inventory("The source", [], assigned=assigned)
 
 
 def run_replicates(task: Any, numbers: Iterable[int]) -> list[Replicate]:
-    """`task` is a broadcast variable."""
+    """Return the bootstrap replicates with these numbers. `task` is a broadcast variable."""
     with threadpool_limits(1):
         replicates: list[Replicate] = task.value(numbers)
         return replicates
-
-
-def quietly(work: Callable[[], object]) -> None:
-    with np.errstate(all="ignore"):
-        work()

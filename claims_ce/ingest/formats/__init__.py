@@ -1,1 +1,1 @@
-"""Opens each kind of container as a relation."""
+"""Open each kind of container as a relation."""

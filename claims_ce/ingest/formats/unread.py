@@ -1,13 +1,12 @@
-"""Names what a source holds and no table reads, and tells what looks like a part of a table from the rest."""
+"""Name the files of a source that no table reads, and tell those that look like a part of a table from the rest."""
 
-import bz2
 import gzip
 import io
 import lzma
 import re
 import zipfile
 import zlib
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from fnmatch import fnmatchcase
@@ -20,42 +19,41 @@ import pyarrow
 import pyarrow.parquet
 
 from claims_ce.errors import ClaimsCEError
-from claims_ce.ingest.formats.cells import as_text
-from claims_ce.ingest.formats.statistical import described_file
-from claims_ce.ingest.formats.workbooks import sheet_rows
+from claims_ce.ingest.formats.statistical import metadata_of
+from claims_ce.ingest.formats.text_copies import rows_as_text
 from claims_ce.ingest.layouts.tables import RawTable
-from claims_ce.ingest.sources.files import HIDDEN, UNKNOWN_FORMAT, labels_of, stem
-from claims_ce.ingest.sources.inventory import Inventory, Item
-from claims_ce.ingest.sources.sqlite_files import sqlite_header
-from claims_ce.ingest.sources.user_sql import tables_read
+from claims_ce.ingest.sources.files import HIDDEN, STATISTICAL, UNKNOWN_FORMAT, UNPACKERS, grouped_labels, stem
+from claims_ce.ingest.sources.inventory import Inventory, Item, entries_of
+from claims_ce.ingest.sources.sqlite_files import connect_sqlite, table_header
+from claims_ce.ingest.sources.workbooks import sheet_rows
 from claims_ce.support.decoding import encoding_of
 from claims_ce.support.headers import TITLE_LINES, column_key, header_of_lines, header_of_rows
 
-_OPENERS: dict[str, Any] = {".gz": gzip.open, ".bz2": bz2.open, ".xz": lzma.open}
+# A file with such a word in its name describes data, and holds none.
 _ABOUT_DATA = re.compile(
     r"(?<![a-z])(dict|codebook|layout|schema|spec(s|ification)?\b|notes?\b|manifest|summary|count)"
 )
 _COPY_MARKS = re.compile(r"^[._ ]+|^copy of |\s*\(\d+\)|[ _-]+copy\b( \d+)?|(\.[a-z]\w*|\.7z)+$")
-_START_BYTES = 1 << 20
+_EXPORTABLE = re.compile(r"\.(xls[bx]?|ods|json|ndjson|avro|orc|xpt|sav)$")
+_MIN_SHARED, _MIN_OVERLAP = 3, 0.7  # Headers of one table share at least so many, and such a fraction, of their names.
+_OPENERS: dict[str, Any] = {".gz": gzip.open, **UNPACKERS}
+_SAMPLE_BYTES = 1 << 20
+_MAX_ZIP_MEMBERS = 100
 
 
 @dataclass(frozen=True)
-class Likeness:
-    """A raw table and the items that it reads, to which an unread file is compared."""
+class TableProfile:
+    """A profile has the names and columns of a raw table and its files, to which an unread file is compared."""
 
     table: RawTable
     items: Sequence[Item]
-    encoding: str | None = None
+    encoding: str | None
 
     def has_name(self, name: str) -> bool:
         """Tell whether a name is the table's, or that of one of its files with other digits."""
-        letters = re.sub(r"[\W\d_]", "", name)
-        if len(letters) > 1 and letters in self._families:
+        if len(_letters(name)) > 1 and _letters(name) in self._names_without_digits:
             return True
-        return bool(name) and (
-            bool(re.fullmatch(self.table.pattern, name, re.IGNORECASE))
-            or any(fnmatchcase(name, each) for each in self._globs)
-        )
+        return bool(name) and (self.table.matches(name) or any(fnmatchcase(name, each) for each in self._globs))
 
     def has_columns(self, header: set[str]) -> bool:
         """Tell whether a header has the table's columns, or nearly those of its first file. An id is not enough."""
@@ -63,81 +61,82 @@ class Likeness:
         is_mostly_known = table.money or 2 * len(header & table.spellings) >= len(header)
         if len(table.required) > 1 and not table.lacks_columns(header) and is_mostly_known:
             return True
-        return any(len(header & own) >= max(3, 0.7 * len(header | own)) for own in self._headers)
+        return any(len(header & its) >= max(_MIN_SHARED, _MIN_OVERLAP * len(header | its)) for its in self._headers)
 
     @cached_property
-    def _families(self) -> set[str]:
-        names = (name for item in self.items for name in (PurePosixPath(item.file_label).name, item.member) if name)
-        shared = {item.member.lower() for item in self.items if item.member and self._is_own_name(item.member)}
-        return {re.sub(r"[\W\d_]", "", _bare(name)) for name in shared or names} - {"sheet", "part", "data"}
-
-    def _is_own_name(self, member: str) -> bool:
-        """Tell whether a sheet was found by its own name, in which case its workbook's says nothing of the table."""
-        entries = (entry.lower().rpartition(":")[2] for entry in self.table.files)
-        return member.lower() in entries or bool(re.fullmatch(self.table.pattern, member, re.IGNORECASE))
+    def _names_without_digits(self) -> set[str]:
+        members = [item.member for item in self.items if item.member]
+        entries = [entry.lower().rpartition(":")[2] for entry in self.table.files]
+        # If sheets were found by their own names, that of their workbook says nothing of the table.
+        names = [member for member in members if member.lower() in entries or self.table.matches(member)]
+        names = names or [PurePosixPath(item.file_label).name for item in self.items] + members
+        return {_letters(_bare(name)) for name in names} - {"sheet", "part", "data"}
 
     @cached_property
     def _globs(self) -> list[str]:
-        entries = tables_read(self.table.select, self.table.name) if self.table.select else self.table.files
-        named = ([_bare(part) for part in entry.split("/") if re.search(r"[a-z]{2}", _bare(part))] for entry in entries)
-        return [parts[-1] for parts in named if parts and ":" not in parts[-1]]
+        """Return the last part with a word in it of each path that the study names, unless that is a sheet."""
+        globs = []
+        for entry in entries_of(self.table):
+            with_words = [part for part in map(_bare, entry.split("/")) if re.search(r"[a-z]{2}", part)]
+            if with_words and ":" not in with_words[-1]:
+                globs.append(with_words[-1])
+        return globs
 
     @cached_property
     def _headers(self) -> list[set[str]]:
-        first = [item for item in self.items if not item.is_empty][:1]
-        return [each for item in first for each in _headers(item, self.table.spellings, self.encoding)]
+        first = next((item for item in self.items if not item.is_empty), None)
+        return _sampled_headers(first, self.table.spellings, self.encoding) if first else []
 
 
-def unread(inventory: Inventory, tables: Sequence[Likeness], but: set[Path], defined: str) -> list[tuple[str, str]]:
-    """Return a check and a label for each file or sheet that is not read.
+def unread(
+    inventory: Inventory, tables: Sequence[TableProfile], used_paths: set[Path], unneeded: str
+) -> list[tuple[str, str]]:
+    """Return (check, label) for each file or sheet that is not read.
 
-    `but` has the files that serve in another way, and `defined` matches the tables that the layout knows and leaves.
+    `used_paths` has the files that are read or describe one. `unneeded` matches the tables that the layout ignores.
     """
     read = [item for table in tables for item in table.items]
-    labels, paths = {item.label for item in read}, {item.path for item in read} | but
-    exports = {stem(item.file_label).lower() for item in read}
+    read_labels, read_stems = {item.label for item in read}, {stem(item.file_label).lower() for item in read}
     wanted = {spelling for each in tables for spelling in each.table.spellings}
 
-    def fits(item: Item, is_readable: bool = True) -> bool:
-        *folders, name = item.file_label.lower().split("/")
-        is_replaced = (
-            stem(re.sub(r"\.(xls[bx]?|ods|json|ndjson|avro|orc|xpt|sav)$", "", item.file_label)).lower() in exports
-        )
-        if (is_replaced and item.path not in paths) or item.ignored:
+    def may_hold_rows(item: Item, is_readable: bool) -> bool:
+        is_file_used = item.path in used_paths
+        has_export = not is_file_used and stem(_EXPORTABLE.sub("", item.file_label)).lower() in read_stems
+        if has_export or item.ignored or re.fullmatch(unneeded, item.member or item.name, re.IGNORECASE):
             return False
-        if re.fullmatch(defined, item.member or item.name, re.IGNORECASE):
-            return False
-        names = [_bare(each) for each in (item.member or "", "" if item.path in paths else name)]
-        headers = list(_headers(item, wanted, tables[0].encoding))
+        headers = _sampled_headers(item, wanted, tables[0].encoding)
         if any(table.has_columns(header) for table in tables for header in headers):
             return True
+        *folders, file_name = item.file_label.split("/")
+        bare_name = "" if is_file_used else _bare(file_name)  # A workbook that is in use lends a sheet no name.
+        names = [_bare(item.member or ""), bare_name]
         if item.path and zipfile.is_zipfile(item.path) and not item.member:
             with suppress(zipfile.BadZipFile), zipfile.ZipFile(item.path) as archive:
                 names += [_bare(PurePosixPath(each).name) for each in archive.namelist() if stem(each) != each]
-        if not (is_readable and any(headers)) and not _ABOUT_DATA.search(name.replace("_", " ")):
+        if not (is_readable and any(headers)) and not _is_about_data(file_name):
             # With no columns to go by, its folder or a word of its name is enough.
-            names += [*map(_bare, folders), *re.split(r"[\W_]+", names[1]), *_shortened(names[1])]
-        return any(table.has_name(each) for table in tables for each in names)
+            names += [*map(_bare, folders), *re.split(r"[\W_]+", bare_name), *_shortened(bare_name)]
+        return any(table.has_name(name) for table in tables for name in names)
 
     found, others = [], []
     for item in (*inventory.items, *inventory.aside):
-        if item.label not in labels and (item.is_sheet or (inventory.folder and item.path not in paths)):
-            found.append(("unread_file" if fits(item) else "other_file", item.label))
-    for cause, path in inventory.passed:
-        if inventory.folder and path not in paths:
-            label = path.relative_to(inventory.folder).as_posix()
-            if cause in (HIDDEN, UNKNOWN_FORMAT) and fits(Item(_bare(path.name), label, path), is_readable=False):
-                found.append(("unread_file", label))
+        if item.label not in read_labels and (item.is_sheet or (inventory.folder and item.path not in used_paths)):
+            found.append(("unread_file" if may_hold_rows(item, is_readable=True) else "other_file", item.label))
+    for cause, path in inventory.skipped:
+        if inventory.folder and path not in used_paths:
+            item = Item(_bare(path.name), path.relative_to(inventory.folder).as_posix(), path)
+            if cause in (HIDDEN, UNKNOWN_FORMAT) and may_hold_rows(item, is_readable=False):
+                found.append(("unread_file", item.label))
             else:
-                others.append(label)
-    return sorted(found) + [("other_file", label) for label in labels_of(others)]
+                others.append(item.label)
+    return sorted(found) + [("other_file", label) for label in grouped_labels(others)]
 
 
 def unread_inside(archive: Inventory) -> list[tuple[str, str]]:
-    """Return the same for a zip file of one table, in which anything that could be data is a part of that table."""
+    """Return (check, label) for each unread file in one table's zip file, where any data would be the table's."""
     found = [("other_file" if item.ignored else "unread_file", item.label) for item in archive.aside]
     for cause, label in archive.passed_over():
-        is_part = cause in (HIDDEN, UNKNOWN_FORMAT) and not _ABOUT_DATA.search(label.lower().replace("_", " "))
+        is_part = cause in (HIDDEN, UNKNOWN_FORMAT) and not _is_about_data(label)
         found.append(("unread_file" if is_part else "other_file", label))
     return found
 
@@ -152,37 +151,43 @@ def _shortened(name: str) -> list[str]:
     return [part for gap in re.finditer(r"[\W_]+", name) for part in (name[: gap.start()], name[gap.end() :])]
 
 
-def _headers(item: Item, wanted: set[str], encoding: str | None) -> Iterator[set[str]]:
-    """Yield the columns of the item, or of each file in it, as far as a look at its start shows them."""
+def _letters(name: str) -> str:
+    return re.sub(r"[\W\d_]", "", name)
+
+
+def _is_about_data(name: str) -> bool:
+    return bool(_ABOUT_DATA.search(name.lower().replace("_", " ")))
+
+
+def _sampled_headers(item: Item, wanted: set[str], encoding: str | None) -> list[set[str]]:
+    """Return the column keys of the item, or of each file in it, as far as a sample of its start can be read."""
+    path = item.path
+    headers: list[Sequence[str]] = []
+    if path is None or not path.is_file():
+        return []
     unreadable = (ClaimsCEError, OSError, EOFError, ValueError, RuntimeError, zlib.error, lzma.LZMAError)
     with suppress(*unreadable, zipfile.BadZipFile, pyarrow.ArrowException):
-        for names in _written_headers(item, wanted, encoding):
-            yield {column_key(name) for name in names} - {""}
-
-
-def _written_headers(item: Item, wanted: set[str], encoding: str | None) -> Iterator[Sequence[str]]:
-    if (path := item.path) is None or not path.is_file():
-        return
-    suffix = path.suffix.lower()
-    if item.member and item.is_sheet:
-        rows = islice(sheet_rows(path, item.label, item.member), TITLE_LINES + 1)
-        yield header_of_rows([[as_text(cell) or "" for cell in row] for row in rows] or [[]], wanted).names
-    elif item.member:
-        yield sqlite_header(path, item.member, item.label)
-    elif suffix in (".sas7bdat", ".dta"):
-        yield described_file(path, item.label).column_names
-    elif suffix == ".zip":
-        with zipfile.ZipFile(path) as archive:
-            for name in archive.namelist()[:100]:
-                with archive.open(name) as member:
-                    yield _first_names(member, wanted, encoding)
-    else:
-        with _OPENERS.get(suffix, open)(path, "rb") as stream:
-            yield _first_names(stream, wanted, encoding)
+        if item.member and item.is_sheet:
+            rows = islice(sheet_rows(path, item.label, item.member), TITLE_LINES + 1)
+            headers.append(header_of_rows(rows_as_text(rows) or [[]], wanted).names)
+        elif item.member:
+            with connect_sqlite(path, item.label) as connection:
+                headers.append(table_header(connection, item.member, item.label))
+        elif item.suffix in STATISTICAL:
+            headers.append(metadata_of(path, item.label).column_names)
+        elif item.suffix == ".zip":
+            with zipfile.ZipFile(path) as archive:
+                for name in archive.namelist()[:_MAX_ZIP_MEMBERS]:
+                    with archive.open(name) as member:
+                        headers.append(_first_names(member, wanted, encoding))
+        else:
+            with _OPENERS.get(item.suffix, open)(path, "rb") as stream:
+                headers.append(_first_names(stream, wanted, encoding))
+    return [set(map(column_key, names)) - {""} for names in headers]
 
 
 def _first_names(stream: Any, wanted: set[str], encoding: str | None) -> Sequence[str]:
-    start = stream.read(_START_BYTES)
+    start = stream.read(_SAMPLE_BYTES)
     if start.startswith(b"PAR1"):
         return list(pyarrow.parquet.read_schema(stream).names)
     text = io.TextIOWrapper(io.BytesIO(start), encoding_of(start, encoding), "replace")

@@ -1,4 +1,4 @@
-"""Timestamps with a zone. DuckDB keeps only the instant, so the zone is taken from the frame or file itself."""
+"""Find the zones of timestamps. DuckDB keeps only the instant, so the zone is taken from the frame or file itself."""
 
 import re
 from pathlib import Path
@@ -13,12 +13,8 @@ INT96 = "INT96"  # stands for the zone of Parquet's old timestamps, which state 
 _UTC = re.compile(r"(Etc/)?(UTC|GMT|UCT|Universal|Zulu)|Z|[-+]00:?00", re.IGNORECASE)
 
 
-def is_zoned(kind: str) -> bool:
-    return kind.startswith(("TIMESTAMP WITH TIME ZONE", "TIMESTAMPTZ"))
-
-
 def zones_of(data: Any) -> dict[str, str]:
-    """The zone of each column that has one, in a Parquet file or in a Polars, pandas or Arrow frame."""
+    """Return the zone of each column that has one, in a Parquet file or in a Polars, pandas or Arrow frame."""
     if isinstance(data, pl.DataFrame | pl.LazyFrame):
         zones = {name: getattr(kind, "time_zone", None) for name, kind in data.collect_schema().items()}
     elif hasattr(data, "dtypes"):
@@ -27,14 +23,13 @@ def zones_of(data: Any) -> dict[str, str]:
         schema = pyarrow.parquet.read_schema(data) if isinstance(data, Path) else getattr(data, "schema", ())
         zones = {each.name: getattr(each.type, "tz", None) for each in schema}
     if isinstance(data, Path):
-        zones |= {
-            each.path: INT96 for each in pyarrow.parquet.read_metadata(data).schema if each.physical_type == INT96
-        }
+        stored = pyarrow.parquet.read_metadata(data).schema
+        zones |= {each.path: INT96 for each in stored if each.physical_type == INT96}
     return {str(name): re.sub(r"^UTC(?=[-+])", "", str(zone)) for name, zone in zones.items() if zone}
 
 
-def on_the_clock(db: Database, column: str, zone: str | None) -> str | None:
-    """SQL for the time that the zone's clocks showed. None if the zone is unknown, or UTC, which is seldom local."""
+def local_time(db: Database, column: str, zone: str | None) -> str | None:
+    """Return SQL for a timestamp in the zone's time, or None if the zone is unknown or UTC, which is seldom local."""
     if zone is None or _UTC.fullmatch(zone):
         return None
     if offset := re.fullmatch(r"([-+])(\d\d):?(\d\d)", zone):

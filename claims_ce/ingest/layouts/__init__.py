@@ -1,1 +1,1 @@
-"""The shipped and the mapped layouts, which make records of the raw tables."""
+"""Describe the shipped and the mapped layouts, which make records of the raw tables."""

@@ -1,8 +1,8 @@
-"""What the names of columns, and a few values, usually mean. Drafts weigh this, and mappings are checked by it."""
+"""Tell what the names of columns, and a few values, usually mean. Drafts and the checks of a mapping use this."""
 
 import re
 
-# Amounts that are not what the insurer paid.
+# All but the last of these patterns name amounts that are not what the insurer paid.
 _PERSON = r"(patient|member|\bpat|\bpt|ptnt|mbr|bene(ficiary)?|\bmem|enrollee|subscriber|insured|self)"
 PATIENT_SHARE = (
     r"deduct|ddctbl|\bded\b|co ?pay|co ?ins|out ?of ?pocket|\boop\b|cost ?shar|liab|lblty|resp"
@@ -24,7 +24,7 @@ PAID = (
     r"|(plan|insurer|insurance|payer|payor|benefit) ?(am|cost|share|portion|resp|liab)"
 )
 
-# Dates that are not those of the care.
+# This names dates that are not those of the care.
 PAPERWORK = (
     r"paid|\bpd\b|pay|pmt|process|adjud|receiv|recv|rcvd|submi|entry|entered|creat|updat|modif|load|\bpost|check"
     r"|remit|extract|report|billed|invoice|final|\betl\b|written|insert|approv|\brun\b"
@@ -42,18 +42,19 @@ SETTING_WORDS = {
 
 
 def says(name: str, pattern: str) -> bool:
-    """Words may be run together, or kept apart by marks or digits."""
+    """Tell whether a column's name contains the pattern, once its marks and the edges of its numbers are spaces."""
     return bool(re.search(pattern, re.sub(r"[\W_]+|(?<=[a-z])(?=\d)|(?<=\d)(?=[a-z])", " ", name.lower())))
 
 
 def instead_of_paid(name: str) -> str | None:
-    """What the name says that an amount is, if that is not the insurer's payment."""
+    """Return what the name says that an amount is, if that is not the insurer's payment."""
     kinds = {"the patient's share": PATIENT_SHARE, "another payer's": OTHER_PAYER, "a charge": CHARGE}
-    found = next((kind for kind, pattern in kinds.items() if says(name, pattern)), None)
-    payer = says(name, r"(plan|payer|payor|insurer) ?(resp|liab)") and not says(name, OTHER_PAYER)
-    return None if payer else found
+    if says(name, r"(plan|payer|payor|insurer) ?(resp|liab)") and not says(name, OTHER_PAYER):
+        return None
+    return next((kind for kind, pattern in kinds.items() if says(name, pattern)), None)
 
 
 def setting_named(value: str) -> str | None:
+    """Return the setting that a value such as "IP" or "21" usually stands for, if any."""
     words = re.sub(r"[\W_]+", " ", value.lower()).strip()
     return next((setting for setting, pattern in SETTING_WORDS.items() if re.fullmatch(pattern, words)), None)

@@ -1,42 +1,55 @@
-"""What a layout is: the raw tables that it reads, and the SQL that turns them into tables of records.
+"""A layout is the raw tables that a source must have, and the SQL that turns them into tables of records.
 
 A layout's folder under sql/layouts/ holds tables.yaml and its steps. The steps read `raw.<table>` and create
 `layout.person`, `layout.enrollment` and `layout.claim`, and may create more (docs/architecture.md).
 """
 
 import re
+from collections import defaultdict
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from itertools import product
 from typing import Any
 
-from claims_ce.errors import DataError
-from claims_ce.support.headers import column_key
+from claims_ce.errors import DataError, suggest
+from claims_ce.support.headers import NO_HEADER, column_key
 from claims_ce.support.resources import read_yaml, sql_text
 
 STEPS = ("person", "enrollment", "claim")  # unless tables.yaml lists its own `steps`
 DATES = ("date", "birth", "death", "month")
 TYPES = {"money": "decimal(18, 4)", "integer": "integer", **dict.fromkeys(DATES, "date")}  # The other kinds are text.
-LINE_SYSTEMS = ("hcpcs", "ndc", "revenue")
+LINE_SYSTEMS = ("hcpcs", "ndc", "revenue")  # Their codes belong to a line, and those of others to the claim.
+ICD_KINDS = ("dx", "px")  # Their codes can be of either version of ICD.
+_PART_NUMBER = r"([ _.-]?(part)?[ _.-]?\d[\d _.-]*)?"  # as in claim_2019 and claim-part-003
 _MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sept", "oct", "nov", "dec")
+_MAP_IT = 'Rename or add the column, or describe the file with layout = "mapped".'
 
 
 @dataclass(frozen=True)
 class Column:
-    # id, text, own (the user's text, which keeps a final .0), word (text in lower case), label (text or a whole
-    # number), code, numeric_code (of a system with no dots), written_code (to be cleaned once for each spelling), date,
-    # birth, death, month, money or integer
+    """A column of a raw table has one of these kinds, which decides how its values are read:
+
+    - date, birth, death, month, money and integer have the types in `TYPES`;
+    - id and text are trimmed text, word is text in lower case, and label is text or a whole number;
+    - own is a column of the user's, which keeps a final .0;
+    - code is a code, numeric_code one of a system with no dots, and written_code one that is cleaned later.
+    """
+
     kind: str
-    spellings: tuple[str, ...]
+    spellings: tuple[str, ...]  # the names that a file may give it; messages use the first
     optional: bool = False
     lenient: bool = False  # The row is of use without it, so a value that cannot be read is counted and left empty.
     or_row: bool = False  # In a file without it, each row gets a value of its own.
     translation: tuple[tuple[str, str], ...] = ()  # applied to its text before that is read
 
+    @property
+    def name(self) -> str:
+        return self.spellings[0]
+
 
 @dataclass(frozen=True)
 class Link:
-    """How rows find their people: `key` matches a column of other tables. `kind` says which table, if only one."""
+    """A link leads rows to their people: `key` matches a column of other tables, and column `kind` says of which."""
 
     key: str
     to: Mapping[str, str]  # "table.column" by kind
@@ -63,8 +76,10 @@ class RawTable:
 
     @property
     def required(self) -> set[str]:
-        """The columns that every file must have, each by its first spelling."""
-        return {column.spellings[0] for column in self.columns.values() if not column.optional}
+        return {column.name for column in self.columns.values() if not column.optional}
+
+    def matches(self, name: str) -> bool:
+        return bool(re.fullmatch(self.pattern, name, re.IGNORECASE))
 
     def lacks_columns(self, keys: Iterable[str]) -> bool:
         present = set(keys)
@@ -72,7 +87,7 @@ class RawTable:
 
 
 def kept_columns(header: Sequence[str], label: str, table: RawTable) -> dict[int, str]:
-    """The columns to copy, by their place. If one is lacking all are kept, for the message to choose from."""
+    """Return the keys of the columns to copy, by index. If one is missing all are kept, for the message's hint."""
     keys, wanted = [column_key(cell) for cell in header], table.spellings
     kept = {index: key for index, key in enumerate(keys) if key in wanted or (key and table.keeps_other_columns)}
     for key in kept.values():
@@ -85,7 +100,7 @@ def kept_columns(header: Sequence[str], label: str, table: RawTable) -> dict[int
 
 @dataclass(frozen=True)
 class CodeColumn:
-    """A column of codes. Its name, person, claim, version, date, line and condition are SQL on its relation."""
+    """A code column holds one code a row. Its name, person, claim, version, date, line and condition are SQL."""
 
     relation: str
     name: str
@@ -100,24 +115,6 @@ class CodeColumn:
     of_line: bool = False  # a diagnosis of the line itself
     guessed: bool = True  # whether a system that is told by the code's shape is in any doubt
 
-    @property
-    def system(self) -> str:
-        return f"icd_system(code, '{self.kind}', version)" if self.kind in ("dx", "px") else f"'{self.kind}'"
-
-    @property
-    def inferred(self) -> str:
-        return "coalesce(is_icd_era(version), false)" if self.kind in ("dx", "px") and self.guessed else "false"
-
-    @property
-    def paying_line(self) -> str:
-        """A drug or a procedure is paid for by its own line. Any other code describes the claim."""
-        return f"line_of({self.line}, origin)" if self.line and self.kind in LINE_SYSTEMS else "null::bigint"
-
-    @property
-    def shared(self) -> bool:
-        """Diagnoses, ICD procedures and the DRG describe a claim, so each of its lines may repeat them."""
-        return self.kind not in (*LINE_SYSTEMS, "concept") and not self.of_line
-
 
 @dataclass(frozen=True)
 class Layout:
@@ -126,7 +123,7 @@ class Layout:
     sql: tuple[str, ...]
     code_columns: tuple[CodeColumn, ...] = ()
     one_row_per_person: bool = False
-    ignored: str = field(default="$^")  # files that the format defines and that we do not need
+    ignored: str = "$^"  # matches the files that the format defines and that we do not need
     codes_apart: bool = False  # Its listed codes are rows of their own, whose claims may be missing.
     checks: tuple[str, ...] = ()  # SQL that only adds findings and tallies, once the copies of files are known
 
@@ -137,14 +134,13 @@ def categories_of(name: str) -> tuple[str, ...]:
 
 
 def shipped_layout(name: str, files: Mapping[str, tuple[str, ...]]) -> Layout:
+    """Return the layout that sql/layouts/<name>/ describes, with the files that the study names for its tables."""
     manifest = read_yaml(f"sql/layouts/{name}/tables")
     tables = tuple(
         RawTable(
             name=table,
             columns=_columns(spec["columns"]),
-            # The table's own name, or numbered parts such as claim_2019 and claim-part-003.
-            pattern=f"({spec.get('names', table)})({manifest.get('suffix', '')})?"
-            + r"([ _.-]?(part)?[ _.-]?\d[\d _.-]*)?",
+            pattern=f"({spec.get('names', table)})({manifest.get('suffix', '')})?{_PART_NUMBER}",
             files=files.get(table, ()),
             optional=spec.get("optional", False),
             money=spec.get("money"),
@@ -160,13 +156,13 @@ def shipped_layout(name: str, files: Mapping[str, tuple[str, ...]]) -> Layout:
         tuple(sql_text(f"layouts/{name}/{step}") for step in manifest.get("steps", STEPS)),
         tuple(_code_columns(manifest)),
         manifest.get("one_row_per_person", False),
-        manifest.get("ignored", "$^"),
+        manifest.get("ignored", Layout.ignored),
         manifest.get("codes_apart", False),
     )
 
 
 def _code_columns(manifest: Mapping[str, Any]) -> Iterator[CodeColumn]:
-    """An entry of `codes` gives some relations and their columns. A key that a column lacks is the entry's."""
+    """Yield a code column for each relation and column under `codes`. A column inherits the keys of its entry."""
     for entry in manifest.get("codes", ()):
         common = {key: value for key, value in entry.items() if key not in ("from", "columns")}
         for relation, (series, spec) in product(entry["from"], entry["columns"].items()):
@@ -177,12 +173,11 @@ def _code_columns(manifest: Mapping[str, Any]) -> Iterator[CodeColumn]:
 
 
 def _series(entry: str) -> list[tuple[str, int]]:
+    """Return each name of a series such as dx_{1..10} with its number, or a plain name with 0."""
     series = re.search(r"\{(\d+)\.\.(\d+)\}", entry)
-    return (
-        [(entry.replace(series[0], str(n)), n) for n in range(int(series[1]), int(series[2]) + 1)]
-        if series
-        else [(entry, 0)]
-    )
+    if not series:
+        return [(entry, 0)]
+    return [(entry.replace(series[0], str(n)), n) for n in range(int(series[1]), int(series[2]) + 1)]
 
 
 def _columns(written: Mapping[str, Any]) -> dict[str, Column]:
@@ -196,3 +191,32 @@ def _columns(written: Mapping[str, Any]) -> dict[str, Column]:
             kind, *others = spec.format(n=n, nn=f"{n:02}", month=_MONTHS[(n - 1) % 12]).split()
             columns[name] = Column(kind.rstrip("?"), (name, *others), kind.endswith("?"), kind.endswith("??"))
     return columns
+
+
+def match_columns(table: RawTable, label: str, header: Iterable[str]) -> dict[str, str]:
+    """Return the name that the file gives to each column, by our name. Stop if a required one is missing."""
+    by_key: dict[str, list[str]] = defaultdict(list)
+    for written in header:
+        by_key[column_key(written)].append(written)
+    matched, missing = {}, []
+    for name, column in table.columns.items():
+        found = next((by_key[spelling] for spelling in column.spellings if spelling in by_key), [])
+        if len(found) > 1:
+            raise DataError(f"{label} has two columns named {column.name}. Remove or rename one.")
+        if found:
+            matched[name] = found[0]
+        elif not column.optional:
+            missing.append(column.name)
+    others = {key: names[0] for key, names in by_key.items() if names[0] not in matched.values()}
+    if missing:
+        remedy = table.advice.get(missing[0], table.advice.get("*", _MAP_IT))
+        if matched:
+            hint = suggest(missing[0], list(others)) if others else "It has no other column."
+        else:  # A file with no header has data where its names should be, so none of them is shown.
+            hint = f"{NO_HEADER} If it has none, name its columns under [source.headers]."
+        raise DataError(f"{label} has no column {', '.join(dict.fromkeys(missing))}. {hint} {remedy}")
+    if table.keeps_other_columns:
+        matched |= {key: written for key, written in others.items() if key}
+        for reserved in {"origin", "as_of"} & set(matched):
+            matched[f"{reserved}_"] = matched.pop(reserved)
+    return matched

@@ -1,1 +1,1 @@
-"""Folders, archives and servers, and the list of their tables."""
+"""Open folders, archives, databases and servers, and list their tables."""

@@ -1,11 +1,11 @@
-"""Finds the files, tables or frames that make up each raw table. Reads no rows."""
+"""Find the files, tables or frames that make up each raw table, without reading any rows."""
 
 import re
 from collections import defaultdict
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field, replace
-from itertools import takewhile
+from itertools import dropwhile
 from pathlib import Path
 from typing import Any
 
@@ -17,27 +17,29 @@ from claims_ce.ingest.sources.files import (
     IGNORED,
     OLD,
     UNKNOWN_FORMAT,
+    UNPACKERS,
+    WORKBOOKS,
+    data_files,
     globbed,
     is_ignored,
-    is_packed,
     is_sqlite,
-    is_workbook,
     listing,
     stem,
 )
-from claims_ce.ingest.sources.schemas import INGESTED, chosen_schema
-from claims_ce.ingest.sources.sheets import sheets_of
 from claims_ce.ingest.sources.sqlite_files import sqlite_tables
-from claims_ce.ingest.sources.table_formats import sift
+from claims_ce.ingest.sources.table_formats import stale_files
 from claims_ce.ingest.sources.user_sql import tables_read
+from claims_ce.ingest.sources.workbooks import sheets_of
 from claims_ce.support.database import without_values
 
 ORIGIN_COLUMN = "claims_ce_origin"
+_INGESTED = "claims"  # the schema that `ingest` writes
+_MAX_LISTED = 12  # names in a message
 
 
 @dataclass(frozen=True)
 class Item:
-    """One file, or one table that the workspace can query, or one frame or relation held by the caller."""
+    """An item is one file, sheet or table of a source, or one frame that the caller holds."""
 
     name: str  # what a layout's patterns match
     label: str  # what messages call it
@@ -51,11 +53,15 @@ class Item:
     within: tuple[str, ...] = ()  # the labels of the tables that show this one's rows among their own
     hidden: bool = False  # a sheet that Excel does not show
     ignored: bool = False  # by `ignore_files`
-    doubt: str = ""  # why its rows may not be the table's current ones
+    stale_message: str = ""  # why its rows may not be the table's current ones
 
     @property
     def file_label(self) -> str:
         return self.label.removesuffix(f":{self.member}") if self.member else self.label
+
+    @property
+    def suffix(self) -> str:
+        return self.path.suffix.lower() if self.path else ""
 
     @property
     def is_empty(self) -> bool:
@@ -63,11 +69,11 @@ class Item:
 
     @property
     def is_sheet(self) -> bool:
-        return bool(self.member and self.path and is_workbook(self.path))
+        return bool(self.member) and self.suffix in WORKBOOKS
 
     def require_current(self) -> None:
-        if self.doubt:
-            raise DataError(self.doubt)
+        if self.stale_message:
+            raise DataError(self.stale_message)
 
     def rows(self) -> Any:
         """Return the caller's frame, or the rows of their connection's table, in a form that DuckDB can scan."""
@@ -76,6 +82,7 @@ class Item:
 
     @contextmanager
     def readable(self) -> Iterator[None]:
+        """Replace DuckDB's errors in the block with one that says that this item is no table."""
         try:
             yield
         except (duckdb.InvalidInputException, duckdb.BinderException, duckdb.CatalogException) as error:
@@ -87,17 +94,17 @@ class Item:
 
 @dataclass(frozen=True)
 class Inventory:
-    place: str
+    place: str  # what messages call the source
     items: list[Item]
     folder: Path | None = None
     assigned: dict[str, list[Item]] | None = None  # the items of each raw table, if they were found elsewhere
-    passed: list[tuple[str, Path]] = field(default_factory=list)  # the files that are not data, each after its cause
+    skipped: list[tuple[str, Path]] = field(default_factory=list)  # (cause, path) of each file that is not an item
     aside: list[Item] = field(default_factory=list)  # hidden and ignored sheets, and the tables of other schemas
     ignored: tuple[str, ...] = ()  # the study's `ignore_files`
-    deep: bool = False  # Files in any subfolder go by their own names.
+    searches_subfolders: bool = False  # A file in any subfolder is then matched by its own name.
 
-    def named(self, pattern: str) -> list[Item]:
-        """A sheet or table goes by its own name. So do all the sheets of a workbook in which none has the name."""
+    def _matching(self, pattern: str) -> list[Item]:
+        """Return the items that match. A sheet or table goes by its own name, or by its file's if no sheet matches."""
 
         def fits(name: str | None) -> bool:
             return bool(name and re.fullmatch(pattern, name, re.IGNORECASE))
@@ -108,67 +115,71 @@ class Inventory:
             for item in self.items
             if fits(item.member)
             or (fits(item.name) and item.path not in books)
-            or (self.deep and item.path and not item.member and fits(stem(item.path.name)))
+            or (self.searches_subfolders and item.path and not item.member and fits(stem(item.path.name)))
         ]
         return found or [item for item in self.aside if fits(item.member) and not item.ignored]
 
     def written(self, entry: str) -> list[Item]:
-        """What the study names: a glob, a file, a folder, a sheet or a table."""
+        """Return the items that a study names by a glob, or by the name of a file, a folder, a sheet or a table."""
         known = (*self.items, *(item for item in self.aside if not item.ignored))
         labelled = [item for item in known if item.label.lower() == entry.lower()]
         if self.folder is None or any(item.member for item in labelled):
-            return labelled or self.named(re.escape(entry))
+            return labelled or self._matching(re.escape(entry))
         exact = self.folder / Path(entry).expanduser()
-        files = listing(exact).data if exact.exists() else globbed(entry, self.folder)
-        return inventory_of(files, self.folder, self.place, self.ignored).items or self.named(re.escape(entry))
+        files = data_files(exact) if exact.exists() else globbed(entry, self.folder)
+        return inventory_of(files, self.folder, self.place, self.ignored).items or self._matching(re.escape(entry))
 
     def _candidates(self, table: RawTable) -> dict[str, list[Item]]:
         """Return what each of the study's entries for the table finds, or else what its pattern does."""
-        entries = tables_read(table.select, table.name) if table.select else table.files
-        return {entry: self.written(entry) for entry in entries} if entries else {"": self.named(table.pattern)}
+        entries = entries_of(table)
+        return {entry: self.written(entry) for entry in entries} if entries else {"": self._matching(table.pattern)}
 
-    def of(self, table: RawTable) -> list[Item]:
+    def _items_for(self, table: RawTable) -> list[Item]:
         candidates = self._candidates(table)
-        for entry in (entry for entry, found in candidates.items() if entry and not found):
-            raise DataError(f'{self.place} has nothing named "{entry}" (for {table.name}). {self.contents()}')
+        for entry, found in candidates.items():
+            if entry and not found:
+                raise DataError(f'{self.place} has nothing named "{entry}" (for {table.name}). {self.contents()}')
         items = {item.label: item for found in candidates.values() for item in found}
         if not items and not table.optional and not table.select:
             raise DataError(
                 f"{self.place} has no {table.name} table. {self.contents()} Add it, check `layout`, or name its "
                 "files under [source.files]."
             )
+        # A server's partition is left out if the table that shows its rows is read too.
         return self._in_one_format(
             [item for item in items.values() if table.select or items.keys().isdisjoint(item.within)]
         )
 
     def _in_one_format(self, items: list[Item]) -> list[Item]:
-        """A workbook or packed file gives way to an export of it."""
+        """Return the items, less each workbook or packed file that has an export beside it."""
         formats = defaultdict(set)
-        for item in (item for item in items if item.is_sheet or not item.member):
-            formats[stem(item.file_label)].add(item.file_label)
-        spare = set()
+        for item in items:
+            if item.is_sheet or not item.member:
+                formats[stem(item.file_label)].add(item.file_label)
+        replaced = set()
         for name, labels in formats.items():
-            exports = {label for label in labels if not (is_workbook(Path(label)) or is_packed(Path(label)))}
+            exports = {label for label in labels if not label.lower().endswith((*WORKBOOKS, *UNPACKERS))}
             if len(exports or labels) > 1:
                 raise DataError(
                     f"{self.place} holds {name} in {len(labels)} formats. Keep one, or name one in the study."
                 )
-            spare |= labels - (exports or labels)
-        return [item for item in items if item.file_label not in spare]
+            replaced |= labels - (exports or labels)
+        return [item for item in items if item.file_label not in replaced]
 
     def for_layout(self, layout: Layout) -> dict[str, list[Item]]:
+        """Return the items of each raw table. Subfolders are searched only if the top folder does not serve."""
         if self.assigned is not None:
             return {table.name: self.assigned.get(table.name, []) for table in layout.tables}
         try:
-            return self._in_one_schema(layout)._tables(layout)
+            return self._in_one_schema(layout)._items_by_table(layout)
         except DataError:
-            if self.folder and not self.deep:
+            if self.folder and not self.searches_subfolders:
                 with suppress(DataError):
-                    return replace(self, deep=True).for_layout(layout)
+                    return replace(self, searches_subfolders=True).for_layout(layout)
             raise
 
-    def _tables(self, layout: Layout) -> dict[str, list[Item]]:
-        found = {table.name: self.of(table) for table in layout.tables}
+    def _items_by_table(self, layout: Layout) -> dict[str, list[Item]]:
+        found = {table.name: self._items_for(table) for table in layout.tables}
         if not any(found[table.name] or table.select for table in layout.tables if table.money):
             claims = ", ".join(table.name for table in layout.tables if table.money)
             raise DataError(f"{self.place} has no claims. Add one of: {claims}. {self.contents()}")
@@ -193,64 +204,86 @@ class Inventory:
             aside = [*self.aside, *(item for item in self.items if item.schema in others)]
             return replace(self, items=[item for item in self.items if item.schema not in others], aside=aside)
 
-        def serves(schema: str) -> bool:
+        def has_every_table(schema: str) -> bool:
             with suppress(DataError):
-                return bool(only(schema)._tables(layout))
+                return bool(only(schema)._items_by_table(layout))
             return False
 
         tables = {schema: [name for name in offered if schema in offered[name]] for schema in rivals}
-        if INGESTED in rivals and any(item.label == f"{INGESTED}.tally" for item in self.items):
+        if _INGESTED in rivals and any(item.label == f"{_INGESTED}.tally" for item in self.items):
             # What `ingest` wrote is a copy in the canonical layout. It yields to the database's default schema.
-            if layout.name == "canonical" and not ("main" in rivals and serves("main")):
-                return only(INGESTED)
-            del tables[INGESTED]
-        return only(chosen_schema(self.place, tables, serves) if len(tables) > 1 else next(iter(tables)))
+            if layout.name == "canonical" and not ("main" in rivals and has_every_table("main")):
+                return only(_INGESTED)
+            del tables[_INGESTED]
+        if len(tables) == 1:
+            return only(*tables)
+        # A schema is chosen only if it has every table, and is `main` or the only one that does.
+        complete = [schema for schema in tables if has_every_table(schema)]
+        complete = ["main"] if "main" in complete else complete
+        if len(complete) == 1 and all(set(names) <= set(tables[complete[0]]) for names in tables.values()):
+            return only(complete[0])
+        held = "; ".join(f"{schema} has {', '.join(sorted(names))}" for schema, names in sorted(tables.items()))
+        raise DataError(
+            f"{self.place} has the study's tables in {len(tables)} schemas ({held}). Name one under [source], as in "
+            f'schema = "{(complete or sorted(tables))[0]}", or name each table with its schema, in `from` or under '
+            "[source.files]."
+        )
 
     def contents(self) -> str:
-        names = sorted({item.label for item in self.items})
-        held = f"It holds: {_some(names)}." if names else "It holds no data that can be read."
-        passed = self.passed_over()
-        foreign, ignored = ([label for cause, label in passed if cause == each] for each in (UNKNOWN_FORMAT, IGNORED))
-        held += f" ignore_files leaves out {_some(ignored)}." * bool(ignored)
-        return held + f" The format of {_some(foreign)} is not read: convert to CSV or Parquet." * bool(foreign)
+        """Return sentences on what the source holds, for a message about a table that is missing."""
+        labels = sorted({item.label for item in self.items})
+        sentences = [f"It holds: {_first_few(labels)}." if labels else "It holds no data that can be read."]
+        if ignored := [label for cause, label in self.passed_over() if cause == IGNORED]:
+            sentences.append(f"ignore_files leaves out {_first_few(ignored)}.")
+        if unknown := [label for cause, label in self.passed_over() if cause == UNKNOWN_FORMAT]:
+            sentences.append(f"The format of {_first_few(unknown)} is not read: convert to CSV or Parquet.")
+        return " ".join(sentences)
 
     def passed_over(self) -> list[tuple[str, str]]:
         """Return the cause and the label of each file that is not among the items."""
-        return [(cause, _label(path, self.folder)) for cause, path in self.passed] if self.folder else []
+        return [(cause, _label(path, self.folder)) for cause, path in self.skipped] if self.folder else []
+
+
+def entries_of(table: RawTable) -> tuple[str, ...]:
+    """Return the files, globs or tables that the study names for a raw table, in its `select` or without one."""
+    return tables_read(table.select, table.name) if table.select else table.files
 
 
 def folder_inventory(folder: Path, place: str, ignored: tuple[str, ...] = ()) -> Inventory:
-    files = listing(folder)
-    found = inventory_of(files.data, folder, place, ignored)
-    passed = [(IGNORED if is_ignored(_label(path, folder), ignored) else cause, path) for cause, path in files.passed]
-    return replace(found, folder=folder, passed=passed + found.passed)
+    files = list(listing(folder))
+    found = inventory_of([path for cause, path in files if not cause], folder, place, ignored)
+    skipped = [(IGNORED if is_ignored(_label(path, folder), ignored) else why, path) for why, path in files if why]
+    return replace(found, folder=folder, skipped=skipped + found.skipped)
 
 
 def inventory_of(files: Iterable[Path], folder: Path, place: str, ignored: tuple[str, ...]) -> Inventory:
     """Return the items in some data files, less those that are ignored, hidden or known to be old."""
     causes = {file: IGNORED if is_ignored(_label(file, folder), ignored) else "" for file in files}
-    old, doubts = sift([file for file, cause in causes.items() if not cause], folder)
+    old, messages = stale_files([file for file, cause in causes.items() if not cause], folder)
     causes |= dict.fromkeys(old, OLD)
+    current = [file for file, cause in causes.items() if not cause]
     items = [
-        replace(item, doubt=doubts.get(file, ""), ignored=is_ignored(item.label, ignored))
-        for file, cause in causes.items()
-        for item in (() if cause else items_of(file, folder))
+        replace(item, stale_message=messages.get(file, ""), ignored=is_ignored(item.label, ignored))
+        for file in current
+        for item in items_of(file, folder)
     ]
     return Inventory(
         place,
         [item for item in items if not (item.hidden or item.ignored)],
-        passed=[(cause, file) for file, cause in causes.items() if cause],
+        skipped=[(cause, file) for file, cause in causes.items() if cause],
         aside=[item for item in items if item.hidden or item.ignored],
         ignored=ignored,
     )
 
 
 def items_of(file: Path, folder: Path) -> list[Item]:
+    """Return an item for each table of a SQLite file, for each sheet of a workbook, or else for the file."""
     label = _label(file, folder)
-    name = stem(_entry(label).split("/")[-1])
+    # The first part of the path names the table, past any folders that are only a number, such as a year.
+    name = stem(next(dropwhile(str.isdigit, label.split("/")), file.name))
     if is_sqlite(file):
         return [Item(table, f"{label}:{table}", file, member=table) for table in sqlite_tables(file, label)]
-    if is_workbook(file):
+    if file.suffix.lower() in WORKBOOKS:
         sheets = sheets_of(file, label).items()
         return [Item(name, f"{label}:{sheet}", file, member=sheet, hidden=hidden) for sheet, hidden in sheets]
     return [Item(name, label, file)]
@@ -260,11 +293,9 @@ def _label(file: Path, folder: Path) -> str:
     return (file.relative_to(folder) if file.is_relative_to(folder) else file).as_posix()
 
 
-def _entry(label: str) -> str:
-    """The first part of a path, past any folders that are only a number, such as a year."""
-    parts = label.split("/")
-    return "/".join(parts[: 1 + len(list(takewhile(str.isdigit, parts)))])
+def _first_few(names: list[str]) -> str:
+    return ", ".join(names if len(names) <= _MAX_LISTED else [*names[:_MAX_LISTED], "…"])
 
 
-def _some(names: list[str]) -> str:
-    return ", ".join(names[:12]) + ", …" * (len(names) > 12)
+def empty_file_error(label: str) -> DataError:
+    return DataError(f"{label} is empty, without even a header. Fetch it again.")

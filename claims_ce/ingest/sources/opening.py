@@ -1,7 +1,8 @@
-"""Opens what a study names as its source, and lists what that holds."""
+"""Open what a study names as its source, and list what that holds."""
 
 import re
 from collections.abc import Mapping
+from dataclasses import replace
 from pathlib import Path
 
 import duckdb
@@ -15,7 +16,7 @@ from claims_ce.support.workspace import Workspace, limits_of
 
 _TABLES = """
 select table_catalog, table_schema, table_name from information_schema.tables
-where table_catalog in (?, ?) and table_schema <> 'ce' order by 2, 3, table_catalog = 'temp'
+where list_contains(?, table_catalog) and table_schema <> 'ce' order by 2, 3, table_catalog = 'temp'
 """
 _DEFINITIONS = """
 select sql from duckdb_views() where database_name = 'source'
@@ -52,9 +53,10 @@ def take_inventory(work: Workspace, study: Study) -> Inventory:
 
 
 def _database(work: Workspace, study: Study, path: Path, place: str) -> Inventory:
+    """Attach a DuckDB file, and return its tables."""
     try:
         work.execute(f"attach {literal(path)} as source (type duckdb, read_only)")
-        tables = work.rows(_TABLES, "source", "source")
+        items = _tables(work.connection, "source")
     except duckdb.Error as error:
         if is_lock_conflict(error):
             raise BusyError(
@@ -64,36 +66,38 @@ def _database(work: Workspace, study: Study, path: Path, place: str) -> Inventor
             f"source.path: {path.name} is not a DuckDB database, or is damaged ({without_values(error)}). Name a "
             "folder of data files, a zip file, a workbook, or a DuckDB or SQLite file."
         ) from None
-    catalog = path.name.lstrip(".").split(".")[0]
-    names_itself = re.compile(rf'(?<![\w.]){re.escape(catalog)}"?\.', re.IGNORECASE)
+    own_name = path.name.lstrip(".").split(".")[0]
+    names_itself = re.compile(rf'(?<![\w.]){re.escape(own_name)}"?\.', re.IGNORECASE)
     if any(names_itself.search(sql or "") for (sql,) in work.rows(_DEFINITIONS)):
         # Its views need the name that DuckDB gives the file, which could be that of one of the workspace's schemas.
         work.execute("detach source")
-        own = work.closing.enter_context(duckdb.connect(":memory:", config=limits_of(study, work.new_folder())))
-        name = identifier(f"{catalog}_db" if catalog.lower() in ("main", "temp", "system", "memory") else catalog)
-        own.execute(f"set timezone = 'UTC'; attach {literal(path)} as {name} (type duckdb, read_only); use {name}")
-        return _connection(own, place, study.source.schema)
-    items = [Item(row[2], f"{row[1]}.{row[2]}", table=".".join(map(identifier, row)), schema=row[1]) for row in tables]
+        apart = work.closing.enter_context(duckdb.connect(":memory:", config=limits_of(study, work.new_folder())))
+        name = identifier(f"{own_name}_db" if own_name.lower() in ("main", "temp", "system", "memory") else own_name)
+        apart.execute(f"set timezone = 'UTC'; attach {literal(path)} as {name} (type duckdb, read_only); use {name}")
+        return _connection(apart, place, study.source.schema)
     return _in_schema(place, items, study.source.schema)
 
 
-def _connection(connection: duckdb.DuckDBPyConnection, place: str, schema: str | None) -> Inventory:
+def _connection(connection: duckdb.DuckDBPyConnection, place: str, chosen_schema: str | None) -> Inventory:
     try:
-        [(catalog, current)] = connection.execute("select current_database(), current_schema()").fetchall()
-        tables = connection.execute(_TABLES, [catalog, "temp"]).fetchall()
+        [(database, current)] = connection.execute("select current_database(), current_schema()").fetchall()
+        tables = _tables(connection, database, "temp")
     except duckdb.ConnectionException:
         raise StudyError("source= is a closed connection. Open it again.") from None
-    named = {(row[1], row[2].lower()): row for row in tables}  # A temporary table hides another of its name.
-    items = [
-        Item(row[2], f"{row[1]}.{row[2]}", frame=(connection, ".".join(map(identifier, row))), schema=row[1])
-        for row in named.values()
-    ]
-    if schema or current == "main":
-        return _in_schema(place, items, schema)
+    by_name = {(item.schema, item.name.lower()): item for item in tables}  # A temporary table hides its namesake.
+    items = [replace(item, table=None, frame=(connection, item.table)) for item in by_name.values()]
+    if chosen_schema or current == "main":
+        return _in_schema(place, items, chosen_schema)
     # The caller has chosen a schema with `use`, and its tables hide others of their names.
-    own = {item.name.lower() for item in items if item.schema == current}
-    hidden = [item for item in items if item.schema != current and item.name.lower() in own]
+    hidden = [item for item in items if item.schema != current and (current, item.name.lower()) in by_name]
     return Inventory(place, [item for item in items if item not in hidden], aside=hidden)
+
+
+def _tables(connection: duckdb.DuckDBPyConnection, *catalogs: str) -> list[Item]:
+    return [
+        Item(name, f"{schema}.{name}", table=".".join(map(identifier, (catalog, schema, name))), schema=schema)
+        for catalog, schema, name in connection.execute(_TABLES, [list(catalogs)]).fetchall()
+    ]
 
 
 def _in_schema(place: str, items: list[Item], schema: str | None) -> Inventory:

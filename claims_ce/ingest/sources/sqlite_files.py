@@ -1,4 +1,4 @@
-"""SQLite files: their tables, and each table's rows."""
+"""Read the tables of a SQLite file."""
 
 import sqlite3
 from collections.abc import Iterator, Sequence
@@ -13,7 +13,7 @@ _TABLES = r"select name from sqlite_master where type in ('table', 'view') and n
 
 
 @contextmanager
-def _readable(label: str) -> Iterator[None]:
+def _sqlite_errors(label: str) -> Iterator[None]:
     try:
         yield
     except (sqlite3.Error, UnicodeError) as error:
@@ -23,44 +23,34 @@ def _readable(label: str) -> Iterator[None]:
         raise DataError(f"{label} cannot be read as SQLite ({cause}). If it is damaged, fetch it again.") from None
 
 
-def _connect(path: Path) -> "closing[sqlite3.Connection]":
-    return closing(sqlite3.connect(f"{path.absolute().as_uri()}?mode=ro", uri=True, isolation_level=None))
+def connect_sqlite(path: Path, label: str) -> "closing[sqlite3.Connection]":
+    with _sqlite_errors(label):
+        return closing(sqlite3.connect(f"{path.absolute().as_uri()}?mode=ro", uri=True, isolation_level=None))
 
 
 def sqlite_tables(path: Path, label: str) -> list[str]:
-    with _readable(label), _connect(path) as connection:
+    with connect_sqlite(path, label) as connection, _sqlite_errors(label):
         return sorted(name for (name,) in connection.execute(_TABLES))
 
 
-def sqlite_header(path: Path, table: str, label: str) -> list[str]:
-    with _readable(label), _connect(path) as connection:
-        return SqliteFile(connection).header(table, label)
+def table_header(connection: sqlite3.Connection, table: str, label: str) -> list[str]:
+    with _sqlite_errors(label):
+        return [name for name, *_ in connection.execute(f"select * from {identifier(table)} limit 0").description]
 
 
-class SqliteFile:
-    """Open in one transaction, so that all its tables are of one moment."""
-
-    def __init__(self, connection: sqlite3.Connection) -> None:
-        self.connection = connection
-
-    def header(self, table: str, label: str) -> list[str]:
-        with _readable(label):
-            return [
-                each[0] for each in self.connection.execute(f"select * from {identifier(table)} limit 0").description
-            ]
-
-    def rows(self, table: str, label: str, columns: Sequence[str]) -> Iterator[Any]:
-        with _readable(label):
-            yield from self.connection.execute(f"select {', '.join(map(identifier, columns))} from {identifier(table)}")
+def table_rows(connection: sqlite3.Connection, table: str, label: str, columns: Sequence[str]) -> Iterator[Any]:
+    with _sqlite_errors(label):
+        yield from connection.execute(f"select {', '.join(map(identifier, columns))} from {identifier(table)}")
 
 
 @contextmanager
-def opened_sqlite(path: Path, label: str) -> Iterator[SqliteFile]:
-    with _connect(path) as connection:
-        with _readable(label):
+def opened_sqlite(path: Path, label: str) -> Iterator[sqlite3.Connection]:
+    """Check the file for damage, and open it in one transaction, so that all its tables are of one moment."""
+    with connect_sqlite(path, label) as connection:
+        with _sqlite_errors(label):
             connection.execute("begin")
             [verdict] = connection.execute("pragma quick_check(1)").fetchone()
-            [page] = connection.execute("pragma page_size").fetchone()
-        if verdict != "ok" or path.stat().st_size % page:
+            [page_bytes] = connection.execute("pragma page_size").fetchone()
+        if verdict != "ok" or path.stat().st_size % page_bytes:
             raise DataError(f"{label} is damaged or cut off. Fetch it again.")
-        yield SqliteFile(connection)
+        yield connection

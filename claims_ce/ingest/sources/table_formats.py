@@ -1,7 +1,8 @@
-"""Folders that Delta, Iceberg, Hudi, Databricks or Spark keep. They can hold files whose rows are not the table's."""
+"""Tell current files from old or uncommitted ones in the folders of Delta, Iceberg, Hudi, Databricks and Spark."""
 
 import json
 import re
+from collections import defaultdict
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
 from pathlib import Path
@@ -11,8 +12,8 @@ from urllib.parse import unquote
 import pyarrow
 import pyarrow.parquet
 
-# Each finds, among the data files in a folder, those that are current. It gives None if its marks do not decide that.
-Reader = Callable[[Path, list[Path]], set[Path] | None]
+# A log reader returns the current files among a folder's data files, or None if the log does not decide that.
+LogReader = Callable[[Path, list[Path]], set[Path] | None]
 _LOGS = ("_delta_log", "_change_data", "_symlink_format_manifest", ".hoodie", "_spark_metadata", "_temporary")
 _EXPORT = "Export the table's current rows to a new folder, or pass them as a frame in source=."
 
@@ -22,26 +23,26 @@ def is_log(path: Path) -> bool:
     return path.name in _LOGS or (path.name == "metadata" and any(path.glob("*.metadata.json*")))
 
 
-def sift(files: Sequence[Path], source: Path) -> tuple[set[Path], dict[Path, str]]:
-    """Return the files that are old or uncommitted, and a message for each of those that may be."""
-    inside: dict[Path, list[Path]] = {}
+def stale_files(files: Sequence[Path], source: Path) -> tuple[set[Path], dict[Path, str]]:
+    """Return the files that are old or uncommitted, and a message for each file that may be."""
+    by_folder = defaultdict(list)
     for file in files:
         for folder in _folders_around(file, source):
-            inside.setdefault(folder, []).append(file)
+            by_folder[folder].append(file)
     old: set[Path] = set()
-    doubtful: dict[Path, str] = {}
-    for folder, held in inside.items():
-        for what, reader, own in _marks(folder, held):
+    messages: dict[Path, str] = {}
+    for folder, files_inside in by_folder.items():
+        for cause, reader, logged in _logs_of(folder, files_inside):
             current = None
             with suppress(OSError, ValueError, LookupError, TypeError, AttributeError, pyarrow.ArrowException):
-                current = reader(folder, own) if reader and own else None
+                current = reader(folder, logged) if reader and logged else None
             if current:
-                old |= set(own) - current
+                old |= set(logged) - current
             else:
                 name = folder.relative_to(source).as_posix() if source in folder.parents else folder.name
-                cause = f"The folder {name} can hold old rows or uncommitted ones: {what}. {_EXPORT}"
-                doubtful |= dict.fromkeys(own, cause)
-    return old, doubtful
+                message = f"The folder {name} can hold old rows or uncommitted ones: {cause}. {_EXPORT}"
+                messages |= dict.fromkeys(logged, message)
+    return old, messages
 
 
 def _folders_around(file: Path, source: Path) -> Iterator[Path]:
@@ -52,8 +53,8 @@ def _folders_around(file: Path, source: Path) -> Iterator[Path]:
             return
 
 
-def _marks(folder: Path, files: list[Path]) -> Iterator[tuple[str, Reader | None, list[Path]]]:
-    """Yield what keeps the folder, the reader of its marks if we have one, and the files that they speak of."""
+def _logs_of(folder: Path, files: list[Path]) -> Iterator[tuple[str, LogReader | None, list[Path]]]:
+    """Yield, for each log in the folder, why its files are in doubt, its reader if we have one, and those files."""
     parquet = [file for file in files if file.suffix.lower() == ".parquet"]
     parts = [file for file in files if file.name.startswith("part-")]
     if (folder / "_delta_log").is_dir():
@@ -68,14 +69,13 @@ def _marks(folder: Path, files: list[Path]) -> Iterator[tuple[str, Reader | None
     elif any(folder.glob("_started_*")) or any(folder.glob("_committed_*")):
         own = [file for file in files if file.parent == folder and "-tid-" in file.name]
         yield "the marks of Databricks in it name no committed file, or a lost one", _databricks, own
-    if (temporary := folder / "_temporary").is_dir() and (
-        not (folder / "_SUCCESS").exists() or any(each.is_file() for each in temporary.rglob("*"))
-    ):
+    temporary = folder / "_temporary"
+    if temporary.is_dir() and (not (folder / "_SUCCESS").exists() or any(map(Path.is_file, temporary.rglob("*")))):
         yield "_temporary shows that a Spark job is still writing it, or failed", None, parts
 
 
 def _delta(folder: Path, _: list[Path]) -> set[Path] | None:
-    """Replay the log from its last checkpoint."""
+    """Return the files that are left when the log is replayed from its last checkpoint. A gap raises KeyError."""
     log = folder / "_delta_log"
     commits = {int(file.stem): file for file in log.glob("*.json") if file.stem.isdigit()}
     start = max((int(file.name[:20]) for file in log.glob("*.checkpoint.parquet")), default=-1)
@@ -84,20 +84,21 @@ def _delta(folder: Path, _: list[Path]) -> set[Path] | None:
     for version in range(start + 1, max(commits, default=start) + 1):
         commit = [json.loads(line) for line in commits[version].read_bytes().splitlines() if line.strip()]
         actions += sorted(commit, key=lambda action: "add" in action)
-    current: dict[Path, Any] = {}
+    deletion_vectors: dict[Path, Any] = {}
     for action in actions:
         settings = dict((action.get("metaData") or {}).get("configuration") or ())
         if settings.get("delta.columnMapping.mode", "none") != "none" or action.get("sidecar"):
             return None
         if removed := action.get("remove"):
-            current.pop(folder / unquote(removed["path"]), None)
+            deletion_vectors.pop(folder / unquote(removed["path"]), None)
         if added := action.get("add"):
-            current[folder / unquote(added["path"])] = added.get("deletionVector")
-    return None if any(current.values()) or not all(map(Path.is_file, current)) else set(current)
+            deletion_vectors[folder / unquote(added["path"])] = added.get("deletionVector")
+    current = set(deletion_vectors)
+    return current if all(map(Path.is_file, current)) and not any(deletion_vectors.values()) else None
 
 
 def _iceberg(folder: Path, _: list[Path]) -> set[Path] | None:
-    """Its lists of files are in Avro, but its totals show whether the folder holds anything else."""
+    """Return all the files if they match the totals of the current snapshot. We cannot read its Avro list of them."""
     versions = (json.loads(file.read_bytes()) for file in (folder / "metadata").glob("*.metadata.json*"))
     latest = max(versions, key=lambda each: each["last-updated-ms"])
     [totals] = [each["summary"] for each in latest["snapshots"] if each["snapshot-id"] == latest["current-snapshot-id"]]
@@ -108,7 +109,7 @@ def _iceberg(folder: Path, _: list[Path]) -> set[Path] | None:
 
 
 def _databricks(folder: Path, files: list[Path]) -> set[Path] | None:
-    """A file counts if its job committed it and no later one removed it, or if its job's marks were cleared away."""
+    """Return the files that were committed, or whose job's markers were cleared away, and that no job removed."""
     commits = [json.loads(file.read_bytes().removeprefix(b"v1")) for file in folder.glob("_committed_*")]
     added, removed = ({name for commit in commits for name in commit.get(key, ())} for key in ("added", "removed"))
     marked = {file.name.split("_")[-1] for start in ("_started_*", "_committed_*") for file in folder.glob(start)}

@@ -1,1 +1,1 @@
-"""Turns what a container holds into dates, money, ids and codes."""
+"""Turn what a container holds into dates, money, ids and codes."""
