@@ -12,11 +12,11 @@ from claims_ce.flow.local import Local
 from claims_ce.flow.pipeline import check_everyone
 from claims_ce.ingest.sources.inventory import Inventory, Item
 from claims_ce.ingest.sources.stored import CANONICAL
+from claims_ce.ingest.workspace import spill_folder
 from claims_ce.study import Study
 from claims_ce.study.source import Source
 from claims_ce.support import findings
 from claims_ce.support.display import Displayable, Section
-from claims_ce.support.workspace import spill_folder
 from claims_ce.validate.options import APPLIED_LATER
 
 _LOCATION_KEYS = ("path", "url", "schema")

@@ -21,7 +21,7 @@ from claims_ce.study.analysis import NO_EFFECT
 from claims_ce.study.labels import Labels
 from claims_ce.support import findings
 from claims_ce.support.cautions import failure_of
-from claims_ce.support.display import Displayable, Section, Whole
+from claims_ce.support.display import Displayable, Section, UntruncatedFrame
 from claims_ce.support.progress import log
 from claims_ce.support.resources import read_yaml
 from claims_ce.support.tables import conform
@@ -93,8 +93,8 @@ class Results(Displayable, ResultTables):
         if wtp is not None and not (isinstance(wtp, Real | Decimal) and 0 <= float(wtp) < math.inf):
             raise StudyError(f"wtp: {wtp!r} is no willingness to pay. Give a number, from 0 up.")
         if wtp is None or self._run["effect_unit"] == NO_EFFECT or self.ced.is_empty():
-            return Whole(summary_of(self.tables, self.later_run_failed))
-        return Whole(summary_at(float(wtp), self.tables, self.later_run_failed))
+            return UntruncatedFrame(summary_of(self.tables, self.later_run_failed))
+        return UntruncatedFrame(summary_at(float(wtp), self.tables, self.later_run_failed))
 
     def _sections(self) -> list[Section]:
         return printed_sections(self.tables, self.study, self.run_id)

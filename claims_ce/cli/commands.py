@@ -19,6 +19,7 @@ from claims_ce.errors import EstimationError, StudyError
 from claims_ce.flow import pipeline
 from claims_ce.flow.job import Job
 from claims_ce.flow.local import Local
+from claims_ce.ingest.workspace import private_folder, spill_folder
 from claims_ce.publish import Store, read, write
 from claims_ce.publish.claims import publish_claims, require_own_tables
 from claims_ce.results import Results, require_trusted
@@ -31,7 +32,6 @@ from claims_ce.support.destinations import require_apart
 from claims_ce.support.display import as_text
 from claims_ce.support.progress import stage, working_on
 from claims_ce.support.tables import PERSON_LEVEL
-from claims_ce.support.workspace import private_folder, spill_folder
 from claims_ce.validate.code_findings import pattern_table
 
 _COLUMNS_NOT_PRINTED = ("message", "accepted", "in_doubt_of")  # The warnings are printed under the table of findings.
@@ -76,9 +76,9 @@ def check(options: Namespace) -> None:
     from claims_ce.flow.sample import sample_of
 
     with working_on(study.name), api.engine_for(options.spark) as engine:
-        shares = pipeline.shares_for(replace(study, lists_patterns=True), engine)
-    print(as_text([("Code sets", pattern_table(pl.concat(share.tallies for share in shares), study))]), end="\n\n")
-    cohort = assemble(shares, study)
+        partitions = pipeline.partitions_for(replace(study, lists_patterns=True), engine)
+    print(as_text([("Code sets", pattern_table(pl.concat(each.tallies for each in partitions), study))]), end="\n\n")
+    cohort = assemble(partitions, study)
     print(as_text([("Data quality", cohort.data_quality.drop(_COLUMNS_NOT_PRINTED))]), cohort, sep="\n\n")
     if not study.has_follow_up:
         return print("\nThe study and its data are valid. To run it, add [follow_up].")

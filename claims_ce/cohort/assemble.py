@@ -1,4 +1,4 @@
-"""Put the shares of the people together into the cohort, with its attrition and its data quality."""
+"""Put the partitions of the people together into the cohort, with its attrition and its data quality."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 import polars as pl
 
 from claims_ce.cohort.arms import arm_findings, shown_arms, with_levels_of
-from claims_ce.cohort.derive import Share
+from claims_ce.cohort.derive import Partition
 from claims_ce.cohort.diagnostics import cohort_diagnostics, early_outcome_findings
 from claims_ce.cohort.doubts import with_cohort_doubts
 from claims_ce.cohort.person_columns import one_spelling, typed_columns
@@ -16,7 +16,7 @@ from claims_ce.cohort.rules import entry_keys, lookback_days
 from claims_ce.cohort.steps import attrition_of, members_among
 from claims_ce.errors import DataError, StudyError
 from claims_ce.study import Study
-from claims_ce.study.events import natures, union
+from claims_ce.study.events import traits_by_event, union
 from claims_ce.study.lifetime import AGE, SEX
 from claims_ce.study.selections import COMPLETE, LAST_DAY
 from claims_ce.study.treatment import TREATMENT_DAY
@@ -27,7 +27,7 @@ from claims_ce.support.display import Displayable, Section
 from claims_ce.support.findings import tally_of
 from claims_ce.support.resources import read_yaml
 from claims_ce.validate.delivery import Earlier, delivery_of, with_losses
-from claims_ce.validate.gate import settled, with_findings
+from claims_ce.validate.gate import passed_by_gate, with_findings
 from claims_ce.validate.options import with_stored_options
 from claims_ce.validate.whole import data_quality
 
@@ -106,16 +106,16 @@ class Cohort(Displayable):
         ]
 
 
-def assemble(shares: Sequence[Share], study: Study, earlier: Earlier | None = None) -> Cohort:
+def assemble(partitions: Sequence[Partition], study: Study, earlier: Earlier | None = None) -> Cohort:
     """Return the cohort, unless the data could change the answer. The delivery is compared with an `earlier` one."""
     entries, periods, counted, tallies, quarantine, in_doubt, claims, codes = (
-        pl.concat(getattr(share, name) for share in shares)
+        pl.concat(getattr(partition, name) for partition in partitions)
         for name in ("people", "periods", "findings", "tallies", "quarantine", "doubts", "claims", "codes")
     )
     study = replace(study, source=with_stored_options(study.source, tallies))
     if tally_of(tallies, "drug coverage")["required"]:
         study = replace(study, source=replace(study.source, drug_coverage=True))
-    if study.treatment.column:  # Each level takes its commonest spelling among the people of all shares.
+    if study.treatment.column:  # Each level takes its commonest spelling among the people of all partitions.
         spellings = pl.DataFrame({"written": entries["arm"], "arm": one_spelling(entries["arm"])})
         entries = entries.with_columns(spellings["arm"])
         in_doubt = in_doubt.with_columns(pl.col("arm").replace(dict(spellings.unique().iter_rows())))
@@ -134,7 +134,7 @@ def assemble(shares: Sequence[Share], study: Study, earlier: Earlier | None = No
     found += [*early_outcome_findings(members, with_levels), *arm_findings(entries, members, study)]
     quality = with_cohort_doubts(with_findings(quality, found), in_doubt, tallies, members, entries, study)
     delivery = delivery_of(tallies, entries, study, lookback_days(study))
-    quality = settled(with_losses(quality, delivery, members, earlier, study), study.accept)
+    quality = passed_by_gate(with_losses(quality, delivery, members, earlier, study), study.accept)
 
     frame, periods = members.select(*columns_of(study)), _periods_in_order(periods, members, study)
     diagnostics = with_accepted(cohort_diagnostics(entries, frame.height, tallies, quality, with_levels), study.accept)
@@ -187,7 +187,11 @@ def _require_costs_valued(quality: pl.DataFrame, tallies: pl.DataFrame, study: S
                 f"prices.{name}: {picked(price)} matches nothing in the cost that is compared, so this price would "
                 "change nothing. Check its codes with `claims-ce codes`, and which settings count as cost."
             )
-        if (price.per_days or 1) > 1 and name not in on_spans and not union(price.codes, natures(study)).stretched:
+        if (
+            (price.per_days or 1) > 1
+            and name not in on_spans
+            and not union(price.codes, traits_by_event(study)).stretched
+        ):
             raise DataError(
                 f"prices.{name}: the fee is for {price.per_days:g} days, and each occurrence of {picked(price)} lasts "
                 'one. Name an event whose `days` say how long it lasts, such as days = "supply", or remove per_days.'

@@ -30,8 +30,8 @@ _ELIGIBILITY = ("old_enough", "young_enough", "alive", "death_day", "in_data", "
 
 
 @dataclass(frozen=True)
-class Share:
-    """A share holds what one partition of the people gives the cohort. Shares add up by stacking their frames."""
+class Partition:
+    """These rows are what one partition of the people gives the cohort. Partitions add up by stacking their frames."""
 
     people: pl.DataFrame  # every entry, with a flag for each rule
     periods: pl.DataFrame
@@ -43,8 +43,8 @@ class Share:
     codes: pl.DataFrame
 
 
-def derive(checked: Checked, study: Study) -> Share:
-    """Return the share of the people in this workspace."""
+def derive(checked: Checked, study: Study) -> Partition:
+    """Return the partition of the people in this workspace."""
     db = checked.work
 
     def with_claims(entries: pl.DataFrame, periods: pl.DataFrame) -> tuple[pl.DataFrame, ...]:
@@ -57,7 +57,7 @@ def derive(checked: Checked, study: Study) -> Share:
         checked.add_findings_of_scope()
         findings, tallies, doubts = (db.frame(f"from {table}") for table in ("finding", "tally", "arm_doubt"))
         quarantine = db.frame("select * exclude (person_id) from quarantine")
-        return Share(entries, periods, findings, tallies, quarantine, doubts, claims, codes)
+        return Partition(entries, periods, findings, tallies, quarantine, doubts, claims, codes)
 
 
 def map_batches(
@@ -80,7 +80,7 @@ def map_batches(
     match_codes(db, study, numbers)
     choose_people(checked, study, numbers, only)
     apply_column_tests(db, study)
-    entries_each = sample_days(db, study, numbers, checked.decided.shares if checked.decided else 1)
+    entries_each = sample_days(db, study, numbers, checked.decided.partitions if checked.decided else 1)
     steps, details = _BatchSteps(db, study, rules, parameters), load_details(db, study)
     supplies = UsualSupplies(checked, study, numbers)
 
@@ -103,7 +103,7 @@ def map_batches(
 
 
 def _sql_parameters(study: Study, rules: list[Rule], numbers: EventNumbers) -> dict[str, Any]:
-    """Return the value of each $parameter that the steps of sql/cohort/ share."""
+    """Return the value of each $parameter that the steps of sql/cohort/ partition."""
     cohort, follow_up = study.cohort, study.follow_up
     outcomes = {rule.column: number for number, rule in enumerate(rules) if rule.purpose == "outcome"}
     return {
@@ -186,7 +186,7 @@ class _BatchSteps:
         study = self.study
         utilities = {arm: study.valuation.utility_of(arm, required=False) for arm in members["arm"].unique()}
         utility = pl.col("arm").replace_strict(utilities, return_dtype=pl.Float64)
-        with self.db.lent(members.select("arm", entry=_ENTRY, utility=utility)) as relation:
+        with self.db.registered(members.select("arm", entry=_ENTRY, utility=utility)) as relation:
             self.db.execute(f"create table admitted as select * replace (utility::double as utility) from {relation}")
         self.run("follow_up", "counted")
         if study.prices:

@@ -11,11 +11,11 @@ from claims_ce.cohort.rules import lookback_days, rules_of
 from claims_ce.study import Study
 from claims_ce.study.codes import DESCENDANTS
 from claims_ce.study.events import code_sets_in, deciding_sets, names_in, sets_behind, used_sets, washouts
-from claims_ce.study.selections import INDICES, Picking, Selection
+from claims_ce.study.selections import INDICES, ClaimFilter, Selection
 from claims_ce.support.findings import rows_of, tally_of
 from claims_ce.validate.calendar import by_day, claims_by_day
 from claims_ce.validate.code_findings import ICD_PAIRS, misfit_patterns
-from claims_ce.validate.doubts import TableSizes, of_arms, share_of
+from claims_ce.validate.doubts import TableSizes, doubts_of_arms, share_of
 from claims_ce.validate.gaps import ALL_CLAIMS, FEWEST_CLAIMS, THIN, Gap, gaps_in
 from claims_ce.validate.gate import Doubt, with_doubts, with_findings
 from claims_ce.validate.whole import doubts_of_source
@@ -39,7 +39,7 @@ def with_cohort_doubts(
     if study.treatment.column:
         arm = shown_arms(members, study.treatment.arms)
         counts, members = counts.with_columns(arm), members.with_columns(arm)
-    doubts = [_bounded(each, quality, tallies, study) for each in of_arms(counts, quality, study.counts_deaths)]
+    doubts = [_bounded(each, quality, tallies, study) for each in doubts_of_arms(counts, quality, study.counts_deaths)]
     doubts += [*doubts_of_source(quality, counts, tallies, study.source), *_of_gaps(gaps, members, entries, study)]
     doubts += [*_of_systems(study, quality, tallies), *_of_matches(study, tallies), *_of_unmatched_sets(study, tallies)]
     if "code_set_one_icd_version" in quality["check_name"]:
@@ -164,14 +164,14 @@ def _of_matches(study: Study, tallies: pl.DataFrame) -> Iterator[Doubt]:
 def _read_past_first_position(study: Study) -> set[str]:
     """Return the code sets that some rule reads in any position of a claim, and not only in the first."""
 
-    def sets_of(picking: Picking) -> Iterator[str]:
-        if picking.position != 1:
-            for name in names_in(picking):
+    def sets_of(claim_filter: ClaimFilter) -> Iterator[str]:
+        if claim_filter.position != 1:
+            for name in names_in(claim_filter):
                 yield from sets_of(study.events[name]) if name in study.events else [name]
 
     conditions = (each for event in study.events.values() for each in event.conditions)
-    pickings = [Selection(codes=study.cohort.index), *conditions, *(rule.selection for rule in rules_of(study))]
-    return {name for picking in pickings for name in sets_of(picking)}
+    claim_filters = [Selection(codes=study.cohort.index), *conditions, *(rule.selection for rule in rules_of(study))]
+    return {name for claim_filter in claim_filters for name in sets_of(claim_filter)}
 
 
 def _of_unmatched_sets(study: Study, tallies: pl.DataFrame) -> Iterator[Doubt]:

@@ -11,8 +11,15 @@ import polars as pl
 from claims_ce.errors import DataError, StudyError
 from claims_ce.ingest.layouts.tables import column_key
 from claims_ce.study import Study
-from claims_ce.study.events import code_sets_in, in_order, leaves_spans_open, natures, needed_for, sampled_events
-from claims_ce.study.selections import END, INDICES, SUPPLY, Picking
+from claims_ce.study.events import (
+    code_sets_in,
+    in_order,
+    leaves_spans_open,
+    needed_for,
+    sampled_events,
+    traits_by_event,
+)
+from claims_ce.study.selections import END, INDICES, SUPPLY, ClaimFilter
 from claims_ce.support.database import Database
 from claims_ce.support.resources import read_yaml
 from claims_ce.validate.checked import Checked
@@ -51,9 +58,13 @@ class EventNumbers:
         """Return the numbers of the code sets among these names, and of those that their events are made from."""
         return [self.names[name] for name in code_sets_in(self._study, names)]
 
-    def parameters_of(self, picking: Picking) -> dict[str, Any]:
+    def parameters_of(self, claim_filter: ClaimFilter) -> dict[str, Any]:
         """Return the parameters by which a SQL step picks rows of the table `event`."""
-        return {"events": self.of(picking.codes), "settings": list(picking.setting), "position": picking.position}
+        return {
+            "events": self.of(claim_filter.codes),
+            "settings": list(claim_filter.setting),
+            "position": claim_filter.position,
+        }
 
 
 def conditions_of(index: str) -> dict[str, dict[str, Any]]:
@@ -99,7 +110,7 @@ def choose_people(checked: Checked, study: Study, numbers: EventNumbers, only: s
 def build_events(db: Database, study: Study, numbers: EventNumbers) -> None:
     """Create the table `event` for a batch. The keys of each named event apply in the order of docs/events.md."""
     db.step("cohort/events/table")
-    known = natures(study)
+    known = traits_by_event(study)
     for name in in_order(study):
         event, number = study.events[name], numbers.names[name]
         made_of = numbers.parameters_of(event) | {"column": event.column and column_key(event.column)}
@@ -135,7 +146,7 @@ class UsualSupplies:
             sought = "select distinct spelling from matched_spelling where list_contains(?::integer[], event)"
             self.db.execute(f"create table supply_spelling as {sought}", self.sets)
             self.db.execute("create table usual_supply (system varchar, code varchar, days integer)")
-            if checked.decided:  # Another share of the people may need what this one counts.
+            if checked.decided:  # Another partition of the people may need what this one counts.
                 self._count()
 
     def fill_in(self) -> None:
@@ -151,10 +162,10 @@ class UsualSupplies:
         self.is_counted = True
 
 
-def sample_days(db: Database, study: Study, numbers: EventNumbers, shares: int) -> float:
+def sample_days(db: Database, study: Study, numbers: EventNumbers, partitions: int) -> float:
     """Fill the table `sampled_span`, and return how many entries it gives a person on average, or 1 if that is more.
 
-    These are the days of events with `every_days`. The workspace holds one of so many `shares` of the people.
+    These are the days of events with `every_days`. The workspace holds one of so many `partitions` of the people.
     """
     first, last = study.cohort.index_period
     end = study.follow_up.data_end if study.has_follow_up else last
@@ -170,7 +181,7 @@ def sample_days(db: Database, study: Study, numbers: EventNumbers, shares: int) 
             )
         if name in entering and people:
             entries = min(days / every_days, people if study.cohort.entry == "first" else math.inf)
-            _require_room(study, name, entries * shares, days * shares)
+            _require_room(study, name, entries * partitions, days * partitions)
             most = max(most, entries / people)
     return most
 
@@ -181,7 +192,7 @@ def _require_room(study: Study, name: str, entries: float, days: float) -> None:
     [(limit, unit)] = re.findall(r"([\d.]+) ?([MGT])", (study.resources.memory_limit or "0MB").upper())
     room = max(_LEAST_MEMORY, float(limit) * {"M": 1e6, "G": 1e9, "T": 1e12}[unit]) / size
     if entries > room:
-        fitting = math.ceil(1.05 * days / room)  # It has a margin, since Spark's shares differ in size.
+        fitting = math.ceil(1.05 * days / room)  # It has a margin, since Spark's partitions differ in size.
         raise StudyError(
             f"events.{name}.every_days: it gives about {entries:,.0f} entries, and memory allows {room:,.0f}. Set "
             f"every_days = {fitting} or more. On a larger machine, a larger memory_limit under [resources] allows more."

@@ -9,7 +9,7 @@ import polars as pl
 from claims_ce.cohort.events import EPOCH
 from claims_ce.errors import DataError, StudyError, suggest
 from claims_ce.ingest.layouts.tables import categories_of, column_key
-from claims_ce.ingest.values.typist import CONVENTIONS
+from claims_ce.ingest.values.text_parser import CONVENTIONS
 from claims_ce.study import Study
 from claims_ce.study.lifetime import SEX
 from claims_ce.study.sections import DAYS_IN_YEAR

@@ -8,9 +8,9 @@ import polars as pl
 
 from claims_ce.cohort.events import EventNumbers, conditions_of
 from claims_ce.study import Study
-from claims_ce.study.events import Nature, leaves_spans_open, natures
+from claims_ce.study.events import EventTraits, leaves_spans_open, traits_by_event
 from claims_ce.study.prices import PRICED_PART
-from claims_ce.study.selections import INDICES, MAX_DAYS, Covariate, Criterion, Outcome, Picking, Selection, Window
+from claims_ce.study.selections import INDICES, MAX_DAYS, ClaimFilter, Covariate, Criterion, Outcome, Selection, Window
 from claims_ce.support.database import Database
 
 COST = "`cost"  # Columns that start with a backtick cannot clash with a user's names.
@@ -108,7 +108,7 @@ def early_column(outcome: str) -> str:
 def load_rules(db: Database, study: Study, rules: list[Rule], numbers: EventNumbers) -> None:
     """Fill the tables of rules, censoring, health states and prices that sql/cohort/tables.sql creates."""
     number_of = {(rule.column, rule.purpose): number for number, rule in enumerate(rules)}
-    rows, events, known = [], [], natures(study)
+    rows, events, known = [], [], traits_by_event(study)
     for number, rule in enumerate(rules):
         rows.append({"rule": number, "open_place": _open_place(rule, known), **_row_of(rule, study, number_of)})
         if rule.kind != "column":
@@ -158,7 +158,7 @@ def _row_of(rule: Rule, study: Study, number_of: dict[tuple[str, str], int]) -> 
     return row
 
 
-def _open_place(rule: Rule, known: dict[str, Nature]) -> str | None:
+def _open_place(rule: Rule, known: dict[str, EventTraits]) -> str | None:
     """Return where the study file has a criterion or a covariate, if it should say how spans count and does not."""
     if rule.purpose != "baseline" or not leaves_spans_open(rule.selection, known):
         return None
@@ -167,7 +167,7 @@ def _open_place(rule: Rule, known: dict[str, Nature]) -> str | None:
     return rule.column.lstrip("`") if isinstance(rule.selection, Criterion) else None
 
 
-def _events(selection: Picking, numbers: EventNumbers) -> Iterator[tuple[int, float | None, int | None]]:
+def _events(selection: ClaimFilter, numbers: EventNumbers) -> Iterator[tuple[int, float | None, int | None]]:
     """Yield each event of a rule, with its points in a score and the event that outranks it."""
     if isinstance(selection, Covariate) and selection.kind in INDICES:
         for name, condition in conditions_of(selection.kind).items():

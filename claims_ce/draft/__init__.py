@@ -16,15 +16,15 @@ from claims_ce.draft.writing import comment, lines_of
 from claims_ce.errors import DataError, StudyError
 from claims_ce.ingest import set_up
 from claims_ce.ingest.formats.containers import Opener
+from claims_ce.ingest.origins import Origins
 from claims_ce.ingest.sources.damage import naming_damage
 from claims_ce.ingest.sources.inventory import Inventory
 from claims_ce.ingest.sources.opening import take_inventory
 from claims_ce.ingest.sources.servers import snapshot
+from claims_ce.ingest.workspace import Workspace, workspace
 from claims_ce.study import Study, load_study
 from claims_ce.support.destinations import OutputKind, require_writable, write_files
 from claims_ce.support.display import Section, as_text
-from claims_ce.support.origins import Origins
-from claims_ce.support.workspace import Workspace, workspace
 
 _DRAFT = OutputKind("for init to replace, since it may hold your changes", lambda _: False)
 _TEMPLATES = Path(__file__).parent / "templates"

@@ -8,7 +8,7 @@ import polars as pl
 from claims_ce.draft.keys import Keys, decided, undecided
 from claims_ce.draft.names import BIRTH_OR_DEATH, CLAIM, COVERAGE, EARLIER_CLAIM, END, ID, START
 from claims_ce.draft.tables import Table, percent, share
-from claims_ce.ingest.layouts.column_names import PAPERWORK, SETTING_WORDS, says, setting_named
+from claims_ce.ingest.layouts.column_names import PAPERWORK, SETTING_WORDS, matches, setting_named
 
 _EVENT = r"encounter|\benc\b|visit|fill|\brx|script|trans|bill|invoice|event|admission|stay|record|^id$"
 _NO_ID = rf"{EARLIER_CLAIM}|line|\bseq|type|stat|date|amt|amount|\bcount|version|member|patient|provider|refill|days"
@@ -32,15 +32,15 @@ def claim_id_of(table: Table, person: str = "") -> str:
     """Return the column of claim ids, or "" if there is none. `person` is the column of people, if that is known."""
     # The candidates are named as a claim's id, then as an event's, and then only behave as an event's.
     bare = ("claim", "icn", "tcn", "dcn")
-    named = [name for name in table.named(CLAIM, but=_NO_ID) if says(name, ID) or name in bare]
-    named += [name for name in table.named(_EVENT, but=_NO_ID) if says(name, ID)]
+    named = [name for name in table.named(CLAIM, but=_NO_ID) if matches(name, ID) or name in bare]
+    named += [name for name in table.named(_EVENT, but=_NO_ID) if matches(name, ID)]
     others = (name for name in table.named(ID, but=f"{_NO_ID}|{_OTHER_IDS}") if _is_event_id(table, name, person))
     for name in chain(named, others):
         ids = table.sample[name]
         if name == person or table.share_filled(name) <= 0.99 or ids.n_unique() <= len(ids) / _MOST_ROWS_A_CLAIM:
             continue
         # A prescription's number comes back with each refill.
-        if says(name, CLAIM) or not says(name, r"\brx|script") or ids.is_unique().all():
+        if matches(name, CLAIM) or not matches(name, r"\brx|script") or ids.is_unique().all():
             return name
     return ""
 
@@ -58,14 +58,14 @@ def _is_event_id(table: Table, name: str, person: str) -> bool:
 
 def date_keys(table: Table) -> Keys:
     """Return start_date, and whichever of end_date, line_date, line_end_date and admission_date the table has."""
-    dated = [name for name, each in table.dates.items() if not (each.is_months or says(name, BIRTH_OR_DEATH))]
-    dated = [name for name in dated if not (says(name, ID) and name in table.numbers)]  # An id can pass for a date.
-    days = {name: table.dates[name].values for name in dated if not says(name, f"{PAPERWORK}|{COVERAGE}")}
+    dated = [name for name, each in table.dates.items() if not (each.is_months or matches(name, BIRTH_OR_DEATH))]
+    dated = [name for name in dated if not (matches(name, ID) and name in table.numbers)]  # An id can pass for a date.
+    days = {name: table.dates[name].values for name in dated if not matches(name, f"{PAPERWORK}|{COVERAGE}")}
     if not days:
-        likely = [name for name in dated if not says(name, COVERAGE)] or dated
+        likely = [name for name in dated if not matches(name, COVERAGE)] or dated
         return _offer_start(table, likely, "no column is named as the day of the care") if likely else Keys()
     ranked = sorted(days, key=lambda name: _date_rank(table, name), reverse=True)
-    ends = [name for name in ranked if says(name, END) and not says(name, START)]
+    ends = [name for name in ranked if matches(name, END) and not matches(name, START)]
     starts = [name for name in ranked if name not in ends] or ends
     keys = _start_key(table, [name for name in starts if _date_rank(table, name) == _date_rank(table, starts[0])])
     start = keys.column("start_date")
@@ -76,7 +76,7 @@ def date_keys(table: Table) -> Keys:
         _add_line_dates(keys, days, starts, ends[1:])
     last = last_days(table, keys)
     for name, day in days.items():
-        if says(name, _ADMISSION) and name != start:
+        if matches(name, _ADMISSION) and name != start:
             fits = share((day <= last) & ((days[start] - day).dt.total_days() <= 366))
             if fits >= 0.9:
                 keys.set("admission_date", name, f"{percent(fits)} fall in the claim or the year before it")
@@ -93,7 +93,7 @@ def last_days(table: Table, keys: Keys) -> pl.Series:
 def _date_rank(table: Table, name: str) -> tuple[bool, ...]:
     """Return a sort key that is highest for the column most likely to date a whole claim."""
     is_filled = table.share_filled(name) > _NEARLY_ALL
-    return is_filled, not says(name, _LINE), says(name, START), says(name, f"{_CARE}|admi")
+    return is_filled, not matches(name, _LINE), matches(name, START), matches(name, f"{_CARE}|admi")
 
 
 def _start_key(table: Table, tied: list[str]) -> Keys:
@@ -119,9 +119,9 @@ def _add_line_dates(keys: Keys, days: dict[str, pl.Series], starts: list[str], o
     first, last = days[keys.column("start_date")], days[keys.column("end_date")]
     for name in starts:
         is_within = share(days[name].is_between(first, last)) > 0.95
-        if says(name, f"{_LINE}|{_CARE}") and is_within and (days[name] != first).any():
+        if matches(name, f"{_LINE}|{_CARE}") and is_within and (days[name] != first).any():
             keys.set("line_date", name, "it lies within the claim's dates")
-            if line_ends := [end for end in other_ends if says(end, _LINE)]:
+            if line_ends := [end for end in other_ends if matches(end, _LINE)]:
                 keys.set("line_end_date", line_ends[0])
             return
 
@@ -148,7 +148,7 @@ def _setting_column(table: Table) -> str | None:
     for name in table.named(_SETTING, but=_NO_SETTING):
         known = share(table.upper(name).is_in([level for level in table.levels(name) if _setting_of(name, level)]))
         if known > 0.2:
-            scores[name] = known if says(name, _PLACE_OF_SERVICE) else known + 0.5
+            scores[name] = known if matches(name, _PLACE_OF_SERVICE) else known + 0.5
     return max(scores, key=scores.__getitem__, default=None)
 
 
@@ -170,8 +170,8 @@ def _setting_of(column: str, level: str) -> str | None:
     """Return the setting that a value names. What a number means depends on its column."""
     if not level.isdigit():
         return setting_named(level)
-    if says(column, r"bill|\btob\b"):
+    if matches(column, r"bill|\btob\b"):
         return _BILL_TYPES.get(level.lstrip("0")[:2])
-    known = _PLACES_OF_SERVICE if says(column, _PLACE_OF_SERVICE) else _MEDICARE_CLAIM_TYPES
+    known = _PLACES_OF_SERVICE if matches(column, _PLACE_OF_SERVICE) else _MEDICARE_CLAIM_TYPES
     setting = setting_named(level) or "pharmacy"  # Place of service 01 is a pharmacy.
     return setting if re.fullmatch(known, level.lstrip("0")) else None

@@ -15,7 +15,7 @@ from claims_ce.draft.names import COPY, TABLE_OF_CLAIMS
 from claims_ce.draft.sections import Draft
 from claims_ce.draft.statuses import statuses_of
 from claims_ce.draft.tables import TWO_CENTS, Table, percent, share
-from claims_ce.ingest.layouts.column_names import says
+from claims_ce.ingest.layouts.column_names import matches
 from claims_ce.support.database import identifier
 
 NO_ROWS = pl.DataFrame(schema={"person": pl.String, "claim": pl.String, "start": pl.Date, "paid": pl.Float64})
@@ -64,7 +64,7 @@ def draft_claims(table: Table, keys: Keys) -> ClaimTable | None:
         return None
     claim = claim_id_of(table, person)
     # A whole amount can pass for a date.
-    taken = {person, claim, *(name for name in table.dates if not says(name, "am|paid$"))}
+    taken = {person, claim, *(name for name in table.dates if not matches(name, "am|paid$"))}
     keys.update(code_keys(table, taken, last_days(table, keys)))
     codes = keys.values.get("codes", {})
     coded = code_columns(table, codes)
@@ -115,8 +115,8 @@ def find_claim_tables(draft: Draft, links: dict[Table, Keys]) -> list[ClaimTable
     for table, link in links.items():
         if not amounts_of(table):
             continue
-        is_care = says(table.name, "claim|clm") or (says(table.name, "invoice") and code_keys(table).values)
-        if says(table.name, _OTHER_MONEY) and not is_care:
+        is_care = matches(table.name, "claim|clm") or (matches(table.name, "invoice") and code_keys(table).values)
+        if matches(table.name, _OTHER_MONEY) and not is_care:
             draft.leave_out(table, "by its name, its money is not that of claims")
         elif claims := _as_claims(draft, table, link):
             found.append(claims)
@@ -134,16 +134,16 @@ def _as_claims(draft: Draft, table: Table, link: Keys) -> ClaimTable | None:
     keys = draft.from_key(table) | link
     if keys.is_open("person_id"):
         keys.offer_to_skip("person_id")
-    is_named = says(table.name, TABLE_OF_CLAIMS)
+    is_named = matches(table.name, TABLE_OF_CLAIMS)
     claims = draft_claims(table, keys)
     if claims is None:
-        if not (has_payments and is_named) or says(table.name, COPY):
+        if not (has_payments and is_named) or matches(table.name, COPY):
             return None
         keys.offer("start_date", f"{table.label} has payments and no dates that can be read.")
         keys.offer_to_skip("start_date")
         return ClaimTable(table, keys, NO_ROWS)
     paid = keys.column("paid_amount")
-    has_codes_or_id = "codes" in keys or says(keys.column("claim_id"), "claim|clm")
+    has_codes_or_id = "codes" in keys or matches(keys.column("claim_id"), "claim|clm")
     if not (is_named or is_payment(paid) or (has_codes_or_id and is_plain_amount(paid))):
         draft.leave_out(table, "none of its amounts is a payment")
         return None

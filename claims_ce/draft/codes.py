@@ -8,7 +8,7 @@ import polars as pl
 
 from claims_ce.draft.keys import Keys, decided, undecided
 from claims_ce.draft.tables import Table, looks_like_counter, percent, share
-from claims_ce.ingest.layouts.column_names import says
+from claims_ce.ingest.layouts.column_names import matches
 
 _SHAPES = {
     "icd10dx": r"[A-Z]\d[0-9A-Z](\.?[0-9A-Z]{1,4})?",
@@ -48,7 +48,7 @@ def _has_shape(values: pl.Series, system: str) -> pl.Series:
 
 
 def _kinds_named(name: str) -> tuple[str, ...]:
-    return next((kinds for pattern, kinds in _KINDS_BY_NAME.items() if says(name, pattern)), ())
+    return next((kinds for pattern, kinds in _KINDS_BY_NAME.items() if matches(name, pattern)), ())
 
 
 def _best_kind(values: pl.Series, kinds: tuple[str, ...]) -> str | None:
@@ -71,15 +71,19 @@ def _system(kind: str, values: pl.Series) -> str:
 def code_keys(table: Table, taken: Collection[str] = (), last_days: pl.Series | None = None) -> Keys:
     """Return the key codes, and if both versions of ICD occur, the key that tells them apart."""
     columns: dict[str, list[str]] = {}
-    for name in [name for name in table.columns if name not in taken and not says(name, _NO_CODE)]:
+    for name in [name for name in table.columns if name not in taken and not matches(name, _NO_CODE)]:
         kinds = _kinds_named(name)
-        if not kinds and says(name, r"^(\w+ )?code( \d+)?$") and not says(name, "zip|stat|place|pos|plan|prov|reason"):
+        if (
+            not kinds
+            and matches(name, r"^(\w+ )?code( \d+)?$")
+            and not matches(name, "zip|stat|place|pos|plan|prov|reason")
+        ):
             kinds = _kinds_named(table.name)
         if (kind := _best_kind(table.sample[name], kinds)) and not _is_row_number(table, name):
             columns.setdefault(kind, []).append(name)
     codes, fit = {}, 1.0
     for kind, names in columns.items():
-        names.sort(key=lambda name: (not says(name, r"prim|princ|prncpal|main|\bpdx"), _position(name)))
+        names.sort(key=lambda name: (not matches(name, r"prim|princ|prncpal|main|\bpdx"), _position(name)))
         values = pl.concat(table.sample[name] for name in names)
         codes[_system(kind, values)] = _whole_series(names, table)
         fit = min(fit, share(_has_shape(values, kind)))
@@ -99,7 +103,7 @@ def code_columns(table: Table, codes: dict[str, list[str] | str]) -> list[str]:
 
 def _is_row_number(table: Table, name: str) -> bool:
     """Return whether the column numbers the rows of a list of codes. Such numbers can have the shape of codes."""
-    if not (says(name, r"(id|key|\bsk)$") and looks_like_counter(table.sample[name])):
+    if not (matches(name, r"(id|key|\bsk)$") and looks_like_counter(table.sample[name])):
         return False
     numbers = table.sample[name].cast(pl.Int64, strict=False).drop_nulls().unique().sort()
     return len(numbers) >= 10 and len(numbers) > (numbers[-1] - numbers[0]) / 3

@@ -14,7 +14,7 @@ from claims_ce.draft.names import BIRTH_OR_DEATH, CLAIM, COPY, COVERAGE, DEATH, 
 from claims_ce.draft.sections import Draft
 from claims_ce.draft.spans import OPEN_END, Coverage, SpanReader, levels_in_words, share_covered
 from claims_ce.draft.tables import Table, percent, share, stacked
-from claims_ce.ingest.layouts.column_names import says
+from claims_ce.ingest.layouts.column_names import matches
 from claims_ce.ingest.layouts.mapped_people import NO, YES
 from claims_ce.support.database import identifier
 
@@ -34,18 +34,18 @@ def add_enrolment(draft: Draft, links: dict[Table, Keys], claims: list[ClaimTabl
     """Add [source.enrollment]. Tables that are named as coverage and have the same columns are read as one."""
     rows, found = rows_of(claims), []
     with_money = {label for each in claims for label in each.table.labels}
-    with_money |= {label for label in draft.left_out if not says(label, COVERAGE)}
+    with_money |= {label for label in draft.left_out if not matches(label, COVERAGE)}
     groups: dict[object, list[Table]] = {}
     for table, link in links.items():
         if link.column("person_id") and not table.select:
-            is_named = says(table.name, COVERAGE) and not says(table.name, f"{COPY}|{_OTHER_SPANS}")
+            is_named = matches(table.name, COVERAGE) and not matches(table.name, f"{COPY}|{_OTHER_SPANS}")
             groups.setdefault(frozenset(table.sample.columns) if is_named else table, []).append(table)
     for group in groups.values():
         table = stacked(group)
         for each in SpanReader(table, draft.from_key(table) | links[group[0]], rows).readings():
             if table.labels[0] not in with_money:
                 found.append(each if each.lacks or "flags" in each.keys else _covered_only(each, rows))
-            elif says(each.columns, COVERAGE):
+            elif matches(each.columns, COVERAGE):
                 found.append(each)
     found = [replace(each, covers=share_covered(each.spans, rows)) for each in (*found, *_across_tables(found))]
     found = [each for each in found if _is_named(each) or not _is_care(each)]
@@ -59,7 +59,7 @@ def add_enrolment(draft: Draft, links: dict[Table, Keys], claims: list[ClaimTabl
 
 def _is_named(coverage: Coverage) -> bool:
     names = f"{coverage.table.name} {coverage.columns}"
-    return says(names, rf"{COVERAGE}|\bplan|span|join|member since") and not says(names, _OTHER_SPANS)
+    return matches(names, rf"{COVERAGE}|\bplan|span|join|member since") and not matches(names, _OTHER_SPANS)
 
 
 def _is_care(coverage: Coverage) -> bool:
@@ -111,7 +111,7 @@ def _covered_only(coverage: Coverage, claims: pl.DataFrame) -> Coverage:
                 evidence = f"claims do not fall in the other rows ({', '.join(uncovered)})"
                 keys = coverage.keys | decided("covered", {"column": name, "values": covered}, evidence)
                 return replace(coverage, keys=keys, spans=spans.filter(kept))
-        unused = [level for level in levels if says(name, _KIND) and _adds_no_claims(spans, values == level, claims)]
+        unused = [level for level in levels if matches(name, _KIND) and _adds_no_claims(spans, values == level, claims)]
         if unused:
             sets = [each for each in ([level for level in levels if level not in unused], levels) if each]
             notes = [levels_in_words(values, each, "rows", spans, claims) for each in sets]
@@ -123,11 +123,11 @@ def _covered_only(coverage: Coverage, claims: pl.DataFrame) -> Coverage:
 
 def _uncovered_levels(name: str, levels: list[str]) -> list[str]:
     """Return the values of a column that say that a row is not medical coverage."""
-    if says(name, _VOID) and set(levels) <= {*YES, *NO}:
+    if matches(name, _VOID) and set(levels) <= {*YES, *NO}:
         return [level for level in levels if level not in NO]
-    uncovered = [level for level in levels if says(level, _NOT_MEDICAL) or level in NO]
+    uncovered = [level for level in levels if matches(level, _NOT_MEDICAL) or level in NO]
     is_clear = set(uncovered) - set(NO) or any(re.fullmatch(_COVERED, level) for level in levels)
-    return uncovered if is_clear and says(name, _KIND) and not says(name, f"{_OTHER_SPANS}|dual") else []
+    return uncovered if is_clear and matches(name, _KIND) and not matches(name, f"{_OTHER_SPANS}|dual") else []
 
 
 def _adds_no_claims(spans: pl.DataFrame, rows: pl.Series, claims: pl.DataFrame) -> bool:
@@ -153,7 +153,9 @@ def _decide(found: list[Coverage], claims: pl.DataFrame) -> tuple[list[Coverage]
     likely = [each for each in named if not each.assumes and each.covers >= 0.6]
     if not likely and all(each.covers < 0.8 for each in named):
         likely = [each for each in found if not each.assumes and each.covers >= 0.8]
-        likely = [each for each in likely if not says(" ".join([each.table.name, *each.table.columns]), _OTHER_SPANS)]
+        likely = [
+            each for each in likely if not matches(" ".join([each.table.name, *each.table.columns]), _OTHER_SPANS)
+        ]
     close = [each for each in likely if each.covers >= likely[0].covers - 0.02]
     if not close and all(each.lacks == "end" for each in named):
         close = [each for each in named if each.covers >= 0.98 and _nobody_leaves(each, claims)]

@@ -10,11 +10,11 @@ import polars as pl
 from claims_ce.draft.names import COPY
 from claims_ce.errors import DataError, StudyError
 from claims_ce.ingest.formats.containers import Opener, Part
-from claims_ce.ingest.layouts.column_names import says
+from claims_ce.ingest.layouts.column_names import matches
 from claims_ce.ingest.layouts.tables import RawTable, column_key
 from claims_ce.ingest.sources.inventory import Item
+from claims_ce.ingest.workspace import Workspace
 from claims_ce.support.database import identifier
-from claims_ce.support.workspace import Workspace
 
 SAMPLE_ROWS = 100_000
 _WIDE = 20  # Whole rows of more columns than this are slow to hash.
@@ -95,7 +95,7 @@ def find_copies(work: Workspace, files: Sequence[SourceFile]) -> tuple[dict[str,
     labels = [file.label for file in files]
     kept, reasons = list(range(len(files))), {}
     # Of two equal files, the copy is the one that is named as such, or has the longer name, or comes later.
-    for one in sorted(kept, key=lambda index: (says(labels[index], COPY), len(labels[index]), index), reverse=True):
+    for one in sorted(kept, key=lambda index: (matches(labels[index], COPY), len(labels[index]), index), reverse=True):
         originals = [other for other in kept if shared_rows.get((one, other)) == hashes[one].height]
         if originals:
             reasons[labels[one]] = f"all its rows are in {labels[originals[0]]}"

@@ -8,7 +8,7 @@ from claims_ce.draft.keys import Choice, Keys, decided, undecided
 from claims_ce.draft.names import EARLIER_CLAIM
 from claims_ce.draft.statuses import PAYMENT, Statuses
 from claims_ce.draft.tables import Table, percent, share
-from claims_ce.ingest.layouts.column_names import PAPERWORK, says
+from claims_ce.ingest.layouts.column_names import PAPERWORK, matches
 from claims_ce.support.database import identifier, literal
 
 _LINE = r"line|\bln\b|\bseq|detail|\bdtl|\bitem"
@@ -21,7 +21,7 @@ _IS_LATEST = pl.col("VERSION") == pl.col("VERSION").max().over(_CLAIM)
 def add_line_keys(keys: Keys, table: Table, rows: pl.DataFrame, statuses: Statuses, services: list[str]) -> pl.Series:
     """Add version, versions, line and amounts, and return which rows count. `services` name the days and codes."""
     named = table.named(_LINE, but=f"{_VERSION}|date|amt|amount|paid|count|business|status")
-    numbering = [name for name in named if _is_ordinal(table, name) or says(name, r"line ?(id|n[oub])")]
+    numbering = [name for name in named if _is_ordinal(table, name) or matches(name, r"line ?(id|n[oub])")]
     sample = table.sample.hstack(rows.rename(str.upper)).with_columns(VERSION=_add_version(keys, table, rows, statuses))
     counts = statuses.counts & sample.select(_IS_LATEST).to_series()
     counted = sample.filter(counts).unique(maintain_order=True)
@@ -75,7 +75,7 @@ def _add_version(keys: Keys, table: Table, rows: pl.DataFrame, statuses: Statuse
 
 def _versions_key(keys: Keys, table: Table, sample: pl.DataFrame, totals: list[str]) -> Keys:
     """Return whether a version replaces a claim or a line. One that sends an unchanged line again is a whole claim."""
-    changing = [keys.column("version"), *(name for name in table.dates if says(name, PAPERWORK))]
+    changing = [keys.column("version"), *(name for name in table.dates if matches(name, PAPERWORK))]
     content = [name for name in table.columns if name not in changing and sample[name].is_duplicated().any()]
     line = pl.col(keys.column("line"))
     number = line.cast(pl.Float64, strict=False)
@@ -108,14 +108,14 @@ def _amounts_key(keys: Keys, table: Table, multi_row: pl.DataFrame, services: li
     equal, has_lines = share(claims["equal"]), "line" in keys or "line_date" in keys
     evidence = f"{percent(equal)} of {claims.height:,} claims with several rows have one amount on each"
     choice = _ways_to_add(keys, table, multi_row, equal >= 0.95 or claims.is_empty())
-    if "line" not in keys and (is_numbered or equal < 0.95 or any(says(name, PAPERWORK) for name in table.dates)):
+    if "line" not in keys and (is_numbered or equal < 0.95 or any(matches(name, PAPERWORK) for name in table.dates)):
         resent = payments.filter(pl.struct(*_CLAIM, *dict.fromkeys(services)).is_duplicated())
         if resent.join(multi_row.filter(pl.col("PAID") < 0), on=_CLAIM, how="anti").height > payments.height / 2:
             doubt = "rows of one claim repeat its dates and codes. If they are versions of it, add `version`"
             return decided("amounts", choice, f"{doubt}; {evidence}")
-    if equal >= 0.95 and (claims.height >= 10 or says(paid, "claim|clm|total|header")) and not says(paid, _LINE):
+    if equal >= 0.95 and (claims.height >= 10 or matches(paid, "claim|clm|total|header")) and not matches(paid, _LINE):
         return decided("amounts", "header", evidence)
-    if equal > 0.5 and not (has_lines and says(paid, _LINE)):
+    if equal > 0.5 and not (has_lines and matches(paid, _LINE)):
         return decided("amounts", choice, evidence)
     if has_lines:
         return Keys()

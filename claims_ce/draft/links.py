@@ -11,7 +11,7 @@ from claims_ce.draft.names import CLAIM, COPY
 from claims_ce.draft.people import PersonTable
 from claims_ce.draft.sections import Draft
 from claims_ce.draft.tables import SAMPLE_ROWS, Table, looks_like_counter, percent, share, share_among
-from claims_ce.ingest.layouts.column_names import says
+from claims_ce.ingest.layouts.column_names import matches
 from claims_ce.support.database import identifier
 
 _FEWEST_SAMPLED_PEOPLE = 200
@@ -42,13 +42,13 @@ def _match(table: Table, ours: list[str], claims: Table, theirs: list[str]) -> t
     """
     renamed = ", ".join(f"{identifier(other)} as {identifier(one)}" for one, other in zip(ours, theirs, strict=True))
     ids, on = table.sample.select(ours), ", ".join(map(identifier, ours))
-    with table.work.lent(ids) as sample:
+    with table.work.registered(ids) as sample:
         query = f"select distinct * from (select {renamed} from ({claims.query})) semi join {sample} using ({on})"
         found = table.work.frame(query)
     rows = ids.join(found, on=ours, how="left", maintain_order="left", coalesce=False)[f"{ours[0]}_right"].is_not_null()
     if looks_like_counter(ids[ours[0]]):
         near = _share_near_in_time(table, ours, claims, theirs)
-        is_named = says(ours[0], CLAIM) or ours[0] == theirs[0] != "id" or len(ours) > 1
+        is_named = matches(ours[0], CLAIM) or ours[0] == theirs[0] != "id" or len(ours) > 1
         rows &= is_named if near is None else near >= 0.8
     with_rows = share_among(claims.sample[theirs[0]], found[ours[0]])
     same_kind = bool(table.named(r"\bndc")) == bool(claims.named(r"\bndc"))
@@ -79,7 +79,7 @@ def _with_header(draft: Draft, lines: Table, links: dict[Table, Keys]) -> dict[T
         if ours and theirs and header.files != lines.files and header.sample[theirs].is_unique().all():
             rows, score = _match(lines, [ours], header, [theirs])
             if share(rows) >= 0.9:
-                found.append(((*score, not says(header.name, COPY)), header, theirs))
+                found.append(((*score, not matches(header.name, COPY)), header, theirs))
     found.sort(key=lambda entry: entry[0], reverse=True)
     if not found or (len(found) > 1 and found[0][0] == found[1][0] and looks_like_counter(lines.sample[ours])):
         return {}
@@ -91,7 +91,7 @@ def _with_header(draft: Draft, lines: Table, links: dict[Table, Keys]) -> dict[T
     columns = "line.*, " + ", ".join(f"header.{identifier(name)}" for name in added)
     on = f"header.{identifier(theirs)} = line.{identifier(ours)}"
     select = f"select {columns} from {identifier(names[0])} as line left join {identifier(names[1])} as header on {on}"
-    with lines.work.lent(header.sample) as sample:
+    with lines.work.registered(header.sample) as sample:
         joined = lines.work.frame(f"select {columns} from ({lines.query}) as line join {sample} as header on {on}")
     return {Table(lines.work, lines.files + header.files, select=select, given_sample=joined): links[header]}
 
@@ -101,22 +101,22 @@ def add_code_table(draft: Draft, table: Table, people: PersonTable, claims: list
     link = people.link(table)
     person = link.column("person_id") if link and not people.is_guess(table, link) else ""
     claim = claim_id_of(table, person)
-    if not claim or says(table.name, COPY):
+    if not claim or matches(table.name, COPY):
         return
     codes = code_table_keys(table, {claim, person})
     if not codes.values:
         return
     if isinstance(day := date_keys(table).values.get("start_date"), str):
         codes.set("service_date", day)
-    ours, matches = [claim, person] if person else [claim], []
+    ours, joins = [claim, person] if person else [claim], []
     for number, owner in enumerate(claims, 1):
         theirs = [owner.keys.column("claim_id"), owner.keys.column("person_id")][: len(ours)]
         if all(theirs) and not owner.table.select:
             rows, score = _match(table, ours, owner.table, theirs)
             if share(rows) >= 0.1:
-                matches.append((score, rows, number, owner))
+                joins.append((score, rows, number, owner))
     is_counter, assigned = looks_like_counter(table.sample[claim]), pl.repeat(False, table.sample.height, eager=True)
-    for score, rows, number, owner in sorted(matches, key=lambda match: match[0], reverse=True):
+    for score, rows, number, owner in sorted(joins, key=lambda match: match[0], reverse=True):
         if is_counter and share(assigned.filter(rows)) > 0.5:  # These rows have found likelier claims.
             continue
         assigned |= rows
@@ -124,7 +124,7 @@ def add_code_table(draft: Draft, table: Table, people: PersonTable, claims: list
         keys.set("claim_id", claim, f"{percent(share(rows))} of its rows have a claim of {owner.table.label}")
         tied = [
             (rival_number, f"{percent(share(rival_rows))} have an id of {rival.table.label}")
-            for rival_score, rival_rows, rival_number, rival in matches
+            for rival_score, rival_rows, rival_number, rival in joins
             if rival_score == score and share(rival_rows.filter(rows)) > 0.5
         ]
         if is_counter and not person and len(tied) > 1:

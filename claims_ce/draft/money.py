@@ -8,7 +8,7 @@ import polars as pl
 
 from claims_ce.draft.keys import Keys, decided, undecided
 from claims_ce.draft.tables import TWO_CENTS, Table, percent, share
-from claims_ce.ingest.layouts.column_names import ALLOWED, CHARGE, NOT_A_PAYMENT, PAID, instead_of_paid, says
+from claims_ce.ingest.layouts.column_names import ALLOWED, CHARGE, NOT_A_PAYMENT, PAID, instead_of_paid, matches
 
 _MONEY = r"amount|amt|cost|total|\btot|price|fee|spend|dollar|usd|expense|expend|\bnet|gross|cents"
 _NO_MONEY = (
@@ -21,9 +21,9 @@ def amounts_of(table: Table, taken: Collection[str] = ()) -> dict[str, pl.Series
     """Return the columns that hold money, judged by their names or their decimals. Cents are turned into dollars."""
     found = {}
     for name, column in table.numbers.items():
-        is_named = says(name, f"{_MONEY}|{PAID}|{ALLOWED}") or instead_of_paid(name)
-        if name not in taken and not says(name, _NO_MONEY) and (is_named or share(column.values % 1 != 0) > 0.3):
-            found[name] = column.values / 100 if says(name, "cents") else column.values
+        is_named = matches(name, f"{_MONEY}|{PAID}|{ALLOWED}") or instead_of_paid(name)
+        if name not in taken and not matches(name, _NO_MONEY) and (is_named or share(column.values % 1 != 0) > 0.3):
+            found[name] = column.values / 100 if matches(name, "cents") else column.values
     return found
 
 
@@ -32,12 +32,12 @@ def payments_of(table: Table) -> list[pl.Series]:
 
 
 def is_payment(name: str) -> bool:
-    return says(name, PAID) and not instead_of_paid(name) and not says(name, f"{NOT_A_PAYMENT}|{ALLOWED}")
+    return matches(name, PAID) and not instead_of_paid(name) and not matches(name, f"{NOT_A_PAYMENT}|{ALLOWED}")
 
 
 def is_plain_amount(name: str) -> bool:
     """Return whether the name says nothing of who paid the amount, or whether it was paid."""
-    return not instead_of_paid(name) and not says(name, f"{NOT_A_PAYMENT}|{ALLOWED}|{PAID}")
+    return not instead_of_paid(name) and not matches(name, f"{NOT_A_PAYMENT}|{ALLOWED}|{PAID}")
 
 
 class _Amounts:
@@ -46,10 +46,14 @@ class _Amounts:
     def __init__(self, values: dict[str, pl.Series], claims: pl.Series | None) -> None:
         self.values, self.claims = values, claims
         self.nonzero = [name for name in values if (values[name] != 0).any()]
-        self.allowed = [name for name in self.nonzero if says(name, ALLOWED) and not says(name, NOT_A_PAYMENT)]
-        self.limits = self.allowed + [name for name in self.nonzero if says(name, CHARGE) and name not in self.allowed]
+        self.allowed = [name for name in self.nonzero if matches(name, ALLOWED) and not matches(name, NOT_A_PAYMENT)]
+        self.limits = self.allowed + [
+            name for name in self.nonzero if matches(name, CHARGE) and name not in self.allowed
+        ]
         # The shares are what the patient and other payers paid.
-        self.shares = [name for name in self.nonzero if instead_of_paid(name) and not says(name, f"{CHARGE}|{ALLOWED}")]
+        self.shares = [
+            name for name in self.nonzero if instead_of_paid(name) and not matches(name, f"{CHARGE}|{ALLOWED}")
+        ]
 
     def total(self, *names: str) -> pl.Series:
         return sum((self.values[name].fill_null(0) for name in names[1:]), self.values[names[0]].fill_null(0))
@@ -128,7 +132,7 @@ class _Amounts:
 
 def _term(name: str, sign: int = 1) -> Any:
     """Return a column as the study file writes it in a sum of amounts."""
-    times = sign * (0.01 if says(name, "cents") else 1)
+    times = sign * (0.01 if matches(name, "cents") else 1)
     return name if times == 1 else {"column": name, "times": times}
 
 
@@ -143,7 +147,7 @@ def money_keys(table: Table, values: dict[str, pl.Series], claims: pl.Series | N
         if len(candidates) == 1:  # Whatever this column is, the payment may be the allowed amount less the shares.
             options += amounts.less_shares(amounts.allowed[:1])
         others = [name for name in amounts.nonzero if name not in candidates and name not in amounts.shares]
-        options += [_term(name) for name in others if not instead_of_paid(name) and not says(name, NOT_A_PAYMENT)]
+        options += [_term(name) for name in others if not instead_of_paid(name) and not matches(name, NOT_A_PAYMENT)]
         options = options or list(map(_term, others or values))
         keys = undecided("paid_amount", doubt, [(option, amounts.evidence(option, table)) for option in options])
     else:
@@ -170,16 +174,16 @@ def _doubt(amounts: _Amounts, candidates: list[str]) -> tuple[str, list[Any]]:
         return f"{name} often exceeds {amounts.limits[0]}", []
     if shares and not is_payment(name) and not amounts.is_allowed_less_shares(name):
         return f"{name} may include {shares}", amounts.less_shares([name])
-    if not is_payment(name) and not says(name, _MONEY):
+    if not is_payment(name) and not matches(name, _MONEY):
         return "no name says what this amount is", []
-    if shares and says(name, "total|gross") and any(amounts.adds_up(allowed, name) for allowed in amounts.allowed):
+    if shares and matches(name, "total|gross") and any(amounts.adds_up(allowed, name) for allowed in amounts.allowed):
         return f"{name} equals the allowed amount, so it may include {shares}", amounts.less_shares([name])
     return "", []
 
 
 def _with_fees(amounts: _Amounts, paid: str) -> tuple[Any, list[str]]:
     """Return the payment and notes on fees. A fee is added if only then do the parts make the allowed amount."""
-    fees = [name for name in amounts.nonzero if says(name, "fee|per ?diem|outlier") and name != paid]
+    fees = [name for name in amounts.nonzero if matches(name, "fee|per ?diem|outlier") and name != paid]
     if not fees or amounts.is_allowed_less_shares(paid):
         return _term(paid), []
     for fee in fees:

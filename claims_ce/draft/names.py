@@ -1,4 +1,4 @@
-"""These patterns tell what the name of a column or a table suggests. `column_names.says` matches them."""
+"""These patterns tell what the name of a column or a table suggests. `column_names.matches` applies them."""
 
 BIRTH = r"birth|\bdob\b|dob$|brth|\bborn|\bbday|\bbdate|\byob\b|dobyr"
 DEATH = r"death|\bdod\b|dod$|\bdth|died|deceas"

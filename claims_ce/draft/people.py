@@ -8,7 +8,7 @@ import polars as pl
 from claims_ce.draft.keys import Keys, decided, undecided
 from claims_ce.draft.names import BIRTH, DEATH, PERSON
 from claims_ce.draft.tables import NO_DATE, Table, looks_like_counter, percent, share, share_among, stacked
-from claims_ce.ingest.layouts.column_names import ALLOWED, PAID, instead_of_paid, says
+from claims_ce.ingest.layouts.column_names import ALLOWED, PAID, instead_of_paid, matches
 from claims_ce.support.database import identifier
 
 _NO_PERSON = (
@@ -63,11 +63,11 @@ class PersonTable:
         if rank == _UNLIKELY or (rank < _LIKELY and values.n_unique() < min(len(values), len(self.ids), 200) / 4):
             return None
         if table is not self.table or name != self.id_column:
-            is_named_id = rank == _LIKELY and says(name, "id|key|n[ou]")
+            is_named_id = rank == _LIKELY and matches(name, "id|key|n[ou]")
             if table.share_filled(name) <= 0.5 or not (is_named_id or share_among(values, self.ids) > 0.5):
                 return None
             if self._matches_by_chance(table, name):
-                return _UNLIKELY if says(name, _AN_ID) else None
+                return _UNLIKELY if matches(name, _AN_ID) else None
         return _SAME_NAME if rank == _LIKELY and name == self.id_column else rank
 
     def is_guess(self, table: Table, link: Keys) -> bool:
@@ -80,16 +80,16 @@ class PersonTable:
         if name == self.id_column:  # A bare "id" that is new on each row of payments numbers those rows.
             is_named = name != "id" or not (table.named(PAID) and values.is_unique().all())
         else:
-            is_named = _rank_of_name(name) == _LIKELY and (says(name, _AN_ID) or not says(name, r"\w \w"))
+            is_named = _rank_of_name(name) == _LIKELY and (matches(name, _AN_ID) or not matches(name, r"\w \w"))
         return not is_named and share(values.str.len_chars() <= 4) > 0.5 and looks_like_counter(values)
 
 
 def _rank_of_name(name: str, id_column: str = "") -> int:
-    if says(name, f"{_NO_PERSON}|{PAID}|{ALLOWED}") or instead_of_paid(name):
+    if matches(name, f"{_NO_PERSON}|{PAID}|{ALLOWED}") or instead_of_paid(name):
         return _UNLIKELY
-    if says(name, PERSON):
+    if matches(name, PERSON):
         return _LIKELY
-    is_household = says(name, "subscr|family|household|policy|contract|^(row |record )?id$")
+    is_household = matches(name, "subscr|family|household|policy|contract|^(row |record )?id$")
     return _HOUSEHOLD if is_household and name != id_column else _POSSIBLE
 
 
@@ -112,7 +112,7 @@ def _birth_keys(table: Table) -> Keys | None:
         return keys | decided("age_in", int(year[0]))
     if columns := table.named(r"^(\w+ )?(year|yr)$"):
         return keys | decided("age_in", columns[0])
-    if days and (table.named(PAID) or says(days[0], "as ?of")):
+    if days and (table.named(PAID) or matches(days[0], "as ?of")):
         return keys | decided("age_on", days[0], "each row's age is taken as that on its own date")
     return keys | undecided("age_on", "on which day was the age true? It can be any date, or a column of dates")
 
@@ -123,7 +123,7 @@ def find_people(tables: list[Table]) -> PersonTable | None:
     found = []
     for table in tables:
         alike = [other for other in tables if set(other.files[0].columns) == set(table.files[0].columns)]
-        if table is not alike[0] or says(table.name, _TABLE_OF_PROVIDERS) or not (birth := _birth_keys(table)):
+        if table is not alike[0] or matches(table.name, _TABLE_OF_PROVIDERS) or not (birth := _birth_keys(table)):
             continue
         born, whole = next(iter(birth.values.values())), stacked(alike)
         for name in table.columns:
@@ -153,9 +153,9 @@ def find_people(tables: list[Table]) -> PersonTable | None:
 
 def death_keys(table: Table) -> Keys:
     """Return the key death_date, if the table has such a column. An empty one counts too."""
-    named = [name for name in table.sample.columns if says(name, DEATH)]
+    named = [name for name in table.sample.columns if matches(name, DEATH)]
     dated = [name for name in named if name in table.dates]
-    unparsed = [name for name in named if says(name, r"date|\bdt\b|dod") and not says(name, "flag|ind|valid|sw")]
+    unparsed = [name for name in named if matches(name, r"date|\bdt\b|dod") and not matches(name, "flag|ind|valid|sw")]
     if not (dated or unparsed):
         return Keys()
     name = max(dated, key=table.share_filled) if dated else unparsed[0]
@@ -176,7 +176,7 @@ def person_keys(people: PersonTable, has_claims: bool, claim_days: pl.Series) ->
         keys.set("sex", sexes[0], f"values {', '.join(filter(None, levels))}" if len(levels) < 6 else "")
     keys |= death_keys(table)
     taken, most_levels = {*map(keys.column, keys.values), *table.dates}, min(60, max(3, len(people.ids) / 3))
-    spare = [name for name in table.columns if name not in taken and not says(name, _IDENTIFYING)]
+    spare = [name for name in table.columns if name not in taken and not matches(name, _IDENTIFYING)]
     if not has_claims and (categories := [name for name in spare if table.sample[name].n_unique() <= most_levels]):
         keys.set("columns", {name: name for name in categories[:30]}, "for covariates")
     return keys

@@ -10,7 +10,7 @@ from claims_ce.draft.money import is_payment
 from claims_ce.draft.names import COPY
 from claims_ce.draft.sections import Draft
 from claims_ce.draft.tables import TWO_CENTS, percent, share
-from claims_ce.ingest.layouts.column_names import says
+from claims_ce.ingest.layouts.column_names import matches
 
 _ALL, _SOME = 0.99, 0.05  # These are shares of a table's rows.
 _TABLE_OF_TOTALS = "episode|summ"
@@ -46,14 +46,14 @@ def without_repeats(draft: Draft, claims: list[ClaimTable]) -> list[ClaimTable]:
 def _preference(claims: ClaimTable) -> tuple[int, ...]:
     """Return a sort key that is lowest for the table that should be dropped first."""
     name = claims.table.name
-    return not claims.keys.choices(), not claims.table.select, not says(name, COPY), len(claims.details), -len(name)
+    return not claims.keys.choices(), not claims.table.select, not matches(name, COPY), len(claims.details), -len(name)
 
 
 def _loses_details(one: ClaimTable, others: list[ClaimTable]) -> bool:
     """Return whether only this table has some detail. Its codes are not lost if they can join the others by id."""
     lost = one.details.difference(*(each.details for each in others))
     joinable = [each for each in others if not each.table.select]
-    if lost and "settings" not in lost and joinable and not says(one.table.name, COPY):
+    if lost and "settings" not in lost and joinable and not matches(one.table.name, COPY):
         return one.rows.join(rows_of(joinable), on=["person", "claim"], how="semi").height <= _ALL * one.rows.height
     return bool(lost)
 
@@ -71,15 +71,17 @@ def _as_ledger(one: ClaimTable, others: list[ClaimTable]) -> str | None:
     """Return the reason to drop a table that stacks several others, or repeats the money of those that say more."""
     parts = [each for each in others if _overlap(each, [one]).found > _SOME]
     if len(parts) > 1 and not _loses_details(one, parts):
-        is_one_copied = any(says(each.table.name, COPY) or _overlap(one, [each]).equally_paid > _ALL for each in parts)
+        is_one_copied = any(
+            matches(each.table.name, COPY) or _overlap(one, [each]).equally_paid > _ALL for each in parts
+        )
         if not is_one_copied and (overlap := _overlap(one, parts)).equally_paid > _ALL:
             return overlap.words
-    richer = [each for each in others if each.details and not says(each.table.name, COPY)]
+    richer = [each for each in others if each.details and not matches(each.table.name, COPY)]
     if one.details or not richer:
         return None
     # A ledger can date a payment by its posting, or split it, and then only each person's total agrees.
     for group in [richer, *([each] for each in richer)]:
-        is_finer = one.spans is None and says(group[0].table.name, _TABLE_OF_TOTALS)
+        is_finer = one.spans is None and matches(group[0].table.name, _TABLE_OF_TOTALS)
         if not (is_finer and _share_summed(group[0], [one]) > _ALL) and _has_same_totals(one, group):
             return f"each person's total is that of {_labels(group)}, and it has no codes or settings"
     return None
@@ -99,7 +101,7 @@ def _as_copy(one: ClaimTable, others: list[ClaimTable]) -> str | None:
 def _as_totals(one: ClaimTable, others: list[ClaimTable]) -> str | None:
     """Return the reason to drop a table whose rows, such as stays or episodes, only add up the payments of others."""
     summed, parts, words = _summed(one, others)
-    is_spare = summed > _ALL and (says(one.table.name, _TABLE_OF_TOTALS) or not _loses_details(one, parts))
+    is_spare = summed > _ALL and (matches(one.table.name, _TABLE_OF_TOTALS) or not _loses_details(one, parts))
     return words if is_spare else None
 
 

@@ -9,7 +9,7 @@ from claims_ce.draft.files import SourceFile
 from claims_ce.draft.keys import CommentedList, Keys
 from claims_ce.draft.names import CLAIM, COVERAGE, DEATH, PERSON, TABLE_OF_CLAIMS
 from claims_ce.draft.tables import Table
-from claims_ce.ingest.layouts.column_names import says
+from claims_ce.ingest.layouts.column_names import matches
 from claims_ce.ingest.sources.files import HIDDEN, UNKNOWN_FORMAT
 from claims_ce.ingest.sources.inventory import Inventory
 from claims_ce.study.choices import CHOOSE, SKIP
@@ -94,8 +94,8 @@ def explain_unread(draft: Draft, files: list[SourceFile], tried: list[Table], re
             ignored[file.label] = "it has no payments, coverage or codes of these people"
     unopened = {label: _WHY_UNOPENED[check] for check, label in draft.inventory.passed_over() if check in _WHY_UNOPENED}
     draft.left_out |= refused | unopened
-    doubtful = [label for label in refused if not says(label, _DOCUMENTATION) and "is empty" not in refused[label]]
-    doubtful += [label for label in unopened if says(label, TABLE_OF_CLAIMS)]
+    doubtful = [label for label in refused if not matches(label, _DOCUMENTATION) and "is empty" not in refused[label]]
+    doubtful += [label for label in unopened if matches(label, TABLE_OF_CLAIMS)]
     listed = CommentedList({label: draft.left_out[label] for label in doubtful} | ignored)
     draft.ignored = list(listed)
     if doubtful:
@@ -107,7 +107,7 @@ def explain_unread(draft: Draft, files: list[SourceFile], tried: list[Table], re
 
 def _seems_relevant(table: Table) -> bool:
     """Return whether the table's names suggest claims, coverage, deaths or people."""
-    is_named = says(table.name, f"{TABLE_OF_CLAIMS}|{COVERAGE}|{DEATH}|{PERSON}")
+    is_named = matches(table.name, f"{TABLE_OF_CLAIMS}|{COVERAGE}|{DEATH}|{PERSON}")
     return bool((is_named and table.dates) or table.named(f"{DEATH}|{CLAIM}"))
 
 

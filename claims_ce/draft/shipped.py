@@ -8,11 +8,11 @@ from claims_ce.draft.keys import Choice, Keys
 from claims_ce.draft.sections import Draft
 from claims_ce.draft.tables import Table
 from claims_ce.errors import DataError
-from claims_ce.ingest.layouts.column_names import PAID, says
+from claims_ce.ingest.layouts.column_names import PAID, matches
 from claims_ce.ingest.layouts.tables import Layout, RawTable, shipped_layout
 from claims_ce.ingest.sources.inventory import Inventory
+from claims_ce.ingest.workspace import Workspace
 from claims_ce.study.source import LAYOUTS
-from claims_ce.support.workspace import Workspace
 
 # Medicare's files of claims share their columns. These are their NCH_CLM_TYPE_CD and the words in their names.
 _CCW_FILES = {
@@ -74,7 +74,7 @@ def _tables_for(file: SourceFile, work: Workspace, layout: Layout, by_name: dict
         alone = Table(work, (file,))
         types = [level for name in alone.named("clm type") for level in alone.levels(name)]
         by_type = [table for table in kinds if any(re.fullmatch(_CCW_FILES[table.name][0], each) for each in types)]
-        if chosen := by_type or [table for table in kinds if says(alone.name, _CCW_FILES[table.name][1])]:
+        if chosen := by_type or [table for table in kinds if matches(alone.name, _CCW_FILES[table.name][1])]:
             return chosen
     shared = {table.name: len(table.spellings & set(file.columns)) for table in fitting}
     return [table for table in fitting if shared[table.name] == max(shared.values())]
@@ -87,8 +87,8 @@ def _needs_mapping(layout: Layout, assigned: dict[str, list[SourceFile]], files:
         return False
     [claim] = [table for table in layout.tables if table.money]
     extra = [name for file in assigned["claim"] for name in file.columns if name not in claim.spellings]
-    has_statuses = any(says(name, "stat|line|version|den|revers|void") for name in extra)
-    return has_statuses or any(says(name, PAID) for file in files if file.label not in read for name in file.columns)
+    has_statuses = any(matches(name, "stat|line|version|den|revers|void") for name in extra)
+    return has_statuses or any(matches(name, PAID) for file in files if file.label not in read for name in file.columns)
 
 
 def _copies_among(work: Workspace, files: list[SourceFile]) -> dict[str, str]:

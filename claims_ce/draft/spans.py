@@ -13,7 +13,7 @@ import polars as pl
 from claims_ce.draft.keys import Keys, decided, undecided
 from claims_ce.draft.names import BIRTH, BIRTH_OR_DEATH, COVERAGE, END, JOINING, LEAVING, START
 from claims_ce.draft.tables import Table, percent, share
-from claims_ce.ingest.layouts.column_names import PAPERWORK, says
+from claims_ce.ingest.layouts.column_names import PAPERWORK, matches
 from claims_ce.ingest.layouts.mapped_people import NO, YES
 from claims_ce.support.database import identifier
 
@@ -60,7 +60,7 @@ class SpanReader:
         self.open_ends = {name: table.as_blanks(name, _STILL_COVERED) for name in table.named(LEAVING)}
         blanked = [pl.col(name).replace(dict.fromkeys(words)) for name, words in self.open_ends.items() if words]
         self.table = table = replace(table, given_sample=table.sample.with_columns(blanked)) if blanked else table
-        dated = [name for name in table.dates if not says(name, f"{BIRTH_OR_DEATH}|{PAPERWORK}")]
+        dated = [name for name in table.dates if not matches(name, f"{BIRTH_OR_DEATH}|{PAPERWORK}")]
         self.days = {name: table.dates[name].values for name in dated}
         years = table.named_numbers(r"year|\byr\b", but=BIRTH_OR_DEATH)
         self.year = next((name for name in years if table.share_between(name, 1950, 2100) == 1), "")
@@ -82,12 +82,12 @@ class SpanReader:
         table, days = self.table, self.days
         if flags := [self._flags(first, names) for first, names in _flag_series(table)]:
             return flags
-        empty = [name for name in table.sample.columns if name not in table.columns and says(name, r"date|\bdt\b")]
-        ends = [name for name in table.sample.columns if says(name, LEAVING) and (name in days or name in empty)]
+        empty = [name for name in table.sample.columns if name not in table.columns and matches(name, r"date|\bdt\b")]
+        ends = [name for name in table.sample.columns if matches(name, LEAVING) and (name in days or name in empty)]
         starts = [name for name in days if name not in ends and table.share_filled(name) > 0.9]
-        pairs = list(product([name for name in starts if says(name, f"{START}|{JOINING}")] or starts, ends))
+        pairs = list(product([name for name in starts if matches(name, f"{START}|{JOINING}")] or starts, ends))
         pairs = [(start, end) for start, end in pairs if _subject(start) == _subject(end)] or pairs
-        months = [name for name in starts if self._is_month(name) and not (ends and says(name, START))]
+        months = [name for name in starts if self._is_month(name) and not (ends and matches(name, START))]
         found = [self._months(decided("month", name), days[name].dt.month_start()) for name in months]
         if not months:
             in_order = [(start, end) for start, end in pairs if end in empty or share(days[end] >= days[start]) >= 0.9]
@@ -102,7 +102,7 @@ class SpanReader:
         if not found or (not pairs and self.people.is_unique().all()):
             found += self._one_sided(starts, [name for name in ends if name in days])
         counts = table.named(r"months|\bmons\b|\bmos\b|days")
-        if by_year and says(f"{table.name} {self.year}", COVERAGE) and (counts or not month):
+        if by_year and matches(f"{table.name} {self.year}", COVERAGE) and (counts or not month):
             years = table.numbers[self.year].values
             spans = self._spans(_month_starts(years, 1), _month_starts(years, 12).dt.month_end())
             assumes = f"a year counts in full, whatever {counts[0]} says" if counts else ""
@@ -112,7 +112,7 @@ class SpanReader:
     def _is_month(self, name: str) -> bool:
         """Return whether the dates stand for months: they have no day, or only a month's first, middle or last."""
         has_fixed_days = self.days[name].dt.day().is_in([1, 15, 28, 29, 30, 31]).all()
-        return self.table.dates[name].is_months or (says(name, r"month|\bmth|\bym\b|period") and has_fixed_days)
+        return self.table.dates[name].is_months or (matches(name, r"month|\bmth|\bym\b|period") and has_fixed_days)
 
     def _months(self, keys: Keys, first: pl.Series | pl.Expr) -> Coverage:
         return self._coverage(keys, self._spans(first, first.dt.month_end()))
@@ -124,15 +124,15 @@ class SpanReader:
 
     def _one_sided(self, starts: list[str], ends: list[str]) -> Iterator[Coverage]:
         """Yield spans from a day of joining, with or without a length, and spans up to a day of leaving."""
-        table, is_named = self.table, says(self.table.name, COVERAGE)
+        table, is_named = self.table, matches(self.table.name, COVERAGE)
         for name in starts:
-            if says(name, f"{COVERAGE}|{JOINING}") or (says(name, START) and (is_named or table.named(BIRTH))):
+            if matches(name, f"{COVERAGE}|{JOINING}") or (matches(name, START) and (is_named or table.named(BIRTH))):
                 yield from self._with_length(name)
                 keys = decided("start_date", name) | decided("end_date", {"value": ""}, "no column gives an end")
                 yield self._coverage(keys, self._spans(self.days[name], None), "end", "nobody leaves")
         first = self.claims["start"].min()
         for name in ends:
-            if first and (says(name, f"{COVERAGE}|disenrol") or is_named or says(table.name, LEAVING)):
+            if first and (matches(name, f"{COVERAGE}|disenrol") or is_named or matches(table.name, LEAVING)):
                 keys = Keys(values={"start_date": {"value": first}, "end_date": name})
                 spans = self._spans(pl.lit(first), self.days[name])
                 yield self._coverage(keys, spans, "start", "everyone is covered from the day of the first claim")
@@ -141,10 +141,10 @@ class SpanReader:
         """Yield the spans of an ISO date and a number of months or days, if the table has such a number."""
         table, source = self.table, self.link.values.get("from")
         numbers = table.named_numbers("months|days", but="supply|wait")
-        lengths = [name for name in numbers if says(name, f"{COVERAGE}|duration|tenure|length")]
+        lengths = [name for name in numbers if matches(name, f"{COVERAGE}|duration|tenure|length")]
         length = next((name for name in lengths if table.share_filled(name) == 1), None)
         if length and isinstance(source, str) and table.sample[start].str.contains(r"^\d{4}-\d\d-\d\d").all():
-            unit, suffix = ("months", "mo") if says(length, "months") else ("days", "d")
+            unit, suffix = ("months", "mo") if matches(length, "months") else ("days", "d")
             offsets = table.numbers[length].values.cast(pl.Int32).cast(pl.String) + suffix
             spans = self._spans(self.days[start], self.days[start].dt.offset_by(offsets).dt.offset_by("-1d"))
             end = f"({identifier(start)}::date + to_{unit}({identifier(length)}::integer))::date - 1"
@@ -205,6 +205,6 @@ def _flag_series(table: Table) -> Iterator[tuple[int, list[str]]]:
     for stem, by_month in series.items():
         months, names = sorted(by_month), [name for _, name in sorted(by_month.items())]
         is_dated_run = months[0] >= 12 * 1900 and 3 <= len(months) == months[-1] - months[0] + 1
-        may_be_flags = (is_dated_run or months == list(range(12))) and not says(stem, _NO_FLAGS)
+        may_be_flags = (is_dated_run or months == list(range(12))) and not matches(stem, _NO_FLAGS)
         if may_be_flags and pl.concat(map(table.upper, names)).n_unique() <= 12:
             yield months[0], names

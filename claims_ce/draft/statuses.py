@@ -9,7 +9,7 @@ import polars as pl
 
 from claims_ce.draft.keys import Choice, Keys
 from claims_ce.draft.tables import Table, percent, share
-from claims_ce.ingest.layouts.column_names import says
+from claims_ce.ingest.layouts.column_names import matches
 from claims_ce.ingest.layouts.mapped_people import NO, YES
 
 _FREQUENCY = r"(claim|clm|bill) ?freq|freq\w* ?(code|cd)"
@@ -86,7 +86,7 @@ def _levels_by_meaning(table: Table, name: str, rows: pl.DataFrame) -> dict[str,
     if not 0 < len(sampled) <= 12 or name in table.dates or len(levels := sampled + table.unsampled_levels(name)) == 1:
         return marked
     # A dose has a frequency too. That of a bill adds nothing where Medicare has already marked the adjustments.
-    if says(name, _FREQUENCY) and (table.named(_ADJUSTMENT_TYPE) or max(map(len, levels)) > 1):
+    if matches(name, _FREQUENCY) and (table.named(_ADJUSTMENT_TYPE) or max(map(len, levels)) > 1):
         return marked
     meanings = {level: _meaning_by_name(name, level, levels) for level in levels}
     if meanings[levels[0]] == "unknown":  # The commonest value is taken to mean paid.
@@ -94,7 +94,7 @@ def _levels_by_meaning(table: Table, name: str, rows: pl.DataFrame) -> dict[str,
     paid_rows = rows.filter(values.is_in([level for level in levels if meanings[level] in ("paid", "replacement")]))
     for level in sampled:
         meanings[level] = _meaning_by_amounts(meanings[level], rows.filter(values == level), paid_rows)
-    if says(name, _ACTION):
+    if matches(name, _ACTION):
         meanings |= _actions(rows, values, meanings, paid_rows)
     for level, meaning in meanings.items():
         marked["unknown" if meaning == "void" else meaning].append(level)
@@ -103,13 +103,13 @@ def _levels_by_meaning(table: Table, name: str, rows: pl.DataFrame) -> dict[str,
 
 def _meaning_by_name(column: str, level: str, levels: list[str]) -> str:
     for pattern, coding in _CODINGS.items():
-        if says(column, pattern) and level in coding:
+        if matches(column, pattern) and level in coding:
             return coding[level]
     if set(levels) <= {*YES, *NO} and set(levels) & set(YES):
-        if says(column, f"{_UNPAID_FLAG}|revers"):
-            unpaid = "void" if says(column, "revers|void|cancel") else "denied"
+        if matches(column, f"{_UNPAID_FLAG}|revers"):
+            unpaid = "void" if matches(column, "revers|void|cancel") else "denied"
             return "paid" if level in NO else unpaid
-        if says(column, _PAID_FLAG):
+        if matches(column, _PAID_FLAG):
             return "denied" if level in ("0", "N", "NO", "FALSE") or (level == "F" and "T" in levels) else "paid"
     for meaning, pattern in _WORDS.items():
         if re.fullmatch(pattern, level):

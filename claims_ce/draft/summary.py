@@ -11,10 +11,10 @@ from claims_ce.flow.pipeline import checked_source, findings_of_everyone
 from claims_ce.ingest.sources.damage import naming_damage
 from claims_ce.ingest.sources.inventory import Inventory
 from claims_ce.ingest.sources.opening import take_inventory
+from claims_ce.ingest.workspace import workspace
 from claims_ce.study import load_study
 from claims_ce.support import findings
 from claims_ce.support.display import Section
-from claims_ce.support.workspace import workspace
 from claims_ce.validate.gate import LIMIT
 from claims_ce.validate.ingested import everyone_in_scope
 

@@ -9,9 +9,9 @@ from functools import cached_property
 import polars as pl
 
 from claims_ce.draft.files import SAMPLE_ROWS, SourceFile
-from claims_ce.ingest.layouts.column_names import says
+from claims_ce.ingest.layouts.column_names import matches
+from claims_ce.ingest.workspace import Workspace
 from claims_ce.support.database import identifier
-from claims_ce.support.workspace import Workspace
 
 TWO_CENTS = 0.021  # Amounts that are rounded apart, and then added, can differ by this much.
 FIRST_YEAR = 1935  # This is the earliest year that two digits are taken to mean.
@@ -73,7 +73,7 @@ def _parse(work: Workspace, sample: pl.DataFrame, kind: str) -> dict[str, Parsed
         else:
             spellings.append(text.unique().to_frame("value").with_columns(name=pl.lit(column.name), kind=pl.lit(kind)))
     if spellings:
-        with work.lent(pl.concat(spellings)) as relation:
+        with work.registered(pl.concat(spellings)) as relation:
             work.execute(f"create or replace table spelling as select *, 1 as rows, 0 as origin from {relation}")
         work.step("layouts/spellings", first_year=FIRST_YEAR)
         for (name,), rows in work.frame("from reading").group_by("name"):
@@ -156,7 +156,7 @@ class Table:
 
     def named(self, pattern: str, but: str = "$^") -> list[str]:
         """Return the columns whose names match the pattern, and do not match `but`."""
-        return [name for name in self.columns if says(name, pattern) and not says(name, but)]
+        return [name for name in self.columns if matches(name, pattern) and not matches(name, but)]
 
     def named_numbers(self, pattern: str, but: str = "$^") -> list[str]:
         return [name for name in self.named(pattern, but) if name in self.numbers]

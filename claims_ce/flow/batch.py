@@ -4,7 +4,7 @@ from collections.abc import Callable, Sequence
 from contextlib import suppress
 from typing import TYPE_CHECKING
 
-from claims_ce.cohort import Share
+from claims_ce.cohort import Partition
 from claims_ce.errors import BusyError, ClaimsCEError
 from claims_ce.flow.fingerprint import source_of
 from claims_ce.flow.pipeline import Engine
@@ -25,7 +25,7 @@ class BatchEngine:
     ) -> None:
         self._engine, self._later_studies, self._to_derive = engine, list(studies), to_derive
         self._fingerprints: dict[str, str] = {}
-        self._derived: dict[int, list[Share] | ClaimsCEError] = {}
+        self._derived: dict[int, list[Partition] | ClaimsCEError] = {}
 
     def fingerprint(self, study: Study) -> str:
         if (source := source_of(study)) not in self._fingerprints:
@@ -35,11 +35,11 @@ class BatchEngine:
     def begin(self, study: Study) -> None:
         self._later_studies = [other for other in self._later_studies if other is not study]
 
-    def shares(self, studies: Sequence[Study]) -> list[list[Share] | ClaimsCEError]:
+    def partitions(self, studies: Sequence[Study]) -> list[list[Partition] | ClaimsCEError]:
         if wanted := [study for study in studies if id(study) not in self._derived]:
             wanted += self._needed_later(source_of(wanted[0]))
             try:
-                outcomes = self._engine.shares(wanted)
+                outcomes = self._engine.partitions(wanted)
             except BusyError:
                 raise
             except ClaimsCEError as error:  # A fault of the source is a fault of them all.

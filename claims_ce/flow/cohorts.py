@@ -7,7 +7,7 @@ serve a study with fewer, since `assemble` takes only the columns that its study
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 
-from claims_ce.cohort import Cohort, Share, assemble
+from claims_ce.cohort import Cohort, Partition, assemble
 from claims_ce.errors import ClaimsCEError
 from claims_ce.flow.fingerprint import cohort_rules, digest, source_of
 from claims_ce.flow.pipeline import Engine
@@ -48,17 +48,17 @@ class _Definition:
 @dataclass(frozen=True, eq=False)
 class _DerivedRows:
     definition: _Definition
-    shares: list[Share]
+    partitions: list[Partition]
 
     def serves(self, wanted: _Definition) -> bool:
         """Tell whether these rows give the wanted cohort exactly, with no finding about a covariate that it drops."""
         if not self.definition.includes(wanted):
             return False
         dropped = {f"covariates.{name}" for name in self.definition.dropped_by(wanted)}
-        return all(dropped.isdisjoint(share.findings["table_name"]) for share in self.shares)
+        return all(dropped.isdisjoint(partition.findings["table_name"]) for partition in self.partitions)
 
     def size(self) -> float:
-        return sum(frame.estimated_size() for share in self.shares for frame in vars(share).values())
+        return sum(frame.estimated_size() for partition in self.partitions for frame in vars(partition).values())
 
 
 @dataclass
@@ -122,7 +122,7 @@ class Cohorts:
                 if rows in self._recent.rows:
                     log.info("Reusing the cohort of an earlier call.")
                 self._recent.remember(rows)
-            self._settle(wanted, assemble(rows.shares, study, self._earlier if wanted == self._main else None))
+            self._settle(wanted, assemble(rows.partitions, study, self._earlier if wanted == self._main else None))
         if isinstance(outcome := self._outcomes[wanted], ClaimsCEError):
             raise outcome
         return outcome
@@ -138,12 +138,12 @@ class Cohorts:
             if source_of(other) == source_of(study) and not self._rows_for(definition)
         ]
         studies = studies_to_derive([study, *others], self._inputs)
-        for each, shares in zip(studies, self._engine.shares(studies), strict=True):
+        for each, partitions in zip(studies, self._engine.partitions(studies), strict=True):
             definition = _Definition.of(each, self._inputs)
-            if isinstance(shares, ClaimsCEError):
-                self._settle(definition, shares)
+            if isinstance(partitions, ClaimsCEError):
+                self._settle(definition, partitions)
             else:
-                self._derived.append(_DerivedRows(definition, shares))
+                self._derived.append(_DerivedRows(definition, partitions))
 
     def _settle(self, definition: _Definition, outcome: Cohort | ClaimsCEError) -> None:
         """Record a cohort or its fault, and let go of the rows that no waiting study needs."""

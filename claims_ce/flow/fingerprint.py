@@ -137,5 +137,5 @@ def _table_hash(work: Database, item: Item) -> Any:
     with item.readable():
         if item.table:
             return measure(item.table)
-        with work.lent(item.rows()) as relation:
+        with work.registered(item.rows()) as relation:
             return measure(relation)

@@ -23,7 +23,7 @@ from claims_ce.support.loading import loading
 from claims_ce.support.progress import log, stage
 from claims_ce.support.tables import NAMES, Tables, validate_tables
 from claims_ce.validate.delivery import Earlier, with_losses
-from claims_ce.validate.gate import settled
+from claims_ce.validate.gate import passed_by_gate
 
 
 @dataclass(frozen=True)
@@ -144,7 +144,7 @@ class Job:
     def _findings_against(self, earlier: Earlier | None, tables: Tables) -> pl.DataFrame:
         """Return the run's findings, but raise an error if its delivery has lost too much of the earlier one."""
         findings = with_losses(tables["data_quality"], tables["delivery"], tables["cohort"], earlier, self.study)
-        return settled(findings, self.study.accept)
+        return passed_by_gate(findings, self.study.accept)
 
     def _require_nothing_lost(self, tables: Tables, compared: Earlier | None, db: Database) -> None:
         """Compare the delivery again if the database was busy when the run began, or has gained a run since."""

@@ -6,7 +6,7 @@ from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from claims_ce.cohort import Share
+from claims_ce.cohort import Partition
 from claims_ce.errors import ClaimsCEError
 from claims_ce.flow.fingerprint import (
     file_hash,
@@ -16,7 +16,7 @@ from claims_ce.flow.fingerprint import (
     require_same_source,
     source_of,
 )
-from claims_ce.flow.pipeline import shares_of
+from claims_ce.flow.pipeline import derive_studies
 from claims_ce.ingest import layout_of
 from claims_ce.ingest.sources.damage import naming_damage
 from claims_ce.ingest.sources.files import is_archive
@@ -24,10 +24,10 @@ from claims_ce.ingest.sources.inventory import Inventory
 from claims_ce.ingest.sources.opening import take_inventory
 from claims_ce.ingest.sources.servers import is_on_server, snapshot
 from claims_ce.ingest.sources.stored import stored_items
+from claims_ce.ingest.workspace import Workspace, private_folder, workspace
 from claims_ce.study import Study
-from claims_ce.support.database import patiently
+from claims_ce.support.database import retry_while_busy
 from claims_ce.support.progress import stage
-from claims_ce.support.workspace import Workspace, private_folder, workspace
 
 if TYPE_CHECKING:
     from claims_ce.estimation.uncertainty.bootstrap import Runner
@@ -55,7 +55,7 @@ class Local:
 
     def _inventory(self, work: Workspace, study: Study) -> Inventory:
         if not is_on_server(study):
-            return patiently(lambda: take_inventory(work, study), self.wait)
+            return retry_while_busy(lambda: take_inventory(work, study), self.wait)
         if (key := repr(study.source)) not in self._snapshots:
             folder = self._kept.enter_context(private_folder(work.folder.parent))
             with stage("fetch"):
@@ -72,13 +72,13 @@ class Local:
         self._seen[source_of(study)] = seen
         return seen[1]
 
-    def shares(self, studies: Sequence[Study]) -> list[list[Share] | ClaimsCEError]:
+    def partitions(self, studies: Sequence[Study]) -> list[list[Partition] | ClaimsCEError]:
         study = studies[0]
         with self.opened(study) as (work, inventory):
-            shares = shares_of(work, studies, inventory)
+            partitions = derive_studies(work, studies, inventory)
             if source_of(study) in self._seen:
                 _require_unchanged(work, study, inventory, *self._seen[source_of(study)])
-        return [[each] if isinstance(each, Share) else each for each in shares]
+        return [[each] if isinstance(each, Partition) else each for each in partitions]
 
     def runner(self, jobs: int | None) -> "Runner":
         from claims_ce.estimation.uncertainty.workers import run_replicates

@@ -6,11 +6,12 @@ from typing import TYPE_CHECKING, Protocol
 
 import polars as pl
 
-from claims_ce.cohort import Cohort, Share, assemble, derive
+from claims_ce.cohort import Cohort, Partition, assemble, derive
 from claims_ce.errors import ClaimsCEError
 from claims_ce.flow.timing import timing_readings
 from claims_ce.ingest import ingest, set_up
 from claims_ce.ingest.sources.inventory import Inventory
+from claims_ce.ingest.workspace import Workspace
 from claims_ce.study import Study
 from claims_ce.study.source import Source
 from claims_ce.support import findings
@@ -19,14 +20,13 @@ from claims_ce.support.diagnostics import judged
 from claims_ce.support.loading import loading
 from claims_ce.support.progress import stage, working_on
 from claims_ce.support.tables import Tables
-from claims_ce.support.workspace import Workspace
 from claims_ce.validate.checked import Checked
-from claims_ce.validate.decisions import Decisions, hand_down
-from claims_ce.validate.doubts import of_arms
-from claims_ce.validate.gate import settled, with_doubts
+from claims_ce.validate.decisions import Decisions, store_decisions
+from claims_ce.validate.doubts import doubts_of_arms
+from claims_ce.validate.gate import passed_by_gate, with_doubts
 from claims_ce.validate.ingested import open_ingested, write_tables
 from claims_ce.validate.options import store_options
-from claims_ce.validate.people import as_written
+from claims_ce.validate.people import with_dates_as_written
 from claims_ce.validate.source import check_source
 from claims_ce.validate.whole import data_quality, doubts_of_source
 
@@ -39,8 +39,8 @@ class Engine(Protocol):
 
     def fingerprint(self, study: Study) -> str: ...
 
-    def shares(self, studies: Sequence[Study]) -> list[list[Share] | ClaimsCEError]:
-        """Return the shares or the fault of each of these studies, which have one source."""
+    def partitions(self, studies: Sequence[Study]) -> list[list[Partition] | ClaimsCEError]:
+        """Return the partitions or the fault of each of these studies, which have one source."""
 
     def runner(self, jobs: int | None) -> "Runner": ...
 
@@ -55,7 +55,7 @@ def _checked_anew(
     work: Workspace, study: Study, source: Source, inventory: Inventory, given: Decisions | None = None
 ) -> Checked:
     store_options(work, study.source)
-    hand_down(work, given)
+    store_decisions(work, given)
     with loading("claims_ce.support.schemas"):  # This loads Pandera.
         with stage("ingest"):
             ingested = ingest(work, source, inventory)
@@ -68,10 +68,10 @@ def check_everyone(
 ) -> tuple[dict[str, str], pl.DataFrame]:
     """Write everyone's checked claims into the folder. Return SQL for each table, and the findings."""
     set_up(work, study.source)
-    checked = _checked_anew(work, study, as_written(study.source), inventory)
+    checked = _checked_anew(work, study, with_dates_as_written(study.source), inventory)
     with checked.scratch(), stage("check everyone"):
         relations = write_tables(checked, folder)
-        return relations, settled(findings_of_everyone(checked, study), study.accept)
+        return relations, passed_by_gate(findings_of_everyone(checked, study), study.accept)
 
 
 def findings_of_everyone(checked: Checked, study: Study) -> pl.DataFrame:
@@ -87,43 +87,46 @@ def findings_of_everyone(checked: Checked, study: Study) -> pl.DataFrame:
     counts = work.frame("from arm_doubt")
     return with_doubts(
         quality,
-        [*of_arms(counts, quality, counts_deaths=False), *doubts_of_source(quality, counts, tallies, study.source)],
+        [
+            *doubts_of_arms(counts, quality, counts_deaths=False),
+            *doubts_of_source(quality, counts, tallies, study.source),
+        ],
     )
 
 
-def shares_of(
+def derive_studies(
     work: Workspace, studies: Sequence[Study], inventory: Inventory, given: Decisions | None = None
-) -> list[Share | ClaimsCEError]:
-    """Derive each study's rows from the raw tables, which hold everyone or any share of the people.
+) -> list[Partition | ClaimsCEError]:
+    """Derive each study's rows from the raw tables, which hold everyone or any partition of the people.
 
     The studies have one source, which is checked once. The fault of one study does not stop the others.
     """
-    shares: list[Share | ClaimsCEError] = []
+    partitions: list[Partition | ClaimsCEError] = []
     checked = checked_source(work, studies[0], inventory, given)
     for study in studies:
         try:
             with working_on(study.name), stage("cohort"):
-                shares.append(derive(checked, study))
+                partitions.append(derive(checked, study))
         except ClaimsCEError as error:
-            shares.append(error)
-    return shares
+            partitions.append(error)
+    return partitions
 
 
-def shares_for(study: Study, engine: Engine) -> list[Share]:
-    [shares] = engine.shares([study])
-    if isinstance(shares, ClaimsCEError):
-        raise shares
-    return shares
+def partitions_for(study: Study, engine: Engine) -> list[Partition]:
+    [partitions] = engine.partitions([study])
+    if isinstance(partitions, ClaimsCEError):
+        raise partitions
+    return partitions
 
 
 def cohort_of(study: Study, engine: Engine) -> Cohort:
     with working_on(study.name):
-        return assemble(shares_for(study, engine), study)
+        return assemble(partitions_for(study, engine), study)
 
 
 def estimates_of(cohort: Cohort, study: Study, engine: Engine, verify: bool) -> Tables:
     """Return the estimates, with all diagnostics and findings."""
-    quality = settled(cohort.data_quality, study.accept)  # A stored cohort may have been accepted by other keys.
+    quality = passed_by_gate(cohort.data_quality, study.accept)  # A stored cohort may have been accepted by other keys.
     with stage("estimate"):
         from claims_ce.estimation.analysis import analyse
         from claims_ce.flow.sample import sample_of

@@ -13,14 +13,14 @@ from claims_ce.ingest.formats.unread import TableProfile, unread
 from claims_ce.ingest.layouts.code_columns import create_codes
 from claims_ce.ingest.layouts.mapped import mapped_layout
 from claims_ce.ingest.layouts.tables import CodeColumn, Layout, RawTable, shipped_layout
+from claims_ce.ingest.origins import Origins
 from claims_ce.ingest.sources.inventory import Inventory, Item
 from claims_ce.ingest.sources.stored import stored_items
-from claims_ce.ingest.values.typist import create_raw_table
+from claims_ce.ingest.values.text_parser import create_raw_table
+from claims_ce.ingest.workspace import Workspace
 from claims_ce.study.source import LAYOUT_OPTIONS, Source
 from claims_ce.support import findings
-from claims_ce.support.origins import Origins
 from claims_ce.support.progress import counted
-from claims_ce.support.workspace import Workspace
 
 # These findings could stop a run, and cannot be seen in the tables themselves.
 _CARRIED = (

@@ -38,7 +38,7 @@ def publish_claims(store: Store, relations: Mapping[str, str], quality: pl.DataF
         db.use(catalog, "claims")
         for name in counted("publish", list(relations)):
             create(db, name, relations[name], "results" if name == "quarantine" else "claims")
-        with db.lent(quality) as relation:
+        with db.registered(quality) as relation:
             create(db, "data_quality", relation, "results")
         return {name: db.value(f"select count(*) from {name}") for name in CANONICAL}
 

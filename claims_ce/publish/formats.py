@@ -80,7 +80,7 @@ def _complete_earlier_runs(db: Database) -> None:
     if not completed:
         return
     for name, columns in filled.items():
-        with db.lent(pl.concat(run[name].select(*columns, stored_at="rowid") for run in completed)) as relation:
+        with db.registered(pl.concat(run[name].select(*columns, stored_at="rowid") for run in completed)) as relation:
             changes = ", ".join(f"{column} = new.{column}" for column in columns)
             db.execute(f"update {name} set {changes} from {relation} as new where {name}.rowid = new.stored_at")
 

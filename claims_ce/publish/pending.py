@@ -7,10 +7,10 @@ from pathlib import Path
 
 import polars as pl
 
+from claims_ce.ingest.workspace import clear_abandoned, private_folder
 from claims_ce.publish.store import Store
 from claims_ce.support.progress import log
 from claims_ce.support.tables import NAMES, Tables
-from claims_ce.support.workspace import clear_abandoned, private_folder
 
 
 def _prefix(study: str) -> str:

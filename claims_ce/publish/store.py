@@ -11,12 +11,19 @@ from typing import Any, TypeVar
 import duckdb
 
 from claims_ce.errors import BusyError, StudyError
+from claims_ce.ingest.workspace import limits_of, private_folder, spill_folder
 from claims_ce.publish.formats import enter
 from claims_ce.study import Study
 from claims_ce.support.addresses import is_url
-from claims_ce.support.database import Database, is_lock_conflict, machine_errors, patiently, unwrapped, without_values
+from claims_ce.support.database import (
+    Database,
+    is_lock_conflict,
+    machine_errors,
+    retry_while_busy,
+    unwrapped,
+    without_values,
+)
 from claims_ce.support.destinations import OutputKind, require_writable
-from claims_ce.support.workspace import limits_of, private_folder, spill_folder
 
 T = TypeVar("T")
 DEFAULT_WAIT = 60.0
@@ -110,7 +117,7 @@ class Store:
         if not self.exists:
             raise NoResults(f"{self} does not exist. Check the path, or run a study into it first.")
         with machine_errors():
-            return patiently(attempt, self.wait)
+            return retry_while_busy(attempt, self.wait)
 
     def write(self, change: Callable[[Database], T]) -> T:
         """Make the whole change or none of it, and return what it returns."""
@@ -122,7 +129,7 @@ class Store:
         with machine_errors():
             if not self.exists:
                 self._create()
-            return patiently(attempt, self.wait)
+            return retry_while_busy(attempt, self.wait)
 
     def _create(self) -> None:
         """Create the file under another name first, since one that is cut off in its header would never open."""

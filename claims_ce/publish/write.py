@@ -79,7 +79,7 @@ def _add(db: Database, study: str, tables: Tables) -> int:
     for name, frame in tables.items():
         if not frame.height:
             continue
-        with db.lent(frame) as relation:
+        with db.registered(frame) as relation:
             rows = f"select ?::bigint as run_id, ?::varchar as study, * from {relation}"
             if name not in _PER_STUDY:
                 db.execute(f"insert into {name} by name {rows}", run_id, study)

@@ -13,7 +13,7 @@ import tomlkit
 
 from claims_ce.errors import StudyError
 from claims_ce.study.analysis import NO_EFFECT
-from claims_ce.study.choices import advice_on_markers, settled
+from claims_ce.study.choices import advice_on_markers, with_choices_applied
 from claims_ce.study.codes import read_code_file
 from claims_ce.study.consistency import check_budget, check_design
 from claims_ce.study.events import washouts
@@ -83,7 +83,9 @@ def _scenario(study: Study, written: dict[str, Any], changes: Changes, blank: St
 def _parsed(written: dict[str, Any], blank: Study, at: Place, source_only: bool = False) -> Study:
     """Return the study of these keys, with the text and folder of `blank`. It is whole only if `at` gains no fault."""
     known = len(at.faults)
-    written = written | {"source": settled(written["source"], at / "source")} if "source" in written else written
+    written = (
+        written | {"source": with_choices_applied(written["source"], at / "source")} if "source" in written else written
+    )
     if len(at.faults) > known:
         return blank
     parsed = replace(section(Study)(written, at), text=blank.text, folder=blank.folder, given=blank.given)

@@ -11,7 +11,7 @@ _TABLES = ("person", "death", "enrollment", "claim", "claim_code")
 _UNDECIDED = "the data do not decide this."
 
 
-def settled(source: Any, at: Place) -> Any:
+def with_choices_applied(source: Any, at: Place) -> Any:
     """Return [source] with the user's choices applied, and record a fault for each that is still open."""
     if not isinstance(source, Mapping):
         return source

@@ -8,27 +8,34 @@ from dataclasses import dataclass
 from graphlib import TopologicalSorter
 
 from claims_ce.study.sections import Study
-from claims_ce.study.selections import END, Covariate, Event, Picking, Selection
+from claims_ce.study.selections import END, ClaimFilter, Covariate, Event, Selection
 
 _LONGEST_PERIOD = 45  # days, for which a history that is brought up to date once a period is still recent
 
 
-def names_in(picking: Picking) -> tuple[str, ...]:
+def names_in(claim_filter: ClaimFilter) -> tuple[str, ...]:
     """Return the code sets and events that are looked for. A score names them under `points`."""
-    return tuple(picking.points or ()) if isinstance(picking, Covariate) and picking.points else picking.codes or ()
+    if isinstance(claim_filter, Covariate) and claim_filter.points:
+        return tuple(claim_filter.points)
+    return claim_filter.codes or ()
 
 
 def in_order(study: Study) -> list[str]:
     """Return the events, each after those that it names. Raises graphlib.CycleError."""
     graph = {
-        name: [each for picking in (event, *event.conditions) for each in names_in(picking) if each in study.events]
+        name: [
+            each
+            for claim_filter in (event, *event.conditions)
+            for each in names_in(claim_filter)
+            if each in study.events
+        ]
         for name, event in study.events.items()
     }
     return list(TopologicalSorter(graph).static_order())
 
 
 @dataclass(frozen=True)
-class Nature:
+class EventTraits:
     """What an event's definition implies about its timing and its claims, or what those of several do."""
 
     reach: int = 0  # days past its date that must be seen to know that it occurred
@@ -40,17 +47,17 @@ class Nature:
     reads_to_end: bool = False  # A condition reads on to the end of a stretched span.
 
 
-def natures(study: Study) -> dict[str, Nature]:
-    known: dict[str, Nature] = {}
+def traits_by_event(study: Study) -> dict[str, EventTraits]:
+    known: dict[str, EventTraits] = {}
     for name in in_order(study):
         known[name] = _nature(study, study.events[name], known)
     return known
 
 
-def union(names: Iterable[str], known: dict[str, Nature]) -> Nature:
+def union(names: Iterable[str], known: dict[str, EventTraits]) -> EventTraits:
     """Return the nature of "any of these": the longest of each number of days, and only what all of them have."""
-    parts = [known.get(name, Nature()) for name in names] or [Nature(has_codes=False)]
-    return Nature(
+    parts = [known.get(name, EventTraits()) for name in names] or [EventTraits(has_codes=False)]
+    return EventTraits(
         reach=max(part.reach for part in parts),
         end_reach=max(part.end_reach for part in parts),
         washout=max(part.washout for part in parts),
@@ -61,7 +68,7 @@ def union(names: Iterable[str], known: dict[str, Nature]) -> Nature:
     )
 
 
-def _nature(study: Study, event: Event, known: dict[str, Nature]) -> Nature:
+def _nature(study: Study, event: Event, known: dict[str, EventTraits]) -> EventTraits:
     source = union(event.codes or (), known)
     reach, washout, reads_to_end = source.reach, source.washout, source.reads_to_end
     stretched, end_reach = source.stretched or bool(event.days), 0 if event.days else source.end_reach
@@ -79,25 +86,25 @@ def _nature(study: Study, event: Event, known: dict[str, Nature]) -> Nature:
         reach = max(reach, end_reach if event.at == END else 0) - shift
         washout, end_reach, stretched = washout + shift if washout else 0, 0, False
     has_claims = source.has_claims and event.is_from_claims
-    return Nature(max(reach, 0), end_reach, washout, has_claims, source.has_codes, stretched, reads_to_end)
+    return EventTraits(max(reach, 0), end_reach, washout, has_claims, source.has_codes, stretched, reads_to_end)
 
 
-def _last_fill_needed(study: Study, selection: Selection, nature: Nature) -> int:
+def _last_fill_needed(study: Study, selection: Selection, traits: EventTraits) -> int:
     """Return the last day on which a fill could bridge a gap, and so change what a selection of overlaps finds.
 
     Whether any day of the window is covered hangs on a bridge only at its first day. How many are hangs on its last.
     """
-    if not selection.overlaps or nature.end_reach <= 1:
+    if not selection.overlaps or traits.end_reach <= 1:
         return 0
     first, last = (0 if day == END else day for day in study.window(selection))
-    return (last if selection.counts_days else first) + nature.end_reach - 1
+    return (last if selection.counts_days else first) + traits.end_reach - 1
 
 
-def leaves_spans_open(selection: Selection, known: dict[str, Nature]) -> bool:
+def leaves_spans_open(selection: Selection, known: dict[str, EventTraits]) -> bool:
     """Tell whether a selection of drug eras or the like does not say if one that began before its window counts."""
-    nature = union(names_in(selection), known)
+    traits = union(names_in(selection), known)
     takes_spans = not isinstance(selection, Covariate) or selection.asks_presence
-    return takes_spans and selection.spans is None and (nature.stretched or nature.end_reach > 1)
+    return takes_spans and selection.spans is None and (traits.stretched or traits.end_reach > 1)
 
 
 def sampled_events(study: Study, names: Iterable[str]) -> dict[str, int]:
@@ -142,12 +149,12 @@ def _early_selections(study: Study) -> dict[str, Selection]:
 
 def washouts(study: Study) -> dict[str, int]:
     """Return the days before the index date in which something must be absent, for each rule that has any."""
-    known, found = natures(study), {}
+    known, found = traits_by_event(study), {}
     for path, selection in _early_selections(study).items():
-        nature, (first, _) = union(names_in(selection), known), study.window(selection)
+        traits, (first, _) = union(names_in(selection), known), study.window(selection)
         excludes = path.startswith("cohort.exclude")
-        days = -first if excludes else nature.washout - max(first, 0)
-        if days > 0 and (excludes or nature.washout) and not isinstance(selection, Covariate):
+        days = -first if excludes else traits.washout - max(first, 0)
+        if days > 0 and (excludes or traits.washout) and not isinstance(selection, Covariate):
             found[path] = days
     return found
 
@@ -178,13 +185,13 @@ def sets_behind(study: Study, names: Iterable[str]) -> set[str]:
 
 def cautions(study: Study) -> Iterator[tuple[str, str, int]]:
     """Yield the findings about the design itself: a check, the key that it concerns, and a number of days."""
-    known = natures(study)
+    known = traits_by_event(study)
     for path, days in washouts(study).items():
         if days > study.cohort.baseline_days:
             yield "washout_exceeds_coverage", path, days
     for path, selection in _early_selections(study).items():
-        nature = union(names_in(selection), known)
-        if nature.reads_to_end or _last_fill_needed(study, selection, nature) > study.time_zero:
+        traits = union(names_in(selection), known)
+        if traits.reads_to_end or _last_fill_needed(study, selection, traits) > study.time_zero:
             yield "span_looks_ahead", path, 1
     for name in dict.fromkeys(name for events in study.follow_up.censors.values() for name in events):
         if reach := union([name], known).reach:

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 from claims_ce.study.reading import Place, choice, fraction, key, number, section, several
-from claims_ce.study.selections import MAX_DAYS, Outcome, Picking
+from claims_ce.study.selections import MAX_DAYS, ClaimFilter, Outcome
 
 MAX_PRICES, MAX_MULTIPLE = 20, 1e6
 MAX_BUDGET_YEARS, BUDGET_YEAR = 30, 365
@@ -21,7 +21,7 @@ class CostLimits(NamedTuple):
 
 
 @dataclass(frozen=True, kw_only=True)
-class Price(Picking):
+class Price(ClaimFilter):
     times: float | None = key(number(0, MAX_MULTIPLE), None)
     add: float | None = key(number(-1e9, 1e9), None)
     per_days: float | None = key(number(1, MAX_DAYS), None)

@@ -37,7 +37,7 @@ settings = several(choice(*SETTINGS))
 
 
 @dataclass(frozen=True, kw_only=True)
-class Picking:
+class ClaimFilter:
     """The keys that pick occurrences. `codes` names code sets or events, and none means every claim."""
 
     codes: tuple[str, ...] = key(several(label), ())
@@ -46,7 +46,7 @@ class Picking:
 
 
 @dataclass(frozen=True, kw_only=True)
-class Selection(Picking):
+class Selection(ClaimFilter):
     window: Window | None = key(interval(offset), None)
     min_days: int = key(integer(1, MAX_DAYS), 1)
     spans: str | None = key(choice("start", OVERLAP), None)
@@ -153,7 +153,7 @@ def _days(value: Any, at: Place) -> Any:
 
 
 @dataclass(frozen=True, kw_only=True)
-class Event(Picking):
+class Event(ClaimFilter):
     """A named event, which is built by applying its keys in this order."""
 
     column: str | None = key(text, None)

@@ -6,10 +6,10 @@ from graphlib import CycleError
 from typing import Any
 
 from claims_ce.errors import suggest
-from claims_ce.study.events import Nature, names_in, natures, union
+from claims_ce.study.events import EventTraits, names_in, traits_by_event, union
 from claims_ce.study.reading import Place
 from claims_ce.study.sections import Study
-from claims_ce.study.selections import SUPPLY, Covariate, Outcome, Picking, Selection
+from claims_ce.study.selections import SUPPLY, ClaimFilter, Covariate, Outcome, Selection
 from claims_ce.study.source import SETTINGS
 
 OTHER_ENDINGS = ("disenrolled", "data_end")  # of follow-up
@@ -39,7 +39,7 @@ def check_timing(study: Study, at: Place) -> None:
     for name, covariate in _readable(study.time_varying).items():
         timing.check_varying(covariate, at / "time_varying" / name)
     for name, state in _readable(study.valuation and study.valuation.states).items():
-        timing.check_picking(Picking(codes=state.codes, setting=state.setting), at / "valuation" / "states" / name)
+        timing.check_picking(ClaimFilter(codes=state.codes, setting=state.setting), at / "valuation" / "states" / name)
     for name, outcome in _readable(study.outcomes).items():
         timing.check_outcome(outcome, at / "outcomes" / name)
     for name, price in _readable(study.prices).items():
@@ -54,7 +54,7 @@ def _readable(table: Any) -> dict[str, Any]:
     return {name: entry for name, entry in (table or {}).items() if entry}
 
 
-def _checked_natures(study: Study, at: Place) -> dict[str, Nature]:
+def _checked_natures(study: Study, at: Place) -> dict[str, EventTraits]:
     events = _readable(study.events)
     for name in sorted(set(events) & set(study.codes or ())):
         (at / "events" / name).fault("a code set has this name too. Rename one of them.")
@@ -62,7 +62,7 @@ def _checked_natures(study: Study, at: Place) -> dict[str, Nature]:
     if not study.cohort or study.cohort.baseline_days is None:
         return {}
     try:
-        return natures(replace(study, events=events))
+        return traits_by_event(replace(study, events=events))
     except CycleError as error:
         circle = " names ".join(reversed(error.args[1]))
         (at / "events").fault(f"they name each other in a circle: {circle}. Build one of them on a code set.")
@@ -70,7 +70,7 @@ def _checked_natures(study: Study, at: Place) -> dict[str, Nature]:
 
 
 class _Timing:
-    def __init__(self, study: Study, known: dict[str, Nature]) -> None:
+    def __init__(self, study: Study, known: dict[str, EventTraits]) -> None:
         self.study, self.known = study, known
         self.zero = study.time_zero if study.treatment and study.treatment.window else None
         self.baseline_days = study.cohort.baseline_days if study.cohort else None
@@ -92,16 +92,18 @@ class _Timing:
         for name in set(names) & set(OTHER_ENDINGS):
             at.fault(f'"{name}" is already a reason for follow-up to end. Rename the event.')
 
-    def check_picking(self, picking: Picking, at: Place, needs_claims: bool = False, from_claims: bool = True) -> None:
-        names = names_in(picking)
-        self.check_names(names, at / ("codes" if picking.codes else "points"))
-        narrowed = picking.setting not in (SETTINGS, None) or picking.position
+    def check_picking(
+        self, claim_filter: ClaimFilter, at: Place, needs_claims: bool = False, from_claims: bool = True
+    ) -> None:
+        names = names_in(claim_filter)
+        self.check_names(names, at / ("codes" if claim_filter.codes else "points"))
+        narrowed = claim_filter.setting not in (SETTINGS, None) or claim_filter.position
         if (needs_claims or narrowed) and not (from_claims and union(names, self.known).has_claims):
             at.fault(
                 "an event of a person's column, or of every_days, has no claims, and so no setting, position, supply "
                 "or cost. Name a code set, or remove that key."
             )
-        elif picking.position and names and not union(names, self.known).has_codes:
+        elif claim_filter.position and names and not union(names, self.known).has_codes:
             (at / "position").fault("an event that is picked by its setting alone has no codes. Remove this key.")
 
     def check_selection(self, selection: Selection, at: Place) -> None:

@@ -11,11 +11,11 @@ from claims_ce.study.selections import (
     INDICES,
     OVERLAP,
     SUPPLY,
+    ClaimFilter,
     Covariate,
     Criterion,
     Event,
     Outcome,
-    Picking,
     Selection,
 )
 from claims_ce.study.source import SETTINGS
@@ -42,15 +42,17 @@ def counted(number: int, noun: str) -> str:
     return f"{number} {noun}" if number == 1 else f"{number} {noun}s"
 
 
-def _narrowing(picking: Picking) -> list[str]:
-    words = [] if picking.setting == SETTINGS else [f"({' or '.join(picking.setting)})"]
-    if picking.position:
-        words.append("as principal code" if picking.position == 1 else f"in positions 1 to {picking.position}")
+def _narrowing(claim_filter: ClaimFilter) -> list[str]:
+    words = [] if claim_filter.setting == SETTINGS else [f"({' or '.join(claim_filter.setting)})"]
+    if claim_filter.position:
+        words.append(
+            "as principal code" if claim_filter.position == 1 else f"in positions 1 to {claim_filter.position}"
+        )
     return words
 
 
-def picked(picking: Picking) -> str:
-    return " ".join([" or ".join(picking.codes) or "any claim", *_narrowing(picking)])
+def picked(claim_filter: ClaimFilter) -> str:
+    return " ".join([" or ".join(claim_filter.codes) or "any claim", *_narrowing(claim_filter)])
 
 
 def _days(study: Study, selection: Selection) -> str:

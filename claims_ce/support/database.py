@@ -37,7 +37,7 @@ def is_lock_conflict(error: Exception) -> bool:
     return any(mark in str(error) for mark in marks)
 
 
-def patiently(attempt: Callable[[], T], seconds: float) -> T:
+def retry_while_busy(attempt: Callable[[], T], seconds: float) -> T:
     """Try again while the database is busy, with pauses that double."""
     deadline, pause = time.monotonic() + seconds, 0.05
     while True:
@@ -133,13 +133,13 @@ class Database:
         return {row[0]: row[1] for row in self.rows(f"describe select * from {relation}")}
 
     @contextmanager
-    def lent(self, frame: Any) -> Iterator[str]:
+    def registered(self, frame: Any) -> Iterator[str]:
         """Yield the name under which SQL can read the frame during the block."""
-        self.connection.register("lent_frame", frame)
-        yield "lent_frame"
-        self.connection.unregister("lent_frame")
+        self.connection.register("registered_frame", frame)
+        yield "registered_frame"
+        self.connection.unregister("registered_frame")
 
     def insert(self, table: str, frame: pl.DataFrame) -> None:
         if frame.height:
-            with self.lent(frame) as relation:
+            with self.registered(frame) as relation:
                 self.execute(f"insert into {table} by name select * from {relation}")

@@ -92,7 +92,7 @@ def hazard_ratio_rows(ratios: pl.DataFrame) -> list[dict[str, str]]:
     ]
 
 
-class Whole(pl.DataFrame):
+class UntruncatedFrame(pl.DataFrame):
     """A frame that prints every column and row."""
 
     def __str__(self) -> str:

@@ -8,9 +8,9 @@ from typing import TypeVar
 
 import duckdb
 
+from claims_ce.ingest.workspace import Workspace
 from claims_ce.study.source import Source
 from claims_ce.support.progress import counted
-from claims_ce.support.workspace import Workspace
 from claims_ce.validate.decisions import Decisions, is_true_of_source, usual_supplies
 from claims_ce.validate.people import create_enrollment
 

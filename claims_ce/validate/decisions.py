@@ -8,9 +8,9 @@ from dataclasses import dataclass, field, replace
 import polars as pl
 
 from claims_ce.ingest.layouts.tables import Layout
+from claims_ce.ingest.workspace import Workspace
 from claims_ce.support.database import Database
 from claims_ce.support.findings import tally_of
-from claims_ce.support.workspace import Workspace
 
 _FEWEST_EQUAL = 10  # Fewer claims of equal lines do not show that a table repeats its totals.
 _NTH_DAY, _ENOUGH_CLAIMS = 100, 300  # A sample takes the claims of every nth day, and counts if it has so many.
@@ -30,16 +30,18 @@ class Decisions:
     copies: frozenset[tuple[str, str]] = frozenset()  # each a table, and the label of one of its files
     repeating: frozenset[str] = frozenset()  # the tables whose facility claims repeat their total on each line
     payer_is_empty: bool = False  # OMOP's paid_by_payer is never anything but 0
-    facts: frozenset[tuple[str, bool]] = frozenset()  # those of `_FACTS` that some share would get wrong by itself
+    facts: frozenset[tuple[str, bool]] = frozenset()  # those of `_FACTS` that some partition would get wrong by itself
     supplies: frozenset[tuple[str, str, int]] = frozenset()  # the usual days of each code, if some fill lacks its own
-    shares: int = field(default=1, compare=False)  # into how many the people are split
+    partitions: int = field(default=1, compare=False)  # into how many the people are split
 
     @classmethod
-    def of_shares(cls, studies: Sequence[Sequence[pl.DataFrame]]) -> "Decisions":
-        """Return what each share must be told of the whole source. `studies` has each study's tallies by share."""
+    def of_partitions(cls, studies: Sequence[Sequence[pl.DataFrame]]) -> "Decisions":
+        """Return what each partition must know of the whole source. `studies` has their tallies for each study."""
         whole = pl.concat(studies[0])
         facts = {fact: _tallies_show(fact, whole) for fact in _FACTS}
-        disputed = [fact for fact in facts if any(_tallies_show(fact, share) != facts[fact] for share in studies[0])]
+        disputed = [
+            fact for fact in facts if any(_tallies_show(fact, partition) != facts[fact] for partition in studies[0])
+        ]
         lacking = [tallies for tallies in map(pl.concat, studies) if tally_of(tallies, "lacks a supply")]
         supplies = frozenset(supply for tallies in lacking for supply in usual_supplies(tallies))
         return replace(cls.of(whole), facts=frozenset((fact, facts[fact]) for fact in disputed), supplies=supplies)
@@ -56,14 +58,14 @@ class Decisions:
         return cls(frozenset(copies), frozenset(repeating), tally_of(tallies, "paid_by_payer").keys() == {"zero"})
 
 
-def hand_down(work: Workspace, decided: Decisions | None) -> None:
-    """Tell one share of the people what its layout needs to know of the whole source, before that is read."""
+def store_decisions(work: Workspace, decided: Decisions | None) -> None:
+    """Tell one partition of the people what its layout needs to know of the whole source, before that is read."""
     if decided:
         work.set_variable("payer_is_filled", not decided.payer_is_empty)
 
 
 def is_true_of_source(fact: str, db: Database, decided: Decisions | None) -> bool:
-    """Tell whether one of `_FACTS` holds for the whole source, even in a workspace that has only a share of it."""
+    """Tell whether one of `_FACTS` holds for the whole source, even in a workspace that has only a partition of it."""
     told = dict(decided.facts) if decided else {}
     return told[fact] if fact in told else _tallies_show(fact, db.frame("from tally where name = ?", _FACTS[fact][0]))
 
@@ -84,7 +86,7 @@ def usual_supplies(tallies: pl.DataFrame) -> set[tuple[str, str, int]]:
 
 def set_copies_aside(work: Workspace, layout: Layout, decided: Decisions | None) -> None:
     """Set the variable `copied_files` to the numbers of the files whose rows are exactly those of another."""
-    # Only files with the same totals can be copies. One share cannot see those totals, so it hashes every file.
+    # Only files with the same totals can be copies. One partition cannot see those totals, so it hashes every file.
     has_twin = "" if decided else "qualify count(*) over (partition by table_name, rows, amount) > 1"
     suspects = f"select table_name, list(file) from (from file_total join file using (file) {has_twin}) group by 1"
     for name, files in work.rows(suspects):
@@ -115,7 +117,7 @@ def find_repeated_totals(work: Workspace, decided: Decisions | None) -> None:
         where may_repeat_total and is_facility(setting) and set_aside is null"""
     )
     if not decided and work.rows("from unsure_table"):
-        # A table is spared the full count if a sample of it has under half of the share that would decide it.
+        # A table is spared the full count if a sample of it has under half of the partition that would decide it.
         work.step("validate/source/equal_lines", nth_day=_NTH_DAY)
         plain = "select table_name from equal_lines where claims >= ? and equal < claims / 4"
         work.execute(f"delete from unsure_table where table_name in ({plain})", _ENOUGH_CLAIMS)

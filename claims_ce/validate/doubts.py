@@ -15,7 +15,7 @@ LEAST_WEIGHT = 0.05
 _Sizes = dict[tuple[str, str | None], dict[str | None, float]]  # by kind and arm, and then by setting
 
 
-def of_arms(counts: pl.DataFrame, quality: pl.DataFrame, counts_deaths: bool) -> Iterator[Doubt]:
+def doubts_of_arms(counts: pl.DataFrame, quality: pl.DataFrame, counts_deaths: bool) -> Iterator[Doubt]:
     """Yield the share of each arm that each check leaves in doubt, from the `counts` of sql/cohort/doubts.sql.
 
     Deaths in doubt are a share of the arm's deaths if the effect `counts_deaths`, and otherwise of its people.

@@ -50,7 +50,7 @@ def with_doubts(quality: pl.DataFrame, doubts: Iterable[Doubt]) -> pl.DataFrame:
     )
 
 
-def settled(quality: pl.DataFrame, accept: Mapping[str, float]) -> pl.DataFrame:
+def passed_by_gate(quality: pl.DataFrame, accept: Mapping[str, float]) -> pl.DataFrame:
     """Return the findings with those marked that the study accepts, or raise one error for all that stop it."""
     share = pl.col("in_doubt").fill_null(0)
     limit = pl.col("check_name").replace_strict(dict(accept), default=None, return_dtype=pl.Float64)

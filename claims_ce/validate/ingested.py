@@ -11,13 +11,13 @@ import polars as pl
 from claims_ce.errors import DataError, StudyError
 from claims_ce.ingest.formats.containers import Opener
 from claims_ce.ingest.layouts.tables import RawTable
+from claims_ce.ingest.origins import Origins
 from claims_ce.ingest.sources.inventory import Inventory, Item
 from claims_ce.ingest.sources.stored import BY_BATCH, STORED, stored_items
+from claims_ce.ingest.workspace import Workspace
 from claims_ce.study.source import Source
 from claims_ce.support import findings
 from claims_ce.support.database import literal
-from claims_ce.support.origins import Origins
-from claims_ce.support.workspace import Workspace
 from claims_ce.validate.checked import Checked
 from claims_ce.validate.options import stored_options, with_stored_options
 from claims_ce.validate.people import create_enrollment, dates_deaths_by_month
@@ -58,7 +58,7 @@ def write_tables(checked: Checked, folder: Path) -> dict[str, str]:
         name: f"read_parquet({literal(glob.escape(str(folder / name)) + '/*.parquet')}, hive_partitioning = false)"
         for name in STORED
     }
-    with work.lent(pl.DataFrame({"key": list(_control_totals(work, relations))})) as totals:
+    with work.registered(pl.DataFrame({"key": list(_control_totals(work, relations))})) as totals:
         rows = f"select null::varchar as person_id, 'stored total' as name, key, 1::bigint as value from {totals}"
         write("tally", rows, number=1)
     return relations

@@ -7,7 +7,7 @@ from claims_ce.support.database import Database
 from claims_ce.validate.decisions import Decisions, is_true_of_source
 
 
-def as_written(source: Source) -> Source:
+def with_dates_as_written(source: Source) -> Source:
     """Return the source with no change to its dates but those that it states. Each study then makes its own."""
     return replace(source, death_dates=source.death_dates or "day", death_gap_days=source.death_gap_days or 0)
 

@@ -8,14 +8,14 @@ import polars as pl
 
 from claims_ce.errors import DataError
 from claims_ce.ingest import Ingested
-from claims_ce.ingest.values.typist import QUARANTINE_REMEDY
+from claims_ce.ingest.origins import File, Origins
+from claims_ce.ingest.values.text_parser import QUARANTINE_REMEDY
+from claims_ce.ingest.workspace import Workspace
 from claims_ce.study.source import Source
 from claims_ce.support.database import identifier
 from claims_ce.support.headers import column_key
-from claims_ce.support.origins import File, Origins
 from claims_ce.support.quoting import quoted
 from claims_ce.support.resources import read_yaml
-from claims_ce.support.workspace import Workspace
 
 _QUOTABLE = ("setting", "system", "position")  # The values of other columns could identify a person.
 _DESCRIPTIVE = {"dtype", "nullable", "required", "description"}  # Any other key of a column is a check.
@@ -102,7 +102,7 @@ def _faults(work: Workspace, table: str, source: Source, origins: Origins) -> It
         return
     reasons = [_reason(schema, *key) for key in failed.select("column", "check").iter_rows()]
     same_values = " and ".join(f"{_checked(name)} is not distinct from failing.{name}" for name in names)
-    with work.lent(cases[failed["index"]].with_columns(reason=pl.Series(reasons))) as relation:
+    with work.registered(cases[failed["index"]].with_columns(reason=pl.Series(reasons))) as relation:
         work.execute(
             f"""create or replace table failing_row as
             select origin, failing.* from ({_with_checked_values(work, table, records)}) join {relation} as failing
@@ -194,7 +194,7 @@ def stop_or_quarantine(work: Workspace, source: Source, ingested: Ingested, rows
         )
     line_of = origins.lines(row[0] for row in work.rows(f"select origin from {rows}"))
     locations = [f"{origins.file(origin).label}, {line}" for origin, line in line_of.items()]
-    with work.lent(pl.DataFrame({"origin": list(line_of), "location": locations})) as relation:
+    with work.registered(pl.DataFrame({"origin": list(line_of), "location": locations})) as relation:
         for table in ingested.layout.tables:
             work.execute(
                 f"""insert into quarantine

@@ -12,11 +12,11 @@ from pathlib import Path
 from claims_ce.errors import ClaimsCEError
 from claims_ce.ingest import Ingested
 from claims_ce.ingest.layouts.code_columns import cells_in_scope, people_with
+from claims_ce.ingest.workspace import Workspace
 from claims_ce.study.source import Source
 from claims_ce.support.database import Database, literal
 from claims_ce.support.findings import all_checks
 from claims_ce.support.progress import log
-from claims_ce.support.workspace import Workspace
 from claims_ce.validate.checked import Checked
 from claims_ce.validate.decisions import Decisions, find_repeated_totals, set_copies_aside
 from claims_ce.validate.people import create_enrollment, dates_deaths_by_month

@@ -7,7 +7,7 @@ from decimal import Decimal
 import polars as pl
 
 from claims_ce.errors import DataError
-from claims_ce.ingest.values.typist import CONVENTIONS
+from claims_ce.ingest.values.text_parser import CONVENTIONS
 from claims_ce.study import Study
 from claims_ce.study.events import cautions
 from claims_ce.study.source import Source

@@ -42,14 +42,17 @@ def test_a_bad_load_during_a_run_is_not_kept_under_the_good_fingerprint(containe
         name: write_files(tables, tmp_path / name, container) for name, tables in {"bad": bad, "live": good}.items()
     }
     shutil.copytree(tmp_path / "live", tmp_path / "good")
-    file, shares = write_study(tmp_path / "s.toml", QUICK | {"source": {"path": paths["live"]}}), local.Local.shares
+    file, partitions = (
+        write_study(tmp_path / "s.toml", QUICK | {"source": {"path": paths["live"]}}),
+        local.Local.partitions,
+    )
 
     def after_a_bad_load(*arguments):
         shutil.copytree(tmp_path / "bad", tmp_path / "live", dirs_exist_ok=True)
-        return shares(*arguments)
+        return partitions(*arguments)
 
     with monkeypatch.context() as patched, pytest.raises(ce.DataError, match="changed while it was being read"):
-        patched.setattr(local.Local, "shares", after_a_bad_load)
+        patched.setattr(local.Local, "partitions", after_a_bad_load)
         ce.run(file, "r.duckdb")
     shutil.copytree(tmp_path / "good", tmp_path / "live", dirs_exist_ok=True)
     assert ce.run(file, "r.duckdb").frame["cost"].sum() == ce.build_cohort(QUICK, source=good).frame["cost"].sum()

@@ -56,10 +56,10 @@ def cohorts_that_follow_the_rules(cluster, several, people, mapping, folder):
     source = messy(mapping) | {"path": write_files(delivered(people, 1), folder, "parquet")}
     loaded = [load_study(study | {"source": source}) for study in several]
     with engine_for(cluster[0]) as engine:
-        outcomes = engine.shares(loaded)
+        outcomes = engine.partitions(loaded)
     return sum(
-        assert_follows_the_rules(partial(assemble, shares, one), study, people)
-        for shares, one, study in zip(outcomes, loaded, several, strict=True)
+        assert_follows_the_rules(partial(assemble, partitions, one), study, people)
+        for partitions, one, study in zip(outcomes, loaded, several, strict=True)
     )
 
 
@@ -109,7 +109,7 @@ def test_every_layout_equals_the_local_run(layout, cluster, tmp_path):
 @pytest.mark.slow
 @pytest.mark.parametrize("paying", [0, 1])
 def test_omop_ancestors_and_the_payers_column_equal_the_local_run(paying, cluster, tmp_path, clean):
-    """With one payment in paid_by_payer, the column is filled for the shares that lack it too."""
+    """With one payment in paid_by_payer, the column is filled for the partitions that lack it too."""
     tables = LAYOUTS["omop"]()
     tables["visit_occurrence"] = tables["visit_occurrence"].with_columns(pl.col("visit_concept_id").replace(9201, 77))
     tables["concept_ancestor"] = pl.DataFrame({"ancestor_concept_id": [9201], "descendant_concept_id": [77]})
@@ -225,7 +225,7 @@ def test_killing_a_worker_changes_nothing(cluster, tmp_path):
     )
     with ThreadPoolExecutor(1) as pool:
         running = pool.submit(ce.run, study, "spark.duckdb", spark=session)
-        while len(list(tmp_path.glob("spill/*"))) < 2:  # Both workers are in the middle of their shares.
+        while len(list(tmp_path.glob("spill/*"))) < 2:  # Both workers are in the middle of their partitions.
             assert not running.done(), running.result()
             time.sleep(0.01)
         kill(workers[0])

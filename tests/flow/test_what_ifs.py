@@ -23,13 +23,13 @@ CODED = STUDY["treatment"]["codes"][0]
 @pytest.fixture
 def derived(monkeypatch):
     """The names of the covariates of each study whose rows are derived from claims."""
-    calls, shares_of = [], local.shares_of
+    calls, derive_studies = [], local.derive_studies
 
     def counting(work, studies, inventory):
         calls.extend(list(study.covariates) for study in studies)
-        return shares_of(work, studies, inventory)
+        return derive_studies(work, studies, inventory)
 
-    monkeypatch.setattr(local, "shares_of", counting)
+    monkeypatch.setattr(local, "derive_studies", counting)
     return calls
 
 

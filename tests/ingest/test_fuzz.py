@@ -21,13 +21,13 @@ from claims_ce.ingest import set_up
 from claims_ce.ingest.formats.containers import Opener
 from claims_ce.ingest.formats.fixed_width import read_description
 from claims_ce.ingest.layouts.tables import Column, RawTable
+from claims_ce.ingest.origins import Origins
 from claims_ce.ingest.sources.inventory import Inventory, items_of
+from claims_ce.ingest.workspace import workspace
 from claims_ce.study import load_study
 from claims_ce.study.codes import read_code_file
 from claims_ce.study.reading import Place
 from claims_ce.support.database import machine_errors
-from claims_ce.support.origins import Origins
-from claims_ce.support.workspace import workspace
 
 SEEDS = [0, *map(slow, range(1, 6))]
 NAMES = ["id", "note", "amount"]
@@ -147,7 +147,7 @@ def test_dates_and_amounts_are_read_back(seed):
     study = load_study({"name": "x", "source": {"path": "."}}, source_only=True)
     with (
         workspace(study) as work,
-        work.lent(pl.DataFrame(cases + junk, ["kind", "value", "name"], orient="row")) as rows,
+        work.registered(pl.DataFrame(cases + junk, ["kind", "value", "name"], orient="row")) as rows,
     ):
         set_up(work, study.source)
         work.execute(f"create table spelling as select *, 1 as rows, 0 as origin from {rows}")

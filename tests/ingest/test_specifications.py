@@ -8,8 +8,8 @@ from support import KNOWINGLY, day, found
 import claims_ce as ce
 from claims_ce.flow.pipeline import checked_source
 from claims_ce.ingest.sources.inventory import Inventory, Item
+from claims_ce.ingest.workspace import workspace
 from claims_ce.study import load_study
-from claims_ce.support.workspace import workspace
 from claims_ce.validate.decisions import Decisions
 
 

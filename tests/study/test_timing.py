@@ -6,7 +6,7 @@ from tiny import STUDY
 
 import claims_ce as ce
 from claims_ce.study import load_study
-from claims_ce.study.events import cautions, natures
+from claims_ce.study.events import cautions, traits_by_event
 
 EVENTS = {
     "stay": {"setting": "inpatient", "gap_days": 0},
@@ -28,7 +28,7 @@ def loaded(**changes):
 
 
 def test_each_event_has_its_reach():
-    reaches = {name: nature.reach for name, nature in natures(loaded()).items() if nature.reach}
+    reaches = {name: traits.reach for name, traits in traits_by_event(loaded()).items() if traits.reach}
     assert reaches == {
         "discharge": 1,
         "confirmed": 90,

@@ -15,8 +15,8 @@ from support import DATED_IDS, KNOWINGLY, LINES, claim, found, frames, line, lin
 from tiny import BOTH_ARMS, STUDY, cohort_of, column
 
 import claims_ce as ce
+from claims_ce.ingest.workspace import workspace
 from claims_ce.study import load_study
-from claims_ce.support.workspace import workspace
 
 COUNTED = merged(STUDY, codes={"seen": {"icd10dx": ["C*"]}}, outcomes={"visits": {"kind": "count", "codes": "seen"}})
 
@@ -121,7 +121,7 @@ def test_ids_that_differ_in_any_two_places_have_different_hashes():
         (size, *pair) for size in (9, 12, 13, 14, 15, 16, 17, 24, 31) for pair in itertools.combinations(range(size), 2)
     ]
     study = load_study(merged(STUDY, source={"path": "."}))
-    with workspace(study) as work, work.lent(pl.DataFrame(places, ["n", "i", "j"], orient="row")) as pairs:
+    with workspace(study) as work, work.registered(pl.DataFrame(places, ["n", "i", "j"], orient="row")) as pairs:
         [(ids, hashes)] = work.rows(
             f"""with signs as (select unnest(split('0123456789ABCDEFGHIJKLMNOPQRSTUVWXYZ', '')) as sign)
             select count(distinct id), count(distinct sure_hash(id))
@@ -221,15 +221,15 @@ def test_short_cuts_change_nothing(layout, tables, monkeypatch):
         return cohort.frame.rows(), cohort.data_quality.rows()
 
     plain = built()
-    for name in ("ingest.values.first_reading._LONG_TABLE", "ingest.values.first_reading._ROWS_FOR_A_COLUMN"):
+    for name in ("ingest.values.casts._LONG_TABLE", "ingest.values.casts._ROWS_FOR_A_COLUMN"):
         monkeypatch.setattr(f"claims_ce.{name}", 0)
     assert built() == plain
 
 
 def test_counts_of_a_long_file_do_not_stand_for_a_short_one_beside_it(tmp_path, monkeypatch):
     """The long file has an empty row, so it has as many rows as the two together have claims."""
-    monkeypatch.setattr("claims_ce.ingest.values.first_reading._LONG_TABLE", 3)
-    monkeypatch.setattr("claims_ce.ingest.values.first_reading._ROWS_FOR_A_COLUMN", 0)
+    monkeypatch.setattr("claims_ce.ingest.values.casts._LONG_TABLE", 3)
+    monkeypatch.setattr("claims_ce.ingest.values.casts._ROWS_FOR_A_COLUMN", 0)
     tables = line_frames({"p": patient()} | BOTH_ARMS)
     lines = tables.pop("lines")
     short, long = lines.filter(dx1="A").drop("days_supply"), lines.filter(col("dx1") != "A")

@@ -19,7 +19,7 @@ from pyspark.errors import PySparkException
 from pyspark.sql import DataFrame, SparkSession
 from pyspark.sql.functions import lit
 
-from claims_ce.cohort import Share
+from claims_ce.cohort import Partition
 from claims_ce.errors import ClaimsCEError, StudyError
 from claims_ce.estimation.uncertainty.bootstrap import Replicate, Runner, Task
 from claims_ce.flow.fingerprint import digest, require_same_source, source_of
@@ -29,7 +29,7 @@ from claims_ce.study import Study
 from claims_ce.support.progress import log, stage
 from claims_ce.validate.decisions import Decisions
 
-ROWS_PER_SHARE = 15_000_000
+ROWS_PER_PARTITION = 15_000_000
 _FAILED = "Spark failed. Check that every worker has claims_ce and can read the source; their logs have the details"
 
 
@@ -80,16 +80,16 @@ class Cluster:
             self._fingerprints[source_of(study)] = digest([shapes, source.totals(FileGroup.row_hash), unread])
         return self._fingerprints[source_of(study)]
 
-    def shares(self, studies: Sequence[Study]) -> list[list[Share] | ClaimsCEError]:
+    def partitions(self, studies: Sequence[Study]) -> list[list[Partition] | ClaimsCEError]:
         with _spark_errors(_FAILED), stage("ingest, validate and cohort on Spark"):
             source = read_source(self.session, studies[0])
             rows = source.totals(lambda _: lit(1))
-            count = max(self.session.sparkContext.defaultParallelism, math.ceil(sum(rows) / ROWS_PER_SHARE))
-            log.info("%s rows in %d shares.", f"{sum(rows):,}", count)
-            results = _run_shares(source.groups, studies, count)
+            count = max(self.session.sparkContext.defaultParallelism, math.ceil(sum(rows) / ROWS_PER_PARTITION))
+            log.info("%s rows in %d partitions.", f"{sum(rows):,}", count)
+            results = _run_partitions(source.groups, studies, count)
         if seen := self._fingerprints.get(source_of(studies[0])):
             require_same_source(seen, self.fingerprint(studies[0]))
-        return [_gathered(shares, source, rows) for shares in zip(*results, strict=True)]
+        return [_gathered(partitions, source, rows) for partitions in zip(*results, strict=True)]
 
     def runner(self, jobs: int | None) -> Runner:
         return self._replicates
@@ -106,37 +106,43 @@ class Cluster:
         return replicates
 
 
-def _run_shares(groups: list[FileGroup], studies: Sequence[Study], count: int) -> list[Any]:
-    """Partition the rows into `count` shares, and return each share's result for each study."""
+def _run_partitions(groups: list[FileGroup], studies: Sequence[Study], count: int) -> list[Any]:
+    """Split the rows into `count` partitions, and return each partition's result for each study."""
     packed = [
         routed(group, groups, count).mapInArrow(partial(tasks.pack, index), tasks.PARCEL_SCHEMA)
         for index, group in enumerate(groups)
     ]
-    shares = reduce(DataFrame.union, packed).rdd.keyBy(lambda parcel: parcel.share).partitionBy(count, int)
-    run = partial(tasks.run_share, [replace(study, given=None) for study in studies], [each.spec() for each in groups])
-    # No share sees a whole table. If their tallies together decide anything, they run again, knowing it.
+    partitions = reduce(DataFrame.union, packed).rdd.keyBy(lambda parcel: parcel.partition).partitionBy(count, int)
+    run = partial(
+        tasks.run_partition, [replace(study, given=None) for study in studies], [each.spec() for each in groups]
+    )
+    # No partition sees a whole table. If their tallies together decide anything, they run again, knowing it.
     decided, found = None, Decisions()
     while found != decided:
-        decided = replace(found, shares=count)
-        results: list[Any] = shares.mapPartitions(partial(run, decided)).collect()
+        decided = replace(found, partitions=count)
+        results: list[Any] = partitions.mapPartitions(partial(run, decided)).collect()
         found = _decided_by(results) or decided
     return results
 
 
 def _decided_by(results: Sequence[Sequence[Any]]) -> Decisions | None:
-    """Return what the tallies decide, from the studies that have a result in every share."""
-    whole = [shares for shares in zip(*results, strict=True) if all(isinstance(each, Share) for each in shares)]
-    return Decisions.of_shares([[each.tallies for each in shares] for shares in whole]) if whole else None
+    """Return what the tallies decide, from the studies that have a result in every partition."""
+    whole = [
+        partitions
+        for partitions in zip(*results, strict=True)
+        if all(isinstance(each, Partition) for each in partitions)
+    ]
+    return Decisions.of_partitions([[each.tallies for each in partitions] for partitions in whole]) if whole else None
 
 
-def _gathered(shares: Sequence[Any], source: SparkSource, rows: list[int]) -> list[Share] | ClaimsCEError:
-    """Return a study's shares with the findings that no share can count, or else the first error among them."""
-    if error := next((each for each in shares if isinstance(each, ClaimsCEError)), None):
-        return type(error)(f"{error}\n(Any counts are for one of {len(shares)} shares of the people.)")
-    # The rows of a replicated table are in many shares, so the driver's count of them replaces theirs.
+def _gathered(partitions: Sequence[Any], source: SparkSource, rows: list[int]) -> list[Partition] | ClaimsCEError:
+    """Return a study's partitions with the findings that no partition can count, or else the first error among them."""
+    if error := next((each for each in partitions if isinstance(each, ClaimsCEError)), None):
+        return type(error)(f"{error}\n(Any counts are for one of {len(partitions)} partitions of the people.)")
+    # The rows of a replicated table are in many partitions, so the driver's count of them replaces theirs.
     counts = [(group.table.name, n) for group, n in zip(source.groups, rows, strict=True) if group.is_replicated]
     is_recounted = pl.col("table_name").is_in([name for name, _ in counts]) & (pl.col("check_name") == "rows_read")
-    first, *others = (replace(each, findings=each.findings.filter(~is_recounted)) for each in shares)
+    first, *others = (replace(each, findings=each.findings.filter(~is_recounted)) for each in partitions)
     found = [(check, label, 1, None) for check, label in source.unread]
     found += [("rows_read", name, count, None) for name, count in counts]
     schema: dict[str, Any] = {"check_name": str, "table_name": str, "rows": int, "amount": pl.Decimal(38, 4)}

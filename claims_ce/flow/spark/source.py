@@ -1,4 +1,4 @@
-"""Read a layout's raw tables with Spark, and give each row a share, so that a person's rows meet in one task."""
+"""Read a layout's raw tables with Spark, and give each row a partition, so that a person's rows meet in one task."""
 
 import re
 from collections import defaultdict
@@ -18,14 +18,14 @@ from pyspark.sql.pandas.types import to_arrow_type
 from pyspark.sql.types import StructType
 
 from claims_ce.errors import DataError, StudyError
-from claims_ce.flow.spark.tasks import SHARE_COLUMN, GroupSpec
+from claims_ce.flow.spark.tasks import PARTITION_COLUMN, GroupSpec
 from claims_ce.ingest import layout_of, unread_files
 from claims_ce.ingest.formats.zones import INT96, zones_of
 from claims_ce.ingest.layouts.tables import Link, RawTable, match_columns
+from claims_ce.ingest.origins import RECORD_BITS
 from claims_ce.ingest.sources.files import PARQUET, partitions_of, unreadable_parquet
 from claims_ce.ingest.sources.inventory import ORIGIN_COLUMN, Inventory, Item, empty_file_error, folder_inventory
 from claims_ce.study import Study
-from claims_ce.support.origins import RECORD_BITS
 
 _NANOS_AS_LONG = "spark.sql.legacy.parquet.nanosAsLong"
 _MICROS_IN_A_DAY = 86_400_000_000
@@ -54,7 +54,7 @@ class FileGroup:
 
     @property
     def is_replicated(self) -> bool:
-        """Whether a row goes to every share that refers to it, as a concept does."""
+        """Whether a row goes to every partition that refers to it, as a concept does."""
         return bool(self.table.link and not self.table.link.kind)
 
     def spec(self) -> GroupSpec:
@@ -234,29 +234,29 @@ def _key(group: FileGroup, name: str) -> Column:
     return fn.coalesce(in_full, text)
 
 
-def _share(key: Column, count: int) -> Column:
-    """Return an id's share. Ids that differ only in leading zeros may be one person's, so they get one share."""
+def _partition(key: Column, count: int) -> Column:
+    """Return an id's partition. Ids that differ only in leading zeros may be one person's, so they stay together."""
     return fn.pmod(fn.xxhash64(fn.regexp_replace(key, "^0+", "")), fn.lit(count))
 
 
 def routed(group: FileGroup, groups: list[FileGroup], count: int) -> DataFrame:
-    """Return the group's rows with their shares. Rows that name no person follow the events that they are linked to."""
+    """Return the group's rows with their partitions. Rows that name no person follow their linked events."""
     frame, link = group.frame, group.table.link
     if link is None:
-        return frame.withColumn(SHARE_COLUMN, _share(_key(group, group.table.person or ""), count))
+        return frame.withColumn(PARTITION_COLUMN, _partition(_key(group, group.table.person or ""), count))
     targets = list(_link_targets(link, groups))
     frame = frame.withColumn(_KEY, _key(group, link.key))
     if not targets:
-        return frame.limit(0).withColumn(SHARE_COLUMN, fn.lit(0))
+        return frame.limit(0).withColumn(PARTITION_COLUMN, fn.lit(0))
     events = reduce(DataFrame.union, targets)
-    if link.kind is None:  # A row goes to every share that refers to it.
-        users = events.select(_KEY, _share(fn.col(_PERSON), count).alias(SHARE_COLUMN))
+    if link.kind is None:  # A row goes to every partition that refers to it.
+        users = events.select(_KEY, _partition(fn.col(_PERSON), count).alias(PARTITION_COLUMN))
         return frame.join(users.distinct(), _KEY).drop(_KEY)
     # A row goes to the person of its event; one with no event goes anywhere, to be counted there.
     owners = events.groupBy(_KIND, _KEY).agg(fn.min(_PERSON).alias(_PERSON))
     frame = frame.withColumn(_KIND, fn.regexp_replace(fn.lower(_key(group, link.kind)), "[ _]", ""))
     frame = frame.join(owners, [_KIND, _KEY], "left")
-    return frame.withColumn(SHARE_COLUMN, _share(fn.coalesce(_PERSON, _KEY), count)).drop(_KIND, _KEY, _PERSON)
+    return frame.withColumn(PARTITION_COLUMN, _partition(fn.coalesce(_PERSON, _KEY), count)).drop(_KIND, _KEY, _PERSON)
 
 
 def _link_targets(link: Link, groups: list[FileGroup]) -> Iterator[DataFrame]:

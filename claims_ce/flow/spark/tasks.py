@@ -11,17 +11,17 @@ import pyarrow as pa
 import pyarrow.parquet
 from threadpoolctl import threadpool_limits
 
-from claims_ce.cohort import Share
+from claims_ce.cohort import Partition
 from claims_ce.errors import ClaimsCEError
 from claims_ce.estimation.uncertainty.bootstrap import Replicate
-from claims_ce.flow.pipeline import shares_of
+from claims_ce.flow.pipeline import derive_studies
 from claims_ce.ingest.sources.inventory import ORIGIN_COLUMN, Inventory, Item
+from claims_ce.ingest.workspace import Workspace, workspace
 from claims_ce.study import Study
-from claims_ce.support.workspace import Workspace, workspace
 from claims_ce.validate.decisions import Decisions
 
-SHARE_COLUMN = "claims_ce_share"
-PARCEL_SCHEMA = "share long, group_index long, rows binary"
+PARTITION_COLUMN = "claims_ce_partition"
+PARCEL_SCHEMA = "partition long, group_index long, rows binary"
 _BUFFER_BYTES = 64 << 20
 _ROW_GROUP_ROWS = 200_000
 
@@ -36,7 +36,7 @@ class GroupSpec:
 
 
 def pack(group: int, batches: Iterable[pa.RecordBatch]) -> Iterator[pa.RecordBatch]:
-    """Yield the rows of the group with this index as parcels, each of which holds rows of one share."""
+    """Yield the rows of the group with this index as parcels, each of which holds rows of one partition."""
     held, size = [], 0
     for batch in batches:
         held.append(batch)
@@ -50,30 +50,33 @@ def pack(group: int, batches: Iterable[pa.RecordBatch]) -> Iterator[pa.RecordBat
 
 def _parcels(group: int, batches: list[pa.RecordBatch]) -> Iterator[pa.RecordBatch]:
     rows = pa.Table.from_batches(batches).combine_chunks()
-    shares = rows[SHARE_COLUMN].to_numpy()
-    order = np.argsort(shares, kind="stable")
-    rows = rows.drop_columns(SHARE_COLUMN).take(order)
-    for share, start, count in zip(*np.unique(shares[order], return_index=True, return_counts=True), strict=True):
+    partitions = rows[PARTITION_COLUMN].to_numpy()
+    order = np.argsort(partitions, kind="stable")
+    rows = rows.drop_columns(PARTITION_COLUMN).take(order)
+    numbers, starts, counts = np.unique(partitions[order], return_index=True, return_counts=True)
+    for partition, start, count in zip(numbers, starts, counts, strict=True):
         sink = pa.BufferOutputStream()
         with pa.ipc.new_stream(sink, rows.schema, options=pa.ipc.IpcWriteOptions(compression="zstd")) as writer:
             writer.write_table(rows.slice(start, count))
-        yield pa.record_batch({"share": [int(share)], "group_index": [group], "rows": [sink.getvalue().to_pybytes()]})
+        yield pa.record_batch(
+            {"partition": [int(partition)], "group_index": [group], "rows": [sink.getvalue().to_pybytes()]}
+        )
 
 
-def run_share(
+def run_partition(
     studies: list[Study], specs: list[GroupSpec], decided: Decisions, parcels: Iterable[Any]
-) -> Iterator[list[Share | ClaimsCEError]]:
-    """Yield this share's result for each study. Our errors are results, or Spark would retry and then bury them."""
+) -> Iterator[list[Partition | ClaimsCEError]]:
+    """Yield this partition's result for each study. Our errors are results, or Spark would retry and then bury them."""
     from pyspark import TaskContext
 
     context, study = TaskContext.get(), studies[0]
     threads = study.resources.threads or (context.cpus() if context else 1)
     try:
         with workspace(replace(study, resources=replace(study.resources, threads=threads))) as work:
-            shares = shares_of(work, studies, _unpack(work, specs, parcels), decided)
+            partitions = derive_studies(work, studies, _unpack(work, specs, parcels), decided)
     except ClaimsCEError as error:
-        shares = [error] * len(studies)
-    yield shares
+        partitions = [error] * len(studies)
+    yield partitions
 
 
 def _unpack(work: Workspace, specs: list[GroupSpec], parcels: Iterable[Any]) -> Inventory:
@@ -82,12 +85,12 @@ def _unpack(work: Workspace, specs: list[GroupSpec], parcels: Iterable[Any]) -> 
     with ExitStack() as files:
         writers = []
         for spec in specs:
-            path = work.new_folder() / "share.parquet"
+            path = work.new_folder() / "partition.parquet"
             writers.append(files.enter_context(pyarrow.parquet.ParquetWriter(path, spec.schema)))
             if ORIGIN_COLUMN in spec.schema.names:
-                assigned[spec.table].append(Item(spec.table, spec.labels[0], path, share_of=spec.labels))
+                assigned[spec.table].append(Item(spec.table, spec.labels[0], path, partition_of=spec.labels))
             else:
-                assigned[spec.table].append(Item(spec.table, f"{spec.labels[0]} (one share of it)", path))
+                assigned[spec.table].append(Item(spec.table, f"{spec.labels[0]} (one partition of it)", path))
         for _, (_, group, content) in parcels:
             rows = pa.ipc.open_stream(content).read_all()
             writers[group].write_table(rows.cast(specs[group].schema), _ROW_GROUP_ROWS)

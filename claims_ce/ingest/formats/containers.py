@@ -14,6 +14,7 @@ from claims_ce.ingest.formats.text_copies import ParquetFile, TextCopier
 from claims_ce.ingest.formats.unread import unread_inside
 from claims_ce.ingest.formats.zones import INT96, local_time, zones_of
 from claims_ce.ingest.layouts.tables import RawTable, column_key
+from claims_ce.ingest.origins import RECORD_BITS, File, Origins
 from claims_ce.ingest.sources.files import (
     PARQUET,
     STATISTICAL,
@@ -26,12 +27,11 @@ from claims_ce.ingest.sources.files import (
 )
 from claims_ce.ingest.sources.inventory import ORIGIN_COLUMN, Inventory, Item, empty_file_error, folder_inventory
 from claims_ce.ingest.sources.user_sql import tables_read
+from claims_ce.ingest.workspace import Workspace
 from claims_ce.study.source import Source
 from claims_ce.support import findings
 from claims_ce.support.database import identifier, literal, without_values
 from claims_ce.support.headers import NO_HEADER
-from claims_ce.support.origins import RECORD_BITS, File, Origins
-from claims_ce.support.workspace import Workspace
 
 
 @dataclass(frozen=True)
@@ -68,8 +68,8 @@ class Opener:
         for item in items:
             item.require_current()
             file = File(item.label, table.name)
-            if item.share_of and item.path:  # The rows that Spark sent to one task carry their origins in a column.
-                files = self._number([File(label, table.name) for label in item.share_of])
+            if item.partition_of and item.path:  # The rows that Spark sent to one task carry their origins in a column.
+                files = self._number([File(label, table.name) for label in item.partition_of])
                 relation, origin = read_parquet(item.path), f"{files.start << RECORD_BITS} + {ORIGIN_COLUMN}"
                 columns = {name: kind for name, kind in self.work.columns(relation).items() if name != ORIGIN_COLUMN}
                 parts.append(Part(item.label, relation, origin, columns, files, zones_of(item.path)))
@@ -189,7 +189,7 @@ class Opener:
             if item.table:
                 return ParquetFile(self._copy(item.table), file)
             frame = item.rows()
-            with self.work.lent(frame) as relation:
+            with self.work.registered(frame) as relation:
                 return ParquetFile(self._copy(relation), file, zones_of(frame))
 
     def _run_select(self, table: RawTable, items: list[Item]) -> Path:

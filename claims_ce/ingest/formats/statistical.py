@@ -12,9 +12,9 @@ import pyarrow.parquet
 
 from claims_ce.errors import DataError, StudyError
 from claims_ce.ingest.layouts.tables import TYPES, RawTable, column_key
+from claims_ce.ingest.workspace import Workspace
 from claims_ce.study.source import Source
 from claims_ce.support.progress import advance
-from claims_ce.support.workspace import Workspace
 
 CELLS_AT_ONCE = 5_000_000
 # Both programs store a time as a count since 1960, and only a column's display format says of what.

@@ -16,15 +16,15 @@ from claims_ce.errors import DataError
 from claims_ce.ingest.formats import fixed_width
 from claims_ce.ingest.formats.text_files import inspect_text, text_to_parquet, with_header
 from claims_ce.ingest.layouts.tables import RawTable, kept_columns
+from claims_ce.ingest.origins import File
 from claims_ce.ingest.sources.files import UNPACKERS, read_parquet, stem, unpacked
 from claims_ce.ingest.sources.inventory import Item
 from claims_ce.ingest.sources.sqlite_files import opened_sqlite, table_header, table_rows
 from claims_ce.ingest.sources.workbooks import MAX_SHEET_ROWS, cells_without_value, sheet_rows
+from claims_ce.ingest.workspace import Workspace
 from claims_ce.study.source import Header, Source
 from claims_ce.support import findings
 from claims_ce.support.headers import TITLE_LINES, header_of_rows
-from claims_ce.support.origins import File
-from claims_ce.support.workspace import Workspace
 
 _DATE = re.compile(r"\d[-/.]\w{1,3}[-/.]\d|^(19|20)\d{6}\b")
 _CELLS_AT_ONCE, _ROWS_AT_ONCE = 1_000_000, 100_000

@@ -18,12 +18,12 @@ import duckdb
 from claims_ce.errors import DataError
 from claims_ce.ingest.layouts.tables import RawTable, kept_columns
 from claims_ce.ingest.sources.files import BLOCK_BYTES
+from claims_ce.ingest.workspace import Workspace
 from claims_ce.study.source import Source
 from claims_ce.support import findings
 from claims_ce.support.database import identifier, literal
 from claims_ce.support.decoding import encoding_of
 from claims_ce.support.headers import DELIMITERS, NO_HEADER, TITLE_LINES, column_key, header_of_lines, names_in
-from claims_ce.support.workspace import Workspace
 
 MAX_LINE_BYTES = 2_000_000
 MAX_COLUMNS = 10_000

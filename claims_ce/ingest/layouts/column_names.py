@@ -41,7 +41,7 @@ SETTING_WORDS = {
 }
 
 
-def says(name: str, pattern: str) -> bool:
+def matches(name: str, pattern: str) -> bool:
     """Tell whether a column's name contains the pattern, once its marks and the edges of its numbers are spaces."""
     return bool(re.search(pattern, re.sub(r"[\W_]+|(?<=[a-z])(?=\d)|(?<=\d)(?=[a-z])", " ", name.lower())))
 
@@ -49,9 +49,9 @@ def says(name: str, pattern: str) -> bool:
 def instead_of_paid(name: str) -> str | None:
     """Return what the name says that an amount is, if that is not the insurer's payment."""
     kinds = {"the patient's share": PATIENT_SHARE, "another payer's": OTHER_PAYER, "a charge": CHARGE}
-    if says(name, r"(plan|payer|payor|insurer) ?(resp|liab)") and not says(name, OTHER_PAYER):
+    if matches(name, r"(plan|payer|payor|insurer) ?(resp|liab)") and not matches(name, OTHER_PAYER):
         return None
-    return next((kind for kind, pattern in kinds.items() if says(name, pattern)), None)
+    return next((kind for kind, pattern in kinds.items() if matches(name, pattern)), None)
 
 
 def setting_named(value: str) -> str | None:

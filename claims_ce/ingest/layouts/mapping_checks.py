@@ -3,7 +3,7 @@
 import json
 from collections.abc import Iterator
 
-from claims_ce.ingest.layouts.column_names import PAPERWORK, SETTING_WORDS, UNPAID_STATUS, instead_of_paid, says
+from claims_ce.ingest.layouts.column_names import PAPERWORK, SETTING_WORDS, UNPAID_STATUS, instead_of_paid, matches
 from claims_ce.ingest.layouts.mapped_table import MappedTable, is_among
 from claims_ce.study.source import ClaimMap, Marker
 from claims_ce.support.database import literal
@@ -35,7 +35,7 @@ def claim_checks(table: MappedTable, mapping: ClaimMap, claim_id: str) -> Iterat
     paid = [each.column for each in mapping.paid_amount if each.column and each.times > 0]
     if paid and all(map(instead_of_paid, paid)):
         yield _finding("paid_amount_doubtful", f"{name}.{paid[0]}, {instead_of_paid(paid[0])}", raw)
-    if mapping.start_date and says(mapping.start_date.column or "", PAPERWORK):
+    if mapping.start_date and matches(mapping.start_date.column or "", PAPERWORK):
         yield _finding("start_date_doubtful", f"{name}.{mapping.start_date.column}", raw)
     if mapping.setting and mapping.setting.column and mapping.setting.values:
         # Count the rows that are translated to "other", though their value names a setting.

@@ -46,7 +46,7 @@ class Item:
     path: Path | None = None
     table: str | None = None
     frame: Any = field(default=None, compare=False)
-    share_of: tuple[str, ...] = ()  # the files that `path` holds some rows of; ORIGIN_COLUMN says which rows
+    partition_of: tuple[str, ...] = ()  # the files that `path` holds some rows of; ORIGIN_COLUMN says which rows
     member: str | None = None  # a sheet or table inside `path`
     fetched: bool = False  # `path` is our copy of a server's table, with its rows in any order
     schema: str = ""  # of a database's table

@@ -10,9 +10,9 @@ import duckdb
 from claims_ce.errors import BusyError, DataError, StudyError, suggest
 from claims_ce.ingest.sources.files import is_archive, is_duckdb, unzip
 from claims_ce.ingest.sources.inventory import Inventory, Item, folder_inventory, inventory_of
+from claims_ce.ingest.workspace import Workspace, limits_of
 from claims_ce.study import Study
 from claims_ce.support.database import identifier, is_lock_conflict, literal, without_values
-from claims_ce.support.workspace import Workspace, limits_of
 
 _TABLES = """
 select table_catalog, table_schema, table_name from information_schema.tables

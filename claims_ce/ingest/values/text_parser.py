@@ -6,14 +6,14 @@ from dataclasses import dataclass
 from claims_ce.errors import DataError
 from claims_ce.ingest.formats.containers import Opener, Part
 from claims_ce.ingest.layouts.tables import DATES, TYPES, Column, RawTable, column_key, match_columns
+from claims_ce.ingest.origins import Origins
 from claims_ce.ingest.sources.files import read_parquet
-from claims_ce.ingest.values.first_reading import AMOUNT_DIGITS, ColumnCaster
+from claims_ce.ingest.values.casts import AMOUNT_DIGITS, ColumnCaster
+from claims_ce.ingest.workspace import Workspace
 from claims_ce.study.source import Source
 from claims_ce.support import findings
 from claims_ce.support.database import identifier, literal
-from claims_ce.support.origins import Origins
 from claims_ce.support.quoting import quoted
-from claims_ce.support.workspace import Workspace
 
 QUARANTINE_REMEDY = 'Correct them, or set on_invalid = "quarantine" under [source] to run without these rows.'
 # Each setting has its usual value, its other value, and what is in doubt without it.

@@ -7,17 +7,15 @@ import time
 from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, ExitStack, contextmanager, suppress
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import duckdb
 from filelock import FileLock, Timeout
 
+from claims_ce.study import Study
 from claims_ce.support.database import Database, literal, machine_errors
 from claims_ce.support.helpers import cores
 from claims_ce.support.progress import watching
-
-if TYPE_CHECKING:
-    from claims_ce.study import Study
 
 _PREFIX = "claims-ce-work-"
 
@@ -84,13 +82,13 @@ def _memory_for(threads: int) -> str:
     return f"{min(2_500, 700 + 250 * threads)}MB"
 
 
-def spill_folder(study: "Study") -> AbstractContextManager[Path]:
+def spill_folder(study: Study) -> AbstractContextManager[Path]:
     """Return a private folder in the place that the study gives to temporary files."""
     parent = study.resources.spill_folder
     return private_folder(study.path(parent) if parent else None)
 
 
-def limits_of(study: "Study", folder: Path) -> dict[str, Any]:
+def limits_of(study: Study, folder: Path) -> dict[str, Any]:
     """Return the settings that keep a DuckDB database within the study's [resources], spilling into `folder`."""
     limits = study.resources
     return {
@@ -101,7 +99,7 @@ def limits_of(study: "Study", folder: Path) -> dict[str, Any]:
 
 
 @contextmanager
-def workspace(study: "Study") -> Iterator[Workspace]:
+def workspace(study: Study) -> Iterator[Workspace]:
     with machine_errors(), spill_folder(study) as folder:
         config = limits_of(study, folder) | {
             "preserve_insertion_order": False,
