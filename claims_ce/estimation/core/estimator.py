@@ -33,7 +33,8 @@ if TYPE_CHECKING:
 
 FEWEST_COMPLETE = 10  # in each arm of a subgroup
 
-Laws = tuple[Sequence[list[Points]], Array]  # each arm's weighted points, and arm by (effect, cost) means
+# Each arm's weighted points, and its means of the first of the estimator's outcomes: at least the effect and the cost.
+Laws = tuple[Sequence[list[Points]], Array]
 
 
 @dataclass(frozen=True)
@@ -187,8 +188,9 @@ class Estimator(ABC):
         means, theta, pairs, wtp = [], [], self.data.pairs, self.wtp if wtp is None else wtp
         for group in range(len(self.groups)):
             arms, arm_means = self.laws(fitted, group, points)
-            others = [self.means(fitted, group, self.outcomes[2:], arm_means[:, 1])] if self.outcomes[2:] else []
-            means.append(np.hstack([arm_means, *others]))
+            if rest := self.outcomes[arm_means.shape[1] :]:
+                arm_means = np.hstack([arm_means, self.means(fitted, group, rest, arm_means[:, 1])])
+            means.append(arm_means)
             # Signed weights and linear models can carry a mean past what anyone had. Only a lifetime may lie there.
             means[-1][:, 1:] = self.possible(means[-1])[:, 1:]
             theta.append(np.clip(rank(arms, pairs, wtp), 0, 1) if pairs else np.zeros((0, len(wtp))))
@@ -245,14 +247,17 @@ class Estimator(ABC):
     def fitted_to(self, fitted: Fitted, view: Data) -> Fitted:
         return fitted if view is self.data else fitted.until(view)
 
-    def observed_laws(self, fitted: Fitted, weights: Array, x: Array | None = None) -> Laws:
+    def observed_laws(
+        self, fitted: Fitted, weights: Array, x: Array | None = None, others: Sequence[Outcome] = ()
+    ) -> Laws:
         """The complete outcomes as they were seen, weighted for censoring and by one row of `weights` an arm."""
         data, arms = self.data, []
         for row in weights * self.censoring_weights(fitted, self.paired):
             seen = np.flatnonzero(row != 0)
             arms.append([Points(data.effect[seen], data.cost[seen], row[seen] / row.sum())])
         effect, cost = data.effect_and_cost
-        return arms, self.observed_means(fitted, weights, [replace(effect, history=data.effect_history), cost], x)
+        outcomes = [replace(effect, history=data.effect_history), cost, *others]
+        return arms, self.observed_means(fitted, weights, outcomes, x)
 
     def observed_means(
         self, fitted: Fitted, weights: Array, outcomes: Sequence[Outcome], x: Array | None = None
@@ -266,10 +271,7 @@ class Estimator(ABC):
                 censoring = self.censoring_weights(fitted, self.watched(outcome.settled))
                 means[:, place] = weights @ (censoring * outcome.values) / (weights @ censoring)
         if histories:
-            by_period = fitted.period_weights
-            means[:, list(histories)] = partitioned_means(
-                list(histories.values()), weights, by_period, fitted.counts, x
-            )
+            means[:, list(histories)] = partitioned_means(list(histories.values()), weights, fitted, x)
         return means
 
     def by_arm(self, weights: Array) -> Array:

@@ -151,6 +151,11 @@ class Data:
         return np.append(self.period_starts[1:], self.horizon)
 
     @cached_property
+    def complete_periods(self) -> Array:
+        """Tell, by person and period, whether the person died or was followed through it."""
+        return self.complete[:, None] | (self.time[:, None] >= self.period_ends)
+
+    @cached_property
     def effect_history(self) -> Array | None:
         if self.named_effect:
             return self.named_effect.history

@@ -43,7 +43,8 @@ class Weighting(Resampled):
         return fitted
 
     def laws(self, fitted: Fitted, group: int, points: Array) -> Laws:
-        return self.observed_laws(fitted, self.balancing_weights(fitted, group))
+        """Return the laws with the means of all the outcomes, which then share one pass over the periods' weights."""
+        return self.observed_laws(fitted, self.balancing_weights(fitted, group), others=self.outcomes[2:])
 
     def means(self, fitted: Fitted, group: int, outcomes: Sequence[Outcome], costs: Array) -> Array:
         return self.observed_means(fitted, self.balancing_weights(fitted, group), outcomes)

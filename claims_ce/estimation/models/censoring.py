@@ -20,6 +20,7 @@ from claims_ce.estimation.inputs.spans import Spans
 from claims_ce.estimation.models.newton import Fit, maximize, nudge, solve
 
 _MAX_HAZARD = 50.0
+_CELLS_IN_CACHE = 32_000
 
 
 @dataclass(frozen=True)
@@ -204,49 +205,51 @@ class CensoringModel:
         hazard = self._by_person(fitted.risk * (fitted.hazard[self.last] - fitted.hazard[self.first]))
         return np.exp(np.minimum(hazard, _MAX_HAZARD)) * self.data.complete
 
-    def _ends(self, times: Array) -> Array:
-        """Person by time: the grid index of that time, or of the end of follow-up if it comes first."""
-        reached = self._position(np.arange(self.stratum.max() + 1)[:, None], times, "left").astype(np.int32)
-        return np.minimum(reached[self.stratum], self._end[:, None].astype(np.int32))
+    def _positions(self, times: Array) -> Array:
+        """Return, by stratum and time, the grid index past the censoring times before that time."""
+        return self._position(np.arange(self.stratum.max() + 1)[:, None], times, "left")
 
-    def _hazards(self, fitted: CensoringFit, times: Array, ends: Array, people: Array) -> Array:
-        hazard = fitted.hazard.take(ends.take(people, axis=0), mode="clip")
+    def _hazards(self, fitted: CensoringFit, times: Array, positions: Array, people: Array) -> Array:
+        """Return `hazards_before` for these people. The baseline only rises, so follow-up's end caps it."""
+        hazard = fitted.hazard[positions].take(self.stratum[people], axis=0)
+        np.minimum(hazard, fitted.hazard[self._end[people], None], out=hazard)
         if self._one_row_each:
             if self._enters_late:
                 hazard -= fitted.hazard[self.first[people], None]
             hazard *= fitted.risk[people, None]
-            return np.minimum(hazard, _MAX_HAZARD, out=hazard)
-        start = fitted.hazard[self.first]
-        whole = fitted.risk * (fitted.hazard[self.last] - start)
-        span = np.searchsorted(self.spans.cuts, times, "left") - 1
-
-        def by_span(values: Array) -> Array:
-            matrix = np.zeros((self.data.size, len(self.spans.cuts)))
-            matrix[self.person, self.spans.span] = values
-            return matrix.take(people, axis=0)
-
-        hazard -= by_span(start)[:, span]
-        hazard *= by_span(fitted.risk)[:, span]
-        hazard += np.pad(by_span(whole).cumsum(axis=1), ((0, 0), (1, 0)))[:, span]
-        return np.minimum(hazard, _MAX_HAZARD, out=hazard)
+        else:
+            # These matrices are by person and span. A span after the end of follow-up has no row, and so no risk.
+            rows = self.spans.first_row[people, None] + np.arange(len(self.spans.cuts))
+            risk = fitted.risk.take(rows, mode="clip") * (self.data.time[people, None] > self.spans.cuts)
+            start, stop = (fitted.hazard[limit.take(rows, mode="clip")] for limit in (self.first, self.last))
+            earlier = np.pad((risk * (stop - start)).cumsum(axis=1), ((0, 0), (1, 0)))
+            span = np.searchsorted(self.spans.cuts, times, "left") - 1
+            hazard = earlier[:, span] + risk[:, span] * (hazard - start[:, span])
+        if hazard.max() > _MAX_HAZARD:  # Looking is quicker than capping.
+            np.minimum(hazard, _MAX_HAZARD, out=hazard)
+        return hazard
 
     def hazards_before(self, fitted: CensoringFit, times: Array) -> Array:
-        """Person by time: -log P(C ≥ min(follow-up, time)), along the person's own history."""
-        return self._hazards(fitted, times, self._ends(times), np.arange(self.data.size))
+        """Return -log P(C ≥ min(follow-up, time)) by person and time, along each person's own history."""
+        positions, blocks = self._positions(times), in_blocks(np.arange(self.data.size), len(times))
+        return np.vstack([self._hazards(fitted, times, positions, people) for people in blocks])
 
     @cached_property
-    def _period_limits(self) -> tuple[Array, Array]:
-        """Person by period: the grid index of the period's end, and 1 where the period is complete."""
-        data = self.data
-        return self._ends(data.period_ends), data.complete[:, None] | (data.time[:, None] >= data.period_ends)
+    def _period_positions(self) -> Array:
+        return self._positions(self.data.period_ends)
 
     def period_weights(self, fitted: CensoringFit, people: Array) -> Array:
-        """The weights of these people by period: one is complete for whoever dies or is followed through it."""
-        ends, known = self._period_limits
-        weights = self._hazards(fitted, self.data.period_ends, ends, people)
+        """Return these people's weights by period, with 0 for a period that is not complete."""
+        weights = self._hazards(fitted, self.data.period_ends, self._period_positions, people)
         np.exp(weights, out=weights)
-        weights *= known.take(people, axis=0)
+        weights *= self.data.complete_periods.take(people, axis=0)
         return weights
+
+
+def in_blocks(people: Array, columns: int) -> list[Array]:
+    """Split the people so that a matrix with a row for each of a block stays in the processor's cache."""
+    size = max(_CELLS_IN_CACHE // columns, 1)
+    return [people[start : start + size] for start in range(0, len(people), size)]
 
 
 def _from_the_end(changes: Array) -> Array:

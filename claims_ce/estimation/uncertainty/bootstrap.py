@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -9,6 +10,7 @@ from claims_ce.estimation.core.estimator import Estimator
 from claims_ce.estimation.inputs.data import Array
 
 _MAX_REDRAWS = 1_000
+_SURELY_DRAWN = 100  # A resample misses all of so many people or clusters with a chance of e^-100.
 
 
 @dataclass(frozen=True)
@@ -25,8 +27,13 @@ class Task:
     seed: int
 
     def __call__(self, numbers: Iterable[int]) -> list[Replicate]:
+        with np.errstate(all="ignore"):
+            return [self._replicate(number) for number in numbers]
+
+    @cached_property
+    def _small_cells(self) -> list[Array]:
+        """Return the complete cases of each arm in each group, where they are so few that a resample can miss all."""
         data = self.estimator.data
-        # Each compared arm needs someone with a complete cost in each group, and each group someone in the target.
         cells = [
             group * view.complete * (data.arm == arm)
             for view, _ in self.estimator.follow_ups
@@ -34,9 +41,7 @@ class Task:
             for arm in range(data.compared)
         ]
         clusters = np.arange(data.size) if data.cluster is None else data.cluster
-        small = [np.flatnonzero(cell) for cell in cells if np.count_nonzero(np.bincount(clusters, cell)) < 100]
-        with np.errstate(all="ignore"):
-            return [self._replicate(number, small) for number in numbers]
+        return [np.flatnonzero(cell) for cell in cells if np.count_nonzero(np.bincount(clusters, cell)) < _SURELY_DRAWN]
 
     def resample(self, generator: np.random.Generator) -> Array:
         data = self.estimator.data
@@ -52,12 +57,12 @@ class Task:
             counts[members] = np.bincount(generator.integers(0, len(members), len(members)), minlength=len(members))
         return counts
 
-    def _replicate(self, number: int, small_cells: list[Array]) -> Replicate:
+    def _replicate(self, number: int) -> Replicate:
         estimator, troubles = self.estimator, []
         generator = np.random.default_rng([self.seed, 1, number])
         for attempt in range(_MAX_REDRAWS):
             counts = self.resample(generator)
-            if all(counts[cell].any() for cell in small_cells):
+            if all(counts[cell].any() for cell in self._small_cells):
                 break
             if not attempt:
                 troubles.append("an arm with no complete cost, drawn again")
