@@ -13,6 +13,7 @@ from claims_ce.estimation.inputs.formulas import Designer
 from claims_ce.estimation.inputs.histories import prepare
 from claims_ce.estimation.inputs.sample import Roles
 from claims_ce.estimation.methods import METHODS
+from claims_ce.estimation.models import calibration
 from claims_ce.estimation.models.catalogue import Catalogue
 from claims_ce.estimation.models.families import FAMILIES
 from claims_ce.estimation.models.verify import differences_from_reference
@@ -81,8 +82,42 @@ def test_penalized_fits_are_at_the_maximum_of_the_reference_likelihoods():
     for fit in fitted.fits.values():
         fit.beta[1] += 0.01
     assert differences_from_reference(fitted) == pytest.approx(
-        {"propensity": 0.01, "augmented_censoring": 0.01}, rel=0.05
+        {"propensity": 0.01, "augmented_censoring": 0.01, "outcome_regression": 0}, rel=0.05
     )
+
+
+def with_yearly_costs(**settings):
+    people, periods = tied(900)
+    periods = periods.join(people.select("id", "time"), "id").filter(pl.col("start") < pl.col("time"))
+    periods = periods.select("id", "start", y=np.random.default_rng(3).gamma(0.5, 20, periods.height))
+    return ce.estimate(people.drop("y"), **ROLES, periods=periods, bootstrap=0, **settings)
+
+
+def verification():
+    return with_yearly_costs(verify=True).diagnostics.filter(name="verification").row(0, named=True)
+
+
+def test_calibrated_means_equal_those_of_sequential_regressions_by_statsmodels():
+    assert verification()["value"] < 1e-7
+
+
+@pytest.mark.parametrize("is_for_censoring", [False, True])
+def test_verification_fails_a_wrong_ridge_regression(monkeypatch, is_for_censoring):
+    class Corrupted(calibration.Ridge):
+        def __init__(self, x, weights, total_gap, gaps, caution=0.0):
+            super().__init__(x, weights, total_gap, gaps, caution)
+            if bool(caution) == is_for_censoring:
+                self.correction *= 0.9
+
+    monkeypatch.setattr(calibration, "Ridge", Corrupted)
+    found = verification()
+    assert found["status"] == "fail" and "The outcome-regression model differs" in found["message"]
+
+
+def test_means_of_histories_do_not_depend_on_the_size_of_the_blocks(monkeypatch):
+    whole = with_yearly_costs(method="weighting").arms["mean_cost"]
+    monkeypatch.setattr("claims_ce.estimation.models.censoring._CELLS_IN_CACHE", 35)
+    assert with_yearly_costs(method="weighting").arms["mean_cost"].to_list() == pytest.approx(whole.to_list(), 1e-12)
 
 
 def test_a_quick_refit_is_within_a_twentieth_of_a_standard_error_of_the_exact_one():

@@ -18,7 +18,7 @@ from claims_ce.estimation.inputs.basis import Basis
 from claims_ce.estimation.inputs.data import Array, Data
 from claims_ce.estimation.inputs.outcome import Outcome
 from claims_ce.estimation.inputs.spans import periods_seen
-from claims_ce.estimation.models.calibration import Calibration, Losses
+from claims_ce.estimation.models.calibration import Calibration, CensoringHazards
 from claims_ce.estimation.models.fitted import Fitted
 from claims_ce.estimation.uncertainty.bootstrap import Runner
 from claims_ce.estimation.uncertainty.inference import Inference
@@ -67,31 +67,32 @@ class Augmented(Estimator):
                 "The arms do not overlap, so nobody is in the target population. Check the covariates."
             )
         targets, self.calibrated = [group * members / (group @ members) for group in self.groups], []
-        for (view, _), losses in zip(self.follow_ups, self._losses(fitted), strict=True):
-            order = np.argsort(view.time, kind="stable")
-            arms = [[order[each[order] > 0] for each in self.by_arm(group)] for group in self.groups]
-            self.calibrated.append(
-                [
-                    [Calibration(own, odds[arm, own], target, self.basis.x, losses) for arm, own in enumerate(people)]
-                    for people, target in zip(arms, targets, strict=True)
+        for view, indices in self.follow_ups:
+            order, hazards = np.argsort(view.time, kind="stable"), self._censoring_hazards(fitted, view)
+            outcomes = [self.outcomes[index] for index in indices] or self.outcomes[:2]
+            self.calibrated.append([])
+            for group, target in zip(self.groups, targets, strict=True):
+                arms = [order[each[order] > 0] for each in self.by_arm(group)]
+                by_arm = [
+                    Calibration(people, odds[arm, people], target, self.basis.x, hazards)
+                    for arm, people in enumerate(arms)
                 ]
-            )
+                self.calibrated[-1].append(by_arm)
+                fitted.calibrated += [(each, outcomes) for each in by_arm]
         fitted.arm_weights = np.zeros((data.compared, data.size))
         for arms_of_group in self.calibrations:
             for arm, each in enumerate(arms_of_group):
                 fitted.arm_weights[arm, each.people] = each.arm_weights
         return fitted
 
-    def _losses(self, fitted: Fitted) -> Iterator[Losses | None]:
-        for view, _ in self.follow_ups:
-            if not self.fitted_to(fitted, view).losses:
-                yield None
-                continue
-            spans = self.models.spans
-            ends = np.append(np.nextafter(spans.cuts[1:], np.inf), np.inf)
-            hazards = self.fitted_to(fitted, view).hazards_before(ends)
-            seen = None if self.data.period_starts is None else periods_seen(self.data, spans.cuts)
-            yield Losses(spans, view.time, view.complete, np.diff(hazards, prepend=0.0), seen)
+    def _censoring_hazards(self, fitted: Fitted, view: Data) -> CensoringHazards | None:
+        refit = self.fitted_to(fitted, view)
+        if not refit.losses:
+            return None
+        spans = self.models.spans
+        cumulative = refit.hazards_before(np.append(np.nextafter(spans.cuts[1:], np.inf), np.inf))
+        periods = None if self.data.period_starts is None else periods_seen(self.data, spans.cuts)
+        return CensoringHazards(spans, view.time, view.complete, np.diff(cumulative, prepend=0.0), periods)
 
     @property
     def calibrations(self) -> list[list[Calibration]]:

@@ -1,5 +1,6 @@
 """What has been fitted to one set of counts. A method adds the models that it has, and outputs describe those."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from functools import reduce
 from typing import TYPE_CHECKING, Any
@@ -8,6 +9,8 @@ import numpy as np
 
 from claims_ce.errors import EstimationError
 from claims_ce.estimation.inputs.data import Array, Data
+from claims_ce.estimation.inputs.outcome import Outcome
+from claims_ce.estimation.models.calibration import Calibration
 from claims_ce.estimation.models.censoring import CensoringFit, CensoringModel
 from claims_ce.estimation.models.cost import CostModel, PositiveLaw
 from claims_ce.estimation.models.effect import EffectLaw
@@ -42,6 +45,8 @@ class Fitted:
     arm_weights: Array | None = None  # if the method corrects the weights that follow from the chances
     effect: EffectLaw | None = None
     outcomes: Outcomes | None = None
+    # For verification: each set of calibrated weights, with the outcomes whose means it gives.
+    calibrated: list[tuple[Calibration, Sequence[Outcome]]] = field(default_factory=list)
 
     def __post_init__(self) -> None:
         self.censoring_weights = np.ones(len(self.counts))

@@ -13,7 +13,8 @@ from claims_ce.estimation.inputs.spans import Spans, censoring_cuts, with_recent
 from claims_ce.estimation.models.catalogue import Catalogue
 from claims_ce.estimation.models.censoring import CensoringModel
 from claims_ce.estimation.models.fitted import Fitted
-from claims_ce.estimation.models.propensity import PropensityModel, ridge_penalty, ridge_propensity
+from claims_ce.estimation.models.penalties import ridge_penalty
+from claims_ce.estimation.models.propensity import PropensityModel, ridge_propensity
 from claims_ce.estimation.models.search import widened
 
 if TYPE_CHECKING:

@@ -12,12 +12,13 @@ from statsmodels.genmod.generalized_linear_model import GLM
 
 from claims_ce.estimation.inputs.data import Array, Data, discounted
 from claims_ce.estimation.models.later_mortality import LaterMortality
+from claims_ce.estimation.models.penalties import PRIOR_STEP, with_prior_rows
 
 LAST_PHASE = 0.5  # years
 PARTS = 3
 _MOST_BINS = 4
 _AGE_UNIT, _MOST_GROWTH = 8.0, np.log(3)  # Age changes later spending by at most this ratio, up or down.
-_PENALTY, _PRIOR_STEP = 30.0, 0.01  # The step is so small that the prior's rows give a quadratic penalty.
+_PENALTY = 30.0  # on age and the covariate terms
 
 
 class LaterRates:
@@ -61,12 +62,9 @@ class LaterRates:
             return np.ones(data.size), 0.0
         x = np.vstack([(data.age - data.age.mean()) / _AGE_UNIT, covariates])
         terms = np.vstack([x[:, people], dying / years, data.arm[people] == np.arange(1, data.compared)[:, None]])
-        design = np.vstack(
-            [np.column_stack([np.ones(len(people)), terms.T]), np.eye(len(terms), len(terms) + 1, 1) * _PRIOR_STEP]
-        )
-        prior = np.append(np.full(len(x), _PENALTY), np.ones(len(terms) - len(x))) / _PRIOR_STEP**2
+        prior = np.append(np.full(len(x), _PENALTY), np.ones(len(terms) - len(x))) / PRIOR_STEP**2
         counts, exposure = np.append(amounts * years.sum() / amounts.sum(), prior), np.append(years, prior)
-        model = GLM(counts, design, Poisson(), exposure=exposure, hasconst=True)
+        model = GLM(counts, with_prior_rows(terms), Poisson(), exposure=exposure, hasconst=True)
         fit = model.fit(np.zeros(len(terms) + 1), method="minimize", min_method="trust-exact", max_start_irls=0)
         slopes = fit.params[1 : len(x) + 1]
         return np.exp(slopes @ x), float(slopes[0] / _AGE_UNIT)

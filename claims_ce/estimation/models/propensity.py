@@ -5,6 +5,7 @@ import numpy as np
 from claims_ce.estimation.inputs.basis import Basis
 from claims_ce.estimation.inputs.data import Array, Data
 from claims_ce.estimation.models.newton import Fit, Regression, maximize, nudge
+from claims_ce.estimation.models.penalties import ridge_penalty
 
 RARE = 1 / 20
 
@@ -68,11 +69,6 @@ class PropensityModel:
 
 def ridge_propensity(arms: tuple[str, ...], arm: Array, basis: Basis) -> PropensityModel:
     return PropensityModel(arms, arm, *basis.with_intercept, penalty=ridge_penalty(basis.x))
-
-
-def ridge_penalty(*designs: Array) -> float:
-    """As from a prior under which the terms together give the log odds, or the log hazard, an SD of about 2."""
-    return 1 + sum(float(term.var()) for x in designs for term in x) / 4
 
 
 def rarity(data: Data, chances: Array, group: Array | None = None) -> Array:

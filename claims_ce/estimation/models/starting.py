@@ -17,12 +17,11 @@ from statsmodels.genmod.families import Binomial
 from statsmodels.genmod.generalized_linear_model import GLM
 
 from claims_ce.estimation.inputs.data import Array, Data
-from claims_ce.estimation.models.propensity import ridge_penalty
+from claims_ce.estimation.models.penalties import PRIOR_STEP, ridge_penalty, with_prior_rows
 from claims_ce.study.treatment import UNTREATED
 
 _MOST_PHASES = 4
 _STARTS_IN_A_PHASE, _STARTS_FOR_A_TERM = 100, 10  # at least, of each compared treatment
-_PRIOR_STEP = 0.01  # so small that the prior's rows give a quadratic penalty
 
 
 @dataclass(frozen=True)
@@ -91,11 +90,9 @@ def _log_ratios(x: Array, starts: Array, waited: Array, first: int, stop: int) -
     shape = baseline / baseline.max() if baseline.any() else np.ones(len(baseline))
     failures = np.append(0.0, np.cumsum(shape))[np.clip(waited - first, 0, stop - first)]
     rows = np.flatnonzero(starts | (failures > 0))
-    prior = np.eye(len(x), len(x) + 1, 1) * _PRIOR_STEP
-    design = np.vstack([np.column_stack([np.ones(len(rows)), x[:, rows].T]), prior])
-    successes = np.append(starts[rows], np.full(len(x), 2 * ridge_penalty(x) / _PRIOR_STEP**2))
+    successes = np.append(starts[rows], np.full(len(x), 2 * ridge_penalty(x) / PRIOR_STEP**2))
     trials = successes + np.append(failures[rows], successes[len(rows) :])
-    model = GLM(successes / trials, design, Binomial(), var_weights=trials, hasconst=True)
+    model = GLM(successes / trials, with_prior_rows(x[:, rows]), Binomial(), var_weights=trials, hasconst=True)
     start = np.append(np.log(starts.sum() / failures.sum()), np.zeros(len(x)))
     # Its default, reweighted least squares, takes several times the time and memory.
     fit = model.fit(start, method="minimize", min_method="trust-exact", max_start_irls=0)

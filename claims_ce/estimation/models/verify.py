@@ -1,9 +1,11 @@
-"""The second programming: every model refitted by lifelines or statsmodels, censoring weights included.
+"""Checks the models that our own code fits against refits by lifelines or statsmodels.
 
 Terms are centred and scaled to SD 1 first, so that the reference optimizers converge and differences have no units.
 """
 
 import warnings
+from collections.abc import Callable, Sequence
+from functools import partial
 from typing import Any
 
 import lifelines
@@ -13,10 +15,14 @@ import statsmodels.api as sm
 from statsmodels.duration.hazard_regression import PHReg
 
 from claims_ce.estimation.inputs.data import Array
+from claims_ce.estimation.inputs.outcome import Outcome
+from claims_ce.estimation.models.calibration import Calibration, Ridge
 from claims_ce.estimation.models.censoring import CensoringModel
 from claims_ce.estimation.models.fitted import Fitted
 from claims_ce.estimation.models.newton import Fit, Problem
+from claims_ce.estimation.models.penalties import with_prior_rows
 from claims_ce.estimation.models.propensity import PropensityModel
+from claims_ce.estimation.models.starting import StartModel
 from claims_ce.estimation.models.survival import SurvivalByArm, SurvivalModel
 
 _FITTERS = {"weibull": "WeibullAFTFitter", "lognormal": "LogNormalAFTFitter", "loglogistic": "LogLogisticAFTFitter"}
@@ -28,18 +34,55 @@ _FAMILIES = {
 
 
 def differences_from_reference(fitted: Fitted) -> dict[str, float]:
-    """The largest difference for each model, or infinity where the reference cannot fit it."""
-    found = {}
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore")
-        for name, fit in fitted.fits.items():
-            # A model with no finite maximum has no coefficients to compare, and that of starting is statsmodels' own.
-            if not fit.trouble and name != "starting":
-                try:
-                    found[name] = float(np.nan_to_num(np.abs(_gaps(fitted, name)), nan=np.inf).max(initial=0))
-                except (ValueError, np.linalg.LinAlgError):
-                    found[name] = np.inf
+    """Return the largest difference for each model, or infinity where the reference cannot fit it."""
+    # A model with no finite maximum has no coefficients to compare, and statsmodels itself fits that of starting.
+    found = {
+        name: _largest(partial(_gaps, fitted, name))
+        for name, fit in fitted.fits.items()
+        if not fit.trouble and not isinstance(fitted.models[name], StartModel)
+    }
+    if fitted.calibrated:
+        found["outcome_regression"] = max(_largest(partial(_calibrated_means, *each)) for each in fitted.calibrated)
     return found
+
+
+def _largest(gaps: Callable[[], Array]) -> float:
+    try:
+        with warnings.catch_warnings(action="ignore"):
+            return float(np.nan_to_num(np.abs(gaps()), nan=np.inf).max(initial=0))
+    except (ValueError, np.linalg.LinAlgError):
+        return np.inf
+
+
+def _calibrated_means(calibration: Calibration, outcomes: Sequence[Outcome]) -> Array:
+    """Return how far each mean lies from that of sequential regressions, over the outcome's root mean square.
+
+    Our weights are built forwards in time, and never see an outcome. This goes backwards: in each span it regresses
+    what is still to come on what is known, and replaces it by the prediction plus the weighted residual.
+    """
+    people = calibration.people
+    y = np.column_stack([each.values[people] for each in outcomes]).astype(float)
+    sizes = np.sqrt(np.mean(y**2, axis=0))
+    for step in reversed(calibration.steps):
+        ahead = y[step.start :].copy()
+        for column, outcome in zip(ahead.T, outcomes, strict=True):
+            if outcome.history is not None:
+                column -= outcome.history[people[step.start :], : step.periods_ended].sum(axis=1)
+        x = calibration.terms(step.span, step.start)
+        residuals = ahead - _ridge_predictions(step.ridge, x, ahead, x)
+        y[step.start :] += (step.inverse_chance[:, None] - 1) * residuals
+    predicted = _ridge_predictions(calibration.ridge, calibration.x[:, people], y, calibration.x)
+    theirs = calibration.target @ predicted + calibration.ridge.weights @ (y - predicted[people])
+    return (theirs - [calibration.mean(each) for each in outcomes]) / np.where(sizes > 0, sizes, 1.0)
+
+
+def _ridge_predictions(ridge: Ridge, x: Array, y: Array, at: Array) -> Array:
+    """Return statsmodels' predictions of each column of `y` at the terms `at`. The penalty is a row for each term."""
+    responses = np.vstack([y, np.zeros((len(x), y.shape[1]))])
+    weights = np.append(ridge.weights, np.full(len(x), ridge.penalty))
+    coefficients = sm.WLS(responses, with_prior_rows(x, 1.0), weights, hasconst=True).fit().params
+    coefficients = coefficients.reshape(-1, y.shape[1])
+    return coefficients[0] + at.T @ coefficients[1:]
 
 
 def _gaps(fitted: Fitted, name: str) -> Array:
@@ -54,7 +97,7 @@ def _gaps(fitted: Fitted, name: str) -> Array:
 
 
 def _scaled(x: Array, coefficients: Array) -> tuple[Array, Array]:
-    """The design, person by term, and our coefficients, for scaled terms. The first term is the intercept."""
+    """Return the design, person by term, and our coefficients, for scaled terms. The first term is the intercept."""
     centre, spread = x.mean(axis=1), x.std(axis=1)
     ours = np.append(coefficients @ centre, (coefficients * spread)[1:])
     centre[0], spread[0] = 0.0, 1.0
@@ -69,7 +112,7 @@ def _regression(problem: Problem, coefficients: Array) -> Array:
 
 
 def _to_penalized_maximum(reference: Any, ours: Array, penalty: Array) -> Array:
-    """Neither library has our penalty. This is the Newton step from our estimate, on their likelihood less it."""
+    """Return the Newton step from our estimate on their likelihood less the penalty, which neither library has."""
     return np.linalg.solve(penalty - reference.hessian(ours), reference.score(ours) - penalty @ ours)
 
 
@@ -102,7 +145,7 @@ def _survival(model: SurvivalModel, counts: Array, coefficients: Array) -> Array
 
 
 def _ranked(model: CensoringModel) -> tuple[Array, Array]:
-    """Each row's entry and stop, as ranks that put deaths before tied censorings."""
+    """Return each row's entry and stop, as ranks that put deaths before tied censorings."""
     starts, stops = model.limits()
     times = np.unique(np.append(starts, stops))
     return 4.0 * np.searchsorted(times, starts) + 1, 4.0 * np.searchsorted(times, stops) - 2 * model.dies
@@ -122,7 +165,7 @@ def _cox(model: CensoringModel, counts: Array, fit: Fit) -> Array:
 
 
 def _baseline(model: CensoringModel, fitted: Fitted) -> Array:
-    """With no terms, the logarithms of the weights."""
+    """Return the gaps in the logarithms of the weights, for a model with no terms."""
     stop, weights, gaps = _ranked(model)[1], model.weights(model.fit(fitted.counts, None)), []
     for stratum in np.unique(model.stratum):
         own = (model.stratum == stratum) & (fitted.counts > 0)
