@@ -1,10 +1,10 @@
 """What every method is: it fits its models to a set of counts, then gives each arm's law of (effect, cost).
 
-A resample is the number of times that each person was drawn, so no data are ever copied or sorted again.
+A resample is the number of times that each person was drawn, so no data are ever copied or sorted again. A `view` is
+the data with each person's follow-up ended where an outcome is settled, and the `joint_view` where effect and cost are.
 """
 
-from abc import ABC, abstractmethod
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from hashlib import blake2b
@@ -14,22 +14,18 @@ import numpy as np
 
 from claims_ce.errors import EstimationError
 from claims_ce.estimation.core import targets
+from claims_ce.estimation.core.identification import require_restricted
 from claims_ce.estimation.core.partitioned import partitioned_means
 from claims_ce.estimation.core.ranks import Points, quick_separation, separation
-from claims_ce.estimation.inputs.data import Array, Data
-from claims_ce.estimation.inputs.follow_up import beyond_follow_up, reaches_horizon, watched
-from claims_ce.estimation.inputs.outcome import Outcome
+from claims_ce.estimation.inputs.data import Array, Data, OutcomeData
+from claims_ce.estimation.inputs.follow_up import beyond_follow_up, reaches_horizon, until_settled
 from claims_ce.estimation.models.censoring import CensoringModel
 from claims_ce.estimation.models.fitted import Fitted
 from claims_ce.estimation.models.newton import Fit
-from claims_ce.study.analysis import Analysis, excess_of_replicates
+from claims_ce.study.analysis import excess_of_replicates
 
 if TYPE_CHECKING:
     from claims_ce.estimation.models.catalogue import Catalogue
-    from claims_ce.estimation.uncertainty.bootstrap import Runner
-    from claims_ce.estimation.uncertainty.inference import Inference
-    from claims_ce.support.diagnostics import Reading
-    from claims_ce.support.tables import Tables
 
 FEWEST_COMPLETE = 10  # in each arm of a subgroup
 
@@ -42,20 +38,22 @@ class Value:
     means: Array  # group by arm by outcome: the effect, the cost, and then any others
     theta: Array  # group by pair by WTP
 
+    @property
+    def simulation_error(self) -> float:
+        """Return the largest standard deviation that the draws give NBS, if these are `point_values`."""
+        return float(self.theta[..., :-2].std(axis=0).max(initial=0) / np.sqrt(max(len(self.theta) - 1, 1)))
 
-class Estimator(ABC):
-    """Building one refuses what can be refused without a fit."""
+
+class Estimator:
+    """Gives each arm's outcomes as they were seen, under whatever weights have been fitted. A method changes that.
+
+    Building one refuses what can be refused without a fit.
+    """
 
     name: ClassVar[str]
-    in_words: ClassVar[str]
-    replicates_in_words: ClassVar[str]
     adjusts: ClassVar[bool] = True  # Otherwise the arms are taken as randomized, and resampled apart.
     needs_horizon: ClassVar[bool] = False  # Someone in each arm must be followed to it.
     allows_censoring: ClassVar[bool] = True
-    allows_grace: ClassVar[bool] = False
-    allows_lifetime: ClassVar[bool] = False
-    is_linear_in_cost: ClassVar[bool] = True  # Its mean of a sum of costs is the sum of their means.
-    follows_each_cost = True  # One extreme cost moves the mean by its full weight.
 
     def __init__(self, models: "Catalogue") -> None:
         self.data, self.groups = models.data, models.groups  # group by person, 0 or 1
@@ -64,22 +62,20 @@ class Estimator(ABC):
         others = (*self.data.outcomes, *self.data.amounts) if models.further else ()
         others += (self.life_years,) if self.life_years else ()
         self.outcomes = (*self.data.effect_and_cost, *others, *(each.exposure for each in others if each.exposure))
-        self._watched: dict[bytes, Data] = {}
-        self.paired = self.watched(self.data.settled)
+        self._views: dict[bytes, Data] = {}
+        self.joint_view = self.until_settled(self.data.settled)
         self.points = np.zeros((1, 4, 0))  # scramble by dimension by draw, for a method that draws
         self.full: dict[str, Fit] = {}
-        self.losses: dict[str, CensoringModel] = {}
+        self.censoring_models: dict[str, CensoringModel] = {}
         comparisons = len(self.groups) * len(self.data.pairs)
         if excess := excess_of_replicates(models.settings.bootstrap, len(self.wtp), comparisons):
             raise EstimationError(excess)
-        if self.data.grace_days and not self.allows_grace:
-            raise EstimationError('Only method = "augmented" can serve a grace period.')
-        if self.data.lifetime and not self.allows_lifetime:
-            raise EstimationError('Only method = "augmented" can serve a lifetime.')
+        if self.needs_horizon:
+            require_restricted(self.data, self.name)
         self.require_identified()
         self.build(models)
 
-    def _life_years(self) -> Outcome | None:
+    def _life_years(self) -> OutcomeData | None:
         """Return survival as one more outcome, if somebody dies and the method can tell it.
 
         Where it is the effect by which arms are compared, it has tables of its own.
@@ -87,39 +83,42 @@ class Estimator(ABC):
         data = self.data
         if (data.has_life_years and data.compares) or not data.died_in_horizon.any():
             return None
-        arms = (members > 0 for group in self.groups for members in self.by_arm(group))
-        is_identified = self.allows_censoring and all(reaches_horizon(data, members) for members in arms)
+        is_identified = self.allows_censoring and all(reaches_horizon(data, members) for members in self._cells)
         return data.life_years if data.complete.all() or (data.horizon < np.inf and is_identified) else None
+
+    @property
+    def _cells(self) -> list[Array]:
+        """Return who counts under each arm in each group."""
+        return [members > 0 for group in self.groups for members in self.by_arm(group)]
 
     def build(self, models: "Catalogue") -> None:
         if censoring := models.censoring():
-            self.losses["censoring"] = censoring
+            self.censoring_models["censoring"] = censoring
 
-    def watched(self, settled: Array | None) -> Data:
+    def until_settled(self, settled: Array | None) -> Data:
         """Follow-up until an outcome is settled. Outcomes that are settled together get the same object."""
         if settled is None:
             return self.data
         key = blake2b(settled.tobytes()).digest()
-        if key not in self._watched:
-            cells = [members > 0 for group in self.groups for members in self.by_arm(group)]
-            self._watched[key] = watched(self.data, settled, cells)
-        return self._watched[key]
+        if key not in self._views:
+            self._views[key] = until_settled(self.data, settled, self._cells)
+        return self._views[key]
 
     @cached_property
     def follow_ups(self) -> list[tuple[Data, list[int]]]:
-        """Each distinct follow-up with the places of its outcomes. First is that of the effect and cost together."""
-        found: dict[int, tuple[Data, list[int]]] = {id(self.paired): (self.paired, [])}
-        for place, outcome in enumerate(self.outcomes):
-            view = self.watched(outcome.settled)
-            found.setdefault(id(view), (view, []))[1].append(place)
+        """Each distinct follow-up with the indices of its outcomes. First is that of the effect and cost together."""
+        found: dict[int, tuple[Data, list[int]]] = {id(self.joint_view): (self.joint_view, [])}
+        for index, outcome in enumerate(self.outcomes):
+            view = self.until_settled(outcome.settled)
+            found.setdefault(id(view), (view, []))[1].append(index)
         return list(found.values())
 
     def require_identified(self) -> None:
         for view, _ in self.follow_ups:
             self._require_followed(view)
         if (cluster := self.data.cluster) is not None:
-            for arm, name in enumerate(self.data.arms[: self.data.compared]):
-                if np.ptp(cluster[self.data.members[arm]]) == 0:
+            for name, members in zip(self.data.compared_arms, self.data.members, strict=True):
+                if np.ptp(cluster[members]) == 0:
                     raise EstimationError(
                         f'cluster: the arm "{name}" lies in a single cluster, so its difference cannot be told from '
                         "that cluster's. Supply more clusters."
@@ -136,22 +135,22 @@ class Estimator(ABC):
             if not (reaches_horizon(data, members) if self.needs_horizon else data.complete[members].any()):
                 plain = self.data.has_life_years and data is self.data and not (data.stops.any() or data.grace_days)
                 modelled = plain and all(data.died_in_horizon[each].any() for each in arms)
-                other_way = ' method = "standardization" extrapolates there, if its models hold.' * modelled
+                other_way = ' method = "standardization" extrapolates there, if its models hold.' if modelled else ""
                 raise beyond_follow_up(data, f' in the arm "{name}"', arms, other_way)
 
     @classmethod
-    def lack(cls, data: Data, members: Array) -> str | None:
+    def shortfall(cls, data: Data, members: Array) -> str | None:
         """What these people, one arm of a subgroup, have too little of."""
         if data.cluster is not None and len(set(data.cluster[members])) == 1:
             return "a single cluster"
-        data = watched(data, data.settled, [members])
+        data = until_settled(data, data.settled, [members])
         if data.complete[members].sum() < FEWEST_COMPLETE:
             return f"fewer than {FEWEST_COMPLETE} complete costs"
         return "nobody followed to the horizon" if cls.needs_horizon and not reaches_horizon(data, members) else None
 
     def fit(self, counts: Array) -> Fitted:
         fitted = Fitted(counts, self.full)
-        for name, model in self.losses.items():
+        for name, model in self.censoring_models.items():
             fitted.add_censoring(model, name)
         return fitted
 
@@ -162,26 +161,16 @@ class Estimator(ABC):
         self.full = fitted.fits
         return fitted
 
-    @abstractmethod
-    def with_replicates(self, fitted: Fitted, settings: Analysis, runner: "Runner") -> "Inference":
-        """Return the estimates of this fit to everyone, with their replicates."""
+    def laws(self, fitted: Fitted, group: int, points: Array) -> Laws:
+        """Return the laws with the means of all the outcomes, which then share one pass over the periods' weights."""
+        return self.observed_laws(fitted, self.balancing_weights(fitted, group), others=self.outcomes[2:])
 
-    def own_outputs(
-        self, result: "Inference", models: "Catalogue", primary_wtp: float
-    ) -> tuple["Tables", list["Reading"]]:
-        """Return the tables and the diagnostics that this method adds to those that every method has."""
-        return {}, []
+    def means(self, fitted: Fitted, group: int, outcomes: Sequence[OutcomeData], costs: Array) -> Array:
+        """Return the means by arm and outcome. Any parts of the cost must add up to `costs`, the means by `laws`."""
+        return self.observed_means(fitted, self.balancing_weights(fitted, group), outcomes)
 
-    def own_support(self, fitted: Fitted, group: int) -> Iterable["Reading"]:
-        """Return this method's own diagnostics of whether a group has enough people and follow-up."""
-        return ()
-
-    @abstractmethod
-    def laws(self, fitted: Fitted, group: int, points: Array) -> Laws: ...
-
-    @abstractmethod
-    def means(self, fitted: Fitted, group: int, outcomes: Sequence[Outcome], costs: Array) -> Array:
-        """Arm by outcome. `costs` are the arms' mean costs by `laws`, to which any parts of the cost must add up."""
+    def balancing_weights(self, fitted: Fitted, group: int) -> Array:
+        return self.by_arm(fitted.counts * self.groups[group] * self.treatment_weights(fitted.chances))
 
     def value(self, fitted: Fitted, points: Array, wtp: Array | None = None, exact: bool = False) -> Value:
         rank = separation if exact else quick_separation
@@ -191,9 +180,8 @@ class Estimator(ABC):
             if rest := self.outcomes[arm_means.shape[1] :]:
                 arm_means = np.hstack([arm_means, self.means(fitted, group, rest, arm_means[:, 1])])
             means.append(arm_means)
-            # Signed weights and linear models can carry a mean past what anyone had. Only a lifetime may lie there.
-            means[-1][:, 1:] = self.possible(means[-1])[:, 1:]
-            theta.append(np.clip(rank(arms, pairs, wtp), 0, 1) if pairs else np.zeros((0, len(wtp))))
+            arm_means[:, 1:] = self.possible(arm_means)[:, 1:]  # A modelled lifetime may exceed any that was seen.
+            theta.append(np.clip(rank(arms, pairs, wtp), 0, 1) if self.data.compares else np.zeros((0, len(wtp))))
         return Value(np.array(means), np.array(theta))
 
     def target(self, chances: Array | None = None) -> Array:
@@ -202,10 +190,8 @@ class Estimator(ABC):
     @cached_property
     def bounds(self) -> Array:
         """(Least, greatest) by arm by outcome: what anyone could have."""
-        arms = self.data.compared
-        return np.array([[np.broadcast_to(end, arms) for end in each.bounds] for each in self.outcomes]).transpose(
-            1, 2, 0
-        )
+        by_outcome = [[np.broadcast_to(end, self.data.compared) for end in each.bounds] for each in self.outcomes]
+        return np.transpose(by_outcome, (1, 2, 0))
 
     def possible(self, means: Array) -> Array:
         """Signed weights and linear models can carry a mean past what is possible, when few people differ."""
@@ -220,8 +206,8 @@ class Estimator(ABC):
         """P(in the target | covariates) / P(own arm | covariates)."""
         if chances is None:
             return np.ones(self.data.size)
-        own = np.maximum(chances[self.data.arm, np.arange(self.data.size)], 1e-100)
-        return targets.tilt(self.target_name, self.data, chances) / own
+        of_observed_arm = np.maximum(chances[self.data.arm, np.arange(self.data.size)], 1e-100)
+        return targets.tilt(self.target_name, self.data, chances) / of_observed_arm
 
     def arm_weights(self, fitted: Fitted, chances: Array | None) -> Array:
         """Return arm by person: the method's own corrected weights, or else those of the chances."""
@@ -238,7 +224,7 @@ class Estimator(ABC):
         This takes the weights as known, which as a rule makes it too large.
         """
         pulls = (weights * (values - (weights * values).sum(axis=1, keepdims=True))).sum(axis=0)
-        return float(np.linalg.norm(pulls if view.cluster is None else np.bincount(view.cluster, pulls)))
+        return float(np.linalg.norm(np.bincount(view.sampling_unit, pulls)))
 
     def censoring_weights(self, fitted: Fitted, view: Data) -> Array:
         """Of each outcome that is settled in this follow-up, and 0 for the rest."""
@@ -248,11 +234,11 @@ class Estimator(ABC):
         return fitted if view is self.data else fitted.until(view)
 
     def observed_laws(
-        self, fitted: Fitted, weights: Array, x: Array | None = None, others: Sequence[Outcome] = ()
+        self, fitted: Fitted, weights: Array, x: Array | None = None, others: Sequence[OutcomeData] = ()
     ) -> Laws:
         """The complete outcomes as they were seen, weighted for censoring and by one row of `weights` an arm."""
         data, arms = self.data, []
-        for row in weights * self.censoring_weights(fitted, self.paired):
+        for row in weights * self.censoring_weights(fitted, self.joint_view):
             seen = np.flatnonzero(row != 0)
             arms.append([Points(data.effect[seen], data.cost[seen], row[seen] / row.sum())])
         effect, cost = data.effect_and_cost
@@ -260,16 +246,16 @@ class Estimator(ABC):
         return arms, self.observed_means(fitted, weights, outcomes, x)
 
     def observed_means(
-        self, fitted: Fitted, weights: Array, outcomes: Sequence[Outcome], x: Array | None = None
+        self, fitted: Fitted, weights: Array, outcomes: Sequence[OutcomeData], x: Array | None = None
     ) -> Array:
         """Likewise. Where there is a history they are taken period by period, and regressed on `x`."""
         means, histories = np.empty((len(weights), len(outcomes))), {}
-        for place, outcome in enumerate(outcomes):
-            if fitted.losses and outcome.history is not None and outcome.settled is None:
-                histories[place] = outcome.history
+        for index, outcome in enumerate(outcomes):
+            if fitted.censoring_fits and outcome.history is not None and outcome.settled is None:
+                histories[index] = outcome.history
             else:
-                censoring = self.censoring_weights(fitted, self.watched(outcome.settled))
-                means[:, place] = weights @ (censoring * outcome.values) / (weights @ censoring)
+                censoring = self.censoring_weights(fitted, self.until_settled(outcome.settled))
+                means[:, index] = weights @ (censoring * outcome.values) / (weights @ censoring)
         if histories:
             means[:, list(histories)] = partitioned_means(list(histories.values()), weights, fitted, x)
         return means

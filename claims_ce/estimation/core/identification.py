@@ -1,7 +1,5 @@
 """Refusals of what the data cannot identify. Any advice that would answer another question says that it does."""
 
-from typing import TYPE_CHECKING
-
 import numpy as np
 
 from claims_ce.errors import EstimationError, StudyError
@@ -9,11 +7,8 @@ from claims_ce.estimation.core.targets import membership
 from claims_ce.estimation.inputs.data import Array, Data
 from claims_ce.estimation.models.propensity import RARE, PropensityModel, poor_overlap, rarity
 
-if TYPE_CHECKING:
-    from claims_ce.estimation.core.estimator import Estimator
-
 MOST_RARE, MOST_IMPOSSIBLE = 0.2, 0.01  # shares of the target
-_IMPOSSIBLE = 1e-5
+_IMPOSSIBLE = 1e-5  # a chance of an arm, over the arm's share
 
 
 def require_restricted(data: Data, method: str) -> None:
@@ -29,10 +24,9 @@ def require_restricted(data: Data, method: str) -> None:
 
 
 def require_overlap(
-    estimator: "Estimator", chances: Array, model: PropensityModel, unpenalized: Array, fewest_absent: float = 0.0
+    data: Data, target_name: str, chances: Array, model: PropensityModel, unpenalized: Array, fewest_absent: float = 0.0
 ) -> None:
     """An arm is impossible for a group only if the group would otherwise have had `fewest_absent` people in it."""
-    data = estimator.data
     shares = np.bincount(data.arm)[: data.compared] / data.size
     never = rarity(data, unpenalized) < _IMPOSSIBLE
     never &= (never.sum(axis=1) * shares >= fewest_absent)[:, None]
@@ -41,7 +35,7 @@ def require_overlap(
         impossible = float(np.average(never.any(axis=0), weights=target))
         return poor_overlap(data, chances, target) <= MOST_RARE and impossible <= MOST_IMPOSSIBLE
 
-    target = estimator.target(chances)
+    target = membership(target_name, data, chances)
     if target.any() and overlaps(target):
         return
     lacking = (never | (rarity(data, chances) < RARE)) & ((target > 0) | (not target.any()))
@@ -52,9 +46,9 @@ def require_overlap(
         "treated": 'the effect among the treated: target = "treated"',
         "overlap": 'the effect where the arms do overlap: target = "overlap"',
     }
-    # Where almost nobody overlaps, the last few who do are no answer.
+    # Where under 2% of the people overlap, those last few are no answer.
     weights = {name: membership(name, data, chances) for name in others}
-    answerable = [said for name, said in others.items() if weights[name].mean() > 0.02 and overlaps(weights[name])]
+    answerable = [text for name, text in others.items() if weights[name].mean() > 0.02 and overlaps(weights[name])]
     other = f" These data can answer another question, {answerable[0]}." if answerable else ""
     share = np.average(lacking[arm], weights=target) if target.any() else 1.0
     raise EstimationError(

@@ -37,9 +37,9 @@ def quick_separation(arms: Sequence[Sequence[Points]], pairs: Sequence[tuple[int
         np.concatenate([getattr(points, name) for arm in arms for points in arm])
         for name in ("effect", "cost", "weight")
     )
-    if len(effect) < 1_000 or not np.isfinite(wtp).all():
+    if len(effect) < 1_000 or not np.isfinite(wtp).all():  # So few are as quick to sort.
         return separation(arms, pairs, wtp)
-    step = len(effect) // 500
+    step = len(effect) // 500  # A sample of about 500 points sets the scale of the bins.
     sample = np.hstack([(points.effect[::step], points.cost[::step]) for arm in arms for points in arm])
     top = effect.max()
     anchor = np.array([[top if (sample[0] == top).mean() > 0.01 else np.median(sample[0])], [cost.min()]])
@@ -118,9 +118,8 @@ def _merge_ties(values: Array, weights: Array) -> tuple[Array, Array]:
     if new.all():
         return values, weights
     starts = np.append(0, np.flatnonzero(new) + 1)
-    return values[starts], np.diff(
-        np.cumsum(weights, axis=0)[np.append(starts[1:], len(values)) - 1], axis=0, prepend=0.0
-    )
+    running = np.cumsum(weights, axis=0)[np.append(starts[1:], len(values)) - 1]
+    return values[starts], np.diff(running, axis=0, prepend=0.0)
 
 
 def placements(arms: Sequence[Points], wtp: float) -> list[Array]:
@@ -133,9 +132,9 @@ def placements(arms: Sequence[Points], wtp: float) -> list[Array]:
         below = np.append(0.0, np.cumsum(arms[other].weight.take(order)))
         for arm, ours in enumerate(ordered):
             if arm != other:
-                places = np.searchsorted(theirs, ours)
-                share = below.take(places)
-                tied = np.flatnonzero(theirs.take(places, mode="clip") == ours)
+                indices = np.searchsorted(theirs, ours)
+                share = below.take(indices)
+                tied = np.flatnonzero(theirs.take(indices, mode="clip") == ours)
                 share[tied] += (below.take(np.searchsorted(theirs, ours[tied], "right")) - share[tied]) / 2
                 found[arm][other, orders[arm]] = share
     return found

@@ -23,7 +23,7 @@ def tilt(target: str, data: Data, chances: Array) -> Array | float:
 def membership(target: str, data: Data, chances: Array | None) -> Array:
     """Each person's weight in the target."""
     if target not in BY_CHANCES:
-        return data.is_treated if target == "treated" else np.ones(data.size)
+        return 1.0 * (data.arm_or_reference > 0) if target == "treated" else np.ones(data.size)
     assert chances is not None
     ratios = tilt(target, data, chances) / np.maximum(chances[: data.compared], 1e-100)
     if target == "matched":  # Arms that tie for the smallest chance share the slope.
@@ -31,4 +31,4 @@ def membership(target: str, data: Data, chances: Array | None) -> Array:
         slopes = smallest / smallest.sum(axis=0)
     else:
         slopes = ratios**2
-    return slopes[data.compared_arm, np.arange(data.size)] * (data.arm < data.compared)
+    return slopes[data.arm_or_reference, np.arange(data.size)] * (data.arm < data.compared)

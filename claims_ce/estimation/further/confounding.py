@@ -13,7 +13,7 @@ import numpy as np
 import polars as pl
 from scipy.interpolate import PchipInterpolator
 
-from claims_ce.errors import EstimationError, StudyError, suggest
+from claims_ce.errors import EstimationError, StudyError
 from claims_ce.estimation.core.ranks import evenly_weighted, quick_separation
 from claims_ce.estimation.inputs.data import Array, Data
 from claims_ce.estimation.models.cost import PositiveLaw
@@ -37,9 +37,9 @@ def prevalences(data: Data, confounder: Confounder) -> list[Array]:
     if data.died is None:
         raise StudyError("confounder: the bias analysis needs a survival time. Name the event column.")
     for given in confounder.prevalence:
-        for arm in sorted(set(given) - set(data.arms)):
-            raise StudyError(f'confounder.prevalence: "{arm}" is not an arm. {suggest(arm, data.arms)}')
-        for arm in sorted(set(data.arms[: data.compared]) - set(given)):
+        data.require_arms(given, "confounder.prevalence")
+        if lacking := set(data.compared_arms) - set(given):
+            arm = min(lacking)
             raise StudyError(f'confounder.prevalence: the arm "{arm}" has none. Give one for every compared arm.')
     return [np.array([given.get(arm, given[data.arms[0]]) for arm in data.arms]) for given in confounder.prevalence]
 
@@ -128,7 +128,7 @@ class _Adjuster:
             positive=positive,
             cost_parts=[_twice(first, log_cost_ratio), *map(_twice, others)],
             zero_parts=outcomes.zero_parts and list(map(_twice, outcomes.zero_parts)),
-            quality_parts=outcomes.quality_parts and list(map(_twice, outcomes.quality_parts)),
+            quality=outcomes.quality and outcomes.quality._replace(parts=list(map(_twice, outcomes.quality.parts))),
         )
         order, found = doubled.order(), []
         for points in estimator.pooled_points[:pools]:
@@ -176,8 +176,8 @@ def _tipping(from_null: Array, ladder: Array) -> Array:
     limit = np.where(lower > 0, lower, np.where(upper < 0, upper, np.nan))
     found = np.full((2, *estimate.shape), np.nan)
     for which, start in enumerate((estimate, limit)):
-        for place in np.ndindex(estimate.shape):
-            if len(roots := crossings(fine, start[place] + change[(slice(None), *place)])):
-                found[(which, *place)] = np.exp(roots[np.abs(roots).argmin()])
+        for index in np.ndindex(estimate.shape):
+            if len(roots := crossings(fine, start[index] + change[(slice(None), *index)])):
+                found[(which, *index)] = np.exp(roots[np.abs(roots).argmin()])
     found[1][(lower <= 0) & (upper >= 0)] = 1.0
     return found

@@ -11,7 +11,7 @@ import polars as pl
 from scipy.optimize import brentq
 
 from claims_ce.errors import EstimationError
-from claims_ce.estimation.inputs.data import Array
+from claims_ce.estimation.inputs.data import Array, stride_for
 from claims_ce.estimation.inputs.formulas import Designer
 from claims_ce.estimation.inputs.prices import PricedPart
 from claims_ce.estimation.models.catalogue import Catalogue
@@ -39,9 +39,8 @@ def price_tables(result: Inference, models: Catalogue, primary_wtp: float) -> Ta
         is_linear = part.is_linear and result.estimator.is_linear_in_cost
         if is_linear:
             stated = result.means.value[0, :, 1]
-            curve = {
-                each: stated + (each - part.multiple) * slope.value for each in (0, part.multiple, 1, MAX_MULTIPLE)
-            }
+            corners = (0, part.multiple, 1, MAX_MULTIPLE)
+            curve = {each: stated + (each - part.multiple) * slope.value for each in corners}
         else:
             curve = _curve(result, part, partial(_mean_costs, result, models, part), primary_wtp)
         multiples = np.array(sorted(curve), float)
@@ -83,13 +82,13 @@ def _curve(result: Inference, part: PricedPart, mean_costs: Callable[[float], Ar
     for multiple in _MULTIPLES:
         with suppress(EstimationError):  # A model of cost may not fit at an extreme price.
             costs_at(multiple)
-    others = result.wtp[:: -(-len(result.wtp) // _MOST_SOLVED)] if result.estimator.is_linear_in_cost else ()
+    others = result.wtp[:: stride_for(len(result.wtp), _MOST_SOLVED)] if result.estimator.is_linear_in_cost else ()
     for pair, arms in enumerate(result.data.pairs):
         for wtp in {primary_wtp, *others}:
             worth, known = wtp * result.increments.value[0, pair, 0] if wtp else 0.0, sorted(curve)
             signs = np.sign([net_benefit(each, *arms, worth) for each in known])
-            for at in np.flatnonzero(signs[1:] * signs[:-1] < 0)[:1]:
-                brentq(net_benefit, known[at], known[at + 1], (*arms, worth), xtol=1e-9)
+            if len(changes := np.flatnonzero(signs[1:] * signs[:-1] < 0)):  # The search adds its points to the curve.
+                brentq(net_benefit, known[changes[0]], known[changes[0] + 1], (*arms, worth), xtol=1e-9)
     return curve
 
 
@@ -104,16 +103,18 @@ def _break_even(
     extra, gap = costs[:, arm] - costs[:, other], slope[arm] - slope[other]
     # A price that falls mostly on the other arm favours this one. Far off, a cap can turn the curve round again.
     direction = np.sign(gap.value or extra[-1] - extra[0]) or 1
-    found = np.full((3, len(result.wtp)), np.nan)
-    for at in range(len(result.wtp) * bool(np.ptp(extra))):
+    found = {name: np.full(len(result.wtp), np.nan) for name in ("times", "lower", "upper")}
+    if not np.ptp(extra):  # The price does not move the difference in cost.
+        return found
+    for at in range(len(result.wtp)):
         nmb = result.nmb[0, pair, at]
         curve = nmb.value + result.increments.value[0, pair, 1] - extra
         drawn = curve + (nmb.replicates - nmb.value)[:, None] - (gap.replicates - gap.value)[:, None] * moves
         roots = Estimate(_root(multiples, direction * curve), _root(multiples, direction * drawn), nmb.level)
-        found[0, at] = roots.value.round(12) if np.isfinite(roots.value) else np.nan
+        found["times"][at] = roots.value.round(12) if np.isfinite(roots.value) else np.nan
         if np.isfinite(nmb.value) and roots.upper >= 0 and roots.lower < np.inf:
-            found[1:, at] = max(roots.lower, 0.0), roots.upper
-    return dict(zip(("times", "lower", "upper"), found, strict=True))
+            found["lower"][at], found["upper"][at] = max(roots.lower, 0.0), roots.upper
+    return found
 
 
 def _root(x: Array, y: Array) -> Array:

@@ -21,7 +21,7 @@ from claims_ce.estimation.outputs.tables import (
     comparison_axis,
     curve_axes,
     grid,
-    increments,
+    increments_of,
 )
 from claims_ce.estimation.outputs.threats import one_person, unequal_survival
 from claims_ce.estimation.uncertainty.bootstrap import Runner
@@ -50,7 +50,7 @@ def subgroup_tables(sample: Sample, settings: Analysis, runner: Runner) -> Table
     within, between = [], [conform("subgroup_differences")]
     for name, values in sample.subgroups.items():
         levels = values.unique().sort().to_list()
-        refusals = {level: lack for level in levels if (lack := _lack(sample, settings, values == level))}
+        refusals = {level: lack for level in levels if (lack := _shortfall(sample, settings, values == level))}
         kept, estimates = [level for level in levels if level not in refusals], {}
         try:
             if kept:
@@ -75,11 +75,11 @@ def subgroup_tables(sample: Sample, settings: Analysis, runner: Runner) -> Table
     return {"subgroups": pl.concat(within), "subgroup_differences": pl.concat(between)}
 
 
-def _lack(sample: Sample, settings: Analysis, in_level: pl.Series) -> str | None:
+def _shortfall(sample: Sample, settings: Analysis, in_level: pl.Series) -> str | None:
     """Return why the method cannot estimate within a level, if that shows without a fit."""
     data = sample.data
-    for arm, name in enumerate(data.arms[: data.compared]):
-        if lack := METHODS[settings.method].lack(data, in_level.to_numpy() & (data.arm == arm)):
+    for arm, name in enumerate(data.compared_arms):
+        if lack := METHODS[settings.method].shortfall(data, in_level.to_numpy() & (data.arm == arm)):
             return f'The arm "{name}" has {lack} in this level. Merge it with another level.'
     return None
 
@@ -95,7 +95,8 @@ def _inferred(sample: Sample, name: str, is_kept: pl.Series, settings: Analysis,
 def _estimates(result: Inference, group: int) -> pl.DataFrame:
     rows = grid(curve_axes(result), **both_measures(*against_reference(result, group)))
     doubts = judged(_readings(result, group)).filter(pl.col("status") != "pass")
-    return rows.join(increments(result, group), ["arm", "reference"], maintain_order="left").with_columns(
+    increments = increments_of(result.increments[group, : result.data.compared - 1], result.data)
+    return rows.join(increments, ["arm", "reference"], maintain_order="left").with_columns(
         verdict=pl.lit("failed" if "fail" in doubts["status"] else "cautions" if doubts.height else "ok"),
         cautions=pl.lit(", ".join(doubts["name"]) or None, pl.String),
     )

@@ -31,9 +31,9 @@ def read_codes(columns: Sequence[pl.Series], order: Array) -> Codes:
         flat = lists.explode().drop_nulls()
         # A group's name ends in *, and comes after a code of the same people.
         codes = flat.unique().to_frame("code").sort(pl.col("code").str.ends_with("*"), "code")
-        places = flat.cast(pl.Enum(codes["code"])).to_physical().cast(pl.Int32).to_numpy(writable=True)
+        indices = flat.cast(pl.Enum(codes["code"])).to_physical().cast(pl.Int32).to_numpy(writable=True)
         ends = np.append(0, lists.list.len().to_numpy().cumsum()).astype(np.int32)
-        block = sparse.csr_array((np.ones(len(places), np.float32), places, ends), (len(lists), codes.height))
+        block = sparse.csr_array((np.ones(len(indices), np.float32), indices, ends), (len(lists), codes.height))
         block.sum_duplicates()
         block.data[:] = 1
         names.append(codes.select(pl.lit(lists.name).alias("covariate"), "code"))

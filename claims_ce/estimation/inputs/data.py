@@ -1,13 +1,77 @@
-"""The arrays that the estimators work on."""
+"""The arrays that the estimators work on: the people's, and each outcome's."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
-from claims_ce.estimation.inputs.outcome import Array as Array
-from claims_ce.estimation.inputs.outcome import Later, Outcome, bounds_of_amounts
+from claims_ce.errors import StudyError, suggest
 from claims_ce.study.selections import LIFE_YEARS
+
+Array = NDArray[Any]
+
+
+def bounds_of_amounts(values: Array) -> tuple[float, float]:
+    """Return the bounds of a mean of such amounts: it cannot be negative unless one of them is."""
+    return (0.0 if values.min() >= 0 else -np.inf, np.inf)
+
+
+@dataclass(frozen=True)
+class Extrapolation:
+    """How an outcome goes on past the horizon. Years count from there, and are infinite for life."""
+
+    effect_years: float  # for which the arm still changes mortality; after them, it is the reference's
+    arm_rate_years: float  # for which the outcome builds up at the arm's rate; after them, at the reference's
+    budget_year: int | None = None  # If set, only the cost that falls in this year counts, and it is not discounted.
+    starts: str = ""  # as in [budget]
+
+
+@dataclass(frozen=True, eq=False)
+class OutcomeData:
+    """Anything whose mean under each arm is estimated: the effect, the cost, its parts, and further outcomes."""
+
+    name: str
+    kind: str  # time, flag, absence (a flag that an event lowers), count, days, cost or measure
+    values: Array  # as observed
+    bounds: tuple[Array | float, Array | float] = (-np.inf, np.inf)  # of any value, for all arms or for each
+    history: Array | None = None  # person by period
+    # When each value became final; infinite if it did not. None if that is when follow-up is complete.
+    settled: Array | None = None
+    exposure: "OutcomeData | None" = None  # For a rate, what it is divided by.
+    per: float = 1.0  # so many units of the exposure
+    sign: int = 1  # -1 for an effect that counts as averted; the values have this sign already
+    control: bool = False  # The treatment cannot affect it.
+    is_part: bool = False  # It is the cost of one setting, and adds up with the others to the cost.
+    later: Extrapolation | None = None  # for a lifetime, to which `values` are only the part up to the horizon
+
+    def averted(self) -> "OutcomeData":
+        low, high = self.bounds
+        history = None if self.history is None else -self.history
+        return replace(self, values=-self.values, bounds=(-high, -low), history=history, sign=-self.sign)
+
+    @property
+    def as_observed(self) -> "OutcomeData":
+        return self if self.sign > 0 else self.averted()
+
+    def so_far(self, periods: int, time: float) -> "OutcomeData | None":
+        """The outcome at the end of so many periods, if that is known. For a time, whether it is still running."""
+        if self.history is not None:
+            history = self.history * (np.arange(self.history.shape[1]) < periods)
+            return replace(self, values=history.sum(axis=1), history=history, later=None)
+        if self.kind == "time":
+            return replace(self, values=1.0 * (self.values >= time * (1 - 1e-9)), bounds=(0.0, 1.0))
+        if self.kind in ("flag", "absence") and self.settled is not None:
+            has_settled = self.settled <= time * (1 + 1e-9)
+            return replace(self, values=np.where(has_settled, self.values, self.kind == "absence"))
+        return None
+
+
+def stride_for(count: int, most: int) -> int:
+    """Return the smallest step that picks no more than `most` of `count` items."""
+    return (count + most - 1) // most
 
 
 def discounted(years: Array, rate: float) -> Array:
@@ -45,11 +109,11 @@ class Data:
     cost_history: Array | None = None  # person by period
     qaly_history: Array | None = None
     days_in_unit: float | None = None  # for a study, whose messages speak of days
-    named_effect: Outcome | None = None  # in place of life-years; all 0 if there is `cost_only`
+    named_effect: OutcomeData | None = None  # in place of life-years; all 0 if there is `cost_only`
     cost_only: bool = False
     cost_name: str = "cost"
-    cost_settled: Array | None = None  # as `Outcome.settled`
-    outcomes: tuple[Outcome, ...] = ()  # besides the effect and the cost
+    cost_settled: Array | None = None  # as `OutcomeData.settled`
+    outcomes: tuple[OutcomeData, ...] = ()  # besides the effect and the cost
     stopped: Array | None = None  # Follow-up was ended by leaving the treatment.
     spending: Array | None = None  # person by period, if censoring is modelled on another cost than `cost_history`
     admissions: Array | None = None  # person by period
@@ -57,7 +121,7 @@ class Data:
     grace_days: int = 0  # how many days from time zero people have to start a treatment; 0 if their arm is set by then
     start_day: Array | None = None  # With a grace period, the day of that start, from 0. It is infinite for no start.
     paid_cost: Array | None = None  # the cost as it was paid, if prices have changed `cost`
-    amounts: tuple[Outcome, ...] = ()  # further outcomes that feed the tables of prices, the budget and the lifetime
+    amounts: tuple[OutcomeData, ...] = ()  # further outcomes for the tables of prices, the budget and the lifetime
     lifetime: Lifespan | None = None
     age: Array | None = None  # For a lifetime: at time zero, in years.
     sex: Array | None = None  # For a lifetime: each person's row of its hazards.
@@ -115,13 +179,31 @@ class Data:
         return bool(self.unseen_effects) and not (self.restricted and self.horizon < np.inf)
 
     @property
-    def compared_arm(self) -> Array:
-        """Each person's arm, with the reference for any that is not compared."""
-        return self.arm * (self.arm < self.compared)
+    def compared_arms(self) -> tuple[str, ...]:
+        return self.arms[: self.compared]
+
+    def require_arms(self, names: Iterable[str], key: str) -> None:
+        if unknown := sorted(set(names) - set(self.arms)):
+            raise StudyError(f'{key}: "{unknown[0]}" is not an arm. {suggest(unknown[0], self.arms)}')
 
     @property
-    def is_treated(self) -> Array:
-        return 1.0 * ((self.arm > 0) & (self.arm < self.compared))
+    def arm_or_reference(self) -> Array:
+        """Return each person's arm, with the reference for any that is not compared."""
+        return np.where(self.arm < self.compared, self.arm, 0)
+
+    @property
+    def pooled_arms(self) -> tuple[tuple[str, ...], Array]:
+        """Return the arms' names and each person's arm, if all that are not compared count as one."""
+        return (*self.compared_arms, "another treatment"), np.minimum(self.arm, self.compared)
+
+    @property
+    def sampling_unit(self) -> Array:
+        """Return each person's cluster, or their row index if people are independent."""
+        return np.arange(self.size) if self.cluster is None else self.cluster
+
+    def random_groups(self, count: int, seed: list[int]) -> Array:
+        """Return each person's group, if the sampling units are dealt at random into so many."""
+        return (np.random.default_rng(seed).permutation(self.sampling_unit.max() + 1) % count)[self.sampling_unit]
 
     @cached_property
     def utility(self) -> Array:
@@ -165,37 +247,40 @@ class Data:
         return self.utility[self.arm, None] * np.diff(lived, prepend=0.0)
 
     @cached_property
-    def up_to_horizon(self) -> tuple[Outcome, Outcome]:
+    def up_to_horizon(self) -> tuple[OutcomeData, OutcomeData]:
         """Return the effect and the cost as they were seen."""
-        cost = Outcome(
-            self.cost_name, "cost", self.cost, bounds_of_amounts(self.cost), self.cost_history, self.cost_settled
-        )
-        effect = Outcome("effect", "measure", self.effect, self._effect_bounds, self.qaly_history)
+        bounds = bounds_of_amounts(self.cost)
+        cost = OutcomeData(self.cost_name, "cost", self.cost, bounds, self.cost_history, self.cost_settled)
+        effect = OutcomeData("effect", "measure", self.effect, self._effect_bounds, self.qaly_history)
         return self.named_effect or effect, cost
 
     @cached_property
-    def effect_and_cost(self) -> tuple[Outcome, Outcome]:
+    def effect_and_cost(self) -> tuple[OutcomeData, OutcomeData]:
         """Return the two by which arms are compared."""
         return self.for_life(self.lifetime.effect_years) if self.lifetime else self.up_to_horizon
 
-    def for_life(self, effect_years: float) -> tuple[Outcome, Outcome]:
+    def for_life(self, effect_years: float) -> tuple[OutcomeData, OutcomeData]:
         """Return the effect and the cost of a lifetime, in which an arm's effect lasts so long past the horizon."""
         assert self.lifetime
         effect, cost = self.up_to_horizon
         if not self.cost_only:
-            effect = replace(effect, later=Later(effect_years, effect_years), bounds=(-np.inf, np.inf))
-        return effect, replace(cost, later=Later(effect_years, self.lifetime.cost_years))
+            effect = replace(effect, later=Extrapolation(effect_years, effect_years), bounds=(-np.inf, np.inf))
+        return effect, replace(cost, later=Extrapolation(effect_years, self.lifetime.cost_years))
 
     @property
     def cost_as_paid(self) -> Array:
         """Return the cost that the models of the weights may see, so that no price moves a weight."""
         return self.cost if self.paid_cost is None else self.paid_cost
 
+    @property
+    def history_as_paid(self) -> Array | None:
+        return self.cost_history if self.spending is None else self.spending
+
     @cached_property
-    def life_years(self) -> Outcome:
+    def life_years(self) -> OutcomeData:
         """Time alive up to the horizon, as an outcome beside another effect. It gives way to a user's of its name."""
         is_taken = LIFE_YEARS in (each.name for each in (*self.effect_and_cost, *self.outcomes))
-        return Outcome(f"`{LIFE_YEARS}`" if is_taken else LIFE_YEARS, "time", self.time, (0.0, self.time.max()))
+        return OutcomeData(f"`{LIFE_YEARS}`" if is_taken else LIFE_YEARS, "time", self.time, (0.0, self.time.max()))
 
     @property
     def _effect_bounds(self) -> tuple[Array | float, Array | float]:
@@ -211,10 +296,13 @@ class Data:
     def settled(self) -> Array | None:
         """When both the effect and the cost became final."""
         effect, cost = (each.settled for each in self.effect_and_cost)
-        return cost if self.cost_only else None if effect is None or cost is None else np.maximum(effect, cost)
+        if self.cost_only:
+            return cost
+        return None if effect is None or cost is None else np.maximum(effect, cost)
 
     @property
     def compares(self) -> bool:
+        """Tell whether arms are compared. If not, everyone is in one group, and there are no pairs."""
         return self.compared > 1
 
     @cached_property

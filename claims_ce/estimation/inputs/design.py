@@ -63,9 +63,10 @@ class OutcomeDesign:
         parts, start = [], 0
         for block in self.blocks:
             for _ in range(block.width):
-                own = coefficients[start : start + len(block.person.x)]
-                parts.append(own[0] if start and block.person.names == ["Intercept"] else block.person.predict(own))
-                start += len(own)
+                of_column = coefficients[start : start + len(block.person.x)]
+                is_constant = start > 0 and block.person.names == ["Intercept"]
+                parts.append(of_column[0] if is_constant else block.person.predict(of_column))
+                start += len(of_column)
         return parts
 
     def columns(self, time: Array, died: Array) -> list[Array | float]:

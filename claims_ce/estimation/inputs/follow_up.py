@@ -23,9 +23,9 @@ def kaplan_meier(data: Data, weights: Array) -> tuple[Array, Array, Array, Array
     """
     from lifelines import KaplanMeierFitter
 
-    own = weights > 0
-    times, index = np.unique(data.time[own], return_inverse=True)
-    leaving, deaths = (np.bincount(index, each[own]) for each in (weights, weights * data.died_in_horizon))
+    rows = weights > 0
+    times, index = np.unique(data.time[rows], return_inverse=True)
+    leaving, deaths = (np.bincount(index, each[rows]) for each in (weights, weights * data.died_in_horizon))
     # People who leave alike share a row, which is much quicker to fit.
     counts, died = np.append(deaths, leaving - deaths), np.repeat([True, False], len(times))
     kept = counts > 0
@@ -49,12 +49,12 @@ def reaches_horizon(data: Data, members: Array) -> bool:
 
 def seen_until(data: Data) -> float:
     """Return the time past which weights cannot carry every arm: infinite, unless one does not reach the horizon."""
-    if data.complete.all() or (data.horizon < np.inf and all(reaches_horizon(data, own) for own in data.members)):
+    if data.complete.all() or (data.horizon < np.inf and all(reaches_horizon(data, arm) for arm in data.members)):
         return np.inf
-    return float(min(np.quantile(data.time[own], 0.9, method="lower") for own in data.members))
+    return float(min(np.quantile(data.time[members], 0.9, method="lower") for members in data.members))
 
 
-def watched(data: Data, settled: Array | None, cells: Iterable[Array] = ()) -> Data:
+def until_settled(data: Data, settled: Array | None, cells: Iterable[Array] = ()) -> Data:
     """Follow-up as one outcome has it, in which being settled takes the place of death. Only its times are of use.
 
     Nobody can stand for those of a cell who are censored after its last outcome is settled. If they are very few, their
@@ -78,10 +78,8 @@ def beyond_follow_up(data: Data, who: str, cells: Iterable[Array], other_way: st
     remedy = "Supply longer follow-up, or check the units of the horizon"
     if data.days_in_unit:
         checked = "data_end and the events that censor" if data.stops.any() else "data_end"
-        remedy, shorter = (
-            f"Supply later claims, or check {checked}",
-            f"horizon_days = {longest * data.days_in_unit:.0f}",
-        )
+        remedy = f"Supply later claims, or check {checked}"
+        shorter = f"horizon_days = {longest * data.days_in_unit:.0f}"
     elif data.period_starts is None:
         shorter = f"horizon = {Context(prec=4, rounding=ROUND_FLOOR).create_decimal(repr(longest)):f}"
     else:  # A horizon cannot fall inside a period.

@@ -14,33 +14,33 @@ from formulaic.parser.types import Factor
 from formulaic.parser.types import Term as FormulaicTerm
 
 from claims_ce.errors import EstimationError, StudyError, suggest
+from claims_ce.estimation.inputs.basis import is_heavily_skewed, rescaled_scores
 from claims_ce.estimation.inputs.data import Array
 from claims_ce.estimation.inputs.design import CALL, FUNCTIONS, Block, Design, OutcomeDesign
 from claims_ce.estimation.inputs.sample import Sample
-from claims_ce.estimation.inputs.scores import is_heavily_skewed, tamed
 from claims_ce.study.formula import MAX_TERMS, Term, terms, variables
 
-TAMED = "\x1f"  # follows the name of a covariate in the name of its normal scores
+SCORED = "\x1f"  # follows the name of a covariate in the name of its normal scores
 _OUTCOMES = {"time", "died"}
 
 
-def plain(*names: str) -> list[Term]:
+def as_terms(*names: str) -> list[Term]:
     return [(f"`{name}`",) for name in names]
 
 
 def names_in(model_terms: list[Term]) -> set[str]:
-    return {name.removesuffix(TAMED) for term in model_terms for factor in term for name in variables(factor)}
+    return {name.removesuffix(SCORED) for term in model_terms for factor in term for name in variables(factor)}
 
 
 def _names(spec: Any) -> list[str]:
-    return [name.replace(TAMED, "").replace(CALL, "") for name in spec.column_names]
+    return [name.replace(SCORED, "").replace(CALL, "") for name in spec.column_names]
 
 
 class Designer:
     def __init__(self, sample: Sample) -> None:
         self.sample, self.data = sample, sample.data
-        self.frame = self._with_tamed(_to_pandas(sample, sample.variables))
-        self.untamed: set[str] = set()  # heavily skewed, and in a written formula as they are
+        self.frame = self._with_scores(_to_pandas(sample, sample.variables))
+        self.skewed_as_written: set[str] = set()  # heavily skewed, and in a written formula as they are
         self.left_out: list[str] = []  # terms that are constant, or repeat others
         self._built: dict[tuple[Any, ...], Design] = {}
 
@@ -52,23 +52,24 @@ class Designer:
 
     def default(self, *names: str) -> list[Term]:
         """The terms of a default formula. A log link would run away along a heavily skewed covariate as it is."""
-        return [(f"`{name}{TAMED}`" if name in self.skewed else f"`{name}`",) for name in names]
+        return [(f"`{name}{SCORED}`" if name in self.skewed else f"`{name}`",) for name in names]
 
-    def _with_tamed(self, frame: pandas.DataFrame) -> pandas.DataFrame:
-        return frame.assign(**{name + TAMED: tamed(frame[name].to_numpy()) for name in frame if name in self.skewed})
+    def _with_scores(self, frame: pandas.DataFrame) -> pandas.DataFrame:
+        skewed = [name for name in frame if name in self.skewed]
+        return frame.assign(**{name + SCORED: rescaled_scores(frame[name].to_numpy()) for name in skewed})
 
     def terms(self, key: str, written: str | None, default: list[Term], extra: tuple[str, ...] = ()) -> list[Term]:
         if written is None:
             return default
         known = [*self.sample.variables.columns, *extra]
         found = [tuple(self._renamed(factor) for factor in term) for term in terms(written)]
-        for name in sorted(names_in(found) - set(known)):
-            raise StudyError(f'{key}: "{name}" is not a variable of this model. {suggest(name, known)}')
+        if unknown := sorted(names_in(found) - set(known)):
+            raise StudyError(f'{key}: "{unknown[0]}" is not a variable of this model. {suggest(unknown[0], known)}')
         # A number that was filled in comes with the covariate that says where.
         marks = [self.sample.indicators[name] for name in sorted(names_in(found) & self.sample.indicators.keys())]
-        found += plain(*(name for name in dict.fromkeys(marks) if name not in names_in(found)))
+        found += as_terms(*(name for name in dict.fromkeys(marks) if name not in names_in(found)))
         found += self.default(*self.sample.scores) if found else []
-        self.untamed |= {factor.strip("`") for term in found for factor in term} & self.skewed.keys()
+        self.skewed_as_written |= {factor.strip("`") for term in found for factor in term} & self.skewed.keys()
         return found
 
     def _renamed(self, factor: str) -> str:
@@ -108,8 +109,8 @@ class Designer:
         if not (repeats := set(redundant_terms(design.x))):
             return design
         under_arms = [design.x.copy() for _ in design.by_arm]
-        for x, own in zip(under_arms, design.by_arm, strict=True):
-            x[design.varying] = own
+        for x, varying_terms in zip(under_arms, design.by_arm, strict=True):
+            x[design.varying] = varying_terms
         repeats &= set(redundant_terms(np.hstack([design.x, *under_arms])))
         self.left_out += [design.names[term] for term in sorted(repeats)]
         kept = np.array([term for term in range(len(design.x)) if term not in repeats])
@@ -121,7 +122,7 @@ class Designer:
         """A design with one column per row of the sample's time-varying covariates."""
         assert self.sample.varying is not None
         frame = self.frame.iloc[self.sample.varying_person].reset_index(drop=True)
-        frame = pandas.concat([frame, self._with_tamed(_to_pandas(self.sample, self.sample.varying))], axis=1)
+        frame = pandas.concat([frame, self._with_scores(_to_pandas(self.sample, self.sample.varying))], axis=1)
         x, spec = _matrix(model_terms, frame, model)
         design = self._without_repeats(Design(_names(spec), x, np.zeros(0, int), np.zeros((0, 0, 1))))
         return design.names, design.x
@@ -184,11 +185,11 @@ def _matrix(source: Any, frame: pandas.DataFrame, model: str, intercept: bool = 
                     f"The {model} model: {':'.join(term)} makes over {MAX_TERMS} terms, the limit. Merge categories."
                 )
         listed = [FormulaicTerm([_factor(factor) for factor in term]) for term in source]
-        source = SimpleFormula([FormulaicTerm([Factor("1", eval_method="literal")])] * intercept + listed)
+        constant = [FormulaicTerm([Factor("1", eval_method="literal")])] if intercept else []
+        source = SimpleFormula(constant + listed)
         options = {"output": "numpy", "na_action": "ignore"}
     try:
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore")
+        with warnings.catch_warnings(action="ignore"):
             matrix = source.get_model_matrix(frame, context=FUNCTIONS, **options)
         x = np.ascontiguousarray(np.asarray(matrix, float).T)
     except Exception as error:
@@ -211,7 +212,8 @@ def _factor(written: str) -> Factor:
     if written.startswith("cr(") and "constraints" not in written:  # Its basis would include the intercept.
         written = f"{written[:-1]}, constraints='center')"
     parts = r"""`[^`]*`|"[^"]*"|'[^']*'|(\w+)\s*\("""
-    return Factor(re.sub(parts, lambda found: CALL * bool(found[1]) + found[0], written), eval_method="python")
+    prefixed = re.sub(parts, lambda found: CALL + found[0] if found[1] else found[0], written)
+    return Factor(prefixed, eval_method="python")
 
 
 def redundant_terms(x: Array) -> dict[int, list[int]]:
@@ -235,7 +237,8 @@ def redundant_terms(x: Array) -> dict[int, list[int]]:
 
 
 def require_full_rank(x: Array, names: list[str], model: str, among: str = "") -> None:
-    for term, others in redundant_terms(x).items():
+    if redundant := redundant_terms(x):
+        term, others = min(redundant.items())
         cause = f"is collinear with {', '.join(names[other] for other in others)}" if others else "is constant"
         raise EstimationError(
             f"The {model} model: {names[term]} {cause}{among}, so its effect cannot be estimated. Remove it from the "

@@ -7,15 +7,14 @@ import numpy as np
 import polars as pl
 
 from claims_ce.errors import DataError, StudyError
-from claims_ce.estimation.inputs.data import Array, Data
-from claims_ce.estimation.inputs.outcome import Outcome, bounds_of_amounts
+from claims_ce.estimation.inputs.data import Array, Data, OutcomeData, bounds_of_amounts
 from claims_ce.estimation.inputs.roles import OutcomeRole, Roles, with_gaps
 from claims_ce.estimation.inputs.rounding import TIME_TOLERANCE
 
 _BOUNDS = {"flag": (0.0, 1.0), "absence": (0.0, 1.0), "count": (0.0, np.inf), "days": (0.0, np.inf)}
 
 
-def read_outcome(frame: pl.DataFrame, role: OutcomeRole, roles: Roles, time: Array, censored: Array) -> Outcome:
+def read_outcome(frame: pl.DataFrame, role: OutcomeRole, roles: Roles, time: Array, censored: Array) -> OutcomeData:
     """A value that is not final may be missing."""
     settled = None
     if role.settled:
@@ -35,7 +34,7 @@ def read_outcome(frame: pl.DataFrame, role: OutcomeRole, roles: Roles, time: Arr
     exposure = None
     if role.exposure:
         exposure = read_outcome(frame, OutcomeRole(role.exposure, "days", role.settled), roles, time, censored)
-    return Outcome(role.name, kind, values, bounds, None, settled, exposure, role.per, control=role.control)
+    return OutcomeData(role.name, kind, values, bounds, None, settled, exposure, role.per, control=role.control)
 
 
 def _kind_of(values: Array) -> str:
@@ -52,7 +51,7 @@ def with_outcomes(data: Data, frame: pl.DataFrame, roles: Roles) -> Data:
     if data.cost_name in found:
         raise StudyError(f'outcomes: "cost" is what the results call "{roles.cost}". Rename that column.')
     if roles.cost_only:
-        nothing = Outcome("effect", "measure", np.zeros(data.size), settled=data.cost_settled)
+        nothing = OutcomeData("effect", "measure", np.zeros(data.size), settled=data.cost_settled)
         data = replace(data, named_effect=nothing, cost_only=True)
     elif role := roles.outcome(roles.named_effect):
         effect = found.pop(role.name)
@@ -63,7 +62,7 @@ def with_outcomes(data: Data, frame: pl.DataFrame, roles: Roles) -> Data:
 def with_histories(data: Data, history: Callable[[str], Array | None]) -> Data:
     """`history` gives a column of the periods as person by period, if there is one."""
 
-    def completed(outcome: Outcome) -> Outcome:
+    def completed(outcome: OutcomeData) -> OutcomeData:
         found = history(outcome.name)
         exposure = outcome.exposure and completed(outcome.exposure)
         return replace(outcome, history=None if found is None else outcome.sign * found, exposure=exposure)

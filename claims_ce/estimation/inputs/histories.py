@@ -5,11 +5,10 @@ from dataclasses import replace
 import numpy as np
 import polars as pl
 
-from claims_ce.errors import DataError, StudyError, suggest
-from claims_ce.estimation.inputs.data import Array, Data, discounted
+from claims_ce.errors import DataError, StudyError
+from claims_ce.estimation.inputs.data import Array, Data, OutcomeData, bounds_of_amounts, discounted
 from claims_ce.estimation.inputs.further import with_histories
 from claims_ce.estimation.inputs.lifetime import under_each_assumption, with_lifetime
-from claims_ce.estimation.inputs.outcome import Outcome, bounds_of_amounts
 from claims_ce.estimation.inputs.prices import budget_costs, priced_parts
 from claims_ce.estimation.inputs.roles import Roles, arm_label, column, numbers
 from claims_ce.estimation.inputs.rounding import TIME_TOLERANCE, common_starts, common_times
@@ -73,8 +72,9 @@ def prepare(
     if roles.is_valued:
         valuation = replace(valuation, discount_costs=0.0, price_index={})
     position = id_text(rows[roles.id]).replace_strict(sample.ids, np.arange(frame.height))
-    placed = _Periods(sample.data, rows.with_columns(position.alias("`person")).sort("`person", "start"))
-    return _with_amounts(_valued(_with_periods(sample, placed, roles, valuation), roles, valuation), roles, placed)
+    by_person = _Periods(sample.data, rows.with_columns(position.alias("`person")).sort("`person", "start"))
+    sample = _valued(_with_periods(sample, by_person, roles, valuation), roles, valuation)
+    return _with_amounts(sample, roles, by_person)
 
 
 def _rows(frame: pl.DataFrame, periods: pl.DataFrame, roles: Roles) -> pl.DataFrame:
@@ -156,14 +156,14 @@ def _with_periods(sample: Sample, periods: _Periods, roles: Roles, valuation: Va
     elif roles.qaly and valuation.discount_effects:
         raise StudyError(f'Discounting QALYs needs their history. Add "{roles.qaly}" to periods=.')
     data = with_histories(data, lambda name: history(name) if name in rows.columns else None)
-    totals = {part: each.sum(axis=1) for part, each in parts.items() if each.any()}
-    later = data.effect_and_cost[1].later
-    settings = [
-        Outcome(f"{roles.cost}_{part}", "cost", total, bounds_of_amounts(total), parts[part], is_part=True, later=later)
-        for part, total in totals.items()
-    ]
+    later, by_setting = data.effect_and_cost[1].later, []
+    for part, amounts in parts.items():
+        if amounts.any():
+            name, total = f"{roles.cost}_{part}", amounts.sum(axis=1)
+            outcome = OutcomeData(name, "cost", total, bounds_of_amounts(total), amounts, is_part=True, later=later)
+            by_setting.append(outcome)
     spending, admissions = (history(name) if name else None for name in (roles.spending, roles.admissions))
-    data = replace(data, outcomes=(*data.outcomes, *settings), spending=spending, admissions=admissions)
+    data = replace(data, outcomes=(*data.outcomes, *by_setting), spending=spending, admissions=admissions)
     sample = replace(sample, data=data)
     if not roles.time_varying:
         return sample
@@ -171,8 +171,8 @@ def _with_periods(sample: Sample, periods: _Periods, roles: Roles, valuation: Va
         raise DataError(
             f"periods: {lacking:,} periods of follow-up have no row. Time-varying covariates need them all."
         )
-    for name in set(roles.time_varying) & set(sample.variables.columns):
-        raise StudyError(f'time_varying: "{name}" is also a fixed covariate. Rename one of them.')
+    if fixed_too := set(roles.time_varying) & set(sample.variables.columns):
+        raise StudyError(f'time_varying: "{min(fixed_too)}" is also a fixed covariate. Rename one of them.')
     varying = pl.DataFrame([column(rows.filter(observed), name, "time_varying") for name in roles.time_varying])
     return replace(sample, varying=varying, varying_person=person[observed])
 
@@ -209,7 +209,6 @@ def _valued(sample: Sample, roles: Roles, valuation: Valuation) -> Sample:
     utilities = None
     if valuation.utility is not None:
         given = valuation.utility if isinstance(valuation.utility, dict) else {}
-        for arm in sorted(set(map(arm_label, given)) - set(data.arms)):
-            raise StudyError(f'utility: "{arm}" is not an arm. {suggest(arm, data.arms)}')
+        data.require_arms(map(arm_label, given), "utility")
         utilities = np.array([valuation.utility_of(arm, index < data.compared) for index, arm in enumerate(data.arms)])
     return replace(sample, data=replace(data, discount_rate=valuation.discount_effects, utilities=utilities))

@@ -7,8 +7,7 @@ import numpy as np
 import polars as pl
 
 from claims_ce.errors import DataError, StudyError, suggest
-from claims_ce.estimation.inputs.data import Array, Data, Lifespan
-from claims_ce.estimation.inputs.outcome import Outcome
+from claims_ce.estimation.inputs.data import Array, Data, Lifespan, OutcomeData
 from claims_ce.estimation.inputs.roles import numbers
 from claims_ce.study.life_table import OLDEST, LifeTable, lacking_row, sex_key
 from claims_ce.study.lifetime import EFFECT_ENDS, EFFECT_LASTS, HORIZON, LifetimeOfTable
@@ -33,7 +32,7 @@ def with_lifetime(data: Data, frame: pl.DataFrame, lifetime: LifetimeOfTable, va
     if (youngest := int(age.min())) < min(lifetime.chances[sexes[0]]):
         raise DataError(f"lifetime.life_table: {lacking_row(youngest, sexes[0])}")
     lifespan = Lifespan(*lifetime.years, _hazards(lifetime.chances), valuation.discount_costs)
-    return replace(data, lifetime=lifespan, age=age + 0.5 * (age % 1 == 0).all(), sex=sex)
+    return replace(data, lifetime=lifespan, age=age if (age % 1).any() else age + 0.5, sex=sex)
 
 
 def _ages(frame: pl.DataFrame, name: str) -> Array:
@@ -49,19 +48,19 @@ def _ages(frame: pl.DataFrame, name: str) -> Array:
 
 
 def _sexes(frame: pl.DataFrame, name: str, sexes: list[str]) -> Array:
-    """Return each person's place among the table's sexes. Those whose sex is unknown come after them."""
+    """Return each person's index among the table's sexes. Those whose sex is unknown come after them."""
     if name not in frame.columns:
         raise StudyError(f'lifetime.sex: there is no column "{name}". {suggest(name, frame.columns)}')
     written = frame[name].cast(pl.String).fill_null("")
     keys = written.replace_strict({each: sex_key(each) for each in written.unique()}).alias("sex")
-    places = dict.fromkeys(_UNKNOWN_SEXES, len(sexes)) | {sex: place for place, sex in enumerate(sexes)}
-    if lacking := {sex: count for sex, count in keys.value_counts().sort("sex").iter_rows() if sex not in places}:
+    indices = dict.fromkeys(_UNKNOWN_SEXES, len(sexes)) | {sex: index for index, sex in enumerate(sexes)}
+    if lacking := {sex: count for sex, count in keys.value_counts().sort("sex").iter_rows() if sex not in indices}:
         shown = " or ".join(listable(lacking)) or "that a few people have"
         raise DataError(
             f"lifetime.life_table: the table has no row for the sex {shown}, and has {' and '.join(sexes)}. Add those "
             "rows, or write the people's sex as the table does."
         )
-    return keys.replace_strict(places).to_numpy()
+    return keys.replace_strict(indices).to_numpy()
 
 
 def _hazards(table: LifeTable) -> Array:
@@ -74,7 +73,7 @@ def _hazards(table: LifeTable) -> Array:
     return np.array([*rows, np.mean(rows, axis=0)])
 
 
-def under_each_assumption(data: Data) -> list[Outcome]:
+def under_each_assumption(data: Data) -> list[OutcomeData]:
     """Return the effect and the cost under the assumptions that the table `lifetime` sets beside the stated one."""
     pairs = {HORIZON: data.up_to_horizon}
     if data.compares:

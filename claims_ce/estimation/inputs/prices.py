@@ -5,8 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from claims_ce.estimation.inputs.data import Array, Data
-from claims_ce.estimation.inputs.outcome import Outcome
+from claims_ce.estimation.inputs.data import Array, Data, OutcomeData
 from claims_ce.study.prices import BUDGET_COST, PRICED_COST, PRICED_PART, Budget, CostLimits
 
 
@@ -31,12 +30,12 @@ class PricedPart:
             return added
         return _within(self.limits, self.unlimited + added) - _within(self.limits, self.unlimited)
 
-    def cost_at(self, data: Data, multiple: float) -> Outcome:
+    def cost_at(self, data: Data, multiple: float) -> OutcomeData:
         """Return the cost that a study with this multiple would compare."""
         cost, change = data.effect_and_cost[1], self.change(multiple)
         return replace(cost, values=cost.values + change.sum(axis=1), history=cost.history + change)
 
-    def slope(self, data: Data) -> Outcome:
+    def slope(self, data: Data) -> OutcomeData:
         """Return how fast the cost rises with the multiple, near the stated one."""
         low = max(self.multiple - 0.5, 0.0)
         history = self.amounts if self.is_linear else self.change(low + 1) - self.change(low)
@@ -46,10 +45,10 @@ class PricedPart:
 def _within(limits: CostLimits, history: Array) -> Array:
     """Return what is left when each person's running total is held at the cap, and a negative whole becomes 0."""
     totals = np.minimum(history.cumsum(axis=1), limits.cap or np.inf)
-    return np.diff(totals, prepend=0.0) * ~(limits.floor & (totals[:, -1:] < 0))
+    return np.where(limits.floor & (totals[:, -1:] < 0), 0.0, np.diff(totals, prepend=0.0))
 
 
-def _like_cost(data: Data, name: str, history: Array) -> Outcome:
+def _like_cost(data: Data, name: str, history: Array) -> OutcomeData:
     cost = data.effect_and_cost[1]
     return replace(cost, name=name, values=history.sum(axis=1), history=history, bounds=(-np.inf, np.inf))
 
@@ -64,7 +63,7 @@ def priced_parts(
     )
 
 
-def budget_costs(data: Data, budget: Budget, history: Callable[[str], Array]) -> list[Outcome]:
+def budget_costs(data: Data, budget: Budget, history: Callable[[str], Array]) -> list[OutcomeData]:
     """Return what someone who starts in the first year of a budget costs in each of its years."""
     found = [_like_cost(data, f"{BUDGET_COST}{year}", history(f"{BUDGET_COST}{year}")) for year in budget.years]
     return [

@@ -18,7 +18,7 @@ class OutcomeRole:
     """A column with an outcome. One of the same name among the periods is its history."""
 
     name: str
-    kind: str | None = None  # as in `Outcome`; by default from the values
+    kind: str | None = None  # as in `OutcomeData`; by default from the values
     settled: str | None = None  # the column of times from which it is final
     exposure: str | None = None
     per: float = 1.0
@@ -88,7 +88,7 @@ def column(frame: pl.DataFrame, name: str, role: str) -> pl.Series:
         values = values.cast(pl.String)
         missing = values.null_count()
     if missing:
-        other_way = ' Listed as a covariate with missing = "level", it keeps them in.' * (role == "covariates")
+        other_way = ' Listed as a covariate with missing = "level", it keeps them in.' if role == "covariates" else ""
         raise DataError(
             f'{role}: "{name}" is missing or infinite in {missing:,} of {len(values):,} rows. Fill those in, or '
             f"leave out the column or those people.{other_way}"
@@ -108,9 +108,8 @@ def with_gaps(frame: pl.DataFrame, name: str, role: str, filling: float, allowed
     if name in frame.columns and (frame.schema[name].is_numeric() or frame.schema[name] in (pl.Boolean, pl.Null)):
         given = frame.get_column(name).cast(pl.Float64).fill_nan(None)
         gaps = given.is_null().to_numpy() & allowed
-        return np.where(
-            gaps, filling, numbers(pl.DataFrame([given.fill_null(0).zip_with(pl.Series(gaps), given)]), name, role)
-        )
+        frame = pl.DataFrame([given.fill_null(0).zip_with(pl.Series(gaps), given)])
+        return np.where(gaps, filling, numbers(frame, name, role))
     return numbers(frame, name, role)
 
 

@@ -53,11 +53,11 @@ class Sample:
             yield
         except ClaimsCEError as error:
             masks: dict[str, str] = {}
-            person = np.arange(self.data.size) if self.data.cluster is None else self.data.cluster
             columns = (*self.variables.drop("arm"), *self.subgroups.values())
             for values in (each for each in columns if each.n_unique() <= MAX_LEVELS):
-                counts = {arm_label(level): count for level, count in people_by_level(values, person).items()}
-                masks |= masks_of(counts, () if self.ids is None else self.ids)
+                counts = people_by_level(values, self.data.sampling_unit)
+                by_label = {arm_label(level): count for level, count in counts.items()}
+                masks |= masks_of(by_label, () if self.ids is None else self.ids)
             raise type(error)(masked(str(error), masks)) from None
 
     @property
@@ -81,11 +81,12 @@ def make_sample(frame: pl.DataFrame, roles: Roles, settings: Analysis, period_st
     died = _deaths(frame, roles, measure)
     measure = snapped(measure, np.array([roles.horizon] if roles.horizon else []))
     censored = np.zeros(frame.height, bool) if died is None else ~died & (measure < (roles.horizon or np.inf))
-    cost_role = roles.outcome(roles.cost)
-    # An outcome of cost is net of what was paid back, and may fall below 0.
-    cost = (
-        read_outcome(frame, cost_role, roles, measure, censored).values if cost_role else _cost(frame, roles, censored)
-    )
+    if cost_role := roles.outcome(roles.cost):  # An outcome of cost is net of what was paid back, and may be below 0.
+        cost = read_outcome(frame, cost_role, roles, measure, censored).values
+    else:
+        cost = with_gaps(frame, roles.cost, "cost", 0.0, censored)
+        if (cost < 0).any():
+            raise DataError(f'cost: "{roles.cost}" is negative for {(cost < 0).sum():,} people. Set those totals to 0.')
     stopped = flags(frame, roles.stopped, "stopped", "leaving the treatment") if roles.stopped else None
     cluster = _clusters(frame, roles.cluster)
 
@@ -95,9 +96,8 @@ def make_sample(frame: pl.DataFrame, roles: Roles, settings: Analysis, period_st
     keys += [ids] if ids is not None else variables.get_columns()[::-1]
     named = [name for each in roles.outcomes for name in (each.name, each.settled) if name in frame.columns]
     keys += [*(pl.Series(each) for each in (stopped, cluster) if each is not None), *map(frame.get_column, named)]
-    keys += [
-        frame[name].cast(pl.List(pl.String)).list.sort().list.join(" ") for name in roles.code_lists if ids is None
-    ]
+    if ids is None:
+        keys += [frame[name].cast(pl.List(pl.String)).list.sort().list.join(" ") for name in roles.code_lists]
     keys += subgroups.values()  # Last, so that they order only the people who are alike in all else.
     keyed = pl.DataFrame({str(index): key for index, key in enumerate(keys)})
     order = keyed.select(pl.arg_sort_by(keyed.columns)).to_series().to_numpy()
@@ -125,11 +125,11 @@ def make_sample(frame: pl.DataFrame, roles: Roles, settings: Analysis, period_st
     everyone = np.ones(data.size, bool)
     if data.horizon < np.inf and data.settled is None and not longest_is_complete(data, everyone):
         raise beyond_follow_up(data, "", [everyone, *data.members])
-    distinct = variables.drop(name for name in roles.covariates).group_by("arm").n_unique().drop("arm")
+    distinct = variables.drop(roles.covariates).group_by("arm").n_unique().drop("arm")
     set_by_arm = ("arm", *(series.name for series in distinct if series.max() == 1))
     constant = tuple(name for name in roles.covariates if variables[name].n_unique() == 1)
     covariates = tuple(name for name in roles.covariates if name not in constant)
-    sample = Sample(
+    return Sample(
         data,
         variables,
         covariates,
@@ -140,17 +140,10 @@ def make_sample(frame: pl.DataFrame, roles: Roles, settings: Analysis, period_st
         subgroups={name: values[order] for name, values in subgroups.items()},
         entered=numbers(frame, roles.entered, "entered")[order] if roles.entered else None,
         rows=order,
+        codes=read_codes([frame[name] for name in roles.code_lists], order) if roles.code_lists else None,
+        indicators=indicators,
+        cluster_name=None if cluster is None else roles.cluster,
     )
-    if roles.code_lists:
-        sample = replace(sample, codes=read_codes([frame[name] for name in roles.code_lists], order))
-    return replace(sample, indicators=indicators, cluster_name=None if cluster is None else roles.cluster)
-
-
-def _cost(frame: pl.DataFrame, roles: Roles, censored: Array) -> Array:
-    cost = with_gaps(frame, roles.cost, "cost", 0.0, censored)
-    if (cost < 0).any():
-        raise DataError(f'cost: "{roles.cost}" is negative for {(cost < 0).sum():,} people. Set those totals to 0.')
-    return cost
 
 
 def _clusters(frame: pl.DataFrame, name: str | None) -> Array | None:
@@ -167,10 +160,8 @@ def _arms(labels: pl.Series, roles: Roles) -> tuple[tuple[str, ...], int]:
     if len(present) > MAX_LEVELS:
         raise DataError(f'arm: "{roles.arm}" has {len(present):,} distinct values. Name the column of treatments.')
     reference = arm_label(roles.reference)
-    compared = [
-        reference,
-        *(map(arm_label, roles.compare) if roles.compare else (a for a in present if a != reference)),
-    ]
+    others = map(arm_label, roles.compare) if roles.compare else (arm for arm in present if arm != reference)
+    compared = [reference, *others]
     for arm in compared:
         if arm not in present:
             choices = listable(dict(labels.rename("arm").value_counts().sort("arm").iter_rows()))
@@ -191,8 +182,8 @@ def _variables(frame: pl.DataFrame, roles: Roles, settings: Analysis, aliases: M
         if name in ("arm", *_OUTCOME_NAMES) or "`" in name or list(roles.covariates).count(name) > 1:
             raise StudyError(f'covariates: "{name}" is repeated, or has a meaning in formulas. Rename the column.')
     named = {name for written in settings.formulas if written for name in formula_variables(written)}
-    for name in sorted(named & late - set(roles.covariates)):
-        raise StudyError(f'A formula uses "{name}", which is an outcome. Remove it.')
+    if outcomes := named & late - set(roles.covariates):
+        raise StudyError(f'A formula uses "{min(outcomes)}", which is an outcome. Remove it.')
     named = (named & set(frame.columns)) - {*aliases, *_OUTCOME_NAMES, *roles.time_varying}
     wanted = [*roles.covariates, *sorted(named), *settings.censoring_strata]
     names = [name for name in dict.fromkeys(wanted) if name != "arm"]

@@ -7,12 +7,13 @@ from itertools import chain
 
 import numpy as np
 
-from claims_ce.estimation.inputs.data import Array, Data
-from claims_ce.estimation.inputs.scores import standardized
+from claims_ce.estimation.inputs.basis import standardized
+from claims_ce.estimation.inputs.data import Array, Data, stride_for
 
-_FEWEST, _MOST = 10, 120  # spans
+_FEWEST_SPANS, _MOST_SPANS = 10, 120
 _HISTORY_TERMS = 13  # at most, and one for each outcome and each arm
 _SPANS_OF_GRACE = 4
+_FARTHEST = 8.0  # SDs above the mean
 
 
 @dataclass(frozen=True)
@@ -57,9 +58,9 @@ def censoring_cuts(data: Data, varying: bool) -> Array:
     def useful(cuts: Array) -> Array:
         return cuts[np.diff(np.searchsorted(censored, cuts, "right"), append=len(censored)) > 0]
 
-    cuts = useful(np.unique(np.concatenate([[0.0], np.nextafter(starts, 0), starts[: len(starts) * varying]])))
-    if len(cuts) < _FEWEST and len(censored):
-        tenths = censored[np.arange(1, _FEWEST) * len(censored) // _FEWEST]
+    cuts = useful(np.unique(np.concatenate([[0.0], np.nextafter(starts, 0), starts if varying else []])))
+    if len(cuts) < _FEWEST_SPANS and len(censored):
+        tenths = censored[np.arange(1, _FEWEST_SPANS) * len(censored) // _FEWEST_SPANS]
         cuts = useful(np.union1d(cuts, np.nextafter(tenths, 0)))
     if data.grace_days and data.days_in_unit:  # Who has started a treatment is history too, and changes fast.
         days = np.append(1, np.ceil(data.grace_days * np.arange(1, _SPANS_OF_GRACE + 1) / _SPANS_OF_GRACE))
@@ -69,7 +70,7 @@ def censoring_cuts(data: Data, varying: bool) -> Array:
 
 def _stride(data: Data) -> int:
     """How many periods count as one."""
-    return 1 if data.period_starts is None else -(-len(data.period_starts) // _MOST)
+    return 1 if data.period_starts is None else stride_for(len(data.period_starts), _MOST_SPANS)
 
 
 def periods_seen(data: Data, cuts: Array) -> Array:
@@ -91,7 +92,8 @@ def with_recent_history(spans: Spans, data: Data) -> Spans:
     x = np.empty((most, len(spans.person)))  # Rows never written take no memory.
     has_periods = data.period_starts is not None and periods_seen(data, spans.cuts).any()
     of_periods = _history_terms(spans, data) if has_periods else ()
-    for name, values in chain(of_periods, _outcome_terms(spans, data), _start_terms(spans, data)):
+    of_outcomes = _outcome_terms(spans, data) if data.stops.any() else ()
+    for name, values in chain(of_periods, of_outcomes, _start_terms(spans, data)):
         x[len(names)] = values
         names.append(name)
     return spans.extended(names, x[: len(names)]) if names else spans
@@ -102,20 +104,24 @@ def _start_terms(spans: Spans, data: Data) -> Iterator[tuple[str, Array]]:
         return
     start_day = data.start_day[spans.person]
     has_started = start_day < np.rint(spans.cuts * data.days_in_unit)[spans.span]
-    arm = np.minimum(data.arm, data.compared)[spans.person]
-    for number, name in enumerate((*data.arms[: data.compared], "another treatment")):
-        if (own := has_started & (arm == number)).any():
-            yield f"has started {name}", 2.0 * own
+    names, arm = data.pooled_arms
+    for number, name in enumerate(names):
+        if (is_on_it := has_started & (arm == number)[spans.person]).any():
+            yield f"has started {name}", 2.0 * is_on_it
     if data.stops.any():  # When someone stops goes by when they started.
         yield "day of the start", 3.0 * np.where(has_started, start_day, 0) / data.grace_days
 
 
 def _outcome_terms(spans: Spans, data: Data) -> Iterator[tuple[str, Array]]:
-    for outcome in (data.effect_and_cost[0], *data.outcomes) if data.stops.any() else ():
+    for outcome in (data.effect_and_cost[0], *data.outcomes):
         if outcome.kind in ("time", "flag", "absence") and outcome.settled is not None:
             occurred = outcome.settled[spans.person] <= np.nextafter(spans.cuts, np.inf)[spans.span]
             if occurred.any():
                 yield f"{outcome.name} has occurred", 2.0 * occurred
+
+
+def _standardized_root(amounts: Array) -> Array:
+    return np.minimum(standardized(np.sqrt(amounts)), _FARTHEST)
 
 
 def _history_terms(spans: Spans, data: Data) -> Iterator[tuple[str, Array]]:
@@ -134,11 +140,8 @@ def _history_terms(spans: Spans, data: Data) -> Iterator[tuple[str, Array]]:
         )
         yield "admitted, last period", 2.0 * (last > 0)
         yield "admitted, the period before", 2.0 * (two - last > 1e-9)
-        yield (
-            "admissions, all periods",
-            np.minimum(standardized(np.sqrt(per_period(running, windows["all periods"]))), 8.0),
-        )
-    spending = data.cost_history if data.spending is None else data.spending
+        yield "admissions, all periods", _standardized_root(per_period(running, windows["all periods"]))
+    spending = data.history_as_paid
     if spending is not None and (spending > 0).any():
         running = _running(spending)
         usual = stride * np.mean(spending, where=spending > 0) / 4
@@ -151,7 +154,7 @@ def _history_terms(spans: Spans, data: Data) -> Iterator[tuple[str, Array]]:
             # There is no term for having no cost: records often stop a little before follow-up does, and such a term
             # would take the censored for people who cost nothing.
             if name != "last period":
-                yield f"root of cost, {name}", np.minimum(standardized(np.sqrt(cost)), 8.0)
+                yield f"root of cost, {name}", _standardized_root(cost)
     if data.qaly_history is not None:
         running = _running(data.qaly_history)
         for name in ("last period", "all periods"):

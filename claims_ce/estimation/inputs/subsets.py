@@ -5,8 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from claims_ce.estimation.inputs.data import Array
-from claims_ce.estimation.inputs.outcome import Outcome
+from claims_ce.estimation.inputs.data import Array, OutcomeData
 from claims_ce.estimation.inputs.sample import Sample
 
 _NOT_BY_PERSON = ("utilities", "period_starts")
@@ -36,13 +35,13 @@ def sample_within(sample: Sample, is_kept: Array) -> Sample:
 
 
 def _within(record: Any, is_kept: Array) -> Any:
-    """Return a `Data` or an `Outcome` with each of its arrays, and each of its outcomes, cut to the kept people."""
+    """Return a `Data` or an `OutcomeData` with each of its arrays, and each of its outcomes, cut to the kept people."""
     changes: dict[str, Any] = {}
     for name in (field.name for field in fields(record) if field.name not in _NOT_BY_PERSON):
         value = getattr(record, name)
         if isinstance(value, np.ndarray):
             changes[name] = value[is_kept]
-        elif isinstance(value, Outcome):
+        elif isinstance(value, OutcomeData):
             changes[name] = _within(value, is_kept)
         elif name in ("outcomes", "amounts"):
             changes[name] = tuple(_within(each, is_kept) for each in value)

@@ -11,29 +11,28 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from claims_ce.errors import EstimationError
-from claims_ce.estimation.core.estimator import Estimator, Laws, Value
-from claims_ce.estimation.core.identification import require_overlap, require_restricted
+from claims_ce.estimation.core.estimator import Laws, Value
+from claims_ce.estimation.core.identification import require_overlap
 from claims_ce.estimation.core.ranks import Points
 from claims_ce.estimation.inputs.basis import Basis
-from claims_ce.estimation.inputs.data import Array, Data
-from claims_ce.estimation.inputs.outcome import Outcome
+from claims_ce.estimation.inputs.data import Array, Data, OutcomeData
 from claims_ce.estimation.inputs.spans import periods_seen
+from claims_ce.estimation.methods.influence import Influence, replicates
 from claims_ce.estimation.models.calibration import Calibration, CensoringHazards
 from claims_ce.estimation.models.fitted import Fitted
 from claims_ce.estimation.uncertainty.bootstrap import Runner
-from claims_ce.estimation.uncertainty.inference import Inference
-from claims_ce.estimation.uncertainty.influence import Influence, replicates
+from claims_ce.estimation.uncertainty.inference import Inference, Method, Outputs
 from claims_ce.estimation.uncertainty.intervals import Estimate
 from claims_ce.study.analysis import Analysis
 
 if TYPE_CHECKING:
     from claims_ce.estimation.models.catalogue import Catalogue
     from claims_ce.support.diagnostics import Reading
-    from claims_ce.support.tables import Tables
 
 
-class Augmented(Estimator):
-    name, needs_horizon, allows_grace = "augmented", True, True
+class Augmented(Method):
+    name = "augmented"
+    needs_horizon = allows_grace = allows_lifetime = True
     in_words = (
         "Augmented: weights for treatment and censoring, corrected by regressions on each person's history, with no "
         "model of how survival or cost is distributed"
@@ -46,9 +45,11 @@ class Augmented(Estimator):
         self.models = FlexibleModels(models)
         self.calibrated: list[list[list[Calibration]]] = []  # each of `follow_ups` by group by arm
 
-    def require_identified(self) -> None:
-        require_restricted(self.data, self.name)
-        super().require_identified()
+    @classmethod
+    def for_lifetime(cls) -> type[Method]:
+        from claims_ce.estimation.methods.lifelong import Lifelong
+
+        return Lifelong
 
     def fit(self, counts: Array) -> Fitted:
         assert (counts == 1).all()
@@ -57,8 +58,9 @@ class Augmented(Estimator):
             fitted.add_starts(models.starts())
         elif data.compares:
             fitted.add_propensity(models.propensity())
-        censoring = models.censoring()
-        for name, model in (({"augmented_censoring": censoring} if censoring else {}) | models.stopping()).items():
+        if censoring := models.censoring():
+            fitted.add_censoring(censoring, "augmented_censoring")
+        for name, model in models.stopping().items():
             fitted.add_censoring(model, name)
         odds = self.arm_weights(fitted, fitted.chances) if fitted.strategy_weights is None else fitted.strategy_weights
         members = self.target(fitted.chances)
@@ -87,7 +89,7 @@ class Augmented(Estimator):
 
     def _censoring_hazards(self, fitted: Fitted, view: Data) -> CensoringHazards | None:
         refit = self.fitted_to(fitted, view)
-        if not refit.losses:
+        if not refit.censoring_fits:
             return None
         spans = self.models.spans
         cumulative = refit.hazards_before(np.append(np.nextafter(spans.cuts[1:], np.inf), np.inf))
@@ -101,11 +103,11 @@ class Augmented(Estimator):
 
     def fit_everyone(self) -> Fitted:
         fitted = super().fit_everyone()
-        if fitted.chances is None:
-            return fitted
-        model, chances = self.models.unpenalized(fitted)
-        # A penalty hides a group that never gets an arm. Without one, chance alone can part few people by many terms.
-        require_overlap(self, fitted.chances, model, chances, fewest_absent=5 + len(model.names) / 2)
+        if fitted.chances is not None:
+            # A penalty hides a group that never gets an arm. Without one, chance can part few people by many terms.
+            model = self.models.unpenalized()
+            fewest_absent = 5 + len(model.names) / 2
+            require_overlap(self.data, self.target_name, fitted.chances, model, model.fitted_chances(), fewest_absent)
         return fitted
 
     def with_replicates(self, fitted: Fitted, settings: Analysis, runner: Runner) -> Inference:
@@ -115,31 +117,31 @@ class Augmented(Estimator):
         means, nbs = Estimate(value.means, drawn.means, level), Estimate(value.theta, drawn.theta, level)
         return Inference(self, fitted, means, nbs, None, found.theta[..., -2:], 0.0, [])
 
-    def own_outputs(
-        self, result: Inference, models: "Catalogue", primary_wtp: float
-    ) -> tuple["Tables", list["Reading"]]:
-        from claims_ce.estimation.outputs.robustness import robustness_tables
+    def extra_outputs(self, result: Inference, models: "Catalogue", primary_wtp: float) -> Outputs:
+        from claims_ce.estimation.methods.robustness import robustness_tables
 
         # Its bound is for two arms that share nobody.
         has_bound = self.data.compares and not self.data.grace_days
         return robustness_tables(self, models.sample, result, primary_wtp) if has_bound else {}, []
 
-    def own_support(self, fitted: Fitted, group: int) -> Iterator["Reading"]:
+    def extra_support(self, fitted: Fitted, group: int) -> Iterator["Reading"]:
         from claims_ce.support.diagnostics import Reading
 
-        for calibrated in self.calibrated if fitted.losses else ():
-            for name, own in zip(self.data.arms, calibrated[group], strict=False):
-                error = float(np.linalg.norm(own.weights))
-                yield Reading("unfollowed_share", max(own.unfollowed, 0.0), name, 2 * error)
+        if not fitted.censoring_fits:
+            return
+        for calibrated in self.calibrated:
+            for name, each in zip(self.data.compared_arms, calibrated[group], strict=True):
+                error = float(np.linalg.norm(each.weights))
+                yield Reading("unfollowed_share", max(each.unfollowed, 0.0), name, 2 * error)
 
     @property
     def basis(self) -> Basis:
         return self.models.regressors
 
     def _calibrated_to(self, view: Data) -> list[list[Calibration]]:
-        return next(each for (own, _), each in zip(self.follow_ups, self.calibrated, strict=True) if own is view)
+        return next(each for (other, _), each in zip(self.follow_ups, self.calibrated, strict=True) if other is view)
 
-    def under(self, group: int, arm: int, outcome: Outcome) -> Outcome:
+    def under(self, group: int, arm: int, outcome: OutcomeData) -> OutcomeData:
         """Return the outcome as it counts under an arm. Here only the effect can differ, by the arm's utility."""
         is_effect = outcome.values is self.data.effect
         return replace(outcome, values=self.data.effect_under(arm)) if is_effect else outcome
@@ -147,12 +149,13 @@ class Augmented(Estimator):
     def completers(self, group: int, arm: int) -> Array:
         """Return those of an arm's people whose effect and cost are complete, in the order of its points."""
         people = self.calibrations[group][arm].people
-        return people[self.paired.complete[people]]
+        return people[self.joint_view.complete[people]]
 
     def points_by_arm(self, group: int) -> list[Points]:
         points = []
         for arm, calibration in enumerate(self.calibrations[group]):
-            people, weights = self.completers(group, arm), calibration.weights[self.paired.complete[calibration.people]]
+            people = self.completers(group, arm)
+            weights = calibration.weights[self.joint_view.complete[calibration.people]]
             points.append(Points(self.data.effect_under(arm)[people], self.data.cost[people], weights))
         return points
 
@@ -163,9 +166,9 @@ class Augmented(Estimator):
         means = self.means(fitted, group, self.outcomes[:2], np.zeros(0))
         return [[each] for each in self.points_by_arm(group)], means
 
-    def means(self, fitted: Fitted, group: int, outcomes: Sequence[Outcome], costs: Array) -> Array:
-        def of(outcome: Outcome) -> Array:
-            arms = self._calibrated_to(self.watched(outcome.settled))[group]
+    def means(self, fitted: Fitted, group: int, outcomes: Sequence[OutcomeData], costs: Array) -> Array:
+        def of(outcome: OutcomeData) -> Array:
+            arms = self._calibrated_to(self.until_settled(outcome.settled))[group]
             means = [each.mean(self.under(group, arm, outcome)) for arm, each in enumerate(arms)]
             return np.clip(means, *outcome.bounds)
 
@@ -181,6 +184,5 @@ class Augmented(Estimator):
         """The influence function allows for the fitting of the weights."""
         pools = Influence(self, 0, seed)
         arms = zip(self._calibrated_to(view)[0], values * view.complete, strict=True)
-        return float(
-            np.linalg.norm(sum(pools.of_rows(each, row[None, each.people]) for each, row in arms if row.any()))
-        )
+        influence = sum(pools.of_rows(each, row[None, each.people]) for each, row in arms if row.any())
+        return float(np.linalg.norm(influence))

@@ -7,17 +7,14 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from claims_ce.estimation.core.estimator import Laws
-from claims_ce.estimation.inputs.data import Array
-from claims_ce.estimation.inputs.outcome import Outcome
+from claims_ce.estimation.inputs.data import Array, OutcomeData
 from claims_ce.estimation.methods.standardization import Standardization
 from claims_ce.estimation.methods.weighting import Weighting
 from claims_ce.estimation.models.fitted import Fitted
-from claims_ce.estimation.uncertainty.inference import Inference
+from claims_ce.estimation.uncertainty.inference import Inference, Outputs
 
 if TYPE_CHECKING:
     from claims_ce.estimation.models.catalogue import Catalogue
-    from claims_ce.support.diagnostics import Reading
-    from claims_ce.support.tables import Tables
 
 
 class DoublyRobust(Weighting, Standardization):
@@ -29,11 +26,9 @@ class DoublyRobust(Weighting, Standardization):
         super().build(models)
         self.follows_each_cost = True
 
-    def own_outputs(
-        self, result: Inference, models: "Catalogue", primary_wtp: float
-    ) -> tuple["Tables", list["Reading"]]:
+    def extra_outputs(self, result: Inference, models: "Catalogue", primary_wtp: float) -> Outputs:
         """The weights correct the models' distribution, so that needs no check."""
-        from claims_ce.estimation.outputs.outcome_models import outcome_model_readings
+        from claims_ce.estimation.methods.model_checks import outcome_model_readings
 
         return {}, outcome_model_readings(self, result)
 
@@ -42,7 +37,7 @@ class DoublyRobust(Weighting, Standardization):
 
         If the weights are right the first and last cancel; if the models are, the last two.
         """
-        arms, means = Standardization.laws(self, fitted, group, points)
+        arms, means = super().laws(fitted, group, points)
         weights = self.balancing_weights(fitted, group)
         observed, observed_means = self.observed_laws(fitted, weights, self.models.cost.design.blocks[0].person.x)
         means += observed_means
@@ -52,12 +47,9 @@ class DoublyRobust(Weighting, Standardization):
             means[arm] -= modelled_means[arm]
         return arms, means
 
-    def means(self, fitted: Fitted, group: int, outcomes: Sequence[Outcome], costs: Array) -> Array:
-        return Standardization.means(self, fitted, group, outcomes, costs)
-
-    def linear_means(self, fitted: Fitted, group: int, outcomes: Sequence[Outcome]) -> Array:
-        """Corrected in the same way."""
+    def linear_means(self, fitted: Fitted, group: int, outcomes: Sequence[OutcomeData]) -> Array:
+        """Return the linear models' means, corrected as the laws are."""
         weights, coefficients = self.balancing_weights(fitted, group), self.regressions(fitted, outcomes)
-        target = fitted.counts * self.groups[group] * self.target(fitted.chances)
-        own = np.array([self.predicted(coefficients, row)[arm] for arm, row in enumerate(weights)])
-        return self.predicted(coefficients, target) + self.observed_means(fitted, weights, outcomes) - own
+        of_target = self.predicted(coefficients, self.target_weights(fitted, group))
+        of_weighted = np.array([self.predicted(coefficients, row)[arm] for arm, row in enumerate(weights)])
+        return of_target + self.observed_means(fitted, weights, outcomes) - of_weighted

@@ -9,25 +9,21 @@ from claims_ce.errors import StudyError
 from claims_ce.estimation.core.estimator import Laws
 from claims_ce.estimation.core.ranks import evenly_weighted
 from claims_ce.estimation.core.targets import BY_CHANCES
-from claims_ce.estimation.inputs.data import Array, Data
-from claims_ce.estimation.inputs.outcome import Outcome
-from claims_ce.estimation.methods.resampled import Resampled
+from claims_ce.estimation.inputs.data import Array, Data, OutcomeData
 from claims_ce.estimation.models.fitted import Fitted
 from claims_ce.estimation.uncertainty.bootstrap import Runner
-from claims_ce.estimation.uncertainty.inference import Inference, from_resamples, point_values, simulation_error_of
+from claims_ce.estimation.uncertainty.inference import Inference, Method, Outputs, from_resamples, point_values
 from claims_ce.study.analysis import MAX_DRAWS, Analysis
 from claims_ce.support.resources import read_yaml
 
 if TYPE_CHECKING:
     from claims_ce.estimation.models.catalogue import Catalogue
-    from claims_ce.support.diagnostics import Reading
-    from claims_ce.support.tables import Tables
 
 SCRAMBLES = 32
 FEWEST_DEATHS = 5  # in each arm of a subgroup
 
 
-class Standardization(Resampled):
+class Standardization(Method):
     name, is_linear_in_cost = "standardization", False
     in_words = "Standardization: models of survival and cost predict each person's outcome under every arm"
     refused_targets: ClassVar[tuple[str, ...]] = BY_CHANCES
@@ -41,9 +37,9 @@ class Standardization(Resampled):
             "a cost that ends before the horizon, or is below 0": data.cost_settled is not None or data.cost.min() < 0,
             f'target = "{self.target_name}"': self.target_name in self.refused_targets,
         }
-        for design in (design for design, present in unserved.items() if present):
+        if designs := [design for design, is_present in unserved.items() if is_present]:
             raise StudyError(
-                f'method = "{self.name}" models survival and then cost, and cannot serve {design}. Use method = '
+                f'method = "{self.name}" models survival and then cost, and cannot serve {designs[0]}. Use method = '
                 '"augmented" or "weighting".'
             )
         super().require_identified()
@@ -55,8 +51,9 @@ class Standardization(Resampled):
         if self.outcomes[2:] or self.data.cost_name != "cost":  # A named cost has a curve.
             terms = models.designer.person(models.designer.default(*models.sample.covariates), "outcome").x[1:]
             self._terms = (terms - terms.mean(axis=1, keepdims=True)) / terms.std(axis=1, keepdims=True)
-            said = "linear in the covariates within each arm; costs are scaled so that parts add up to the whole"
-            models.words["Models of other outcomes"] = said
+            models.words["Models of other outcomes"] = (
+                "linear in the covariates within each arm; costs are scaled so that parts add up to the whole"
+            )
         # Sampling error falls as N^(-1/2) and simulation error as about draws^(-3/4), so this keeps their ratio.
         draws = models.settings.draws or max(1_024, int(1.5 * self.data.size ** (2 / 3)))
         self.points = sobol_points(draws, models.settings.seed)
@@ -65,9 +62,9 @@ class Standardization(Resampled):
         self.order = np.zeros(0, int)
 
     @classmethod
-    def lack(cls, data: Data, members: Array) -> str | None:
+    def shortfall(cls, data: Data, members: Array) -> str | None:
         few = data.died is not None and data.died_in_horizon[members].sum() < FEWEST_DEATHS
-        return f"fewer than {FEWEST_DEATHS} deaths" if few else super().lack(data, members)
+        return f"fewer than {FEWEST_DEATHS} deaths" if few else super().shortfall(data, members)
 
     def fit(self, counts: Array) -> Fitted:
         fitted = super().fit(counts)
@@ -88,51 +85,50 @@ class Standardization(Resampled):
             return super().with_replicates(fitted, settings, runner)
         limit = read_yaml("schemas/diagnostics")["simulation_error"]["warn"]
         values = point_values(self, fitted)
-        while simulation_error_of(values) > limit and (draws := self.points.shape[-1]) < MAX_DRAWS:
+        while values.simulation_error > limit and (draws := self.points.shape[-1]) < MAX_DRAWS:
             self.points = sobol_points(2 * draws, settings.seed)
             values = point_values(self, fitted)
         return from_resamples(self, fitted, settings, runner, values)
 
-    def own_outputs(
-        self, result: Inference, models: "Catalogue", primary_wtp: float
-    ) -> tuple["Tables", list["Reading"]]:
-        from claims_ce.estimation.methods.distribution_check import distribution_check
-        from claims_ce.estimation.outputs.outcome_models import outcome_model_readings
+    def extra_outputs(self, result: Inference, models: "Catalogue", primary_wtp: float) -> Outputs:
+        from claims_ce.estimation.methods.model_checks import distribution_check, outcome_model_readings
 
         table, gaps = distribution_check(self, result.fitted, models, primary_wtp)
         return {"net_benefit_fit": table}, [*gaps, *outcome_model_readings(self, result)]
 
     def laws(self, fitted: Fitted, group: int, points: Array) -> Laws:
-        return self.modelled_laws(fitted, fitted.counts * self.groups[group] * self.target(fitted.chances), points)
+        return self.modelled_laws(fitted, self.target_weights(fitted, group), points)
 
-    def means(self, fitted: Fitted, group: int, outcomes: Sequence[Outcome], costs: Array) -> Array:
+    def target_weights(self, fitted: Fitted, group: int) -> Array:
+        return fitted.counts * self.groups[group] * self.target(fitted.chances)
+
+    def means(self, fitted: Fitted, group: int, outcomes: Sequence[OutcomeData], costs: Array) -> Array:
         """By linear models, so that parts add up. Every cost is then scaled as the whole must be to equal `costs`."""
         means = self.linear_means(fitted, group, [self.outcomes[1], *outcomes])
         scale = np.divide(costs, means[:, 0], out=np.ones(len(costs)), where=means[:, 0] > 0)
         means = means[:, 1:] * np.where([each.kind == "cost" for each in outcomes], scale[:, None], 1.0)
         return np.column_stack([np.clip(mean, *each.bounds) for mean, each in zip(means.T, outcomes, strict=True)])
 
-    def linear_means(self, fitted: Fitted, group: int, outcomes: Sequence[Outcome]) -> Array:
-        target = fitted.counts * self.groups[group] * self.target(fitted.chances)
-        return self.predicted(self.regressions(fitted, outcomes), target)
+    def linear_means(self, fitted: Fitted, group: int, outcomes: Sequence[OutcomeData]) -> Array:
+        return self.predicted(self.regressions(fitted, outcomes), self.target_weights(fitted, group))
 
-    def regressions(self, fitted: Fitted, outcomes: Sequence[Outcome]) -> Array:
+    def regressions(self, fitted: Fitted, outcomes: Sequence[OutcomeData]) -> Array:
         """Return arm by term by outcome: least squares on each arm's settled outcomes, weighted for censoring.
 
         The arms share no slope, so one in which nobody has a kind of cost is predicted to have none.
         """
         found = np.empty((self.data.compared, 1 + len(self._terms), len(outcomes)))
-        views = [self.watched(each.settled) for each in outcomes]
+        views = [self.until_settled(each.settled) for each in outcomes]
         for view in {id(each): each for each in views}.values():
-            places = [place for place, each in enumerate(views) if each is view]
-            values = np.column_stack([outcomes[place].values for place in places])
+            indices = [index for index, each in enumerate(views) if each is view]
+            values = np.column_stack([outcomes[index].values for index in indices])
             for arm, weights in enumerate(self.by_arm(fitted.counts * self.censoring_weights(fitted, view))):
                 rows = np.flatnonzero(weights)
                 shares, x, y = weights[rows] / weights.sum(), self._terms[:, rows], values[rows]
                 centred = x - (x @ shares)[:, None]
                 # A slight ridge gives no slope to a term that is constant in the arm.
                 slopes = np.linalg.solve((centred * shares) @ centred.T + 1e-9 * np.eye(len(x)), centred * shares @ y)
-                found[arm][:, places] = np.vstack([shares @ y - (x @ shares) @ slopes, slopes])
+                found[arm][:, indices] = np.vstack([shares @ y - (x @ shares) @ slopes, slopes])
         return found
 
     def predicted(self, coefficients: Array, weights: Array) -> Array:

@@ -1,20 +1,17 @@
 """Each complete outcome, weighted by the inverse chances of its arm and of staying uncensored. No outcome model."""
 
-from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
-from claims_ce.estimation.core.estimator import Laws
-from claims_ce.estimation.core.identification import require_overlap, require_restricted
+from claims_ce.estimation.core.identification import require_overlap
 from claims_ce.estimation.inputs.data import Array
-from claims_ce.estimation.inputs.outcome import Outcome
-from claims_ce.estimation.methods.resampled import Resampled
 from claims_ce.estimation.models.fitted import Fitted
+from claims_ce.estimation.uncertainty.inference import Method
 
 if TYPE_CHECKING:
     from claims_ce.estimation.models.catalogue import Catalogue
 
 
-class Weighting(Resampled):
+class Weighting(Method):
     name, needs_horizon = "weighting", True
     in_words = "Weighting by propensity and censoring, with no outcome model"
 
@@ -24,11 +21,7 @@ class Weighting(Resampled):
         if self.data.stops.any():
             from claims_ce.estimation.models.flexible import FlexibleModels
 
-            self.losses |= FlexibleModels(models).stopping()
-
-    def require_identified(self) -> None:
-        require_restricted(self.data, self.name)
-        super().require_identified()
+            self.censoring_models |= FlexibleModels(models).stopping()
 
     def fit(self, counts: Array) -> Fitted:
         fitted = super().fit(counts)
@@ -39,15 +32,5 @@ class Weighting(Resampled):
     def fit_everyone(self) -> Fitted:
         fitted = super().fit_everyone()
         if self.propensity and fitted.chances is not None:
-            require_overlap(self, fitted.chances, self.propensity, fitted.chances)
+            require_overlap(self.data, self.target_name, fitted.chances, self.propensity, fitted.chances)
         return fitted
-
-    def laws(self, fitted: Fitted, group: int, points: Array) -> Laws:
-        """Return the laws with the means of all the outcomes, which then share one pass over the periods' weights."""
-        return self.observed_laws(fitted, self.balancing_weights(fitted, group), others=self.outcomes[2:])
-
-    def means(self, fitted: Fitted, group: int, outcomes: Sequence[Outcome], costs: Array) -> Array:
-        return self.observed_means(fitted, self.balancing_weights(fitted, group), outcomes)
-
-    def balancing_weights(self, fitted: Fitted, group: int) -> Array:
-        return self.by_arm(fitted.counts * self.groups[group] * self.treatment_weights(fitted.chances))

@@ -11,8 +11,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from claims_ce.estimation.inputs.data import Array
-from claims_ce.estimation.inputs.outcome import Outcome
+from claims_ce.estimation.inputs.data import Array, OutcomeData
 from claims_ce.estimation.inputs.spans import Spans
 
 _MOST_LEVERAGE = 0.9
@@ -134,7 +133,7 @@ class Calibration:
         self.unfollowed = 1 - float(uncorrected @ censoring_weights)
         np.cumsum(self._period_weights[::-1], axis=0, out=self._period_weights[::-1])
 
-    def mean(self, outcome: Outcome) -> float:
+    def mean(self, outcome: OutcomeData) -> float:
         mean = float(outcome.values.take(self.people) @ self.weights)
         if outcome.history is not None and (periods := len(self._period_weights)):
             mean += float(np.einsum("ip,pi->", outcome.history[self.people, :periods], self._period_weights))

@@ -5,12 +5,19 @@ import polars as pl
 
 from claims_ce.errors import EstimationError, StudyError
 from claims_ce.estimation.inputs.data import Array
-from claims_ce.estimation.inputs.formulas import TAMED, Designer, names_in, plain, redundant_terms, require_full_rank
+from claims_ce.estimation.inputs.formulas import (
+    SCORED,
+    Designer,
+    as_terms,
+    names_in,
+    redundant_terms,
+    require_full_rank,
+)
 from claims_ce.estimation.inputs.spans import Spans
 from claims_ce.estimation.models.censoring import CensoringModel
 from claims_ce.estimation.models.cost import CostModel
+from claims_ce.estimation.models.effect import MeasureModel
 from claims_ce.estimation.models.fitted import without_models
-from claims_ce.estimation.models.measure import MeasureModel
 from claims_ce.estimation.models.outcomes import OutcomeModels
 from claims_ce.estimation.models.propensity import PropensityModel
 from claims_ce.estimation.models.quality import QualityModel
@@ -36,7 +43,7 @@ class Catalogue:
         self._levels = ""
         self._baseline = ("arm", *self.sample.covariates) if self.data.compares else self.sample.covariates
         self.words: dict[str, str] = {}  # the protocol's line for each model that was built
-        self.tamed: set[str] = set()
+        self.normal_scored: set[str] = set()
         if by:
             values = self.sample.variables[by]
             self.groups = np.array([(values == level).to_numpy() for level in values.unique().sort()], float)
@@ -47,8 +54,8 @@ class Catalogue:
         if not (levels := self._levels):
             return terms
         # The levels replace a linear term in the same covariate, and a user's own interaction is respected.
-        own = (f"`{self.by}`", f"`{self.by}{TAMED}`", f"C({self.by})", f"C(`{self.by}`)")
-        terms = [tuple(levels if each in own else each for each in term) for term in terms]
+        spellings = (f"`{self.by}`", f"`{self.by}{SCORED}`", f"C({self.by})", f"C(`{self.by}`)")
+        terms = [tuple(levels if factor in spellings else factor for factor in term) for term in terms]
         interacted = any(levels in term and names_in([term]) & set(by_arm) for term in terms)
         treatments = [term for term in terms if names_in([term]) <= set(by_arm) and not interacted]
         return list(dict.fromkeys([*terms, (levels,), *((*term, levels) for term in treatments)]))
@@ -60,20 +67,22 @@ class Catalogue:
         terms = designer.terms(f"{name}_formula", written, designer.default(*self._baseline))
         design = designer.person(self._with_levels(terms, self.sample.set_by_arm), name)
         require_full_rank(design.x, design.names, name)
-        said = written or self._sum(*self._baseline)
+        in_words = written or self._in_words(*self._baseline)
         if data.died is None:
             if settings.shape_by_arm:
                 raise StudyError("shape_by_arm applies to survival times. Name the event column, or leave it out.")
             measure = MeasureModel(data, design)
-            self.words["Effect model"] = f"{'logistic' if measure.binary else 'linear'}: {said}"
+            self.words["Effect model"] = f"{'logistic' if measure.binary else 'linear'}: {in_words}"
             return measure
         by_arm = settings.shape_by_arm
-        self.words["Survival model"] = f"{settings.survival_model}{', with a shape for each arm' * by_arm}: {said}"
+        shapes = ", with a shape for each arm" if by_arm else ""
+        self.words["Survival model"] = f"{settings.survival_model}{shapes}: {in_words}"
         model = (SurvivalByArm if by_arm else SurvivalModel)(data, design, settings.survival_model)
         if not model.died.any():
+            when = " within the horizon" if data.restricted else ""
             raise EstimationError(
-                f"Nobody dies{' within the horizon' * data.restricted}, so survival cannot be modelled. Check the "
-                f"deaths in the data.{without_models(data)}"
+                f"Nobody dies{when}, so survival cannot be modelled. Check the deaths in the data."
+                + without_models(data)
             )
         if by_arm:
             self._require_in_each_arm(model.died > 0, "shape_by_arm", "deaths")
@@ -95,12 +104,13 @@ class Catalogue:
                 + without_models(data)
             )
         baseline = designer.default(*self._baseline)
-        late = plain("time") if data.died is None else plain("time", "died")
-        terms = designer.terms("cost_formula", settings.cost_formula, baseline + late, ("time", "died")[: len(late)])
+        outcomes = ("time",) if data.died is None else ("time", "died")
+        late = as_terms(*outcomes)
+        terms = designer.terms("cost_formula", settings.cost_formula, baseline + late, outcomes)
         cost = designer.outcome(self._with_levels(terms, by_arm), "cost")
-        if settings.cost_formula is None:
-            redundant = {len(cost.x) - 1 - term for term in redundant_terms(cost.x)}
-            kept = [term for back, term in enumerate(reversed(late)) if back not in redundant][::-1]
+        if settings.cost_formula is None:  # The outcome's terms come last, and are left out if they add nothing.
+            redundant = redundant_terms(cost.x)
+            kept = [term for index, term in enumerate(late, len(cost.x) - len(late)) if index not in redundant]
             cost = cost if kept == late else designer.outcome(self._with_levels(baseline + kept, by_arm), "cost")
         require_full_rank(cost.x, cost.names, "cost", f" among the {cost.x.shape[1]:,} people with a complete cost")
         if cost.x.shape[1] <= len(cost.x):
@@ -108,12 +118,12 @@ class Catalogue:
                 f"The cost model has {len(cost.x)} terms and only {cost.x.shape[1]} complete costs. Use "
                 f"fewer terms in cost_formula.{without_models(data)}"
             )
-        said = settings.cost_formula or self._sum(*self._baseline, *("time", "died")[: len(late)])
+        in_words = settings.cost_formula or self._in_words(*self._baseline, *outcomes)
         family = settings.cost_model
         if settings.dispersion_by_arm:
             self._require_in_each_arm(data.complete & (data.cost > 0), "dispersion_by_arm", "complete costs above 0")
             family += ", with a dispersion for each arm"
-        self.words["Cost model"] = f"{family}, with a logistic part for zero costs if they occur: {said}"
+        self.words["Cost model"] = f"{family}, with a logistic part for zero costs if they occur: {in_words}"
         return CostModel(data, cost, settings.cost_model, settings.dispersion_by_arm)
 
     def outcomes(self) -> OutcomeModels:
@@ -123,10 +133,8 @@ class Catalogue:
             raise StudyError(
                 f"{effect.name}_formula and cost_formula both leave out the arm, so no arm could differ. Add arm."
             )
-        return OutcomeModels(self.data, effect, cost, self.quality(cost))
-
-    def quality(self, cost: CostModel) -> QualityModel | None:
-        return None if self.data.qalys is None else QualityModel(self.data, cost.design)
+        quality = None if self.data.qalys is None else QualityModel(self.data, cost.design)
+        return OutcomeModels(self.data, effect, cost, quality)
 
     def strata(self, *names: str) -> Array:
         """Each person's stratum of the censoring model, by the user's variables and by these."""
@@ -165,10 +173,10 @@ class Catalogue:
             return None
         stratum = self.strata()
         if self.settings.censoring_model == "km":
-            self.say_censoring("Kaplan-Meier")
+            self.describe_censoring("Kaplan-Meier")
             return CensoringModel(data, stratum, [], no_terms, product_limit=True)
-        written = self.settings.censoring_formula or self._sum(*self._baseline, *self.sample.time_varying)
-        self.say_censoring(f"Cox: {written}")
+        written = self.settings.censoring_formula or self._in_words(*self._baseline, *self.sample.time_varying)
+        self.describe_censoring(f"Cox: {written}")
         names, x, by_period = self.censoring_design()
         if not by_period:
             return CensoringModel(data, stratum, names[1:], x[1:], leaving=lost)
@@ -181,28 +189,24 @@ class Catalogue:
         """Whose censoring the censoring model is for. Kaplan-Meier takes every cause alike."""
         return ~self.data.complete & ~(self.data.stops & (self.settings.censoring_model != "km"))
 
-    def say_censoring(self, model: str, *strata: str) -> None:
+    def describe_censoring(self, model: str, *strata: str) -> None:
         names = dict.fromkeys([*strata, *self.settings.censoring_strata])
-        self.words["Censoring model"] = model + f", stratified by {', '.join(names)}" * bool(names)
+        self.words["Censoring model"] = f"{model}, stratified by {', '.join(names)}" if names else model
 
     def propensity(self) -> PropensityModel:
-        written, covariates = self.settings.propensity_formula, self.sample.covariates
-        terms = self.designer.terms("propensity_formula", written, self.designer.default(*covariates))
+        formula = self.settings.propensity_formula or self._in_words(*self.sample.covariates)
+        self.words["Propensity model"] = f"multinomial logistic: {formula}"
+        return self.propensity_of(self.settings.propensity_formula)
+
+    def propensity_of(self, written: str | None) -> PropensityModel:
+        """Return the model of the arm with this formula, or else with the default, and leave the protocol as it is."""
+        terms = self.designer.terms("propensity_formula", written, self.designer.default(*self.sample.covariates))
         if "arm" in names_in(terms):
             raise StudyError("propensity_formula: the arm is what this model predicts. List covariates alone.")
         design = self.designer.person(self._with_levels(terms), "propensity")
-        self.words["Propensity model"] = f"multinomial logistic: {written or self._sum(*covariates)}"
         return PropensityModel(self.data.arms, self.data.arm, design.names, design.x)
 
-    def plain_chances(self) -> Array:
-        """Each person's chance of each arm, from the default formula."""
-        if not self.data.compares:
-            return np.ones((1, self.data.size))
-        design = self.designer.person(self.designer.default(*self.sample.covariates), "propensity")
-        model = PropensityModel(self.data.arms, self.data.arm, design.names, design.x)
-        return model.chances(model.fit(np.ones(self.data.size), None).beta)
-
-    def _sum(self, *names: str) -> str:
+    def _in_words(self, *names: str) -> str:
         """A default formula in words."""
-        self.tamed |= set(names) & self.designer.skewed.keys()
+        self.normal_scored |= set(names) & self.designer.skewed.keys()
         return " + ".join(f"normal scores of {name}" if name in self.designer.skewed else name for name in names) or "1"

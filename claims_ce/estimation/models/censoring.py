@@ -17,7 +17,7 @@ from scipy import sparse, special
 
 from claims_ce.estimation.inputs.data import Array, Data
 from claims_ce.estimation.inputs.spans import Spans
-from claims_ce.estimation.models.newton import Fit, maximize, nudge, solve
+from claims_ce.estimation.models.newton import Fit, maximize, quick_refit, solve
 
 _MAX_HAZARD = 50.0
 _CELLS_IN_CACHE = 32_000
@@ -66,7 +66,7 @@ class CensoringModel:
         self.first = at_cuts[stratum[self.person], self.spans.span]
         self.last = np.minimum(at_cuts[stratum[self.person], self.spans.span + 1], leaves[self.person])
         self._enters_late = bool(self.first.any())
-        self._watched: Array | bool = True  # for each row
+        self._is_open: Array | bool = True  # for each row
 
     def until(self, view: Data) -> "CensoringModel":
         """The same model for follow-up that ends when an outcome is settled: who leaves later is not censored."""
@@ -74,7 +74,7 @@ class CensoringModel:
         model.data, model._end = view, self._position(self.stratum, view.time, "left")
         model.last = np.where(settled, np.clip(model._end[self.person], self.first, self.last), self.last)
         model.censored = self.censored & ~settled
-        model._watched = self.spans.cuts[self.spans.span] < view.time[self.person]
+        model._is_open = self.spans.cuts[self.spans.span] < view.time[self.person]
         return model
 
     def limits(self) -> tuple[Array, Array]:
@@ -175,13 +175,13 @@ class CensoringModel:
 
         fit = Fit(full.beta if full else np.zeros(len(self.terms)))
         if self.terms and totals.any():
-            fit = nudge(gradient, movement, full) or maximize(objective, fit.beta, movement, full)
+            fit = quick_refit(gradient, movement, full) or maximize(objective, fit.beta, movement, full)
         risk = self._risk(fit.beta)
         increments, _ = steps(weights * risk)
         if self.product_limit:
             share = np.clip(steps(weights)[0], 1e-300, 1 - 1e-12)
             increments *= -np.log1p(-share) / share
-        return CensoringFit(fit, np.append(0.0, np.cumsum(increments)), risk * self._watched)
+        return CensoringFit(fit, np.append(0.0, np.cumsum(increments)), risk * self._is_open)
 
     def proportional_hazards_test(self, fitted: CensoringFit) -> float:
         """The p-value of Grambsch and Therneau's score test for terms x × g(t), with g the rank of the time."""

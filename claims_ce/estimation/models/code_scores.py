@@ -12,11 +12,11 @@ import numpy as np
 import polars as pl
 from scipy import linalg, sparse
 
-from claims_ce.estimation.inputs.basis import make_basis
+from claims_ce.estimation.inputs.basis import make_basis, normal_scores, standardized
 from claims_ce.estimation.inputs.data import Array, Data
-from claims_ce.estimation.inputs.follow_up import watched
+from claims_ce.estimation.inputs.follow_up import until_settled
 from claims_ce.estimation.inputs.sample import Sample
-from claims_ce.estimation.inputs.scores import normal_scores, standardized
+from claims_ce.estimation.models.search import without_exact_fits
 
 FOLDS = 5
 _SCREEN, _MOST_SCREENED = 2.5, 2_000  # the score test that a code must pass to enter a lasso, and how many can
@@ -26,7 +26,9 @@ _OUTCOME = 2.0  # the one that it must pass to enter the arm's score, however mu
 # needless codes cost, so this makes no allowance for the number of tests.
 _MERIT = 8.0
 _MOST_CHOSEN, _PEOPLE_PER_CODE = 1_000, 20
-_TELLING_ODDS, _TELLING_SHARE, _TELLING_PEOPLE = 30.0, 0.05, 20
+_LEAST_NEW = 0.03  # A score is kept if the covariates before it leave this share of its SD.
+# A code determines the arm from this odds ratio, if its share and its number of people are also this far from even.
+_DECISIVE_ODDS, _DECISIVE_SHARE, _DECISIVE_PEOPLE = 30.0, 0.05, 20
 
 
 @dataclass(frozen=True)
@@ -34,7 +36,7 @@ class CodeFit:
     """Each array has a value for every code."""
 
     chosen: Array  # It is in the score for the arm.
-    telling: Array  # It all but determines the arm, and is left out.
+    decisive: Array  # It all but determines the arm, and is left out.
     strength: Array  # the product of its correlations with the arm and with an outcome
 
 
@@ -43,14 +45,14 @@ def with_scores(sample: Sample, seed: int) -> tuple[Sample, CodeFit]:
     assert sample.codes
     data, x = sample.data, sample.codes.x
     arms = 1.0 * (data.arm == np.arange(len(data.arms))[:, None])
-    telling = _telling(x, arms[: data.compared])
-    if telling.all():
-        return sample, CodeFit(~telling, telling, np.zeros(len(telling)))
+    decisive = _decisive(x, arms[: data.compared])
+    if decisive.all():
+        return sample, CodeFit(~decisive, decisive, np.zeros(len(decisive)))
     known = make_basis([sample.variables[name] for name in sample.covariates], data.size).with_intercept[1]
     names, responses, lost = _responses(data)
     held = np.vstack([known, lost])
     residuals = _residuals(responses, np.vstack([held, arms[1:]]))
-    predicted = _cross_fitted(x, residuals, ~telling, _folds(data, seed))
+    predicted = _cross_fitted(x, residuals, ~decisive, data.random_groups(FOLDS, [seed, 7]))
     products = (predicted - predicted.mean(axis=1, keepdims=True)) * residuals
     useful = products.sum(axis=1) > 2 * np.linalg.norm(products, axis=1) + 1e-9
     scores = {name: score for name, score, is_useful in zip(names, predicted, useful, strict=True) if is_useful}
@@ -59,7 +61,7 @@ def with_scores(sample: Sample, seed: int) -> tuple[Sample, CodeFit]:
     effects = _fit(responses, np.vstack([arms[1:], held, predicted[useful]]))[:, : len(arms) - 1]
     by_outcome = np.abs(_tests(x, _residuals(responses - effects @ arms[1:], held))).max(axis=0)
     by_arm = np.abs(_tests(x, _residuals(arms[: data.compared], known))).max(axis=0)
-    merit = ~telling * (by_outcome**2 + np.minimum(by_arm**2, _MERIT - _OUTCOME**2))
+    merit = ~decisive * (by_outcome**2 + np.minimum(by_arm**2, _MERIT - _OUTCOME**2))
     chosen, most = np.zeros(len(merit), bool), min(_MOST_CHOSEN, data.size // _PEOPLE_PER_CODE)
     chosen[np.argsort(-merit, kind="stable")[:most]] = True
     chosen &= merit > _MERIT
@@ -68,30 +70,29 @@ def with_scores(sample: Sample, seed: int) -> tuple[Sample, CodeFit]:
 
     added: list[pl.Series] = []
     for name, score in scores.items():
-        if _residuals(standardized(score)[None], known).std() > 0.03:
+        if _residuals(standardized(score)[None], known).std() > _LEAST_NEW:
             added.append(pl.Series(f"codes: {name}", standardized(score)))
             known = np.vstack([known, added[-1].to_numpy()])
     new = tuple(each.name for each in added)
-    scored = replace(sample, variables=sample.variables.with_columns(added), scores=new)
-    return replace(scored, covariates=sample.covariates + new), CodeFit(
-        chosen, telling, by_arm * by_outcome / data.size
-    )
+    variables, strength = sample.variables.with_columns(added), by_arm * by_outcome / data.size
+    scored = replace(sample, variables=variables, scores=new, covariates=sample.covariates + new)
+    return scored, CodeFit(chosen, decisive, strength)
 
 
-def _telling(x: sparse.csr_array, arms: Array) -> Array:
+def _decisive(x: sparse.csr_array, arms: Array) -> Array:
     """The codes that are common in some arm and almost never outside it, or the other way round."""
     inside, sizes = arms @ x, arms.sum(axis=1, keepdims=True)
     outside, others = inside.sum(axis=0) - inside, sizes.sum() - sizes
     odds = (inside + 0.5) / (sizes - inside + 0.5) / ((outside + 0.5) / (others - outside + 0.5))
-    is_clear = np.abs(inside / sizes - outside / others) >= _TELLING_SHARE
-    is_clear &= np.abs(inside - sizes * (inside + outside) / sizes.sum()) >= _TELLING_PEOPLE
-    return (is_clear & (np.abs(np.log(odds)) >= np.log(_TELLING_ODDS))).any(axis=0)
+    is_clear = np.abs(inside / sizes - outside / others) >= _DECISIVE_SHARE
+    is_clear &= np.abs(inside - sizes * (inside + outside) / sizes.sum()) >= _DECISIVE_PEOPLE
+    return (is_clear & (np.abs(np.log(odds)) >= np.log(_DECISIVE_ODDS))).any(axis=0)
 
 
 def _responses(data: Data) -> tuple[list[str], Array, Array]:
     """What the outcomes say of everyone, however short their follow-up; and terms for how short that was."""
-    effect, view = data.effect_and_cost[0].as_observed, watched(data, data.settled)
-    time = np.ones(data.size) if data.died is None else watched(data, data.cost_settled).time
+    effect, view = data.effect_and_cost[0].as_observed, until_settled(data, data.settled)
+    time = np.ones(data.size) if data.died is None else until_settled(data, data.cost_settled).time
     found = {
         "cost": _winsorized(data.cost_as_paid),
         "rate of cost": normal_scores(data.cost_as_paid / np.maximum(time, time.mean() / 10)),
@@ -99,13 +100,13 @@ def _responses(data: Data) -> tuple[list[str], Array, Array]:
     if data.died is not None and not data.cost_only:
         found["death"] = _martingale(data.time, data.died_in_horizon)
     if effect.kind == "time":
-        ended = watched(data, effect.settled).complete & (effect.values < effect.values.max())
+        ended = until_settled(data, effect.settled).complete & (effect.values < effect.values.max())
         found["effect"] = _martingale(effect.values, ended)
     elif not data.has_life_years or data.qalys is not None:
         found["effect"] = _winsorized(effect.values)
     lost = 1.0 * ~view.complete
     terms = np.array([lost, lost * standardized(view.time), lost * standardized(view.time) ** 2])
-    return list(found), np.array([standardized(each) for each in found.values()]), terms[: 3 * lost.any()]
+    return list(found), np.array([standardized(each) for each in found.values()]), terms if lost.any() else terms[:0]
 
 
 def _winsorized(values: Array) -> Array:
@@ -115,8 +116,8 @@ def _winsorized(values: Array) -> Array:
 
 def _martingale(time: Array, event: Array) -> Array:
     """Each person's event, less the hazard that they lived through."""
-    _, place, leaving = np.unique(time, return_inverse=True, return_counts=True)
-    return event - np.cumsum(np.bincount(place, event) / np.cumsum(leaving[::-1])[::-1])[place]
+    _, index, leaving = np.unique(time, return_inverse=True, return_counts=True)
+    return event - np.cumsum(np.bincount(index, event) / np.cumsum(leaving[::-1])[::-1])[index]
 
 
 def _fit(y: Array, x: Array) -> Array:
@@ -124,8 +125,7 @@ def _fit(y: Array, x: Array) -> Array:
 
 
 def _residuals(y: Array, x: Array) -> Array:
-    left = y - _fit(y, x) @ x
-    return left * (left.std(axis=1, keepdims=True) > 1e-4)  # An exact fit leaves only rounding.
+    return without_exact_fits(y - _fit(y, x) @ x)
 
 
 def _tests(x: sparse.csr_array, residuals: Array) -> Array:
@@ -137,20 +137,15 @@ def _tests(x: sparse.csr_array, residuals: Array) -> Array:
     return (residuals @ x) / np.sqrt(np.maximum(robust, total * share * (1 - share)) + 1e-9)
 
 
-def _folds(data: Data, seed: int) -> Array:
-    cluster = np.arange(data.size) if data.cluster is None else data.cluster
-    return (np.random.default_rng([seed, 7]).permutation(cluster.max() + 1) % FOLDS)[cluster]
-
-
 def _cross_fitted(x: sparse.csr_array, residuals: Array, allowed: Array, folds: Array) -> Array:
     predicted = np.zeros_like(residuals)
-    for own in (folds == fold for fold in np.unique(folds) if (folds != fold).any()):
-        others, known, left_out = x[~own], residuals[:, ~own], x[own]
+    for is_held_out in (folds == fold for fold in np.unique(folds) if (folds != fold).any()):
+        others, known, left_out = x[~is_held_out], residuals[:, ~is_held_out], x[is_held_out]
         for row, tests in enumerate(np.abs(_tests(others, known)) * allowed):
             best = np.argsort(-tests, kind="stable")[:_MOST_SCREENED]
             if len(kept := np.sort(best[tests[best] > _SCREEN])):
                 intercept, slopes = _lasso(others[:, kept].astype(float), known[row])
-                predicted[row, own] = intercept + left_out[:, kept] @ slopes
+                predicted[row, is_held_out] = intercept + left_out[:, kept] @ slopes
     return predicted
 
 

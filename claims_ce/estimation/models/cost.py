@@ -54,13 +54,10 @@ class CostModel:
         self.log_y = np.log(self.y)
         self.regression = Regression(design.x.compress(self._positive, axis=1))
         self.zero = None if self._positive.all() else ZeroCostModel(data, design)
-        arm = data.compared_arm[self.people]
+        arm = data.arm_or_reference[self.people]
         self.spreads: list[Array | slice] = [arm == each for each in range(data.compared)] if by_arm else [slice(None)]
         spread = "sd" if family == "lognormal" else "shape"
-        self.terms = [
-            *design.names,
-            *([f"{spread}[{name}]" for name in data.arms[: data.compared]] if by_arm else [spread]),
-        ]
+        self.terms = design.names + ([f"{spread}[{name}]" for name in data.compared_arms] if by_arm else [spread])
 
     def fit(self, weights: Array, full: Fit | None) -> PositiveLaw:
         return self.fit_to(self.regression, self.y, self.log_y, weights.take(self.people), full)
@@ -81,9 +78,8 @@ class CostModel:
         else:
             fit = regression.fit(gamma_log_link, y, weights, np.log(weights @ y / total), full)
         residual = log_y - fit.beta @ regression.x
-        spreads, multipliers, means = zip(
-            *(self._spread(residual[own], weights[own]) for own in self.spreads), strict=True
-        )
+        by_spread = [self._spread(residual[rows], weights[rows]) for rows in self.spreads]
+        spreads, multipliers, means = zip(*by_spread, strict=True)
         coefficients = np.append(regression.coefficients(fit.beta), spreads)
         if len(spreads) == 1:
             return PositiveLaw(fit, coefficients, multipliers[0], means[0])

@@ -8,18 +8,12 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from claims_ce.errors import EstimationError
-from claims_ce.estimation.inputs.data import Array, Data
-from claims_ce.estimation.inputs.outcome import Outcome
+from claims_ce.estimation.inputs.data import Array, Data, OutcomeData
 from claims_ce.estimation.models.calibration import Calibration
 from claims_ce.estimation.models.censoring import CensoringFit, CensoringModel
-from claims_ce.estimation.models.cost import CostModel, PositiveLaw
-from claims_ce.estimation.models.effect import EffectLaw
-from claims_ce.estimation.models.measure import MeasureModel
 from claims_ce.estimation.models.newton import Fit
-from claims_ce.estimation.models.outcomes import OutcomeModels, Outcomes
+from claims_ce.estimation.models.outcomes import OutcomeModels, Predictions, Quality
 from claims_ce.estimation.models.propensity import PropensityModel
-from claims_ce.estimation.models.quality import QualityModel
-from claims_ce.estimation.models.survival import SurvivalModel
 
 if TYPE_CHECKING:
     from claims_ce.estimation.models.starting import StartModel
@@ -38,49 +32,44 @@ class Fitted:
     models: dict[str, Any] = field(default_factory=dict)
     fits: dict[str, Fit] = field(default_factory=dict)
     coefficients: dict[str, Array] = field(default_factory=dict)
-    censoring: CensoringFit | None = None
     chances: Array | None = None
     # These two are by compared arm and person.
     strategy_weights: Array | None = None  # with a grace period
     arm_weights: Array | None = None  # if the method corrects the weights that follow from the chances
-    effect: EffectLaw | None = None
-    outcomes: Outcomes | None = None
+    outcomes: Predictions | None = None
     # For verification: each set of calibrated weights, with the outcomes whose means it gives.
-    calibrated: list[tuple[Calibration, Sequence[Outcome]]] = field(default_factory=list)
+    calibrated: list[tuple[Calibration, Sequence[OutcomeData]]] = field(default_factory=list)
 
     def __post_init__(self) -> None:
         self.censoring_weights = np.ones(len(self.counts))
-        self.losses: list[tuple[CensoringModel, CensoringFit]] = []  # one for each cause of censoring
+        self.censoring_fits: dict[str, tuple[CensoringModel, CensoringFit]] = {}  # one for each cause of censoring
         self._refits: dict[int, Fitted] = {}
 
     def add(self, name: str, model: Any, fit: Fit, coefficients: Array) -> None:
         self.models[name], self.fits[name], self.coefficients[name] = model, fit, coefficients
 
-    def add_censoring(self, model: CensoringModel, name: str = "censoring") -> None:
+    def add_censoring(self, model: CensoringModel, name: str) -> None:
         found = model.fit(self.counts, self.full.get(name))
-        self.losses.append((model, found))
+        self.censoring_fits[name] = model, found
         self.censoring_weights = self.censoring_weights * model.weights(found)
         self.add(name, model, found.fit, found.fit.beta)
-        if name == "censoring":
-            self.censoring = found
 
     def until(self, view: Data) -> "Fitted":
         """The models of censoring, fitted again to follow-up that ends when an outcome is settled."""
         if id(view) not in self._refits:
-            refit = self._refits[id(view)] = Fitted(
-                self.counts, {name: Fit(fit.beta) for name, fit in self.fits.items()}
-            )
+            starts = {name: Fit(fit.beta) for name, fit in self.fits.items()}
+            refit = self._refits[id(view)] = Fitted(self.counts, starts)
             refit.censoring_weights = 1.0 * view.complete
-            for name, model in self.models.items() if not view.complete.all() else ():
-                if isinstance(model, CensoringModel):
+            if not view.complete.all():
+                for name, (model, _) in self.censoring_fits.items():
                     refit.add_censoring(model.until(view), name)
         return self._refits[id(view)]
 
     def hazards_before(self, times: Array) -> Array:
-        return reduce(np.add, (model.hazards_before(found, times) for model, found in self.losses))
+        return reduce(np.add, (model.hazards_before(found, times) for model, found in self.censoring_fits.values()))
 
     def period_weights(self, people: Array) -> Array:
-        return reduce(np.multiply, (model.period_weights(found, people) for model, found in self.losses))
+        return reduce(np.multiply, (model.period_weights(fit, people) for model, fit in self.censoring_fits.values()))
 
     def add_propensity(self, model: PropensityModel) -> None:
         fit = model.fit(self.counts, self.full.get("propensity"))
@@ -92,36 +81,20 @@ class Fitted:
         self.add("starting", model, Fit(model.coefficients, covariance=np.diag(model.errors**2)), model.coefficients)
 
     def add_outcomes(self, models: OutcomeModels) -> None:
-        effect = self.add_effect(models.effect)
-        positive = self.add_cost(models.cost)
-        residuals = self.add_quality(models.quality) if models.quality else None
-        design = models.cost.design
-        cost_parts, zero_parts, quality_parts = (
-            design.parts(self.coefficients[name]) if name in self.coefficients else None
-            for name in ("cost", "zero_cost", "quality")
-        )
-        assert cost_parts
-        self.outcomes = Outcomes(
-            models.data, design, effect, positive, cost_parts, zero_parts, quality_parts, residuals
-        )
-
-    def add_effect(self, model: SurvivalModel | MeasureModel) -> EffectLaw:
-        self.effect = law = model.fit(self.counts, self.full.get(model.name))
-        self.add(model.name, model, law.fit, law.coefficients)
-        return law
-
-    def add_cost(self, model: CostModel) -> PositiveLaw:
-        law = model.fit(self.weights, self.full.get("cost"))
-        self.add("cost", model, law.fit, law.coefficients)
-        if model.zero:
-            self.add("zero_cost", model.zero, *model.zero.fit(self.weights, self.full.get("zero_cost")))
-        return law
-
-    def add_quality(self, model: QualityModel) -> tuple[Array, Array]:
-        """Gives the residuals and their weights."""
-        fit, residuals = model.fit(self.weights, self.full.get("quality"))
-        self.add("quality", model, fit, model.regression.coefficients(fit.beta))
-        return residuals
+        cost, design, zero_parts, quality = models.cost, models.cost.design, None, None
+        effect = models.effect.fit(self.counts, self.full.get(models.effect.name))
+        self.add(models.effect.name, models.effect, effect.fit, effect.coefficients)
+        positive = cost.fit(self.weights, self.full.get("cost"))
+        self.add("cost", cost, positive.fit, positive.coefficients)
+        if cost.zero:
+            self.add("zero_cost", cost.zero, *cost.zero.fit(self.weights, self.full.get("zero_cost")))
+            zero_parts = design.parts(self.coefficients["zero_cost"])
+        if models.quality:
+            fit, residuals = models.quality.fit(self.weights, self.full.get("quality"))
+            self.add("quality", models.quality, fit, models.quality.regression.coefficients(fit.beta))
+            quality = Quality(design.parts(self.coefficients["quality"]), *residuals)
+        cost_parts = design.parts(positive.coefficients)
+        self.outcomes = Predictions(models.data, design, effect, positive, cost_parts, zero_parts, quality)
 
     def require_converged(self, name: str, data: Data) -> None:
         """For the models of the effect and of cost. In the others a limit is an ordinary answer: a chance of 0."""
@@ -150,5 +123,6 @@ class Fitted:
 
     @property
     def listed(self) -> list[str]:
-        last = ("censoring", "propensity", "augmented_censoring", "stopping")
-        return sorted(self.models, key=lambda name: [name.startswith(each) for each in reversed(last)])
+        """Return the models' names in the order of the table of coefficients, which has the outcome models first."""
+        ranks = {"censoring": 1, "propensity": 2, "augmented_censoring": 3, "stopping": 4}
+        return sorted(self.models, key=lambda name: ranks.get(name.partition(":")[0], 0))

@@ -6,16 +6,14 @@ from typing import TYPE_CHECKING
 import numpy as np
 import polars as pl
 
-from claims_ce.estimation.inputs.basis import Basis, make_basis, scaled
+from claims_ce.estimation.inputs.basis import Basis, is_heavily_skewed, make_basis, normal_scores, scaled
 from claims_ce.estimation.inputs.data import Array
-from claims_ce.estimation.inputs.scores import is_heavily_skewed, normal_scores
 from claims_ce.estimation.inputs.spans import Spans, censoring_cuts, with_recent_history
 from claims_ce.estimation.models.catalogue import Catalogue
 from claims_ce.estimation.models.censoring import CensoringModel
-from claims_ce.estimation.models.fitted import Fitted
 from claims_ce.estimation.models.penalties import ridge_penalty
 from claims_ce.estimation.models.propensity import PropensityModel, ridge_propensity
-from claims_ce.estimation.models.search import widened
+from claims_ce.estimation.models.search import with_found_terms
 
 if TYPE_CHECKING:
     from claims_ce.estimation.models.starting import StartModel
@@ -26,7 +24,7 @@ class FlexibleModels:
         """What the user wrote is built at once, so that its faults show before anything is fitted."""
         self.catalogue, self.data, self.sample = catalogue, catalogue.data, catalogue.sample
         settings, censored = catalogue.settings, bool(catalogue.lost.any())
-        self._propensity = catalogue.propensity() if settings.propensity_formula else None
+        self._propensity = catalogue.propensity_of(settings.propensity_formula) if settings.propensity_formula else None
         self._censoring = catalogue.censoring_design() if censored and settings.censoring_formula else None
         # With a grace period the arm is not known at time zero, so its start is a part of the history instead.
         self._by_arm = ["arm"] if self._censoring is None and self.data.compares and not self.data.grace_days else []
@@ -38,8 +36,8 @@ class FlexibleModels:
         columns = [variables[name] for name in self.sample.covariates if name != catalogue.by]
         columns += [variables[catalogue.by].cast(pl.String)] if catalogue.by else []
         plain = make_basis(columns, self.data.size)
-        basis = widened(plain, self.data)
-        catalogue.tamed |= set(self.sample.covariates) & catalogue.designer.skewed.keys()
+        basis = with_found_terms(plain, self.data)
+        catalogue.normal_scored |= set(self.sample.covariates) & catalogue.designer.skewed.keys()
         found = ", ".join(basis.names[len(plain.names) :]) or "none"
         catalogue.words["Covariate terms"] = (
             "A natural spline of each number, and each level of a category. Products and thresholds that the arm or "
@@ -65,7 +63,7 @@ class FlexibleModels:
 
     def propensity(self) -> PropensityModel:
         if self._propensity:
-            return self._propensity
+            return self.catalogue.propensity()
         self.catalogue.words["Propensity model"] = "multinomial logistic with a ridge penalty, on the covariate terms"
         return ridge_propensity(self.data.arms, self.data.arm, self.basis)
 
@@ -76,18 +74,16 @@ class FlexibleModels:
         if self._propensity:
             names, x = self._propensity.names[1:], self._written_terms
         terms = self.catalogue.settings.propensity_formula or "the covariate terms"
-        words.pop("Propensity model", None)
         words["Model of starting"] = (
             "the daily odds of starting each treatment, with a baseline for each day, and a ridge logistic regression "
             f"in each of up to four phases of the grace period, on {terms}"
         )
         return fit_starts(self.data, names, x)
 
-    def unpenalized(self, fitted: Fitted) -> tuple[PropensityModel, Array]:
-        """A propensity model in which a chance can reach 0, and its chances."""
-        names, x = (part[: self.basis.straight + 1] for part in self.basis.with_intercept)
-        model = self._propensity or PropensityModel(self.data.arms, self.data.arm, list(names), np.asarray(x))
-        return model, model.chances(model.fit(fitted.counts, None).beta)
+    def unpenalized(self) -> PropensityModel:
+        """Return a propensity model in which a chance can reach 0."""
+        (names, x), count = self.basis.with_intercept, self.basis.straight + 1
+        return self._propensity or PropensityModel(self.data.arms, self.data.arm, names[:count], x[:count])
 
     @cached_property
     def _history(self) -> Spans:
@@ -100,7 +96,7 @@ class FlexibleModels:
         if self.sample.varying is None:
             return self._history
         varying = make_basis(self.sample.varying.get_columns(), self.sample.varying.height, curved=False)
-        self.catalogue.tamed |= set(self.sample.time_varying) & self.catalogue.designer.skewed.keys()
+        self.catalogue.normal_scored |= set(self.sample.time_varying) & self.catalogue.designer.skewed.keys()
         return self._history.extended(varying.names, self._history.from_periods(self.data, varying.x))
 
     def censoring(self) -> CensoringModel | None:
@@ -115,21 +111,18 @@ class FlexibleModels:
             names, x = written[1:], np.array([scaled(term) for term in design])[1:]
             if by_period:
                 spans, names, x = spans.extended(names, spans.from_periods(data, x)), [], np.zeros((0, data.size))
-        said = [catalogue.settings.censoring_formula or " + ".join(["the covariate terms", *self.sample.time_varying])]
-        said += [f"recent {name}" for name in ("cost", "QALYs") if any(name in each for each in self._history.names)]
-        said += ["which treatment has started"] if data.grace_days else []
-        catalogue.say_censoring(f"Cox with a ridge penalty: {' + '.join(said)}", *self._by_arm)
+        terms = [catalogue.settings.censoring_formula or " + ".join(["the covariate terms", *self.sample.time_varying])]
+        terms += [f"recent {name}" for name in ("cost", "QALYs") if any(name in each for each in self._history.names)]
+        terms += ["which treatment has started"] if data.grace_days else []
+        catalogue.describe_censoring(f"Cox with a ridge penalty: {' + '.join(terms)}", *self._by_arm)
         penalty = ridge_penalty(x, spans.x)
-        return CensoringModel(
-            data, self._strata, names, x, spans if spans.names else None, True, penalty, catalogue.lost
-        )
+        varying = spans if spans.names else None
+        return CensoringModel(data, self._strata, names, x, varying, True, penalty, catalogue.lost)
 
     def stopping(self) -> dict[str, CensoringModel]:
         """For each compared arm in which anyone leaves the treatment, a model of that, by its name."""
         catalogue, data = self.catalogue, self.data
-        stops = {
-            arm: data.stops & ~catalogue.lost & (data.arm == n) for n, arm in enumerate(data.arms[: data.compared])
-        }
+        stops = {name: data.stops & ~catalogue.lost & (data.arm == arm) for arm, name in enumerate(data.compared_arms)}
         if not any(leaving.any() for leaving in stops.values()):
             return {}
         spans, basis = self.spans, self.basis

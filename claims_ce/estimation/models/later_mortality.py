@@ -124,7 +124,7 @@ class LaterMortality:
         """Fit the model to these people, who are all followed past `start`. `is_of_age` marks the terms of age."""
         self.data, self.people, self.terms, self.middle = data, people, terms, (start + data.horizon) / 2
         time, died = data.time[people], 1.0 * data.died_in_horizon[people]
-        table = table_hazard(data, people, np.column_stack([0 * time + start, time, time + _STEP]))
+        table = table_hazard(data, people, np.column_stack([np.full(len(time), start), time, time + _STEP]))
         self._table_at_end = (table[:, 2] - table[:, 1]) / _STEP
         x, limits = terms.of(people, data.arm[people]), (start - self.middle, time - self.middle)
         self._model = model = _Posterior(died, x, *limits, table[:, 1] - table[:, 0], self._table_at_end)
@@ -134,9 +134,8 @@ class LaterMortality:
         self.parameters = model.mode(_prior(terms.arms, is_of_age, _ARM_ON_MULTIPLE * share**1.6), first)
         self._covariance = np.linalg.inv(-model.hessian(self.parameters))
         # The intervals allow that the arm acts on the multiple more than the second prior says.
-        self._prior_pulls = model.precision @ np.linalg.cholesky(
-            _prior(terms.arms, is_of_age, _ARM_ON_MULTIPLE * share)
-        )
+        wider = _prior(terms.arms, is_of_age, _ARM_ON_MULTIPLE * share)
+        self._prior_pulls = model.precision @ np.linalg.cholesky(wider)
 
     @property
     def hazard_at_end(self) -> Array:

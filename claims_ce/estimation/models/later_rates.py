@@ -10,7 +10,7 @@ import numpy as np
 from statsmodels.genmod.families import Poisson
 from statsmodels.genmod.generalized_linear_model import GLM
 
-from claims_ce.estimation.inputs.data import Array, Data, discounted
+from claims_ce.estimation.inputs.data import Array, Data, discounted, stride_for
 from claims_ce.estimation.models.later_mortality import LaterMortality
 from claims_ce.estimation.models.penalties import PRIOR_STEP, with_prior_rows
 
@@ -27,7 +27,7 @@ class LaterRates:
         assert data.period_starts is not None
         self.data, self.people = data, mortality.people
         periods = np.arange(first_period, len(data.period_starts))
-        self._bins = periods[:: -(-len(periods) // _MOST_BINS)]
+        self._bins = periods[:: stride_for(len(periods), _MOST_BINS)]
         edges, time = np.append(data.period_starts[self._bins], data.horizon), data.time[self.people, None]
         self._first, self._last = np.minimum(edges[:-1], time), np.minimum(edges[1:], time)
         alive = self._last - self._first
@@ -39,8 +39,8 @@ class LaterRates:
         scale = np.divide(1, np.sqrt(alive), out=np.zeros_like(alive), where=alive > 0)
         # For each arm, the matrix that turns its people's amounts into the sizes of the parts.
         self._solvers = [
-            np.linalg.pinv((self._x[own] * scale[own, :, None]).reshape(-1, PARTS), rcond=1e-6) * scale[own].ravel()
-            for own in self.rows
+            np.linalg.pinv((self._x[rows] * scale[rows, :, None]).reshape(-1, PARTS), rcond=1e-6) * scale[rows].ravel()
+            for rows in self.rows
         ]
 
     def _years_dying(self, mortality: LaterMortality) -> Array:
@@ -54,9 +54,8 @@ class LaterRates:
         """Return everyone's relative spending at the horizon, and how much its log grows in a year of age."""
         data, is_seen = self.data, years > 0
         people, years, dying = self.people[is_seen], years[is_seen], dying[is_seen]
-        paid = data.cost_history if data.spending is None else data.spending
-        assert paid is not None and data.age is not None
-        amounts = self._binned(paid, 0.0)[is_seen].sum(axis=1).clip(0)
+        assert data.history_as_paid is not None and data.age is not None
+        amounts = self._binned(data.history_as_paid, 0.0)[is_seen].sum(axis=1).clip(0)
         amounts = np.minimum(amounts, np.quantile(amounts, 0.999))
         if not amounts.any():
             return np.ones(data.size), 0.0
@@ -82,24 +81,23 @@ class LaterRates:
     def fit(self, history: Array, rate: float) -> tuple[Array, Array]:
         """Return the sizes of the parts by arm, and the residuals by fitted person and bin."""
         residuals, sizes = self._binned(history, rate), np.empty((len(self.rows), PARTS))
-        for arm, own in enumerate(self.rows):
-            sizes[arm] = self._solvers[arm] @ residuals[own].ravel()
-            residuals[own] -= self._x[own] @ sizes[arm]
+        for arm, rows in enumerate(self.rows):
+            sizes[arm] = self._solvers[arm] @ residuals[rows].ravel()
+            residuals[rows] -= self._x[rows] @ sizes[arm]
         return sizes, residuals
 
     def influence(self, residuals: Array, gradients: Array) -> Array:
         """Return what each fitted person adds to the error of an estimate with these gradients, by arm and part."""
         found = np.zeros(len(self.people))
-        for own, solver, gradient in zip(self.rows, self._solvers, gradients, strict=True):
-            found[own] = ((gradient @ solver).reshape(len(own), -1) * residuals[own]).sum(axis=1)
+        for rows, solver, gradient in zip(self.rows, self._solvers, gradients, strict=True):
+            found[rows] = ((gradient @ solver).reshape(len(rows), -1) * residuals[rows]).sum(axis=1)
         return found
 
-    def own_ratios(self, history: Array, rate: float, arm: int, survivors: Array) -> Array:
+    def personal_ratios(self, sizes: Array, residuals: Array, arm: int, survivors: Array) -> Array:
         """Return how many times their expected amounts these people go on having.
 
         That is as far as their own amounts differed from the model, times the share of such a gap that persists.
         """
-        sizes, residuals = self.fit(history, rate)
         rows, half = np.searchsorted(self.people, survivors), len(self._bins) // 2
         expected = (self._x[rows] @ sizes[arm]).sum(axis=1)
         early, late = residuals[rows, :half].sum(axis=1), residuals[rows, half:].sum(axis=1)

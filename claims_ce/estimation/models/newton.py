@@ -14,7 +14,7 @@ from claims_ce.estimation.inputs.data import Array
 
 # Twice the log-likelihood left to gain. The last step is still taken, which squares the remaining error.
 _FULL_TOLERANCE, _REFIT_TOLERANCE = 1e-12, 0.2
-_NUDGE_TOLERANCE = 0.02
+_QUICK_TOLERANCE = 0.02
 _AT_THE_LIMIT = 1e-7
 _STILL_MOVING = 0.1
 _MAX_STEPS = 100
@@ -94,7 +94,7 @@ def _inverse(information: Array) -> Array | None:
     return None if failed else lapack.dpotrs(factor, np.eye(len(factor)))[0]
 
 
-def nudge(gradient: Callable[[Array], Array], movement: Callable[[Array], float], full: Fit | None) -> Fit | None:
+def quick_refit(gradient: Callable[[Array], Array], movement: Callable[[Array], float], full: Fit | None) -> Fit | None:
     """A quick refit that takes the full data's information for its own. None unless it closes in fast."""
     if full is None or full.covariance is None:
         return None
@@ -106,7 +106,7 @@ def nudge(gradient: Callable[[Array], Array], movement: Callable[[Array], float]
         if not gain < previous / 3:
             return None
         beta, previous = beta + step, gain
-        if gain < _NUDGE_TOLERANCE and movement(step) < _STILL_MOVING:
+        if gain < _QUICK_TOLERANCE and movement(step) < _STILL_MOVING:
             return Fit(beta)
 
 
@@ -153,7 +153,7 @@ class Regression:
         return self.x.take(rows, axis=1), weights.take(rows), *(array.take(rows) for array in arrays)
 
     def fit(self, family: Family, y: Array, weights: Array, intercept: float, full: Fit | None) -> Fit:
-        if quick := nudge(lambda beta: self.x @ (weights * family.slope(beta @ self.x, y)), self.movement, full):
+        if quick := quick_refit(lambda beta: self.x @ (weights * family.slope(beta @ self.x, y)), self.movement, full):
             return quick
         x, counts, seen = self.present(weights, y)
 

@@ -2,14 +2,14 @@
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
 from claims_ce.estimation.inputs.data import Array, Data, discounted
 from claims_ce.estimation.inputs.design import OutcomeDesign, combine
 from claims_ce.estimation.models.cost import CostModel, PositiveLaw
-from claims_ce.estimation.models.effect import EffectLaw
-from claims_ce.estimation.models.measure import MeasureModel
+from claims_ce.estimation.models.effect import EffectLaw, MeasureModel
 from claims_ce.estimation.models.newton import expit, weighted_quantiles
 from claims_ce.estimation.models.quality import QualityModel
 from claims_ce.estimation.models.survival import SurvivalModel
@@ -23,8 +23,16 @@ class Draws:
     means: Array  # arm by (effect, cost)
 
 
+class Quality(NamedTuple):
+    """The fitted model of utility: its `OutcomeDesign.parts`, and its residuals with their weights."""
+
+    parts: list[Array]
+    residuals: Array
+    weights: Array
+
+
 @dataclass(frozen=True)
-class Outcomes:
+class Predictions:
     """The fitted outcome models, as predictors for every person under every compared arm."""
 
     data: Data
@@ -33,8 +41,7 @@ class Outcomes:
     positive: PositiveLaw
     cost_parts: list[Array]
     zero_parts: list[Array] | None
-    quality_parts: list[Array] | None = None
-    quality_residuals: tuple[Array, Array] | None = None
+    quality: Quality | None
 
     @cached_property
     def mean_effect(self) -> Array:
@@ -44,9 +51,8 @@ class Outcomes:
     def typical_cost(self) -> Array:
         """Everyone's positive-part cost at one fixed outcome: a cheap stand-in that follows their expected cost."""
         columns = self.design.columns(np.full(1, np.mean(self.design.bounds)), np.zeros(1))
-        return np.exp(
-            np.minimum(combine([part.mean(axis=0) if part.ndim else part for part in self.cost_parts], columns), 300.0)
-        )
+        over_arms = [part.mean(axis=0) if part.ndim else part for part in self.cost_parts]
+        return np.exp(np.minimum(combine(over_arms, columns), 300.0))
 
     def order(self) -> Array:
         """People along a path through risk and cost, so that evenly spaced draws cover both evenly."""
@@ -78,10 +84,10 @@ class Outcomes:
         mean_cost = self.positive.mean_multiplier * ratio * (self.typical_cost @ shares)
         mean_effect = np.where(np.isinf(self.mean_effect[:, 0]), np.inf, self.mean_effect @ shares)
         lived = discounted(time if data.restricted else measure, data.discount_rate)
-        if self.quality_parts and self.quality_residuals:
-            quality = combine(self.quality_parts, columns, people)
+        if self.quality:
+            quality = combine(self.quality.parts, columns, people)
             mean_quality = (lived * quality).sum(axis=1) / lived.sum(axis=1)
-            quality = quality + weighted_quantiles(*self.quality_residuals)(points[3])
+            quality = quality + weighted_quantiles(self.quality.residuals, self.quality.weights)(points[3])
         else:
             mean_quality = data.utility[: data.compared]
             quality = mean_quality[:, None]

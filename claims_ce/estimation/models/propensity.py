@@ -4,7 +4,7 @@ import numpy as np
 
 from claims_ce.estimation.inputs.basis import Basis
 from claims_ce.estimation.inputs.data import Array, Data
-from claims_ce.estimation.models.newton import Fit, Regression, maximize, nudge
+from claims_ce.estimation.models.newton import Fit, Regression, maximize, quick_refit
 from claims_ce.estimation.models.penalties import ridge_penalty
 
 RARE = 1 / 20
@@ -31,6 +31,11 @@ class PropensityModel:
         odds /= odds.sum(axis=0)
         return odds
 
+    def fitted_chances(self) -> Array:
+        """Return the chances by arm and person under the fit to everyone. With one group they are all 1."""
+        ones = np.ones(len(self.arm))
+        return self.chances(self.fit(ones, None).beta) if self.others else ones[None]
+
     def coefficients(self, beta: Array) -> Array:
         return np.concatenate([self.regression.coefficients(row) for row in beta.reshape(self.others, -1)])
 
@@ -43,10 +48,10 @@ class PropensityModel:
         def movement(step: Array) -> float:
             return float(np.abs(step.reshape(self.others, -1) @ everyone).max())
 
-        if quick := nudge(slope, movement, full):
+        if quick := quick_refit(slope, movement, full):
             return quick
         x, weights, arm = self.regression.present(counts, self.arm)
-        terms, own = len(x), arm * len(arm) + np.arange(len(arm))
+        terms, observed = len(x), arm * len(arm) + np.arange(len(arm))
         received = arm == np.arange(1, self.others + 1)[:, None]
 
         def objective(beta: Array) -> tuple[float, Array, Array]:
@@ -57,7 +62,7 @@ class PropensityModel:
                     curvature = weights * chances[one + 1] * ((one == two) - chances[two + 1])
                     information[one, :, two] = information[two, :, one] = (x * curvature) @ x.T
             gradient = (weights * (received - chances[1:])) @ x.T
-            value, pull = weights @ np.log(chances.take(own)), self.penalty @ beta
+            value, pull = weights @ np.log(chances.take(observed)), self.penalty @ beta
             return value - pull @ beta / 2, gradient.ravel() - pull, information.reshape(len(beta), -1) + self.penalty
 
         start = np.zeros((self.others, terms))

@@ -9,10 +9,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from claims_ce.estimation.inputs.basis import Basis, scaled
-from claims_ce.estimation.inputs.data import Array, Data
-from claims_ce.estimation.inputs.follow_up import watched
-from claims_ce.estimation.inputs.scores import normal_scores, standardized
+from claims_ce.estimation.inputs.basis import Basis, normal_scores, scaled, standardized
+from claims_ce.estimation.inputs.data import Array, Data, stride_for
+from claims_ce.estimation.inputs.follow_up import until_settled
 from claims_ce.estimation.models.propensity import ridge_propensity
 
 _MOST_PEOPLE = 50_000
@@ -46,10 +45,12 @@ class _Threshold:
         return f"{basis.names[self.term]} in its top {self.values(basis.x).mean():.0%}"
 
 
-def widened(basis: Basis, data: Data) -> Basis:
+def with_found_terms(basis: Basis, data: Data) -> Basis:
     """Adds the term with the highest score test, and again, until none passes what chance gives."""
-    people = np.arange(data.size)[:: -(-data.size // _MOST_PEOPLE)]
-    for _ in range(min(_MOST_TERMS, data.size // _PEOPLE_PER_TERM) * bool(basis.names)):
+    if not basis.names:
+        return basis
+    people = np.arange(0, data.size, stride_for(data.size, _MOST_PEOPLE))
+    for _ in range(min(_MOST_TERMS, data.size // _PEOPLE_PER_TERM)):
         x = basis.x.take(people, axis=1)
         residuals = _residuals(Basis(basis.names, x, basis.straight), data, people)
         found: list[_Product | _Threshold] = [*_products(x, residuals), *_thresholds(x[: basis.straight], residuals)]
@@ -79,20 +80,21 @@ def _unexplained(values: Array, x: Array) -> Array:
 
 def _residuals(basis: Basis, data: Data, people: Array) -> Array:
     """Response by person: each arm, then the effect, the cost and its rank among the complete cases of each arm."""
-    arm, complete = data.arm[people], watched(data, data.settled).complete[people]
-    chances = np.ones((1, len(people)))
-    if data.compares:
-        model = ridge_propensity(data.arms, arm, basis)
-        chances = model.chances(model.fit(np.ones(len(people)), None).beta)[: data.compared]
+    arm, complete = data.arm[people], until_settled(data, data.settled).complete[people]
+    chances = ridge_propensity(data.arms, arm, basis).fitted_chances()[: data.compared]
     treatment = _unexplained((arm == np.arange(data.compared)[:, None]) - chances, basis.x)
     outcomes = np.zeros((3, len(people)))
-    for own in (np.flatnonzero(complete & (arm == each)) for each in range(data.compared)):
-        if len(own) > len(basis.x):
-            effect, cost = data.effect[people[own]], data.cost_as_paid[people[own]]
+    for rows in (np.flatnonzero(complete & (arm == each)) for each in range(data.compared)):
+        if len(rows) > len(basis.x):
+            effect, cost = data.effect[people[rows]], data.cost_as_paid[people[rows]]
             seen = np.array([standardized(each) for each in (effect, cost, normal_scores(cost))])
-            outcomes[:, own] = _unexplained(seen, basis.x.take(own, axis=1))
-    residuals = np.vstack([treatment, outcomes])
-    return residuals * (residuals.std(axis=1, keepdims=True) > 1e-4)  # An exact fit leaves only rounding.
+            outcomes[:, rows] = _unexplained(seen, basis.x.take(rows, axis=1))
+    return without_exact_fits(np.vstack([treatment, outcomes]))
+
+
+def without_exact_fits(residuals: Array) -> Array:
+    """Return the residuals of standardized responses, with 0 for each row of which only rounding is left."""
+    return residuals * (residuals.std(axis=1, keepdims=True) > 1e-4)
 
 
 def _products(x: Array, residuals: Array) -> Iterator[_Product]:
@@ -103,8 +105,8 @@ def _products(x: Array, residuals: Array) -> Iterator[_Product]:
     one, other = np.triu_indices(len(x))
     for residual in residuals:
         scores = _scores((x * residual) @ x.T, (squares * residual**2) @ squares.T)[one, other]
-        for place in np.argsort(-np.round(scores, 6), kind="stable")[:_SHORTLIST]:
-            yield _Product(int(factors[one[place]]), int(factors[other[place]]))
+        for index in np.argsort(-np.round(scores, 6), kind="stable")[:_SHORTLIST]:
+            yield _Product(int(factors[one[index]]), int(factors[other[index]]))
 
 
 def _thresholds(x: Array, residuals: Array) -> Iterator[_Threshold]:
@@ -113,9 +115,9 @@ def _thresholds(x: Array, residuals: Array) -> Iterator[_Threshold]:
     for term, values in enumerate(x):
         order = np.argsort(values)
         ordered = values[order]
-        places = np.flatnonzero((np.diff(ordered) > 1e-9) & (share > 0.01) & (share < 0.99))
-        if len(places) > 1:
-            below = np.cumsum(residuals[:, order], axis=1)[:, places]
-            gaps = np.abs(below) / (share * (1 - share))[places] ** 0.5
-            for place in places[gaps.argmax(axis=1)]:
-                yield _Threshold(term, float(ordered[place : place + 2].mean()))
+        indices = np.flatnonzero((np.diff(ordered) > 1e-9) & (share > 0.01) & (share < 0.99))
+        if len(indices) > 1:
+            below = np.cumsum(residuals[:, order], axis=1)[:, indices]
+            gaps = np.abs(below) / (share * (1 - share))[indices] ** 0.5
+            for index in indices[gaps.argmax(axis=1)]:
+                yield _Threshold(term, float(ordered[index : index + 2].mean()))

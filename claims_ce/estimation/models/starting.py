@@ -41,22 +41,20 @@ def fit_starts(data: Data, names: list[str], x: Array) -> StartModel:
     has_started = np.isfinite(data.start_day)
     # The days on which someone was at risk and started nothing are the first so many.
     waited = np.minimum(data.start_day, np.minimum(data.days_followed, data.grace_days)).astype(np.intp)
-    # The arms that are not compared share one hazard.
-    arm = np.minimum(data.arm, data.compared)
+    labels, arm = data.pooled_arms  # The arms that are not compared share one hazard.
     treatments = np.unique(arm[has_started])
     starts = [has_started & (arm == each) for each in treatments]
-    fewest = min(int(own.sum()) for own, each in zip(starts, treatments, strict=True) if each < data.compared)
+    fewest = min(int(is_start.sum()) for is_start, each in zip(starts, treatments, strict=True) if each < data.compared)
 
     progress, terms, coefficients, errors = _Progress(data, len(treatments), waited), [], [], []
     for first, stop in _phases(waited[has_started], fewest // max(_STARTS_IN_A_PHASE, _STARTS_FOR_A_TERM * len(x))):
         ratios = np.ones((len(treatments), data.size))
-        for ratio, own, treatment in zip(ratios, starts, treatments, strict=True):
-            in_phase = own & (waited >= first) & (waited < stop)
+        for ratio, is_start, treatment in zip(ratios, starts, treatments, strict=True):
+            in_phase = is_start & (waited >= first) & (waited < stop)
             if in_phase.any() and names and (waited > first).any():
                 beta, error = _log_ratios(x, in_phase, waited, first, stop)
                 ratio[:] = np.exp(beta @ x)
-                label = data.arms[treatment] if treatment < data.compared else "another treatment"
-                terms += [f"{label}, days {first} to {stop - 1}: {name}" for name in names]
+                terms += [f"{labels[treatment]}, days {first} to {stop - 1}: {name}" for name in names]
                 coefficients += beta.tolist()
                 errors += error.tolist()
         baselines = np.array([_baseline(*each, waited, first, stop) for each in zip(starts, ratios, strict=True)])
@@ -119,7 +117,7 @@ class _Progress:
         """Return the chances and the weights. `treatments` are the arms of the rows of F."""
         data, left = self.data, self.left
         chances, still_to_come = np.empty((data.compared, data.size)), np.ones((data.compared, len(left)))
-        for arm, name in enumerate(data.arms[: data.compared]):
+        for arm, name in enumerate(data.compared_arms):
             if name == UNTREATED:
                 chances[arm] = self.untreated
             else:

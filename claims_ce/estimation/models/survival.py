@@ -9,7 +9,7 @@ from claims_ce.estimation.inputs.data import Array, Data
 from claims_ce.estimation.inputs.design import Design
 from claims_ce.estimation.models.effect import EffectLaw
 from claims_ce.estimation.models.families import FAMILIES
-from claims_ce.estimation.models.newton import Fit, Regression, maximize, nudge
+from claims_ce.estimation.models.newton import Fit, Regression, maximize, quick_refit
 
 
 class SurvivalModel:
@@ -56,9 +56,8 @@ class SurvivalModel:
             total[-1] += weights @ self.died / beta[-1] if beta[-1] > 0 else np.nan
             return total
 
-        fit = nudge(gradient, self.regression.movement, full) or self.maximize(
-            self.regression, self.died, weights, full
-        )
+        fit = quick_refit(gradient, self.regression.movement, full)
+        fit = fit or self.maximize(self.regression, self.died, weights, full)
         return self.law(fit, weights, exact=full is None)
 
     def coefficients(self, beta: Array) -> Array:
@@ -94,13 +93,11 @@ class SurvivalModel:
 
         return EffectLaw(fit, coefficients, location, draw, mean, np.resize(scales, len(location)))
 
-    def as_family(self, family: str) -> "SurvivalModel":
+    def aic(self, family: str) -> float:
+        """Return the AIC that this model would have in another family."""
         other = copy(self)
         other.family = family
-        return other
-
-    def aic(self) -> float:
-        fit = self.maximize(self.regression, self.died, np.ones(len(self.died)), None)
+        fit = other.maximize(self.regression, self.died, np.ones(len(self.died)), None)
         return 2 * len(fit.beta) - 2 * (fit.log_likelihood - self.died @ self.log_time)
 
 
@@ -112,8 +109,8 @@ class SurvivalByArm(SurvivalModel):
 
     def __init__(self, data: Data, design: Design, family: str) -> None:
         super().__init__(data, design, family)
-        self.terms = [*design.names, *(f"log(scale)[{arm}]" for arm in data.arms[: data.compared])]
-        self.members = 1.0 * (data.compared_arm == np.arange(data.compared)[:, None])
+        self.terms = [*design.names, *(f"log(scale)[{arm}]" for arm in data.compared_arms)]
+        self.members = 1.0 * (data.arm_or_reference == np.arange(data.compared)[:, None])
         self._one_shape, self.regression = self.regression, Regression(design.x)
 
     def _linearized(self, beta: Array) -> tuple[Array, Array]:

@@ -8,8 +8,7 @@ import numpy as np
 
 from claims_ce.errors import EstimationError
 from claims_ce.estimation.inputs.basis import Basis
-from claims_ce.estimation.inputs.data import Array, Data
-from claims_ce.estimation.inputs.outcome import Later, Outcome
+from claims_ce.estimation.inputs.data import Array, Data, Extrapolation, OutcomeData
 from claims_ce.estimation.models.later_mortality import LaterMortality, Terms, table_hazard
 from claims_ce.estimation.models.later_rates import LAST_PHASE, PARTS, LaterRates
 from claims_ce.study.life_table import OLDEST
@@ -27,7 +26,7 @@ _GOLDEN = (np.sqrt(5) - 1) / 2  # Its multiples spread evenly between 0 and 1.
 class Counting(NamedTuple):
     """How the time past the horizon counts towards an outcome."""
 
-    later: Later
+    later: Extrapolation
     rate: float  # of discounting
 
 
@@ -48,10 +47,12 @@ def _period_after(share: float, data: Data, members: Array) -> int:
 class Tail:
     """The models of one group. Its `survivors` are by arm, and each has a weight in that arm's means."""
 
-    def __init__(self, data: Data, members: Array, basis: Basis, is_of_age: Array, outcomes: Sequence[Outcome]) -> None:
+    def __init__(
+        self, data: Data, members: Array, basis: Basis, is_of_age: Array, outcomes: Sequence[OutcomeData]
+    ) -> None:
         assert data.period_starts is not None and data.age is not None
         first, later = (_period_after(share, data, members) for share in (_BEFORE_MORTALITY, _BEFORE_RATES))
-        self.data, self.starts = data, data.period_starts[[first, later]]
+        self.data, self.outcomes, self.starts = data, outcomes, data.period_starts[[first, later]]
         people = np.flatnonzero(members & (data.arm < data.compared) & (data.time > self.starts[0]))
         self.mortality = LaterMortality(data, people, Terms(data.compared, basis.x), is_of_age, self.starts[0])
         self.rates = LaterRates(data, self.mortality, basis.x[~is_of_age], later)
@@ -59,14 +60,15 @@ class Tail:
         self.survivors = [people[is_alive & (data.arm[people] == arm)] for arm in range(data.compared)]
         self._countings = list(dict.fromkeys(self._counting(each) for each in outcomes if each.later))
         laters = [each.later for each in self._countings]
-        ends = [years for each in laters for years in (each.effect_years, each.own_years)]
+        ends = [years for each in laters for years in (each.effect_years, each.arm_rate_years)]
         ends += [each.budget_year * BUDGET_YEAR / DAYS_IN_YEAR - data.horizon for each in laters if each.budget_year]
         cuts = np.union1d(_STEPS, ends)
         self._cuts = cuts[(cuts >= 0) & (cuts <= max(OLDEST - data.horizon - data.age.min(), 10))]
         self._middles = (self._cuts[1:] + self._cuts[:-1]) / 2
         self._worth = {each: self._worth_of(each) for each in self._countings}
+        self._rate_fits = {each: self._fit_rates(each) for each in outcomes if each.later}
 
-    def _counting(self, outcome: Outcome) -> Counting:
+    def _counting(self, outcome: OutcomeData) -> Counting:
         assert outcome.later and self.data.lifetime
         is_cost = outcome.kind == "cost"
         return Counting(outcome.later, self.data.lifetime.cost_discount_rate if is_cost else self.data.discount_rate)
@@ -83,15 +85,14 @@ class Tail:
             worth = np.maximum(1 - abs(years), 0) if later.starts == "evenly" else 1.0 * (np.floor(years) == 0)
         # Whoever dies soon after the horizon had a part of their last phase before it.
         parts = worth * np.array([self.rates.by_age(times), np.ones(len(times)), np.minimum(self._middles, LAST_PHASE)])
-        is_own = self._middles < later.own_years
-        return np.array([parts * is_own, parts * ~is_own])
+        is_at_arm_rate = self._middles < later.arm_rate_years
+        return np.array([parts * is_at_arm_rate, parts * ~is_at_arm_rate])
 
     def _hazards(self, people: Array, arm: int, years: float, table: Array, parameters: Array) -> Array:
         """Return the hazard by person and step, if the arm changes it for so many years."""
-        own, reference = (
-            self.mortality.hazards(people, each, self.data.horizon + self._cuts, table, parameters) for each in (arm, 0)
-        )
-        return np.where(self._middles < years, own, reference)
+        times = self.data.horizon + self._cuts
+        under_arm, reference = (self.mortality.hazards(people, each, times, table, parameters) for each in (arm, 0))
+        return np.where(self._middles < years, under_arm, reference)
 
     def _table(self, people: Array) -> Array:
         return np.diff(table_hazard(self.data, people, self.data.horizon + self._cuts))
@@ -102,38 +103,37 @@ class Tail:
         lasting = np.array([each.later.effect_years if arm else 0 for each in self._countings])
         worth = np.array(list(self._worth.values()))
         for years in np.unique(lasting):
-            hazards, own = self._hazards(people, arm, years, table, parameters), lasting == years
+            hazards, rows = self._hazards(people, arm, years, table, parameters), lasting == years
             deaths = -np.diff(np.exp(-hazards.cumsum(axis=1)), prepend=1.0)
-            found[own, :, :-1] = np.tensordot(worth[own, :, :-1], deaths / hazards * np.diff(self._cuts), (-1, -1))
-            found[own, :, -1] = np.tensordot(worth[own, :, -1], deaths, (-1, -1))
+            found[rows, :, :-1] = np.tensordot(worth[rows, :, :-1], deaths / hazards * np.diff(self._cuts), (-1, -1))
+            found[rows, :, -1] = np.tensordot(worth[rows, :, -1], deaths, (-1, -1))
         found[:, :, 0] *= self.rates.level[people]
         return found
 
     @cached_property
     def _exposed(self) -> list[Array]:
         """Return the `_exposures` of each arm's survivors under the fitted model."""
-        return [
-            np.concatenate(
-                [self._exposures(some, arm, self._table(some), self.mortality.parameters) for some in _in_lots(own)], -1
-            )
-            for arm, own in enumerate(self.survivors)
-        ]
+        found, parameters = [], self.mortality.parameters
+        for arm, survivors in enumerate(self.survivors):
+            blocks = [self._exposures(some, arm, self._table(some), parameters) for some in _in_blocks(survivors)]
+            found.append(np.concatenate(blocks, axis=-1))
+        return found
 
-    def _history(self, outcome: Outcome) -> Array | None:
-        return self.data.cost_history if outcome.later and outcome.later.budget_year else outcome.history
-
-    def _sizes(self, outcome: Outcome) -> tuple[Array, Array | None]:
+    def _fit_rates(self, outcome: OutcomeData) -> tuple[Array, Array | None]:
         """Return the sizes of the parts by arm, with the residuals. Time alive builds up at its utility, with none."""
-        if (history := self._history(outcome)) is None:
+        counting = self._counting(outcome)
+        history = self.data.cost_history if counting.later.budget_year else outcome.history
+        if history is None:
             return np.outer(self.data.utility[: self.data.compared], np.arange(PARTS) == 1), None
-        return self.rates.fit(history, self._counting(outcome).rate)
+        return self.rates.fit(history, counting.rate)
 
-    def expected(self, arm: int, outcome: Outcome) -> Array:
+    def expected(self, arm: int, outcome: OutcomeData) -> Array:
         """Return what each of an arm's survivors is expected to add to the outcome."""
         exposures = self._exposed[arm][self._countings.index(self._counting(outcome))]
-        return np.tensordot(self._sizes(outcome)[0][[arm, 0]], exposures)
+        sizes, _ = self._rate_fits.get(outcome) or self._fit_rates(outcome)  # A cost at another price is a new outcome.
+        return np.tensordot(sizes[[arm, 0]], exposures)
 
-    def drawn(self, arm: int, outcomes: Sequence[Outcome], draws: int) -> list[Array]:
+    def drawn(self, arm: int, outcomes: Sequence[OutcomeData], draws: int) -> list[Array]:
         """Return what each survivor adds to each outcome, by draw and person, if their death is drawn from the model.
 
         The draws are spread evenly, within a person and from one to the next.
@@ -141,7 +141,7 @@ class Tail:
         survivors, years = self.survivors[arm], self._counting(outcomes[0]).later.effect_years
         spread = (np.arange(draws)[:, None] + (np.arange(len(survivors)) + 0.5) * _GOLDEN % 1) / draws
         levels, steps = -np.log(spread), np.empty(spread.shape)  # Steps count from 0, with their fractions.
-        for rows in _in_lots(np.arange(len(survivors))):
+        for rows in _in_blocks(np.arange(len(survivors))):
             some = survivors[rows]
             hazards = self._hazards(some, arm, years, self._table(some), self.mortality.parameters)
             before = hazards.cumsum(axis=1) - hazards
@@ -150,34 +150,34 @@ class Tail:
             ]
         found = []
         for outcome in outcomes:
-            counting = self._counting(outcome)
-            by_step = np.einsum("wp,wps->ps", self._sizes(outcome)[0][[arm, 0]], self._worth[counting])
+            sizes, residuals = self._rate_fits[outcome]
+            by_step = np.einsum("wp,wps->ps", sizes[[arm, 0]], self._worth[self._counting(outcome)])
             so_far = np.pad((by_step[:-1] * np.diff(self._cuts)).cumsum(axis=1), ((0, 0), (1, 0)))
             by_level, flat = (np.interp(steps, np.arange(len(self._cuts)), each) for each in so_far)
             last_phase = by_step[-1].take(steps.astype(int), mode="clip")
             added = by_level * self.rates.level[survivors] + flat + last_phase
-            if outcome.history is not None and len(survivors):
-                added *= self.rates.own_ratios(outcome.history, counting.rate, arm, survivors)
+            if residuals is not None and len(survivors):
+                added *= self.rates.personal_ratios(sizes, residuals, arm, survivors)
             found.append(added)
         return found
 
-    def influence(self, outcomes: Sequence[Outcome], weights: Sequence[Array]) -> tuple[Array, Array]:
+    def influence(self, weights: Sequence[Array]) -> tuple[Array, Array]:
         """Return what each fitted person, and each prior, adds through the models to the error of the arms' means.
 
         Both are by arm and outcome. `weights` are those of each arm's survivors.
         """
         arms, parameters = range(self.data.compared), self.mortality.parameters
         slopes = [self._slopes(arm, weights[arm]) for arm in arms]
-        gradients = np.zeros((len(arms), len(outcomes), len(parameters)))
-        of_rates = np.zeros((len(arms), len(outcomes), len(self.rates.people)))
-        for place, outcome in ((place, each) for place, each in enumerate(outcomes) if each.later):
-            (sizes, residuals), counting = self._sizes(outcome), self._countings.index(self._counting(outcome))
+        gradients = np.zeros((len(arms), len(self.outcomes), len(parameters)))
+        of_rates = np.zeros((len(arms), len(self.outcomes), len(self.rates.people)))
+        for outcome, (sizes, residuals) in self._rate_fits.items():
+            index, counting = self.outcomes.index(outcome), self._countings.index(self._counting(outcome))
             for arm in arms:
-                gradients[arm, place] = np.tensordot(slopes[arm][:, counting], sizes[[arm, 0]])
+                gradients[arm, index] = np.tensordot(slopes[arm][:, counting], sizes[[arm, 0]])
                 if residuals is not None:
                     by_arm = np.zeros_like(sizes)
                     np.add.at(by_arm, [arm, 0], self._exposed[arm][counting] @ weights[arm])
-                    of_rates[arm, place] = self.rates.influence(residuals, by_arm)
+                    of_rates[arm, index] = self.rates.influence(residuals, by_arm)
         of_people, of_priors = self.mortality.influence(gradients)
         return of_people + of_rates, of_priors
 
@@ -192,5 +192,5 @@ class Tail:
         return (moved - self._exposures(some, arm, table, fitted) @ shares) / _STEP
 
 
-def _in_lots(people: Array) -> list[Array]:
+def _in_blocks(people: Array) -> list[Array]:
     return np.array_split(people, len(people) // _AT_ONCE + 1)

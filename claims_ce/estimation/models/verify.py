@@ -1,4 +1,4 @@
-"""Checks the models that our own code fits against refits by lifelines or statsmodels.
+"""Checks the models that our in_stratum code fits against refits by lifelines or statsmodels.
 
 Terms are centred and scaled to SD 1 first, so that the reference optimizers converge and differences have no units.
 """
@@ -14,8 +14,7 @@ import pandas
 import statsmodels.api as sm
 from statsmodels.duration.hazard_regression import PHReg
 
-from claims_ce.estimation.inputs.data import Array
-from claims_ce.estimation.inputs.outcome import Outcome
+from claims_ce.estimation.inputs.data import Array, OutcomeData
 from claims_ce.estimation.models.calibration import Calibration, Ridge
 from claims_ce.estimation.models.censoring import CensoringModel
 from claims_ce.estimation.models.fitted import Fitted
@@ -54,7 +53,7 @@ def _largest(gaps: Callable[[], Array]) -> float:
         return np.inf
 
 
-def _calibrated_means(calibration: Calibration, outcomes: Sequence[Outcome]) -> Array:
+def _calibrated_means(calibration: Calibration, outcomes: Sequence[OutcomeData]) -> Array:
     """Return how far each mean lies from that of sequential regressions, over the outcome's root mean square.
 
     Our weights are built forwards in time, and never see an outcome. This goes backwards: in each span it regresses
@@ -168,14 +167,13 @@ def _baseline(model: CensoringModel, fitted: Fitted) -> Array:
     """Return the gaps in the logarithms of the weights, for a model with no terms."""
     stop, weights, gaps = _ranked(model)[1], model.weights(model.fit(fitted.counts, None)), []
     for stratum in np.unique(model.stratum):
-        own = (model.stratum == stratum) & (fitted.counts > 0)
-        complete = own & model.data.complete
-        known = (stop[own], model.censored[own])
+        rows = (model.stratum == stratum) & (fitted.counts > 0)
+        complete, known = rows & model.data.complete, (stop[rows], model.censored[rows])
         if model.product_limit:
-            fit = lifelines.KaplanMeierFitter().fit(*known, weights=fitted.counts[own])
+            fit = lifelines.KaplanMeierFitter().fit(*known, weights=fitted.counts[rows])
             theirs = -np.log(fit.survival_function_at_times(stop[complete] - 1))
         else:
-            fit = lifelines.NelsonAalenFitter(nelson_aalen_smoothing=False).fit(*known, weights=fitted.counts[own])
+            fit = lifelines.NelsonAalenFitter(nelson_aalen_smoothing=False).fit(*known, weights=fitted.counts[rows])
             theirs = fit.cumulative_hazard_at_times(stop[complete] - 1)
         gaps.append(np.asarray(theirs) - np.log(weights[complete]))
     return np.concatenate(gaps)

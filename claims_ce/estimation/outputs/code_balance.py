@@ -26,7 +26,7 @@ def code_balance(sample: Sample, fit: CodeFit, weights: Array) -> tuple[pl.DataF
     sd = np.sqrt((variance[1:] + variance[0]) / 2)
     sd = np.where(sd > 0, sd, 0.5)
     after = (weighted[1:] - weighted[0]) / sd
-    role = np.select([fit.telling, fit.chosen], ["determines the arm", "adjusted"], "not chosen")
+    role = np.select([fit.decisive, fit.chosen], ["determines the arm", "adjusted"], "not chosen")
     rank = np.argsort(np.lexsort((-fit.strength, ~fit.chosen))) + 1
     labels = {"covariate": names["covariate"], "code": names["code"], "role": role, "rank": rank}
     table = grid(
@@ -44,10 +44,12 @@ def _readings(sample: Sample, fit: CodeFit, after: Array, noise: Array) -> Itera
     assert sample.codes
     names = sample.codes.names["code"]
     yield Reading("candidate_codes", sample.codes.offered, f"{codes.MAX_CODES:,}", codes.MAX_CODES)
-    telling = names.filter(fit.telling).to_list()
-    more = f" and {len(telling) - _NAMED:,} more" * (len(telling) > _NAMED)
-    yield Reading("codes_of_the_arm", len(telling), ", ".join(telling[:_NAMED]) + more)
-    for arm, gaps in enumerate(np.abs(after) * fit.chosen if fit.chosen.any() else (), 1):
+    decisive = names.filter(fit.decisive).to_list()
+    more = f" and {len(decisive) - _NAMED:,} more" if len(decisive) > _NAMED else ""
+    yield Reading("codes_of_the_arm", len(decisive), ", ".join(decisive[:_NAMED]) + more)
+    if not fit.chosen.any():
+        return
+    for arm, gaps in enumerate(np.abs(after) * fit.chosen, 1):
         where = f'{names[int(gaps.argmax())]} in the arm "{sample.data.arms[arm]}"'
         yield Reading("code_balance", gaps.max(), where, 3 * noise[arm - 1])
 

@@ -24,9 +24,7 @@ def control_readings(result: Inference, seed: int) -> Iterator[Reading]:
     replicates = np.hstack([sign * each.replicates for sign, each in zip(signs, gains, strict=True)])
     usable = np.isfinite(values) & np.isfinite(replicates).all(axis=0) & (replicates.std(axis=0) > 0)
     if usable.any():
-        names = np.array(
-            [f'{each.name} in the arm "{arm}"' for each in controls for arm in data.arms[1 : data.compared]]
-        )
+        names = np.array([f'{each.name} in the arm "{arm}"' for each in controls for arm in data.compared_arms[1:]])
         p_value, farthest = _joint_test(values[usable], replicates[:, usable], seed)
         yield Reading("negative_controls", p_value, names[usable][farthest])
 
@@ -38,9 +36,8 @@ def _joint_test(values: Array, replicates: Array, seed: int) -> tuple[float, int
     squares and the largest, is set against draws with the replicates' correlations.
     """
     errors = replicates.std(axis=0, ddof=1)
-    scores = -np.sign(values) * special.ndtri(
-        np.maximum(special.stdtr(len(replicates) - 1, -np.abs(values) / errors), 1e-300)
-    )
+    tails = special.stdtr(len(replicates) - 1, -np.abs(values) / errors)
+    scores = -np.sign(values) * special.ndtri(np.maximum(tails, 1e-300))
     sizes, axes = np.linalg.eigh(np.atleast_2d(np.corrcoef(replicates.T)))
     draws = np.random.default_rng([seed, 8]).standard_normal((_DRAWS, len(values))) @ (axes * np.sqrt(sizes.clip(0))).T
     both = np.vstack([scores, draws])

@@ -53,7 +53,7 @@ def _pairs(result: Inference) -> pl.DataFrame:
     data, theta = result.data, result.nbs.value[0]
     ours, theirs = np.array(data.pairs).T
     in_cycle = np.zeros(theta.shape, bool)
-    for index in range(len(result.wtp) * (data.compared > 2)):
+    for index in range(len(result.wtp)):
         beats = np.zeros((data.compared, data.compared), bool)
         beats[ours, theirs], beats[theirs, ours] = theta[:, index] > 0.5 + _LEVEL, theta[:, index] < 0.5 - _LEVEL
         _, circle = connected_components(beats, connection="strong")

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 import polars as pl
 
-from claims_ce.estimation.inputs.data import Array, Data
+from claims_ce.estimation.inputs.data import Array, Data, stride_for
 from claims_ce.estimation.inputs.follow_up import kaplan_meier
 from claims_ce.estimation.inputs.roles import arm_label
 from claims_ce.estimation.inputs.sample import Sample
@@ -20,14 +20,15 @@ PERCENTILES = np.arange(1, 100)
 _MOST_WTP_VALUES = 51
 
 
-def descriptive_tables(sample: Sample, result: Inference, chances: Array, primary_wtp: float) -> Tables:
+def descriptive_tables(sample: Sample, result: Inference) -> Tables:
+    return {"baseline": _baseline(sample), **_survival(sample.data, result.fitted), **_costs(result)}
+
+
+def comparability_tables(sample: Sample, result: Inference, chances: Array, primary_wtp: float) -> Tables:
     data = sample.data
-    tables = {"baseline": _baseline(sample), **_survival(data, result.fitted), **_costs(result)}
-    if not data.compares:
-        return tables
     scores = [[np.percentile(row[data.arm == arm], PERCENTILES) for arm in range(data.compared)] for row in chances]
     scored = {"chance_of": arm_axis(data)["arm"]}
-    return tables | {
+    return {
         "balance": _balance(sample, result.estimator.arm_weights(result.fitted, chances)),
         "overlap": grid([scored, arm_axis(data), {"percentile": PERCENTILES}], chance=scores[: data.compared]),
         "net_benefits": _net_benefits(result, primary_wtp),
@@ -49,18 +50,17 @@ def _indicators(sample: Sample) -> Iterator[tuple[str, str | None, Array]]:
         if values.dtype.is_numeric() and values.n_unique() > 2:
             yield name, None, values.to_numpy()
         else:
-            yield from (
-                (name, arm_label(level), 1.0 * (values == level).to_numpy()) for level in values.unique().sort()
-            )
+            for level in values.unique().sort():
+                yield name, arm_label(level), 1.0 * (values == level).to_numpy()
 
 
 def _baseline(sample: Sample) -> pl.DataFrame:
     rows = []
     for name, level, values in _indicators(sample):
         for arm, label in enumerate(sample.data.arms):
-            own = values[sample.data.arm == arm]
-            sd = float(own.std(ddof=1)) if level is None and len(own) > 1 else None
-            rows.append((name, level, label, int(np.count_nonzero(own)), float(own.mean()), sd))
+            in_arm = values[sample.data.arm == arm]
+            sd = float(in_arm.std(ddof=1)) if level is None and len(in_arm) > 1 else None
+            rows.append((name, level, label, int(np.count_nonzero(in_arm)), float(in_arm.mean()), sd))
     columns = ["covariate", "level", "arm", "people", "mean", "sd"]
     return pl.DataFrame(rows, columns, orient="row", infer_schema_length=None)
 
@@ -70,9 +70,9 @@ def _balance(sample: Sample, weights: Array) -> pl.DataFrame:
     data, rows = sample.data, []
     members = [np.flatnonzero(data.arm == arm) for arm in range(data.compared)]
     for name, level, values in _indicators(sample):
-        plain = np.array([values[own].mean() for own in members])
+        plain = np.array([values[people].mean() for people in members])
         weighted = weights @ values / weights.sum(axis=1)
-        variance = np.array([values[own].var() for own in members])
+        variance = np.array([values[people].var() for people in members])
         for arm in range(1, data.compared):
             sd = np.sqrt((variance[arm] + variance[0]) / 2) or values.std()
             gaps = (float((means[arm] - means[0]) / sd) for means in (plain, weighted))
@@ -82,7 +82,7 @@ def _balance(sample: Sample, weights: Array) -> pl.DataFrame:
 
 
 def _net_benefits(result: Inference, primary_wtp: float) -> pl.DataFrame:
-    wtp = np.union1d(result.wtp[:: -(-len(result.wtp) // _MOST_WTP_VALUES)], [primary_wtp])
+    wtp = np.union1d(result.wtp[:: stride_for(len(result.wtp), _MOST_WTP_VALUES)], [primary_wtp])
     estimator = result.estimator
     arms, _ = estimator.laws(result.fitted, 0, estimator.pooled_points[0])
     found = np.empty((len(arms), len(wtp), len(PERCENTILES)))
@@ -97,13 +97,12 @@ def _net_benefits(result: Inference, primary_wtp: float) -> pl.DataFrame:
     return grid([arm_axis(result.data), {"wtp": wtp}, {"percentile": PERCENTILES}], net_benefit=found)
 
 
-def own_locations(data: Data, fitted: Fitted, arm: int) -> tuple[Array, float]:
+def survival_locations(data: Data, fitted: Fitted, arm: int) -> tuple[Array, float]:
     """The survival model's locations for up to 2,000 evenly spaced people of an arm, and its scale."""
-    law = fitted.effect
-    assert law and law.scales is not None
-    own = np.sort(law.predictor[arm, data.arm == arm])
-    spaced = own if len(own) <= 2_000 else np.quantile(own, (np.arange(2_000) + 0.5) / 2_000)
-    return spaced, float(law.scales[arm])
+    assert fitted.outcomes and fitted.outcomes.effect.scales is not None
+    locations = np.sort(fitted.outcomes.effect.predictor[arm, data.arm == arm])
+    spaced = locations if len(locations) <= 2_000 else np.quantile(locations, (np.arange(2_000) + 0.5) / 2_000)
+    return spaced, float(fitted.outcomes.effect.scales[arm])
 
 
 def _survival(data: Data, models: Fitted) -> Tables:
@@ -118,13 +117,13 @@ def _survival(data: Data, models: Fitted) -> Tables:
         observed = np.where((at <= times[-1]) | (survival[-1] == 0), np.append(1.0, survival)[passed], np.nan)
         fitted = np.full(len(at), np.nan)
         if model:
-            locations, scale = own_locations(data, models, arm)
+            locations, scale = survival_locations(data, models, arm)
             fitted = 1 - FAMILIES[model.family].cdf((np.log(at[:, None]) - locations) / scale).mean(axis=1)
         curves.append((deaths, observed, fitted))
     deaths, observed, fitted = np.swapaxes(curves, 0, 1)
     tables = {"survival": grid([arm_axis(data), {"time": at}], deaths=deaths, kaplan_meier=observed, fitted=fitted)}
     if model:
-        fits = [model.as_family(family).aic() for family in FAMILIES]
+        fits = [model.aic(family) for family in FAMILIES]
         chosen = [family == model.family for family in FAMILIES]
         tables["survival_families"] = grid([{"family": list(FAMILIES)}], aic=fits, chosen=chosen)
     return tables
@@ -135,7 +134,7 @@ def _costs(result: Inference) -> Tables:
     data, fitted = result.data, result.fitted
     if data.cost_history is None:
         return {}
-    weights = fitted.period_weights(np.arange(data.size)) if fitted.losses else np.ones_like(data.cost_history)
+    weights = fitted.period_weights(np.arange(data.size)) if fitted.censoring_fits else np.ones_like(data.cost_history)
     members = _as_observed(data, fitted)
 
     def by_period(history: Array) -> Array:

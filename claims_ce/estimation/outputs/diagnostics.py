@@ -5,23 +5,25 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from claims_ce.estimation.inputs.basis import skewness
 from claims_ce.estimation.inputs.data import Array, Data
 from claims_ce.estimation.inputs.follow_up import kaplan_meier, reaches_horizon
-from claims_ce.estimation.inputs.scores import skewness
 from claims_ce.estimation.models.catalogue import Catalogue
 from claims_ce.estimation.models.propensity import poor_overlap
 from claims_ce.estimation.outputs.outcomes import affected
-from claims_ce.estimation.uncertainty.clusters import effective_clusters
-from claims_ce.estimation.uncertainty.inference import Inference
+from claims_ce.estimation.uncertainty.inference import Inference, effective_clusters
 from claims_ce.support.diagnostics import Reading
 from claims_ce.support.tables import Tables
 
 
-def shared_readings(result: Inference, tables: Tables, chances: Array, weights: Array) -> Iterator[Reading]:
-    """`weights` are those by which the method balances the arms."""
-    if result.data.compares:
-        yield from _comparability(result, tables, chances, weights)
-    yield from _weights(result)
+def shared_readings(result: Inference, tables: Tables) -> Iterator[Reading]:
+    fitted, estimator = result.fitted, result.estimator
+    if fitted.censoring_fits:
+        yield Reading("largest_censoring_weight", estimator.censoring_weights(fitted, estimator.joint_view).max())
+    if "censoring" in fitted.censoring_fits:
+        model, fit = fitted.censoring_fits["censoring"]
+        if model.terms:
+            yield Reading("censoring_proportional_hazards", model.proportional_hazards_test(fit))
     yield from support(result)
     yield Reading("people_with_cost", float(np.count_nonzero(result.data.cost)))
     yield from _computation(result, tables)
@@ -31,7 +33,8 @@ def _effective_size(weights: Array) -> float:
     return float(weights.sum() ** 2 / (weights @ weights))
 
 
-def _comparability(result: Inference, tables: Tables, chances: Array, weights: Array) -> Iterator[Reading]:
+def comparability_readings(result: Inference, tables: Tables, chances: Array, weights: Array) -> Iterator[Reading]:
+    """Yield the diagnostics of balance and overlap. `weights` are those by which the method balances the arms."""
     data, estimator = result.data, result.estimator
     adjusted = estimator.adjusts
     sizes = dict(zip(data.arms, map(_effective_size, weights), strict=False))
@@ -46,20 +49,10 @@ def _comparability(result: Inference, tables: Tables, chances: Array, weights: A
         yield Reading("overlap", poor_overlap(data, chances, estimator.target(chances)))
 
 
-def _weights(result: Inference) -> Iterator[Reading]:
-    fitted, censoring = result.fitted, result.fitted.models.get("censoring")
-    if fitted.losses:
-        yield Reading(
-            "largest_censoring_weight", result.estimator.censoring_weights(fitted, result.estimator.paired).max()
-        )
-    if censoring and fitted.censoring and censoring.terms:
-        yield Reading("censoring_proportional_hazards", censoring.proportional_hazards_test(fitted.censoring))
-
-
 def support(result: Inference, group: int = 0) -> Iterator[Reading]:
     """How many people, deaths and years stand behind each arm's estimate in a group."""
     data, fitted, estimator = result.data, result.fitted, result.estimator
-    weights = estimator.censoring_weights(fitted, estimator.paired) * estimator.arm_weights(fitted, fitted.chances)
+    weights = estimator.censoring_weights(fitted, estimator.joint_view) * estimator.arm_weights(fitted, fitted.chances)
     effect = data.effect_and_cost[0]
     for arm, members in enumerate(estimator.by_arm(estimator.groups[group]) > 0):
         name = data.arms[arm]
@@ -74,7 +67,7 @@ def support(result: Inference, group: int = 0) -> Iterator[Reading]:
             yield Reading("deaths", (data.died_in_horizon if data.restricted else data.died)[members].sum(), name)
         if data.horizon < np.inf and any(view is data for view, _ in estimator.follow_ups) and _survive(data, members):
             yield Reading("followed_at_horizon", (data.time[members] == data.horizon).sum(), name)
-    yield from estimator.own_support(fitted, group)
+    yield from estimator.extra_support(fitted, group)
 
 
 def _survive(data: Data, members: Array) -> bool:
@@ -85,8 +78,8 @@ def _survive(data: Data, members: Array) -> bool:
 
 
 def skewed_terms(models: Catalogue) -> Iterator[Reading]:
-    """Default formulas tame these, and a formula that the user wrote is taken at its word."""
-    for name in sorted(models.designer.untamed):
+    """Yield the skewness of each heavily skewed covariate that a formula of the user's takes as it is."""
+    for name in sorted(models.designer.skewed_as_written):
         yield Reading("skewed_term", abs(skewness(models.designer.skewed[name])), name)
 
 
@@ -94,7 +87,8 @@ def _computation(result: Inference, tables: Tables) -> Iterator[Reading]:
     if result.troubles:
         commonest = Counter(trouble for troubles in result.troubles for trouble in troubles).most_common(1)
         where = commonest[0][0].replace("_", "-") if commonest else ""
-        grave = np.mean([not np.isfinite(means).all() for means in result.means.replicates]) > 0.01
-        yield Reading("troubled_replicates", float(np.mean(list(map(bool, result.troubles)))), where, 0, bool(grave))
+        can_fail = np.mean([not np.isfinite(means).all() for means in result.means.replicates]) > 0.01
+        share = np.mean([bool(troubles) for troubles in result.troubles])
+        yield Reading("troubled_replicates", float(share), where, can_fail=bool(can_fail))
     if result.data.compared > 2 and not result.data.cost_only:
         yield Reading("circular_order", tables["pairs"].filter("in_cycle")["wtp"].n_unique())

@@ -15,8 +15,7 @@ from scipy import special
 from claims_ce.estimation.core.estimator import Estimator
 from claims_ce.estimation.inputs.data import Array, Data
 from claims_ce.estimation.inputs.follow_up import seen_until
-from claims_ce.estimation.uncertainty.clusters import degrees_of_freedom
-from claims_ce.estimation.uncertainty.inference import Inference
+from claims_ce.estimation.uncertainty.inference import Inference, degrees_of_freedom
 from claims_ce.study.selections import DEATH
 
 IN_WORDS = (
@@ -57,11 +56,11 @@ def _events(estimator: Estimator) -> Iterator[tuple[str, Data, Array, Array]]:
     timed = [each for each in (data.named_effect, *data.outcomes) if each and each.kind == "time"]
     if DEATH not in (each.name for each in timed) and (data.has_life_years or estimator.life_years):
         last = seen_until(data)  # Everyone who is alive then counts alike.
-        view = data if last == np.inf else estimator.watched(np.where(data.time >= last, last, np.inf))
+        view = data if last == np.inf else estimator.until_settled(np.where(data.time >= last, last, np.inf))
         if (died := data.died_in_horizon & (data.time <= last)).any():
             yield DEATH, view, data.time, died
     for outcome in timed:
-        view = estimator.watched(outcome.settled)
+        view = estimator.until_settled(outcome.settled)
         if (has_event := view.complete & (outcome.values < data.horizon * (1 - 1e-9))).any():
             yield outcome.name, view, outcome.values, has_event
 
@@ -79,7 +78,7 @@ def _fitted(masses: Array) -> float:
     arm, group = np.nonzero(masses > 1e-12)
     has_event = group < masses.shape[1] - 1
     # Each arm needs an event while the other is still at risk, and somebody must outlast somebody.
-    overlaps = all((has_event & (arm == own) & (group <= group[arm != own].max())).any() for own in (0, 1))
+    overlaps = all((has_event & (arm == one) & (group <= group[arm != one].max())).any() for one in (0, 1))
     if not overlaps or group.min() == group.max():
         return np.nan
     copies = np.where(has_event, np.ceil(masses[arm, group] / _LARGEST_ROW), 1).astype(int)

@@ -36,14 +36,14 @@ def lifetime_table(result: Inference, wtp: float) -> pl.DataFrame:
     years = {HORIZON: math.nan, EFFECT_ENDS: 0.0, EFFECT_LASTS: math.inf, STATED: data.lifetime.effect_years}
     for assumption in years if data.compares else (HORIZON, STATED):
         means = _means(result, assumption)
-        own = grid([arm_axis(data)], **means[:, 0].columns("mean_effect"), **means[:, 1].columns("mean_cost"))
+        rows = grid([arm_axis(data)], **means[:, 0].columns("mean_effect"), **means[:, 1].columns("mean_cost"))
         shares = _extrapolated(seen, means.value)
         if data.compares:
             gains = means.mapped(lambda each: each[..., 1:, :] - each[..., :1, :])
-            own = own[1:].hstack(_comparisons(result, gains, wtp)).with_columns(effect_years=years[assumption])
+            rows = rows[1:].hstack(_comparisons(result, gains, wtp)).with_columns(effect_years=years[assumption])
             shares = _extrapolated(seen[1:] - seen[0], gains.value)
         frames.append(
-            own.with_columns(
+            rows.with_columns(
                 assumption=pl.lit(assumption),
                 extrapolated_share=shares[:, 1 if data.cost_only else 0],
                 extrapolated_cost_share=shares[:, 1],
@@ -64,7 +64,7 @@ def _comparisons(result: Inference, gains: Estimate, wtp: float) -> pl.DataFrame
 
 def lifetime_readings(result: Inference) -> Iterator[Reading]:
     """A short horizon does no harm if few outlive it."""
-    place = 1 if result.data.cost_only else 0
-    share = _extrapolated(_means(result, HORIZON).value, result.means.value[0])[:, place].max()
+    index = 1 if result.data.cost_only else 0
+    share = _extrapolated(_means(result, HORIZON).value, result.means.value[0])[:, index].max()
     if share > _LITTLE:
         yield Reading("lifetime_follow_up", result.data.horizon, can_fail=share > _MOST)

@@ -7,8 +7,7 @@ import numpy as np
 import polars as pl
 
 from claims_ce.estimation.core.estimator import Estimator
-from claims_ce.estimation.inputs.data import Array, Data
-from claims_ce.estimation.inputs.outcome import Outcome
+from claims_ce.estimation.inputs.data import Array, Data, OutcomeData, stride_for
 from claims_ce.estimation.outputs.tables import arm_axis, grid
 from claims_ce.estimation.uncertainty.inference import Inference
 from claims_ce.estimation.uncertainty.intervals import Estimate
@@ -33,13 +32,13 @@ def outcome_tables(result: Inference) -> Tables:
     return {"outcomes": pl.concat(rows), "outcome_curves": pl.concat([pl.DataFrame(), *curves], how="diagonal")}
 
 
-def means_of(result: Inference, outcome: Outcome, group: int = 0) -> Estimate:
+def means_of(result: Inference, outcome: OutcomeData, group: int = 0) -> Estimate:
     assert result.outcomes
     outcomes, means = result.estimator.outcomes, result.outcomes[group]
     if outcome.exposure is None:
         return means[:, outcomes.index(outcome)].mapped(lambda mean: outcome.sign * mean + 0.0)
-    own, exposure = outcomes.index(outcome), outcomes.index(outcome.exposure)
-    return means.mapped(lambda mean: outcome.per * mean[..., own] / mean[..., exposure])
+    amount, exposure = outcomes.index(outcome), outcomes.index(outcome.exposure)
+    return means.mapped(lambda mean: outcome.per * mean[..., amount] / mean[..., exposure])
 
 
 def means_named(result: Inference, name: str) -> Estimate:
@@ -47,16 +46,16 @@ def means_named(result: Inference, name: str) -> Estimate:
     return means_of(result, next(each for each in result.data.amounts if each.name == name))
 
 
-def affected(estimator: Estimator, outcome: Outcome, group: int = 0) -> Array:
+def affected(estimator: Estimator, outcome: OutcomeData, group: int = 0) -> Array:
     """For each arm of a group, how many were seen to have the outcome's event, or any of its amount."""
-    data, view = estimator.data, estimator.watched(outcome.settled)
+    data, view = estimator.data, estimator.until_settled(outcome.settled)
     seen = outcome.values != 0
     if outcome.kind in ("time", "absence"):  # Its event is what keeps it from the greatest value.
         seen = view.complete & (outcome.values < np.asarray(outcome.bounds[1]) * (1 - 1e-9))
     return np.bincount(data.arm, seen * estimator.groups[group])[: data.compared]
 
 
-def _rows(data: Data, outcome: Outcome, means: Estimate, people: Array) -> pl.DataFrame:
+def _rows(data: Data, outcome: OutcomeData, means: Estimate, people: Array) -> pl.DataFrame:
     gains = means.mapped(lambda mean: mean - mean[..., :1])
     compared = np.where(np.arange(data.compared) > 0, 1.0, np.nan)
     labels = {"outcome": [outcome.name], "kind": [outcome.kind], "reference": [data.arms[0] if data.compares else None]}
@@ -74,17 +73,17 @@ def _rows(data: Data, outcome: Outcome, means: Estimate, people: Array) -> pl.Da
     # A rate over no days has no value, and so no limits.
     limits = {"mean": ("mean_lower", "mean_upper"), "difference": ("se", "lower", "upper")}
     return table.with_columns(
-        pl.when(pl.col(name).is_finite()).then(pl.col(name, *own)) for name, own in limits.items()
+        pl.when(pl.col(name).is_finite()).then(pl.col(name, *ends)) for name, ends in limits.items()
     )
 
 
-def _curves(result: Inference, outcomes: list[Outcome]) -> Iterator[pl.DataFrame]:
+def _curves(result: Inference, outcomes: list[OutcomeData]) -> Iterator[pl.DataFrame]:
     data, estimator = result.data, result.estimator
     if data.period_starts is None or data.horizon == np.inf:
         return
     count = len(data.period_starts)
     for outcome in (replace(each.as_observed, exposure=None) for each in outcomes):
-        for periods in range(count, 0, -count // _MOST_POINTS)[::-1]:
+        for periods in range(count, 0, -stride_for(count, _MOST_POINTS))[::-1]:
             time = data.period_ends[periods - 1]
             if so_far := outcome.so_far(periods, time):
                 means = estimator.means(result.fitted, 0, [so_far], result.means.value[0, :, 1])[:, 0]

@@ -18,22 +18,22 @@ Axis = Mapping[str, Any]
 def grid(axes: Sequence[Axis], **values: Any) -> pl.DataFrame:
     """Arrays as a long table. Each axis gives the columns that label it."""
     shape = [len(next(iter(axis.values()))) for axis in axes]
-    places = np.indices(shape).reshape(len(shape), -1)
+    indices = np.indices(shape).reshape(len(shape), -1)
     labels = {
-        name: pl.Series(labelled).gather(place)
-        for axis, place in zip(axes, places, strict=True)
+        name: pl.Series(labelled).gather(index)
+        for axis, index in zip(axes, indices, strict=True)
         for name, labelled in axis.items()
     }
     return pl.DataFrame(labels | {name: np.broadcast_to(value, shape).ravel() for name, value in values.items()})
 
 
 def arm_axis(data: Data) -> dict[str, list[str]]:
-    return {"arm": list(data.arms[: data.compared])}
+    return {"arm": list(data.compared_arms)}
 
 
 def comparison_axis(data: Data) -> dict[str, list[str]]:
     """The pairs against the reference, which are the first `compared - 1`."""
-    return {"arm": list(data.arms[1 : data.compared]), "reference": [data.arms[0]] * (data.compared - 1)}
+    return {"arm": list(data.compared_arms[1:]), "reference": [data.arms[0]] * (data.compared - 1)}
 
 
 def curve_axes(result: Inference) -> list[Axis]:
@@ -57,7 +57,7 @@ def arm_tables(result: Inference) -> Tables:
         [{"arm": list(data.arms)}],
         people=np.bincount(data.arm),
         deaths=np.nan if data.died is None else np.bincount(data.arm, data.died),
-        complete_costs=np.bincount(data.arm, result.estimator.watched(data.cost_settled).complete),
+        complete_costs=np.bincount(data.arm, result.estimator.until_settled(data.cost_settled).complete),
     )
     estimates = grid([arm_axis(data)], **means[:, 0].columns("mean_effect"), **means[:, 1].columns("mean_cost"))
     return {
@@ -83,12 +83,8 @@ def comparison_tables(result: Inference) -> Tables:
         "nmb": grid(axes, estimate=nmb.value, se=nmb.se, lower=nmb.lower, upper=nmb.upper, p_value=nmb.p_value(0)),
         "ceac": grid(axes, probability=(nmb.replicates > 0).sum(axis=0) / np.float64(len(nmb.replicates))),
         "bands": grid(axes, nbs_lower=nbs_band[0], nbs_upper=nbs_band[1], nmb_lower=nmb_band[0], nmb_upper=nmb_band[1]),
-        "increments": increments(result),
+        "increments": increments_of(result.increments[0, : data.compared - 1], data),
     }
-
-
-def increments(result: Inference, group: int = 0) -> pl.DataFrame:
-    return increments_of(result.increments[group, : result.data.compared - 1], result.data)
 
 
 def increments_of(gains: Estimate, data: Data) -> pl.DataFrame:

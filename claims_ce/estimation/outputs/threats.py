@@ -4,9 +4,8 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from claims_ce.estimation.inputs.data import Array, Data
+from claims_ce.estimation.inputs.data import Array, Data, OutcomeData
 from claims_ce.estimation.inputs.follow_up import kaplan_meier
-from claims_ce.estimation.inputs.outcome import Outcome
 from claims_ce.estimation.inputs.rounding import TIME_TOLERANCE
 from claims_ce.estimation.outputs.outcomes import affected, means_of
 from claims_ce.estimation.uncertainty.inference import Inference
@@ -25,10 +24,10 @@ def threat_readings(result: Inference, weights: Array, entered: Array | None) ->
         yield from _calendar_time(result, weights, entered)
 
 
-def _contributions(result: Inference, weights: Array, outcome: Outcome) -> Array:
+def _contributions(result: Inference, weights: Array, outcome: OutcomeData) -> Array:
     """Return arm by person: about how far each person moves the arm's mean of the outcome."""
     estimator = result.estimator
-    view = estimator.watched(outcome.settled)
+    view = estimator.until_settled(outcome.settled)
     shares = estimator.by_arm(weights * estimator.censoring_weights(result.fitted, view))
     shares /= shares.sum(axis=1, keepdims=True)
     gaps = outcome.values - (shares @ outcome.values)[:, None]
@@ -97,14 +96,14 @@ def one_person(result: Inference, weights: Array, group: int = 0) -> Iterator[Re
         judged["one_person_cost"] = (1, cost)
     if not data.has_life_years and affected(estimator, effect, group).min() >= _FEWEST_TO_JUDGE:
         judged["one_person_effect"] = (0, effect)
-    units = np.arange(data.size) if data.cluster is None else data.cluster
-    sizes = [np.count_nonzero(np.bincount(units, own)) for own in estimator.by_arm(np.abs(weights))]
+    units = data.sampling_unit
+    sizes = [np.count_nonzero(np.bincount(units, row)) for row in estimator.by_arm(np.abs(weights))]
 
     def against_reference(by_arm: Array, arm: int) -> Array:
         return by_arm[arm] - by_arm[0] if arm else by_arm[0]
 
-    for name, (place, outcome) in judged.items():
-        contributions, means = _contributions(result, weights, outcome), result.means.value[group, :, place]
+    for name, (index, outcome) in judged.items():
+        contributions, means = _contributions(result, weights, outcome), result.means.value[group, :, index]
         for arm in range(1, data.compared) if data.compares else [0]:
             if min(sizes[arm], sizes[0]) < _FEWEST_TO_JUDGE:
                 continue

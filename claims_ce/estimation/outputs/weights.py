@@ -18,9 +18,9 @@ def weight_table(sample: Sample, result: Inference, arm_weights: Array) -> pl.Da
     estimator, data = result.estimator, result.data
     by_arm = {
         "treatment_weight": arm_weights / arm_weights.sum(axis=1, keepdims=True),
-        "analysis_weight": estimator.outcome_weights(result.fitted, arm_weights, estimator.paired),
+        "analysis_weight": estimator.outcome_weights(result.fitted, arm_weights, estimator.joint_view),
     }
-    columns = {"censoring_weight": estimator.censoring_weights(result.fitted, estimator.paired)}
+    columns = {"censoring_weight": estimator.censoring_weights(result.fitted, estimator.joint_view)}
     for name, shares in by_arm.items():
         if data.grace_days:
             columns |= {f"{name}_{arm}": data.size * row for arm, row in zip(data.arms, shares, strict=False)}
@@ -29,7 +29,7 @@ def weight_table(sample: Sample, result: Inference, arm_weights: Array) -> pl.Da
     return pl.DataFrame(columns)[np.argsort(sample.rows)]
 
 
-def with_weights(people: pl.DataFrame, weights: pl.DataFrame, own_names: set[str]) -> pl.DataFrame:
+def with_weights(people: pl.DataFrame, weights: pl.DataFrame, user_columns: set[str]) -> pl.DataFrame:
     """Return the people with their weights. A weight gives way to a column of the user's own with its name."""
-    taken = {name.lower() for name in own_names}
+    taken = {name.lower() for name in user_columns}
     return people.with_columns(each for each in weights if each.name.lower() not in taken)

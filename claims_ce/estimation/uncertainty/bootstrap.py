@@ -40,16 +40,15 @@ class Task:
             for group in self.estimator.groups
             for arm in range(data.compared)
         ]
-        clusters = np.arange(data.size) if data.cluster is None else data.cluster
-        return [np.flatnonzero(cell) for cell in cells if np.count_nonzero(np.bincount(clusters, cell)) < _SURELY_DRAWN]
+        units = data.sampling_unit
+        return [np.flatnonzero(cell) for cell in cells if np.count_nonzero(np.bincount(units, cell)) < _SURELY_DRAWN]
 
     def resample(self, generator: np.random.Generator) -> Array:
         data = self.estimator.data
-        if data.cluster is not None:
-            count = data.cluster.max() + 1
-            return np.bincount(generator.integers(0, count, count), minlength=count).astype(float)[data.cluster]
-        if self.estimator.adjusts:
-            return np.bincount(generator.integers(0, data.size, data.size), minlength=data.size).astype(float)
+        if self.estimator.adjusts or data.cluster is not None:
+            units = data.sampling_unit
+            count = units.max() + 1
+            return np.bincount(generator.integers(0, count, count), minlength=count).astype(float)[units]
         counts = np.empty(data.size)
         # Arms take their turns in the order of their first members, which does not depend on the reference.
         for arm in data.arm[np.sort(np.unique(data.arm, return_index=True)[1])]:

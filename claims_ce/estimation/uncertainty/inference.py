@@ -1,7 +1,9 @@
-"""One method's estimates, with their replicates."""
+"""The base class of the methods, and one method's estimates with their replicates."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from functools import cache, cached_property, partial
+from typing import TYPE_CHECKING, ClassVar
 
 import numpy as np
 
@@ -9,11 +11,17 @@ from claims_ce.estimation.core.estimator import Estimator, Value
 from claims_ce.estimation.inputs.data import Array, Data
 from claims_ce.estimation.models.fitted import Fitted
 from claims_ce.estimation.uncertainty.bootstrap import Runner, Task
-from claims_ce.estimation.uncertainty.clusters import widening
 from claims_ce.estimation.uncertainty.intervals import Estimate
 from claims_ce.study.analysis import Analysis
 
+if TYPE_CHECKING:
+    from claims_ce.estimation.models.catalogue import Catalogue
+    from claims_ce.support.diagnostics import Reading
+    from claims_ce.support.tables import Tables
+
 ROUNDING = 1e-10  # relative
+
+Outputs = tuple["Tables", list["Reading"]]
 
 
 def net_benefit(means: Array, wtp: Array) -> Array:
@@ -27,9 +35,37 @@ def differences(means: Array, data: Data) -> Array:
     return means[..., ours, :] - means[..., theirs, :]
 
 
+class Method(Estimator):
+    """An estimator with its replicates, by default from the bootstrap, and with any outputs that only it has."""
+
+    in_words: ClassVar[str]
+    replicates_in_words: ClassVar[str] = "bootstrap replicates, each refitting every model"
+    allows_grace: ClassVar[bool] = False
+    allows_lifetime: ClassVar[bool] = False
+    is_linear_in_cost: ClassVar[bool] = True  # Its mean of a sum of costs is the sum of their means.
+    follows_each_cost = True  # One extreme cost moves the mean by its full weight.
+
+    @classmethod
+    def for_lifetime(cls) -> type["Method"]:
+        """Return the form of this method that goes on past the horizon, if it `allows_lifetime`."""
+        return cls
+
+    def with_replicates(self, fitted: Fitted, settings: Analysis, runner: Runner) -> "Inference":
+        """Return the estimates of this fit to everyone, with their replicates."""
+        return from_resamples(self, fitted, settings, runner)
+
+    def extra_outputs(self, result: "Inference", models: "Catalogue", primary_wtp: float) -> Outputs:
+        """Return the tables and the diagnostics that this method adds to those that every method has."""
+        return {}, []
+
+    def extra_support(self, fitted: Fitted, group: int) -> Iterable["Reading"]:
+        """Return this method's further diagnostics of whether a group has enough people and follow-up."""
+        return ()
+
+
 @dataclass(frozen=True)
 class Inference:
-    estimator: Estimator
+    estimator: Method
     fitted: Fitted
     means: Estimate  # group by arm by (effect, cost)
     nbs: Estimate  # group by pair by WTP
@@ -66,12 +102,7 @@ def point_values(estimator: Estimator, fitted: Fitted) -> Value:
     return Value(np.array([value.means for value in values]), np.array([value.theta for value in values]))
 
 
-def simulation_error_of(values: Value) -> float:
-    """Return the largest standard deviation that the draws give an estimate of NBS, from its `point_values`."""
-    return float(values.theta[..., :-2].std(axis=0).max(initial=0) / np.sqrt(max(len(values.theta) - 1, 1)))
-
-
-def infer(estimator: Estimator, settings: Analysis, runner: Runner) -> Inference:
+def infer(estimator: Method, settings: Analysis, runner: Runner) -> Inference:
     result = estimator.with_replicates(estimator.fit_everyone(), settings, runner)
     outcomes, nbs = result.means, result.nbs
     if estimator.data.cluster is not None:
@@ -85,7 +116,7 @@ def infer(estimator: Estimator, settings: Analysis, runner: Runner) -> Inference
 
 def _with_parts_adding_up(means: Array, estimator: Estimator) -> Array:
     """Scale the parts of the cost to the whole. They miss it only where one of them was held at 0."""
-    parts, means = [place for place, each in enumerate(estimator.outcomes) if each.is_part], means.copy()
+    parts, means = [index for index, each in enumerate(estimator.outcomes) if each.is_part], means.copy()
     total = means[..., parts].sum(axis=-1, keepdims=True)
     means[..., parts] *= np.divide(means[..., 1:2], total, out=np.ones_like(total), where=total > 0)
     return means
@@ -101,7 +132,7 @@ def _without_rounding(means: Array, estimator: Estimator) -> Array:
 
 
 def from_resamples(
-    estimator: Estimator, fitted: Fitted, settings: Analysis, runner: Runner, known: Value | None = None
+    estimator: Method, fitted: Fitted, settings: Analysis, runner: Runner, known: Value | None = None
 ) -> Inference:
     """Return the estimates with their bootstrap replicates. `known` spares working out `point_values` again."""
     point = cache(lambda: known or point_values(estimator, fitted))
@@ -121,6 +152,28 @@ def from_resamples(
         estimate(values.theta[..., :-2], "theta"),
         estimate(fitted.stacked[None], "coefficients"),
         values.theta[..., -2:].mean(axis=0),
-        simulation_error_of(values),
+        values.simulation_error,
         [each.troubles for each in replicates],
     )
+
+
+def effective_clusters(estimator: Estimator) -> Array:
+    """Group by arm: how many clusters of one size its people are worth."""
+    cluster = estimator.data.sampling_unit
+    sizes = np.array([[np.bincount(cluster, each) for each in estimator.by_arm(group)] for group in estimator.groups])
+    return sizes.sum(axis=-1) ** 2 / (sizes**2).sum(axis=-1)
+
+
+def degrees_of_freedom(estimator: Estimator) -> float:
+    """Return G - 1, where the arm that has the fewest clusters has G."""
+    return float(max(effective_clusters(estimator).min() - 1, 1.0))
+
+
+def widening(estimator: Estimator, count: int, seed: int) -> Array:
+    """Return a factor for each replicate's distance from the estimate, which turns a normal law into Student's.
+
+    With few clusters their spread is itself uncertain, and comes out too small. So the law has G - 1 degrees of
+    freedom, and G / (G - 1) of the variance.
+    """
+    freedom = degrees_of_freedom(estimator)
+    return np.sqrt((freedom + 1) / np.random.default_rng([seed, 4]).chisquare(freedom, count))

@@ -17,9 +17,8 @@ from claims_ce.estimation.models.calibration import Calibration
 if TYPE_CHECKING:
     from claims_ce.estimation.methods.augmented import Augmented
 
-_POOLS = (
-    4_096  # More people or clusters than this share multipliers, at random. That gives a standard error an error of 1%.
-)
+# More people or clusters than this share multipliers, at random. That gives a standard error an error of 1%.
+_POOLS = 4_096
 _CELLS = 24_000_000  # values held at a time
 _REPLICATES_AT_ONCE = 250
 
@@ -29,19 +28,18 @@ class Influence:
 
     def __init__(self, estimator: "Augmented", group: int, seed: int) -> None:
         self.estimator, self.calibrations, size = estimator, estimator.calibrations[group], estimator.data.size
-        cluster = np.arange(size) if estimator.data.cluster is None else estimator.data.cluster
-        self.group, self.pools = group, min(cluster.max() + 1, _POOLS)
-        self.pool = pool = (np.random.default_rng([seed, 2]).permutation(cluster.max() + 1) % self.pools)[cluster]
-        everyone = sparse.csr_array((np.ones(size), pool, np.arange(size + 1)), (size, self.pools))
+        self.group, self.pools = group, min(estimator.data.sampling_unit.max() + 1, _POOLS)
+        self.pool = estimator.data.random_groups(self.pools, [seed, 2])
+        everyone = sparse.csr_array((np.ones(size), self.pool, np.arange(size + 1)), (size, self.pools))
         target, x = self.calibrations[0].target, estimator.basis.x
         self._target_terms = ((x - (x @ target)[:, None]) * target) @ everyone
-        self.complete = [estimator.paired.complete[each.people] for each in self.calibrations]
+        self.complete = [estimator.joint_view.complete[each.people] for each in self.calibrations]
         self.laws = estimator.points_by_arm(group)
 
     def of_rows(self, calibration: Calibration, y: Array, histories: Sequence[Array | None] = ()) -> Array:
         """On the arm's mean of each row of `y`, given for the calibration's people. It overwrites `y`."""
-        (own, slopes), pool = calibration.influence(y, histories), self.pool[calibration.people]
-        return np.array([np.bincount(pool, row, self.pools) for row in own]) + slopes @ self._target_terms
+        (by_person, slopes), pool = calibration.influence(y, histories), self.pool[calibration.people]
+        return np.array([np.bincount(pool, row, self.pools) for row in by_person]) + slopes @ self._target_terms
 
     def of(self, arm: int, values: Array) -> Array:
         """On the arm's mean of each row of values, given for its points: its complete people, once or more."""
@@ -53,11 +51,12 @@ class Influence:
         """Arm by outcome."""
         estimator = self.estimator
         found = np.zeros((estimator.data.compared, len(estimator.outcomes), self.pools))
-        for (_, places), calibrated in zip(estimator.follow_ups, estimator.calibrated, strict=True):
-            outcomes = [estimator.outcomes[place] for place in places]
-            for arm, calibration in enumerate(calibrated[self.group] if places else ()):
+        for (_, indices), calibrated in zip(estimator.follow_ups, estimator.calibrated, strict=True):
+            if not (outcomes := [estimator.outcomes[index] for index in indices]):
+                continue
+            for arm, calibration in enumerate(calibrated[self.group]):
                 y = np.array([estimator.under(self.group, arm, each).values[calibration.people] for each in outcomes])
-                found[arm, places] = self.of_rows(calibration, y, [each.history for each in outcomes])
+                found[arm, indices] = self.of_rows(calibration, y, [each.history for each in outcomes])
         return found
 
     def theta(self, wtp: Array) -> Array:
@@ -85,7 +84,9 @@ class Influence:
 def replicates(estimator: "Augmented", value: Value, count: int, seed: int) -> Value:
     """Replicate k depends on the seed and k alone."""
     means, theta = np.empty((count, *value.means.shape)), np.empty((count, *value.theta.shape))
-    for group in range(len(estimator.groups) * bool(count)):
+    if not count:
+        return Value(means, theta)
+    for group in range(len(estimator.groups)):
         influence = estimator.influence(group, seed)
         on_means, on_theta = influence.means(), influence.theta(estimator.wtp)
         unseen_means, unseen_theta = _unseen(influence, value.means[group], value.theta[group])
@@ -104,7 +105,7 @@ def _multipliers(
     estimator: "Augmented", pools: int, count: int, seed: list[int]
 ) -> Iterator[tuple[slice, Array, Array]]:
     """For some replicates at a time: a multiplier for each pool, and for each arm's two unseen people."""
-    generator, arms = np.random.default_rng(seed), estimator.data.arms[: estimator.data.compared]
+    generator, arms = np.random.default_rng(seed), estimator.data.compared_arms
     by_name = np.argsort(np.argsort(arms))  # which does not depend on the reference
     for start in range(0, count, _REPLICATES_AT_ONCE):
         drawn = generator.standard_exponential((min(_REPLICATES_AT_ONCE, count - start), pools + 2 * len(arms)))

@@ -1,8 +1,10 @@
-"""Checks standardization's whole distribution of net benefit against the observed one, under the augmented weights.
+"""The diagnostics of standardization's models: of survival, of cost, and of the whole distribution of net benefit.
 
-NBS depends on more than means, so models can pass every check of a mean and still put it far off.
+NBS depends on more than means, so models can pass every check of a mean and still put it far off. So their distribution
+is set against the observed one, under the augmented weights.
 """
 
+from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
@@ -10,14 +12,17 @@ import polars as pl
 
 from claims_ce.estimation.core.ranks import Points, evenly_weighted, separation
 from claims_ce.estimation.inputs.data import Array, Data, discounted
-from claims_ce.estimation.inputs.follow_up import seen_until
+from claims_ce.estimation.inputs.follow_up import kaplan_meier, seen_until
 from claims_ce.estimation.inputs.formulas import Designer
 from claims_ce.estimation.methods.augmented import Augmented
+from claims_ce.estimation.methods.influence import Influence
 from claims_ce.estimation.methods.standardization import Standardization
 from claims_ce.estimation.models.catalogue import Catalogue
+from claims_ce.estimation.models.families import FAMILIES
 from claims_ce.estimation.models.fitted import Fitted
+from claims_ce.estimation.outputs.descriptives import survival_locations
 from claims_ce.estimation.outputs.tables import arm_axis, grid
-from claims_ce.estimation.uncertainty.influence import Influence
+from claims_ce.estimation.uncertainty.inference import Inference
 from claims_ce.study.formula import formula_variables
 from claims_ce.support.diagnostics import Reading
 
@@ -52,16 +57,16 @@ def distribution_check(
     pairs = data.pairs[: data.compared - 1]
     by_model, by_data = (separation([[each] for each in laws], pairs, wtp) for laws in (modelled, observed.laws))
     errors = np.linalg.norm(observed.theta(wtp), axis=-1)
-    for (pair, place), gap in np.ndenumerate(np.abs(by_model - by_data)):
-        where = _where(data, pair + 1, wtp[place])
-        readings.append(Reading("nbs_fit", gap, where, _NBS_CHANCE * errors[pair, place]))
+    for (pair, index), gap in np.ndenumerate(np.abs(by_model - by_data)):
+        where = _where(data, pair + 1, wtp[index])
+        readings.append(Reading("nbs_fit", gap, where, _NBS_CHANCE * errors[pair, index]))
     columns = np.moveaxis(np.reshape(found, (data.compared, len(wtp), 3, -1)), 2, 0)
     named = dict(zip(("net_benefit", "modelled", "observed"), columns, strict=True))
     return grid([arm_axis(data), {"wtp": wtp}, {"percentile": PERCENTILES}], **named), readings
 
 
 def _where(data: Data, arm: int, wtp: float) -> str:
-    return f'"{data.arms[arm]}"' + f" at a WTP of {wtp:,.10g}" * (not data.cost_only)
+    return f'"{data.arms[arm]}"' if data.cost_only else f'"{data.arms[arm]}" at a WTP of {wtp:,.10g}'
 
 
 def _visible(data: Data, time: Array, effect: Array, cost: Array, limit: float) -> tuple[Array, Array]:
@@ -96,3 +101,40 @@ def _observed(models: Catalogue, limit: float) -> Influence:
     reference = Augmented(Catalogue(designer, replace(settings, propensity_formula=None)))
     reference.fit(np.ones(data.size))
     return Influence(reference, 0, settings.seed)
+
+
+def outcome_model_readings(estimator: Standardization, result: Inference) -> list[Reading]:
+    simulation = Reading("simulation_error", result.simulation_error)
+    return [*_survival(result.data, result.fitted), *_cost(estimator, result.fitted), simulation]
+
+
+def _survival(data: Data, fitted: Fitted) -> Iterator[Reading]:
+    model = fitted.models.get("survival")
+    if not model or data.cost_only:
+        return
+    yield Reading("deaths_per_parameter", model.died.sum() / len(model.terms))
+    family = FAMILIES[model.family]
+    for arm, name in enumerate(data.compared_arms):
+        locations, scale = survival_locations(data, fitted, arm)
+        seen = min(data.measure[data.arm == arm].max(), model.limit)
+        within, whole = (family.mean(locations, scale, end, model.rate).mean() for end in (seen, model.limit))
+        yield Reading("extrapolated_share", 1 - within / whole, name)
+
+        times, survival, at_risk, deaths = kaplan_meier(data, data.arm == arm)
+        areas = np.append(1.0, survival[:-1]) * np.diff(times, prepend=0.0)
+        later = areas.sum() - np.cumsum(areas)
+        error = np.sqrt(later**2 @ (deaths / at_risk / np.maximum(at_risk - deaths, 1))) / areas.sum()
+        gap = family.mean(locations, scale, times[-1]).mean() / areas.sum() - 1
+        yield Reading("survival_fit", abs(gap), name, 3 * error)
+
+
+def _cost(estimator: Standardization, fitted: Fitted) -> Iterator[Reading]:
+    data = estimator.data
+    for arm, name in enumerate(data.compared_arms):
+        members = 1.0 * (data.arm == arm)
+        weights = members * fitted.censoring_weights / (members @ fitted.censoring_weights)
+        observed = weights @ data.cost
+        if observed > 0:
+            modelled = estimator.modelled_laws(fitted, members, estimator.pooled_points[0])[1][arm, 1]
+            error = np.linalg.norm(weights * (data.cost - observed)) / observed
+            yield Reading("cost_fit", abs(modelled / observed - 1), name, 2 * float(error))

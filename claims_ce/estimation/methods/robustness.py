@@ -13,7 +13,7 @@ import polars as pl
 
 from claims_ce.estimation.core.ranks import placements
 from claims_ce.estimation.inputs.basis import make_basis
-from claims_ce.estimation.inputs.data import Array
+from claims_ce.estimation.inputs.data import Array, stride_for
 from claims_ce.estimation.inputs.sample import Sample
 from claims_ce.estimation.uncertainty.inference import Inference
 from claims_ce.support.tables import Tables
@@ -30,11 +30,11 @@ def robustness_tables(estimator: "Augmented", sample: Sample, result: Inference,
     arms, wtp = estimator.calibrations[0], sorted({result.wtp[0], primary_wtp})
     laws = estimator.points_by_arm(0)
     placed = {value: placements(laws, value) for value in wtp}
-    censoring = estimator.censoring_weights(result.fitted, estimator.paired)
+    censoring = estimator.censoring_weights(result.fitted, estimator.joint_view)
     needed, measured = [], []
     for arm in range(1, data.compared):
         pair = [arms[arm], arms[0]]
-        step = -(-max(len(each.people) for each in pair) // _MOST_PEOPLE)
+        step = stride_for(max(len(each.people) for each in pair), _MOST_PEOPLE)
         people = np.sort(np.concatenate([each.people for each in pair]))[::step]
         treated, (x, owners) = 1.0 * (data.arm[people] == arm), _terms(sample, people)
         of_arm = _Regression(x, np.ones(len(people)), owners).shares(treated)
@@ -44,25 +44,22 @@ def robustness_tables(estimator: "Augmented", sample: Sample, result: Inference,
         for value in wtp:
             ranks = np.zeros(data.size)
             for one, other in ((arm, 0), (0, arm)):
-                ranks[arms[one].people[estimator.paired.complete[arms[one].people]]] = placed[value][one][other]
-            place = (0, arm - 1, int(np.searchsorted(result.wtp, value)))
+                ranks[estimator.completers(0, one)] = placed[value][one][other]
+            index = (0, arm - 1, int(np.searchsorted(result.wtp, value)))
             measures = {
-                "nbs": (result.nbs[place], 0.5, ranks),
-                "nmb": (result.nmb[place], 0.0, value * data.effect - data.cost),
+                "nbs": (result.nbs[index], 0.5, ranks),
+                "nmb": (result.nmb[index], 0.0, value * data.effect - data.cost),
             }
             for name, (estimate, null, y) in measures.items():
                 scale = np.sqrt(mean_square * outcomes.weights @ outcomes.residuals(y[people]) ** 2)
                 gap = np.maximum(np.maximum(estimate.lower - null, null - estimate.upper), 0)
                 key = {"arm": data.arms[arm], "reference": data.arms[0], "measure": name, "wtp": float(value)}
-                shares = {
-                    "share": _equal_share(abs(estimate.value - null), scale),
-                    "interval_share": _equal_share(gap, scale),
-                }
-                needed.append(key | shares)
+                to_null = _equal_share(abs(estimate.value - null), scale)
+                needed.append(key | {"share": to_null, "interval_share": _equal_share(gap, scale)})
                 for covariate, share in outcomes.shares(y[people]).items():
-                    own = {"covariate": covariate, "arm_share": of_arm[covariate], "outcome_share": share}
+                    shares = {"covariate": covariate, "arm_share": of_arm[covariate], "outcome_share": share}
                     d = _upper_limit(max(of_arm[covariate], of_weights[covariate], 0.0), len(people))
-                    measured.append(key | own | _as_strong(d, _upper_limit(share, outcomes.size), scale))
+                    measured.append(key | shares | _as_strong(d, _upper_limit(share, outcomes.size), scale))
     return {"robustness": pl.DataFrame(needed), "covariate_strength": pl.DataFrame(measured)}
 
 
@@ -88,7 +85,7 @@ def _shares_of_weights(x: Array, owners: Array, is_treated: Array) -> dict[str, 
     A rare trait that all but rules out an arm explains little of the arm, and much of this.
     """
     arms = [x[:, members] for members in (is_treated, ~is_treated)]
-    grams, target = [own @ own.T + np.diag(1.0 * (owners != "")) for own in arms], x.mean(axis=1)
+    grams, target = [terms @ terms.T + np.diag(1.0 * (owners != "")) for terms in arms], x.mean(axis=1)
 
     def sum_of_squares(kept: Array) -> float:
         return float(sum(target[kept] @ np.linalg.solve(gram[np.ix_(kept, kept)], target[kept]) for gram in grams))
@@ -109,7 +106,7 @@ def _terms(sample: Sample, people: Array) -> tuple[Array, list[str]]:
     for name in sample.covariates:
         rows.append(make_basis([sample.variables[name].gather(people)], len(people)).x)
         of_codes = sample.codes and " and ".join(sample.codes.names["covariate"].unique(maintain_order=True))
-        marked = next((own for own, mark in sample.indicators.items() if mark == name), name)
+        marked = next((number for number, mark in sample.indicators.items() if mark == name), name)
         owners += [str(of_codes) if name in sample.scores else marked] * len(rows[-1])
     return np.vstack(rows), owners
 
