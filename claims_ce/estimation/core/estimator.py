@@ -96,7 +96,7 @@ class Estimator:
             self.censoring_models["censoring"] = censoring
 
     def until_settled(self, settled: Array | None) -> Data:
-        """Follow-up until an outcome is settled. Outcomes that are settled together get the same object."""
+        """Return follow-up until an outcome is settled. Outcomes that are settled together get the same view."""
         if settled is None:
             return self.data
         key = blake2b(settled.tobytes()).digest()
@@ -106,7 +106,7 @@ class Estimator:
 
     @cached_property
     def follow_ups(self) -> list[tuple[Data, list[int]]]:
-        """Each distinct follow-up with the indices of its outcomes. First is that of the effect and cost together."""
+        """Return each distinct view with the indices of its outcomes. The joint view comes first."""
         found: dict[int, tuple[Data, list[int]]] = {id(self.joint_view): (self.joint_view, [])}
         for index, outcome in enumerate(self.outcomes):
             view = self.until_settled(outcome.settled)
@@ -140,7 +140,7 @@ class Estimator:
 
     @classmethod
     def shortfall(cls, data: Data, members: Array) -> str | None:
-        """What these people, one arm of a subgroup, have too little of."""
+        """Return what these people, one arm of a subgroup, have too little of."""
         if data.cluster is not None and len(set(data.cluster[members])) == 1:
             return "a single cluster"
         data = until_settled(data, data.settled, [members])
@@ -155,7 +155,7 @@ class Estimator:
         return fitted
 
     def fit_everyone(self) -> Fitted:
-        """The fit to the data as they are, from which every refit starts. It refuses what only a fit can show."""
+        """Return the fit to the data as they are, which every refit starts from. Refuse what only a fit can show."""
         self.full = {}
         fitted = self.fit(np.ones(self.data.size))
         self.full = fitted.fits
@@ -189,21 +189,21 @@ class Estimator:
 
     @cached_property
     def bounds(self) -> Array:
-        """(Least, greatest) by arm by outcome: what anyone could have."""
+        """Return the least and the greatest value that anyone could have, each by arm and outcome."""
         by_outcome = [[np.broadcast_to(end, self.data.compared) for end in each.bounds] for each in self.outcomes]
         return np.transpose(by_outcome, (1, 2, 0))
 
     def possible(self, means: Array) -> Array:
-        """Signed weights and linear models can carry a mean past what is possible, when few people differ."""
+        """Return the means within their bounds, which signed weights and linear models can overstep."""
         return np.clip(means, *self.bounds[..., : means.shape[-1]])
 
     @property
     def pooled_points(self) -> list[Array]:
-        """The scrambles four at a time."""
+        """Return the Sobol points, with four scrambles joined in each set."""
         return [np.hstack(list(self.points[start : start + 4])) for start in range(0, len(self.points), 4)]
 
     def treatment_weights(self, chances: Array | None) -> Array:
-        """P(in the target | covariates) / P(own arm | covariates)."""
+        """Return P(in the target | covariates) / P(own arm | covariates)."""
         if chances is None:
             return np.ones(self.data.size)
         of_observed_arm = np.maximum(chances[self.data.arm, np.arange(self.data.size)], 1e-100)
@@ -227,7 +227,7 @@ class Estimator:
         return float(np.linalg.norm(np.bincount(view.sampling_unit, pulls)))
 
     def censoring_weights(self, fitted: Fitted, view: Data) -> Array:
-        """Of each outcome that is settled in this follow-up, and 0 for the rest."""
+        """Return the weight of each outcome that is settled in this view, and 0 for the rest."""
         return self.fitted_to(fitted, view).censoring_weights
 
     def fitted_to(self, fitted: Fitted, view: Data) -> Fitted:
@@ -236,7 +236,7 @@ class Estimator:
     def observed_laws(
         self, fitted: Fitted, weights: Array, x: Array | None = None, others: Sequence[OutcomeData] = ()
     ) -> Laws:
-        """The complete outcomes as they were seen, weighted for censoring and by one row of `weights` an arm."""
+        """Return the laws of the complete outcomes, weighted for censoring and by each arm's row of `weights`."""
         data, arms = self.data, []
         for row in weights * self.censoring_weights(fitted, self.joint_view):
             seen = np.flatnonzero(row != 0)
@@ -248,7 +248,7 @@ class Estimator:
     def observed_means(
         self, fitted: Fitted, weights: Array, outcomes: Sequence[OutcomeData], x: Array | None = None
     ) -> Array:
-        """Likewise. Where there is a history they are taken period by period, and regressed on `x`."""
+        """Return the weighted means by arm and outcome. A history is taken period by period, regressed on any `x`."""
         means, histories = np.empty((len(weights), len(outcomes))), {}
         for index, outcome in enumerate(outcomes):
             if fitted.censoring_fits and outcome.history is not None and outcome.settled is None:

@@ -26,7 +26,10 @@ def require_restricted(data: Data, method: str) -> None:
 def require_overlap(
     data: Data, target_name: str, chances: Array, model: PropensityModel, unpenalized: Array, fewest_absent: float = 0.0
 ) -> None:
-    """An arm is impossible for a group only if the group would otherwise have had `fewest_absent` people in it."""
+    """Refuse arms that do not overlap.
+
+    An arm is impossible for some people only if `fewest_absent` of them would otherwise have been in it.
+    """
     shares = np.bincount(data.arm)[: data.compared] / data.size
     never = rarity(data, unpenalized) < _IMPOSSIBLE
     never &= (never.sum(axis=1) * shares >= fewest_absent)[:, None]

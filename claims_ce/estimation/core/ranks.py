@@ -22,13 +22,13 @@ class Points:
 
 
 def evenly_weighted(effects: Array, costs: Array) -> list[Points]:
-    """Each arm's draws, given as arm by draw."""
+    """Return each arm's points, from draws that are given by arm and draw."""
     even = np.full(effects.shape[1], 1 / effects.shape[1])
     return [Points(effect, cost, even) for effect, cost in zip(effects, costs, strict=True)]
 
 
 def quick_separation(arms: Sequence[Sequence[Points]], pairs: Sequence[tuple[int, int]], wtp: Array) -> Array:
-    """`separation` to about 0.0002, by counting net benefits into narrow bins. Sorting them is ten times the work.
+    """Return `separation` to about 0.0002, by counting net benefits into narrow bins: a tenth of a sort's work.
 
     Pairs in one bin count as ties. Bins are narrowest around the commonest effect, where survivors to the horizon
     differ by cost alone, and widen with distance, so long tails do no harm. A WTP with a crowded bin is sorted.
@@ -80,7 +80,7 @@ def quick_separation(arms: Sequence[Sequence[Points]], pairs: Sequence[tuple[int
 
 
 def _bins(benefit: Array) -> Array:
-    """The exponent and first digits of 1 + |benefit|, as a float holds them, with the benefit's sign. 0 stays 0."""
+    """Return each benefit's bin: the float exponent and first digits of 1 + |benefit|, with its sign. 0 stays 0."""
     size = np.abs(benefit)
     size += 1
     bins = np.minimum(size, 2.0**_DOUBLINGS, out=size).view(np.int32)
@@ -93,7 +93,7 @@ def _bins(benefit: Array) -> Array:
 
 
 def separation(arms: Sequence[Sequence[Points]], pairs: Sequence[tuple[int, int]], wtp: Array) -> Array:
-    """θ for weighted points, pair by WTP. An infinite WTP orders by effect, and equal effects by cost."""
+    """Return θ for weighted points, pair by WTP. An infinite WTP orders by effect, and equal effects by cost."""
     outcomes = np.concatenate([points.effect + 1j * points.cost for arm in arms for points in arm])
     owner = np.concatenate([np.full(len(points.cost), index) for index, arm in enumerate(arms) for points in arm])
     weights = np.zeros((len(outcomes), len(arms)))
@@ -123,7 +123,7 @@ def _merge_ties(values: Array, weights: Array) -> tuple[Array, Array]:
 
 
 def placements(arms: Sequence[Points], wtp: float) -> list[Array]:
-    """For each arm, arm by point: the share of every arm's net benefits that lie below the point's, ties as half."""
+    """Return for each arm, by other arm and point, the share of the other's net benefits below it, ties as half."""
     benefits = [wtp * points.effect - points.cost for points in arms]
     orders = [np.argsort(benefit) for benefit in benefits]
     ordered = [benefit.take(order) for benefit, order in zip(benefits, orders, strict=True)]

@@ -21,7 +21,7 @@ def tilt(target: str, data: Data, chances: Array) -> Array | float:
 
 
 def membership(target: str, data: Data, chances: Array | None) -> Array:
-    """Each person's weight in the target."""
+    """Return each person's weight in the target."""
     if target not in BY_CHANCES:
         return 1.0 * (data.arm_or_reference > 0) if target == "treated" else np.ones(data.size)
     assert chances is not None

@@ -33,7 +33,7 @@ _SETTLED = 1e-5
 
 
 def prevalences(data: Data, confounder: Confounder) -> list[Array]:
-    """Each scenario's prevalence by arm. An arm that is not compared takes the reference's unless it has its own."""
+    """Return each scenario's prevalence by arm. An arm that is not compared takes the reference's by default."""
     if data.died is None:
         raise StudyError("confounder: the bias analysis needs a survival time. Name the event column.")
     for given in confounder.prevalence:
@@ -78,7 +78,7 @@ class _Adjuster:
     _survival_fits: dict[float, tuple[Fit, Array]] = field(default_factory=dict)
 
     def survival(self, model: SurvivalModel, shift: float) -> tuple[Fit, Array]:
-        """The fit, and P(U = 1) given each person's survival."""
+        """Return the fit, and P(U = 1) given each person's survival."""
         if shift not in self._survival_fits:
             offset = np.zeros((len(model.regression.x), 1))
             offset[-1] = shift
@@ -114,7 +114,7 @@ class _Adjuster:
         return law
 
     def measures(self, log_survival_ratio: float, log_cost_ratio: float, pools: int | None = None) -> Array:
-        """(NBS, NMB) by comparison by WTP."""
+        """Return NBS and NMB, each by comparison and WTP."""
         estimator, outcomes, data = self.result.estimator, self.result.fitted.outcomes, self.result.data
         assert outcomes
         model = self.result.fitted.models["survival"]
@@ -140,7 +140,7 @@ class _Adjuster:
 
 
 def confounding_tables(result: Inference, confounder: Confounder) -> Tables:
-    """Each value is the main estimate, or a limit of its interval, plus the change that the confounder makes."""
+    """Return the tables, in which each value is the main estimate or limit plus the confounder's change to it."""
     data = result.data
     main = np.array([(each.value, each.lower, each.upper) for each in against_reference(result)]).swapaxes(0, 1)
     adjusted, tipping = [], []
@@ -169,7 +169,7 @@ def confounding_tables(result: Inference, confounder: Confounder) -> Tables:
 
 
 def _tipping(from_null: Array, ladder: Array) -> Array:
-    """The ratios nearest to 1 at which the estimate, and the nearer limit of its interval, reach the null."""
+    """Return the ratios nearest to 1 at which the estimate, and the nearer limit of its interval, reach the null."""
     fine = np.linspace(_LADDER[0], _LADDER[-1], 201)
     change = PchipInterpolator(_LADDER, np.nan_to_num(ladder - ladder[len(ladder) // 2], posinf=0, neginf=0))(fine)
     estimate, lower, upper = from_null

@@ -103,7 +103,7 @@ def _estimates(result: Inference, group: int) -> pl.DataFrame:
 
 
 def _readings(result: Inference, group: int) -> Iterator[Reading]:
-    """A level can lack follow-up or overlap that the whole cohort has, and one person or its deaths can decide it."""
+    """Yield a level's diagnostics. It can lack the cohort's follow-up or overlap, or hang on one person."""
     estimator, chances, members = result.estimator, result.fitted.chances, result.estimator.groups[group]
     yield from support(result, group)
     weights = members * estimator.arm_weights(result.fitted, chances)

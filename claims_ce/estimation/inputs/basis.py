@@ -39,7 +39,7 @@ class Basis:
 
 
 def make_basis(columns: Sequence[pl.Series], size: int, curved: bool = True) -> Basis:
-    """A number becomes a line and a natural spline's curves, of its normal scores if it is heavily skewed."""
+    """Return the terms. A number gets a line and a natural spline, of its normal scores if it is heavily skewed."""
     straight: list[tuple[str, Array]] = []
     curves: list[tuple[str, Array]] = []
     for series in columns:
@@ -60,14 +60,14 @@ def make_basis(columns: Sequence[pl.Series], size: int, curved: bool = True) -> 
 
 
 def scaled(values: Array) -> Array:
-    """SD 1, but a step of a rare flag or count stays at 2: its few people do not get an unpenalized term."""
+    """Return the values with SD 1, or less where a rare flag or count would step by over 2 and escape the penalty."""
     x = standardized(values) * (min(1.0, 2 * values.std()) if is_small_count(values) else 1.0)
     x = np.clip(x, -_FARTHEST, _FARTHEST)
     return x - x.mean()
 
 
 def _levels(series: pl.Series) -> Iterator[tuple[str, Array]]:
-    """Of more than two levels each has a term, so that the penalty treats them alike."""
+    """Yield a category's terms. Of more than two levels each has one, so that the penalty treats them alike."""
     levels = series.unique().sort()
     for level in levels[1:] if len(levels) <= 2 else levels:
         name = series.name if series.dtype.is_numeric() else f"{series.name}[{level}]"
@@ -75,7 +75,7 @@ def _levels(series: pl.Series) -> Iterator[tuple[str, Array]]:
 
 
 def _natural_spline(line: Array) -> list[Array]:
-    """The terms beyond the line of a cubic spline that is straight outside its outer knots."""
+    """Return the terms beyond the line of a cubic spline that is straight outside its outer knots."""
     knots = np.unique(np.quantile(line, _KNOTS, method="nearest"))
     bends = [
         (np.maximum(line - knot, 0) ** 3 - np.maximum(line - knots[-1], 0) ** 3) / (knots[-1] - knot)
@@ -85,7 +85,7 @@ def _natural_spline(line: Array) -> list[Array]:
 
 
 def _orthogonalized(line: Array, shapes: list[Array]) -> list[Array]:
-    """What each shape adds to the line and to the shapes before it."""
+    """Return what each shape adds to the line and to the shapes before it."""
     found = [standardized(line)]
     for shape in map(standardized, shapes):
         rest = shape - sum(each * (each @ shape) for each in found) / len(line)
@@ -99,7 +99,7 @@ def is_small_count(values: Array) -> bool:
 
 
 def is_heavily_skewed(values: Array) -> bool:
-    """A rare flag or a small count is skewed too, and has no far tail for a model to run away along."""
+    """Tell whether the values have a far tail for a model to run away along. A flag or a small count has none."""
     low, high = values.min(), values.max()
     if is_small_count(values) or not ((values > low) & (values < high)).any():
         return False
@@ -112,18 +112,18 @@ def skewness(values: Array) -> float:
 
 
 def standardized(values: Array) -> Array:
-    """Mean 0 and SD 1, or all 0 if the values do not vary."""
+    """Return the values with mean 0 and SD 1, or all 0 if they do not vary."""
     shrunk = values / (np.abs(values).max() or 1.0)
     spread = shrunk.std()
     return (shrunk - shrunk.mean()) / spread if spread > 1e-13 else np.zeros(len(values))
 
 
 def normal_scores(values: Array) -> Array:
-    """The standard normal quantile of each value's mid-rank."""
+    """Return the standard normal quantile of each value's mid-rank."""
     _, index, counts = np.unique(values, return_inverse=True, return_counts=True)
     return special.ndtri((np.cumsum(counts) - counts / 2) / len(values))[index]
 
 
 def rescaled_scores(values: Array) -> Array:
-    """Normal scores with the mean and SD of the values, so that a coefficient stays on the covariate's scale."""
+    """Return normal scores with the values' mean and SD, so that a coefficient stays on the covariate's scale."""
     return values.mean() + values.std() * standardized(normal_scores(values))

@@ -22,7 +22,7 @@ class Codes:
 
 
 def read_codes(columns: Sequence[pl.Series], order: Array) -> Codes:
-    """With the people in this `order`. Of codes that the same people have, the first stands for all."""
+    """Return the codes, with the people in this `order`. Of codes that the same people have, only the first is kept."""
     names, blocks = [], []
     for lists in columns:
         if lists.has_nulls():

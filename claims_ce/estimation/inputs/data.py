@@ -57,7 +57,7 @@ class OutcomeData:
         return self if self.sign > 0 else self.averted()
 
     def so_far(self, periods: int, time: float) -> "OutcomeData | None":
-        """The outcome at the end of so many periods, if that is known. For a time, whether it is still running."""
+        """Return the outcome after so many periods, if that is known. For a time, it is whether it still runs."""
         if self.history is not None:
             history = self.history * (np.arange(self.history.shape[1]) < periods)
             return replace(self, values=history.sum(axis=1), history=history, later=None)
@@ -75,7 +75,7 @@ def stride_for(count: int, most: int) -> int:
 
 
 def discounted(years: Array, rate: float) -> Array:
-    """Time alive, discounted continuously at a yearly rate: (1 - (1 + rate)^-years) / log(1 + rate)."""
+    """Return time alive, discounted continuously at a yearly rate: (1 - (1 + rate)^-years) / log(1 + rate)."""
     force = np.log1p(rate)
     return -np.expm1(-force * years) / force if rate else years
 
@@ -132,7 +132,6 @@ class Data:
 
     @cached_property
     def time(self) -> Array:
-        """min(follow-up, horizon)."""
         return np.minimum(self.measure, self.horizon)
 
     @cached_property
@@ -162,7 +161,7 @@ class Data:
 
     @cached_property
     def stops(self) -> Array:
-        """Who is censored for leaving the treatment."""
+        """Tell who is censored for leaving the treatment."""
         return np.zeros(self.size, bool) if self.stopped is None else self.stopped & ~self.complete
 
     @property
@@ -175,7 +174,7 @@ class Data:
 
     @property
     def needs_extrapolation(self) -> bool:
-        """True when the effect is a whole lifetime, and some lifetimes were not seen."""
+        """Tell whether the effect is a whole lifetime, and some lifetimes were not seen."""
         return bool(self.unseen_effects) and not (self.restricted and self.horizon < np.inf)
 
     @property
@@ -211,7 +210,7 @@ class Data:
 
     @cached_property
     def effect(self) -> Array:
-        """The effect as observed. It is the whole effect only where follow-up is complete."""
+        """Return the effect as observed. It is the whole effect only where follow-up is complete."""
         if self.named_effect:
             return self.named_effect.values
         if self.qalys is not None:
@@ -278,7 +277,7 @@ class Data:
 
     @cached_property
     def life_years(self) -> OutcomeData:
-        """Time alive up to the horizon, as an outcome beside another effect. It gives way to a user's of its name."""
+        """Return time alive up to the horizon as a further outcome, under a name that no user's outcome has."""
         is_taken = LIFE_YEARS in (each.name for each in (*self.effect_and_cost, *self.outcomes))
         return OutcomeData(f"`{LIFE_YEARS}`" if is_taken else LIFE_YEARS, "time", self.time, (0.0, self.time.max()))
 
@@ -294,7 +293,7 @@ class Data:
 
     @cached_property
     def settled(self) -> Array | None:
-        """When both the effect and the cost became final."""
+        """Return when both the effect and the cost became final."""
         effect, cost = (each.settled for each in self.effect_and_cost)
         if self.cost_only:
             return cost
@@ -307,5 +306,5 @@ class Data:
 
     @cached_property
     def pairs(self) -> list[tuple[int, int]]:
-        """Every pair of compared arms as (arm, comparator). Those against the reference come first."""
+        """Return every pair of compared arms as (arm, comparator). Those against the reference come first."""
         return [(arm, other) for other in range(self.compared) for arm in range(other + 1, self.compared)]

@@ -17,7 +17,7 @@ class Design:
     by_arm: Array  # arm by varying term by person; one column if it is the same for everyone
 
     def predict(self, coefficients: Array) -> Array:
-        """The linear predictor, arm by person."""
+        """Return the linear predictor, arm by person."""
         shared = coefficients.copy()
         shared[self.varying] = 0.0
         return shared @ self.x + coefficients[self.varying] @ self.by_arm
@@ -59,7 +59,7 @@ class OutcomeDesign:
     bounds: tuple[float, float]  # of the observed outcome; the model is not extrapolated past them
 
     def parts(self, coefficients: Array) -> list[Array]:
-        """What multiplies each outcome column: arm by person, or after the first block perhaps one number."""
+        """Return what multiplies each outcome column: arm by person, or after the first block perhaps one number."""
         parts, start = [], 0
         for block in self.blocks:
             for _ in range(block.width):

@@ -39,7 +39,7 @@ def longest_is_complete(data: Data, members: Array) -> bool:
 
 
 def reaches_horizon(data: Data, members: Array) -> bool:
-    """True if someone does, or if these people die out first: not if the last one seen merely happens to die."""
+    """Tell whether someone does, or these people die out first. It is not enough that the last happens to die."""
     if data.complete[members].all() or data.time[members].max() == data.horizon:
         return True
     _, survival, at_risk, _ = kaplan_meier(data, members)
@@ -55,7 +55,7 @@ def seen_until(data: Data) -> float:
 
 
 def until_settled(data: Data, settled: Array | None, cells: Iterable[Array] = ()) -> Data:
-    """Follow-up as one outcome has it, in which being settled takes the place of death. Only its times are of use.
+    """Return follow-up as one outcome has it, in which being settled counts as death. Only its times are of use.
 
     Nobody can stand for those of a cell who are censored after its last outcome is settled. If they are very few, their
     outcomes are taken as they stand.
@@ -73,7 +73,7 @@ def until_settled(data: Data, settled: Array | None, cells: Iterable[Array] = ()
 
 
 def beyond_follow_up(data: Data, who: str, cells: Iterable[Array], other_way: str = "") -> EstimationError:
-    """The refusal of a horizon that `who` do not reach, with the longest one that each of `cells` does."""
+    """Return the refusal of a horizon that `who` do not reach, with the longest one that each of `cells` does."""
     longest = float(min(data.time[members].max() for members in cells if not reaches_horizon(data, members)))
     remedy = "Supply longer follow-up, or check the units of the horizon"
     if data.days_in_unit:

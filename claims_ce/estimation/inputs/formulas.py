@@ -51,7 +51,7 @@ class Designer:
         return {name: values for name, values in numbers.items() if is_heavily_skewed(values)}
 
     def default(self, *names: str) -> list[Term]:
-        """The terms of a default formula. A log link would run away along a heavily skewed covariate as it is."""
+        """Return a default formula's terms: normal scores of a skewed covariate, along which a log link runs away."""
         return [(f"`{name}{SCORED}`" if name in self.skewed else f"`{name}`",) for name in names]
 
     def _with_scores(self, frame: pandas.DataFrame) -> pandas.DataFrame:
@@ -73,7 +73,7 @@ class Designer:
         return found
 
     def _renamed(self, factor: str) -> str:
-        """The caller's own names for the outcome columns mean `time` and `died`."""
+        """Return the factor with the caller's names for the outcome columns replaced by `time` and `died`."""
         for theirs in variables(factor) & set(self.sample.aliases):
             ours, escaped = self.sample.aliases[theirs], re.escape(theirs)
             factor = re.sub(rf"`{escaped}`|(?<![\w`]){escaped}(?![\w`(=])", f"`{ours}`", factor)
@@ -119,7 +119,7 @@ class Designer:
         return Design([design.names[term] for term in kept], design.x[kept], varying, by_arm)
 
     def over_periods(self, model_terms: list[Term], model: str) -> tuple[list[str], Array]:
-        """A design with one column per row of the sample's time-varying covariates."""
+        """Return a design with one column per row of the sample's time-varying covariates."""
         assert self.sample.varying is not None
         frame = self.frame.iloc[self.sample.varying_person].reset_index(drop=True)
         frame = pandas.concat([frame, self._with_scores(_to_pandas(self.sample, self.sample.varying))], axis=1)
@@ -172,7 +172,7 @@ def _to_pandas(sample: Sample, frame: Any) -> pandas.DataFrame:
 
 
 def _matrix(source: Any, frame: pandas.DataFrame, model: str, intercept: bool = True) -> tuple[Array, Any]:
-    """`source` is a list of terms, or the spec of a matrix built before."""
+    """Return a design and its spec. `source` is a list of terms, or the spec of a design built before."""
     options: dict[str, Any] = {}
     if isinstance(source, list):
         for factor in {factor for term in source for factor in term if factor.startswith("C(")}:
@@ -217,7 +217,7 @@ def _factor(written: str) -> Factor:
 
 
 def redundant_terms(x: Array) -> dict[int, list[int]]:
-    """Each term that is constant or a sum of earlier ones, with those. The first term is the intercept."""
+    """Return each term that is constant or a sum of earlier ones, with those. The first term is the intercept."""
     centred = x - x.mean(axis=1, keepdims=True)
     gram = centred @ centred.T
     spread = np.sqrt(np.diagonal(gram))

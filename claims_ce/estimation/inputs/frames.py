@@ -11,7 +11,7 @@ from claims_ce.estimation.inputs.roles import arm_label
 
 
 def to_polars(frame: Any) -> pl.DataFrame:
-    """Categories become text, whatever their type: as numbers they would be fitted as a straight line."""
+    """Return the table. Categories of any type become text, since numbers would be fitted as a straight line."""
     if isinstance(frame, pl.LazyFrame):
         return frame.collect()
     if isinstance(frame, pyarrow.Table) and any(map(pyarrow.types.is_dictionary, frame.schema.types)):

@@ -15,7 +15,7 @@ _BOUNDS = {"flag": (0.0, 1.0), "absence": (0.0, 1.0), "count": (0.0, np.inf), "d
 
 
 def read_outcome(frame: pl.DataFrame, role: OutcomeRole, roles: Roles, time: Array, censored: Array) -> OutcomeData:
-    """A value that is not final may be missing."""
+    """Return the outcome in this column, in which a value that is not final may be missing."""
     settled = None
     if role.settled:
         settled = with_gaps(frame, role.settled, "outcomes", np.inf)
@@ -44,7 +44,7 @@ def _kind_of(values: Array) -> str:
 
 
 def with_outcomes(data: Data, frame: pl.DataFrame, roles: Roles) -> Data:
-    """`frame` is in the order of `data`."""
+    """Return the data with their outcomes, from a `frame` in the same order."""
     found = {role.name: read_outcome(frame, role, roles, data.measure, ~data.complete) for role in roles.outcomes}
     if cost := found.pop(roles.cost, None):
         data = replace(data, cost_name=cost.name, cost_settled=cost.settled)
@@ -60,7 +60,7 @@ def with_outcomes(data: Data, frame: pl.DataFrame, roles: Roles) -> Data:
 
 
 def with_histories(data: Data, history: Callable[[str], Array | None]) -> Data:
-    """`history` gives a column of the periods as person by period, if there is one."""
+    """Return the data with the outcomes' histories. `history` gives a column by person and period, or None."""
 
     def completed(outcome: OutcomeData) -> OutcomeData:
         found = history(outcome.name)

@@ -22,7 +22,7 @@ LONGEST_LIFE = 150  # years
 def prepare(
     frame: pl.DataFrame, periods: pl.DataFrame | None, roles: Roles, settings: Analysis, valuation: Valuation
 ) -> Sample:
-    """`periods` has the id, `start` (in the units of the effect), and the cost, QALYs or covariates of each period."""
+    """Return the sample. `periods` has the id, `start` in the effect's units, and any cost, QALYs or covariates."""
     if roles.lifetime and (periods is None or roles.cost not in periods.columns):
         raise StudyError(
             f'lifetime: later cost is modelled on when cost was seen. Pass periods=, with "{roles.cost}" for each '
@@ -78,7 +78,7 @@ def prepare(
 
 
 def _rows(frame: pl.DataFrame, periods: pl.DataFrame, roles: Roles) -> pl.DataFrame:
-    """The periods that start before the horizon, each with the row of its person in `frame`."""
+    """Return the periods that start before the horizon, each with the row of its person in `frame`."""
     assert roles.id is not None
     for table in (frame, periods):
         column(table, roles.id, "id")
@@ -136,7 +136,7 @@ def _with_periods(sample: Sample, periods: _Periods, roles: Roles, valuation: Va
     starts, period, person, observed = periods.starts, periods.period, periods.person, periods.observed
 
     def discount(rate: float) -> Array:
-        """As if each period's amount were spread evenly over the part of it that was observed."""
+        """Return each row's discount factor, as if its amount were spread evenly over the period's observed part."""
         first, last = starts[period], np.minimum(data.period_ends[period], data.time[person])
         return (discounted(last, rate) - discounted(first, rate)) / np.where(observed, last - first, 1.0)
 

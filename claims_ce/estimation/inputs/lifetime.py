@@ -19,7 +19,7 @@ _AGEING = 1.08  # Past a table's last age, the hazard grows by this ratio each y
 
 
 def with_lifetime(data: Data, frame: pl.DataFrame, lifetime: LifetimeOfTable, valuation: Valuation) -> Data:
-    """`frame` is in the order of `data`. An age in whole years stands for the middle of that year."""
+    """Return the data with ages and sexes, from a `frame` in the same order. A whole age stands for mid-year."""
     if data.horizon > OLDEST:
         raise StudyError("lifetime: it goes on from a horizon, and the life table is yearly. Give horizon=, in years.")
     if data.named_effect and not data.cost_only:

@@ -11,7 +11,7 @@ LEVEL = "(missing)"
 
 
 def filled(frame: pl.DataFrame, roles: Roles, grouping: Collection[str]) -> tuple[pl.DataFrame, dict[str, str]]:
-    """The frame with no gaps in `roles.missing`, and for each number the new column that marks where they were.
+    """Return the frame with `roles.missing` filled in, and for each number the new column that marks its gaps.
 
     A number gets its median there. One that forms groups, or has a single value, becomes a category instead.
     """

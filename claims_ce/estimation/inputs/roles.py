@@ -73,7 +73,7 @@ def arm_label(value: Any) -> str:
 
 
 def column(frame: pl.DataFrame, name: str, role: str) -> pl.Series:
-    """A column with no missing value, as numbers or as text."""
+    """Return a column with no missing value, as numbers or as text."""
     if name not in frame.columns:
         raise StudyError(f'{role}: there is no column "{name}". {suggest(str(name), frame.columns)}')
     values = frame.get_column(name)
@@ -104,7 +104,7 @@ def numbers(frame: pl.DataFrame, name: str, role: str) -> Array:
 
 
 def with_gaps(frame: pl.DataFrame, name: str, role: str, filling: float, allowed: Array | bool = True) -> Array:
-    """Numbers, which may be missing in the `allowed` rows."""
+    """Return a column of numbers, with `filling` where it is missing in the `allowed` rows."""
     if name in frame.columns and (frame.schema[name].is_numeric() or frame.schema[name] in (pl.Boolean, pl.Null)):
         given = frame.get_column(name).cast(pl.Float64).fill_nan(None)
         gaps = given.is_null().to_numpy() & allowed

@@ -11,7 +11,7 @@ TIME_TOLERANCE = 1e-5  # relative: six significant digits, and less than a day i
 
 
 def snapped(values: Array, marks: Array) -> Array:
-    """Each value, or the one of the sorted `marks` that it is as good as equal to."""
+    """Return each value, or the one of the sorted `marks` that it is as good as equal to."""
     if not len(marks):
         return values
     nearest = marks[np.searchsorted((marks[1:] + marks[:-1]) / 2, values)]
@@ -25,7 +25,7 @@ def common_starts(starts: Array, horizon: float | None) -> Array:
 
 
 def common_times(times: Array, starts: Array, person: Array, amounts: Sequence[Array]) -> Array:
-    """Follow-up times, given rows of periods. Someone with an amount in a period did live into it, however briefly."""
+    """Return follow-up times rounded to the periods' starts, but not where that would cut off an amount."""
     moved = snapped(times, pl.Series(starts).unique().sort().to_numpy()).copy()
     brief = (starts == moved[person]) & (starts < times[person])
     for amount in amounts:

@@ -48,7 +48,7 @@ class Sample:
 
     @contextmanager
     def masking_levels(self) -> Iterator[None]:
-        """An error names terms and subgroups by their levels, and a level that few have may be a stray id."""
+        """Mask the levels that few people have in any error raised within, since such a level may be a stray id."""
         try:
             yield
         except ClaimsCEError as error:
@@ -147,7 +147,7 @@ def make_sample(frame: pl.DataFrame, roles: Roles, settings: Analysis, period_st
 
 
 def _clusters(frame: pl.DataFrame, name: str | None) -> Array | None:
-    """None if no two rows share one."""
+    """Return each row's cluster as a number from 0, or None if no two rows share one."""
     if name is None:
         return None
     column(frame, name, "cluster")
@@ -227,5 +227,5 @@ def _ids(frame: pl.DataFrame, name: str | None) -> pl.Series | None:
 
 
 def id_text(ids: pl.Series) -> pl.Series:
-    """7 and 7.0 are the same person."""
+    """Return the ids as text, in which 7 and 7.0 are the same person."""
     return ids.cast(pl.String).str.strip_suffix(".0") if ids.dtype.is_float() else ids.cast(pl.String)

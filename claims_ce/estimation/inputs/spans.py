@@ -39,7 +39,7 @@ class Spans:
         return replace(self, names=[*self.names, *names], x=np.vstack([self.x, x]) if self.names else x)
 
     def from_periods(self, data: Data, x: Array) -> Array:
-        """Terms with a column for each person and period of follow-up, as they stand in each row's span."""
+        """Return terms that have a column for each person and period, as they stand in each row's span."""
         assert data.period_starts is not None
         periods = np.searchsorted(data.period_starts, data.time)
         current = np.searchsorted(data.period_starts, self.cuts, "right") - 1
@@ -47,7 +47,7 @@ class Spans:
 
 
 def censoring_cuts(data: Data, varying: bool) -> Array:
-    """Cuts at which the history is brought up to date, or if those are few, at the tenths of the censoring times.
+    """Return the times at which the history is updated. If they are few, add the deciles of the censoring times.
 
     Someone censored at a period's very end has been seen for all of it, so the cut comes just before that instant.
     A time-varying covariate keeps its value through that instant, and so needs a second cut just after it.
@@ -69,7 +69,7 @@ def censoring_cuts(data: Data, varying: bool) -> Array:
 
 
 def _stride(data: Data) -> int:
-    """How many periods count as one."""
+    """Return how many periods count as one."""
     return 1 if data.period_starts is None else stride_for(len(data.period_starts), _MOST_SPANS)
 
 
@@ -82,7 +82,7 @@ def _running(history: Array) -> Array:
 
 
 def with_recent_history(spans: Spans, data: Data) -> Spans:
-    """Adds the cost of the last period, of the last two and of an average one, and likewise the QALYs.
+    """Add as terms the cost of the last period, of the last two and of an average one, and likewise the QALYs.
 
     Where people stop their treatment, also recent admissions and which outcomes have occurred. With a grace period,
     also which treatment has started.

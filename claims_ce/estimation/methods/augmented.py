@@ -98,7 +98,7 @@ class Augmented(Method):
 
     @property
     def calibrations(self) -> list[list[Calibration]]:
-        """Group by arm, for the effect and the cost together."""
+        """Return the calibrations of the joint view, by group and arm."""
         return self.calibrated[0]
 
     def fit_everyone(self) -> Fitted:
@@ -181,7 +181,7 @@ class Augmented(Method):
         return weights * view.complete
 
     def error_of_sum(self, weights: Array, view: Data, values: Array, seed: int) -> float:
-        """The influence function allows for the fitting of the weights."""
+        """Return the standard error from the influence function, which allows for the fitting of the weights."""
         pools = Influence(self, 0, seed)
         arms = zip(self._calibrated_to(view)[0], values * view.complete, strict=True)
         influence = sum(pools.of_rows(each, row[None, each.people]) for each, row in arms if row.any())

@@ -27,13 +27,13 @@ class DoublyRobust(Weighting, Standardization):
         self.follows_each_cost = True
 
     def extra_outputs(self, result: Inference, models: "Catalogue", primary_wtp: float) -> Outputs:
-        """The weights correct the models' distribution, so that needs no check."""
+        """Return the models' diagnostics. The weights correct their distribution, so that needs no check."""
         from claims_ce.estimation.methods.model_checks import outcome_model_readings
 
         return {}, outcome_model_readings(self, result)
 
     def laws(self, fitted: Fitted, group: int, points: Array) -> Laws:
-        """The models' law for the target, plus the weighted observations, less the models' law for those same people.
+        """Return the models' law for the target, plus the weighted people's as seen, less theirs as modelled.
 
         If the weights are right the first and last cancel; if the models are, the last two.
         """

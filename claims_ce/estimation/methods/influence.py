@@ -37,18 +37,18 @@ class Influence:
         self.laws = estimator.points_by_arm(group)
 
     def of_rows(self, calibration: Calibration, y: Array, histories: Sequence[Array | None] = ()) -> Array:
-        """On the arm's mean of each row of `y`, given for the calibration's people. It overwrites `y`."""
+        """Return the influence on the mean of each row of `y`, given for the calibration's people. `y` is changed."""
         (by_person, slopes), pool = calibration.influence(y, histories), self.pool[calibration.people]
         return np.array([np.bincount(pool, row, self.pools) for row in by_person]) + slopes @ self._target_terms
 
     def of(self, arm: int, values: Array) -> Array:
-        """On the arm's mean of each row of values, given for its points: its complete people, once or more."""
+        """Return the influence on the mean of each row of values, which has a column for each of the arm's points."""
         y, people = np.zeros((len(values), len(self.complete[arm]))), self.complete[arm].sum()
         y[:, self.complete[arm]] = values if values.shape[1] == people else values.reshape(len(y), -1, people).mean(1)
         return self.of_rows(self.calibrations[arm], y)
 
     def means(self) -> Array:
-        """Arm by outcome."""
+        """Return the influence on the means, by arm and outcome."""
         estimator = self.estimator
         found = np.zeros((estimator.data.compared, len(estimator.outcomes), self.pools))
         for (_, indices), calibrated in zip(estimator.follow_ups, estimator.calibrated, strict=True):
@@ -60,7 +60,7 @@ class Influence:
         return found
 
     def theta(self, wtp: Array) -> Array:
-        """Pair by WTP. To first order θ is each arm's mean placement among the other's net benefits."""
+        """Return the influence by pair and WTP. To first order θ is each arm's mean placement in the other."""
         data = self.estimator.data
         if not data.compares:
             return np.zeros((0, len(wtp), self.pools))
@@ -82,7 +82,7 @@ class Influence:
 
 
 def replicates(estimator: "Augmented", value: Value, count: int, seed: int) -> Value:
-    """Replicate k depends on the seed and k alone."""
+    """Return so many replicates of the value. Replicate k depends on the seed and k alone."""
     means, theta = np.empty((count, *value.means.shape)), np.empty((count, *value.theta.shape))
     if not count:
         return Value(means, theta)
@@ -104,7 +104,7 @@ def replicates(estimator: "Augmented", value: Value, count: int, seed: int) -> V
 def _multipliers(
     estimator: "Augmented", pools: int, count: int, seed: list[int]
 ) -> Iterator[tuple[slice, Array, Array]]:
-    """For some replicates at a time: a multiplier for each pool, and for each arm's two unseen people."""
+    """Yield, for some replicates at a time, a multiplier for each pool and for each arm's two unseen people."""
     generator, arms = np.random.default_rng(seed), estimator.data.compared_arms
     by_name = np.argsort(np.argsort(arms))  # which does not depend on the reference
     for start in range(0, count, _REPLICATES_AT_ONCE):
@@ -114,7 +114,7 @@ def _multipliers(
 
 
 def _unseen(influence: Influence, means: Array, theta: Array) -> tuple[Array, Array]:
-    """The influence of one more person in each arm, of mean cost and with the least or the greatest possible effect.
+    """Return the influence of one more person in each arm, of mean cost and the least or greatest possible effect.
 
     A replicate has one or the other. With k deaths that gives the mid-p interval, and with none the rule of three.
     Other outcomes with bounds get the same, and a count has one more occurrence or none.

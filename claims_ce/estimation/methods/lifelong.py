@@ -78,7 +78,7 @@ class Lifelong(Augmented):
         return TailInfluence(self, group, seed)
 
     def extra_outputs(self, result: Inference, models: Catalogue, primary_wtp: float) -> Outputs:
-        """There is no table of robustness, since its bound does not cover what confounding does to the tail."""
+        """Return the table `lifetime`. There is no `robustness`, whose bound does not cover the tail."""
         return {"lifetime": lifetime_table(result, primary_wtp)}, list(lifetime_readings(result))
 
     def extra_support(self, fitted: Fitted, group: int) -> Iterator[Reading]:

@@ -70,7 +70,7 @@ def _where(data: Data, arm: int, wtp: float) -> str:
 
 
 def _visible(data: Data, time: Array, effect: Array, cost: Array, limit: float) -> tuple[Array, Array]:
-    """Everyone who is alive at the limit counts alike, as having the highest net benefit."""
+    """Return the effect and the cost if everyone alive at the limit counts alike, with the highest net benefit."""
     if limit == np.inf:
         return effect, cost
     return np.where(time >= limit, discounted(np.array(limit), data.discount_rate), effect), cost * (time < limit)
@@ -87,7 +87,7 @@ def _modelled(estimator: Standardization, fitted: Fitted, limit: float) -> list[
 
 
 def _observed(models: Catalogue, limit: float) -> Influence:
-    """Adjusted for the covariates, and for whatever else the outcome models' formulas name."""
+    """Return the augmented method's influence, adjusted for the covariates and all that the outcome models name."""
     sample, settings, data = models.sample, models.settings, replace(models.data, restricted=True)
     if limit < np.inf:
         assert data.died is not None

@@ -95,13 +95,13 @@ def _shares_of_weights(x: Array, owners: Array, is_treated: Array) -> dict[str, 
 
 
 def _equal_share(distance: Array, scale: float) -> float:
-    """The y = d at which the bias reaches this distance."""
+    """Return the y = d at which the bias reaches this distance."""
     ratio = (distance / scale) ** 2
     return 0.0 if distance == 0 else float(2 / (1 + np.sqrt(1 + 4 / ratio)))
 
 
 def _terms(sample: Sample, people: Array) -> tuple[Array, list[str]]:
-    """An intercept and each covariate's terms, with the covariate of each. The scores of codes count as one."""
+    """Return an intercept and the covariates' terms, with each one's covariate. The scores of codes count as one."""
     rows, owners = [np.ones((1, len(people)))], [""]
     for name in sample.covariates:
         rows.append(make_basis([sample.variables[name].gather(people)], len(people)).x)
@@ -117,12 +117,12 @@ class _Regression:
         self.gram, self.size = (x * self.weights) @ x.T + 1e-9 * np.eye(len(x)), 1 / (self.weights @ self.weights)
 
     def residuals(self, y: Array) -> Array:
-        """Scaled up for what the fit itself takes."""
+        """Return the residuals, scaled up for the degrees of freedom that the fit takes."""
         left = y - np.linalg.solve(self.gram, self.x @ (self.weights * y)) @ self.x
         return left / np.sqrt(max(1 - len(self.x) / self.size, 0.1))
 
     def shares(self, y: Array) -> dict[str, float]:
-        """Of what the others leave of y, the share that each covariate explains beyond chance."""
+        """Return the share that each covariate explains, beyond chance, of what the others leave of y."""
         y = y - self.weights @ y
         products, total = self.x @ (self.weights * y), self.weights @ y**2
 

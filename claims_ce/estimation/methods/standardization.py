@@ -103,7 +103,7 @@ class Standardization(Method):
         return fitted.counts * self.groups[group] * self.target(fitted.chances)
 
     def means(self, fitted: Fitted, group: int, outcomes: Sequence[OutcomeData], costs: Array) -> Array:
-        """By linear models, so that parts add up. Every cost is then scaled as the whole must be to equal `costs`."""
+        """Return means by linear models, so that parts add up. Every cost is scaled as the whole is to `costs`."""
         means = self.linear_means(fitted, group, [self.outcomes[1], *outcomes])
         scale = np.divide(costs, means[:, 0], out=np.ones(len(costs)), where=means[:, 0] > 0)
         means = means[:, 1:] * np.where([each.kind == "cost" for each in outcomes], scale[:, None], 1.0)
@@ -136,7 +136,7 @@ class Standardization(Method):
         return np.append(1.0, self._terms @ weights / weights.sum()) @ coefficients
 
     def modelled_laws(self, fitted: Fitted, weights: Array, points: Array) -> Laws:
-        """What the models give these weighted people under each arm."""
+        """Return what the models give these weighted people under each arm."""
         assert fitted.outcomes
         draws = fitted.outcomes.draw(weights, self.order, points)
         return [[each] for each in evenly_weighted(draws.effect, draws.cost)], draws.means

@@ -137,7 +137,7 @@ class Catalogue:
         return OutcomeModels(self.data, effect, cost, quality)
 
     def strata(self, *names: str) -> Array:
-        """Each person's stratum of the censoring model, by the user's variables and by these."""
+        """Return each person's stratum of the censoring model, by the user's variables and by these."""
         variables, chosen = self.sample.variables, self.settings.censoring_strata
 
         def numbered(*by: str) -> Array:
@@ -153,7 +153,7 @@ class Catalogue:
         return numbered(*chosen, *names)
 
     def censoring_design(self) -> tuple[list[str], Array, bool]:
-        """Its terms, the intercept first. If any changes with time, each person has a column for each period."""
+        """Return the names, the design with its intercept, and whether it has a column for each person and period."""
         designer, settings, varying = self.designer, self.settings, self.sample.time_varying
         default = designer.default(*self._baseline, *varying)
         terms = designer.terms("censoring_formula", settings.censoring_formula, default, varying)
@@ -167,7 +167,7 @@ class Catalogue:
         return names, x, by_period
 
     def censoring(self) -> CensoringModel | None:
-        """None if nobody is censored, other than by a stop that has a model of its own."""
+        """Return the model, or None if nobody is censored other than by a stop that has a separate model."""
         data, no_terms, lost = self.data, np.zeros((0, self.data.size)), self.lost
         if not lost.any():
             return None
@@ -186,7 +186,7 @@ class Catalogue:
 
     @property
     def lost(self) -> Array:
-        """Whose censoring the censoring model is for. Kaplan-Meier takes every cause alike."""
+        """Tell whose censoring the censoring model is for. Kaplan-Meier takes every cause alike."""
         return ~self.data.complete & ~(self.data.stops & (self.settings.censoring_model != "km"))
 
     def describe_censoring(self, model: str, *strata: str) -> None:
@@ -207,6 +207,6 @@ class Catalogue:
         return PropensityModel(self.data.arms, self.data.arm, design.names, design.x)
 
     def _in_words(self, *names: str) -> str:
-        """A default formula in words."""
+        """Return a default formula in words, and note which of its covariates enter as normal scores."""
         self.normal_scored |= set(names) & self.designer.skewed.keys()
         return " + ".join(f"normal scores of {name}" if name in self.designer.skewed else name for name in names) or "1"

@@ -69,7 +69,7 @@ class CensoringModel:
         self._is_open: Array | bool = True  # for each row
 
     def until(self, view: Data) -> "CensoringModel":
-        """The same model for follow-up that ends when an outcome is settled: who leaves later is not censored."""
+        """Return the same model for follow-up that ends when an outcome is settled. Leaving later is no censoring."""
         model, settled = copy(self), view.complete[self.person]
         model.data, model._end = view, self._position(self.stratum, view.time, "left")
         model.last = np.where(settled, np.clip(model._end[self.person], self.first, self.last), self.last)
@@ -78,13 +78,13 @@ class CensoringModel:
         return model
 
     def limits(self) -> tuple[Array, Array]:
-        """Each row is at risk from just after its start through its stop."""
+        """Return each row's start and stop. It is at risk from just after the one through the other."""
         cuts, span = np.append(self.spans.cuts, np.inf), self.spans.span
         return cuts[span], np.minimum(cuts[span + 1], self.data.time[self.person])
 
     @property
     def x(self) -> Array:
-        """The whole design, term by row. The fit does without it."""
+        """Return the whole design, term by row. The fit does without it."""
         return np.vstack([self.fixed.take(self.person, axis=1), self.varying - self._centre[:, None]])
 
     def _predictor(self, beta: Array) -> Array:
@@ -94,24 +94,24 @@ class CensoringModel:
         return (fixed @ self.fixed).take(self.person) + (varying @ self.varying - varying @ self._centre)
 
     def _risk(self, beta: Array) -> Array:
-        """Finite even for someone whom a resample left out, and whose predictor nothing holds back."""
+        """Return each row's relative risk, kept finite even for someone whom a resample left out."""
         return np.exp(np.minimum(self._predictor(beta), 300.0))
 
     def _by_person(self, values: Array) -> Array:
         return values if self._one_row_each else np.add.reduceat(values, self.spans.first_row, axis=-1)
 
     def _totals(self, values: Array) -> Array:
-        """Each term times the rows' values, summed."""
+        """Return each term times the rows' values, summed."""
         return np.append(self.fixed @ self._by_person(values), self.varying @ values)
 
     def _products(self, weights: Array) -> Array:
-        """Each pair of terms times the rows' weights, summed."""
+        """Return each pair of terms times the rows' weights, summed."""
         fixed = (self.fixed * self._by_person(weights)) @ self.fixed.T
         varying = np.reshape([self._totals(weights * term) for term in self.varying], (-1, len(self.terms)))
         return np.vstack([np.hstack([fixed, varying[:, : len(fixed)].T]), varying])
 
     def _risk_totals(self, risk: Array) -> Array:
-        """Each term times the rows' risk, summed over the risk set at each censoring time."""
+        """Return each term times the rows' risk, summed over the risk set at each censoring time."""
         if self._one_row_each:
             fixed = self.risk_sums(term * risk for term in self.fixed)
         else:
@@ -125,11 +125,11 @@ class CensoringModel:
         return strata * (len(self._times) + 1) + np.searchsorted(self._times, times, side)  # type: ignore[call-overload]
 
     def _position(self, strata: Array, times: Array, side: str) -> Array:
-        """The grid index past the stratum's censoring times that are before (left) or up to (right) each time."""
+        """Return the grid index past the stratum's censoring times before (left) or up to (right) each time."""
         return np.searchsorted(self._grid, self._key(strata, times, side))
 
     def risk_sums(self, values: Iterable[Array]) -> Array:
-        """Each of `values` summed over the risk set at each censoring time."""
+        """Return each of `values` summed over the risk set at each censoring time."""
         size = len(self._grid) + 1
         changes = [
             np.bincount(self.last, row, size) - (np.bincount(self.first, row, size) if self._enters_late else 0.0)
@@ -184,7 +184,7 @@ class CensoringModel:
         return CensoringFit(fit, np.append(0.0, np.cumsum(increments)), risk * self._is_open)
 
     def proportional_hazards_test(self, fitted: CensoringFit) -> float:
-        """The p-value of Grambsch and Therneau's score test for terms x × g(t), with g the rank of the time."""
+        """Return the p-value of Grambsch and Therneau's score test for terms x × g(t), with g the rank of the time."""
         x, first, last = self.x, self.first, self.last
         totals = np.bincount(last, self.censored, len(self._grid) + 1)[1:]
         rank = self._grid % (len(self._times) + 1) / len(self._times) - 0.5
@@ -201,7 +201,7 @@ class CensoringModel:
         return float(special.chdtrc(len(x), max(score @ solve(variance, score)[0], 0.0)))
 
     def weights(self, fitted: CensoringFit) -> Array:
-        """1 / P(C ≥ min(S, τ)) for people with complete follow-up, and 0 for the rest."""
+        """Return 1 / P(C ≥ min(S, τ)) for people with complete follow-up, and 0 for the rest."""
         hazard = self._by_person(fitted.risk * (fitted.hazard[self.last] - fitted.hazard[self.first]))
         return np.exp(np.minimum(hazard, _MAX_HAZARD)) * self.data.complete
 

@@ -41,7 +41,7 @@ class CodeFit:
 
 
 def with_scores(sample: Sample, seed: int) -> tuple[Sample, CodeFit]:
-    """The sample with the scores among its covariates."""
+    """Return the sample with the scores among its covariates."""
     assert sample.codes
     data, x = sample.data, sample.codes.x
     arms = 1.0 * (data.arm == np.arange(len(data.arms))[:, None])
@@ -80,7 +80,7 @@ def with_scores(sample: Sample, seed: int) -> tuple[Sample, CodeFit]:
 
 
 def _decisive(x: sparse.csr_array, arms: Array) -> Array:
-    """The codes that are common in some arm and almost never outside it, or the other way round."""
+    """Tell which codes are common in some arm and almost never outside it, or the other way round."""
     inside, sizes = arms @ x, arms.sum(axis=1, keepdims=True)
     outside, others = inside.sum(axis=0) - inside, sizes.sum() - sizes
     odds = (inside + 0.5) / (sizes - inside + 0.5) / ((outside + 0.5) / (others - outside + 0.5))
@@ -90,7 +90,7 @@ def _decisive(x: sparse.csr_array, arms: Array) -> Array:
 
 
 def _responses(data: Data) -> tuple[list[str], Array, Array]:
-    """What the outcomes say of everyone, however short their follow-up; and terms for how short that was."""
+    """Return named responses that everyone has, however short their follow-up, and terms for how short it was."""
     effect, view = data.effect_and_cost[0].as_observed, until_settled(data, data.settled)
     time = np.ones(data.size) if data.died is None else until_settled(data, data.cost_settled).time
     found = {
@@ -115,7 +115,7 @@ def _winsorized(values: Array) -> Array:
 
 
 def _martingale(time: Array, event: Array) -> Array:
-    """Each person's event, less the hazard that they lived through."""
+    """Return each person's event, less the hazard that they lived through."""
     _, index, leaving = np.unique(time, return_inverse=True, return_counts=True)
     return event - np.cumsum(np.bincount(index, event) / np.cumsum(leaving[::-1])[::-1])[index]
 
@@ -129,7 +129,7 @@ def _residuals(y: Array, x: Array) -> Array:
 
 
 def _tests(x: sparse.csr_array, residuals: Array) -> Array:
-    """Response by code. The variance is the larger of the plain and the robust one, so no few people pass a test."""
+    """Return score tests by response and code. The larger of the plain and the robust variance resists outliers."""
     residuals = residuals - residuals.mean(axis=1, keepdims=True)
     share, squares = np.bincount(x.indices, minlength=x.shape[1]) / x.shape[0], residuals**2
     total = squares.sum(axis=1, keepdims=True)
@@ -150,7 +150,7 @@ def _cross_fitted(x: sparse.csr_array, residuals: Array, allowed: Array, folds: 
 
 
 def _lasso(x: sparse.csr_array, y: Array) -> tuple[float, Array]:
-    """The solver gets a root of the codes' correlations in place of the people, which is the same problem."""
+    """Return the intercept and the slopes. A root of the codes' correlations stands in for the people's rows."""
     from sklearn.exceptions import ConvergenceWarning
     from sklearn.linear_model import Lasso
 
@@ -166,7 +166,7 @@ def _lasso(x: sparse.csr_array, y: Array) -> tuple[float, Array]:
 
 
 def _arm_scores(x: sparse.csr_array, known: Array, data: Data) -> dict[str, Array]:
-    """The codes' part of the log odds of each arm against the first by name, with a prior SD of 1 for each code."""
+    """Return the codes' part of each arm's log odds against the first by name, with a prior SD of 1 for each code."""
     from sklearn.exceptions import ConvergenceWarning
     from sklearn.linear_model import LogisticRegression
 

@@ -91,7 +91,7 @@ class CostModel:
         return PositiveLaw(fit, coefficients, multiplier, np.array(means))
 
     def _spread(self, residual: Array, weights: Array) -> tuple[float, Callable[[Array], Array], float]:
-        """From residuals of log cost: the spread, and the multiplier's quantile function and mean."""
+        """Return the spread of these residuals of log cost, and the multiplier's quantile function and mean."""
         if not (total := weights.sum()):
             return np.nan, np.ones_like, 1.0
         if self.family == "lognormal":
@@ -106,7 +106,7 @@ class CostModel:
 
 
 def gamma_shape(half_deviance: float) -> float:
-    """The maximum-likelihood shape k, which solves log k - digamma(k) = half the mean deviance."""
+    """Return the maximum-likelihood shape k, which solves log k - digamma(k) = half the mean deviance."""
     if not half_deviance > 1e-8:
         return 5e7
     shape = (3 - half_deviance + np.sqrt((half_deviance - 3) ** 2 + 24 * half_deviance)) / (12 * half_deviance)
@@ -116,6 +116,6 @@ def gamma_shape(half_deviance: float) -> float:
 
 
 def _gamma_quantiles(shape: float) -> Callable[[Array], Array]:
-    """The exact inverse is slow. Its logarithm is nearly linear in the normal score, so it is interpolated there."""
+    """Return the quantile function. The exact one is slow, so its logarithm is interpolated in the normal score."""
     logs = np.log(np.maximum(special.gammaincinv(shape, special.ndtr(_SCORES)) / shape, 1e-300))
     return lambda shares: np.exp(np.interp(special.ndtri(shares), _SCORES, logs))

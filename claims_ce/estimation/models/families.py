@@ -18,7 +18,7 @@ class SurvivalFamily:
     partial_mean: Callable[[Array, float], Array | None]  # E[exp(scale × error); error < z], if it has a closed form
 
     def mean(self, location: Array, scale: float, horizon: float, rate: float = 0.0) -> Array:
-        """The expected discounted time alive up to the horizon."""
+        """Return the expected discounted time alive up to the horizon."""
         z = (np.log(horizon) - location) / scale
         dead = self.cdf(z)
         survivors = (1 - dead) * discounted(np.array(horizon), rate) if horizon < np.inf else 0.0

@@ -20,7 +20,7 @@ if TYPE_CHECKING:
 
 
 def without_models(data: Data) -> str:
-    """The way round an outcome model that cannot be fitted, unless the question needs one."""
+    """Return the way round an outcome model that cannot be fitted, unless the question needs one."""
     return "" if data.needs_extrapolation else ' Or use method = "augmented", which needs no such model.'
 
 
@@ -55,7 +55,7 @@ class Fitted:
         self.add(name, model, found.fit, found.fit.beta)
 
     def until(self, view: Data) -> "Fitted":
-        """The models of censoring, fitted again to follow-up that ends when an outcome is settled."""
+        """Return the models of censoring, fitted again to follow-up that ends when an outcome is settled."""
         if id(view) not in self._refits:
             starts = {name: Fit(fit.beta) for name, fit in self.fits.items()}
             refit = self._refits[id(view)] = Fitted(self.counts, starts)
@@ -97,7 +97,7 @@ class Fitted:
         self.outcomes = Predictions(models.data, design, effect, positive, cost_parts, zero_parts, quality)
 
     def require_converged(self, name: str, data: Data) -> None:
-        """For the models of the effect and of cost. In the others a limit is an ordinary answer: a chance of 0."""
+        """Refuse a model of the effect or of cost with no maximum. In others that is just a chance of 0."""
         model, fit = self.models[name], self.fits[name]
         if fit.drift is not None or (fit.singular and name != "cost"):
             runaway = np.abs(fit.beta if fit.drift is None else fit.drift)[: len(model.regression.x)]
@@ -109,12 +109,12 @@ class Fitted:
 
     @property
     def weights(self) -> Array:
-        """Of each complete outcome."""
+        """Return the weight of each complete outcome."""
         return self.counts * self.censoring_weights
 
     @property
     def terms(self) -> list[tuple[str, str]]:
-        """The model and the term of each of `stacked`, with the outcome models first."""
+        """Return the model and the term of each of `stacked`."""
         return [(name, term) for name in self.listed for term in self.models[name].terms]
 
     @property

@@ -47,7 +47,7 @@ class FlexibleModels:
 
     @cached_property
     def regressors(self) -> Basis:
-        """The outcome regressions also adjust for whatever else a propensity formula has."""
+        """Return the terms of the outcome regressions: the basis, and whatever else a propensity formula has."""
         basis = self.basis
         if not self._propensity:
             return basis
@@ -92,7 +92,7 @@ class FlexibleModels:
 
     @cached_property
     def spans(self) -> Spans:
-        """With every term that the regressions have of a person's history."""
+        """Return the spans, with every term that the regressions have of a person's history."""
         if self.sample.varying is None:
             return self._history
         varying = make_basis(self.sample.varying.get_columns(), self.sample.varying.height, curved=False)
@@ -120,7 +120,7 @@ class FlexibleModels:
         return CensoringModel(data, self._strata, names, x, varying, True, penalty, catalogue.lost)
 
     def stopping(self) -> dict[str, CensoringModel]:
-        """For each compared arm in which anyone leaves the treatment, a model of that, by its name."""
+        """Return a model of leaving the treatment for each compared arm in which anyone does, by its name."""
         catalogue, data = self.catalogue, self.data
         stops = {name: data.stops & ~catalogue.lost & (data.arm == arm) for arm, name in enumerate(data.compared_arms)}
         if not any(leaving.any() for leaving in stops.values()):

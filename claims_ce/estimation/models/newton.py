@@ -56,7 +56,7 @@ class Problem:
 def maximize(
     objective: Objective, start: Array, movement: Callable[[Array], float], full: Fit | None, enough: float = 0.0
 ) -> Fit:
-    """`movement` is the largest change that a step makes to anyone's predictor. A refit passes the `full` fit.
+    """Return the fit. `movement` gives a step's largest change to anyone's predictor. A refit passes the `full` fit.
 
     With a gain below `enough` a refit stops, and does not follow a coefficient all the way to its limit.
     """
@@ -95,7 +95,7 @@ def _inverse(information: Array) -> Array | None:
 
 
 def quick_refit(gradient: Callable[[Array], Array], movement: Callable[[Array], float], full: Fit | None) -> Fit | None:
-    """A quick refit that takes the full data's information for its own. None unless it closes in fast."""
+    """Return a refit by steps with the full data's information, or None unless those close in fast."""
     if full is None or full.covariance is None:
         return None
     beta, previous = full.beta, np.inf
@@ -111,7 +111,7 @@ def quick_refit(gradient: Callable[[Array], Array], movement: Callable[[Array], 
 
 
 def solve(information: Array, gradient: Array) -> tuple[Array, bool]:
-    """The Newton step. A term that the data cannot tell from those before it stays as it is, which is `singular`."""
+    """Return the Newton step, and whether it is singular: a term that earlier ones make up then stays as it is."""
     diagonal = np.diagonal(information)
     factor, step, failed = lapack.dposv(information, gradient)
     if not failed and (np.diagonal(factor) ** 2 > 1e-7 * diagonal).all() and np.isfinite(step).all():
@@ -146,7 +146,7 @@ class Regression:
         return float(np.abs(step @ self.x).max())
 
     def present(self, weights: Array, *arrays: Array) -> tuple[Array, ...]:
-        """The design, the weights and `arrays` for the people with any weight: 63% of them in a resample."""
+        """Return the design, the weights and `arrays` for the people with any weight: 63% of them in a resample."""
         rows = np.flatnonzero(weights != 0)
         if len(rows) == len(weights):
             return self.x, weights, *arrays

@@ -49,19 +49,19 @@ class Predictions:
 
     @cached_property
     def typical_cost(self) -> Array:
-        """Everyone's positive-part cost at one fixed outcome: a cheap stand-in that follows their expected cost."""
+        """Return everyone's positive cost at one fixed outcome: a cheap stand-in that follows their expected cost."""
         columns = self.design.columns(np.full(1, np.mean(self.design.bounds)), np.zeros(1))
         over_arms = [part.mean(axis=0) if part.ndim else part for part in self.cost_parts]
         return np.exp(np.minimum(combine(over_arms, columns), 300.0))
 
     def order(self) -> Array:
-        """People along a path through risk and cost, so that evenly spaced draws cover both evenly."""
+        """Return people along a path through risk and cost, so that evenly spaced draws cover both evenly."""
         risk, cost = _rounded(self.effect.predictor.mean(axis=0)), _rounded(np.log(self.typical_cost))
         band = np.searchsorted(np.quantile(risk, np.linspace(0, 1, 33)[1:-1], method="lower"), risk)
         return np.lexsort((risk, np.where(band % 2, -cost, cost), band))
 
     def draw(self, weights: Array, order: Array, points: Array) -> Draws:
-        """Four uniform numbers a draw choose the person, the effect, the cost and the quality of life, in every arm."""
+        """Return draws in every arm. Each has four uniform numbers, for the person, effect, cost and utility."""
         data = self.data
         cumulative = np.cumsum(weights.take(order))
         people = order.take(np.searchsorted(cumulative, points[0] * cumulative[-1], "right"))
@@ -95,7 +95,7 @@ class Predictions:
 
 
 def _rounded(values: Array) -> Array:
-    """Free of units and of rounding noise, so that neither can change the order of people."""
+    """Return the values free of units and of rounding noise, so that neither can change the order of people."""
     spread = values.std()
     return np.round((values - values.mean()) / spread, 6) if spread > 1e-9 * (1 + abs(values.mean())) else 0 * values
 

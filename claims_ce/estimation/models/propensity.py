@@ -22,7 +22,7 @@ class PropensityModel:
         self.penalty = 2 * penalty * np.kron(np.eye(self.others) - 1 / len(arms), slopes)
 
     def chances(self, beta: Array, x: Array | None = None) -> Array:
-        """Arm by person."""
+        """Return the chances by arm and person."""
         x = self.regression.x if x is None else x
         odds = np.zeros((self.others + 1, x.shape[1]))
         np.matmul(beta.reshape(self.others, -1), x, out=odds[1:])
@@ -77,11 +77,11 @@ def ridge_propensity(arms: tuple[str, ...], arm: Array, basis: Basis) -> Propens
 
 
 def rarity(data: Data, chances: Array, group: Array | None = None) -> Array:
-    """Compared arm by person: the chance of the arm over its share of everyone, or of the group."""
+    """Return, by compared arm and person, the chance of the arm over its share of everyone, or of the group."""
     sizes = np.bincount(data.arm, group)
     return chances[: data.compared] / (sizes[: data.compared, None] / sizes.sum())
 
 
 def poor_overlap(data: Data, chances: Array, target: Array, group: Array | None = None) -> float:
-    """The share of the target for whom a compared arm is 20 times rarer than overall."""
+    """Return the share of the target for whom a compared arm is 20 times rarer than overall."""
     return float(np.average(rarity(data, chances, group).min(axis=0) < RARE, weights=target))

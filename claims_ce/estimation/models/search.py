@@ -46,7 +46,7 @@ class _Threshold:
 
 
 def with_found_terms(basis: Basis, data: Data) -> Basis:
-    """Adds the term with the highest score test, and again, until none passes what chance gives."""
+    """Add the term with the highest score test, and again, until none passes what chance gives."""
     if not basis.names:
         return basis
     people = np.arange(0, data.size, stride_for(data.size, _MOST_PEOPLE))
@@ -69,7 +69,7 @@ def with_found_terms(basis: Basis, data: Data) -> Basis:
 
 
 def _scores(totals: Array, squares: Array) -> Array:
-    """|Σ r c| / √(Σ r² c²), which no single extreme cost can make large."""
+    """Return |Σ r c| / √(Σ r² c²), which no single extreme cost can make large."""
     return np.abs(totals) / np.sqrt(squares + 1e-9)
 
 
@@ -79,7 +79,7 @@ def _unexplained(values: Array, x: Array) -> Array:
 
 
 def _residuals(basis: Basis, data: Data, people: Array) -> Array:
-    """Response by person: each arm, then the effect, the cost and its rank among the complete cases of each arm."""
+    """Return residuals by response and person: of each arm, then of the complete effects, costs and costs' ranks."""
     arm, complete = data.arm[people], until_settled(data, data.settled).complete[people]
     chances = ridge_propensity(data.arms, arm, basis).fitted_chances()[: data.compared]
     treatment = _unexplained((arm == np.arange(data.compared)[:, None]) - chances, basis.x)
@@ -110,7 +110,7 @@ def _products(x: Array, residuals: Array) -> Iterator[_Product]:
 
 
 def _thresholds(x: Array, residuals: Array) -> Iterator[_Threshold]:
-    """For each covariate, where the residuals below and above differ the most."""
+    """Yield for each covariate where the residuals below and above differ the most, with over 1% on each side."""
     share = np.arange(1, x.shape[1]) / x.shape[1]
     for term, values in enumerate(x):
         order = np.argsort(values)

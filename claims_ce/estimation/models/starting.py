@@ -36,7 +36,7 @@ class StartModel:
 
 
 def fit_starts(data: Data, names: list[str], x: Array) -> StartModel:
-    """`x` is term by person, scaled, with no intercept."""
+    """Return the fitted model. `x` is by term and person, scaled, with no intercept."""
     assert data.start_day is not None
     has_started = np.isfinite(data.start_day)
     # The days on which someone was at risk and started nothing are the first so many.

@@ -61,12 +61,12 @@ class SurvivalModel:
         return self.law(fit, weights, exact=full is None)
 
     def coefficients(self, beta: Array) -> Array:
-        """Log time ratios, then the logarithm of each scale."""
+        """Return log time ratios, then the logarithm of each scale."""
         scale = 1 / beta[-1]
         return np.append(self.regression.coefficients(beta)[:-1] * scale, np.log(scale))
 
     def _outward(self, drift: Array, coefficients: Array) -> Array:
-        """Where the log time ratios go as a fit with no finite maximum runs off."""
+        """Return where the log time ratios go as a fit with no finite maximum runs off."""
         drift = self.regression.coefficients(drift)
         return drift[:-1] - drift[-1] * coefficients
 
@@ -114,7 +114,7 @@ class SurvivalByArm(SurvivalModel):
         self._one_shape, self.regression = self.regression, Regression(design.x)
 
     def _linearized(self, beta: Array) -> tuple[Array, Array]:
-        """Each person's predictor, and its slope in each parameter."""
+        """Return each person's predictor, and its slope in each parameter."""
         x = self.regression.x
         gap, shape = beta[: len(x)] @ x - self.log_time, beta[len(x) :] @ self.members
         return shape * gap, np.vstack([x * shape, self.members * gap])
@@ -155,7 +155,7 @@ class SurvivalByArm(SurvivalModel):
 
 
 def _tabulated(function: Callable[[Array], Array], at: Array, step: float) -> Array:
-    """A smooth function at many points, interpolated on a grid where that is less work. The error is step² / 8."""
+    """Return a smooth function at many points, interpolated on a grid if that is quicker. The error is step² / 8."""
     low = at.min()
     nodes = (at.max() - low) / step + 2
     if not nodes < at.size / 2:

@@ -11,7 +11,7 @@ from claims_ce.study.prices import BUDGET_COST, Budget
 
 
 def budget_table(result: Inference, budget: Budget) -> pl.DataFrame:
-    """A year has the first year of its own starters, the second of those of the year before, and so on."""
+    """Return the table. A year has the first year of its starters, the second of the last year's, and so on."""
     starters = np.multiply(budget.eligible, budget.uptake)
     means = stacked([means_named(result, f"{BUDGET_COST}{year}") for year in budget.years])
     # Each row has how many people are in that year of their own, in each year of the budget.

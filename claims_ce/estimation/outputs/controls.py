@@ -30,7 +30,7 @@ def control_readings(result: Inference, seed: int) -> Iterator[Reading]:
 
 
 def _joint_test(values: Array, replicates: Array, seed: int) -> tuple[float, int]:
-    """A p-value, and the place of the farthest value.
+    """Return a p-value, and the index of the farthest value.
 
     Confounding may move all controls one way, many in any way, or one alone. The best of three tests, of the sum, the
     squares and the largest, is set against draws with the replicates' correlations.

@@ -29,7 +29,7 @@ def curve_tables(result: Inference) -> Tables:
 
 
 def crossings(x: Array, y: Array) -> Array:
-    """Where the broken line through these points changes sign."""
+    """Return where the broken line through these points changes sign."""
     away = np.abs(y) > _LEVEL
     x, y = x[away], y[away]
     at = np.flatnonzero((y[:-1] > 0) != (y[1:] > 0))
@@ -37,7 +37,7 @@ def crossings(x: Array, y: Array) -> Array:
 
 
 def _disagreements(result: Inference) -> pl.DataFrame:
-    """Between consecutive crossings of either curve, both keep their signs."""
+    """Return the ranges of WTP where NBS and NMB disagree. Both keep their signs between any two crossings."""
     wtp, arms, rows = result.wtp, result.data.arms, []
     nbs, nmb = against_reference(result)
     for arm, rank, money in zip(arms[1:], nbs.value - 0.5, np.clip(nmb.value, -1e300, 1e300), strict=False):

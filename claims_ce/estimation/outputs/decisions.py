@@ -10,7 +10,7 @@ from claims_ce.support.tables import Tables
 
 
 def decision_tables(result: Inference) -> Tables:
-    """EVPI is E[max over arms of net benefit] - max over arms of E[net benefit], over the replicates."""
+    """Return both tables. EVPI is the replicates' mean of the highest net benefit, less the highest mean."""
     means = result.means[0]
     benefit, drawn = net_benefit(means.value, result.wtp), net_benefit(means.replicates, result.wtp)
     count = np.float64(len(drawn))
@@ -27,7 +27,7 @@ def decision_tables(result: Inference) -> Tables:
 
 
 def dominance(arms: list[str], means: Array) -> pl.DataFrame:
-    """Arms in order of cost. Along the efficient ones, each ICER is against the one before and exceeds its ICER."""
+    """Return the arms in order of cost. Each efficient one has an ICER against the one before, and these rise."""
     effect, cost = means.T
     order = [int(arm) for arm in np.lexsort((-effect, cost))]
     status = dict.fromkeys(order, "efficient")

@@ -44,7 +44,7 @@ def _as_observed(data: Data, fitted: Fitted) -> Array:
 
 
 def _indicators(sample: Sample) -> Iterator[tuple[str, str | None, Array]]:
-    """Each number as it is, and each level of a category or of a two-valued number as 0 or 1."""
+    """Yield each number as it is, and each level of a category or of a two-valued number as 0 or 1."""
     for name in (name for name in sample.covariates if name not in sample.scores):
         values = sample.variables[name]
         if values.dtype.is_numeric() and values.n_unique() > 2:
@@ -66,7 +66,7 @@ def _baseline(sample: Sample) -> pl.DataFrame:
 
 
 def _balance(sample: Sample, weights: Array) -> pl.DataFrame:
-    """Differences in means over the unweighted SD, √((s₁² + s₀²) / 2)."""
+    """Return differences in means over the unweighted SD, √((s₁² + s₀²) / 2)."""
     data, rows = sample.data, []
     members = [np.flatnonzero(data.arm == arm) for arm in range(data.compared)]
     for name, level, values in _indicators(sample):
@@ -98,7 +98,7 @@ def _net_benefits(result: Inference, primary_wtp: float) -> pl.DataFrame:
 
 
 def survival_locations(data: Data, fitted: Fitted, arm: int) -> tuple[Array, float]:
-    """The survival model's locations for up to 2,000 evenly spaced people of an arm, and its scale."""
+    """Return the survival model's locations for up to 2,000 evenly spaced people of an arm, and its scale."""
     assert fitted.outcomes and fitted.outcomes.effect.scales is not None
     locations = np.sort(fitted.outcomes.effect.predictor[arm, data.arm == arm])
     spaced = locations if len(locations) <= 2_000 else np.quantile(locations, (np.arange(2_000) + 0.5) / 2_000)
@@ -130,7 +130,7 @@ def _survival(data: Data, models: Fitted) -> Tables:
 
 
 def _costs(result: Inference) -> Tables:
-    """Each arm as observed, weighted for censoring period by period. The settings have their adjusted means too."""
+    """Return each arm's costs as observed, weighted for censoring by period, with the settings' adjusted means."""
     data, fitted = result.data, result.fitted
     if data.cost_history is None:
         return {}

@@ -50,7 +50,7 @@ def comparability_readings(result: Inference, tables: Tables, chances: Array, we
 
 
 def support(result: Inference, group: int = 0) -> Iterator[Reading]:
-    """How many people, deaths and years stand behind each arm's estimate in a group."""
+    """Yield how many people, deaths and years stand behind each arm's estimate in a group."""
     data, fitted, estimator = result.data, result.fitted, result.estimator
     weights = estimator.censoring_weights(fitted, estimator.joint_view) * estimator.arm_weights(fitted, fitted.chances)
     effect = data.effect_and_cost[0]

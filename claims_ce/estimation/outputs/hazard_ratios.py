@@ -108,6 +108,6 @@ def _influences(masses: Array, log_ratio: float) -> Array:
 
 
 def _critical_value(estimator: Estimator, events: float, level: float) -> float:
-    """A standard error is itself uncertain where it rests on few events, and too small where on few clusters."""
+    """Return a t quantile, since an error is uncertain if it rests on few events, and too small on few clusters."""
     clusters = np.inf if estimator.data.cluster is None else degrees_of_freedom(estimator)
     return float(special.stdtrit(min(2 * max(events, 1), clusters), (1 + level) / 2) * np.sqrt(1 + 1 / clusters))

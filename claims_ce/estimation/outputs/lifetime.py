@@ -53,7 +53,7 @@ def lifetime_table(result: Inference, wtp: float) -> pl.DataFrame:
 
 
 def _comparisons(result: Inference, gains: Estimate, wtp: float) -> pl.DataFrame:
-    """The ICER has limits only where the interval of the extra effect leaves its sign in no doubt."""
+    """Return the comparisons. The ICER has limits only where the extra effect's interval leaves out 0."""
     rows, effect = increments_of(gains, result.data).drop("arm"), gains[:, 0]
     ratio = gains.mapped(lambda each: each[..., 1] / each[..., 0])
     is_bounded = np.where((effect.lower * effect.upper > 0) & np.isfinite(rows["icer"].to_numpy()), 1, np.nan)
@@ -63,7 +63,7 @@ def _comparisons(result: Inference, gains: Estimate, wtp: float) -> pl.DataFrame
 
 
 def lifetime_readings(result: Inference) -> Iterator[Reading]:
-    """A short horizon does no harm if few outlive it."""
+    """Yield the length of follow-up if much is extrapolated. A short horizon does no harm if few outlive it."""
     index = 1 if result.data.cost_only else 0
     share = _extrapolated(_means(result, HORIZON).value, result.means.value[0])[:, index].max()
     if share > _LITTLE:

@@ -18,7 +18,7 @@ _EFFECT_COLUMNS = [name + end for name in ("icer", "mean_effect", "delta_effect"
 
 
 def outcome_tables(result: Inference) -> Tables:
-    """The parts of the cost come last, after the whole, and have no curves."""
+    """Return both tables. The parts of the cost come last, after the whole, and have no curves."""
     data, estimator = result.data, result.estimator
     effect, cost = data.effect_and_cost
     named = [effect] if data.named_effect and not data.cost_only else []
@@ -47,7 +47,7 @@ def means_named(result: Inference, name: str) -> Estimate:
 
 
 def affected(estimator: Estimator, outcome: OutcomeData, group: int = 0) -> Array:
-    """For each arm of a group, how many were seen to have the outcome's event, or any of its amount."""
+    """Return how many in each arm of a group were seen to have the outcome's event, or any of its amount."""
     data, view = estimator.data, estimator.until_settled(outcome.settled)
     seen = outcome.values != 0
     if outcome.kind in ("time", "absence"):  # Its event is what keeps it from the greatest value.
@@ -92,6 +92,6 @@ def _curves(result: Inference, outcomes: list[OutcomeData]) -> Iterator[pl.DataF
 
 
 def without_effect(tables: Tables) -> Tables:
-    """For a comparison of cost alone. The curves keep a row at a price of 0, where net benefit is cost saved."""
+    """Return the tables for cost alone. The curves keep a row at a WTP of 0, where net benefit is cost saved."""
     unused = ("curves", "disagreements", "decisions", "dominance", "net_benefits", "net_benefit_fit")
     return {name: table.drop(_EFFECT_COLUMNS, strict=False) for name, table in tables.items() if name not in unused}

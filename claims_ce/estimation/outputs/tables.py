@@ -16,7 +16,7 @@ Axis = Mapping[str, Any]
 
 
 def grid(axes: Sequence[Axis], **values: Any) -> pl.DataFrame:
-    """Arrays as a long table. Each axis gives the columns that label it."""
+    """Return arrays as a long table. Each axis gives the columns that label it."""
     shape = [len(next(iter(axis.values()))) for axis in axes]
     indices = np.indices(shape).reshape(len(shape), -1)
     labels = {
@@ -32,7 +32,7 @@ def arm_axis(data: Data) -> dict[str, list[str]]:
 
 
 def comparison_axis(data: Data) -> dict[str, list[str]]:
-    """The pairs against the reference, which are the first `compared - 1`."""
+    """Return the pairs against the reference, which are the first `compared - 1`."""
     return {"arm": list(data.compared_arms[1:]), "reference": [data.arms[0]] * (data.compared - 1)}
 
 
@@ -41,7 +41,7 @@ def curve_axes(result: Inference) -> list[Axis]:
 
 
 def against_reference(result: Inference, group: int = 0) -> tuple[Estimate, Estimate]:
-    """NBS and NMB, comparison by WTP."""
+    """Return NBS and NMB, each by comparison and WTP."""
     first = (group, slice(result.data.compared - 1))
     return result.nbs[first], result.nmb[first]
 
@@ -108,7 +108,7 @@ def increments_of(gains: Estimate, data: Data) -> pl.DataFrame:
 
 
 def _rank_test(data: Data, theta: Array, wtp: Array) -> Array:
-    """Under equal laws θ has variance N / (12 N₀ N₁), times 1 - Σ(t³ - t) / (N³ - N) for ties of size t."""
+    """Return p-values. Under equal laws Var θ is N / (12 N₀ N₁) × (1 - Σ(t³ - t) / (N³ - N)), for ties of size t."""
     variance = np.empty_like(theta)
     for arm in range(1, data.compared):
         rows = np.isin(data.arm, (0, arm))

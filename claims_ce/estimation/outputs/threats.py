@@ -16,7 +16,7 @@ _SET_ASIDE = 3  # so that two or three extreme people do not hide one another
 
 
 def threat_readings(result: Inference, weights: Array, entered: Array | None) -> Iterator[Reading]:
-    """`weights` balance the arms, and `entered` is each person's index date in years, if that is known."""
+    """Yield them all. `weights` balance the arms, and `entered` has the index dates in years, if they are known."""
     yield from unequal_survival(result, weights)
     yield from _cost_stops_at_horizon(result)
     yield from one_person(result, weights)
@@ -39,7 +39,7 @@ def _contributions(result: Inference, weights: Array, outcome: OutcomeData) -> A
 
 
 def unequal_survival(result: Inference, weights: Array, group: int = 0) -> Iterator[Reading]:
-    """The dead have no events and no costs, which flatters their arm unless the effect counts against them."""
+    """Yield the gaps in survival. The dead have no events or costs, which flatters an arm unless deaths count."""
     data, life_years = result.data, result.estimator.life_years
     if life_years is None or not data.compares or _counts_deaths(data):
         return
@@ -73,7 +73,7 @@ def _cost_stops_at_horizon(result: Inference) -> Iterator[Reading]:
 
 
 def _calendar_time(result: Inference, weights: Array, entered: Array) -> Iterator[Reading]:
-    """The distance is the area between two arms' distributions of index dates, which sees more than a gap in means."""
+    """Yield the area between two arms' distributions of index dates, which sees more than a gap in means."""
     data, order = result.data, np.argsort(entered)
     shares = result.estimator.by_arm(weights)[:, order]
     shares /= shares.sum(axis=1, keepdims=True)
@@ -85,7 +85,7 @@ def _calendar_time(result: Inference, weights: Array, entered: Array) -> Iterato
 
 
 def one_person(result: Inference, weights: Array, group: int = 0) -> Iterator[Reading]:
-    """One person's pull on a difference, in standard errors of that difference without the few who pull the most.
+    """Yield one person's pull on a difference, in its standard errors without the few who pull the most.
 
     With one group, its mean takes the place of the difference.
     """

@@ -25,12 +25,12 @@ Outputs = tuple["Tables", list["Reading"]]
 
 
 def net_benefit(means: Array, wtp: Array) -> Array:
-    """λ × effect - cost, with WTP as the last axis. At λ = 0 an unbounded effect is worth nothing."""
+    """Return λ × effect - cost, with WTP as the last axis. At λ = 0 an unbounded effect is worth nothing."""
     return np.where(wtp > 0, means[..., :1] * wtp, 0.0) - means[..., 1:]
 
 
 def differences(means: Array, data: Data) -> Array:
-    """Arm less comparator, for every pair."""
+    """Return the arm's means less the comparator's, for every pair."""
     ours, theirs = np.array(data.pairs, int).reshape(-1, 2).T
     return means[..., ours, :] - means[..., theirs, :]
 
@@ -93,7 +93,7 @@ class Inference:
 
 
 def point_values(estimator: Estimator, fitted: Fitted) -> Value:
-    """The value under each few scrambles of the Sobol points, ranked exactly. Their mean is the estimate.
+    """Return the value under each set of `pooled_points`, ranked exactly. Their mean is the estimate.
 
     The last two values of θ are its limits, at λ = 0 and λ = ∞.
     """
@@ -123,7 +123,7 @@ def _with_parts_adding_up(means: Array, estimator: Estimator) -> Array:
 
 
 def _without_rounding(means: Array, estimator: Estimator) -> Array:
-    """Arms whose means differ only by rounding get the same mean, so that rounding decides no ICER or dominance."""
+    """Give arms that differ only by rounding the same mean, so that rounding decides no ICER or dominance."""
     noise, means = ROUNDING * np.array([np.abs(each.values).mean() for each in estimator.outcomes]), means.copy()
     for arm, other in estimator.data.pairs:
         ours, theirs = means[..., arm, :], means[..., other, :]
@@ -158,7 +158,7 @@ def from_resamples(
 
 
 def effective_clusters(estimator: Estimator) -> Array:
-    """Group by arm: how many clusters of one size its people are worth."""
+    """Return, by group and arm, how many clusters of one size its people are worth."""
     cluster = estimator.data.sampling_unit
     sizes = np.array([[np.bincount(cluster, each) for each in estimator.by_arm(group)] for group in estimator.groups])
     return sizes.sum(axis=-1) ** 2 / (sizes**2).sum(axis=-1)

@@ -31,7 +31,7 @@ class Estimate:
         return Estimate(function(self.value), function(self.replicates), self.level)
 
     def widened(self, factors: Array) -> "Estimate":
-        """With each replicate so many times as far from the estimate."""
+        """Return the estimate with each replicate so many times as far from it."""
         moved = self.value + (self.replicates - self.value) * factors.reshape(-1, *[1] * self.value.ndim)
         return Estimate(self.value, np.where(np.isfinite(moved), moved, self.replicates), self.level)
 
@@ -51,7 +51,7 @@ class Estimate:
         return self._quantile((1 + self.level) / 2, _HUGE)
 
     def _quantile(self, share: float, unknown: float) -> Array:
-        """The replicate of rank (B + 1) × share. One with no estimate counts at both ends, and is never dropped."""
+        """Return the replicate of rank (B + 1) × share. One with no estimate counts at both ends."""
         if not len(self.replicates):
             return np.full(self.value.shape, np.nan)
         filled = np.nan_to_num(self.replicates, nan=unknown, posinf=_HUGE, neginf=-_HUGE)
@@ -59,14 +59,14 @@ class Estimate:
         return np.where(np.abs(found) > 1e250, np.sign(found) * np.inf, found)
 
     def p_value(self, null: float) -> Array:
-        """Twice the smaller tail beyond the null, as (k + 1) / (B + 1)."""
+        """Return twice the smaller tail beyond the null, as (k + 1) / (B + 1)."""
         if not len(self.replicates):
             return np.full(self.value.shape, np.nan)
         tail = np.minimum((~(self.replicates > null)).sum(axis=0), (~(self.replicates < null)).sum(axis=0))
         return np.minimum(2 * (tail + 1) / (len(self.replicates) + 1), 1.0)
 
     def band(self) -> tuple[Array, Array]:
-        """Limits that hold along the whole last axis at once: the estimate ± c × SE, with c from the largest |t|."""
+        """Return limits that hold along the whole last axis at once: the estimate ± c SE, c from the largest |t|."""
         if not len(self.replicates):
             return self.lower, self.upper
         distance = np.abs(self.replicates - self.value) / np.where(self.se > 0, self.se, np.inf)
