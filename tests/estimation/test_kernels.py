@@ -116,7 +116,7 @@ def test_verification_fails_a_wrong_ridge_regression(monkeypatch, is_for_censori
 
 def test_means_of_histories_do_not_depend_on_the_size_of_the_blocks(monkeypatch):
     whole = with_yearly_costs(method="weighting").arms["mean_cost"]
-    monkeypatch.setattr("claims_ce.estimation.models.censoring._CELLS_IN_CACHE", 35)
+    monkeypatch.setattr("claims_ce.estimation.inputs.data._CELLS_IN_CACHE", 35)
     assert with_yearly_costs(method="weighting").arms["mean_cost"].to_list() == pytest.approx(whole.to_list(), 1e-12)
 
 

@@ -2,8 +2,7 @@
 
 import numpy as np
 
-from claims_ce.estimation.inputs.data import Array
-from claims_ce.estimation.models.censoring import in_blocks
+from claims_ce.estimation.inputs.data import Array, in_blocks
 from claims_ce.estimation.models.fitted import Fitted
 from claims_ce.estimation.models.newton import solve
 

@@ -12,6 +12,7 @@ from claims_ce.errors import StudyError, suggest
 from claims_ce.study.selections import LIFE_YEARS
 
 Array = NDArray[Any]
+_CELLS_IN_CACHE = 64_000
 
 
 def bounds_of_amounts(values: Array) -> tuple[float, float]:
@@ -72,6 +73,11 @@ class OutcomeData:
 def stride_for(count: int, most: int) -> int:
     """Return the smallest step that picks no more than `most` of `count` items."""
     return (count + most - 1) // most
+
+
+def in_blocks(people: Array, columns: int) -> list[Array]:
+    """Split the people so that a matrix with a row for each of a block stays in the processor's cache."""
+    return np.array_split(people, len(people) * columns // _CELLS_IN_CACHE + 1)
 
 
 def discounted(years: Array, rate: float) -> Array:

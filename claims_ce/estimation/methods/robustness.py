@@ -6,8 +6,6 @@ outcome's residual SD in both arms together, times the root mean square of the w
 Sharma and Syrgkanis 2022). In a linear model, d is the share that it explains of the arm (Cinelli and Hazlett 2020).
 """
 
-from typing import TYPE_CHECKING
-
 import numpy as np
 import polars as pl
 
@@ -15,17 +13,15 @@ from claims_ce.estimation.core.ranks import placements
 from claims_ce.estimation.inputs.basis import make_basis
 from claims_ce.estimation.inputs.data import Array, stride_for
 from claims_ce.estimation.inputs.sample import Sample
+from claims_ce.estimation.methods.augmented import Augmented
 from claims_ce.estimation.uncertainty.inference import Inference
 from claims_ce.support.tables import Tables
-
-if TYPE_CHECKING:
-    from claims_ce.estimation.methods.augmented import Augmented
 
 _MOST_PEOPLE = 25_000  # of an arm, for the regressions
 _NEARLY_ALL = 0.99  # A confounder that explains all of the arm could do anything.
 
 
-def robustness_tables(estimator: "Augmented", sample: Sample, result: Inference, primary_wtp: float) -> Tables:
+def robustness_tables(estimator: Augmented, sample: Sample, result: Inference, primary_wtp: float) -> Tables:
     data = result.data
     arms, wtp = estimator.calibrations[0], sorted({result.wtp[0], primary_wtp})
     laws = estimator.points_by_arm(0)

@@ -15,12 +15,11 @@ from functools import cached_property
 import numpy as np
 from scipy import sparse, special
 
-from claims_ce.estimation.inputs.data import Array, Data
+from claims_ce.estimation.inputs.data import Array, Data, in_blocks
 from claims_ce.estimation.inputs.spans import Spans
-from claims_ce.estimation.models.newton import Fit, maximize, quick_refit, solve
+from claims_ce.estimation.models.newton import Fit, finite_exp, maximize, quick_refit, solve
 
 _MAX_HAZARD = 50.0
-_CELLS_IN_CACHE = 32_000
 
 
 @dataclass(frozen=True)
@@ -88,14 +87,14 @@ class CensoringModel:
         return np.vstack([self.fixed.take(self.person, axis=1), self.varying - self._centre[:, None]])
 
     def _predictor(self, beta: Array) -> Array:
-        fixed, varying = np.split(beta, [len(self.fixed)])
+        fixed, varying = beta[: len(self.fixed)], beta[len(self.fixed) :]
         if self._one_row_each and not len(varying):
             return fixed @ self.fixed
         return (fixed @ self.fixed).take(self.person) + (varying @ self.varying - varying @ self._centre)
 
     def _risk(self, beta: Array) -> Array:
         """Return each row's relative risk, kept finite even for someone whom a resample left out."""
-        return np.exp(np.minimum(self._predictor(beta), 300.0))
+        return finite_exp(self._predictor(beta))
 
     def _by_person(self, values: Array) -> Array:
         return values if self._one_row_each else np.add.reduceat(values, self.spans.first_row, axis=-1)
@@ -225,7 +224,7 @@ class CensoringModel:
             earlier = np.pad((risk * (stop - start)).cumsum(axis=1), ((0, 0), (1, 0)))
             span = np.searchsorted(self.spans.cuts, times, "left") - 1
             hazard = earlier[:, span] + risk[:, span] * (hazard - start[:, span])
-        if hazard.max() > _MAX_HAZARD:  # Looking is quicker than capping.
+        if hazard.max(initial=0) > _MAX_HAZARD:  # Looking is quicker than capping.
             np.minimum(hazard, _MAX_HAZARD, out=hazard)
         return hazard
 
@@ -244,12 +243,6 @@ class CensoringModel:
         np.exp(weights, out=weights)
         weights *= self.data.complete_periods.take(people, axis=0)
         return weights
-
-
-def in_blocks(people: Array, columns: int) -> list[Array]:
-    """Split the people so that a matrix with a row for each of a block stays in the processor's cache."""
-    size = max(_CELLS_IN_CACHE // columns, 1)
-    return [people[start : start + size] for start in range(0, len(people), size)]
 
 
 def _from_the_end(changes: Array) -> Array:

@@ -97,7 +97,7 @@ class CostModel:
         if self.family == "lognormal":
             sd = np.sqrt(weights @ residual**2 / total)
             return sd, lambda p: np.exp(sd * special.ndtri(p)), np.exp(sd**2 / 2)
-        ratio = np.exp(np.minimum(residual, 300.0))
+        ratio = np.exp(np.minimum(residual, 300.0))  # The cap keeps it finite.
         shape = gamma_shape(weights @ (ratio - residual - 1) / total)
         if self.family != "empirical":
             return shape, _gamma_quantiles(shape), 1.0
@@ -107,7 +107,7 @@ class CostModel:
 
 def gamma_shape(half_deviance: float) -> float:
     """Return the maximum-likelihood shape k, which solves log k - digamma(k) = half the mean deviance."""
-    if not half_deviance > 1e-8:
+    if not half_deviance > 1e-8:  # The costs are as good as fixed, and k is about 1 / (2 × half_deviance).
         return 5e7
     shape = (3 - half_deviance + np.sqrt((half_deviance - 3) ** 2 + 24 * half_deviance)) / (12 * half_deviance)
     for _ in range(4):

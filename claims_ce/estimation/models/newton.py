@@ -15,8 +15,8 @@ from claims_ce.estimation.inputs.data import Array
 # Twice the log-likelihood left to gain. The last step is still taken, which squares the remaining error.
 _FULL_TOLERANCE, _REFIT_TOLERANCE = 1e-12, 0.2
 _QUICK_TOLERANCE = 0.02
-_AT_THE_LIMIT = 1e-7
-_STILL_MOVING = 0.1
+# If less than this is left to gain, yet a step moves a predictor by more than that, there is no finite maximum.
+_AT_THE_LIMIT, _STILL_MOVING = 1e-7, 0.1
 _MAX_STEPS = 100
 
 Objective = Callable[[Array], tuple[float, Array, Array]]  # value, gradient, information
@@ -170,6 +170,11 @@ class Regression:
         weighted = x * weights
         step, singular = solve(weighted @ x.T, weighted @ (y - start @ x))
         return Fit(start + step, singular=singular)
+
+
+def finite_exp(x: Array) -> Array:
+    """Return exp(x), held where even its square does not overflow."""
+    return np.exp(np.minimum(x, 300.0))
 
 
 def expit(x: Array) -> Array:

@@ -10,7 +10,7 @@ from claims_ce.estimation.inputs.data import Array, Data, discounted
 from claims_ce.estimation.inputs.design import OutcomeDesign, combine
 from claims_ce.estimation.models.cost import CostModel, PositiveLaw
 from claims_ce.estimation.models.effect import EffectLaw, MeasureModel
-from claims_ce.estimation.models.newton import expit, weighted_quantiles
+from claims_ce.estimation.models.newton import expit, finite_exp, weighted_quantiles
 from claims_ce.estimation.models.quality import QualityModel
 from claims_ce.estimation.models.survival import SurvivalModel
 
@@ -52,7 +52,7 @@ class Predictions:
         """Return everyone's positive cost at one fixed outcome: a cheap stand-in that follows their expected cost."""
         columns = self.design.columns(np.full(1, np.mean(self.design.bounds)), np.zeros(1))
         over_arms = [part.mean(axis=0) if part.ndim else part for part in self.cost_parts]
-        return np.exp(np.minimum(combine(over_arms, columns), 300.0))
+        return finite_exp(combine(over_arms, columns))
 
     def order(self) -> Array:
         """Return people along a path through risk and cost, so that evenly spaced draws cover both evenly."""
@@ -69,7 +69,7 @@ class Predictions:
         time = np.minimum(measure, data.horizon)
         columns = self.design.columns(time, 1.0 * (measure <= data.horizon))
 
-        level = np.exp(np.minimum(combine(self.cost_parts, columns, people), 300.0))
+        level = finite_exp(combine(self.cost_parts, columns, people))
         if self.zero_parts is None:
             cost, expected = level * self.positive.multiplier(points[2]), level
         else:

@@ -8,7 +8,7 @@ import numpy as np
 
 from claims_ce.errors import EstimationError
 from claims_ce.estimation.inputs.basis import Basis
-from claims_ce.estimation.inputs.data import Array, Data, Extrapolation, OutcomeData
+from claims_ce.estimation.inputs.data import Array, Data, Extrapolation, OutcomeData, in_blocks
 from claims_ce.estimation.models.later_mortality import LaterMortality, Terms, table_hazard
 from claims_ce.estimation.models.later_rates import LAST_PHASE, PARTS, LaterRates
 from claims_ce.study.life_table import OLDEST
@@ -18,8 +18,7 @@ from claims_ce.study.sections import DAYS_IN_YEAR
 # Early follow-up, with its acute deaths and costs, says little of later life. So each model leaves out a share of it.
 _BEFORE_MORTALITY, _BEFORE_RATES = 0.3, 0.6
 _STEPS = np.concatenate([np.arange(0, 2, 0.25), np.arange(2, 10, 0.5), np.arange(10, 40), np.arange(40, 140, 2.5)])
-_AT_ONCE = 2_000  # people
-_FOR_GRADIENTS, _STEP = 1_000, 1e-4
+_FOR_GRADIENTS, _STEP = 1_000, 1e-4  # the survivors on whom numerical derivatives are taken, and their step
 _GOLDEN = (np.sqrt(5) - 1) / 2  # Its multiples spread evenly between 0 and 1.
 
 
@@ -115,8 +114,8 @@ class Tail:
         """Return the `_exposures` of each arm's survivors under the fitted model."""
         found, parameters = [], self.mortality.parameters
         for arm, survivors in enumerate(self.survivors):
-            blocks = [self._exposures(some, arm, self._table(some), parameters) for some in _in_blocks(survivors)]
-            found.append(np.concatenate(blocks, axis=-1))
+            blocks = in_blocks(survivors, len(self._cuts))
+            found.append(np.concatenate([self._exposures(b, arm, self._table(b), parameters) for b in blocks], axis=-1))
         return found
 
     def _fit_rates(self, outcome: OutcomeData) -> tuple[Array, Array | None]:
@@ -141,7 +140,7 @@ class Tail:
         survivors, years = self.survivors[arm], self._counting(outcomes[0]).later.effect_years
         spread = (np.arange(draws)[:, None] + (np.arange(len(survivors)) + 0.5) * _GOLDEN % 1) / draws
         levels, steps = -np.log(spread), np.empty(spread.shape)  # Steps count from 0, with their fractions.
-        for rows in _in_blocks(np.arange(len(survivors))):
+        for rows in in_blocks(np.arange(len(survivors)), len(self._cuts)):
             some = survivors[rows]
             hazards = self._hazards(some, arm, years, self._table(some), self.mortality.parameters)
             before = hazards.cumsum(axis=1) - hazards
@@ -190,7 +189,3 @@ class Tail:
             [self._exposures(some, arm, table, fitted + _STEP * each) @ shares for each in np.eye(len(fitted))]
         )
         return (moved - self._exposures(some, arm, table, fitted) @ shares) / _STEP
-
-
-def _in_blocks(people: Array) -> list[Array]:
-    return np.array_split(people, len(people) // _AT_ONCE + 1)
