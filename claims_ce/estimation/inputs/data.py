@@ -98,7 +98,7 @@ class Lifespan:
 
 @dataclass(frozen=True)
 class Data:
-    """One entry per person, in order of `measure`. Arm 0 is the reference; the compared arms follow, then others."""
+    """The people's arrays, in order of `measure`. Arm 0 is the reference; the compared arms follow, then others."""
 
     arms: tuple[str, ...]
     compared: int  # how many arms are compared, the reference among them

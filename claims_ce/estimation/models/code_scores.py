@@ -33,7 +33,7 @@ _DECISIVE_ODDS, _DECISIVE_SHARE, _DECISIVE_PEOPLE = 30.0, 0.05, 20
 
 @dataclass(frozen=True)
 class CodeFit:
-    """Each array has a value for every code."""
+    """What was found about the codes. Each array has a value for every code."""
 
     chosen: Array  # It is in the score for the arm.
     decisive: Array  # It all but determines the arm, and is left out.

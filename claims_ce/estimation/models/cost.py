@@ -44,7 +44,7 @@ class ZeroCostModel:
 
 
 class CostModel:
-    """Fitted to the people whose cost is complete and positive. `zero` is the other part, if any cost is zero."""
+    """The model of the costs that are complete and positive. `zero` is the other part, if any cost is zero."""
 
     def __init__(self, data: Data, design: OutcomeDesign, family: str, by_arm: bool = False) -> None:
         self.design, self.family = design, family

@@ -23,7 +23,7 @@ class EffectLaw:
 
 
 class MeasureModel:
-    """Logistic for a measure that is 0 or 1. Otherwise linear, with draws from the residuals."""
+    """The model of a measure: logistic if it is 0 or 1, and otherwise linear, with draws from the residuals."""
 
     name = "effect"
 

@@ -8,7 +8,7 @@ from claims_ce.estimation.models.newton import Fit, Problem, Regression
 
 
 class QualityModel:
-    """Weighted by the time alive, so that the fitted QALYs add up to the observed."""
+    """People are weighted by the time alive, so that the fitted QALYs add up to the observed."""
 
     def __init__(self, data: Data, design: OutcomeDesign) -> None:
         self.design, self.terms, self.regression = design, design.names, Regression(design.x)

@@ -13,7 +13,7 @@ from claims_ce.estimation.models.newton import Fit, Regression, maximize, quick_
 
 
 class SurvivalModel:
-    """Fitted as shape × log S = x·b + error, in which the likelihood is concave."""
+    """The model is fitted as shape × log S = x·b + error, in which the likelihood is concave."""
 
     name = "survival"
 

@@ -14,7 +14,7 @@ from claims_ce.estimation.uncertainty.intervals import Estimate, stacked
 from claims_ce.study.lifetime import EFFECT_ENDS, EFFECT_LASTS, HORIZON, STATED
 from claims_ce.support.diagnostics import Reading
 
-_LITTLE, _MOST = 0.2, 0.5  # shares of an arm's mean that are extrapolated
+_LITTLE, _MOST = 0.2, 0.5  # extrapolated shares of an arm's mean, past which short follow-up can warn and can fail
 
 
 def _means(result: Inference, assumption: str) -> Estimate:
