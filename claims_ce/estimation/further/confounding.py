@@ -13,7 +13,7 @@ import numpy as np
 import polars as pl
 from scipy.interpolate import PchipInterpolator
 
-from claims_ce.errors import EstimationError, StudyError, suggest
+from claims_ce.errors import EstimationError, StudyError
 from claims_ce.estimation.core.ranks import evenly_weighted, quick_separation
 from claims_ce.estimation.inputs.data import Array, Data
 from claims_ce.estimation.models.cost import PositiveLaw
@@ -33,13 +33,13 @@ _SETTLED = 1e-5
 
 
 def prevalences(data: Data, confounder: Confounder) -> list[Array]:
-    """Each scenario's prevalence by arm. An arm that is not compared takes the reference's unless it has its own."""
+    """Return each scenario's prevalence by arm. An arm that is not compared takes the reference's by default."""
     if data.died is None:
         raise StudyError("confounder: the bias analysis needs a survival time. Name the event column.")
     for given in confounder.prevalence:
-        for arm in sorted(set(given) - set(data.arms)):
-            raise StudyError(f'confounder.prevalence: "{arm}" is not an arm. {suggest(arm, data.arms)}')
-        for arm in sorted(set(data.arms[: data.compared]) - set(given)):
+        data.require_arms(given, "confounder.prevalence")
+        if lacking := set(data.compared_arms) - set(given):
+            arm = min(lacking)
             raise StudyError(f'confounder.prevalence: the arm "{arm}" has none. Give one for every compared arm.')
     return [np.array([given.get(arm, given[data.arms[0]]) for arm in data.arms]) for given in confounder.prevalence]
 
@@ -78,7 +78,7 @@ class _Adjuster:
     _survival_fits: dict[float, tuple[Fit, Array]] = field(default_factory=dict)
 
     def survival(self, model: SurvivalModel, shift: float) -> tuple[Fit, Array]:
-        """The fit, and P(U = 1) given each person's survival."""
+        """Return the fit, and P(U = 1) given each person's survival."""
         if shift not in self._survival_fits:
             offset = np.zeros((len(model.regression.x), 1))
             offset[-1] = shift
@@ -114,7 +114,7 @@ class _Adjuster:
         return law
 
     def measures(self, log_survival_ratio: float, log_cost_ratio: float, pools: int | None = None) -> Array:
-        """(NBS, NMB) by comparison by WTP."""
+        """Return NBS and NMB, each by comparison and WTP."""
         estimator, outcomes, data = self.result.estimator, self.result.fitted.outcomes, self.result.data
         assert outcomes
         model = self.result.fitted.models["survival"]
@@ -128,7 +128,7 @@ class _Adjuster:
             positive=positive,
             cost_parts=[_twice(first, log_cost_ratio), *map(_twice, others)],
             zero_parts=outcomes.zero_parts and list(map(_twice, outcomes.zero_parts)),
-            quality_parts=outcomes.quality_parts and list(map(_twice, outcomes.quality_parts)),
+            quality=outcomes.quality and outcomes.quality._replace(parts=list(map(_twice, outcomes.quality.parts))),
         )
         order, found = doubled.order(), []
         for points in estimator.pooled_points[:pools]:
@@ -140,7 +140,7 @@ class _Adjuster:
 
 
 def confounding_tables(result: Inference, confounder: Confounder) -> Tables:
-    """Each value is the main estimate, or a limit of its interval, plus the change that the confounder makes."""
+    """Return the tables, in which each value is the main estimate or limit plus the confounder's change to it."""
     data = result.data
     main = np.array([(each.value, each.lower, each.upper) for each in against_reference(result)]).swapaxes(0, 1)
     adjusted, tipping = [], []
@@ -169,15 +169,15 @@ def confounding_tables(result: Inference, confounder: Confounder) -> Tables:
 
 
 def _tipping(from_null: Array, ladder: Array) -> Array:
-    """The ratios nearest to 1 at which the estimate, and the nearer limit of its interval, reach the null."""
+    """Return the ratios nearest to 1 at which the estimate, and the nearer limit of its interval, reach the null."""
     fine = np.linspace(_LADDER[0], _LADDER[-1], 201)
     change = PchipInterpolator(_LADDER, np.nan_to_num(ladder - ladder[len(ladder) // 2], posinf=0, neginf=0))(fine)
     estimate, lower, upper = from_null
     limit = np.where(lower > 0, lower, np.where(upper < 0, upper, np.nan))
     found = np.full((2, *estimate.shape), np.nan)
     for which, start in enumerate((estimate, limit)):
-        for place in np.ndindex(estimate.shape):
-            if len(roots := crossings(fine, start[place] + change[(slice(None), *place)])):
-                found[(which, *place)] = np.exp(roots[np.abs(roots).argmin()])
+        for index in np.ndindex(estimate.shape):
+            if len(roots := crossings(fine, start[index] + change[(slice(None), *index)])):
+                found[(which, *index)] = np.exp(roots[np.abs(roots).argmin()])
     found[1][(lower <= 0) & (upper >= 0)] = 1.0
     return found

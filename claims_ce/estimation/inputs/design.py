@@ -17,7 +17,7 @@ class Design:
     by_arm: Array  # arm by varying term by person; one column if it is the same for everyone
 
     def predict(self, coefficients: Array) -> Array:
-        """The linear predictor, arm by person."""
+        """Return the linear predictor, arm by person."""
         shared = coefficients.copy()
         shared[self.varying] = 0.0
         return shared @ self.x + coefficients[self.varying] @ self.by_arm
@@ -59,13 +59,14 @@ class OutcomeDesign:
     bounds: tuple[float, float]  # of the observed outcome; the model is not extrapolated past them
 
     def parts(self, coefficients: Array) -> list[Array]:
-        """What multiplies each outcome column: arm by person, or after the first block perhaps one number."""
+        """Return what multiplies each outcome column: arm by person, or after the first block perhaps one number."""
         parts, start = [], 0
         for block in self.blocks:
             for _ in range(block.width):
-                own = coefficients[start : start + len(block.person.x)]
-                parts.append(own[0] if start and block.person.names == ["Intercept"] else block.person.predict(own))
-                start += len(own)
+                of_column = coefficients[start : start + len(block.person.x)]
+                is_constant = start > 0 and block.person.names == ["Intercept"]
+                parts.append(of_column[0] if is_constant else block.person.predict(of_column))
+                start += len(of_column)
         return parts
 
     def columns(self, time: Array, died: Array) -> list[Array | float]:

@@ -23,9 +23,9 @@ def kaplan_meier(data: Data, weights: Array) -> tuple[Array, Array, Array, Array
     """
     from lifelines import KaplanMeierFitter
 
-    own = weights > 0
-    times, index = np.unique(data.time[own], return_inverse=True)
-    leaving, deaths = (np.bincount(index, each[own]) for each in (weights, weights * data.died_in_horizon))
+    rows = weights > 0
+    times, index = np.unique(data.time[rows], return_inverse=True)
+    leaving, deaths = (np.bincount(index, each[rows]) for each in (weights, weights * data.died_in_horizon))
     # People who leave alike share a row, which is much quicker to fit.
     counts, died = np.append(deaths, leaving - deaths), np.repeat([True, False], len(times))
     kept = counts > 0
@@ -39,7 +39,7 @@ def longest_is_complete(data: Data, members: Array) -> bool:
 
 
 def reaches_horizon(data: Data, members: Array) -> bool:
-    """True if someone does, or if these people die out first: not if the last one seen merely happens to die."""
+    """Tell whether someone does, or these people die out first. It is not enough that the last happens to die."""
     if data.complete[members].all() or data.time[members].max() == data.horizon:
         return True
     _, survival, at_risk, _ = kaplan_meier(data, members)
@@ -49,13 +49,13 @@ def reaches_horizon(data: Data, members: Array) -> bool:
 
 def seen_until(data: Data) -> float:
     """Return the time past which weights cannot carry every arm: infinite, unless one does not reach the horizon."""
-    if data.complete.all() or (data.horizon < np.inf and all(reaches_horizon(data, own) for own in data.members)):
+    if data.complete.all() or (data.horizon < np.inf and all(reaches_horizon(data, arm) for arm in data.members)):
         return np.inf
-    return float(min(np.quantile(data.time[own], 0.9, method="lower") for own in data.members))
+    return float(min(np.quantile(data.time[members], 0.9, method="lower") for members in data.members))
 
 
-def watched(data: Data, settled: Array | None, cells: Iterable[Array] = ()) -> Data:
-    """Follow-up as one outcome has it, in which being settled takes the place of death. Only its times are of use.
+def until_settled(data: Data, settled: Array | None, cells: Iterable[Array] = ()) -> Data:
+    """Return follow-up as one outcome has it, in which being settled counts as death. Only its times are of use.
 
     Nobody can stand for those of a cell who are censored after its last outcome is settled. If they are very few, their
     outcomes are taken as they stand.
@@ -73,15 +73,13 @@ def watched(data: Data, settled: Array | None, cells: Iterable[Array] = ()) -> D
 
 
 def beyond_follow_up(data: Data, who: str, cells: Iterable[Array], other_way: str = "") -> EstimationError:
-    """The refusal of a horizon that `who` do not reach, with the longest one that each of `cells` does."""
+    """Return the refusal of a horizon that `who` do not reach, with the longest one that each of `cells` does."""
     longest = float(min(data.time[members].max() for members in cells if not reaches_horizon(data, members)))
     remedy = "Supply longer follow-up, or check the units of the horizon"
     if data.days_in_unit:
         checked = "data_end and the events that censor" if data.stops.any() else "data_end"
-        remedy, shorter = (
-            f"Supply later claims, or check {checked}",
-            f"horizon_days = {longest * data.days_in_unit:.0f}",
-        )
+        remedy = f"Supply later claims, or check {checked}"
+        shorter = f"horizon_days = {longest * data.days_in_unit:.0f}"
     elif data.period_starts is None:
         shorter = f"horizon = {Context(prec=4, rounding=ROUND_FLOOR).create_decimal(repr(longest)):f}"
     else:  # A horizon cannot fall inside a period.

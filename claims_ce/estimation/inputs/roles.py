@@ -18,7 +18,7 @@ class OutcomeRole:
     """A column with an outcome. One of the same name among the periods is its history."""
 
     name: str
-    kind: str | None = None  # as in `Outcome`; by default from the values
+    kind: str | None = None  # as in `OutcomeData`; by default from the values
     settled: str | None = None  # the column of times from which it is final
     exposure: str | None = None
     per: float = 1.0
@@ -73,7 +73,7 @@ def arm_label(value: Any) -> str:
 
 
 def column(frame: pl.DataFrame, name: str, role: str) -> pl.Series:
-    """A column with no missing value, as numbers or as text."""
+    """Return a column with no missing value, as numbers or as text."""
     if name not in frame.columns:
         raise StudyError(f'{role}: there is no column "{name}". {suggest(str(name), frame.columns)}')
     values = frame.get_column(name)
@@ -88,7 +88,7 @@ def column(frame: pl.DataFrame, name: str, role: str) -> pl.Series:
         values = values.cast(pl.String)
         missing = values.null_count()
     if missing:
-        other_way = ' Listed as a covariate with missing = "level", it keeps them in.' * (role == "covariates")
+        other_way = ' Listed as a covariate with missing = "level", it keeps them in.' if role == "covariates" else ""
         raise DataError(
             f'{role}: "{name}" is missing or infinite in {missing:,} of {len(values):,} rows. Fill those in, or '
             f"leave out the column or those people.{other_way}"
@@ -104,13 +104,12 @@ def numbers(frame: pl.DataFrame, name: str, role: str) -> Array:
 
 
 def with_gaps(frame: pl.DataFrame, name: str, role: str, filling: float, allowed: Array | bool = True) -> Array:
-    """Numbers, which may be missing in the `allowed` rows."""
+    """Return a column of numbers, with `filling` where it is missing in the `allowed` rows."""
     if name in frame.columns and (frame.schema[name].is_numeric() or frame.schema[name] in (pl.Boolean, pl.Null)):
         given = frame.get_column(name).cast(pl.Float64).fill_nan(None)
         gaps = given.is_null().to_numpy() & allowed
-        return np.where(
-            gaps, filling, numbers(pl.DataFrame([given.fill_null(0).zip_with(pl.Series(gaps), given)]), name, role)
-        )
+        frame = pl.DataFrame([given.fill_null(0).zip_with(pl.Series(gaps), given)])
+        return np.where(gaps, filling, numbers(frame, name, role))
     return numbers(frame, name, role)
 
 

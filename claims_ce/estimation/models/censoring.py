@@ -15,9 +15,9 @@ from functools import cached_property
 import numpy as np
 from scipy import sparse, special
 
-from claims_ce.estimation.inputs.data import Array, Data
+from claims_ce.estimation.inputs.data import Array, Data, in_blocks
 from claims_ce.estimation.inputs.spans import Spans
-from claims_ce.estimation.models.newton import Fit, maximize, nudge, solve
+from claims_ce.estimation.models.newton import Fit, finite_exp, maximize, quick_refit, solve
 
 _MAX_HAZARD = 50.0
 
@@ -65,52 +65,52 @@ class CensoringModel:
         self.first = at_cuts[stratum[self.person], self.spans.span]
         self.last = np.minimum(at_cuts[stratum[self.person], self.spans.span + 1], leaves[self.person])
         self._enters_late = bool(self.first.any())
-        self._watched: Array | bool = True  # for each row
+        self._is_open: Array | bool = True  # for each row
 
     def until(self, view: Data) -> "CensoringModel":
-        """The same model for follow-up that ends when an outcome is settled: who leaves later is not censored."""
+        """Return the same model for follow-up that ends when an outcome is settled. Leaving later is no censoring."""
         model, settled = copy(self), view.complete[self.person]
         model.data, model._end = view, self._position(self.stratum, view.time, "left")
         model.last = np.where(settled, np.clip(model._end[self.person], self.first, self.last), self.last)
         model.censored = self.censored & ~settled
-        model._watched = self.spans.cuts[self.spans.span] < view.time[self.person]
+        model._is_open = self.spans.cuts[self.spans.span] < view.time[self.person]
         return model
 
     def limits(self) -> tuple[Array, Array]:
-        """Each row is at risk from just after its start through its stop."""
+        """Return each row's start and stop. It is at risk from just after the one through the other."""
         cuts, span = np.append(self.spans.cuts, np.inf), self.spans.span
         return cuts[span], np.minimum(cuts[span + 1], self.data.time[self.person])
 
     @property
     def x(self) -> Array:
-        """The whole design, term by row. The fit does without it."""
+        """Return the whole design, term by row. The fit does without it."""
         return np.vstack([self.fixed.take(self.person, axis=1), self.varying - self._centre[:, None]])
 
     def _predictor(self, beta: Array) -> Array:
-        fixed, varying = np.split(beta, [len(self.fixed)])
+        fixed, varying = beta[: len(self.fixed)], beta[len(self.fixed) :]
         if self._one_row_each and not len(varying):
             return fixed @ self.fixed
         return (fixed @ self.fixed).take(self.person) + (varying @ self.varying - varying @ self._centre)
 
     def _risk(self, beta: Array) -> Array:
-        """Finite even for someone whom a resample left out, and whose predictor nothing holds back."""
-        return np.exp(np.minimum(self._predictor(beta), 300.0))
+        """Return each row's relative risk, kept finite even for someone whom a resample left out."""
+        return finite_exp(self._predictor(beta))
 
     def _by_person(self, values: Array) -> Array:
         return values if self._one_row_each else np.add.reduceat(values, self.spans.first_row, axis=-1)
 
     def _totals(self, values: Array) -> Array:
-        """Each term times the rows' values, summed."""
+        """Return each term times the rows' values, summed."""
         return np.append(self.fixed @ self._by_person(values), self.varying @ values)
 
     def _products(self, weights: Array) -> Array:
-        """Each pair of terms times the rows' weights, summed."""
+        """Return each pair of terms times the rows' weights, summed."""
         fixed = (self.fixed * self._by_person(weights)) @ self.fixed.T
         varying = np.reshape([self._totals(weights * term) for term in self.varying], (-1, len(self.terms)))
         return np.vstack([np.hstack([fixed, varying[:, : len(fixed)].T]), varying])
 
     def _risk_totals(self, risk: Array) -> Array:
-        """Each term times the rows' risk, summed over the risk set at each censoring time."""
+        """Return each term times the rows' risk, summed over the risk set at each censoring time."""
         if self._one_row_each:
             fixed = self.risk_sums(term * risk for term in self.fixed)
         else:
@@ -124,11 +124,11 @@ class CensoringModel:
         return strata * (len(self._times) + 1) + np.searchsorted(self._times, times, side)  # type: ignore[call-overload]
 
     def _position(self, strata: Array, times: Array, side: str) -> Array:
-        """The grid index past the stratum's censoring times that are before (left) or up to (right) each time."""
+        """Return the grid index past the stratum's censoring times before (left) or up to (right) each time."""
         return np.searchsorted(self._grid, self._key(strata, times, side))
 
     def risk_sums(self, values: Iterable[Array]) -> Array:
-        """Each of `values` summed over the risk set at each censoring time."""
+        """Return each of `values` summed over the risk set at each censoring time."""
         size = len(self._grid) + 1
         changes = [
             np.bincount(self.last, row, size) - (np.bincount(self.first, row, size) if self._enters_late else 0.0)
@@ -174,16 +174,16 @@ class CensoringModel:
 
         fit = Fit(full.beta if full else np.zeros(len(self.terms)))
         if self.terms and totals.any():
-            fit = nudge(gradient, movement, full) or maximize(objective, fit.beta, movement, full)
+            fit = quick_refit(gradient, movement, full) or maximize(objective, fit.beta, movement, full)
         risk = self._risk(fit.beta)
         increments, _ = steps(weights * risk)
         if self.product_limit:
             share = np.clip(steps(weights)[0], 1e-300, 1 - 1e-12)
             increments *= -np.log1p(-share) / share
-        return CensoringFit(fit, np.append(0.0, np.cumsum(increments)), risk * self._watched)
+        return CensoringFit(fit, np.append(0.0, np.cumsum(increments)), risk * self._is_open)
 
     def proportional_hazards_test(self, fitted: CensoringFit) -> float:
-        """The p-value of Grambsch and Therneau's score test for terms x × g(t), with g the rank of the time."""
+        """Return the p-value of Grambsch and Therneau's score test for terms x × g(t), with g the rank of the time."""
         x, first, last = self.x, self.first, self.last
         totals = np.bincount(last, self.censored, len(self._grid) + 1)[1:]
         rank = self._grid % (len(self._times) + 1) / len(self._times) - 0.5
@@ -200,52 +200,48 @@ class CensoringModel:
         return float(special.chdtrc(len(x), max(score @ solve(variance, score)[0], 0.0)))
 
     def weights(self, fitted: CensoringFit) -> Array:
-        """1 / P(C ≥ min(S, τ)) for people with complete follow-up, and 0 for the rest."""
+        """Return 1 / P(C ≥ min(S, τ)) for people with complete follow-up, and 0 for the rest."""
         hazard = self._by_person(fitted.risk * (fitted.hazard[self.last] - fitted.hazard[self.first]))
         return np.exp(np.minimum(hazard, _MAX_HAZARD)) * self.data.complete
 
-    def _ends(self, times: Array) -> Array:
-        """Person by time: the grid index of that time, or of the end of follow-up if it comes first."""
-        reached = self._position(np.arange(self.stratum.max() + 1)[:, None], times, "left").astype(np.int32)
-        return np.minimum(reached[self.stratum], self._end[:, None].astype(np.int32))
+    def _positions(self, times: Array) -> Array:
+        """Return, by stratum and time, the grid index past the censoring times before that time."""
+        return self._position(np.arange(self.stratum.max() + 1)[:, None], times, "left")
 
-    def _hazards(self, fitted: CensoringFit, times: Array, ends: Array, people: Array) -> Array:
-        hazard = fitted.hazard.take(ends.take(people, axis=0), mode="clip")
+    def _hazards(self, fitted: CensoringFit, times: Array, positions: Array, people: Array) -> Array:
+        """Return `hazards_before` for these people. The baseline only rises, so follow-up's end caps it."""
+        hazard = fitted.hazard[positions].take(self.stratum[people], axis=0)
+        np.minimum(hazard, fitted.hazard[self._end[people], None], out=hazard)
         if self._one_row_each:
             if self._enters_late:
                 hazard -= fitted.hazard[self.first[people], None]
             hazard *= fitted.risk[people, None]
-            return np.minimum(hazard, _MAX_HAZARD, out=hazard)
-        start = fitted.hazard[self.first]
-        whole = fitted.risk * (fitted.hazard[self.last] - start)
-        span = np.searchsorted(self.spans.cuts, times, "left") - 1
-
-        def by_span(values: Array) -> Array:
-            matrix = np.zeros((self.data.size, len(self.spans.cuts)))
-            matrix[self.person, self.spans.span] = values
-            return matrix.take(people, axis=0)
-
-        hazard -= by_span(start)[:, span]
-        hazard *= by_span(fitted.risk)[:, span]
-        hazard += np.pad(by_span(whole).cumsum(axis=1), ((0, 0), (1, 0)))[:, span]
-        return np.minimum(hazard, _MAX_HAZARD, out=hazard)
+        else:
+            # These matrices are by person and span. A span after the end of follow-up has no row, and so no risk.
+            rows = self.spans.first_row[people, None] + np.arange(len(self.spans.cuts))
+            risk = fitted.risk.take(rows, mode="clip") * (self.data.time[people, None] > self.spans.cuts)
+            start, stop = (fitted.hazard[limit.take(rows, mode="clip")] for limit in (self.first, self.last))
+            earlier = np.pad((risk * (stop - start)).cumsum(axis=1), ((0, 0), (1, 0)))
+            span = np.searchsorted(self.spans.cuts, times, "left") - 1
+            hazard = earlier[:, span] + risk[:, span] * (hazard - start[:, span])
+        if hazard.max(initial=0) > _MAX_HAZARD:  # Looking is quicker than capping.
+            np.minimum(hazard, _MAX_HAZARD, out=hazard)
+        return hazard
 
     def hazards_before(self, fitted: CensoringFit, times: Array) -> Array:
-        """Person by time: -log P(C ≥ min(follow-up, time)), along the person's own history."""
-        return self._hazards(fitted, times, self._ends(times), np.arange(self.data.size))
+        """Return -log P(C ≥ min(follow-up, time)) by person and time, along each person's own history."""
+        positions, blocks = self._positions(times), in_blocks(np.arange(self.data.size), len(times))
+        return np.vstack([self._hazards(fitted, times, positions, people) for people in blocks])
 
     @cached_property
-    def _period_limits(self) -> tuple[Array, Array]:
-        """Person by period: the grid index of the period's end, and 1 where the period is complete."""
-        data = self.data
-        return self._ends(data.period_ends), data.complete[:, None] | (data.time[:, None] >= data.period_ends)
+    def _period_positions(self) -> Array:
+        return self._positions(self.data.period_ends)
 
     def period_weights(self, fitted: CensoringFit, people: Array) -> Array:
-        """The weights of these people by period: one is complete for whoever dies or is followed through it."""
-        ends, known = self._period_limits
-        weights = self._hazards(fitted, self.data.period_ends, ends, people)
+        """Return these people's weights by period, with 0 for a period that is not complete."""
+        weights = self._hazards(fitted, self.data.period_ends, self._period_positions, people)
         np.exp(weights, out=weights)
-        weights *= known.take(people, axis=0)
+        weights *= self.data.complete_periods.take(people, axis=0)
         return weights
 
 

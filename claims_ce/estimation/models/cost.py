@@ -44,7 +44,7 @@ class ZeroCostModel:
 
 
 class CostModel:
-    """Fitted to the people whose cost is complete and positive. `zero` is the other part, if any cost is zero."""
+    """The model of the costs that are complete and positive. `zero` is the other part, if any cost is zero."""
 
     def __init__(self, data: Data, design: OutcomeDesign, family: str, by_arm: bool = False) -> None:
         self.design, self.family = design, family
@@ -54,13 +54,10 @@ class CostModel:
         self.log_y = np.log(self.y)
         self.regression = Regression(design.x.compress(self._positive, axis=1))
         self.zero = None if self._positive.all() else ZeroCostModel(data, design)
-        arm = data.compared_arm[self.people]
+        arm = data.arm_or_reference[self.people]
         self.spreads: list[Array | slice] = [arm == each for each in range(data.compared)] if by_arm else [slice(None)]
         spread = "sd" if family == "lognormal" else "shape"
-        self.terms = [
-            *design.names,
-            *([f"{spread}[{name}]" for name in data.arms[: data.compared]] if by_arm else [spread]),
-        ]
+        self.terms = design.names + ([f"{spread}[{name}]" for name in data.compared_arms] if by_arm else [spread])
 
     def fit(self, weights: Array, full: Fit | None) -> PositiveLaw:
         return self.fit_to(self.regression, self.y, self.log_y, weights.take(self.people), full)
@@ -81,9 +78,8 @@ class CostModel:
         else:
             fit = regression.fit(gamma_log_link, y, weights, np.log(weights @ y / total), full)
         residual = log_y - fit.beta @ regression.x
-        spreads, multipliers, means = zip(
-            *(self._spread(residual[own], weights[own]) for own in self.spreads), strict=True
-        )
+        by_spread = [self._spread(residual[rows], weights[rows]) for rows in self.spreads]
+        spreads, multipliers, means = zip(*by_spread, strict=True)
         coefficients = np.append(regression.coefficients(fit.beta), spreads)
         if len(spreads) == 1:
             return PositiveLaw(fit, coefficients, multipliers[0], means[0])
@@ -95,13 +91,13 @@ class CostModel:
         return PositiveLaw(fit, coefficients, multiplier, np.array(means))
 
     def _spread(self, residual: Array, weights: Array) -> tuple[float, Callable[[Array], Array], float]:
-        """From residuals of log cost: the spread, and the multiplier's quantile function and mean."""
+        """Return the spread of these residuals of log cost, and the multiplier's quantile function and mean."""
         if not (total := weights.sum()):
             return np.nan, np.ones_like, 1.0
         if self.family == "lognormal":
             sd = np.sqrt(weights @ residual**2 / total)
             return sd, lambda p: np.exp(sd * special.ndtri(p)), np.exp(sd**2 / 2)
-        ratio = np.exp(np.minimum(residual, 300.0))
+        ratio = np.exp(np.minimum(residual, 300.0))  # The cap keeps it finite.
         shape = gamma_shape(weights @ (ratio - residual - 1) / total)
         if self.family != "empirical":
             return shape, _gamma_quantiles(shape), 1.0
@@ -110,8 +106,8 @@ class CostModel:
 
 
 def gamma_shape(half_deviance: float) -> float:
-    """The maximum-likelihood shape k, which solves log k - digamma(k) = half the mean deviance."""
-    if not half_deviance > 1e-8:
+    """Return the maximum-likelihood shape k, which solves log k - digamma(k) = half the mean deviance."""
+    if not half_deviance > 1e-8:  # The costs are as good as fixed, and k is about 1 / (2 × half_deviance).
         return 5e7
     shape = (3 - half_deviance + np.sqrt((half_deviance - 3) ** 2 + 24 * half_deviance)) / (12 * half_deviance)
     for _ in range(4):
@@ -120,6 +116,6 @@ def gamma_shape(half_deviance: float) -> float:
 
 
 def _gamma_quantiles(shape: float) -> Callable[[Array], Array]:
-    """The exact inverse is slow. Its logarithm is nearly linear in the normal score, so it is interpolated there."""
+    """Return the quantile function. The exact one is slow, so its logarithm is interpolated in the normal score."""
     logs = np.log(np.maximum(special.gammaincinv(shape, special.ndtr(_SCORES)) / shape, 1e-300))
     return lambda shares: np.exp(np.interp(special.ndtri(shares), _SCORES, logs))

@@ -14,9 +14,9 @@ from claims_ce.estimation.inputs.data import Array
 
 # Twice the log-likelihood left to gain. The last step is still taken, which squares the remaining error.
 _FULL_TOLERANCE, _REFIT_TOLERANCE = 1e-12, 0.2
-_NUDGE_TOLERANCE = 0.02
-_AT_THE_LIMIT = 1e-7
-_STILL_MOVING = 0.1
+_QUICK_TOLERANCE = 0.02
+# If less than this is left to gain, yet a step moves a predictor by more than that, there is no finite maximum.
+_AT_THE_LIMIT, _STILL_MOVING = 1e-7, 0.1
 _MAX_STEPS = 100
 
 Objective = Callable[[Array], tuple[float, Array, Array]]  # value, gradient, information
@@ -56,7 +56,7 @@ class Problem:
 def maximize(
     objective: Objective, start: Array, movement: Callable[[Array], float], full: Fit | None, enough: float = 0.0
 ) -> Fit:
-    """`movement` is the largest change that a step makes to anyone's predictor. A refit passes the `full` fit.
+    """Return the fit. `movement` gives a step's largest change to anyone's predictor. A refit passes the `full` fit.
 
     With a gain below `enough` a refit stops, and does not follow a coefficient all the way to its limit.
     """
@@ -94,8 +94,8 @@ def _inverse(information: Array) -> Array | None:
     return None if failed else lapack.dpotrs(factor, np.eye(len(factor)))[0]
 
 
-def nudge(gradient: Callable[[Array], Array], movement: Callable[[Array], float], full: Fit | None) -> Fit | None:
-    """A quick refit that takes the full data's information for its own. None unless it closes in fast."""
+def quick_refit(gradient: Callable[[Array], Array], movement: Callable[[Array], float], full: Fit | None) -> Fit | None:
+    """Return a refit by steps with the full data's information, or None unless those close in fast."""
     if full is None or full.covariance is None:
         return None
     beta, previous = full.beta, np.inf
@@ -106,12 +106,12 @@ def nudge(gradient: Callable[[Array], Array], movement: Callable[[Array], float]
         if not gain < previous / 3:
             return None
         beta, previous = beta + step, gain
-        if gain < _NUDGE_TOLERANCE and movement(step) < _STILL_MOVING:
+        if gain < _QUICK_TOLERANCE and movement(step) < _STILL_MOVING:
             return Fit(beta)
 
 
 def solve(information: Array, gradient: Array) -> tuple[Array, bool]:
-    """The Newton step. A term that the data cannot tell from those before it stays as it is, which is `singular`."""
+    """Return the Newton step, and whether it is singular: a term that earlier ones make up then stays as it is."""
     diagonal = np.diagonal(information)
     factor, step, failed = lapack.dposv(information, gradient)
     if not failed and (np.diagonal(factor) ** 2 > 1e-7 * diagonal).all() and np.isfinite(step).all():
@@ -146,14 +146,14 @@ class Regression:
         return float(np.abs(step @ self.x).max())
 
     def present(self, weights: Array, *arrays: Array) -> tuple[Array, ...]:
-        """The design, the weights and `arrays` for the people with any weight: 63% of them in a resample."""
+        """Return the design, the weights and `arrays` for the people with any weight: 63% of them in a resample."""
         rows = np.flatnonzero(weights != 0)
         if len(rows) == len(weights):
             return self.x, weights, *arrays
         return self.x.take(rows, axis=1), weights.take(rows), *(array.take(rows) for array in arrays)
 
     def fit(self, family: Family, y: Array, weights: Array, intercept: float, full: Fit | None) -> Fit:
-        if quick := nudge(lambda beta: self.x @ (weights * family.slope(beta @ self.x, y)), self.movement, full):
+        if quick := quick_refit(lambda beta: self.x @ (weights * family.slope(beta @ self.x, y)), self.movement, full):
             return quick
         x, counts, seen = self.present(weights, y)
 
@@ -170,6 +170,11 @@ class Regression:
         weighted = x * weights
         step, singular = solve(weighted @ x.T, weighted @ (y - start @ x))
         return Fit(start + step, singular=singular)
+
+
+def finite_exp(x: Array) -> Array:
+    """Return exp(x), held where even its square does not overflow."""
+    return np.exp(np.minimum(x, 300.0))
 
 
 def expit(x: Array) -> Array:

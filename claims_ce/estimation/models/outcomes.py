@@ -2,15 +2,15 @@
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
 from claims_ce.estimation.inputs.data import Array, Data, discounted
 from claims_ce.estimation.inputs.design import OutcomeDesign, combine
 from claims_ce.estimation.models.cost import CostModel, PositiveLaw
-from claims_ce.estimation.models.effect import EffectLaw
-from claims_ce.estimation.models.measure import MeasureModel
-from claims_ce.estimation.models.newton import expit, weighted_quantiles
+from claims_ce.estimation.models.effect import EffectLaw, MeasureModel
+from claims_ce.estimation.models.newton import expit, finite_exp, weighted_quantiles
 from claims_ce.estimation.models.quality import QualityModel
 from claims_ce.estimation.models.survival import SurvivalModel
 
@@ -23,8 +23,16 @@ class Draws:
     means: Array  # arm by (effect, cost)
 
 
+class Quality(NamedTuple):
+    """The fitted model of utility: its `OutcomeDesign.parts`, and its residuals with their weights."""
+
+    parts: list[Array]
+    residuals: Array
+    weights: Array
+
+
 @dataclass(frozen=True)
-class Outcomes:
+class Predictions:
     """The fitted outcome models, as predictors for every person under every compared arm."""
 
     data: Data
@@ -33,8 +41,7 @@ class Outcomes:
     positive: PositiveLaw
     cost_parts: list[Array]
     zero_parts: list[Array] | None
-    quality_parts: list[Array] | None = None
-    quality_residuals: tuple[Array, Array] | None = None
+    quality: Quality | None
 
     @cached_property
     def mean_effect(self) -> Array:
@@ -42,20 +49,19 @@ class Outcomes:
 
     @cached_property
     def typical_cost(self) -> Array:
-        """Everyone's positive-part cost at one fixed outcome: a cheap stand-in that follows their expected cost."""
+        """Return everyone's positive cost at one fixed outcome: a cheap stand-in that follows their expected cost."""
         columns = self.design.columns(np.full(1, np.mean(self.design.bounds)), np.zeros(1))
-        return np.exp(
-            np.minimum(combine([part.mean(axis=0) if part.ndim else part for part in self.cost_parts], columns), 300.0)
-        )
+        over_arms = [part.mean(axis=0) if part.ndim else part for part in self.cost_parts]
+        return finite_exp(combine(over_arms, columns))
 
     def order(self) -> Array:
-        """People along a path through risk and cost, so that evenly spaced draws cover both evenly."""
+        """Return people along a path through risk and cost, so that evenly spaced draws cover both evenly."""
         risk, cost = _rounded(self.effect.predictor.mean(axis=0)), _rounded(np.log(self.typical_cost))
         band = np.searchsorted(np.quantile(risk, np.linspace(0, 1, 33)[1:-1], method="lower"), risk)
         return np.lexsort((risk, np.where(band % 2, -cost, cost), band))
 
     def draw(self, weights: Array, order: Array, points: Array) -> Draws:
-        """Four uniform numbers a draw choose the person, the effect, the cost and the quality of life, in every arm."""
+        """Return draws in every arm. Each has four uniform numbers, for the person, effect, cost and utility."""
         data = self.data
         cumulative = np.cumsum(weights.take(order))
         people = order.take(np.searchsorted(cumulative, points[0] * cumulative[-1], "right"))
@@ -63,7 +69,7 @@ class Outcomes:
         time = np.minimum(measure, data.horizon)
         columns = self.design.columns(time, 1.0 * (measure <= data.horizon))
 
-        level = np.exp(np.minimum(combine(self.cost_parts, columns, people), 300.0))
+        level = finite_exp(combine(self.cost_parts, columns, people))
         if self.zero_parts is None:
             cost, expected = level * self.positive.multiplier(points[2]), level
         else:
@@ -78,10 +84,10 @@ class Outcomes:
         mean_cost = self.positive.mean_multiplier * ratio * (self.typical_cost @ shares)
         mean_effect = np.where(np.isinf(self.mean_effect[:, 0]), np.inf, self.mean_effect @ shares)
         lived = discounted(time if data.restricted else measure, data.discount_rate)
-        if self.quality_parts and self.quality_residuals:
-            quality = combine(self.quality_parts, columns, people)
+        if self.quality:
+            quality = combine(self.quality.parts, columns, people)
             mean_quality = (lived * quality).sum(axis=1) / lived.sum(axis=1)
-            quality = quality + weighted_quantiles(*self.quality_residuals)(points[3])
+            quality = quality + weighted_quantiles(self.quality.residuals, self.quality.weights)(points[3])
         else:
             mean_quality = data.utility[: data.compared]
             quality = mean_quality[:, None]
@@ -89,7 +95,7 @@ class Outcomes:
 
 
 def _rounded(values: Array) -> Array:
-    """Free of units and of rounding noise, so that neither can change the order of people."""
+    """Return the values free of units and of rounding noise, so that neither can change the order of people."""
     spread = values.std()
     return np.round((values - values.mean()) / spread, 6) if spread > 1e-9 * (1 + abs(values.mean())) else 0 * values
 

@@ -4,7 +4,8 @@ import numpy as np
 
 from claims_ce.estimation.inputs.basis import Basis
 from claims_ce.estimation.inputs.data import Array, Data
-from claims_ce.estimation.models.newton import Fit, Regression, maximize, nudge
+from claims_ce.estimation.models.newton import Fit, Regression, maximize, quick_refit
+from claims_ce.estimation.models.penalties import ridge_penalty
 
 RARE = 1 / 20
 
@@ -21,7 +22,7 @@ class PropensityModel:
         self.penalty = 2 * penalty * np.kron(np.eye(self.others) - 1 / len(arms), slopes)
 
     def chances(self, beta: Array, x: Array | None = None) -> Array:
-        """Arm by person."""
+        """Return the chances by arm and person."""
         x = self.regression.x if x is None else x
         odds = np.zeros((self.others + 1, x.shape[1]))
         np.matmul(beta.reshape(self.others, -1), x, out=odds[1:])
@@ -29,6 +30,11 @@ class PropensityModel:
         np.exp(odds, out=odds)
         odds /= odds.sum(axis=0)
         return odds
+
+    def fitted_chances(self) -> Array:
+        """Return the chances by arm and person under the fit to everyone. With one group they are all 1."""
+        ones = np.ones(len(self.arm))
+        return self.chances(self.fit(ones, None).beta) if self.others else ones[None]
 
     def coefficients(self, beta: Array) -> Array:
         return np.concatenate([self.regression.coefficients(row) for row in beta.reshape(self.others, -1)])
@@ -42,10 +48,10 @@ class PropensityModel:
         def movement(step: Array) -> float:
             return float(np.abs(step.reshape(self.others, -1) @ everyone).max())
 
-        if quick := nudge(slope, movement, full):
+        if quick := quick_refit(slope, movement, full):
             return quick
         x, weights, arm = self.regression.present(counts, self.arm)
-        terms, own = len(x), arm * len(arm) + np.arange(len(arm))
+        terms, observed = len(x), arm * len(arm) + np.arange(len(arm))
         received = arm == np.arange(1, self.others + 1)[:, None]
 
         def objective(beta: Array) -> tuple[float, Array, Array]:
@@ -56,7 +62,7 @@ class PropensityModel:
                     curvature = weights * chances[one + 1] * ((one == two) - chances[two + 1])
                     information[one, :, two] = information[two, :, one] = (x * curvature) @ x.T
             gradient = (weights * (received - chances[1:])) @ x.T
-            value, pull = weights @ np.log(chances.take(own)), self.penalty @ beta
+            value, pull = weights @ np.log(chances.take(observed)), self.penalty @ beta
             return value - pull @ beta / 2, gradient.ravel() - pull, information.reshape(len(beta), -1) + self.penalty
 
         start = np.zeros((self.others, terms))
@@ -70,17 +76,12 @@ def ridge_propensity(arms: tuple[str, ...], arm: Array, basis: Basis) -> Propens
     return PropensityModel(arms, arm, *basis.with_intercept, penalty=ridge_penalty(basis.x))
 
 
-def ridge_penalty(*designs: Array) -> float:
-    """As from a prior under which the terms together give the log odds, or the log hazard, an SD of about 2."""
-    return 1 + sum(float(term.var()) for x in designs for term in x) / 4
-
-
 def rarity(data: Data, chances: Array, group: Array | None = None) -> Array:
-    """Compared arm by person: the chance of the arm over its share of everyone, or of the group."""
+    """Return, by compared arm and person, the chance of the arm over its share of everyone, or of the group."""
     sizes = np.bincount(data.arm, group)
     return chances[: data.compared] / (sizes[: data.compared, None] / sizes.sum())
 
 
 def poor_overlap(data: Data, chances: Array, target: Array, group: Array | None = None) -> float:
-    """The share of the target for whom a compared arm is 20 times rarer than overall."""
+    """Return the share of the target for whom a compared arm is 20 times rarer than overall."""
     return float(np.average(rarity(data, chances, group).min(axis=0) < RARE, weights=target))

@@ -17,12 +17,11 @@ from statsmodels.genmod.families import Binomial
 from statsmodels.genmod.generalized_linear_model import GLM
 
 from claims_ce.estimation.inputs.data import Array, Data
-from claims_ce.estimation.models.propensity import ridge_penalty
+from claims_ce.estimation.models.penalties import PRIOR_STEP, ridge_penalty, with_prior_rows
 from claims_ce.study.treatment import UNTREATED
 
 _MOST_PHASES = 4
 _STARTS_IN_A_PHASE, _STARTS_FOR_A_TERM = 100, 10  # at least, of each compared treatment
-_PRIOR_STEP = 0.01  # so small that the prior's rows give a quadratic penalty
 
 
 @dataclass(frozen=True)
@@ -37,27 +36,25 @@ class StartModel:
 
 
 def fit_starts(data: Data, names: list[str], x: Array) -> StartModel:
-    """`x` is term by person, scaled, with no intercept."""
+    """Return the fitted model. `x` is by term and person, scaled, with no intercept."""
     assert data.start_day is not None
     has_started = np.isfinite(data.start_day)
     # The days on which someone was at risk and started nothing are the first so many.
     waited = np.minimum(data.start_day, np.minimum(data.days_followed, data.grace_days)).astype(np.intp)
-    # The arms that are not compared share one hazard.
-    arm = np.minimum(data.arm, data.compared)
+    labels, arm = data.pooled_arms  # The arms that are not compared share one hazard.
     treatments = np.unique(arm[has_started])
     starts = [has_started & (arm == each) for each in treatments]
-    fewest = min(int(own.sum()) for own, each in zip(starts, treatments, strict=True) if each < data.compared)
+    fewest = min(int(is_start.sum()) for is_start, each in zip(starts, treatments, strict=True) if each < data.compared)
 
     progress, terms, coefficients, errors = _Progress(data, len(treatments), waited), [], [], []
     for first, stop in _phases(waited[has_started], fewest // max(_STARTS_IN_A_PHASE, _STARTS_FOR_A_TERM * len(x))):
         ratios = np.ones((len(treatments), data.size))
-        for ratio, own, treatment in zip(ratios, starts, treatments, strict=True):
-            in_phase = own & (waited >= first) & (waited < stop)
+        for ratio, is_start, treatment in zip(ratios, starts, treatments, strict=True):
+            in_phase = is_start & (waited >= first) & (waited < stop)
             if in_phase.any() and names and (waited > first).any():
                 beta, error = _log_ratios(x, in_phase, waited, first, stop)
                 ratio[:] = np.exp(beta @ x)
-                label = data.arms[treatment] if treatment < data.compared else "another treatment"
-                terms += [f"{label}, days {first} to {stop - 1}: {name}" for name in names]
+                terms += [f"{labels[treatment]}, days {first} to {stop - 1}: {name}" for name in names]
                 coefficients += beta.tolist()
                 errors += error.tolist()
         baselines = np.array([_baseline(*each, waited, first, stop) for each in zip(starts, ratios, strict=True)])
@@ -91,11 +88,9 @@ def _log_ratios(x: Array, starts: Array, waited: Array, first: int, stop: int) -
     shape = baseline / baseline.max() if baseline.any() else np.ones(len(baseline))
     failures = np.append(0.0, np.cumsum(shape))[np.clip(waited - first, 0, stop - first)]
     rows = np.flatnonzero(starts | (failures > 0))
-    prior = np.eye(len(x), len(x) + 1, 1) * _PRIOR_STEP
-    design = np.vstack([np.column_stack([np.ones(len(rows)), x[:, rows].T]), prior])
-    successes = np.append(starts[rows], np.full(len(x), 2 * ridge_penalty(x) / _PRIOR_STEP**2))
+    successes = np.append(starts[rows], np.full(len(x), 2 * ridge_penalty(x) / PRIOR_STEP**2))
     trials = successes + np.append(failures[rows], successes[len(rows) :])
-    model = GLM(successes / trials, design, Binomial(), var_weights=trials, hasconst=True)
+    model = GLM(successes / trials, with_prior_rows(x[:, rows]), Binomial(), var_weights=trials, hasconst=True)
     start = np.append(np.log(starts.sum() / failures.sum()), np.zeros(len(x)))
     # Its default, reweighted least squares, takes several times the time and memory.
     fit = model.fit(start, method="minimize", min_method="trust-exact", max_start_irls=0)
@@ -122,7 +117,7 @@ class _Progress:
         """Return the chances and the weights. `treatments` are the arms of the rows of F."""
         data, left = self.data, self.left
         chances, still_to_come = np.empty((data.compared, data.size)), np.ones((data.compared, len(left)))
-        for arm, name in enumerate(data.arms[: data.compared]):
+        for arm, name in enumerate(data.compared_arms):
             if name == UNTREATED:
                 chances[arm] = self.untreated
             else:

@@ -14,7 +14,7 @@ from claims_ce.estimation.uncertainty.intervals import Estimate, stacked
 from claims_ce.study.lifetime import EFFECT_ENDS, EFFECT_LASTS, HORIZON, STATED
 from claims_ce.support.diagnostics import Reading
 
-_LITTLE, _MOST = 0.2, 0.5  # shares of an arm's mean that are extrapolated
+_LITTLE, _MOST = 0.2, 0.5  # extrapolated shares of an arm's mean, past which short follow-up can warn and can fail
 
 
 def _means(result: Inference, assumption: str) -> Estimate:
@@ -36,14 +36,14 @@ def lifetime_table(result: Inference, wtp: float) -> pl.DataFrame:
     years = {HORIZON: math.nan, EFFECT_ENDS: 0.0, EFFECT_LASTS: math.inf, STATED: data.lifetime.effect_years}
     for assumption in years if data.compares else (HORIZON, STATED):
         means = _means(result, assumption)
-        own = grid([arm_axis(data)], **means[:, 0].columns("mean_effect"), **means[:, 1].columns("mean_cost"))
+        rows = grid([arm_axis(data)], **means[:, 0].columns("mean_effect"), **means[:, 1].columns("mean_cost"))
         shares = _extrapolated(seen, means.value)
         if data.compares:
             gains = means.mapped(lambda each: each[..., 1:, :] - each[..., :1, :])
-            own = own[1:].hstack(_comparisons(result, gains, wtp)).with_columns(effect_years=years[assumption])
+            rows = rows[1:].hstack(_comparisons(result, gains, wtp)).with_columns(effect_years=years[assumption])
             shares = _extrapolated(seen[1:] - seen[0], gains.value)
         frames.append(
-            own.with_columns(
+            rows.with_columns(
                 assumption=pl.lit(assumption),
                 extrapolated_share=shares[:, 1 if data.cost_only else 0],
                 extrapolated_cost_share=shares[:, 1],
@@ -53,7 +53,7 @@ def lifetime_table(result: Inference, wtp: float) -> pl.DataFrame:
 
 
 def _comparisons(result: Inference, gains: Estimate, wtp: float) -> pl.DataFrame:
-    """The ICER has limits only where the interval of the extra effect leaves its sign in no doubt."""
+    """Return the comparisons. The ICER has limits only where the extra effect's interval leaves out 0."""
     rows, effect = increments_of(gains, result.data).drop("arm"), gains[:, 0]
     ratio = gains.mapped(lambda each: each[..., 1] / each[..., 0])
     is_bounded = np.where((effect.lower * effect.upper > 0) & np.isfinite(rows["icer"].to_numpy()), 1, np.nan)
@@ -63,8 +63,8 @@ def _comparisons(result: Inference, gains: Estimate, wtp: float) -> pl.DataFrame
 
 
 def lifetime_readings(result: Inference) -> Iterator[Reading]:
-    """A short horizon does no harm if few outlive it."""
-    place = 1 if result.data.cost_only else 0
-    share = _extrapolated(_means(result, HORIZON).value, result.means.value[0])[:, place].max()
+    """Yield the length of follow-up if much is extrapolated. A short horizon does no harm if few outlive it."""
+    index = 1 if result.data.cost_only else 0
+    share = _extrapolated(_means(result, HORIZON).value, result.means.value[0])[:, index].max()
     if share > _LITTLE:
         yield Reading("lifetime_follow_up", result.data.horizon, can_fail=share > _MOST)

@@ -4,9 +4,8 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from claims_ce.estimation.inputs.data import Array, Data
+from claims_ce.estimation.inputs.data import Array, Data, OutcomeData
 from claims_ce.estimation.inputs.follow_up import kaplan_meier
-from claims_ce.estimation.inputs.outcome import Outcome
 from claims_ce.estimation.inputs.rounding import TIME_TOLERANCE
 from claims_ce.estimation.outputs.outcomes import affected, means_of
 from claims_ce.estimation.uncertainty.inference import Inference
@@ -17,7 +16,7 @@ _SET_ASIDE = 3  # so that two or three extreme people do not hide one another
 
 
 def threat_readings(result: Inference, weights: Array, entered: Array | None) -> Iterator[Reading]:
-    """`weights` balance the arms, and `entered` is each person's index date in years, if that is known."""
+    """Yield them all. `weights` balance the arms, and `entered` has the index dates in years, if they are known."""
     yield from unequal_survival(result, weights)
     yield from _cost_stops_at_horizon(result)
     yield from one_person(result, weights)
@@ -25,10 +24,10 @@ def threat_readings(result: Inference, weights: Array, entered: Array | None) ->
         yield from _calendar_time(result, weights, entered)
 
 
-def _contributions(result: Inference, weights: Array, outcome: Outcome) -> Array:
+def _contributions(result: Inference, weights: Array, outcome: OutcomeData) -> Array:
     """Return arm by person: about how far each person moves the arm's mean of the outcome."""
     estimator = result.estimator
-    view = estimator.watched(outcome.settled)
+    view = estimator.until_settled(outcome.settled)
     shares = estimator.by_arm(weights * estimator.censoring_weights(result.fitted, view))
     shares /= shares.sum(axis=1, keepdims=True)
     gaps = outcome.values - (shares @ outcome.values)[:, None]
@@ -40,7 +39,7 @@ def _contributions(result: Inference, weights: Array, outcome: Outcome) -> Array
 
 
 def unequal_survival(result: Inference, weights: Array, group: int = 0) -> Iterator[Reading]:
-    """The dead have no events and no costs, which flatters their arm unless the effect counts against them."""
+    """Yield the gaps in survival. The dead have no events or costs, which flatters an arm unless deaths count."""
     data, life_years = result.data, result.estimator.life_years
     if life_years is None or not data.compares or _counts_deaths(data):
         return
@@ -74,7 +73,7 @@ def _cost_stops_at_horizon(result: Inference) -> Iterator[Reading]:
 
 
 def _calendar_time(result: Inference, weights: Array, entered: Array) -> Iterator[Reading]:
-    """The distance is the area between two arms' distributions of index dates, which sees more than a gap in means."""
+    """Yield the area between two arms' distributions of index dates, which sees more than a gap in means."""
     data, order = result.data, np.argsort(entered)
     shares = result.estimator.by_arm(weights)[:, order]
     shares /= shares.sum(axis=1, keepdims=True)
@@ -86,7 +85,7 @@ def _calendar_time(result: Inference, weights: Array, entered: Array) -> Iterato
 
 
 def one_person(result: Inference, weights: Array, group: int = 0) -> Iterator[Reading]:
-    """One person's pull on a difference, in standard errors of that difference without the few who pull the most.
+    """Yield one person's pull on a difference, in its standard errors without the few who pull the most.
 
     With one group, its mean takes the place of the difference.
     """
@@ -97,14 +96,14 @@ def one_person(result: Inference, weights: Array, group: int = 0) -> Iterator[Re
         judged["one_person_cost"] = (1, cost)
     if not data.has_life_years and affected(estimator, effect, group).min() >= _FEWEST_TO_JUDGE:
         judged["one_person_effect"] = (0, effect)
-    units = np.arange(data.size) if data.cluster is None else data.cluster
-    sizes = [np.count_nonzero(np.bincount(units, own)) for own in estimator.by_arm(np.abs(weights))]
+    units = data.sampling_unit
+    sizes = [np.count_nonzero(np.bincount(units, row)) for row in estimator.by_arm(np.abs(weights))]
 
     def against_reference(by_arm: Array, arm: int) -> Array:
         return by_arm[arm] - by_arm[0] if arm else by_arm[0]
 
-    for name, (place, outcome) in judged.items():
-        contributions, means = _contributions(result, weights, outcome), result.means.value[group, :, place]
+    for name, (index, outcome) in judged.items():
+        contributions, means = _contributions(result, weights, outcome), result.means.value[group, :, index]
         for arm in range(1, data.compared) if data.compares else [0]:
             if min(sizes[arm], sizes[0]) < _FEWEST_TO_JUDGE:
                 continue
