@@ -24,7 +24,7 @@ from claims_ce.study import Study
 from claims_ce.study.analysis import NO_EFFECT, read_analysis, refuse_comparing
 from claims_ce.study.life_table import GIVEN_TABLE, US, load_life_table
 from claims_ce.study.lifetime import LifetimeOfTable, check_lifetime
-from claims_ce.study.reading import Place, choice, number, section
+from claims_ce.study.reading import KeyPath, choice, number, section
 from claims_ce.study.sections import Report, read_accept
 from claims_ce.study.treatment import EVERYONE, Treatment
 from claims_ce.study.valuation import Valuation, read_valuation
@@ -82,7 +82,7 @@ def estimate(
     >>> ce.estimate(people, arm="arm", reference="none", compare=["rt"], cost="cost", effect="follow_up_days",
     ...             event="died", horizon=3652, covariates=["age"], wtp=[150, 300], bootstrap=100)
     """
-    started, at, people = now(), Place(), to_polars(frame)
+    started, at, people = now(), KeyPath(), to_polars(frame)
     for role, name in {"effect": effect, "time": time, "event": event, "stopped": stopped, "cost": cost}.items():
         if not isinstance(name, str | None):
             raise StudyError(f"{role}: found a {type(name).__name__}. Give the name of one column.")
@@ -155,7 +155,7 @@ def estimate(
     return results
 
 
-def _study_of(settings: Mapping[str, Any], accept: Any, lifetime: Any, arm: str | None, at: Place) -> Any:
+def _study_of(settings: Mapping[str, Any], accept: Any, lifetime: Any, arm: str | None, at: KeyPath) -> Any:
     """Return a study with the call's keys of [analysis], [valuation], [accept] and [lifetime]. Record any faults."""
     of_valuation = {spec.name: settings[spec.name] for spec in fields(Valuation) if spec.name in settings}
     analysis = read_analysis({name: value for name, value in settings.items() if name not in of_valuation}, at)
@@ -175,7 +175,7 @@ def _study_of(settings: Mapping[str, Any], accept: Any, lifetime: Any, arm: str 
     )
 
 
-def _keeping_missing(missing: str | Mapping[str, str], covariates: Sequence[str], at: Place) -> list[str]:
+def _keeping_missing(missing: str | Mapping[str, str], covariates: Sequence[str], at: KeyPath) -> list[str]:
     """Return the covariates whose missing values are a level of their own."""
     rules = dict(missing) if isinstance(missing, Mapping) else dict.fromkeys(covariates, missing)
     for name, rule in rules.items():
@@ -197,7 +197,7 @@ def _warn_of_unlisted_covariates(sample: Sample, study: Study) -> None:
         log.warning('"%s" is in a formula and not in covariates=, so the other models do not adjust for it.', name)
 
 
-def _read_lifetime(written: Any, at: Place) -> LifetimeOfTable | None:
+def _read_lifetime(written: Any, at: KeyPath) -> LifetimeOfTable | None:
     table = written.get("life_table") if isinstance(written, Mapping) else None
     if table is not None:
         table = str(table) if isinstance(table, str | PathLike) else to_polars(table)

@@ -307,7 +307,7 @@ circular_order:
 verification:
   digits: 2
   fail: 0.0001
-  means: The largest difference from a coefficient refitted by lifelines or statsmodels, with terms scaled to SD 1.
+  means: The largest difference from a coefficient or a mean refitted by lifelines or statsmodels, on a scale of 1.
   problem: The {where} model differs from its refit by lifelines or statsmodels, or they could not fit it.
   advice: Simplify that model; if the difference stays, report it as a fault.
   reader: An independent recalculation did not agree with this one.

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import polars as pl
 
 from claims_ce.study.codes import SYSTEMS, pattern
-from claims_ce.study.reading import Place, choice
+from claims_ce.study.reading import KeyPath, choice
 from claims_ce.validate.checked import Checked
 
 _COMMONEST = 30  # codes that are listed if no pattern is given
@@ -14,7 +14,7 @@ _EVERY_CODE = "*"
 
 def codes_sought(patterns: Sequence[str], system: str | None) -> list[tuple[str, str]]:
     """Return each system with each pattern to look for in it."""
-    at = Place()
+    at = KeyPath()
     systems = [choice(*SYSTEMS)(system.lower(), at / "--system")] if system else SYSTEMS
     cleaned = [pattern(each, at / "PATTERN") for each in patterns] or [_EVERY_CODE]
     at.raise_faults("The command")

@@ -14,7 +14,7 @@ from filelock import FileLock, Timeout
 
 from claims_ce.study import Study
 from claims_ce.support.database import Database, literal, machine_errors
-from claims_ce.support.helpers import cores
+from claims_ce.support.processes import cores
 from claims_ce.support.progress import watching
 
 _PREFIX = "claims-ce-work-"

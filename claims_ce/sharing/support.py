@@ -11,8 +11,8 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import polars as pl
 
+from claims_ce.estimation.inputs.data import OutcomeData
 from claims_ce.estimation.inputs.missing import LEVEL as MISSING
-from claims_ce.estimation.inputs.outcome import Outcome
 from claims_ce.estimation.inputs.roles import arm_label
 from claims_ce.study.labels import COSTS
 from claims_ce.study.lifetime import HORIZON, STATED
@@ -89,7 +89,7 @@ class People:
         """Return the people of the table that `estimate` was given."""
         data = sample.data
 
-        def measure(outcome: Outcome) -> Measure:
+        def measure(outcome: OutcomeData) -> Measure:
             is_final = data.complete if outcome.settled is None else outcome.settled < np.inf
             return Measure(outcome.kind, pl.Series(outcome.values), pl.Series(is_final))
 

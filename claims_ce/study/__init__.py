@@ -19,7 +19,7 @@ from claims_ce.study.consistency import check_budget, check_design
 from claims_ce.study.events import washouts
 from claims_ce.study.labels import check_labels
 from claims_ce.study.life_table import load_life_table
-from claims_ce.study.reading import Place, section
+from claims_ce.study.reading import KeyPath, section
 from claims_ce.study.scenarios import Changes, changes_by_scenario, changes_in_words, set_key, with_changes
 from claims_ce.study.sections import Cost, FollowUp, Scenario, Study
 from claims_ce.study.selections import MAX_DAYS
@@ -56,7 +56,7 @@ def load_study(
         kept = ("name", "source", "resources", "accept")
         written = {"name": "claims"} | {key: written[key] for key in kept if key in written}
 
-    at, blank = Place(), Study(name="", text=text, folder=folder, given=given)
+    at, blank = KeyPath(), Study(name="", text=text, folder=folder, given=given)
     parsed = _parsed(written, blank, at, source_only)
     if parsed.budget and not at.faults:  # No scenario has a budget of its own.
         check_budget(parsed, at / "budget")
@@ -71,7 +71,7 @@ def load_study(
     return replace(parsed, overridden=tuple(overrides or ()))
 
 
-def _scenario(study: Study, written: dict[str, Any], changes: Changes, blank: Study, at: Place) -> Scenario:
+def _scenario(study: Study, written: dict[str, Any], changes: Changes, blank: Study, at: KeyPath) -> Scenario:
     changed = _parsed(with_changes(written, changes, at, study.given is not None), blank, at)
     if not at.faults and not any(path[-1] in ("wtp", "wtp_range") for path in changes):
         changed = _without_wtp_of(study, changed)
@@ -80,7 +80,7 @@ def _scenario(study: Study, written: dict[str, Any], changes: Changes, blank: St
     return Scenario(changes_in_words(changes), changed)
 
 
-def _parsed(written: dict[str, Any], blank: Study, at: Place, source_only: bool = False) -> Study:
+def _parsed(written: dict[str, Any], blank: Study, at: KeyPath, source_only: bool = False) -> Study:
     """Return the study of these keys, with the text and folder of `blank`. It is whole only if `at` gains no fault."""
     known = len(at.faults)
     written = (
@@ -110,7 +110,7 @@ def _parsed(written: dict[str, Any], blank: Study, at: Place, source_only: bool 
     return parsed
 
 
-def _without_follow_up(study: Study, at: Place) -> Study:
+def _without_follow_up(study: Study, at: KeyPath) -> Study:
     """Return a study of the entries and their covariates alone, which looks no further than its treatment window."""
     later = {"outcomes": study.outcomes, "time_varying": study.time_varying}
     later |= {"prices": study.prices, "budget": study.budget, "lifetime": study.lifetime}
@@ -168,7 +168,7 @@ def _read(path: Path) -> str:
         ) from None
 
 
-def _add_code_files(study: Study, at: Place) -> None:
+def _add_code_files(study: Study, at: KeyPath) -> None:
     if study.codes is None:
         return
     for file in study.code_files or ():

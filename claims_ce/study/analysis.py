@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 from claims_ce.study.formula import formula
-from claims_ce.study.reading import Place, choice, flag, integer, key, label, named, number, section, several
+from claims_ce.study.reading import KeyPath, choice, flag, integer, key, label, named, number, section, several
 
 MAX_WTP_VALUES = 2_001
 MAX_REPLICATES = 100_000
@@ -26,7 +26,7 @@ class _Grid:
     step: float = key(number(1e-12))
 
 
-def _wtp(value: Any, at: Place) -> Any:
+def _wtp(value: Any, at: KeyPath) -> Any:
     if isinstance(value, Mapping):
         grid = section(_Grid)(value, at)
         if None in (grid.start, grid.stop, grid.step):
@@ -41,13 +41,13 @@ def _wtp(value: Any, at: Place) -> Any:
     return values and tuple(sorted(set(values)))
 
 
-def _bootstrap(value: Any, at: Place) -> Any:
+def _bootstrap(value: Any, at: KeyPath) -> Any:
     if value == 1:
         return at.fault("one replicate gives no interval. Write 0 for point estimates alone, or a few hundred.")
     return integer(0, MAX_REPLICATES)(value, at)
 
 
-def _prevalence(value: Any, at: Place) -> Any:
+def _prevalence(value: Any, at: KeyPath) -> Any:
     if isinstance(value, Mapping):
         value = {str(arm): share for arm, share in value.items()}
     return named(number(0, 1))(value, at)
@@ -108,7 +108,7 @@ def excess_of_replicates(replicates: int, wtp_values: int, comparisons: int) -> 
     )
 
 
-def refuse_comparing(analysis: Analysis, at: Place, remedy: str) -> None:
+def refuse_comparing(analysis: Analysis, at: KeyPath, remedy: str) -> None:
     """Record a fault for each key that an analysis of one group has no use for."""
     asked = {"target": analysis.target not in ("everyone", None), "subgroups": analysis.subgroups}
     asked |= {"cross_check": analysis.cross_check, "confounder": analysis.confounder}
@@ -131,7 +131,7 @@ def _keys_of_outcome_models(analysis: Analysis, written: Mapping[str, Any]) -> l
     return [key for key in keys if written.get(key) is not None] + [key for key, is_on in switches.items() if is_on]
 
 
-def read_analysis(value: Any, at: Place) -> Any:
+def read_analysis(value: Any, at: KeyPath) -> Any:
     if not (analysis := section(Analysis)(value, at)):
         return None
     if value.get("method") is None and (keys := _keys_of_outcome_models(analysis, value)):
@@ -153,7 +153,7 @@ def read_analysis(value: Any, at: Place) -> Any:
     return analysis
 
 
-def _check_confounder(analysis: Analysis, grid: Confounder, at: Place) -> None:
+def _check_confounder(analysis: Analysis, grid: Confounder, at: KeyPath) -> None:
     if analysis.method not in ("standardization", None):
         at.fault(
             'this bias analysis refits the outcome models. Use method = "standardization", or remove the key: the '

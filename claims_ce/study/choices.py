@@ -4,14 +4,14 @@ import re
 from collections.abc import Mapping
 from typing import Any
 
-from claims_ce.study.reading import Place, several, text
+from claims_ce.study.reading import KeyPath, several, text
 
 CHOOSE, SKIP = "choose", "skip"
 _TABLES = ("person", "death", "enrollment", "claim", "claim_code")
 _UNDECIDED = "the data do not decide this."
 
 
-def with_choices_applied(source: Any, at: Place) -> Any:
+def with_choices_applied(source: Any, at: KeyPath) -> Any:
     """Return [source] with the user's choices applied, and record a fault for each that is still open."""
     if not isinstance(source, Mapping):
         return source
@@ -39,7 +39,7 @@ def _is_skipped(table: Any) -> bool:
     return isinstance(table, Mapping) and table.get(SKIP) is True
 
 
-def _check_markers(written: Any, at: Place) -> None:
+def _check_markers(written: Any, at: KeyPath) -> None:
     marker = written[CHOOSE] if isinstance(written, Mapping) and list(written) == [CHOOSE] else None
     if isinstance(marker, str) and not at.path.endswith(".columns"):
         at.fault(f"{_UNDECIDED} Read the comment on it, delete this line, and uncomment a candidate or write your own.")
@@ -59,11 +59,11 @@ def _check_markers(written: Any, at: Place) -> None:
                 _check_markers(value, at / index)
 
 
-def _with_ignored_files(source: dict[str, Any], at: Place) -> dict[str, Any]:
+def _with_ignored_files(source: dict[str, Any], at: KeyPath) -> dict[str, Any]:
     """Return [source] with the `ignore_files` of its tables added to its own, since a candidate is written in one."""
     files: list[str] = []
 
-    def without_files(table: Any, at: Place) -> Any:
+    def without_files(table: Any, at: KeyPath) -> Any:
         if isinstance(table, list):
             return [without_files(each, at / index) for index, each in enumerate(table)]
         if not isinstance(table, Mapping) or "ignore_files" not in table:
@@ -75,7 +75,7 @@ def _with_ignored_files(source: dict[str, Any], at: Place) -> dict[str, Any]:
     return without_files(source | tables, at) | {"ignore_files": files} if files else source
 
 
-def _without_skipped(source: dict[str, Any], at: Place) -> dict[str, Any]:
+def _without_skipped(source: dict[str, Any], at: KeyPath) -> dict[str, Any]:
     """Return [source] without the claim tables that have `skip = true`, or their tables of codes."""
     claims = source.get("claim")
     if not isinstance(claims, list) or not any(map(_is_skipped, claims)):

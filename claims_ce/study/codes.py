@@ -9,7 +9,7 @@ from typing import Any
 
 import duckdb
 
-from claims_ce.study.reading import Place, choice, label, named, several
+from claims_ce.study.reading import KeyPath, choice, label, named, several
 from claims_ce.support.decoding import read_text
 from claims_ce.support.headers import TITLE_LINES, Header, column_key, header_of_lines, names_in
 
@@ -20,7 +20,7 @@ _SPARE_COLUMNS = 100  # A row of a code file may have more cells than its header
 CodeSets = dict[str, dict[str, tuple[str, ...]]]
 
 
-def pattern(value: Any, at: Place) -> Any:
+def pattern(value: Any, at: KeyPath) -> Any:
     if not isinstance(value, str):
         return at.expected('the code in quotes, such as "0420": a number loses its zeros', value)
     cleaned = value.strip().upper()  # Its dot stays, since that can show a lost zero.
@@ -29,7 +29,7 @@ def pattern(value: Any, at: Place) -> Any:
     return cleaned.rstrip(".")
 
 
-def code_set(value: Any, at: Place) -> Any:
+def code_set(value: Any, at: KeyPath) -> Any:
     if value == {}:
         return at.fault('the code set is empty. Add codes, such as { icd10dx = ["E11*"] }.')
     systems = named(several(pattern), _system)(value, at)
@@ -38,12 +38,12 @@ def code_set(value: Any, at: Place) -> Any:
     return systems
 
 
-def _require_whole_concept(system: str, code: str, at: Place) -> None:
+def _require_whole_concept(system: str, code: str, at: KeyPath) -> None:
     if system == DESCENDANTS and code.endswith("*"):
         at.expected("a whole concept id: a prefix has no descendants", code)
 
 
-def read_code_file(path: Path, at: Place) -> CodeSets:
+def read_code_file(path: Path, at: KeyPath) -> CodeSets:
     """Return the code sets of a file with the columns code_set, system and code."""
     wanted = ("code_set", "system", "code")
     try:
@@ -51,7 +51,7 @@ def read_code_file(path: Path, at: Place) -> CodeSets:
         header = header_of_lines(lines, wanted)
         if header.known == len(wanted):
             columns = [list(map(column_key, header.names)).index(name) for name in wanted]
-            return _code_rows(list(_rows(lines, header)), header.line, columns, Place(path.name, at.faults))
+            return _code_rows(list(_rows(lines, header)), header.line, columns, KeyPath(path.name, at.faults))
         at.fault(
             f"{path.name} has no header with {', '.join(wanted)}. Add those columns, after up to {TITLE_LINES} title "
             "lines."
@@ -92,11 +92,11 @@ def _rows(lines: list[str], header: Header) -> Iterator[list[str]]:
             yield from ([] for _ in row_lines[1:])
 
 
-def _code_rows(rows: list[list[str]], start: int, columns: list[int], file: Place) -> CodeSets:
+def _code_rows(rows: list[list[str]], start: int, columns: list[int], file: KeyPath) -> CodeSets:
     found: dict[str, dict[str, list[str]]] = {}
     for number, row in enumerate(rows, start + 1):
         if any(row):
-            at = Place(f"{file.path}, line {number}", file.faults)
+            at = KeyPath(f"{file.path}, line {number}", file.faults)
             name, system, code = (row[column] if column < len(row) else "" for column in columns)
             name, system, code = label(name, at), _system(system.lower(), at), pattern(code, at)
             if name and system and code:

@@ -8,7 +8,7 @@ from claims_ce.study.formula import check_variables, formula_variables
 from claims_ce.study.labels import COSTS
 from claims_ce.study.lifetime import AGE, SEX, check_lifetime
 from claims_ce.study.prices import BUDGET_COST, BUDGET_YEAR, MAX_PRICES
-from claims_ce.study.reading import Place
+from claims_ce.study.reading import KeyPath
 from claims_ce.study.sections import MAX_PERIODS, Study
 from claims_ce.study.selections import COMPLETE, INDICES, LAST_DAY
 from claims_ce.study.timing import check_timing
@@ -22,7 +22,7 @@ _RESERVED = {
 }
 
 
-def check_design(study: Study, at: Place) -> None:
+def check_design(study: Study, at: KeyPath) -> None:
     _check_names(study, at)
     check_timing(study, at)
     if (rules := study.cohort) and None not in (rules.min_age, rules.max_age) and rules.min_age > rules.max_age:  # type: ignore[operator]
@@ -55,7 +55,7 @@ def check_design(study: Study, at: Place) -> None:
         _check_compared_cost(study, at)
 
 
-def check_budget(study: Study, at: Place) -> None:
+def check_budget(study: Study, at: KeyPath) -> None:
     """Record the faults of a budget, in a study that is otherwise sound."""
     assert study.budget
     years, horizon = len(study.budget.years), study.follow_up.horizon_days
@@ -71,7 +71,7 @@ def check_budget(study: Study, at: Place) -> None:
         )
 
 
-def _check_compared_cost(study: Study, at: Place) -> None:
+def _check_compared_cost(study: Study, at: KeyPath) -> None:
     """Record a fault if the compared cost has a form that prices or a lifetime cannot work with."""
     cost = study.compared_cost
     if study.lifetime and (cost.until or cost.minus or study.window(cost)[1] < study.last_day):
@@ -91,7 +91,7 @@ def _has_arms(study: Study) -> bool:
     return bool(study.treatment) and study.treatment.codes is not None
 
 
-def _check_names(study: Study, at: Place) -> None:
+def _check_names(study: Study, at: KeyPath) -> None:
     """Record the names that clash as columns of the cohort, where case does not tell names apart."""
     taken = _RESERVED | {*study.paid_histories, *(name.lower() for name in study.priced_histories)}
     taken |= {AGE, SEX} if study.lifetime else set()
@@ -120,7 +120,7 @@ def _check_names(study: Study, at: Place) -> None:
         (at / "outcomes" / NO_EFFECT).fault("as analysis.effect, this name means no effect. Choose another.")
 
 
-def _check_treatment(study: Study, at: Place) -> None:
+def _check_treatment(study: Study, at: KeyPath) -> None:
     treatment, place = study.treatment, at / "treatment"
     if treatment.window and treatment.window[1] < 0:
         (place / "window").fault("time zero would come before the index date. End the window on day 0 or later.")
@@ -150,7 +150,7 @@ def _check_treatment(study: Study, at: Place) -> None:
         (place / "compare").fault("list at least one arm, each once, and leave out the reference.")
 
 
-def _check_analysis_suits_design(study: Study, at: Place) -> None:
+def _check_analysis_suits_design(study: Study, at: KeyPath) -> None:
     treatment, analysis, valuation = study.treatment, study.analysis, study.valuation
     if treatment.is_one_group:
         refuse_comparing(analysis, at / "analysis", "Add a [treatment]")
@@ -172,7 +172,7 @@ def _check_analysis_suits_design(study: Study, at: Place) -> None:
         )
 
 
-def _check_differences(study: Study, at: Place) -> None:
+def _check_differences(study: Study, at: KeyPath) -> None:
     """Record a fault for each outcome whose `minus` is not a like outcome of the same person."""
     outcomes = study.outcomes or {}
     for name, outcome in outcomes.items():
@@ -190,7 +190,7 @@ def _check_differences(study: Study, at: Place) -> None:
             place.fault("no single person has a rate. Remove per_days, and give both windows the same length.")
 
 
-def _check_measures(study: Study, at: Place) -> None:
+def _check_measures(study: Study, at: KeyPath) -> None:
     """Record the faults of the outcomes that stand for the effect and for the cost."""
     analysis, outcomes = study.analysis, study.outcomes
     effect = None if analysis.effect == NO_EFFECT else analysis.effect
@@ -217,7 +217,7 @@ def _check_measures(study: Study, at: Place) -> None:
         (at / "life_years").fault("analysis.effect takes the place of life-years. Remove one of the two.")
 
 
-def _check_analysis(study: Study, at: Place) -> None:
+def _check_analysis(study: Study, at: KeyPath) -> None:
     analysis, place = study.analysis, at / "analysis"
     if study.covariates is None or study.time_varying is None or not _has_arms(study):
         return

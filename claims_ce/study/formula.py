@@ -9,7 +9,7 @@ from functools import lru_cache
 from typing import Any
 
 from claims_ce.errors import suggest
-from claims_ce.study.reading import Place, text
+from claims_ce.study.reading import KeyPath, text
 
 MAX_TERMS = 300
 MAX_NUMBER = 50  # of a power, a degree or the size of a spline
@@ -110,7 +110,7 @@ def formula_variables(written: str) -> set[str]:
     return {name for term in terms(written) for factor in term for name in variables(factor)}
 
 
-def formula(value: Any, at: Place) -> Any:
+def formula(value: Any, at: KeyPath) -> Any:
     try:
         if text(value, at):
             formula_variables(value)
@@ -120,7 +120,7 @@ def formula(value: Any, at: Place) -> Any:
     return None
 
 
-def check_variables(written: str | None, known: list[str], at: Place) -> None:
+def check_variables(written: str | None, known: list[str], at: KeyPath) -> None:
     if written:
         for name in sorted(formula_variables(written) - set(known)):
             at.fault(f'"{name}" is not a variable of this model. {suggest(name, known)}')

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from difflib import get_close_matches
 from typing import Any
 
-from claims_ce.study.reading import Place
+from claims_ce.study.reading import KeyPath
 from claims_ce.study.sections import Study
 from claims_ce.study.selections import LIFE_YEARS
 from claims_ce.study.source import SETTINGS
@@ -16,7 +16,7 @@ from claims_ce.support.progress import log
 COSTS = ("cost", *(f"cost_{setting}" for setting in SETTINGS))
 
 
-def check_labels(study: Study, at: Place) -> None:
+def check_labels(study: Study, at: KeyPath) -> None:
     studies = [study, *(each.study for each in study.scenarios.values())]
     arms = {arm for each in studies for arm in ("none", *each.treatment.codes, *each.treatment.arms)}
     covariates = {name for each in studies for name in (*each.covariates, *each.time_varying)}

@@ -5,7 +5,7 @@ from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import Any
 
-from claims_ce.study.reading import Place
+from claims_ce.study.reading import KeyPath
 from claims_ce.support.decoding import read_text
 from claims_ce.support.headers import TITLE_LINES, column_key, header_of_lines, names_in
 from claims_ce.support.resources import read_yaml
@@ -27,7 +27,7 @@ def sex_key(value: Any) -> str:
     return _SEXES.get(written, written)
 
 
-def load_life_table(given: Any, folder: Path, at: Place) -> LifeTable:
+def load_life_table(given: Any, folder: Path, at: KeyPath) -> LifeTable:
     """Return the table that "us", a path or a Polars frame stands for. It is whole only if `at` gains no fault."""
     if not isinstance(given, str | Path):
         names = [column_key(name) for name in given.columns]
@@ -45,7 +45,7 @@ def load_life_table(given: Any, folder: Path, at: Place) -> LifeTable:
     return {}
 
 
-def _from_file(path: Path, at: Place) -> LifeTable:
+def _from_file(path: Path, at: KeyPath) -> LifeTable:
     lines = read_text(path).replace("\x1a", "").split("\n")
     header = header_of_lines(lines, COLUMNS)
     rows = [
@@ -55,7 +55,7 @@ def _from_file(path: Path, at: Place) -> LifeTable:
     return _table([column_key(name) for name in header.names], (row for row in rows if any(row[1])), at)
 
 
-def _table(names: list[str], rows: Iterable[tuple[str, Sequence[Any]]], at: Place) -> LifeTable:
+def _table(names: list[str], rows: Iterable[tuple[str, Sequence[Any]]], at: KeyPath) -> LifeTable:
     if lacking := [name for name in COLUMNS if names.count(name) != 1]:
         at.fault(
             f"the table needs one column named {' and one named '.join(lacking)}. Give it the columns age, sex and q, "
@@ -99,7 +99,7 @@ def _add_row(table: LifeTable, age: Any, sex: Any, q: Any) -> str | None:
     return None
 
 
-def _require_every_age(table: LifeTable, at: Place) -> None:
+def _require_every_age(table: LifeTable, at: KeyPath) -> None:
     if not table:
         at.fault("the table has no rows. Give one for each age and sex.")
     listed = [age for ages in table.values() for age in ages]

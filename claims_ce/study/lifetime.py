@@ -6,17 +6,17 @@ from typing import Any
 
 from claims_ce.study.analysis import NO_EFFECT, Analysis
 from claims_ce.study.life_table import US, LifeTable
-from claims_ce.study.reading import Place, key, number, text
+from claims_ce.study.reading import KeyPath, key, number, text
 
 LIFE = "life"
 HORIZON, EFFECT_ENDS, EFFECT_LASTS, STATED = "horizon", "effect_ends", "effect_lasts", "stated"  # the assumptions
 AGE, SEX = "lifetime_age", "lifetime_sex"  # the columns of a cohort by which the life table is read
 
 
-def _years(value: Any, at: Place) -> Any:
+def _years(value: Any, at: KeyPath) -> Any:
     if value == LIFE:
         return value
-    if number(0)(value, Place()) is None:
+    if number(0)(value, KeyPath()) is None:
         at.expected('"life", or a number of years past the horizon from 0 up', value)
         return LIFE  # The usual None would stand for a key that was left out, which is another fault.
     return float(value)
@@ -45,7 +45,7 @@ class LifetimeOfTable(Lifetime):
     sex: str = key(text, "sex")
 
 
-def check_lifetime(lifetime: Lifetime, analysis: Analysis, compares: bool, at: Place) -> None:
+def check_lifetime(lifetime: Lifetime, analysis: Analysis, compares: bool, at: KeyPath) -> None:
     """Record what a lifetime lacks, or cannot go with."""
     if compares and lifetime.effect_years is None:
         (at / "effect_years").fault(

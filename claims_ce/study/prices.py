@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
-from claims_ce.study.reading import Place, choice, fraction, key, number, section, several
+from claims_ce.study.reading import KeyPath, choice, fraction, key, number, section, several
 from claims_ce.study.selections import MAX_DAYS, ClaimFilter, Outcome
 
 MAX_PRICES, MAX_MULTIPLE = 20, 1e6
@@ -38,7 +38,7 @@ class Price(ClaimFilter):
         return Outcome(kind=kind, codes=self.codes, setting=self.setting, position=self.position)
 
 
-def read_price(value: Any, at: Place) -> Any:
+def read_price(value: Any, at: KeyPath) -> Any:
     if not (price := section(Price)(value, at)):
         return None
     if "codes" not in value and ("setting" not in value or "position" in value):
@@ -64,7 +64,7 @@ class Budget:
         return range(1, len(self.uptake) + 1)
 
 
-def read_budget(value: Any, at: Place) -> Any:
+def read_budget(value: Any, at: KeyPath) -> Any:
     if not (budget := section(Budget)(value, at)) or not budget.uptake:
         return None
     if len(budget.uptake) > MAX_BUDGET_YEARS:

@@ -16,15 +16,15 @@ T = TypeVar("T")
 
 
 @dataclass(frozen=True)
-class Place:
-    """The path of a key in a study, such as cohort.exclude[2]. All places of a study share one list of faults."""
+class KeyPath:
+    """The path of a key in a study, such as cohort.exclude[2]. All paths of a study share one list of faults."""
 
     path: str = ""
     faults: list[str] = field(default_factory=list)
 
-    def __truediv__(self, name: str | int) -> "Place":
+    def __truediv__(self, name: str | int) -> "KeyPath":
         step = f"[{name + 1}]" if isinstance(name, int) else f".{name}" if self.path else name
-        return Place(self.path + step, self.faults)
+        return KeyPath(self.path + step, self.faults)
 
     def fault(self, message: str) -> Any:
         self.faults.append(f"{self.path}: {message}")
@@ -39,7 +39,7 @@ class Place:
             raise StudyError("\n  ".join([f"{title} has {count}:", *self.faults]))
 
 
-Reader = Callable[[Any, Place], Any]
+Reader = Callable[[Any, KeyPath], Any]
 
 
 def key(read: Reader, default: Any = MISSING) -> Any:
@@ -49,8 +49,8 @@ def key(read: Reader, default: Any = MISSING) -> Any:
     return field(default=default, metadata={"read": read})
 
 
-def section(kind: type[T]) -> Callable[[Any, Place], T]:
-    def read(value: Any, at: Place) -> Any:
+def section(kind: type[T]) -> Callable[[Any, KeyPath], T]:
+    def read(value: Any, at: KeyPath) -> Any:
         if not isinstance(value, Mapping):
             return at.expected("a table of keys", value)
         keys = {spec.name.rstrip("_"): spec for spec in fields(kind) if spec.metadata}  # type: ignore[arg-type]
@@ -68,24 +68,24 @@ def section(kind: type[T]) -> Callable[[Any, Place], T]:
     return read
 
 
-def text(value: Any, at: Place) -> Any:
+def text(value: Any, at: KeyPath) -> Any:
     if not isinstance(value, str) or not value.strip() or not value.replace("\n", "").replace("\t", "").isprintable():
         return at.expected("text in quotes, without control characters", value)
     return value
 
 
-def label(value: Any, at: Place) -> Any:
+def label(value: Any, at: KeyPath) -> Any:
     """Read the name of a study, code set or covariate."""
     if not isinstance(value, str) or not value.isprintable() or not 0 < len(value) <= 100 or value != value.strip():
         return at.expected("a name of 1 to 100 printable characters, with no space at either end", value)
     return at.expected("a name without backticks", value) if "`" in value else value
 
 
-def flag(value: Any, at: Place) -> Any:
+def flag(value: Any, at: KeyPath) -> Any:
     return value if isinstance(value, bool) else at.expected("true or false", value)
 
 
-def day(value: Any, at: Place) -> Any:
+def day(value: Any, at: KeyPath) -> Any:
     if isinstance(value, str):
         try:
             return date.fromisoformat(value)
@@ -97,7 +97,7 @@ def day(value: Any, at: Place) -> Any:
 
 
 def choice(*options: str) -> Reader:
-    def read(value: Any, at: Place) -> Any:
+    def read(value: Any, at: KeyPath) -> Any:
         if isinstance(value, str) and value in options:
             return value
         return at.fault(f'"{value}" is not allowed. {suggest(str(value), options)}')
@@ -106,7 +106,7 @@ def choice(*options: str) -> Reader:
 
 
 def integer(low: int, high: int) -> Reader:
-    def read(value: Any, at: Place) -> Any:
+    def read(value: Any, at: KeyPath) -> Any:
         if isinstance(value, Integral) and not isinstance(value, bool) and low <= int(value) <= high:
             return int(value)
         return at.expected(f"a whole number from {low:,} to {high:,}", value)
@@ -115,7 +115,7 @@ def integer(low: int, high: int) -> Reader:
 
 
 def number(low: float, high: float = math.inf) -> Reader:
-    def read(value: Any, at: Place) -> Any:
+    def read(value: Any, at: KeyPath) -> Any:
         usable = isinstance(value, Real) and not isinstance(value, bool) and math.isfinite(value)
         if usable and low <= value <= high:
             return float(value)
@@ -129,7 +129,7 @@ def number(low: float, high: float = math.inf) -> Reader:
 def fraction(high: float, example: str) -> Reader:
     """Return a reader of a number from 0 to `high`. A larger one is likely a percentage, so it gets the example."""
 
-    def read(value: Any, at: Place) -> Any:
+    def read(value: Any, at: KeyPath) -> Any:
         is_too_large = isinstance(value, int | float) and value > high
         return at.expected(example, value) if is_too_large else number(0, high)(value, at)
 
@@ -139,7 +139,7 @@ def fraction(high: float, example: str) -> Reader:
 def several(item: Reader, *, empty: bool = False) -> Reader:
     """Return a reader of a list, for which one value stands for a list of one."""
 
-    def read(value: Any, at: Place) -> Any:
+    def read(value: Any, at: KeyPath) -> Any:
         if isinstance(value, str | Mapping) or not hasattr(value, "__iter__"):
             items = [item(value, at)]
         else:
@@ -152,7 +152,7 @@ def several(item: Reader, *, empty: bool = False) -> Reader:
 
 
 def interval(item: Reader) -> Reader:
-    def read(value: Any, at: Place) -> Any:
+    def read(value: Any, at: KeyPath) -> Any:
         if not isinstance(value, list | tuple) or len(value) != 2:
             return at.expected("two values, [first, last]", value)
         ends = several(item)(value, at)
@@ -166,7 +166,7 @@ def interval(item: Reader) -> Reader:
 def named(item: Reader, name: Reader = label) -> Reader:
     """Return a reader of a table whose keys the user chooses."""
 
-    def read(value: Any, at: Place) -> Any:
+    def read(value: Any, at: KeyPath) -> Any:
         if not isinstance(value, Mapping):
             return at.expected("a table of names", value)
         return {

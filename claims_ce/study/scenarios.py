@@ -9,12 +9,12 @@ import tomlkit
 from tomlkit.items import InlineTable, Table
 
 from claims_ce.errors import suggest
-from claims_ce.study.reading import Place
+from claims_ce.study.reading import KeyPath
 from claims_ce.study.sections import Study
 from claims_ce.support.toml import as_toml
 
-KeyPath = tuple[str, ...]  # ("follow_up", "horizon_days") is the key follow_up.horizon_days.
-Changes = dict[KeyPath, Any]
+KeyNames = tuple[str, ...]  # ("follow_up", "horizon_days") is the key follow_up.horizon_days.
+Changes = dict[KeyNames, Any]
 
 _SAME_FOR_THE_RUN = (("name",), ("scenarios",), ("resources",), ("report", "min_cell"), ("report", "labels"))
 _OF_THE_BASE_CASE_ALONE = (("analysis", "cross_check"), ("analysis", "confounder"), ("budget",))
@@ -32,7 +32,7 @@ def changes_by_scenario(study_text: str) -> dict[str, Changes]:
     return {name: dict(_changes_in(table, ())) for name, table in scenarios.items()}
 
 
-def _changes_in(table: Any, parents: KeyPath) -> Iterator[tuple[KeyPath, Any]]:
+def _changes_in(table: Any, parents: KeyNames) -> Iterator[tuple[KeyNames, Any]]:
     for name, value in table.items():
         path = (*parents, name) if parents else tuple(name.split("."))
         if isinstance(value, Mapping) and not _replaces_whole_table(path, value):
@@ -41,14 +41,14 @@ def _changes_in(table: Any, parents: KeyPath) -> Iterator[tuple[KeyPath, Any]]:
             yield path, value.unwrap() if hasattr(value, "unwrap") else value
 
 
-def _replaces_whole_table(path: KeyPath, table: Any) -> bool:
+def _replaces_whole_table(path: KeyNames, table: Any) -> bool:
     """Tell whether a table stands in place of the study's. If not, it changes only the keys that it lists."""
     if len(path) == 1 and path[0] not in _SECTIONS_OF_USER_NAMES:
         return False
     return isinstance(table, InlineTable) or (isinstance(table, Table) and not table.is_super_table())
 
 
-def with_changes(study_keys: dict[str, Any], changes: Changes, at: Place, has_given_source: bool) -> dict[str, Any]:
+def with_changes(study_keys: dict[str, Any], changes: Changes, at: KeyPath, has_given_source: bool) -> dict[str, Any]:
     """Return the keys of a scenario's own study, and record a fault for each change that cannot be made."""
     keys = deepcopy({name: value for name, value in study_keys.items() if name != "scenarios"})
     keys.get("analysis", {}).pop("confounder", None)  # It would bind the scenario to its method.
@@ -60,7 +60,7 @@ def with_changes(study_keys: dict[str, Any], changes: Changes, at: Place, has_gi
     return keys
 
 
-def _reason_to_refuse(path: KeyPath, has_given_source: bool) -> str | None:
+def _reason_to_refuse(path: KeyNames, has_given_source: bool) -> str | None:
     if any(path[: len(prefix)] == prefix for prefix in _SAME_FOR_THE_RUN):
         return "this is the same for the whole run. Set it outside [scenarios]."
     if any(path[: len(prefix)] == prefix for prefix in _OF_THE_BASE_CASE_ALONE):
@@ -70,7 +70,7 @@ def _reason_to_refuse(path: KeyPath, has_given_source: bool) -> str | None:
     return None
 
 
-def set_key(table: Any, path: KeyPath, value: Any) -> str | None:
+def set_key(table: Any, path: KeyNames, value: Any) -> str | None:
     """Set a nested key, or remove it if the value is None. Return the fault, if that cannot be done."""
     *parents, name = path
     for parent in parents:

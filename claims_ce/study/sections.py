@@ -23,7 +23,7 @@ from claims_ce.study.prices import (
     read_price,
 )
 from claims_ce.study.reading import (
-    Place,
+    KeyPath,
     choice,
     day,
     integer,
@@ -82,7 +82,7 @@ class CohortRules:
     exclude: tuple[Criterion, ...] = key(criteria(Criterion), ())
 
 
-def _censor(value: Any, at: Place) -> Any:
+def _censor(value: Any, at: KeyPath) -> Any:
     events = several(label, empty=True)
     return named(events, text)(value, at) if isinstance(value, Mapping) else events(value, at)
 
@@ -128,7 +128,7 @@ class Report:
     labels: dict[str, str] = key(named(text, text), {})
 
 
-def _memory(value: Any, at: Place) -> Any:
+def _memory(value: Any, at: KeyPath) -> Any:
     if isinstance(value, str) and re.fullmatch(r"\d+(\.\d+)? ?[MGT]i?B", value, re.IGNORECASE):
         return value
     return at.expected('a size such as "4GB"', value)
@@ -141,7 +141,7 @@ class Resources:
     spill_folder: str | None = key(text, None)
 
 
-def _scenarios(value: Any, at: Place) -> Any:
+def _scenarios(value: Any, at: KeyPath) -> Any:
     """Read the scenarios as plain tables. Their keys are read once the study itself is known to be sound."""
     if isinstance(value, Mapping) and len(value) > MAX_SCENARIOS:
         return at.fault(f"the limit is {MAX_SCENARIOS} scenarios. Split them between two studies.")
@@ -151,19 +151,19 @@ def _scenarios(value: Any, at: Place) -> Any:
     return read(value, at)
 
 
-def read_accept(value: Any, at: Place) -> Any:
+def read_accept(value: Any, at: KeyPath) -> Any:
     """Return the largest share in doubt that is accepted for each diagnostic or finding. True stands for 1."""
     checks = read_yaml("schemas/checks")
     known = [*read_yaml("schemas/diagnostics"), *(name for name, check in checks.items() if "warning" in check)]
 
-    def known_name(name: str, at: Place) -> Any:
+    def known_name(name: str, at: KeyPath) -> Any:
         if name in known or name in all_checks():
             return name
         close = get_close_matches(str(name), known, n=1)
         remedy = f'Did you mean "{close[0]}"?' if close else "Use the name that the failure or warning gives."
         return at.fault(f"no diagnostic, and no warning about the data, has this name. {remedy}")
 
-    def share(limit: Any, at: Place) -> Any:
+    def share(limit: Any, at: KeyPath) -> Any:
         if isinstance(limit, bool) or (isinstance(limit, int | float) and 0 < limit <= 1):
             return float(limit)
         return at.expected("true, or a share above 0 and up to 1, such as 0.08 for 8%", limit)

@@ -7,7 +7,7 @@ from datetime import date
 from typing import Any
 
 from claims_ce.study.reading import (
-    Place,
+    KeyPath,
     Reader,
     choice,
     day,
@@ -70,18 +70,18 @@ class Selection(ClaimFilter):
         return self.is_kind("cost")
 
 
-def _allow_only(value: Mapping[str, Any], allowed: tuple[str, ...], parsed: object, at: Place, what: str) -> None:
+def _allow_only(value: Mapping[str, Any], allowed: tuple[str, ...], parsed: object, at: KeyPath, what: str) -> None:
     for name in value:
         if name not in allowed and hasattr(parsed, name):
             (at / name).fault(f"{what} does not take this key. Remove it.")
 
 
-def _require_codes(value: Mapping[str, Any], at: Place, or_setting: bool = True) -> None:
+def _require_codes(value: Mapping[str, Any], at: KeyPath, or_setting: bool = True) -> None:
     if "codes" not in value and ("position" in value or (or_setting and "setting" not in value)):
         (at / "codes").fault("missing. Name the code sets or events to look for.")
 
 
-def _window_to_end(value: Any, at: Place) -> Any:
+def _window_to_end(value: Any, at: KeyPath) -> Any:
     if not isinstance(value, list | tuple) or len(value) != 2 or END not in value:
         return interval(offset)(value, at)
     if value[1] != END:
@@ -92,13 +92,13 @@ def _window_to_end(value: Any, at: Place) -> Any:
     return None if first is None else (first, END)
 
 
-def column_value(value: Any, at: Place) -> Any:
+def column_value(value: Any, at: KeyPath) -> Any:
     if isinstance(value, bool):
         return str(value).lower()
     return text(value, at) if isinstance(value, str) else number(-math.inf)(value, at)
 
 
-def _limit(value: Any, at: Place) -> Any:
+def _limit(value: Any, at: KeyPath) -> Any:
     return day(value, at) if isinstance(value, date | str) else number(-math.inf)(value, at)
 
 
@@ -128,7 +128,7 @@ def criteria_by_path(table: str, rules: Any) -> dict[str, Any]:
 def criteria(record: type[Criterion]) -> Reader:
     """Return a reader of a list of selections and of tests of a person column."""
 
-    def read(value: Any, at: Place) -> Any:
+    def read(value: Any, at: KeyPath) -> Any:
         if not (criterion := section(record)(value, at)):
             return None
         if "column" not in value:
@@ -146,7 +146,7 @@ def criteria(record: type[Criterion]) -> Reader:
     return several(read, empty=True)
 
 
-def _days(value: Any, at: Place) -> Any:
+def _days(value: Any, at: KeyPath) -> Any:
     if isinstance(value, str):
         return value if value == SUPPLY else at.expected('a number of days, or "supply"', value)
     return integer(1, MAX_DAYS)(value, at)
@@ -184,7 +184,7 @@ class Event(ClaimFilter):
         return criteria_by_path(f"events.{name}", self)
 
 
-def read_event(value: Any, at: Place) -> Any:
+def read_event(value: Any, at: KeyPath) -> Any:
     if event := section(Event)(value, at):
         if source := next((name for name in ("column", "every_days") if name in value), None):
             for name in sorted({"codes", "setting", "position", "every_days"} & set(value) - {source}):
@@ -280,7 +280,7 @@ OUTCOME_KINDS = {
 def of_kind(record: type[Covariate] | type[Outcome], kinds: Mapping[str, tuple[str, ...]]) -> Reader:
     """Return a reader of a table whose `kind` decides which other keys it takes."""
 
-    def read(value: Any, at: Place) -> Any:
+    def read(value: Any, at: KeyPath) -> Any:
         parsed = section(record)(value, at)
         if parsed is None or parsed.kind is None or not choice(*kinds)(parsed.kind, at / "kind"):
             return None

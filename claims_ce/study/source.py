@@ -11,7 +11,7 @@ from typing import Any
 
 from claims_ce.study.codes import SYSTEMS
 from claims_ce.study.reading import (
-    Place,
+    KeyPath,
     choice,
     day,
     flag,
@@ -32,7 +32,7 @@ SETTINGS = ("inpatient", "outpatient", "professional", "pharmacy", "other")
 Header = tuple[str, ...] | dict[str, int] | str  # names, widths by name, or the file that describes the fields
 
 
-def _scalar(value: Any, at: Place) -> Any:
+def _scalar(value: Any, at: KeyPath) -> Any:
     if isinstance(value, bool):
         return str(value).lower()
     return str(value) if isinstance(value, str | int | float | date) else at.expected("text or a number", value)
@@ -52,7 +52,7 @@ class Amount(Field):
     times: float = key(number(-math.inf), 1.0)
 
 
-def _field(value: Any, at: Place, kind: type[Field] = Field) -> Any:
+def _field(value: Any, at: KeyPath, kind: type[Field] = Field) -> Any:
     if not isinstance(value, Mapping):
         return kind(column=text(value, at))
     if ("column" in value) == ("value" in value):
@@ -60,11 +60,11 @@ def _field(value: Any, at: Place, kind: type[Field] = Field) -> Any:
     return section(kind)(value, at)
 
 
-def _amount(value: Any, at: Place) -> Any:
+def _amount(value: Any, at: KeyPath) -> Any:
     return _field(value, at, Amount)
 
 
-def _field_or_constant(value: Any, at: Place) -> Any:
+def _field_or_constant(value: Any, at: KeyPath) -> Any:
     """Read a field. A date or a number cannot be the name of a column, so it stands for itself."""
     return Field(value=_scalar(value, at)) if isinstance(value, date | int) else _field(value, at)
 
@@ -77,7 +77,7 @@ class Marker:
     values: tuple[str, ...] = key(several(_scalar))
 
 
-def _columns(value: Any, at: Place) -> Any:
+def _columns(value: Any, at: KeyPath) -> Any:
     """Read column names, where "dx1..dx25" stands for the series."""
     names: list[str] = []
     for entry in several(text)(value, at) or ():
@@ -167,7 +167,7 @@ class CodeMap(TableMap):
     service_date: Field | None = key(_field, None)
 
 
-def _encoding(value: Any, at: Place) -> Any:
+def _encoding(value: Any, at: KeyPath) -> Any:
     try:
         "".encode(value)
         return codecs.lookup(value).name
@@ -175,25 +175,25 @@ def _encoding(value: Any, at: Place) -> Any:
         return at.expected('the name of an encoding, such as "cp1250"', value)
 
 
-def _time_zone(value: Any, at: Place) -> Any:
+def _time_zone(value: Any, at: KeyPath) -> Any:
     known = isinstance(value, str) and value in zoneinfo.available_timezones()
     return value if known else at.expected('the name of a time zone, such as "America/New_York"', value)
 
 
-def _url(value: Any, at: Place) -> Any:
+def _url(value: Any, at: KeyPath) -> Any:
     """Read a server's address. A fault never quotes it, in case it holds a secret."""
     if isinstance(value, str) and is_postgres_address(value):
         return value
     return at.fault(f'write "{ADDRESS_EXAMPLE}". Other servers are passed in Python, as source=.')
 
 
-def _header(value: Any, at: Place) -> Any:
+def _header(value: Any, at: KeyPath) -> Any:
     if isinstance(value, Mapping):
         return named(integer(1, 100_000))(value, at) or at.fault("the table is empty. Give each field's width.")
     return text(value, at) if isinstance(value, str) else _columns(value, at)
 
 
-def _drug_coverage(value: Any, at: Place) -> Any:
+def _drug_coverage(value: Any, at: KeyPath) -> Any:
     return value if isinstance(value, bool) else several(_scalar)(value, at)
 
 

@@ -3,11 +3,11 @@
 from collections.abc import Iterator, Mapping
 from typing import Any
 
-from claims_ce.study.reading import Place
+from claims_ce.study.reading import KeyPath
 from claims_ce.study.source import LAYOUT_OPTIONS, ClaimMap, CodeMap, EnrollmentMap, PersonMap, Source, TableMap
 
 
-def check_source(source: Source, written: Mapping[str, Any], at: Place) -> None:
+def check_source(source: Source, written: Mapping[str, Any], at: KeyPath) -> None:
     if len(places := [name for name in ("path", "url", "catalog") if name in written]) > 1:
         (at / places[1]).fault(f"give either {places[0]} or {places[1]}.")
     if "schema" in written and "catalog" in written:
@@ -29,7 +29,7 @@ def check_source(source: Source, written: Mapping[str, Any], at: Place) -> None:
             (at / name).fault('only layout = "mapped" takes a mapping. Set the layout, or remove the table.')
 
 
-def _check_mapping(source: Source, written: Mapping[str, Any], at: Place) -> None:
+def _check_mapping(source: Source, written: Mapping[str, Any], at: KeyPath) -> None:
     if source.files:
         (at / "files").fault("the mapped layout names its files in each table's `from`. Move them there.")
     for name in ("person", "claim"):
@@ -40,7 +40,7 @@ def _check_mapping(source: Source, written: Mapping[str, Any], at: Place) -> Non
             "missing. Add it. If the data have no enrolment, give the first and last day on which everyone counts as "
             "covered: enrollment = { assume = [2019-01-01, 2021-12-31] }."
         )
-    tables: list[tuple[TableMap | None, Place]] = [
+    tables: list[tuple[TableMap | None, KeyPath]] = [
         (getattr(source, name), at / name) for name in ("person", "death", "enrollment")
     ]
     tables += [(table, at / "claim" / index) for index, table in enumerate(source.claim or ())]

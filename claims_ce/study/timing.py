@@ -7,7 +7,7 @@ from typing import Any
 
 from claims_ce.errors import suggest
 from claims_ce.study.events import EventTraits, names_in, traits_by_event, union
-from claims_ce.study.reading import Place
+from claims_ce.study.reading import KeyPath
 from claims_ce.study.sections import Study
 from claims_ce.study.selections import SUPPLY, ClaimFilter, Covariate, Outcome, Selection
 from claims_ce.study.source import SETTINGS
@@ -15,7 +15,7 @@ from claims_ce.study.source import SETTINGS
 OTHER_ENDINGS = ("disenrolled", "data_end")  # of follow-up
 
 
-def check_timing(study: Study, at: Place) -> None:
+def check_timing(study: Study, at: KeyPath) -> None:
     timing = _Timing(study, _checked_natures(study, at))
     for name, event in _readable(study.events).items():
         timing.check_picking(event, at / "events" / name, event.days == SUPPLY, from_claims=event.is_from_claims)
@@ -54,7 +54,7 @@ def _readable(table: Any) -> dict[str, Any]:
     return {name: entry for name, entry in (table or {}).items() if entry}
 
 
-def _checked_natures(study: Study, at: Place) -> dict[str, EventTraits]:
+def _checked_natures(study: Study, at: KeyPath) -> dict[str, EventTraits]:
     events = _readable(study.events)
     for name in sorted(set(events) & set(study.codes or ())):
         (at / "events" / name).fault("a code set has this name too. Rename one of them.")
@@ -75,7 +75,7 @@ class _Timing:
         self.zero = study.time_zero if study.treatment and study.treatment.window else None
         self.baseline_days = study.cohort.baseline_days if study.cohort else None
 
-    def check_names(self, names: Iterable[str] | None, at: Place) -> None:
+    def check_names(self, names: Iterable[str] | None, at: KeyPath) -> None:
         if self.study.codes is None or self.study.events is None:
             return
         defined, or_event = [*self.study.codes, *self.study.events], " or an event" if self.study.events else ""
@@ -83,7 +83,7 @@ class _Timing:
             if name not in defined:
                 at.fault(f'"{name}" is not a code set under [codes]{or_event}. {suggest(name, defined)}')
 
-    def check_censors(self, names: tuple[str, ...], at: Place) -> None:
+    def check_censors(self, names: tuple[str, ...], at: KeyPath) -> None:
         self.check_names(names, at)
         for name in names:
             event = (self.study.events or {}).get(name)
@@ -93,7 +93,7 @@ class _Timing:
             at.fault(f'"{name}" is already a reason for follow-up to end. Rename the event.')
 
     def check_picking(
-        self, claim_filter: ClaimFilter, at: Place, needs_claims: bool = False, from_claims: bool = True
+        self, claim_filter: ClaimFilter, at: KeyPath, needs_claims: bool = False, from_claims: bool = True
     ) -> None:
         names = names_in(claim_filter)
         self.check_names(names, at / ("codes" if claim_filter.codes else "points"))
@@ -106,19 +106,19 @@ class _Timing:
         elif claim_filter.position and names and not union(names, self.known).has_codes:
             (at / "position").fault("an event that is picked by its setting alone has no codes. Remove this key.")
 
-    def check_selection(self, selection: Selection, at: Place) -> None:
+    def check_selection(self, selection: Selection, at: KeyPath) -> None:
         self.check_picking(selection, at, selection.needs_claims)
         if not selection.window and self.baseline_days == 0 and not isinstance(selection, Outcome):
             at.fault("the baseline is empty. Give a window, or set cohort.baseline_days.")
 
-    def check_auto(self, covariate: Covariate, at: Place) -> None:
+    def check_auto(self, covariate: Covariate, at: KeyPath) -> None:
         self.check_names(covariate.ignore, at / "ignore")
         if self.zero is not None and self.baseline_days is not None:
             self.check_selection(covariate, at)
             if covariate.window and covariate.window[0] >= self.zero:
                 (at / "window").fault(f"no code counts from time zero (day {self.zero}) on. Start the window earlier.")
 
-    def check_reach(self, names: Iterable[str] | None, last: int | None, at: Place, can_move: bool = False) -> None:
+    def check_reach(self, names: Iterable[str] | None, last: int | None, at: KeyPath, can_move: bool = False) -> None:
         """Record a fault for each event that, if it falls on the day `last`, is not yet known at time zero."""
         if last is None or self.zero is None:
             return
@@ -131,7 +131,7 @@ class _Timing:
                     f"which dates it when it is known{other_way}."
                 )
 
-    def check_baseline(self, selection: Selection, at: Place) -> None:
+    def check_baseline(self, selection: Selection, at: KeyPath) -> None:
         self.check_selection(selection, at)
         last = selection.window[1] if selection.window else -1
         if self.zero is not None and selection.window and last > self.zero:
@@ -139,14 +139,14 @@ class _Timing:
         else:
             self.check_reach(names_in(selection), last, at, can_move=True)
 
-    def check_varying(self, covariate: Covariate, at: Place) -> None:
+    def check_varying(self, covariate: Covariate, at: KeyPath) -> None:
         self.check_picking(covariate, at, covariate.needs_claims)
         reach = union(names_in(covariate), self.known).reach
         if (covariate.window[1] if covariate.window else -1) + reach >= 0:
             late = f", and its event is known only {reach} days after its date" if reach else ""
             (at / "window").fault(f"it must end before its period starts{late}. End it at {-1 - reach}.")
 
-    def check_outcome(self, outcome: Outcome, at: Place) -> None:
+    def check_outcome(self, outcome: Outcome, at: KeyPath) -> None:
         study = self.study
         self.check_selection(outcome, at)
         self.check_names([outcome.until] if outcome.until else [], at / "until")

@@ -4,14 +4,14 @@ from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from typing import Any
 
-from claims_ce.study.reading import Place, choice, interval, key, label, section, several, text
+from claims_ce.study.reading import KeyPath, choice, interval, key, label, section, several, text
 from claims_ce.study.selections import Window, column_value, offset
 
 UNTREATED, EVERYONE = "none", "all"  # the arm of those with no treatment, and the one arm of a study that has none
 TREATMENT_DAY = "treatment_day"  # a column of the cohort, with a grace period
 
 
-def _arm(value: Any, at: Place) -> Any:
+def _arm(value: Any, at: KeyPath) -> Any:
     """Read the name of an arm. As a level of a column, it may be a number, or true or false."""
     level = column_value(value, at)
     return f"{level:.15g}" if isinstance(level, float) else level
@@ -58,7 +58,7 @@ class Treatment:
 ONE_GROUP = Treatment(reference=EVERYONE)
 
 
-def read_treatment(value: Any, at: Place) -> Any:
+def read_treatment(value: Any, at: KeyPath) -> Any:
     if not (treatment := section(Treatment)(value, at)):
         return None
     if "column" in value:

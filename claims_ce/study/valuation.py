@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from claims_ce.errors import DataError, StudyError
-from claims_ce.study.reading import Place, fraction, integer, key, label, named, number, section, several
+from claims_ce.study.reading import KeyPath, fraction, integer, key, label, named, number, section, several
 from claims_ce.study.selections import MAX_DAYS, settings
 from claims_ce.study.source import SETTINGS
 
@@ -13,13 +13,13 @@ _utility = number(-1, 1)
 _rate = fraction(0.2, "a yearly rate from 0 to 0.2, such as 0.03 for 3%")
 
 
-def _price_index(value: Any, at: Place) -> Any:
+def _price_index(value: Any, at: KeyPath) -> Any:
     if not isinstance(value, Mapping) or not all(str(year).isdecimal() for year in value):
         return at.expected("an index for each year, such as { 2019 = 98.1, 2020 = 100 }", value)
     return {int(year): number(1e-9)(index, at / str(year)) for year, index in value.items()}
 
 
-def _utilities(value: Any, at: Place) -> Any:
+def _utilities(value: Any, at: KeyPath) -> Any:
     if isinstance(value, Mapping):
         return named(_utility)({str(arm): utility for arm, utility in value.items()}, at)
     return _utility(value, at)
@@ -66,7 +66,7 @@ class Valuation:
             )
 
 
-def read_valuation(value: Any, at: Place) -> Any:
+def read_valuation(value: Any, at: KeyPath) -> Any:
     valuation = section(Valuation)(value, at)
     if valuation and valuation.price_index and valuation.price_year not in valuation.price_index:
         (at / "price_year").fault("it must be one of the years of price_index. Set it, or add that year.")

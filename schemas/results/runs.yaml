@@ -31,7 +31,7 @@ columns:
   currency: {dtype: String, description: Unit of cost.}
   effect_unit: {dtype: String, description: Unit of effect; none if cost alone is compared.}
   min_cell: {dtype: Int64, description: Shared output gives away no count from 1 to one less than this.}
-  verified: {dtype: Boolean, description: The models were refitted by lifelines and statsmodels.}
+  verified: {dtype: Boolean, description: The main models were refitted by lifelines and statsmodels.}
   error: {dtype: String, nullable: true, description: Why the run failed.}
   method: {dtype: String, description: "The method that ran, whether it was named or the default."}
   verdict:

@@ -3,7 +3,7 @@
 import time
 from functools import partial
 
-from claims_ce.support.helpers import spread
+from claims_ce.support.processes import spread
 
 
 def leave_mark(folder, chunk):

@@ -26,7 +26,7 @@ from claims_ce.ingest.sources.inventory import Inventory, items_of
 from claims_ce.ingest.workspace import workspace
 from claims_ce.study import load_study
 from claims_ce.study.codes import read_code_file
-from claims_ce.study.reading import Place
+from claims_ce.study.reading import KeyPath
 from claims_ce.support.database import machine_errors
 
 SEEDS = [0, *map(slow, range(1, 6))]
@@ -171,7 +171,7 @@ def test_spoilt_studies_code_lists_and_descriptions_get_our_errors(seed):
         except ce.StudyError:
             faults += 1
         path.write_bytes(content := mutated(rng, codes))
-        found = read_code_file(path, at := Place())
+        found = read_code_file(path, at := KeyPath())
         assert at.faults or b"\nct,hcpcs,96413,\n" not in content or "96413" in found["ct"]["hcpcs"], content
         path.write_bytes(mutated(rng, rng.choice([*descriptions, b"name,start,end\nid,1,3\npaid,4,9\n"])))
         with suppress(ce.DataError):

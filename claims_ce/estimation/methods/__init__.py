@@ -3,23 +3,22 @@
 Bootstrap workers import these, so whatever needs Polars is imported where it is used.
 """
 
-from pkgutil import resolve_name
 from typing import TYPE_CHECKING
 
 from claims_ce.errors import EstimationError
+from claims_ce.estimation.methods.augmented import Augmented
+from claims_ce.estimation.methods.doubly_robust import DoublyRobust
+from claims_ce.estimation.methods.nonparametric import Nonparametric
+from claims_ce.estimation.methods.standardization import Standardization
+from claims_ce.estimation.methods.weighting import Weighting
 from claims_ce.estimation.uncertainty.inference import Method
 
 if TYPE_CHECKING:
     from claims_ce.estimation.models.catalogue import Catalogue
 
-_CLASSES = (
-    "standardization:Standardization",
-    "weighting:Weighting",
-    "doubly_robust:DoublyRobust",
-    "augmented:Augmented",
-    "nonparametric:Nonparametric",
-)
-METHODS: dict[str, type[Method]] = {each.name: each for each in (resolve_name(f"{__name__}.{at}") for at in _CLASSES)}
+METHODS: dict[str, type[Method]] = {
+    method.name: method for method in (Standardization, Weighting, DoublyRobust, Augmented, Nonparametric)
+}
 
 
 def estimator_for(models: "Catalogue") -> Method:

@@ -5,7 +5,7 @@ import time
 from collections.abc import Callable
 
 from claims_ce.estimation.uncertainty.bootstrap import Replicate, Task
-from claims_ce.support.helpers import cores, spread
+from claims_ce.support.processes import cores, spread
 from claims_ce.support.progress import advance
 
 _WORTH_A_HELPER = 1.0  # seconds of work left, against the third of a second that a helper takes to start

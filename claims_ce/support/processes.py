@@ -26,7 +26,7 @@ _ENVIRONMENT = {
 _MOST_UNREAD = 4  # results, which can be large
 _START = (
     "import pickle, sys; sys.path[:] = pickle.load(sys.stdin.buffer); "
-    "from claims_ce.support.helpers import serve; serve()"
+    "from claims_ce.support.processes import serve; serve()"
 )
 
 
