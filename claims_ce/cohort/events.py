@@ -123,7 +123,7 @@ def build_events(db: Database, study: Study, numbers: EventNumbers) -> None:
         if event.gap_days is not None:
             db.step("cohort/events/merge", gap_days=event.gap_days)
         for path, condition in event.conditions_at(name).items():
-            common = {"event": number, "place": path, "required": path.startswith(f"events.{name}.require")}
+            common = {"event": number, "key_path": path, "required": path.startswith(f"events.{name}.require")}
             if condition.column:
                 db.step("cohort/events/column_condition", **common)
                 continue

@@ -134,7 +134,7 @@ def apply_column_tests(db: Database, study: Study) -> None:
     for path, each in study.column_tests.items():
         db.step(
             "cohort/column_test",
-            place=path,
+            key_path=path,
             column=column_key(each.column or ""),
             kind=_kind(each),
             # Both lists keep the positions of the values, so each has a filler for those of the other type.

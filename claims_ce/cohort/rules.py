@@ -43,8 +43,8 @@ class Rule:
 def rules_of(study: Study) -> list[Rule]:
     """Return the study's rules, with those of the treatments first. The SQL knows each by its position in this list."""
     rules = [Rule(name, "flag", Selection(codes=(name,)), study.treatment.window) for name in study.treatment.codes]
-    for place, criterion in study.criteria.items():
-        rules.append(Rule(f"`{place}", "column" if criterion.column else "flag", criterion, study.window(criterion)))
+    for path, criterion in study.criteria.items():
+        rules.append(Rule(f"`{path}", "column" if criterion.column else "flag", criterion, study.window(criterion)))
     for name, each in study.covariates.items():
         if each.reads_events and name not in study.auto:
             rules.append(Rule(name, _kind_in_sql(each), each, study.window(each)))
@@ -110,7 +110,7 @@ def load_rules(db: Database, study: Study, rules: list[Rule], numbers: EventNumb
     number_of = {(rule.column, rule.purpose): number for number, rule in enumerate(rules)}
     rows, events, known = [], [], traits_by_event(study)
     for number, rule in enumerate(rules):
-        rows.append({"rule": number, "open_place": _open_place(rule, known), **_row_of(rule, study, number_of)})
+        rows.append({"rule": number, "open_key_path": _open_key_path(rule, known), **_row_of(rule, study, number_of)})
         if rule.kind != "column":
             events += [(number, *each) for each in _events(rule.selection, numbers)]
     db.insert("rule", pl.DataFrame(rows, schema_overrides={"settings": pl.List(pl.String)}, infer_schema_length=None))
@@ -158,7 +158,7 @@ def _row_of(rule: Rule, study: Study, number_of: dict[tuple[str, str], int]) -> 
     return row
 
 
-def _open_place(rule: Rule, known: dict[str, EventTraits]) -> str | None:
+def _open_key_path(rule: Rule, known: dict[str, EventTraits]) -> str | None:
     """Return where the study file has a criterion or a covariate, if it should say how spans count and does not."""
     if rule.purpose != "baseline" or not leaves_spans_open(rule.selection, known):
         return None

@@ -31,10 +31,10 @@ def steps_of(study: Study) -> list[Step]:
     if study.has_follow_up:
         steps.append(Step(f"Time zero on or before {study.follow_up.data_end}", pl.col("`in_data")))
     steps.append(Step(f"Enrolled from day {-cohort.baseline_days} through time zero", pl.col("`enrolled")))
-    for place, criterion in study.criteria.items():
-        is_required = place.startswith("cohort.require")
+    for path, criterion in study.criteria.items():
+        is_required = path.startswith("cohort.require")
         rule = f"{'Has' if is_required else 'Does not have'} {describe(study, criterion)}"
-        steps.append(Step(rule, pl.col(f"`{place}") == int(is_required)))
+        steps.append(Step(rule, pl.col(f"`{path}") == int(is_required)))
     # In a grace period nobody is left out for what they start later, which would select on the future.
     if not (treatment.other_arms == "keep" or treatment.has_grace or treatment.is_one_group):
         if treatment.compared:

@@ -80,7 +80,7 @@ def _draft(work: Workspace, study: Study, inventory: Inventory) -> Draft:
     files, refused = open_files(Opener(work, replace(study.source, on_invalid="quarantine"), inventory, Origins()))
     if not files:
         reasons = " ".join([*refused.values(), inventory.contents()])
-        raise DataError(f"{inventory.place} has no table to draft from. {reasons}")
+        raise DataError(f"{inventory.title} has no table to draft from. {reasons}")
     tables = tables_of(work, files)
     draft = draft_shipped_layout(work, inventory, files) or draft_mapping(inventory, tables)
     # A mapping that found no people or no claims stopped before it had tried each table in every role.

@@ -48,5 +48,5 @@ class Origins:
                 )
         return found
 
-    def place(self, origin: int) -> str:
+    def location(self, origin: int) -> str:
         return f"{self.file(origin).label}, {self.lines([origin])[origin]}"

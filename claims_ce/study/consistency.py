@@ -121,33 +121,33 @@ def _check_names(study: Study, at: KeyPath) -> None:
 
 
 def _check_treatment(study: Study, at: KeyPath) -> None:
-    treatment, place = study.treatment, at / "treatment"
+    treatment, path = study.treatment, at / "treatment"
     if treatment.window and treatment.window[1] < 0:
-        (place / "window").fault("time zero would come before the index date. End the window on day 0 or later.")
+        (path / "window").fault("time zero would come before the index date. End the window on day 0 or later.")
     elif treatment.window and treatment.time_zero < 0:
-        (place / "window").fault("a grace period starts at time zero. Start the window on day 0 or later.")
+        (path / "window").fault("a grace period starts at time zero. Start the window on day 0 or later.")
     elif treatment.window and study.follow_up and study.follow_up.horizon_days and treatment.window[1] > study.last_day:
-        (place / "window").fault(f"the grace period ends after the horizon. End it by day {study.last_day}.")
+        (path / "window").fault(f"the grace period ends after the horizon. End it by day {study.last_day}.")
     if treatment.column and len({arm.lower() for arm in treatment.arms if arm}) < len(treatment.arms):
-        (place / "compare").fault("list each level once, and leave out the reference.")
+        (path / "compare").fault("list each level once, and leave out the reference.")
     if treatment.is_one_group and study.follow_up and set(study.follow_up.censors) - {None, EVERYONE}:
         (at / "follow_up" / "censor").fault("with no [treatment] there is one arm. Write one list of events.")
     if not treatment.codes:
         return
     for name in treatment.codes:
         if "+" in name or name == "none":
-            (place / "codes").fault(f'"{name}" would be confused with the name of an arm. Rename the code set.')
-    for path, arms in (
-        (place / "reference", [treatment.reference]),
-        (place / "compare", treatment.compare),
+            (path / "codes").fault(f'"{name}" would be confused with the name of an arm. Rename the code set.')
+    for listed_at, arms in (
+        (path / "reference", [treatment.reference]),
+        (path / "compare", treatment.compare),
         (at / "follow_up" / "censor", study.follow_up and study.follow_up.censors),
     ):
         for arm in arms or ():
             if arm and arm != "none" and arm != "+".join(name for name in treatment.codes if name in arm.split("+")):
                 remedy = suggest(arm, [*treatment.codes, "none"])
-                path.fault(f'"{arm}" is not an arm. {remedy} Join treatments by + in the order of `codes`.')
+                listed_at.fault(f'"{arm}" is not an arm. {remedy} Join treatments by + in the order of `codes`.')
     if len(treatment.arms) < 2 or len(set(treatment.arms)) < len(treatment.arms):
-        (place / "compare").fault("list at least one arm, each once, and leave out the reference.")
+        (path / "compare").fault("list at least one arm, each once, and leave out the reference.")
 
 
 def _check_analysis_suits_design(study: Study, at: KeyPath) -> None:
@@ -178,16 +178,16 @@ def _check_differences(study: Study, at: KeyPath) -> None:
     for name, outcome in outcomes.items():
         if not (outcome and outcome.minus):
             continue
-        other, place = outcomes.get(outcome.minus), at / name / "minus"
+        other, path = outcomes.get(outcome.minus), at / name / "minus"
         if outcome.minus not in outcomes:
             choices = suggest(outcome.minus, set(outcomes) - {name}) if len(outcomes) > 1 else "Add it there."
-            place.fault(f'"{outcome.minus}" is not under [outcomes]. {choices}')
+            path.fault(f'"{outcome.minus}" is not under [outcomes]. {choices}')
         elif other and other.minus:
-            place.fault(f'"{outcome.minus}" is a difference itself. Name an outcome without minus.')
+            path.fault(f'"{outcome.minus}" is a difference itself. Name an outcome without minus.')
         elif other and other.kind != outcome.kind:
-            place.fault(f'"{outcome.minus}" is of another kind. Name an outcome of kind "{outcome.kind}".')
+            path.fault(f'"{outcome.minus}" is of another kind. Name an outcome of kind "{outcome.kind}".')
         elif other and (other.per_days or outcome.per_days):
-            place.fault("no single person has a rate. Remove per_days, and give both windows the same length.")
+            path.fault("no single person has a rate. Remove per_days, and give both windows the same length.")
 
 
 def _check_measures(study: Study, at: KeyPath) -> None:
@@ -218,7 +218,7 @@ def _check_measures(study: Study, at: KeyPath) -> None:
 
 
 def _check_analysis(study: Study, at: KeyPath) -> None:
-    analysis, place = study.analysis, at / "analysis"
+    analysis, path = study.analysis, at / "analysis"
     if study.covariates is None or study.time_varying is None or not _has_arms(study):
         return
     named = [name for name in study.covariates if name not in study.auto]
@@ -226,28 +226,28 @@ def _check_analysis(study: Study, at: KeyPath) -> None:
     at_time_zero = named if study.treatment.has_grace else baseline  # what censoring can be modelled on
     used = {name for written in analysis.formulas if written for name in formula_variables(written)}
     for name in sorted({*used, *(analysis.subgroups or ()), *(analysis.censoring_strata or ())} & set(study.auto)):
-        place.fault(f'"{name}" stands for many codes. Every model gets their scores, so remove it from this section.')
-    check_variables(analysis.survival_formula, baseline, place / "survival_formula")
-    check_variables(analysis.effect_formula, baseline, place / "effect_formula")
-    check_variables(analysis.cost_formula, [*baseline, "time", "died"], place / "cost_formula")
-    check_variables(analysis.censoring_formula, [*at_time_zero, *study.time_varying], place / "censoring_formula")
-    check_variables(analysis.propensity_formula, named, place / "propensity_formula")
+        path.fault(f'"{name}" stands for many codes. Every model gets their scores, so remove it from this section.')
+    check_variables(analysis.survival_formula, baseline, path / "survival_formula")
+    check_variables(analysis.effect_formula, baseline, path / "effect_formula")
+    check_variables(analysis.cost_formula, [*baseline, "time", "died"], path / "cost_formula")
+    check_variables(analysis.censoring_formula, [*at_time_zero, *study.time_varying], path / "censoring_formula")
+    check_variables(analysis.propensity_formula, named, path / "propensity_formula")
     for part, names, known in (
         ("censoring_strata", analysis.censoring_strata, at_time_zero),
         ("subgroups", analysis.subgroups, named),
     ):
         for name in set(names or ()) - set(known):
-            (place / part).fault(f'"{name}" is not a covariate. {suggest(name, known)}')
+            (path / part).fault(f'"{name}" is not a covariate. {suggest(name, known)}')
     if analysis.life_years == "lifetime" and analysis.method not in (*METHODS_OF_WHOLE_LIVES, None):
-        (place / "life_years").fault(
+        (path / "life_years").fault(
             f'{analysis.method} cannot identify lifetime life-years. Use method = "standardization".'
         )
     if analysis.life_years == "lifetime" and study.valuation and study.valuation.states:
-        (place / "life_years").fault('health states are observed only up to the horizon. Use "restricted".')
+        (path / "life_years").fault('health states are observed only up to the horizon. Use "restricted".')
     if study.time_varying and analysis.censoring_model == "km":
         (at / "time_varying").fault('Kaplan-Meier cannot use them. Set censoring_model = "cox".')
     pairs = math.comb(len(study.treatment.arms), 2)
     if excess := excess_of_replicates(analysis.bootstrap or 0, len(analysis.wtp or ()), pairs):
-        place.fault(excess)
+        path.fault(excess)
     if study.report and analysis.wtp and study.report.wtp not in (None, *analysis.wtp):
         (at / "report" / "wtp").fault("it is not one of analysis.wtp. Choose one of those, or add it there.")

@@ -1,6 +1,6 @@
 """Turns TOML values into frozen dataclasses, collecting every fault instead of stopping at the first.
 
-A reader takes a value and the `Place` of its key. It returns the typed value, or records a fault and returns None.
+A reader takes a value and the `KeyPath` of its key. It returns the typed value, or records a fault and returns None.
 """
 
 import math

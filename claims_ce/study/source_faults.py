@@ -8,8 +8,8 @@ from claims_ce.study.source import LAYOUT_OPTIONS, ClaimMap, CodeMap, Enrollment
 
 
 def check_source(source: Source, written: Mapping[str, Any], at: KeyPath) -> None:
-    if len(places := [name for name in ("path", "url", "catalog") if name in written]) > 1:
-        (at / places[1]).fault(f"give either {places[0]} or {places[1]}.")
+    if len(locations := [name for name in ("path", "url", "catalog") if name in written]) > 1:
+        (at / locations[1]).fault(f"give either {locations[0]} or {locations[1]}.")
     if "schema" in written and "catalog" in written:
         (at / "schema").fault("catalog names the database of Spark's tables. Remove the key.")
     for name, layout in LAYOUT_OPTIONS.items():
@@ -45,17 +45,17 @@ def _check_mapping(source: Source, written: Mapping[str, Any], at: KeyPath) -> N
     ]
     tables += [(table, at / "claim" / index) for index, table in enumerate(source.claim or ())]
     tables += [(table, at / "claim_code" / index) for index, table in enumerate(source.claim_code or ())]
-    for table, place in tables:
+    for table, path in tables:
         if isinstance(table, EnrollmentMap) and "assume" in written["enrollment"]:
             if len(written["enrollment"]) > 1:
-                place.fault("`assume` stands in place of a table. Remove it, or the other keys.")
+                path.fault("`assume` stands in place of a table. Remove it, or the other keys.")
             continue
         if table and bool(table.from_) == bool(table.select):
-            place.fault("give either `from` (files or a table) or `select` (your own SQL).")
+            path.fault("give either `from` (files or a table) or `select` (your own SQL).")
         for fault in _faults(table):
-            place.fault(fault)
+            path.fault(fault)
         if isinstance(table, CodeMap) and source.claim and (table.claim_table or 1) > len(source.claim):
-            (place / "claim_table").fault(f"there are {len(source.claim)} claim tables. Give the number of one.")
+            (path / "claim_table").fault(f"there are {len(source.claim)} claim tables. Give the number of one.")
 
 
 def _faults(table: TableMap | None) -> Iterator[str]:

@@ -116,7 +116,7 @@ def _faults(work: Workspace, table: str, source: Source, origins: Origins) -> It
         value = work.value(first_value, origin, reason) or ""
         if column == "system" and value.startswith("ICD version "):
             yield (
-                f"{origins.place(origin)}: {rows:,} codes have an ICD version that is not 9, 0 or 10 "
+                f"{origins.location(origin)}: {rows:,} codes have an ICD version that is not 9, 0 or 10 "
                 f"({quoted(value.removeprefix('ICD version '))}). Correct that column; in a mapping, check icd_version."
             )
             continue
@@ -165,9 +165,9 @@ def settle_conflicts(work: Workspace, source: Source, ingested: Ingested) -> Non
     [(lines, first)] = work.rows("select count(*), min(origin) from line_without_version")
     if lines:
         raise DataError(
-            f"{ingested.origins.place(first)}: this is the first of {lines:,} lines that the highest version of their "
-            'claim lacks. In the mapping of this table, set versions = "claim" if each version replaces the whole '
-            'claim, or versions = "line" if it replaces only the lines that it has.'
+            f"{ingested.origins.location(first)}: this is the first of {lines:,} lines that the highest version of "
+            'their claim lacks. In the mapping of this table, set versions = "claim" if each version replaces the '
+            'whole claim, or versions = "line" if it replaces only the lines that it has.'
         )
     stop_or_quarantine(work, source, ingested, _CONFLICTING_ROWS)
 
@@ -180,7 +180,8 @@ def stop_or_quarantine(work: Workspace, source: Source, ingested: Ingested, rows
         return
     if source.on_invalid == "stop":
         lines = [
-            f"{origins.place(at)}: this is the first of {count:,} rows that {reason}." for reason, count, at in faults
+            f"{origins.location(at)}: this is the first of {count:,} rows that {reason}."
+            for reason, count, at in faults
         ]
         if source.layout in ("canonical", "mapped") and any("claim_id" in reason for reason, _, _ in faults):
             lines.append('If they are the lines of a claim, use layout = "mapped" with `line` or `amounts`.')
@@ -190,7 +191,7 @@ def stop_or_quarantine(work: Workspace, source: Source, ingested: Ingested, rows
         reason, _, origin = max(faults, key=lambda fault: fault[1])
         raise DataError(
             f"{total:,} rows are invalid, and the limit of the quarantine is {MAX_QUARANTINED:,}. Correct the "
-            f"commonest fault ({origins.place(origin)}: {reason})."
+            f"commonest fault ({origins.location(origin)}: {reason})."
         )
     line_of = origins.lines(row[0] for row in work.rows(f"select origin from {rows}"))
     locations = [f"{origins.file(origin).label}, {line}" for origin, line in line_of.items()]

@@ -1,6 +1,6 @@
 -- One row of `code_term` per spelling and term that a covariate of kind "auto" makes of it: its code, and its group.
 create or replace table usable_spelling as
-select spelling, place, system, written, code
+select spelling, list_index, system, written, code
 from code_spelling
 where system not in ('drg', 'revenue') and code <> ''
     and spelling not in (select spelling from matched_spelling where list_contains($ignored::integer[], event));

@@ -10,9 +10,9 @@ from person_value
 where name = $column and kind = $kind;
 
 insert into tested
-select $place, person_id, listed is not null or coalesce(parsed between $low::double and $high::double, false), value is null
+select $key_path, person_id, listed is not null or coalesce(parsed between $low::double and $high::double, false), value is null
 from compared_value
 semi join in_scope using (person_id);
 
 insert into tally
-select 'values of ' || $place, listed, count(*) from compared_value where listed is not null group by listed;
+select 'values of ' || $key_path, listed, count(*) from compared_value where listed is not null group by listed;

@@ -90,7 +90,7 @@ where $washout_days > $baseline_days
 union all
 select 'unreadable_value', entry from deciding_event where lasts and setting <> 'inpatient';
 
-insert into finding select check_name, place, count(distinct person), null from open_span group by all;
+insert into finding select check_name, key_path, count(distinct person), null from open_span group by all;
 
 insert into entry_doubt (check_name, entry)
 select check_name, entry

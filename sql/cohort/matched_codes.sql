@@ -122,10 +122,10 @@ group by code_set;
 
 -- One row per code set and spelling that it matches.
 create table matched_spelling as
-select event, spelling, place, system, written from matched_code join code_spelling using (system, code);
+select event, spelling, list_index, system, written from matched_code join code_spelling using (system, code);
 
 -- A covariate of kind "auto" reads every code.
 create table wanted_spelling as
-select spelling, place, system, written
+select spelling, list_index, system, written
 from code_spelling
 where $every_code or spelling in (select spelling from matched_spelling);

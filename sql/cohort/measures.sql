@@ -48,8 +48,8 @@ group by entry, rule;
 
 -- One row per candidate and rule that does not set `spans`, if a span that began before the window would have met it.
 create table open_overlap as
-select distinct entry, person, open_place
-from (from rule where open_place is not null) as rule
+select distinct entry, person, open_key_path
+from (from rule where open_key_path is not null) as rule
 join rule_event using (rule)
 join named_event as found using (event)
 join candidate using (person)
@@ -57,5 +57,5 @@ anti join (from measure where value <> 0) using (entry, rule)
 where is_picked(setting, found.position, settings, rule.position)
     and day - index_day < first_day and end_day - index_day >= first_day;
 
-insert into finding select 'span_overlaps_window', open_place, count(distinct person), null from open_overlap group by all;
+insert into finding select 'span_overlaps_window', open_key_path, count(distinct person), null from open_overlap group by all;
 insert into entry_doubt (check_name, entry) select 'span_overlaps_window', entry from open_overlap;

@@ -117,10 +117,10 @@ ordered as (
 limits as (
     select
         run_id, arm, acceptability,
-        greatest((len(lows) + 1) * (1 - level) / 2 - 1, 0) as place,
-        floor(place)::bigint + 1 as rank,
-        lows[rank] + (place % 1) * (lows[rank + 1] - lows[rank]) as low,
-        highs[-rank] + (place % 1) * (highs[-rank - 1] - highs[-rank]) as high
+        greatest((len(lows) + 1) * (1 - level) / 2 - 1, 0) as quantile_index,
+        floor(quantile_index)::bigint + 1 as rank,
+        lows[rank] + (quantile_index % 1) * (lows[rank + 1] - lows[rank]) as low,
+        highs[-rank] + (quantile_index % 1) * (highs[-rank - 1] - highs[-rank]) as high
     from ordered
     join {ce}.runs using (run_id)
 )

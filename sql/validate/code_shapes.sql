@@ -24,7 +24,7 @@ create macro is_withheld(code) as regexp_full_match(code, 'OTH(ER)?|UNK(NOWN)?|N
 -- The full codes that a code can stand for if it has lost zeros. An NDC of 10 digits lacks one in any of its 3 parts.
 create macro full_forms(system, code) as case
     when not regexp_full_match(code, '\d+') then []
-    when system = 'ndc' and length(code) = 10 then list_distinct([code[:place] || '0' || code[place + 1:] for place in [0, 5, 9]])
+    when system = 'ndc' and length(code) = 10 then list_distinct([code[:cut] || '0' || code[cut + 1:] for cut in [0, 5, 9]])
     when system = 'ndc' and length(code) < 10 then [lpad(code, 11, '0')]
     when system in ('icd9dx', 'icd9px') and length(code) < 3
         then [lpad(code, size::integer, '0') for size in range(3, if(system = 'icd9dx', 5, 4) + 1)]

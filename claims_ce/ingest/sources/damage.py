@@ -23,7 +23,7 @@ def naming_damage(inventory: Inventory) -> Iterator[None]:
         if "interrupt" in str(error).lower():
             raise
         if "checksum" in str(error).lower() and any(item.table for item in inventory.items):
-            raise DataError(f"{inventory.place} is damaged. Fetch it again.") from None
+            raise DataError(f"{inventory.title} is damaged. Fetch it again.") from None
         if item := next(filter(_is_damaged, inventory.items), None):
             message = f"{item.label} is damaged: not all of its rows can be read. Write or fetch it again."
             raise DataError(message) from None

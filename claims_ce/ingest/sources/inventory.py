@@ -94,7 +94,7 @@ class Item:
 
 @dataclass(frozen=True)
 class Inventory:
-    place: str  # what messages call the source
+    title: str  # what messages call the source
     items: list[Item]
     folder: Path | None = None
     assigned: dict[str, list[Item]] | None = None  # the items of each raw table, if they were found elsewhere
@@ -127,7 +127,7 @@ class Inventory:
             return labelled or self._matching(re.escape(entry))
         exact = self.folder / Path(entry).expanduser()
         files = data_files(exact) if exact.exists() else globbed(entry, self.folder)
-        return inventory_of(files, self.folder, self.place, self.ignored).items or self._matching(re.escape(entry))
+        return inventory_of(files, self.folder, self.title, self.ignored).items or self._matching(re.escape(entry))
 
     def _candidates(self, table: RawTable) -> dict[str, list[Item]]:
         """Return what each of the study's entries for the table finds, or else what its pattern does."""
@@ -138,11 +138,11 @@ class Inventory:
         candidates = self._candidates(table)
         for entry, found in candidates.items():
             if entry and not found:
-                raise DataError(f'{self.place} has nothing named "{entry}" (for {table.name}). {self.contents()}')
+                raise DataError(f'{self.title} has nothing named "{entry}" (for {table.name}). {self.contents()}')
         items = {item.label: item for found in candidates.values() for item in found}
         if not items and not table.optional and not table.select:
             raise DataError(
-                f"{self.place} has no {table.name} table. {self.contents()} Add it, check `layout`, or name its "
+                f"{self.title} has no {table.name} table. {self.contents()} Add it, check `layout`, or name its "
                 "files under [source.files]."
             )
         # A server's partition is left out if the table that shows its rows is read too.
@@ -161,7 +161,7 @@ class Inventory:
             exports = {label for label in labels if not label.lower().endswith((*WORKBOOKS, *UNPACKERS))}
             if len(exports or labels) > 1:
                 raise DataError(
-                    f"{self.place} holds {name} in {len(labels)} formats. Keep one, or name one in the study."
+                    f"{self.title} holds {name} in {len(labels)} formats. Keep one, or name one in the study."
                 )
             replaced |= labels - (exports or labels)
         return [item for item in items if item.file_label not in replaced]
@@ -182,7 +182,7 @@ class Inventory:
         found = {table.name: self._items_for(table) for table in layout.tables}
         if not any(found[table.name] or table.select for table in layout.tables if table.money):
             claims = ", ".join(table.name for table in layout.tables if table.money)
-            raise DataError(f"{self.place} has no claims. Add one of: {claims}. {self.contents()}")
+            raise DataError(f"{self.title} has no claims. Add one of: {claims}. {self.contents()}")
         return found
 
     def _in_one_schema(self, layout: Layout) -> "Inventory":
@@ -224,7 +224,7 @@ class Inventory:
             return only(complete[0])
         held = "; ".join(f"{schema} has {', '.join(sorted(names))}" for schema, names in sorted(tables.items()))
         raise DataError(
-            f"{self.place} has the study's tables in {len(tables)} schemas ({held}). Name one under [source], as in "
+            f"{self.title} has the study's tables in {len(tables)} schemas ({held}). Name one under [source], as in "
             f'schema = "{(complete or sorted(tables))[0]}", or name each table with its schema, in `from` or under '
             "[source.files]."
         )
@@ -249,14 +249,14 @@ def entries_of(table: RawTable) -> tuple[str, ...]:
     return tables_read(table.select, table.name) if table.select else table.files
 
 
-def folder_inventory(folder: Path, place: str, ignored: tuple[str, ...] = ()) -> Inventory:
+def folder_inventory(folder: Path, title: str, ignored: tuple[str, ...] = ()) -> Inventory:
     files = list(listing(folder))
-    found = inventory_of([path for cause, path in files if not cause], folder, place, ignored)
+    found = inventory_of([path for cause, path in files if not cause], folder, title, ignored)
     skipped = [(IGNORED if is_ignored(_label(path, folder), ignored) else why, path) for why, path in files if why]
     return replace(found, folder=folder, skipped=skipped + found.skipped)
 
 
-def inventory_of(files: Iterable[Path], folder: Path, place: str, ignored: tuple[str, ...]) -> Inventory:
+def inventory_of(files: Iterable[Path], folder: Path, title: str, ignored: tuple[str, ...]) -> Inventory:
     """Return the items in some data files, less those that are ignored, hidden or known to be old."""
     causes = {file: IGNORED if is_ignored(_label(file, folder), ignored) else "" for file in files}
     old, messages = stale_files([file for file, cause in causes.items() if not cause], folder)
@@ -268,7 +268,7 @@ def inventory_of(files: Iterable[Path], folder: Path, place: str, ignored: tuple
         for item in items_of(file, folder)
     ]
     return Inventory(
-        place,
+        title,
         [item for item in items if not (item.hidden or item.ignored)],
         skipped=[(cause, file) for file, cause in causes.items() if cause],
         aside=[item for item in items if item.hidden or item.ignored],

@@ -38,21 +38,21 @@ def take_inventory(work: Workspace, study: Study) -> Inventory:
     if study.source.catalog:
         raise StudyError("source.catalog names tables of a Spark catalog. Run with --spark, or give a path.")
     path = study.path(study.source.path or ".")
-    place = str(study.source.path)
+    title = str(study.source.path)
     if not path.exists():
         raise DataError(f"source.path: {path} does not exist. Correct it; it is relative to the study file.")
     if is_duckdb(path):
-        return _database(work, study, path, place)
+        return _database(work, study, path, title)
     if study.source.schema:
-        raise StudyError(f"source.schema: {place} is no DuckDB database, so it has no schemas. Remove the key.")
+        raise StudyError(f"source.schema: {title} is no DuckDB database, so it has no schemas. Remove the key.")
     if is_archive(path):
         path = unzip(path, path.name, work.new_folder())
     if path.is_dir():
-        return folder_inventory(path, place, study.source.ignore_files)
-    return inventory_of([path], path.parent, place, study.source.ignore_files)
+        return folder_inventory(path, title, study.source.ignore_files)
+    return inventory_of([path], path.parent, title, study.source.ignore_files)
 
 
-def _database(work: Workspace, study: Study, path: Path, place: str) -> Inventory:
+def _database(work: Workspace, study: Study, path: Path, title: str) -> Inventory:
     """Attach a DuckDB file, and return its tables."""
     try:
         work.execute(f"attach {literal(path)} as source (type duckdb, read_only)")
@@ -74,11 +74,11 @@ def _database(work: Workspace, study: Study, path: Path, place: str) -> Inventor
         apart = work.closing.enter_context(duckdb.connect(":memory:", config=limits_of(study, work.new_folder())))
         name = identifier(f"{own_name}_db" if own_name.lower() in ("main", "temp", "system", "memory") else own_name)
         apart.execute(f"set timezone = 'UTC'; attach {literal(path)} as {name} (type duckdb, read_only); use {name}")
-        return _connection(apart, place, study.source.schema)
-    return _in_schema(place, items, study.source.schema)
+        return _connection(apart, title, study.source.schema)
+    return _in_schema(title, items, study.source.schema)
 
 
-def _connection(connection: duckdb.DuckDBPyConnection, place: str, chosen_schema: str | None) -> Inventory:
+def _connection(connection: duckdb.DuckDBPyConnection, title: str, chosen_schema: str | None) -> Inventory:
     try:
         [(database, current)] = connection.execute("select current_database(), current_schema()").fetchall()
         tables = _tables(connection, database, "temp")
@@ -87,10 +87,10 @@ def _connection(connection: duckdb.DuckDBPyConnection, place: str, chosen_schema
     by_name = {(item.schema, item.name.lower()): item for item in tables}  # A temporary table hides its namesake.
     items = [replace(item, table=None, frame=(connection, item.table)) for item in by_name.values()]
     if chosen_schema or current == "main":
-        return _in_schema(place, items, chosen_schema)
+        return _in_schema(title, items, chosen_schema)
     # The caller has chosen a schema with `use`, and its tables hide others of their names.
     hidden = [item for item in items if item.schema != current and (current, item.name.lower()) in by_name]
-    return Inventory(place, [item for item in items if item not in hidden], aside=hidden)
+    return Inventory(title, [item for item in items if item not in hidden], aside=hidden)
 
 
 def _tables(connection: duckdb.DuckDBPyConnection, *catalogs: str) -> list[Item]:
@@ -100,12 +100,12 @@ def _tables(connection: duckdb.DuckDBPyConnection, *catalogs: str) -> list[Item]
     ]
 
 
-def _in_schema(place: str, items: list[Item], schema: str | None) -> Inventory:
+def _in_schema(title: str, items: list[Item], schema: str | None) -> Inventory:
     """Return the inventory of one schema, if the study names one. It can still name a table of another in full."""
     if schema is None:
-        return Inventory(place, items)
+        return Inventory(title, items)
     own = [item for item in items if item.schema.lower() == schema.lower()]
     if not own:
         remedy = suggest(schema, sorted({item.schema for item in items}))
-        raise DataError(f'source.schema: {place} has no table in a schema "{schema}". {remedy}')
+        raise DataError(f'source.schema: {title} has no table in a schema "{schema}". {remedy}')
     return Inventory(f"The schema {schema}", own, aside=[item for item in items if item not in own])

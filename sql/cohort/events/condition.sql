@@ -39,7 +39,7 @@ select entry.person, entry.day, entry.end_day, sum(last_day - first_new_day + 1)
 from new_days('spans')
 group by all;
 
-insert into open_span select 'span_overlaps_window', $place, $event, person, day from judged_span where is_open;
+insert into open_span select 'span_overlaps_window', $key_path, $event, person, day from judged_span where is_open;
 
 create or replace table span as
 select span.* from span left join judged_span using (person, day, end_day) where coalesce(is_met, false) = $required;

@@ -36,4 +36,4 @@ coalesce(list_contains(settings::setting[], setting), true) and (last_position i
 create table unsupplied (person integer, claim ubigint, day integer);
 
 -- One row per span of which the data or the study leave open whether it meets a condition.
-create table open_span (check_name varchar, place varchar, event integer, person integer, day integer);
+create table open_span (check_name varchar, key_path varchar, event integer, person integer, day integer);

@@ -8,7 +8,7 @@ create view concept_ancestor as from stored.concept_ancestor;
 create view drug_span as from stored.drug_coverage;
 
 create table code_spelling as
-select (row_number() over ())::integer as spelling, system, code as written, code, 0 as place, rows, later_rows
+select (row_number() over ())::integer as spelling, system, code as written, code, 0 as list_index, rows, later_rows
 from stored.code_tally;
 
 create view person_code as

@@ -36,14 +36,14 @@ from lines;
 -- One row per code that stands in a row of its own, and per row that adds line amounts to a claim of another table.
 create view scope_listed_code as
 select
-    batch, person, sure_hash(claim_id) as claim, origin, is_apart, spelling, position::integer + place as position,
+    batch, person, sure_hash(claim_id) as claim, origin, is_apart, spelling, position::integer + list_index as position,
     service_date, line_number(line) as named_line,
     if(getvariable('with_lines') and (line is not null or line_paid_amount is not null), line_of(line, origin), null)
         as line,
     line_paid_amount, line_allowed_amount, line_days_supply
 from all_listed_code
 join scope using (person_id)
-join (select spelling, place, system, written as code from code_spelling) using (system, code)
+join (select spelling, list_index, system, written as code from code_spelling) using (system, code)
 where is_apart or spelling in (select spelling from wanted_spelling)
 union all by name
 select batch, person, sure_hash(claim_id) as claim, origin, true as is_apart, service_date
@@ -53,12 +53,12 @@ join scope using (person_id);
 -- One row per wanted code that stands in a column of its claim's row.
 create view scope_column_code as
 select
-    batch, person, sure_hash(claim_id) as claim, origin, spelling, position + place as position,
+    batch, person, sure_hash(claim_id) as claim, origin, spelling, position + list_index as position,
     own_day(service_date) as service_date, if(getvariable('with_lines'), line, null) as line, shared
 from cell_in_scope
 join (select person, batch from scope) using (person)
 join (
-    select number, written, version, position, shared, spelling, place
+    select number, written, version, position, shared, spelling, list_index
     from layout.column_tally
     join wanted_spelling using (system, written)
 ) using (number, written, version);

@@ -19,7 +19,7 @@ lists as (
     where regexp_matches(cell, '[^\w.]') and length(cell) <= 2000  -- A longer one has swallowed other rows.
 )
 
-select *, cell as piece, 0 as place, 0 as parts from cells
+select *, cell as piece, 0 as list_index, 0 as parts from cells
 union all
 select * exclude (pieces), unnest(pieces), generate_subscripts(pieces, 1) - 1, len(pieces) from lists where pieces <> [cell];
 
@@ -28,7 +28,7 @@ create table code_spelling as
 with judged as (select *, coalesce(has_shape(system, code), false) as fits from compared('code_piece'))
 
 select
-    (row_number() over ())::integer as spelling, system, written, code, place::integer as place,
+    (row_number() over ())::integer as spelling, system, written, code, list_index::integer as list_index,
     rows, later_rows, inferred, fits,
     case
         when parts > 1 then 'code_repaired'
@@ -59,9 +59,9 @@ union all
 select 'system', system, sum(rows) from code_spelling group by system;
 
 insert into finding
-select check_name, 'claim_code', sum(rows), null from code_spelling where check_name is not null and place = 0 group by all
+select check_name, 'claim_code', sum(rows), null from code_spelling where check_name is not null and list_index = 0 group by all
 union all
-select 'code_system_inferred', 'claim_code', coalesce(sum(inferred), 0), null from code_spelling where place = 0;
+select 'code_system_inferred', 'claim_code', coalesce(sum(inferred), 0), null from code_spelling where list_index = 0;
 
 -- One row per code on any row of the source.
 create view person_code as select person_id, system, code as written from layout.claim_code;
