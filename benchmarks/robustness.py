@@ -1,6 +1,7 @@
 """The default method in worlds where the paper's models are wrong, and whether standardization's check notices.
 
-Seven of the worlds are those of ../shared/worlds.py, and the others are in lives.py.
+Five of the worlds are in lives.py. Seven more come from an independent simulator, which the repository does not hold,
+and are left out where it is absent.
 """
 
 import argparse
