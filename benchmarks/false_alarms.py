@@ -40,7 +40,7 @@ def of_target(target: str, seed: int) -> ce.Results:
 
 RUNS: dict[str, Callable[[int], ce.Results]] = {
     **{name: partial(of_world, name, robustness.SIZE) for name in (*worlds.WORLDS, *lives.WORLDS)},
-    "commercial, N = 300": partial(of_world, "commercial", 300),
+    **{f"{name}, N = 300": partial(of_world, name, 300) for name in robustness.SMALL_WORLDS},
     "scenario 2": of_paper,
     **{name: partial(of_groups, name) for name in ("entries", "hospitals", "few_hospitals", "whole_hospitals")},
     **{name: partial(of_target, name) for name in ("matched", "overlap")},

@@ -10,7 +10,7 @@ import sys
 from collections.abc import Iterator
 from functools import partial
 from pathlib import Path
-from types import ModuleType
+from types import ModuleType, SimpleNamespace
 
 import lives
 import numpy as np
@@ -21,11 +21,15 @@ from scenarios import CURVED, PAPER, RIGHT_OUTCOMES, WORKLOAD, curved, paper, tr
 import claims_ce as ce
 
 sys.path.append(str(Path(__file__).parents[2] / "shared"))
-import worlds
+try:
+    import worlds
+except ModuleNotFoundError:
+    worlds = SimpleNamespace(WORLDS={})
 
 logging.disable(logging.WARNING)
 SIZE, WTP, HORIZON = 5_000, 50_000, 120
 MEASURES = ("extra effect", "extra cost", "NBS")
+SMALL_WORLDS = [name for name in worlds.WORLDS if name == "commercial"]
 CHECKS = ["net_benefit_fit", "nbs_fit"]
 
 
@@ -132,7 +136,7 @@ if __name__ == "__main__":
     figures, count = ["bias over SD", "SD", "coverage, %"], options.data_sets
     parts = {
         "worlds": (["world", *figures], world_rows([*worlds.WORLDS, *lives.WORLDS], SIZE, count)),
-        "small": (["world, at N = 300", *figures], world_rows(["commercial"], 300, count)),
+        "small": (["world, at N = 300", *figures], world_rows(SMALL_WORLDS, 300, count)),
         "price": (["method", *figures, "SD over standardization's"], price_rows(count)),
         "check": (["data", "data sets", "warns or fails", "fails"], check_rows(count)),
     }
