@@ -96,9 +96,9 @@ def _create_views(db: Database) -> None:
 
 
 def comment(db: Database, kind: str, name: str, description: str, columns: Mapping[str, str]) -> None:
-    """Set the comment of a "table" or "view", and of those of these columns that it has."""
+    """Set the comment of a "table" or "view", and of these columns of it."""
     target = identifier(name)
     statements = [f"comment on {kind} {target} is {literal(description)}"]
-    for column in db.columns(target).keys() & columns.keys():
-        statements.append(f"comment on column {target}.{identifier(column)} is {literal(columns[column])}")
+    for column, meaning in columns.items():
+        statements.append(f"comment on column {target}.{identifier(column)} is {literal(meaning)}")
     db.execute(";".join(statements))

@@ -85,8 +85,9 @@ def _add(db: Database, study: str, tables: Tables) -> int:
                 db.execute(f"insert into {name} by name {rows}", run_id, study)
                 continue
             db.execute(f"create or replace table {identifier(name + study)} as {rows}", run_id, study)
-        columns = dict.fromkeys(frame.columns, _STUDY_COLUMN) | column_descriptions("cohort")
-        comment(db, "table", name + study, _PER_STUDY[name], columns | (_PERIOD_COLUMNS if name == "periods_" else {}))
+        known = column_descriptions("cohort") | (_PERIOD_COLUMNS if name == "periods_" else {})
+        columns = {column: known.get(column, _STUDY_COLUMN) for column in ("run_id", "study", *frame.columns)}
+        comment(db, "table", name + study, _PER_STUDY[name], columns)
     return run_id
 
 

@@ -22,7 +22,7 @@ from claims_ce.support.adbc import (
     text_literal,
 )
 from claims_ce.support.database import identifier
-from claims_ce.support.tables import PERSON_LEVEL, Tables, column_descriptions, described
+from claims_ce.support.tables import PERSON_LEVEL, Tables, described, exported_columns
 
 _MARK = " Written by claims-ce export."  # A table is ours if its comment ends with this.
 _LONGEST_NAME = 63  # PostgreSQL cuts off a longer name, which could then be another schema's.
@@ -135,7 +135,7 @@ def _require_replaceable(schema: str, name: str, table: _StoredTable) -> None:
     """Refuse a table whose replacement would lose something of the user's."""
     if not table.is_ours:
         problem = "was not written by claims-ce export. Rename it"
-    elif added := sorted(set(table.column_types) - set(column_descriptions(name))):
+    elif added := sorted(set(table.column_types) - set(exported_columns(name))):
         problem = f'has a column "{added[0]}" that the export would empty. Move that to a table of your own'
     elif table.is_referenced:
         problem = "is the target of a foreign key, whose rows the export could delete. Drop that key"
@@ -157,7 +157,7 @@ def _prepare_table(connection: Any, target: str, name: str, frame: pl.DataFrame,
         _execute(connection, f"alter table {target} {', '.join(changes)}")
     if stored.comment != (comment := described(name)["description"] + _MARK):
         _execute(connection, f"comment on table {target} is {text_literal(comment)}")
-    for column, comment in column_descriptions(name).items():
+    for column, comment in exported_columns(name).items():
         if column in types and (column not in kept or stored.column_comments[column] != comment):
             _execute(connection, f"comment on column {target}.{identifier(column)} is {text_literal(comment)}")
     if name in PERSON_LEVEL:  # Default privileges could have opened it to everyone who reads the results.

@@ -16,7 +16,7 @@ from claims_ce.errors import StudyError
 from claims_ce.support.database import machine_errors
 from claims_ce.support.destinations import OutputKind, require_writable, write_files
 from claims_ce.support.progress import log
-from claims_ce.support.tables import NAMES, column_descriptions
+from claims_ce.support.tables import NAMES, exported_columns
 
 FIGURE_MARK = "claims-ce report --figures"  # in each figure's metadata
 EXPORTED_TABLES = ("summary", *NAMES)
@@ -69,7 +69,7 @@ def _is_exported(path: Path) -> bool:
         columns = _csv_columns(path) if path.suffix == ".csv" else _parquet_columns(path)
     except (pl.exceptions.PolarsError, pa.ArrowException):
         return False
-    return columns[:2] == ["run_id", "study"] and set(columns) <= set(column_descriptions(path.stem))
+    return columns[:2] == ["run_id", "study"] and set(columns) <= set(exported_columns(path.stem))
 
 
 REPORT = OutputKind("a report that claims-ce wrote", _is_report)

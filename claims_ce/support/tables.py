@@ -21,9 +21,13 @@ def described(name: str) -> dict[str, Any]:
 
 
 def column_descriptions(name: str) -> dict[str, str]:
-    """Return the meaning of every column that the table can have, in the database or in an export."""
-    columns = {column: spec["description"] for column, spec in described(name)["columns"].items()}
-    return _KEYS | columns | (sharing_rule(name) or {}).get("adds", {}) | _SUPPRESSED
+    """Return the meaning of each column that the table has in the database."""
+    return _KEYS | {column: spec["description"] for column, spec in described(name)["columns"].items()}
+
+
+def exported_columns(name: str) -> dict[str, str]:
+    """Return the meaning of each column that the table can have in an export, shareable or not."""
+    return column_descriptions(name) | (sharing_rule(name) or {}).get("adds", {}) | _SUPPRESSED
 
 
 def sharing_rule(name: str) -> dict[str, Any] | None:

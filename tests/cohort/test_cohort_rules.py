@@ -152,6 +152,7 @@ def test_the_sql_equals_the_rules_on_lines(study, seed, dates):
 
 @settings(max_examples=6, suppress_health_check=list(HealthCheck))
 @given(study=studies(), seed=st.integers(0, 999))
+@pytest.mark.slow
 def test_ingested_lines_keep_their_days(study, seed, tmp_path_factory):
     people, folder = patients_with_lines(seed, 150), tmp_path_factory.mktemp("lines")
     source = LINES | {"path": write_files(line_frames(people), folder, "duckdb")}

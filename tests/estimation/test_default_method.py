@@ -57,7 +57,7 @@ def test_otherwise_the_augmented_method_runs_and_says_so(changes):
 
 def test_a_study_records_its_method_and_cross_checks_the_others():
     results = ce.run(merged(STUDY, analysis={"cross_check": True}), source=canonical())
-    ce.run(merged(STUDY, analysis={"method": "standardization"}), source=canonical())
+    ce.run(merged(STUDY, analysis={"method": "standardization"}), "results.duckdb", source=canonical())
     assert query("results.duckdb", "select method from ce.runs order by run_id") == [
         ("augmented",),
         ("standardization",),

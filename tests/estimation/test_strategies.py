@@ -185,6 +185,7 @@ def test_one_group_is_adjusted_for_who_leaves():
 
 
 @pytest.mark.parametrize("effect", [{}, {"effect": "none"}], ids=["life-years", "cost alone"])
+@pytest.mark.slow
 def test_a_study_of_one_group_reaches_every_reader(effect, cli, tmp_path):
     study = merged(ONE_GROUP, analysis=effect, scenarios={"one year": {"follow_up.horizon_days": 365}})
     results = ce.run(study, "results.duckdb", source=claims())

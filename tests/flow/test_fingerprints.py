@@ -88,6 +88,6 @@ def test_the_results_database_keeps_to_the_studys_resources(study, tmp_path, mon
         upgrade(db, name)
 
     monkeypatch.setattr(write, "upgrade", looking)
-    ce.run(study, overrides={"resources.threads": 1, "resources.spill_folder": "scratch"})
+    ce.run(study, "results.duckdb", overrides={"resources.threads": 1, "resources.spill_folder": "scratch"})
     [(threads, spill)] = seen
     assert threads == 1 and spill.startswith(str(tmp_path / "scratch"))

@@ -210,6 +210,7 @@ def test_the_macro_gives_what_a_run_at_that_price_does():
 
 
 @pytest.mark.parametrize("case", [slow("default"), "an outcome", slow("on treatment"), slow("a cap")])
+@pytest.mark.slow
 def test_no_price_moves_a_covariate_or_a_weight(case):
     study = merged(STUDY, covariates={"spent": {"kind": "cost"}, "history": {"kind": "auto"}})
     study, claims = merged(study, **CASES[case]), source(600, True)

@@ -48,11 +48,12 @@ def test_ten_scenarios_read_once_and_each_equals_its_own_run(study, caplog):
 def test_scenarios_of_the_analysis_build_no_cohort(study, caplog):
     ce.run(BASE)
     caplog.set_level(logging.INFO, "claims_ce")
-    assert ce.run(BASE | {"scenarios": OF_ANALYSIS}).scenarios["nbs"].null_count() == 0
+    assert ce.run(BASE | {"scenarios": OF_ANALYSIS}, "results.duckdb").scenarios["nbs"].null_count() == 0
     assert stages(caplog, "ingest") == stages(caplog, "cohort") == 0
-    assert ce.run(BASE | {"scenarios": OF_ANALYSIS}).unchanged
+    assert ce.run(BASE | {"scenarios": OF_ANALYSIS}, "results.duckdb").unchanged
 
 
+@pytest.mark.slow
 def test_two_studies_and_their_scenarios_share_one_reading(study, cli, tmp_path):
     files = [
         write_study(tmp_path / f"{name}.toml", BASE | {"name": name, "scenarios": {"year": OF_COHORT["year"]}})

@@ -159,6 +159,7 @@ def test_events_and_outcomes_follow_the_rules_in_plain_python(cluster, tmp_path)
     assert cohorts_that_follow_the_rules(cluster, several, people, LINES_WITH_COLUMNS, tmp_path / "lines") == 3
 
 
+@pytest.mark.slow
 def test_every_design_follows_the_rules_in_plain_python(cluster, tmp_path):
     several, people = [study_with_events(1, design) for design in DESIGNS], patients_with_columns(1, 200)
     assert cohorts_that_follow_the_rules(cluster, several, people, LINES_WITH_COLUMNS, tmp_path / "lines") == 4
@@ -187,6 +188,7 @@ def test_catalog_tables_and_a_bad_row(cluster, tmp_path, clean):
         ce.build_cohort(STUDY | {"source": {"path": "bad"}}, spark=session)
 
 
+@pytest.mark.slow
 def test_parts_that_differ_in_their_types_equal_the_local_run(cluster, tmp_path):
     tables, dates = canonical(), pl.col(pl.Date).cast(pl.Datetime("ns"))
     claims = tables.pop("claim").with_columns(pl.col("paid_amount").round())
@@ -213,6 +215,7 @@ def test_parts_that_differ_in_their_types_equal_the_local_run(cluster, tmp_path)
         ce.build_cohort(study, spark=cluster[0])
 
 
+@pytest.mark.slow
 def test_killing_a_worker_changes_nothing(cluster, tmp_path):
     from cluster import kill
 

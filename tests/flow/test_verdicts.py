@@ -35,7 +35,7 @@ def claims(size=400, extreme=0):
 
 def run(source, name="rules", **changes):
     study = merged(tiny.STUDY | {"name": name, "analysis": {"bootstrap": 50, "jobs": 1}}, **changes)
-    return results_of(study, source=source)
+    return results_of(study, DB, source=source)
 
 
 def summary():
@@ -79,6 +79,7 @@ def test_a_failure_stands_in_place_of_the_estimate_until_it_is_accepted(spoiled,
     assert "Accepted by the study: one person cost" in Path("r.html").read_text()
 
 
+@pytest.mark.slow
 def test_the_advice_of_a_cap_works_and_a_cap_that_nobody_reaches_changes_nothing(spoiled):
     capped = ce.run(spoiled, overrides={"cost.cap": 2_000})
     assert capped.cohort["cost"].max() == 2_000 and "held at 2,000" in capped.protocol.filter(item="Costs")["text"][0]
@@ -88,6 +89,7 @@ def test_the_advice_of_a_cap_works_and_a_cap_that_nobody_reaches_changes_nothing
     assert high.nmb["lower"].to_list() == pytest.approx(plain.nmb["lower"].to_list())
 
 
+@pytest.mark.slow
 def test_strict_fails_a_run_for_each_warning_that_is_not_accepted(study, cli):
     cli("run", study)
     names = re.findall(r"Warning \((\w+)\)", summary()["cautions"][0])
@@ -120,6 +122,7 @@ def test_the_summary_says_whether_a_later_run_failed_until_the_study_runs_again(
     assert summary()["horizon_days", "data_end"].row(0) == (500, date(2010, 12, 31))
 
 
+@pytest.mark.slow
 def test_a_question_outlasts_new_data_and_ends_with_a_new_effect():
     same = {"follow_up": {"data_end": day(2_000)}, "analysis": {"seed": 4}, "report": {"wtp": 12_345}}
     for source, changes in (
@@ -255,6 +258,7 @@ def test_replicates_that_would_not_fit_are_refused_before_any_claim_is_read():
         run({}, analysis={"bootstrap": 100_000, "wtp": {"stop": 2_000, "step": 1}})
 
 
+@pytest.mark.slow
 def test_the_cookbooks_dashboard_has_a_row_for_every_study_and_says_which_to_trust():
     run(claims(), "sound")
     run(claims(), "cost", analysis={"effect": "none"})

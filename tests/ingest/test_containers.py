@@ -126,7 +126,7 @@ def test_json_is_printed_whatever_goes_wrong(study, cli, capsys, monkeypatch):
     monkeypatch.setattr("claims_ce.flow.job.Job.run", lambda *_, **__: {}["7000001"])
     out, err = cli("run", study, "--json", code=1)
     assert json.loads(out) == {"exit_code": 1, "error": "Unexpected KeyError.", "runs": []}
-    assert "commands.py" in err and "('9999999')" in err
+    assert "run.py" in err and "('9999999')" in err
 
 
 NAMES = HEADER.strip().split(",")

@@ -420,6 +420,7 @@ def test_a_death_that_a_later_year_lacks(validated, died, check):
 
 
 @pytest.mark.parametrize("name", SOURCES)
+@pytest.mark.slow
 def test_a_procedure_costs_its_own_lines_direct_and_ingested(name):
     keys, tables = SOURCES[name]
     study = merged(MONTHLY, source=keys, outcomes={"doses": {"kind": "cost", "codes": "a", "window": [0, 60]}})

@@ -31,7 +31,7 @@ def test_every_released_format_opens_whole_and_takes_new_runs(version):
     stored(version)
     old = ce.load(DB)
     assert (old.cohort.height, old.ced.height) == (query(DB, "select sum(people) from ce.arms")[0][0], 3)
-    new = ce.run(STUDY, source=canonical(), force=True, overrides={"source.death_gap_days": 31 * (version > 7)})
+    new = ce.run(STUDY, DB, source=canonical(), force=True, overrides={"source.death_gap_days": 31 * (version > 7)})
     assert new.cohort.equals(old.cohort)
     methods = ["standardization" if version == 1 else "augmented", "augmented"]
     assert [method for (method,) in query(DB, "select method from ce.runs order by run_id")] == methods
@@ -163,7 +163,7 @@ def test_a_users_own_tables_are_never_replaced(study, cli):
 
 def test_an_earlier_run_gets_the_verdict_the_messages_and_the_question_of_a_new_one():
     stored(5)
-    new = ce.run(STUDY, source=canonical())
+    new = ce.run(STUDY, DB, source=canonical())
     assert query(DB, "select count(distinct (verdict, question, data_end)), count(*) from ce.runs") == [(1, 2)]
     old, said = ce.load(DB, run_id=1), ["check_name", "table_name", "message"]
     alike = old.data_quality[said].join(new.data_quality[said], ["check_name", "table_name"])

@@ -41,8 +41,8 @@ def here(databases, tmp_path):
 class Schema:
     """A new schema of the server, to export to and to read."""
 
-    def __init__(self, server, cli):
-        self.server, self.cli, self.name = server, cli, f"results_{next(_NUMBERS)}"
+    def __init__(self, server, cli, reader):
+        self.server, self.cli, self.reader, self.name = server, cli, reader, f"results_{next(_NUMBERS)}"
 
     def export(self, *options, code=0, url=None):
         return self.cli("export", "--out", url or self.server.url, "--schema", self.name, *options, code=code)
@@ -51,10 +51,8 @@ class Schema:
         self.server.execute(f"create schema if not exists {self.name}", f"set search_path = {self.name}", *statements)
 
     def frame(self, sql):
-        with self.server.connect() as connection, connection.cursor() as cursor:
-            cursor.execute(f"set search_path = {self.name}")
-            cursor.execute(sql)
-            return pl.DataFrame(cursor.fetch_arrow_table())
+        self.reader.execute(f"set search_path = {self.name}")
+        return pl.DataFrame(self.reader.execute(sql).fetch_arrow_table())
 
     def contents(self):
         names = self.frame("select tablename::text from pg_tables where schemaname = current_schema()")["tablename"]
@@ -64,7 +62,8 @@ class Schema:
 @pytest.fixture
 def schema(server, cli, monkeypatch):
     monkeypatch.setenv("PGPASSWORD", server.password)
-    return Schema(server, cli)
+    with server.connect(autocommit=True) as connection, connection.cursor() as reader:
+        yield Schema(server, cli, reader)
 
 
 def test_history_adds_earlier_runs_and_failures_and_leaves_the_summary_as_it_is(cli):
@@ -90,6 +89,7 @@ def test_a_shared_history_passes_each_run_through_the_gate_and_holds_no_error(cl
     assert stopped.select("status", "verdict", "error", "suppressed").row(0) == ("failed", None, None, True)
 
 
+@pytest.mark.slow
 def test_the_history_of_a_study_that_never_ran_to_its_end_is_its_failures(cli):
     cli("run", "study.toml", "--db", "new.duckdb", "--set", "cohort.min_age=120", code=3)
     assert "no successful run" in cli("export", "--db", "new.duckdb", "--out", "out", code=2).err
@@ -153,6 +153,7 @@ def test_a_reader_never_sees_a_missing_table_or_two_runs_mixed_during_twenty_exp
     assert len(expected) == 2 and all(len(states) > 20 and set(states) == expected for states in seen.values())
 
 
+@pytest.mark.slow
 def test_two_exports_at_once_leave_the_rows_of_one(schema):
     tables = {"arms": pl.DataFrame({"run_id": range(50_000)})}
     arguments = (tables, schema.server.url, schema.name, 60)
@@ -208,7 +209,7 @@ def test_rows_of_people_need_asking_for_are_their_owners_alone_and_go_with_the_n
     assert "not for sharing" in schema.export().out
     assert set(schema.contents()) == {"summary", *NAMES} - {*PERSON_LEVEL}
     schema.export("--shareable")
-    fresh = Schema(schema.server, schema.cli)
+    fresh = Schema(schema.server, schema.cli, schema.reader)
     fresh.export("--shareable")
     assert set(schema.contents()) == set(fresh.contents()) and "support" not in fresh.contents()
     assert schema.frame("select * from arms").equals(fresh.frame("select * from arms"))
@@ -248,6 +249,7 @@ def test_a_table_that_is_held_makes_the_export_busy(schema):
     assert schema.frame("select distinct run_id from summary").item() == 1
 
 
+@pytest.mark.slow
 def test_a_role_needs_no_right_but_to_create_tables_in_its_schema(schema):
     role, url = f"{schema.name}_job", schema.server.url
     schema.execute(f"create role {role} login password '{schema.server.password}'")
@@ -258,6 +260,7 @@ def test_a_role_needs_no_right_but_to_create_tables_in_its_schema(schema):
     assert schema.frame("select distinct run_id from summary").item() == 2
 
 
+@pytest.mark.slow
 def test_any_name_of_a_schema_stays_text_and_the_default_is_ce(schema, cli):
     for options, quoted in (([], "ce"), (["--schema", 'O\'Neil\\ "x"; --'], '"O\'Neil\\ ""x""; --"')):
         cli("export", "--out", schema.server.url, *options, "--person-level")

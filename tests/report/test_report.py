@@ -257,6 +257,7 @@ def font_with(letters, path):
     return str(Path(path).absolute())
 
 
+@pytest.mark.slow
 def test_figures_draw_labels_in_any_script_or_name_the_letters_that_no_font_has(opened, cli, monkeypatch):
     monkeypatch.setattr(lettering, "_system_fonts", lambda: [font_with("手術のみ", "triangles.ttf")])
     labels = {"none": "手術のみ", "drug": "방사선 <b>&"}
@@ -272,6 +273,7 @@ def test_figures_draw_labels_in_any_script_or_name_the_letters_that_no_font_has(
     assert "Triangles" in fonts["手術のみ"]
 
 
+@pytest.mark.slow
 def test_a_printed_result_promises_intervals_only_if_it_has_them():
     without, replicated = (ce.run(merged(STUDY, analysis={"bootstrap": n}), source=canonical()) for n in (0, 50))
     assert "with no intervals" in repr(without) and "with 95% intervals" in repr(replicated)

@@ -343,6 +343,7 @@ def test_a_plain_export_masks_a_level_that_is_an_id_and_an_exact_report_any_that
 
 
 @pytest.mark.parametrize("name", ["demo", "revascularization"])
+@pytest.mark.slow
 def test_a_real_study_keeps_its_estimates_and_figures(name, request, cli):
     db = request.getfixturevalue(name)
     db = db / "results.duckdb" if name == "demo" else db

@@ -56,6 +56,7 @@ def test_a_loss_stops_the_run_and_the_good_one_stays_the_latest(lost):
     assert query(DB, "select run_id, later_run_failed from ce.summary") == [(good.run_id, True)]
 
 
+@pytest.mark.slow
 def test_an_accepted_loss_is_what_the_next_delivery_is_compared_with(cli):
     cli("run", write_study(Path("study.toml"), study_of(whole())), "--db", DB)
     study_of(LOSSES["claim rows of the table claim "]())
@@ -100,12 +101,13 @@ def test_months_that_the_study_does_not_use_may_go():
 
 def test_a_run_that_found_the_database_busy_compares_when_it_publishes(monkeypatch):
     ce.run(study_of(whole()), DB)
-    monkeypatch.setattr(read, "glance_at_last_good_run", lambda *_: None)
+    monkeypatch.setattr(read, "last_good_run_unless_busy", lambda *_: None)
     with pytest.raises(ce.DataError, match="delivery_shrank"):
         ce.run(study_of(LOSSES["deaths"]()), DB)
     assert query(DB, "select status from ce.runs order by run_id") == [("success",), ("failed",)]
 
 
+@pytest.mark.slow
 def test_an_edit_of_the_study_is_no_loss():
     results_of(study_of(whole()), DB)
     for delivery in (whole(), only(col("claim") != whole().medical["claim"][0], "medical")):

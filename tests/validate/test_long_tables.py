@@ -28,6 +28,7 @@ def from_lines(people, change=lambda lines: lines, **sections):
 
 
 @pytest.mark.parametrize("layout", [name if name == "mapped" else slow(name) for name in LAYOUTS])
+@pytest.mark.slow
 def test_many_batches_give_the_same_cohort(layout, monkeypatch):
     study = POPULATION_STUDY | {"source": source_of(layout)}
     whole = ce.build_cohort(study, source=LAYOUTS[layout]())

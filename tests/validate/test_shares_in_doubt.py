@@ -85,6 +85,7 @@ def test_quarantined_rows_count_for_their_own_people():
     assert in_doubt(frames(people(invalid)), "quarantined_row", source=source) == pytest.approx(1_000 / kept)
 
 
+@pytest.mark.slow
 def test_every_command_stops_for_all_causes_together_and_accepts_up_to_a_share(cli):
     tables = frames(people(*[claim(30, None)] * 40))
     strays = tables["claim"].tail(50).with_columns(person_id="x" + col("person_id"))
