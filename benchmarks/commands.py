@@ -12,6 +12,7 @@ import tempfile
 import tomllib
 from collections.abc import Iterator
 from contextlib import chdir
+from itertools import chain
 from pathlib import Path
 
 import polars as pl
@@ -50,8 +51,7 @@ def command_times(server_url: str) -> Iterator[tuple[str, float]]:
 
 
 def function_times() -> Iterator[tuple[str, float]]:
-    results = ce.run("study.toml", ":memory:", force=True)  # This loads the libraries.
-    yield "build_cohort", timed(ce.build_cohort, "study.toml")
+    results = ce.run("study.toml", ":memory:", force=True)  # This loads the libraries of estimation.
     yield "run", timed(ce.run, "study.toml", ":memory:", force=True)
     yield "load_claims", timed(lambda: ce.load_claims("study.toml").close())
     with ce.load_claims("study.toml") as claims:
@@ -76,22 +76,20 @@ def function_times() -> Iterator[tuple[str, float]]:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--people", type=int, default=DEMOS["new-user"].SIZE)
-    sizes = [parser.parse_args().people * times for times in (1, 10)]
+    parser.add_argument("--times", type=int, nargs="+", default=[1, 10], help="the multiples of that size to time")
+    options = parser.parse_args()
     logging.disable(logging.WARNING)
-    times = []
     with postgres_server.running() as server:
         os.environ["PGPASSWORD"] = server.password
-        for size in sizes:
+        for size in (options.people * times for times in options.times):
             with tempfile.TemporaryDirectory() as folder, chdir(folder):
                 write_demo(Path(folder), size, design="new-user")
-                print(f"{size:,} people have {pq.read_metadata('claims/claim.parquet').num_rows:,} claims.")
-                times.append(dict([*command_times(server.url), *function_times()]))
-    header = ["call", *(cell for size in sizes for cell in (f"{size:,} people, s", "ratio"))]
-    rows = (
-        [name, *(cell for each in times for cell in (f"{each[name]:.1f}", f"{each[name] / each['build_cohort']:.2f}"))]
-        for name in times[0]
-    )
-    table(header, rows)
+                print(f"\n{size:,} people have {pq.read_metadata('claims/claim.parquet').num_rows:,} claims.")
+                ce.build_cohort("study.toml")  # This loads the libraries.
+                baseline = timed(ce.build_cohort, "study.toml")
+                times = chain([("build_cohort", baseline)], command_times(server.url), function_times())
+                rows = ([name, f"{seconds:.1f}", f"{seconds / baseline:.2f}"] for name, seconds in times)
+                table(["call", "seconds", "times build_cohort"], rows)
 
 
 if __name__ == "__main__":
