@@ -13,7 +13,7 @@ from claims_ce.draft.repeats import without_repeats
 from claims_ce.draft.sections import Draft
 from claims_ce.draft.tables import FIRST_YEAR, Table, percent, share_among, stacked
 from claims_ce.ingest.sources.inventory import Inventory
-from claims_ce.ingest.values.typist import CONVENTIONS
+from claims_ce.ingest.values.text_parser import CONVENTIONS
 
 _EXAMPLES = {
     "date_order": ("03/04/2021 is 4 March", "03/04/2021 is 3 April"),
