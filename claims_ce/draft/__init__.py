@@ -77,7 +77,7 @@ def _with_source(template: str, folder: Path, data: str, schema: str | None) -> 
 
 def _draft(work: Workspace, study: Study, inventory: Inventory) -> Draft:
     set_up(work, study.source)
-    files, refused = open_files(Opener(work, replace(study.source, on_invalid="quarantine"), inventory, Origins()))
+    files, refused = open_files(Opener(work, replace(study.source, on_invalid="quarantine"), inventory))
     if not files:
         reasons = " ".join([*refused.values(), inventory.contents()])
         raise DataError(f"{inventory.title} has no table to draft from. {reasons}")

@@ -24,11 +24,11 @@ class File:
 class Origins:
     files: list[File] = field(default_factory=list)
 
-    def add(self, files: Iterable[File]) -> int:
-        """Number these files, and return the number of the first."""
+    def add(self, files: Iterable[File]) -> range:
+        """Add these files, and return their numbers."""
         first = len(self.files)
         self.files += files
-        return first
+        return range(first, len(self.files))
 
     def file(self, origin: int) -> File:
         return self.files[origin >> RECORD_BITS]

@@ -11,7 +11,6 @@ import polars as pl
 from claims_ce.errors import DataError, StudyError
 from claims_ce.ingest.formats.containers import Opener
 from claims_ce.ingest.layouts.tables import RawTable
-from claims_ce.ingest.origins import Origins
 from claims_ce.ingest.sources.inventory import Inventory, Item
 from claims_ce.ingest.sources.stored import BY_BATCH, STORED, stored_items
 from claims_ce.ingest.workspace import Workspace
@@ -118,7 +117,7 @@ def _require_nothing_undone(before: Source, now: Source) -> None:
 
 def _are_unchanged(work: Workspace, source: Source, inventory: Inventory, items: Mapping[str, Item]) -> bool:
     """Tell whether the tables match their stored totals. Those of a caller's connection are copied first."""
-    opener = Opener(work, source, inventory, Origins())
+    opener = Opener(work, source, inventory)
     tables = {name: item.table or opener.parts(RawTable(name, {}), [item])[0].relation for name, item in items.items()}
     stored = {key for (key,) in work.rows(f"select key from {tables['tally']} where name = 'stored total'")}
     return all(line in stored for line in _control_totals(work, tables))  # Columns are compared before sums.

@@ -1,6 +1,5 @@
 """Check a whole source by its totals, and run the rules of lines on the rows of each scope, in SQL."""
 
-import glob
 import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -12,6 +11,7 @@ from pathlib import Path
 from claims_ce.errors import ClaimsCEError
 from claims_ce.ingest import Ingested
 from claims_ce.ingest.layouts.code_columns import cells_in_scope, people_with
+from claims_ce.ingest.sources.files import read_parquet
 from claims_ce.ingest.workspace import Workspace
 from claims_ce.study.source import Source
 from claims_ce.support.database import Database, literal
@@ -182,11 +182,11 @@ class _Partitions:
 
     def rows_of(self, batch: int) -> str:
         """Return SQL for the rows of one batch."""
-        files = ", ".join(literal(glob.escape(str(file))) for file in self.folder.glob(f"batch={batch}/*.parquet"))
+        files = list(self.folder.glob(f"batch={batch}/*.parquet"))
         if not files:
             return f"select {', '.join(f'null::{kind} as {name}' for name, kind in self.types.items())} where false"
         columns = ", ".join(f"{self.empty.get(name, name)} as {name}" for name in self.types)
-        return f"select {columns} from read_parquet([{files}], hive_partitioning = false)"
+        return f"select {columns} from {read_parquet(*files)}"
 
 
 def _empty_columns(db: Database, relation: str, types: dict[str, str]) -> dict[str, str]:

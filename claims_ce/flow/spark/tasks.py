@@ -15,6 +15,7 @@ from claims_ce.cohort import Partition
 from claims_ce.errors import ClaimsCEError
 from claims_ce.estimation.uncertainty.bootstrap import Replicate
 from claims_ce.flow.pipeline import derive_studies
+from claims_ce.ingest.sources.adbc_tables import row_groups
 from claims_ce.ingest.sources.inventory import ORIGIN_COLUMN, Inventory, Item
 from claims_ce.ingest.workspace import Workspace, workspace
 from claims_ce.study import Study
@@ -37,19 +38,11 @@ class GroupSpec:
 
 def pack(group: int, batches: Iterable[pa.RecordBatch]) -> Iterator[pa.RecordBatch]:
     """Yield the rows of the group with this index as parcels, each of which holds rows of one partition."""
-    held, size = [], 0
-    for batch in batches:
-        held.append(batch)
-        size += batch.nbytes
-        if size > _BUFFER_BYTES:
-            yield from _parcels(group, held)
-            held, size = [], 0
-    if held:
-        yield from _parcels(group, held)
+    for rows in row_groups(batches, _BUFFER_BYTES, lambda batch: batch.nbytes):
+        yield from _parcels(group, rows.combine_chunks())
 
 
-def _parcels(group: int, batches: list[pa.RecordBatch]) -> Iterator[pa.RecordBatch]:
-    rows = pa.Table.from_batches(batches).combine_chunks()
+def _parcels(group: int, rows: pa.Table) -> Iterator[pa.RecordBatch]:
     partitions = rows[PARTITION_COLUMN].to_numpy()
     order = np.argsort(partitions, kind="stable")
     rows = rows.drop_columns(PARTITION_COLUMN).take(order)

@@ -55,7 +55,7 @@ class Opener:
     work: Workspace
     source: Source
     inventory: Inventory
-    origins: Origins
+    origins: Origins = field(default_factory=Origins)
 
     def parts(self, table: RawTable, items: list[Item]) -> list[Part]:
         """Return the items as relations. An empty file is in none of them, but has its number in the origins."""
@@ -69,12 +69,12 @@ class Opener:
             item.require_current()
             file = File(item.label, table.name)
             if item.partition_of and item.path:  # The rows that Spark sent to one task carry their origins in a column.
-                files = self._number([File(label, table.name) for label in item.partition_of])
+                files = self.origins.add([File(label, table.name) for label in item.partition_of])
                 relation, origin = read_parquet(item.path), f"{files.start << RECORD_BITS} + {ORIGIN_COLUMN}"
                 columns = {name: kind for name, kind in self.work.columns(relation).items() if name != ORIGIN_COLUMN}
                 parts.append(Part(item.label, relation, origin, columns, files, zones_of(item.path)))
             elif item.table and self._has_row_ids(item.table):
-                files = self._number([file])
+                files = self.origins.add([file])
                 origin = f"{(files.start << RECORD_BITS) + 1} + rowid"
                 parts.append(Part(item.label, item.table, origin, self.work.columns(item.table), files))
             elif item.path is None:
@@ -132,10 +132,6 @@ class Opener:
             return local, False
         return f"{column}::timestamptz::timestamp", self.source.time_zone is None
 
-    def _number(self, files: list[File]) -> range:
-        """Add the files to the origins, and return their numbers."""
-        return range(self.origins.add(files), len(self.origins.files))
-
     def _unzipped(self, item: Item) -> list[Item]:
         """Return the data files in a zip file, or any other item as it is."""
         if item.path is None or not is_archive(item.path) or item.is_empty:
@@ -162,7 +158,7 @@ class Opener:
             groups[tuple(columns.items()), tuple(zones.items()), each.partitions, each.trimmed].append(each)
         parts = []
         for (types, known_zones, partitions, trimmed), group in groups.items():
-            label, numbers = group[0].file.label, self._number([each.file for each in group])
+            label, numbers = group[0].file.label, self.origins.add([each.file for each in group])
             relation = read_parquet(*(each.path for each in group), partitioned=bool(partitions))
             file = f"(file_index::bigint + {numbers.start})" if len(group) > 1 else f"{numbers.start}::bigint"
             origin = f"(({file} << {RECORD_BITS}) + 1) + file_row_number"

@@ -2,7 +2,7 @@
 
 import re
 import sqlite3
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import AbstractContextManager, closing, nullcontext, suppress
 from dataclasses import replace
@@ -97,14 +97,16 @@ class SqliteServer(Server):
         return replace(item, path=path, table=None, member=item.name)
 
 
-def row_groups(batches: Iterable[pa.RecordBatch], rows: int) -> Iterator[pa.Table]:
-    """Yield the batches as tables of at least so many rows, and then the rest."""
+def row_groups(batches: Iterable[pa.RecordBatch], size: int, measure: Callable[[Any], int] = len) -> Iterator[pa.Table]:
+    """Yield the batches as tables of at least this size, and then the rest. The size is in rows, by default."""
     waiting: list[pa.RecordBatch] = []
+    total = 0
     for batch in batches:
         waiting.append(batch)
-        if sum(map(len, waiting)) >= rows:
+        total += measure(batch)
+        if total >= size:
             yield pa.Table.from_batches(waiting)
-            waiting = []
+            waiting, total = [], 0
     if waiting:
         yield pa.Table.from_batches(waiting)
 
