@@ -12,11 +12,11 @@ from claims_ce.cohort.arms import with_arm
 from claims_ce.cohort.doubts import decides_by_drugs
 from claims_ce.cohort.events import EventNumbers, UsualSupplies, build_events, choose_people, match_codes, sample_days
 from claims_ce.cohort.person_columns import ENTRY_COVARIATES, apply_column_tests, load_details, load_person_values
-from claims_ce.cohort.rules import COST, Rule, entry_keys, load_rules, lookback_days, rules_of
+from claims_ce.cohort.rules import COST, Rule, deciding_sets, entry_keys, load_rules, lookback_days, rules_of
 from claims_ce.cohort.steps import members_among
 from claims_ce.study import Study
 from claims_ce.study.codes import DESCENDANTS
-from claims_ce.study.events import deciding_sets, washouts
+from claims_ce.study.events import washouts
 from claims_ce.study.lifetime import AGE
 from claims_ce.study.prices import BUDGET_COST
 from claims_ce.study.sections import DAYS_IN_YEAR

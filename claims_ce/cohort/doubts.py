@@ -7,10 +7,10 @@ from datetime import date, timedelta
 import polars as pl
 
 from claims_ce.cohort.arms import shown_arms
-from claims_ce.cohort.rules import lookback_days, rules_of
+from claims_ce.cohort.rules import deciding_sets, lookback_days, rules_of, used_sets
 from claims_ce.study import Study
 from claims_ce.study.codes import DESCENDANTS
-from claims_ce.study.events import code_sets_in, deciding_sets, names_in, sets_behind, used_sets, washouts
+from claims_ce.study.events import code_sets_in, names_in, sets_behind, washouts
 from claims_ce.study.selections import INDICES, ClaimFilter, Selection
 from claims_ce.support.findings import rows_of, tally_of
 from claims_ce.validate.calendar import by_day, claims_by_day

@@ -1,14 +1,14 @@
 """Turn what a study asks of events into rules, and load them into the tables that the cohort SQL reads."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import polars as pl
 
 from claims_ce.cohort.events import EventNumbers, conditions_of
 from claims_ce.study import Study
-from claims_ce.study.events import EventTraits, leaves_spans_open, traits_by_event
+from claims_ce.study.events import EventTraits, leaves_spans_open, names_in, sets_behind, traits_by_event
 from claims_ce.study.prices import PRICED_PART
 from claims_ce.study.selections import INDICES, MAX_DAYS, ClaimFilter, Covariate, Criterion, Outcome, Selection, Window
 from claims_ce.support.database import Database
@@ -78,6 +78,17 @@ def _kind_in_sql(covariate: Covariate) -> str:
 def _ending(until: str, study: Study) -> tuple[str, str]:
     """Return the column and the purpose of the rule for an event that closes an outcome's window."""
     return until, "stop" if study.is_a_stop(until) else "ending"
+
+
+def used_sets(study: Study) -> set[str]:
+    """Return the code sets that the index or any rule reads. A file of codes can define many more."""
+    named = [name for rule in rules_of(study) for name in names_in(rule.selection)]
+    return sets_behind(study, [*study.cohort.index, *named])
+
+
+def deciding_sets(study: Study) -> set[str]:
+    """Return the code sets that decide entry, arm, the end of follow-up or an outcome."""
+    return used_sets(replace(study, covariates={}, time_varying={}, prices={}))
 
 
 def lookback_days(study: Study) -> int:

@@ -159,22 +159,6 @@ def washouts(study: Study) -> dict[str, int]:
     return found
 
 
-def deciding_sets(study: Study) -> set[str]:
-    """Return the code sets that decide entry, arm, the end of follow-up or an outcome."""
-    censors = (name for names in study.follow_up.censors.values() for name in names)
-    states = (name for each in study.valuation.states.values() for name in each.codes)
-    untils = (each.until for each in study.outcomes.values() if each.until)
-    named = (name for each in (*study.criteria.values(), *study.outcomes.values()) for name in each.codes)
-    return sets_behind(study, [*study.cohort.index, *study.treatment.codes, *censors, *untils, *named, *states])
-
-
-def used_sets(study: Study) -> set[str]:
-    """Return the code sets that any rule reads. A file of codes can define many more."""
-    covariates = (*study.covariates.values(), *study.time_varying.values())
-    named = [name for each in (*covariates, *study.prices.values()) for name in names_in(each)]
-    return deciding_sets(study) | sets_behind(study, named)
-
-
 def sets_behind(study: Study, names: Iterable[str]) -> set[str]:
     """Return the code sets that these code sets and events are made from, or that their conditions name."""
     found = {name for name in names if name not in study.events}
