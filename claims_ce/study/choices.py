@@ -5,6 +5,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from claims_ce.study.reading import KeyPath, several, text
+from claims_ce.support.toml import as_toml
 
 CHOOSE, SKIP = "choose", "skip"
 _TABLES = ("person", "death", "enrollment", "claim", "claim_code")
@@ -44,11 +45,7 @@ def _check_markers(written: Any, at: KeyPath) -> None:
     if isinstance(marker, str) and not at.path.endswith(".columns"):
         at.fault(f"{_UNDECIDED} Read the comment on it, delete this line, and uncomment a candidate or write your own.")
     elif isinstance(marker, list):  # Drafts of earlier versions list their candidates here.
-        import tomlkit
-
-        listed = tomlkit.array()
-        listed.extend(marker)
-        options = f"one of {listed.as_string()}" if listed else "your choice"
+        options = f"one of {as_toml(marker)}" if marker else "your choice"
         at.fault(f"{_UNDECIDED} Read the comment on it, and put {options} in place of the braces.")
     elif isinstance(written, Mapping):
         for name, value in written.items():

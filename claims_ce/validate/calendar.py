@@ -26,9 +26,7 @@ def claims_by_day(tallies: pl.DataFrame) -> pl.DataFrame:
 
 def covered_people(tallies: pl.DataFrame, first: date, last: date) -> pl.DataFrame:
     """Return one row per `day` between these two, with the number of living people who are `covered` on it."""
-    changes = (
-        tallies.filter(name="coverage").group_by(day=pl.col("key").str.to_date("%Y-%m-%d")).agg(pl.col("value").sum())
-    )
+    changes = by_day(tallies, "coverage").rename({"claims": "value"})
     before = changes.filter(pl.col("day") < first)["value"].sum()
     days = pl.date_range(first, last, eager=True).to_frame("day").join(changes, "day", "left", maintain_order="left")
     return days.select("day", covered=pl.col("value").fill_null(0).cum_sum() + before)
