@@ -16,7 +16,6 @@ from claims_ce.draft.writing import comment, lines_of
 from claims_ce.errors import DataError, StudyError
 from claims_ce.ingest import set_up
 from claims_ce.ingest.formats.containers import Opener
-from claims_ce.ingest.origins import Origins
 from claims_ce.ingest.sources.damage import naming_damage
 from claims_ce.ingest.sources.inventory import Inventory
 from claims_ce.ingest.sources.opening import take_inventory
