@@ -1,28 +1,20 @@
 -- One row per member and claim, or part of one that has days of its own, as the rules of lines have left it.
 create table member_claim as
-with parts as (
-    select person, claim, start_date, end_date, paid_amount, allowed_amount
-    from claim
-    anti join claim_day using (person, claim)
-    union all by name
-    select person, claim, start_date, end_date, paid_amount, allowed_amount from claim_day
-),
-
 -- A stay that holds the index or treatment service is counted on the day of that service.
-counted as (
+with counted as (
     select entry, claim, if(is_moved, null, day) as first_counted from counted_claims($prorate) where rule = $cost_rule
 )
 
 select
     person_id, index_date, claim_id, (parts.start_date - index_date)::integer as day, parts.start_date, parts.end_date,
-    setting::varchar as setting, parts.paid_amount::double as paid_amount, parts.allowed_amount::double as allowed_amount,
-    days_supply,
+    parts.setting::varchar as setting, parts.paid_amount::double as paid_amount,
+    parts.allowed_amount::double as allowed_amount, days_supply,
     exists (
         from counted
         where counted.entry = member.entry and counted.claim = parts.claim
             and coalesce(first_counted = parts.start_date - index_date, true)
     ) as in_cost
-from parts
+from claim_part as parts
 join claim using (person, claim)
 join member using (person);
 

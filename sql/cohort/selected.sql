@@ -53,17 +53,19 @@ from held
 semi join service on service.person = held.person and service.claim = held.claim and service.day = held.index_day + held.day
 group by all;
 
--- One row per candidate and claim, or part of one that has days of its own, whose money any rule could need. Rows
--- with a `line` are the lines of wanted codes, whose money is in their claim's rows too.
+-- One row per claim, or part of one that has days of its own.
+create view claim_part as
+select person, claim, start_date, end_date, paid_amount, allowed_amount, setting
+from claim
+anti join claim_day using (person, claim)
+union all by name
+select claim_day.*, setting from claim_day join claim using (person, claim);
+
+-- One row per candidate and such part whose money any rule could need. Rows with a `line` are the lines of wanted
+-- codes, whose money is in their claim's rows too.
 create table dated_money as
 with parts as (
-    select person, claim, null::bigint as line, start_date, end_date, setting, paid_amount, allowed_amount
-    from claim
-    anti join claim_day using (person, claim)
-    union all
-    select person, claim, null, part.start_date, part.end_date, setting, part.paid_amount, part.allowed_amount
-    from claim_day as part
-    join claim using (person, claim)
+    select person, claim, null::bigint as line, start_date, end_date, setting, paid_amount, allowed_amount from claim_part
     union all
     select
         person, claim, line_number, min(day), arg_min(coalesce(last_date, last_day), day), setting,

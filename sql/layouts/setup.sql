@@ -119,12 +119,6 @@ create macro reads_total_paid(total, payer, any_payer) as total is not null and 
 end;
 create macro cost_paid(total, payer, any_payer) as if(reads_total_paid(total, payer, any_payer), total, payer);
 
-create macro icd_by_version(version, kind) as case
-    when regexp_replace(lower(version), '[^0-9]', '', 'g') in ('9', '09') then 'icd9' || kind
-    when regexp_replace(lower(version), '[^0-9]', '', 'g') in ('0', '10') then 'icd10' || kind
-    else 'ICD version ' || version
-end;
-
 -- Only diagnoses that start with E or V, and no procedures, can be either version.
 create macro icd_by_shape(code, kind, day) as case
     when kind = 'px' then if(regexp_matches(replace(code, '.', ''), '^\W*\w{7}\b'), 'icd10px', 'icd9px')
@@ -141,7 +135,9 @@ create macro icd_system(code, kind, version) as case
     when version::varchar in ('0', '10') then 'icd10' || kind
     when version::varchar = '<before>' then icd_by_shape(code, kind, date '2015-09-30')
     when version::varchar = '<since>' then icd_by_shape(code, kind, date '2015-10-01')
-    else icd_by_version(version::varchar, kind)
+    when regexp_replace(version::varchar, '[^0-9]', '', 'g') in ('9', '09') then 'icd9' || kind
+    when regexp_replace(version::varchar, '[^0-9]', '', 'g') in ('0', '10') then 'icd10' || kind
+    else 'ICD version ' || version::varchar
 end;
 
 -- Restore the leading zeros of a code or a pattern, so that the two can be compared.
