@@ -100,7 +100,7 @@ def test_months_that_the_study_does_not_use_may_go():
 
 def test_a_run_that_found_the_database_busy_compares_when_it_publishes(monkeypatch):
     ce.run(study_of(whole()), DB)
-    monkeypatch.setattr(read, "glance_at_last_good_run", lambda *_: None)
+    monkeypatch.setattr(read, "last_good_run_unless_busy", lambda *_: None)
     with pytest.raises(ce.DataError, match="delivery_shrank"):
         ce.run(study_of(LOSSES["deaths"]()), DB)
     assert query(DB, "select status from ce.runs order by run_id") == [("success",), ("failed",)]
