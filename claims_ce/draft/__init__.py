@@ -16,7 +16,6 @@ from claims_ce.draft.writing import comment, lines_of
 from claims_ce.errors import DataError, StudyError
 from claims_ce.ingest import set_up
 from claims_ce.ingest.formats.containers import Opener
-from claims_ce.ingest.origins import Origins
 from claims_ce.ingest.sources.damage import naming_damage
 from claims_ce.ingest.sources.inventory import Inventory
 from claims_ce.ingest.sources.opening import take_inventory
@@ -77,7 +76,7 @@ def _with_source(template: str, folder: Path, data: str, schema: str | None) -> 
 
 def _draft(work: Workspace, study: Study, inventory: Inventory) -> Draft:
     set_up(work, study.source)
-    files, refused = open_files(Opener(work, replace(study.source, on_invalid="quarantine"), inventory, Origins()))
+    files, refused = open_files(Opener(work, replace(study.source, on_invalid="quarantine"), inventory))
     if not files:
         reasons = " ".join([*refused.values(), inventory.contents()])
         raise DataError(f"{inventory.title} has no table to draft from. {reasons}")
