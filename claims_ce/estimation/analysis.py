@@ -4,9 +4,9 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 from claims_ce.errors import ClaimsCEError
+from claims_ce.estimation.further.confounding import confounding_tables, prevalences
 from claims_ce.estimation.further.prices import price_tables
 from claims_ce.estimation.further.subgroups import require_subgroups, subgroup_tables
-from claims_ce.estimation.inputs.formulas import Designer
 from claims_ce.estimation.inputs.sample import Sample
 from claims_ce.estimation.methods import estimator_for
 from claims_ce.estimation.models.catalogue import Catalogue
@@ -37,11 +37,9 @@ def plan(sample: Sample, settings: Analysis) -> tuple[Method, Catalogue, CodeFit
     require_subgroups(sample)
     sample, codes = with_scores(sample, settings.seed) if sample.codes else (sample, None)
     if settings.confounder:
-        from claims_ce.estimation.further.confounding import prevalences
-
         prevalences(sample.data, settings.confounder)
     with sample.masking_levels():
-        models = Catalogue(Designer(sample), settings, further=True)
+        models = Catalogue(sample, settings, further=True)
         return estimator_for(models), models, codes
 
 
@@ -116,7 +114,5 @@ def _further(result: Inference, models: Catalogue, runner: Runner, primary_wtp: 
     if settings.subgroups:
         tables |= subgroup_tables(models.sample, settings, runner)
     if settings.confounder:
-        from claims_ce.estimation.further.confounding import confounding_tables
-
         tables |= confounding_tables(result, settings.confounder)
     return tables

@@ -9,7 +9,6 @@ from scipy import integrate, stats
 
 import claims_ce as ce
 from claims_ce.estimation.core.ranks import Points, quick_separation, separation
-from claims_ce.estimation.inputs.formulas import Designer
 from claims_ce.estimation.inputs.histories import prepare
 from claims_ce.estimation.inputs.sample import Roles
 from claims_ce.estimation.methods import METHODS
@@ -35,7 +34,7 @@ def estimator_of(time_varying=(), size=900, **settings):
     sample = prepare(
         people, periods if time_varying else None, Roles(**ROLES, time_varying=time_varying), analysis, Valuation()
     )
-    return METHODS[analysis.method](Catalogue(Designer(sample), analysis))
+    return METHODS[analysis.method](Catalogue(sample, analysis))
 
 
 def resampled(size):

@@ -8,7 +8,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from hashlib import blake2b
-from typing import TYPE_CHECKING, ClassVar
+from typing import ClassVar
 
 import numpy as np
 
@@ -19,13 +19,11 @@ from claims_ce.estimation.core.partitioned import partitioned_means
 from claims_ce.estimation.core.ranks import Points, quick_separation, separation
 from claims_ce.estimation.inputs.data import Array, Data, OutcomeData
 from claims_ce.estimation.inputs.follow_up import beyond_follow_up, reaches_horizon, until_settled
+from claims_ce.estimation.models.catalogue import Catalogue
 from claims_ce.estimation.models.censoring import CensoringModel
 from claims_ce.estimation.models.fitted import Fitted
 from claims_ce.estimation.models.newton import Fit
 from claims_ce.study.analysis import excess_of_replicates
-
-if TYPE_CHECKING:
-    from claims_ce.estimation.models.catalogue import Catalogue
 
 FEWEST_COMPLETE = 10  # in each arm of a subgroup
 
@@ -55,7 +53,7 @@ class Estimator:
     needs_horizon: ClassVar[bool] = False  # Someone in each arm must be followed to it.
     allows_censoring: ClassVar[bool] = True
 
-    def __init__(self, models: "Catalogue") -> None:
+    def __init__(self, models: Catalogue) -> None:
         self.data, self.groups = models.data, models.groups  # group by person, 0 or 1
         self.wtp, self.target_name = np.array(models.settings.wtp), models.settings.target
         self.life_years = self._life_years() if models.further or models.by else None
@@ -91,7 +89,7 @@ class Estimator:
         """Return who counts under each arm in each group."""
         return [members > 0 for group in self.groups for members in self.by_arm(group)]
 
-    def build(self, models: "Catalogue") -> None:
+    def build(self, models: Catalogue) -> None:
         if censoring := models.censoring():
             self.censoring_models["censoring"] = censoring
 

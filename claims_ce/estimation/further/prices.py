@@ -12,7 +12,6 @@ from scipy.optimize import brentq
 
 from claims_ce.errors import EstimationError
 from claims_ce.estimation.inputs.data import Array, stride_for
-from claims_ce.estimation.inputs.formulas import Designer
 from claims_ce.estimation.inputs.prices import PricedPart
 from claims_ce.estimation.models.catalogue import Catalogue
 from claims_ce.estimation.outputs.outcomes import means_named
@@ -63,7 +62,7 @@ def _mean_costs(result: Inference, models: Catalogue, part: PricedPart, multiple
     if estimator.is_linear_in_cost:
         return estimator.means(result.fitted, 0, [cost], np.zeros(0))[:, 0]
     data = replace(result.data, cost=cost.values.round(6).clip(0), cost_history=cost.history)
-    refit = type(estimator)(Catalogue(Designer(replace(models.sample, data=data)), models.settings))
+    refit = type(estimator)(Catalogue(replace(models.sample, data=data), models.settings))
     fitted = refit.fit_everyone()
     return np.mean([refit.laws(fitted, 0, points)[1][:, 1] for points in estimator.pooled_points], axis=0)
 

@@ -7,7 +7,6 @@ from itertools import combinations
 import polars as pl
 
 from claims_ce.errors import EstimationError, StudyError
-from claims_ce.estimation.inputs.formulas import Designer
 from claims_ce.estimation.inputs.roles import arm_label
 from claims_ce.estimation.inputs.sample import Sample
 from claims_ce.estimation.inputs.subsets import sample_within
@@ -88,8 +87,8 @@ def _inferred(sample: Sample, name: str, is_kept: pl.Series, settings: Analysis,
     """Return the method's estimates for each kept level. The people of the other levels take no part in the models."""
     by_level = replace(sample, variables=sample.variables.with_columns(sample.subgroups[name]))
     with sample.masking_levels():
-        designer = Designer(sample_within(by_level, is_kept.to_numpy()))
-        return infer(estimator_for(Catalogue(designer, settings, name)), settings, runner)
+        models = Catalogue(sample_within(by_level, is_kept.to_numpy()), settings, name)
+        return infer(estimator_for(models), settings, runner)
 
 
 def _estimates(result: Inference, group: int) -> pl.DataFrame:

@@ -6,7 +6,6 @@ propensity and censoring models are, or if the regressions are, and its error is
 
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
-from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -19,43 +18,36 @@ from claims_ce.estimation.inputs.data import Array, Data, OutcomeData
 from claims_ce.estimation.inputs.spans import periods_seen
 from claims_ce.estimation.methods.influence import Influence, replicates
 from claims_ce.estimation.models.calibration import Calibration, CensoringHazards
+from claims_ce.estimation.models.catalogue import Catalogue
 from claims_ce.estimation.models.fitted import Fitted
+from claims_ce.estimation.models.flexible import FlexibleModels
 from claims_ce.estimation.uncertainty.bootstrap import Runner
 from claims_ce.estimation.uncertainty.inference import Inference, Method, Outputs
 from claims_ce.estimation.uncertainty.intervals import Estimate
 from claims_ce.study.analysis import Analysis
-
-if TYPE_CHECKING:
-    from claims_ce.estimation.models.catalogue import Catalogue
-    from claims_ce.support.diagnostics import Reading
+from claims_ce.support.diagnostics import Reading
 
 
 class Augmented(Method):
     name = "augmented"
-    needs_horizon = allows_grace = allows_lifetime = True
+    needs_horizon = True
     in_words = (
         "Augmented: weights for treatment and censoring, corrected by regressions on each person's history, with no "
         "model of how survival or cost is distributed"
     )
     replicates_in_words = "replicates of the influence function"
 
-    def build(self, models: "Catalogue") -> None:
-        from claims_ce.estimation.models.flexible import FlexibleModels
-
+    def build(self, models: Catalogue) -> None:
         self.models = FlexibleModels(models)
         self.calibrated: list[list[list[Calibration]]] = []  # each of `follow_ups` by group by arm
-
-    @classmethod
-    def for_lifetime(cls) -> type[Method]:
-        from claims_ce.estimation.methods.lifelong import Lifelong
-
-        return Lifelong
 
     def fit(self, counts: Array) -> Fitted:
         assert (counts == 1).all()
         data, models, fitted = self.data, self.models, Fitted(counts)
         if data.grace_days:
-            fitted.add_starts(models.starts())
+            starts = models.starts()
+            fitted.chances, fitted.strategy_weights = starts.chances, starts.weights
+            fitted.add("starting", starts, starts.fit, starts.fit.beta)
         elif data.compares:
             fitted.add_propensity(models.propensity())
         if censoring := models.censoring():
@@ -117,16 +109,14 @@ class Augmented(Method):
         means, nbs = Estimate(value.means, drawn.means, level), Estimate(value.theta, drawn.theta, level)
         return Inference(self, fitted, means, nbs, None, found.theta[..., -2:], 0.0, [])
 
-    def extra_outputs(self, result: Inference, models: "Catalogue", primary_wtp: float) -> Outputs:
+    def extra_outputs(self, result: Inference, models: Catalogue, primary_wtp: float) -> Outputs:
         from claims_ce.estimation.methods.robustness import robustness_tables
 
         # Its bound is for two arms that share nobody.
         has_bound = self.data.compares and not self.data.grace_days
         return robustness_tables(self, models.sample, result, primary_wtp) if has_bound else {}, []
 
-    def extra_support(self, fitted: Fitted, group: int) -> Iterator["Reading"]:
-        from claims_ce.support.diagnostics import Reading
-
+    def extra_support(self, fitted: Fitted, group: int) -> Iterator[Reading]:
         if not fitted.censoring_fits:
             return
         for calibrated in self.calibrated:

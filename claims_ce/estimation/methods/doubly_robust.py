@@ -2,19 +2,17 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import TYPE_CHECKING
 
 import numpy as np
 
 from claims_ce.estimation.core.estimator import Laws
 from claims_ce.estimation.inputs.data import Array, OutcomeData
+from claims_ce.estimation.methods.model_checks import outcome_model_readings
 from claims_ce.estimation.methods.standardization import Standardization
 from claims_ce.estimation.methods.weighting import Weighting
+from claims_ce.estimation.models.catalogue import Catalogue
 from claims_ce.estimation.models.fitted import Fitted
 from claims_ce.estimation.uncertainty.inference import Inference, Outputs
-
-if TYPE_CHECKING:
-    from claims_ce.estimation.models.catalogue import Catalogue
 
 
 class DoublyRobust(Weighting, Standardization):
@@ -22,14 +20,12 @@ class DoublyRobust(Weighting, Standardization):
     in_words = "Doubly robust: standardization, corrected by propensity and censoring weights"
     refused_targets = ()
 
-    def build(self, models: "Catalogue") -> None:
+    def build(self, models: Catalogue) -> None:
         super().build(models)
         self.follows_each_cost = True
 
-    def extra_outputs(self, result: Inference, models: "Catalogue", primary_wtp: float) -> Outputs:
+    def extra_outputs(self, result: Inference, models: Catalogue, primary_wtp: float) -> Outputs:
         """Return the models' diagnostics. The weights correct their distribution, so that needs no check."""
-        from claims_ce.estimation.methods.model_checks import outcome_model_readings
-
         return {}, outcome_model_readings(self, result)
 
     def laws(self, fitted: Fitted, group: int, points: Array) -> Laws:

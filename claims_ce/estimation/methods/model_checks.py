@@ -13,7 +13,6 @@ import polars as pl
 from claims_ce.estimation.core.ranks import Points, evenly_weighted, separation
 from claims_ce.estimation.inputs.data import Array, Data, discounted
 from claims_ce.estimation.inputs.follow_up import kaplan_meier, seen_until
-from claims_ce.estimation.inputs.formulas import Designer
 from claims_ce.estimation.methods.augmented import Augmented
 from claims_ce.estimation.methods.influence import Influence
 from claims_ce.estimation.methods.standardization import Standardization
@@ -97,8 +96,8 @@ def _observed(models: Catalogue, limit: float) -> Influence:
     written = (settings.survival_formula, settings.effect_formula, settings.cost_formula)
     named = {name for formula in written if formula for name in formula_variables(formula)} | set(sample.covariates)
     covariates = tuple(name for name in sample.variables.columns if name in named and name not in sample.set_by_arm)
-    designer = Designer(replace(sample, data=data, covariates=covariates))
-    reference = Augmented(Catalogue(designer, replace(settings, propensity_formula=None)))
+    sample = replace(sample, data=data, covariates=covariates)
+    reference = Augmented(Catalogue(sample, replace(settings, propensity_formula=None)))
     reference.fit(np.ones(data.size))
     return Influence(reference, 0, settings.seed)
 

@@ -1,7 +1,7 @@
 """The paper's method: models of the effect and of cost predict everyone's outcome under each arm (its section 4.2)."""
 
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, ClassVar
+from typing import ClassVar
 
 import numpy as np
 
@@ -10,14 +10,12 @@ from claims_ce.estimation.core.estimator import Laws
 from claims_ce.estimation.core.ranks import evenly_weighted
 from claims_ce.estimation.core.targets import BY_CHANCES
 from claims_ce.estimation.inputs.data import Array, Data, OutcomeData
+from claims_ce.estimation.models.catalogue import Catalogue
 from claims_ce.estimation.models.fitted import Fitted
 from claims_ce.estimation.uncertainty.bootstrap import Runner
 from claims_ce.estimation.uncertainty.inference import Inference, Method, Outputs, from_resamples, point_values
 from claims_ce.study.analysis import MAX_DRAWS, Analysis
 from claims_ce.support.resources import read_yaml
-
-if TYPE_CHECKING:
-    from claims_ce.estimation.models.catalogue import Catalogue
 
 SCRAMBLES = 32
 FEWEST_DEATHS = 5  # in each arm of a subgroup
@@ -44,7 +42,7 @@ class Standardization(Method):
             )
         super().require_identified()
 
-    def build(self, models: "Catalogue") -> None:
+    def build(self, models: Catalogue) -> None:
         super().build(models)
         self.models = models.outcomes()
         self.follows_each_cost = models.settings.cost_model != "lognormal"
@@ -90,7 +88,7 @@ class Standardization(Method):
             values = point_values(self, fitted)
         return from_resamples(self, fitted, settings, runner, values)
 
-    def extra_outputs(self, result: Inference, models: "Catalogue", primary_wtp: float) -> Outputs:
+    def extra_outputs(self, result: Inference, models: Catalogue, primary_wtp: float) -> Outputs:
         from claims_ce.estimation.methods.model_checks import distribution_check, outcome_model_readings
 
         table, gaps = distribution_check(self, result.fitted, models, primary_wtp)

@@ -1,26 +1,21 @@
 """Each complete outcome, weighted by the inverse chances of its arm and of staying uncensored. No outcome model."""
 
-from typing import TYPE_CHECKING
-
 from claims_ce.estimation.core.identification import require_overlap
 from claims_ce.estimation.inputs.data import Array
+from claims_ce.estimation.models.catalogue import Catalogue
 from claims_ce.estimation.models.fitted import Fitted
+from claims_ce.estimation.models.flexible import FlexibleModels
 from claims_ce.estimation.uncertainty.inference import Method
-
-if TYPE_CHECKING:
-    from claims_ce.estimation.models.catalogue import Catalogue
 
 
 class Weighting(Method):
     name, needs_horizon = "weighting", True
     in_words = "Weighting by propensity and censoring, with no outcome model"
 
-    def build(self, models: "Catalogue") -> None:
+    def build(self, models: Catalogue) -> None:
         super().build(models)
         self.propensity = models.propensity() if self.data.compares else None
         if self.data.stops.any():
-            from claims_ce.estimation.models.flexible import FlexibleModels
-
             self.censoring_models |= FlexibleModels(models).stopping()
 
     def fit(self, counts: Array) -> Fitted:

@@ -13,6 +13,7 @@ from claims_ce.estimation.inputs.formulas import (
     redundant_terms,
     require_full_rank,
 )
+from claims_ce.estimation.inputs.sample import Sample
 from claims_ce.estimation.inputs.spans import Spans
 from claims_ce.estimation.models.censoring import CensoringModel
 from claims_ce.estimation.models.cost import CostModel
@@ -35,10 +36,9 @@ class Catalogue:
     With `further`, an estimator also gives the means of the outcomes besides the effect and the cost.
     """
 
-    def __init__(self, designer: Designer, settings: Analysis, by: str | None = None, further: bool = False) -> None:
-        self.further = further
-        self.designer, self.settings, self.by = designer, settings, by
-        self.sample, self.data = designer.sample, designer.data
+    def __init__(self, sample: Sample, settings: Analysis, by: str | None = None, further: bool = False) -> None:
+        self.settings, self.by, self.further = settings, by, further
+        self.sample, self.data, self.designer = sample, sample.data, Designer(sample)
         self.groups: Array = np.ones((1, self.data.size))
         self._levels = ""
         self._baseline = ("arm", *self.sample.covariates) if self.data.compares else self.sample.covariates

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from functools import reduce
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
@@ -14,9 +14,6 @@ from claims_ce.estimation.models.censoring import CensoringFit, CensoringModel
 from claims_ce.estimation.models.newton import Fit
 from claims_ce.estimation.models.outcomes import OutcomeModels, Predictions, Quality
 from claims_ce.estimation.models.propensity import PropensityModel
-
-if TYPE_CHECKING:
-    from claims_ce.estimation.models.starting import StartModel
 
 
 def without_models(data: Data) -> str:
@@ -75,10 +72,6 @@ class Fitted:
         fit = model.fit(self.counts, self.full.get("propensity"))
         self.chances = model.chances(fit.beta)
         self.add("propensity", model, fit, model.coefficients(fit.beta))
-
-    def add_starts(self, model: "StartModel") -> None:
-        self.chances, self.strategy_weights = model.chances, model.weights
-        self.add("starting", model, Fit(model.coefficients, covariance=np.diag(model.errors**2)), model.coefficients)
 
     def add_outcomes(self, models: OutcomeModels) -> None:
         cost, design, zero_parts, quality = models.cost, models.cost.design, None, None

@@ -17,6 +17,7 @@ from statsmodels.genmod.families import Binomial
 from statsmodels.genmod.generalized_linear_model import GLM
 
 from claims_ce.estimation.inputs.data import Array, Data
+from claims_ce.estimation.models.newton import Fit
 from claims_ce.estimation.models.penalties import PRIOR_STEP, ridge_penalty, with_prior_rows
 from claims_ce.study.treatment import UNTREATED
 
@@ -29,8 +30,7 @@ class StartModel:
     """The model once it is fitted. Both matrices are by compared arm and person."""
 
     terms: list[str]
-    coefficients: Array
-    errors: Array
+    fit: Fit
     chances: Array  # of the arm by the end of the period, had one lived
     weights: Array
 
@@ -61,7 +61,8 @@ def fit_starts(data: Data, names: list[str], x: Array) -> StartModel:
         for day in np.flatnonzero(baselines.any(axis=0)).tolist():
             progress.advance(first + day, baselines[:, day, None] * ratios)
 
-    return StartModel(terms, np.array(coefficients), np.array(errors), *progress.by_arm(treatments.tolist()))
+    fit = Fit(np.array(coefficients), covariance=np.diag(np.square(errors)))
+    return StartModel(terms, fit, *progress.by_arm(treatments.tolist()))
 
 
 def _phases(start_days: Array, count: int) -> Iterator[tuple[int, int]]:

@@ -1,4 +1,4 @@
-"""Checks the models that our in_stratum code fits against refits by lifelines or statsmodels.
+"""Checks the models that our own code fits against refits by lifelines or statsmodels.
 
 Terms are centred and scaled to SD 1 first, so that the reference optimizers converge and differences have no units.
 """

@@ -3,25 +3,23 @@
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from functools import cache, cached_property, partial
-from typing import TYPE_CHECKING, ClassVar
+from typing import ClassVar
 
 import numpy as np
 
 from claims_ce.estimation.core.estimator import Estimator, Value
 from claims_ce.estimation.inputs.data import Array, Data
+from claims_ce.estimation.models.catalogue import Catalogue
 from claims_ce.estimation.models.fitted import Fitted
 from claims_ce.estimation.uncertainty.bootstrap import Runner, Task
 from claims_ce.estimation.uncertainty.intervals import Estimate
 from claims_ce.study.analysis import Analysis
-
-if TYPE_CHECKING:
-    from claims_ce.estimation.models.catalogue import Catalogue
-    from claims_ce.support.diagnostics import Reading
-    from claims_ce.support.tables import Tables
+from claims_ce.support.diagnostics import Reading
+from claims_ce.support.tables import Tables
 
 ROUNDING = 1e-10  # relative
 
-Outputs = tuple["Tables", list["Reading"]]
+Outputs = tuple[Tables, list[Reading]]
 
 
 def net_benefit(means: Array, wtp: Array) -> Array:
@@ -40,25 +38,18 @@ class Method(Estimator):
 
     in_words: ClassVar[str]
     replicates_in_words: ClassVar[str] = "bootstrap replicates, each refitting every model"
-    allows_grace: ClassVar[bool] = False
-    allows_lifetime: ClassVar[bool] = False
     is_linear_in_cost: ClassVar[bool] = True  # Its mean of a sum of costs is the sum of their means.
     follows_each_cost = True  # One extreme cost moves the mean by its full weight.
-
-    @classmethod
-    def for_lifetime(cls) -> type["Method"]:
-        """Return the form of this method that goes on past the horizon, if it `allows_lifetime`."""
-        return cls
 
     def with_replicates(self, fitted: Fitted, settings: Analysis, runner: Runner) -> "Inference":
         """Return the estimates of this fit to everyone, with their replicates."""
         return from_resamples(self, fitted, settings, runner)
 
-    def extra_outputs(self, result: "Inference", models: "Catalogue", primary_wtp: float) -> Outputs:
+    def extra_outputs(self, result: "Inference", models: Catalogue, primary_wtp: float) -> Outputs:
         """Return the tables and the diagnostics that this method adds to those that every method has."""
         return {}, []
 
-    def extra_support(self, fitted: Fitted, group: int) -> Iterable["Reading"]:
+    def extra_support(self, fitted: Fitted, group: int) -> Iterable[Reading]:
         """Return this method's further diagnostics of whether a group has enough people and follow-up."""
         return ()
 
