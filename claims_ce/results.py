@@ -15,6 +15,8 @@ import polars as pl
 from claims_ce.errors import ClaimsCEError, StudyError, suggest
 from claims_ce.publish.derived import summary_at, summary_of
 from claims_ce.report.printed import printed_sections
+from claims_ce.report.release import Release
+from claims_ce.report.view import RunView
 from claims_ce.result_tables import ResultTables
 from claims_ce.sharing.earlier_runs import Frames, with_support
 from claims_ce.study.analysis import NO_EFFECT
@@ -102,21 +104,19 @@ class Results(Displayable, ResultTables):
     def write_report(self, path: str | Path) -> None:
         """Write the self-contained HTML report, which is rounded for sharing. It replaces no file but a report."""
         from claims_ce.report.page import write_report
-        from claims_ce.report.release import Release
 
         def frames() -> Frames:
             with suppress(ClaimsCEError):  # The database may be gone, or hold a later run's people.
                 return self._frames
             return None
 
-        write_report(Release.of(self.study, self.run_id, with_support(self.tables, frames), None), Path(path))
+        write_report(Release(self.study, self.run_id, with_support(self.tables, frames), None), Path(path))
 
     def _plot(self, name: str, ax: "Axes | None", **options: Any) -> "Axes":
         from claims_ce.report.figures import draw
         from claims_ce.report.lettering import add_fonts
-        from claims_ce.report.naming import labelled
 
-        ax = draw(name, labelled(self.tables), ax, **options)
+        ax = draw(name, RunView(self.tables), ax, **options)
         add_fonts(ax)
         return ax
 

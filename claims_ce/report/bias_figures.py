@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 import polars as pl
 
-from claims_ce.report.canvas import GREY, GUIDE, INK, Canvas, finite, require_measure, withheld_note
+from claims_ce.report.canvas import GREY, GUIDE, INK, Canvas, finite, withheld_note
 
 _SHARES = ("confounder_arm_share", "confounder_outcome_share")
 _NAMED = 4  # covariates
@@ -39,10 +39,9 @@ def controls(canvas: Canvas) -> None:
 
 def robustness(canvas: Canvas, measure: str = "nbs") -> None:
     """Draw the curve beyond which a confounder could change the conclusion, and a dot for each measured covariate."""
-    require_measure(measure)
     (needed, where), ax = canvas.at_wtp("robustness", None), canvas.ax
     needed = needed.filter(measure=measure).drop_nulls("share")
-    measured = canvas.tables["covariate_strength"].filter(measure=measure, wtp=canvas.run["primary_wtp"])
+    measured = canvas.view.at_wtp("covariate_strength").filter(measure=measure)
     measured = measured.drop_nulls(["bias", "confounder_arm_share"])
     least_end = max(0.005, 2 * finite(needed, "share").max(initial=0))
     x_end, y_end = (min(1, 1.2 * max([least_end, *measured[name]])) for name in _SHARES)

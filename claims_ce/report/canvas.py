@@ -13,8 +13,6 @@ from matplotlib.ticker import FuncFormatter, MaxNLocator
 
 from claims_ce.errors import StudyError
 from claims_ce.report.view import RunView
-from claims_ce.study.analysis import NO_EFFECT
-from claims_ce.support.tables import Tables
 
 INK, GREY = "#22303c", "#a9b0b7"
 GUIDE: dict[str, Any] = {"color": INK, "lw": 0.8, "linestyle": (0, (4, 3))}
@@ -48,11 +46,6 @@ def offset(index: int, count: int, width: float) -> float:
     return (index - (count - 1) / 2) * width / count
 
 
-def require_measure(measure: str) -> None:
-    if measure not in ("nbs", "nmb"):
-        raise StudyError(f'measure: "{measure}" is not allowed. Choose "nbs" or "nmb".')
-
-
 def _tick(value: float, _: Any) -> str:
     for size, suffix in ((1e9, "bn"), (1e6, "m"), (1e3, "k")):
         if abs(value) >= size:
@@ -61,11 +54,10 @@ def _tick(value: float, _: Any) -> str:
 
 
 class Canvas:
-    def __init__(self, tables: Tables, ax: Axes, owns_figure: bool) -> None:
-        view = RunView(tables)
-        self.tables, self.run, self.counts = tables, view.run, view.counts
+    def __init__(self, view: RunView, ax: Axes, owns_figure: bool) -> None:
+        self.view, self.tables, self.run, self.counts = view, view.tables, view.run, view.counts
         self.ax, self.owns_figure = ax, owns_figure
-        self.arms: list[str] = list(dict.fromkeys([*tables["arms"]["arm"], *tables["scenarios"]["arm"]]))
+        self.arms: list[str] = list(dict.fromkeys([*view.tables["arms"]["arm"], *view.tables["scenarios"]["arm"]]))
         self.money: str = self.run["currency"] or "units of cost"
         self.effect: str = self.run["effect_unit"]
         self.time = "Years from time zero" if self.run["currency"] else "Time from time zero (units of follow-up)"
@@ -100,8 +92,8 @@ class Canvas:
 
     def at_wtp(self, table: str, wtp: float | None) -> tuple[pl.DataFrame, str]:
         """Return a table's rows at one WTP, and that WTP in words, which are empty for cost alone."""
-        is_cost_only = self.effect == NO_EFFECT or (wtp is None and not self.run["has_wtp"])
-        wtp = self.run["primary_wtp"] if wtp is None else wtp
+        is_cost_only = self.view.is_cost_only or (wtp is None and not self.view.has_wtp)
+        wtp = self.view.wtp if wtp is None else wtp
         rows = self.tables[table].filter(wtp=wtp)
         if rows.is_empty():
             raise StudyError(f"wtp: {table} has no rows at {wtp}. Choose one of its values.")

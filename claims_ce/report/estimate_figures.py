@@ -76,9 +76,9 @@ def plane(canvas: Canvas) -> None:
         if not canvas.counts.is_off:
             ax.fill(*_ellipse(row), facecolor=(colour, 0.15), edgecolor=colour, lw=1)
         ax.plot(*point, canvas.marker(arm), color=colour, markeredgecolor="white", markersize=8, zorder=3)
-    if canvas.run["has_wtp"]:
-        ax.axline((0, 0), slope=canvas.run["primary_wtp"], **GUIDE)
-        canvas.key(f"WTP {canvas.run['primary_wtp']:,.10g}", **GUIDE)
+    if canvas.view.has_wtp:
+        ax.axline((0, 0), slope=canvas.view.wtp, **GUIDE)
+        canvas.key(f"WTP {canvas.view.wtp:,.10g}", **GUIDE)
     canvas.label(f"Extra effect per person ({canvas.effect})", f"Extra cost per person ({canvas.money})")
 
 

@@ -35,7 +35,7 @@ def _exact_tables(store: Store, study: str, run_id: int) -> Tables:
 
 
 def release_of(store: Store, study: str, run_id: int, min_cell: int | None) -> Release:
-    return Release.of(study, run_id, _exact_tables(store, study, run_id), min_cell)
+    return Release(study, run_id, _exact_tables(store, study, run_id), min_cell)
 
 
 def export_workbooks(store: Store, out: Path, study: str | None, min_cell: int | None) -> list[Path]:

@@ -8,12 +8,9 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from claims_ce.errors import StudyError
-from claims_ce.publish.derived import is_one_group
 from claims_ce.report import bias_figures, cohort_figures, estimate_figures, forests
 from claims_ce.report.canvas import STYLE, Canvas
-from claims_ce.study.analysis import NO_EFFECT
-from claims_ce.support.cautions import alarms_of
-from claims_ce.support.tables import Tables
+from claims_ce.report.view import RunView
 
 # For each figure: how it is drawn, and the table and column without which it cannot be.
 FIGURES: dict[str, tuple[Callable[..., None], str, str]] = {
@@ -61,47 +58,49 @@ _NEEDS = {
 }
 
 
-def _lacking(name: str, tables: Tables) -> str | None:
+def _lacking(name: str, view: RunView) -> str | None:
     """Return what a run lacks for this figure, if anything."""
-    if name in _OF_COMPARISONS and is_one_group(tables):
+    if name in _OF_COMPARISONS and view.is_one_group:
         return "arms to compare"
-    if name in _OF_NET_BENEFIT and tables["runs"]["effect_unit"][0] == NO_EFFECT:
+    if name in _OF_NET_BENEFIT and view.is_cost_only:
         return "an effect"
-    if name == "controls" and not tables["outcomes"]["is_control"].any():
+    if name == "controls" and not view.tables["outcomes"]["is_control"].any():
         return "negative controls"
-    if name in (*_OF_REPLICATES, "controls") and not tables["ceac"]["probability"].count():
+    if name in (*_OF_REPLICATES, "controls") and not view.tables["ceac"]["probability"].count():
         return "bootstrap replicates"
     _, table, _ = FIGURES[name]
-    return _NEEDS.get(table, "claims") if tables[table].is_empty() else None
+    return _NEEDS.get(table, "claims") if view.tables[table].is_empty() else None
 
 
-def is_blank(name: str, tables: Tables) -> bool:
+def is_blank(name: str, view: RunView) -> bool:
     """Tell whether the shared tables leave nothing to draw, at the primary WTP if they have one."""
-    if name in _OF_NET_BENEFIT and name != "plane" and not tables["runs"]["has_wtp"][0]:
+    if name in _OF_NET_BENEFIT and name != "plane" and not view.has_wtp:
         return True  # The default grid is a life-year's.
     _, table, column = FIGURES[name]
-    rows = tables[table]
+    rows = view.tables[table]
     if "wtp" in rows.columns and table != "scenarios":
-        rows = rows.filter(wtp=tables["runs"]["primary_wtp"][0])
+        rows = view.at_wtp(table)
     column = "followed" if "followed" in rows.columns else column
     rows = rows.filter("is_control") if name == "controls" else rows
-    return bool(_lacking(name, tables)) or not rows[column].count()
+    return bool(_lacking(name, view)) or not rows[column].count()
 
 
-def draw(name: str, tables: Tables, ax: Axes | None, pyplot: bool = True, **options: Any) -> Axes:
-    """Draw a figure from labelled tables. Without `pyplot`, a new figure has no window and no global state."""
-    if needed := _lacking(name, tables):
+def draw(name: str, view: RunView, ax: Axes | None, pyplot: bool = True, **options: Any) -> Axes:
+    """Draw a figure of the run. Without `pyplot`, a new figure has no window and no global state."""
+    if needed := _lacking(name, view):
         raise StudyError(f"The {name} figure needs a run with {needed}, and this one has none.")
+    if (measure := options.get("measure", "nbs")) not in ("nbs", "nmb"):
+        raise StudyError(f'measure: "{measure}" is not allowed. Choose "nbs" or "nmb".')
     with matplotlib.rc_context(STYLE):  # type: ignore[arg-type]
         if ax is None and pyplot:
             from matplotlib.pyplot import figure
 
-            canvas = Canvas(tables, figure().add_subplot(), owns_figure=True)
+            canvas = Canvas(view, figure().add_subplot(), owns_figure=True)
         else:
-            canvas = Canvas(tables, ax or Figure().add_subplot(), owns_figure=ax is None)
+            canvas = Canvas(view, ax or Figure().add_subplot(), owns_figure=ax is None)
         FIGURES[name][0](canvas, **options)
         canvas.finish()
         if name not in _WITHOUT_COST:
-            for alarm in alarms_of(tables):
+            for alarm in view.alarms:
                 canvas.ax.text(0.5, 0.5, alarm.replace(": ", ":\n"), transform=canvas.ax.transAxes, **_STAMP)
     return canvas.ax

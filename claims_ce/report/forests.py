@@ -2,7 +2,7 @@
 
 import polars as pl
 
-from claims_ce.report.canvas import GUIDE, Canvas, finite, require_measure, withheld_note
+from claims_ce.report.canvas import GUIDE, Canvas, finite, withheld_note
 from claims_ce.sharing.rounding import Row
 from claims_ce.study.analysis import NO_EFFECT
 
@@ -30,13 +30,11 @@ def _forest(canvas: Canvas, table: pl.DataFrame, measure: str, where: str) -> No
 
 
 def cross_check(canvas: Canvas, measure: str = "nbs", wtp: float | None = None) -> None:
-    require_measure(measure)
     rows, where = canvas.at_wtp("cross_check", wtp)
     _forest(canvas, rows.with_columns(name=pl.col("method").str.replace("_", " ")), measure, where)
 
 
 def subgroups(canvas: Canvas, measure: str = "nbs", wtp: float | None = None) -> None:
-    require_measure(measure)
     rows, where = canvas.at_wtp("subgroups", wtp)
     _forest(canvas, rows, measure, where)
 
@@ -53,7 +51,6 @@ def _scenario_name(canvas: Canvas, row: Row, wtp: float) -> str:
 
 def scenarios(canvas: Canvas, measure: str = "nbs", wtp: float | None = None) -> None:
     """Draw the main analysis and then the scenarios, with the one that moves the answer most first."""
-    require_measure(measure)
     main, where = canvas.at_wtp("pairs", wtp)
     is_shown = pl.col("is_primary") if wtp is None else pl.col("wtp") == wtp
     rows = canvas.tables["scenarios"].drop_nulls("changes").filter(is_shown)

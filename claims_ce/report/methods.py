@@ -4,9 +4,7 @@ import json
 from collections.abc import Iterator, Mapping
 from typing import Any
 
-from claims_ce.publish.derived import is_one_group
 from claims_ce.report.view import RunView
-from claims_ce.study.analysis import NO_EFFECT
 from claims_ce.support.resources import read_yaml
 from claims_ce.support.tables import Tables
 
@@ -92,7 +90,7 @@ def _measures(view: RunView) -> str:
             "We report the difference in mean cost, and the chance that a person given one arm costs less than another "
             "given the reference, with ties counted as half."
         )
-    if not view.run["has_wtp"]:
+    if not view.has_wtp:
         return (
             "We report the differences in mean effect and in mean cost, and their ratio. No willingness to pay was "
             "stated, so there is no net benefit, and the figures of further analyses are of cost alone."
@@ -142,13 +140,13 @@ def checklist(sections: Mapping[str, str]) -> list[dict[str, Any]]:
     return items
 
 
-def sections_of(tables: Tables) -> dict[str, str]:
+def sections_of(view: RunView) -> dict[str, str]:
     """Return the headings of the sections that this run's report has, by their anchors."""
-    has_effect, of_claims = tables["runs"]["effect_unit"][0] != NO_EFFECT, tables["attrition"].height
+    tables, has_effect = view.tables, not view.is_cost_only
     listed = {
         "outcomes": ("Outcomes", tables["outcomes"].height),
         "curves": ("Curves", has_effect and tables["ced"].filter(tables["ced"]["wtp"] > 0)["estimate"].count()),
-        "estimates": ("Estimates", has_effect and not is_one_group(tables)),
+        "estimates": ("Estimates", has_effect and not view.is_one_group),
         "lifetime": ("A lifetime", tables["lifetime"].height),
         "prices": ("Prices and budget", tables["break_even"].height or tables["budget"].height),
         "scenarios": ("Scenarios", tables["scenarios"].height),
@@ -161,7 +159,7 @@ def sections_of(tables: Tables) -> dict[str, str]:
         "diagnostics": ("Diagnostics", True),
         "quality": ("Data quality", tables["data_quality"].height),
         "methods": ("Methods", True),
-        "protocol": ("Definitions", of_claims),
+        "protocol": ("Definitions", tables["attrition"].height),
         "cheers": ("CHEERS 2022", True),
         "provenance": ("Provenance", True),
     }

@@ -12,16 +12,12 @@ _NAMES = ("arm", "reference", "comparator", "chance_of", "nbs_favours", "nmb_fav
 _ARMS_IN_RULE = re.compile(r"(?<=In a compared arm \().*(?=\))")
 
 
-def labelled(tables: Mapping[str, pl.DataFrame]) -> Tables:
+def labelled(tables: Mapping[str, pl.DataFrame], labels: Labels) -> Tables:
     """Return the tables with labels in place of names, and without `support`, which no reader sees.
 
     A table of covariates gains `name`, for the covariate with its level, and `is_absence` for a flag's 0.
-    The run gains `has_wtp`. If it has none, whatever is shown at one WTP is shown at 0.
     """
-    labels = Labels.of(tables["runs"].row(0, named=True))
-    found = {name: _labelled_table(frame, labels) for name, frame in tables.items() if name != "support"}
-    has_wtp = pl.col("primary_wtp").is_not_null()
-    return found | {"runs": found["runs"].with_columns(pl.col("primary_wtp").fill_null(0.0), has_wtp=has_wtp)}
+    return {name: _labelled_table(frame, labels) for name, frame in tables.items() if name != "support"}
 
 
 def _labelled_table(frame: pl.DataFrame, labels: Labels) -> pl.DataFrame:

@@ -18,11 +18,9 @@ from claims_ce.report.pictures import curved_outcomes, pictures_of
 from claims_ce.report.release import Release
 from claims_ce.report.story import Story, story_of
 from claims_ce.report.story.assumptions import ASSUMPTIONS
-from claims_ce.report.view import RunView
-from claims_ce.study.question import has_grace
 from claims_ce.study.words import ENTRIES
 from claims_ce.support import findings
-from claims_ce.support.cautions import alarms_of, cautions_of
+from claims_ce.support.cautions import cautions_of
 from claims_ce.support.destinations import write_files
 from claims_ce.support.display import cell, hazard_ratio_rows, interval, number, outcome_rows
 from claims_ce.support.trade_off import icer_in_words
@@ -34,52 +32,45 @@ _LARGE_TABLES = ("replicates", "net_benefits", "code_balance")  # The template r
 
 
 def write_report(release: Release, path: Path) -> None:
-    shared, run, view = release.tables, release.run, RunView(release.tables)
-    answers, story = wording.answers(view), story_of(shared)
-    grid = list(answers)
-    marked = [run[name] for name in ("wtp_low", "primary_wtp", "wtp_high")] if run["has_wtp"] else []
-    sections, is_control = methods.sections_of(shared), pl.col("is_control").fill_null(False)
+    shared, run, answers, story = release.tables, release.run, wording.answers(release), story_of(release)
+    marked = [run[name] for name in ("wtp_low", "primary_wtp", "wtp_high")] if release.has_wtp else []
+    sections, is_control = methods.sections_of(release), pl.col("is_control").fill_null(False)
     script = (_HERE / "report.js").read_text(encoding="utf-8")
     environment = jinja2.Environment(
         loader=jinja2.FileSystemLoader(_HERE), autoescape=True, undefined=jinja2.StrictUndefined
     )
     environment.filters |= {"number": number, "interval": interval, "cell": cell}
     values: dict[str, Any] = {
-        "run_id": release.run_id,
+        "release": release,
         "run": run,
-        "level": view.level,
+        "level": release.level,
         "tables": {name: frame.to_dicts() for name, frame in shared.items() if name not in _LARGE_TABLES},
-        "cost_only": view.is_cost_only,
-        "title": view.labels(release.study),
+        "cost_only": release.is_cost_only,
+        "title": release.labels(release.study),
         "story": story,
         "printed_size": _print_scale(story, shared["protocol"].filter(item="Note")["text"].to_list()),
         "assumptions": ASSUMPTIONS,
-        "break_even": view.break_even.rename({"lower": "times_lower", "upper": "times_upper"}).to_dicts(),
         "outcome_rows": outcome_rows(shown_outcomes(shared).filter(~is_control)),
         "control_rows": outcome_rows(shared["outcomes"].filter(is_control)),
-        "curved": curved_outcomes(shared),
+        "curved": curved_outcomes(release),
         "entries": any(rule.startswith(ENTRIES) for rule in shared["attrition"]["rule"]),
         "answers": answers,
-        "slides": list(answers.values()),
-        "primary_slide": grid.index(run["primary_wtp"]) if grid else None,
-        "one_group": view.is_one_group,
-        "has_grace": has_grace(run),
+        "one_group": release.is_one_group,
         "hazard_ratios": hazard_ratio_rows(shown_hazard_ratios(shared)),
-        "shown_wtps": sorted({min(grid, key=lambda wtp: abs(wtp - mark)) for mark in marked}),
+        "shown_wtps": sorted({min(answers, key=lambda wtp: abs(wtp - mark)) for mark in marked}),
         "table_one": wording.table_one(shared, release.counts),
         "counts": release.counts,
         "on_sharing": wording.on_sharing(release.counts),
         "extent_of": wording.extent_of,
-        "alarms": alarms_of(shared),
         "cautions": cautions_of(shared),
         "icer_in_words": icer_in_words,
         "checks": findings.all_checks(),
         "versions": json.loads(run["versions"]),
         "sections": sections,
-        "methods": methods.paragraphs(view),
+        "methods": methods.paragraphs(release),
         "checklist": methods.checklist(sections),
         "leading_codes": wording.leading_codes(shared),
-        "robustness": wording.robustness(shared),
+        "robustness": wording.robustness(release),
         "most_scenarios": MOST_SCENARIOS,
         "pictures": {name: base64.b64encode(content).decode() for name, content in pictures_of(release, "svg").items()},
         "script": script,

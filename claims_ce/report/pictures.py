@@ -13,7 +13,6 @@ from claims_ce.report.lettering import add_fonts
 from claims_ce.report.release import Release
 from claims_ce.report.wording import NOT_FOR_SHARING
 from claims_ce.support.progress import log
-from claims_ce.support.tables import Tables
 
 _BY_MEASURE = ("cross_check", "subgroups", "scenarios", "robustness")
 _FILE_NAME = re.compile(rf"({'|'.join(FIGURES)})(_nbs|_nmb|_\d+)?\.(png|svg|pdf)")
@@ -28,22 +27,21 @@ _METADATA = {
 _NOT_XML = re.compile(rb"[\x00-\x08\x0b\x0c\x0e-\x1f]")  # A level from the data may hold one, and would spoil an SVG.
 
 
-def curved_outcomes(tables: Tables) -> list[str]:
+def curved_outcomes(release: Release) -> list[str]:
     """Return the outcomes that have a curve to show."""
-    return tables["outcome_curves"].drop_nulls("mean")["outcome"].unique(maintain_order=True).to_list()
+    return release.tables["outcome_curves"].drop_nulls("mean")["outcome"].unique(maintain_order=True).to_list()
 
 
 def pictures_of(release: Release, kind: str) -> dict[str, bytes]:
     """Return each figure in this format, under a name that is fit for a file: outcomes go by their numbers."""
-    tables = release.tables
     variants = {name: {f"{name}_{each}": {"measure": each} for each in ("nbs", "nmb")} for name in _BY_MEASURE}
-    variants["outcome"] = {f"outcome_{n}": {"outcome": name} for n, name in enumerate(curved_outcomes(tables), 1)}
+    variants["outcome"] = {f"outcome_{n}": {"outcome": name} for n, name in enumerate(curved_outcomes(release), 1)}
     pictures, lacking = {}, set()
-    for name in (name for name in FIGURES if not is_blank(name, tables)):
+    for name in (name for name in FIGURES if not is_blank(name, release)):
         for variant, options in variants.get(name, {name: {}}).items():
             with warnings.catch_warnings(), matplotlib.rc_context(_SAVING):  # type: ignore[arg-type]
                 warnings.simplefilter("ignore")  # Missing letters are reported once, below.
-                ax, stream = draw(name, tables, None, pyplot=False, **options), io.BytesIO()
+                ax, stream = draw(name, release, None, pyplot=False, **options), io.BytesIO()
                 lacking |= add_fonts(ax)
                 if release.counts.is_off:
                     ax.figure.suptitle(NOT_FOR_SHARING, color="#b00020", fontsize=9)

@@ -8,11 +8,9 @@ import polars as pl
 from claims_ce.report import methods, wording
 from claims_ce.report.release import Release
 from claims_ce.report.story.assumptions import ASSUMPTIONS
-from claims_ce.report.view import RunView
-from claims_ce.study.question import has_grace
 from claims_ce.study.words import ENTRIES
 from claims_ce.support import findings
-from claims_ce.support.cautions import alarms_of, failure_of
+from claims_ce.support.cautions import failure_of
 from claims_ce.support.display import outcome_unit
 
 LONGEST_TEXT = 32_000  # Excel's limit for a cell is a little more.
@@ -65,10 +63,10 @@ def _counted(rows: pl.DataFrame, text: str, *columns: str, where: pl.Expr | bool
 class _Estimates:
     """The sheets of estimates, and the headers and notes that several of them share."""
 
-    def __init__(self, view: RunView) -> None:
+    def __init__(self, view: Release) -> None:
         self.view, self.tables, self.small = view, view.tables, view.counts.shown(None)
         unit, currency = view.run["effect_unit"], view.run["currency"]
-        self.has_wtp = view.run["has_wtp"] and not view.is_cost_only
+        self.has_wtp = view.has_wtp and not view.is_cost_only
         self.money = f" ({currency})" if currency else ""
         self.on_limits = f"Limits are of {view.level} intervals."
         self.on_wtp = f"At a WTP of {view.wtp:,.10g} per {unit}. " if self.has_wtp else ""
@@ -86,8 +84,6 @@ class _Estimates:
         self.means_with_limits: dict[str, str] = {}
         for name, title in self.means.items():
             self.means_with_limits |= _with_limits(name, title)
-        pairs, ceac = self.tables["pairs"].rename({"comparator": "reference"}), self.tables["ceac"].drop("suppressed")
-        self.pairs = pairs.join(ceac, [*_PAIR, "wtp"], "left", maintain_order="left")
 
     def summary(self) -> Sheet:
         if failure := failure_of(self.tables):
@@ -95,7 +91,7 @@ class _Estimates:
         if self.view.is_one_group:
             about = f"Per person, adjusted for censoring. {self.on_limits}"
             return Sheet("Summary", about, self.tables["arms"], self.means_with_limits)
-        rows = self.pairs.filter(wtp=self.view.wtp).drop("suppressed").join(self.tables["increments"], list(_PAIR))
+        rows = self.view.pairs.filter(wtp=self.view.wtp).drop("suppressed").join(self.tables["increments"], list(_PAIR))
         return Sheet("Summary", self.about, rows, _PAIR | self.by_wtp | self.increments)
 
     def outcomes(self) -> Iterator[Sheet]:
@@ -143,7 +139,7 @@ class _Estimates:
 
     def decisions(self) -> Iterator[Sheet]:
         if self.has_wtp:
-            yield Sheet("By WTP", f"Every pair of arms. {self.on_limits}", self.pairs, _PAIR | self.by_wtp)
+            yield Sheet("By WTP", f"Every pair of arms. {self.on_limits}", self.view.pairs, _PAIR | self.by_wtp)
         headers = {"arm": "Arm", **self.means, "status": "Status", "versus": "Next cheaper efficient arm"}
         yield Sheet("Dominance", "The arms in order of cost.", self.tables["dominance"], headers | {"icer": "ICER"})
         if self.has_wtp:
@@ -196,7 +192,7 @@ def _cohort(release: Release) -> Iterator[Sheet]:
     over_time = {"arm": "Arm", "time": "Years"}
     survival = _counted(tables["survival"], counts.shown(None), "deaths")
     headers = over_time | {"deaths": "Deaths so far", "kaplan_meier": "Share alive"}
-    weights = "with the weights of each strategy" if has_grace(release.run) else "not adjusted for covariates"
+    weights = "with the weights of each strategy" if release.has_grace else "not adjusted for covariates"
     yield Sheet("Survival", f"Kaplan-Meier, {weights}.", survival, headers)
     about = f"Weighted for censoring, and {weights}."
     yield Sheet("Cost over time", about, tables["cumulative_cost"], over_time | {"mean_cost": "Mean cost so far"})
@@ -217,11 +213,11 @@ def _texts(name: str, about: str, rows: list[tuple[str, str]]) -> Sheet:
 
 
 def sheets_of(release: Release) -> list[Sheet]:
-    tables, run, view = release.tables, release.run, RunView(release.tables)
-    estimates, protocol = _Estimates(view), tables["protocol"].select("item", "text").rows()
+    tables, run = release.tables, release.run
+    estimates, protocol = _Estimates(release), tables["protocol"].select("item", "text").rows()
     sheets = [estimates.summary(), *estimates.outcomes(), *estimates.lifetime_and_prices(), estimates.scenarios()]
     sheets += [*estimates.decisions(), *estimates.further_analyses(), *_cohort(release)]
-    sheets.append(_texts("Methods", "Written from what was run.", methods.paragraphs(view)))
+    sheets.append(_texts("Methods", "Written from what was run.", methods.paragraphs(release)))
     sheets.append(_texts("Protocol", "Every definition.", protocol))
     sheets = [sheet for sheet in sheets if sheet.rows.height]
     present = {"About", *(sheet.name for sheet in sheets)}
@@ -232,7 +228,7 @@ def sheets_of(release: Release) -> list[Sheet]:
 
     facts = [("Study", release.study), ("Run", f"{release.run_id}, finished {run['finished_at']:%Y-%m-%d %H:%M} UTC")]
     facts.append(("Sharing", wording.on_sharing(release.counts)))
-    facts += [("Do not use these figures", alarm) for alarm in alarms_of(tables)]
+    facts += [("Do not use these figures", alarm) for alarm in release.alarms]
     facts += [(item, text) for item, text in protocol if item in ("Note", "Grace period", "On treatment")]
     for row in tables["diagnostics"].filter(pl.col("status") != "pass").to_dicts():
         kind = "Accepted" if row["accepted"] else "Failed" if row["status"] == "fail" else "Warning"

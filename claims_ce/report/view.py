@@ -1,17 +1,20 @@
-"""What the story, the page and the workbook all need to know of a run, and the way they write its figures."""
+"""What the story, the figures, the page and the workbook need to know of a run, and the way they write its figures."""
 
 import json
+from collections.abc import Mapping
 from functools import cached_property
 from typing import Any
 
 import polars as pl
 
 from claims_ce.publish.derived import is_one_group
+from claims_ce.report.naming import labelled
 from claims_ce.sharing.rounding import CountRule
 from claims_ce.study.analysis import NO_EFFECT
 from claims_ce.study.labels import Labels
+from claims_ce.study.question import has_grace
+from claims_ce.support.cautions import FAILED, alarms_of
 from claims_ce.support.display import number
-from claims_ce.support.tables import Tables
 
 MOST_LINES = 3  # of prices, of changes in the WTP, and of scenarios
 _MOST_ARMS = 3  # besides the reference
@@ -25,15 +28,19 @@ def listed(items: list[str], joiner: str = "and") -> str:
 class RunView:
     """A run's labelled tables, which are either exact or rounded for sharing."""
 
-    def __init__(self, tables: Tables) -> None:
-        self.tables, self.run = tables, tables["runs"].row(0, named=True)
+    def __init__(self, tables: Mapping[str, pl.DataFrame]) -> None:
+        self.run = tables["runs"].row(0, named=True)
         self.settings: dict[str, Any] = json.loads(self.run["settings"])
         self.labels = Labels.of(self.run)
+        self.tables = tables = labelled(tables, self.labels)
         has_passed_gate = "suppressed" in self.run
         self.counts = CountRule(self.run["min_cell"] if has_passed_gate else 0)
         self.about = "" if self.counts.is_off else "about "
         self.is_one_group, self.is_cost_only = is_one_group(tables), self.run["effect_unit"] == NO_EFFECT
-        self.wtp: float = self.run["primary_wtp"]
+        self.has_failed, self.alarms = self.run["verdict"] == FAILED, alarms_of(tables)
+        self.has_wtp, self.has_grace = self.run["primary_wtp"] is not None, has_grace(self.run)
+        self.wtp: float = self.run["primary_wtp"] or 0.0  # With none, whatever is shown at one WTP is shown at 0.
+        self.cap: float | None = self.settings.get("cost", {}).get("cap")  # on a person's cost; a headline states it
         self.reference: str = tables["arms"]["arm"][0]
         self.level = f"{self.run['level'] * 100:g}%"  # of the intervals
 
@@ -43,6 +50,13 @@ class RunView:
 
     def at_wtp(self, table: str) -> pl.DataFrame:
         return self.tables[table].filter(wtp=self.wtp)
+
+    @cached_property
+    def pairs(self) -> pl.DataFrame:
+        """Return every pair of arms at each WTP. Those against the reference have their acceptability."""
+        pairs, ceac = self.tables["pairs"].rename({"comparator": "reference"}), self.tables["ceac"]
+        keys = ["arm", "reference", "wtp"]
+        return pairs.join(ceac.select(*keys, "probability"), keys, "left", maintain_order="left")
 
     @property
     def break_even(self) -> pl.DataFrame:
@@ -58,7 +72,7 @@ class RunView:
         """Return the arm with the highest mean net benefit, or the cheapest, unless that is withheld or unasked."""
         if not self.is_cost_only:
             leading = self.at_wtp("decisions").filter("on_frontier")["arm"]
-            return leading[0] if len(leading) and self.run["has_wtp"] else None
+            return leading[0] if len(leading) and self.has_wtp else None
         rows = self.tables["increments"]
         if rows.is_empty() or rows["quadrant"].null_count():
             return None

@@ -26,11 +26,9 @@ def on_sharing(counts: CountRule) -> str:
 
 def answers(view: RunView) -> dict[float, dict[str, Any]]:
     """Return for each WTP its label, and the figures of each comparison that the slider shows."""
-    pairs = view.tables["pairs"].rename({"comparator": "reference"})
-    joined = pairs.join(view.tables["ceac"], on=["arm", "reference", "wtp"], maintain_order="left")
     return {
         wtp: {"wtp": view.per_effect(wtp), "comparisons": [_answer(view, row) for row in rows.to_dicts()]}
-        for (wtp,), rows in joined.group_by("wtp", maintain_order=True)
+        for (wtp,), rows in view.pairs.filter(reference=view.reference).group_by("wtp", maintain_order=True)
     }
 
 
@@ -49,12 +47,12 @@ def leading_codes(tables: Tables) -> list[dict[str, Any]]:
     return rows.filter(pl.col("rank").rank("dense") <= _LEADING_CODES).to_dicts()
 
 
-def robustness(tables: Tables) -> list[dict[str, Any]]:
+def robustness(view: RunView) -> list[dict[str, Any]]:
     """Return each comparison and measure at the primary WTP, beside the covariate that could bias it most."""
-    keys, wtp = ["arm", "reference", "measure"], tables["runs"]["primary_wtp"][0]
-    measured = tables["covariate_strength"].drop_nulls("confounder_arm_share")
-    strongest = measured.filter(pl.col("bias") > 0, wtp=wtp).sort("bias").unique(keys, keep="last")
-    rows = tables["robustness"].filter(wtp=wtp).join(strongest, keys, "left", maintain_order="left").to_dicts()
+    keys = ["arm", "reference", "measure"]
+    measured = view.at_wtp("covariate_strength").drop_nulls("confounder_arm_share")
+    strongest = measured.filter(pl.col("bias") > 0).sort("bias").unique(keys, keep="last")
+    rows = view.at_wtp("robustness").join(strongest, keys, "left", maintain_order="left").to_dicts()
     for row in rows:
         for name in ("share", "interval_share"):
             row[name] = cell(row, name) if row[name] is None else _percent(row[name])

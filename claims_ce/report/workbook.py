@@ -11,7 +11,6 @@ import xlsxwriter
 from claims_ce.report.release import Release
 from claims_ce.report.sheets import LONGEST_TEXT, Sheet, sheets_of
 from claims_ce.report.wording import NOT_FOR_SHARING
-from claims_ce.support.cautions import alarms_of
 
 _WIDEST = 90  # letters in a column
 _HEADER_ROW = 3
@@ -80,7 +79,7 @@ def _number_format(column: str, value: float | Decimal) -> str:
 
 def workbook_of(release: Release) -> bytes:
     stream = io.BytesIO()
-    book, alarms = _Book(stream), alarms_of(release.tables)
+    book, alarms = _Book(stream), list(release.alarms)
     if release.counts.is_off:
         alarms.append(NOT_FOR_SHARING)
     with book.book:

@@ -41,8 +41,9 @@ def cell(row: Mapping[str, Any], name: str, absent: str = "-") -> str:
 
 
 def interval(row: Mapping[str, Any], name: str) -> str:
-    """Return an estimate with its limits, from the columns name, name_lower and name_upper."""
-    values = [row[name], row[f"{name}_lower"], row[f"{name}_upper"]]
+    """Return an estimate with its limits, from name_lower and name_upper if the row has them, or lower and upper."""
+    prefix = f"{name}_" if f"{name}_lower" in row else ""
+    values = [row[name], row[f"{prefix}lower"], row[f"{prefix}upper"]]
     if values[0] is None and row.get("suppressed"):
         return WITHHELD
     value, lower, upper = (
@@ -70,26 +71,22 @@ def outcome_rows(outcomes: pl.DataFrame) -> list[dict[str, str]]:
         if not compared:
             rows.append({"outcome": _with_unit(reference), "mean": interval(reference, "mean")})
         for row in compared:
-            gain = row | {"gain": row["difference"], "gain_lower": row["lower"], "gain_upper": row["upper"]}
             rows.append(
                 {
                     "outcome": _with_unit(row),
                     "arm": row["arm"],
                     "mean": interval(row, "mean"),
                     "reference_mean": interval(reference, "mean"),
-                    "difference": interval(gain, "gain"),
+                    "difference": interval(row, "difference"),
                 }
             )
     return rows
 
 
-def hazard_ratio_rows(ratios: pl.DataFrame) -> list[dict[str, str]]:
+def hazard_ratio_rows(ratios: pl.DataFrame) -> pl.DataFrame:
     """Return a row of text for each hazard ratio."""
-    named = ratios.rename({"estimate": "ratio", "lower": "ratio_lower", "upper": "ratio_upper"})
-    return [
-        {"outcome": row["outcome"], "arm": row["arm"], "reference": row["reference"], "ratio": interval(row, "ratio")}
-        for row in named.to_dicts()
-    ]
+    texts = pl.Series([interval(row, "estimate") for row in ratios.to_dicts()], dtype=pl.String)
+    return ratios.select("outcome", "arm", "reference", ratio=texts)
 
 
 class UntruncatedFrame(pl.DataFrame):

@@ -1,6 +1,5 @@
 """Says in plain words what an arm gains or loses and what that costs, so that no ICER stands without its direction."""
 
-import json
 from collections.abc import Mapping
 from typing import Any
 
@@ -16,12 +15,6 @@ _PLURALS = {
     "unit of ": "units of ",
     "person with ": "people with ",
 }
-
-
-def cap_of(run: Mapping[str, Any]) -> float | None:
-    """Return the cap on a person's cost, which a headline must state, from a row of the table of runs."""
-    cap: float | None = json.loads(run["settings"]).get("cost", {}).get("cap")
-    return cap
 
 
 def icer_in_words(row: Mapping[str, Any]) -> str:

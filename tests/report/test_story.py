@@ -9,8 +9,8 @@ from support import claim, frames, merged, patient, results_of
 from tiny import STUDY
 
 import claims_ce as ce
-from claims_ce.report.naming import labelled
 from claims_ce.report.story import story_of
+from claims_ce.report.view import RunView
 from claims_ce.support.resources import read_yaml
 
 STROKES = merged(
@@ -33,7 +33,7 @@ def strokes():
 
 
 def told(results):
-    return story_of(labelled(results.tables))
+    return story_of(RunView(results.tables))
 
 
 @pytest.fixture(scope="module")

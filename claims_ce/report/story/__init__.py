@@ -7,8 +7,6 @@ import polars as pl
 
 from claims_ce.report.story import assumptions, cautions, question, tables, verdict
 from claims_ce.report.view import RunView
-from claims_ce.support.cautions import FAILED
-from claims_ce.support.tables import Tables
 
 _CURRENCIES = {
     "USD": "United States dollars",
@@ -39,11 +37,9 @@ class Story:
     terms: list[str] = field(default_factory=list)  # what the intervals and abbreviations mean
 
 
-def story_of(labelled: Tables) -> Story:
-    """Return the story of a run's labelled tables, which are either exact or rounded for sharing."""
-    view = RunView(labelled)
+def story_of(view: RunView) -> Story:
     asked, (warned, more) = list(question.sentences(view)), cautions.for_readers(view)
-    if view.run["verdict"] == FAILED:
+    if view.has_failed:
         return Story(asked, "This run failed a check, so it has no estimate to rely on.", warned, more)
     headline, *reasons = verdict.sentences(view)
     return Story(

@@ -1,7 +1,7 @@
 """A run's few gravest cautions, in words for those who decide. The appendix has them all, for the analyst."""
 
 from claims_ce.report.view import RunView
-from claims_ce.support.cautions import FAILED, Caution, cautions_of
+from claims_ce.support.cautions import Caution, cautions_of
 from claims_ce.support.findings import all_checks
 from claims_ce.support.resources import read_yaml
 
@@ -21,7 +21,6 @@ _OF_OTHER_DATA = "The checks of the claims found gaps or oddities that could bea
 
 def for_readers(view: RunView) -> tuple[list[str], int]:
     """Return the cautions to show, and how many more there are. A failed run shows only why it failed."""
-    has_failed = view.run["verdict"] == FAILED
     failing = set(view.tables["diagnostics"].filter(status="fail")["name"])
 
     def priority(caution: Caution) -> tuple[bool, bool]:
@@ -35,10 +34,10 @@ def for_readers(view: RunView) -> tuple[list[str], int]:
         text = _in_plain_words(caution.name)
         if caution.is_fatal:
             sentences.setdefault(text, f"{text} (Failed: {caution.name.replace('_', ' ')}.)")
-        elif not has_failed:
+        elif not view.has_failed:
             sentences.setdefault(text, f"{text} The study accepts this." if caution.is_accepted else text)
     found = list(sentences.values())
-    if not (has_failed or view.is_one_group or view.run["method"] == "nonparametric"):
+    if not (view.has_failed or view.is_one_group or view.run["method"] == "nonparametric"):
         found.append(_CONFOUNDING)
     return found[:_MOST], max(0, len(sentences) - _MOST)
 

@@ -4,7 +4,6 @@ from collections.abc import Iterator, Mapping
 from typing import Any
 
 from claims_ce.report.view import RunView, listed
-from claims_ce.study.question import has_grace
 from claims_ce.study.sections import DAYS_IN_YEAR
 from claims_ce.study.words import counted
 
@@ -78,7 +77,7 @@ def _how_long(view: RunView) -> Iterator[str]:
     else:
         yield f"The results are for {span}{staying}."
     first, last = settings["treatment"]["window"]
-    if has_grace(view.run):
+    if view.has_grace:
         yield f"Each arm is a plan to start its treatment, or none, within {_span(last - first + 1)}."
     elif last > 0:
         yield f"They are for those who lived through the first {_span(last)}, in which the arms were set."

@@ -145,7 +145,6 @@ def budget(view: RunView) -> pl.DataFrame:
     rows = [["New patients", *(number(round(each, 1)) for each in starters)]]
     scale, unit = (1e-6, ", in millions") if (years["extra_cost"].abs() >= 1e6).any() else (1.0, "")
     scaled = years.with_columns((pl.col("extra_cost", "lower", "upper") * scale).round(9))
-    scaled = scaled.rename({"lower": "extra_cost_lower", "upper": "extra_cost_upper"})
     for arm in view.arms:
         arm_years = scaled.filter(arm=arm).to_dicts()
         rows.append([f"Extra cost with {arm}{unit}", *(interval(row, "extra_cost") for row in arm_years)])

@@ -9,7 +9,7 @@ from claims_ce.report.story import prices
 from claims_ce.report.view import MOST_LINES, RunView
 from claims_ce.sharing.rounding import Row, to_digits
 from claims_ce.support.display import number
-from claims_ce.support.trade_off import cap_of, trade_off
+from claims_ce.support.trade_off import trade_off
 
 _TOO_FEW = "The answer rests on too few people to be shared. The database has it."
 _CLOSE = 0.6  # A leader that is less likely than this to be the best is only just ahead.
@@ -24,7 +24,7 @@ def sentences(view: RunView) -> Iterator[str]:
         else:
             yield f"A patient costs {view.about}{view.money(row['mean_cost'])} on average."
             yield "That is as if nobody had been lost to follow-up."
-    elif not view.run["has_wtp"]:
+    elif not view.has_wtp:
         yield from _without_wtp(view)
     elif view.best is None:
         yield _TOO_FEW
@@ -32,8 +32,8 @@ def sentences(view: RunView) -> Iterator[str]:
         yield from _of_cost(view) if view.is_cost_only else _by_net_benefit(view)
         yield from list(prices.break_even(view))[:MOST_LINES]
     yield from prices.as_stated(view)
-    if cap := cap_of(view.run):
-        yield f"Each patient's cost is capped at {view.money(cap)}."
+    if view.cap:
+        yield f"Each patient's cost is capped at {view.money(view.cap)}."
 
 
 def _without_wtp(view: RunView) -> Iterator[str]:
