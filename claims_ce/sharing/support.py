@@ -12,8 +12,7 @@ import numpy as np
 import polars as pl
 
 from claims_ce.estimation.inputs.data import OutcomeData
-from claims_ce.estimation.inputs.missing import LEVEL as MISSING
-from claims_ce.estimation.inputs.roles import arm_label
+from claims_ce.estimation.inputs.missing import as_levels
 from claims_ce.study.labels import COSTS
 from claims_ce.study.lifetime import HORIZON, STATED
 from claims_ce.study.prices import BUDGET_COST, PRICED_PART
@@ -229,14 +228,9 @@ def _covariates(people: People, tables: Tables) -> Iterator[pl.DataFrame]:
             squares = people.entries.select((pl.lit(known) - pl.lit(known).mean().over("arm")) ** 2).to_series()
             yield _summary(people, Measure("measure", squares)).with_columns(measure=pl.lit("variance"), subject=name)
         elif values.name in baseline["covariate"] and values.name not in people.subgroups:
-            yield _summary(people, None, _levels(values)).with_columns(measure=pl.lit("people"), covariate=name)
+            yield _summary(people, None, as_levels(values)).with_columns(measure=pl.lit("people"), covariate=name)
     for covariate, values in people.subgroups.items():
-        yield from (rows.with_columns(covariate=pl.lit(covariate)) for rows in _main(people, _levels(values)))
-
-
-def _levels(values: pl.Series) -> pl.Series:
-    labels = {value: arm_label(value) for value in values.drop_nulls().unique()}
-    return values.replace_strict(labels, default=MISSING, return_dtype=pl.String)
+        yield from (rows.with_columns(covariate=pl.lit(covariate)) for rows in _main(people, as_levels(values)))
 
 
 def _followed(people: People, times: pl.Series) -> Iterator[pl.DataFrame]:

@@ -10,6 +10,12 @@ from claims_ce.estimation.inputs.roles import Roles, arm_label
 LEVEL = "(missing)"
 
 
+def as_levels(values: pl.Series) -> pl.Series:
+    """Return each value as the text that names its level."""
+    labels = {value: arm_label(value) for value in values.drop_nulls().unique()}
+    return values.replace_strict(labels, default=LEVEL, return_dtype=pl.String)
+
+
 def filled(frame: pl.DataFrame, roles: Roles, grouping: Collection[str]) -> tuple[pl.DataFrame, dict[str, str]]:
     """Return the frame with `roles.missing` filled in, and for each number the new column that marks its gaps.
 
@@ -30,6 +36,5 @@ def filled(frame: pl.DataFrame, roles: Roles, grouping: Collection[str]) -> tupl
             indicators[name] = same[0] if same else f"{name} {LEVEL}"
             frame = frame.with_columns(values.fill_null(values.median()), gaps.alias(indicators[name]))
         else:
-            labels = {value: arm_label(value) for value in values.drop_nulls().unique()}
-            frame = frame.with_columns(values.replace_strict(labels, default=LEVEL, return_dtype=pl.String))
+            frame = frame.with_columns(as_levels(values))
     return frame, indicators

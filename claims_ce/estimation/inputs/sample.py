@@ -12,7 +12,7 @@ from claims_ce.estimation.inputs.codes import Codes, read_codes
 from claims_ce.estimation.inputs.data import Array, Data
 from claims_ce.estimation.inputs.follow_up import beyond_follow_up, longest_is_complete
 from claims_ce.estimation.inputs.further import read_outcome, with_outcomes
-from claims_ce.estimation.inputs.missing import filled
+from claims_ce.estimation.inputs.missing import as_levels, filled
 from claims_ce.estimation.inputs.prices import PricedPart
 from claims_ce.estimation.inputs.roles import Roles, arm_label, column, flags, numbers, with_gaps
 from claims_ce.estimation.inputs.rounding import snapped
@@ -68,8 +68,7 @@ class Sample:
 def make_sample(frame: pl.DataFrame, roles: Roles, settings: Analysis, period_starts: Array | None = None) -> Sample:
     if frame.is_empty():
         raise DataError("The table of people has no rows. Check how it was filtered.")
-    labels = column(frame, roles.arm, "arm")
-    labels = labels.replace_strict({value: arm_label(value) for value in labels.unique()}, return_dtype=pl.String)
+    labels = as_levels(column(frame, roles.arm, "arm"))
     arms, compared = _arms(labels, roles)
     aliases = {roles.effect or "effect": "time", "effect": "time"} | ({roles.event: "died"} if roles.event else {})
     by_level = filled(frame, roles, settings.subgroups)[0] if settings.subgroups else frame
