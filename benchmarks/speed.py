@@ -77,10 +77,12 @@ def main() -> None:
     }
     # They take turns, so that a slow spell of the machine falls on all alike.
     medians = np.median([[run() for run in runs.values()] for _ in range(ROUNDS)], axis=0)
+    # The loop is standardization, so a ratio to any other method would set two estimators side by side.
     rows = [
-        (name, f"{seconds:.1f}", f"{medians[0] / seconds:.0f}") for name, seconds in zip(runs, medians, strict=True)
+        (name, f"{seconds:.1f}", f"{medians[0] / seconds:.0f}" if name.startswith("standardization") else "")
+        for name, seconds in zip(runs, medians, strict=True)
     ]
-    table(["1,000 replicates", f"seconds, median of {ROUNDS}", "times the plain loop"], rows)
+    table(["1,000 replicates", f"seconds, median of {ROUNDS}", "times as fast as the plain loop"], rows)
 
     estimates = np.array(
         [ce.estimate(people, **WORKLOAD, bootstrap=0, seed=seed).ced["estimate"] for seed in range(20)]

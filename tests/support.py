@@ -29,7 +29,7 @@ SCHEMAS = {
 }
 # A date and a count. DuckDB's own hash gives some of these the same value.
 DATED_IDS = [f"2015010{day}0000000{count}" for day in range(10) for count in "0123456789ABCDEFabcdef"]
-# For a test of a rule on data that are made to be odd. tests/validate/test_gate.py tests what stops a run.
+# For a test of a rule on data that are made to be odd. tests/validate/test_stops.py tests what stops a run.
 KNOWINGLY = {name: True for name, check in read_yaml("schemas/checks").items() if "doubts" in check}
 
 

@@ -1,6 +1,7 @@
 """Questions to the results database."""
 
 import json
+from collections.abc import Iterator
 from contextlib import suppress
 from datetime import datetime
 from typing import Any
@@ -57,15 +58,25 @@ def _rows(db: Database, table: str, run_id: int) -> pl.DataFrame:
     )
 
 
-def tables_of(store: Store, run_id: int) -> Tables:
+def tables_of_runs(store: Store, run_ids: list[int]) -> Iterator[Tables]:
+    """Yield the tables of each of these runs. They are read together, with one query for each table."""
+
     def query(db: Database) -> Tables:
-        present = tables_in_format(enter(db, str(store))) & set(db.tables("ce"))
-        tables = {name: conform(name, _rows(db, name, run_id) if name in present else None) for name in NAMES}
+        present = tables_in_format(enter(db, str(store))) & set(db.tables("ce")) & set(NAMES)
+        wanted = ", ".join(map(str, run_ids))
+        return {name: db.frame(f"from {name} where run_id in ({wanted}) order by rowid") for name in present}
+
+    stored = store.read(query)
+    rows = {name: conform(name, stored.get(name)) for name in NAMES}
+    for run_id in run_ids:
+        tables = rows | {name: rows[name].filter(frame["run_id"] == run_id) for name, frame in stored.items()}
         # Reading migrates nothing, and format 1 has the method among the settings alone.
         method = pl.coalesce("method", pl.col("settings").str.json_path_match("$.analysis.method"))
-        return as_in_this_format(tables | {"runs": tables["runs"].with_columns(method)})
+        yield as_in_this_format(tables | {"runs": tables["runs"].with_columns(method)})
 
-    return store.read(query)
+
+def tables_of(store: Store, run_id: int) -> Tables:
+    return next(tables_of_runs(store, [run_id]))
 
 
 def later_run_failed(store: Store, run_id: int) -> bool:

@@ -1,6 +1,7 @@
 """Choose the rows that an export holds, and write them as Parquet, CSV or workbooks."""
 
 import io
+from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -15,8 +16,9 @@ from claims_ce.sharing.earlier_runs import with_support
 from claims_ce.sharing.levels import without_ids
 from claims_ce.support.cautions import with_verdict
 from claims_ce.support.destinations import write_files
-from claims_ce.support.progress import counted
 from claims_ce.support.tables import PERSON_LEVEL, Tables
+
+_PEOPLE_READ_AT_ONCE = 500_000
 
 
 @dataclass(frozen=True)
@@ -30,12 +32,12 @@ class ExportOptions:
     min_cell: int | None = None
 
 
-def _exact_tables(store: Store, study: str, run_id: int) -> Tables:
-    return with_support(read.tables_of(store, run_id), lambda: read.people_of(store, study, run_id))
+def _with_support(store: Store, study: str, run_id: int, stored: Tables) -> Tables:
+    return with_support(stored, lambda: read.people_of(store, study, run_id))
 
 
 def release_of(store: Store, study: str, run_id: int, min_cell: int | None) -> Release:
-    return Release(study, run_id, _exact_tables(store, study, run_id), min_cell)
+    return Release(study, run_id, _with_support(store, study, run_id, read.tables_of(store, run_id)), min_cell)
 
 
 def export_workbooks(store: Store, out: Path, study: str | None, min_cell: int | None) -> list[Path]:
@@ -59,37 +61,48 @@ def exported_tables(store: Store, options: ExportOptions) -> Tables:
     if not options.history:
         runs = runs.filter(pl.col("run_id").is_in(list(read.latest_runs(store, options.study).values())))
     rows: dict[str, list[pl.DataFrame]] = {name: [] for name in EXPORTED_TABLES}
-    for run_id, study, status in counted("export", runs.sort("study", "run_id")["run_id", "study", "status"].rows()):
-        if status == "success":
-            tables = _of_successful_run(store, study, run_id, options, with_summary=latest[study] == run_id)
+    for run_id, study, stored in _stored_runs(store, runs.sort("study", "run_id")):
+        if stored["runs"]["status"][0] == "success":
+            exact = _with_support(store, study, run_id, stored)
+            tables = _of_successful_run(exact, options)
+            if latest[study] == run_id:
+                tables["summary"] = _summary(tables, exact, read.later_run_failed(store, run_id), options)
         else:
-            tables = {"runs": _of_stopped_run(store, run_id, options)}
+            tables = {"runs": _of_stopped_run(stored["runs"], options)}
         keys = pl.lit(run_id, pl.Int64).alias("run_id"), pl.lit(study).alias("study")
         for name, frame in tables.items():
             rows[name].append(frame.with_columns(keys).select("run_id", "study", pl.exclude("run_id", "study")))
     return {name: pl.concat(frames, how="diagonal") for name, frames in rows.items() if frames}
 
 
-def _of_successful_run(store: Store, study: str, run_id: int, options: ExportOptions, with_summary: bool) -> Tables:
-    tables = exact = _exact_tables(store, study, run_id)
-    if options.shareable:
-        tables = shareable(exact, options.min_cell)
-    elif not options.person_level:
-        masked = with_verdict(without_ids(exact, only_known=True))
-        tables = {name: frame for name, frame in masked.items() if name not in PERSON_LEVEL}
-    if not with_summary:
-        return tables
-    is_stale = read.later_run_failed(store, run_id)
-    summary = summary_of(tables, is_stale)
-    if options.shareable:
-        is_withheld = (column.is_not_null() & summary[column.name].is_null() for column in summary_of(exact, is_stale))
-        summary = summary.with_columns(suppressed=pl.any_horizontal(is_withheld))
-    return tables | {"summary": summary}
+def _stored_runs(store: Store, runs: pl.DataFrame) -> Iterator[tuple[int, str, Tables]]:
+    """Yield each run's id, study and tables. Runs are read in groups, which is quick and bounds the memory."""
+    largest = max(runs["people"].fill_null(0))
+    for group in runs.iter_slices(max(1, _PEOPLE_READ_AT_ONCE // max(largest, 10_000))):
+        run_ids = group["run_id"].to_list()
+        yield from zip(run_ids, group["study"], read.tables_of_runs(store, run_ids), strict=True)
 
 
-def _of_stopped_run(store: Store, run_id: int, options: ExportOptions) -> pl.DataFrame:
+def _of_successful_run(exact: Tables, options: ExportOptions) -> Tables:
+    if options.shareable:
+        return shareable(exact, options.min_cell)
+    if options.person_level:
+        return dict(exact)
+    masked = with_verdict(without_ids(exact, only_known=True))
+    return {name: frame for name, frame in masked.items() if name not in PERSON_LEVEL}
+
+
+def _summary(tables: Tables, exact: Tables, later_run_failed: bool, options: ExportOptions) -> pl.DataFrame:
+    summary = summary_of(tables, later_run_failed)
+    if not options.shareable:
+        return summary
+    exact_summary = summary_of(exact, later_run_failed)
+    is_withheld = (column.is_not_null() & summary[column.name].is_null() for column in exact_summary)
+    return summary.with_columns(suppressed=pl.any_horizontal(is_withheld))
+
+
+def _of_stopped_run(run: pl.DataFrame, options: ExportOptions) -> pl.DataFrame:
     """Return the row of a run that stopped with an error. The error can quote a small count, so it is never shared."""
-    run = read.tables_of(store, run_id)["runs"]
     if not options.shareable:
         return run
     min_cell = pl.coalesce(pl.lit(options.min_cell, pl.Int64), "min_cell")
