@@ -48,23 +48,30 @@ def load_claims(study: StudyLike, *, source: Any = None, wait: float = DEFAULT_W
     return claims
 
 
-def _with_source(study: StudyLike, source: Any, overrides: Mapping[str, Any] | None = None) -> Study:
+def _with_source(study: StudyLike, source: Any, overrides: Mapping[str, Any] | None) -> Study:
     loaded = load_study(study, overrides=overrides, given=unwrapped(source))
     return source.as_source_of(loaded) if isinstance(source, Claims) else loaded
 
 
-def build_cohort(study: StudyLike, *, source: Any = None, spark: Any = None, claims: bool = False) -> Cohort:
+def build_cohort(
+    study: StudyLike,
+    *,
+    source: Any = None,
+    spark: Any = None,
+    overrides: Mapping[str, Any] | None = None,
+    claims: bool = False,
+) -> Cohort:
     """Derive a study's cohort. Nothing is written.
 
     `study` is the path of a study file, or a dict with the same keys. `source` takes the place of `source.path`: an
     open DuckDB or ADBC connection, dbt's `session`, a dict of frames by table name, or what `load_claims` returns.
-    `spark` is a Spark session or a master's address. With `claims`, the cohort also has its members' `claims` and
-    `codes`.
+    `spark` is a Spark session or a master's address. `overrides` sets dotted keys of the study, and removes those set
+    to None. With `claims`, the cohort also has its members' `claims` and `codes`.
 
     >>> cohort = ce.build_cohort("study.toml")
     >>> cohort.attrition
     """
-    loaded = replace(_with_source(study, source), lists_claims=claims)
+    loaded = replace(_with_source(study, source, overrides), lists_claims=claims)
     with engine_for(spark) as engine:
         cohort = cohort_of(loaded, engine)
     for warning in (*cohort.warnings, *cohort.diagnostics.filter(pl.col("status") != "pass")["message"]):
@@ -90,9 +97,9 @@ def run(
     and otherwise to results.duckdb. A what-if is published only if `db` is named. That is a run with `overrides`, or of
     a dict that differs from the study which is published under its name.
 
-    `overrides` sets dotted keys of the study, and removes those set to None. An unchanged study returns its published
-    results, unless `force` is set. `verify` refits the main models with lifelines and statsmodels, and `wait` is how
-    many seconds to wait for a busy database. The other arguments are those of `build_cohort`.
+    An unchanged study returns its published results, unless `force` is set. `verify` refits the main models with
+    lifelines and statsmodels, and `wait` is how many seconds to wait for a busy database. The other arguments are those
+    of `build_cohort`.
 
     If a diagnostic fails that the study does not accept, the results are marked as failed, and `DiagnosticError` is
     raised, with them as its `results`. With `strict`, so it is for any warning that the study does not accept.

@@ -178,7 +178,9 @@ def test_every_command_function_and_argument_is_documented():
     for name in re.findall(r"^    (\w+) ", parser().format_help(), re.MULTILINE):
         assert f"| `{name}" in commands
     for function in (ce.run, ce.load, ce.build_cohort, ce.load_claims):
-        assert f"`{function.__name__}({', '.join(inspect.signature(function).parameters)})`" in python
+        assert f"`{function.__name__}({', '.join(inspect.signature(function).parameters)})`" in python.replace(
+            "*, ", ""
+        )
     assert [name for name in inspect.signature(ce.estimate).parameters if f"`{name}`" not in python] == ["settings"]
 
 

@@ -175,7 +175,7 @@ def _successful_runs(store: Store, study: str | None, run_id: int | None = None)
     if run_id is not None:
         runs = runs.filter(run_id=run_id)
     if runs.is_empty():
-        which = "" if run_id is None else f" {run_id}"
+        which = ("" if run_id is None else f" {run_id}") + ("" if study is None else f' of "{study}"')
         raise StudyError(f"{store} has no successful run{which}. `claims-ce runs` lists its runs and their errors.")
     return runs
 

@@ -3,6 +3,7 @@
 import io
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import cache
 from pathlib import Path
 
 import polars as pl
@@ -16,7 +17,7 @@ from claims_ce.sharing.earlier_runs import with_support
 from claims_ce.sharing.levels import without_ids
 from claims_ce.support.cautions import with_verdict
 from claims_ce.support.destinations import write_files
-from claims_ce.support.tables import PERSON_LEVEL, Tables
+from claims_ce.support.tables import NAMES, PERSON_LEVEL, Tables, conform, sharing_rule
 
 _PEOPLE_READ_AT_ONCE = 500_000
 
@@ -68,11 +69,16 @@ def exported_tables(store: Store, options: ExportOptions) -> Tables:
             if latest[study] == run_id:
                 tables["summary"] = _summary(tables, exact, read.later_run_failed(store, run_id), options)
         else:
-            tables = {"runs": _of_stopped_run(stored["runs"], options)}
+            tables = _of_stopped_run(stored, options)
         keys = pl.lit(run_id, pl.Int64).alias("run_id"), pl.lit(study).alias("study")
         for name, frame in tables.items():
             rows[name].append(frame.with_columns(keys).select("run_id", "study", pl.exclude("run_id", "study")))
-    return {name: pl.concat(frames, how="diagonal") for name, frames in rows.items() if frames}
+    # A stopped run's shared tables lack the columns that sharing adds, so the widest frame gives their order.
+    return {
+        name: pl.concat([max(frames, key=lambda frame: frame.width).clear(), *frames], how="diagonal")
+        for name, frames in rows.items()
+        if frames
+    }
 
 
 def _stored_runs(store: Store, runs: pl.DataFrame) -> Iterator[tuple[int, str, Tables]]:
@@ -101,12 +107,21 @@ def _summary(tables: Tables, exact: Tables, later_run_failed: bool, options: Exp
     return summary.with_columns(suppressed=pl.any_horizontal(is_withheld))
 
 
-def _of_stopped_run(run: pl.DataFrame, options: ExportOptions) -> pl.DataFrame:
-    """Return the row of a run that stopped with an error. The error can quote a small count, so it is never shared."""
+def _of_stopped_run(stored: Tables, options: ExportOptions) -> Tables:
+    """Return the row of a run that stopped with an error, and the other tables empty, so that none goes missing."""
+    tables = stored | {"summary": _empty_summary()}
     if not options.shareable:
-        return run
+        return {name: frame for name, frame in tables.items() if options.person_level or name not in PERSON_LEVEL}
+    # The error can quote a small count, so it is never shared. Every other column of the row is a label.
     min_cell = pl.coalesce(pl.lit(options.min_cell, pl.Int64), "min_cell")
-    return run.with_columns(error=pl.lit(None, pl.String), min_cell=min_cell, suppressed=True)
+    tables["runs"] = tables["runs"].with_columns(error=pl.lit(None, pl.String), min_cell=min_cell)
+    shared = (name for name in tables if name == "summary" or sharing_rule(name) is not None)
+    return {name: tables[name].with_columns(suppressed=True) for name in shared}
+
+
+@cache
+def _empty_summary() -> pl.DataFrame:
+    return summary_of({name: conform(name) for name in NAMES}, later_run_failed=False)
 
 
 def write_folder(tables: Tables, folder: Path, file_format: str) -> None:

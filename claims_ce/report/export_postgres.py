@@ -49,7 +49,7 @@ where nspname = {schema}
 """
 _OTHER_READERS = """
 select distinct case when grantee = 0 then 'public' else grantee::regrole::text end
-from pg_class, aclexplode(relacl)
+from pg_class join pg_attribute on attrelid = oid, aclexplode(relacl || attacl)
 where oid = {table}::regclass and grantee <> relowner and pg_get_userbyid(grantee) <> current_user
 """
 

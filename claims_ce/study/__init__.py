@@ -20,7 +20,14 @@ from claims_ce.study.events import washouts
 from claims_ce.study.labels import check_labels
 from claims_ce.study.life_table import load_life_table
 from claims_ce.study.reading import KeyPath, section
-from claims_ce.study.scenarios import Changes, changes_by_scenario, changes_in_words, set_key, with_changes
+from claims_ce.study.scenarios import (
+    Changes,
+    changes_by_scenario,
+    changes_in_words,
+    reason_to_refuse_source,
+    set_key,
+    with_changes,
+)
 from claims_ce.study.sections import Cost, FollowUp, Scenario, Study
 from claims_ce.study.selections import MAX_DAYS
 from claims_ce.study.source_faults import check_source
@@ -49,7 +56,7 @@ def load_study(
         advice = advice_on_markers(text) or "Correct that line; a path with backslashes needs 'single quotes'."
         raise StudyError(f"{title} is not valid TOML: {error}. {advice}") from None
     if overrides:
-        text = _override(text, overrides)
+        text = _override(text, overrides, given is not None)
         refuse_password(text, "source.url", "would be stored with the results")
         written = tomllib.loads(text)
     if source_only:
@@ -209,10 +216,15 @@ def _as_toml(study: Mapping[str, Any]) -> str:
         ) from None
 
 
-def _override(text: str, overrides: Mapping[str, Any]) -> str:
+def _override(text: str, overrides: Mapping[str, Any], has_given_source: bool) -> str:
     """Return the study's text with these dotted keys set or removed. It keeps its comments, and the run stores it."""
     document = tomlkit.parse(text)
     for dotted, value in overrides.items():
-        if fault := set_key(document, tuple(dotted.split(".")), _inline(_plain(value))):
+        path = tuple(dotted.split("."))
+        if isinstance(value, Mapping) and (unset := [name for name, entry in value.items() if entry is None]):
+            raise StudyError(
+                f'{dotted}: a dict replaces the whole table. To remove one key, write "{dotted}.{unset[0]}": None.'
+            )
+        if fault := reason_to_refuse_source(path, has_given_source) or set_key(document, path, _inline(_plain(value))):
             raise StudyError(f"{dotted}: {fault}")
     return tomlkit.dumps(document)

@@ -8,7 +8,6 @@ from typing import Any
 import tomlkit
 from tomlkit.items import InlineTable, Table
 
-from claims_ce.errors import suggest
 from claims_ce.study.reading import KeyPath
 from claims_ce.study.sections import Study
 from claims_ce.support.toml import as_toml
@@ -65,6 +64,10 @@ def _reason_to_refuse(path: KeyNames, has_given_source: bool) -> str | None:
         return "this is the same for the whole run. Set it outside [scenarios]."
     if any(path[: len(prefix)] == prefix for prefix in _OF_THE_BASE_CASE_ALONE):
         return "a scenario gives the main estimates alone. Set this outside [scenarios]."
+    return reason_to_refuse_source(path, has_given_source)
+
+
+def reason_to_refuse_source(path: KeyNames, has_given_source: bool) -> str | None:
     if has_given_source and path in (("source", "path"), ("source", "url")):
         return "the claims were passed as source=, so this would change nothing. Remove one of the two."
     return None
@@ -82,7 +85,7 @@ def set_key(table: Any, path: KeyNames, value: Any) -> str | None:
     elif name in table:
         del table[name]
     else:
-        return f"the study has no such key to remove. {suggest(name, table)}"
+        return f"the study has no such key to remove. Beside it are: {', '.join(table) or 'none'}."
     return None
 
 

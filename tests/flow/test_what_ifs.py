@@ -145,9 +145,17 @@ def test_the_rows_that_a_session_keeps_are_limited(derived, monkeypatch):
     assert len(derived) == 3
 
 
-def test_only_a_key_that_is_there_can_be_removed():
-    with pytest.raises(ce.StudyError, match=r'covariates\.agee: the study has no such key.*Did you mean "age"'):
-        ce.run(QUICK, source=canonical(), overrides={"covariates.agee": None})
+@pytest.mark.parametrize(
+    ("overrides", "fault"),
+    [
+        ({"covariates.agee": None}, "covariates.agee: the study has no such key to remove. Beside it are: age, "),
+        ({"covariates": {"age": None}}, 'a dict replaces the whole table. To remove one key, write "covariates.age"'),
+        ({"source.path": "other"}, "source.path: the claims were passed as source="),
+    ],
+)
+def test_an_override_that_would_not_do_what_it_says_is_refused(overrides, fault):
+    with pytest.raises(ce.StudyError, match=fault):
+        ce.build_cohort(QUICK, source=canonical(), overrides=overrides)
 
 
 def test_the_summary_at_any_wtp_is_what_sql_gives_and_what_that_grid_would():

@@ -8,7 +8,7 @@ from pathlib import Path
 import polars as pl
 import pytest
 from population import STUDY, canonical, write_files
-from support import merged, query, write_study
+from support import merged, query, slow, write_study
 
 from claims_ce.cli import main
 from claims_ce.report import export_postgres
@@ -89,12 +89,15 @@ def test_a_shared_history_passes_each_run_through_the_gate_and_holds_no_error(cl
     assert stopped.select("status", "verdict", "error", "suppressed").row(0) == ("failed", None, None, True)
 
 
-@pytest.mark.slow
-def test_the_history_of_a_study_that_never_ran_to_its_end_is_its_failures(cli):
+@pytest.mark.parametrize("options", [[], slow(["--shareable"])])
+def test_a_history_of_failures_alone_leaves_every_table_in_place(options, schema, cli):
+    schema.export(*options)
+    tables = set(schema.contents())
     cli("run", "study.toml", "--db", "new.duckdb", "--set", "cohort.min_age=120", code=3)
-    assert "no successful run" in cli("export", "--db", "new.duckdb", "--out", "out", code=2).err
-    cli("export", "--db", "new.duckdb", "--out", "out", "--history", "--format", "csv")
-    assert pl.read_csv("out/runs.csv")["status"].to_list() == ["failed"]
+    assert "no successful run" in schema.export("--db", "new.duckdb", *options, code=2).err
+    schema.export("--db", "new.duckdb", "--history", *options)
+    assert {name: len(rows) for name, rows in schema.contents().items()} == dict.fromkeys(tables, 0) | {"runs": 1}
+    assert schema.frame("select status from runs").item() == "failed"
 
 
 @pytest.mark.parametrize("options", [["--history", "--person-level"], ["--shareable"]])
@@ -206,6 +209,9 @@ def test_rows_of_people_need_asking_for_are_their_owners_alone_and_go_with_the_n
     assert "cohort and quarantine hold person-level rows" in schema.export("--person-level").out
     for name, is_open in (("cohort", False), ("quarantine", False), ("summary", True)):
         assert schema.frame(f"select has_table_privilege('pg_monitor', '{name}', 'select')").item() == is_open
+    schema.execute("grant select (person_id) on cohort to pg_monitor")
+    schema.export("--person-level")
+    assert not schema.frame("select has_column_privilege('pg_monitor', 'cohort', 'person_id', 'select')").item()
     assert "not for sharing" in schema.export().out
     assert set(schema.contents()) == {"summary", *NAMES} - {*PERSON_LEVEL}
     schema.export("--shareable")
