@@ -105,7 +105,7 @@ def run(
     raised, with them as its `results`. With `strict`, so it is for any warning that the study does not accept.
 
     >>> ce.run("study.toml", db="results.duckdb").summary()
-    >>> ce.run("study.toml", db=":memory:", overrides={"covariates.stage": None}).summary()
+    >>> ce.run("study.toml", db=":memory:", overrides={"cohort.min_age": 70}).summary()
     """
     loaded = _with_source(study, source, overrides)
     with working_on(loaded.name), engine_for(spark, wait) as engine:
@@ -125,8 +125,13 @@ def run(
 
 
 def _differs_from_published(study: Study, store: Store) -> bool:
-    published_text = read.published_study_text(store, study.name)
-    return published_text is not None and tomllib.loads(published_text) != tomllib.loads(study.text)
+    if (published_text := read.published_study_text(store, study.name)) is None:
+        return False
+    before, now = tomllib.loads(published_text), tomllib.loads(study.text)
+    if study.given is not None:  # The claims were passed, so it does not matter where either study says that they lie.
+        for keys in (before, now):
+            keys["source"] = keys.get("source", {}) | {"path": None, "url": None}
+    return before != now
 
 
 def load(db: DatabaseLike, study: str | None = None, *, run_id: int | None = None) -> Results:

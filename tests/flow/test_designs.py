@@ -107,8 +107,13 @@ def test_an_averted_event_is_the_effect_in_its_own_unit():
 def test_results_offer_the_cohort_as_it_was_built():
     file = example("screening", 600)
     cohort, first = ce.build_cohort(file), ce.run(file)
-    reused = ce.run(file, overrides={"analysis.seed": 5})
-    for results in (first, reused, ce.run(file, overrides={"analysis.seed": 5}), ce.load("results.duckdb")):
+    reused = ce.run(file, "results.duckdb", overrides={"analysis.seed": 5})
+    for results in (
+        first,
+        reused,
+        ce.run(file, "results.duckdb", overrides={"analysis.seed": 5}),
+        ce.load("results.duckdb"),
+    ):
         assert results.frame.drop("treatment_weight", "censoring_weight", "analysis_weight").equals(cohort.frame)
         assert results.frame.equals(first.frame) and results.periods.equals(cohort.periods)
     assert reused.outcomes["mean"].equals(first.outcomes["mean"]) and cohort.frame["person_id"].is_duplicated().any()

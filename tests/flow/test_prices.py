@@ -182,7 +182,8 @@ def test_a_fee_by_the_month_on_one_day_services_stops_the_run():
 @pytest.mark.slow
 def test_diff_shows_the_budget_and_the_break_even_prices(cli):
     for uptake in (0.1, 0.3):
-        results_of(merged(STUDY, budget={"uptake": [uptake]}, analysis={"bootstrap": 0}), source=source())
+        study = merged(STUDY, budget={"uptake": [uptake]}, analysis={"bootstrap": 0})
+        results_of(study, "results.duckdb", source=source())
     rows = {row["measure"]: row for row in json.loads(cli("diff", "--json").out)["estimates"]}
     assert rows["budget of year 1"]["after"] == pytest.approx(3 * rows["budget of year 1"]["before"])
     assert rows["break-even of rebate"]["change"] == 0

@@ -20,7 +20,7 @@ OF_COHORT = {
     "year, weighted": {"follow_up.horizon_days": 365, "analysis.method": "weighting"},
     "discounted": {"valuation.discount_costs": 0.05},
     "older": {"cohort.min_age": 70},
-    "age alone": {"covariates": {"age": {"kind": "age"}}},
+    "age alone": {"covariates": {"age": {"kind": "age"}}},  # It only drops covariates, so it needs no rows of its own.
     "cost alone": {"analysis.effect": "none"},  # The effect decides which findings about the data stop a run.
 }
 
@@ -33,7 +33,7 @@ def stages(caplog, name):
 def test_ten_scenarios_read_once_and_each_equals_its_own_run(study, caplog):
     caplog.set_level(logging.INFO, "claims_ce")
     results = ce.run(BASE | {"scenarios": OF_ANALYSIS | OF_COHORT})
-    assert [stages(caplog, name) for name in ("fingerprint", "ingest", "validate", "cohort")] == [1, 1, 1, 6]
+    assert [stages(caplog, name) for name in ("fingerprint", "ingest", "validate", "cohort")] == [1, 1, 1, 5]
     assert results.scenarios.filter("is_primary")["scenario"].to_list() == ["base case", *OF_ANALYSIS, *OF_COHORT]
     assert results.ced.equals(ce.run(BASE, "alone.duckdb").ced)
     for name, changes in (OF_ANALYSIS | OF_COHORT).items():
