@@ -22,6 +22,7 @@ from claims_ce.ingest.sources.opening import take_inventory
 from claims_ce.ingest.sources.servers import snapshot
 from claims_ce.ingest.workspace import Workspace, workspace
 from claims_ce.study import Study, load_study
+from claims_ce.support.addresses import is_url
 from claims_ce.support.destinations import OutputKind, require_writable, write_files
 from claims_ce.support.display import Section, as_text
 
@@ -45,7 +46,7 @@ def write_study(folder: Path, data: str | None, design: str = "landmark", schema
 
 def _with_source(template: str, folder: Path, data: str, schema: str | None) -> tuple[str, list[Section]]:
     """Return the template with a [source] that is drafted from the data, and the report on that draft."""
-    location = {"url": data} if "://" in data else {"path": str(Path(data).absolute())}
+    location = {"url": data} if is_url(data) else {"path": str(Path(data).absolute())}
     if schema:
         location["schema"] = schema
     study = load_study({"name": "draft", "source": location}, source_only=True)

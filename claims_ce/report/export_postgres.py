@@ -97,10 +97,9 @@ def _failing_as(failure: str, outcome: str) -> AbstractContextManager[None]:
     return driver_errors(error_for)
 
 
-def _execute(connection: Any, *statements: str) -> None:
+def _execute(connection: Any, statement: str) -> None:
     with connection.cursor() as cursor:
-        for statement in statements:
-            cursor.execute(statement)
+        cursor.execute(statement)
 
 
 def _begin(connection: Any, written_schema: str, wait: float) -> str:
